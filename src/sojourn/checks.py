@@ -1,0 +1,80 @@
+"""Checks on arguments. Each returns the value in its plain Python or NumPy form."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.errors import SojournError, suggestion
+
+
+def real(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """A finite number within the given bounds."""
+    number = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 2**1024 - 2**970 else math.inf
+    if (
+        math.isfinite(number)
+        and (above is None or number > above)
+        and (at_least is None or number >= at_least)
+        and (below is None or number < below)
+        and (at_most is None or number <= at_most)
+    ):
+        return number
+    bounds = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
+    wanted = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
+    raise SojournError(f"{name} must be a finite number {wanted}".rstrip() + _not(value))
+
+
+def whole(name: str, value: object, *, at_least: int = 0, at_most: int = 2**63 - 1) -> int:
+    """A whole number within the given bounds. A float such as 1e6 counts as one."""
+    number = None
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        number = int(value)
+    elif isinstance(value, float | np.floating) and float(value).is_integer():
+        number = int(value)
+    if number is None or number < at_least:
+        raise SojournError(f"{name} must be a whole number of at least {at_least}" + _not(value))
+    if number > at_most:
+        raise SojournError(f"{name} must be at most {at_most:,}" + _not(value))
+    return number
+
+
+def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
+    """A fresh, non-empty, one-dimensional array of finite numbers that are 0 or more."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        given = np.asarray(None)
+    if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
+        raise SojournError(f"{name} must be a list of one or more numbers" + _not(values))
+    array = given.astype(np.float64)
+    bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
+    if bad.size:
+        raise SojournError(
+            f"{name} must be finite and not negative, but item {bad[0]} is {array[bad[0]]}. "
+            "Correct or remove it."
+        )
+    return array
+
+
+def one_of(name: str, value: object, known: Collection[str]) -> str:
+    """One of a few words."""
+    if isinstance(value, str) and value in known:
+        return value
+    raise SojournError(f"There is no {name} {value!r}. {suggestion(value, known)}")
+
+
+def _not(value: object) -> str:
+    shown = str(value) if isinstance(value, np.number) else repr(value)
+    return f", not {shown if len(shown) <= 60 else shown[:57] + '...'}."

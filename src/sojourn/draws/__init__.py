@@ -1,0 +1,1 @@
+"""Random streams and the compiled variates that laws are drawn with."""

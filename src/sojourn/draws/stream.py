@@ -1,0 +1,158 @@
+"""The random stream of one run: SFC64, inlined, with the standard variates on top."""
+
+import numpy as np
+
+from sojourn.draws import ziggurat
+from sojourn.errors import SojournError
+from sojourn.native.arrays import Floats, Words, zeros
+from sojourn.native.intrinsics import masked, scale_word, shift_down
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+
+_U = np.uint64
+_GOLDEN = _U(0x9E3779B97F4A7C15)
+_MIX_1, _MIX_2 = _U(0xBF58476D1CE4E5B9), _U(0x94D049BB133111EB)
+_LAYER = ziggurat.LAYERS - 1
+
+
+@kernel
+def _mix(word: np.uint64) -> np.uint64:
+    """SplitMix64's bijection, which sends neighbouring words far apart."""
+    word = (word ^ (word >> _U(30))) * _MIX_1
+    word = (word ^ (word >> _U(27))) * _MIX_2
+    return word ^ (word >> _U(31))
+
+
+@kernel
+def _open_unit(word: np.uint64) -> float:
+    """The top bits of a word as a number strictly between 0 and 1."""
+    return (shift_down(word, 11) | 1) * 2.0**-53
+
+
+class Stream(Struct):
+    """Random numbers. Run k's stream depends on the seed and k alone."""
+
+    a: np.uint64
+    b: np.uint64
+    c: np.uint64
+    counter: np.uint64
+    key: Words
+    scratch: Floats
+    exponential_widths: Floats
+    exponential_heights: Floats
+    normal_widths: Floats
+    normal_heights: Floats
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(
+            key=np.random.SeedSequence(seed).generate_state(3, np.uint64),
+            scratch=zeros(1),
+            exponential_widths=ziggurat.EXPONENTIAL_WIDTHS,
+            exponential_heights=ziggurat.EXPONENTIAL_HEIGHTS,
+            normal_widths=ziggurat.NORMAL_WIDTHS,
+            normal_heights=ziggurat.NORMAL_HEIGHTS,
+        )
+
+    @cold_kernel
+    def seek(self, run: int) -> None:
+        """Go to the beginning of the stream of run number `run`."""
+        offset = _U(run) * _GOLDEN
+        self.a = _mix(self.key[0] + offset)
+        self.b = _mix(self.key[1] + offset)
+        self.c = _mix(self.key[2] + offset)
+        self.counter = _U(1)
+        for _ in range(12):
+            self.word()
+
+    @kernel
+    def word(self) -> np.uint64:
+        """64 random bits."""
+        a, b, c, counter = self.a, self.b, self.c, self.counter
+        result = a + b + counter
+        self.counter = counter + _U(1)
+        self.a = b ^ (b >> _U(11))
+        self.b = c + (c << _U(3))
+        self.c = ((c << _U(24)) | (c >> _U(40))) + result
+        return result
+
+    @kernel
+    def random(self) -> float:
+        """A uniform number strictly between 0 and 1."""
+        return _open_unit(self.word())
+
+    @kernel
+    def integers(self, size: int) -> int:
+        """One of 0, 1, ..., size - 1, each exactly as likely (Lemire's method)."""
+        if size < 1:
+            raise SojournError("rng.integers(n) needs n of at least 1. Check for an empty set.")
+        span = _U(size)
+        while True:
+            word = self.word()
+            remainder = word * span
+            if remainder >= span or remainder >= (_U(0) - span) % span:
+                return scale_word(word, size)
+
+    @kernel
+    def exponential(self) -> float:
+        """An exponential variate of mean 1. It is never 0."""
+        word = self.word()
+        layer = masked(word, _LAYER)
+        x = _open_unit(word) * self.exponential_widths[layer]
+        if x < self.exponential_widths[layer + 1]:
+            return float(x)
+        return self._exponential_edge(layer, x)
+
+    @cold_kernel
+    def _exponential_edge(self, layer: int, x: float) -> float:
+        heights = self.exponential_heights
+        if layer == 0:
+            return float(ziggurat.EXPONENTIAL_TAIL - np.log(self.random()))
+        if heights[layer] + self.random() * (heights[layer + 1] - heights[layer]) < np.exp(-x):
+            return x
+        return float(-np.log(self.random()))
+
+    @kernel
+    def normal(self) -> float:
+        """A standard normal variate."""
+        while True:
+            word = self.word()
+            layer = masked(word, _LAYER)
+            x: float = (2.0 * _open_unit(word) - 1.0) * self.normal_widths[layer]
+            if abs(x) < self.normal_widths[layer + 1]:
+                return x
+            x = self._normal_edge(layer, x)
+            if x != 0.0:
+                return x
+
+    @cold_kernel
+    def _normal_edge(self, layer: int, x: float) -> float:
+        """The variate, or 0 if the point lies above the density."""
+        if layer == 0:
+            while True:
+                excess: float = self.exponential() / ziggurat.NORMAL_TAIL
+                if 2.0 * self.exponential() > excess * excess:
+                    size = ziggurat.NORMAL_TAIL + excess
+                    return size if x > 0.0 else -size
+        heights = self.normal_heights
+        height = heights[layer] + self.random() * (heights[layer + 1] - heights[layer])
+        return x if height < np.exp(-0.5 * x * x) else 0.0
+
+    @kernel
+    def standard_gamma(self, shape: float) -> float:
+        """A gamma variate of scale 1 (Marsaglia and Tsang's method)."""
+        if shape == 1.0:
+            return self.exponential()
+        d = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
+        c = 1.0 / np.sqrt(9.0 * d)
+        while True:
+            x = self.normal()
+            root = 1.0 + c * x
+            if root > 0.0:
+                v, u, square = root * root * root, self.random(), x * x
+                if u < 1.0 - 0.0331 * square * square:
+                    break
+                if np.log(u) < 0.5 * square + d * (1.0 - v + np.log(v)):
+                    break
+        if shape < 1.0:
+            return float(d * v * np.exp(-self.exponential() / shape))
+        return float(d * v)

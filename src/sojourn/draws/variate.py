@@ -1,0 +1,90 @@
+"""Variates: recipes for random numbers, which the engine runs without knowing their kind.
+
+The engine calls a variate through the address of its compiled `fill`. So a law is data: no
+change of law or parameter compiles anything.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+
+from sojourn.draws.stream import Stream
+from sojourn.native.arrays import Floats
+from sojourn.native.intrinsics import compiles_to
+from sojourn.native.jit import JIT_ENABLED, address_of, call, kernel
+from sojourn.native.lowering import BufferType
+from sojourn.native.struct import Struct
+
+# Draws between returns to Python, where Ctrl-C is noticed.
+_SLICE = 1 << 18
+
+
+class Variate(Struct):
+    """Subclasses define `draw`, or `fill` if a whole block can be drawn faster."""
+
+    code: int
+
+    def __init__(self, **parameters: object) -> None:
+        super().__init__(code=_addresses()[type(self)] if JIT_ENABLED else 0, **parameters)
+
+    def draw(self, rng: Stream) -> float:
+        raise NotImplementedError
+
+    @kernel
+    def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            out[index] = self.draw(rng)
+
+    def sample(self, size: int, seed: int) -> Floats:
+        """`size` independent draws."""
+        request = _Request(variate=self, rng=Stream(seed), out=np.empty(size))
+        for start in range(0, size, _SLICE):
+            call(_serve, request, start, min(start + _SLICE, size))
+        return request.out
+
+
+def _fill_as_own_class(variate: Variate, rng: Stream, out: Floats, start: int, stop: int) -> None:
+    variate.fill(rng, out, start, stop)
+
+
+@functools.cache
+def _addresses() -> dict[type, int]:
+    rest = (Stream._numba_type_, BufferType(types.float64), types.int64, types.int64)
+    return {
+        kind: address_of(_fill_as_own_class, types.none(kind._numba_type_, *rest))
+        for kind in Variate.__subclasses__()
+    }
+
+
+def _emit_indirect_call(builder: Any, variate: Any, *rest: Any) -> None:
+    arguments = [variate, *rest]
+    signature = ir.FunctionType(ir.IntType(8).as_pointer(), [value.type for value in arguments])
+    builder.call(builder.inttoptr(builder.load(variate), signature.as_pointer()), arguments)
+
+
+@compiles_to(_emit_indirect_call, types.none, None, None, None, types.int64, types.int64)
+def fill_from(variate: Variate, rng: Stream, out: Floats, start: int, stop: int) -> None:
+    """Fill `out[start:stop]` from a variate of any class."""
+    variate.fill(rng, out, start, stop)
+
+
+@kernel
+def draw_from(variate: Variate, rng: Stream) -> float:
+    """One draw from a variate of any class."""
+    fill_from(variate, rng, rng.scratch, 0, 1)
+    return np.float64(rng.scratch[0])
+
+
+class _Request(Struct):
+    variate: Variate
+    rng: Stream
+    out: Floats
+
+
+def _serve(request: _Request, start: int, stop: int) -> None:
+    if start == 0:
+        request.rng.seek(0)
+    fill_from(request.variate, request.rng, request.out, start, stop)

@@ -1,0 +1,271 @@
+"""The verbs between models and samplers. docs/custom-models.md states their contract."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from sojourn.draws.stream import Stream
+from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE, LawTable, Recipes
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.native.arrays import Floats, Int64s, record, zeros
+from sojourn.native.intrinsics import read_flag
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+
+# What `advance` returns in place of a clock.
+NOT_YET, NEVER = -1, -2
+
+MAX_CLOCKS = 2**30
+NO_LAW = -1
+
+# `mark` belongs to the sampler. It lies beside the law so that one cache miss fetches both.
+CLOCK = record(law=np.int32, mark=np.int32)
+
+_BAD_CLOCK, _BAD_LAW, _NEVER_STARTED, _BAD_RATE, _BAD_TIME = range(5)
+_MISUSES = (
+    "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
+    "correct the id.",
+    "There is no law {0:.0f}: the model has {1:.0f}. Pass a law as state.<its name>.",
+    "Clock {0:.0f} has no law to renew. Start it first.",
+    "The rate of clock {1:.0f} was set to {0}. A rate must be 0 or more.",
+    "A clock was started since t = {0}, at t = {1}. Give a finite time that has passed.",
+)
+
+
+class ClockError(SojournError):
+    """A verb was misused. Compiled code passes numbers, and the sentence is made here."""
+
+    def __str__(self) -> str:
+        return _MISUSES[self.args[0]].format(*self.args[1:])
+
+
+@cold_kernel
+def _refuse(misuse: int, first: float, second: float) -> None:
+    raise ClockError(misuse, first, second)
+
+
+class Clocks(Struct):
+    """A set of clocks. A sampler is a subclass that defines the methods in the last section."""
+
+    name: ClassVar[str]
+    exact: ClassVar[bool] = True
+    always_by_rate: ClassVar[bool] = False
+
+    now: float
+    rng: Stream
+    _size: int
+    _finished: bool
+    _interrupted: Int64s
+    _laws: LawTable
+    _clocks: Annotated[Any, CLOCK]
+    # Written only where a rate may be kept, so most models never touch this memory.
+    _kept_rates: Floats
+
+    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
+        super().__init__(
+            rng=Stream(seed),
+            _size=size,
+            _interrupted=zeros(1, np.int64),
+            _laws=LawTable(recipes),
+            _clocks=zeros(size, CLOCK),
+            _kept_rates=zeros(size),
+        )
+
+    @kernel
+    def start(self, clock: int, law: int) -> None:
+        """Begin a fresh wait from `law`, dropping any wait under way."""
+        self._assign(clock, law)
+        self._begin_wait(clock, law)
+
+    @cold_kernel
+    def start_in_equilibrium(self, clock: int, law: int) -> None:
+        """As `start`, for a process that has been renewing for ever."""
+        self._assign(clock, law)
+        if self._by_rate(law):
+            self._run_at(clock, law, self._laws.draw(law, RATE + EQUILIBRIUM, self.rng))
+        else:
+            # In equilibrium the age and the remaining wait have one law, and a sampler uses one.
+            wait = self._laws.draw(law, GAP + EQUILIBRIUM, self.rng)
+            self._arm_gap(clock, wait, wait)
+
+    @kernel
+    def renew(self, clock: int) -> None:
+        """Begin the clock's next wait. A correlated law may keep its rate; `start` never does."""
+        law = self._recall(clock)
+        if self._keeps_rate(law):
+            self._arm_kept_rate(clock)
+        else:
+            self._begin_wait(clock, law)
+
+    @kernel
+    def stop(self, clock: int) -> None:
+        """Drop the wait under way, if there is one."""
+        self._check(clock)
+        self._cancel(clock)
+
+    @kernel
+    def set_rate(self, clock: int, rate: float) -> None:
+        """Make the clock exponential with this rate, from now on. At 0 it never rings."""
+        self.stop(clock)
+        if not rate >= 0.0:
+            _refuse(_BAD_RATE, float(rate), float(clock))
+        self._clocks[clock].law = self._laws.size
+        self._kept_rates[clock] = rate
+        self._arm_rate(clock, np.float64(rate))
+
+    @kernel
+    def is_running(self, clock: int) -> bool:
+        """Whether the clock has a wait under way. One that has just rung does not."""
+        self._check(clock)
+        return self._is_armed(clock)
+
+    @kernel
+    def draw(self, law: int) -> float:
+        """A waiting time from `law`, with no clock involved."""
+        self._check_law(law)
+        return self._laws.draw(law, GAP, self.rng)
+
+    @kernel
+    def finish(self) -> None:
+        """End the run after this event."""
+        self._finished = True
+
+    @cold_kernel
+    def start_since(self, clock: int, law: int, since: float) -> None:
+        """As if started at the earlier time `since`, and renewed at each ring until now."""
+        self._assign(clock, law)
+        self._catch_up(clock, law, since, False)
+
+    @cold_kernel
+    def renew_since(self, clock: int, since: float) -> None:
+        """As if renewed at the earlier time `since`, and at each ring until now."""
+        law = self._recall(clock)
+        self._catch_up(clock, law, since, self._keeps_rate(law))
+
+    @cold_kernel
+    def _catch_up(self, clock: int, law: int, since: float, kept: bool) -> None:
+        if not -np.inf < since <= self.now:
+            _refuse(_BAD_TIME, since, self.now)
+        laws, age = self._laws, self.now - since
+        if law == laws.size:
+            self._arm_kept_rate(clock)
+        elif laws.traits[law].fixed_rate > 0.0:
+            self._arm_rate(clock, laws.traits[law].fixed_rate)
+        elif self._by_rate(law):
+            rate = self._kept_rates[clock] if kept else laws.draw(law, RATE, self.rng)
+            while (gap := self.rng.exponential() / rate) < age and not self._is_interrupted():
+                age -= gap
+                if not self._keeps_rate(law):
+                    rate = laws.draw(law, RATE, self.rng)
+            self._run_at(clock, law, rate)
+        else:
+            while (gap := laws.draw(law, GAP, self.rng)) < age and not self._is_interrupted():
+                age -= gap
+            self._arm_gap(clock, age, max(gap - age, 0.0))
+
+    @kernel
+    def _check(self, clock: int) -> None:
+        if not 0 <= clock < self._size:
+            _refuse(_BAD_CLOCK, float(clock), float(self._size))
+
+    @kernel
+    def _check_law(self, law: int) -> None:
+        if not 0 <= law < self._laws.size:
+            _refuse(_BAD_LAW, float(law), float(self._laws.size))
+
+    @kernel
+    def _assign(self, clock: int, law: int) -> None:
+        self._check_law(law)
+        self.stop(clock)
+        self._clocks[clock].law = law
+
+    @kernel
+    def _recall(self, clock: int) -> int:
+        self.stop(clock)
+        law = int(self._clocks[clock].law)
+        if law == NO_LAW:
+            _refuse(_NEVER_STARTED, float(clock), 0.0)
+        return law
+
+    @kernel
+    def _keeps_rate(self, law: int) -> bool:
+        keep = self._laws.traits[law].keep
+        return bool(keep > 0.0 and self.rng.random() < keep)
+
+    @kernel
+    def _begin_wait(self, clock: int, law: int) -> None:
+        if self._by_rate(law):
+            self._run_at(clock, law, self._laws.draw(law, RATE, self.rng))
+        else:
+            self._arm_gap(clock, 0.0, self._laws.draw(law, GAP, self.rng))
+
+    @kernel
+    def _run_at(self, clock: int, law: int, rate: float) -> None:
+        if self._laws.traits[law].keep > 0.0:
+            self._kept_rates[clock] = rate
+        self._arm_rate(clock, rate)
+
+    @cold_kernel
+    def _arm_kept_rate(self, clock: int) -> None:
+        self._arm_rate(clock, self._kept_rates[clock])
+
+    @kernel
+    def _is_interrupted(self) -> bool:
+        return read_flag(self._interrupted) != 0
+
+    @cold_kernel
+    def _forget_laws(self) -> None:
+        """Make it an error to renew a clock before it is started."""
+        for clock in range(self._size):
+            self._clocks[clock].law = NO_LAW
+
+    @cold_kernel
+    def _reset(self, run: int) -> None:
+        self._clear()
+        self.now, self._finished = 0.0, False
+        self.rng.seek(run)
+        self._laws.reset()
+
+    # What a sampler defines.
+
+    @classmethod
+    def check_law(cls, law: Law) -> None:
+        """Refuse a law that this sampler cannot run."""
+
+    @classmethod
+    def prepare(cls, laws: Sequence[Law]) -> dict[str, object]:
+        """Work done once for all threads, as further arguments of the constructor."""
+        return {}
+
+    @kernel
+    def _by_rate(self, law: int) -> bool:
+        """Whether waits of this law reach the sampler as rates, and not as gaps."""
+        return bool(self._laws.traits[law].by_rate)
+
+    def _arm_rate(self, clock: int, rate: float) -> None:
+        """Let a stopped clock ring at a constant rate, which may be 0 or infinite."""
+        raise NotImplementedError
+
+    def _arm_gap(self, clock: int, age: float, wait: float) -> None:
+        """Run a stopped clock whose wait has lasted `age`, with `wait` to go. Use one of them."""
+        raise NotImplementedError
+
+    def _cancel(self, clock: int) -> None:
+        """Stop the clock if it is running."""
+        raise NotImplementedError
+
+    def _is_armed(self, clock: int) -> bool:
+        raise NotImplementedError
+
+    def _advance(self, horizon: float) -> int:
+        """Move `now` to the next ring, stop that clock and return it.
+
+        If no clock rings by `horizon`, return NOT_YET or NEVER and leave `now` alone.
+        """
+        raise NotImplementedError
+
+    def _clear(self) -> None:
+        """Stop every clock, in time proportional to the number that are running."""
+        raise NotImplementedError

@@ -1,0 +1,122 @@
+"""The one loop that joins any model to any sampler. It can pause between any two events."""
+
+import numpy as np
+
+from sojourn.engine.clocks import NEVER, Clocks
+from sojourn.engine.log import Log
+from sojourn.native.arrays import Floats, Int8s, Int64s
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+
+STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled")
+UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED = range(5)
+_PAUSED = -1
+
+_LAST_TIME = float(np.finfo(float).max)
+# A run has stalled once this many rings, and 16 more for each clock, share one time.
+STALL_RINGS = 1 << 22
+
+
+class ModelState(Struct):
+    """A model's side of a run. Subclasses define `begin` and `on_ring`."""
+
+    _log: Log
+    _counts: Floats
+    _n_counts: int
+
+    def begin(self, clocks: Clocks) -> None:
+        """Return to the initial state and start the first clocks. All clocks are stopped."""
+        raise NotImplementedError
+
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        """Act on a clock that has rung, and so has stopped."""
+        raise NotImplementedError
+
+    @cold_kernel
+    def _observe(self, out: Floats, row: int) -> None:
+        for index in range(self._n_counts):
+            out[row * self._n_counts + index] = self._counts[index]
+
+
+class Job(Struct):
+    """Runs `run` to `end_run` - 1, and where their results go: run k fills row k - `first_row`."""
+
+    run: int
+    end_run: int
+    first_row: int
+    begun: bool
+    until: float
+    max_events: int
+    # The times at which counts are recorded, with infinity after the last.
+    grid: Floats
+    grid_size: int
+    next_point: int
+    rings_at_one_time: int
+    initial_events: int
+    initial: Floats
+    counts: Floats
+    final: Floats
+    end_times: Floats
+    n_events: Int64s
+    reasons: Int8s
+
+
+def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
+    """Work through the job. Return early if the log is full or the clocks are interrupted."""
+    while job.run < job.end_run:
+        if not job.begun:
+            _begin_run(state, clocks, job)
+        reason = _ring_clocks(state, clocks, job)
+        if reason == _PAUSED:
+            return
+        _end_run(state, clocks, job, reason)
+
+
+@cold_kernel
+def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
+    clocks._reset(job.run)
+    state.begin(clocks)
+    state._observe(job.initial, 0)
+    job.initial_events, state._log.count = state._log.used, 0
+    job.begun, job.next_point, job.rings_at_one_time = True, 0, 0
+
+
+@kernel
+def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
+    log, horizon = state._log, min(job.until, _LAST_TIME)
+    most_rings = STALL_RINGS + 16 * clocks._size
+    while log.used < log.full and not clocks._is_interrupted():
+        if clocks._finished:
+            return FINISHED
+        if log.count >= job.max_events:
+            return MAX_EVENTS
+        if job.rings_at_one_time > most_rings:
+            return STALLED
+        before = clocks.now
+        clock = clocks._advance(horizon)
+        if clock < 0:
+            return NO_CLOCKS if clock == NEVER or job.until == np.inf else UNTIL
+        if job.grid[job.next_point] < clocks.now:
+            _record_before(state, job, clocks.now)
+        job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == before else 0
+        state.on_ring(clocks, clock)
+    return _PAUSED
+
+
+@cold_kernel
+def _record_before(state: ModelState, job: Job, time: float) -> None:
+    while job.grid[job.next_point] < time:
+        state._observe(job.counts, (job.run - job.first_row) * job.grid_size + job.next_point)
+        job.next_point += 1
+
+
+@cold_kernel
+def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
+    # After a run that was cut short, the later counts are unknown and stay NaN.
+    if reason != MAX_EVENTS and reason != STALLED:
+        _record_before(state, job, np.inf)
+    row = job.run - job.first_row
+    state._observe(job.final, row)
+    job.end_times[row] = job.until if reason == UNTIL else clocks.now
+    job.n_events[row], job.reasons[row] = state._log.count, reason
+    job.run, job.begun = job.run + 1, False

@@ -1,0 +1,45 @@
+"""The events of a run, as models report them."""
+
+import numpy as np
+
+from sojourn.native.arrays import Floats, Int32s
+from sojourn.native.jit import kernel
+from sojourn.native.struct import Struct
+
+
+class Log(Struct):
+    """Counts events and, if asked, keeps a row for each: a time, and `width` whole numbers.
+
+    A model with quantities that cannot be worked out from those also keeps `n_values` floats.
+    """
+
+    count: int
+    keep: bool
+    used: int
+    # The driver pauses once `used` passes this, which leaves room for the largest event.
+    full: int
+    width: int
+    n_values: int
+    times: Floats
+    fields: Int32s
+    values: Floats
+
+    def renew(self, rows: int, margin: int) -> None:
+        """Write to fresh arrays from now on."""
+        self.assign(
+            used=0,
+            full=rows,
+            times=np.empty(rows + margin),
+            fields=np.empty((rows + margin, self.width), np.int32).ravel(),
+            values=np.empty((rows + margin) * self.n_values),
+        )
+
+    @kernel
+    def add(self, time: float, fields: tuple[int, ...]) -> None:
+        """Report an event."""
+        self.count += 1
+        if self.keep:
+            self.times[self.used] = time
+            for column in range(len(fields)):
+                self.fields[self.used * len(fields) + column] = fields[column]
+            self.used += 1

@@ -1,0 +1,115 @@
+"""The event list: draw each wait when it begins, and ring the clocks in order of time."""
+
+import numpy as np
+
+from sojourn.engine.clocks import NEVER, NOT_YET, Clocks
+from sojourn.engine.law_table import Recipes
+from sojourn.engine.wheel import Wheel
+from sojourn.native.arrays import Floats, Int64s, zeros
+from sojourn.native.intrinsics import bits_to_float, float_to_bits
+from sojourn.native.jit import cold_kernel, kernel
+
+# Added to `now`, a wait below this share of it would keep fewer than 20 bits.
+_BRIEF = 2.0**-32
+_MOST_BRIEF = 4096
+
+
+class NextReactionClocks(Clocks):
+    """Waits too brief to add to `now` are kept apart as time to go, so their order stays exact."""
+
+    name = "next-reaction"
+
+    _wheel: Wheel
+    _running: int
+    # In decreasing order, so that the next to ring is the last.
+    _brief_waits: Floats
+    _brief_items: Int64s
+    _n_brief: int
+
+    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
+        super().__init__(size, recipes, seed)
+        self.assign(
+            _wheel=Wheel(self._clocks),
+            _brief_waits=zeros(_MOST_BRIEF),
+            _brief_items=zeros(_MOST_BRIEF, np.int64),
+        )
+
+    @kernel
+    def _arm_rate(self, clock: int, rate: float) -> None:
+        self._arm_gap(clock, 0.0, self.rng.exponential() / abs(rate))
+
+    @kernel
+    def _arm_gap(self, clock: int, age: float, wait: float) -> None:
+        item = self._wheel.enlist(clock)
+        self._running += 1
+        if wait < _BRIEF * self.now and self._n_brief < _MOST_BRIEF:
+            self._add_brief(item, wait)
+        else:
+            self._wheel.push(float_to_bits(self.now + wait), item)
+
+    @kernel
+    def _cancel(self, clock: int) -> None:
+        if self._is_armed(clock):
+            self._running -= 1
+            self._wheel.cancel(clock)
+
+    @kernel
+    def _is_armed(self, clock: int) -> bool:
+        return bool(self._clocks[clock].mark & 1)
+
+    @kernel
+    def _advance(self, horizon: float) -> int:
+        if self._running == 0:
+            return NEVER
+        clock = self._pop_with_brief(horizon) if self._n_brief else self._pop(horizon)
+        if clock >= 0:
+            self._running -= 1
+        return clock
+
+    @kernel
+    def _pop(self, horizon: float) -> int:
+        wheel, last_key = self._wheel, float_to_bits(horizon)
+        while wheel.first < wheel.last or wheel.refill(last_key):
+            entry = wheel.near[wheel.first]
+            if entry.key > last_key:
+                break
+            wheel.first += 1
+            clock = wheel.retire(entry.item)
+            if clock >= 0:
+                self.now = bits_to_float(entry.key)
+                return clock
+        return NOT_YET
+
+    @cold_kernel
+    def _pop_with_brief(self, horizon: float) -> int:
+        while self._n_brief and not self._wheel.is_live(self._brief_items[self._n_brief - 1]):
+            self._n_brief -= 1
+        before = self.now
+        wait = self._brief_waits[self._n_brief - 1] if self._n_brief else np.inf
+        clock = self._pop(min(horizon, before + wait))
+        if clock >= 0:
+            wait = min(wait, self.now - before)
+        elif before + wait <= horizon:
+            self._n_brief -= 1
+            self.now, clock = before + wait, self._wheel.retire(self._brief_items[self._n_brief])
+        else:
+            wait = min(wait, horizon - before)
+        for index in range(self._n_brief):
+            self._brief_waits[index] -= wait
+        return clock
+
+    @cold_kernel
+    def _add_brief(self, item: int, wait: float) -> None:
+        waits, items, place = self._brief_waits, self._brief_items, self._n_brief
+        while place and waits[place - 1] <= wait:
+            waits[place], items[place] = waits[place - 1], items[place - 1]
+            place -= 1
+        waits[place], items[place] = wait, item
+        self._n_brief += 1
+
+    @cold_kernel
+    def _clear(self) -> None:
+        for index in range(self._n_brief):
+            self._wheel.retire(self._brief_items[index])
+        self._wheel.clear()
+        self._running = self._n_brief = 0

@@ -1,0 +1,42 @@
+"""What sojourn raises and warns with."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class SojournError(ValueError):
+    """Input that sojourn cannot use. The message gives the cause and the way out."""
+
+
+class SojournWarning(UserWarning):
+    """Something that sojourn handled, and that may change how a result is read."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SojournWarning, stacklevel=level)
+
+
+def suggestion(given: object, known: Iterable[str]) -> str:
+    """The way out of an unknown name: the nearest known one, or else the list."""
+    names = list(known)
+    by_lower_case = {name.lower(): name for name in names}
+    nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"Use one of {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 link', '2,000 links'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

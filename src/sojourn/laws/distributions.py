@@ -1,0 +1,157 @@
+"""A user's own distribution, from SciPy or as a density function, behind one face."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sojourn.errors import SojournError, suggestion
+from sojourn.native.arrays import Floats
+from sojourn.numerics.axis import Axis
+from sojourn.numerics.panels import Panels
+
+# How far the table's integral may be from 1.
+TOLERANCE = 1e-9
+_QUANTILES = np.array([1e-6, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-6])
+
+
+@dataclass(frozen=True, repr=False)
+class Distribution:
+    """A continuous distribution of numbers that are 0 or more."""
+
+    text: str
+    support: Axis
+    # What makes two distributions equal: the text if it says all, or else the object itself.
+    identity: object
+    source: Any = None
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Distribution, (self.text, self.support, self.identity, self.source)
+
+    def log_pdf(self, x: Floats) -> Floats:
+        # The table probes the far tails on purpose, where SciPy's formulas complain.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            if hasattr(self.source, "logpdf"):
+                return _guarded(self.source.logpdf, x)
+            values = _guarded(self.source, x)
+            if np.any(values < 0):
+                raise SojournError(
+                    f"The density {self} is negative at {x[values < 0][0]:g}. "
+                    "Give support=(low, high) if it holds only on a range."
+                )
+            return np.log(values)
+
+    @functools.cached_property
+    def panels(self) -> Panels:
+        quantile = getattr(self.source, "ppf", None) or getattr(self.source, "icdf", None)
+        with warnings.catch_warnings(action="ignore"):
+            # These lead the table to a narrow peak.
+            breaks = _guarded(quantile, _QUANTILES) if quantile else np.empty(0)
+        panels = Panels(self.log_pdf, self.support, breaks)
+        if not abs(panels.log_total) <= TOLERANCE:
+            raise SojournError(
+                f"The density of {self} integrates to {math.exp(min(panels.log_total, 700)):.10g}"
+                ", not 1. Normalise it; if it has a narrow peak, give a support that fits it."
+            )
+        return panels
+
+
+def _guarded(function: Callable[[Any], Any], x: Floats) -> Floats:
+    """`function` at each x, though it take one number at a time or overflow at some."""
+
+    def at(value: float) -> float:
+        try:
+            return float(function(value))
+        except (ArithmeticError, RuntimeError):
+            return math.nan
+
+    try:
+        return np.broadcast_to(np.asarray(function(x), dtype=np.float64), x.shape).copy()
+    except (ArithmeticError, RuntimeError, TypeError, ValueError):
+        return np.array([at(value) for value in x.tolist()])
+
+
+def as_distribution(source: Any, support: tuple[float, float] | None = None) -> Distribution:
+    """Check a frozen SciPy distribution, or a density function with its support."""
+    if isinstance(source, Distribution):
+        return source
+    text = None
+    if isinstance(source, scipy.stats.rv_continuous) and not source.numargs:
+        source = source()
+    family = getattr(source, "dist", source)
+    if isinstance(family, scipy.stats.rv_discrete):
+        raise SojournError(
+            "A discrete distribution has no density. List its values in Empirical (for waits) "
+            "or ExponentialMixture (for rates)."
+        )
+    if isinstance(source, scipy.stats.rv_continuous):
+        raise SojournError(f"Give scipy.stats.{source.name} its parameters ({source.shapes}).")
+    if hasattr(source, "logpdf") and hasattr(source, "support"):
+        if support is not None:
+            raise SojournError("A SciPy distribution has its own support. Leave support out.")
+        support, text = source.support(), _scipy_text(source)
+    elif not callable(source):
+        raise SojournError(f"{source!r} is not a distribution. Give one from scipy.stats.")
+    name = text or f"<{getattr(source, '__name__', type(family).__name__)}>"
+    axis = _checked_support(name, (0.0, math.inf) if support is None else support)
+    return Distribution(name, axis, text or (source, axis), source)
+
+
+def _checked_support(name: str, support: Any) -> Axis:
+    try:
+        low, high = (float(end) for end in support)
+    except (TypeError, ValueError):
+        raise SojournError(f"{name} must be one distribution, with support (low, high).") from None
+    if not low < high:
+        raise SojournError(f"{name} has no valid support. Check its parameters.")
+    if low < 0:
+        raise SojournError(
+            f"{name} can be negative, which a wait or a rate cannot. "
+            "Truncate it at 0, as scipy.stats.truncnorm does for the normal."
+        )
+    return Axis(low, high)
+
+
+def _scipy_text(frozen: Any) -> str | None:
+    family: Any = getattr(frozen, "dist", None)
+    name = getattr(family, "name", None)
+    if not name or type(getattr(scipy.stats, name, None)) is not type(family):
+        return None
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(value) for value in given.values()):
+        return None
+    parameters = (f"{key}={float(given[key])}" for key in names if key in given)
+    return f"scipy({', '.join([repr(name), *parameters])})"
+
+
+def named_scipy_distribution(name: str, **parameters: float) -> Any:
+    """The frozen distribution that the text form `scipy('name', ...)` stands for."""
+    families = {
+        key: value
+        for key, value in vars(scipy.stats).items()
+        if isinstance(value, scipy.stats.rv_continuous)
+    }
+    if name not in families:
+        raise SojournError(
+            f"scipy.stats has no continuous distribution {name!r}. {suggestion(name, families)}"
+        )
+    try:
+        return families[name](**parameters)
+    except TypeError:
+        known = ", ".join(filter(None, [families[name].shapes, "loc", "scale"]))
+        raise SojournError(f"The parameters of scipy.stats.{name} are {known}.") from None

@@ -1,0 +1,86 @@
+"""Laws that take only listed values: a sample of gaps, or one fixed delay."""
+
+import math
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from sojourn import checks
+from sojourn.draws.basic import Constant, Discrete
+from sojourn.draws.variate import Variate
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.laws.monotone import ATOMS, Verdict
+from sojourn.native.arrays import Floats
+from sojourn.numerics.axis import Axis
+
+
+class _Listed(Law):
+    """Each of the increasing values in `_breaks` is as likely as any other."""
+
+    def mean(self) -> float:
+        return float(self._breaks.mean())
+
+    def var(self) -> float:
+        return float(self._breaks.var())
+
+    def _log_sf(self, t: Floats) -> Floats:
+        return np.log1p(-np.searchsorted(self._breaks, t, "right") / len(self._breaks))
+
+    def _hazard(self, t: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _log_weights(self, bias: float) -> Floats:
+        return np.asarray(scipy.special.xlogy(bias, self._breaks) - math.log(len(self._breaks)))
+
+    def _log_moment(self, order: float) -> float:
+        return float(scipy.special.logsumexp(self._log_weights(order)))
+
+    @property
+    def _verdict(self) -> Verdict:
+        return ATOMS
+
+    @property
+    def _support(self) -> Axis:
+        return Axis(float(self._breaks[0]), float(self._breaks[-1]))
+
+    @property
+    def _has_atoms(self) -> bool:
+        return True
+
+
+class Fixed(_Listed):
+    """The wait is always `delay`."""
+
+    delay: float
+
+    def __init__(self, *, delay: float) -> None:
+        super().__init__(delay=checks.real("Fixed's delay", delay, at_least=0))
+
+    @property
+    def _breaks(self) -> Floats:
+        return np.array([self.delay])
+
+    def _gaps(self, bias: float) -> Variate:
+        return Constant(value=self.delay)
+
+
+class Empirical(_Listed):
+    """The wait is one of the observed `gaps`, drawn with replacement."""
+
+    _parts: tuple[Floats]
+
+    def __init__(self, gaps: ArrayLike) -> None:
+        ordered = np.sort(checks.non_negative_reals("Empirical's gaps", gaps))
+        if not ordered[-1]:
+            raise SojournError("Empirical's gaps are all 0. Give at least one above 0.")
+        ordered.flags.writeable = False
+        super().__init__(ordered)
+
+    @property
+    def _breaks(self) -> Floats:
+        return self._parts[0]
+
+    def _gaps(self, bias: float) -> Variate:
+        return Discrete(self._breaks, self._log_weights(bias))

@@ -1,0 +1,77 @@
+"""A law from any continuous SciPy distribution."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from sojourn.draws.variate import Variate
+from sojourn.errors import SojournError
+from sojourn.laws.distributions import Distribution, as_distribution
+from sojourn.laws.law import Law
+from sojourn.laws.monotone import Verdict, diagnose
+from sojourn.native.arrays import Floats
+from sojourn.numerics.axis import Axis
+from sojourn.numerics.panels import Panels
+from sojourn.numerics.tabulated import Tabulated
+
+
+def from_scipy(distribution: Any) -> Law:
+    """The law of a continuous SciPy distribution that is never negative.
+
+    Its density is tabulated, with a relative error below 1e-9, tails included.
+    """
+    if not hasattr(distribution, "support"):
+        raise SojournError(
+            f"from_scipy takes a distribution such as scipy.stats.lognorm(1), not {distribution!r}."
+        )
+    return ScipyLaw(as_distribution(distribution))
+
+
+class ScipyLaw(Law):
+    """Made by `from_scipy`. All but the density comes from the table, as the draws do."""
+
+    _parts: tuple[Distribution]
+    _panels: Panels
+
+    def __init__(self, distribution: Distribution) -> None:
+        super().__init__(distribution)
+        vars(self)["_panels"] = distribution.panels
+
+    def __str__(self) -> str:
+        return str(self._parts[0])
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _log_pdf(self, t: Floats) -> Floats:
+        values = self._parts[0].log_pdf(t)
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def _log_sf(self, t: Floats) -> Floats:
+        return self._panels.log_share_above(t)
+
+    def _hazard(self, t: Floats) -> Floats:
+        return np.where(t < self._support.high, np.exp(self._log_pdf(t) - self._log_sf(t)), np.inf)
+
+    @property
+    def _moment_limit(self) -> float:
+        return self._panels.power_limits()[1]
+
+    def _log_moment(self, order: float) -> float:
+        return self._panels.log_moment(order) - self._panels.log_total
+
+    def _gaps(self, bias: float) -> Variate:
+        return Tabulated(self._panels, bias)
+
+    @functools.cached_property
+    def _verdict(self) -> Verdict:  # type: ignore[override]
+        return diagnose(self)
+
+    @property
+    def _support(self) -> Axis:
+        return self._panels.axis
+
+    @property
+    def _breaks(self) -> Floats:
+        return self._support.to_x(self._panels.left)

@@ -1,0 +1,57 @@
+"""The one-sided Cauchy law."""
+
+import math
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.draws.basic import gamma_draw
+from sojourn.draws.stream import Stream
+from sojourn.draws.variate import Variate
+from sojourn.laws.law import Law
+from sojourn.laws.monotone import HIGHER, Verdict
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import kernel
+
+
+class HalfCauchy(Law):
+    """ψ(t) = 2 / (π scale (1 + (t / scale)²))."""
+
+    scale: float
+
+    def __init__(self, *, scale: float = 1.0) -> None:
+        super().__init__(scale=checks.real("HalfCauchy's scale", scale, above=0))
+
+    def _log_sf(self, t: Floats) -> Floats:
+        early = np.log1p(-2 / math.pi * np.arctan2(t, self.scale))
+        return np.where(t < self.scale, early, np.log(2 / math.pi * np.arctan2(self.scale, t)))
+
+    def _hazard(self, t: Floats) -> Floats:
+        length = np.hypot(t, self.scale)
+        return self.scale / length / np.arctan2(self.scale, t) / length
+
+    @property
+    def _moment_limit(self) -> float:
+        return 1.0
+
+    def _log_moment(self, order: float) -> float:
+        return order * math.log(self.scale) - math.log(math.cos(math.pi * order / 2))
+
+    def _gaps(self, bias: float) -> Variate:
+        return _HalfCauchyGap(bias=bias, scale=self.scale)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return HIGHER
+
+
+class _HalfCauchyGap(Variate):
+    """The square of the gap is a ratio of gamma variates."""
+
+    bias: float
+    scale: float
+
+    @kernel
+    def draw(self, rng: Stream) -> float:
+        above = gamma_draw(rng, 0.5 * (1.0 + self.bias))
+        return float(self.scale * np.sqrt(above / gamma_draw(rng, 0.5 * (1.0 - self.bias))))

@@ -1,0 +1,246 @@
+"""What every waiting-time law can do."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import checks
+from sojourn.draws.basic import GapOfRate
+from sojourn.draws.seeds import RandomSource, resolve_seed
+from sojourn.draws.variate import Variate
+from sojourn.errors import SojournError
+from sojourn.laws.monotone import MIXTURE, Verdict
+from sojourn.native.arrays import Floats
+from sojourn.numerics.axis import Axis
+from sojourn.numerics.panels import Panels
+
+_LARGEST = float(np.finfo(float).max)
+_LONGEST_REPR = 200
+
+
+class Law(ABC):
+    """The distribution of a waiting time. Laws are immutable, and equal if their parameters are.
+
+    `str(law)` is its text form, which `parse_law` reads.
+    """
+
+    def __init__(self, *parts: object, **parameters: object) -> None:
+        vars(self).update(parameters, _parts=parts, _parameters=parameters)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """The survival function Ψ(t): the probability that the wait is longer than t."""
+        return _evaluate(lambda t: np.exp(self._log_sf(t)), t, before=1.0, at_infinity=0.0)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability that the wait is at most t."""
+        return _evaluate(lambda t: 0 - np.expm1(self._log_sf(t)), t, before=0.0, at_infinity=1.0)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density ψ(t)."""
+        self._require_density()
+        return _evaluate(lambda t: np.exp(self._log_pdf(t)), t, before=0.0, at_infinity=0.0)
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """ψ(t) / Ψ(t): the rate at which a wait that has lasted t ends."""
+        self._require_density()
+        return _evaluate(self._hazard, t, before=0.0, at_infinity=None)
+
+    def mean(self) -> float:
+        """The mean, which may be infinite."""
+        return self._moment(1)
+
+    def var(self) -> float:
+        """The variance, which may be infinite."""
+        square = self._moment(2)
+        return max(square - self.mean() ** 2, 0.0) if square < math.inf else math.inf
+
+    @property
+    def completely_monotone(self) -> bool | None:
+        """Whether the law is a mixture of exponentials. None if that cannot be known."""
+        return self._verdict.holds
+
+    @property
+    def monotone_reason(self) -> str:
+        """Why `completely_monotone` is what it is."""
+        return self._verdict.reason
+
+    def sample(self, n: int, rng: RandomSource = None) -> Floats:
+        """n waiting times."""
+        return self._gaps(0.0).sample(checks.whole("n", n), resolve_seed(rng))
+
+    def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
+        """n rates from p(λ), the distribution whose Laplace transform is Ψ."""
+        self._require_rates("it has no rates to draw", "Use sample() for waiting times.")
+        return self._rates(0.0).sample(checks.whole("n", n), resolve_seed(rng))
+
+    def residual(self) -> "Law":
+        """The law of the wait from a random moment to the next event: density Ψ(t) / mean."""
+        self._require_equilibrium("it has no waiting-time law", "Use")
+        return self._residual()
+
+    def correlated(self, q: float) -> "Law":
+        """The same gaps, positively correlated: after an event the rate is kept with chance q."""
+        from sojourn.laws.correlated import Correlated
+
+        return Correlated(self, q=q) if checks.real("q", q, at_least=0, below=1) else self
+
+    # A family defines the next three, and `_rates`, `_gaps` or both.
+
+    @abstractmethod
+    def _log_sf(self, t: Floats) -> Floats:
+        """log Ψ for finite t of 0 or more, to full relative accuracy also near 0."""
+
+    @abstractmethod
+    def _hazard(self, t: Floats) -> Floats: ...
+
+    @property
+    def _moment_limit(self) -> float:
+        """The order from which moments are infinite."""
+        return math.inf
+
+    def _rates(self, bias: float) -> Variate:
+        """Rates with density proportional to p(λ) / λ**bias. Bias 1 is the equilibrium."""
+        raise NotImplementedError
+
+    def _gaps(self, bias: float) -> Variate:
+        """Waits with density proportional to ψ(t) t**bias."""
+        return GapOfRate(rate=self._rates(bias), shape=1.0 + bias)
+
+    def _log_pdf(self, t: Floats) -> Floats:
+        log_sf = self._log_sf(t)
+        return np.where(log_sf > -np.inf, np.log(self._hazard(t)) + log_sf, -np.inf)
+
+    def _log_moment(self, order: float) -> float:
+        """log E[τ**order], for an order above 0 and below the limit."""
+        low = self._support.low
+        past_low = math.log(order) + self._survival_panels.log_moment(order - 1)
+        return float(np.logaddexp(past_low, order * math.log(low))) if low else past_low
+
+    def _residual(self) -> "Law":
+        from sojourn.laws.residual import Residual
+
+        return Residual(self)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return MIXTURE
+
+    @property
+    def _support(self) -> Axis:
+        return Axis(0.0, math.inf)
+
+    @property
+    def _breaks(self) -> Floats:
+        """Times at which Ψ has a jump or a kink."""
+        return np.empty(0)
+
+    @property
+    def _has_atoms(self) -> bool:
+        return False
+
+    @property
+    def _fixed_rate(self) -> float | None:
+        """The rate, if the law is exponential."""
+        return None
+
+    @property
+    def _keep_probability(self) -> float:
+        return 0.0
+
+    @property
+    def _finite_mean_hint(self) -> str:
+        return "a law with a finite mean"
+
+    @functools.cached_property
+    def _survival_panels(self) -> Panels:
+        return Panels(self._log_sf, self._support, self._breaks)
+
+    def _moment(self, order: float) -> float:
+        if order >= self._moment_limit:
+            return math.inf
+        with np.errstate(over="ignore"):
+            return float(np.exp(self._log_moment(order)))
+
+    def _require_density(self) -> None:
+        if self._has_atoms:
+            raise SojournError(
+                f"{self!r} puts weight on single times, so it has no density or hazard. "
+                "Use sf() or cdf()."
+            )
+
+    def _require_rates(self, consequence: str, way_out: str) -> None:
+        if not self.completely_monotone:
+            state = "is not known to be" if self.completely_monotone is None else "is not"
+            raise SojournError(
+                f"{self!r} {state} completely monotone ({self.monotone_reason}), "
+                f"so {consequence}. {way_out}"
+            )
+
+    def _require_equilibrium(self, consequence: str, way_out: str) -> None:
+        if self._moment_limit <= 1:
+            raise SojournError(
+                f"{self!r} has an infinite mean, so {consequence}. "
+                f"{way_out} {self._finite_mean_hint}."
+            )
+        if self._support.high == 0:
+            raise SojournError(f"{self!r} is always 0, so {consequence}. {way_out} a longer wait.")
+
+    _parts: tuple[Any, ...]
+    _parameters: dict[str, Any]
+
+    def _spell(self, name: str, show: Callable[[object], str]) -> str:
+        def item(value: object) -> str:
+            if isinstance(value, tuple | np.ndarray):
+                return repr(np.asarray(value).tolist())
+            return show(value)
+
+        keywords = (f"{key}={item(value)}" for key, value in self._parameters.items())
+        return f"{name}({', '.join([*map(item, self._parts), *keywords])})"
+
+    def __str__(self) -> str:
+        return self._spell(type(self).__name__.lower(), str)
+
+    def __repr__(self) -> str:
+        text = self._spell(type(self).__name__, repr)
+        return text if len(text) <= _LONGEST_REPR else f"{text[: _LONGEST_REPR - 5]} ...)"
+
+    @functools.cached_property
+    def _identity(self) -> tuple[object, ...]:
+        values = (*self._parts, *self._parameters.values())
+        return (type(self), *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"Laws are immutable. Make a new {type(self).__name__} instead.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), *self._parts, **self._parameters), ()
+
+
+def _evaluate(
+    formula: Callable[[Floats], Floats], t: ArrayLike, *, before: float, at_infinity: float | None
+) -> Any:
+    try:
+        times = np.asarray(t, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise SojournError(f"t must be a number or an array of numbers, not {t!r}.") from None
+    values = np.where(times < 0, before, np.nan)
+    waits = times >= 0
+    with np.errstate(all="ignore"):
+        values[waits] = formula(np.minimum(times[waits], _LARGEST))
+    if at_infinity is not None:
+        values[times == np.inf] = at_infinity
+    return values[()]

@@ -1,0 +1,70 @@
+"""The log-normal law."""
+
+import math
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.draws.stream import Stream
+from sojourn.draws.variate import Variate
+from sojourn.laws.law import Law
+from sojourn.laws.moments import mean_and_cv
+from sojourn.laws.monotone import RISING, Verdict
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import kernel
+
+
+class LogNormal(Law):
+    """log τ is normal with mean `mu` and standard deviation `sigma`. Or give `mean` and `sd`."""
+
+    mu: float
+    sigma: float
+
+    def __init__(
+        self,
+        *,
+        mu: float | None = None,
+        sigma: float | None = None,
+        mean: float | None = None,
+        sd: float | None = None,
+    ) -> None:
+        if given := mean_and_cv("LogNormal", mean, sd, mu=mu, sigma=sigma):
+            variance = math.log1p(given[1] ** 2)
+            mu, sigma = math.log(given[0]) - variance / 2, math.sqrt(variance)
+        super().__init__(
+            mu=checks.real("LogNormal's mu", mu),
+            sigma=checks.real("LogNormal's sigma", sigma, above=0),
+        )
+
+    def var(self) -> float:
+        return self._moment(2) * -math.expm1(-self.sigma * self.sigma)
+
+    def _score(self, t: Floats) -> Floats:
+        return (np.log(t) - self.mu) / self.sigma
+
+    def _log_sf(self, t: Floats) -> Floats:
+        return np.asarray(scipy.special.log_ndtr(-self._score(t)))
+
+    def _hazard(self, t: Floats) -> Floats:
+        mills = math.sqrt(math.pi / 2) * scipy.special.erfcx(self._score(t) / math.sqrt(2))
+        return np.where(t > 0, 1 / mills / self.sigma / t, 0.0)
+
+    def _log_moment(self, order: float) -> float:
+        return order * self.mu + order * self.sigma * order * self.sigma / 2
+
+    def _gaps(self, bias: float) -> Variate:
+        return _LogNormalGap(mu=self.mu + bias * self.sigma * self.sigma, sigma=self.sigma)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return RISING
+
+
+class _LogNormalGap(Variate):
+    mu: float
+    sigma: float
+
+    @kernel
+    def draw(self, rng: Stream) -> float:
+        return float(np.exp(self.mu + self.sigma * rng.normal()))

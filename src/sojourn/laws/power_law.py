@@ -1,0 +1,87 @@
+"""The paper's power law, from gamma-distributed rates."""
+
+import math
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.draws.basic import ScaledGamma
+from sojourn.draws.stream import Stream
+from sojourn.draws.variate import Variate
+from sojourn.laws.exponential import Exponential
+from sojourn.laws.law import Law
+from sojourn.laws.minimum import Minimum
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import kernel
+
+
+class PowerLaw(Law):
+    """Ψ(t) = exp(-cutoff t) / (1 + kappa t)**alpha. The density falls as t**-(alpha + 1)."""
+
+    alpha: float
+    kappa: float
+    cutoff: float
+
+    def __init__(self, *, alpha: float, kappa: float = 1.0, cutoff: float = 0.0) -> None:
+        super().__init__(
+            alpha=checks.real("PowerLaw's alpha", alpha, above=0),
+            kappa=checks.real("PowerLaw's kappa", kappa, above=0),
+            cutoff=checks.real("PowerLaw's cutoff", cutoff, at_least=0),
+        )
+
+    def mean(self) -> float:
+        if self.cutoff or self.alpha <= 1:
+            return super().mean()
+        return 1 / self.kappa / (self.alpha - 1)
+
+    def var(self) -> float:
+        if self.cutoff or self.alpha <= 2:
+            return super().var()
+        return self.mean() * self.mean() * self.alpha / (self.alpha - 2)
+
+    def _log_sf(self, t: Floats) -> Floats:
+        scaled = self.kappa * t
+        growth = np.where(scaled < np.inf, np.log1p(scaled), math.log(self.kappa) + np.log(t))
+        return -self.alpha * growth - self.cutoff * t
+
+    def _hazard(self, t: Floats) -> Floats:
+        return self.cutoff + self.alpha / (1 / self.kappa + t)
+
+    @property
+    def _moment_limit(self) -> float:
+        return math.inf if self.cutoff else self.alpha
+
+    @property
+    def _finite_mean_hint(self) -> str:
+        return "alpha > 1"
+
+    def _log_moment(self, order: float) -> float:
+        if self.cutoff:
+            return super()._log_moment(order)
+        ratio = math.lgamma(self.alpha - order) - math.lgamma(self.alpha)
+        return math.lgamma(1 + order) + ratio - order * math.log(self.kappa)
+
+    def _rates(self, bias: float) -> Variate:
+        if self.cutoff and bias:
+            pure = PowerLaw(alpha=self.alpha, kappa=self.kappa)
+            return Minimum(pure, Exponential(rate=self.cutoff))._rates(bias)
+        return ScaledGamma(shape=self.alpha - bias, scale=self.kappa, shift=self.cutoff)
+
+    def _gaps(self, bias: float) -> Variate:
+        if self.cutoff or bias:
+            return super()._gaps(bias)
+        return _PowerLawGap(power=1 / self.alpha, scale=1 / self.kappa)
+
+    def _residual(self) -> Law:
+        if self.cutoff:
+            return super()._residual()
+        return PowerLaw(alpha=self.alpha - 1, kappa=self.kappa)
+
+
+class _PowerLawGap(Variate):
+    power: float
+    scale: float
+
+    @kernel
+    def draw(self, rng: Stream) -> float:
+        return float(self.scale * np.expm1(self.power * rng.exponential()))

@@ -1,0 +1,57 @@
+"""The uniform law."""
+
+import math
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.draws.basic import PowerDensity
+from sojourn.draws.variate import Variate
+from sojourn.laws.law import Law
+from sojourn.laws.monotone import RISING, Verdict, too_regular
+from sojourn.laws.power_rates import log_uniform_moment
+from sojourn.native.arrays import Floats
+from sojourn.numerics.axis import Axis
+
+
+class Uniform(Law):
+    """Every wait between `low` and `high` is as likely as any other."""
+
+    low: float
+    high: float
+
+    def __init__(self, *, low: float, high: float) -> None:
+        low = checks.real("Uniform's low", low, at_least=0)
+        super().__init__(low=low, high=checks.real("Uniform's high", high, above=low))
+
+    def mean(self) -> float:
+        return self.low / 2 + self.high / 2
+
+    def var(self) -> float:
+        return (self.high - self.low) * (self.high - self.low) / 12
+
+    def _log_sf(self, t: Floats) -> Floats:
+        inside, width = np.clip(t, self.low, self.high), self.high - self.low
+        early = np.log1p((self.low - inside) / width)
+        return np.where(inside < self.mean(), early, np.log((self.high - inside) / width))
+
+    def _log_pdf(self, t: Floats) -> Floats:
+        inside = (t >= self.low) & (t <= self.high)
+        return np.where(inside, -math.log(self.high - self.low), -np.inf)
+
+    def _hazard(self, t: Floats) -> Floats:
+        return np.where(t < self.low, 0.0, 1 / np.maximum(self.high - t, 0))
+
+    def _log_moment(self, order: float) -> float:
+        return log_uniform_moment(order, self.low, self.high)
+
+    def _gaps(self, bias: float) -> Variate:
+        return PowerDensity(1 + bias, self.low, self.high)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return RISING if self.low else too_regular(1 / math.sqrt(3))
+
+    @property
+    def _support(self) -> Axis:
+        return Axis(self.low, self.high)

@@ -1,0 +1,119 @@
+"""The Weibull law, whose rates follow a one-sided stable law."""
+
+import math
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.draws.basic import Constant, gamma_draw
+from sojourn.draws.stream import Stream
+from sojourn.draws.variate import Variate
+from sojourn.laws.law import Law
+from sojourn.laws.moments import mean_and_cv
+from sojourn.laws.monotone import MIXTURE, RISING, Verdict
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import kernel
+
+
+def _log_moment_ratio(shape: float) -> float:
+    """log(E[τ²] / E[τ]²)."""
+    if shape < 100:
+        return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
+    # The two terms nearly cancel, so their difference is summed as a series.
+    k = np.arange(2, 14)
+    return float(np.sum(scipy.special.zeta(k) * (2.0**k - 2) / k * (-1 / shape) ** k))
+
+
+class Weibull(Law):
+    """Ψ(t) = exp(-(t / scale)**shape). Or give `mean` and `sd`."""
+
+    shape: float
+    scale: float
+
+    def __init__(
+        self,
+        *,
+        shape: float | None = None,
+        scale: float | None = None,
+        mean: float | None = None,
+        sd: float | None = None,
+    ) -> None:
+        if given := mean_and_cv("Weibull", mean, sd, shape=shape, scale=scale):
+            wanted = math.log1p(given[1] ** 2)
+            shape = 1.0
+            if given[1] != 1:
+                shape = scipy.optimize.brentq(
+                    lambda k: _log_moment_ratio(k) - wanted, 0.01, 1e7, xtol=1e-300, maxiter=500
+                )
+            scale = given[0] / math.gamma(1 + 1 / shape)
+        super().__init__(
+            shape=checks.real("Weibull's shape", shape, above=0),
+            scale=checks.real("Weibull's scale", 1 if scale is None else scale, above=0),
+        )
+
+    def var(self) -> float:
+        return self._moment(2) * -math.expm1(-_log_moment_ratio(self.shape))
+
+    def _log_sf(self, t: Floats) -> Floats:
+        return -((t / self.scale) ** self.shape)
+
+    def _hazard(self, t: Floats) -> Floats:
+        return self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
+
+    def _log_moment(self, order: float) -> float:
+        return math.lgamma(1 + order / self.shape) + order * math.log(self.scale)
+
+    def _rates(self, bias: float) -> Variate:
+        if self.shape == 1:
+            return Constant(value=1 / self.scale)
+        return _StableRate(alpha=self.shape, bias=bias, log_scale=math.log(self.scale))
+
+    def _gaps(self, bias: float) -> Variate:
+        return _PowerOfGamma(shape=1 + bias / self.shape, power=1 / self.shape, scale=self.scale)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return MIXTURE if self.shape <= 1 else RISING
+
+    @property
+    def _fixed_rate(self) -> float | None:
+        return 1 / self.scale if self.shape == 1 else None
+
+
+class _PowerOfGamma(Variate):
+    shape: float
+    power: float
+    scale: float
+
+    @kernel
+    def draw(self, rng: Stream) -> float:
+        return float(self.scale * gamma_draw(rng, self.shape) ** self.power)
+
+
+class _StableRate(Variate):
+    """Kanter's (A(πU) / G)**b, with b = (1 - α) / α. In logs, since A**b overflows.
+
+    A bias changes the shape of G, and weights the angle by A**(-b bias). A is least at 0.
+    """
+
+    alpha: float
+    bias: float
+    log_scale: float
+
+    @kernel
+    def draw(self, rng: Stream) -> float:
+        alpha, b = self.alpha, (1.0 - self.alpha) / self.alpha
+        least = np.log(alpha) + b * np.log1p(-alpha)
+        while True:
+            u = rng.random()
+            # sin(πu) is taken on the side where it keeps its digits.
+            log_a = (
+                np.log(np.sin(np.pi * alpha * u))
+                + b * np.log(np.sin(np.pi * (1.0 - alpha) * u))
+                - np.log(np.sin(np.pi * min(u, 1.0 - u))) / alpha
+            )
+            if self.bias == 0.0 or np.log(rng.random()) < self.bias * (least - log_a):
+                break
+        log_gamma = np.log(gamma_draw(rng, 1.0 + b * self.bias))
+        return float(np.exp(log_a - b * log_gamma - self.log_scale))

@@ -1,0 +1,1 @@
+"""Models: what starts and stops clocks, and what happens when one rings."""

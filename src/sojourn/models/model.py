@@ -1,0 +1,64 @@
+"""What `simulate` and `ensemble` need from a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import Job, ModelState, drive
+from sojourn.engine.law_table import LawUse
+from sojourn.laws.law import Law
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import compiled
+
+
+class Rows(NamedTuple):
+    """Events as the log holds them."""
+
+    times: Floats
+    fields: NDArray[np.int32]
+    values: Floats
+
+
+class Model(ABC):
+    """A description, which no run changes. Each thread runs on a state of its own."""
+
+    _laws: Sequence[LawUse]
+    _n_clocks: int
+    # The names of the counts.
+    _states: Sequence[str]
+    _whole_counts = True
+    # Whether every run ends without being told when.
+    _ends_by_itself = False
+    _log_width: ClassVar[int] = 1
+    _logs_counts: ClassVar[bool] = False
+    # The most rows that one event, or the start, adds to the log.
+    _most_rows = 1
+    _debug = False
+
+    @abstractmethod
+    def _new_state(self) -> ModelState: ...
+
+    @abstractmethod
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        """The columns of the event table, other than the time."""
+
+    @abstractmethod
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        """The counts after each event, a row an event."""
+
+    def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
+        return compiled(drive, state, clocks, job)
+
+
+def starts_in_equilibrium(start: str, laws: Sequence[Law]) -> bool:
+    """Check the `start` argument against the laws that it applies to."""
+    if checks.one_of("start", start, ("ordinary", "equilibrium")) == "ordinary":
+        return False
+    for law in laws:
+        law._require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+    return True

@@ -1,0 +1,88 @@
+"""Independent renewal processes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.driver import ModelState
+from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError, counted
+from sojourn.laws.law import Law
+from sojourn.laws.text import as_law
+from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.native.arrays import Floats, Int64s
+from sojourn.native.jit import cold_kernel, kernel
+
+
+class Renewal(Model):
+    """n independent processes, each of which draws its gaps from `law`.
+
+    Given a list of laws, `n` is the number of processes for each: one number, or a list.
+    Processes are numbered from 0 in that order. With start="ordinary" each has just had an
+    event at time 0; with "equilibrium" each has been running for ever.
+    """
+
+    def __init__(
+        self,
+        law: Law | str | Sequence[Law | str],
+        n: int | Sequence[int] = 1,
+        *,
+        start: str = "ordinary",
+    ) -> None:
+        given = list(law) if isinstance(law, list | tuple | np.ndarray) else [law]
+        laws = [as_law("law", item) for item in given]
+        sizes = list(n) if isinstance(n, list | tuple | np.ndarray) else [n] * len(laws)
+        if len(sizes) != len(laws):
+            raise SojournError(
+                f"Renewal has {counted(len(laws), 'law')} and {counted(len(sizes), 'size')} in n. "
+                "Give one size for each law."
+            )
+        self._sizes = [checks.whole("n", size) for size in sizes]
+        self._n_clocks = checks.whole("n", sum(self._sizes), at_least=1, at_most=MAX_CLOCKS)
+        self._ends = np.cumsum(self._sizes, dtype=np.int64)
+        self._start = start
+        self._equilibrium = starts_in_equilibrium(start, laws)
+        self._laws = [LawUse(law, self._equilibrium) for law in laws]
+        single = isinstance(law, Law | str)
+        self._states = ["events"] if single else [f"events[{k}]" for k in range(len(laws))]
+
+    def __repr__(self) -> str:
+        laws = [use.law for use in self._laws]
+        if self._states == ["events"]:
+            return f"Renewal({laws[0]!r}, n={self._n_clocks}, start={self._start!r})"
+        return f"Renewal({laws}, n={self._sizes}, start={self._start!r})"
+
+    def _new_state(self) -> ModelState:
+        return _RenewalState(ends=self._ends, equilibrium=self._equilibrium)
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        return {"process": rows.fields[:, 0]}
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        groups = np.searchsorted(self._ends, rows.fields[:, 0], "right")
+        return np.cumsum(groups[:, None] == np.arange(len(self._ends)), axis=0)
+
+
+class _RenewalState(ModelState):
+    ends: Int64s
+    equilibrium: bool
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        for law in range(self._n_counts):
+            self._counts[law] = 0.0
+            for process in range(self.ends[law - 1] if law else 0, self.ends[law]):
+                if self.equilibrium:
+                    clocks.start_in_equilibrium(process, law)
+                else:
+                    clocks.start(process, law)
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        clocks.renew(clock)
+        self._counts[clocks._clocks[clock].law] += 1.0
+        self._log.add(clocks.now, (clock,))

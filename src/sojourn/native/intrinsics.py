@@ -1,0 +1,104 @@
+"""Single machine instructions, each with the Python function that it stands for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+from numpy.typing import NDArray
+
+from sojourn.native.jit import F
+
+_I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+_FALSE = ir.IntType(1)(0)
+_BYTES = ir.IntType(8).as_pointer()
+
+
+def compiles_to(emit: Callable[..., Any], returns: Any, *parameters: Any) -> Callable[[F], F]:
+    """Compile calls of a function as `emit(builder, *arguments)`. A None parameter is any type."""
+
+    def decorate(function: F) -> F:
+        class Template(templates.AbstractTemplate):
+            key = function
+
+            def generic(self, arguments: Any, keywords: Any) -> Any:
+                pairs = zip(parameters, arguments, strict=True)
+                return returns(*(given if wanted is None else wanted for wanted, given in pairs))
+
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = emit(builder, *arguments)
+            return context.get_dummy_value() if returns == types.none else result
+
+        templates.infer_global(function, types.Function(Template))
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+        return function
+
+    return decorate
+
+
+@compiles_to(lambda b, value: b.bitcast(value, _I64), types.int64, types.float64)
+def float_to_bits(value: float) -> int:
+    """The bit pattern of a float. For floats of 0 or more, it sorts as they do."""
+    return int(np.float64(value).view(np.int64))
+
+
+@compiles_to(lambda b, bits: b.bitcast(bits, ir.DoubleType()), types.float64, types.int64)
+def bits_to_float(bits: int) -> float:
+    """The float with this bit pattern."""
+    return np.int64(bits).view(np.float64)
+
+
+@compiles_to(lambda b, value: b.sub(_I64(63), b.ctlz(value, _FALSE)), types.int64, types.int64)
+def highest_bit(value: int) -> int:
+    """The position of the highest bit that is set."""
+    return int(value).bit_length() - 1
+
+
+@compiles_to(lambda b, value: b.cttz(value, _FALSE), types.int64, types.int64)
+def lowest_bit(value: int) -> int:
+    """The position of the lowest bit that is set."""
+    return (int(value) & -int(value)).bit_length() - 1
+
+
+@compiles_to(lambda b, word, by: b.lshr(word, by), types.int64, types.uint64, types.int64)
+def shift_down(word: np.uint64, places: int) -> int:
+    """The top bits of an unsigned word, as an ordinary integer."""
+    return int(word) >> places
+
+
+@compiles_to(lambda b, word, mask: b.and_(word, mask), types.int64, types.uint64, types.int64)
+def masked(word: np.uint64, mask: int) -> int:
+    """The bottom bits of an unsigned word, as an ordinary integer."""
+    return int(word) & mask
+
+
+def _emit_scale_word(builder: Any, word: Any, size: Any) -> Any:
+    product = builder.mul(builder.zext(word, _I128), builder.zext(size, _I128))
+    return builder.trunc(builder.lshr(product, _I128(64)), _I64)
+
+
+@compiles_to(_emit_scale_word, types.int64, types.uint64, types.int64)
+def scale_word(word: np.uint64, size: int) -> int:
+    """floor(size * word / 2**64): a random word as an index below `size`."""
+    return int(word) * int(size) >> 64
+
+
+def _emit_prefetch(builder: Any, buffer: Any, index: Any) -> None:
+    signature = ir.FunctionType(ir.VoidType(), [_BYTES, _I32, _I32, _I32])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    address = builder.bitcast(builder.gep(buffer, [index]), _BYTES)
+    builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+
+
+@compiles_to(_emit_prefetch, types.none, None, types.int64)
+def prefetch(buffer: NDArray[Any], index: int) -> None:
+    """Start loading an item into the cache. Python has no use for the hint."""
+
+
+@compiles_to(lambda b, flag: b.load_atomic(flag, "monotonic", 8), types.int64, None)
+def read_flag(flag: NDArray[np.int64]) -> int:
+    """Read `flag[0]` afresh each time, since another thread writes it."""
+    return int(flag[0])

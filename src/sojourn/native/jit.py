@@ -1,0 +1,83 @@
+"""Marking functions for compilation, and calling them from Python."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.core.typing.templates import infer_global
+
+from sojourn.native.cache import announce_compilation, disk_cache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+JIT_ENABLED: bool = not numba.config.DISABLE_JIT
+# Division by zero gives infinity, which is a legitimate time. For that reason, too, no fastmath.
+_OPTIONS = {"error_model": "numpy"}
+_COMPILING = threading.RLock()
+
+
+def kernel(function: F) -> F:
+    """Let compiled code call `function`, inlined. From Python it stays a Python function."""
+    return register(function, forceinline=True)
+
+
+def cold_kernel(function: F) -> F:
+    """As `kernel`, but not inlined: for long or seldom-used code."""
+    return register(function, forceinline=False)
+
+
+def register(function: F, **options: bool) -> F:
+    """Make `function` callable from compiled code, with Numba's `options`."""
+    if JIT_ENABLED:
+        jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)
+        dispatcher = jit(function)
+        # The type refers to the dispatcher only weakly.
+        vars(function).update(dispatcher=dispatcher, numba_type=types.Dispatcher(dispatcher))
+        infer_global(function, vars(function)["numba_type"])
+    return function
+
+
+def interpreted(function: F) -> F:
+    """`function`, run by Python under the arithmetic rules of compiled code."""
+    return np.errstate(all="ignore")(function)
+
+
+def compiled(function: F, *arguments: object, cache: bool = True) -> F:
+    """`function`, compiled for the types of `arguments`. It runs without the GIL."""
+    if not JIT_ENABLED:
+        return interpreted(function)
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    with _COMPILING:
+        dispatcher: F = _compile(function, signature, cache)
+    return dispatcher
+
+
+def call(function: Callable[..., Any], *arguments: object) -> Any:
+    """Run `function` compiled."""
+    return compiled(function, *arguments)(*arguments)
+
+
+def address_of(function: Callable[..., Any], signature: Any) -> int:
+    """Where `function` lies in memory, compiled with the C calling convention."""
+    with _COMPILING:
+        return int(_compile_c_function(function, signature).address)
+
+
+@functools.cache
+def _compile(function: Callable[..., Any], signature: tuple[Any, ...], cache: bool) -> Any:
+    jit = functools.partial(numba.njit, signature, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    if not cache:
+        announce_compilation("compiling your model")
+        return jit()(function)
+    with disk_cache(function, signature) as usable:
+        return jit(cache=usable)(function)
+
+
+@functools.cache
+def _compile_c_function(function: Callable[..., Any], signature: Any) -> Any:
+    with disk_cache(function, signature) as usable:
+        return numba.cfunc(signature, cache=usable, **_OPTIONS)(function)

@@ -1,0 +1,136 @@
+"""Objects that Python and compiled code share.
+
+Compiled code sees a struct as one pointer and its arrays as bare pointers, so it counts no
+references. The Python object owns the memory. Run by Python, the same methods see the NumPy
+arrays themselves, with their bounds checks.
+"""
+
+import inspect
+from typing import Any, ClassVar, get_args, get_origin
+
+import numba
+import numpy as np
+from numba.core import types
+
+from sojourn.native.arrays import zeros
+from sojourn.native.lowering import BufferType, StructType, expose_method
+
+_SCALARS: dict[object, type[np.generic]] = {
+    int: np.int64,
+    float: np.float64,
+    bool: np.bool_,
+    np.uint64: np.uint64,
+}
+
+
+class Field:
+    """One or more 8-byte slots of a struct."""
+
+    width = 1
+
+    def __init__(self, name: str, slot: int, numba_type: Any) -> None:
+        self.name, self.slot, self.numba_type = name, slot, numba_type
+
+
+class _Scalar(Field):
+    def __init__(self, name: str, slot: int, kind: type[np.generic]) -> None:
+        super().__init__(name, slot, numba.from_dtype(np.dtype(kind)))
+        self.kind = kind
+        self.index = slot * 8 // np.dtype(kind).itemsize
+
+    def __get__(self, struct: "Struct", owner: type) -> Any:
+        return self if struct is None else struct._slots.view(self.kind)[self.index]
+
+    def __set__(self, struct: "Struct", value: Any) -> None:
+        if self.kind is not np.float64 and isinstance(value, float):
+            raise TypeError(StructType.truncation_message(self.name))
+        struct._slots.view(self.kind)[self.index] = value
+
+
+class _Reference(Field):
+    """A field that points at an object, which the struct keeps alive."""
+
+    def __get__(self, struct: "Struct", owner: type) -> Any:
+        return self if struct is None else struct._referents[self.name]
+
+    def __set__(self, struct: "Struct", value: Any) -> None:
+        struct._slots[self.slot : self.slot + self.width] = self.encode(struct, value)
+        struct._referents[self.name] = value
+
+    def encode(self, struct: "Struct", value: Any) -> Any:
+        return value._address
+
+
+class _Buffer(_Reference):
+    def __init__(self, name: str, slot: int, dtype: np.dtype[Any]) -> None:
+        super().__init__(name, slot, BufferType(numba.from_dtype(dtype)))
+        self.dtype = dtype
+
+    def encode(self, struct: "Struct", value: Any) -> Any:
+        if value.dtype != self.dtype or not value.flags.c_contiguous:
+            raise TypeError(f"{self.name} must be a contiguous array of {self.dtype}")
+        return value.ctypes.data
+
+
+class _StructList(_Reference):
+    def encode(self, struct: "Struct", value: Any) -> Any:
+        addresses = np.array([item._address for item in value], np.int64)
+        struct._referents[f"addresses of {self.name}"] = addresses
+        return addresses.ctypes.data
+
+
+class _Array(_Reference):
+    """A whole NumPy array, with its shape: for users' code, which slices and checks bounds."""
+
+    def __init__(self, name: str, slot: int, numba_type: Any) -> None:
+        super().__init__(name, slot, numba_type)
+        self.width = 1 + numba_type.ndim
+
+    def encode(self, struct: "Struct", value: Any) -> Any:
+        return (value.ctypes.data, *value.shape)
+
+
+def _field(name: str, slot: int, annotation: Any) -> Field:
+    if isinstance(annotation, types.Array):
+        return _Array(name, slot, annotation)
+    if get_origin(annotation) is list:
+        return _StructList(name, slot, BufferType(get_args(annotation)[0]._numba_type_))
+    if hasattr(annotation, "__metadata__"):
+        return _Buffer(name, slot, annotation.__metadata__[-1])
+    if annotation in _SCALARS:
+        return _Scalar(name, slot, _SCALARS[annotation])
+    return _Reference(name, slot, annotation._numba_type_)
+
+
+class Struct:
+    """Subclasses declare fields by annotation, and methods with `kernel`. Numbers start at 0."""
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    _width: ClassVar[int] = 0
+    _numba_type_: ClassVar[Any]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = dict(cls._fields)
+        for name, annotation in inspect.get_annotations(cls).items():
+            if get_origin(annotation) is not ClassVar:
+                cls._fields[name] = field = _field(name, cls._width, annotation)
+                cls._width += field.width
+                setattr(cls, name, field)
+        cls._numba_type_ = StructType(cls)
+        for name, member in vars(cls).items():
+            if inspect.isfunction(member) and hasattr(member, "numba_type"):
+                expose_method(name)
+
+    def __init__(self, **values: object) -> None:
+        self._slots = zeros(self._width, np.int64)
+        self._address = self._slots.ctypes.data
+        self._referents: dict[str, object] = {}
+        self.assign(**values)
+
+    def assign(self, **values: object) -> None:
+        """Set several fields."""
+        for name, value in values.items():
+            setattr(self, self._fields[name].name, value)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("A struct holds addresses, which mean nothing in a copy.")

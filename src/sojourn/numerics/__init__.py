@@ -1,0 +1,1 @@
+"""Quadrature and interpolation that stay accurate over hundreds of decades."""

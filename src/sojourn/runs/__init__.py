@@ -1,0 +1,1 @@
+"""Running models: once, or many times."""
