@@ -24,3 +24,8 @@ from .models.renewal import Renewal as Renewal
 from .runs.ensemble import ensemble as ensemble
 from .runs.result import Run as Run
 from .runs.simulate import simulate as simulate
+from .io.networks import read_network as read_network
+from .models.activity_sir import ActivitySIR as ActivitySIR
+from .models.custom import CustomModel as CustomModel
+from .networks.adapters import as_network as as_network
+from .networks.network import Network as Network

@@ -27,14 +27,14 @@ def warn(message: str) -> None:
     warnings.warn(message, SojournWarning, stacklevel=level)
 
 
-def suggestion(given: object, known: Iterable[str]) -> str:
+def suggestion(given: object, known: Iterable[str], most: int = 30) -> str:
     """The way out of an unknown name: the nearest known one, or else the list."""
     names = list(known)
     by_lower_case = {name.lower(): name for name in names}
     nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"Use one of {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+    return f"Use one of {', '.join(names[:most])}{', ...' if len(names) > most else ''}."
 
 
 def counted(number: int, noun: str) -> str:

@@ -155,14 +155,16 @@ class Clocks(Struct):
             self._arm_rate(clock, laws.traits[law].fixed_rate)
         elif self._by_rate(law):
             rate = self._kept_rates[clock] if kept else laws.draw(law, RATE, self.rng)
-            while (gap := self.rng.exponential() / rate) < age and not self._is_interrupted():
-                age -= gap
+            gap = self.rng.exponential() / rate
+            while gap < age and not self._is_interrupted():
                 if not self._keeps_rate(law):
                     rate = laws.draw(law, RATE, self.rng)
+                age, gap = age - gap, self.rng.exponential() / rate
             self._run_at(clock, law, rate)
         else:
-            while (gap := laws.draw(law, GAP, self.rng)) < age and not self._is_interrupted():
-                age -= gap
+            gap = laws.draw(law, GAP, self.rng)
+            while gap < age and not self._is_interrupted():
+                age, gap = age - gap, laws.draw(law, GAP, self.rng)
             self._arm_gap(clock, age, max(gap - age, 0.0))
 
     @kernel

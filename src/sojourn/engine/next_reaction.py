@@ -23,7 +23,7 @@ class NextReactionClocks(Clocks):
     _running: int
     # In decreasing order, so that the next to ring is the last.
     _brief_waits: Floats
-    _brief_items: Int64s
+    _brief_tickets: Int64s
     _n_brief: int
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
@@ -31,7 +31,7 @@ class NextReactionClocks(Clocks):
         self.assign(
             _wheel=Wheel(self._clocks),
             _brief_waits=zeros(_MOST_BRIEF),
-            _brief_items=zeros(_MOST_BRIEF, np.int64),
+            _brief_tickets=zeros(_MOST_BRIEF, np.int64),
         )
 
     @kernel
@@ -40,12 +40,12 @@ class NextReactionClocks(Clocks):
 
     @kernel
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
-        item = self._wheel.enlist(clock)
+        ticket = self._wheel.enlist(clock)
         self._running += 1
         if wait < _BRIEF * self.now and self._n_brief < _MOST_BRIEF:
-            self._add_brief(item, wait)
+            self._add_brief(ticket, wait)
         else:
-            self._wheel.push(float_to_bits(self.now + wait), item)
+            self._wheel.push(float_to_bits(self.now + wait), ticket)
 
     @kernel
     def _cancel(self, clock: int) -> None:
@@ -74,7 +74,7 @@ class NextReactionClocks(Clocks):
             if entry.key > last_key:
                 break
             wheel.first += 1
-            clock = wheel.retire(entry.item)
+            clock = wheel.retire(entry.ticket)
             if clock >= 0:
                 self.now = bits_to_float(entry.key)
                 return clock
@@ -82,7 +82,7 @@ class NextReactionClocks(Clocks):
 
     @cold_kernel
     def _pop_with_brief(self, horizon: float) -> int:
-        while self._n_brief and not self._wheel.is_live(self._brief_items[self._n_brief - 1]):
+        while self._n_brief and not self._wheel.is_live(self._brief_tickets[self._n_brief - 1]):
             self._n_brief -= 1
         before = self.now
         wait = self._brief_waits[self._n_brief - 1] if self._n_brief else np.inf
@@ -91,7 +91,7 @@ class NextReactionClocks(Clocks):
             wait = min(wait, self.now - before)
         elif before + wait <= horizon:
             self._n_brief -= 1
-            self.now, clock = before + wait, self._wheel.retire(self._brief_items[self._n_brief])
+            self.now, clock = before + wait, self._wheel.retire(self._brief_tickets[self._n_brief])
         else:
             wait = min(wait, horizon - before)
         for index in range(self._n_brief):
@@ -99,17 +99,17 @@ class NextReactionClocks(Clocks):
         return clock
 
     @cold_kernel
-    def _add_brief(self, item: int, wait: float) -> None:
-        waits, items, place = self._brief_waits, self._brief_items, self._n_brief
+    def _add_brief(self, ticket: int, wait: float) -> None:
+        waits, tickets, place = self._brief_waits, self._brief_tickets, self._n_brief
         while place and waits[place - 1] <= wait:
-            waits[place], items[place] = waits[place - 1], items[place - 1]
+            waits[place], tickets[place] = waits[place - 1], tickets[place - 1]
             place -= 1
-        waits[place], items[place] = wait, item
+        waits[place], tickets[place] = wait, ticket
         self._n_brief += 1
 
     @cold_kernel
     def _clear(self) -> None:
         for index in range(self._n_brief):
-            self._wheel.retire(self._brief_items[index])
+            self._wheel.retire(self._brief_tickets[index])
         self._wheel.clear()
         self._running = self._n_brief = 0

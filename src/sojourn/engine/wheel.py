@@ -31,13 +31,13 @@ _KEEP_ALL, _KEEP_LIVE, _KEEP_NONE = range(3)
 _OWNER = 2**32 - 1
 _MARKS = 2**31 - 1
 
-_ENTRY = record(key=np.int64, item=np.int64)
+_ENTRY = record(key=np.int64, ticket=np.int64)
 # The places of a bucket's first entry and of its next one, which is 0 if it is empty.
 _BUCKET = record(tail=np.int64, head=np.int32, chunks=np.int32)
 
 
 class Wheel(Struct):
-    """An entry is a key, the bit pattern of a time, and an item: a clock and its mark.
+    """An entry is a key, the bit pattern of a time, and a ticket: a clock and its mark.
 
     A running clock's mark is odd. Cancelling moves the mark on and leaves a stale entry, which is
     dropped when it comes due or when there are many.
@@ -79,22 +79,22 @@ class Wheel(Struct):
 
     @kernel
     def enlist(self, clock: int) -> int:
-        """Mark a clock as running, and return the item that stands for it."""
+        """Mark a clock as running, and return the ticket that stands for it."""
         mark = int(self.owners[clock].mark) | 1
         self.owners[clock].mark = mark
         return mark << 32 | int(clock)
 
     @kernel
-    def is_live(self, item: int) -> bool:
-        return bool(self.owners[item & _OWNER].mark == item >> 32)
+    def is_live(self, ticket: int) -> bool:
+        return bool(self.owners[ticket & _OWNER].mark == ticket >> 32)
 
     @kernel
-    def retire(self, item: int) -> int:
-        """Stop the item's clock and return it, or return -1 if the item is stale."""
-        if not self.is_live(item):
+    def retire(self, ticket: int) -> int:
+        """Stop the ticket's clock and return it, or return -1 if the ticket is stale."""
+        if not self.is_live(ticket):
             return -1
-        self.owners[item & _OWNER].mark -= 1
-        return int(item & _OWNER)
+        self.owners[ticket & _OWNER].mark -= 1
+        return int(ticket & _OWNER)
 
     @cold_kernel
     def cancel(self, clock: int) -> None:
@@ -106,32 +106,32 @@ class Wheel(Struct):
             self.cancelled = 0
 
     @kernel
-    def push(self, key: int, item: int) -> None:
+    def push(self, key: int, ticket: int) -> None:
         """Add an entry, whose key is no less than any that has come due."""
         if key > self.limit:
-            self._file(key, item)
+            self._file(key, ticket)
         else:
-            self._insert_near(key, item)
+            self._insert_near(key, ticket)
             if self.last - self.first > _MOST_NEAR or self.last == _NEAR_ROOM:
                 self._make_room()
 
     @kernel
-    def _insert_near(self, key: int, item: int) -> None:
+    def _insert_near(self, key: int, ticket: int) -> None:
         near, place, first = self.near, self.last, self.first
         self.last = place + 1
         while place > first and near[place - 1].key > key:
-            near[place].key, near[place].item = near[place - 1].key, near[place - 1].item
+            near[place].key, near[place].ticket = near[place - 1].key, near[place - 1].ticket
             place -= 1
-        near[place].key, near[place].item = key, item
+        near[place].key, near[place].ticket = key, ticket
 
     @kernel
-    def _file(self, key: int, item: int) -> None:
+    def _file(self, key: int, ticket: int) -> None:
         shift = highest_bit((key ^ self.base) | 1) & -_DIGIT_BITS
         index = shift * (_DIGITS // _DIGIT_BITS) + (key >> shift & (_DIGITS - 1))
         place = int(self.buckets[index].tail)
         if place & (_CHUNK - 1) == 0:
             place = self._extend(index)
-        self.entries[place].key, self.entries[place].item = key, item
+        self.entries[place].key, self.entries[place].ticket = key, ticket
         self.buckets[index].tail = place + 1
 
     @kernel
@@ -185,7 +185,7 @@ class Wheel(Struct):
                 continue
             head = int(bucket.head)
             for place in range(head, head + _CHUNK if bucket.chunks > 1 else bucket.tail):
-                self._insert_near(self.entries[place].key, self.entries[place].item)
+                self._insert_near(self.entries[place].key, self.entries[place].ticket)
             bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
             if bucket.chunks == 0:
                 self._vacate(index)
@@ -204,13 +204,13 @@ class Wheel(Struct):
             for place in range(0, _CHUNK, _ENTRIES_A_LINE):
                 prefetch(self.entries, following + place)
             for place in range(head, head + _CHUNK if remaining > 1 else tail):
-                key, item = int(self.entries[place].key), int(self.entries[place].item)
+                key, ticket = int(self.entries[place].key), int(self.entries[place].ticket)
                 if keep == _KEEP_NONE:
-                    self.retire(item)
-                elif keep == _KEEP_ALL or self.is_live(item):
-                    self._file(key, item)
+                    self.retire(ticket)
+                elif keep == _KEEP_ALL or self.is_live(ticket):
+                    self._file(key, ticket)
                     if chunks <= _DUE_SOON:
-                        prefetch(self.owners, item & _OWNER)
+                        prefetch(self.owners, ticket & _OWNER)
             head = self._release(head)
 
     @cold_kernel
@@ -225,7 +225,7 @@ class Wheel(Struct):
     def clear(self) -> None:
         """Stop every clock that has an entry, and begin again from time 0."""
         for place in range(self.first, self.last):
-            self.retire(self.near[place].item)
+            self.retire(self.near[place].ticket)
         if self.summary:
             self._refile_all(_KEEP_NONE)
         self.base = self.first = self.last = self.cancelled = 0
@@ -237,9 +237,9 @@ class Wheel(Struct):
         if count > _MOST_NEAR:
             self.limit = self.base - 1
             for place in range(self.first, self.last):
-                self._file(near[place].key, near[place].item)
+                self._file(near[place].key, near[place].ticket)
             count = 0
         for place in range(count):
             source = near[self.first + place]
-            near[place].key, near[place].item = source.key, source.item
+            near[place].key, near[place].ticket = source.key, source.ticket
         self.first, self.last = 0, count

@@ -153,6 +153,10 @@ class Law(ABC):
         return 0.0
 
     @property
+    def _has_equilibrium(self) -> bool:
+        return self._moment_limit > 1 and self._support.high > 0
+
+    @property
     def _finite_mean_hint(self) -> str:
         return "a law with a finite mean"
 

@@ -32,8 +32,8 @@ class Model(ABC):
     # The names of the counts.
     _states: Sequence[str]
     _whole_counts = True
-    # Whether every run ends without being told when.
-    _ends_by_itself = False
+    # Whether runs end without being told when. None if only the user can know.
+    _ends_by_itself: bool | None = False
     _log_width: ClassVar[int] = 1
     _logs_counts: ClassVar[bool] = False
     # The most rows that one event, or the start, adds to the log.

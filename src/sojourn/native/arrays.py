@@ -17,6 +17,8 @@ _CACHE_LINE = 64
 
 def record(**fields: DTypeLike) -> np.dtype[Any]:
     """A dtype whose items have `fields` as attributes, compiled or not."""
+    if hidden := [name for name in fields if hasattr(np.record, name)]:
+        raise TypeError(f"NumPy's own attributes would hide the fields {hidden}")
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 

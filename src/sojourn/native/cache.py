@@ -15,9 +15,11 @@ import platformdirs
 
 from sojourn.errors import warn
 
+_NEVER_COMPILED = ("cli", "io", "paper", "plots", "runs")
+
 
 @contextlib.contextmanager
-def disk_cache(function: Callable[..., Any], signature: object) -> Iterator[bool]:
+def disk_cache(function: Callable[..., Any], signature: object, on_miss: Callable[[], None] = lambda: None) -> Iterator[bool]:
     """Point Numba at the folder for this function and signature; yield whether it can be used.
 
     Each signature has a folder of its own because Numba numbers the files of one function
@@ -25,12 +27,14 @@ def disk_cache(function: Callable[..., Any], signature: object) -> Iterator[bool
     """
     root = _writable_root()
     if root is None:
-        announce_compilation("compiling")
+        _announce()
+        on_miss()
         yield False
         return
     folder = root / f"{function.__name__}-{_digest(str(signature).encode())}"
     if not any(folder.glob(f"*/*.py{sys.version_info.major}{sys.version_info.minor}*.nbc")):
-        announce_compilation("compiling for first use; later runs start at once")
+        _announce()
+        on_miss()
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -40,16 +44,17 @@ def disk_cache(function: Callable[..., Any], signature: object) -> Iterator[bool
 
 
 @functools.cache
-def announce_compilation(message: str) -> None:
+def _announce() -> None:
     """Explain the pause, once in a process."""
-    print(f"sojourn: {message} ...", file=sys.stderr, flush=True)
+    print("sojourn: compiling, which is needed only the first time ...", file=sys.stderr, flush=True)
 
 
 @functools.cache
 def _writable_root() -> Path | None:
-    # Numba notices edits only in a function's own file, so the name covers the whole package.
+    # Numba notices edits only in a function's own file, so the name covers all that it may compile.
     package = Path(__file__).parents[1]
-    source = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
+    files = (path for path in package.rglob("*.py") if path.parent.name not in _NEVER_COMPILED)
+    source = b"".join(path.read_bytes() for path in sorted(files))
     base = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sojourn"))
     root = base / _digest(source + f"{package}{numba.__version__}".encode())
     try:

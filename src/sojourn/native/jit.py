@@ -10,14 +10,15 @@ import numpy as np
 from numba.core import types
 from numba.core.typing.templates import infer_global
 
-from sojourn.native.cache import announce_compilation, disk_cache
+from sojourn.native.cache import disk_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 JIT_ENABLED: bool = not numba.config.DISABLE_JIT
 # Division by zero gives infinity, which is a legitimate time. For that reason, too, no fastmath.
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS: dict[str, object] = {"error_model": "numpy"}
 _COMPILING = threading.RLock()
+_ready: dict[object, Any] = {}
 
 
 def kernel(function: F) -> F:
@@ -30,10 +31,10 @@ def cold_kernel(function: F) -> F:
     return register(function, forceinline=False)
 
 
-def register(function: F, **options: bool) -> F:
+def register(function: F, **options: object) -> F:
     """Make `function` callable from compiled code, with Numba's `options`."""
     if JIT_ENABLED:
-        jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)
+        jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
         dispatcher = jit(function)
         # The type refers to the dispatcher only weakly.
         vars(function).update(dispatcher=dispatcher, numba_type=types.Dispatcher(dispatcher))
@@ -46,13 +47,20 @@ def interpreted(function: F) -> F:
     return np.errstate(all="ignore")(function)
 
 
-def compiled(function: F, *arguments: object, cache: bool = True) -> F:
-    """`function`, compiled for the types of `arguments`. It runs without the GIL."""
+def compiled(function: F, *arguments: object, first: Callable[[], None] = lambda: None) -> F:
+    """`function`, compiled for the types of `arguments`. It runs without the GIL.
+
+    `first` is called only if the code is neither in memory nor on disk.
+    """
     if not JIT_ENABLED:
         return interpreted(function)
     signature = tuple(numba.typeof(argument) for argument in arguments)
     with _COMPILING:
-        dispatcher: F = _compile(function, signature, cache)
+        if (function, signature) not in _ready:
+            with disk_cache(function, signature, first) as usable:
+                jit = numba.njit(signature, nogil=True, cache=usable, **_OPTIONS)
+                _ready[function, signature] = jit(function)
+    dispatcher: F = _ready[function, signature]
     return dispatcher
 
 
@@ -65,16 +73,6 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Where `function` lies in memory, compiled with the C calling convention."""
     with _COMPILING:
         return int(_compile_c_function(function, signature).address)
-
-
-@functools.cache
-def _compile(function: Callable[..., Any], signature: tuple[Any, ...], cache: bool) -> Any:
-    jit = functools.partial(numba.njit, signature, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    if not cache:
-        announce_compilation("compiling your model")
-        return jit()(function)
-    with disk_cache(function, signature) as usable:
-        return jit(cache=usable)(function)
 
 
 @functools.cache

@@ -11,6 +11,11 @@ from numba.extending import NativeValue, lower_builtin, models, register_model, 
 from numba.np.arrayobj import populate_array
 
 _SLOT = ir.IntType(64)
+_STRUCT_TYPES: dict[str, Any] = {}
+
+
+def _struct_type_named(name: str) -> Any:
+    return _STRUCT_TYPES[name]
 
 
 class StructType(types.Type):
@@ -19,6 +24,11 @@ class StructType(types.Type):
     def __init__(self, owner: Any) -> None:
         self.owner = owner
         super().__init__(f"{owner.__module__}.{owner.__qualname__}")
+        _STRUCT_TYPES[self.name] = self
+
+    def __reduce__(self) -> Any:
+        # By name, so that the disk cache also finds classes that are made at run time.
+        return _struct_type_named, (self.name,)
 
     @staticmethod
     def truncation_message(field: str) -> str:

@@ -46,14 +46,16 @@ class Plan:
         self.shared = self.sampler.prepare(laws)
 
     def _checked_until(self, until: float | None) -> float:
+        ends = self.model._ends_by_itself
         if until is None or (isinstance(until, float) and until == math.inf):
-            if self.model._ends_by_itself or self.max_events is not None:
+            if ends or self.max_events is not None or (ends is None and until is not None):
                 return math.inf
             if self.times is not None:
                 return float(self.times[-1])
             raise SojournError(
                 f"This {type(self.model).__name__} has no stopping condition, so it could run "
-                "for ever. Give until, max_events or times."
+                "for ever. Give until, max_events or times"
+                + ("." if ends is False else ", or until=math.inf if it ends by itself.")
             )
         until = checks.real("until", until, at_least=0) + 0.0
         if self.times is not None and self.times[-1] > until:

@@ -1,0 +1,48 @@
+"""The command line. Commands import the library only when they run, so that help is instant."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from sojourn.cli.sir import sir
+from sojourn.errors import SojournError
+from sojourn.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (sir,):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sojourn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sojourn(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Exact, fast simulation of systems whose waiting times are not exponential."""
+
+
+def main() -> None:
+    """Run a command, with warnings and errors as plain sentences."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+        try:
+            app(prog_name="sojourn")
+        except SojournError as error:
+            sys.exit(f"error: {error}")
+        except MemoryError:
+            sys.exit("error: There is not enough memory. Use fewer nodes, runs or workers.")

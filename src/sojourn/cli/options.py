@@ -1,0 +1,22 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Seed = Annotated[int | None, Option(help="Seed. By default a fresh one, which is printed.")]
+Method = Annotated[
+    str, Option(help="auto, laplace, direct, next-reaction, general, or the approximate nmga.")
+]
+Workers = Annotated[int | None, Option(help="Threads. By default one for each core.")]
+Plot = Annotated[Path | None, Option(help="Write a plot to this .png, .pdf or .svg file.")]
+
+Header = Annotated[
+    bool | None, Option("--header/--no-header", help="Whether the file's first row names columns.")
+]
+Delimiter = Annotated[str | None, Option(help='The file\'s delimiter: a character, or "tab".')]
+Decimal = Annotated[str | None, Option(help='The file\'s decimal mark: "." or ",".')]
+Comments = Annotated[str, Option(help="Characters that begin a comment line in the file.")]
+Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1251.")]
+Sheet = Annotated[str | None, Option(help="The sheet to read from a workbook.")]

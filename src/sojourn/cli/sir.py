@@ -1,0 +1,200 @@
+"""`sojourn sir`: the paper's epidemic, many times over."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import sojourn as sj
+from sojourn.cli import options
+from sojourn.errors import SojournError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from sojourn.runs.outbreaks import Estimate
+
+_CURVES = 30
+
+
+def sir(
+    network: Annotated[
+        Path | None, Argument(help="An edge list, or a Matrix Market, GML or GraphML file.")
+    ] = None,
+    well_mixed: Annotated[
+        int | None, Option(metavar="N", help="Instead of a file, N nodes that all meet.")
+    ] = None,
+    regular: Annotated[
+        int | None, Option(metavar="N", help="Instead of a file, a random regular graph of N nodes.")
+    ] = None,
+    degree: Annotated[int | None, Option(help="The degree of that graph.  [default: 5]")] = None,
+    activity: Annotated[
+        str, Option(metavar="LAW", help="The law of the gaps between a node's activations.")
+    ] = "powerlaw(alpha=1.5)",
+    q: Annotated[float, Option(help="The chance that a node keeps its rate after an event.")] = 0.0,
+    start: Annotated[str, Option(help="equilibrium or ordinary.")] = "equilibrium",
+    recovery: Annotated[
+        str | None, Option(metavar="LAW", help="The law of the time to recovery.")
+    ] = None,
+    lambda_eff: Annotated[
+        float | None,
+        Option(help="Instead of --recovery: exponential, with a mean of this many mean gaps."),
+    ] = None,
+    infected: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL", help="A first case. Repeat the option for more."),
+    ] = None,
+    cases: Annotated[
+        int | None, Option(help="Instead of --infected, this many random first cases.  [default: 1]")
+    ] = None,
+    runs: Annotated[int, Option(help="The number of outbreaks.")] = 1000,
+    major: Annotated[
+        float, Option(help="The share of nodes from which an outbreak counts as major.")
+    ] = 0.1,
+    seed: options.Seed = None,
+    method: options.Method = "auto",
+    workers: options.Workers = None,
+    table: Annotated[
+        Path | None, Option(help="Write a row for each run to this .csv or .parquet file.")
+    ] = None,
+    plot: options.Plot = None,
+    source: Annotated[str | None, Option(help="The file's column of one end of a link.")] = None,
+    target: Annotated[str | None, Option(help="The file's column of the other end.")] = None,
+    header: options.Header = None,
+    delimiter: options.Delimiter = None,
+    comments: options.Comments = "#%",
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Estimate the size of an SIR outbreak with bursty contacts.
+
+    Each node activates a random link at the events of its activity process, and infection
+    crosses the link in either direction. Example:
+
+    \b
+      sojourn sir --regular 2000 --activity "powerlaw(alpha=1.5)" --lambda-eff 1.2
+    """
+    from sojourn import checks
+    from sojourn.draws.seeds import resolve_seed
+    from sojourn.io.writing import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+
+    _exactly_one({"a network file": network, "--well-mixed": well_mixed, "--regular": regular})
+    _exactly_one({"--recovery": recovery, "--lambda-eff": lambda_eff})
+    if infected and cases is not None:
+        _exactly_one({"--infected": infected, "--cases": cases})
+    if degree is not None and regular is None:
+        raise SojournError("--degree belongs to --regular. Leave it out, or use --regular N.")
+    checks.real("--major", major, above=0, at_most=1)
+    for path, suffixes in ((table, TABLE_SUFFIXES), (plot, PICTURE_SUFFIXES)):
+        if path and check_destination(path, suffixes).resolve() == (network and network.resolve()):
+            raise SojournError(f"Writing {path} would replace the network. Choose another name.")
+    seed = resolve_seed(seed)
+    gaps = sj.parse_law(activity)
+    gaps = gaps.correlated(q) if q else gaps
+    illness = sj.parse_law(recovery) if recovery is not None else _recovery_at(lambda_eff, gaps)
+
+    if network is not None:
+        population = sj.read_network(
+            network, source=source, target=target, weight=False if source else None,
+            header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
+        )  # fmt: skip
+    elif regular is not None:
+        population = sj.Network.random_regular(regular, 5 if degree is None else degree, rng=seed)
+    else:
+        population = sj.Network.complete(checks.whole("--well-mixed", well_mixed, at_least=1))
+    numbered = isinstance(population.labels, range)
+    named = [int(label) if numbered and label.isdecimal() else label for label in infected or ()]
+    first_cases = named or checks.whole("--cases", 1 if cases is None else cases, at_least=1)
+    model = sj.ActivitySIR(
+        population, activity=gaps, recovery=illness, infected=first_cases, start=start
+    )
+    result = sj.ensemble(model, runs, method=method, rng=seed, workers=workers)
+    if (result["stop_reason"] == "stalled").any():
+        raise SojournError("Some outbreaks stalled before their end. Use less extreme laws.")
+    result["final_size"] = 1 - result["final"].sel(state="S", drop=True) / population.n_nodes
+
+    print(f"Network         {population._summary}")
+    print(f"Activity        {gaps}, {start} start")
+    print(f"Recovery        {illness}")
+    print(f"First cases     {', '.join(infected) if infected else f'{first_cases} at random'}")
+    _print_estimates(result, population.n_nodes, major)
+    if table is not None:
+        _write_table(result, table)
+    if plot is not None:
+        _write_plot(model, result, population.n_nodes, major, plot)
+
+
+def _exactly_one(given: dict[str, object]) -> None:
+    if sum(value is not None for value in given.values()) != 1:
+        *others, last = given
+        raise SojournError(f"Give exactly one of {', '.join(others)} and {last}.")
+
+
+def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
+    from sojourn import checks
+
+    activity._require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
+    mean = checks.real("--lambda-eff", lambda_eff, above=0) * activity.mean()
+    return sj.Exponential(rate=1 / mean)
+
+
+def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
+    return result["final_size"] >= major - 1e-12
+
+
+def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:
+    from sojourn.runs.outbreaks import chance_estimate, mean_estimate
+
+    sizes, large = result["final_size"].values, _is_major(result, major).values
+    print(
+        f"Runs            {len(sizes):,} by {result.attrs['method']} "
+        f"({result.attrs['accuracy']}), seed {result.attrs['seed']}\n"
+    )
+    mean = mean_estimate(sizes)
+    print(f"Final size      {_shown(mean)}, or {mean.value * n_nodes:,.1f} nodes")
+    chance = chance_estimate(int(large.sum()), len(sizes))
+    print(f"Major outbreak  {_shown(chance)}: the chance of reaching {100 * major:g}% of nodes")
+    if large.any():
+        print(f"Size if major   {_shown(mean_estimate(sizes[large]))}")
+
+
+def _shown(estimate: "Estimate") -> str:
+    value, low, high = estimate
+    if not low <= high:
+        return f"{value:#.4g} (from one run, so no interval)"
+    return f"{value:#.4g} (95% CI {max(low, 0):#.4g} to {min(high, 1):#.4g})"
+
+
+def _write_table(result: "xr.Dataset", path: Path) -> None:
+    from sojourn.io.writing import write_table
+
+    per_run = result["final"].to_dataset("state")
+    per_run = per_run.assign(result[["final_size", "end_time", "n_events", "stop_reason"]])
+    table = per_run.to_dataframe().reset_index()
+    write_table(table.assign(seed=str(result.attrs["seed"]), method=result.attrs["method"]), path)
+    print(f"Wrote {path}")
+
+
+def _write_plot(
+    model: "sj.ActivitySIR", result: "xr.Dataset", n_nodes: int, major: float, path: Path
+) -> None:
+    import numpy as np
+
+    from sojourn import plot
+
+    figure, (sizes, courses) = plot.new_figure(columns=2)
+    plot.plot_final_sizes(result["final_size"].values, n_nodes, major, sizes)
+    sizes.set_title(f"{result.sizes['run']:,} outbreaks")
+    # The same seed gives the same runs again, this time with their course recorded.
+    first = result.isel(run=slice(_CURVES))
+    end = float(first["end_time"].max()) or 1.0
+    again = sj.ensemble(
+        model, first.sizes["run"], times=np.linspace(0, end, 400),
+        method=result.attrs["method"], rng=result.attrs["seed"],
+    )  # fmt: skip
+    infected = again["counts"].sel(state="I").T / n_nodes
+    courses.plot(again["time"], infected, color="C0", alpha=0.45, linewidth=1)
+    courses.set(xlabel="time", ylabel="share of nodes infected", xlim=(0, end), ylim=(0, None))
+    courses.set_title(f"The first {first.sizes['run']}")
+    plot.save_figure(figure, path)
+    print(f"Wrote {path}")

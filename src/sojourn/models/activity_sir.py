@@ -1,0 +1,232 @@
+"""The paper's epidemic, in which nodes activate their links at the events of a renewal process."""
+
+import reprlib
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import ModelState
+from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.laws.text import as_law
+from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.models.selection import Nodes, select
+from sojourn.native.arrays import Floats, Int32s, Int64s, record, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.networks.adapters import as_network
+from sojourn.networks.build import as_plain_contacts
+
+SUSCEPTIBLE, INFECTED, RECOVERED = range(3)
+ACTIVITY, RECOVERY = range(2)
+NOBODY = -1
+
+_NODE = record(
+    # When the node's clock last rang, if it has been left stopped since.
+    idle_since=np.float64,
+    # The number of its links that join a susceptible and an infected node.
+    exposure=np.int32,
+    status=np.int8,
+    started=np.bool_,
+)
+
+
+class ActivitySIR(Model):
+    """SIR in which each node, at the events of its `activity` process, activates a random link.
+
+    Infection crosses an activated link in either direction, and ends after a `recovery` time.
+    `infected` is a list of labels, or a count or a fraction of nodes drawn anew in each run.
+    With start="equilibrium" the activity has been going on for ever; with "ordinary" every
+    node has just been active at time 0.
+    """
+
+    _states = ("S", "I", "R")
+    _ends_by_itself = True
+    _log_width = 3
+
+    def __init__(
+        self,
+        network: Any,
+        *,
+        activity: Law | str,
+        recovery: Law | str,
+        infected: Nodes = 1,
+        start: str = "equilibrium",
+    ) -> None:
+        activity, recovery = as_law("activity", activity), as_law("recovery", recovery)
+        self._equilibrium = starts_in_equilibrium(start, [activity])
+        if recovery._keep_probability:
+            raise SojournError(
+                "A node recovers only once, so its recovery times cannot be correlated. "
+                "Correlate the activity instead."
+            )
+        self._laws = [LawUse(activity, self._equilibrium), LawUse(recovery)]
+        self._network = as_network(network)
+        self._links = as_plain_contacts(self._network)
+        self._first_cases = select("infected", infected, self._network)
+        if not self._first_cases.size:
+            raise SojournError(
+                f"infected={infected!r} infects nobody. Give a count of at least 1, or a list of "
+                "labels such as [0]."
+            )
+        self._n_clocks, self._most_rows = 2 * self._network.n_nodes, self._first_cases.size
+        self._text = (
+            f"ActivitySIR({self._network!r}, activity={activity!r}, recovery={recovery!r}, "
+            f"infected={reprlib.repr(infected)}, start={start!r})"
+        )
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def _new_state(self) -> ModelState:
+        n, links = self._network.n_nodes, self._links
+        state = _ActivityState(
+            n=n,
+            well_mixed=links is None,
+            # Where activations can tie with infections, a clock started late would lose its turn.
+            lazy=links is not None and not self._laws[ACTIVITY].law._has_atoms,
+            equilibrium=self._equilibrium,
+            named_cases=self._first_cases.named,
+            n_named_cases=len(self._first_cases.named),
+            n_cases=self._first_cases.size,
+            nodes=zeros(n, _NODE),
+            touched=zeros(n, np.int32),
+        )
+        if links is not None:
+            state.assign(offsets=links.offsets, neighbours=links.targets)
+        return state
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        import pandas as pd
+
+        node, status, source = rows.fields.T
+        return {
+            "node": self._network._label_column(node),
+            "state": pd.Categorical.from_codes(status, categories=pd.Index(self._states)),
+            "source": self._network._label_column(source),
+        }
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        changes = np.array([[0, 0, 0], [-1, 1, 0], [0, -1, 1]])
+        return initial + np.cumsum(changes[rows.fields[:, 1]], axis=0)
+
+
+class _ActivityState(ModelState):
+    """Clock i is node i's activity, and clock n + i its recovery.
+
+    On a graph a node's activity matters only while the node is exposed, so only then does its
+    clock run. An outbreak then costs its own size, not the network's.
+    """
+
+    n: int
+    well_mixed: bool
+    lazy: bool
+    equilibrium: bool
+    offsets: Int64s
+    neighbours: Int32s
+    named_cases: Int32s
+    n_named_cases: int
+    n_cases: int
+    nodes: Annotated[Any, _NODE]
+    touched: Int32s
+    n_touched: int
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        for index in range(self.n_touched):
+            touched = self.nodes[self.touched[index]]
+            touched.exposure, touched.status, touched.started = 0, SUSCEPTIBLE, False
+        self.n_touched = 0
+        counts = self._counts
+        counts[SUSCEPTIBLE], counts[INFECTED], counts[RECOVERED] = self.n, 0, 0
+        if not self.lazy:
+            for node in range(self.n):
+                self.wake(clocks, node)
+        while counts[INFECTED] < self.n_cases:
+            case = int(counts[INFECTED])
+            node = self.named_cases[case] if case < self.n_named_cases else clocks.rng.integers(self.n)
+            if self.nodes[node].status == SUSCEPTIBLE:
+                self.wake(clocks, node)
+                self.infect(clocks, node, NOBODY)
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        if clock >= self.n:
+            self.recover(clocks, clock - self.n)
+        elif self.can_matter(clock):
+            self.activate(clocks, clock)
+        else:
+            self.nodes[clock].idle_since = clocks.now
+
+    @kernel
+    def can_matter(self, node: int) -> bool:
+        if self.lazy:
+            return bool(self.nodes[node].exposure > 0)
+        if self.nodes[node].status == RECOVERED or self._counts[SUSCEPTIBLE] == 0:
+            return False
+        return bool(self.well_mixed or self.offsets[node + 1] > self.offsets[node])
+
+    @kernel
+    def activate(self, clocks: Clocks, node: int) -> None:
+        """Activate a random link of `node`; infection crosses it in either direction."""
+        clocks.renew(node)
+        other = self.random_neighbour(clocks, node)
+        mine, theirs = self.nodes[node].status, self.nodes[other].status
+        if mine + theirs == SUSCEPTIBLE + INFECTED:
+            victim, source = (other, node) if mine == INFECTED else (node, other)
+            self.infect(clocks, victim, source)
+
+    @kernel
+    def random_neighbour(self, clocks: Clocks, node: int) -> int:
+        if self.well_mixed:
+            other = clocks.rng.integers(self.n - 1)
+            return other + (other >= node)
+        first = self.offsets[node]
+        return int(self.neighbours[first + clocks.rng.integers(self.offsets[node + 1] - first)])
+
+    @cold_kernel
+    def infect(self, clocks: Clocks, node: int, source: int) -> None:
+        self.change(clocks, node, INFECTED, source)
+        clocks.start(self.n + node, RECOVERY)
+        if self.lazy:
+            for link in range(self.offsets[node], self.offsets[node + 1]):
+                other = self.neighbours[link]
+                if self.nodes[other].status == INFECTED:
+                    self.nodes[other].exposure -= 1
+                elif self.nodes[other].status == SUSCEPTIBLE:
+                    self.nodes[node].exposure += 1
+                    self.nodes[other].exposure += 1
+                    self.wake(clocks, other)
+
+    @kernel
+    def recover(self, clocks: Clocks, node: int) -> None:
+        self.change(clocks, node, RECOVERED, NOBODY)
+        if self._counts[INFECTED] == 0:
+            clocks.finish()
+        if self.lazy:
+            for link in range(self.offsets[node], self.offsets[node + 1]):
+                other = self.nodes[self.neighbours[link]]
+                other.exposure -= other.status == SUSCEPTIBLE
+
+    @kernel
+    def change(self, clocks: Clocks, node: int, status: int, source: int) -> None:
+        self.nodes[node].status, self.nodes[node].exposure = status, 0
+        self._counts[status - 1] -= 1.0
+        self._counts[status] += 1.0
+        self._log.add(clocks.now, (node, status, source))
+
+    @cold_kernel
+    def wake(self, clocks: Clocks, node: int) -> None:
+        """Run the node's clock as if it had never been left idle."""
+        if not self.nodes[node].started:
+            self.nodes[node].started = True
+            self.touched[self.n_touched] = node
+            self.n_touched += 1
+            if self.equilibrium:
+                clocks.start_in_equilibrium(node, ACTIVITY)
+            else:
+                clocks.start_since(node, ACTIVITY, 0.0)
+        elif not clocks.is_running(node):
+            clocks.renew_since(node, self.nodes[node].idle_since)

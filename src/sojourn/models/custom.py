@@ -1,0 +1,214 @@
+"""Models that users write as two plain functions."""
+
+import functools
+import hashlib
+import inspect
+import keyword
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.driver import Job, ModelState, drive
+from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError, suggestion
+from sojourn.laws.law import Law
+from sojourn.laws.text import as_law
+from sojourn.models.custom_state import CustomState
+from sojourn.models.model import Model, Rows
+from sojourn.models.user_code import UserCode
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import compiled, interpreted
+
+_ARRAY_TYPES = "?bhilqBHILQfd"
+_state_classes: dict[str, tuple[type[CustomState], UserCode]] = {}
+
+
+class CustomModel(Model):
+    """A model from `start(state, clocks)` and `on_ring(state, clocks, clock)`.
+
+    Clocks are numbered from 0 to `n_clocks` - 1. Each name in the three mappings becomes an
+    attribute of `state`:
+
+    - `laws`: a law, or a list of laws, to pass to the clock verbs;
+    - `state`: numbers and arrays, put back to these values at the start of every run;
+    - `constants`: numbers and read-only arrays, which are not copied for each run.
+
+    `record` names the numbers and arrays in `state` that become the run's counts. With
+    `debug=True` the functions run uncompiled, so `print`, breakpoints and tracebacks work.
+    """
+
+    _logs_counts = True
+
+    def __init__(
+        self,
+        start: Callable[[Any, Any], object],
+        on_ring: Callable[[Any, Any, int], object],
+        *,
+        n_clocks: int,
+        laws: Mapping[str, Law | str | Sequence[Law | str]] | None = None,
+        state: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        record: Sequence[str] = (),
+        debug: bool = False,
+    ) -> None:
+        self._functions = (
+            _checked_function("start", start, "state", "clocks"),
+            _checked_function("on_ring", on_ring, "state", "clocks", "clock"),
+        )
+        self._n_clocks = checks.whole("n_clocks", n_clocks, at_least=1, at_most=MAX_CLOCKS)
+        self._debug = bool(debug)
+        _check_names(laws=laws, state=state, constants=constants)
+        self._variables = {name: _checked_value(name, v) for name, v in (state or {}).items()}
+        self._constants = {name: _checked_value(name, v) for name, v in (constants or {}).items()}
+        self._named_laws = dict(laws or {})
+        self._all_laws: list[Law] = []
+        for name, given in self._named_laws.items():
+            self._constants[name] = self._number_laws(name, given)
+        self._record = [record] if isinstance(record, str) else list(dict.fromkeys(record))
+        self._states = [label for name in self._record for label in self._count_names(name)]
+        self._whole_counts = all(
+            np.asarray(self._variables[name]).dtype.kind != "f" for name in self._record
+        )
+        names = UserCode(*self._functions).names
+        self._ends_by_itself = True if "finish" in names else None
+        stationary = "start_in_equilibrium" in names
+        self._laws = [LawUse(law, stationary and law._has_equilibrium) for law in self._all_laws]
+
+    def __repr__(self) -> str:
+        start, on_ring = (function.__name__ for function in self._functions)
+        numbers = {
+            name: value
+            for name, value in (self._constants | self._variables).items()
+            if np.ndim(value) == 0 and name not in self._named_laws
+        }
+        return (
+            f"CustomModel({start}, {on_ring}, n_clocks={self._n_clocks}, "
+            f"laws={self._named_laws}, numbers={numbers})"
+        )
+
+    def _number_laws(self, name: str, given: Any) -> Any:
+        first, several = len(self._all_laws), isinstance(given, list | tuple)
+        self._all_laws += [as_law(name, law) for law in (given if several else [given])]
+        return _checked_value(name, np.arange(first, len(self._all_laws)) if several else first)
+
+    def _count_names(self, name: str) -> list[str]:
+        if name not in self._variables:
+            known = suggestion(name, self._variables) if self._variables else "Add it there."
+            raise SojournError(f"record names {name!r}, which is not in state. {known}")
+        if name in ("time", "clock"):
+            raise SojournError(f"The event table has its own column {name!r}. Rename yours.")
+        value = self._variables[name]
+        if np.ndim(value) and (value.ndim > 1 or value.dtype not in (np.int64, np.float64)):
+            raise SojournError(
+                f"{name!r} cannot be recorded. Make it a one-dimensional array of int64 or float64."
+            )
+        return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
+
+    def _new_state(self) -> ModelState:
+        fields = {name: _field_type(value, True) for name, value in self._variables.items()}
+        fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
+        if self._debug:
+            state_class = _state_class("Debugged", fields, *self._functions)
+        else:
+            code = UserCode(*self._functions)
+            name = "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
+            if name not in _state_classes:
+                _state_classes[name] = _state_class(name, fields, *code.kernels()), code
+            state_class = _state_classes[name][0]
+        return state_class(self._variables, self._constants, self._record)
+
+    def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
+        if self._debug:
+            return interpreted(drive)
+        state_class, code = _state_classes[type(state).__name__]
+
+        def check_functions() -> None:
+            both = numba.typeof(state), numba.typeof(clocks)
+            code.check(state_class._users_start, *both)
+            code.check(state_class._users_on_ring, *both, numba.int64)
+
+        return functools.partial(_explain_errors, compiled(drive, state, clocks, job, first=check_functions))
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
+        values = iter(rows.values.T)
+        for name in self._record:
+            whole = np.asarray(self._variables[name]).dtype.kind != "f"
+            for label in self._count_names(name):
+                columns[label] = next(values).astype(np.int64 if whole else np.float64)
+        return columns
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        return rows.values
+
+
+def _explain_errors(run: Callable[..., None], state: ModelState, clocks: Clocks, job: Job) -> None:
+    try:
+        run(state, clocks, job)
+    except (IndexError, ZeroDivisionError) as error:
+        raise SojournError(
+            f"The model failed in run {job.run} at t = {clocks.now:g}: {error}. "
+            "Pass debug=True to CustomModel to see the line."
+        ) from error
+
+
+def _state_class(name: str, fields: dict[str, Any], start: Any, on_ring: Any) -> type[CustomState]:
+    members = {"_users_start": start, "_users_on_ring": on_ring, "__module__": __name__}
+    return type(name, (CustomState,), members | {"__annotations__": fields})
+
+
+def _field_type(value: Any, writable: bool) -> Any:
+    if isinstance(value, np.ndarray):
+        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
+    return type(value)
+
+
+def _checked_function(role: str, function: Any, *parameters: str) -> Callable[..., object]:
+    function = getattr(function, "py_func", function)
+    wanted = f"def {role}({', '.join(parameters)})"
+    if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
+        raise SojournError(f"{role} must be a plain function, not {function!r}. Write {wanted}.")
+    if len(inspect.signature(function).parameters) != len(parameters):
+        raise SojournError(
+            f"{function.__name__}{inspect.signature(function)} has the wrong parameters for "
+            f"{role}. Write {wanted}."
+        )
+    return function
+
+
+def _check_names(**groups: Mapping[str, Any] | None) -> None:
+    seen: set[str] = set()
+    for role, group in groups.items():
+        if not isinstance(group, Mapping | None):
+            raise SojournError(f"{role} must be a dict from names to values, not {group!r}.")
+        for name in group or ():
+            valid = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+            if not valid or name.startswith("_") or name in seen or hasattr(CustomState, name):
+                raise SojournError(
+                    f"{name!r} in {role} is taken or cannot be an attribute. Choose another name."
+                )
+            seen.add(name)
+
+
+def _checked_value(name: str, value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return checks.whole(name, int(value), at_least=-(2**63))
+    if isinstance(value, numbers.Real):
+        return float(value)
+    try:
+        array = np.array(value, order="C")
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
+        kind = "a law, which belongs in laws={...}" if isinstance(value, Law) else type(value).__name__
+        raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")
+    array.flags.writeable = False
+    return array if array.ndim else array.item()

@@ -1,0 +1,48 @@
+"""Choosing nodes: by label, or a number or a share of them at random."""
+
+import numbers
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.errors import SojournError
+from sojourn.native.arrays import Int32s
+from sojourn.networks.network import Network
+
+Nodes = int | float | str | Iterable[Hashable]
+
+
+class Selection(NamedTuple):
+    """Nodes that are named, or the number of nodes to draw anew in each run."""
+
+    named: Int32s
+    drawn: int
+
+    @property
+    def size(self) -> int:
+        return len(self.named) + self.drawn
+
+
+def select(name: str, nodes: Nodes, network: Network) -> Selection:
+    """Read a list of labels, a count (an int) or a fraction (a float)."""
+    nobody = np.empty(0, np.int32)
+    if isinstance(nodes, numbers.Integral):
+        return Selection(nobody, checks.whole(f"{name}, a count,", nodes, at_most=network.n_nodes))
+    if isinstance(nodes, numbers.Real):
+        share = checks.real(f"{name}, a fraction,", nodes, at_least=0, at_most=1)
+        if share and not round(share * network.n_nodes):
+            raise SojournError(
+                f"{name}={share} is less than one of the {network.n_nodes:,} nodes. "
+                "Give a larger fraction or a count."
+            )
+        return Selection(nobody, round(share * network.n_nodes))
+    if not isinstance(nodes, Iterable):
+        raise SojournError(f"{name} must be a list of labels, a count or a fraction, not {nodes!r}.")
+    named = network._locate([nodes] if isinstance(nodes, str) else nodes)
+    distinct, counts = np.unique(named, return_counts=True)
+    for node in distinct[counts > 1][:1]:
+        raise SojournError(f"{name} names node {network.labels[node]!r} twice. Remove one.")
+    # In a fixed order, so that a set of labels gives the same runs in every process.
+    return Selection(distinct, 0)

@@ -1,0 +1,1 @@
+"""Networks in the compact form that compiled models use."""
