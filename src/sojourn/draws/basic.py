@@ -9,6 +9,9 @@ from sojourn.draws.variate import Variate, draw_from
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
 
+# Up to this shape, summing simpler variates is faster than rejection.
+_MOST_SUMMED = 3.0
+
 
 @cold_kernel
 def gamma_draw(rng: Stream, shape: float) -> float:
@@ -50,8 +53,16 @@ class ScaledGamma(Variate):
     @kernel
     def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
         shape, scale, shift = self.shape, self.scale, self.shift
+        if shape > _MOST_SUMMED or shape * 2.0 != int(shape * 2.0):
+            for index in range(start, stop):
+                out[index] = shift + scale * rng.standard_gamma(shape)
+            return
+        # Shapes add: an exponential variate has shape 1, and half a squared normal has shape 1/2.
         for index in range(start, stop):
-            out[index] = shift + scale * rng.standard_gamma(shape)
+            total = 0.5 * rng.normal() ** 2 if shape != int(shape) else 0.0
+            for _ in range(int(shape)):
+                total += rng.exponential()
+            out[index] = shift + scale * total
 
 
 class Discrete(Variate):

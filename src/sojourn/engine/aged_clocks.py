@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.draws.basic import pick
 from sojourn.engine.hazards import Hazard
 from sojourn.engine.law_table import Recipes
-from sojourn.engine.rate_clocks import FASTEST, SteppingClocks
+from sojourn.engine.stepping_clocks import FASTEST, SteppingClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s, zeros

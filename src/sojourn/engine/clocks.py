@@ -108,12 +108,12 @@ class Clocks(Struct):
     @kernel
     def set_rate(self, clock: int, rate: float) -> None:
         """Make the clock exponential with this rate, from now on. At 0 it never rings."""
-        self.stop(clock)
+        self._check(clock)
         if not rate >= 0.0:
             _refuse(_BAD_RATE, float(rate), float(clock))
         self._clocks[clock].law = self._laws.size
         self._kept_rates[clock] = rate
-        self._arm_rate(clock, np.float64(rate))
+        self._replace_rate(clock, np.float64(rate))
 
     @kernel
     def is_running(self, clock: int) -> bool:
@@ -245,6 +245,11 @@ class Clocks(Struct):
     def _by_rate(self, law: int) -> bool:
         """Whether waits of this law reach the sampler as rates, and not as gaps."""
         return bool(self._laws.traits[law].by_rate)
+
+    @kernel
+    def _replace_rate(self, clock: int, rate: float) -> None:
+        self._cancel(clock)
+        self._arm_rate(clock, rate)
 
     def _arm_rate(self, clock: int, rate: float) -> None:
         """Let a stopped clock ring at a constant rate, which may be 0 or infinite."""

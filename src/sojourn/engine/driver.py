@@ -8,8 +8,8 @@ from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
-STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled")
-UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED = range(5)
+STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit")
+UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT = range(6)
 _PAUSED = -1
 
 _LAST_TIME = float(np.finfo(float).max)
@@ -23,6 +23,13 @@ class ModelState(Struct):
     _log: Log
     _counts: Floats
     _n_counts: int
+    # Figures that describe a whole run, such as an epidemic's peak.
+    _measures: Floats
+    _n_measures: int
+    # When `on_alarm` is due. It comes after any clocks that ring at that very time.
+    _alarm: float
+    # Set by a model that finishes a run because it has outgrown a limit.
+    _at_limit: bool
 
     def begin(self, clocks: Clocks) -> None:
         """Return to the initial state and start the first clocks. All clocks are stopped."""
@@ -31,6 +38,10 @@ class ModelState(Struct):
     def on_ring(self, clocks: Clocks, clock: int) -> None:
         """Act on a clock that has rung, and so has stopped."""
         raise NotImplementedError
+
+    @kernel
+    def on_alarm(self, clocks: Clocks) -> None:
+        """Act at the time that the model set in `_alarm`, which has been put back to infinity."""
 
     @cold_kernel
     def _observe(self, out: Floats, row: int) -> None:
@@ -56,6 +67,7 @@ class Job(Struct):
     initial: Floats
     counts: Floats
     final: Floats
+    measures: Floats
     end_times: Floats
     n_events: Int64s
     reasons: Int8s
@@ -75,6 +87,7 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 @cold_kernel
 def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     clocks._reset(job.run)
+    state._alarm, state._at_limit = np.inf, False
     state.begin(clocks)
     state._observe(job.initial, 0)
     job.initial_events, state._log.count = state._log.used, 0
@@ -87,20 +100,32 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
     most_rings = STALL_RINGS + 16 * clocks._size
     while log.used < log.full and not clocks._is_interrupted():
         if clocks._finished:
-            return FINISHED
+            return LIMIT if state._at_limit else FINISHED
         if log.count >= job.max_events:
             return MAX_EVENTS
         if job.rings_at_one_time > most_rings:
             return STALLED
         before = clocks.now
-        clock = clocks._advance(horizon)
+        clock = clocks._advance(min(horizon, state._alarm))
         if clock < 0:
-            return NO_CLOCKS if clock == NEVER or job.until == np.inf else UNTIL
+            if state._alarm > horizon:
+                idle = clock == NEVER and state._alarm == np.inf
+                return NO_CLOCKS if idle or job.until == np.inf else UNTIL
+            _sound_alarm(state, clocks, job)
+            continue
         if job.grid[job.next_point] < clocks.now:
             _record_before(state, job, clocks.now)
         job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == before else 0
         state.on_ring(clocks, clock)
     return _PAUSED
+
+
+@cold_kernel
+def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
+    job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state._alarm else 0
+    clocks.now, state._alarm = state._alarm, np.inf
+    _record_before(state, job, clocks.now)
+    state.on_alarm(clocks)
 
 
 @cold_kernel
@@ -113,10 +138,12 @@ def _record_before(state: ModelState, job: Job, time: float) -> None:
 @cold_kernel
 def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
     # After a run that was cut short, the later counts are unknown and stay NaN.
-    if reason != MAX_EVENTS and reason != STALLED:
+    if reason != MAX_EVENTS and reason != STALLED and reason != LIMIT:
         _record_before(state, job, np.inf)
     row = job.run - job.first_row
     state._observe(job.final, row)
+    for index in range(state._n_measures):
+        job.measures[row * state._n_measures + index] = state._measures[index]
     job.end_times[row] = job.until if reason == UNTIL else clocks.now
     job.n_events[row], job.reasons[row] = state._log.count, reason
     job.run, job.begun = job.run + 1, False

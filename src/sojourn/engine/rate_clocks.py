@@ -1,37 +1,33 @@
-"""What the Gillespie samplers share: every clock is a rate, and time moves in steps."""
+"""What the Laplace and the direct method share: every clock is a rate in a tree of sums."""
 
-from sojourn.engine.clocks import Clocks
-from sojourn.native.jit import kernel
+from sojourn.engine.law_table import Recipes
+from sojourn.engine.stepping_clocks import FASTEST, SteppingClocks
+from sojourn.engine.sum_tree import SumTree
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.vectors import LANES
 
-# A faster clock runs at this rate, so that a sum never overflows. Its wait, 1e-298, is as good as 0.
-FASTEST = 2.0**990
 # A slower clock never rings. Its mean wait would be past the largest float.
-SLOWEST = 2.0**-1022
-
-
-class SteppingClocks(Clocks):
-    """Clocks whose time is a sum of steps."""
-
-    # What rounding has dropped from `now`, so that many tiny steps still add up.
-    _carry: float
-
-    @kernel
-    def _step(self, wait: float, horizon: float) -> bool:
-        """Move on by `wait`, unless that passes the horizon."""
-        step = wait + self._carry
-        later = self.now + step
-        if not later <= horizon:
-            self._carry = 0.0
-            return False
-        self._carry = step - (later - self.now)
-        self.now = max(later, self.now)
-        return True
+_SLOWEST = 2.0**-1022
 
 
 class RateClocks(SteppingClocks):
-    """Clocks that know only their rates."""
+    """A running clock's mark is 1."""
 
     always_by_rate = True
+
+    _tree: SumTree
+
+    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
+        super().__init__(size, recipes, seed)
+        self._tree = SumTree(size)
+
+    @kernel
+    def _choose(self) -> int:
+        """A running clock, with a chance proportional to its rate."""
+        while True:
+            clock = self._tree.find(self.rng.random() * self._tree.total)
+            if clock >= 0:
+                return clock
 
     @kernel
     def _by_rate(self, law: int) -> bool:
@@ -40,3 +36,37 @@ class RateClocks(SteppingClocks):
     @kernel
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
         """Never reached, since every law comes as a rate."""
+
+    @kernel
+    def _arm_rate(self, clock: int, rate: float) -> None:
+        self._clocks[clock].mark = 1
+        self._tree.set(clock, min(rate, FASTEST) if rate >= _SLOWEST else 0.0)
+
+    @kernel
+    def _replace_rate(self, clock: int, rate: float) -> None:
+        self._arm_rate(clock, rate)
+
+    @kernel
+    def _cancel(self, clock: int) -> None:
+        if self._is_armed(clock):
+            self._disarm(clock)
+
+    @kernel
+    def _disarm(self, clock: int) -> None:
+        self._clocks[clock].mark = 0
+        self._tree.set(clock, 0.0)
+
+    @kernel
+    def _is_armed(self, clock: int) -> bool:
+        return bool(self._clocks[clock].mark != 0)
+
+    @cold_kernel
+    def _clear(self) -> None:
+        tree = self._tree
+        tree._settle_elsewhere()
+        for index in range(tree.n_used):
+            first = int(tree.used[index]) * LANES
+            for clock in range(first, min(first + LANES, self._size)):
+                self._clocks[clock].mark = 0
+        tree.clear()
+        self._carry = 0.0

@@ -25,8 +25,9 @@ _MOST_NEAR = 32
 _NEAR_ROOM = 1024
 _LAST_KEY = 2**63 - 1
 _ENTRIES_A_LINE = 4
+_CHUNKS_AHEAD = 4
 # The clocks in a bucket of at most this many chunks ring soon enough to be worth prefetching.
-_DUE_SOON = 64
+_DUE_SOON = 512
 _KEEP_ALL, _KEEP_LIVE, _KEEP_NONE = range(3)
 _OWNER = 2**32 - 1
 _MARKS = 2**31 - 1
@@ -185,6 +186,7 @@ class Wheel(Struct):
                 continue
             head = int(bucket.head)
             for place in range(head, head + _CHUNK if bucket.chunks > 1 else bucket.tail):
+                prefetch(self.owners, self.entries[place].ticket & _OWNER)
                 self._insert_near(self.entries[place].key, self.entries[place].ticket)
             bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
             if bucket.chunks == 0:
@@ -199,10 +201,14 @@ class Wheel(Struct):
         bucket = self.buckets[index]
         head, tail, chunks = int(bucket.head), int(bucket.tail), int(bucket.chunks)
         self._vacate(index)
+        scout, lead = head // _CHUNK, 0
         for remaining in range(chunks, 0, -1):
-            following = self.next_chunk[head // _CHUNK] * _CHUNK
-            for place in range(0, _CHUNK, _ENTRIES_A_LINE):
-                prefetch(self.entries, following + place)
+            while lead < min(remaining - 1, _CHUNKS_AHEAD):
+                scout, lead = int(self.next_chunk[scout]), lead + 1
+                prefetch(self.next_chunk, scout)
+                for place in range(0, _CHUNK, _ENTRIES_A_LINE):
+                    prefetch(self.entries, scout * _CHUNK + place)
+            lead -= 1
             for place in range(head, head + _CHUNK if remaining > 1 else tail):
                 key, ticket = int(self.entries[place].key), int(self.entries[place].ticket)
                 if keep == _KEEP_NONE:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from sojourn import checks
+from sojourn.draws.blocks import exp_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
 from sojourn.laws.law import Law
@@ -66,5 +67,7 @@ class _LogNormalGap(Variate):
     sigma: float
 
     @kernel
-    def draw(self, rng: Stream) -> float:
-        return float(np.exp(self.mu + self.sigma * rng.normal()))
+    def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            out[index] = self.mu + self.sigma * rng.normal()
+        exp_block(out, start, stop)

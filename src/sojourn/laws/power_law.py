@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.draws.basic import ScaledGamma
+from sojourn.draws.blocks import expm1_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
 from sojourn.laws.exponential import Exponential
@@ -83,5 +84,7 @@ class _PowerLawGap(Variate):
     scale: float
 
     @kernel
-    def draw(self, rng: Stream) -> float:
-        return float(self.scale * np.expm1(self.power * rng.exponential()))
+    def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            out[index] = self.power * rng.exponential()
+        expm1_block(out, start, stop, self.scale)

@@ -32,6 +32,8 @@ class Model(ABC):
     # The names of the counts.
     _states: Sequence[str]
     _whole_counts = True
+    # The names of the figures that describe a whole run.
+    _measures: Sequence[str] = ()
     # Whether runs end without being told when. None if only the user can know.
     _ends_by_itself: bool | None = False
     _log_width: ClassVar[int] = 1

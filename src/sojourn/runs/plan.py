@@ -101,6 +101,7 @@ class Outcomes:
 
     counts: Floats
     final: Floats
+    measures: Floats
     end_times: Floats
     n_events: NDArray[np.int64]
     reasons: NDArray[np.int8]
@@ -111,6 +112,7 @@ class Outcomes:
         return cls(
             counts=np.full((runs, points, states), np.nan),
             final=np.empty((runs, states)),
+            measures=np.empty((runs, len(plan.model._measures))),
             end_times=np.empty(runs),
             n_events=np.empty(runs, np.int64),
             reasons=np.empty(runs, np.int8),
@@ -139,6 +141,7 @@ class Worker:
         )
         self.state = model._new_state()
         self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
+        self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
         self.clocks = plan.sampler(model._n_clocks, plan.recipes, plan.seed, **plan.shared)
         grid = np.append([] if plan.times is None else plan.times, np.inf)
         self.job = Job(

@@ -1,0 +1,80 @@
+"""The paper's Figure 1 workload: N renewal processes with power laws of three exponents."""
+
+import functools
+
+import sojourn as sj
+from benchmarks.measuring import baseline, in_new_process, in_turn, print_table, seconds
+
+EVENTS = 10_000_000
+LAWS = [sj.PowerLaw(alpha=alpha) for alpha in (1, 1.5, 2)]
+
+
+def ns_per_event(model: sj.Renewal, method: str, events: int = EVENTS) -> float:
+    """The set-up is timed on its own, and taken off."""
+    run = functools.partial(sj.simulate, model, keep_events=False, method=method, rng=1)
+    run(max_events=1)
+    return (seconds(run, max_events=events) - seconds(run, max_events=1)) / events * 1e9
+
+
+def figure_one(n: int, method: str) -> float:
+    return ns_per_event(sj.Renewal(LAWS, n=[n // 3, n // 3, n - 2 * (n // 3)]), method)
+
+
+def draws_alone() -> float:
+    """The floor: a gap for each event, and nothing else."""
+    return sum(seconds(law.sample, 100_000, rng=1) for law in LAWS) / 300_000 * 1e9
+
+
+def speed() -> None:
+    rows = []
+    for n in (10, 10**3, 10**5, 10**6):
+        ns = in_turn(
+            {
+                "C++": lambda n=n: baseline("laplace_tree", n, EVENTS // 2)[0],
+                "laplace": functools.partial(figure_one, n, "laplace"),
+                "auto": functools.partial(figure_one, n, "auto"),
+                "floor": draws_alone,
+            }
+        )
+        rows.append([n, *ns.values(), ns["C++"] / ns["laplace"], ns["C++"] / ns["auto"]])
+    columns = ["N", "C++", "laplace", "auto", "draws alone", "C++ / laplace", "C++ / auto"]
+    print_table("Figure 1, ns an event", columns, rows)
+
+
+def scaling() -> None:
+    ns = in_turn({n: functools.partial(figure_one, n, "auto") for n in (10**3, 10**7)})
+    row = [*ns.values(), ns[10**7] / ns[10**3]]
+    print_table("Figure 1 with auto, ns an event", ["N = 10^3", "N = 10^7", "ratio"], [row])
+
+
+def samplers() -> None:
+    laws = [
+        sj.Exponential(rate=1),
+        sj.PowerLaw(alpha=1.5),
+        sj.PowerLaw(alpha=1.5).correlated(0.9),
+        sj.Weibull(shape=0.5),
+    ]
+    rows = []
+    for law in laws:
+        for n in (10, 10**3, 10**6):
+            trial = functools.partial(ns_per_event, sj.Renewal(law, n), events=EVENTS // 2)
+            ns = in_turn({m: functools.partial(trial, m) for m in ("laplace", "next-reaction")}, 3)
+            rows.append([f"`{law!r}`", n, *ns.values()])
+    print_table("Samplers, ns an event", ["law", "N", "laplace", "next-reaction"], rows)
+
+
+def memory() -> None:
+    def peak(method: str, n: int, events: int) -> float:
+        model = f"sj.Renewal(sj.PowerLaw(alpha=1.5), {n})"
+        options = f"max_events={events}, keep_events=False, method={method!r}"
+        return in_new_process(f"sj.simulate({model}, {options})")[1]
+
+    n, rows = 5_000_000, []
+    for method in ("laplace", "next-reaction"):
+        least = min(peak(method, 10, 10) for _ in range(2))
+        rows.append([method, *((peak(method, n, e) - least) / n for e in (10**7, 10**8))])
+    columns = ["sampler", "after 10^7 events", "after 10^8 events"]
+    print_table(f"Bytes a clock, at N = {n:,}", columns, rows)
+
+
+BENCHMARKS = [speed, scaling, samplers, memory]

@@ -1,0 +1,51 @@
+"""The exponential function over a block of floats, in a form that the compiler vectorises.
+
+It is accurate to two units in the last place, and several times as fast as a call for each value.
+"""
+
+import math
+
+import numpy as np
+
+from sojourn.native.arrays import Floats
+from sojourn.native.intrinsics import bits_to_float, float_to_bits
+from sojourn.native.jit import cold_kernel, kernel
+
+# log 2 in two parts. A small whole number times the first is exact.
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# Adding this rounds a float to a whole number, which then stands in its last bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
+_FARTHEST = 750.0
+
+
+@kernel
+def _reduce(x: float) -> tuple[float, float, float]:
+    """(a, b, e) with exp(x) = a * b * (1 + e). One power of 2 could overflow too early."""
+    x = _FARTHEST if x > _FARTHEST else -_FARTHEST if x < -_FARTHEST else x
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    whole, power = rounded - _ROUNDER, float_to_bits(rounded) - _ROUNDER_BITS
+    rest = x - whole * _LOG2_HIGH - whole * _LOG2_LOW
+    c, square = _TAYLOR, rest * rest
+    odd = ((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square
+    even = ((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square
+    excess = rest + square * (c[11] + even + rest * (c[10] + odd))
+    half = power >> 1
+    return bits_to_float((half + 1023) << 52), bits_to_float((power - half + 1023) << 52), excess
+
+
+@cold_kernel
+def exp_block(values: Floats, start: int, stop: int) -> None:
+    """Replace each x by exp(x)."""
+    for index in range(start, stop):
+        a, b, excess = _reduce(values[index])
+        values[index] = a * (b + b * excess)
+
+
+@cold_kernel
+def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
+    """Replace each x, which is 0 or more, by scale * (exp(x) - 1)."""
+    for index in range(start, stop):
+        a, b, excess = _reduce(values[index])
+        values[index] = scale * (a * (b * excess + (b - 1.0 / a)))

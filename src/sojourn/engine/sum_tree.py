@@ -1,0 +1,148 @@
+"""Choosing one of many rates by its size: a tree of sums with 16 branches at each node."""
+
+import numpy as np
+
+from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
+from sojourn.native.intrinsics import prefetch
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
+
+_LANE_BITS = 4
+_NODE = 2 * LANES
+_FLOATS_A_LINE = 8
+_NONE = -1
+
+
+class SumTree(Struct):
+    """A node holds its 16 parts, then the sum before each. Node k's children begin at 16k + 1.
+
+    A sum is always made afresh from its parts: subtracting a huge rate would erase the small ones.
+    """
+
+    nodes: Floats
+    depth: int
+    first_leaf: int
+    last_leaf: int
+    total: float
+    # Where the last target fell within the rate that it chose.
+    leftover: float
+    # The latest change waits here, since the next is often to the same rate or a neighbour.
+    pending: int
+    pending_rate: float
+    # Whether the pending change has neighbours that their leaf's sums do not show yet.
+    has_company: bool
+    # Shares that `expect` has been told of and that await their turn, or 0.
+    next_share: float
+    later_share: float
+    is_used: Int8s
+    used: Int32s
+    n_used: int
+
+    def __init__(self, size: int) -> None:
+        leaves = -(-size // LANES)
+        depth = -(-(leaves - 1).bit_length() // _LANE_BITS)
+        first_leaf = (LANES**depth - 1) // (LANES - 1)
+        super().__init__(
+            nodes=zeros((first_leaf + leaves) * _NODE),
+            depth=depth,
+            first_leaf=first_leaf,
+            last_leaf=first_leaf + leaves - 1,
+            pending=_NONE,
+            is_used=zeros(leaves, np.int8),
+            used=zeros(leaves, np.int32),
+        )
+
+    @kernel
+    def set(self, item: int, rate: float) -> None:
+        """Change a rate. `total` and `find` see the change after `settle`."""
+        pending = self.pending
+        if pending >> _LANE_BITS == item >> _LANE_BITS:
+            if pending != item:
+                self.nodes[self._place(pending)], self.has_company = self.pending_rate, True
+        elif pending != _NONE:
+            self._settle_elsewhere()
+        self.pending, self.pending_rate = item, rate
+
+    @cold_kernel
+    def _settle_elsewhere(self) -> None:
+        self.settle()
+
+    @kernel
+    def settle(self) -> None:
+        if self.pending == _NONE:
+            return
+        nodes, leaf = self.nodes, self.pending >> _LANE_BITS
+        if not self.is_used[leaf]:
+            self.is_used[leaf], self.used[self.n_used] = 1, leaf
+            self.n_used += 1
+        node = self.first_leaf + leaf
+        total = replace_and_sum(nodes, node * _NODE, self.pending & (LANES - 1), self.pending_rate)
+        while node:
+            node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
+            total = replace_and_sum(nodes, node * _NODE, lane, total)
+        self.total, self.pending, self.has_company = total, _NONE, False
+
+    @kernel
+    def _place(self, item: int) -> int:
+        return (self.first_leaf + (item >> _LANE_BITS)) * _NODE + (item & (LANES - 1))
+
+    @kernel
+    def rate(self, item: int) -> float:
+        return np.float64(self.nodes[self._place(item)])
+
+    @kernel
+    def _descend(self, target: float) -> tuple[int, float]:
+        nodes, node = self.nodes, 0
+        for _ in range(self.depth):
+            lane = last_at_most(nodes, node * _NODE + LANES, target)
+            target -= nodes[node * _NODE + LANES + lane]
+            node = node * LANES + 1 + lane
+        return min(node, self.last_leaf), target
+
+    @kernel
+    def find(self, target: float) -> int:
+        """The item at this point of the total, or -1 if rounding leads past its rate."""
+        node, target = self._descend(target)
+        lane = last_at_most(self.nodes, node * _NODE + LANES, target)
+        self.leftover = target - self.nodes[node * _NODE + LANES + lane]
+        if self.leftover < self.nodes[node * _NODE + lane]:
+            return (node - self.first_leaf) * LANES + lane
+        return _NONE
+
+    @kernel
+    def find_unsettled(self, share: float) -> int:
+        """An item by its rate, or -1 for no answer, without waiting for the pending change.
+
+        The new rate is set beside the tree, and the old one in it is rejected. The processor can
+        then search and settle at the same time.
+        """
+        if self.pending == _NONE or self.has_company:
+            return _NONE
+        target = share * (self.total + self.pending_rate) - self.pending_rate
+        if target < 0.0:
+            return self.pending
+        item = self.find(target)
+        return _NONE if item == self.pending else item
+
+    @kernel
+    def expect(self, share: float) -> int:
+        """Start loading the leaf at this share of the total, and return its first item."""
+        node = self._descend(share * self.total)[0]
+        for offset in range(0, _NODE, _FLOATS_A_LINE):
+            prefetch(self.nodes, node * _NODE + offset)
+        return (node - self.first_leaf) * LANES
+
+    @cold_kernel
+    def clear(self) -> None:
+        """Set every rate to 0, at the cost of the leaves in `used`. Settle first."""
+        nodes = self.nodes
+        for index in range(self.n_used):
+            self.is_used[self.used[index]] = 0
+            node = self.first_leaf + int(self.used[index])
+            while node >= 0:
+                for place in range(node * _NODE, (node + 1) * _NODE):
+                    nodes[place] = 0.0
+                node = (node - 1) >> _LANE_BITS
+        self.n_used = 0
+        self.total = self.next_share = self.later_share = 0.0
