@@ -1,5 +1,6 @@
 from .errors import SojournError as SojournError
 from .errors import SojournWarning as SojournWarning
+from .io.networks import read_network as read_network
 from .laws.empirical import Empirical as Empirical
 from .laws.empirical import Fixed as Fixed
 from .laws.exponential import Exponential as Exponential
@@ -19,13 +20,12 @@ from .laws.rate_mixture import RateMixture as RateMixture
 from .laws.text import parse_law as parse_law
 from .laws.uniform import Uniform as Uniform
 from .laws.weibull import Weibull as Weibull
-from .version import __version__ as __version__
+from .models.activity_sir import ActivitySIR as ActivitySIR
+from .models.custom import CustomModel as CustomModel
 from .models.renewal import Renewal as Renewal
+from .networks.adapters import as_network as as_network
+from .networks.network import Network as Network
 from .runs.ensemble import ensemble as ensemble
 from .runs.result import Run as Run
 from .runs.simulate import simulate as simulate
-from .io.networks import read_network as read_network
-from .models.activity_sir import ActivitySIR as ActivitySIR
-from .models.custom import CustomModel as CustomModel
-from .networks.adapters import as_network as as_network
-from .networks.network import Network as Network
+from .version import __version__ as __version__

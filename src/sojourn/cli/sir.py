@@ -25,7 +25,8 @@ def sir(
         int | None, Option(metavar="N", help="Instead of a file, N nodes that all meet.")
     ] = None,
     regular: Annotated[
-        int | None, Option(metavar="N", help="Instead of a file, a random regular graph of N nodes.")
+        int | None,
+        Option(metavar="N", help="Instead of a file, a random regular graph of N nodes."),
     ] = None,
     degree: Annotated[int | None, Option(help="The degree of that graph.  [default: 5]")] = None,
     activity: Annotated[
@@ -45,7 +46,8 @@ def sir(
         Option(metavar="LABEL", help="A first case. Repeat the option for more."),
     ] = None,
     cases: Annotated[
-        int | None, Option(help="Instead of --infected, this many random first cases.  [default: 1]")
+        int | None,
+        Option(help="Instead of --infected, this many random first cases.  [default: 1]"),
     ] = None,
     runs: Annotated[int, Option(help="The number of outbreaks.")] = 1000,
     major: Annotated[

@@ -53,7 +53,12 @@ class AgedClocks(SteppingClocks):
     @cold_kernel
     def _sum_hazards(self, later: float) -> float:
         """The total hazard after `later` more time, leaving its running sums for `_ring`."""
-        hazards, law_at, ages, cumulative = self._hazards, self._law_at, self._ages, self._cumulative
+        hazards, law_at, ages, cumulative = (
+            self._hazards,
+            self._law_at,
+            self._ages,
+            self._cumulative,
+        )
         total = 0.0
         for place in range(self._n_running):
             law = law_at[place]

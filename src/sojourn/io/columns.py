@@ -57,7 +57,9 @@ def read_labels(table: Table, columns: Sequence[int]) -> tuple[list[Hashable], l
     labels = distinct.to_pylist()
     if is_text(distinct):
         # One name may be spelled with a composed or a combining accent.
-        labels = pc.utf8_normalize(distinct, "NFC").to_pylist() if _has_accents(distinct) else labels
+        labels = (
+            pc.utf8_normalize(distinct, "NFC").to_pylist() if _has_accents(distinct) else labels
+        )
     ordered = sorted(set(labels), key=_natural_order if is_text(distinct) else None)
     position = {label: index for index, label in enumerate(ordered)}
     positions = np.array([position[label] for label in labels], np.int32)

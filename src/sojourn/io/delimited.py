@@ -31,12 +31,14 @@ class Cells(NamedTuple):
     delimiter: str
 
 
-def cut_text(text: bytes, name: str, delimiter: str | None, comments: str, least_width: int) -> Cells:
+def cut_text(
+    text: bytes, name: str, delimiter: str | None, comments: str, least_width: int
+) -> Cells:
     """Every row that is neither empty nor a comment."""
     if declared := re.match(rb'"?sep=(.)"?[,;\t]*\n', text):
         delimiter, text = delimiter or declared[1].decode(), text[declared.end() - 1 :]
     marks = tuple(comments)
-    head = text[:_BLOCK_BYTES // 16].decode(errors="ignore").split("\n")
+    head = text[: _BLOCK_BYTES // 16].decode(errors="ignore").split("\n")
     remarks = [line.strip() for line in head if line.lstrip().startswith(marks)]
     sample = list(itertools.islice(_data_lines(text, marks), _SAMPLE))
     if not sample:
@@ -66,7 +68,9 @@ def _data_lines(text: bytes, marks: tuple[str, ...]) -> Iterator[str]:
 _ATTRIBUTES = re.compile(r"\s+\{('.*)?\}\s*$")
 
 
-def gather(blocks: list[tuple[Any, Int32s]], name: str, comments: list[str], delimiter: str) -> Cells:
+def gather(
+    blocks: list[tuple[Any, Int32s]], name: str, comments: list[str], delimiter: str
+) -> Cells:
     """Turn blocks of rows, each a list of cells, into columns. The blocks are used up."""
     widths = np.concatenate([pc.list_value_length(rows).to_numpy() for rows, _ in blocks])
     lines = np.concatenate([numbers for _, numbers in blocks])
@@ -108,7 +112,8 @@ class _Cutter:
         cell = f'("[^"{self.separator}]*"|[^"{self.separator}]*)'
         plain = f"^{cell}({self.separator}{cell})*$"
         return b'"' in text and not all(
-            pc.all(pc.match_substring_regex(lines, plain)).as_py() for lines, _ in self._blocks(text)
+            pc.all(pc.match_substring_regex(lines, plain)).as_py()
+            for lines, _ in self._blocks(text)
         )
 
     def by_arrow(self, text: bytes) -> Iterator[tuple[Any, Int32s]]:
@@ -160,7 +165,9 @@ class _Cutter:
                     yield line + "\n"
 
         try:
-            for row in csv.reader(feed(), delimiter=self.delimiter, skipinitialspace=True, strict=True):
+            for row in csv.reader(
+                feed(), delimiter=self.delimiter, skipinitialspace=True, strict=True
+            ):
                 if "".join(row).strip():
                     yield first_line, row
                 first_line = 0

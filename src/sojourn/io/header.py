@@ -95,13 +95,23 @@ def _count_title_lines(rows: list[list[str]], width: int, known_names: Collectio
             # A sentence with a year in it, or a count of the rows. Otherwise it is data.
             fits = len(row) == width or (len(filled) == filled_width)
             is_title = not fits and (len(filled) == 1 or not is_value(filled[0]))
-            is_title |= fits and not is_value(filled[0]) and _is_header(rows[index + 1 :], known_names) is True
+            is_title |= (
+                fits
+                and not is_value(filled[0])
+                and _is_header(rows[index + 1 :], known_names) is True
+            )
             is_title &= width > 1 or len(filled) > 1
         else:
             misfit = len(filled) == 1 < filled_width or not width - 1 <= len(row) <= width + 1
-            misfit |= len(row) != width and not names_known and not _value_columns(rows[index + 1 :])
-            header_follows = len(following) >= filled_width and _is_header(rows[index + 1 :], known_names)
-            is_title = (misfit and names_known < 2) or (bool(header_follows) and following != filled)
+            misfit |= (
+                len(row) != width and not names_known and not _value_columns(rows[index + 1 :])
+            )
+            header_follows = len(following) >= filled_width and _is_header(
+                rows[index + 1 :], known_names
+            )
+            is_title = (misfit and names_known < 2) or (
+                bool(header_follows) and following != filled
+            )
         if not is_title:
             return index
     return min(len(rows) - 1, _MOST_TITLE_LINES)
@@ -149,7 +159,9 @@ def _without_repeated_headers(body: Cells, header: list[str], name: str) -> Cell
         repeated &= pc.equal(column, cell).to_numpy()
         if not repeated.any():
             return body
-    warn(f"{name}: skipped the header where it is repeated, first on line {body.lines[repeated][0]}.")
+    warn(
+        f"{name}: skipped the header where it is repeated, first on line {body.lines[repeated][0]}."
+    )
     return _rows_from(body, ~repeated)
 
 
@@ -164,6 +176,10 @@ def _without_idle_columns(
     ]
     if names and len(kept) > 1 and names[kept[0]] in ("", "Unnamed: 0"):
         index = body.columns[kept[0]]
-        if pc.all(pc.utf8_is_digit(index)).as_py() and pc.count_distinct(index).as_py() == len(index):
+        if pc.all(pc.utf8_is_digit(index)).as_py() and pc.count_distinct(index).as_py() == len(
+            index
+        ):
             kept = kept[1:]
-    return names and [names[k] for k in kept], body._replace(columns=[body.columns[k] for k in kept])
+    return names and [names[k] for k in kept], body._replace(
+        columns=[body.columns[k] for k in kept]
+    )

@@ -14,7 +14,9 @@ DATE = re.compile(
     rf"|(\w+,? )?(\d{{1,2}}[-. ]+{_MONTH}[-., ]+\d\d|{_MONTH}\.? +\d{{1,2}}\b.*\d{{4}})",
     re.IGNORECASE,
 )
-CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?(Z|[-+]\d\d:?\d\d)?", re.IGNORECASE)
+CLOCK_TIME = re.compile(
+    r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?(Z|[-+]\d\d:?\d\d)?", re.IGNORECASE
+)
 
 
 def is_value(cell: str) -> bool:
@@ -60,7 +62,9 @@ def _tabs_only_align(lines: Sequence[str]) -> bool:
     rows = [split(line, "\t") for line in body]
     if len({len(split(line, SPACES)) for line in body}) > 1:
         return False
-    numbers_side_by_side = any(re.fullmatch(r"\d+( +\d{1,2}| +\d{4,})+", c) for r in rows for c in r)
+    numbers_side_by_side = any(
+        re.fullmatch(r"\d+( +\d{1,2}| +\d{4,})+", c) for r in rows for c in r
+    )
     return len({len(row) for row in rows}) > 1 or numbers_side_by_side
 
 

@@ -20,7 +20,16 @@ from sojourn.networks.network import MAX_NODES, Network
 SOURCE_NAMES = {"source", "src", "from", "sender", "i", "u", "node1", "nodea", "id1", "fromnodeid"}
 TARGET_NAMES = {"target", "dst", "to", "receiver", "j", "v", "node2", "nodeb", "id2", "tonodeid"}
 SOURCE_NAMES |= {"origin", "fromnode", "fromid", "sourceid", "person1", "user1"}
-TARGET_NAMES |= {"dest", "destination", "recipient", "tonode", "toid", "targetid", "person2", "user2"}
+TARGET_NAMES |= {
+    "dest",
+    "destination",
+    "recipient",
+    "tonode",
+    "toid",
+    "targetid",
+    "person2",
+    "user2",
+}
 _WEIGHT_NAMES = {"weight", "weights", "w"}
 
 
@@ -60,7 +69,10 @@ def find_ends(
 ) -> list[int]:
     """The two columns of labels: as told, as named, or else the first two that are free."""
     ends: list[int | None] = []
-    for option, given, words in (("source", source, SOURCE_NAMES), ("target", target, TARGET_NAMES)):
+    for option, given, words in (
+        ("source", source, SOURCE_NAMES),
+        ("target", target, TARGET_NAMES),
+    ):
         named = table.named(words) if given is None else [table.find(option, given)]
         ends.append(named[0] if named else None)
     free = [k for k in range(len(table.columns)) if k not in (*ends, *taken)]
@@ -91,7 +103,9 @@ def _from_edge_list(
     if weight is not None and not isinstance(weight, bool):
         weights = [table.find("weight", weight)]
     ends = find_ends(table, source, target, taken=tuple(weights))
-    if not weights and (weight is True or (weight is None and re.match(r"%.*\b(pos|multi)?weighted", declared))):
+    if not weights and (
+        weight is True or (weight is None and re.match(r"%.*\b(pos|multi)?weighted", declared))
+    ):
         weights = [table.find("weight", 2)]
     told = source is not None or weight is not None
     if not (told or weights) and len(table.columns) > 2:
@@ -162,7 +176,9 @@ def _unsupported(text: str, name: str, directed: bool | None, weight: Any) -> Ne
 
 
 def _malformed(name: str, kind: str, error: Exception) -> SojournError:
-    return SojournError(f"{name} is not valid {kind}: {str(error).rstrip('.')}. Mend or export it again.")
+    return SojournError(
+        f"{name} is not valid {kind}: {str(error).rstrip('.')}. Mend or export it again."
+    )
 
 
 _FORMATS = {

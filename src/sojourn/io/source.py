@@ -43,7 +43,14 @@ def read_bytes(path: FileName) -> bytes:
     try:
         for _ in range(2):
             content = _unpacked(content, name)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+    ) as error:
         raise SojournError(
             f"{name} cannot be unpacked ({error}). Fetch it again, or unpack it yourself."
         ) from None

@@ -50,7 +50,9 @@ class Table:
         return len(self.columns[0])
 
     def place(self, row: int) -> str:
-        return f"{self.name}, " + (f"row {row}" if self.lines is None else f"line {self.lines[row]}")
+        return f"{self.name}, " + (
+            f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        )
 
     def title(self, column: int) -> str:
         return f"column {self.names[column]!r}" if self.names else f"column {column}"
@@ -59,7 +61,9 @@ class Table:
         """The column that the user named, by name in any case or by position from 0."""
         if isinstance(column, str):
             for spell in (str, simplified):
-                matches = [k for k, name in enumerate(self.names or ()) if spell(name) == spell(column)]
+                matches = [
+                    k for k, name in enumerate(self.names or ()) if spell(name) == spell(column)
+                ]
                 if len(matches) > 1:
                     raise SojournError(
                         f"{self.name} has {len(matches)} columns named {column!r}. "
@@ -165,7 +169,9 @@ def _from_parquet(content: bytes, name: str, decimal: str | None) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         if file.metadata.num_rows * file.metadata.num_columns > 2**30:
-            raise SojournError(f"{name} is past the limit of 2**30 cells. Pass a part as a DataFrame.")
+            raise SojournError(
+                f"{name} is past the limit of 2**30 cells. Pass a part as a DataFrame."
+            )
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise SojournError(f"{name} is a damaged Parquet file ({error}). Fetch it again.") from None

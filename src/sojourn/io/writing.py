@@ -21,9 +21,13 @@ def check_destination(path: FileName, suffixes: Collection[str]) -> Path:
     """Find out before any long work whether its result can be written."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in suffixes:
-        raise SojournError(f"Cannot tell what to write to {path}. End it in {' or '.join(suffixes)}.")
+        raise SojournError(
+            f"Cannot tell what to write to {path}. End it in {' or '.join(suffixes)}."
+        )
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise SojournError(f"Cannot write {path}. Name a file in a folder that exists and is yours.")
+        raise SojournError(
+            f"Cannot write {path}. Name a file in a folder that exists and is yours."
+        )
     return path
 
 

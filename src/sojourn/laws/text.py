@@ -37,7 +37,9 @@ def _inner(law: object) -> Law:
 
 def _rate_mixture(rates: Law) -> Law:
     if not isinstance(rates, ScipyLaw):
-        raise SojournError("Give ratemixture a SciPy distribution: ratemixture(scipy('chi', df=3)).")
+        raise SojournError(
+            "Give ratemixture a SciPy distribution: ratemixture(scipy('chi', df=3))."
+        )
     return RateMixture(rates._parts[0])
 
 

@@ -146,7 +146,9 @@ class _ActivityState(ModelState):
                 self.wake(clocks, node)
         while counts[INFECTED] < self.n_cases:
             case = int(counts[INFECTED])
-            node = self.named_cases[case] if case < self.n_named_cases else clocks.rng.integers(self.n)
+            node = (
+                self.named_cases[case] if case < self.n_named_cases else clocks.rng.integers(self.n)
+            )
             if self.nodes[node].status == SUSCEPTIBLE:
                 self.wake(clocks, node)
                 self.infect(clocks, node, NOBODY)

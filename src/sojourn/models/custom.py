@@ -117,7 +117,9 @@ class CustomModel(Model):
             state_class = _state_class("Debugged", fields, *self._functions)
         else:
             code = UserCode(*self._functions)
-            name = "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
+            name = (
+                "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
+            )
             if name not in _state_classes:
                 _state_classes[name] = _state_class(name, fields, *code.kernels()), code
             state_class = _state_classes[name][0]
@@ -133,7 +135,9 @@ class CustomModel(Model):
             code.check(state_class._users_start, *both)
             code.check(state_class._users_on_ring, *both, numba.int64)
 
-        return functools.partial(_explain_errors, compiled(drive, state, clocks, job, first=check_functions))
+        return functools.partial(
+            _explain_errors, compiled(drive, state, clocks, job, first=check_functions)
+        )
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
         columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
@@ -208,7 +212,9 @@ def _checked_value(name: str, value: Any) -> Any:
     except ValueError:
         array = np.array(None)
     if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
-        kind = "a law, which belongs in laws={...}" if isinstance(value, Law) else type(value).__name__
+        kind = (
+            "a law, which belongs in laws={...}" if isinstance(value, Law) else type(value).__name__
+        )
         raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")
     array.flags.writeable = False
     return array if array.ndim else array.item()

@@ -50,7 +50,9 @@ class CustomState(ModelState):
             value = np.asarray(variables[name])
             first = starts.get(name, self._fields[name].slot - CustomState._width)
             places += range(first, first + value.size)
-            kinds += [(name in words) * _IN_ARRAYS + (value.dtype.kind == "f") * _FLOAT] * value.size
+            kinds += [
+                (name in words) * _IN_ARRAYS + (value.dtype.kind == "f") * _FLOAT
+            ] * value.size
         numbers = self._slots[CustomState._width :]
         self.assign(
             _numbers=numbers,

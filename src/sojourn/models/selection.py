@@ -39,7 +39,9 @@ def select(name: str, nodes: Nodes, network: Network) -> Selection:
             )
         return Selection(nobody, round(share * network.n_nodes))
     if not isinstance(nodes, Iterable):
-        raise SojournError(f"{name} must be a list of labels, a count or a fraction, not {nodes!r}.")
+        raise SojournError(
+            f"{name} must be a list of labels, a count or a fraction, not {nodes!r}."
+        )
     named = network._locate([nodes] if isinstance(nodes, str) else nodes)
     distinct, counts = np.unique(named, return_counts=True)
     for node in distinct[counts > 1][:1]:

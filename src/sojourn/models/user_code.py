@@ -31,7 +31,9 @@ class UserCode:
         self._seen: list[Any] = []
         self.names: set[str] = set()
         # Numba freezes the globals that a function reads, so they are part of what it is.
-        self.fingerprint = hashlib.sha256(self._describe(tuple(self._originals)).encode()).hexdigest()
+        self.fingerprint = hashlib.sha256(
+            self._describe(tuple(self._originals)).encode()
+        ).hexdigest()
 
     def _describe(self, value: Any) -> str:
         value = _unwrapped(value)
@@ -72,7 +74,10 @@ class UserCode:
             cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
             copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
             self._copies[function] = register(
-                copy, forceinline=function in self._originals, boundscheck=True, error_model="python"
+                copy,
+                forceinline=function in self._originals,
+                boundscheck=True,
+                error_model="python",
             )
             for name, _ in _global_uses(function.__code__):
                 if name in scope:
@@ -110,7 +115,9 @@ class UserCode:
 
     @staticmethod
     def _failure(name: str, reason: str, place: tuple[str, int] | None) -> SojournError:
-        where = f"\n  {place[0]}, line {place[1]}: {linecache.getline(*place).strip()}" if place else ""
+        where = (
+            f"\n  {place[0]}, line {place[1]}: {linecache.getline(*place).strip()}" if place else ""
+        )
         return SojournError(
             f"{name}() cannot be compiled. {reason}{where}\n"
             "Keep to numbers, NumPy arrays and the clock verbs, or pass debug=True to run the "
@@ -130,7 +137,9 @@ def _is_users_function(value: Any) -> bool:
     return isinstance(value, types.FunctionType) and not _within(value.__module__ or "", _LIBRARIES)
 
 
-def _global_uses(code: types.CodeType, opname: str = "LOAD_GLOBAL") -> Iterator[tuple[str, list[str]]]:
+def _global_uses(
+    code: types.CodeType, opname: str = "LOAD_GLOBAL"
+) -> Iterator[tuple[str, list[str]]]:
     """Each name that the code loads, with the attributes that it then takes, as in `np.log`."""
     uses: list[tuple[str, list[str]]] = []
     chained = False
@@ -167,7 +176,10 @@ def _truncations(typed: Any) -> Iterator[tuple[str, tuple[str, int]]]:
         for store in block.find_insts(numba.core.ir.SetAttr):
             target = typed.typemap[store.target.name]
             if isinstance(target, StructType):
-                floats = (typed.typemap[store.value.name], target.owner._fields[store.attr].numba_type)
+                floats = (
+                    typed.typemap[store.value.name],
+                    target.owner._fields[store.attr].numba_type,
+                )
                 if [isinstance(kind, numba.types.Float) for kind in floats] == [True, False]:
                     yield store.attr, (store.loc.filename, store.loc.line)
 

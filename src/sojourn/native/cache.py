@@ -19,7 +19,9 @@ _NEVER_COMPILED = ("cli", "io", "paper", "plots", "runs")
 
 
 @contextlib.contextmanager
-def disk_cache(function: Callable[..., Any], signature: object, on_miss: Callable[[], None] = lambda: None) -> Iterator[bool]:
+def disk_cache(
+    function: Callable[..., Any], signature: object, on_miss: Callable[[], None] = lambda: None
+) -> Iterator[bool]:
     """Point Numba at the folder for this function and signature; yield whether it can be used.
 
     Each signature has a folder of its own because Numba numbers the files of one function
@@ -46,7 +48,9 @@ def disk_cache(function: Callable[..., Any], signature: object, on_miss: Callabl
 @functools.cache
 def _announce() -> None:
     """Explain the pause, once in a process."""
-    print("sojourn: compiling, which is needed only the first time ...", file=sys.stderr, flush=True)
+    print(
+        "sojourn: compiling, which is needed only the first time ...", file=sys.stderr, flush=True
+    )
 
 
 @functools.cache

@@ -58,7 +58,9 @@ def _from_igraph(graph: Any, directed: bool | None, weight: str | bool | None) -
     named = "name" in graph.vs.attributes()
     labels = graph.vs["name"] if named else range(graph.vcount())
     if len(set(labels)) < len(labels):
-        raise SojournError("Two vertices of the graph have one name. Rename one, or drop the names.")
+        raise SojournError(
+            "Two vertices of the graph have one name. Rename one, or drop the names."
+        )
     name = _weight_name(weight, set(graph.es.attributes()), "The graph")
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     values = None if name is None else graph.es[name]

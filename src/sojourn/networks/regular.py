@@ -44,7 +44,12 @@ def _mend(neighbours: NDArray[np.int32], node: int, rng: np.random.Generator) ->
                 break
         else:
             return False
-        switches = (node, other, first), (other, node, second), (first, second, node), (second, first, other)
+        switches = (
+            (node, other, first),
+            (other, node, second),
+            (first, second, node),
+            (second, first, other),
+        )
         for owner, old, new in switches:
             neighbours[owner, np.argmax(neighbours[owner] == old)] = new
     return True
