@@ -1,6 +1,8 @@
 from .errors import SojournError as SojournError
 from .errors import SojournWarning as SojournWarning
 from .io.networks import read_network as read_network
+from .io.results import load as load
+from .io.results import save as save
 from .laws.empirical import Empirical as Empirical
 from .laws.empirical import Fixed as Fixed
 from .laws.exponential import Exponential as Exponential
@@ -25,7 +27,10 @@ from .models.custom import CustomModel as CustomModel
 from .models.renewal import Renewal as Renewal
 from .networks.adapters import as_network as as_network
 from .networks.network import Network as Network
+from .plots.results import plot as plot
 from .runs.ensemble import ensemble as ensemble
+from .runs.epidemic_run import EpidemicRun as EpidemicRun
 from .runs.result import Run as Run
 from .runs.simulate import simulate as simulate
+from .runs.sweep import sweep as sweep
 from .version import __version__ as __version__

@@ -39,7 +39,9 @@ def real(
 def whole(name: str, value: object, *, at_least: int = 0, at_most: int = 2**63 - 1) -> int:
     """A whole number within the given bounds. A float such as 1e6 counts as one."""
     number = None
-    if (isinstance(value, int | np.integer) and not isinstance(value, bool)) or (isinstance(value, float | np.floating) and float(value).is_integer()):
+    if (isinstance(value, int | np.integer) and not isinstance(value, bool)) or (
+        isinstance(value, float | np.floating) and float(value).is_integer()
+    ):
         number = int(value)
     if number is None or number < at_least:
         raise SojournError(f"{name} must be a whole number of at least {at_least}" + _not(value))

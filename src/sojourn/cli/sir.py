@@ -12,7 +12,7 @@ from sojourn.errors import SojournError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sojourn.runs.outbreaks import Estimate
+    from sojourn.runs.estimates import Estimate
 
 _CURVES = 30
 
@@ -78,7 +78,7 @@ def sir(
     """
     from sojourn import checks
     from sojourn.draws.seeds import resolve_seed
-    from sojourn.io.writing import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+    from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
 
     _exactly_one({"a network file": network, "--well-mixed": well_mixed, "--regular": regular})
     _exactly_one({"--recovery": recovery, "--lambda-eff": lambda_eff})
@@ -113,7 +113,6 @@ def sir(
     result = sj.ensemble(model, runs, method=method, rng=seed, workers=workers)
     if (result["stop_reason"] == "stalled").any():
         raise SojournError("Some outbreaks stalled before their end. Use less extreme laws.")
-    result["final_size"] = 1 - result["final"].sel(state="S", drop=True) / population.n_nodes
 
     print(f"Network         {population._summary}")
     print(f"Activity        {gaps}, {start} start")
@@ -145,7 +144,7 @@ def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
 
 
 def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:
-    from sojourn.runs.outbreaks import chance_estimate, mean_estimate
+    from sojourn.runs.estimates import chance_estimate, mean_estimate
 
     sizes, large = result["final_size"].values, _is_major(result, major).values
     print(
@@ -169,9 +168,10 @@ def _shown(estimate: "Estimate") -> str:
 
 def _write_table(result: "xr.Dataset", path: Path) -> None:
     from sojourn.io.writing import write_table
+    from sojourn.models.epidemic import MEASURES
 
     per_run = result["final"].to_dataset("state")
-    per_run = per_run.assign(result[["final_size", "end_time", "n_events", "stop_reason"]])
+    per_run = per_run.assign(result[[*MEASURES, "end_time", "n_events", "stop_reason"]])
     table = per_run.to_dataframe().reset_index()
     write_table(table.assign(seed=str(result.attrs["seed"]), method=result.attrs["method"]), path)
     print(f"Wrote {path}")
@@ -182,10 +182,11 @@ def _write_plot(
 ) -> None:
     import numpy as np
 
-    from sojourn import plot
+    from sojourn.plots.figures import new_figure, save_figure
 
-    figure, (sizes, courses) = plot.new_figure(columns=2)
-    plot.plot_final_sizes(result["final_size"].values, n_nodes, major, sizes)
+    figure, (sizes, courses) = new_figure(columns=2)
+    sizes.axvline(major, color="0.4", linestyle=":", label="major outbreak from here")
+    sj.plot(result, "final_size", ax=sizes)
     sizes.set_title(f"{result.sizes['run']:,} outbreaks")
     # The same seed gives the same runs again, this time with their course recorded.
     first = result.isel(run=slice(_CURVES))
@@ -198,5 +199,5 @@ def _write_plot(
     courses.plot(again["time"], infected, color="C0", alpha=0.45, linewidth=1)
     courses.set(xlabel="time", ylabel="share of nodes infected", xlim=(0, end), ylim=(0, None))
     courses.set_title(f"The first {first.sizes['run']}")
-    plot.save_figure(figure, path)
+    save_figure(figure, path)
     print(f"Wrote {path}")

@@ -144,6 +144,12 @@ class Clocks(Struct):
         law = self._recall(clock)
         self._catch_up(clock, law, since, self._keeps_rate(law))
 
+    @kernel
+    def _start_wait(self, clock: int, wait: float) -> None:
+        """Ring after a wait that the model has drawn itself. Only the event list can do that."""
+        self.stop(clock)
+        self._arm_gap(clock, 0.0, wait)
+
     @cold_kernel
     def _catch_up(self, clock: int, law: int, since: float, kept: bool) -> None:
         if not -np.inf < since <= self.now:

@@ -43,6 +43,10 @@ class ModelState(Struct):
     def on_alarm(self, clocks: Clocks) -> None:
         """Act at the time that the model set in `_alarm`, which has been put back to infinity."""
 
+    @kernel
+    def _measure(self) -> None:
+        """Fill `_measures`, at the end of a run."""
+
     @cold_kernel
     def _observe(self, out: Floats, row: int) -> None:
         for index in range(self._n_counts):
@@ -87,7 +91,7 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 @cold_kernel
 def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     clocks._reset(job.run)
-    state._alarm, state._at_limit = np.inf, False
+    state._alarm, state._at_limit, state._log.last_time = np.inf, False, 0.0
     state.begin(clocks)
     state._observe(job.initial, 0)
     job.initial_events, state._log.count = state._log.used, 0
@@ -142,8 +146,9 @@ def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
         _record_before(state, job, np.inf)
     row = job.run - job.first_row
     state._observe(job.final, row)
+    state._measure()
     for index in range(state._n_measures):
         job.measures[row * state._n_measures + index] = state._measures[index]
-    job.end_times[row] = job.until if reason == UNTIL else clocks.now
+    job.end_times[row] = job.until if reason == UNTIL else state._log.last_time
     job.n_events[row], job.reasons[row] = state._log.count, reason
     job.run, job.begun = job.run + 1, False

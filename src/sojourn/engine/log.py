@@ -14,6 +14,7 @@ class Log(Struct):
     """
 
     count: int
+    last_time: float
     keep: bool
     used: int
     # The driver pauses once `used` passes this, which leaves room for the largest event.
@@ -37,7 +38,7 @@ class Log(Struct):
     @kernel
     def add(self, time: float, fields: tuple[int, ...]) -> None:
         """Report an event."""
-        self.count += 1
+        self.count, self.last_time = self.count + 1, time
         if self.keep:
             self.times[self.used] = time
             for column in range(len(fields)):

@@ -9,6 +9,7 @@ from sojourn.engine.general import GeneralClocks
 from sojourn.engine.laplace import LaplaceClocks
 from sojourn.engine.next_reaction import NextReactionClocks
 from sojourn.engine.nmga import NmgaClocks
+from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 
 SAMPLERS: dict[str, type[Clocks]] = {
@@ -17,10 +18,22 @@ SAMPLERS: dict[str, type[Clocks]] = {
 }
 
 
-def choose_sampler(method: str, laws: Sequence[Law]) -> type[Clocks]:
-    """The sampler that `method` names, once it is known to be able to run `laws`."""
+def choose_sampler(
+    method: str, laws: Sequence[Law], *, sets_rates: bool, own_waits: str | None
+) -> type[Clocks]:
+    """The sampler that `method` names, once it is known to be able to run the model.
+
+    A model `sets_rates` if its events change the rates of running clocks. `own_waits` says why
+    it draws some waits itself, if it does.
+    """
     if checks.one_of("method", method, ["auto", *SAMPLERS]) == "auto":
-        return NextReactionClocks
+        # A new rate costs the tree one sum, and the event list a cancellation and a draw.
+        markovian = not own_waits and all(law._fixed_rate for law in laws)
+        return LaplaceClocks if sets_rates and markovian else NextReactionClocks
+    if own_waits and SAMPLERS[method] is not NextReactionClocks:
+        raise SojournError(
+            f'{own_waits}, which method "{method}" cannot run. Use method "next-reaction".'
+        )
     for law in dict.fromkeys(laws):
         SAMPLERS[method].check_law(law)
     return SAMPLERS[method]

@@ -12,8 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sojourn.errors import SojournError, warn
-
-FileName = str | os.PathLike[str]
+from sojourn.files import FileName
 
 MAX_BYTES = 2**31 - 2**20
 # Real tables pack a hundredfold at most. Past the first block, more than this is refused at once.

@@ -1,57 +1,18 @@
-"""Writing files so that a failure never leaves half of one, and text stays text."""
+"""Writing tables, in which text stays text."""
 
-import contextlib
-import os
-import secrets
-from collections.abc import Collection, Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from sojourn.errors import SojournError
-from sojourn.io.source import FileName
+from sojourn.files import TABLE_SUFFIXES, FileName, check_destination, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE_SUFFIXES = (".csv", ".parquet")
-PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
-
-
-def check_destination(path: FileName, suffixes: Collection[str]) -> Path:
-    """Find out before any long work whether its result can be written."""
-    path = Path(path).expanduser()
-    if path.suffix.lower() not in suffixes:
-        raise SojournError(
-            f"Cannot tell what to write to {path}. End it in {' or '.join(suffixes)}."
-        )
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise SojournError(
-            f"Cannot write {path}. Name a file in a folder that exists and is yours."
-        )
-    return path
-
-
-@contextlib.contextmanager
-def replacing(path: FileName) -> Iterator[Path]:
-    """Yield a file to write, which takes the place of `path` only once it is whole."""
-    path = Path(path).expanduser().resolve()
-    draft = path.with_name(f".{secrets.token_hex(6)}.part{path.suffix}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise SojournError(
-            f"Cannot write {path}: {error.strerror or error}. Check the folder and its free space."
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
-
 
 def as_spreadsheet_text(value: object) -> object:
     """Text that a spreadsheet would run as a formula, behind the apostrophe that stops it."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(value, str) and re.match(r"[\t\r]|\s*[-=+@]", value):
         return "'" + value
     return value
 
@@ -59,11 +20,31 @@ def as_spreadsheet_text(value: object) -> object:
 def write_table(table: "pd.DataFrame", path: FileName) -> None:
     """Write CSV or Parquet, as the name says."""
     path = check_destination(path, TABLE_SUFFIXES)
+    parquet, safe = path.suffix.lower() == ".parquet", table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        if not parquet:
+            safe[name] = table[name].astype(object).map(as_spreadsheet_text, na_action="ignore")
+        elif table[name].dtype == "category" and table[name].cat.categories.dtype == object:
+            # A Parquet column has one type, and labels may be tuples or of several types.
+            safe[name] = table[name].astype(object).map(str, na_action="ignore")
     with replacing(path) as draft:
-        if path.suffix.lower() == ".parquet":
-            table.to_parquet(draft, index=False)
-            return
-        safe = table.copy(deep=False)
-        for name in table.select_dtypes(exclude=["number", "bool"]):
-            safe[name] = table[name].map(as_spreadsheet_text, na_action="ignore")
-        safe.rename(columns=as_spreadsheet_text).to_csv(draft, index=False)
+        if parquet:
+            safe.to_parquet(draft, index=False)
+        else:
+            safe.rename(columns=as_spreadsheet_text).to_csv(draft, index=False)
+
+
+def stream_numbers(parts: Iterable[dict[str, Any]], path: FileName) -> int:
+    """Write a table of numbers part by part, and return the number of rows."""
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    path, rows = check_destination(path, TABLE_SUFFIXES), 0
+    kind = parquet.ParquetWriter if path.suffix.lower() == ".parquet" else csv.CSVWriter
+    tables = map(pa.table, parts)
+    table = next(tables)
+    with replacing(path) as draft, kind(str(draft), table.schema) as writer:
+        while table is not None:
+            writer.write_table(table)
+            rows, table = rows + len(table), next(tables, None)
+    return rows

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.digest import digest
 from sojourn.draws.basic import GapOfRate
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.draws.variate import Variate
@@ -217,6 +218,13 @@ class Law(ABC):
     def _identity(self) -> tuple[object, ...]:
         values = (*self._parts, *self._parameters.values())
         return (type(self), *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values))
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        # The text shows a Python function only by its name, so its values must stand for it.
+        text = str(self)
+        values = self.sf(np.geomspace(1e-20, 1e20, 400)).round(12) if "<" in text else None
+        return digest(text, values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Law) and self._identity == other._identity

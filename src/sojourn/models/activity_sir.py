@@ -4,7 +4,6 @@ import reprlib
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import ModelState
@@ -12,16 +11,16 @@ from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.models.epidemic import NOBODY, EpidemicModel, EpidemicState
+from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
-from sojourn.native.arrays import Floats, Int32s, Int64s, record, zeros
+from sojourn.native.arrays import Int32s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.networks.adapters import as_network
 from sojourn.networks.build import as_plain_contacts
 
 SUSCEPTIBLE, INFECTED, RECOVERED = range(3)
 ACTIVITY, RECOVERY = range(2)
-NOBODY = -1
 
 _NODE = record(
     # When the node's clock last rang, if it has been left stopped since.
@@ -33,7 +32,7 @@ _NODE = record(
 )
 
 
-class ActivitySIR(Model):
+class ActivitySIR(EpidemicModel):
     """SIR in which each node, at the events of its `activity` process, activates a random link.
 
     Infection crosses an activated link in either direction, and ends after a `recovery` time.
@@ -43,8 +42,8 @@ class ActivitySIR(Model):
     """
 
     _states = ("S", "I", "R")
+    _infected_states = ("I",)
     _ends_by_itself = True
-    _log_width = 3
 
     def __init__(
         self,
@@ -77,14 +76,14 @@ class ActivitySIR(Model):
             f"infected={reprlib.repr(infected)}, start={start!r})"
         )
 
-    def __repr__(self) -> str:
-        return self._text
+    def _content(self) -> tuple[object, ...]:
+        return self._network, self._first_cases
 
     def _new_state(self) -> ModelState:
         n, links = self._network.n_nodes, self._links
-        state = _ActivityState(
-            n=n,
-            well_mixed=links is None,
+        return _ActivityState(
+            n,
+            links,
             # Where activations can tie with infections, a clock started late would lose its turn.
             lazy=links is not None and not self._laws[ACTIVITY].law._has_atoms,
             equilibrium=self._equilibrium,
@@ -94,38 +93,17 @@ class ActivitySIR(Model):
             nodes=zeros(n, _NODE),
             touched=zeros(n, np.int32),
         )
-        if links is not None:
-            state.assign(offsets=links.offsets, neighbours=links.targets)
-        return state
-
-    def _event_columns(self, rows: Rows) -> dict[str, Any]:
-        import pandas as pd
-
-        node, status, source = rows.fields.T
-        return {
-            "node": self._network._label_column(node),
-            "state": pd.Categorical.from_codes(status, categories=pd.Index(self._states)),
-            "source": self._network._label_column(source),
-        }
-
-    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
-        changes = np.array([[0, 0, 0], [-1, 1, 0], [0, -1, 1]])
-        return initial + np.cumsum(changes[rows.fields[:, 1]], axis=0)
 
 
-class _ActivityState(ModelState):
+class _ActivityState(EpidemicState):
     """Clock i is node i's activity, and clock n + i its recovery.
 
     On a graph a node's activity matters only while the node is exposed, so only then does its
     clock run. An outbreak then costs its own size, not the network's.
     """
 
-    n: int
-    well_mixed: bool
     lazy: bool
     equilibrium: bool
-    offsets: Int64s
-    neighbours: Int32s
     named_cases: Int32s
     n_named_cases: int
     n_cases: int
@@ -139,13 +117,12 @@ class _ActivityState(ModelState):
             touched = self.nodes[self.touched[index]]
             touched.exposure, touched.status, touched.started = 0, SUSCEPTIBLE, False
         self.n_touched = 0
-        counts = self._counts
-        counts[SUSCEPTIBLE], counts[INFECTED], counts[RECOVERED] = self.n, 0, 0
+        self.open_books()
         if not self.lazy:
             for node in range(self.n):
                 self.wake(clocks, node)
-        while counts[INFECTED] < self.n_cases:
-            case = int(counts[INFECTED])
+        while self.n_infectious < self.n_cases:
+            case = self.n_infectious
             node = (
                 self.named_cases[case] if case < self.n_named_cases else clocks.rng.integers(self.n)
             )
@@ -168,7 +145,7 @@ class _ActivityState(ModelState):
             return bool(self.nodes[node].exposure > 0)
         if self.nodes[node].status == RECOVERED or self._counts[SUSCEPTIBLE] == 0:
             return False
-        return bool(self.well_mixed or self.offsets[node + 1] > self.offsets[node])
+        return self.has_neighbours(node)
 
     @kernel
     def activate(self, clocks: Clocks, node: int) -> None:
@@ -180,17 +157,11 @@ class _ActivityState(ModelState):
             victim, source = (other, node) if mine == INFECTED else (node, other)
             self.infect(clocks, victim, source)
 
-    @kernel
-    def random_neighbour(self, clocks: Clocks, node: int) -> int:
-        if self.well_mixed:
-            other = clocks.rng.integers(self.n - 1)
-            return other + (other >= node)
-        first = self.offsets[node]
-        return int(self.neighbours[first + clocks.rng.integers(self.offsets[node + 1] - first)])
-
     @cold_kernel
     def infect(self, clocks: Clocks, node: int, source: int) -> None:
         self.change(clocks, node, INFECTED, source)
+        self.n_infectious += 1
+        self.n_ever_infected += 1
         clocks.start(self.n + node, RECOVERY)
         if self.lazy:
             for link in range(self.offsets[node], self.offsets[node + 1]):
@@ -205,7 +176,8 @@ class _ActivityState(ModelState):
     @kernel
     def recover(self, clocks: Clocks, node: int) -> None:
         self.change(clocks, node, RECOVERED, NOBODY)
-        if self._counts[INFECTED] == 0:
+        self.n_infectious -= 1
+        if self.n_infectious == 0:
             clocks.finish()
         if self.lazy:
             for link in range(self.offsets[node], self.offsets[node + 1]):
@@ -215,9 +187,7 @@ class _ActivityState(ModelState):
     @kernel
     def change(self, clocks: Clocks, node: int, status: int, source: int) -> None:
         self.nodes[node].status, self.nodes[node].exposure = status, 0
-        self._counts[status - 1] -= 1.0
-        self._counts[status] += 1.0
-        self._log.add(clocks.now, (node, status, source))
+        self.book(clocks.now, node, status - 1, status, source)
 
     @cold_kernel
     def wake(self, clocks: Clocks, node: int) -> None:

@@ -77,6 +77,7 @@ class CustomModel(Model):
         )
         names = UserCode(*self._functions).names
         self._ends_by_itself = True if "finish" in names else None
+        self._sets_rates = "set_rate" in names
         stationary = "start_in_equilibrium" in names
         self._laws = [LawUse(law, stationary and law._has_equilibrium) for law in self._all_laws]
 
@@ -109,6 +110,10 @@ class CustomModel(Model):
                 f"{name!r} cannot be recorded. Make it a one-dimensional array of int64 or float64."
             )
         return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
+
+    def _content(self) -> tuple[object, ...]:
+        code = UserCode(*self._functions).fingerprint
+        return code, self._n_clocks, self._variables, self._constants
 
     def _new_state(self) -> ModelState:
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}

@@ -36,11 +36,20 @@ class Model(ABC):
     _measures: Sequence[str] = ()
     # Whether runs end without being told when. None if only the user can know.
     _ends_by_itself: bool | None = False
+    # What `choose_sampler` asks.
+    _sets_rates = False
+    _own_waits: str | None = None
     _log_width: ClassVar[int] = 1
-    _logs_counts: ClassVar[bool] = False
+    _logs_counts = False
+    # What a run that stopped at a limit has outgrown, and the way out.
+    _limit_note = ""
     # The most rows that one event, or the start, adds to the log.
     _most_rows = 1
     _debug = False
+
+    @abstractmethod
+    def _content(self) -> tuple[object, ...]:
+        """All that decides the model's runs, apart from `_laws`, for `digest`."""
 
     @abstractmethod
     def _new_state(self) -> ModelState: ...
@@ -52,6 +61,10 @@ class Model(ABC):
     @abstractmethod
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         """The counts after each event, a row an event."""
+
+    def _attributes(self) -> dict[str, str]:
+        """What a result must carry in order to be read without the model."""
+        return {}
 
     def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
         return compiled(drive, state, clocks, job)

@@ -56,6 +56,9 @@ class Renewal(Model):
             return f"Renewal({laws[0]!r}, n={self._n_clocks}, start={self._start!r})"
         return f"Renewal({laws}, n={self._sizes}, start={self._start!r})"
 
+    def _content(self) -> tuple[object, ...]:
+        return (self._sizes,)
+
     def _new_state(self) -> ModelState:
         return _RenewalState(ends=self._ends, equilibrium=self._equilibrium)
 

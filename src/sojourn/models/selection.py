@@ -42,7 +42,7 @@ def select(name: str, nodes: Nodes, network: Network) -> Selection:
         raise SojournError(
             f"{name} must be a list of labels, a count or a fraction, not {nodes!r}."
         )
-    named = network._locate([nodes] if isinstance(nodes, str) else nodes)
+    named = network._labels.locate([nodes] if isinstance(nodes, str) else nodes)
     distinct, counts = np.unique(named, return_counts=True)
     for node in distinct[counts > 1][:1]:
         raise SojournError(f"{name} names node {network.labels[node]!r} twice. Remove one.")

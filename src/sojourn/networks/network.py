@@ -1,15 +1,16 @@
 """The compact graph."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.errors import SojournError, counted, suggestion
+from sojourn.errors import SojournError, counted
+from sojourn.labels import Labels
 from sojourn.native.arrays import Floats, Int32s, Int64s
 from sojourn.networks.regular import random_regular_neighbours
 
@@ -34,7 +35,8 @@ class Network:
         self, labels: Sequence[Hashable], links: Links | None, *, directed: bool = False
     ) -> None:
         checks.whole("The number of nodes", len(labels), at_least=1, at_most=MAX_NODES)
-        self._labels, self._links, self._directed = labels, links, directed
+        self._labels = Labels(labels, "The network has no node")
+        self._links, self._directed = links, directed
 
     @classmethod
     def complete(cls, n: int) -> "Network":
@@ -60,11 +62,11 @@ class Network:
     @property
     def labels(self) -> Sequence[Hashable]:
         """The nodes' labels. Those read from a file are text."""
-        return self._labels
+        return self._labels.names
 
     @property
     def n_nodes(self) -> int:
-        return len(self._labels)
+        return len(self.labels)
 
     @property
     def n_links(self) -> int:
@@ -90,44 +92,5 @@ class Network:
         return f"{counted(self.n_nodes, 'node')}, {counted(self.n_links, kind + 'link')}"
 
     @functools.cached_property
-    def _positions(self) -> dict[Hashable, int]:
-        return {label: position for position, label in enumerate(self._labels)}
-
-    def _position(self, label: object) -> int | None:
-        if isinstance(self._labels, range):
-            known = isinstance(label, int | np.integer) and 0 <= label < self.n_nodes
-            return int(label) if known else None  # type: ignore[call-overload]
-        return self._positions.get(label) if isinstance(label, Hashable) else None
-
-    def _locate(self, labels: Iterable[object]) -> Int32s:
-        """The positions of the nodes with these labels."""
-        positions = []
-        for label in labels:
-            position = self._position(label)
-            if position is None:
-                shown = label.item() if isinstance(label, np.generic) else label
-                raise SojournError(f"The network has no node {shown!r}. {self._nearest(shown)}")
-            positions.append(position)
-        return np.array(positions, np.int32)
-
-    def _nearest(self, label: object) -> str:
-        if self._position(str(label)) is not None:
-            return f'Its labels are text: did you mean "{label}"?'
-        if isinstance(label, str) and label.isdecimal() and self._position(int(label)) is not None:
-            return f"Its labels are numbers: did you mean {int(label)}?"
-        if isinstance(self._labels, range):
-            return f"Its nodes are 0 to {self.n_nodes - 1}."
-        texts = [known for known in self._labels[:100_000] if isinstance(known, str)]
-        if texts:
-            return suggestion(label, texts, most=5)
-        return f"Its labels begin {', '.join(map(repr, self._labels[:5]))}."
-
-    def _label_column(self, positions: NDArray[np.int32]) -> Any:
-        """Positions as a table's column of labels, in which -1 is missing."""
-        import pandas as pd
-
-        if isinstance(self._labels, range):
-            missing = positions < 0
-            return pd.arrays.IntegerArray(positions, missing) if missing.any() else positions
-        index = pd.Index(self._labels, tupleize_cols=False)
-        return pd.Categorical.from_codes(positions, dtype=pd.CategoricalDtype(index))
+    def _digest(self) -> str:
+        return digest(self.n_nodes, self._links)

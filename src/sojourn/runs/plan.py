@@ -1,23 +1,23 @@
-"""A checked request to run a model, and the workers that carry it out."""
+"""A checked request to run a model."""
 
+import functools
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.driver import STALLED, Job
+from sojourn.engine.driver import LIMIT, STALLED
 from sojourn.engine.law_table import Recipes
-from sojourn.engine.log import Log
 from sojourn.engine.samplers import choose_sampler
 from sojourn.errors import SojournError, counted, warn
 from sojourn.models.model import Model
-from sojourn.native.arrays import Floats, zeros
-from sojourn.version import __version__
-
-_NO_LIMIT = 2**63 - 1
+from sojourn.native.arrays import Floats
+from sojourn.runs.outcomes import Layout
+from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 
 class Plan:
@@ -39,11 +39,28 @@ class Plan:
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.until = self._checked_until(until)
-        laws = [use.law for use in model._laws]
-        self.sampler = choose_sampler(method, laws)
+        self._laws = [use.law for use in model._laws]
+        self.sampler = choose_sampler(
+            method, self._laws, sets_rates=model._sets_rates, own_waits=model._own_waits
+        )
         self.seed = resolve_seed(rng)
-        self.recipes = Recipes(model._laws, self.sampler.always_by_rate)
-        self.shared = self.sampler.prepare(laws)
+        times = None if self.times is None else tuple(self.times.tolist())
+        self.layout = Layout(
+            tuple(model._states), tuple(model._measures), times, model._whole_counts
+        )
+
+    @functools.cached_property
+    def prepared(self) -> tuple[Recipes, dict[str, object]]:
+        """What the clocks of all threads share."""
+        recipes = Recipes(self.model._laws, self.sampler.always_by_rate)
+        return recipes, self.sampler.prepare(self._laws)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "prepared"}
+
+    def fingerprint(self) -> str:
+        """Of the model, apart from how it is run."""
+        return digest(self.model._states, self.model._laws, self.model._content())
 
     def _checked_until(self, until: float | None) -> float:
         ends = self.model._ends_by_itself
@@ -70,18 +87,27 @@ class Plan:
         limits = {"until": self.until, "max_events": self.max_events}
         return {
             "model": repr(self.model),
-            "seed": self.seed,
+            **self.model._attributes(),
+            # A file's attributes hold 64 bits.
+            "seed": self.seed if self.seed < 2**63 else str(self.seed),
             "method": self.sampler.name,
             "accuracy": "exact" if self.sampler.exact else "approximate",
             **{name: at for name, at in limits.items() if at is not None and at < math.inf},
             "sojourn_version": __version__,
+            "stream_version": STREAM_VERSION,
+            "sojourn_format": FORMAT_VERSION,
         }
 
-    def as_counts(self, values: Floats) -> NDArray[np.int64] | Floats:
-        """Integers, unless the model records fractions or some values are unknown."""
-        if self.model._whole_counts and not np.isnan(values).any():
-            return values.astype(np.int64)
-        return values
+    def warn_of_early_stops(self, reasons: ArrayLike) -> None:
+        """`reasons` holds the number of runs that stopped for each."""
+        stalled, limited = np.asarray(reasons)[[STALLED, LIMIT]]
+        if stalled:
+            warn(
+                f"{counted(stalled, 'run')} stalled: millions of waits in a row were too short to "
+                "move the time on. Use less extreme laws or an earlier until."
+            )
+        if limited:
+            warn(f"{counted(limited, 'run')} stopped early: {self.model._limit_note}")
 
 
 def _checked_times(times: ArrayLike) -> Floats:
@@ -93,79 +119,3 @@ def _checked_times(times: ArrayLike) -> Floats:
             "Sort them and drop repeats, as numpy.unique does."
         )
     return grid
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    """The results of consecutive runs, a row a run."""
-
-    counts: Floats
-    final: Floats
-    measures: Floats
-    end_times: Floats
-    n_events: NDArray[np.int64]
-    reasons: NDArray[np.int8]
-
-    @classmethod
-    def empty(cls, plan: Plan, runs: int) -> "Outcomes":
-        states, points = len(plan.model._states), 0 if plan.times is None else len(plan.times)
-        return cls(
-            counts=np.full((runs, points, states), np.nan),
-            final=np.empty((runs, states)),
-            measures=np.empty((runs, len(plan.model._measures))),
-            end_times=np.empty(runs),
-            n_events=np.empty(runs, np.int64),
-            reasons=np.empty(runs, np.int8),
-        )
-
-    def warn_of_stalls(self) -> None:
-        stalled = np.flatnonzero(self.reasons == STALLED)
-        if stalled.size:
-            warn(
-                f"{counted(stalled.size, 'run')} stalled, the first at t = "
-                f"{self.end_times[stalled[0]]:g}: millions of waits in a row were too short to "
-                "move the time on. Use less extreme laws or an earlier until."
-            )
-
-
-class Worker:
-    """One thread's model state and clocks, compiled and ready."""
-
-    def __init__(self, plan: Plan, outcomes: Outcomes, keep_events: bool = False) -> None:
-        model, n_counts = plan.model, len(plan.model._states)
-        self.log = Log(
-            keep=keep_events,
-            full=_NO_LIMIT,
-            width=model._log_width,
-            n_values=n_counts * model._logs_counts,
-        )
-        self.state = model._new_state()
-        self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
-        self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
-        self.clocks = plan.sampler(model._n_clocks, plan.recipes, plan.seed, **plan.shared)
-        grid = np.append([] if plan.times is None else plan.times, np.inf)
-        self.job = Job(
-            until=plan.until,
-            max_events=_NO_LIMIT if plan.max_events is None else plan.max_events,
-            grid=grid,
-            grid_size=len(grid) - 1,
-            initial=zeros(n_counts),
-            **{name: array.reshape(-1) for name, array in vars(outcomes).items()},
-        )
-        self._drive = model._driver(self.state, self.clocks, self.job)
-
-    @property
-    def interrupted(self) -> bool:
-        return bool(self.clocks._interrupted[0])
-
-    def interrupt(self) -> None:
-        """Make `resume` return within an event. Any thread may call this."""
-        self.clocks._interrupted[0] = 1
-
-    def take(self, runs: range) -> None:
-        self.job.assign(run=runs.start, end_run=runs.stop)
-
-    def resume(self) -> bool:
-        """Work until the runs are done, the log is full or an interrupt comes. True if done."""
-        self._drive(self.state, self.clocks, self.job)
-        return bool(self.job.run == self.job.end_run)

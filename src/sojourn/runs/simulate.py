@@ -1,15 +1,23 @@
 """One run of a model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.draws.seeds import RandomSource
+from sojourn.engine.driver import STOP_REASONS
+from sojourn.memory import require_memory
+from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model, Rows
-from sojourn.runs.plan import Outcomes, Plan, Worker
+from sojourn.runs.epidemic_run import EpidemicRun
+from sojourn.runs.plan import Plan
 from sojourn.runs.result import Run
-from sojourn.runs.threads import run_workers
+from sojourn.runs.tables import LoggedTables
+from sojourn.runs.threads import resume_interruptibly
+from sojourn.runs.worker import Worker
 
-_FIRST_ROWS, _MOST_ROWS = 1 << 12, 1 << 22
+_FIRST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 
 
 def simulate(
@@ -32,25 +40,36 @@ def simulate(
     or the approximate "nmga". `rng` is a seed, a SeedSequence, a Generator or None.
     """
     plan = Plan(model, until=until, max_events=max_events, times=times, method=method, rng=rng)
-    outcomes = Outcomes.empty(plan, 1)
-    worker = Worker(plan, outcomes, keep_events=bool(keep_events))
-    worker.take(range(1))
-    chunks: list[Rows] = []
-
-    def work(worker: Worker) -> None:
-        log, rows, done = worker.log, _FIRST_ROWS, False
-        while not (done or worker.interrupted):
-            log.renew(rows, margin=model._most_rows)
-            done = worker.resume()
-            size, used = len(log.times), log.used
-            fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
-            chunks.append(Rows(log.times[:used], fields[:used], values[:used]))
-            rows = min(2 * rows, _MOST_ROWS)
-
-    if model._debug:
-        work(worker)
-    else:
-        run_workers([worker], work)
-    outcomes.warn_of_stalls()
+    worker = Worker(plan, keep_events=bool(keep_events))
+    outcomes = worker.take(range(1))
+    chunks, size = [], 0
+    for chunk in event_chunks(worker):
+        chunks.append(chunk)
+        size += sum(column.nbytes for column in chunk)
+        # Joining the chunks needs as much again.
+        require_memory(size, "Keeping more events", "Set keep_events=False and give times.")
     rows = Rows(*map(np.concatenate, zip(*chunks, strict=True))) if keep_events else None
-    return Run(plan, outcomes, worker.job.initial, rows, int(worker.job.initial_events))
+    plan.warn_of_early_stops(outcomes.tally_reasons())
+    final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
+    return (EpidemicRun if isinstance(model, EpidemicModel) else Run)(
+        final=dict(zip(model._states, final, strict=True)),
+        time=float(outcomes.end_times[0]),
+        n_events=int(outcomes.n_events[0]),
+        stop_reason=STOP_REASONS[outcomes.reasons[0]],
+        measures=dict(zip(model._measures, outcomes.measures[0].tolist(), strict=True)),
+        provenance=plan.provenance(),
+        tables=LoggedTables(plan, outcomes, worker.job.initial, rows, worker.job.initial_events),
+    )
+
+
+def event_chunks(worker: Worker) -> Iterator[Rows]:
+    """Do the worker's job, and yield its events as they come."""
+    log, rows, done = worker.log, _FIRST_ROWS, False
+    most_rows = max(1, _MOST_CHUNK_BYTES // (8 + 4 * log.width + 8 * log.n_values))
+    while not done:
+        log.renew(min(rows, most_rows), margin=worker.plan.model._most_rows * log.keep)
+        done = resume_interruptibly(worker)
+        size, used = len(log.times), log.used
+        fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
+        yield Rows(log.times[:used], fields[:used], values[:used])
+        rows = min(4 * rows, most_rows)

@@ -1,7 +1,7 @@
-"""What an ensemble of epidemics says about their size."""
+"""Confidence intervals for what an ensemble measures."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import scipy
 
@@ -18,12 +18,16 @@ class Estimate(NamedTuple):
     high: float
 
 
+def margin_of_mean(variance: Any, n: Any) -> Any:
+    """Half the width of Student's 95% interval: an approximation that is good for many values."""
+    return scipy.special.stdtrit(n - 1, 0.975) * (variance / n) ** 0.5
+
+
 def mean_estimate(values: Floats) -> Estimate:
-    """The mean, with Student's interval: an approximation that is good for many values."""
     mean, n = float(values.mean()), len(values)
     if n < 2:
         return Estimate(mean, math.nan, math.nan)
-    margin = float(scipy.special.stdtrit(n - 1, 0.975) * values.std(ddof=1)) / math.sqrt(n)
+    margin = float(margin_of_mean(values.var(ddof=1), n))
     return Estimate(mean, mean - margin, mean + margin)
 
 

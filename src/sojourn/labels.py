@@ -1,0 +1,66 @@
+"""The names of nodes or entities, and their positions."""
+
+import functools
+import numbers
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.errors import SojournError, suggestion
+
+
+class Labels:
+    """Distinct labels in a fixed order. A whole number also finds the text that spells it."""
+
+    def __init__(self, names: Sequence[Hashable], missing: str) -> None:
+        """`missing` begins the message for an unknown label: "The network has no node"."""
+        self.names, self._missing = names, missing
+
+    def locate(self, labels: Iterable[object]) -> NDArray[np.int32]:
+        """The positions of these labels."""
+        positions = []
+        for given in labels:
+            label = given.item() if isinstance(given, np.generic) else given
+            position = self._position(label)
+            if position is None:
+                raise SojournError(f"{self._missing} {label!r}. {self._nearest(label)}")
+            positions.append(position)
+        return np.array(positions, np.int32)
+
+    def column(self, positions: NDArray[np.int32]) -> Any:
+        """Positions as a table's column of labels, in which -1 is missing."""
+        import pandas as pd
+
+        if isinstance(self.names, range):
+            missing = positions < 0
+            return pd.arrays.IntegerArray(positions, missing) if missing.any() else positions
+        return pd.Categorical.from_codes(positions, dtype=pd.CategoricalDtype(self.index()))
+
+    def index(self) -> Any:
+        import pandas as pd
+
+        return pd.Index(self.names, tupleize_cols=False)
+
+    @functools.cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self.names)}
+
+    def _position(self, label: Any) -> int | None:
+        if isinstance(label, bool) or not isinstance(label, Hashable):
+            return None
+        whole = isinstance(label, numbers.Integral)
+        if isinstance(self.names, range):
+            return int(label) if whole and label in self.names else None  # type: ignore[call-overload]
+        return self._positions.get(label, self._positions.get(str(label)) if whole else None)
+
+    def _nearest(self, label: object) -> str:
+        if isinstance(label, str) and label.isdecimal() and self._position(int(label)) is not None:
+            return f"Its labels are numbers: did you mean {int(label)}?"
+        if isinstance(self.names, range):
+            return f"Its labels are 0 to {len(self.names) - 1}."
+        texts = [known for known in self.names[:100_000] if isinstance(known, str)]
+        if texts:
+            return suggestion(label, texts, most=5)
+        return f"Its labels begin {', '.join(map(repr, self.names[:5]))}."

@@ -1,0 +1,40 @@
+"""Figures and axes. Those for files are drawn without pyplot, so they need no screen."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sojourn.files import PICTURE_SUFFIXES, FileName, check_destination, replacing
+
+_MOST_IN_LEGEND = 12
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib will show as it is, and not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(0.8 + 4.6 * columns, 0.5 + 3.6 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns)
+
+
+def save_figure(figure: Figure, path: FileName) -> None:
+    with replacing(check_destination(path, PICTURE_SUFFIXES)) as draft:
+        figure.savefig(draft, dpi=130)
+
+
+def add_legend(ax: Axes, lines: Sequence[Any], labels: Sequence[object], title: str = "") -> None:
+    """Labels go in by hand, since Matplotlib would hide one that begins with an underscore."""
+    if len(lines) <= _MOST_IN_LEGEND:
+        ax.legend(lines, list(map(literal, labels)), title=title or None, frameon=False)

@@ -1,0 +1,152 @@
+"""The ready plot of a run, an ensemble or a sweep."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sojourn import checks
+from sojourn.errors import SojournError
+from sojourn.plots.figures import add_legend, axes_or_new, literal
+from sojourn.runs.estimates import margin_of_mean
+from sojourn.runs.result import Run
+from sojourn.runs.study import QUANTILES
+
+_MOST_POINTS = 20_000
+_BINS = 50
+_AXIS_LABELS = {
+    "final_size": "final size (share of nodes)",
+    "peak_size": "peak (share of nodes infectious)",
+}
+
+
+def plot(
+    result: Run | xr.Dataset, y: str | None = None, *, x: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a result, and return the axes.
+
+    A run gives its counts in time. An ensemble gives their median with quantile bands, or a
+    histogram if it has no `times`. A sweep gives means with 95% confidence bands against the
+    parameter `x` (by default the one with most values), a line for each value of the others.
+
+    `y` is a state, or a figure such as "final_size" or "end_time".
+    """
+    if isinstance(result, Run):
+        return _plot_run(result, y, ax)
+    if not isinstance(result, xr.Dataset) or not {"final", "final_mean"} & set(result):
+        raise SojournError("plot takes what simulate, ensemble or sweep returns.")
+    states = result["state"].values.tolist() if "state" in result.dims else []
+    figures = [
+        str(name).removesuffix("_mean")
+        for name, values in result.items()
+        if ("run" in values.dims or str(name).endswith("_mean"))
+        and "state" not in values.dims
+        and name != "stop_reason"
+    ]
+    if y is not None:
+        checks.one_of("quantity", y, [*states, *figures])
+    default = "final_size" if "final_size" in figures else states[-1] if states else "end_time"
+    parameters = [
+        name for name in result.attrs.get("parameters", "").split() if name in result.dims
+    ]
+    if parameters:
+        x = max(parameters, key=lambda name: result.sizes[name]) if x is None else x
+        checks.one_of("parameter", x, parameters)
+        return _plot_sweep(result, y or default, x, [p for p in parameters if p != x], ax)
+    if "time" in result.dims and y not in figures and states:
+        return _plot_bands(result, [y] if y else states, ax)
+    if "run" not in result.dims:
+        raise SojournError("A histogram needs the runs. Keep them, or give times for bands.")
+    return _plot_histogram(result, y or default, ax)
+
+
+def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
+    if not run.final:
+        raise SojournError("This model records nothing to plot. Name some quantities in record.")
+    counts = run.counts.sel(state=[checks.one_of("state", y, run.final)] if y else slice(None))
+    shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
+    times, values = counts["time"].values[shown], counts.values[shown]
+    if steps := run._tables.has_events and not run._tables.on_grid:
+        times, values = np.append(times, run.time), np.vstack([values, values[-1]])
+    ax = axes_or_new(ax)
+    lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")
+    add_legend(ax, lines, counts["state"].values.tolist())
+    ax.set(xlabel="time", ylabel="count")
+    return ax
+
+
+def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
+    if "counts" in result:
+        bands = result["counts"].quantile(QUANTILES, "run", skipna=False)
+    else:
+        bands = result["counts_quantile"]
+    ax, levels, lines = axes_or_new(ax), bands["quantile"].values, []
+    has_median = 0.5 in levels
+    middle = bands.sel(quantile=0.5) if has_median else result["counts_mean"]
+    for state in states:
+        lines += ax.plot(result["time"], middle.sel(state=state))
+        for k in range(len(levels) // 2):
+            low, high = bands.sel(state=state).isel(quantile=[k, -1 - k])
+            ax.fill_between(
+                result["time"], low, high, color=lines[-1].get_color(), alpha=0.18, lw=0
+            )
+    spans = " and ".join(
+        f"{100 * (levels[-1 - k] - levels[k]):g}%" for k in range(len(levels) // 2)
+    )
+    add_legend(ax, lines, states)
+    centre = "median" if has_median else "mean"
+    ax.set(xlabel="time", ylabel=f"count ({centre}; {spans} of runs)" if spans else centre)
+    return ax
+
+
+def _quantity(result: xr.Dataset, y: str, ending: str = "") -> xr.DataArray:
+    is_state = y in result["state"].values
+    return result["final" + ending].sel(state=y) if is_state else result[y + ending]
+
+
+def _axis_label(result: xr.Dataset, y: str) -> str:
+    if y in result["state"].values:
+        return f"final {literal(y)}"
+    return _AXIS_LABELS.get(y, y.replace("_", " "))
+
+
+def _plot_histogram(result: xr.Dataset, y: str, ax: Axes | None) -> Axes:
+    values = _quantity(result, y).dropna("run").values
+    distinct, edges = np.unique(values), np.histogram_bin_edges(values, _BINS)
+    if len(distinct) > 1 and (step := np.diff(distinct).min()) > np.ptp(values) * 1e-6:
+        # Bins hold equally many possible values, or some would look too full.
+        width = step * np.ceil(np.ptp(values) / step / _BINS - 1e-9)
+        edges = np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
+    ax = axes_or_new(ax)
+    ax.hist(values, edges.tolist(), weights=np.full(len(values), 1 / len(values)))
+    ax.axvline(float(values.mean()), color="C3", label=f"mean {values.mean():.3g}")
+    ax.set(xlabel=_axis_label(result, y), ylabel="share of runs")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _plot_sweep(result: xr.Dataset, y: str, x: str, others: list[str], ax: Axes | None) -> Axes:
+    if "run" in result.dims:
+        values = _quantity(result, y).where(result["stop_reason"] != "not_run")
+        n, mean = values.count("run"), values.mean("run")
+        variance = ((values - mean) ** 2).sum("run") / (n - 1).where(n > 1)
+    else:
+        n, mean, variance = result["n_runs"], *(_quantity(result, y, e) for e in ("_mean", "_var"))
+    curves = xr.Dataset({"mean": mean, "margin": margin_of_mean(variance, n)})
+    numeric = result[x].dtype.kind in "iuf"
+    curves = curves.sortby(x) if numeric else curves
+    places: Any = curves[x].values if numeric else list(map(literal, curves[x].values))
+    ax, lines, labels = axes_or_new(ax), [], []
+    for point in itertools.product(*(result[name].values.tolist() for name in others)):
+        curve = curves.sel(dict(zip(others, point, strict=True)))
+        middle, margin = curve["mean"].values, curve["margin"].values
+        lines += ax.plot(places, middle, marker="o", markersize=3)
+        colour = lines[-1].get_color()
+        ax.fill_between(places, middle - margin, middle + margin, color=colour, alpha=0.25, lw=0)
+        labels.append(", ".join(map(str, point)))
+    if others:
+        add_legend(ax, lines, labels, ", ".join(others))
+    ax.set(xlabel=x, ylabel=f"{_axis_label(result, y)}: mean, 95% CI")
+    return ax

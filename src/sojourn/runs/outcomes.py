@@ -1,0 +1,96 @@
+"""The results of consecutive runs as plain arrays, and as a labelled dataset."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.engine.driver import STOP_REASONS
+from sojourn.native.arrays import Floats
+
+_NOT_RUN = -1
+_REASON_NAMES = np.array([*STOP_REASONS, "not_run"])
+_SLICE = 1 << 20
+
+
+class Outcomes(NamedTuple):
+    """A row a run."""
+
+    counts: Floats
+    final: Floats
+    measures: Floats
+    end_times: Floats
+    n_events: NDArray[np.int64]
+    reasons: NDArray[np.int8]
+
+    @property
+    def n_runs(self) -> int:
+        return len(self.reasons)
+
+    def part(self, index: Any) -> "Outcomes":
+        return Outcomes(*(array[index] for array in self))
+
+    def write(self, start: int, block: "Outcomes") -> None:
+        for array, rows in zip(self, block, strict=True):
+            array[start : start + block.n_runs] = rows
+
+    def tally_reasons(self) -> NDArray[np.int64]:
+        return np.bincount(self.reasons, minlength=len(STOP_REASONS))
+
+
+class Layout(NamedTuple):
+    """What each run records."""
+
+    states: tuple[str, ...]
+    measures: tuple[str, ...]
+    times: tuple[float, ...] | None
+    whole_counts: bool
+
+    @property
+    def n_values(self) -> int:
+        return (len(self.times or ()) + 1) * len(self.states) + len(self.measures) + 2
+
+    @property
+    def bytes_a_run(self) -> int:
+        return 8 * self.n_values + 1 + _REASON_NAMES.itemsize
+
+    def empty(self, *shape: int) -> Outcomes:
+        """Room for runs, none of which has been made."""
+        return Outcomes(
+            counts=np.full((*shape, len(self.times or ()), len(self.states)), np.nan),
+            final=np.full((*shape, len(self.states)), np.nan),
+            measures=np.full((*shape, len(self.measures)), np.nan),
+            end_times=np.full(shape, np.nan),
+            n_events=np.zeros(shape, np.int64),
+            reasons=np.full(shape, _NOT_RUN, np.int8),
+        )
+
+    def as_counts(self, values: Floats) -> NDArray[Any]:
+        """Integers, unless the model records fractions or some values are unknown.
+
+        They take the place of the floats in memory, since there may be no room for both.
+        """
+        if not self.whole_counts or np.isnan(values.sum()):
+            return values
+        flat = np.ascontiguousarray(values).reshape(-1)
+        for start in range(0, len(flat), _SLICE):
+            flat.view(np.int64)[start : start + _SLICE] = flat[start : start + _SLICE].copy()
+        return flat.view(np.int64).reshape(values.shape)
+
+    def coordinates(self) -> dict[str, Any]:
+        states = {"state": np.array(self.states, str)}
+        return states if self.times is None else states | {"time": np.array(self.times)}
+
+    def variables(self, outcomes: Outcomes, leading: Sequence[str]) -> dict[str, Any]:
+        """For a dataset in which the dimensions `leading` index the runs."""
+        variables: dict[str, Any] = {"final": ((*leading, "state"), self.as_counts(outcomes.final))}
+        if self.times is not None:
+            variables["counts"] = ((*leading, "time", "state"), self.as_counts(outcomes.counts))
+        for index, name in enumerate(self.measures):
+            variables[name] = (leading, outcomes.measures[..., index])
+        return variables | {
+            "end_time": (leading, outcomes.end_times),
+            "n_events": (leading, outcomes.n_events),
+            "stop_reason": (leading, _REASON_NAMES[outcomes.reasons]),
+        }

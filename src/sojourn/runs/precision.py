@@ -1,0 +1,49 @@
+"""Stopping an ensemble once its means are known well enough."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.errors import SojournError, suggestion
+from sojourn.numerics.running import RunningSummary
+from sojourn.runs.estimates import margin_of_mean
+from sojourn.runs.outcomes import Layout, Outcomes
+from sojourn.runs.summaries import as_rows, scalar_names
+
+Precision = float | Mapping[str, float]
+
+_FIRST_LOOK = 200
+# Runs that all agree may only have missed something rare, so more of them are asked for.
+_FIRST_LOOK_IF_CONSTANT = 3000
+_LOOK_GROWTH = 1.1
+
+
+class PrecisionWatch:
+    """Looks at fixed numbers of runs, so that where it stops depends on the seed alone."""
+
+    def __init__(self, precision: Precision, layout: Layout) -> None:
+        names = [*layout.states, *scalar_names(layout)]
+        if not isinstance(precision, Mapping):
+            precision = dict.fromkeys(layout.states, precision)
+        if not precision:
+            raise SojournError(f'precision names nothing. Write {{"{names[0]}": 0.1}}.')
+        for name in precision:
+            if name not in names:
+                raise SojournError(
+                    f"precision names an unknown {name!r}. {suggestion(name, names)}"
+                )
+        self._columns = [names.index(name) for name in precision]
+        self._margins = np.array([checks.real("precision", m, above=0) for m in precision.values()])
+        self._running: RunningSummary | None = None
+        self.next_look, self.reached = _FIRST_LOOK, False
+
+    def add(self, block: Outcomes, last: bool) -> None:
+        """Take runs that go no further than `next_look`."""
+        self._running = running = self._running or RunningSummary(len(self._columns))
+        running.add(as_rows(block, with_counts=False)[:, self._columns])
+        if running.n_rows == self.next_look or (last and running.n_rows > _FIRST_LOOK):
+            margins = margin_of_mean(running.variances(), running.n_rows)
+            trusted = margins.any() or running.n_rows >= _FIRST_LOOK_IF_CONSTANT
+            self.reached = bool(trusted and np.all(margins <= self._margins))
+            self.next_look = int(self.next_look * _LOOK_GROWTH)

@@ -1,0 +1,158 @@
+"""What `ensemble` and `sweep` share: from plans on a grid to one dataset."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import checks
+from sojourn.engine.driver import STOP_REASONS
+from sojourn.errors import SojournError, warn
+from sojourn.files import FileName
+from sojourn.memory import require_memory
+from sojourn.numerics.running import BYTES_A_COLUMN
+from sojourn.runs.collect import Collector
+from sojourn.runs.grid import Grid, point_seed
+from sojourn.runs.outcomes import Layout, Outcomes
+from sojourn.runs.plan import Plan
+from sojourn.runs.pool import Pool
+from sojourn.runs.precision import Precision, PrecisionWatch
+from sojourn.runs.progress import progress_bar
+from sojourn.runs.schedule import Schedule
+from sojourn.runs.store import open_store
+from sojourn.runs.summaries import Summaries, scalar_names, summary_variables
+from sojourn.runs.threads import ThreadPool
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+class Study:
+    """Checks the request and makes room for its results. `run` then does the work."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        plans: Sequence[Plan],
+        seed: int,
+        runs: int,
+        keep_runs: bool,
+        quantiles: ArrayLike,
+        precision: Precision | None,
+    ) -> None:
+        self._grid, self._plans, self._seed = grid, plans, seed
+        self._layout = layout = plans[0].layout
+        self._precise, self._kept = precision is not None, None
+        runs = checks.whole("runs", runs, at_least=1)
+        _refuse_taken_names(grid, layout)
+        places: Sequence[Outcomes | Summaries]
+        if keep_runs:
+            require_memory(
+                len(plans) * runs * layout.bytes_a_run,
+                f"Keeping {len(plans) * runs:,} runs",
+                "Keep only their summaries (keep_runs=False, or --summary), or give fewer times.",
+            )
+            self._kept = layout.empty(*grid.shape, runs)
+            places = [self._kept.part(index) for index in np.ndindex(grid.shape)]
+        else:
+            self._levels = np.unique(checks.non_negative_reals("quantiles", quantiles))
+            checks.real("A quantile", self._levels[-1], at_most=1)
+            shape = (*grid.shape, 2 + len(self._levels), layout.n_values)
+            size = 8 * np.prod(shape, dtype=float) + BYTES_A_COLUMN * layout.n_values
+            require_memory(size, "The summaries", "Give fewer times.")
+            self._figures = np.empty(shape)
+            places = [Summaries(self._figures[k], self._levels) for k in np.ndindex(grid.shape)]
+        self._collectors = [
+            Collector(
+                layout,
+                runs,
+                place,
+                None if precision is None else PrecisionWatch(precision, layout),
+            )
+            for place in places
+        ]
+
+    def run(
+        self, workers: int | None, client: Any, store: FileName | None, progress: bool | None
+    ) -> "xr.Dataset":
+        attributes, total = self._attributes(), sum(c.most_runs for c in self._collectors)
+        with contextlib.ExitStack() as stack:
+            pool = stack.enter_context(contextlib.closing(self._pool(workers, client)))
+            held = None
+            if store is not None:
+                held = stack.enter_context(open_store(store, self._grid, self._plans, attributes))
+            show = stack.enter_context(progress_bar(total, progress))
+            Schedule(self._collectors, pool, held).carry_out(show)
+        self._plans[0].warn_of_early_stops(sum(c.reasons for c in self._collectors))
+        if short := [c for c in self._collectors if c.watch and not c.watch.reached]:
+            where = f" at {len(short):,} of {len(self._plans):,} points" * bool(self._grid.names)
+            warn(f"The precision was not reached in {short[0].n_runs:,} runs{where}. Allow more.")
+        models = [repr(plan.model) for plan in self._plans]
+        return as_dataset(self._grid, self._layout, self._variables(), models, attributes)
+
+    def _pool(self, workers: int | None, client: Any) -> Pool:
+        if client is None:
+            return ThreadPool(self._plans, workers)
+        if workers is not None or not hasattr(client, "register_plugin"):
+            raise SojournError(
+                "client must be a dask.distributed.Client, whose cluster sets the number of "
+                "workers. Give that or workers, not both."
+            )
+        from sojourn.runs.cluster import ClusterPool
+
+        return ClusterPool(self._plans, client)
+
+    def _attributes(self) -> dict[str, Any]:
+        attributes = self._plans[0].provenance() | {"kind": "ensemble"}
+        if self._grid.names:
+            methods = ", ".join(dict.fromkeys(plan.sampler.name for plan in self._plans))
+            seed = self._seed if self._seed < 2**63 else str(self._seed)
+            attributes |= {"kind": "sweep", "seed": seed, "method": methods}
+        return attributes
+
+    def _variables(self) -> dict[str, Any]:
+        names, shape = self._grid.names, self._grid.shape
+        n_runs = np.reshape([collector.n_runs for collector in self._collectors], shape)
+        if self._kept is not None:
+            made = self._kept.part((*[slice(None)] * len(names), slice(n_runs.max())))
+            variables = self._layout.variables(made, [*names, "run"])
+            return variables | ({"n_runs": (names, n_runs)} if self._precise else {})
+        reasons = np.reshape([collector.reasons for collector in self._collectors], (*shape, -1))
+        return summary_variables(self._layout, self._figures, names) | {
+            "n_runs": (names, n_runs),
+            "n_stopped": ((*names, "stop_reason"), reasons),
+            "stop_reason": list(STOP_REASONS),
+            "quantile": self._levels,
+        }
+
+
+def as_dataset(
+    grid: Grid,
+    layout: Layout,
+    variables: Mapping[str, Any],
+    models: Sequence[str],
+    attributes: dict[str, Any],
+) -> "xr.Dataset":
+    import xarray as xr
+
+    dataset = xr.Dataset(variables, grid.coordinates() | layout.coordinates(), attrs=attributes)
+    if "run" in dataset.dims:
+        dataset.coords["run"] = np.arange(dataset.sizes["run"])
+    if grid.names:
+        seeds = [point_seed(int(attributes["seed"]), point) for point in grid.points]
+        dataset["point_seed"] = grid.names, np.reshape(seeds, grid.shape)
+        dataset["point_model"] = grid.names, np.array(models, object).reshape(grid.shape)
+        dataset.attrs["parameters"] = " ".join(grid.names)
+    return dataset
+
+
+def _refuse_taken_names(grid: Grid, layout: Layout) -> None:
+    figures = ["final", "counts", *scalar_names(layout)]
+    taken = {name + end for name in figures for end in ("", "_mean", "_var", "_quantile")}
+    taken |= {"run", "state", "time", "quantile", "stop_reason", "n_runs", "n_stopped"}
+    for name in (taken | {"point_seed", "point_model"}).intersection(grid.names):
+        raise SojournError(f"The result has its own {name!r}. Give the parameter another name.")

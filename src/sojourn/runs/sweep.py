@@ -1,0 +1,81 @@
+"""An ensemble at every point of a grid of parameters."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from sojourn.draws.seeds import RandomSource, resolve_seed
+from sojourn.errors import SojournError
+from sojourn.files import FileName
+from sojourn.models.model import Model
+from sojourn.runs.grid import Grid, describe_point, point_seed
+from sojourn.runs.plan import Plan
+from sojourn.runs.precision import Precision
+from sojourn.runs.store import stored_seed
+from sojourn.runs.study import QUANTILES, Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    build_model: Callable[..., Model],
+    grid: Mapping[str, Iterable[Any]],
+    runs: int,
+    *,
+    until: float | None = None,
+    max_events: int | None = None,
+    times: ArrayLike | None = None,
+    method: str = "auto",
+    rng: RandomSource = None,
+    keep_runs: bool = True,
+    quantiles: ArrayLike = QUANTILES,
+    precision: Precision | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    store: FileName | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Run `build_model(**point)` at every combination of the values in `grid`.
+
+    The other arguments are those of `ensemble`, and so is the result, with one more dimension
+    for each parameter. A point's runs depend on the seed and its own values, so the grid can
+    grow without changing them. Its `point_seed` repeats them in `ensemble` or `simulate`.
+    """
+    if not isinstance(grid, Mapping) or not grid:
+        raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
+    points = Grid(grid)
+    try:
+        inspect.signature(build_model).bind(**points.points[0])
+    except TypeError as error:
+        raise SojournError(
+            f"build_model does not take the grid's parameters ({error}). "
+            f"Write def build_model({', '.join(points.names)}), returning a model."
+        ) from None
+    seed = resolve_seed(stored_seed(store) if rng is None else rng)
+    plans: list[Plan] = []
+    for point in points.points:
+        try:
+            model, own_seed = build_model(**point), point_seed(seed, point)
+            plans.append(
+                Plan(
+                    model,
+                    until=until,
+                    max_events=max_events,
+                    times=times,
+                    method=method,
+                    rng=own_seed,
+                )
+            )
+            if plans[-1].layout != plans[0].layout:
+                raise SojournError(
+                    "the model records other things than at the first point. "
+                    "Give every point the same states, in the same order."
+                )
+            plans[-1].times, plans[-1].layout = plans[0].times, plans[0].layout
+        except SojournError as error:
+            raise SojournError(f"At {describe_point(point)}: {error}") from error
+    study = Study(points, plans, seed, runs, keep_runs, quantiles, precision)
+    return study.run(workers, client, store, progress)

@@ -1,0 +1,53 @@
+"""One thread's share of a plan: a model state and clocks, compiled and ready."""
+
+import numpy as np
+
+from sojourn.engine.driver import Job
+from sojourn.engine.log import Log
+from sojourn.native.arrays import zeros
+from sojourn.runs.outcomes import Outcomes
+from sojourn.runs.plan import Plan
+
+_NO_LIMIT = 2**63 - 1
+
+
+class Worker:
+    def __init__(self, plan: Plan, keep_events: bool = False) -> None:
+        model, n_counts = plan.model, len(plan.model._states)
+        self.plan = plan
+        self.log = Log(
+            keep=keep_events,
+            full=_NO_LIMIT,
+            width=model._log_width,
+            n_values=n_counts * model._logs_counts,
+        )
+        self.state = model._new_state()
+        self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
+        self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
+        recipes, shared = plan.prepared
+        self.clocks = plan.sampler(model._n_clocks, recipes, plan.seed, **shared)
+        grid = np.append([] if plan.times is None else plan.times, np.inf)
+        self.job = Job(
+            until=plan.until,
+            max_events=_NO_LIMIT if plan.max_events is None else plan.max_events,
+            grid=grid,
+            grid_size=len(grid) - 1,
+            initial=zeros(n_counts),
+        )
+        self._drive = model._driver(self.state, self.clocks, self.job)
+
+    def interrupt(self) -> None:
+        """Make `resume` return within an event. Any thread may call this."""
+        self.clocks._interrupted[0] = 1
+
+    def take(self, runs: range) -> Outcomes:
+        """Make these runs the job, and return the arrays that `resume` will fill."""
+        outcomes = self.plan.layout.empty(len(runs))
+        arrays = {name: array.reshape(-1) for name, array in outcomes._asdict().items()}
+        self.job.assign(run=runs.start, end_run=runs.stop, first_row=runs.start, **arrays)
+        return outcomes
+
+    def resume(self) -> bool:
+        """Work until the runs are done, the log is full or an interrupt comes. True if done."""
+        self._drive(self.state, self.clocks, self.job)
+        return bool(self.job.run == self.job.end_run)
