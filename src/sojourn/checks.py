@@ -1,5 +1,6 @@
 """Checks on arguments. Each returns the value in its plain Python or NumPy form."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Collection
@@ -22,7 +23,8 @@ def real(
     """A finite number within the given bounds."""
     number = math.nan
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 2**1024 - 2**970 else math.inf
+        with contextlib.suppress(OverflowError):
+            number = float(value)
     if (
         math.isfinite(number)
         and (above is None or number > above)

@@ -6,8 +6,11 @@ from typing import Annotated
 
 import typer
 
+from sojourn.cli.fit import fit
+from sojourn.cli.generate import generate
+from sojourn.cli.paper import paper
 from sojourn.cli.sir import sir
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, SojournWarning
 from sojourn.version import __version__
 
 app = typer.Typer(
@@ -17,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sir,):
+for command in (sir, fit, generate, paper):
     app.command()(command)
 
 
@@ -39,6 +42,7 @@ def _sojourn(
 def main() -> None:
     """Run a command, with warnings and errors as plain sentences."""
     with warnings.catch_warnings():
+        warnings.simplefilter("default", SojournWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
         try:
             app(prog_name="sojourn")

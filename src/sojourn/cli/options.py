@@ -20,3 +20,6 @@ Decimal = Annotated[str | None, Option(help='The file\'s decimal mark: "." or ",
 Comments = Annotated[str, Option(help="Characters that begin a comment line in the file.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read from a workbook.")]
+
+Q = Annotated[float, Option(help="The chance that a process keeps its rate after an event.")]
+Start = Annotated[str, Option(help="equilibrium or ordinary.")]

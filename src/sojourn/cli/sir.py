@@ -32,8 +32,8 @@ def sir(
     activity: Annotated[
         str, Option(metavar="LAW", help="The law of the gaps between a node's activations.")
     ] = "powerlaw(alpha=1.5)",
-    q: Annotated[float, Option(help="The chance that a node keeps its rate after an event.")] = 0.0,
-    start: Annotated[str, Option(help="equilibrium or ordinary.")] = "equilibrium",
+    q: options.Q = 0.0,
+    start: options.Start = "equilibrium",
     recovery: Annotated[
         str | None, Option(metavar="LAW", help="The law of the time to recovery.")
     ] = None,

@@ -46,8 +46,8 @@ class Distribution:
         # The table probes the far tails on purpose, where SciPy's formulas complain.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             if hasattr(self.source, "logpdf"):
-                return _guarded(self.source.logpdf, x)
-            values = _guarded(self.source, x)
+                return values_of(self.source.logpdf, x)
+            values = values_of(self.source, x)
             if np.any(values < 0):
                 raise SojournError(
                     f"The density {self} is negative at {x[values < 0][0]:g}. "
@@ -60,7 +60,7 @@ class Distribution:
         quantile = getattr(self.source, "ppf", None) or getattr(self.source, "icdf", None)
         with warnings.catch_warnings(action="ignore"):
             # These lead the table to a narrow peak.
-            breaks = _guarded(quantile, _QUANTILES) if quantile else np.empty(0)
+            breaks = values_of(quantile, _QUANTILES) if quantile else np.empty(0)
         panels = Panels(self.log_pdf, self.support, breaks)
         if not abs(panels.log_total) <= TOLERANCE:
             raise SojournError(
@@ -70,7 +70,7 @@ class Distribution:
         return panels
 
 
-def _guarded(function: Callable[[Any], Any], x: Floats) -> Floats:
+def values_of(function: Callable[[Any], Any], x: Floats) -> Floats:
     """`function` at each x, though it take one number at a time or overflow at some."""
 
     def at(value: float) -> float:

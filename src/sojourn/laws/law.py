@@ -88,7 +88,8 @@ class Law(ABC):
         """The same gaps, positively correlated: after an event the rate is kept with chance q."""
         from sojourn.laws.correlated import Correlated
 
-        return Correlated(self, q=q) if checks.real("q", q, at_least=0, below=1) else self
+        q = checks.real("q", q, at_least=0, below=1)
+        return Correlated(self, q=q) if q else self
 
     # A family defines the next three, and `_rates`, `_gaps` or both.
 

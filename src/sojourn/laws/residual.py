@@ -14,6 +14,7 @@ from sojourn.numerics.axis import Axis
 # Log survivals below which the panels end, and below which differences of logs lose digits.
 _PAST_PANELS, _PAST_DIFFERENCES = -500.0, -1e5
 _STEP = 0.25
+_TIMES_AT_ONCE = 2000
 _OFFSETS = np.exp(np.arange(-37, 40, _STEP))
 
 
@@ -34,36 +35,29 @@ class Residual(Law):
 
     def _log_sf(self, t: Floats) -> Floats:
         base, low = self._base, self._base._support.low
-        mean = base.mean()
-        log_sf = np.log1p(-np.minimum(t, low) / mean)
+        log_sf = np.log1p(-np.minimum(t, low) / base.mean())
         if low < base._support.high:
             log_sf += base._survival_panels.log_share_above(t)
-        far = self._is_far(t)
-        log_sf[far] = self._log_pdf(t[far]) - np.log(self._far_hazard(t[far]))
+        (root, order), far = self._root, self._is_far(t)
+        log_scale = math.lgamma(order + 1) - root._log_moment(order)
+        log_sf[far] = root._log_sf(t[far]) + _log_tail_integral(root, order, t[far]) + log_scale
         return np.where(t < base._support.high, log_sf, -np.inf)
 
     def _hazard(self, t: Floats) -> Floats:
         hazard = np.exp(self._log_pdf(t) - self._log_sf(t))
-        far = self._is_far(t)
-        hazard[far] = self._far_hazard(t[far])
+        (root, order), far = self._root, self._is_far(t)
+        log_density = _log_tail_integral(root, order - 1, t[far]) if order > 1 else 0.0
+        hazard[far] = np.exp(log_density - _log_tail_integral(root, order, t[far]))
         return np.where(t < self._support.high, hazard, np.inf)
 
-    def _is_far(self, t: Floats) -> np.ndarray:
-        return (self._base._log_sf(t) < _PAST_PANELS) & (not self._support.bounded)
+    @property
+    def _root(self) -> tuple[Law, int]:
+        """The law that this comes from, and how many times its residual was taken."""
+        root, order = self._base._root if isinstance(self._base, Residual) else (self._base, 0)
+        return root, order + 1
 
-    def _far_hazard(self, t: Floats) -> Floats:
-        """1 / ∫ Ψ(t + u) / Ψ(t) du, by the trapezoid rule in log u."""
-        if not t.size:
-            return t
-        base = self._base
-        log_sf, own = base._log_sf(t), base._hazard(t)
-        # Farthest out, the hazard changes so slowly that one point of it will do.
-        hazard = base._hazard(np.minimum(t + 1 / own, np.finfo(float).max))
-        near = log_sf > _PAST_DIFFERENCES
-        later = np.minimum(t[near, None] + _OFFSETS / own[near, None], np.finfo(float).max)
-        ratios = np.exp(base._log_sf(later.ravel()).reshape(later.shape) - log_sf[near, None])
-        hazard[near] = own[near] / (ratios @ _OFFSETS * _STEP)
-        return hazard
+    def _is_far(self, t: Floats) -> np.ndarray:
+        return (self._root[0]._log_sf(t) < _PAST_PANELS) & (not self._support.bounded)
 
     @property
     def _moment_limit(self) -> float:
@@ -94,3 +88,16 @@ class Residual(Law):
     @property
     def _fixed_rate(self) -> float | None:
         return self._base._fixed_rate
+
+
+def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
+    """log ∫ u**(order - 1) Ψ(t + u) / Ψ(t) du / (order - 1)!, by the trapezoid rule in log u."""
+    log_sf, hazard, largest = law._log_sf(t), law._hazard(t), np.finfo(float).max
+    # Farthest out, the hazard changes so slowly that one point of it will do.
+    result = -order * np.log(law._hazard(np.minimum(t + (order + 1) / 2 / hazard, largest)))
+    near, weights = np.flatnonzero(log_sf > _PAST_DIFFERENCES), _OFFSETS**order * _STEP
+    for part in np.array_split(near, 1 + len(near) // _TIMES_AT_ONCE):
+        later = np.minimum(t[part, None] + _OFFSETS / hazard[part, None], largest)
+        ratios = np.exp(law._log_sf(later.ravel()).reshape(later.shape) - log_sf[part, None])
+        result[part] = np.log(ratios @ weights) - order * np.log(hazard[part]) - math.lgamma(order)
+    return np.asarray(result)

@@ -15,7 +15,7 @@ import platformdirs
 
 from sojourn.errors import warn
 
-_NEVER_COMPILED = ("cli", "io", "paper", "plots", "runs")
+_NEVER_COMPILED = ("cli", "inference", "io", "paper", "plots", "runs")
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""Short programs and model files. Each runs as it is, and the tests check each."""

@@ -1,0 +1,48 @@
+"""A network of single-server queues. Customers enter at station 0, and are routed at random."""
+
+import numpy as np
+
+import sojourn as sj
+
+
+def start(state, clocks):
+    clocks.start(len(state.length), state.arrival)
+
+
+def join(state, clocks, station):
+    state.length[station] += 1
+    if not clocks.is_running(station):
+        clocks.start(station, state.service[station])
+
+
+def on_ring(state, clocks, clock):
+    stations = len(state.length)
+    if clock == stations:
+        clocks.renew(clock)
+        join(state, clocks, 0)
+        return
+    state.length[clock] -= 1
+    if state.length[clock]:
+        clocks.renew(clock)
+    following = np.searchsorted(state.routes[clock], clocks.rng.random())
+    if following < stations:
+        join(state, clocks, following)
+
+
+def queueing_network(arrival, service, routing):
+    """routing[i][j] is the chance of going on from station i to j. The rest leave."""
+    return sj.CustomModel(
+        start,
+        on_ring,
+        n_clocks=len(service) + 1,
+        laws={"arrival": arrival, "service": service},
+        state={"length": np.zeros(len(service), int)},
+        constants={"routes": np.cumsum(routing, axis=1, dtype=float)},
+        record=["length"],
+    )
+
+
+if __name__ == "__main__":
+    service = [sj.LogNormal(mean=0.7, sd=0.7), sj.Fixed(delay=1.2)]
+    model = queueing_network(sj.Exponential(rate=1), service, [[0, 0.5], [0, 0]])
+    print(sj.ensemble(model, 10_000, until=500, rng=1)["final"].mean("run").to_pandas())

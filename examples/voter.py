@@ -1,0 +1,38 @@
+"""A voter model with bursty updating: at each of its events, a voter copies another."""
+
+import numpy as np
+
+import sojourn as sj
+
+
+def start(state, clocks):
+    for voter in range(len(state.opinion)):
+        clocks.start(voter, state.updating)
+
+
+def on_ring(state, clocks, voter):
+    n = len(state.opinion)
+    other = (voter + 1 + clocks.rng.integers(n - 1)) % n
+    state.yes += state.opinion[other] - state.opinion[voter]
+    state.opinion[voter] = state.opinion[other]
+    clocks.renew(voter)
+    if state.yes == 0 or state.yes == n:
+        clocks.finish()
+
+
+def voter_model(n, yes, updating):
+    return sj.CustomModel(
+        start,
+        on_ring,
+        n_clocks=n,
+        laws={"updating": updating},
+        state={"opinion": (np.arange(n) < yes).astype(int), "yes": yes},
+        record=["yes"],
+    )
+
+
+if __name__ == "__main__":
+    for law in (sj.Exponential(rate=1), sj.PowerLaw(alpha=2)):
+        runs = sj.ensemble(voter_model(50, 15, law), 2000, rng=1)
+        wins, time = (runs["final"] > 0).mean(), runs["end_time"].median()
+        print(f"{law!r}: yes wins {wins:.1%} of runs, at a median time of {time:.0f}")

@@ -1,0 +1,47 @@
+"""`sojourn paper`: the figures of Masuda and Rocha."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sojourn.cli import options
+from sojourn.errors import SojournError
+
+
+def paper(
+    output: Annotated[Path, Option(help="The folder to write to.")] = Path("figures"),
+    figure: Annotated[
+        list[int] | None, Option(min=1, max=3, help="Draw only this figure. May be repeated.")
+    ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Use the paper's sizes, which takes hours.")
+    ] = False,
+    seed: Annotated[int, Option(help="Seed.")] = 1,
+    workers: options.Workers = None,
+) -> None:
+    """Redraw the three figures of the method's paper.
+
+    Each is written as a picture, and as a CSV file of its numbers.
+    """
+    from sojourn.draws.seeds import resolve_seed
+    from sojourn.files import check_destination
+    from sojourn.io.writing import write_table
+    from sojourn.paper import accuracy, epidemic, memory
+    from sojourn.plots.figures import save_figure
+
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SojournError(
+            f"Cannot make {output}: {error.strerror}. Name another folder."
+        ) from None
+    for number in sorted(set(figure or (1, 2, 3))):
+        picture = check_destination(output / f"figure{number}.png", [".png"])
+        print(f"Figure {number}, at {'full' if full else 'reduced'} size ...", flush=True)
+        drawing = (accuracy, memory, epidemic)[number - 1].draw(full, resolve_seed(seed), workers)
+        drawing.figure.supxlabel(textwrap.fill(drawing.sizes, 130), fontsize="small")
+        save_figure(drawing.figure, picture)
+        write_table(drawing.table, picture.with_suffix(".csv"))
+        print(f"{textwrap.fill(drawing.sizes, 99)}\nWrote {picture} and {picture.stem}.csv\n")

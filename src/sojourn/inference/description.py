@@ -1,0 +1,92 @@
+"""What the gaps are like, before any law is chosen."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from sojourn.inference.mixture import likeliest_mixtures
+from sojourn.inference.observations import Data, Observations, observe
+from sojourn.inference.statistics import burstiness, coefficient_of_variation, memory_or_nan
+from sojourn.laws.monotone import Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEWEST_GAPS = 20
+# Chance exceeds these, over the root of the number of gaps, less than once in 1,000 times.
+_CV_MARGIN, _DISTANCE_MARGIN = 3.1, 1.95
+_CLOSE = 0.05
+_MOST_COMPONENTS = 25
+
+
+@dataclass(frozen=True)
+class Description:
+    """What `describe` returns. The first five figures are of the whole gaps, uncorrected."""
+
+    n_gaps: int
+    mean: float
+    cv: float
+    burstiness: float
+    memory: float
+    """NaN if there are too few consecutive gaps, or they do not vary."""
+    mixture_fits: bool | None
+    """Whether a mixture of exponentials can describe the data. None if they are too few."""
+    reason: str
+    survival: "pd.Series[float]" = field(repr=False, compare=False)
+    """Ψ just after each gap, by Kaplan and Meier's method: corrected for a known window."""
+
+    def __str__(self) -> str:
+        verdict = {True: "yes", False: "no", None: "cannot tell"}[self.mixture_fits]
+        return (
+            f"Gaps        {self.n_gaps:,}, mean {self.mean:,.7g}, CV {self.cv:.3g}\n"
+            f"Burstiness  {self.burstiness:.3f}\n"
+            f"Memory      {self.memory:.3f}\n"
+            f"Mixture     {verdict}: {self.reason}"
+        )
+
+
+def describe(
+    gaps: Data, *, censored: ArrayLike | None = None, start: str = "equilibrium"
+) -> Description:
+    """Summarise an array of gaps or an `EventLog`. The options are those of `fit`."""
+    import pandas as pd
+
+    data = observe(gaps, censored, start, fitting=False)
+    cv, (times, survival) = coefficient_of_variation(data.whole), data.survival
+    return Description(
+        len(data.whole),
+        float(data.whole.mean()),
+        cv,
+        burstiness(data.whole),
+        memory_or_nan(gaps),
+        *_verdict(data, cv),
+        pd.Series(survival, pd.Index(times, name="gap"), name="survival"),
+    )
+
+
+def _verdict(data: Observations, cv: float) -> Verdict:
+    root = math.sqrt(len(data.whole))
+    if len(data.whole) < _FEWEST_GAPS:
+        return Verdict(None, f"there are fewer than {_FEWEST_GAPS} gaps")
+    if data.whole[0] == 0 or (data.start == "ordinary" and not data.leading.all()):
+        return Verdict(False, "some gaps are exactly 0, so merge simultaneous events")
+    # Censoring hides the long gaps, and so lowers the CV of those that are left.
+    hardly_censored = len(data.censored) < root / 10
+    if hardly_censored and cv < 1 - _CV_MARGIN / root:
+        return Verdict(
+            False, f"the gaps are too regular: their CV is {cv:.2f}, and a mixture's is at least 1"
+        )
+    distance, where = data.distance(likeliest_mixtures(data, _MOST_COMPONENTS)[-1].law)
+    miss = f"the likeliest one misses the survival curve by {distance:.3f}"
+    # Censoring thins the gaps at risk, which makes the curve noisier.
+    if distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole)):
+        return Verdict(True, f"{miss}, which chance explains")
+    if distance < _CLOSE:
+        return Verdict(
+            True, f"approximately, since {miss} at {where:.4g}: little, but not by chance"
+        )
+    return Verdict(
+        False, f"{miss} at {where:.4g}; a peak, a dead time or coarse timestamps can cause that"
+    )

@@ -1,0 +1,139 @@
+"""Observed events: whose they are, and when they happened."""
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.errors import SojournError, counted
+from sojourn.labels import Labels
+from sojourn.native.arrays import Floats, Int32s
+
+
+class Window(NamedTuple):
+    """When the entities were observed, counted from the log's origin."""
+
+    start: float
+    end: float
+
+
+class EventLog:
+    """Events in order of entity and then of time. Make one with `read_events`.
+
+    Times are held as distances from an origin, so that gaps keep their digits.
+    """
+
+    def __init__(
+        self,
+        offsets: Floats,
+        owners: Int32s,
+        entities: Sequence[Hashable],
+        origin: float,
+        window: Window | None = None,
+    ) -> None:
+        self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
+        self._labels = Labels(entities, "The log has no entity")
+
+    @property
+    def entities(self) -> Sequence[Hashable]:
+        """The labels. Those read from a file are text. A log of bare times has one, "all"."""
+        return self._labels.names
+
+    @property
+    def n_events(self) -> int:
+        return len(self._offsets)
+
+    @property
+    def window(self) -> tuple[float, float] | None:
+        """The start and the end of the observation, if they are known."""
+        return self._window and (self._origin + self._window.start, self._origin + self._window.end)
+
+    def __repr__(self) -> str:
+        entities = f"{len(self.entities):,} {'entity' if len(self.entities) == 1 else 'entities'}"
+        return f"<EventLog: {counted(self.n_events, 'event')} of {entities}>"
+
+    def times(self, entity: Hashable | None = None) -> Floats:
+        """The times of one entity's events, or of all, in increasing order."""
+        return self._origin + np.sort(self._offsets[self._rows_of(entity)])
+
+    def gaps(self, entity: Hashable | None = None) -> Floats:
+        """The gaps between one entity's events, or those of each entity one after another.
+
+        No gap spans two entities. The array knows nothing of the window: to count the censored
+        gaps at its edges, give `fit` or `describe` the log itself.
+        """
+        if entity is not None:
+            return np.diff(self._offsets[self._rows_of(entity)])
+        return np.diff(self._offsets)[self._continues]
+
+    def select(self, entity: Hashable) -> "EventLog":
+        """The log of one entity."""
+        rows = self._rows_of(entity)
+        name, offsets = self.entities[self._owners[rows][0]], self._offsets[rows]
+        owners = np.zeros(len(offsets), np.int32)
+        return EventLog(offsets, owners, [name], self._origin, self._window)
+
+    def within(self, start: Any, end: Any) -> "EventLog":
+        """The events from `start` to `end`, taken as the window in which they were observed.
+
+        Give times as the log has them, or as ISO dates if it has dates.
+        """
+        first = _as_seconds("The window's start", start) - self._origin
+        last = _as_seconds("The window's end", end) - self._origin
+        # A date in seconds is rounded, and an event at the very edge must stay inside.
+        slack = 2 * float(np.spacing(abs(self._origin) + abs(last)))
+        inside = (self._offsets >= first - slack) & (self._offsets <= last + slack)
+        if not (first < last and inside.any()):
+            times = self.times()
+            raise SojournError(
+                f"No event lies in a window from {start} to {end}. "
+                f"The log runs from {times[0]:.15g} to {times[-1]:.15g}."
+            )
+        if self._window and (first < self._window.start - slack or last > self._window.end + slack):
+            raise SojournError(f"The log was observed only in {self.window}. Stay within that.")
+        present, owners = np.unique(self._owners[inside], return_inverse=True)
+        offsets, entities = self._offsets[inside], [self.entities[k] for k in present]
+        window = Window(min(first, offsets.min()), max(last, offsets.max()))
+        return EventLog(offsets, owners.astype(np.int32), entities, self._origin, window)
+
+    @functools.cached_property
+    def _continues(self) -> NDArray[np.bool_]:
+        """For each event but the last, whether the next is of the same entity."""
+        return np.asarray(self._owners[1:] == self._owners[:-1])
+
+    def _edge_gaps(self) -> tuple[Floats, Floats]:
+        """For each entity, the time before its first event and after its last."""
+        assert self._window
+        firsts, lasts = np.append(True, ~self._continues), np.append(~self._continues, True)
+        return self._offsets[firsts] - self._window.start, self._window.end - self._offsets[lasts]
+
+    def _gap_pairs(self) -> tuple[Floats, Floats]:
+        """Each gap that another of its entity follows, and that other."""
+        gaps, both = np.diff(self._offsets), self._continues[:-1] & self._continues[1:]
+        return gaps[:-1][both], gaps[1:][both]
+
+    def _rows_of(self, entity: Hashable | None) -> slice:
+        if entity is None:
+            return slice(None)
+        (owner,) = self._labels.locate([entity])
+        return slice(*np.searchsorted(self._owners, np.array([owner, owner + 1], np.int32)))
+
+
+def _as_seconds(name: str, time: Any) -> float:
+    if isinstance(time, int | float | np.integer | np.floating):
+        return checks.real(name, time)
+    import pandas as pd
+
+    try:
+        return checks.real(name, float(time) if isinstance(time, str) else None)
+    except ValueError:
+        pass
+    try:
+        return float(pd.to_datetime(time, format="ISO8601", utc=True).timestamp())
+    except (TypeError, ValueError, AttributeError):
+        raise SojournError(
+            f"{name} must be a number or an ISO date such as 2024-05-31T12:00Z, not {time!r}."
+        ) from None

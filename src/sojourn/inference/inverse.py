@@ -1,0 +1,94 @@
+"""From a survival function to a mixture of exponentials: the inverse Laplace transform."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.errors import SojournError
+from sojourn.laws.distributions import values_of
+from sojourn.laws.exponential import ExponentialMixture
+from sojourn.laws.law import Law
+from sojourn.native.arrays import Floats
+
+_RATES_A_DECADE = (1, 1.5, 2, 3, 4, 6, 10, 20, 40)
+_CHECKS_A_DECADE = 200
+_MOST_DECADES = 30
+_SMALLEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """What `mixture_from_survival` returns."""
+
+    law: ExponentialMixture
+    error: float
+    """The largest relative error of its survival function, at 200 times a decade."""
+
+
+def mixture_from_survival(
+    survival: Law | Callable[[Any], Any], between: tuple[float, float], *, tolerance: float = 1e-3
+) -> Approximation:
+    """A small mixture of exponentials that follows a survival function `between` two times.
+
+    It is an approximation, within a relative `tolerance` on that range and unchecked outside it.
+    `survival` is a function of time, or anything with an `sf` method.
+    """
+    function = getattr(survival, "sf", survival)
+    if not callable(function) or np.shape(between) != (2,):
+        raise SojournError("Give a survival function and a range of times, such as (0.01, 1e4).")
+    first = checks.real("The first time", between[0], above=0)
+    last = checks.real("The last time", between[1], above=first, at_most=first * 10**_MOST_DECADES)
+    tolerance = checks.real("tolerance", tolerance, above=0, below=1)
+    decades = math.log10(last / first)
+    times = np.geomspace(first, last, math.ceil(_CHECKS_A_DECADE * max(decades, 1)))
+    wanted = _checked_values(function, times)
+    closest = math.inf, first
+    for density in _RATES_A_DECADE:
+        rates = np.geomspace(1e-3 / last, 30 / first, math.ceil(density * (decades + 4.5)))
+        # The rate at which the function ends, which an exponential tail needs exactly.
+        rates = np.append(
+            rates, max(np.log(wanted[-2] / wanted[-1]) / np.diff(times)[-1], rates[0])
+        )
+        law = _closest_mixture(rates, times[::5], wanted[::5])
+        errors = np.abs(law.sf(times) / wanted - 1)
+        if errors.max() <= tolerance:
+            return Approximation(law, float(errors.max()))
+        closest = min(closest, (errors.max(), times[errors.argmax()]))
+    raise SojournError(
+        f"No mixture of exponentials was found within {tolerance:g} of this survival function: the "
+        f"closest is off by {closest[0]:.3g} at t = {closest[1]:.3g}. It is probably not completely "
+        "monotone. Raise tolerance, or simulate the law itself with from_scipy or Empirical."
+    )
+
+
+def _checked_values(function: Callable[[Any], Any], times: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        values = values_of(function, times)
+    valid = (values >= 0) & (values <= 1 + 1e-12) & (np.diff(values, prepend=np.inf) <= 1e-12)
+    if not valid.all():
+        raise SojournError(
+            f"That is no survival function: at t = {times[~valid][0]:g} it rises, or is not "
+            "between 0 and 1. Give the chance that a wait is longer than t."
+        )
+    if values[-1] < _SMALLEST:
+        raise SojournError(
+            f"The survival function is below {_SMALLEST:g} from t = "
+            f"{times[values < _SMALLEST][0]:.3g} on. End the range before that."
+        )
+    return values
+
+
+def _closest_mixture(rates: Floats, times: Floats, wanted: Floats) -> ExponentialMixture:
+    """Non-negative least squares on relative errors. A heavy first row makes Ψ(0) = 1."""
+    matrix = np.vstack(
+        [np.full(len(rates), 1e3), np.exp(-np.outer(times, rates)) / wanted[:, None]]
+    )
+    norms = np.linalg.norm(matrix, axis=0)
+    target = np.append(1e3, np.ones(len(times)))
+    weights = scipy.optimize.nnls(matrix / norms, target, maxiter=200 * len(rates))[0] / norms
+    return ExponentialMixture(weights=weights[weights > 0], rates=rates[weights > 0])

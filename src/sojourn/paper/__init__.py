@@ -1,0 +1,1 @@
+"""The three figures of Masuda and Rocha (2018), redrawn."""

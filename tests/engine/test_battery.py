@@ -1,0 +1,122 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sojourn as sj
+from sojourn.engine.laplace import LaplaceClocks
+from sojourn.engine.samplers import SAMPLERS
+from sojourn.native.jit import kernel
+from tests.engine.battery import check_renewal, wait_shares
+from tests.laws.catalogue import ALL, MONOTONE, OTHERS
+from tests.support import Rejected, assert_alike, assert_follows, assert_mean
+
+RUNNABLE = {
+    "laplace": MONOTONE,
+    "direct": MONOTONE[:1],
+    "next-reaction": ALL,
+    "general": MONOTONE + OTHERS,
+}
+
+
+@pytest.mark.parametrize("n", [1, 3, 1000])
+@pytest.mark.parametrize(
+    ("method", "law"), [(m, law) for m, laws in RUNNABLE.items() for law in laws], ids=repr
+)
+def test_every_exact_sampler_gives_every_law(method, law, n):
+    # That sampler's cost an event grows with the number of clocks.
+    size = 1500 if method == "general" and n == 1000 else 20_000
+    for start in ["ordinary", "equilibrium"][: 1 + (law.mean() < math.inf)]:
+        check_renewal(law, n, start, method, size)
+
+
+@pytest.mark.parametrize("method", ["laplace", "next-reaction"])
+def test_many_clocks(method):
+    check_renewal(sj.PowerLaw(alpha=1.5), 200_000, "equilibrium", method, 500_000)
+
+
+class RatesOffByATenth(sj.PowerLaw):
+    def _rates(self, bias):
+        return sj.PowerLaw(alpha=self.alpha * 1.1)._rates(bias)
+
+
+class EquilibriumFromPlainRates(sj.PowerLaw):
+    def _residual(self):
+        return self
+
+
+class ChoosesAnyClock(LaplaceClocks):
+    name = "wrong"
+
+    @kernel
+    def _advance(self, horizon):
+        self._tree.settle()
+        self._step(self.rng.exponential() / self._tree.total, horizon)
+        clock = self.rng.integers(self._size)
+        self._disarm(clock)
+        return clock
+
+
+@pytest.mark.parametrize("n", [1, 3, 1000])
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        RatesOffByATenth(alpha=1.5),
+        EquilibriumFromPlainRates(alpha=1.5),
+        sj.PowerLaw(alpha=1.5).correlated(0.3),
+    ],
+    ids=repr,
+)
+def test_wrong_draws_fail_the_battery(wrong, n):
+    with pytest.raises(Rejected):
+        check_renewal(wrong, n, "equilibrium", "laplace", theory=sj.PowerLaw(alpha=1.5))
+
+
+@pytest.mark.parametrize("n", [3, 1000])
+def test_a_wrong_sampler_fails_the_battery(n, monkeypatch):
+    monkeypatch.setitem(SAMPLERS, "wrong", ChoosesAnyClock)
+    with pytest.raises(Rejected):
+        check_renewal(sj.PowerLaw(alpha=1.5), n, "ordinary", "wrong")
+
+
+def test_the_nmga_fails_for_ten_clocks_and_is_close_for_a_thousand():
+    law = sj.PowerLaw(alpha=1.5)
+    with pytest.raises(Rejected):
+        check_renewal(law, 10, "ordinary", "nmga", 200_000)
+    distances = [
+        stats.kstest(wait_shares(law, n, "ordinary", "nmga", 200_000)[1], "uniform").statistic
+        for n in (10, 1000)
+    ]
+    # Chance alone gives a distance above 0.006 once in a million times.
+    assert distances[1] < 0.007 < distances[0]
+
+
+@pytest.mark.parametrize("method", ["laplace", "next-reaction", "general"])
+def test_correlated_gaps_match_a_sequence_drawn_directly(method):
+    law = sj.PowerLaw(alpha=2.5).correlated(0.7)
+    events = sj.simulate(sj.Renewal(law, 3), max_events=900_000, method=method, rng=1).events
+    ours, direct = np.diff(events["time"][events["process"] == 1]), law.sample(300_000, rng=2)
+    # Pairs that lie 40 gaps apart are independent but for a chance of 0.7**39.
+    ratios = [gaps[1::40][:6000] / gaps[::40][:6000] for gaps in (ours, direct)]
+    assert_alike(*ratios)
+    assert_follows(ours[::40], law.cdf)
+
+
+@pytest.mark.parametrize("method", ["laplace", "next-reaction", "general"])
+def test_in_equilibrium_each_law_has_its_own_steady_rate(method):
+    laws = [sj.PowerLaw(alpha=3).correlated(0.9), sj.Gamma(shape=0.3), sj.Exponential(rate=0.2)]
+    model = sj.Renewal(laws, n=[2, 1, 3], start="equilibrium")
+    counts = sj.ensemble(model, 20_000, times=[0.3, 4], method=method, rng=1)["counts"]
+    for time in (0.3, 4):
+        for law, size, values in zip(laws, [2, 1, 3], counts.sel(time=time).T.values, strict=True):
+            assert_mean(values, size * time / law.mean())
+
+
+@pytest.mark.parametrize("method", ["laplace", "direct", "next-reaction", "general"])
+def test_a_rare_clock_keeps_its_share_and_its_timing(method):
+    model = sj.Renewal([sj.Exponential(rate=1), sj.Exponential(rate=1e-3)])
+    events = sj.simulate(model, max_events=3_000_000, method=method, rng=1).events
+    rare = events["process"].to_numpy() == 1
+    assert_follows(np.diff(events["time"][rare]), stats.expon(scale=1e3).cdf)
+    assert_follows(np.diff(events["time"], prepend=0)[rare], stats.expon(scale=1 / 1.001).cdf)

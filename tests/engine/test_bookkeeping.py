@@ -1,0 +1,108 @@
+"""The samplers' structures under random use. They run uncompiled here, so bounds are checked."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sojourn as sj
+from sojourn.engine.law_table import LawUse, Recipes
+from sojourn.engine.samplers import SAMPLERS
+from sojourn.engine.sum_tree import SumTree
+
+# As in compiled code, words wrap around and a division by zero is infinite.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+RATES = st.sampled_from([0.0, 1e-300, 1e-12, 1.0, 1e12, 1e290]) | st.floats(1e-3, 1e3)
+WAITS = st.sampled_from([0.0, 1.0, 2.0, 2.0**40, math.inf]) | st.integers(0, 10**6).map(float)
+
+
+def new_clocks(method, size):
+    sampler, laws = SAMPLERS[method], [sj.Exponential(rate=1)]
+    recipes = Recipes([LawUse(law) for law in laws], sampler.always_by_rate)
+    clocks = sampler(size, recipes, 1, **sampler.prepare(laws))
+    clocks._reset(0)
+    return clocks
+
+
+@given(st.sampled_from([1, 16, 17, 300, 5000]), st.data())
+def test_the_tree_keeps_its_total_and_finds_each_rate(size, data):
+    tree, rates = SumTree(size), np.zeros(size)
+    changes = st.lists(st.tuples(st.integers(0, size - 1), RATES), min_size=1, max_size=6)
+    for batch in data.draw(st.lists(changes, min_size=1, max_size=8)):
+        for item, rate in batch:
+            tree.set(item, rate)
+            rates[item] = rate
+        tree.settle()
+        assert tree.total == pytest.approx(math.fsum(rates), rel=1e-14, abs=0)
+        for item in np.flatnonzero(rates > 1e-9 * tree.total):
+            assert tree.find(rates[:item].sum() + rates[item] / 2) == item
+        for share in (0.0, 0.5, 1.0):
+            found = tree.find(share * tree.total)
+            assert found == -1 or rates[found] > 0
+    tree.clear()
+    assert not tree.nodes.any()
+
+
+@settings(max_examples=150)
+@given(st.lists(st.tuples(st.sampled_from("sssbcaar"), st.integers(0, 79), WAITS), max_size=80))
+def test_the_event_list_rings_in_order_of_time_and_then_of_starting(steps):
+    clocks, due = new_clocks("next-reaction", 80), {}
+
+    def advance(horizon):
+        expected = min(due, key=due.get, default=None)
+        clock = clocks._advance(horizon)
+        if expected is None or due[expected] > horizon:
+            assert clock < 0
+            clocks.now = horizon
+        else:
+            assert (clock, clocks.now) == (expected, due.pop(expected))
+        return clock >= 0
+
+    for action, clock, wait in steps:
+        if action in "sb" and not wait < clocks.now * 2.0**-32:
+            for k in range(clock + 1) if action == "b" else [clock]:
+                own = wait * (1 + k % 3 * (clock % 2))
+                due.pop(k, None)
+                due[k] = clocks.now + own
+                clocks._start_wait(k, own)
+        elif action == "c":
+            due.pop(clock, None)
+            clocks.stop(clock)
+        elif action == "a":
+            advance(clocks.now + min(wait, 1e13))
+        elif action == "r" and clock < 10:
+            due.clear()
+            clocks._reset(0)
+    assert {k for k in range(80) if clocks.is_running(k)} == set(due)
+    while advance(1e300):
+        pass
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+@given(steps=st.lists(st.tuples(st.sampled_from("ssca"), st.integers(0, 39), RATES), max_size=40))
+def test_only_a_running_clock_with_a_rate_rings(method, steps):
+    clocks, running = new_clocks(method, 40), {}
+    for action, clock, rate in steps:
+        if action == "s":
+            running[clock] = rate
+            clocks.set_rate(clock, rate)
+        elif action == "c":
+            running.pop(clock, None)
+            clocks.stop(clock)
+        elif max(running.values(), default=0) > 1e-100:
+            before = clocks.now
+            assert running.pop(clocks._advance(1e300)) > 0
+            assert clocks.now >= before
+    assert {k for k in range(40) if clocks.is_running(k)} == set(running)
+
+
+def test_waits_too_brief_for_the_time_axis_keep_their_order():
+    clocks = new_clocks("next-reaction", 4)
+    clocks._start_wait(0, 1e20)
+    clocks._advance(1e300)
+    for clock, wait in enumerate([3e-9, 1e-9, 4e-9, 2e-9]):
+        clocks._start_wait(clock, wait)
+    assert [clocks._advance(1e300) for _ in range(4)] == [1, 3, 0, 2]

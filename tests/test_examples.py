@@ -1,0 +1,88 @@
+import itertools
+import runpy
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+import sojourn as sj
+from examples.activity_sir import activity_sir
+from examples.adaptive_epidemic import adaptive_sis
+from examples.neurons import spiking_ring
+from examples.queues import queueing_network
+from examples.voter import voter_model
+from tests.support import ROOT, assert_alike, assert_chances, assert_discrete, assert_mean
+
+SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples/__init__.py"})
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_each_script_prints_its_answer(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert any(character.isdigit() for character in capsys.readouterr().out)
+
+
+def test_the_custom_epidemic_is_short_and_matches_the_built_in_one():
+    assert len((ROOT / "examples/activity_sir.py").read_text().splitlines()) < 40
+    laws = {"activity": sj.PowerLaw(alpha=1.5), "recovery": sj.Exponential(rate=0.4)}
+    custom = sj.ensemble(activity_sir(30, **laws), 30_000, rng=1)
+    built_in = sj.ensemble(sj.ActivitySIR(sj.Network.complete(30), **laws), 30_000, rng=2)
+    assert_alike(custom["final"].sel(state="S"), built_in["final"].sel(state="S"))
+    assert_alike(custom["end_time"], built_in["end_time"])
+
+
+def test_an_opinion_wins_as_often_as_it_was_held():
+    runs = sj.ensemble(voter_model(10, 3, sj.PowerLaw(alpha=1.5)), 40_000, rng=1)
+    assert_chances(runs["final"] == 10, [0.7, 0.3])
+
+
+def test_the_first_queue_obeys_pollaczek_and_khinchine():
+    service, load = sj.Gamma(mean=0.6, sd=0.9), 0.6
+    model = queueing_network(sj.Exponential(rate=1), [service], [[0]])
+    lengths = sj.ensemble(model, 30_000, until=400, rng=1)["final"]
+    assert_mean(lengths, load + (load**2 + service.var()) / (2 * (1 - load)))
+    assert_chances(lengths > 0, [1 - load, load])
+
+
+def test_exponential_queues_with_feedback_obey_jackson():
+    service = [sj.Exponential(rate=3), sj.Exponential(rate=2)]
+    model = queueing_network(sj.Exponential(rate=1), service, [[0, 0.5], [0.4, 0]])
+    lengths = sj.ensemble(model, 20_000, until=100, rng=1)["final"].values
+    for station, load in enumerate([1.25 / 3, 0.625 / 2]):
+        assert_discrete(lengths[:, station], stats.geom(1 - load, loc=-1))
+
+
+def test_neurons_fire_at_the_rates_of_a_hawkes_and_of_a_dead_time_process():
+    laws = {"delay": sj.Fixed(delay=0.1), "fade": sj.Gamma(mean=0.2, sd=0.1)}
+
+    def rates(gain, dead_time):
+        model = spiking_ring(5, 2, gain, refractory=sj.Fixed(delay=dead_time), **laws)
+        counts = sj.ensemble(model, 3000, times=[20, 40], rng=1)["counts"]
+        return counts.diff("time") / (5 * 20)
+
+    assert_mean(rates(gain=1.25, dead_time=0), 2 / (1 - 2 * 1.25 * 0.2))
+    assert_mean(rates(gain=0, dead_time=0.3), 1 / (1 / 2 + 0.3))
+
+
+def test_the_adaptive_epidemic_obeys_its_master_equation():
+    rates = {"life": 0.3, "recovery": 0.4, "transmission": 1.5, "rewiring": 1.1}
+    links = list(itertools.permutations(range(3), 2))
+    states = list(itertools.product(itertools.product([0, 1], repeat=3), links, links))
+    place, flow = {state: k for k, state in enumerate(states)}, np.zeros((len(states),) * 2)
+    for k, (ill, *ends) in enumerate(states):
+        flipped = [tuple(x ^ (j == node) for j, x in enumerate(ill)) for node in range(3)]
+        for node in np.flatnonzero(ill):
+            flow[k, place[flipped[node], *ends]] += rates["life"] + rates["recovery"]
+        for link, (a, b) in enumerate(ends):
+            if ill[a] != ill[b]:
+                healthy = b if ill[a] else a
+                flow[k, place[flipped[healthy], *ends]] += rates["transmission"]
+                for new in {0, 1, 2} - {healthy}:
+                    moved = [*ends[:link], (healthy, new), *ends[link + 1 :]]
+                    flow[k, place[ill, *moved]] += rates["rewiring"] / 2
+    chances = linalg.expm(1.5 * (flow - np.diag(flow.sum(axis=1))))[
+        place[(1, 0, 0), (0, 1), (1, 2)]
+    ]
+    laws = {name: sj.Exponential(rate=rate) for name, rate in rates.items()}
+    runs = sj.ensemble(adaptive_sis(3, [(0, 1), (1, 2)], 1, **laws), 50_000, until=1.5, rng=1)
+    assert_chances(runs["final"], np.bincount([sum(state[0]) for state in states], chances))
