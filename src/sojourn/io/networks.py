@@ -11,7 +11,7 @@ import scipy
 
 from sojourn.errors import SojournError, warn
 from sojourn.io.columns import read_labels, read_numbers
-from sojourn.io.source import as_utf8, is_workbook, read_bytes
+from sojourn.io.source import as_utf8, declared_encoding, is_workbook, read_bytes
 from sojourn.io.table import Column, Table, TableOptions, read_table
 from sojourn.networks.adapters import from_matrix, from_networkx
 from sojourn.networks.build import from_links
@@ -52,9 +52,8 @@ def read_network(
     if isinstance(path, str | os.PathLike):
         name, content = Path(path).name, read_bytes(path)
         if not (content.startswith(b"PAR1") or is_workbook(content)):
-            declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", content)
-            encoding = options.pop("encoding", None) or (declared and declared[1].decode())
-            content = as_utf8(content, name, encoding or None)
+            encoding = options.pop("encoding", None) or declared_encoding(content)
+            content = as_utf8(content, name, encoding)
             for pattern, reader in _FORMATS.items():
                 if re.search(pattern, content[:1_000_000], re.IGNORECASE | re.MULTILINE):
                     return reader(content.decode(), name, directed, weight)

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -103,6 +104,12 @@ def _too_large(name: str) -> SojournError:
         f"{name} is past the limit of 2 GiB unpacked, or of {MAX_PACKING} times its packed size. "
         "Load it yourself, and pass the columns that you need as a DataFrame."
     )
+
+
+def declared_encoding(content: bytes) -> str | None:
+    """What an XML file says of itself, unless that is UTF-8, which editors often leave untrue."""
+    found = re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", content)
+    return found[1].decode() if found else None
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:

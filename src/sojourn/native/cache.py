@@ -57,7 +57,11 @@ def _announce() -> None:
 def _writable_root() -> Path | None:
     # Numba notices edits only in a function's own file, so the name covers all that it may compile.
     package = Path(__file__).parents[1]
-    files = (path for path in package.rglob("*.py") if path.parent.name not in _NEVER_COMPILED)
+    files = (
+        path
+        for path in package.rglob("*.py")
+        if path.relative_to(package).parts[0] not in _NEVER_COMPILED
+    )
     source = b"".join(path.read_bytes() for path in sorted(files))
     base = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sojourn"))
     root = base / _digest(source + f"{package}{numba.__version__}".encode())

@@ -74,7 +74,7 @@ class _Buffer(_Reference):
 
 class _StructList(_Reference):
     def encode(self, struct: "Struct", value: Any) -> Any:
-        addresses = np.array([item._address for item in value], np.int64)
+        addresses = np.array([item._address if item else 0 for item in value], np.int64)
         struct._referents[f"addresses of {self.name}"] = addresses
         return addresses.ctypes.data
 

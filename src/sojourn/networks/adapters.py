@@ -10,6 +10,7 @@ import scipy
 from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
+from sojourn.networks.contacts import Contacts
 from sojourn.networks.network import Network
 
 
@@ -30,6 +31,8 @@ def as_network(
         return _from_igraph(graph, directed, weight)
     if scipy.sparse.issparse(graph):
         return from_matrix(graph, range(graph.shape[0]), directed, weight)
+    if isinstance(graph, Contacts):
+        raise SojournError("This needs a static network. Pass contacts.aggregate(), or use SIR.")
     if isinstance(graph, str | os.PathLike):
         raise SojournError(f"{graph!r} is a file name. Read it first, with read_network().")
     raise SojournError(

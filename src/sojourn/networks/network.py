@@ -24,6 +24,9 @@ class Links(NamedTuple):
     targets: Int32s
     weights: Floats | None = None
 
+    def sources(self) -> Int32s:
+        return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
+
 
 class Network:
     """Labelled nodes, and links between different nodes, at most one each way.
@@ -90,6 +93,11 @@ class Network:
             return f"{counted(self.n_nodes, 'node')}, well mixed"
         kind = "directed " * self.directed + "weighted " * self.weighted
         return f"{counted(self.n_nodes, 'node')}, {counted(self.n_links, kind + 'link')}"
+
+    @functools.cached_property
+    def _sources(self) -> Int32s:
+        assert self._links
+        return self._links.sources()
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -13,7 +13,7 @@ from sojourn.numerics.axis import DEGREE, TO_SERIES, Axis, cell_nodes, halves
 _TOLERANCE = 1e-12
 _NOISE_LIMIT = 1e-9
 _MAX_CELLS = 100_000
-# No wait is ever seen to end where log H is below the first, or to last until it is above the second.
+# No wait is ever seen to end while log H is below the first, or to last past the second.
 _LEAST, _MOST = -600.0, 6.3
 
 
@@ -26,8 +26,14 @@ class HazardTable(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def tabulate_hazard(log_sf: Callable[[Floats], Floats], axis: Axis, breaks: Floats) -> HazardTable:
-    """Halve cells until log H is matched to about 1e-12, or to the formula's own noise."""
+def tabulate_hazard(
+    log_sf: Callable[[Floats], Floats], axis: Axis, breaks: Floats, least_weight: float = 1.0
+) -> HazardTable:
+    """Halve cells until log H is matched to about 1e-12, or to the formula's own noise.
+
+    A hazard that is multiplied by a small weight must be known further out.
+    """
+    most = _MOST - min(np.log(10 * least_weight), 0)
     edges = axis.edges(4.0, breaks)
     left, right = edges[:-1], edges[1:]
     parent_error = np.full(len(left), np.inf)
@@ -39,7 +45,7 @@ def tabulate_hazard(log_sf: Callable[[Floats], Floats], axis: Axis, breaks: Floa
             )
         y = np.column_stack([cell_nodes(left, right), left, right])
         values = np.log(-log_sf(axis.to_x(y).ravel())).reshape(y.shape)
-        wanted = (values[:, -1] > _LEAST) & (values[:, -2] < _MOST)
+        wanted = (values[:, -1] > _LEAST) & (values[:, -2] < most)
         series = values[:, :DEGREE] @ TO_SERIES
         at_edges = chebyshev.chebval(np.array([-1, 1]), series.T) - values[:, DEGREE:]
         error = np.abs(np.hstack([series[:, -2:], at_edges / 4])).max(axis=1)

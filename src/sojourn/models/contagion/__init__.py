@@ -1,0 +1,1 @@
+"""Compartment models on networks. docs/epidemics.md defines what they do."""

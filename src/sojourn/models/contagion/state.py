@@ -1,0 +1,353 @@
+"""A contagion as the engine runs it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.schedule import ACTION, NO_RULE
+from sojourn.models.contagion.waits import Waits
+from sojourn.models.epidemic import MEASURES, NOBODY, EpidemicState
+from sojourn.native.arrays import Floats, Int8s, Int32s, record
+from sojourn.native.intrinsics import prefetch
+from sojourn.native.jit import cold_kernel, kernel
+
+FIRINGS = ("renew", "once", "stationary")
+RENEW, ONCE, STATIONARY = range(3)
+_START_TIME = len(MEASURES)
+_TOUCHED, _EVER_INFECTED = 1, 2
+
+# A rule's clocks are first_clock + node, or first_clock + link. With `sole` it does not branch.
+RULE = record(
+    probability=np.float64, first_clock=np.int64, old=np.int32, sole=np.int32, induced=np.bool_
+)
+# A state's spontaneous rules are exits[first_exit:last_exit].
+STATE = record(first_exit=np.int32, last_exit=np.int32, infectious=np.bool_, infected=np.bool_)
+# For a rule and a state: whether a node in it induces the rule, may yet do so, or may yet obey it.
+ROLE = record(induces=np.bool_, may_induce=np.bool_, may_obey=np.bool_)
+
+
+class ContagionState(EpidemicState):
+    """Clock slot * n + node is a node's: one slot for each way out of its state, then one for its
+    activity. The links' clocks follow, a block for each induced rule.
+
+    Where all pairs are linked by exponential clocks, a node's links are pooled into one clock.
+    """
+
+    n_rules: int
+    rules: Annotated[Any, RULE]
+    states: Annotated[Any, STATE]
+    roles: Annotated[Any, ROLE]
+    exits: Int32s
+    # By rule, group and state.
+    cumulative_chances: Floats
+    induced_rules: Int32s
+    n_induced: int
+
+    n_groups: int
+    groups: Int8s
+    # By rule, the source's group and the target's. A ChangeLaw copies one of `later_laws` in.
+    laws: Int32s
+    first_laws: Int32s
+    later_laws: Int32s
+    waits: Waits
+
+    firing: int
+    activated: bool
+    activity_in_equilibrium: bool
+    # Whether a link's clock needs nothing but the verbs `start` and `renew`.
+    plain_links: bool
+    first_activity_clock: int
+    first_link_clock: int
+    n_links: int
+    sources: Int32s
+    weighted: bool
+    weights: Floats
+
+    actions: Annotated[Any, ACTION]
+    n_initial: int
+    next_action: int
+    named: Int32s
+    among: Int8s
+    # When each wait began, kept only if a change of law will ask.
+    keeps_ages: bool
+    began: Floats
+
+    status: Int8s
+    flags: Int8s
+    touched: Int32s
+    n_touched: int
+    setting_up: bool
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        for index in range(self.n_touched):
+            self.status[self.touched[index]] = self.flags[self.touched[index]] = 0
+        self.n_touched, self.next_action, self.setting_up = 0, 0, True
+        for index in range((self.n_rules + 1) * self.n_groups * self.n_groups):
+            self.laws[index] = self.first_laws[index]
+        self.open_books()
+        if self.waits.temporal:
+            self.waits.timetable.begin(clocks.rng)
+            self._measures[_START_TIME] = self.waits.timetable.origin + self.waits.timetable.offset
+        while self.next_action < self.n_initial:
+            self.move(clocks)
+        self.setting_up = False
+        first = self.states[0]
+        # Unless the first state is at work, a run costs only the nodes that it reaches.
+        everyone = self.activated or first.infected or first.last_exit > first.first_exit
+        for index in range(self.n if everyone else self.n_touched):
+            node = index if everyone else self.touched[index]
+            self.enter(clocks, node, NOBODY, self.status[node])
+            if self.activated and self.has_neighbours(node):
+                self.start_activity(clocks, node, self.activity_in_equilibrium)
+        self.go_on(clocks)
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        if clock >= self.first_link_clock:
+            self.on_contact(clocks, clock)
+        elif clock >= self.first_activity_clock:
+            self.on_activation(clocks, clock - self.first_activity_clock)
+        else:
+            slot = 0 if clock < self.n else clock // self.n
+            node = clock - slot * self.n
+            rule = self.exits[self.states[self.status[node]].first_exit + slot]
+            self.change(clocks, node, self.outcome(clocks, rule, node), NOBODY)
+
+    @kernel
+    def on_contact(self, clocks: Clocks, clock: int) -> None:
+        place = clock - self.first_link_clock
+        block = 0 if place < self.n_links else place // self.n_links
+        rule, link = self.induced_rules[block], place - block * self.n_links
+        source = link if self.well_mixed else self.sources[link]
+        target = self.random_neighbour(clocks, source) if self.well_mixed else self.neighbours[link]
+        chance, sender = self.rules[rule].probability, self.role(rule, source)
+        if (
+            self.status[target] == self.rules[rule].old
+            and sender.induces
+            and (chance == 1.0 or clocks.rng.random() < chance)
+        ):
+            self.change(clocks, target, self.outcome(clocks, rule, target), source)
+        matters = sender.may_induce and (self.well_mixed or self.role(rule, target).may_obey)
+        if matters and self.firing != ONCE:
+            if self.plain_links:
+                clocks.renew(clock)
+            else:
+                self.run_link(clocks, rule, source, link, 0.0, True)
+
+    @cold_kernel
+    def on_activation(self, clocks: Clocks, node: int) -> None:
+        """Each end acts on the other, as they both stood before the contact."""
+        clocks.renew(self.first_activity_clock + node)
+        other = self.random_neighbour(clocks, node)
+        theirs, mine = self.effect(clocks, node, other), self.effect(clocks, other, node)
+        if theirs != NOBODY:
+            self.change(clocks, other, theirs, node)
+        if mine != NOBODY:
+            self.change(clocks, node, mine, other)
+
+    @kernel
+    def effect(self, clocks: Clocks, source: int, target: int) -> int:
+        left = -1.0
+        for index in range(self.n_induced):
+            rule = self.induced_rules[index]
+            if self.status[target] == self.rules[rule].old and self.role(rule, source).induces:
+                left = (clocks.rng.random() if left < 0.0 else left) - self.rules[rule].probability
+                if left < 0.0:
+                    return self.outcome(clocks, rule, target)
+        return NOBODY
+
+    @kernel
+    def role(self, rule: int, node: int) -> Any:
+        return self.roles[rule * self._n_counts + self.status[node]]
+
+    @kernel
+    def law(self, rule: int, source: int, target: int) -> int:
+        if self.n_groups == 1:
+            return int(self.laws[rule])
+        row = rule * self.n_groups + int(self.groups[source])
+        return int(self.laws[row * self.n_groups + int(self.groups[target])])
+
+    @kernel
+    def outcome(self, clocks: Clocks, rule: int, node: int) -> int:
+        if self.rules[rule].sole >= 0:
+            return int(self.rules[rule].sole)
+        first = (rule * self.n_groups + int(self.groups[node])) * self._n_counts
+        state, share = 0, clocks.rng.random()
+        while self.cumulative_chances[first + state] < share:
+            state += 1
+        return state
+
+    @cold_kernel
+    def change(self, clocks: Clocks, node: int, new: int, source: int) -> None:
+        old = int(self.status[node])
+        self.book(clocks.now, node, old, new, source)
+        self.status[node] = new
+        self.touch(node)
+        if not self.setting_up:
+            was = self.states[old]
+            self.n_infectious -= was.infectious
+            for slot in range(was.last_exit - was.first_exit):
+                clocks.stop(slot * self.n + node)
+            self.enter(clocks, node, old, new)
+            if self._counts[old] == 0.0:
+                self.go_on(clocks)
+
+    @kernel
+    def touch(self, node: int) -> None:
+        if not self.flags[node]:
+            self.flags[node], self.touched[self.n_touched] = _TOUCHED, node
+            self.n_touched += 1
+
+    @cold_kernel
+    def enter(self, clocks: Clocks, node: int, old: int, new: int) -> None:
+        state = self.states[new]
+        self.n_infectious += state.infectious
+        if state.infected and not self.flags[node] & _EVER_INFECTED:
+            self.touch(node)
+            self.flags[node] |= _EVER_INFECTED
+            self.n_ever_infected += 1
+        for slot in range(state.last_exit - state.first_exit):
+            clock, law = (
+                slot * self.n + node,
+                self.law(self.exits[state.first_exit + slot], node, node),
+            )
+            if law < 0:
+                self.waits.start(clocks, clock, law, 0.0, 1.0)
+            else:
+                clocks.start(clock, law)
+            if self.keeps_ages:
+                self.began[clock] = clocks.now
+        for index in range(0 if self.activated else self.n_induced):
+            rule = self.induced_rules[index]
+            induced = old != NOBODY and self.roles[rule * self._n_counts + old].induces
+            if self.role(rule, node).induces != induced:
+                self.switch_links(clocks, rule, node, not induced)
+
+    @kernel
+    def links_of(self, node: int) -> tuple[int, int]:
+        return (node, node + 1) if self.well_mixed else (self.offsets[node], self.offsets[node + 1])
+
+    @kernel
+    def switch_links(self, clocks: Clocks, rule: int, node: int, on: bool) -> None:
+        """A stationary link, once started, runs for as long as it can matter."""
+        first_clock, (first, last) = self.rules[rule].first_clock, self.links_of(node)
+        if not on:
+            for link in range(first, first if self.firing == STATIONARY else last):
+                clocks.stop(first_clock + link)
+            return
+        for link in range(first, last):
+            target = node if self.well_mixed else self.neighbours[link]
+            if self.well_mixed:
+                self.run_link(clocks, rule, node, link, 0.0, False)
+            elif self.role(rule, target).may_obey:
+                prefetch(self.offsets, target)
+                if self.plain_links:
+                    clocks.start(first_clock + link, self.law(rule, node, target))
+                elif not clocks.is_running(first_clock + link):
+                    self.run_link(clocks, rule, node, link, 0.0, False)
+
+    @cold_kernel
+    def run_link(
+        self, clocks: Clocks, rule: int, source: int, link: int, age: float, has_rung: bool
+    ) -> None:
+        clock = self.rules[rule].first_clock + link
+        law = self.law(rule, source, source if self.well_mixed else self.neighbours[link])
+        weight = self.n - 1.0 if self.well_mixed else self.weights[link] if self.weighted else 1.0
+        if self.keeps_ages:
+            self.began[clock] = clocks.now - age
+        if self.waits.temporal:
+            self.waits.start_by_timetable(clocks, clock, law, link)
+        elif self.firing == STATIONARY and not has_rung:
+            self.waits.start_in_equilibrium(clocks, clock, law, weight)
+        elif has_rung and law >= 0 and clocks._laws.traits[law].keep > 0.0:
+            clocks.renew(clock)
+        else:
+            self.waits.start(clocks, clock, law, age, weight)
+
+    @cold_kernel
+    def start_activity(self, clocks: Clocks, node: int, in_equilibrium: bool) -> None:
+        clock, law = self.first_activity_clock + node, self.law(self.n_rules, node, node)
+        if in_equilibrium:
+            self.waits.start_in_equilibrium(clocks, clock, law, 1.0)
+        else:
+            self.waits.start(clocks, clock, law, 0.0, 1.0)
+
+    @cold_kernel
+    def go_on(self, clocks: Clocks) -> None:
+        """Set the alarm for the next action, or finish if nothing can happen any more."""
+        self._alarm = self.actions[self.next_action].time
+        for rule in range(self.n_rules):
+            if self._counts[self.rules[rule].old] > 0.0:
+                for state in range(self._n_counts):
+                    present = self._counts[state] > 0.0
+                    if present and self.roles[rule * self._n_counts + state].induces:
+                        return
+                if not self.rules[rule].induced:
+                    return
+        if self._alarm == np.inf:
+            clocks.finish()
+
+    @cold_kernel
+    def on_alarm(self, clocks: Clocks) -> None:
+        if self.actions[self.next_action].rule == NO_RULE:
+            self.move(clocks)
+        else:
+            self.change_law(clocks)
+        self.go_on(clocks)
+
+    @cold_kernel
+    def move(self, clocks: Clocks) -> None:
+        action, among = self.actions[self.next_action], self.next_action * self._n_counts
+        eligible = 0.0
+        for state in range(self._n_counts):
+            eligible += self._counts[state] * self.among[among + state]
+        left = min(action.drawn + np.rint(action.share * eligible), eligible)
+        index = action.first
+        while index < action.last or left > 0.0:
+            node = self.named[index] if index < action.last else clocks.rng.integers(self.n)
+            index += 1
+            if self.among[among + self.status[node]]:
+                self.change(clocks, node, action.to, NOBODY)
+                left -= 1.0
+        self.next_action += 1
+
+    @cold_kernel
+    def change_law(self, clocks: Clocks) -> None:
+        action, size = self.actions[self.next_action], self.n_groups * self.n_groups
+        rule, table = action.rule, action.first * size
+        self.next_action += 1
+        for node in range(self.n):
+            if rule < self.n_rules and self.rules[rule].induced:
+                first, last = self.links_of(node)
+            else:
+                first, last = node, node + 1
+            for item in range(first, last):
+                self.retime(clocks, rule, table, node, item)
+        for index in range(size):
+            self.laws[rule * size + index] = self.later_laws[table + index]
+
+    @kernel
+    def retime(self, clocks: Clocks, rule: int, table: int, node: int, item: int) -> None:
+        """Put a running clock under its new law. One whose law stays is left alone."""
+        is_link = rule < self.n_rules and self.rules[rule].induced
+        other = self.neighbours[item] if is_link and not self.well_mixed else node
+        cell = int(self.groups[node]) * self.n_groups + int(self.groups[other])
+        place, clock = (
+            rule * self.n_groups * self.n_groups + cell,
+            self.rules[rule].first_clock + item,
+        )
+        old_law, law = self.laws[place], self.later_laws[table + cell]
+        applies = is_link or rule == self.n_rules or self.status[node] == self.rules[rule].old
+        if law == old_law or not applies or not clocks.is_running(clock):
+            return
+        age = clocks.now - self.began[clock] if self.keeps_ages else 0.0
+        self.laws[place] = law
+        if is_link:
+            self.run_link(clocks, rule, node, item, age, False)
+        elif rule == self.n_rules:
+            self.start_activity(clocks, node, self.activity_in_equilibrium)
+        else:
+            self.waits.start(clocks, clock, law, age, 1.0)
+        self.laws[place] = old_law

@@ -1,0 +1,1 @@
+"""Reaction networks. docs/reactions.md defines what they do."""

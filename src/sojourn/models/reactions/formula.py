@@ -1,0 +1,124 @@
+"""Formulas as trees, and reading them from text. Nothing is ever handed to Python to evaluate."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from sojourn.errors import SojournError, suggestion
+
+# A number, a name, or an operation and its operands.
+Formula = float | str | tuple[Any, ...]
+
+NAME = r"[^\W\d]\w*"
+MOST_CHARACTERS, MOST_NESTING = 10_000, 50
+_TOKEN = re.compile(
+    rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({NAME})|(\*\*|[<>=!]=|\S))"
+)
+_ONE_OPERAND = ("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan", "tanh")
+_FUNCTIONS = dict.fromkeys(_ONE_OPERAND, (1,)) | {
+    "pow": (2,),
+    "min": range(2, 999),
+    "max": range(2, 999),
+}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+def names_in(formula: Formula) -> Iterator[str]:
+    if isinstance(formula, str):
+        yield formula
+    elif isinstance(formula, tuple):
+        for operand in formula[1:]:
+            yield from names_in(operand)
+
+
+def substituted(formula: Formula, meaning: Callable[[str], Formula]) -> Formula:
+    if isinstance(formula, tuple):
+        return (formula[0], *(substituted(operand, meaning) for operand in formula[1:]))
+    return meaning(formula) if isinstance(formula, str) else formula
+
+
+def parse_formula(text: str) -> Formula:
+    if len(text) > MOST_CHARACTERS:
+        raise SojournError(f"A formula holds at most {MOST_CHARACTERS:,} characters. Shorten it.")
+    return _Parser(text).whole()
+
+
+class _Parser:
+    """Each method reads one level of precedence, from the loosest to the tightest."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._tokens, self._place, self._depth = text, list(_TOKEN.finditer(text)), 0, 0
+
+    def whole(self) -> Formula:
+        formula = self._comparison()
+        if self._place < len(self._tokens):
+            raise self._unexpected("an operator such as *")
+        return formula
+
+    def _take(self, *symbols: str) -> str | None:
+        if self._place < len(self._tokens) and (symbol := self._tokens[self._place][3]) in symbols:
+            self._place += 1
+            return symbol
+        return None
+
+    def _unexpected(self, wanted: str) -> SojournError:
+        found = "ends"
+        if self._place < len(self._tokens):
+            token = self._tokens[self._place]
+            found = f"has {token[0].strip()[:20]!r} at character {token.start(token.lastindex or 0) + 1}"
+        return SojournError(f"The formula {self._text[:80]!r} {found}, where {wanted} belongs.")
+
+    def _comparison(self) -> Formula:
+        left = self._sum()
+        return (symbol, left, self._sum()) if (symbol := self._take(*_COMPARISONS)) else left
+
+    def _sum(self) -> Formula:
+        terms = [self._product()]
+        while symbol := self._take("+", "-"):
+            terms.append(self._product() if symbol == "+" else ("neg", self._product()))
+        return ("+", *terms) if len(terms) > 1 else terms[0]
+
+    def _product(self) -> Formula:
+        above, below = [self._signed()], []
+        while symbol := self._take("*", "/"):
+            (above if symbol == "*" else below).append(self._signed())
+        product = ("*", *above) if len(above) > 1 else above[0]
+        return ("/", product, *below) if below else product
+
+    def _signed(self) -> Formula:
+        self._depth += 1
+        if self._depth > MOST_NESTING:
+            raise SojournError(f"A formula nests at most {MOST_NESTING} deep. Simplify it.")
+        if sign := self._take("+", "-"):
+            formula = self._signed() if sign == "+" else ("neg", self._signed())
+        else:
+            formula = self._operand()
+            formula = ("pow", formula, self._signed()) if self._take("^", "**") else formula
+        self._depth -= 1
+        return formula
+
+    def _operand(self) -> Formula:
+        if self._take("("):
+            return self._up_to_bracket()[0]
+        if self._place == len(self._tokens) or self._tokens[self._place][3]:
+            raise self._unexpected("a number or a name")
+        number, name, _ = self._tokens[self._place].groups()
+        self._place += 1
+        if number or not self._take("("):
+            return float(number) if number else name
+        if name not in _FUNCTIONS:
+            raise SojournError(f"There is no function {name!r}. {suggestion(name, _FUNCTIONS)}")
+        operands = self._up_to_bracket(",")
+        if len(operands) not in _FUNCTIONS[name]:
+            raise SojournError(
+                f"{name} is given {len(operands)} values. Give it {_FUNCTIONS[name][0]}."
+            )
+        return (name, *operands)
+
+    def _up_to_bracket(self, *separators: str) -> list[Formula]:
+        items = [self._comparison()]
+        while self._take(*separators):
+            items.append(self._comparison())
+        if not self._take(")"):
+            raise self._unexpected("a closing bracket")
+        return items

@@ -1,0 +1,191 @@
+"""The reaction network model."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.aged_waits import AgedWaits
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.driver import Job, ModelState
+from sojourn.errors import SojournError, counted
+from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.models.reactions.molecules import Places
+from sojourn.models.reactions.programs import Programs
+from sojourn.models.reactions.reaction import MOST_MOLECULES, Reaction, resolve
+from sojourn.models.reactions.state import (
+    BAD_ASSIGNMENT,
+    BAD_PROPENSITY,
+    BELOW_ZERO,
+    MOST_EVENTS_AT_ONCE,
+    ReactionFault,
+    ReactionState,
+)
+from sojourn.models.reactions.system import System
+from sojourn.models.reactions.tables import Tables
+from sojourn.models.reactions.triggers import Triggers
+from sojourn.native.arrays import Floats, zeros
+
+_MOST_SHOWN = 200
+
+
+class Reactions(Model):
+    """A well-stirred network of `reactions`. A species that is not in `initial` begins at 0.
+
+    With start="equilibrium", sources have been running for ever and the first molecules have the
+    ages of a steady supply. With "ordinary", all are new at time 0.
+
+    A run stops, and says so, when a count passes `max_count` (by default 10**8, or 100 times the
+    first counts) or when more than `max_waiting` molecules and delays wait at once (10**6, or 10
+    times the first ones).
+    """
+
+    _sets_rates = True
+
+    def __init__(
+        self,
+        reactions: Sequence[Reaction],
+        initial: Mapping[str, int] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        start: str = "ordinary",
+        max_count: int | None = None,
+        max_waiting: int | None = None,
+    ) -> None:
+        initial, parameters = ({} if given is None else given for given in (initial, parameters))
+        self._set_up(resolve(reactions, initial, parameters), start, max_count, max_waiting)
+        self._text = (
+            f"Reactions([{', '.join(map(_spelled, reactions[:_MOST_SHOWN]))}"
+            f"{', ...' * (len(reactions) > _MOST_SHOWN)}], initial={dict(initial)!r:.5000}, "
+            f"parameters={dict(parameters)!r:.5000}, start={start!r})"
+        )
+
+    @classmethod
+    def _of_system(cls, system: System, text: str, max_count: int | None) -> "Reactions":
+        model = cls.__new__(cls)
+        model._set_up(system, "ordinary", max_count, None)
+        model._text = text
+        return model
+
+    def _set_up(
+        self, system: System, start: str, max_count: int | None, max_waiting: int | None
+    ) -> None:
+        self._system, self._equilibrium = system, starts_in_equilibrium(start, [])
+        self._tables = tables = Tables(system, self._equilibrium)
+        self._states, self._laws = list(system.recorded), tables.laws
+        self._logs_counts, self._most_rows = tables.has_rules, MOST_EVENTS_AT_ONCE + 1
+        self._whole_counts = set(system.recorded.values()) <= set(system.species)
+        if tables.resumed:
+            self._own_waits = "This model starts competing waits in equilibrium"
+        counts = tables.arrays["first_values"][: len(system.species)]
+        most, waiting = (
+            int(counts.max(initial=0)),
+            int(counts[tables.arrays["kind_of_species"] >= 0].sum()),
+        )
+        max_count = min(max(10**8, 100 * most), MOST_MOLECULES) if max_count is None else max_count
+        self._max_count = checks.whole(
+            "max_count", max_count, at_least=most, at_most=MOST_MOLECULES
+        )
+        room = (MAX_CLOCKS - len(system.channels)) // tables.width
+        checks.whole("The number of molecules that wait", waiting, at_most=room)
+        max_waiting = min(max(10**6, 10 * waiting), room) if max_waiting is None else max_waiting
+        max_waiting = checks.whole("max_waiting", max_waiting, at_least=waiting, at_most=room)
+        self._capacity = max_waiting if len(tables.arrays["kinds"]) else 0
+        self._n_clocks = max(1, len(system.channels) + self._capacity * tables.width)
+        crowded = f", or more than max_waiting = {max_waiting:,} waited at once" * bool(
+            self._capacity
+        )
+        self._limit_note = (
+            f"a count passed max_count = {self._max_count:,}{crowded}. "
+            "Check the rates for an explosion, or raise the limit."
+        )
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def _content(self) -> tuple[object, ...]:
+        return self._system, self._equilibrium, self._max_count, self._capacity
+
+    def _new_state(self) -> ModelState:
+        tables, programs = self._tables, Programs(self._tables.assembler)
+        aged = {law: AgedWaits(law) for law in set(tables.resumed)}
+        n_values = len(tables.arrays["first_values"])
+        return ReactionState(
+            **tables.arrays,
+            n_channels=len(self._system.channels),
+            programs=programs,
+            values=zeros(n_values),
+            n_species=len(self._system.species),
+            time_slot=n_values - 2,
+            max_count=self._max_count,
+            equilibrium=self._equilibrium,
+            places=Places(self._capacity, len(tables.arrays["kinds"])),
+            width=tables.width,
+            aged=[aged.get(use.law) for use in self._laws],
+            triggers=Triggers(tables.events, programs),
+        )
+
+    def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
+        return functools.partial(self._word_faults, super()._driver(state, clocks, job))
+
+    def _word_faults(
+        self, drive: Callable[..., None], state: ModelState, clocks: Clocks, job: Job
+    ) -> None:
+        try:
+            drive(state, clocks, job)
+        except ReactionFault as fault:
+            kind, stage, value = fault.args
+            name = self._names()[self._name_of_stage(np.array([stage]))[0]]
+            if kind == BAD_PROPENSITY:
+                what = f"reaction {name!r} has the propensity {value:g}"
+                way_out = "It must be finite and not negative: check its formula and parameters."
+            elif kind == BELOW_ZERO:
+                what = f"reaction {name!r} takes {self._system.species[int(value)]} below zero"
+                way_out = "Make its propensity 0 when its reactants are missing."
+            elif kind == BAD_ASSIGNMENT:
+                what = f"event {name!r} assigns {value:g}"
+                way_out = "A value must be finite, and a count whole and not negative."
+            else:
+                what = f"event {name!r} is one of over {counted(MOST_EVENTS_AT_ONCE, 'event')} in a row"
+                way_out = "Stop the events from setting each other off."
+            raise SojournError(
+                f"At t = {clocks.now:g} in run {job.run}, {what}. {way_out}"
+            ) from None
+
+    def _names(self) -> list[str]:
+        return [item.name for item in (*self._system.channels, *self._system.events)]
+
+    def _name_of_stage(self, stages: NDArray[Any]) -> NDArray[Any]:
+        count = len(self._system.channels)
+        return np.where(stages < count, stages, stages - count)
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        import pandas as pd
+
+        stages, channels = rows.fields[:, 0], self._system.channels
+        columns = {
+            "reaction": pd.Categorical.from_codes(
+                self._name_of_stage(stages), pd.Index(self._names())
+            )
+        }
+        if any(delayed := [bool(channel.delay) for channel in channels]):
+            phases = np.append(delayed, [2] * len(channels))[stages]
+            columns["phase"] = pd.Categorical.from_codes(
+                phases, pd.Index(["instant", "start", "end"])
+            )
+        return columns
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        if self._logs_counts:
+            return rows.values
+        return initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
+
+
+def _spelled(reaction: Reaction) -> str:
+    options = (
+        f", {key}={value!r}" for key, value in list(vars(reaction).items())[1:] if value is not None
+    )
+    return f"Reaction({reaction.equation!r}{''.join(options)})"

@@ -1,0 +1,265 @@
+"""A reaction network as the engine runs it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.aged_waits import AgedWaits
+from sojourn.engine.clocks import NO_LAW, Clocks
+from sojourn.engine.driver import ModelState
+from sojourn.engine.stepping_clocks import FASTEST
+from sojourn.models.reactions.molecules import Places
+from sojourn.models.reactions.programs import Programs
+from sojourn.models.reactions.triggers import Triggers
+from sojourn.native.arrays import Floats, Int32s, Int64s, record
+from sojourn.native.jit import cold_kernel, kernel
+
+BAD_PROPENSITY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(4)
+MASS_ACTION, BY_WAIT = -1, -2
+UNTRACKED = -1
+MOST_EVENTS_AT_ONCE = 10_000
+
+# Up to second order, mass action is rate * values[a] * (values[b] - less). The rest is a formula.
+CHANNEL = record(
+    rate=np.float64,
+    less=np.float64,
+    a=np.int32,
+    b=np.int32,
+    formula=np.int32,
+    wait=np.int32,
+    delay=np.int32,
+    molecule_stays=np.bool_,
+)
+# Stage r is reaction r, or its start if it has a delay. Stage n_channels + r is the end of that.
+STAGE = record(
+    first_change=np.int32,
+    last_change=np.int32,
+    first_dependent=np.int32,
+    last_dependent=np.int32,
+    # Whether it does more than change counts and propensities.
+    eventful=np.bool_,
+)
+CHANGE = record(amount=np.float64, slot=np.int64)
+# A kind of place: the molecules of a species, which have waits[first_wait:last_wait], or the
+# delays of one reaction. In equilibrium, a molecule's age may follow the law `age`.
+KIND = record(first_wait=np.int32, last_wait=np.int32, delayed=np.int32, age=np.int32)
+
+
+class ReactionFault(Exception):
+    """Compiled code gives the kind of fault, the stage and a value. The model words them."""
+
+
+@cold_kernel
+def _fail(fault: int, stage: int, value: float) -> None:
+    raise ReactionFault(fault, stage, value)
+
+
+class ReactionState(ModelState):
+    """Clock r is reaction r's. Each place then has `width` clocks."""
+
+    n_channels: int
+    channels: Annotated[Any, CHANNEL]
+    stages: Annotated[Any, STAGE]
+    changes: Annotated[Any, CHANGE]
+    dependents: Int32s
+    programs: Programs
+    # The species, other variables, the time and the number 1.
+    values: Floats
+    first_values: Floats
+    n_species: int
+    time_slot: int
+    max_count: float
+    recorded: Int64s
+    equilibrium: bool
+
+    places: Places
+    width: int
+    kinds: Annotated[Any, KIND]
+    kind_of_species: Int32s
+    kind_of_delay: Int32s
+    waits: Int32s
+    aged: list[AgedWaits]
+    triggers: Triggers
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        for slot in range(self.time_slot + 2):
+            self.values[slot] = self.first_values[slot]
+        self.places.clear()
+        for slot in range(self.n_species):
+            if self.kind_of_species[slot] != UNTRACKED:
+                self.add_molecules(
+                    clocks, self.kind_of_species[slot], self.values[slot], self.equilibrium
+                )
+        for reaction in range(self.n_channels):
+            law = self.channels[reaction].wait
+            if law != NO_LAW and self.channels[reaction].a > self.time_slot:
+                if self.equilibrium:
+                    clocks.start_in_equilibrium(reaction, law)
+                else:
+                    clocks.start(reaction, law)
+        self.triggers.begin()
+        self.settle_events(clocks, True)
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        stage = clock
+        if clock >= self.n_channels or self.stages[clock].eventful:
+            stage = self.fire_with_clocks(clocks, clock)
+        else:
+            self.change_counts(clocks, clock)
+            self._log.add(clocks.now, (clock,))
+        values, dependents = self.values, self.dependents
+        for index in range(self.stages[stage].first_dependent, self.stages[stage].last_dependent):
+            self.update(clocks, dependents[index], values)
+
+    @kernel
+    def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
+        channel = self.channels[reaction]
+        if channel.formula == MASS_ACTION:
+            propensity = channel.rate * values[channel.a] * (values[channel.b] - channel.less)
+        else:
+            propensity = self.programs.run(channel.formula, values)
+        if not 0.0 <= propensity < FASTEST:
+            _fail(BAD_PROPENSITY, reaction, propensity)
+        clocks._replace_rate(reaction, propensity)
+
+    @kernel
+    def change_counts(self, clocks: Clocks, stage: int) -> None:
+        values, changes = self.values, self.changes
+        for index in range(self.stages[stage].first_change, self.stages[stage].last_change):
+            slot = changes[index].slot
+            values[slot] += changes[index].amount
+            if not 0.0 <= values[slot] <= self.max_count:
+                if values[slot] < 0.0:
+                    _fail(BELOW_ZERO, stage, float(slot))
+                self._at_limit = True
+                clocks.finish()
+
+    @cold_kernel
+    def fire_with_clocks(self, clocks: Clocks, clock: int) -> int:
+        """A reaction that involves waits, delays or events. Returns its stage."""
+        stage, spent = clock, UNTRACKED
+        if clock >= self.n_channels:
+            place = (clock - self.n_channels) // self.width
+            kind = self.kinds[self.places.kinds[place]]
+            if kind.delayed >= 0:
+                stage = self.n_channels + kind.delayed
+                self.places.release(place)
+            else:
+                stage = self.waits[kind.first_wait + clock - self.first_clock(place)]
+                if not self.channels[stage].molecule_stays:
+                    spent = self.places.kinds[place]
+                    self.remove_molecule(clocks, place)
+        if stage < self.n_channels:
+            channel = self.channels[stage]
+            if channel.wait != NO_LAW and spent == UNTRACKED:
+                clocks.renew(clock)
+            if channel.delay != NO_LAW:
+                place = self.take_place(clocks, self.kind_of_delay[stage])
+                if place >= 0:
+                    clocks.start(self.first_clock(place), channel.delay)
+        self.change_counts(clocks, stage)
+        for index in range(self.stages[stage].first_change, self.stages[stage].last_change):
+            change = self.changes[index]
+            number = self.kind_of_species[change.slot]
+            if number != UNTRACKED and number != spent:
+                self.add_molecules(clocks, number, change.amount, False)
+        self.report(clocks, stage)
+        if self.triggers.count:
+            self.settle_events(clocks, False)
+        return int(stage)
+
+    @kernel
+    def first_clock(self, place: int) -> int:
+        return self.n_channels + place * self.width
+
+    @kernel
+    def take_place(self, clocks: Clocks, kind: int) -> int:
+        place = self.places.take(kind)
+        if place < 0:
+            self._at_limit = True
+            clocks.finish()
+        return place
+
+    @cold_kernel
+    def add_molecules(self, clocks: Clocks, number: int, amount: float, aged: bool) -> None:
+        """Start the waits of new molecules, or for a negative amount use some at random."""
+        kind = self.kinds[number]
+        for _ in range(int(-amount)):
+            rank = clocks.rng.integers(self.places.sizes[number])
+            self.remove_molecule(clocks, self.places.at(number, rank))
+        for _ in range(int(amount)):
+            place = self.take_place(clocks, number)
+            if place < 0:
+                return
+            if aged:
+                self.start_in_steady_state(clocks, number, self.first_clock(place))
+            else:
+                for slot in range(kind.last_wait - kind.first_wait):
+                    law = self.channels[self.waits[kind.first_wait + slot]].wait
+                    clocks.start(self.first_clock(place) + slot, law)
+
+    @cold_kernel
+    def start_in_steady_state(self, clocks: Clocks, number: int, first_clock: int) -> None:
+        """Waits that compete share one age, which all that could end the molecule have outlasted."""
+        kind = self.kinds[number]
+        age = 0.0 if kind.age == NO_LAW else clocks.draw(kind.age)
+        for slot in range(kind.last_wait - kind.first_wait):
+            channel, clock = self.channels[self.waits[kind.first_wait + slot]], first_clock + slot
+            if kind.age == NO_LAW or clocks._laws.traits[channel.wait].fixed_rate > 0.0:
+                clocks.start_in_equilibrium(clock, channel.wait)
+            elif channel.molecule_stays:
+                clocks.start_since(clock, channel.wait, -age)
+            else:
+                clocks._start_wait(clock, self.aged[channel.wait].draw(age, 1.0, clocks.rng))
+
+    @cold_kernel
+    def remove_molecule(self, clocks: Clocks, place: int) -> None:
+        kind = self.kinds[self.places.kinds[place]]
+        for slot in range(kind.last_wait - kind.first_wait):
+            clocks.stop(self.first_clock(place) + slot)
+        self.places.release(place)
+
+    @kernel
+    def report(self, clocks: Clocks, stage: int) -> None:
+        if self._log.keep and self._log.n_values:
+            self._observe(self._log.values, self._log.used)
+        self._log.add(clocks.now, (stage,))
+
+    @kernel
+    def on_alarm(self, clocks: Clocks) -> None:
+        self.settle_events(clocks, False)
+
+    @cold_kernel
+    def settle_events(self, clocks: Clocks, changed: bool) -> None:
+        """Carry out the events that are due, and those that they set off."""
+        values, triggers, turns = self.values, self.triggers, 0
+        values[self.time_slot] = clocks.now
+        due = triggers.next_due(values)
+        while due >= 0:
+            stage, turns, changed = 2 * self.n_channels + due, turns + 1, True
+            if turns > MOST_EVENTS_AT_ONCE:
+                _fail(ENDLESS_EVENTS, stage, 0.0)
+            for index in range(triggers.events[due].first, triggers.events[due].last):
+                slot, value = triggers.assignments[index].slot, triggers.assignments[index].value
+                count = np.rint(value) if slot < self.n_species else value
+                if not abs(value - count) <= 1e-9 * abs(count) or (
+                    slot < self.n_species and count < 0
+                ):
+                    _fail(BAD_ASSIGNMENT, stage, value)
+                values[slot] = count
+            self.report(clocks, stage)
+            due = triggers.next_due(values)
+        for reaction in range(self.n_channels if changed else 0):
+            if self.channels[reaction].formula != BY_WAIT:
+                self.update(clocks, reaction, values)
+        self._alarm = triggers.next_look(clocks.now, values)
+
+    @cold_kernel
+    def _observe(self, out: Floats, row: int) -> None:
+        """A recorded quantity is a slot, or the complement of a formula's number."""
+        for index in range(self._n_counts):
+            source = self.recorded[index]
+            value = self.values[source] if source >= 0 else self.programs.run(~source, self.values)
+            out[row * self._n_counts + index] = value

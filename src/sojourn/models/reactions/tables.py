@@ -1,0 +1,185 @@
+"""A reaction network as the arrays that its state reads."""
+
+import functools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sojourn.engine.aged_waits import require_invertible
+from sojourn.engine.clocks import NO_LAW
+from sojourn.engine.law_table import LawUse
+from sojourn.laws.exponential import Exponential
+from sojourn.laws.law import Law
+from sojourn.laws.minimum import Minimum
+from sojourn.models.reactions.formula import Formula, names_in
+from sojourn.models.reactions.programs import Assembler
+from sojourn.models.reactions.state import (
+    BY_WAIT,
+    CHANGE,
+    CHANNEL,
+    KIND,
+    MASS_ACTION,
+    STAGE,
+    UNTRACKED,
+)
+from sojourn.models.reactions.system import TIME, Channel, System
+from sojourn.models.reactions.triggers import tabulate_events
+
+
+class Tables:
+    """`arrays` holds the state's fields by name. `resumed` are the laws that need AgedWaits."""
+
+    def __init__(self, system: System, equilibrium: bool) -> None:
+        self._system, self._equilibrium = system, equilibrium
+        names = dict.fromkeys([*system.species, *system.variables, TIME])
+        self._slots = {name: slot for slot, name in enumerate(names)}
+        self._one, self.assembler = len(self._slots), Assembler(self._slots)
+        self._law_numbers: dict[LawUse, int] = {}
+        self.resumed: list[Law] = []
+        self.arrays: dict[str, Any] = {}
+        self._by_reactant: dict[str, list[int]] = defaultdict(list)
+        for index, channel in enumerate(system.channels):
+            for name in channel.reactants:
+                self._by_reactant[name].append(index)
+        self._tabulate_kinds()
+        recorded = [
+            self._slots[formula] if isinstance(formula, str) else ~self.assembler.add(formula)
+            for formula in system.recorded.values()
+        ]
+        self.arrays |= {
+            "channels": np.array(list(map(self._channel_row, system.channels)), CHANNEL),
+            "recorded": np.array(recorded, np.int64),
+            "first_values": np.array([system.variables.get(k, 0.0) for k in self._slots] + [1.0]),
+        }
+        self.events = tabulate_events(system.events, self._slots, self.assembler)
+        self._tabulate_stages()
+        self.laws = list(self._law_numbers)
+
+    def steps(self) -> Any:
+        """stage x species: the change in counts."""
+        stages, changes = self.arrays["stages"], self.arrays["changes"]
+        parts = changes["amount"], changes["slot"], np.append(0, stages["last_change"])
+        return scipy.sparse.csr_array(parts, (len(stages), len(self._system.species)))
+
+    def _law(self, law: Law | None, equilibrium: bool = False) -> int:
+        if law is None:
+            return NO_LAW
+        if equilibrium:
+            law._require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+        return self._law_numbers.setdefault(LawUse(law, equilibrium), len(self._law_numbers))
+
+    def _tabulate_kinds(self) -> None:
+        channels, kinds, waits = self._system.channels, [], []
+        of_species = np.full(len(self._system.species), UNTRACKED, np.int32)
+        of_delay = np.full(len(channels), UNTRACKED, np.int32)
+        self._with_age: set[str] = set()
+        for name in dict.fromkeys(filter(None, (channel.molecule for channel in channels))):
+            own = [index for index in self._by_reactant[name] if channels[index].wait]
+            of_species[self._slots[name]] = len(kinds)
+            kinds.append((len(waits), len(waits) + len(own), -1, self._law(self._steady_age(name))))
+            waits += own
+        for index in (index for index, channel in enumerate(channels) if channel.delay):
+            of_delay[index] = len(kinds)
+            kinds.append((0, 0, index, NO_LAW))
+        self.width = max([1, *(last - first for first, last, *_ in kinds)])
+        self.arrays |= {
+            "kinds": np.array(kinds, KIND),
+            "kind_of_species": of_species,
+            "kind_of_delay": of_delay,
+            "waits": np.array(waits, np.int32),
+        }
+
+    def _steady_age(self, species: str) -> Law | None:
+        """The law of a molecule's age under a steady supply, if its waits must agree on one."""
+        channels = [self._system.channels[index] for index in self._by_reactant[species]]
+        own = [channel for channel in channels if sum(channel.reactants.values()) == 1]
+        ending = [
+            c.wait or Exponential(rate=c.rate or 1)
+            for c in own
+            if c.uses_up(species) and (c.wait or c.rate)
+        ]
+        aging = [c.wait for c in own if c.wait and not c.wait._fixed_rate]
+        lone_wait = len(ending) == 1 and ending == aging
+        if not (self._equilibrium and ending and aging) or lone_wait:
+            return None
+        self._with_age.add(species)
+        for law in (law for law in ending if not law._fixed_rate):
+            require_invertible(law, "an equilibrium of competing waits")
+            self.resumed.append(law)
+        life = functools.reduce(Minimum, ending)
+        life._require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+        return life.residual()
+
+    def _channel_row(self, channel: Channel) -> tuple[Any, ...]:
+        factors = (
+            [(name, k) for name, count in channel.reactants.items() for k in range(count)]
+            if channel.propensity is None
+            else []
+        )
+        a, b = [*(self._slots[name] for name, _ in factors), self._one, self._one][:2]
+        formula = BY_WAIT if channel.wait else MASS_ACTION
+        if channel.propensity is not None:
+            formula = self.assembler.add(channel.propensity)
+        elif len(factors) > 2:
+            terms: list[Formula] = [("+", name, -float(k)) for name, k in factors]
+            formula = self.assembler.add(("*", channel.rate, *terms))
+        shares_age = channel.molecule in self._with_age and not (
+            channel.wait and channel.wait._fixed_rate
+        )
+        wait = self._law(channel.wait, self._equilibrium and not shares_age)
+        less = factors[1][1] if len(factors) > 1 else 0
+        stays = not channel.uses_up(channel.molecule or "")
+        return channel.rate or 0.0, less, a, b, formula, wait, self._law(channel.delay), stays
+
+    def _tabulate_stages(self) -> None:
+        system, readers = self._system, defaultdict(list)
+        for index, channel in enumerate(system.channels):
+            read = (
+                channel.reactants
+                if channel.rate is not None
+                else names_in(channel.propensity or 0.0)
+            )
+            for name in set(read):
+                readers[name].append(index)
+        tracked = {channel.molecule for channel in system.channels}
+        stages, changes, dependents = [], [], []
+        for ending in (False, True):
+            for index, channel in enumerate(system.channels):
+                amounts = _amounts(channel, ending)
+                touched = {reader for name in amounts for reader in readers[name]}
+                if not ending and not channel.wait:
+                    touched.add(index)
+                eventful = channel.wait or channel.delay or system.events or tracked & set(amounts)
+                firsts = len(changes), len(dependents)
+                changes += [(amount, self._slots[name]) for name, amount in amounts.items()]
+                dependents += sorted(touched)
+                stages.append(
+                    (
+                        firsts[0],
+                        len(changes),
+                        firsts[1],
+                        len(dependents),
+                        bool(eventful or self.has_rules),
+                    )
+                )
+        self.arrays |= {
+            "stages": np.array(stages, STAGE),
+            "changes": np.array(changes, CHANGE),
+            "dependents": np.array(dependents, np.int32),
+        }
+
+    @functools.cached_property
+    def has_rules(self) -> bool:
+        """Whether something is recorded that the reactions' changes alone do not give."""
+        return bool(self._system.events) or list(self._system.recorded.values()) != list(
+            self._system.species
+        )
+
+
+def _amounts(channel: Channel, ending: bool) -> dict[str, int]:
+    taken = {} if ending else channel.reactants
+    made = channel.products if ending == bool(channel.delay) else {}
+    net = {name: made.get(name, 0) - taken.get(name, 0) for name in (*taken, *made)}
+    return {name: amount for name, amount in net.items() if amount}
