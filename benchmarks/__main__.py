@@ -4,14 +4,19 @@ import importlib
 import platform
 import sys
 
-FILES = ["renewal", "activity", "start_up"]
+FILES = ["renewal", "activity", "contagion", "reactions", "inference", "sweeps", "start_up"]
 
-wanted = sys.argv[1:] or FILES
-if unknown := [name for name in wanted if name.partition(".")[0] not in FILES]:
-    sys.exit(f"There is no benchmark {unknown[0]}. Use {', '.join(FILES)}.")
-print(f"{platform.platform()}, Python {platform.python_version()}. Medians; one thread each.")
-for name in wanted:
-    file, _, function = name.partition(".")
-    module = importlib.import_module(f"benchmarks.{file}")
-    for benchmark in [getattr(module, function)] if function else module.BENCHMARKS:
-        benchmark()
+
+def main(wanted: list[str]) -> None:
+    if unknown := [name for name in wanted if name.partition(".")[0] not in FILES]:
+        sys.exit(f"There is no benchmark {unknown[0]}. Use {', '.join(FILES)}.")
+    print(f"{platform.machine()}, Python {platform.python_version()}. Medians, on one thread.")
+    for name in wanted:
+        file, _, function = name.partition(".")
+        module = importlib.import_module(f"benchmarks.{file}")
+        for benchmark in [getattr(module, function)] if function else module.BENCHMARKS:
+            benchmark()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or FILES)

@@ -9,6 +9,7 @@ import typer
 from sojourn.cli.fit import fit
 from sojourn.cli.generate import generate
 from sojourn.cli.paper import paper
+from sojourn.cli.run import run, sweep
 from sojourn.cli.sir import sir
 from sojourn.errors import SojournError, SojournWarning
 from sojourn.version import __version__
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sir, fit, generate, paper):
+for command in (sir, run, sweep, fit, generate, paper):
     app.command()(command)
 
 

@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Option
 
 Seed = Annotated[int | None, Option(help="Seed. By default a fresh one, which is printed.")]
-Method = Annotated[
-    str, Option(help="auto, laplace, direct, next-reaction, general, or the approximate nmga.")
-]
+METHODS = "auto, laplace, direct, next-reaction, general, or the approximate nmga."
+Method = Annotated[str, Option(help=METHODS)]
 Workers = Annotated[int | None, Option(help="Threads. By default one for each core.")]
 Plot = Annotated[Path | None, Option(help="Write a plot to this .png, .pdf or .svg file.")]
 

@@ -1,6 +1,5 @@
 """`sojourn paper`: the figures of Masuda and Rocha."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -41,7 +40,7 @@ def paper(
         picture = check_destination(output / f"figure{number}.png", [".png"])
         print(f"Figure {number}, at {'full' if full else 'reduced'} size ...", flush=True)
         drawing = (accuracy, memory, epidemic)[number - 1].draw(full, resolve_seed(seed), workers)
-        drawing.figure.supxlabel(textwrap.fill(drawing.sizes, 130), fontsize="small")
+        drawing.figure.supxlabel(drawing.sizes, fontsize="small")
         save_figure(drawing.figure, picture)
         write_table(drawing.table, picture.with_suffix(".csv"))
-        print(f"{textwrap.fill(drawing.sizes, 99)}\nWrote {picture} and {picture.stem}.csv\n")
+        print(f"{drawing.sizes}\nWrote {picture} and {picture.stem}.csv\n")

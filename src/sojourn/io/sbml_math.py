@@ -1,5 +1,6 @@
 """SBML's MathML as formulas."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -97,7 +98,7 @@ class MathReader:
                 formula = ("if", condition, value, formula)
             return formula
         if name in _COMPARISONS:
-            pairs = zip(operands, operands[1:], strict=False)
+            pairs = itertools.pairwise(operands)
             return ("min", 1.0, *((_COMPARISONS[name], *pair) for pair in pairs))
         if name in _REWRITES:
             return _REWRITES[name](*operands)

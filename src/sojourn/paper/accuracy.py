@@ -72,6 +72,6 @@ def draw(full: bool, seed: int, workers: int | None) -> Drawing:
     axes[2, 1].remove()
     sizes = (
         f"Until one process has {most_gaps[10]:,} gaps at N = 10, and {most_gaps[1000]:,} at "
-        "N = 1,000 (the paper: 1,000,000). Bars: standard errors; in (e), standard deviations."
+        "N = 1,000 (the paper: 1,000,000).\nBars: standard errors; in (e), standard deviations."
     )
     return Drawing(figure, table, sizes)

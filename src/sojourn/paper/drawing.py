@@ -32,7 +32,8 @@ def survival_curve(
     """The share of longer gaps, with its standard error, whose variance is inflated as given."""
     times = np.geomspace(1e-2, 1e6, 33)
     longer = len(gaps) - np.searchsorted(np.sort(gaps), times, "right")
-    times, share = times[longer >= _FEWEST_LONGER], longer[longer >= _FEWEST_LONGER] / len(gaps)
+    shown = longer >= _FEWEST_LONGER * inflation
+    times, share = times[shown], longer[shown] / len(gaps)
     error = np.sqrt(inflation * share * (1 - share) / len(gaps))
     return curve(panel, series, times, share, error, law.sf(times))
 

@@ -47,7 +47,7 @@ def _model(network: Network, start: str, activity: str, lambda_eff: float) -> Ac
 
 
 def draw(full: bool, seed: int, workers: int | None) -> Drawing:
-    n, runs = (10_000, 10_000) if full else (2000, 600)
+    n, runs = (10_000, 10_000) if full else (2000, 1200)
     populations = [
         ("a", "Well mixed", None, Network.complete(n)),
         ("b", "Regular graph", _DEGREE, Network.random_regular(n, _DEGREE, rng=seed)),
@@ -68,7 +68,7 @@ def draw(full: bool, seed: int, workers: int | None) -> Drawing:
         labels = {"xlabel": r"$\lambda_\mathrm{eff}$", "ylabel": "final size", "ylim": (-0.02, 1)}
         draw_panel(ax, pd.concat(parts), panel, f"{title}, {start} start", **labels)
     note = (
-        f"N = {n:,} and {runs:,} runs a point (the paper: 10,000 of each). Bars: standard errors. "
+        f"N = {n:,} and {runs:,} runs a point (the paper: 10,000 of each). Bars: standard errors.\n"
         "The theory is for Poisson activity and infinite N."
     )
     return Drawing(figure, pd.concat(parts), note)

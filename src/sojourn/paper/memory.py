@@ -31,7 +31,7 @@ def draw(full: bool, seed: int, workers: int | None) -> Drawing:
             parts.append(survival_curve(bottom, f"q = {q}", gaps, law, inflation))
         draw_survivals(axes[1, column], pd.concat(parts), bottom, title)
     sizes = (
-        f"{sequences:,} sequences of 100,000 gaps (the paper: 1,000). Bars in (c) and (d): "
+        f"{sequences:,} sequences of 100,000 gaps (the paper: 1,000).\nBars in (c) and (d): "
         "standard errors. M has no closed form here, since the variance is infinite."
     )
     return Drawing(figure, pd.concat(parts), sizes)

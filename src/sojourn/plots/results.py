@@ -10,7 +10,14 @@ from matplotlib.axes import Axes
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.plots.figures import add_legend, axes_or_new, literal
-from sojourn.runs.estimates import margin_of_mean
+from sojourn.runs.means import (
+    figure_names,
+    main_quantity,
+    mean_of,
+    parameter_names,
+    quantity,
+    state_names,
+)
 from sojourn.runs.result import Run
 from sojourn.runs.study import QUANTILES
 
@@ -37,20 +44,10 @@ def plot(
         return _plot_run(result, y, ax)
     if not isinstance(result, xr.Dataset) or not {"final", "final_mean"} & set(result):
         raise SojournError("plot takes what simulate, ensemble or sweep returns.")
-    states = result["state"].values.tolist() if "state" in result.dims else []
-    figures = [
-        str(name).removesuffix("_mean")
-        for name, values in result.items()
-        if ("run" in values.dims or str(name).endswith("_mean"))
-        and "state" not in values.dims
-        and name != "stop_reason"
-    ]
+    states, figures, parameters = state_names(result), figure_names(result), parameter_names(result)
     if y is not None:
         checks.one_of("quantity", y, [*states, *figures])
-    default = "final_size" if "final_size" in figures else states[-1] if states else "end_time"
-    parameters = [
-        name for name in result.attrs.get("parameters", "").split() if name in result.dims
-    ]
+    default = main_quantity(result)
     if parameters:
         x = max(parameters, key=lambda name: result.sizes[name]) if x is None else x
         checks.one_of("parameter", x, parameters)
@@ -65,7 +62,7 @@ def plot(
 def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
     if not run.final:
         raise SojournError("This model records nothing to plot. Name some quantities in record.")
-    counts = run.counts.sel(state=[checks.one_of("state", y, run.final)] if y else slice(None))
+    counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
     shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
     times, values = counts["time"].values[shown], counts.values[shown]
     if steps := run._tables.has_events and not run._tables.on_grid:
@@ -101,19 +98,14 @@ def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     return ax
 
 
-def _quantity(result: xr.Dataset, y: str, ending: str = "") -> xr.DataArray:
-    is_state = y in result["state"].values
-    return result["final" + ending].sel(state=y) if is_state else result[y + ending]
-
-
 def _axis_label(result: xr.Dataset, y: str) -> str:
-    if y in result["state"].values:
+    if y in state_names(result):
         return f"final {literal(y)}"
     return _AXIS_LABELS.get(y, y.replace("_", " "))
 
 
 def _plot_histogram(result: xr.Dataset, y: str, ax: Axes | None) -> Axes:
-    values = _quantity(result, y).dropna("run").values
+    values = quantity(result, y).dropna("run").values
     distinct, edges = np.unique(values), np.histogram_bin_edges(values, _BINS)
     if len(distinct) > 1 and (step := np.diff(distinct).min()) > np.ptp(values) * 1e-6:
         # Bins hold equally many possible values, or some would look too full.
@@ -128,13 +120,7 @@ def _plot_histogram(result: xr.Dataset, y: str, ax: Axes | None) -> Axes:
 
 
 def _plot_sweep(result: xr.Dataset, y: str, x: str, others: list[str], ax: Axes | None) -> Axes:
-    if "run" in result.dims:
-        values = _quantity(result, y).where(result["stop_reason"] != "not_run")
-        n, mean = values.count("run"), values.mean("run")
-        variance = ((values - mean) ** 2).sum("run") / (n - 1).where(n > 1)
-    else:
-        n, mean, variance = result["n_runs"], *(_quantity(result, y, e) for e in ("_mean", "_var"))
-    curves = xr.Dataset({"mean": mean, "margin": margin_of_mean(variance, n)})
+    curves = mean_of(result, y)
     numeric = result[x].dtype.kind in "iuf"
     curves = curves.sortby(x) if numeric else curves
     places: Any = curves[x].values if numeric else list(map(literal, curves[x].values))

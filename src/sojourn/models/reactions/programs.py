@@ -99,11 +99,11 @@ def _binary(operation: int, a: float, b: float) -> float:
         return np.nan
     if operation <= _MAX:
         return min(a, b) if operation == _MIN else max(a, b)
-    if a == b:
-        return np.float64(operation == _AT_MOST or operation == _AT_LEAST or operation == _EQUAL)
-    rising = operation == _BELOW or operation == _AT_MOST
-    falling = operation == _ABOVE or operation == _AT_LEAST
-    return np.float64(operation == _UNEQUAL or (rising if a < b else falling))
+    if operation <= _AT_MOST:
+        return np.float64(a < b if operation == _BELOW else a <= b)
+    if operation <= _AT_LEAST:
+        return np.float64(a > b if operation == _ABOVE else a >= b)
+    return np.float64((a == b) == (operation == _EQUAL))
 
 
 @cold_kernel

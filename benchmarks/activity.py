@@ -1,0 +1,59 @@
+"""The paper's Figure 3 workload: the activity SIR with 10,000 nodes, in equilibrium."""
+
+import functools
+
+import sojourn as sj
+from benchmarks.measuring import baseline, in_turn, print_table, seconds
+from examples.activity_sir import activity_sir
+
+N = 10_000
+ACTIVITY = sj.PowerLaw(alpha=1.5)
+
+
+def laws(lambda_eff: float) -> dict[str, sj.Law]:
+    return {
+        "activity": ACTIVITY,
+        "recovery": sj.Exponential(rate=1 / (lambda_eff * ACTIVITY.mean())),
+    }
+
+
+def ms_a_run(model: object, runs: int) -> float:
+    sj.ensemble(model, 1, rng=1)
+    return seconds(sj.ensemble, model, runs, rng=1, workers=1) / runs * 1e3
+
+
+def baseline_ms_a_run(degree: int, lambda_eff: float) -> float:
+    *_, events, ns = baseline("node_sir", N, degree, 1.5, 0, lambda_eff, 300, "equilibrium")
+    return events * ns / 1e6
+
+
+def speed() -> None:
+    rows = []
+    for degree, lambda_eff, runs in ((0, 1.2, 600), (5, 1.2, 1000), (5, 0.4, 100_000)):
+        network = sj.Network.random_regular(N, degree, rng=1) if degree else sj.Network.complete(N)
+        model = sj.ActivitySIR(network, **laws(lambda_eff))
+        theirs = functools.partial(baseline_ms_a_run, degree, lambda_eff)
+        ms = in_turn({"C++": theirs, "auto": functools.partial(ms_a_run, model, runs)})
+        name = "5-regular" if degree else "well mixed"
+        rows.append([name, lambda_eff, *ms.values(), ms["C++"] / ms["auto"]])
+    print_table("Figure 3, ms a run", ["network", "λ_eff", "C++", "auto", "C++ / auto"], rows)
+
+
+def custom() -> None:
+    def ns_a_ring(model: object, rings: float) -> float:
+        return ms_a_run(model, 400) * 1e6 / rings
+
+    models = {
+        "built in": sj.ActivitySIR(sj.Network.complete(N), infected=[0], **laws(1.2)),
+        "custom": activity_sir(N, **laws(1.2)),
+    }
+    # They use the random stream alike, so one seed gives both the very same events.
+    results = [sj.ensemble(model, 400, rng=1) for model in models.values()]
+    assert results[0]["end_time"].equals(results[1]["end_time"])
+    rings = float(results[1]["n_events"].mean())
+    ns = in_turn({name: functools.partial(ns_a_ring, m, rings) for name, m in models.items()})
+    row = [*ns.values(), ns["custom"] / ns["built in"]]
+    print_table("The well-mixed activity SIR, ns a ring", [*ns, "ratio"], [row])
+
+
+BENCHMARKS = [speed, custom]

@@ -1,0 +1,69 @@
+"""Fitting a mixture, and reading a long log."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from exp_mixture_model import EMM
+
+import sojourn as sj
+from benchmarks.measuring import in_new_process, in_turn, print_table, seconds
+
+EM_STEPS = 20
+
+
+def mixture() -> None:
+    truth = sj.ExponentialMixture(weights=np.arange(7, 0, -1), rates=np.geomspace(1e3, 1e-5, 7))
+    gaps = truth.sample(10**6, rng=1)
+    ours, theirs = sj.fit(gaps), EMM(k=10, n_init=1, n_iter=EM_STEPS, random_state=1)
+    times = in_turn(
+        {"sojourn": lambda: seconds(sj.fit, gaps), "EM": lambda: seconds(theirs.fit, gaps)}, 3
+    )
+    their_law = sj.ExponentialMixture(weights=theirs.pi, rates=1 / np.asarray(theirs.mu))
+    # Plain EM from the true law has nowhere better to go, however long it runs.
+    weights, rates = np.array(truth.weights), np.array(truth.rates)
+    for _ in range(100):
+        shares = weights * rates * np.exp(-np.minimum(np.outer(gaps, rates), 600))
+        shares /= shares.sum(axis=1, keepdims=True)
+        weights, rates = shares.mean(axis=0), shares.sum(axis=0) / (gaps @ shares)
+    laws = ours.law, their_law, sj.ExponentialMixture(weights=weights, rates=rates)
+    logliks = [f"{np.log(law.pdf(gaps)).sum():,.2f}" for law in laws]
+    rows = [
+        [
+            f"sojourn, choosing {len(ours.law.rates)} of 1 to 10 components",
+            times["sojourn"],
+            logliks[0],
+        ],
+        [f"exp-mixture-model, {EM_STEPS} EM steps with 10 components", times["EM"], logliks[1]],
+        ["100 EM steps from the true law", "", logliks[2]],
+    ]
+    print_table("A mixture for 10^6 gaps", ["method", "seconds", "log-likelihood"], rows)
+
+
+def reading() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.csv")
+        command = [
+            "generate",
+            "powerlaw(alpha=1.5)",
+            path,
+            "--entities",
+            "100000",
+            "--events",
+            "10000000",
+        ]
+        subprocess.run([sys.executable, "-m", "sojourn", *command], check=True, capture_output=True)
+        rows = []
+        for name, call in (
+            ("read_events", "sj.read_events"),
+            ("pandas.read_csv alone", "pd.read_csv"),
+        ):
+            code = f"import time, pandas as pd; t = time.time(); {call}('{path}'); print(time.time() - t)"
+            results = sorted(in_new_process(code) for _ in range(3))
+            rows.append([name, results[1][0][0], round(results[1][1] / 1e6)])
+    print_table("A log of 10^7 rows", ["reader", "seconds", "peak memory, MB"], rows)
+
+
+BENCHMARKS = [mixture, reading]

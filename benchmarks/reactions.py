@@ -1,0 +1,110 @@
+"""Reaction networks, beside rebop and NoMaSS."""
+
+import functools
+import time
+
+import nomass
+import numpy as np
+import rebop
+
+import sojourn as sj
+from benchmarks.measuring import in_turn, print_table, seconds
+
+# Vilar, Kueh, Barkai and Leibler (2002).
+VILAR = {
+    "Da + A -> Dpa": 1,
+    "Dr + A -> Dpr": 1,
+    "Dpa -> Da + A": 50,
+    "Dpr -> Dr + A": 100,
+    "Da -> Da + Ma": 50,
+    "Dr -> Dr + Mr": 0.01,
+    "Dpa -> Dpa + Ma": 500,
+    "Dpr -> Dpr + Mr": 50,
+    "Ma -> Ma + A": 50,
+    "Mr -> Mr + R": 5,
+    "A + R -> C": 2,
+    "C -> R": 1,
+    "Ma ->": 10,
+    "Mr ->": 0.5,
+    "A ->": 1,
+    "R ->": 0.2,
+}
+DIMERS = {"G -> G + M": 25, "M -> M + P": 1000, "P + P -> D": 0.001, "M ->": 0.1, "P ->": 1}
+
+
+def ns_an_event(model: sj.Reactions, until: float, repeats: int = 1) -> float:
+    sj.simulate(model, max_events=1)
+    began = time.perf_counter()
+    runs = [sj.simulate(model, until, keep_events=False, rng=seed) for seed in range(repeats)]
+    return (time.perf_counter() - began) / sum(run.n_events for run in runs) * 1e9
+
+
+def markovian() -> None:
+    rows = []
+    for name, rates, initial, until in (
+        ("Vilar oscillator, to t = 200", VILAR, {"Da": 1, "Dr": 1}, 200),
+        ("gene expression with dimers, to t = 6", DIMERS, {"G": 1}, 6),
+    ):
+        ours, theirs = (
+            sj.Reactions([sj.Reaction(*r) for r in rates.items()], initial),
+            rebop.Gillespie(),
+        )
+        for equation, rate in rates.items():
+            theirs.add_reaction(
+                rate, *(side.replace("+", " ").split() for side in equation.split("->"))
+            )
+        # rebop does not count its events, so both are timed by the run, over the same mean count.
+        events = float(sj.ensemble(ours, 20, until=until, rng=1)["n_events"].mean()) * 10 / 1e9
+        by_rebop = functools.partial(theirs.run, initial, until, 1, sparse=True)
+        by_sojourn = functools.partial(sj.simulate, ours, until, keep_events=False)
+        ns = in_turn(
+            {
+                key: lambda run=run, events=events: (
+                    sum(seconds(run, rng=k) for k in range(10)) / events
+                )
+                for key, run in (("rebop", by_rebop), ("sojourn", by_sojourn))
+            }
+        )
+        rows.append([name, *ns.values(), ns["rebop"] / ns["sojourn"]])
+    print_table("Mass action, ns an event", ["model", "rebop", "sojourn", "rebop / sojourn"], rows)
+
+
+def scaling() -> None:
+    def ring(n: int) -> sj.Reactions:
+        rates = np.random.default_rng(1).uniform(0.5, 2, n)
+        reactions = [sj.Reaction(f"X{k} -> X{(k + 1) % n}", rates[k]) for k in range(n)]
+        return sj.Reactions(reactions, {f"X{k}": 10 for k in range(n)})
+
+    ns = in_turn({n: functools.partial(ns_an_event, ring(n), 5e5 / n) for n in (100, 10_000)})
+    row = [*ns.values(), ns[10_000] / ns[100]]
+    print_table("A ring of reactions, ns an event", ["100", "10,000", "ratio"], [row])
+
+
+def non_markovian() -> None:
+    initial, until, rows = {"A": 1000, "B": 0}, 20, []
+    laws = sj.Gamma(shape=5, scale=1 / 5), sj.Weibull(shape=2, scale=1 / sj.Weibull(shape=2).mean())
+    ours = sj.Reactions(
+        [sj.Reaction("A -> B", wait=laws[0]), sj.Reaction("B -> A", wait=laws[1])], initial
+    )
+    events = sj.simulate(ours, until, rng=1).n_events
+
+    def by_nomass(method: str) -> float:
+        channels = [
+            nomass.Reaction_channel(
+                equation, rate=1, shape_param=shape, distribution=name, method=method
+            )
+            for equation, shape, name in (("A -> B", 5, "Gamma"), ("B -> A", 2, "Weibull"))
+        ]
+        simulation = nomass.Gillespie_simulation(
+            initial, channels, Tend=until, N_simulations=1, timepoints=2
+        )
+        return seconds(simulation.run_simulations, verbose=False) / events * 1e9
+
+    trials = {method: functools.partial(by_nomass, method) for method in ("MOSAIC", "Delay")}
+    ns = in_turn(trials | {"sojourn": functools.partial(ns_an_event, ours, until, 20)}, 3)
+    rows.append([*ns.values(), min(ns["MOSAIC"], ns["Delay"]) / ns["sojourn"]])
+    columns = ["NoMaSS, MOSAIC", "NoMaSS, Delay", "sojourn", "the faster / sojourn"]
+    print_table("1,000 molecules with gamma and Weibull steps, ns an event", columns, rows)
+
+
+BENCHMARKS = [markovian, scaling, non_markovian]

@@ -1,0 +1,67 @@
+"""What threads gain, and what Dask and an ensemble's bookkeeping cost."""
+
+import functools
+
+import numpy as np
+from distributed import Client, LocalCluster
+
+import sojourn as sj
+from benchmarks.measuring import in_turn, print_table, seconds
+
+NETWORK = sj.Network.random_regular(10_000, 5, rng=1)
+GRID = {"alpha": [1.5, 2, 3], "rate": np.linspace(0.2, 0.6, 8)}
+
+
+def build(alpha: float, rate: float) -> sj.ActivitySIR:
+    return sj.ActivitySIR(
+        NETWORK, activity=sj.PowerLaw(alpha=alpha), recovery=sj.Exponential(rate=rate)
+    )
+
+
+def timed_sweep(runs: int, **where: object) -> float:
+    return seconds(sj.sweep, build, GRID, runs, rng=1, **where)
+
+
+def threads() -> None:
+    timed_sweep(1)
+    times = in_turn({n: functools.partial(timed_sweep, 60, workers=n) for n in (1, 2)})
+    row = [*times.values(), times[1] / times[2]]
+    print_table("A sweep, seconds", ["one thread", "two threads", "ratio"], [row])
+
+
+def dask(target_seconds: float = 60) -> None:
+    timed_sweep(1)
+    runs = round(100 * target_seconds / timed_sweep(100, workers=2))
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        timed_sweep(2, client=client)
+        places = {"two threads": {"workers": 2}, "two Dask workers": {"client": client}}
+        times = in_turn(
+            {k: functools.partial(timed_sweep, runs, **v) for k, v in places.items()}, 3
+        )
+    by_threads, by_dask = times.values()
+    print_table(
+        "A long sweep, seconds", [*times, "ratio"], [[by_threads, by_dask, by_dask / by_threads]]
+    )
+
+
+def tiny() -> None:
+    law = sj.Exponential(rate=1)
+    models = {
+        "`Renewal`, one clock": sj.Renewal(law),
+        "`SIR`, five nodes": sj.SIR(sj.Network.complete(5), transmission=law, recovery=law),
+        "`Reactions`, five molecules": sj.Reactions([sj.Reaction("A ->", 1)], {"A": 5}),
+    }
+    trials = {
+        name: functools.partial(seconds, sj.ensemble, model, 10**6, until=5, rng=1, workers=1)
+        for name, model in models.items()
+    }
+    print_table("A tiny model in an ensemble", ["model", "µs a run"], list(in_turn(trials).items()))
+
+
+BENCHMARKS = [threads, dask, tiny]

@@ -1,0 +1,68 @@
+"""Results as the command line prints them."""
+
+import numpy as np
+import xarray as xr
+
+from sojourn.runs.means import figure_names, main_quantity, mean_of, state_names
+from sojourn.runs.result import Run
+
+_MOST_ROWS = 60
+
+
+def print_run(run: Run) -> None:
+    print(f"One run by {_how(run._provenance)}")
+    print(f"{run.n_events:,} events to t = {run.time:g}, stopped by: {run.stop_reason}\n")
+    _print_rows([(name, f"{x:,.9g}") for name, x in (*run.final.items(), *run._measures.items())])
+
+
+def print_ensemble(result: xr.Dataset) -> None:
+    _print_heading(result)
+    means = [(name, mean_of(result, name)) for name in state_names(result) + figure_names(result)]
+    rows = [(name, _with_margin(float(m["mean"]), float(m["margin"]))) for name, m in means]
+    _print_rows([("at the end", "mean ± 95% margin"), *rows])
+
+
+def print_sweep(result: xr.Dataset, shown: str | None) -> None:
+    _print_heading(result)
+    name = shown or main_quantity(result)
+    table = mean_of(result, name).to_dataframe().reset_index()
+    parameters = list(table.columns[:-3])
+    rows = [
+        (*map(str, point), _with_margin(mean, margin), f"{runs:,}")
+        for *point, mean, margin, runs in table.itertuples(index=False)
+    ]
+    _print_rows([(*parameters, f"{name} ± 95% margin", "runs"), *rows])
+
+
+def _how(attributes: dict[str, object]) -> str:
+    return f"{attributes['method']} ({attributes['accuracy']}), seed {attributes['seed']}"
+
+
+def _print_heading(result: xr.Dataset) -> None:
+    if "run" in result.dims:
+        names, counts = np.unique(result["stop_reason"], return_counts=True)
+    else:
+        names = result["stop_reason"].values
+        counts = result["n_stopped"].values.reshape(-1, len(names)).sum(axis=0)
+    reasons = {name: n for name, n in zip(names, counts, strict=True) if n and name != "not_run"}
+    print(f"{sum(reasons.values()):,} runs by {_how(result.attrs)}")
+    print(f"Stopped by: {', '.join(f'{name} {n:,}' for name, n in reasons.items())}\n")
+
+
+def _with_margin(mean: float, margin: float) -> str:
+    if not margin > 0:
+        return f"{mean:,.9g}"
+    decimals = max(0, 1 - int(np.floor(np.log10(margin))))
+    return (
+        f"{mean:,.{decimals}f} ± {margin:,.{decimals}f}"
+        if decimals < 10
+        else f"{mean:.6g} ± {margin:.2g}"
+    )
+
+
+def _print_rows(rows: list[tuple[str, ...]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows[:_MOST_ROWS], strict=True)]
+    for row in rows[:_MOST_ROWS]:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if len(rows) > _MOST_ROWS:
+        print(f"... and {len(rows) - _MOST_ROWS:,} more rows, which --output writes")

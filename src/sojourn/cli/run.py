@@ -1,0 +1,248 @@
+"""`sojourn run` and `sojourn sweep`: a model from a file."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import sojourn as sj
+from sojourn.cli import options
+from sojourn.errors import SojournError
+
+if TYPE_CHECKING:
+    from sojourn.io.model_file import ModelFile
+
+_File = Annotated[Path, Argument(help="A model file in TOML, or an SBML file.")]
+_Runs = Annotated[int | None, Option(help="The number of runs; in a sweep, at each point.")]
+_Until = Annotated[float | None, Option(help="The time at which a run ends.")]
+_Points = Annotated[
+    int | None, Option(min=2, help="Record the counts at this many even times, from 0 to the end.")
+]
+_Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
+]
+_Method = Annotated[str | None, Option(help=options.METHODS)]
+_Summary = Annotated[
+    bool, Option("--summary", help="Keep only means, variances and quantiles, not every run.")
+]
+_Output = Annotated[
+    Path | None, Option(help="Write the result to this .nc file, or a .csv or .parquet table.")
+]
+_Store = Annotated[
+    Path | None, Option(help="Keep finished runs in this folder, and resume from it.")
+]
+_Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+_Y = Annotated[str | None, Option("--show", help="The state or figure to print and plot.")]
+_DEFAULT_POINTS = 201
+
+
+def run(
+    file: _File,
+    runs: _Runs = None,
+    until: _Until = None,
+    points: _Points = None,
+    changes: _Set = None,
+    seed: options.Seed = None,
+    method: _Method = None,
+    summary: _Summary = False,
+    output: _Output = None,
+    plot: options.Plot = None,
+    show: _Y = None,
+    workers: options.Workers = None,
+    store: _Store = None,
+    scheduler: _Scheduler = None,
+) -> None:
+    """Run the model in a file, once or many times.
+
+    The options overrule the file's [run] table. Example:
+
+    \b
+      sojourn run examples/seir.toml --runs 1000 --plot seir.png --output seir.nc
+    """
+    from sojourn.cli.reports import print_ensemble, print_run
+
+    described, settings = _prepare(file, until, points, seed, method, store, output, plot)
+    model = described.build(settings["rng"], _parameters(changes))
+    _check_shown(show, model)
+    _refuse_overwriting(described, output)
+    runs = described.run.runs if runs is None else runs  # type: ignore[assignment]
+    many = _ensemble_settings(described, summary, workers, store)
+    result: Any
+    if runs in (None, 1) and not (store or scheduler or summary or described.run.summary):
+        result = sj.simulate(
+            model, keep_events=bool(output or plot) and not settings["times"], **settings
+        )
+        print_run(result)
+    else:
+        if not settings["times"] and (output or plot) and settings["until"] and points is None:
+            settings["times"] = _even_times(settings["until"], _DEFAULT_POINTS)
+        with _client(scheduler) as client:
+            result = sj.ensemble(model, _required(runs), client=client, **settings, **many)
+        print_ensemble(result)
+    _write(result, output, plot, show)
+
+
+def sweep(
+    file: _File,
+    runs: _Runs = None,
+    until: _Until = None,
+    points: _Points = None,
+    changes: _Set = None,
+    seed: options.Seed = None,
+    method: _Method = None,
+    summary: _Summary = False,
+    output: _Output = None,
+    plot: options.Plot = None,
+    show: _Y = None,
+    workers: options.Workers = None,
+    store: _Store = None,
+    scheduler: _Scheduler = None,
+) -> None:
+    """Run a model at every point of its file's [sweep].
+
+    With --store, the same command resumes after any interruption. Example:
+
+    \b
+      sojourn sweep examples/sweep.toml --store sweep.store --plot sweep.png
+    """
+    from sojourn.cli.reports import print_sweep
+
+    described, settings = _prepare(file, until, points, seed, method, store, output, plot)
+    fixed = _parameters(changes)
+    grid = {name: [fixed[name]] if name in fixed else v for name, v in described.grid.items()}
+    if not grid:
+        raise SojournError(f"{file} has no [sweep]. Add one, with lines such as alpha = [1.5, 2].")
+
+    def build(**point: Any) -> Any:
+        model = described.build(settings["rng"], fixed | point)
+        _check_shown(show, model)
+        _refuse_overwriting(described, output)
+        return model
+
+    many = _ensemble_settings(described, summary, workers, store)
+    with _client(scheduler) as client:
+        count = _required(described.run.runs if runs is None else runs)
+        result = sj.sweep(build, grid, count, client=client, **settings, **many)
+    print_sweep(result, show)
+    _write(result, output, plot, show)
+
+
+def _prepare(
+    file: Path,
+    until: float | None,
+    points: int | None,
+    seed: int | None,
+    method: str | None,
+    store: Path | None,
+    output: Path | None,
+    plot: Path | None,
+) -> "tuple[ModelFile, dict[str, Any]]":
+    from sojourn.draws.seeds import resolve_seed
+    from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
+    from sojourn.io.model_file import ModelFile
+    from sojourn.runs.store import stored_seed
+
+    for path, suffixes in ((output, RESULT_SUFFIXES), (plot, PICTURE_SUFFIXES)):
+        if path is not None:
+            check_destination(path, suffixes)
+    described = ModelFile(file)
+    table, times = described.run, described.times or None
+    if times and until is not None and until != times[-1]:
+        points = points or len(times)
+    until = table.until if until is None else until
+    if points is not None:
+        times = _even_times(until if until is not None else times and times[-1], points)
+    seed = next((given for given in (seed, table.seed) if given is not None), None)
+    return described, {
+        "until": until,
+        "max_events": table.max_events,
+        "times": times,
+        "method": method or table.method,
+        "rng": resolve_seed(stored_seed(store) if seed is None else seed),
+    }
+
+
+def _even_times(end: Any, points: int) -> list[float]:
+    import numpy as np
+
+    from sojourn import checks
+
+    if end is None:
+        raise SojournError("--points needs an end. Give --until.")
+    return list(np.linspace(0, checks.real("until", end, above=0), points))
+
+
+def _ensemble_settings(
+    described: "ModelFile", summary: bool, workers: int | None, store: Path | None
+) -> dict[str, Any]:
+    given = {
+        key: v for key, v in described.run.given().items() if key in ("quantiles", "precision")
+    }
+    keep_runs = not (summary or described.run.summary)
+    return given | {"keep_runs": keep_runs, "workers": workers, "store": store}
+
+
+def _required(runs: Any) -> Any:
+    if runs is None:
+        raise SojournError("Say how many runs to make, with --runs or with runs in [run].")
+    return runs
+
+
+def _parameters(changes: list[str] | None) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for change in changes or ():
+        name, equals, text = (part.strip() for part in change.partition("="))
+        if not equals:
+            raise SojournError(f"--set takes NAME=VALUE, not {change!r}.")
+        values[name] = {"true": True, "false": False}.get(text, text)
+        for kind in (float, int):
+            with contextlib.suppress(ValueError):
+                values[name] = kind(text)
+    return values
+
+
+def _check_shown(show: str | None, model: Any) -> None:
+    from sojourn import checks
+
+    if show is not None:
+        checks.one_of("quantity", show, [*model._states, *model._measures, "end_time", "n_events"])
+
+
+def _refuse_overwriting(described: "ModelFile", output: Path | None) -> None:
+    if output is not None and output.expanduser().resolve() in described.inputs:
+        raise SojournError(
+            f"Writing {output} would replace one of the inputs. Choose another name."
+        )
+
+
+@contextlib.contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SojournError("--scheduler needs an extra. Run pip install 'sojourn[dask]'.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SojournError(f"No Dask scheduler answers at {address} ({error}). Check it.") from None
+    with client:
+        yield client
+
+
+def _write(result: Any, output: Path | None, plot: Path | None, show: str | None) -> None:
+    if output is not None:
+        sj.save(result, output)
+        print(f"Wrote {output}")
+    if plot is not None:
+        from sojourn.plots.figures import new_figure, save_figure
+
+        figure, ax = new_figure()
+        sj.plot(result, show, ax=ax)
+        save_figure(figure, plot)
+        print(f"Wrote {plot}")

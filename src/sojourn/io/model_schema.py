@@ -1,0 +1,212 @@
+"""The keys of a model file, and the types of their values. The models check the values."""
+
+from typing import Any, TypeVar
+
+import pydantic
+
+from sojourn.errors import SojournError, suggestion
+
+Number = int | float
+Column = str | int
+Nodes = int | float | list[str | int] | str
+# A law's text, "never", or a table of those by group.
+Laws = str | dict[str, str | dict[str, str]]
+
+
+class Section(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True)
+
+    def given(self, *without: str) -> dict[str, Any]:
+        """The keys that the file sets, so that defaults stand in one place: the library."""
+        return {key: value for key, value in self if key in self.model_fields_set - set(without)}
+
+
+class File(Section):
+    format: int = 1
+    model: dict[str, Any]
+    network: dict[str, Any] | None = None
+    parameters: dict[str, Number | str | bool] = {}
+    run: dict[str, Any] = {}
+    sweep: dict[str, list[Number | str | bool] | dict[str, Any]] = {}
+
+
+class Range(Section):
+    start: Number = 0
+    stop: Number
+    points: int
+    log: bool = False
+
+
+class Run(Section):
+    runs: Number | None = None
+    until: Number | None = None
+    max_events: Number | None = None
+    times: list[Number] | dict[str, Any] | None = None
+    method: str = "auto"
+    seed: int | None = None
+    summary: bool = False
+    quantiles: list[Number] | None = None
+    precision: Number | dict[str, Number] | None = None
+
+
+class _Table(Section):
+    source: Column | None = None
+    target: Column | None = None
+    directed: bool | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    comments: str | None = None
+    encoding: str | None = None
+    sheet: Column | None = None
+
+
+class NetworkFile(_Table):
+    file: str
+    weight: Column | bool | None = None
+
+
+class ContactFile(_Table):
+    contacts: str
+    time: Column | None = None
+    end: Column | None = None
+    duration: Column | None = None
+    resolution: Number | None = None
+    day_first: bool | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+
+
+class WellMixed(Section):
+    well_mixed: Number
+
+
+class Regular(Section):
+    regular: Number
+    degree: int
+    seed: int | None = None
+
+
+class Typed(Section):
+    type: str
+
+
+class Renewal(Typed):
+    law: str | list[str]
+    n: Number | list[Number] = 1
+    start: str | None = None
+
+
+class ActivitySIR(Typed):
+    activity: str
+    recovery: str
+    infected: Nodes | None = None
+    start: str | None = None
+
+
+class _Spreading(Typed):
+    groups: dict[str, list[str | int]] | None = None
+    interventions: list[dict[str, Any]] = []
+    firing: str | None = None
+    activity: Laws | None = None
+    start: str | None = None
+    start_time: Number | str | None = None
+    loop: bool = False
+
+
+class SI(_Spreading):
+    transmission: Laws | None = None
+    infected: Nodes | None = None
+
+
+class SIS(SI):
+    recovery: Laws
+
+
+class SIR(SIS):
+    recovered: Nodes | None = None
+
+
+class SEIR(SIR):
+    latency: Laws
+    exposed: Nodes | None = None
+
+
+class Contagion(_Spreading):
+    states: list[str]
+    transitions: list[dict[str, Any]]
+    initial: dict[str, Nodes]
+
+
+class Transition(Section):
+    old: str
+    new: str | dict[str, Number | dict[str, Number]]
+    law: Laws | None = None
+    by: str | list[str] | None = None
+    probability: Number | None = None
+    name: str | None = None
+
+
+class Move(Section):
+    time: Number
+    nodes: Nodes
+    to: str
+    among: str | list[str] | None = None
+
+
+class ChangeLaw(Section):
+    time: Number
+    transition: str
+    law: Laws
+
+
+class Reactions(Typed):
+    reactions: list[dict[str, Any]]
+    initial: dict[str, Number] | None = None
+    start: str | None = None
+    max_count: Number | None = None
+    max_waiting: Number | None = None
+
+
+class Reaction(Section):
+    equation: str
+    rate: Number | str | None = None
+    propensity: Number | str | None = None
+    wait: str | None = None
+    delay: str | None = None
+    name: str | None = None
+
+
+class Sbml(Typed):
+    file: str
+    initial: dict[str, Number] | None = None
+    max_count: Number | None = None
+
+
+S = TypeVar("S", bound=Section)
+
+
+def checked(schema: type[S], values: dict[str, Any], where: str) -> S:
+    """`where` names the table, as in "[model]"."""
+    try:
+        return schema.model_validate(values)
+    except pydantic.ValidationError as failure:
+        # A misspelled key is also a missing one, and the misspelling is the cause.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        key = str(error["loc"][0])
+    if error["type"] == "extra_forbidden":
+        raise SojournError(f"{where} has no key {key!r}. {suggestion(key, schema.model_fields)}")
+    if error["type"] == "missing":
+        raise SojournError(f"{where} needs the key {key!r}. Add it.")
+    raise SojournError(f"In {where}, {key} = {values[key]!r:.80} will not do. {error['msg']}.")
+
+
+def telling_key(values: dict[str, Any], schemas: dict[str, type[Section]], where: str) -> Section:
+    """The table under the schema whose own key it has."""
+    present = [key for key in schemas if key in values]
+    if len(present) != 1:
+        known = dict.fromkeys(key for schema in schemas.values() for key in schema.model_fields)
+        for key in (key for key in values if key not in known):
+            raise SojournError(f"{where} has no key {key!r}. {suggestion(key, known)}")
+        raise SojournError(f"{where} needs exactly one of the keys {', '.join(schemas)}.")
+    return checked(schemas[present[0]], values, where)
