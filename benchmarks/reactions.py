@@ -81,7 +81,7 @@ def scaling() -> None:
 
 
 def non_markovian() -> None:
-    initial, until, rows = {"A": 1000, "B": 0}, 20, []
+    initial, until, rows = {"A": 1000, "B": 0}, 200, []
     laws = sj.Gamma(shape=5, scale=1 / 5), sj.Weibull(shape=2, scale=1 / sj.Weibull(shape=2).mean())
     ours = sj.Reactions(
         [sj.Reaction("A -> B", wait=laws[0]), sj.Reaction("B -> A", wait=laws[1])], initial
@@ -101,7 +101,7 @@ def non_markovian() -> None:
         return seconds(simulation.run_simulations, verbose=False) / events * 1e9
 
     trials = {method: functools.partial(by_nomass, method) for method in ("MOSAIC", "Delay")}
-    ns = in_turn(trials | {"sojourn": functools.partial(ns_an_event, ours, until, 20)}, 3)
+    ns = in_turn(trials | {"sojourn": functools.partial(ns_an_event, ours, until, 10)}, 3)
     rows.append([*ns.values(), min(ns["MOSAIC"], ns["Delay"]) / ns["sojourn"]])
     columns = ["NoMaSS, MOSAIC", "NoMaSS, Delay", "sojourn", "the faster / sojourn"]
     print_table("1,000 molecules with gamma and Weibull steps, ns an event", columns, rows)

@@ -12,7 +12,7 @@ from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import read_flag
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedInt, Struct
 
 # What `advance` returns in place of a clock.
 NOT_YET, NEVER = -1, -2
@@ -55,7 +55,7 @@ class Clocks(Struct):
 
     now: float
     rng: Stream
-    _size: int
+    _size: FixedInt
     _finished: bool
     _interrupted: Int64s
     _laws: LawTable
@@ -256,6 +256,11 @@ class Clocks(Struct):
     def _replace_rate(self, clock: int, rate: float) -> None:
         self._cancel(clock)
         self._arm_rate(clock, rate)
+
+    @kernel
+    def _likely_after(self, rings: int) -> int:
+        """A guess at the clock that rings after so many others, for a model to prefetch by."""
+        return 0
 
     def _arm_rate(self, clock: int, rate: float) -> None:
         """Let a stopped clock ring at a constant rate, which may be 0 or infinite."""

@@ -6,7 +6,7 @@ from sojourn.engine.clocks import NEVER, Clocks
 from sojourn.engine.log import Log
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedFloat, FixedInt, Struct
 
 STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit")
 UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT = range(6)
@@ -22,7 +22,7 @@ class ModelState(Struct):
 
     _log: Log
     _counts: Floats
-    _n_counts: int
+    _n_counts: FixedInt
     # Figures that describe a whole run, such as an epidemic's peak.
     _measures: Floats
     _n_measures: int
@@ -60,8 +60,8 @@ class Job(Struct):
     end_run: int
     first_row: int
     begun: bool
-    until: float
-    max_events: int
+    until: FixedFloat
+    max_events: FixedInt
     # The times at which counts are recorded, with infinity after the last.
     grid: Floats
     grid_size: int

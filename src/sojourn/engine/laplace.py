@@ -7,8 +7,8 @@ from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import kernel
 from sojourn.native.vectors import LANES
 
-# From this many clocks the tree's leaves no longer fit the nearest caches.
-_MANY = 1 << 16
+# From this depth, past 4,096 clocks, the tree's leaves no longer fit the nearest cache.
+_DEEP = 3
 
 
 class LaplaceClocks(RateClocks):
@@ -22,12 +22,15 @@ class LaplaceClocks(RateClocks):
 
     @kernel
     def _advance(self, horizon: float) -> int:
-        tree = self._tree
-        clock = tree.find_unsettled(self._draw_share()) if tree.depth else -1
+        tree, share, wait = self._tree, self._draw_share(), self.rng.exponential()
+        clock = tree.find_unsettled(share) if tree.depth else -1
         tree.settle()
-        if tree.total == 0.0:
+        total = tree.total
+        if not tree.depth:
+            clock = tree.find(share * total)
+        if total == 0.0:
             return NEVER
-        if not self._step(self.rng.exponential() / tree.total, horizon):
+        if not self._step(wait / total, horizon):
             return NOT_YET
         if clock < 0:
             clock = self._choose()
@@ -38,10 +41,10 @@ class LaplaceClocks(RateClocks):
     def _draw_share(self) -> float:
         """A uniform number. Among many clocks it is drawn early, to prefetch where it leads."""
         share, tree = self.rng.random(), self._tree
-        if tree.n_used * LANES < _MANY:
+        if tree.depth < _DEEP:
             return share
-        first = tree.expect(share)
+        share = tree.exchange_share(share)
+        first = (tree.later_leaf - tree.first_leaf) * LANES
         prefetch(self._clocks, first)
         prefetch(self._clocks, first + LANES // 2)
-        share, tree.next_share, tree.later_share = tree.next_share, tree.later_share, share
         return share if share > 0.0 else self.rng.random()

@@ -12,7 +12,7 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedInt, Struct
 
 # What can be drawn from a law. Adding EQUILIBRIUM gives the draw for a process long under way.
 GAP, RATE, EQUILIBRIUM = 0, 1, 2
@@ -65,12 +65,12 @@ class LawTable(Struct):
     value and double, so a short run draws little that it does not use.
     """
 
-    size: int
+    size: FixedInt
     traits: Annotated[Any, _TRAITS]
     variates: list[Variate]
     pools: Annotated[Any, _POOL]
     values: Floats
-    capacity: int
+    capacity: FixedInt
 
     def __init__(self, recipes: Recipes) -> None:
         count = len(recipes.variates)

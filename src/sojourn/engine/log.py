@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.native.jit import kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedBool, FixedInt, Struct
 
 
 class Log(Struct):
@@ -15,12 +15,12 @@ class Log(Struct):
 
     count: int
     last_time: float
-    keep: bool
+    keep: FixedBool
     used: int
     # The driver pauses once `used` passes this, which leaves room for the largest event.
-    full: int
+    full: FixedInt
     width: int
-    n_values: int
+    n_values: FixedInt
     times: Floats
     fields: Int32s
     values: Floats

@@ -58,6 +58,10 @@ class NextReactionClocks(Clocks):
         return bool(self._clocks[clock].mark & 1)
 
     @kernel
+    def _likely_after(self, rings: int) -> int:
+        return self._wheel.owner_ahead(rings)
+
+    @kernel
     def _advance(self, horizon: float) -> int:
         if self._running == 0:
             return NEVER

@@ -6,9 +6,6 @@ from sojourn.engine.sum_tree import SumTree
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.vectors import LANES
 
-# A slower clock never rings. Its mean wait would be past the largest float.
-_SLOWEST = 2.0**-1022
-
 
 class RateClocks(SteppingClocks):
     """A running clock's mark is 1."""
@@ -40,7 +37,7 @@ class RateClocks(SteppingClocks):
     @kernel
     def _arm_rate(self, clock: int, rate: float) -> None:
         self._clocks[clock].mark = 1
-        self._tree.set(clock, min(rate, FASTEST) if rate >= _SLOWEST else 0.0)
+        self._tree.set(clock, min(rate, FASTEST))
 
     @kernel
     def _replace_rate(self, clock: int, rate: float) -> None:

@@ -5,13 +5,14 @@ import numpy as np
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedBool, FixedInt, Struct
 from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
 
 _LANE_BITS = 4
 _NODE = 2 * LANES
 _FLOATS_A_LINE = 8
 _NONE = -1
+_TINY = 8
 
 
 class SumTree(Struct):
@@ -21,9 +22,11 @@ class SumTree(Struct):
     """
 
     nodes: Floats
-    depth: int
-    first_leaf: int
-    last_leaf: int
+    # A few rates are faster to sum one by one, each time, than to keep sums of.
+    is_tiny: FixedBool
+    depth: FixedInt
+    first_leaf: FixedInt
+    last_leaf: FixedInt
     total: float
     # Where the last target fell within the rate that it chose.
     leftover: float
@@ -32,9 +35,13 @@ class SumTree(Struct):
     pending_rate: float
     # Whether the pending change has neighbours that their leaf's sums do not show yet.
     has_company: bool
-    # Shares that `expect` has been told of and that await their turn, or 0.
+    # Shares that await their turn, or 0, and the leaves that they led to when they were drawn.
     next_share: float
     later_share: float
+    next_leaf: int
+    later_leaf: int
+    # A leaf in which the coming target probably lies, or 0.
+    likely_leaf: int
     is_used: Int8s
     used: Int32s
     n_used: int
@@ -45,6 +52,8 @@ class SumTree(Struct):
         first_leaf = (LANES**depth - 1) // (LANES - 1)
         super().__init__(
             nodes=zeros((first_leaf + leaves) * _NODE),
+            is_tiny=size <= _TINY,
+            n_used=int(size <= _TINY),
             depth=depth,
             first_leaf=first_leaf,
             last_leaf=first_leaf + leaves - 1,
@@ -57,6 +66,9 @@ class SumTree(Struct):
     def set(self, item: int, rate: float) -> None:
         """Change a rate. `total` and `find` see the change after `settle`."""
         pending = self.pending
+        if self.is_tiny:
+            self.nodes[item] = rate
+            return
         if pending >> _LANE_BITS == item >> _LANE_BITS:
             if pending != item:
                 self.nodes[self._place(pending)], self.has_company = self.pending_rate, True
@@ -71,6 +83,8 @@ class SumTree(Struct):
     @kernel
     def settle(self) -> None:
         if self.pending == _NONE:
+            if self.is_tiny:
+                self._sum_tiny()
             return
         nodes, leaf = self.nodes, self.pending >> _LANE_BITS
         if not self.is_used[leaf]:
@@ -82,6 +96,11 @@ class SumTree(Struct):
             node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
             total = replace_and_sum(nodes, node * _NODE, lane, total)
         self.total, self.pending, self.has_company = total, _NONE, False
+
+    @kernel
+    def _sum_tiny(self) -> None:
+        r = self.nodes
+        self.total = ((r[0] + r[1]) + (r[2] + r[3])) + ((r[4] + r[5]) + (r[6] + r[7]))
 
     @kernel
     def _place(self, item: int) -> int:
@@ -103,11 +122,28 @@ class SumTree(Struct):
     @kernel
     def find(self, target: float) -> int:
         """The item at this point of the total, or -1 if rounding leads past its rate."""
+        if self.is_tiny:
+            return self._find_tiny(target)
         node, target = self._descend(target)
+        return self._find_in_leaf(node, target)
+
+    @kernel
+    def _find_in_leaf(self, node: int, target: float) -> int:
         lane = last_at_most(self.nodes, node * _NODE + LANES, target)
         self.leftover = target - self.nodes[node * _NODE + LANES + lane]
-        if self.leftover < self.nodes[node * _NODE + lane]:
+        if 0.0 <= self.leftover < self.nodes[node * _NODE + lane]:
             return (node - self.first_leaf) * LANES + lane
+        return _NONE
+
+    @kernel
+    def _find_tiny(self, target: float) -> int:
+        """With branches, the processor guesses the item and goes on without waiting for it."""
+        before = 0.0
+        for item in range(_TINY):
+            if target < before + self.nodes[item]:
+                self.leftover = target - before
+                return item
+            before += self.nodes[item]
         return _NONE
 
     @kernel
@@ -122,16 +158,29 @@ class SumTree(Struct):
         target = share * (self.total + self.pending_rate) - self.pending_rate
         if target < 0.0:
             return self.pending
-        item = self.find(target)
+        item = self._find_in_likely_leaf(target) if self.likely_leaf else _NONE
+        if item == _NONE:
+            item = self.find(target)
         return _NONE if item == self.pending else item
 
     @kernel
-    def expect(self, share: float) -> int:
-        """Start loading the leaf at this share of the total, and return its first item."""
-        node = self._descend(share * self.total)[0]
+    def _find_in_likely_leaf(self, target: float) -> int:
+        """Going up from a known leaf, no step waits for the one before, as it does going down."""
+        node, before = self.likely_leaf, 0.0
+        for _ in range(self.depth):
+            node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
+            before += self.nodes[node * _NODE + LANES + lane]
+        return self._find_in_leaf(self.likely_leaf, target - before)
+
+    @kernel
+    def exchange_share(self, share: float) -> float:
+        """Take a share for later and start loading its leaf. Give the one that is due, or 0."""
+        leaf, due = self._descend(share * self.total)[0], self.next_share
         for offset in range(0, _NODE, _FLOATS_A_LINE):
-            prefetch(self.nodes, node * _NODE + offset)
-        return (node - self.first_leaf) * LANES
+            prefetch(self.nodes, leaf * _NODE + offset)
+        self.likely_leaf, self.next_leaf, self.later_leaf = self.next_leaf, self.later_leaf, leaf
+        self.next_share, self.later_share = self.later_share, share
+        return due
 
     @cold_kernel
     def clear(self) -> None:
@@ -144,5 +193,6 @@ class SumTree(Struct):
                 for place in range(node * _NODE, (node + 1) * _NODE):
                     nodes[place] = 0.0
                 node = (node - 1) >> _LANE_BITS
-        self.n_used = 0
+        self.n_used = int(self.is_tiny)
         self.total = self.next_share = self.later_share = 0.0
+        self.likely_leaf = self.next_leaf = self.later_leaf = 0

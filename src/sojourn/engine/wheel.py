@@ -86,6 +86,11 @@ class Wheel(Struct):
         return mark << 32 | int(clock)
 
     @kernel
+    def owner_ahead(self, places: int) -> int:
+        """The clock of an entry in the near list, or else some clock."""
+        return int(self.near[max(min(self.first + places, self.last - 1), 0)].ticket & _OWNER)
+
+    @kernel
     def is_live(self, ticket: int) -> bool:
         return bool(self.owners[ticket & _OWNER].mark == ticket >> 32)
 
@@ -169,18 +174,21 @@ class Wheel(Struct):
 
     @cold_kernel
     def refill(self, horizon: int) -> bool:
-        """Bring the earliest entries into the empty near list, opening no bucket past `horizon`."""
+        """Bring the earliest entries into the empty near list. `base` stays within `horizon`.
+
+        Small buckets that follow come along, which gives prefetching something to look ahead to.
+        """
         self.first = self.last = 0
-        while self.summary:
+        while self.summary and self.last < _CHUNK:
             word = lowest_bit(self.summary)
             index = (word << _WORD_BITS) + lowest_bit(self.occupied[word])
-            shift = (index >> _DIGIT_BITS) * _DIGIT_BITS
-            base = ((self.base >> shift & -_DIGITS) | index & (_DIGITS - 1)) << shift
-            if base > horizon:
+            bucket, shift = self.buckets[index], (index >> _DIGIT_BITS) * _DIGIT_BITS
+            start = ((self.base >> shift & -_DIGITS) | index & (_DIGITS - 1)) << shift
+            if start > horizon or (self.last and bucket.chunks > 1):
                 break
-            # Equal times come a chunk at a time, and newcomers must queue behind the rest.
-            self.base, self.limit = base, base - 1
-            bucket = self.buckets[index]
+            if self.last == 0:
+                # Equal times come a chunk at a time, and newcomers must queue behind the rest.
+                self.base, self.limit = start, start - 1
             if bucket.chunks > 1 and shift:
                 self._refile(index, _KEEP_ALL)
                 continue
@@ -191,9 +199,8 @@ class Wheel(Struct):
             bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
             if bucket.chunks == 0:
                 self._vacate(index)
-                self.limit = base + (1 << shift) - 1
-            return True
-        return False
+                self.limit = start + (1 << shift) - 1
+        return self.last > 0
 
     @cold_kernel
     def _refile(self, index: int, keep: int) -> None:

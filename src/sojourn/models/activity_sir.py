@@ -79,7 +79,7 @@ class ActivitySIR(EpidemicModel):
     def _content(self) -> tuple[object, ...]:
         return self._network, self._first_cases
 
-    def _new_state(self) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> ModelState:
         n, links = self._network.n_nodes, self._links
         return _ActivityState(
             n,

@@ -115,7 +115,7 @@ class CustomModel(Model):
         code = UserCode(*self._functions).fingerprint
         return code, self._n_clocks, self._variables, self._constants
 
-    def _new_state(self) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> ModelState:
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}
         fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
         if self._debug:

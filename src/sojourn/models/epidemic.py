@@ -11,6 +11,7 @@ from sojourn.engine.driver import ModelState
 from sojourn.models.model import Model, Rows
 from sojourn.native.arrays import Floats, Int32s, Int64s
 from sojourn.native.jit import kernel
+from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.network import Links, Network
 
 NOBODY = -1
@@ -67,8 +68,8 @@ class EpidemicModel(Model):
 class EpidemicState(ModelState):
     """The network, and the books of an outbreak."""
 
-    n: int
-    well_mixed: bool
+    n: FixedInt
+    well_mixed: FixedBool
     offsets: Int64s
     neighbours: Int32s
     n_ever_infected: int

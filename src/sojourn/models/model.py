@@ -52,7 +52,7 @@ class Model(ABC):
         """All that decides the model's runs, apart from `_laws`, for `digest`."""
 
     @abstractmethod
-    def _new_state(self) -> ModelState: ...
+    def _new_state(self, sampler: type[Clocks]) -> ModelState: ...
 
     @abstractmethod
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
@@ -61,6 +61,9 @@ class Model(ABC):
     @abstractmethod
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         """The counts after each event, a row an event."""
+
+    def _count_clocks(self, sampler: type[Clocks]) -> int:
+        return self._n_clocks
 
     def _attributes(self) -> dict[str, str]:
         """What a result must carry in order to be read without the model."""

@@ -59,7 +59,7 @@ class Renewal(Model):
     def _content(self) -> tuple[object, ...]:
         return (self._sizes,)
 
-    def _new_state(self) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> ModelState:
         return _RenewalState(ends=self._ends, equilibrium=self._equilibrium)
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:

@@ -123,7 +123,19 @@ def _get_field(context: Any, builder: Any, struct_type: StructType, struct: Any,
     if isinstance(field.numba_type, types.Array):
         return _borrow_array(context, builder, struct, field)
     pointer = slot_pointer(context, builder, struct, field.slot, field.numba_type)
+    if field.fixed:
+        return _load_fixed(context, builder, pointer, field.numba_type)
     return context.unpack_value(builder, field.numba_type, pointer)
+
+
+def _load_fixed(context: Any, builder: Any, pointer: Any, numba_type: Any) -> Any:
+    """Load what compiled code never writes, which the compiler may then keep in a register."""
+    data = builder.load(pointer)
+    data.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(numba_type, StructType):
+        size = _SLOT(8 * numba_type.owner._width)
+        data.set_metadata("dereferenceable_or_null", builder.module.add_metadata([size]))
+    return context.data_model_manager[numba_type].from_data(builder, data)
 
 
 def _borrow_array(context: Any, builder: Any, struct: Any, field: Any) -> Any:
@@ -148,6 +160,8 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
     field = struct_type.owner._fields[name]
     if isinstance(field.numba_type, types.Array):
         raise errors.TypingError(f"The array '{name}' cannot be replaced. Write {name}[:] = ...")
+    if field.fixed:
+        raise errors.TypingError(f"'{name}' is fixed while compiled code runs.")
     value = context.cast(builder, value, value_type, field.numba_type)
     pointer = slot_pointer(context, builder, struct, field.slot, field.numba_type)
     context.pack_value(builder, field.numba_type, value, pointer)

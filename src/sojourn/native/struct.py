@@ -6,7 +6,7 @@ arrays themselves, with their bounds checks.
 """
 
 import inspect
-from typing import Any, ClassVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, get_args, get_origin
 
 import numba
 import numpy as np
@@ -22,11 +22,17 @@ _SCALARS: dict[object, type[np.generic]] = {
     np.uint64: np.uint64,
 }
 
+# For numbers that only Python sets, on the hottest paths.
+FixedInt, FixedBool = Annotated[int, "fixed"], Annotated[bool, "fixed"]
+FixedFloat = Annotated[float, "fixed"]
+
 
 class Field:
     """One or more 8-byte slots of a struct."""
 
     width = 1
+    # Whether only Python sets it.
+    fixed = False
 
     def __init__(self, name: str, slot: int, numba_type: Any) -> None:
         self.name, self.slot, self.numba_type = name, slot, numba_type
@@ -49,6 +55,8 @@ class _Scalar(Field):
 
 class _Reference(Field):
     """A field that points at an object, which the struct keeps alive."""
+
+    fixed = True
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
         return self if struct is None else struct._referents[self.name]
@@ -91,6 +99,10 @@ class _Array(_Reference):
 
 
 def _field(name: str, slot: int, annotation: Any) -> Field:
+    if getattr(annotation, "__metadata__", None) == ("fixed",):
+        field = _field(name, slot, get_args(annotation)[0])
+        field.fixed = True
+        return field
     if isinstance(annotation, types.Array):
         return _Array(name, slot, annotation)
     if get_origin(annotation) is list:

@@ -21,11 +21,11 @@ class Worker:
             width=model._log_width,
             n_values=n_counts * model._logs_counts,
         )
-        self.state = model._new_state()
+        self.state = model._new_state(plan.sampler)
         self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
         self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
         recipes, shared = plan.prepared
-        self.clocks = plan.sampler(model._n_clocks, recipes, plan.seed, **shared)
+        self.clocks = plan.sampler(model._count_clocks(plan.sampler), recipes, plan.seed, **shared)
         grid = np.append([] if plan.times is None else plan.times, np.inf)
         self.job = Job(
             until=plan.until,

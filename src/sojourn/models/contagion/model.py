@@ -1,5 +1,6 @@
 """The general contagion model."""
 
+import functools
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
+from sojourn.engine.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError
-from sojourn.models.contagion.rules import LawBook, Rules, reachable
+from sojourn.models.contagion.first_passage import THREAT, FirstPassageState
+from sojourn.models.contagion.rules import NEVER, LawBook, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule, assign_groups
 from sojourn.models.contagion.state import FIRINGS, ROLE, RULE, STATE, ContagionState
 from sojourn.models.contagion.timetable import start_offset
@@ -99,7 +102,7 @@ class Contagion(EpidemicModel):
             return _is_acyclic(rules.steps(~rules.induced))
         steps = rules.steps(np.ones(rules.count, bool))
         tables = [*enumerate(rules.laws), *self._schedule.changes]
-        may_stall = [rule for rule, table in tables if (table < 0).any()]
+        may_stall = [rule for rule, table in tables if (table == NEVER).any()]
         sure_exits = ~rules.induced & ~np.isin(np.arange(rules.count), may_stall)
         passing = rules.steps(sure_exits).any(axis=1)[rules.infectious].all()
         # A contact then either changes its target for good, or has lost its point.
@@ -132,6 +135,32 @@ class Contagion(EpidemicModel):
         table["first_clock"][:-1][rules.induced] = self._first_link_clock + blocks
         table["first_clock"][-1] = self._first_activity_clock
 
+    def _takes_shortcut(self, sampler: type[Clocks]) -> bool:
+        return sampler is NextReactionClocks and self._only_first_contacts_count
+
+    @functools.cached_property
+    def _only_first_contacts_count(self) -> bool:
+        """Whether nothing can change a link's first contact, or give a later one any effect."""
+        rules, wiring = self._rules, self._wiring
+        plain = wiring.links is not None and not (
+            wiring.own_waits or rules.activated or self._stationary
+        )
+        return bool(
+            plain
+            and len(self._schedule.actions) == self._schedule.n_initial + 1
+            and _is_acyclic(rules.steps(np.ones(rules.count, bool)))
+            and rules.old[rules.induced].tolist() == [0]
+            and len(set(rules.old)) == rules.count
+            and rules.by.sum() == 1
+            and not (rules.infectious[0] or rules.leads_to[:, 0].any())
+            and rules.probabilities.min() == 1
+            and (rules.laws[:-1] != NEVER).all()
+        )
+
+    def _count_clocks(self, sampler: type[Clocks]) -> int:
+        return self._network.n_nodes if self._takes_shortcut(sampler) else self._n_clocks
+
+    @functools.cached_property
     def _roles(self) -> np.ndarray:
         rules, roles = self._rules, np.zeros(self._rules.by.shape, ROLE)
         leads_to = reachable(rules.steps(np.ones(rules.count, bool)) | self._schedule.steps)
@@ -148,7 +177,7 @@ class Contagion(EpidemicModel):
             (schedule.actions, schedule.named, schedule.among, schedule.changes),
         )
 
-    def _new_state(self) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> ModelState:
         rules, schedule, wiring, n = (
             self._rules,
             self._schedule,
@@ -156,13 +185,14 @@ class Contagion(EpidemicModel):
             self._network.n_nodes,
         )
         cumulative = np.cumsum(rules.chances, axis=2)
-        state = ContagionState(
+        shortcut = self._takes_shortcut(sampler)
+        state = (FirstPassageState if shortcut else ContagionState)(
             n,
             wiring.links,
             n_rules=rules.count,
             rules=self._rule_table,
             states=self._state_table,
-            roles=self._roles(),
+            roles=self._roles,
             exits=self._exits,
             cumulative_chances=(cumulative / cumulative[..., -1:]).ravel(),
             induced_rules=np.flatnonzero(rules.induced).astype(np.int32),
@@ -190,7 +220,9 @@ class Contagion(EpidemicModel):
             flags=zeros(n, np.int8),
             touched=zeros(n, np.int32),
         )
-        if wiring.links is not None and not rules.activated:
+        if shortcut:
+            state.assign(threats=zeros(n, THREAT), open_links=zeros(n, np.int64))
+        elif wiring.links is not None and not rules.activated:
             state.sources = wiring.sources
         if wiring.weights is not None:
             state.assign(weighted=True, weights=wiring.weights)

@@ -9,8 +9,8 @@ from sojourn.models.contagion.schedule import ACTION, NO_RULE
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import MEASURES, NOBODY, EpidemicState
 from sojourn.native.arrays import Floats, Int8s, Int32s, record
-from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool, FixedInt
 
 FIRINGS = ("renew", "once", "stationary")
 RENEW, ONCE, STATIONARY = range(3)
@@ -42,9 +42,9 @@ class ContagionState(EpidemicState):
     # By rule, group and state.
     cumulative_chances: Floats
     induced_rules: Int32s
-    n_induced: int
+    n_induced: FixedInt
 
-    n_groups: int
+    n_groups: FixedInt
     groups: Int8s
     # By rule, the source's group and the target's. A ChangeLaw copies one of `later_laws` in.
     laws: Int32s
@@ -52,16 +52,16 @@ class ContagionState(EpidemicState):
     later_laws: Int32s
     waits: Waits
 
-    firing: int
-    activated: bool
+    firing: FixedInt
+    activated: FixedBool
     activity_in_equilibrium: bool
     # Whether a link's clock needs nothing but the verbs `start` and `renew`.
-    plain_links: bool
-    first_activity_clock: int
-    first_link_clock: int
-    n_links: int
+    plain_links: FixedBool
+    first_activity_clock: FixedInt
+    first_link_clock: FixedInt
+    n_links: FixedInt
     sources: Int32s
-    weighted: bool
+    weighted: FixedBool
     weights: Floats
 
     actions: Annotated[Any, ACTION]
@@ -70,7 +70,7 @@ class ContagionState(EpidemicState):
     named: Int32s
     among: Int8s
     # When each wait began, kept only if a change of law will ask.
-    keeps_ages: bool
+    keeps_ages: FixedBool
     began: Floats
 
     status: Int8s
@@ -87,6 +87,7 @@ class ContagionState(EpidemicState):
         for index in range((self.n_rules + 1) * self.n_groups * self.n_groups):
             self.laws[index] = self.first_laws[index]
         self.open_books()
+        self.forget_last_run()
         if self.waits.temporal:
             self.waits.timetable.begin(clocks.rng)
             self._measures[_START_TIME] = self.waits.timetable.origin + self.waits.timetable.offset
@@ -102,6 +103,10 @@ class ContagionState(EpidemicState):
             if self.activated and self.has_neighbours(node):
                 self.start_activity(clocks, node, self.activity_in_equilibrium)
         self.go_on(clocks)
+
+    @kernel
+    def forget_last_run(self) -> None:
+        """For a subclass with memory of its own."""
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -186,10 +191,8 @@ class ContagionState(EpidemicState):
         self.status[node] = new
         self.touch(node)
         if not self.setting_up:
-            was = self.states[old]
-            self.n_infectious -= was.infectious
-            for slot in range(was.last_exit - was.first_exit):
-                clocks.stop(slot * self.n + node)
+            self.n_infectious -= self.states[old].infectious
+            self.leave(clocks, node, old)
             self.enter(clocks, node, old, new)
             if self._counts[old] == 0.0:
                 self.go_on(clocks)
@@ -200,7 +203,7 @@ class ContagionState(EpidemicState):
             self.flags[node], self.touched[self.n_touched] = _TOUCHED, node
             self.n_touched += 1
 
-    @cold_kernel
+    @kernel
     def enter(self, clocks: Clocks, node: int, old: int, new: int) -> None:
         state = self.states[new]
         self.n_infectious += state.infectious
@@ -208,6 +211,16 @@ class ContagionState(EpidemicState):
             self.touch(node)
             self.flags[node] |= _EVER_INFECTED
             self.n_ever_infected += 1
+        self.start_clocks(clocks, node, old, new)
+
+    @kernel
+    def leave(self, clocks: Clocks, node: int, old: int) -> None:
+        for slot in range(self.states[old].last_exit - self.states[old].first_exit):
+            clocks.stop(slot * self.n + node)
+
+    @kernel
+    def start_clocks(self, clocks: Clocks, node: int, old: int, new: int) -> None:
+        state = self.states[new]
         for slot in range(state.last_exit - state.first_exit):
             clock, law = (
                 slot * self.n + node,
@@ -242,7 +255,6 @@ class ContagionState(EpidemicState):
             if self.well_mixed:
                 self.run_link(clocks, rule, node, link, 0.0, False)
             elif self.role(rule, target).may_obey:
-                prefetch(self.offsets, target)
                 if self.plain_links:
                     clocks.start(first_clock + link, self.law(rule, node, target))
                 elif not clocks.is_running(first_clock + link):

@@ -109,7 +109,7 @@ class Reactions(Model):
     def _content(self) -> tuple[object, ...]:
         return self._system, self._equilibrium, self._max_count, self._capacity
 
-    def _new_state(self) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> ModelState:
         tables, programs = self._tables, Programs(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])

@@ -13,6 +13,7 @@ from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedFloat, FixedInt
 
 BAD_PROPENSITY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(4)
 MASS_ACTION, BY_WAIT = -1, -2
@@ -57,7 +58,7 @@ def _fail(fault: int, stage: int, value: float) -> None:
 class ReactionState(ModelState):
     """Clock r is reaction r's. Each place then has `width` clocks."""
 
-    n_channels: int
+    n_channels: FixedInt
     channels: Annotated[Any, CHANNEL]
     stages: Annotated[Any, STAGE]
     changes: Annotated[Any, CHANGE]
@@ -68,12 +69,12 @@ class ReactionState(ModelState):
     first_values: Floats
     n_species: int
     time_slot: int
-    max_count: float
+    max_count: FixedFloat
     recorded: Int64s
     equilibrium: bool
 
     places: Places
-    width: int
+    width: FixedInt
     kinds: Annotated[Any, KIND]
     kind_of_species: Int32s
     kind_of_delay: Int32s

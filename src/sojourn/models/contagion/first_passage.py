@@ -1,0 +1,98 @@
+"""A faster way to run SI, SIR, SEIR and their like, in which only the first contact counts."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.law_table import GAP
+from sojourn.models.contagion.state import ContagionState
+from sojourn.models.epidemic import NOBODY
+from sojourn.native.arrays import Int64s, record
+from sojourn.native.intrinsics import prefetch
+from sojourn.native.jit import kernel
+
+# The earliest contact that a node is due, which holds only if `run` is the present one.
+THREAT = record(time=np.float64, source=np.int32, run=np.int32)
+_MOST_PREFETCHED = 12
+
+
+class FirstPassageState(ContagionState):
+    """A node that becomes infectious draws its period and each link's first wait at once.
+
+    A wait matters only if it ends within the period, and before any other that the target is
+    due. So links need no clocks: a node's one clock is for its infection, and then for its
+    stages. The events have the same law as in `ContagionState`. It needs the event list.
+    """
+
+    threats: Annotated[Any, THREAT]
+    run: int
+    open_links: Int64s
+
+    @kernel
+    def forget_last_run(self) -> None:
+        self.run += 1
+        if self.run == 2**31:
+            for node in range(self.n):
+                self.threats[node].run = 0
+            self.run = 1
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        self.look_ahead(clocks)
+        state = self.status[clock]
+        rule = self.exits[self.states[state].first_exit] if state else self.induced_rules[0]
+        source = NOBODY if state else self.threats[clock].source
+        self.change(clocks, clock, self.outcome(clocks, rule, clock), source)
+
+    @kernel
+    def look_ahead(self, clocks: Clocks) -> None:
+        """Fetch what coming rings will need, in three steps, since each address needs the last."""
+        node = clocks._likely_after(5)
+        prefetch(self.offsets, node)
+        prefetch(self.threats, node)
+        prefetch(self.status, node)
+        prefetch(self.flags, node)
+        prefetch(self.neighbours, self.offsets[clocks._likely_after(3)])
+        node = clocks._likely_after(1)
+        first = self.offsets[node]
+        last = first if self.states[self.status[node]].infectious else self.offsets[node + 1]
+        for link in range(first, min(last, first + _MOST_PREFETCHED)):
+            prefetch(self.status, self.neighbours[link])
+            prefetch(self.threats, self.neighbours[link])
+            prefetch(clocks._clocks, self.neighbours[link])
+
+    @kernel
+    def on_alarm(self, clocks: Clocks) -> None:
+        """Never reached, since there are no interventions."""
+
+    @kernel
+    def leave(self, clocks: Clocks, node: int, old: int) -> None:
+        """Its clock has just rung."""
+
+    @kernel
+    def start_clocks(self, clocks: Clocks, node: int, old: int, new: int) -> None:
+        state, period = self.states[new], np.inf
+        if state.last_exit > state.first_exit:
+            period = clocks.draw(self.law(self.exits[state.first_exit], node, node))
+            clocks._start_wait(node, period)
+        if state.infectious:
+            self.threaten_neighbours(clocks, node, period)
+
+    @kernel
+    def threaten_neighbours(self, clocks: Clocks, node: int, period: float) -> None:
+        rule, now, run = self.induced_rules[0], clocks.now, self.run
+        threats, neighbours, open_links, count = self.threats, self.neighbours, self.open_links, 0
+        # Listed without a branch, which the processor could not predict.
+        for link in range(self.offsets[node], self.offsets[node + 1]):
+            open_links[count] = link
+            count += self.status[neighbours[link]] == 0
+        for index in range(count):
+            link = open_links[index]
+            target = neighbours[link]
+            wait = clocks._laws.draw(self.law(rule, node, target), GAP, clocks.rng)
+            wait = wait / self.weights[link] if self.weighted else wait
+            threat = threats[target]
+            if (wait < period) & ((threat.run != run) | (now + wait < threat.time)):
+                threat.time, threat.source, threat.run = now + wait, node, run
+                clocks._start_wait(target, wait)
