@@ -94,7 +94,8 @@ def memory() -> None:
     for n in (10**6, 10**7):
         (time,), peak = in_new_process(
             f"import time; network = sj.Network.random_regular({n}, 5, rng=1)\n"
-            f"model = sj.SIR(network, transmission='{TRANSMISSION}', recovery='{RECOVERY}', infected=10)\n"
+            f"laws = dict(transmission='{TRANSMISSION}', recovery='{RECOVERY}')\n"
+            "model = sj.SIR(network, infected=10, **laws)\n"
             "began = time.perf_counter(); sj.simulate(model, rng=1).events\n"
             "print(time.perf_counter() - began)"
         )

@@ -60,7 +60,8 @@ def reading() -> None:
             ("read_events", "sj.read_events"),
             ("pandas.read_csv alone", "pd.read_csv"),
         ):
-            code = f"import time, pandas as pd; t = time.time(); {call}('{path}'); print(time.time() - t)"
+            code = "import time, pandas as pd; t = time.time()\n"
+            code += f"{call}('{path}'); print(time.time() - t)"
             results = sorted(in_new_process(code) for _ in range(3))
             rows.append([name, results[1][0][0], round(results[1][1] / 1e6)])
     print_table("A log of 10^7 rows", ["reader", "seconds", "peak memory, MB"], rows)

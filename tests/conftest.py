@@ -37,3 +37,10 @@ def cli(monkeypatch, capsys, tmp_path):
         return f"{printed.err}{stop.value.code}" if fails else printed.out
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -6,6 +6,7 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn.engine.laplace import LaplaceClocks
+from sojourn.engine.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers import SAMPLERS
 from sojourn.native.jit import kernel
 from tests.engine.battery import check_renewal, wait_shares
@@ -34,6 +35,13 @@ def test_every_exact_sampler_gives_every_law(method, law, n):
 @pytest.mark.parametrize("method", ["laplace", "next-reaction"])
 def test_many_clocks(method):
     check_renewal(sj.PowerLaw(alpha=1.5), 200_000, "equilibrium", method, 500_000)
+
+
+@pytest.mark.parametrize("law", MONOTONE, ids=repr)
+def test_the_laplace_method_for_many_clocks_gives_every_law_with_few_too(law, monkeypatch):
+    monkeypatch.setitem(SAMPLERS, "laplace", GroupedLaplaceClocks)
+    for n in (3, 1000):
+        check_renewal(law, n, "equilibrium" if law.mean() < math.inf else "ordinary", "laplace")
 
 
 class RatesOffByATenth(sj.PowerLaw):

@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
+from sojourn.engine.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.law_table import LawUse, Recipes
-from sojourn.engine.samplers import SAMPLERS
+from sojourn.engine.samplers import SAMPLERS as BY_NAME
 from sojourn.engine.sum_tree import SumTree
 
 # As in compiled code, words wrap around and a division by zero is infinite.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
+SAMPLERS = BY_NAME | {"laplace for many": GroupedLaplaceClocks}
 RATES = st.sampled_from([0.0, 1e-300, 1e-12, 1.0, 1e12, 1e290]) | st.floats(1e-3, 1e3)
 WAITS = st.sampled_from([0.0, 1.0, 2.0, 2.0**40, math.inf]) | st.integers(0, 10**6).map(float)
 

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import sojourn as sj
+from sojourn.engine.laplace_groups import GroupedLaplaceClocks
+from sojourn.engine.samplers import SAMPLERS
 from tests.support import Rejected, assert_alike
 
 UNTIL = 4.0
@@ -116,6 +118,11 @@ def compare(method, first, second, **twin_options):
 )
 def test_samplers_match_the_twin(method, first, second):
     compare(method, first, second)
+
+
+def test_the_laplace_method_for_many_clocks_matches_the_twin(monkeypatch):
+    monkeypatch.setitem(SAMPLERS, "laplace", GroupedLaplaceClocks)
+    compare("laplace", "power", "bursty")
 
 
 def test_a_twin_that_ignores_restarts_is_told_apart():

@@ -243,6 +243,11 @@ class Clocks(Struct):
         """Refuse a law that this sampler cannot run."""
 
     @classmethod
+    def for_size(cls, size: int) -> type["Clocks"]:
+        """The class that runs this method best on so many clocks."""
+        return cls
+
+    @classmethod
     def prepare(cls, laws: Sequence[Law]) -> dict[str, object]:
         """Work done once for all threads, as further arguments of the constructor."""
         return {}

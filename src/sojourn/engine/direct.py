@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import NEVER, NOT_YET
-from sojourn.engine.rate_clocks import RateClocks
+from sojourn.engine.tree_clocks import TreeClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.jit import kernel
@@ -12,7 +12,7 @@ from sojourn.native.jit import kernel
 _LEAST_SHARE = 2.0**-20
 
 
-class DirectClocks(RateClocks):
+class DirectClocks(TreeClocks):
     """The paper's Appendix A: where the target fell within the chosen rate is uniform too."""
 
     name = "direct"

@@ -46,7 +46,7 @@ class GeneralClocks(AgedClocks):
         the bit patterns of the bracket are bisected, which ends within 64 steps at any scale.
         """
         low, high = 0.0, np.inf
-        wait = target / np.float64(self._sum_hazards(0.0))
+        wait: float = target / np.float64(self._sum_hazards(0.0))
         for step in range(_NEWTON_STEPS + 66):
             if step >= _NEWTON_STEPS or not low < wait < high:
                 wait = bits_to_float(float_to_bits(low) // 2 + float_to_bits(high) // 2)

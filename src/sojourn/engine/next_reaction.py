@@ -36,7 +36,7 @@ class NextReactionClocks(Clocks):
 
     @kernel
     def _arm_rate(self, clock: int, rate: float) -> None:
-        self._arm_gap(clock, 0.0, self.rng.exponential() / abs(rate))
+        self._arm_gap(clock, 0.0, self.rng.exponential() / np.abs(rate))
 
     @kernel
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:

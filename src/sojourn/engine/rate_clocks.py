@@ -1,30 +1,21 @@
-"""What the Laplace and the direct method share: every clock is a rate in a tree of sums."""
+"""Clocks that know only their rates."""
 
-from sojourn.engine.law_table import Recipes
-from sojourn.engine.stepping_clocks import FASTEST, SteppingClocks
-from sojourn.engine.sum_tree import SumTree
-from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.vectors import LANES
+from sojourn.engine.stepping_clocks import SteppingClocks
+from sojourn.laws.law import Law
+from sojourn.native.jit import kernel
 
 
 class RateClocks(SteppingClocks):
-    """A running clock's mark is 1."""
+    """Each wait is that of a Poisson process, whose rate is drawn from p(λ) when it begins.
+
+    A running clock's mark is not 0.
+    """
 
     always_by_rate = True
 
-    _tree: SumTree
-
-    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
-        super().__init__(size, recipes, seed)
-        self._tree = SumTree(size)
-
-    @kernel
-    def _choose(self) -> int:
-        """A running clock, with a chance proportional to its rate."""
-        while True:
-            clock = self._tree.find(self.rng.random() * self._tree.total)
-            if clock >= 0:
-                return clock
+    @classmethod
+    def check_law(cls, law: Law) -> None:
+        law._require_rates("the Laplace method cannot run it", 'Use method "next-reaction".')
 
     @kernel
     def _by_rate(self, law: int) -> bool:
@@ -35,35 +26,5 @@ class RateClocks(SteppingClocks):
         """Never reached, since every law comes as a rate."""
 
     @kernel
-    def _arm_rate(self, clock: int, rate: float) -> None:
-        self._clocks[clock].mark = 1
-        self._tree.set(clock, min(rate, FASTEST))
-
-    @kernel
-    def _replace_rate(self, clock: int, rate: float) -> None:
-        self._arm_rate(clock, rate)
-
-    @kernel
-    def _cancel(self, clock: int) -> None:
-        if self._is_armed(clock):
-            self._disarm(clock)
-
-    @kernel
-    def _disarm(self, clock: int) -> None:
-        self._clocks[clock].mark = 0
-        self._tree.set(clock, 0.0)
-
-    @kernel
     def _is_armed(self, clock: int) -> bool:
         return bool(self._clocks[clock].mark != 0)
-
-    @cold_kernel
-    def _clear(self) -> None:
-        tree = self._tree
-        tree._settle_elsewhere()
-        for index in range(tree.n_used):
-            first = int(tree.used[index]) * LANES
-            for clock in range(first, min(first + LANES, self._size)):
-                self._clocks[clock].mark = 0
-        tree.clear()
-        self._carry = 0.0

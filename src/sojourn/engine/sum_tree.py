@@ -3,14 +3,12 @@
 import numpy as np
 
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
-from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
 from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
 
 _LANE_BITS = 4
 _NODE = 2 * LANES
-_FLOATS_A_LINE = 8
 _NONE = -1
 _TINY = 8
 
@@ -35,13 +33,6 @@ class SumTree(Struct):
     pending_rate: float
     # Whether the pending change has neighbours that their leaf's sums do not show yet.
     has_company: bool
-    # Shares that await their turn, or 0, and the leaves that they led to when they were drawn.
-    next_share: float
-    later_share: float
-    next_leaf: int
-    later_leaf: int
-    # A leaf in which the coming target probably lies, or 0.
-    likely_leaf: int
     is_used: Int8s
     used: Int32s
     n_used: int
@@ -125,13 +116,9 @@ class SumTree(Struct):
         if self.is_tiny:
             return self._find_tiny(target)
         node, target = self._descend(target)
-        return self._find_in_leaf(node, target)
-
-    @kernel
-    def _find_in_leaf(self, node: int, target: float) -> int:
         lane = last_at_most(self.nodes, node * _NODE + LANES, target)
         self.leftover = target - self.nodes[node * _NODE + LANES + lane]
-        if 0.0 <= self.leftover < self.nodes[node * _NODE + lane]:
+        if self.leftover < self.nodes[node * _NODE + lane]:
             return (node - self.first_leaf) * LANES + lane
         return _NONE
 
@@ -158,29 +145,8 @@ class SumTree(Struct):
         target = share * (self.total + self.pending_rate) - self.pending_rate
         if target < 0.0:
             return self.pending
-        item = self._find_in_likely_leaf(target) if self.likely_leaf else _NONE
-        if item == _NONE:
-            item = self.find(target)
+        item = self.find(target)
         return _NONE if item == self.pending else item
-
-    @kernel
-    def _find_in_likely_leaf(self, target: float) -> int:
-        """Going up from a known leaf, no step waits for the one before, as it does going down."""
-        node, before = self.likely_leaf, 0.0
-        for _ in range(self.depth):
-            node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
-            before += self.nodes[node * _NODE + LANES + lane]
-        return self._find_in_leaf(self.likely_leaf, target - before)
-
-    @kernel
-    def exchange_share(self, share: float) -> float:
-        """Take a share for later and start loading its leaf. Give the one that is due, or 0."""
-        leaf, due = self._descend(share * self.total)[0], self.next_share
-        for offset in range(0, _NODE, _FLOATS_A_LINE):
-            prefetch(self.nodes, leaf * _NODE + offset)
-        self.likely_leaf, self.next_leaf, self.later_leaf = self.next_leaf, self.later_leaf, leaf
-        self.next_share, self.later_share = self.later_share, share
-        return due
 
     @cold_kernel
     def clear(self) -> None:
@@ -194,5 +160,4 @@ class SumTree(Struct):
                     nodes[place] = 0.0
                 node = (node - 1) >> _LANE_BITS
         self.n_used = int(self.is_tiny)
-        self.total = self.next_share = self.later_share = 0.0
-        self.likely_leaf = self.next_leaf = self.later_leaf = 0
+        self.total = 0.0

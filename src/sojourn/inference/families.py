@@ -80,7 +80,7 @@ PARAMETRIC = [*_FAMILIES, "uniform"]
 
 
 def likeliest_member(name: str, data: Observations) -> tuple[Law, dict[str, Parameter]]:
-    least, n = float(data.coarse.whole.values[0]), len(data.whole)
+    least, n = data.shortest, len(data.whole)
     if name != "exponential" and np.ptp(data.whole) <= 1e-9 * least:
         raise SojournError(f"Every gap is {least:g}, so {name} has no best fit. Use Fixed.")
     if name == "uniform":

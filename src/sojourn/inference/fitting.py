@@ -90,7 +90,7 @@ class Comparison(Sequence[Fit]):
             "float_format": "{:.2f}".format,
             "formatters": {"distance": "{:.4f}".format},
         }
-        table = self.table.drop(columns="law").to_string(index_names=False, **formats)
+        table: str = self.table.drop(columns="law").to_string(index_names=False, **formats)
         return table + "".join(f"\n{family}: {why}" for family, why in self.omitted.items())
 
     @property
@@ -191,9 +191,9 @@ def _mixture_parameters(mixture: Mixture, data: Observations) -> dict[str, Param
     for k, weight in enumerate(weights):
         # The slope of the weight's logit by each log weight.
         slope = np.where(np.arange(size) == k, 1, -weights / max(1 - weight, 1e-300))
-        error = np.sqrt(abs(slope @ covariance[:size, :size] @ slope))
+        error = float(np.sqrt(abs(slope @ covariance[:size, :size] @ slope)))
         parameters[f"weights[{k}]"] = Parameter.on_scale(SHARE, SHARE.to_axis(weight), error)
     for k, rate in enumerate(rates):
-        error = np.sqrt(covariance[size + k, size + k])
+        error = float(np.sqrt(covariance[size + k, size + k]))
         parameters[f"rates[{k}]"] = Parameter.on_scale(POSITIVE, math.log(rate), error)
     return parameters

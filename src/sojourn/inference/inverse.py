@@ -61,8 +61,8 @@ def mixture_from_survival(
         closest = min(closest, (errors.max(), times[errors.argmax()]))
     raise SojournError(
         f"No mixture of exponentials was found within {tolerance:g} of this survival function: the "
-        f"closest is off by {closest[0]:.3g} at t = {closest[1]:.3g}. It is probably not completely "
-        "monotone. Raise tolerance, or simulate the law itself with from_scipy or Empirical."
+        f"closest is off by {closest[0]:.3g} at t = {closest[1]:.3g}. It is probably not "
+        "completely monotone. Raise tolerance, or use from_scipy or Empirical."
     )
 
 

@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """`whole` and `censored` are sorted. With a window, `leading` holds each entity's first wait."""
+    """`whole` and `censored` are sorted. In a window, `leading` is each entity's first wait."""
 
     whole: Floats
     censored: Floats
@@ -53,6 +53,10 @@ class Observations:
     def size(self) -> int:
         """The number of gaps that were seen to end."""
         return len(self.whole) + self.seen
+
+    @property
+    def shortest(self) -> float:
+        return float(self._sorted_terms[0][0])
 
     @functools.cached_property
     def coarse(self) -> Terms:
@@ -168,4 +172,4 @@ def _compress(ordered: Floats, width: float) -> Weighted:
     )
     points = means[:, None] * (1 + spreads[:, None] * np.array([-1, 1]))
     values, places = np.unique(np.clip(points, ordered[0], ordered[-1]), return_inverse=True)
-    return Weighted(values, np.bincount(places.ravel(), np.repeat(counts / 2, 2)))
+    return Weighted(values, np.bincount(places.ravel(), np.repeat(counts, 2)) / 2)

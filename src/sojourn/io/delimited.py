@@ -185,6 +185,7 @@ class _Cutter:
     def warn_of_doubtful_comments(self) -> None:
         if self.doubtful:
             warn(
-                f"{self.name}: skipped {counted(len(self.doubtful), 'comment')} that could be data, "
-                f'first on line {min(self.doubtful)}. If labels begin with a mark, set comments to "".'
+                f"{self.name}: skipped {counted(len(self.doubtful), 'comment')} that could be "
+                f"data, first on line {min(self.doubtful)}. If labels begin with a mark, set "
+                'comments to "".'
             )

@@ -203,9 +203,11 @@ def _as_values(given: list[Any] | dict[str, Any], where: str) -> list[Any]:
         return given
     span = schema.checked(schema.Range, given, where)
     points = checks.whole(f"The points of {where}", span.points, at_least=2, at_most=_MOST_POINTS)
-    ends = (
-        checks.real(f"An end of {where}", x, above=0 if span.log else None)
-        for x in (span.start, span.stop)
+    least = 0 if span.log else None
+    start, stop = (
+        checks.real(f"An end of {where}", x, above=least) for x in (span.start, span.stop)
     )
     # Rounded, so that 0.3 is the same value in every range that holds it.
-    return [float(f"{x:.13g}") for x in (np.geomspace if span.log else np.linspace)(*ends, points)]
+    return [
+        float(f"{x:.13g}") for x in (np.geomspace if span.log else np.linspace)(start, stop, points)
+    ]

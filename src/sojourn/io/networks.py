@@ -184,5 +184,7 @@ _FORMATS = {
     rb"\A\s*%%?MatrixMarket": _from_matrix_market,
     rb"<graphml[\s>]": _from_graphml,
     rb"^\s*graph\s*\[": _from_gml,
-    rb"^\*vertices\b|\A\s*(<[?!\w][^\n]*>\s*$|[{\[]\s*[\"{\[]|(strict )?(di)?graph\b.*\{)": _unsupported,
+    # Pajek, and then other XML, JSON and DOT.
+    rb"^\*vertices\b": _unsupported,
+    rb"\A\s*(<[?!\w][^\n]*>\s*$|[{\[]\s*[\"{\[]|(strict )?(di)?graph\b.*\{)": _unsupported,
 }

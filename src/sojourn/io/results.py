@@ -84,7 +84,9 @@ def _load_store(folder: Path) -> "xr.Dataset":
     if (manifest := read_manifest(folder)) is None:
         raise SojournError(f"{folder} holds no store. Check the path.")
     grid, recorded = Grid(manifest["grid"]), manifest["layout"]
-    layout = Layout(**{k: tuple(v) if isinstance(v, list) else v for k, v in recorded.items()})
+    times = recorded["times"] and tuple(recorded["times"])
+    names = tuple(recorded["states"]), tuple(recorded["measures"])
+    layout = Layout(*names, times, recorded["whole_counts"])
     keys = [point_key(point) for point in grid.points]
     store = Store(folder, keys)
     blocks = [Block(point, runs) for point in range(len(keys)) for runs in store.blocks(point)]

@@ -31,6 +31,7 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
         if isinstance(run, EpidemicRun):
             variables["node"] = _label_variable("node", run._first_states.index)
             variables["first_state"] = ("node", run._first_states.cat.codes.to_numpy())
+        values: NDArray[Any]
         for place, (name, column) in enumerate(run.events.items()):
             notes: dict[str, Any] = {"column": name, "place": place}
             if isinstance(run, EpidemicRun) and name in ("node", "source"):

@@ -202,8 +202,9 @@ class _Reader:
                     "a reversible reaction with a net rate",
                     'Split it in two, or set reversible="false" if it runs one way.',
                 )
-            sides = map(self._side, (reaction.getListOfReactants(), reaction.getListOfProducts()))
-            return Channel(name, *sides, propensity=propensity)
+            reactants = self._side(reaction.getListOfReactants())
+            products = self._side(reaction.getListOfProducts())
+            return Channel(name, reactants, products, propensity=propensity)
 
     def _side(self, references: Any) -> dict[str, int]:
         counts: dict[str, int] = {}
@@ -213,7 +214,8 @@ class _Reader:
                 continue
             if name in self._rules or self._species[name].getConstant():
                 raise SojournError(
-                    f"it changes {name}, which is constant or has a rule. Make it a boundary species."
+                    f"it changes {name}, which is constant or has a rule. "
+                    "Make it a boundary species."
                 )
             amount = (
                 self._meaning(reference.getId())

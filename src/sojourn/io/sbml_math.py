@@ -124,7 +124,7 @@ def _too_large() -> SojournError:
 
 
 def _require_small(formula: Formula) -> None:
-    """An argument that a function uses twice is shared, so the tree can be far larger than it looks."""
+    """A function's argument is shared among its uses, so a tree can be larger than it looks."""
     level, total = [formula], 0
     for _ in range(_MOST_DEPTH):
         level = [part for item in level if isinstance(item, tuple) for part in item[1:]]

@@ -145,7 +145,7 @@ def _from_memory(data: Any, decimal: str | None) -> Table:
             columns.append(_arrow(series))
         except (pa.ArrowException, OverflowError):
             columns.append(_arrow(series.map(_cell_text, na_action="ignore")))
-    unnamed = list(frame.columns) == list(range(len(columns)))
+    unnamed = frame.columns.equals(pd.RangeIndex(len(columns)))
     return Table("The table", columns, None if unnamed else list(map(str, frame)), decimal=decimal)
 
 

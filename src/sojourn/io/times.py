@@ -91,7 +91,7 @@ def _refuse_packed_dates(table: Table, column: int, whole: Any) -> None:
             if not pd.to_datetime(sample, format=layout, errors="coerce").hasnans:
                 raise SojournError(
                     f"{table.place(0)}: {whole[0]} could be a date or a number. For dates set "
-                    f'time_format to "{layout}"; for numbers write one of them with a decimal point.'
+                    f'time_format to "{layout}"; for numbers, give one a decimal point.'
                 )
 
 
@@ -144,7 +144,8 @@ def _parse_dates(table: Table, column: int, cells: Any, options: TimeOptions) ->
     if (row := first_row(pc.not_equal(zoned, zoned[0]))) is not None and cells[row].as_py():
         if DATE.match(cells[row].as_py()):
             raise SojournError(
-                f"{table.place(row)}: some times have a zone and some have none. Give all or none one."
+                f"{table.place(row)}: some times have a zone and some have none. "
+                "Give every time one, or none."
             )
         refuse_cell(table, column, row, _WANTED)
     if (
@@ -164,7 +165,8 @@ def _tidied(cells: Any) -> Any:
         (r"(:\d\d),(\d)", r"\1.\2"),
         (r" ?(UTC|GMT) ?([-+]\d)", r"\2"),
         (r" ?(UTC|GMT)$", "Z"),
-        (r" (UTC|GMT)( \d{4})$", r"\2Z"),
+        (r" (UTC|GMT)( \d{4})$", r" +0000\2"),
+        (r"(\d+:\d\d:\d\d) ?([-+]\d{4})? (\d{4})$", r"\3 \1\2"),
         (r"(\d)(st|nd|rd|th)\b", r"\1"),
     ):
         cells = pc.replace_substring_regex(cells, pattern, replacement)

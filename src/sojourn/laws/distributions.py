@@ -92,14 +92,14 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
     text = None
     if isinstance(source, scipy.stats.rv_continuous) and not source.numargs:
         source = source()
-    family = getattr(source, "dist", source)
+    family: Any = getattr(source, "dist", source)
     if isinstance(family, scipy.stats.rv_discrete):
         raise SojournError(
             "A discrete distribution has no density. List its values in Empirical (for waits) "
             "or ExponentialMixture (for rates)."
         )
-    if isinstance(source, scipy.stats.rv_continuous):
-        raise SojournError(f"Give scipy.stats.{source.name} its parameters ({source.shapes}).")
+    if source is family and isinstance(family, scipy.stats.rv_continuous):
+        raise SojournError(f"Give scipy.stats.{family.name} its parameters ({family.shapes}).")
     if hasattr(source, "logpdf") and hasattr(source, "support"):
         if support is not None:
             raise SojournError("A SciPy distribution has its own support. Leave support out.")

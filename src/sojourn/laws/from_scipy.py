@@ -65,7 +65,7 @@ class ScipyLaw(Law):
         return Tabulated(self._panels, bias)
 
     @functools.cached_property
-    def _verdict(self) -> Verdict:  # type: ignore[override]
+    def _verdict(self) -> Verdict:
         return diagnose(self)
 
     @property

@@ -72,7 +72,7 @@ class Gamma(Law):
         rest = np.zeros_like(x)
         for k in range(30, 0, -1):
             rest = k * (k - self.shape) / (x + 2 * k + 1 - self.shape - rest)
-        return (x + 1 - self.shape - rest) / x / self.scale
+        return np.asarray((x + 1 - self.shape - rest) / x / self.scale)
 
     def _log_moment(self, order: float) -> float:
         ratio = math.lgamma(self.shape + order) - math.lgamma(self.shape)

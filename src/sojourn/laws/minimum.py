@@ -53,7 +53,7 @@ class Minimum(Law):
         return order * math.log(support.low) if support.low else -math.inf
 
     @functools.cached_property
-    def _verdict(self) -> Verdict:  # type: ignore[override]
+    def _verdict(self) -> Verdict:
         return MIXTURE if all(part.completely_monotone for part in self._parts) else diagnose(self)
 
     @property

@@ -71,7 +71,9 @@ class MittagLeffler(Law):
 
         def log_density(rate: Floats) -> Floats:
             # The paper's p(λ), up to a factor, in a form that keeps its digits near the peak.
-            return -np.log(rate) - 2 * np.log(np.hypot(np.sinh(self.beta / 2 * np.log(rate)), gap))
+            return np.asarray(
+                -np.log(rate) - 2 * np.log(np.hypot(np.sinh(self.beta / 2 * np.log(rate)), gap))
+            )
 
         return Panels(log_density, Axis(0.0, math.inf), np.ones(1)).quadrature()
 

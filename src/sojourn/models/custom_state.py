@@ -45,7 +45,8 @@ class CustomState(ModelState):
                 own = arrays[starts[name] :].view(value.dtype)[: value.size].reshape(value.shape)
                 own[...] = value
             setattr(self, name, own if name in words else value)
-        places, kinds = [], []
+        places: list[int] = []
+        kinds = []
         for name in record:
             value = np.asarray(variables[name])
             first = starts.get(name, self._fields[name].slot - CustomState._width)

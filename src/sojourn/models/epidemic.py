@@ -48,7 +48,7 @@ class EpidemicModel(Model):
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         change, states = rows.fields[:, 1:2], np.arange(len(self._states))
         steps = (change & _NEW_STATE == states).astype(np.int8) - (change >> _STATE_BITS == states)
-        return initial + np.cumsum(steps, axis=0)
+        return np.asarray(initial + np.cumsum(steps, axis=0))
 
     def _first_states(self, rows: Rows) -> Any:
         """Each node's state after the rows that set up a run."""

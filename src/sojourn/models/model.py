@@ -23,6 +23,9 @@ class Rows(NamedTuple):
     fields: NDArray[np.int32]
     values: Floats
 
+    def part(self, rows: slice) -> "Rows":
+        return Rows(self.times[rows], self.fields[rows], self.values[rows])
+
 
 class Model(ABC):
     """A description, which no run changes. Each thread runs on a state of its own."""

@@ -23,7 +23,8 @@ _SCALARS: dict[object, type[np.generic]] = {
 }
 
 # For numbers that only Python sets, on the hottest paths.
-FixedInt, FixedBool = Annotated[int, "fixed"], Annotated[bool, "fixed"]
+FixedInt = Annotated[int, "fixed"]
+FixedBool = Annotated[bool, "fixed"]
 FixedFloat = Annotated[float, "fixed"]
 
 
@@ -124,7 +125,8 @@ class Struct:
     def __init_subclass__(cls) -> None:
         cls._fields = dict(cls._fields)
         for name, annotation in inspect.get_annotations(cls).items():
-            if get_origin(annotation) is not ClassVar:
+            origin: object = get_origin(annotation)
+            if origin is not ClassVar:
                 cls._fields[name] = field = _field(name, cls._width, annotation)
                 cls._width += field.width
                 setattr(cls, name, field)

@@ -50,10 +50,6 @@ def from_links(
     if repeats:
         adding = ", adding the weights of those in one direction" * (weights is not None)
         notes.append(f"merged {counted(repeats, 'repeated link')}{adding}")
-    linked = np.diff(matrix.indptr) > 0
-    linked[matrix.indices] = True
-    if isolated := n - int(linked.sum()):
-        notes.append(f"kept {counted(isolated, 'isolated node')}")
     if notes:
         warn(f"{origin}: {'; '.join(notes)}.")
     kept = None if weights is None or np.all(matrix.data == 1) else matrix.data.astype(np.float64)

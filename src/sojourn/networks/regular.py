@@ -23,7 +23,9 @@ def random_regular_neighbours(n: int, degree: int, rng: np.random.Generator) -> 
 
 
 def _pair_ends(n: int, degree: int, rng: np.random.Generator) -> NDArray[np.int32]:
-    ends = np.arange(n * degree, dtype=np.int32 if n * degree < 2**31 else np.int64)
+    ends: NDArray[np.integer] = np.arange(
+        n * degree, dtype=np.int32 if n * degree < 2**31 else np.int64
+    )
     rng.shuffle(ends)
     neighbours = np.empty(n * degree, np.int32)
     neighbours[ends[::2]], neighbours[ends[1::2]] = ends[1::2] // degree, ends[::2] // degree

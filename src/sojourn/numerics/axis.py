@@ -39,17 +39,21 @@ class Axis:
         if not self.bounded:
             return self.low + np.exp(y)
         distance = (self.high - self.low) / (1 + np.exp(np.abs(y)))
-        return np.where(y < 0, self.low + distance, self.high - distance)
+        return np.asarray(np.where(y < 0, self.low + distance, self.high - distance))
 
     def log_stretch(self, y: Floats) -> Floats:
         """log(dx/dy)."""
         if not self.bounded:
             return y
-        return math.log(self.high - self.low) - np.abs(y) - 2 * np.log1p(np.exp(-np.abs(y)))
+        return np.asarray(
+            math.log(self.high - self.low) - np.abs(y) - 2 * np.log1p(np.exp(-np.abs(y)))
+        )
 
     def resolution(self, y: Floats) -> Floats:
         """The step in y that rounding x or y can hide."""
-        return EPSILON * (np.abs(y) + np.exp(np.log(self.to_x(y)) - self.log_stretch(y)))
+        return np.asarray(
+            EPSILON * (np.abs(y) + np.exp(np.log(self.to_x(y)) - self.log_stretch(y)))
+        )
 
     def edges(self, step: float, breaks: Floats) -> Floats:
         """Edges in y, at most `step` apart, over all that floats resolve, and at `breaks`."""

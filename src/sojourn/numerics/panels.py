@@ -53,7 +53,7 @@ class Panels:
     def decays(self, power: float) -> Floats:
         """How fast x**power times the function falls with y, past the first and last cell."""
         at_zero, at_infinity = self.axis.low == 0, not self.axis.bounded
-        return self._decays + power * np.array([at_zero, -float(at_infinity)])
+        return np.asarray(self._decays + power * np.array([at_zero, -float(at_infinity)]))
 
     def series(self, power: float) -> Floats:
         """x**power times the function as a Chebyshev series in y, a row a cell, up to a factor."""
@@ -108,7 +108,7 @@ class Panels:
         decay = self._decays[(y > self._ends[1]).astype(int)]
         lesser = np.logaddexp(whole_cells, part) - np.where(beyond > 0, decay * beyond, 0)
         lesser = np.minimum(lesser - self.log_total, 0)
-        return np.where(lower_half, np.log1p(-np.exp(lesser)), lesser)
+        return np.asarray(np.where(lower_half, np.log1p(-np.exp(lesser)), lesser))
 
     @functools.cached_property
     def _cumulative_series(self) -> Floats:

@@ -19,6 +19,7 @@ _NAMES = {"nmga": "nMGA", "laplace": "Laplace Gillespie", "next-reaction": "even
 _PANELS = {"a": ("nmga", 10), "b": ("laplace", 10), "c": ("nmga", 1000), "d": ("laplace", 1000)}
 _SIZES = [10, 30, 100, 300, 1000, 3000, 10_000]
 _REPEATS = 5
+_REDUCED_GAPS = 30_000
 
 
 def _thirds(n: int) -> Renewal:
@@ -57,7 +58,7 @@ def _timings(method: str, seed: int) -> pd.DataFrame:
 
 
 def draw(full: bool, seed: int, workers: int | None) -> Drawing:
-    most_gaps = {10: 1_000_000, 1000: 1_000_000 if full else 30_000}
+    most_gaps = {10: 1_000_000, 1000: 1_000_000 if full else _REDUCED_GAPS}
     parts = [
         survival_curve(panel, f"α = {law.alpha:g}", gaps, law)
         for panel, (method, n) in _PANELS.items()

@@ -1,6 +1,6 @@
 """The results of consecutive runs as plain arrays, and as a labelled dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ class Outcomes(NamedTuple):
         return Outcomes(*(array[index] for array in self))
 
     def write(self, start: int, block: "Outcomes") -> None:
-        for array, rows in zip(self, block, strict=True):
+        pairs: Iterable[tuple[Any, Any]] = zip(self, block, strict=True)
+        for array, rows in pairs:
             array[start : start + block.n_runs] = rows
 
     def tally_reasons(self) -> NDArray[np.int64]:

@@ -69,7 +69,7 @@ def event_chunks(worker: Worker) -> Iterator[Rows]:
     while not done:
         log.renew(min(rows, most_rows), margin=worker.plan.model._most_rows * log.keep)
         done = resume_interruptibly(worker)
-        size, used = len(log.times), log.used
+        size = len(log.times)
         fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
-        yield Rows(log.times[:used], fields[:used], values[:used])
+        yield Rows(log.times, fields, values).part(slice(log.used))
         rows = min(4 * rows, most_rows)

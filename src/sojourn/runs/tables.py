@@ -39,8 +39,10 @@ class LoggedTables:
         self.has_events, self.on_grid = rows is not None, plan.times is not None
         self._initial = initial
         if rows is not None:
-            self._set_up = Rows(*(column[:n_initial] for column in rows))
-            self._rows = Rows(*(column[n_initial:] for column in rows))
+            self._set_up, self._rows = (
+                rows.part(slice(n_initial)),
+                rows.part(slice(n_initial, None)),
+            )
 
     def events(self) -> "pd.DataFrame":
         import pandas as pd

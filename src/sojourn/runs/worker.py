@@ -25,7 +25,8 @@ class Worker:
         self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
         self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
         recipes, shared = plan.prepared
-        self.clocks = plan.sampler(model._count_clocks(plan.sampler), recipes, plan.seed, **shared)
+        size = model._count_clocks(plan.sampler)
+        self.clocks = plan.sampler.for_size(size)(size, recipes, plan.seed, **shared)
         grid = np.append([] if plan.times is None else plan.times, np.inf)
         self.job = Job(
             until=plan.until,

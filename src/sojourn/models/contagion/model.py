@@ -104,7 +104,7 @@ class Contagion(EpidemicModel):
         tables = [*enumerate(rules.laws), *self._schedule.changes]
         may_stall = [rule for rule, table in tables if (table == NEVER).any()]
         sure_exits = ~rules.induced & ~np.isin(np.arange(rules.count), may_stall)
-        passing = rules.steps(sure_exits).any(axis=1)[rules.infectious].all()
+        passing = rules.steps(sure_exits)[rules.infectious].any(axis=1).all()
         # A contact then either changes its target for good, or has lost its point.
         one_way = not steps[:, rules.old[rules.induced]].any() and rules.probabilities.all()
         settles = one_way and (not rules.activated or self._wiring.links is None)

@@ -85,17 +85,17 @@ class Rules:
         self.names = [t.name or f"{t.old} -> {_shown(t.new)}" for t in transitions] + [ACTIVITY]
         self.old = np.array([self.state(t.old) for t in transitions], np.int32)
         self.by = np.array([self.mask(t.by or []) for t in transitions])
-        self.induced = self.by.any(axis=1)
+        self.induced = np.asarray(self.by.any(axis=1))
         self.probabilities = np.array(
             [checks.real("probability", t.probability, at_least=0, at_most=1) for t in transitions]
         )
         self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(transitions)])
-        self.leads_to = self.chances.any(axis=1)
+        self.leads_to = np.asarray(self.chances.any(axis=1))
         for rule, transition in enumerate(transitions):
             self._check(rule, transition)
         given = [transition.law for transition in transitions] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
-        self.infectious = self.by.any(axis=0)
+        self.infectious = np.asarray(self.by.any(axis=0))
         self.infected = self.infectious | self.leads_to[self.induced].any(axis=0)
 
     def state(self, name: object) -> int:

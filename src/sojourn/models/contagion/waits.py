@@ -1,5 +1,6 @@
 """Starting a contagion's clocks where a plain `start` will not do."""
 
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -23,6 +24,10 @@ from sojourn.numerics.tabulated import Tabulated
 _LAW = record(rate=np.float64, inverted=np.bool_)
 
 
+def _weighted_log_sf(law: Law, weight: float, t: Floats) -> Floats:
+    return weight * law._log_sf(t)
+
+
 class WeightedEquilibrium(Struct):
     """Waits with density proportional to Ψ(t)**weight, by rejection from a smaller weight.
 
@@ -36,10 +41,12 @@ class WeightedEquilibrium(Struct):
 
     def __init__(self, law: Law, least: float, most: float) -> None:
         shares, envelopes, low = [], [], law._support.low
+        envelope: Variate
         for weight in least * 2.0 ** np.arange(int(np.log2(most / least)) + 1):
             envelope, mass = Constant(value=low), 0.0
             if low < law._support.high:
-                panels = Panels(lambda t, w=weight: w * law._log_sf(t), law._support, law._breaks)
+                log_density = functools.partial(_weighted_log_sf, law, weight)
+                panels = Panels(log_density, law._support, law._breaks)
                 envelope, mass = Tabulated(panels, 0.0), np.exp(panels.log_total)
             shares.append(low / (low + mass))
             envelopes.append(envelope)

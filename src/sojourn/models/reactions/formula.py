@@ -65,7 +65,8 @@ class _Parser:
         found = "ends"
         if self._place < len(self._tokens):
             token = self._tokens[self._place]
-            found = f"has {token[0].strip()[:20]!r} at character {token.start(token.lastindex or 0) + 1}"
+            place = token.end() - len(token[0].strip()) + 1
+            found = f"has {token[0].strip()[:20]!r} at character {place}"
         return SojournError(f"The formula {self._text[:80]!r} {found}, where {wanted} belongs.")
 
     def _comparison(self) -> Formula:
@@ -79,7 +80,8 @@ class _Parser:
         return ("+", *terms) if len(terms) > 1 else terms[0]
 
     def _product(self) -> Formula:
-        above, below = [self._signed()], []
+        above = [self._signed()]
+        below: list[Formula] = []
         while symbol := self._take("*", "/"):
             (above if symbol == "*" else below).append(self._signed())
         product = ("*", *above) if len(above) > 1 else above[0]

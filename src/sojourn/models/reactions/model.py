@@ -11,7 +11,7 @@ from sojourn import checks
 from sojourn.engine.aged_waits import AgedWaits
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import Job, ModelState
-from sojourn.errors import SojournError, counted
+from sojourn.errors import SojournError
 from sojourn.models.model import Model, Rows, starts_in_equilibrium
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.programs import Programs
@@ -55,7 +55,8 @@ class Reactions(Model):
         max_count: int | None = None,
         max_waiting: int | None = None,
     ) -> None:
-        initial, parameters = ({} if given is None else given for given in (initial, parameters))
+        initial = {} if initial is None else initial
+        parameters = {} if parameters is None else parameters
         self._set_up(resolve(reactions, initial, parameters), start, max_count, max_waiting)
         self._text = (
             f"Reactions([{', '.join(map(_spelled, reactions[:_MOST_SHOWN]))}"
@@ -149,14 +150,14 @@ class Reactions(Model):
                 what = f"event {name!r} assigns {value:g}"
                 way_out = "A value must be finite, and a count whole and not negative."
             else:
-                what = f"event {name!r} is one of over {counted(MOST_EVENTS_AT_ONCE, 'event')} in a row"
+                what = f"event {name!r} is one of over {MOST_EVENTS_AT_ONCE:,} in a row"
                 way_out = "Stop the events from setting each other off."
             raise SojournError(
                 f"At t = {clocks.now:g} in run {job.run}, {what}. {way_out}"
             ) from None
 
     def _names(self) -> list[str]:
-        return [item.name for item in (*self._system.channels, *self._system.events)]
+        return [c.name for c in self._system.channels] + [e.name for e in self._system.events]
 
     def _name_of_stage(self, stages: NDArray[Any]) -> NDArray[Any]:
         count = len(self._system.channels)
@@ -181,7 +182,9 @@ class Reactions(Model):
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         if self._logs_counts:
             return rows.values
-        return initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
+        return np.asarray(
+            initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
+        )
 
 
 def _spelled(reaction: Reaction) -> str:

@@ -12,7 +12,17 @@ from sojourn.native.jit import cold_kernel, interpreted, kernel
 from sojourn.native.struct import Struct
 
 _BINARY = ("*", "+", "/", "pow", "min", "max", "<", "<=", ">", ">=", "==", "!=")
-_UNARY = ("neg", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "factorial")
+_UNARY: tuple[str, ...] = (
+    "neg",
+    "exp",
+    "log",
+    "log10",
+    "sqrt",
+    "abs",
+    "floor",
+    "ceil",
+    "factorial",
+)
 _UNARY += ("sin", "cos", "tan", "tanh", "asin", "acos", "atan")
 _OPERATIONS = ("value", "number", *_BINARY, "if", *_UNARY)
 _VALUE, _NUMBER, _TIMES, _PLUS, _OVER, _POWER, _MIN, _MAX = range(8)

@@ -87,7 +87,8 @@ def _read_equation(equation: str) -> tuple[dict[str, int], dict[str, int]]:
             sides[-1][found[2]] = sides[-1].get(found[2], 0) + int(found[1] or 1)
     if len(sides) != 2 or not any(sides):
         raise SojournError(
-            f'Cannot read the equation {equation!r:.80}. Write it as "2 A + B -> C", "A ->" or "-> A".'
+            f"Cannot read the equation {equation!r:.80}. "
+            'Write it as "2 A + B -> C", "A ->" or "-> A".'
         )
     return sides[0], sides[1]
 

@@ -203,7 +203,7 @@ class ReactionState(ModelState):
 
     @cold_kernel
     def start_in_steady_state(self, clocks: Clocks, number: int, first_clock: int) -> None:
-        """Waits that compete share one age, which all that could end the molecule have outlasted."""
+        """Competing waits share one age, which each that would end the molecule has passed."""
         kind = self.kinds[number]
         age = 0.0 if kind.age == NO_LAW else clocks.draw(kind.age)
         for slot in range(kind.last_wait - kind.first_wait):

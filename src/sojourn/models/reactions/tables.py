@@ -71,7 +71,9 @@ class Tables:
         return self._law_numbers.setdefault(LawUse(law, equilibrium), len(self._law_numbers))
 
     def _tabulate_kinds(self) -> None:
-        channels, kinds, waits = self._system.channels, [], []
+        channels = self._system.channels
+        kinds: list[tuple[int, int, int, int]] = []
+        waits: list[int] = []
         of_species = np.full(len(self._system.species), UNTRACKED, np.int32)
         of_delay = np.full(len(channels), UNTRACKED, np.int32)
         self._with_age: set[str] = set()
@@ -144,7 +146,9 @@ class Tables:
             for name in set(read):
                 readers[name].append(index)
         tracked = {channel.molecule for channel in system.channels}
-        stages, changes, dependents = [], [], []
+        stages = []
+        changes: list[tuple[int, int]] = []
+        dependents: list[int] = []
         for ending in (False, True):
             for index, channel in enumerate(system.channels):
                 amounts = _amounts(channel, ending)

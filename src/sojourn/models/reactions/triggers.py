@@ -33,7 +33,8 @@ class EventTables(NamedTuple):
 def tabulate_events(
     events: Sequence[Event], slots: Mapping[str, int], assembler: Assembler
 ) -> EventTables:
-    rows, assignments = [], []
+    rows = []
+    assignments: list[tuple[int, int, float]] = []
     for event in events:
         first = len(assignments)
         assignments += [(slots[k], assembler.add(f), 0.0) for k, f in event.assignments.items()]

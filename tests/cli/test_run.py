@@ -1,0 +1,105 @@
+import shutil
+
+import pytest
+import xarray as xr
+
+import sojourn as sj
+from tests.support import ROOT
+
+EXAMPLES = ROOT / "examples"
+SMALL = """
+[parameters]
+period = 2
+[network]
+well_mixed = 20
+[model]
+type = "sir"
+transmission = "exponential(rate=0.1)"
+recovery = "fixed(delay=$period)"
+[run]
+seed = 4
+"""
+
+
+def small(period):
+    laws = {"transmission": sj.Exponential(rate=0.1), "recovery": sj.Fixed(delay=period)}
+    return sj.SIR(sj.Network.complete(20), **laws)
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_each_example_runs_from_another_folder(path, cli, tmp_path):
+    assert "(exact), seed 1" in cli("run", path, "--output", "out.nc", "--plot", "out.svg")
+    assert len(sj.plot(sj.load("out.nc")).lines)
+    assert "<svg" in (tmp_path / "out.svg").read_text()
+
+
+def test_a_file_gives_what_python_gives(cli, write):
+    path = write(SMALL, "model.toml")
+    cli(
+        "run",
+        path,
+        "--runs",
+        50,
+        "--set",
+        "period=3",
+        "--until",
+        4,
+        "--points",
+        3,
+        "--output",
+        "a.nc",
+    )
+    expected = sj.ensemble(small(3), 50, until=4, times=[0, 2, 4], rng=4)
+    xr.testing.assert_equal(sj.load("a.nc"), expected)
+    path = write(
+        SMALL + "runs = 50\n[sweep]\nperiod = { start = 1, stop = 2, points = 3 }", "model.toml"
+    )
+    printed = cli("sweep", path, "--output", "b.nc", "--plot", "b.png")
+    expected = sj.sweep(small, {"period": [1, 1.5, 2]}, 50, rng=4)
+    xr.testing.assert_equal(sj.load("b.nc"), expected)
+    assert f"{expected['final_size'].sel(period=2).mean():.3f} ±" in printed
+
+
+def test_a_sweep_with_no_seed_resumes_with_its_stores(cli, write):
+    text = (EXAMPLES / "sweep.toml").read_text().replace("seed = 1", "")
+    command = ["sweep", write(text, "model.toml"), "--store", "runs", "--runs", 3, "--summary"]
+    assert cli(*command) == cli(*command)
+
+
+def test_an_output_never_replaces_an_input(cli, tmp_path):
+    for name in ("contagion.toml", "households.csv"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    assert "one of the inputs" in cli(
+        "run", "contagion.toml", "--output", "households.csv", fails=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("recovery =", "recovry =", "[model] has no key 'recovry'. Did you mean 'recovery'?"),
+        ("[network]", "[netwrok]", "Did you mean 'network'?"),
+        ("well_mixed", "wellmixed", "Did you mean 'well_mixed'?"),
+        ("type =", "tpye =", "'type'"),
+        ("seed = 4", "sead = 4", "Did you mean 'seed'?"),
+        ("seed = 4", 'seed = "4"', "seed = '4' will not do"),
+        ("seed = 4", "times = { stop = 3, pionts = 4 }", "Did you mean 'points'?"),
+        ('"sir"', '"sirr"', "Did you mean 'sir'?"),
+        ("$period", "$peroid", "Did you mean 'period'?"),
+        ('"fixed(delay=$period)"', "fixed(delay=2)", "not valid TOML"),
+        (
+            "[run]",
+            "interventions = [{ time = 1, nodes = 1, too = 'I' }]\n[run]",
+            "Did you mean 'to'?",
+        ),
+        ("well_mixed = 20", 'file = "absent.csv"', "Cannot open"),
+        ("[parameters]", "format = 2\n[parameters]", "needs a newer sojourn"),
+    ],
+)
+def test_a_bad_file_names_the_cause(old, new, message, cli, write):
+    assert message in cli("run", write(SMALL.replace(old, new), "model.toml"), fails=True)
+
+
+def test_a_swept_parameter_must_be_used(cli, write):
+    path = write(SMALL + "runs = 2\n[sweep]\nperiods = [1, 2]", "model.toml")
+    assert "Nothing uses the parameter periods" in cli("sweep", path, fails=True)

@@ -1,0 +1,78 @@
+"""Short runs of every sampler, law and model. As a script it prints their end times."""
+
+import json
+import math
+
+import networkx as nx
+
+import sojourn as sj
+from examples.queues import queueing_network
+from sojourn.engine.laplace_groups import GroupedLaplaceClocks
+from sojourn.engine.samplers import SAMPLERS
+from tests.laws.catalogue import ALL, MONOTONE
+
+BURSTY, REGULAR, RATE = sj.PowerLaw(alpha=1.5), sj.Gamma(shape=2), sj.Exponential(rate=2)
+GRAPH = nx.les_miserables_graph()
+PLAIN = sj.as_network(GRAPH, weight=False)
+MEETINGS = {"i": list("abab"), "j": list("bcbc"), "start": [0, 1, 4, 7], "end": [2, 3, 5, 9]}
+INTERVENTIONS = [
+    sj.Move(time=0.2, nodes=0.1, to="I"),
+    sj.ChangeLaw(time=0.3, transition="recovery", law=sj.Weibull(shape=2)),
+    sj.ChangeLaw(time=0.4, transition="transmission", law=sj.Empirical([0.5, 1, 2])),
+]
+REACTIONS = [
+    sj.Reaction("-> A", wait=BURSTY),
+    sj.Reaction("A -> B", wait=REGULAR),
+    sj.Reaction("A ->", wait=BURSTY),
+    sj.Reaction("A + B -> C", 0.01, delay=REGULAR),
+    sj.Reaction("C -> A", propensity="C^2 / (1 + sqrt(C)) * (B > 3)"),
+]
+
+
+def cases():
+    stationary = [law for law in ALL if law.mean() < math.inf and "Residual" not in repr(law)]
+    yield sj.Renewal(ALL, n=3), "next-reaction"
+    yield sj.Renewal(stationary, n=3, start="equilibrium"), "next-reaction"
+    yield sj.Renewal(MONOTONE, n=12), "laplace"
+    yield sj.Renewal(BURSTY.correlated(0.5), n=5), "laplace"
+    yield sj.Renewal(BURSTY, n=300), "laplace for many"
+    yield sj.Renewal(RATE, n=40), "direct"
+    yield sj.Renewal([BURSTY, REGULAR], n=2), "general"
+    yield sj.Renewal(BURSTY, n=4), "nmga"
+    for network in (PLAIN, sj.Network.complete(50)):
+        yield sj.ActivitySIR(network, activity=BURSTY, recovery=REGULAR, infected=9), "auto"
+        yield sj.SIS(network, activity=BURSTY, recovery=REGULAR, infected=9), "auto"
+        yield sj.SEIR(network, transmission=RATE, latency=REGULAR, recovery=REGULAR), "auto"
+    options = {"transmission": REGULAR, "recovery": REGULAR, "infected": 9}
+    for firing in ("renew", "stationary"):
+        yield sj.SIS(GRAPH, firing=firing, interventions=INTERVENTIONS, **options), "auto"
+    temporal = {"transmission": RATE, "recovery": "fixed(delay=11)", "loop": True}
+    yield sj.SIS(sj.read_contacts(MEETINGS), start_time="random", **temporal), "auto"
+    yield sj.Reactions(REACTIONS, {"A": 300}, start="equilibrium"), "auto"
+    yield (
+        sj.Reactions([sj.Reaction("2 A -> B", 0.1), sj.Reaction("B -> 2 A", 1)], {"A": 30}),
+        "auto",
+    )
+    yield queueing_network(RATE, [REGULAR, RATE], [[0, 0.5], [0.2, 0]]), "auto"
+
+
+def results():
+    SAMPLERS["laplace for many"] = GroupedLaplaceClocks
+    try:
+        options = {
+            "max_events": 250,
+            "rng": 1,
+            "workers": 1,
+            "keep_runs": False,
+            "quantiles": [0, 1],
+        }
+        return [
+            sj.ensemble(model, 2, method=method, **options)["end_time_quantile"].values.tolist()
+            for model, method in cases()
+        ]
+    finally:
+        del SAMPLERS["laplace for many"]
+
+
+if __name__ == "__main__":
+    print(json.dumps(results()))

@@ -1,0 +1,161 @@
+import gzip
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn as sj
+
+pytestmark = pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
+
+CLEAN = "user,time\n007,1.5\nNA,2\n7,2.25\n007,4\nZoë,5\nNA,10.5\n7,11\nZoë,12\n"
+TIMES = {"7": [2.25, 11], "007": [1.5, 4], "NA": [2, 10.5], "Zoë": [5, 12]}
+
+
+def zipped(text):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("log.csv", text)
+    return content.getvalue()
+
+
+def times_by_entity(log):
+    return {entity: log.times(entity).tolist() for entity in log.entities}
+
+
+SPELLINGS = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped(CLEAN),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "comments and empty rows": "# made by hand\n% really\n" + CLEAN.replace("\nNA", "\n\n,\nNA"),
+    "title": "Messages, first week\n\n" + CLEAN,
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "capitals": CLEAN.replace("user,time", "User, TIME (s)"),
+    "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
+    "reversed": "user,time\n" + "\n".join(CLEAN.splitlines()[:0:-1]),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_every_spelling_gives_what_the_clean_file_gives(name, write):
+    assert times_by_entity(sj.read_events(write(SPELLINGS[name], "log.dat"))) == TIMES
+
+
+def test_other_containers_give_the_same(tmp_path, write):
+    frame = pd.read_csv(io.StringIO(CLEAN), dtype={"user": str}, keep_default_na=False)
+    frame.to_excel(tmp_path / "log.xlsx", index=False)
+    frame.to_parquet(tmp_path / "log.parquet")
+    for source in (frame, tmp_path / "log.xlsx", tmp_path / "log.parquet"):
+        assert times_by_entity(sj.read_events(source)) == TIMES
+    assert times_by_entity(sj.read_events(write(CLEAN[10:]), time=1, entity=0)) == TIMES
+    assert sj.read_events(np.array([3.0, 1, 7])).gaps().tolist() == [2, 4]
+
+
+MOMENTS = pd.to_datetime(
+    ["2024-05-03 09:15:00", "2024-05-13 21:00:30", "2024-06-01 00:00:00"], utc=True
+)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%d %H:%M:%S UTC",
+        "%Y-%m-%d %I:%M:%S %p",
+        "%Y/%m/%d %H:%M:%S.%f",
+        "%Y%m%dT%H%M%S",
+        "%d.%m.%Y %H:%M:%S",
+        "%d/%m/%y %H:%M:%S",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d %b %Y %H:%M:%S",
+        "%d-%b-%y %H:%M:%S",
+        "%B %d, %Y %I:%M:%S %p",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%a %b %d %H:%M:%S +0000 %Y",
+    ],
+)
+def test_date_spellings(layout, write):
+    text = "time;user\n" + "".join(f"{moment.strftime(layout)};a\n" for moment in MOMENTS)
+    assert sj.read_events(write(text)).times().tolist() == [m.timestamp() for m in MOMENTS]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-03-31T01:00:00+01:00\n2024-03-31T03:00:00+02:00\n2024-03-31T02:30:00Z",
+        "date,time\n2024-03-31,00:00\n2024-03-31,01:00:00\n2024-03-31,02:30",
+        "a 2024-03-31 00:00:00\na 2024-03-31 01:00:00\na 2024-03-31 02:30:00",
+        "03/31/2024 12:00 AM\n03/31/2024 1:00 AM\n03/31/2024 2:30 AM",
+        "1711843200\n1711846800\n1711852200",
+    ],
+)
+def test_zones_and_split_dates(text, write):
+    assert (sj.read_events(write(text)).times() - 1711843200).tolist() == [0, 3600, 9000]
+
+
+def test_options_settle_what_is_ambiguous(write):
+    path = write("01/02/2024\n02/02/2024\n")
+    assert sj.read_events(path, day_first=True).gaps() == [86_400]
+    assert sj.read_events(path, day_first=False).gaps() == [31 * 86_400]
+    assert sj.read_events(write("20240131\n20240201\n"), time_format="%Y%m%d").gaps() == [86_400]
+    spring = write("2024-03-31 01:00\n2024-03-31 03:00\n")
+    assert sj.read_events(spring, timezone="Europe/Paris").gaps() == [3600]
+
+
+def test_long_timestamps_keep_their_last_digits(write):
+    assert sj.read_events(write("1711843200000000001\n1711843200000000004\n")).gaps() == [3]
+    nanoseconds = write("2024-03-31T00:00:00.000000001Z\n2024-03-31T00:00:00.000000004Z\n")
+    assert sj.read_events(nanoseconds).gaps() == pytest.approx([3e-9], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("01/02/2024\n02/02/2024\n", "line 1.*day or the month.*day_first"),
+        ("13/01/2024\n01/13/2024\n", "line 2"),
+        ("1 10\n2 25\n3 31\n", "column 0 or column 1.*Set time"),
+        ("20240131\n20240201\n", "time_format"),
+        ("time\n1\n2\nsoon\n4\n", "line 4.*'soon'"),
+        ("user,time\na,1\na,\na,3\n", "line 3.*empty"),
+        ("user,time\na,1\n,2\na,3\n", "line 3.*empty"),
+        ("time\n1\n2\ninf\n", "line 4"),
+        ("time\n2024-01-01\n2024-02-30\n2024-03-01", "line 3"),
+        ("time\n2024-01-01\nnow\n2024-03-01", "line 3"),
+        ("2024-01-01 10:00Z\n2024-01-01 11:00\n", "some times have a zone"),
+        ("time,user\n2024-01-01 10:00 CST,a\n2024-01-01 11:00 CST,a\n", "abbreviation"),
+        ("time\n10:00\n11:00\n", "no date"),
+        ("user,time\na,1\na,2,3\na,4\n", "line 3"),
+        ("time;user\n1,234;a\n2,500;a\n", "decimal"),
+        ("", "no rows"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" * 9, "not a text file"),
+    ],
+)
+def test_bad_or_ambiguous_files_are_refused_with_the_cause(content, message, write):
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_events(write(content))
+
+
+def test_a_file_that_unpacks_without_end_is_refused(write):
+    with pytest.raises(sj.SojournError, match="past the limit"):
+        sj.read_events(write(gzip.compress(b"1\n" * 2**20) * 2000))
+
+
+def test_whatever_is_merged_or_left_out_is_reported(write):
+    path = write("t i j\n20 a b\n40 b a\n40 a c\n100 a b\n100 a c\n500 a b\n")
+    with pytest.warns(sj.SojournWarning, match="joined 1 row.*merged 1 event.*left out 2 events"):
+        log = sj.read_events(path, entity=["i", "j"], merge_within=20, window=(0, 200))
+    assert times_by_entity(log) == {"a": [20, 40, 100], "b": [20, 100], "c": [40, 100]}
+    assert sj.read_events(path, entity="i", ties="keep").gaps("a").tolist() == [20, 60, 0, 400]
+    with pytest.raises(sj.SojournError, match="no entity 'A'. Did you mean 'a'"):
+        log.gaps("A")

@@ -1,0 +1,149 @@
+import errno
+import json
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sojourn as sj
+from sojourn.runs import threads
+from tests.runs import study
+from tests.support import ROOT
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.fixture
+def made(monkeypatch):
+    """Counts the runs that are made, and not reused."""
+    sizes, original = [], threads.work_through
+
+    def counting(worker, block):
+        sizes.append(len(block.runs))
+        return original(worker, block)
+
+    monkeypatch.setattr(threads, "work_through", counting)
+    return sizes
+
+
+def test_more_runs_and_more_points_reuse_what_is_there(tmp_path, made):
+    study.run(100, store=tmp_path)
+    grid = study.GRID | {"period": [2.5, 4, 1]}
+    extended = study.run(300, grid, store=tmp_path, rng=None)
+    assert sum(made) == 6 * 300
+    fewer = study.run(50, store=tmp_path, keep_runs=False)
+    assert sum(made) == 6 * 300
+    xr.testing.assert_identical(extended, study.run(300, grid))
+    xr.testing.assert_identical(fewer, study.run(50, keep_runs=False))
+    xr.testing.assert_equal(sj.load(tmp_path).sel(period=grid["period"]), extended)
+
+
+def test_a_sweep_killed_twenty_times_equals_an_unbroken_one(tmp_path):
+    runs, rng = 25_000, random.Random(1)
+    script = f"""
+from sojourn.runs.threads import ThreadPool
+from tests.runs import study
+ThreadPool.block_seconds = 0.004
+study.run(1)
+print(flush=True)
+study.run({runs}, store={str(tmp_path)!r}, workers=2)
+"""
+    unbroken, killed = study.run(runs), 0
+    for _ in range(20):
+        with subprocess.Popen(
+            [sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=ROOT
+        ) as process:
+            process.stdout.readline()
+            # By progress, so that every kill comes in mid-sweep on any machine.
+            goal = len(list(tmp_path.glob("*.npz"))) + rng.randrange(12)
+            while len(list(tmp_path.glob("*.npz"))) < goal and process.poll() is None:
+                time.sleep(0.001)
+            time.sleep(rng.random() * 0.004)
+            process.send_signal(rng.choice([signal.SIGKILL] * 3 + [signal.SIGINT]))
+            killed += process.wait() != 0
+    assert killed == 20
+    assert 0 < (sj.load(tmp_path)["stop_reason"] != "not_run").sum() < 4 * runs
+    xr.testing.assert_identical(study.run(runs, store=tmp_path), unbroken)
+
+
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, made):
+    writes, original = iter(range(5)), np.savez
+
+    def filling(file, **arrays):
+        if next(writes, None) is None:
+            file.write_bytes(b"PK half a file")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        original(file, **arrays)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", filling)
+        with pytest.raises(sj.SojournError, match="No space left"):
+            study.run(store=tmp_path)
+    assert len(list(tmp_path.glob("*.npz"))) == 5
+    xr.testing.assert_identical(study.run(store=tmp_path), study.run())
+
+
+def test_a_damaged_block_is_made_again(tmp_path):
+    expected = study.run(store=tmp_path)
+    block = max(tmp_path.glob("*.npz"), key=lambda file: file.stat().st_size)
+    content = bytearray(block.read_bytes())
+    content[len(content) // 3] ^= 1
+    block.write_bytes(content)
+    with pytest.warns(sj.SojournWarning, match="is damaged"):
+        xr.testing.assert_identical(study.run(store=tmp_path), expected)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"rng": 2}, r"another seed \(1, not 2\)"),
+        ({"times": [0, 1]}, "another grid of times"),
+        ({"until": 9}, "another until"),
+        ({"method": "general"}, "another method"),
+        ({"grid": {"alpha": [9], "period": [9]}}, "shares no point"),
+        ({"network": sj.Network.random_regular(300, 4, rng=2)}, "another model at alpha=1.5"),
+        ({"stream_version": 0}, "another stream version"),
+        ({"sojourn_format": 99}, "newer sojourn"),
+    ],
+)
+def test_a_store_of_something_else_is_refused_and_untouched(change, message, tmp_path, monkeypatch):
+    study.run(5, store=tmp_path)
+    options, manifest = dict(change), json.loads((tmp_path / "store.json").read_text())
+    monkeypatch.setattr(study, "NETWORK", options.pop("network", study.NETWORK))
+    edits = {key: options.pop(key) for key in change if key in manifest and key != "grid"}
+    (tmp_path / "store.json").write_text(json.dumps(manifest | edits))
+    before = contents(tmp_path)
+    with pytest.raises(sj.SojournError, match=message):
+        study.run(9, store=tmp_path, **options)
+    assert contents(tmp_path) == before
+
+
+def test_a_store_in_use_is_refused(tmp_path):
+    study.run(5, store=tmp_path)
+    script = "import filelock, sys; lock = filelock.FileLock(sys.argv[1])\n"
+    script += "lock.acquire(); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", script, tmp_path / "store.lock"], **pipes
+    ) as holder:
+        holder.stdout.readline()
+        before = contents(tmp_path)
+        with pytest.raises(sj.SojournError, match="in use by another process"):
+            study.run(9, store=tmp_path)
+        assert contents(tmp_path) == before
+        holder.communicate(b"\n")
+
+
+def test_a_folder_of_other_things_is_no_store(tmp_path, write):
+    notes = write("my notes")
+    for path in (tmp_path, notes):
+        with pytest.raises(sj.SojournError, match="store"):
+            study.run(store=path)
+    assert contents(tmp_path) == {notes.name: b"my notes"}

@@ -1,0 +1,62 @@
+import ast
+import json
+import os
+
+import numpy as np
+import pytest
+
+import sojourn as sj
+from sojourn.version import STREAM_VERSION
+from tests import every_kernel
+from tests.support import ROOT, python
+
+# Each may import from those before it, and from itself.
+LAYERS = [
+    *("version", "errors", "checks", "digest", "files", "labels", "memory"),
+    *("native", "draws", "numerics", "laws", "engine", "networks", "models"),
+    *("runs", "inference", "io", "plots", "paper", "cli", "__main__"),
+]
+# run.save(), run.plot() and fit.plot() are for users' convenience, and reach up when called.
+CONVENIENCES = {("runs", "io"), ("runs", "plots"), ("inference", "plots")}
+
+
+def test_with_the_jit_off_and_bounds_checked_the_kernels_give_the_same_runs():
+    uncompiled = python(
+        "-W", "error::RuntimeWarning", "-m", "tests.every_kernel", NUMBA_DISABLE_JIT="1"
+    )
+    assert uncompiled.returncode == 0, uncompiled.stderr
+    np.testing.assert_allclose(json.loads(uncompiled.stdout), every_kernel.results(), rtol=1e-9)
+
+
+def test_streams_do_not_change_without_a_new_stream_version():
+    """If this fails on purpose, raise STREAM_VERSION, so that stores are not resumed across it."""
+    recorded = json.loads((ROOT / "tests/streams.json").read_text())
+    assert recorded["stream_version"] == STREAM_VERSION
+    np.testing.assert_allclose(every_kernel.results(), recorded["end_times"], rtol=1e-7)
+
+
+def test_imports_run_one_way():
+    package = ROOT / "src/sojourn"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own, tree = (
+            path.relative_to(package).parts[0].removesuffix(".py"),
+            ast.parse(path.read_text()),
+        )
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sojourn."):
+                other = node.module.split(".")[1]
+                excused = (own, other) in CONVENIENCES and node not in tree.body
+                assert excused or LAYERS.index(other) <= LAYERS.index(own), (path, node.module)
+
+
+@pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"__version__"}))
+def test_every_public_name_is_documented(name):
+    assert getattr(sj, name).__doc__
+    assert f"`{name}" in (ROOT / "docs/api.md").read_text()
+
+
+def test_compiling_is_announced_once_and_then_cached(tmp_path):
+    script = "import sojourn as sj; print(sj.simulate(sj.Renewal('fixed(delay=1)'), 3).n_events)"
+    first, second = (python("-c", script, NUMBA_CACHE_DIR=os.fspath(tmp_path)) for _ in range(2))
+    assert (first.stdout, first.stderr.count("compiling")) == ("3\n", 1)
+    assert (second.stdout, second.stderr) == ("3\n", "")
