@@ -8,7 +8,7 @@ demo: .venv/installed
 		--lambda-eff 1.2 --runs 2000 --seed 1 --plot demo.png
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

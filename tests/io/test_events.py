@@ -127,6 +127,9 @@ def test_long_timestamps_keep_their_last_digits(write):
         ("20240131\n20240201\n", "time_format"),
         ("time\n1\n2\nsoon\n4\n", "line 4.*'soon'"),
         ("user,time\na,1\na,\na,3\n", "line 3.*empty"),
+        ("user,time\na,n/a\nb,2\na,3\nb,4\n", "line 2.*'n/a'"),
+        ("time,user\n1,a\n#N/A,a\n3,a\n", "line 3.*spreadsheet"),
+        ((CLEAN * 3).encode() + b"Zo\xeb,3\n", "line 28: a byte is not UTF-8"),
         ("user,time\na,1\n,2\na,3\n", "line 3.*empty"),
         ("time\n1\n2\ninf\n", "line 4"),
         ("time\n2024-01-01\n2024-02-30\n2024-03-01", "line 3"),
@@ -159,3 +162,9 @@ def test_whatever_is_merged_or_left_out_is_reported(write):
     assert sj.read_events(path, entity="i", ties="keep").gaps("a").tolist() == [20, 60, 0, 400]
     with pytest.raises(sj.SojournError, match="no entity 'A'. Did you mean 'a'"):
         log.gaps("A")
+
+
+def test_labels_that_may_be_slips_are_kept_and_reported(write):
+    for last, message in (("ANN", "kept 'ANN' and 'ann' apart"), ("Total", "line 4: took 'Total'")):
+        with pytest.warns(sj.SojournWarning, match=message):
+            assert len(sj.read_events(write(f"user,time\nann,1\nann,2\n{last},3\n")).entities) == 2

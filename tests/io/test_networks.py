@@ -81,6 +81,7 @@ def test_what_is_dropped_or_merged_is_reported(write):
         ("1 2\n2\n3 4\n", "line 2"),
         ("source,target,weight\na,b,-1\n", "not negative"),
         ("source,target,weight\na,b,1\nb,a,2\n", "Set directed"),
+        ("source,target,weight\na,b,NaN\nb,c,1\nc,d,2\n", "line 2.*'NaN'"),
         ("% bip unweighted\n1 1\n", "bipartite"),
         ("graph [ node [ id 1 ", "not valid GML"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n", "not valid Matrix"),

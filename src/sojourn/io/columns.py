@@ -1,6 +1,8 @@
 """A table's columns as labels or as numbers."""
 
+import itertools
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any, NoReturn
 
@@ -8,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.io.table import Table
 from sojourn.native.arrays import Floats, Int32s
 
@@ -61,9 +63,24 @@ def read_labels(table: Table, columns: Sequence[int]) -> tuple[list[Hashable], l
             pc.utf8_normalize(distinct, "NFC").to_pylist() if _has_accents(distinct) else labels
         )
     ordered = sorted(set(labels), key=_natural_order if is_text(distinct) else None)
+    if is_text(distinct):
+        _warn_of_odd_labels(table, ordered, arrays[0][-1].as_py())
     position = {label: index for index, label in enumerate(ordered)}
     positions = np.array([position[label] for label in labels], np.int32)
     return ordered, [positions[pc.index_in(array, distinct).to_numpy()] for array in arrays]
+
+
+def _warn_of_odd_labels(table: Table, labels: list[str], last: str) -> None:
+    if last.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
+        warn(
+            f"{table.place(len(table) - 1)}: took {last!r} for a label. If it is a sum, remove it."
+        )
+    seen: dict[str, str] = {}
+    for label in itertools.filterfalse(str.isdecimal, labels):
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+        if (other := seen.setdefault(plain, label)) != label:
+            warn(f"{table.name}: kept {other!r} and {label!r} apart, though they look alike.")
+            return
 
 
 def _has_accents(texts: Any) -> bool:

@@ -18,6 +18,7 @@ _BLOCK_BYTES = 1 << 24
 _BLOCK_ROWS = 100_000
 _SAMPLE = 200
 _MAX_COLUMNS = 10_000
+_SPREADSHEET_ERROR = re.compile(r"#(N/A\b|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|####+(?=[,;\t]\w))")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 
 
@@ -178,6 +179,11 @@ class _Cutter:
             ) from None
 
     def _note_comment(self, line: str, number: int) -> None:
+        if failed := _SPREADSHEET_ERROR.match(line):
+            raise SojournError(
+                f"{self.name}, line {number}: {failed[0]} is a spreadsheet's error, where a value "
+                "belongs. Correct or remove the row."
+            )
         cells = split(line, self.delimiter)
         if len(cells) == self.width and line[1:2].isalnum():
             self.doubtful.append(number)

@@ -91,6 +91,11 @@ def _count_title_lines(rows: list[list[str]], width: int, known_names: Collectio
         filled = [cell for cell in row if cell]
         names_known = sum(simplified(cell) in known_names for cell in filled)
         following = [cell for cell in rows[index + 1] if cell]
+        # However odd the row below looks, it is then a row with a bad cell and not the header.
+        spans_table = len(filled) >= max(filled_width, 2) and len(row) <= width
+        names_more = names_known > sum(simplified(cell) in known_names for cell in following)
+        if spans_table and names_more and not any(map(is_value, filled)):
+            return index
         if any(map(is_value, filled)):
             # A sentence with a year in it, or a count of the rows. Otherwise it is data.
             fits = len(row) == width or (len(filled) == filled_width)

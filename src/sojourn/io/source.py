@@ -145,6 +145,14 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def _from_code_page(content: bytes, name: str) -> bytes:
     if b"\0" in content:
         return content
+    lenient = content[:_BLOCK].decode(errors="replace")
+    broken = lenient.count("\ufffd")
+    if 0 < 3 * broken < len(lenient) - len(lenient.encode("ascii", "ignore")) - broken:
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise SojournError(
+            f"{name}, line {line}: a byte is not UTF-8, though most of the file is. "
+            "Mend the line, or set encoding."
+        )
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in content[:_BLOCK].splitlines() if not line.isascii())

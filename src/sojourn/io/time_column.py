@@ -76,19 +76,19 @@ def _holds_numbers(column: pa.ChunkedArray) -> bool:
 def _likely_times(table: Table, candidates: list[int]) -> list[int]:
     values = {k: pc.unique(table.columns[k]).cast(pa.string()) for k in candidates}
     varying = [k for k in candidates if len(values[k]) > 1]
+    if unix := [k for k in varying if _is_unix_time(values[k])]:
+        return unix
     if len(varying) == 3:
         # The two ends of a contact draw on one set of labels.
-        pairs = [
-            pair for pair in itertools.combinations(varying, 2) if _overlap(*map(values.get, pair))
-        ]
-        if len(pairs) == 1:
-            return [k for k in varying if k not in pairs[0]]
-    return [k for k in varying if _is_unix_time(values[k])] or varying
+        shares = {k: _overlap(*(values[j] for j in varying if j != k)) for k in varying}
+        second, best = sorted(shares.values())[1:]
+        if best > 0.1 and best > 3 * second:
+            return [k for k in varying if shares[k] == best]
+    return varying
 
 
-def _overlap(first: pa.Array, second: pa.Array) -> bool:
-    shared = pc.sum(pc.is_in(first, second)).as_py()
-    return bool(shared >= 0.5 * max(len(first), len(second)))
+def _overlap(first: pa.Array, second: pa.Array) -> float:
+    return float(pc.sum(pc.is_in(first, second)).as_py() / max(len(first), len(second)))
 
 
 def _is_unix_time(texts: pa.Array) -> bool:

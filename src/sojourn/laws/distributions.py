@@ -98,8 +98,8 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
             "A discrete distribution has no density. List its values in Empirical (for waits) "
             "or ExponentialMixture (for rates)."
         )
-    if source is family and isinstance(family, scipy.stats.rv_continuous):
-        raise SojournError(f"Give scipy.stats.{family.name} its parameters ({family.shapes}).")
+    if source is family and (shapes := getattr(family, "shapes", None)):
+        raise SojournError(f"Give scipy.stats.{family.name} its parameters ({shapes}).")
     if hasattr(source, "logpdf") and hasattr(source, "support"):
         if support is not None:
             raise SojournError("A SciPy distribution has its own support. Leave support out.")
