@@ -4,6 +4,7 @@ import contextlib
 import math
 import numbers
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,10 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
         given = np.asarray(values)
     except ValueError:
         given = np.asarray(None)
+    if np.ma.is_masked(values):
+        raise SojournError(f"{name} has masked values. Leave them out, with .compressed().")
+    if given.dtype.kind == "m":
+        given = given / np.timedelta64(1, "s")
     if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
         raise SojournError(f"{name} must be a list of one or more numbers" + _not(values))
     array = given.astype(np.float64)
@@ -70,6 +75,23 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
     return array
 
 
+def moment(name: str, time: Any, zone: str | None) -> float:
+    """A number, or a date as seconds since 1970. One without an offset is in `zone`, or UTC."""
+    with contextlib.suppress(ValueError):
+        time = float(time) if isinstance(time, str) else time
+    if isinstance(time, numbers.Real):
+        return real(name, time)
+    import pandas as pd
+
+    try:
+        date = pd.to_datetime(time, format="ISO8601")
+        return float((date if date.tzinfo else date.tz_localize(zone or "UTC")).timestamp())
+    except (TypeError, ValueError, AttributeError):
+        raise SojournError(
+            f"{name} must be a number or an ISO date such as 2024-05-31T12:00Z" + _not(time)
+        ) from None
+
+
 def one_of(name: str, value: object, known: Collection[str]) -> str:
     """One of a few words."""
     if isinstance(value, str) and value in known:
@@ -78,5 +100,5 @@ def one_of(name: str, value: object, known: Collection[str]) -> str:
 
 
 def _not(value: object) -> str:
-    shown = str(value) if isinstance(value, np.number) else repr(value)
+    shown = str(value) if isinstance(value, np.number) else " ".join(repr(value).split())
     return f", not {shown if len(shown) <= 60 else shown[:57] + '...'}."

@@ -1,9 +1,10 @@
 """What sojourn raises and warns with."""
 
+import contextlib
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import FrameType
 
@@ -16,6 +17,17 @@ class SojournError(ValueError):
 
 class SojournWarning(UserWarning):
     """Something that sojourn handled, and that may change how a result is read."""
+
+
+@contextlib.contextmanager
+def prefixed(subject: str) -> Iterator[None]:
+    """Begin the message of any error inside with what it is about."""
+    try:
+        yield
+    except SojournError as error:
+        if not subject:
+            raise
+        raise SojournError(f"{subject}: {error}") from error.__cause__
 
 
 def warn(message: str) -> None:

@@ -103,3 +103,20 @@ def test_a_bad_file_names_the_cause(old, new, message, cli, write):
 def test_a_swept_parameter_must_be_used(cli, write):
     path = write(SMALL + "runs = 2\n[sweep]\nperiods = [1, 2]", "model.toml")
     assert "Nothing uses the parameter periods" in cli("sweep", path, fails=True)
+
+
+def test_a_range_of_whole_numbers_sweeps_a_count(cli, write):
+    text = (
+        SMALL.replace("[run]", 'infected = "$k"\n[run]')
+        + "[sweep]\nk = { start = 1, stop = 3, points = 3 }"
+    )
+    cli("sweep", write(text, "model.toml"), "--runs", 1, "--until", 0, "--output", "a.nc")
+    assert sj.load("a.nc")["final"].sel(state="I").values.tolist() == [[1], [2], [3]]
+
+
+def test_options_leave_the_files_settings_and_the_store_in_force(cli, write):
+    cli("run", write(SMALL + "times = [0, 1, 5]", "a.toml"), "--until", 9, "--output", "a.nc")
+    assert sj.load("a.nc").counts["time"].values.tolist() == [0, 1, 5]
+    assert "how many runs" in cli("run", write(SMALL + "precision = 0.1", "b.toml"), fails=True)
+    command = ["run", write(SMALL, "c.toml"), "--runs", 5, "--until", 3, "--store", "runs"]
+    assert cli(*command) in cli(*command, "--plot", "c.png")

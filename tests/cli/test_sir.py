@@ -20,6 +20,10 @@ def test_the_summary_matches_the_table(cli, tmp_path):
     assert cli("sir", *options, "--workers", 1) in printed
 
 
+def test_first_cases_alone_are_no_major_outbreak(cli):
+    assert "Major outbreak  0.000" in cli("sir", "--well-mixed", 10, "--lambda-eff", 1e-9)
+
+
 def test_a_real_network_runs_as_it_is(cli):
     path = shared("data/graphs/CA-HepPh.txt")
     printed = cli("sir", path, "--recovery", "gamma(mean=3, sd=1)", "--runs", 20)

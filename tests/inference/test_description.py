@@ -120,3 +120,16 @@ def test_a_survival_function_that_is_no_mixture_is_refused():
         sj.mixture_from_survival(sj.Gamma(shape=2), (0.01, 10))
     with pytest.raises(sj.SojournError, match="no survival function"):
         sj.mixture_from_survival(sj.Gamma(shape=2).cdf, (0.01, 10))
+
+
+def test_regular_events_in_a_short_window_are_no_mixture():
+    model = sj.Renewal(sj.Gamma(shape=4), 1000, start="equilibrium")
+    log = sj.read_events(sj.simulate(model, until=4, rng=1).events, window=(0, 4))
+    assert sj.describe(log).mixture_fits is False
+
+
+def test_coarse_timestamps_are_named_and_win_nothing_for_pareto():
+    log = sj.read_events(np.floor(np.cumsum(sj.Exponential(rate=1 / 3).sample(3000, rng=1))))
+    assert "coarse" in sj.describe(log).reason
+    with pytest.warns(sj.SojournWarning, match="best law misses.*coarse"):
+        assert "pareto" in sj.compare_fits(log).omitted

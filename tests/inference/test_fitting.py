@@ -121,6 +121,8 @@ def test_the_comparison_puts_the_true_family_first():
         ([1, 0, 2], {}, "1 of the gaps are 0"),
         ([1, -1, 2], {}, "item 1 is -1"),
         ([1, np.nan], {}, "finite"),
+        ([[1, 2], [3]], {}, "list of one or more"),
+        (np.ma.array([1, 2, 999], mask=[0, 0, 1]), {}, "masked"),
         ([2, 2, 2], {"family": "gamma"}, "Use Fixed"),
         ([1, 2], {"family": "weibul"}, "Did you mean 'weibull'"),
         ([1, 2], {"family": "gamma", "components": 2}, "Only a mixture"),

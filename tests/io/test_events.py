@@ -1,3 +1,5 @@
+import bz2
+import datetime
 import gzip
 import io
 import zipfile
@@ -168,3 +170,63 @@ def test_labels_that_may_be_slips_are_kept_and_reported(write):
     for last, message in (("ANN", "kept 'ANN' and 'ann' apart"), ("Total", "line 4: took 'Total'")):
         with pytest.warns(sj.SojournWarning, match=message):
             assert len(sj.read_events(write(f"user,time\nann,1\nann,2\n{last},3\n")).entities) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "gaps"),
+    [
+        ("Recording\n1,1714557600\n2,1714557700\n1,1714557900\n", {}, [100, 200]),
+        ("Spike data\n1,10\n2,30\n1,70\n", {"time": 1}, [20, 40]),
+        ("Zeit\n0,5\n1,25\n3,0\n", {}, [0.75, 1.75]),
+        ("0,5\n1\n3,5\n", {}, [0.5, 2.5]),
+        ("1714557600,25\n1714557601,5\n", {"decimal": ","}, [1.25]),
+        ("Cell 4, second trial\nspike time (s)\n1\n2.5\n7\n", {"time": "spike time"}, [1.5, 4.5]),
+        ("timestamp\n2024-01-02 01:45:10\n2024-01-02 01:45:30\n", {"time": "timestamp"}, [20]),
+        ("date\n1 May 2024\n3 May 2024\n2 Jun 2024\n", {}, [2 * 86_400, 30 * 86_400]),
+        ("May 1, 2024\nMay 3, 2024\n", {}, [2 * 86_400]),
+        ("Wed May  1 10:00:00 2024\nWed May  1 10:00:07 2024\n", {}, [7]),
+        ("1500-01-01\n1710-01-01\n2010-01-01\n", {}, [76_701 * 86_400, 109_573 * 86_400]),
+        ("1710-01-01\n2010-01-01\n", {}, [109_573 * 86_400]),
+        ("date,duration\n2024-05-01,10:00\n2024-05-02,03:25\n", {"time": "date"}, [86_400]),
+        ("date,time,half\n2024-05-01,11:00,AM\n2024-05-01,1:00,PM\n", {}, [7200]),
+        ("time,date\n10:00,2024-05-01\n11:00,2024-05-02\n", {}, [90_000]),
+        (bz2.compress(b"1\n3\n", 1), {}, [2]),
+    ],
+)
+def test_layouts_that_are_easily_misread(content, options, gaps, write):
+    assert sj.read_events(write(content), **options).gaps().tolist() == gaps
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("15,1\n27,2\n39,1\n60\n", {}, "one number or two columns"),
+        ("1714557600,25\n1714557601,5\n", {}, "one number or two columns"),
+        ("id,hour\n1,10:00:01\n2,10:05:00\n", {}, "column 'id' or column 'hour'"),
+        ("user,time\na,24-05-01 10:00\na,24-05-13 10:00\n", {}, "year .* is unclear"),
+        ("25/12/68\n25/12/69\n", {}, "year .* is unclear"),
+        ("20240501105959.5\n20240501110000.5\n", {}, "date or a number"),
+        ("alice,soon\nbob,2.5\nalice,3.5\n", {"time": 1, "entity": 0}, "line 1"),
+        ("NaN\n2.5\n3.5\n4.7\n", {}, "line 1"),
+        ("2O24-05-01\n2024-05-02\n2024-05-03\n", {}, "line 1"),
+    ],
+)
+def test_layouts_that_must_not_be_guessed(content, options, message, write):
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_events(write(content), **options)
+
+
+def test_a_guessed_time_column_is_reported(write):
+    with pytest.warns(sj.SojournWarning, match="took the times from column 'amount'"):
+        sj.read_events(write("user,amount\na,3\na,5\n"))
+
+
+def test_a_window_is_in_the_zone_of_the_dates(write):
+    path, window = write("2024-05-01 00:30\n2024-05-01 23:30\n"), ("2024-05-01", "2024-05-02")
+    log = sj.read_events(path, timezone="America/New_York", window=window)
+    assert (log.times() - log.window[0]).tolist() == [1800, 84_600]
+
+
+def test_a_column_of_dates_and_moments_keeps_its_clock_times():
+    mixed = pd.Series([datetime.date(2024, 5, 1), datetime.datetime(2024, 5, 1, 6)], dtype=object)
+    assert sj.read_events(mixed.to_frame("time")).gaps() == [6 * 3600]

@@ -120,3 +120,29 @@ def test_a_random_regular_graph_is_simple_and_regular(n, degree):
     pairs = set(links(sj.Network.random_regular(n, degree, rng=1)))
     assert len(pairs) == n * degree
     assert all(i != j and (j, i) in pairs for i, j in pairs)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("id,ego,alter,weight\n1,a,b,2\n2,b,c,3\n", {"ab": 2, "ba": 2, "bc": 3, "cb": 3}),
+        (
+            "a b {'weight': 4}\nb c {'kind': 'x', 'weight': 0.5}\n",
+            {"ab": 4, "ba": 4, "bc": 0.5, "cb": 0.5},
+        ),
+        ("a b {}\nb c {}\n", {"ab": 1, "ba": 1, "bc": 1, "cb": 1}),
+        ("Source,Target,Type,Weight\na,b,Directed,2\nb,c,Directed,3\n", {"ab": 2, "bc": 3}),
+    ],
+)
+def test_other_programs_edge_lists(content, expected, write):
+    network = sj.read_network(write(content))
+    assert {"".join(pair): weight for pair, weight in links(network).items()} == expected
+    assert set(links(sj.as_network(network, weight=False, directed=False)).values()) == {1}
+
+
+def test_columns_that_are_left_aside_are_reported(write):
+    path = write("time,room,one,other\n20,R1,ann,bob\n40,R2,bob,cy\n")
+    with pytest.warns(sj.SojournWarning, match="from column 'one' to column 'other'.*'room' aside"):
+        assert list(sj.read_contacts(path, resolution=20).labels) == ["ann", "bob", "cy"]
+    with pytest.raises(sj.SojournError, match="looks like a contact list"):
+        sj.read_network(write("20 1 2\n40 2 3\n60 3 1\n"))

@@ -85,7 +85,13 @@ def test_a_damaged_or_newer_file_gets_a_clear_message(tmp_path):
     content = path.read_bytes()
     flipped = bytearray(content)
     flipped[content.index(result["end_time"].values[0, 0, 1:3].tobytes())] ^= 1
-    for damaged in (content[: len(content) // 2], flipped, b"", b"time,state\n"):
+    for damaged in (
+        content[: len(content) // 2],
+        flipped,
+        content.replace(b"alpha=1.5", b"alpha=1.7"),
+        b"",
+        b"time,state\n",
+    ):
         path.write_bytes(damaged)
         with pytest.raises(sj.SojournError, match="damaged"):
             sj.load(path)

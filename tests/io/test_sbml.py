@@ -145,6 +145,7 @@ def test_simultaneous_events_follow_their_options(still, options, expected):
 def test_a_trigger_that_is_true_from_the_start(still, initially, expected):
     still.event("time >= 0", initially=initially, X="5")
     assert still.counts([0, 1]) == [expected] * 2
+    assert len(sj.simulate(still.read(parameters={"k": 0}), until=1).events) == (not initially)
 
 
 def test_initial_assignments_and_overrides(still):
@@ -186,6 +187,25 @@ def test_a_fractional_count_from_an_event_is_an_error(still):
     still.event("time >= 1", X="0.5")
     with pytest.raises(sj.SojournError, match="At t = 1 .*assigns 0.5"):
         still.counts([2])
+
+
+def test_an_event_is_held_to_the_limit_on_counts(still):
+    still.event("time >= 1", X="5000")
+    with pytest.warns(sj.SojournWarning, match="max_count = 100"):
+        assert sj.simulate(still.read(max_count=100), until=2).stop_reason == "limit"
+
+
+def test_a_guard_keeps_a_nan_from_counting_as_true(still):
+    still.event("X > 0 && X / X > 0", X="9")
+    still.reaction("guarded", "piecewise(100, X > 0 && X / X > 0, 0)", product="X")
+    assert still.counts([5]) == [0]
+
+
+def test_a_local_parameter_is_set_by_its_reaction(still):
+    still.add("LocalParameter", still.birth.getKineticLaw(), Id="k", Value=1e3)
+    assert sj.simulate(still.read(parameters={"birth.k": 0}), until=1).n_events == 0
+    with pytest.raises(sj.SojournError, match="nothing uses k"):
+        still.read(parameters={"k": 0})
 
 
 @pytest.mark.parametrize(

@@ -376,6 +376,14 @@ def test_generation_intervals_count_from_the_sources_latest_infection():
         ({"firring": "once"}, "Did you mean 'firing'"),
         ({"transmission": None}, "has no law"),
         ({"activity": rate(1)}, "takes no law"),
+        (
+            {
+                "transmission": None,
+                "activity": rate(1),
+                "interventions": [sj.ChangeLaw(time=1, transition="transmission", law=None)],
+            },
+            'Change "activity"',
+        ),
         ({"loop": True}, "contact list"),
         ({"recovery": sj.PowerLaw(alpha=2).correlated(0.5)}, "cannot be correlated"),
         ({"transmission": sj.PowerLaw(alpha=2), "firing": "stationary"}, "At weight 0.25"),
@@ -393,3 +401,63 @@ def test_a_model_that_may_never_end_needs_a_stopping_condition():
         sj.simulate(sj.SIS(PAIR, transmission=rate(1), recovery=rate(1)))
     with pytest.raises(sj.SojournError, match='weighted links.*"laplace" cannot'):
         sj.simulate(sj.SI(KITE, transmission=sj.PowerLaw(alpha=2)), method="laplace")
+
+
+def test_generation_intervals_span_every_stage_of_latency():
+    stages = [("E1", "E2", 2), ("E2", "I", 3), ("I", "R", 5)]
+    transitions = [sj.Transition(old, new, sj.Fixed(delay=days)) for old, new, days in stages]
+    transitions.append(sj.Transition("S", "E1", sj.Fixed(delay=1), by="I"))
+    states = ["S", "E1", "E2", "I", "R"]
+    model = sj.Contagion(
+        nx.path_graph(4), states=states, transitions=transitions, initial={"E2": [0]}
+    )
+    assert sj.simulate(model).generation_intervals.tolist() == [4, 6, 6]
+
+
+VACCINATION = {
+    "states": list("SIRV"),
+    "transitions": [
+        sj.Transition("S", "I", by="I"),
+        sj.Transition("I", "R", rate(5)),
+        sj.Transition("S", "V", {"old": rate(0.1), "other": None}),
+    ],
+    "groups": {"old": [1]},
+    "initial": {"I": [0]},
+}
+CURE = sj.Move(time=1, nodes=2, to="S", among="I")
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        (sj.SI, {"activity": rate(1), "infected": [0]}),
+        (sj.SI, {"transmission": rate(1), "infected": [0], "interventions": [CURE]}),
+        (sj.Contagion, {"activity": rate(1), **VACCINATION}),
+    ],
+)
+def test_a_run_ends_once_its_contacts_can_change_nothing(kind, options):
+    graph = nx.disjoint_union(nx.complete_graph(6), PAIR)
+    runs = sj.ensemble(kind(graph, **options), 50, rng=1)
+    assert set(runs["stop_reason"].values) == {"finished"}
+    assert kind is sj.Contagion or (runs["final_size"] == 0.75).all()
+
+
+def test_a_rare_contact_is_not_given_up_on():
+    transitions = [sj.Transition("S", "I", by="I", probability=1e-4)]
+    for network in (PAIR, sj.Network.complete(2)):
+        model = sj.Contagion(
+            network, states=["S", "I"], transitions=transitions, initial={"I": 1}, activity=rate(1)
+        )
+        assert_follows(sj.ensemble(model, 1000, rng=1)["end_time"], rate(2e-4).cdf)
+
+
+def test_exposed_first_cases_take_the_place_of_the_default():
+    model = sj.SEIR(PAIR, transmission=rate(1), latency=rate(1), recovery=rate(1), exposed=[0])
+    assert "".join(sj.simulate(model).states_at(0)) == "ES"
+
+
+def test_a_contact_list_of_dates_starts_at_a_date():
+    rows = {"i": ["a"], "j": ["b"], "start": ["2024-01-01 10:00"], "end": ["2024-01-01 11:00"]}
+    contacts = sj.read_contacts(rows, timezone="Asia/Tokyo")
+    run = sj.simulate(sj.SI(contacts, transmission=rate(1), start_time="2024-01-01 10:30"))
+    assert run.start_time - contacts.window[0] == 1800

@@ -1,3 +1,5 @@
+import enum
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -23,6 +25,8 @@ def misbehave(state, clocks, clock):
         clocks.set_rate(0, -1.0)
     elif state.fault == 5:
         clocks.start_in_equilibrium(0, state.heavy)
+    elif state.fault == 6:
+        clocks.rng.standard_gamma(-1.0)
     elif state.slots[0] == 3:
         clocks.finish()
     clocks.renew(clock)
@@ -64,6 +68,7 @@ def test_uncompiled_runs_match_compiled_ones():
         (3, "no law to renew"),
         (4, "0 or more"),
         (5, "has none"),
+        (6, "above 0"),
     ],
 )
 def test_a_misused_verb_is_an_error(fault, message, debug):
@@ -88,6 +93,10 @@ def loses_a_fraction(state, clocks, clock):
     state.count += clocks.now
 
 
+def numpy_habits(state, clocks, clock):
+    state.count += clocks.rng.integers(1, 7)
+
+
 def own_generator(state, clocks, clock):
     state.total += np.random.default_rng().random()
 
@@ -98,6 +107,7 @@ def own_generator(state, clocks, clock):
         (misspelled, r"(?s)Did you mean 'slot'.*state.slotz\[0\]"),
         (uses_python_objects, "(?s)cannot be compiled.*debug=True"),
         (loses_a_fraction, "'count' holds whole numbers"),
+        (numpy_habits, r"Write integers\(size\)"),
         (own_generator, "clocks.rng"),
         (start, "wrong parameters"),
     ],
@@ -119,3 +129,14 @@ def test_a_changed_enclosed_value_is_not_taken_from_the_cache():
         return sj.simulate(model(on_ring), until=100, rng=1).final["total"]
 
     assert (adding(2.0), adding(5.0)) == (2, 5)
+
+
+def test_a_model_that_reads_an_enum_resumes_from_its_store(tmp_path):
+    Size = enum.IntEnum("Size", {"LARGE": 7})
+
+    def on_ring(state, clocks, clock):
+        state.total += Size.LARGE.value
+
+    for runs in (2, 3):
+        result = sj.ensemble(model(on_ring, debug=True), runs, until=1e9, store=tmp_path)
+    assert result["final"].sel(state="total").values.tolist() == [7, 7, 7]

@@ -90,3 +90,16 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(client, monkeypatch):
 def test_the_command_line_reaches_a_scheduler(client, cli):
     command = ["sweep", ROOT / "examples/sweep.toml", "--runs", 20]
     assert cli(*command, "--scheduler", client.scheduler.address) == cli(*command)
+
+
+def test_a_cluster_that_is_gone_gets_a_plain_message(monkeypatch):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as local:
+        client, original = Client(local, set_as_default=False), cluster.ClusterPool.wait
+        monkeypatch.setattr(
+            cluster.ClusterPool, "wait", lambda pool: client.close() or original(pool)
+        )
+        with (
+            pytest.warns(sj.SojournWarning, match="no workers"),
+            pytest.raises(sj.SojournError, match="is gone"),
+        ):
+            study.run(client=client)

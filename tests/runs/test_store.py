@@ -107,7 +107,6 @@ def test_a_damaged_block_is_made_again(tmp_path):
         ({"times": [0, 1]}, "another grid of times"),
         ({"until": 9}, "another until"),
         ({"method": "general"}, "another method"),
-        ({"grid": {"alpha": [9], "period": [9]}}, "shares no point"),
         ({"network": sj.Network.random_regular(300, 4, rng=2)}, "another model at alpha=1.5"),
         ({"stream_version": 0}, "another stream version"),
         ({"sojourn_format": 99}, "newer sojourn"),
@@ -117,7 +116,7 @@ def test_a_store_of_something_else_is_refused_and_untouched(change, message, tmp
     study.run(5, store=tmp_path)
     options, manifest = dict(change), json.loads((tmp_path / "store.json").read_text())
     monkeypatch.setattr(study, "NETWORK", options.pop("network", study.NETWORK))
-    edits = {key: options.pop(key) for key in change if key in manifest and key != "grid"}
+    edits = {key: options.pop(key) for key in change if key in manifest}
     (tmp_path / "store.json").write_text(json.dumps(manifest | edits))
     before = contents(tmp_path)
     with pytest.raises(sj.SojournError, match=message):
@@ -147,3 +146,29 @@ def test_a_folder_of_other_things_is_no_store(tmp_path, write):
         with pytest.raises(sj.SojournError, match="store"):
             study.run(store=path)
     assert contents(tmp_path) == {notes.name: b"my notes"}
+
+
+def test_a_changed_model_is_noticed_at_points_that_are_no_longer_on_the_grid(tmp_path):
+    def sweep(factor, sizes):
+        grid = {"k": sizes, "law": [sj.Fixed(delay=1)]}
+        return sj.sweep(
+            lambda k, law: sj.Renewal(law, 1 + factor * k), grid, 1, until=1, store=tmp_path
+        )
+
+    sweep(1, [0, 1])
+    with pytest.raises(sj.SojournError, match="another model at k=1"):
+        sweep(100, [0, 2])
+    sweep(1, [5])
+    assert sj.load(tmp_path)["final"].values.ravel().tolist() == [1, 2, 6]
+
+
+def test_a_fault_names_its_point_and_leaves_the_store_free_for_the_mended_model(tmp_path):
+    def sweep(formula):
+        def build(k):
+            return sj.Reactions([sj.Reaction("-> A", propensity=formula)], parameters={"k": k})
+
+        return sj.sweep(build, {"k": [2]}, 3, until=1, store=tmp_path)
+
+    with pytest.raises(sj.SojournError, match="At k=2: At t = 0.*propensity -2"):
+        sweep("-k")
+    assert sweep("k").sizes["run"] == 3

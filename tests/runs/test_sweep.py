@@ -95,6 +95,9 @@ def test_runs_go_on_until_the_precision_is_reached(keep_runs):
     assert (found["margin"] <= 0.01).all()
     assert ((found["margin"] > 0.009) | (result["n_runs"] == 200)).all()
     assert (found["runs"] == result["n_runs"]).all()
+    if keep_runs:
+        assert (result["n_events"].count("run") == result["n_runs"]).all()
+        assert np.isfinite(sj.plot(result.isel(alpha=0, period=0)).lines[0].get_ydata()).all()
     with pytest.warns(sj.SojournWarning, match="not reached in 300 runs"):
         study.run(precision=0.001, keep_runs=keep_runs)
 

@@ -71,14 +71,19 @@ def run(
     runs = described.run.runs if runs is None else runs  # type: ignore[assignment]
     many = _ensemble_settings(described, summary, workers, store)
     result: Any
-    if runs in (None, 1) and not (store or scheduler or summary or described.run.summary):
-        result = sj.simulate(
-            model, keep_events=bool(output or plot) and not settings["times"], **settings
-        )
+    if runs in (None, 1) and not (store or scheduler or many["precision"] or not many["keep_runs"]):
+        if plot and show not in (None, *model._states):
+            raise SojournError(f"One run has one {show}, which makes no plot. Give --runs.")
+        keep = bool(output or plot) and not settings["times"]
+        result = sj.simulate(model, keep_events=keep, **settings)
         print_run(result)
     else:
-        if not settings["times"] and (output or plot) and settings["until"] and points is None:
+        # A store counts too, so that a plot can later be added without changing what it records.
+        if not settings["times"] and (output or plot or store) and settings["until"]:
             settings["times"] = _even_times(settings["until"], _DEFAULT_POINTS)
+        bands = settings["times"] and show in (None, *model._states)
+        if plot and not (many["keep_runs"] or bands):
+            raise SojournError("A summary is plotted as counts in time. Give --until and a state.")
         with _client(scheduler) as client:
             result = sj.ensemble(model, _required(runs), client=client, **settings, **many)
         print_ensemble(result)
@@ -150,8 +155,10 @@ def _prepare(
             check_destination(path, suffixes)
     described = ModelFile(file)
     table, times = described.run, described.times or None
-    if times and until is not None and until != times[-1]:
+    if times and until is not None and isinstance(table.times, dict):
         points = points or len(times)
+    elif times and until is not None:
+        times = [time for time in times if time <= until] or None
     until = table.until if until is None else until
     if points is not None:
         times = _even_times(until if until is not None else times and times[-1], points)
@@ -182,12 +189,14 @@ def _ensemble_settings(
         key: v for key, v in described.run.given().items() if key in ("quantiles", "precision")
     }
     keep_runs = not (summary or described.run.summary)
-    return given | {"keep_runs": keep_runs, "workers": workers, "store": store}
+    return (
+        {"precision": None} | given | {"keep_runs": keep_runs, "workers": workers, "store": store}
+    )
 
 
 def _required(runs: Any) -> Any:
     if runs is None:
-        raise SojournError("Say how many runs to make, with --runs or with runs in [run].")
+        raise SojournError("Say how many runs to make, or at most, with --runs or runs in [run].")
     return runs
 
 

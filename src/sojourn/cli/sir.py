@@ -97,7 +97,7 @@ def sir(
 
     if network is not None:
         population = sj.read_network(
-            network, source=source, target=target, weight=False if source else None,
+            network, source=source, target=target, weight=False,
             header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
         )  # fmt: skip
     elif regular is not None:
@@ -122,7 +122,7 @@ def sir(
     if table is not None:
         _write_table(result, table)
     if plot is not None:
-        _write_plot(model, result, population.n_nodes, major, plot)
+        _write_plot(model, result, population.n_nodes, major, plot, workers)
 
 
 def _exactly_one(given: dict[str, object]) -> None:
@@ -140,7 +140,10 @@ def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
 
 
 def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
-    return result["final_size"] >= major - 1e-12
+    # Each case recovers once, so any further event was a transmission.
+    return (result["final_size"] >= major - 1e-12) & (
+        result["n_events"] > result["final"].sel(state="R", drop=True)
+    )
 
 
 def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:
@@ -178,7 +181,12 @@ def _write_table(result: "xr.Dataset", path: Path) -> None:
 
 
 def _write_plot(
-    model: "sj.ActivitySIR", result: "xr.Dataset", n_nodes: int, major: float, path: Path
+    model: "sj.ActivitySIR",
+    result: "xr.Dataset",
+    n_nodes: int,
+    major: float,
+    path: Path,
+    workers: int | None,
 ) -> None:
     import numpy as np
 
@@ -193,7 +201,7 @@ def _write_plot(
     end = float(first["end_time"].max()) or 1.0
     again = sj.ensemble(
         model, first.sizes["run"], times=np.linspace(0, end, 400),
-        method=result.attrs["method"], rng=result.attrs["seed"],
+        method=result.attrs["method"], rng=result.attrs["seed"], workers=workers,
     )  # fmt: skip
     infected = again["counts"].sel(state="I").T / n_nodes
     courses.plot(again["time"], infected, color="C0", alpha=0.45, linewidth=1)

@@ -140,6 +140,8 @@ class Stream(Struct):
     @kernel
     def standard_gamma(self, shape: float) -> float:
         """A gamma variate of scale 1 (Marsaglia and Tsang's method)."""
+        if not 0.0 < shape < np.inf:
+            raise SojournError("rng.standard_gamma(shape) needs a finite shape above 0.")
         if shape == 1.0:
             return self.exponential()
         d = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0

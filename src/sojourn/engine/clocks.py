@@ -27,7 +27,7 @@ _BAD_CLOCK, _BAD_LAW, _NEVER_STARTED, _BAD_RATE, _BAD_TIME = range(5)
 _MISUSES = (
     "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
     "correct the id.",
-    "There is no law {0:.0f}: the model has {1:.0f}. Pass a law as state.<its name>.",
+    "There is no law {0:g}: the model has {1:.0f}. Pass a law as state.<its name>.",
     "Clock {0:.0f} has no law to renew. Start it first.",
     "The rate of clock {1:.0f} was set to {0}. A rate must be 0 or more.",
     "A clock was started since t = {0}, at t = {1}. Give a finite time that has passed.",
@@ -180,7 +180,7 @@ class Clocks(Struct):
 
     @kernel
     def _check_law(self, law: int) -> None:
-        if not 0 <= law < self._laws.size:
+        if not 0 <= law < self._laws.size or law != int(law):
             _refuse(_BAD_LAW, float(law), float(self._laws.size))
 
     @kernel

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn.inference.families import likeliest_member
 from sojourn.inference.mixture import likeliest_mixtures
 from sojourn.inference.observations import Data, Observations, observe
 from sojourn.inference.statistics import burstiness, coefficient_of_variation, memory_or_nan
@@ -70,23 +72,29 @@ def _verdict(data: Observations, cv: float) -> Verdict:
     root = math.sqrt(len(data.whole))
     if len(data.whole) < _FEWEST_GAPS:
         return Verdict(None, f"there are fewer than {_FEWEST_GAPS} gaps")
-    if data.whole[0] == 0 or (data.start == "ordinary" and not data.leading.all()):
+    if data.whole[0] == 0:
         return Verdict(False, "some gaps are exactly 0, so merge simultaneous events")
+    coarse = ", perhaps only because the timestamps are coarse" * data.is_coarse
     # Censoring hides the long gaps, and so lowers the CV of those that are left.
-    hardly_censored = len(data.censored) < root / 10
-    if hardly_censored and cv < 1 - _CV_MARGIN / root:
-        return Verdict(
-            False, f"the gaps are too regular: their CV is {cv:.2f}, and a mixture's is at least 1"
-        )
-    distance, where = data.distance(likeliest_mixtures(data, _MOST_COMPONENTS)[-1].law)
+    if len(data.censored) <= max(1, root / 10) and cv < 1 - _CV_MARGIN / root:
+        regular = f"the gaps are too regular{coarse}"
+        return Verdict(False, f"{regular}: their CV is {cv:.2f}, and a mixture's is at least 1")
+    mixture = likeliest_mixtures(data, _MOST_COMPONENTS)[-1]
+    distance, where = data.distance(mixture.law)
     miss = f"the likeliest one misses the survival curve by {distance:.3f}"
     # Censoring thins the gaps at risk, which makes the curve noisier.
-    if distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole)):
+    by_chance = distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole))
+    if by_chance and not _peaked_law_is_likelier(data, mixture.loglik):
         return Verdict(True, f"{miss}, which chance explains")
     if distance < _CLOSE:
-        return Verdict(
-            True, f"approximately, since {miss} at {where:.4g}: little, but not by chance"
-        )
-    return Verdict(
-        False, f"{miss} at {where:.4g}; a peak, a dead time or coarse timestamps can cause that"
-    )
+        return Verdict(True, f"approximately, since {miss} at {where:.4g}: not by chance")
+    cause = coarse or "; a peak or a dead time can cause that"
+    return Verdict(False, f"{miss} at {where:.4g}{cause}")
+
+
+def _peaked_law_is_likelier(data: Observations, loglik: float) -> bool:
+    """Every gamma law up to shape 1 is a mixture, so one that beats all mixtures has a peak."""
+    if not np.ptp(data.whole):
+        return True
+    gamma = likeliest_member("gamma", data)[0]
+    return data.loglik(gamma, data.coarse) > loglik + _CV_MARGIN**2 / 2

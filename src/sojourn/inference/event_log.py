@@ -32,9 +32,11 @@ class EventLog:
         owners: Int32s,
         entities: Sequence[Hashable],
         origin: float,
+        zone: str | None,
         window: Window | None = None,
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
+        self._zone = zone
         self._labels = Labels(entities, "The log has no entity")
 
     @property
@@ -74,15 +76,15 @@ class EventLog:
         rows = self._rows_of(entity)
         name, offsets = self.entities[self._owners[rows][0]], self._offsets[rows]
         owners = np.zeros(len(offsets), np.int32)
-        return EventLog(offsets, owners, [name], self._origin, self._window)
+        return EventLog(offsets, owners, [name], self._origin, self._zone, self._window)
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.
 
         Give times as the log has them, or as ISO dates if it has dates.
         """
-        first = _as_seconds("The window's start", start) - self._origin
-        last = _as_seconds("The window's end", end) - self._origin
+        first = checks.moment("The window's start", start, self._zone) - self._origin
+        last = checks.moment("The window's end", end, self._zone) - self._origin
         # A date in seconds is rounded, and an event at the very edge must stay inside.
         slack = 2 * float(np.spacing(abs(self._origin) + abs(last)))
         inside = (self._offsets >= first - slack) & (self._offsets <= last + slack)
@@ -97,7 +99,9 @@ class EventLog:
         present, owners = np.unique(self._owners[inside], return_inverse=True)
         offsets, entities = self._offsets[inside], [self.entities[k] for k in present]
         window = Window(min(first, offsets.min()), max(last, offsets.max()))
-        return EventLog(offsets, owners.astype(np.int32), entities, self._origin, window)
+        return EventLog(
+            offsets, owners.astype(np.int32), entities, self._origin, self._zone, window
+        )
 
     @functools.cached_property
     def _continues(self) -> NDArray[np.bool_]:
@@ -120,20 +124,3 @@ class EventLog:
             return slice(None)
         (owner,) = self._labels.locate([entity])
         return slice(*np.searchsorted(self._owners, np.array([owner, owner + 1], np.int32)))
-
-
-def _as_seconds(name: str, time: Any) -> float:
-    if isinstance(time, int | float | np.integer | np.floating):
-        return checks.real(name, time)
-    import pandas as pd
-
-    try:
-        return checks.real(name, float(time) if isinstance(time, str) else None)
-    except ValueError:
-        pass
-    try:
-        return float(pd.to_datetime(time, format="ISO8601", utc=True).timestamp())
-    except (TypeError, ValueError, AttributeError):
-        raise SojournError(
-            f"{name} must be a number or an ISO date such as 2024-05-31T12:00Z, not {time!r}."
-        ) from None

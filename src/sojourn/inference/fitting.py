@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 FAMILIES = ["mixture", *PARAMETRIC]
 MOST_COMPONENTS = 10
 _COMPONENT_LIMIT = 50
+_POOR_FIT = 0.1
 
 
 class Fit:
@@ -149,6 +150,9 @@ def compare_fits(
     data, fits, omitted = observe(gaps, censored, start, fitting=True), [], {}
     for family in [families] if isinstance(families, str) else dict.fromkeys(families or FAMILIES):
         checks.one_of("family", family, FAMILIES)
+        if family == "pareto" and data.is_coarse and not families:
+            omitted[family] = "Its peak would sit on the many gaps that share the shortest value."
+            continue
         try:
             fits.append(_fit(data, family, components, criterion))
         except SojournError as error:
@@ -157,6 +161,9 @@ def compare_fits(
             omitted[family] = str(error)
     # In a tie, the exponential goes before the mixture that is only an exponential.
     fits.sort(key=lambda found: (round(getattr(found, criterion), 3), found.family == "mixture"))
+    if fits[0].distance > max(_POOR_FIT, 2 / math.sqrt(len(data.whole))):
+        coarse = " The timestamps are coarse, which no continuous law can follow." * data.is_coarse
+        warn(f"Even the best law misses the survival curve by {fits[0].distance:.2f}.{coarse}")
     return Comparison(fits, omitted)
 
 

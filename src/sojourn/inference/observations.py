@@ -55,6 +55,11 @@ class Observations:
         return len(self.whole) + self.seen
 
     @property
+    def is_coarse(self) -> bool:
+        """Whether many gaps share the least value, as they do on a grid of times."""
+        return bool(np.sum(self.whole <= self.whole[0] * (1 + 1e-6)) > 2 + len(self.whole) / 100)
+
+    @property
     def shortest(self) -> float:
         return float(self._sorted_terms[0][0])
 
@@ -144,7 +149,10 @@ def observe(
             f"The data hold {counted(len(whole), 'gap')}, and at least 2 are needed. "
             "Choose an entity with more events, or pool them all."
         )
-    zeros = np.sum(whole == 0) + (start == "ordinary") * np.sum(leading == 0)
+    if start == "ordinary":
+        # An event at the very opening is the one that the ordinary start supposes.
+        leading = leading[leading > 0]
+    zeros = np.sum(whole == 0)
     if zeros and (fitting or not whole.any()):
         raise SojournError(
             f"{zeros:,} of the gaps are 0, where a likelihood has no maximum. Count simultaneous "
@@ -154,7 +162,8 @@ def observe(
 
 
 def as_gaps(data: ArrayLike) -> Floats:
-    return checks.non_negative_reals("The gaps", data) if np.size(data) else np.empty(0)
+    empty = getattr(data, "size", None) == 0 or (isinstance(data, list | tuple) and not data)
+    return np.empty(0) if empty else checks.non_negative_reals("The gaps", data)
 
 
 def _compress(ordered: Floats, width: float) -> Weighted:

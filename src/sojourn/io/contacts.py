@@ -15,8 +15,8 @@ from sojourn.native.arrays import Floats
 from sojourn.networks.contacts import Contacts
 
 _START_NAMES = {"start", "begin", "onset", "tstart", "starttime", "begintime"}
-_END_NAMES = {"end", "stop", "terminus", "tend", "endtime", "stoptime"}
-_DURATION_NAMES = {"duration", "length", "dt"}
+_END_NAMES = {"end", "stop", "terminus", "tend", "endtime", "stoptime", "finish", "timeend"}
+_DURATION_NAMES = {"length", "dt"} | {f"duration{unit}" for unit in ("", "s", "sec", "seconds")}
 
 
 def read_contacts(
@@ -91,7 +91,15 @@ def read_contacts(
     if notes:
         warn(f"{table.name}: {'; '.join(notes)}.")
     pairs = sources[useful], targets[useful]
-    return Contacts(labels, pairs, begins[useful], stops[useful], origin=origin, directed=directed)
+    return Contacts(
+        labels,
+        pairs,
+        begins[useful],
+        stops[useful],
+        origin=origin,
+        zone=timezone,
+        directed=directed,
+    )
 
 
 def _time_column(table: Table, time: Column | None, found: dict[str, int]) -> int:

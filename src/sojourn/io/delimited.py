@@ -33,7 +33,12 @@ class Cells(NamedTuple):
 
 
 def cut_text(
-    text: bytes, name: str, delimiter: str | None, comments: str, least_width: int
+    text: bytes,
+    name: str,
+    delimiter: str | None,
+    comments: str,
+    least_width: int,
+    decimal: str | None,
 ) -> Cells:
     """Every row that is neither empty nor a comment."""
     if declared := re.match(rb'"?sep=(.)"?[,;\t]*\n', text):
@@ -44,7 +49,9 @@ def cut_text(
     sample = list(itertools.islice(_data_lines(text, marks), _SAMPLE))
     if not sample:
         raise SojournError(f"{name} has no rows of data. Check that it is the right file.")
-    delimiter = _checked(delimiter) if delimiter else detect_delimiter(sample, least_width)
+    delimiter = (
+        _checked(delimiter) if delimiter else detect_delimiter(sample, name, least_width, decimal)
+    )
     cutter = _Cutter(name, delimiter, comments, usual_width([split(x, delimiter) for x in sample]))
     blocks = list(cutter.by_csv(text) if cutter.needs_csv(text) else cutter.by_arrow(text))
     cutter.warn_of_doubtful_comments()

@@ -46,7 +46,8 @@ def read_events(
     """
     checks.one_of("ties", ties, ("merge", "keep"))
     known = TIME_NAMES | _ENTITY_NAMES | SOURCE_NAMES | TARGET_NAMES | {"id"}
-    least_width = 1 if entity is None or entity is False else 2
+    second_column = str(time).isdecimal() and int(str(time)) > 0
+    least_width = 1 if (entity is None or entity is False) and not second_column else 2
     table = with_dates_joined(
         read_table(path, least_width=least_width, known_names=known, **options)
     )
@@ -78,10 +79,10 @@ def read_events(
     if ties == "merge" and repeats.any():
         notes.append(
             f"merged {counted(repeats.sum(), 'event')} with another of the same entity and time "
-            '(set ties to "keep" to keep them)'
+            '(in Python, ties="keep" keeps them)'
         )
         offsets, owners = offsets[~repeats], owners[~repeats]
-    log = EventLog(offsets, owners, labels, origin)
+    log = EventLog(offsets, owners, labels, origin, timezone)
     if window is not None:
         if (
             isinstance(window, str)

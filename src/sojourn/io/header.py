@@ -14,6 +14,7 @@ from sojourn.io.layout import SPACES, is_value, split
 
 _SAMPLE = 200
 _MOST_TITLE_LINES = 50
+_BOTCHED = re.compile(r"(n/?a|nan|nat|null|none|-?inf|[-?.]+)$|[\d.:/ -]*\d.?\d[\d.:/ -]*$", re.I)
 
 
 def simplified(name: str) -> str:
@@ -77,6 +78,15 @@ def _is_header(rows: list[list[str]], known_names: Collection[str]) -> bool | No
     over_values = [top[k] for k in _value_columns(rows[1:]) if k < len(top) and top[k]]
     # Single letters name columns in the literature, and nodes in small examples.
     known = [simplified(cell) in known_names and len(cell) > 1 for cell in filled]
+    if over_values and not any(known):
+        # A first row of data with a bad cell: a label recurs below it, or a value is botched.
+        recurs = any(
+            k < len(row) and cell and cell == row[k] and row != top
+            for row in rows[1:]
+            for k, cell in enumerate(top)
+        )
+        if recurs or any(_BOTCHED.match(cell) for cell in over_values):
+            return False
     if over_values:
         return not any(map(is_value, over_values if any(known) else filled))
     if any(map(is_value, filled)):

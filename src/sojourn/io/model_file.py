@@ -208,6 +208,9 @@ def _as_values(given: list[Any] | dict[str, Any], where: str) -> list[Any]:
         checks.real(f"An end of {where}", x, above=least) for x in (span.start, span.stop)
     )
     # Rounded, so that 0.3 is the same value in every range that holds it.
-    return [
+    values = [
         float(f"{x:.13g}") for x in (np.geomspace if span.log else np.linspace)(start, stop, points)
     ]
+    # Whole numbers stay whole, since a count of nodes is not a fraction.
+    whole = all(isinstance(end, int) for end in (span.start, span.stop))
+    return list(map(int, values)) if whole and all(x.is_integer() for x in values) else values

@@ -1,18 +1,22 @@
 """Reading networks: edge lists, Matrix Market, GML and GraphML."""
 
 import io
+import itertools
 import os
 import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, Unpack
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import scipy
 
 from sojourn.errors import SojournError, warn
 from sojourn.io.columns import read_labels, read_numbers
 from sojourn.io.source import as_utf8, declared_encoding, is_workbook, read_bytes
 from sojourn.io.table import Column, Table, TableOptions, read_table
+from sojourn.io.time_column import likely_times, overlap
 from sojourn.networks.adapters import from_matrix, from_networkx
 from sojourn.networks.build import from_links
 from sojourn.networks.network import MAX_NODES, Network
@@ -31,6 +35,8 @@ TARGET_NAMES |= {
     "user2",
 }
 _WEIGHT_NAMES = {"weight", "weights", "w"}
+_NETWORKX_WEIGHT = re.compile(rb"(?m) \{.*'weight': (?:np\.\w+\()?([^,)}]+).*\}[ \t]*$")
+_MOST_COMPARED = 12
 
 
 def read_network(
@@ -57,6 +63,10 @@ def read_network(
             for pattern, reader in _FORMATS.items():
                 if re.search(pattern, content[:1_000_000], re.IGNORECASE | re.MULTILINE):
                     return reader(content.decode(), name, directed, weight)
+            if weight in (None, True) and b" {'" in content:
+                # What NetworkX writes after a link: a b {'weight': 2}.
+                content, count = _NETWORKX_WEIGHT.subn(rb" \1", content)
+                weight = 2 if count else weight
     known = SOURCE_NAMES | TARGET_NAMES | _WEIGHT_NAMES
     table = read_table(path, content=content, least_width=2, known_names=known, **options)
     del content
@@ -66,7 +76,7 @@ def read_network(
 def find_ends(
     table: Table, source: Column | None, target: Column | None, taken: tuple[int, ...] = ()
 ) -> list[int]:
-    """The two columns of labels: as told, as named, or else the first two that are free."""
+    """The two columns of labels: as told, as named, or else guessed. What is left is reported."""
     ends: list[int | None] = []
     for option, given, words in (
         ("source", source, SOURCE_NAMES),
@@ -75,13 +85,42 @@ def find_ends(
         named = table.named(words) if given is None else [table.find(option, given)]
         ends.append(named[0] if named else None)
     free = [k for k in range(len(table.columns)) if k not in (*ends, *taken)]
+    if ends == [None, None] and table.names and len(free) > 2:
+        # The two ends draw on one set of labels, which an id or a room does not share.
+        values = {k: pc.unique(table.columns[k]).cast(pa.string()) for k in free[:_MOST_COMPARED]}
+        pair = max(itertools.combinations(values, 2), key=lambda p: overlap(*map(values.get, p)))
+        free.sort(key=lambda k: k not in pair)
     found = [end if end is not None else free.pop(0) for end in ends if end is not None or free]
     if len(set(found)) < 2:
         raise SojournError(
             f"{table.name} needs two different columns of nodes. "
             "Put the two ends of a link on each line, or set source, target or delimiter."
         )
+    if free and (source is None or target is None):
+        warn(
+            f"{table.name}: took links from {table.title(found[0])} to {table.title(found[1])}, "
+            f"and left {', '.join(map(table.title, free[:5]))} aside. Set source and target to choose."
+        )
     return found
+
+
+def _refuse_contact_list(table: Table) -> None:
+    """t i j, without a header, would pass for links from t to i."""
+    if table.names is None and len(table.columns) > 2 and likely_times(table, [0, 1, 2]) == [0]:
+        raise SojournError(
+            f"{table.name} looks like a contact list, with times in column 0. Read it with "
+            "read_contacts, or set source and target, such as to 1 and 2."
+        )
+
+
+def _typed_as_directed(table: Table) -> bool:
+    """Gephi's column Type."""
+    for column in table.named({"type"}):
+        kinds = {str(kind).lower() for kind in pc.unique(table.columns[column]).to_pylist()}
+        if {"directed", "undirected"} <= kinds:
+            raise SojournError(f"{table.name} mixes directed and undirected links. Set directed.")
+        return kinds == {"directed"}
+    return False
 
 
 def _from_edge_list(
@@ -101,19 +140,16 @@ def _from_edge_list(
     weights = table.named(_WEIGHT_NAMES)[:1] if weight is not False else []
     if weight is not None and not isinstance(weight, bool):
         weights = [table.find("weight", weight)]
-    ends = find_ends(table, source, target, taken=tuple(weights))
     if not weights and (
         weight is True or (weight is None and re.match(r"%.*\b(pos|multi)?weighted", declared))
     ):
         weights = [table.find("weight", 2)]
-    told = source is not None or weight is not None
-    if not (told or weights) and len(table.columns) > 2:
-        warn(
-            f"{table.name}: took links from {table.title(ends[0])} to {table.title(ends[1])} and "
-            "left the other columns aside. Set source, target or weight to choose."
-        )
+    if source is None and target is None:
+        _refuse_contact_list(table)
+    unwanted = table.named(_WEIGHT_NAMES) * (weight is False)
+    ends = find_ends(table, source, target, taken=(*weights, *unwanted))
     if directed is None and not re.match(r"%\s*asym\b|#\s*directed\b", declared):
-        directed = False
+        directed = _typed_as_directed(table)
     labels, (sources, targets) = read_labels(table, ends)
     values = read_numbers(table, weights[0], "a weight") if weights else None
     return from_links(labels, sources, targets, values, directed=directed, origin=table.name)

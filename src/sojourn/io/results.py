@@ -1,5 +1,7 @@
 """Saving and loading results: netCDF that xarray opens without sojourn. See docs/formats.md."""
 
+import hashlib
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +22,8 @@ from sojourn.version import FORMAT_VERSION
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_SEAL = "text_sha256"
 
 
 def save(result: "Run | xr.Dataset", path: FileName) -> None:
@@ -44,7 +48,8 @@ def save(result: "Run | xr.Dataset", path: FileName) -> None:
         if variable.dtype.kind in "iuf" and variable.ndim and variable.size
     }
     # Made in memory, since HDF5 can crash the process when the disk fills under it.
-    content = dataset.drop_encoding().to_netcdf(engine="h5netcdf", encoding=checked)
+    sealed = dataset.drop_encoding().assign_attrs({_SEAL: _text_digest(dataset)})
+    content = sealed.to_netcdf(engine="h5netcdf", encoding=checked)
     with replacing(path) as draft:
         draft.write_bytes(content)
 
@@ -66,6 +71,8 @@ def load(path: FileName) -> Any:
         }
         version = dataset.attrs.get("sojourn_format")
         if version in range(1, FORMAT_VERSION + 1):
+            if (seal := dataset.attrs.pop(_SEAL, None)) and seal != _text_digest(dataset):
+                raise ValueError("its text has changed since it was saved")
             return dataset_to_run(dataset) if dataset.attrs["kind"] == "run" else dataset
     except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError) as error:
         raise SojournError(
@@ -78,6 +85,16 @@ def load(path: FileName) -> Any:
         f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
         "Upgrade sojourn, or open it with xarray."
     )
+
+
+def _text_digest(dataset: "xr.Dataset") -> str:
+    """Of what HDF5 keeps no checksum for: text, and single numbers. Part of the format."""
+    parts: dict[str, Any] = {k: v for k, v in dataset.attrs.items() if isinstance(v, str)}
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "OUT" or not variable.ndim:
+            parts[f"variable {name}"] = variable.values.ravel().tolist()
+    parts.pop(_SEAL, None)
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _load_store(folder: Path) -> "xr.Dataset":

@@ -1,21 +1,19 @@
 """Reading SBML, Levels 2 and 3. What cannot be simulated exactly is refused by name."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sojourn import checks
-from sojourn.errors import SojournError, suggestion
+from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
 from sojourn.io.sbml_document import read_document, refuse_unsupported
 from sojourn.io.sbml_math import MathReader, thresholds_in, unsupported, with_time_alone
 from sojourn.models.reactions.formula import Formula, names_in, substituted
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.programs import value_of
-from sojourn.models.reactions.reaction import MOST_MOLECULES
-from sojourn.models.reactions.system import TIME, Channel, Event, System
+from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, Event, System
 
 
 def read_sbml(
@@ -29,24 +27,17 @@ def read_sbml(
 
     Each kinetic law is taken as the propensity, and amounts as numbers of molecules, which is
     what the results hold. `parameters` replaces the values of global parameters or the sizes of
-    compartments, and `initial` the amounts of species. `max_count` is that of `Reactions`.
+    compartments, or of local ones as "reaction.name", and `initial` the amounts of species.
+    `max_count` is that of `Reactions`.
     """
     libsbml, document = read_document(path)
     model, name = document.getModel(), Path(path).name
-    with _about(name):
+    with prefixed(name):
         refuse_unsupported(document)
         system = _Reader(libsbml, model, parameters or {}, initial or {}).system()
     given = {"parameters": parameters, "initial": initial}
     options = "".join(f", {key}={dict(values)!r}" for key, values in given.items() if values)
     return Reactions._of_system(system, f"read_sbml({name!r}{options})", max_count)
-
-
-@contextlib.contextmanager
-def _about(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except SojournError as error:
-        raise SojournError(f"{subject}: {error}") from None
 
 
 class _Reader:
@@ -74,14 +65,15 @@ class _Reader:
         }
         for name in (*self._rules, *self._starts, *self._assigned):
             self._require_known(name)
-        self._given: dict[str, float] = {}
-        for what, values, known in (
-            ("parameter", parameters, self._numbers),
-            ("species", initial, self._species),
-        ):
-            for name, value in values.items():
-                checks.one_of(what, name, [key for key in known if key not in self._rules])
-                self._given[name] = checks.real(name, value)
+        settable = [name for name in self._numbers if name not in self._rules]
+        settable += [f"{k}.{p.getId()}" for k, r in self._reactions.items() for p in _locals_of(r)]
+        for name in parameters.keys() & self._species:
+            raise SojournError(f"{name} is a species. Set its amount with initial.")
+        for name in parameters:
+            checks.one_of("parameter", name, settable)
+        for name in initial:
+            checks.one_of("species", name, [key for key in self._species if key not in self._rules])
+        self._given = {name: checks.real(name, x) for name, x in {**parameters, **initial}.items()}
         self._math = MathReader(libsbml, model, self._meaning)
         self._first_values: dict[str, float | None] = {}
 
@@ -110,11 +102,16 @@ class _Reader:
             *self._species,
             *(k for k in self._numbers if k in self._rules or k in variables),
         ):
-            with _about(f"the rule for {name}"):
+            with prefixed(f"the rule for {name}"):
                 ruled = name in self._rules
                 recorded[name] = (
                     self._timeless(self._amount(name, self._meaning(name))) if ruled else name
                 )
+        for name in self._given.keys() & self._numbers - self._first_values.keys():
+            raise SojournError(
+                f"nothing uses {name}, so setting it would change nothing. "
+                f'A local parameter is set as "reaction.{name}".'
+            )
         return System(species, variables, channels, recorded, events)
 
     def _require_known(self, name: str) -> None:
@@ -189,13 +186,17 @@ class _Reader:
     def _kinetic_law(self, reaction: Any) -> Formula:
         if (law := reaction.getKineticLaw()) is None:
             raise SojournError("it has no kinetic law. Add one.")
-        listed = law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
-        for parameter in (parameter for parameter in listed if not parameter.isSetValue()):
-            raise SojournError(f"its parameter {parameter.getId()} has no value. Give it one.")
-        return self._math.read(law.getMath(), {p.getId(): float(p.getValue()) for p in listed})
+        local: dict[str, Formula] = {}
+        for parameter in _locals_of(reaction):
+            name = parameter.getId()
+            own = parameter.getValue() if parameter.isSetValue() else math.nan
+            local[name] = value = float(self._given.get(f"{reaction.getId()}.{name}", own))
+            if math.isnan(value):
+                raise SojournError(f"its parameter {name} has no value. Give it one.")
+        return self._math.read(law.getMath(), local)
 
     def _channel(self, name: str, reaction: Any) -> Channel:
-        with _about(f"reaction {name}"):
+        with prefixed(f"reaction {name}"):
             propensity = self._timeless(self._kinetic_law(reaction))
             if reaction.getReversible() and _may_be_net_rate(propensity):
                 raise unsupported(
@@ -234,7 +235,7 @@ class _Reader:
 
     def _event(self, index: int, event: Any) -> Event:
         name, trigger = event.getId() or f"event {index + 1}", event.getTrigger()
-        with _about(f"event {name}"):
+        with prefixed(f"event {name}"):
             condition = with_time_alone(self._math.read(trigger.getMath() if trigger else None))
             values = {
                 a.getVariable(): self._math.read(a.getMath())
@@ -259,13 +260,19 @@ class _Reader:
             )
 
 
+def _locals_of(reaction: Any) -> list[Any]:
+    if (law := reaction.getKineticLaw()) is None:
+        return []
+    return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
+
+
 def _is_count(value: float) -> bool:
     return 0 <= value <= MOST_MOLECULES and abs(value - round(value)) <= 1e-9 * value
 
 
 def _may_be_net_rate(formula: Formula) -> bool:
     """Whether it subtracts something that varies. A - 1 does not count."""
-    if not isinstance(formula, tuple):
+    if not isinstance(formula, tuple) or formula[0] not in ("+", "neg", "*", "/", "if"):
         return False
     negative = formula[0] == "neg" or (
         formula[0] == "*" and any(isinstance(x, float) and x < 0 for x in formula[1:])

@@ -113,11 +113,11 @@ def read_table(
     if content.startswith(b"PAR1"):
         return _from_parquet(content, name, options.get("decimal"))
     if is_workbook(content):
-        cells = _workbook_cells(content, name, options.get("sheet"))
+        cells = _workbook_cells(content, name, options.get("sheet"), options.get("comments", "#%"))
     else:
         content = as_utf8(content, name, options.get("encoding"))
         delimiter, comments = options.get("delimiter"), options.get("comments", "#%")
-        cells = cut_text(content, name, delimiter, comments, least_width)
+        cells = cut_text(content, name, delimiter, comments, least_width, options.get("decimal"))
     del content
     names, cells = find_body(cells, name, options.get("header"), known_names)
     decimal = options.get("decimal")
@@ -135,14 +135,18 @@ def _from_memory(data: Any, decimal: str | None) -> Table:
             f"Cannot read a {type(data).__name__} as a table. "
             "Give a file name, a DataFrame, an array or a dict of equally long columns."
         ) from None
-    if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
+    if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) or any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     if frame.empty:
         raise SojournError("The table has no rows of data. Give one that has.")
     columns = []
     for _, series in frame.items():
+        # Arrow would give a mix of dates and times of day the type of the first.
+        as_text = series.dtype == object and isinstance(series.iloc[0], datetime.date | list | dict)
         try:
-            columns.append(_arrow(series))
+            columns.append(
+                _arrow(series.map(_cell_text, na_action="ignore") if as_text else series)
+            )
         except (pa.ArrowException, OverflowError):
             columns.append(_arrow(series.map(_cell_text, na_action="ignore")))
     unnamed = frame.columns.equals(pd.RangeIndex(len(columns)))
@@ -180,7 +184,7 @@ def _from_parquet(content: bytes, name: str, decimal: str | None) -> Table:
     return Table(name, list(map(_plain, table.columns)), table.column_names, decimal=decimal)
 
 
-def _workbook_cells(content: bytes, name: str, sheet: str | int | None) -> Cells:
+def _workbook_cells(content: bytes, name: str, sheet: str | int | None, comments: str) -> Cells:
     import openpyxl
 
     try:
@@ -196,6 +200,9 @@ def _workbook_cells(content: bytes, name: str, sheet: str | int | None) -> Cells
     if sheet is not None and sheet not in sheets:
         raise SojournError(f"{name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
     rows = sheets[str(sheet or filled[0])] if filled else {}
+    # A comment fills one cell, which tells it from a row whose label begins with a mark.
+    remark = re.compile(f"[{re.escape(comments)}](\\s|$)" if comments else "$^")
+    rows = {n: row for n, row in rows.items() if any(row[1:]) or not remark.match(row[0])}
     width = max(map(len, rows.values()), default=0)
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
     block = pa.array(padded, pa.list_(pa.string())), np.array(list(rows), np.int32)

@@ -1,5 +1,6 @@
 """A table's column as times: numbers as they are, and dates as seconds since 1970 in UTC."""
 
+import itertools
 import re
 import warnings
 import zoneinfo
@@ -22,6 +23,7 @@ _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ZONE = r"\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)$|T\d{4}.*(Z|[-+]\d\d(:?\d\d)?)$"
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.])\d{1,2}\2(\d{4}|\d\d)\b")
 _WANTED = "a time"
+_PACKED = ((8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S"))
 
 
 class TimeOptions(TypedDict, total=False):
@@ -73,9 +75,11 @@ def read_times(table: Table, column: int, options: TimeOptions) -> Times:
         except pa.ArrowInvalid:
             pass
         else:
-            _refuse_packed_dates(table, column, whole)
+            _refuse_packed_dates(table, column, whole, _PACKED)
             return _from_ticks(whole, 1)
-    return Times(0.0, read_numbers(table, column, _WANTED))
+    numbers = read_numbers(table, column, _WANTED)
+    _refuse_packed_dates(table, column, numbers, _PACKED[-1:])
+    return Times(0.0, numbers)
 
 
 def _refuse_empty(table: Table, column: int, cells: Any) -> None:
@@ -83,11 +87,11 @@ def _refuse_empty(table: Table, column: int, cells: Any) -> None:
         refuse_cell(table, column, first_row(pc.is_null(cells)) or 0, _WANTED)
 
 
-def _refuse_packed_dates(table: Table, column: int, whole: Any) -> None:
+def _refuse_packed_dates(table: Table, column: int, whole: Any, layouts: Any) -> None:
     """20240531 is a number too, but its differences are not durations."""
-    for digits, layout in ((8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+    for digits, layout in layouts:
         if 19 * 10 ** (digits - 2) <= whole.min() and whole.max() < 21 * 10 ** (digits - 2):
-            sample = whole[:: max(1, len(whole) // 1000)].astype(str)
+            sample = whole[:: max(1, len(whole) // 1000)].astype(np.int64).astype(str)
             if not pd.to_datetime(sample, format=layout, errors="coerce").hasnans:
                 raise SojournError(
                     f"{table.place(0)}: {whole[0]} could be a date or a number. For dates set "
@@ -97,7 +101,7 @@ def _refuse_packed_dates(table: Table, column: int, whole: Any) -> None:
 
 def _from_ticks(ticks: Any, a_second: int) -> Times:
     origin = int(ticks.min()) // a_second
-    return Times(float(origin), (ticks - origin * a_second) / a_second)
+    return Times(float(origin), (ticks // a_second - origin) + ticks % a_second / a_second)
 
 
 def _checked_zone(name: str | None) -> str | None:
@@ -134,9 +138,10 @@ def _parse_dates(table: Table, column: int, cells: Any, options: TimeOptions) ->
             raise
         except (ValueError, re.error) as error:
             raise SojournError(f"time_format {layout!r} is not valid: {error}") from None
-    for zone in ("UTC", None):
+    # Nanoseconds reach back only to 1678.
+    for unit, zone in itertools.product(("ns", "us"), ("UTC", None)):
         try:
-            return cells.cast(pa.timestamp("ns", zone))
+            return cells.cast(pa.timestamp(unit, zone))
         except pa.ArrowInvalid:
             pass
     cells = _tidied(cells)
@@ -156,7 +161,23 @@ def _parse_dates(table: Table, column: int, cells: Any, options: TimeOptions) ->
             "can mean several. Write the offset, such as +01:00, or remove it and set timezone."
         )
     readings = _readings(cells, options.get("day_first"))
-    return _first_that_fits(table, column, cells, readings, zoned=zoned[0].as_py())
+    dates = _first_that_fits(table, column, cells, readings, zoned=zoned[0].as_py())
+    if "%y" in readings[0][0]:
+        _refuse_doubtful_years(table, cells, dates, options.get("day_first"))
+    return dates
+
+
+def _refuse_doubtful_years(table: Table, cells: Any, dates: Any, day_first: bool | None) -> None:
+    """Two digits may be a year that stands first, or one of another century."""
+    span, mark = np.ptp(dates.to_numpy()), re.split(r"\d+", cells[0].as_py())[1]
+    layouts = [mark.join(("%y", "%m", "%d")) + clock for clock in _CLOCKS]
+    other = _parse(cells.to_pandas(), layouts)
+    year_first = day_first is None and not other.hasnans and other.max() - other.min() < span
+    if year_first or span > np.timedelta64(80 * 365, "D"):
+        raise SojournError(
+            f"{table.place(0)}: the year in {cells[0].as_py()!r} is unclear. Set time_format, such "
+            f'as "{layouts[0]}", or write years in full.'
+        )
 
 
 def _tidied(cells: Any) -> Any:
@@ -219,7 +240,7 @@ def _first_that_fits(
     fitting = [dates for dates in results if not dates.hasnans]
     if not fitting:
         row = max(int(dates.isna().argmax()) for dates in results)
-        refuse_cell(table, column, row, "a time like the others (or set time_format)")
+        refuse_cell(table, column, row, "a time like the others, after 1677 (or set time_format),")
     if len(fitting) == 2 and not fitting[0].equals(fitting[1]):
         row = int((fitting[0] != fitting[1]).argmax())
         raise SojournError(

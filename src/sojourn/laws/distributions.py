@@ -99,7 +99,7 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
             "or ExponentialMixture (for rates)."
         )
     if source is family and (shapes := getattr(family, "shapes", None)):
-        raise SojournError(f"Give scipy.stats.{family.name} its parameters ({shapes}).")
+        raise SojournError(f"Give that SciPy distribution its parameters ({shapes}).")
     if hasattr(source, "logpdf") and hasattr(source, "support"):
         if support is not None:
             raise SojournError("A SciPy distribution has its own support. Leave support out.")

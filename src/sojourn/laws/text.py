@@ -94,6 +94,11 @@ def as_law(name: str, given: object) -> Law:
         return given
     if isinstance(given, str):
         return parse_law(given)
+    if isinstance(given, int | float):
+        raise SojournError(
+            f"{name} must be a law, not {given}. Say what the number is: Fixed(delay={given}) "
+            f"or Exponential(rate={given})."
+        )
     way_out = "Wrap it in from_scipy()" if hasattr(given, "support") else "Give one"
     raise SojournError(
         f"{name} must be a law, not {given!r}. {way_out}, such as Exponential(rate=1)."
@@ -153,6 +158,11 @@ def _number(node: ast.expr) -> float:
         return sign * float(node.id)
     if isinstance(node, ast.Constant) and type(value := node.value) in (int, float):
         return sign * value  # type: ignore[operator, return-value]
+    if isinstance(node, ast.Name):
+        raise SojournError(
+            f"A law's parameters are plain numbers, not names such as {node.id}. "
+            f"In a model file, write ${node.id}."
+        )
     raise SojournError(
         f"A law's parameters are plain numbers, and character {node.col_offset + 1} starts "
         "something else. Write 0.25, not 1/4."

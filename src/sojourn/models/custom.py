@@ -112,8 +112,13 @@ class CustomModel(Model):
         return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
 
     def _content(self) -> tuple[object, ...]:
-        code = UserCode(*self._functions).fingerprint
-        return code, self._n_clocks, self._variables, self._constants
+        code = UserCode(*self._functions)
+        if code.undescribed:
+            raise SojournError(
+                f"This model reads a global {code.undescribed}, so a store could not tell whether "
+                "it has changed. Pass its values in constants."
+            )
+        return code.fingerprint, self._n_clocks, self._variables, self._constants
 
     def _new_state(self, sampler: type[Clocks]) -> ModelState:
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}

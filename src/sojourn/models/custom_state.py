@@ -74,8 +74,8 @@ class CustomState(ModelState):
             if name not in self._fields:
                 known = [field for field in self._fields if not field.startswith("_")]
                 raise SojournError(f"There is no {name!r} to set. {suggestion(name, known)}")
-            if self._referents.get(name, value) is not value:
-                raise SojournError(f"The array '{name}' cannot be replaced. Write {name}[:] = ...")
+            if name in self._referents:
+                raise SojournError(f"The array '{name}' cannot be replaced. Assign to {name}[:].")
         super().__setattr__(name, value)
 
     @cold_kernel

@@ -1,7 +1,9 @@
 """Compiling a user's plain Python functions, together with the helpers that they call."""
 
 import dis
+import enum
 import hashlib
+import inspect
 import linecache
 import re
 import secrets
@@ -12,6 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from sojourn.draws.stream import Stream
+from sojourn.engine.clocks import Clocks
 from sojourn.errors import SojournError, suggestion
 from sojourn.native.jit import register
 from sojourn.native.lowering import StructType
@@ -30,6 +34,8 @@ class UserCode:
         self._copies: dict[Any, Any] = {}
         self._seen: list[Any] = []
         self.names: set[str] = set()
+        # The type of something that the code reads, and that the fingerprint cannot hold.
+        self.undescribed = ""
         # Numba freezes the globals that a function reads, so they are part of what it is.
         self.fingerprint = hashlib.sha256(
             self._describe(tuple(self._originals)).encode()
@@ -45,7 +51,9 @@ class UserCode:
                 "This model draws from a generator of its own, so a seed would not repeat its "
                 "runs. Use clocks.rng: random(), integers(n), exponential() and normal()."
             )
-        if isinstance(value, _PLAIN):
+        if isinstance(value, enum.EnumType):
+            return repr(value.__members__)
+        if isinstance(value, (*_PLAIN, enum.Enum)):
             return f"{type(value).__name__} {value!r}"
         if isinstance(value, tuple | frozenset):
             return f"{getattr(value, '_fields', '')}({','.join(map(self._describe, value))})"
@@ -62,6 +70,7 @@ class UserCode:
         if _within(module, _LIBRARIES) and hasattr(value, "__name__"):
             return f"{module}.{value.__name__}"
         # What cannot be described is never taken for something compiled before.
+        self.undescribed = type(value).__name__
         return secrets.token_hex()
 
     def kernels(self) -> list[Any]:
@@ -194,9 +203,19 @@ def _plain_reason(message: str, arguments: Any) -> str:
     if found := re.search(r"Cannot resolve setattr: \(.*?\)\.(\w+)", message):
         return f"There is no '{found[1]}' to set. Give it a first value in state={{...}}."
     if re.search(r"getitem\(buffer\(.*\), (?!u?int)", message):
-        return "A clock or a law must be given as a whole number. Divide with //, not /."
+        return (
+            "A clock must be a whole number, and a law one from laws={...}. "
+            "Divide with //, and give a plain delay as a Fixed law."
+        )
+    if found := re.search(r"BoundFunction\(.*?'(\w+)'\) for sojourn\.(engine|draws)", message):
+        owner = Stream if found[2] == "draws" else Clocks
+        if re.search("too many|missing a required|unexpected keyword|not enough", message):
+            names = list(inspect.signature(getattr(owner, found[1])).parameters)[1:]
+            return f"{found[1]} is given the wrong values. Write {found[1]}({', '.join(names)})."
     if "readonly array" in message and "setitem" in message:
         return "It writes to one of the constants. Move that array to state={...}."
     lines = [line.strip() for line in message.splitlines()]
-    telling = [line for line in lines if line and not line.startswith(("Failed in", ">>>"))]
+    telling = [
+        line for line in lines if line and not line.startswith(("Failed in", ">>>", "- Resolution"))
+    ]
     return f"Numba says: {re.sub(r'sojourn[.][a-z_.]+', '', telling[0])[:300]}"

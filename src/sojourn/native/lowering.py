@@ -159,7 +159,7 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
     (struct_type, value_type), (struct, value) = signature.args, arguments
     field = struct_type.owner._fields[name]
     if isinstance(field.numba_type, types.Array):
-        raise errors.TypingError(f"The array '{name}' cannot be replaced. Write {name}[:] = ...")
+        raise errors.TypingError(f"The array '{name}' cannot be replaced. Assign to {name}[:].")
     if field.fixed:
         raise errors.TypingError(f"'{name}' is fixed while compiled code runs.")
     value = context.cast(builder, value, value_type, field.numba_type)

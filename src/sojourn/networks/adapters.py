@@ -11,7 +11,7 @@ from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
-from sojourn.networks.network import Network
+from sojourn.networks.network import Links, Network
 
 
 def as_network(
@@ -23,8 +23,16 @@ def as_network(
     attribute to use (by default "weight", if it is there), or is False for none. A matrix has
     a link from i to j at [i, j], and is directed unless it is symmetric.
     """
-    if isinstance(graph, Network) and directed is None and weight is None:
-        return graph
+    if isinstance(graph, Network):
+        if graph._links is None or (directed in (None, graph.directed) and weight is None):
+            return graph
+        wanted = graph.directed if directed is None else directed
+        offsets, targets, weights = graph._links
+        if wanted == graph.directed:
+            links = Links(offsets, targets, None if weight is False else weights)
+            return Network(graph.labels, links, directed=wanted)
+        kept = None if weight is False else weights
+        return from_links(graph.labels, graph._sources, targets, kept, directed=wanted)
     if hasattr(graph, "is_multigraph"):
         return from_networkx(graph, list(graph), directed, weight)
     if hasattr(graph, "get_edgelist"):

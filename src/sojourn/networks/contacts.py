@@ -22,10 +22,11 @@ class Contacts:
         stops: Floats,
         *,
         origin: float,
+        zone: str | None,
         directed: bool,
     ) -> None:
         """Times count from `origin`. A pair's intervals that touch or overlap are joined."""
-        sources, targets = ends
+        (sources, targets), self._zone = ends, zone
         if not directed:
             sources, targets = np.append(sources, targets), np.append(targets, sources)
             begins, stops = np.tile(begins, 2), np.tile(stops, 2)

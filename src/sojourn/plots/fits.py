@@ -27,5 +27,5 @@ def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
         ax.plot(grid, fit.law.sf(grid), style, linewidth=width, label=name)
     ax.set(xlabel="gap", ylabel="share of longer gaps", ylim=(shares[-1] / 3, 1.3))
     ax.tick_params(axis="x", which="minor", labelbottom=bool(times[-1] < 10 * times[0]))
-    ax.legend(frameon=False, loc="lower left")
+    ax.legend(frameon=False)
     return ax

@@ -76,7 +76,9 @@ def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
 
 def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     if "counts" in result:
-        bands = result["counts"].quantile(QUANTILES, "run", skipna=False)
+        bands = result["counts"][result["stop_reason"] != "not_run"].quantile(
+            QUANTILES, "run", skipna=False
+        )
     else:
         bands = result["counts_quantile"]
     ax, levels, lines = axes_or_new(ax), bands["quantile"].values, []
@@ -134,5 +136,13 @@ def _plot_sweep(result: xr.Dataset, y: str, x: str, others: list[str], ax: Axes 
         labels.append(", ".join(map(str, point)))
     if others:
         add_legend(ax, lines, labels, ", ".join(others))
+    if (
+        numeric
+        and len(places) > 2
+        and places[0] > 0
+        and np.allclose(np.diff(np.log(places), 2), 0, atol=0.3)
+        and places[-1] > 30 * places[0]
+    ):
+        ax.set_xscale("log")
     ax.set(xlabel=x, ylabel=f"{_axis_label(result, y)}: mean, 95% CI")
     return ax

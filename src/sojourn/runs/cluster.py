@@ -6,13 +6,15 @@ import queue
 import secrets
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 import cloudpickle
 import distributed
+from distributed.client import ClosedClientError
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.runs.plan import Plan
 from sojourn.runs.pool import Block, Finished, Pool, work_through
 from sojourn.runs.threads import TICK_SECONDS
@@ -60,6 +62,17 @@ def _make_runs(plugin: str, point: int, start: int, stop: int) -> Finished:
     return work_through(plans.worker_for(point), Block(point, range(start, stop)))
 
 
+@contextlib.contextmanager
+def _reporting_loss() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, CancelledError, distributed.KilledWorker, ClosedClientError) as error:
+        raise SojournError(
+            f"The Dask cluster is gone, or its workers keep dying ({type(error).__name__}). "
+            "Check its logs and start again; a store keeps the finished runs."
+        ) from error
+
+
 class ClusterPool(Pool):
     block_seconds = 1.0
 
@@ -68,19 +81,24 @@ class ClusterPool(Pool):
         self._futures: set[Any] = set()
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._counted_at = 0, -_RECOUNT_SECONDS
-        client.register_plugin(_Plans(plans), name=self._name)
+        with _reporting_loss():
+            client.register_plugin(_Plans(plans), name=self._name)
+            if not client.nthreads():
+                warn("The Dask cluster has no workers yet. Waiting for one to join.")
 
     @property
     def slots(self) -> int:
         if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
-            self._threads = sum(self._client.nthreads().values())
+            with _reporting_loss():
+                self._threads = sum(self._client.nthreads().values())
             self._counted_at = time.monotonic()
         # A second block for each thread hides the trip to the scheduler.
         return 2 * max(self._threads, 1)
 
     def submit(self, block: Block) -> None:
         arguments = self._name, block.point, block.runs.start, block.runs.stop
-        future = self._client.submit(_make_runs, *arguments, pure=False)
+        with _reporting_loss():
+            future = self._client.submit(_make_runs, *arguments, pure=False)
         self._futures.add(future)
         future.add_done_callback(self._done.put)
 
@@ -90,7 +108,8 @@ class ClusterPool(Pool):
         except queue.Empty:
             return None
         self._futures.discard(future)
-        finished: Finished = future.result()
+        with _reporting_loss():
+            finished: Finished = future.result()
         return finished
 
     def close(self) -> None:

@@ -50,4 +50,4 @@ def ensemble(
     rng = stored_seed(store) if rng is None else rng
     plan = Plan(model, until=until, max_events=max_events, times=times, method=method, rng=rng)
     study = Study(Grid({}), [plan], plan.seed, runs, keep_runs, quantiles, precision)
-    return study.run(workers, client, store, progress)
+    return study.run(workers, client, store, progress, lambda _: plan)

@@ -57,7 +57,8 @@ def _canonical(value: Any) -> str:
 
 
 def _as_coordinate(values: list[Any]) -> list[Any]:
-    plain = all(map(_is_number, values)) or all(isinstance(value, bool) for value in values)
+    fit_64_bits = all(_is_number(x) and (isinstance(x, float) or abs(x) < 2**63) for x in values)
+    plain = fit_64_bits or all(isinstance(value, bool) for value in values)
     return values if plain else list(map(str, values))
 
 

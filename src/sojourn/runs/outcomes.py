@@ -90,8 +90,11 @@ class Layout(NamedTuple):
             variables["counts"] = ((*leading, "time", "state"), self.as_counts(outcomes.counts))
         for index, name in enumerate(self.measures):
             variables[name] = (leading, outcomes.measures[..., index])
+        n_events: NDArray[Any] = outcomes.n_events
+        if (missing := outcomes.reasons == _NOT_RUN).any():
+            n_events = np.where(missing, np.nan, n_events)
         return variables | {
             "end_time": (leading, outcomes.end_times),
-            "n_events": (leading, outcomes.n_events),
+            "n_events": (leading, n_events),
             "stop_reason": (leading, _REASON_NAMES[outcomes.reasons]),
         }

@@ -14,6 +14,7 @@ from sojourn.engine.driver import LIMIT, STALLED
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers import choose_sampler
 from sojourn.errors import SojournError, counted, warn
+from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.outcomes import Layout
@@ -22,6 +23,9 @@ from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 class Plan:
     """Everything that decides the results of a model's runs."""
+
+    # Its point of a sweep, in words.
+    where = ""
 
     def __init__(
         self,
@@ -111,6 +115,8 @@ class Plan:
 
 
 def _checked_times(times: ArrayLike) -> Floats:
+    if isinstance(times, range):
+        require_memory(48 * len(times), f"{len(times):,} times", "Give fewer.")
     grid = checks.non_negative_reals("times", times)
     falls = np.flatnonzero(np.diff(grid) <= 0)
     if falls.size:

@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, prefixed
 from sojourn.runs.outcomes import Outcomes
 from sojourn.runs.worker import Worker
 
@@ -24,8 +24,9 @@ class Finished(NamedTuple):
 
 def work_through(worker: Worker, block: Block) -> Finished:
     began, outcomes = time.perf_counter(), worker.take(block.runs)
-    if not worker.resume():
-        raise SojournError("The runs were interrupted. Start them again.")
+    with prefixed(worker.plan.where and f"At {worker.plan.where}"):
+        if not worker.resume():
+            raise SojournError("The runs were interrupted. Start them again.")
     return Finished(block, outcomes, time.perf_counter() - began)
 
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName, replacing
-from sojourn.runs.grid import Grid, describe_point, point_key
+from sojourn.runs.grid import Grid, point_key
+from sojourn.runs.manifest import Replan, merged, new_manifest
 from sojourn.runs.outcomes import Outcomes
 from sojourn.runs.plan import Plan
 from sojourn.runs.pool import Block
-from sojourn.version import FORMAT_VERSION, STREAM_VERSION
+from sojourn.version import FORMAT_VERSION
 
 _MANIFEST, _LOCK, _DRAFTS = "store.json", "store.lock", ".*.part.*"
 _BLOCK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
@@ -91,13 +92,14 @@ class Store:
 
 @contextlib.contextmanager
 def open_store(
-    path: FileName, grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any]
+    path: FileName, grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any], replan: Replan
 ) -> Iterator[Store]:
     """Hold the store for these plans. One that they do not fit is refused and left as it is."""
     import filelock
 
-    folder, wanted = Path(path).expanduser(), _manifest(grid, plans, attributes)
-    _merged(folder, wanted, grid)
+    folder, wanted = Path(path).expanduser(), new_manifest(grid, plans, attributes)
+    seen = _in_use(folder)
+    manifest = merged(folder, seen, wanted, replan)
     lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -109,11 +111,12 @@ def open_store(
     except OSError as error:
         raise SojournError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
     try:
-        # Again, since another process may have written between the first look and the lock.
-        manifest = _merged(folder, wanted, grid)
+        # Another process may have written between the first look and the lock.
+        if (found := _in_use(folder)) != seen:
+            manifest = merged(folder, found, wanted, replan)
         for leftover in folder.glob(_DRAFTS):
             leftover.unlink()
-        if manifest != read_manifest(folder):
+        if manifest != found:
             with replacing(folder / _MANIFEST) as draft:
                 draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
         yield Store(folder, [point_key(point) for point in grid.points])
@@ -121,58 +124,7 @@ def open_store(
         lock.release()
 
 
-def _manifest(grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any]) -> dict[str, Any]:
-    points = {
-        point_key(point): {
-            "model": plan.fingerprint(),
-            "text": repr(plan.model),
-            "method": plan.sampler.name,
-            "until": str(plan.until),
-            "max_events": plan.max_events,
-        }
-        for point, plan in zip(grid.points, plans, strict=True)
-    }
-    manifest = {
-        "sojourn_format": FORMAT_VERSION,
-        "stream_version": STREAM_VERSION,
-        "seed": str(attributes["seed"]),
-        "grid": grid.values,
-        "layout": plans[0].layout._asdict(),
-        "attributes": attributes,
-        "points": points,
-    }
-    return dict(json.loads(json.dumps(manifest, default=str)))
-
-
-def _merged(folder: Path, wanted: dict[str, Any], grid: Grid) -> dict[str, Any]:
-    """The manifest with the new points added."""
-    if (found := read_manifest(folder)) is None:
-        return wanted
-
-    def require_same(what: str, stored: object, given: object, show: bool = True) -> None:
-        if stored != given:
-            values = f" ({stored}, not {given})" * show
-            raise SojournError(
-                f"{folder} was made with another {what}{values}, so its runs cannot be reused. "
-                "It is left as it is, and sojourn.load opens it. Name a new folder."
-            )
-
-    require_same("stream version", found["stream_version"], wanted["stream_version"])
-    require_same("seed", found["seed"], wanted["seed"])
-    require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
-    require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)
-    require_same("model", found["layout"], wanted["layout"], show=False)
-    shared = [point for point in grid.points if point_key(point) in found["points"]]
-    # With no point in common, nothing shows that the model is the same.
-    require_same("grid, which shares no point with this one", bool(shared), True, show=False)
-    for point in shared:
-        old, new = (manifest["points"][point_key(point)] for manifest in (found, wanted))
-        model = f"model at {describe_point(point)}" if point else "model"
-        require_same(model, old["model"], new["model"], show=False)
-        for setting in ("method", "until", "max_events"):
-            require_same(setting, old[setting], new[setting])
-    values = {
-        name: list({point_key({name: v}): v for v in (*old, *wanted["grid"][name])}.values())
-        for name, old in found["grid"].items()
-    }
-    return found | {"grid": values, "points": found["points"] | wanted["points"]}
+def _in_use(folder: Path) -> dict[str, Any] | None:
+    """The manifest, unless the store has no runs yet that would tie it to a model."""
+    manifest = read_manifest(folder)
+    return manifest if any(folder.glob("*.npz")) else None

@@ -15,6 +15,7 @@ from sojourn.memory import require_memory
 from sojourn.numerics.running import BYTES_A_COLUMN
 from sojourn.runs.collect import Collector
 from sojourn.runs.grid import Grid, point_seed
+from sojourn.runs.manifest import Replan
 from sojourn.runs.outcomes import Layout, Outcomes
 from sojourn.runs.plan import Plan
 from sojourn.runs.pool import Pool
@@ -77,14 +78,21 @@ class Study:
         ]
 
     def run(
-        self, workers: int | None, client: Any, store: FileName | None, progress: bool | None
+        self,
+        workers: int | None,
+        client: Any,
+        store: FileName | None,
+        progress: bool | None,
+        replan: Replan,
     ) -> "xr.Dataset":
         attributes, total = self._attributes(), sum(c.most_runs for c in self._collectors)
         with contextlib.ExitStack() as stack:
             pool = stack.enter_context(contextlib.closing(self._pool(workers, client)))
             held = None
             if store is not None:
-                held = stack.enter_context(open_store(store, self._grid, self._plans, attributes))
+                held = stack.enter_context(
+                    open_store(store, self._grid, self._plans, attributes, replan)
+                )
             show = stack.enter_context(progress_bar(total, progress))
             Schedule(self._collectors, pool, held).carry_out(show)
         self._plans[0].warn_of_early_stops(sum(c.reasons for c in self._collectors))
@@ -112,6 +120,7 @@ class Study:
             methods = ", ".join(dict.fromkeys(plan.sampler.name for plan in self._plans))
             seed = self._seed if self._seed < 2**63 else str(self._seed)
             attributes |= {"kind": "sweep", "seed": seed, "method": methods}
+            attributes["model"] = f"At {self._plans[0].where}: {attributes['model']}"
         return attributes
 
     def _variables(self) -> dict[str, Any]:

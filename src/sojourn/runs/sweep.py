@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.models.model import Model
 from sojourn.runs.grid import Grid, describe_point, point_seed
@@ -55,27 +55,24 @@ def sweep(
             f"Write def build_model({', '.join(points.names)}), returning a model."
         ) from None
     seed = resolve_seed(stored_seed(store) if rng is None else rng)
+
+    def plan_at(point: dict[str, Any]) -> Plan:
+        settings: dict[str, Any] = {"until": until, "max_events": max_events, "times": times}
+        with prefixed(f"At {describe_point(point)}"):
+            plan = Plan(
+                build_model(**point), method=method, rng=point_seed(seed, point), **settings
+            )
+        plan.where = describe_point(point)
+        return plan
+
     plans: list[Plan] = []
     for point in points.points:
-        try:
-            model, own_seed = build_model(**point), point_seed(seed, point)
-            plans.append(
-                Plan(
-                    model,
-                    until=until,
-                    max_events=max_events,
-                    times=times,
-                    method=method,
-                    rng=own_seed,
-                )
+        plans.append(plan := plan_at(point))
+        if plan.layout != plans[0].layout:
+            raise SojournError(
+                f"At {plan.where} the model records other things than at the first point. "
+                "Give every point the same states, in the same order."
             )
-            if plans[-1].layout != plans[0].layout:
-                raise SojournError(
-                    "the model records other things than at the first point. "
-                    "Give every point the same states, in the same order."
-                )
-            plans[-1].times, plans[-1].layout = plans[0].times, plans[0].layout
-        except SojournError as error:
-            raise SojournError(f"At {describe_point(point)}: {error}") from error
+        plan.times, plan.layout = plans[0].times, plans[0].layout
     study = Study(points, plans, seed, runs, keep_runs, quantiles, precision)
-    return study.run(workers, client, store, progress)
+    return study.run(workers, client, store, progress, plan_at)

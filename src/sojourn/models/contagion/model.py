@@ -13,9 +13,10 @@ from sojourn.engine.driver import ModelState
 from sojourn.engine.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError
 from sojourn.models.contagion.first_passage import THREAT, FirstPassageState
+from sojourn.models.contagion.mechanics import FIRINGS, ROLE, RULE, STATE
 from sojourn.models.contagion.rules import NEVER, LawBook, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule, assign_groups
-from sojourn.models.contagion.state import FIRINGS, ROLE, RULE, STATE, ContagionState
+from sojourn.models.contagion.state import ContagionState
 from sojourn.models.contagion.timetable import start_offset
 from sojourn.models.contagion.transitions import ChangeLaw, Laws, Move, Transition
 from sojourn.models.contagion.wiring import Wiring
@@ -25,6 +26,8 @@ from sojourn.models.selection import Nodes
 from sojourn.native.arrays import zeros
 from sojourn.networks.adapters import as_network
 from sojourn.networks.contacts import Contacts
+
+_PATIENCE = 1000
 
 
 class Contagion(EpidemicModel):
@@ -96,20 +99,9 @@ class Contagion(EpidemicModel):
         )
 
     def _must_end(self) -> bool:
-        """Whether the transitions run out, and the contacts that lead to none with them."""
-        rules = self._rules
-        if self._contacts and not self._loop:
-            return _is_acyclic(rules.steps(~rules.induced))
-        steps = rules.steps(np.ones(rules.count, bool))
-        tables = [*enumerate(rules.laws), *self._schedule.changes]
-        may_stall = [rule for rule, table in tables if (table == NEVER).any()]
-        sure_exits = ~rules.induced & ~np.isin(np.arange(rules.count), may_stall)
-        passing = rules.steps(sure_exits)[rules.infectious].any(axis=1).all()
-        # A contact then either changes its target for good, or has lost its point.
-        one_way = not steps[:, rules.old[rules.induced]].any() and rules.probabilities.all()
-        settles = one_way and (not rules.activated or self._wiring.links is None)
-        waits_for_source = self._firing == "stationary" and not passing
-        return _is_acyclic(steps) and bool(passing or settles) and not waits_for_source
+        """Whether the transitions run out. The state itself notices contacts that lead nowhere."""
+        lasting = ~self._rules.induced if self._contacts and not self._loop else True
+        return _is_acyclic(self._rules.steps(np.ones(self._rules.count, bool) & lasting))
 
     def _lay_out_clocks(self) -> None:
         rules, n, links = self._rules, self._network.n_nodes, self._wiring.links
@@ -207,6 +199,7 @@ class Contagion(EpidemicModel):
             activated=rules.activated,
             activity_in_equilibrium=self._stationary,
             plain_links=wiring.plain,
+            patience=_PATIENCE + n + (len(wiring.links.targets) if wiring.links else 0),
             first_activity_clock=self._first_activity_clock,
             first_link_clock=self._first_link_clock,
             n_links=self._n_links,

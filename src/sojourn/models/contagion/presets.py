@@ -79,7 +79,10 @@ class SIR(_Preset):
 
 
 class SEIR(_Preset):
-    """As `SIR`, but infection leads to E, and E -> I after `latency`."""
+    """As `SIR`, but infection leads to E, and E -> I after `latency`.
+
+    The nodes in `exposed` begin in E. With neither those nor `infected`, one is infected.
+    """
 
     def __init__(
         self,
@@ -88,8 +91,8 @@ class SEIR(_Preset):
         transmission: Laws = None,
         latency: Laws,
         recovery: Laws,
-        infected: Nodes = 1,
-        exposed: Nodes = 0,
+        infected: Nodes | None = None,
+        exposed: Nodes | None = None,
         recovered: Nodes = 0,
         **options: Any,
     ) -> None:
@@ -97,5 +100,6 @@ class SEIR(_Preset):
             Transition("E", "I", latency, name="latency"),
             Transition("I", "R", recovery, name="recovery"),
         ]
-        initial = {"E": exposed, "I": infected, "R": recovered}
+        infected = int(exposed is None) if infected is None else infected
+        initial = {"E": 0 if exposed is None else exposed, "I": infected, "R": recovered}
         self._set_up(network, "SEIR", transmission, stages, initial, options)

@@ -96,7 +96,12 @@ class Rules:
         given = [transition.law for transition in transitions] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
         self.infectious = np.asarray(self.by.any(axis=0))
-        self.infected = self.infectious | self.leads_to[self.induced].any(axis=0)
+        infected = self.infectious | self.leads_to[self.induced].any(axis=0)
+        # So are the stages on the way from infection to infectiousness.
+        stages = self.steps(~self.induced)
+        stages[:, np.setdiff1d(self.old[self.induced], np.flatnonzero(infected))] = False
+        onward = reachable(stages)
+        self.infected = infected | (infected @ onward) & (onward @ self.infectious)
 
     def state(self, name: object) -> int:
         return self.states.index(checks.one_of("state", name, self.states))

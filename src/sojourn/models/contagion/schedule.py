@@ -133,6 +133,11 @@ class Schedule:
 
     def _add_change(self, time: float, change: ChangeLaw) -> None:
         rule = self._rules.named(change.transition)
+        if self._rules.activated and rule < self._rules.count and self._rules.induced[rule]:
+            raise SojournError(
+                f"Under node activation, {change.transition} has no law to change. "
+                'Change "activity".'
+            )
         self._add(time, rule=rule)
         self.changes.append((rule, self._rules.law_table(rule, change.law)))
 

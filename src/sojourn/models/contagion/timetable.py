@@ -21,12 +21,13 @@ def start_offset(contacts: Contacts, start_time: float | str | None) -> float:
     if start_time == "random":
         return _RANDOM
     first, last = contacts.window
-    if isinstance(start_time, str) or not first <= checks.real("start_time", start_time) < last:
+    start = checks.moment('start_time, if not "random",', start_time, contacts._zone)
+    if not first <= start < last:
         raise SojournError(
             f'start_time must be "random" or a time from {first:.15g} up to {last:.15g}, when the '
             f"contacts were recorded, not {start_time!r}."
         )
-    return start_time - first
+    return start - first
 
 
 class Timetable(Struct):

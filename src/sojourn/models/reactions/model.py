@@ -1,6 +1,7 @@
 """The reaction network model."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from sojourn.errors import SojournError
 from sojourn.models.model import Model, Rows, starts_in_equilibrium
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.programs import Programs
-from sojourn.models.reactions.reaction import MOST_MOLECULES, Reaction, resolve
+from sojourn.models.reactions.reaction import Reaction, resolve
 from sojourn.models.reactions.state import (
     BAD_ASSIGNMENT,
     BAD_PROPENSITY,
@@ -24,7 +25,7 @@ from sojourn.models.reactions.state import (
     ReactionFault,
     ReactionState,
 )
-from sojourn.models.reactions.system import System
+from sojourn.models.reactions.system import MOST_MOLECULES, System
 from sojourn.models.reactions.tables import Tables
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, zeros
@@ -148,7 +149,7 @@ class Reactions(Model):
                 way_out = "Make its propensity 0 when its reactants are missing."
             elif kind == BAD_ASSIGNMENT:
                 what = f"event {name!r} assigns {value:g}"
-                way_out = "A value must be finite, and a count whole and not negative."
+                way_out = "A value must be a number, and a count whole, from 0 to 2**53."
             else:
                 what = f"event {name!r} is one of over {MOST_EVENTS_AT_ONCE:,} in a row"
                 way_out = "Stop the events from setting each other off."
@@ -157,7 +158,12 @@ class Reactions(Model):
             ) from None
 
     def _names(self) -> list[str]:
-        return [c.name for c in self._system.channels] + [e.name for e in self._system.events]
+        """The reactions and then the events. A name that is taken gets a number."""
+        names: dict[str, None] = {}
+        for name in [c.name for c in self._system.channels] + [e.name for e in self._system.events]:
+            numbered = (f"{name} ({k})" if k > 1 else name for k in itertools.count(1))
+            names[next(free for free in numbered if free not in names)] = None
+        return list(names)
 
     def _name_of_stage(self, stages: NDArray[Any]) -> NDArray[Any]:
         count = len(self._system.channels)

@@ -104,11 +104,9 @@ def _binary(operation: int, a: float, b: float) -> float:
         return a * b if operation == _TIMES else a + b if operation == _PLUS else a / b
     if operation == _POWER:
         return a * a if b == 2.0 else np.float64(a) ** b
-    if a != a or b != b:
-        # A NaN must reach the check on the result, and not be compared away.
-        return np.nan
     if operation <= _MAX:
-        return min(a, b) if operation == _MIN else max(a, b)
+        # These pass a NaN on to the check on the result.
+        return float(np.minimum(a, b) if operation == _MIN else np.maximum(a, b))
     if operation <= _AT_MOST:
         return np.float64(a < b if operation == _BELOW else a <= b)
     if operation <= _AT_LEAST:

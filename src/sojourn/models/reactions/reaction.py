@@ -1,19 +1,17 @@
 """Reactions as users write them."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from sojourn import checks
-from sojourn.errors import SojournError, suggestion
+from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.models.reactions.formula import NAME, Formula, names_in, parse_formula, substituted
 from sojourn.models.reactions.programs import value_of
-from sojourn.models.reactions.system import Channel, System
+from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
 
-MOST_MOLECULES = 2**53
 _MOST_ORDER = 100
 _TERM = re.compile(rf"(?:([0-9]{{1,12}})\s*\*?\s*)?({NAME})")
 
@@ -54,15 +52,11 @@ def resolve(
     for name in species.keys() & parameters.keys():
         raise SojournError(f"{name!r} is both a species and a parameter. Rename one.")
     numbers = {name: checks.real(f"The parameter {name}", x) for name, x in parameters.items()}
-    channels, seen = [], Counter[str]()
+    channels = []
     for reaction, (reactants, products) in zip(reactions, sides, strict=True):
         name = str(reaction.name or " ".join(reaction.equation.split()))
-        seen[name] += 1
-        name += f" ({seen[name]})" * (seen[name] > 1)
-        try:
+        with prefixed(f"Reaction {name!r}"):
             channels.append(_timed(Channel(name, reactants, products), reaction, species, numbers))
-        except SojournError as error:
-            raise SojournError(f"Reaction {name!r}: {error}") from None
     _refuse_strays(channels, initial)
     counts = {
         name: float(

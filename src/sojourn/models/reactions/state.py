@@ -10,6 +10,7 @@ from sojourn.engine.driver import ModelState
 from sojourn.engine.stepping_clocks import FASTEST
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.programs import Programs
+from sojourn.models.reactions.system import MOST_MOLECULES
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.jit import cold_kernel, kernel
@@ -99,8 +100,10 @@ class ReactionState(ModelState):
                     clocks.start_in_equilibrium(reaction, law)
                 else:
                     clocks.start(reaction, law)
+        self.update_all(clocks)
         self.triggers.begin()
-        self.settle_events(clocks, True)
+        if self.triggers.count:
+            self._alarm = 0.0
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -134,8 +137,7 @@ class ReactionState(ModelState):
             if not 0.0 <= values[slot] <= self.max_count:
                 if values[slot] < 0.0:
                     _fail(BELOW_ZERO, stage, float(slot))
-                self._at_limit = True
-                clocks.finish()
+                self.stop_at_limit(clocks)
 
     @cold_kernel
     def fire_with_clocks(self, clocks: Clocks, clock: int) -> int:
@@ -168,7 +170,7 @@ class ReactionState(ModelState):
                 self.add_molecules(clocks, number, change.amount, False)
         self.report(clocks, stage)
         if self.triggers.count:
-            self.settle_events(clocks, False)
+            self.settle_events(clocks)
         return int(stage)
 
     @kernel
@@ -179,8 +181,7 @@ class ReactionState(ModelState):
     def take_place(self, clocks: Clocks, kind: int) -> int:
         place = self.places.take(kind)
         if place < 0:
-            self._at_limit = True
-            clocks.finish()
+            self.stop_at_limit(clocks)
         return place
 
     @cold_kernel
@@ -230,32 +231,50 @@ class ReactionState(ModelState):
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
-        self.settle_events(clocks, False)
+        self.settle_events(clocks)
 
     @cold_kernel
-    def settle_events(self, clocks: Clocks, changed: bool) -> None:
+    def settle_events(self, clocks: Clocks) -> None:
         """Carry out the events that are due, and those that they set off."""
         values, triggers, turns = self.values, self.triggers, 0
         values[self.time_slot] = clocks.now
         due = triggers.next_due(values)
         while due >= 0:
-            stage, turns, changed = 2 * self.n_channels + due, turns + 1, True
+            stage, turns = 2 * self.n_channels + due, turns + 1
             if turns > MOST_EVENTS_AT_ONCE:
                 _fail(ENDLESS_EVENTS, stage, 0.0)
             for index in range(triggers.events[due].first, triggers.events[due].last):
                 slot, value = triggers.assignments[index].slot, triggers.assignments[index].value
-                count = np.rint(value) if slot < self.n_species else value
-                if not abs(value - count) <= 1e-9 * abs(count) or (
-                    slot < self.n_species and count < 0
-                ):
+                values[slot] = (
+                    self.as_count(clocks, stage, value) if slot < self.n_species else value
+                )
+                if value != value:
                     _fail(BAD_ASSIGNMENT, stage, value)
-                values[slot] = count
             self.report(clocks, stage)
             due = triggers.next_due(values)
-        for reaction in range(self.n_channels if changed else 0):
-            if self.channels[reaction].formula != BY_WAIT:
-                self.update(clocks, reaction, values)
+        if turns:
+            self.update_all(clocks)
         self._alarm = triggers.next_look(clocks.now, values)
+
+    @kernel
+    def as_count(self, clocks: Clocks, stage: int, value: float) -> float:
+        count = float(np.rint(value))
+        if not (0.0 <= count <= MOST_MOLECULES and abs(value - count) <= 1e-9 * count):
+            _fail(BAD_ASSIGNMENT, stage, value)
+        if count > self.max_count:
+            self.stop_at_limit(clocks)
+        return count
+
+    @kernel
+    def stop_at_limit(self, clocks: Clocks) -> None:
+        self._at_limit = True
+        clocks.finish()
+
+    @cold_kernel
+    def update_all(self, clocks: Clocks) -> None:
+        for reaction in range(self.n_channels):
+            if self.channels[reaction].formula != BY_WAIT:
+                self.update(clocks, reaction, self.values)
 
     @cold_kernel
     def _observe(self, out: Floats, row: int) -> None:

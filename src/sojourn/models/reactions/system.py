@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sojourn.laws.law import Law
 from sojourn.models.reactions.formula import Formula
 
+MOST_MOLECULES = 2**53
 # No species can have this name.
 TIME = "<time>"
 
