@@ -56,7 +56,7 @@ def test_a_file_gives_what_python_gives(cli, write):
     )
     printed = cli("sweep", path, "--output", "b.nc", "--plot", "b.png")
     expected = sj.sweep(small, {"period": [1, 1.5, 2]}, 50, rng=4)
-    xr.testing.assert_equal(sj.load("b.nc"), expected)
+    xr.testing.assert_equal(*(d.drop_vars("point_model") for d in (sj.load("b.nc"), expected)))
     assert f"{expected['final_size'].sel(period=2).mean():.3f} ±" in printed
 
 

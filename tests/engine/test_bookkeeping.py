@@ -108,3 +108,15 @@ def test_waits_too_brief_for_the_time_axis_keep_their_order():
     for clock, wait in enumerate([3e-9, 1e-9, 4e-9, 2e-9]):
         clocks._start_wait(clock, wait)
     assert [clocks._advance(1e300) for _ in range(4)] == [1, 3, 0, 2]
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), RATES, st.booleans()), max_size=40))
+def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
+    clocks, rates = new_clocks("laplace for many", 6), np.zeros(6)
+    for clock, rate, look in steps:
+        clocks.set_rate(clock, rate)
+        rates[clock] = rate
+        if look:
+            # A horizon in the past lets it sum the rates, and ring nothing.
+            clocks._advance(-1.0)
+            assert clocks._total == pytest.approx(math.fsum(rates), rel=1e-12, abs=0)

@@ -424,7 +424,7 @@ VACCINATION = {
     "groups": {"old": [1]},
     "initial": {"I": [0]},
 }
-CURE = sj.Move(time=1, nodes=2, to="S", among="I")
+CURE = sj.Move(time=50, nodes=2, to="S", among="I")
 
 
 @pytest.mark.parametrize(

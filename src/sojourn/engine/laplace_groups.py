@@ -176,7 +176,8 @@ class GroupedLaplaceClocks(RateClocks):
         total = 0.0
         for exponent in range(self._bottom, self._top + 1):
             total += self._sums[exponent]
-        self._total, self._churn = total, 0.0
+        # The fresh total counts too: the rate that makes up most of it may be the next to go.
+        self._total = self._churn = total
 
     @cold_kernel
     def _repack(self) -> None:

@@ -131,7 +131,7 @@ def _scipy_text(frozen: Any) -> str | None:
     name = getattr(family, "name", None)
     if not name or type(getattr(scipy.stats, name, None)) is not type(family):
         return None
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     if any(np.ndim(value) for value in given.values()):
         return None

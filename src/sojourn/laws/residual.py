@@ -92,6 +92,8 @@ class Residual(Law):
 
 def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
     """log ∫ u**(order - 1) Ψ(t + u) / Ψ(t) du / (order - 1)!, by the trapezoid rule in log u."""
+    if not t.size:
+        return t
     log_sf, hazard, largest = law._log_sf(t), law._hazard(t), np.finfo(float).max
     # Farthest out, the hazard changes so slowly that one point of it will do.
     result = -order * np.log(law._hazard(np.minimum(t + (order + 1) / 2 / hazard, largest)))
