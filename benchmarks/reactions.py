@@ -32,10 +32,13 @@ VILAR = {
 DIMERS = {"G -> G + M": 25, "M -> M + P": 1000, "P + P -> D": 0.001, "M ->": 0.1, "P ->": 1}
 
 
-def ns_an_event(model: sj.Reactions, until: float, repeats: int = 1) -> float:
-    sj.simulate(model, max_events=1)
+def ns_an_event(model: sj.Reactions, until: float, repeats: int = 1, method: str = "auto") -> float:
+    sj.simulate(model, max_events=1, method=method)
     began = time.perf_counter()
-    runs = [sj.simulate(model, until, keep_events=False, rng=seed) for seed in range(repeats)]
+    runs = [
+        sj.simulate(model, until, keep_events=False, method=method, rng=seed)
+        for seed in range(repeats)
+    ]
     return (time.perf_counter() - began) / sum(run.n_events for run in runs) * 1e9
 
 
@@ -80,6 +83,13 @@ def scaling() -> None:
     print_table("A ring of reactions, ns an event", ["100", "10,000", "ratio"], [row])
 
 
+def samplers() -> None:
+    model = sj.Reactions([sj.Reaction(*pair) for pair in VILAR.items()], {"Da": 1, "Dr": 1})
+    methods = ("laplace", "direct", "next-reaction")
+    ns = in_turn({m: functools.partial(ns_an_event, model, 200, 3, m) for m in methods})
+    print_table("Samplers on the Vilar oscillator, ns an event", methods, [list(ns.values())])
+
+
 def non_markovian() -> None:
     initial, until, rows = {"A": 1000, "B": 0}, 200, []
     laws = sj.Gamma(shape=5, scale=1 / 5), sj.Weibull(shape=2, scale=1 / sj.Weibull(shape=2).mean())
@@ -107,4 +117,4 @@ def non_markovian() -> None:
     print_table("1,000 molecules with gamma and Weibull steps, ns an event", columns, rows)
 
 
-BENCHMARKS = [markovian, scaling, non_markovian]
+BENCHMARKS = [markovian, scaling, samplers, non_markovian]

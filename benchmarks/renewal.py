@@ -9,15 +9,19 @@ EVENTS = 10_000_000
 LAWS = [sj.PowerLaw(alpha=alpha) for alpha in (1, 1.5, 2)]
 
 
-def ns_per_event(model: sj.Renewal, method: str, events: int = EVENTS) -> float:
+def ns_per_event(model: object, method: str, events: int = EVENTS) -> float:
     """The set-up is timed on its own, and taken off."""
     run = functools.partial(sj.simulate, model, keep_events=False, method=method, rng=1)
     run(max_events=1)
     return (seconds(run, max_events=events) - seconds(run, max_events=1)) / events * 1e9
 
 
+def thirds(n: int) -> sj.Renewal:
+    return sj.Renewal(LAWS, n=[n // 3, n // 3, n - 2 * (n // 3)])
+
+
 def figure_one(n: int, method: str) -> float:
-    return ns_per_event(sj.Renewal(LAWS, n=[n // 3, n // 3, n - 2 * (n // 3)]), method)
+    return ns_per_event(thirds(n), method)
 
 
 def draws_alone() -> float:
@@ -41,10 +45,37 @@ def speed() -> None:
     print_table("Figure 1, ns an event", columns, rows)
 
 
+def start_all(state, clocks) -> None:
+    for clock in range(state.n):
+        clocks.start(clock, state.law)
+
+
+def restart_another(state, clocks, clock) -> None:
+    clocks.renew(clock)
+    clocks.start(clocks.rng.integers(state.n), state.law)
+
+
+def cancelling(n: int) -> sj.CustomModel:
+    return sj.CustomModel(
+        start_all, restart_another, n_clocks=n, laws={"law": LAWS[1]}, constants={"n": n}
+    )
+
+
 def scaling() -> None:
-    ns = in_turn({n: functools.partial(figure_one, n, "auto") for n in (10**3, 10**7)})
-    row = [*ns.values(), ns[10**7] / ns[10**3]]
-    print_table("Figure 1 with auto, ns an event", ["N = 10^3", "N = 10^7", "ratio"], [row])
+    builders = {
+        "Figure 1": thirds,
+        "Weibull, shape 0.2": functools.partial(sj.Renewal, sj.Weibull(shape=0.2)),
+        "all times equal": functools.partial(sj.Renewal, sj.Fixed(delay=1)),
+        "a cancellation at each event": cancelling,
+    }
+    rows = []
+    for name, build in builders.items():
+        trials = {
+            n: functools.partial(ns_per_event, build(n), "auto", 2 * EVENTS) for n in (10**3, 10**7)
+        }
+        few, many = in_turn(trials, 3).values()
+        rows.append([name, few, many, many / few])
+    print_table("The event list, ns an event", ["workload", "N = 10^3", "N = 10^7", "ratio"], rows)
 
 
 def samplers() -> None:

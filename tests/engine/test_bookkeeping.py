@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
@@ -110,6 +110,7 @@ def test_waits_too_brief_for_the_time_axis_keep_their_order():
     assert [clocks._advance(1e300) for _ in range(4)] == [1, 3, 0, 2]
 
 
+@example([(0, 1.0, True), (1, 1e290, True), (2, 1e295, False), (2, 0, True), (1, 1e-3, True)])
 @given(st.lists(st.tuples(st.integers(0, 5), RATES, st.booleans()), max_size=40))
 def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
     clocks, rates = new_clocks("laplace for many", 6), np.zeros(6)

@@ -7,6 +7,7 @@ import scipy
 
 from sojourn import checks
 from sojourn.draws.basic import Constant, gamma_draw
+from sojourn.draws.blocks import exp_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
 from sojourn.laws.law import Law
@@ -70,7 +71,9 @@ class Weibull(Law):
         return _StableRate(alpha=self.shape, bias=bias, log_scale=math.log(self.scale))
 
     def _gaps(self, bias: float) -> Variate:
-        return _PowerOfGamma(shape=1 + bias / self.shape, power=1 / self.shape, scale=self.scale)
+        return _PowerOfGamma(
+            shape=1 + bias / self.shape, power=1 / self.shape, log_scale=math.log(self.scale)
+        )
 
     @property
     def _verdict(self) -> Verdict:
@@ -84,11 +87,14 @@ class Weibull(Law):
 class _PowerOfGamma(Variate):
     shape: float
     power: float
-    scale: float
+    log_scale: float
 
     @kernel
-    def draw(self, rng: Stream) -> float:
-        return float(self.scale * gamma_draw(rng, self.shape) ** self.power)
+    def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            gamma = rng.exponential() if self.shape == 1.0 else gamma_draw(rng, self.shape)
+            out[index] = self.log_scale + self.power * np.log(gamma)
+        exp_block(out, start, stop)
 
 
 class _StableRate(Variate):

@@ -6,7 +6,8 @@ from sojourn.native.arrays import Int32s, Int64s, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
-_PAGE = 256
+_PAGE_BITS = 8
+_PAGE = 1 << _PAGE_BITS
 
 
 class Places(Struct):
@@ -52,13 +53,14 @@ class Places(Struct):
 
     @kernel
     def _item(self, kind: int, rank: int) -> int:
-        return int(self.page_table[kind * self.pages_a_kind + rank // _PAGE]) * _PAGE + rank % _PAGE
+        page = int(self.page_table[kind * self.pages_a_kind + (rank >> _PAGE_BITS)])
+        return page << _PAGE_BITS | rank & (_PAGE - 1)
 
     @kernel
     def at(self, kind: int, rank: int) -> int:
         return int(self.pages[self._item(kind, rank)])
 
-    @cold_kernel
+    @kernel
     def take(self, kind: int) -> int:
         """A place for this kind, or -1 if all are taken."""
         place, rank = self.free, int(self.sizes[kind])
@@ -79,7 +81,7 @@ class Places(Struct):
         self.kinds[place], self.ranks[place] = kind, rank
         return int(place)
 
-    @cold_kernel
+    @kernel
     def release(self, place: int) -> None:
         kind, rank = int(self.kinds[place]), int(self.ranks[place])
         last_rank = int(self.sizes[kind]) - 1

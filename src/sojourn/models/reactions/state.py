@@ -90,9 +90,8 @@ class ReactionState(ModelState):
         self.places.clear()
         for slot in range(self.n_species):
             if self.kind_of_species[slot] != UNTRACKED:
-                self.add_molecules(
-                    clocks, self.kind_of_species[slot], self.values[slot], self.equilibrium
-                )
+                for _ in range(int(self.values[slot])):
+                    self.add_first_molecule(clocks, self.kind_of_species[slot])
         for reaction in range(self.n_channels):
             law = self.channels[reaction].wait
             if law != NO_LAW and self.channels[reaction].a > self.time_slot:
@@ -144,7 +143,8 @@ class ReactionState(ModelState):
         """A reaction that involves waits, delays or events. Returns its stage."""
         stage, spent = clock, UNTRACKED
         if clock >= self.n_channels:
-            place = (clock - self.n_channels) // self.width
+            place = clock - self.n_channels
+            place = place if self.width == 1 else place // self.width
             kind = self.kinds[self.places.kinds[place]]
             if kind.delayed >= 0:
                 stage = self.n_channels + kind.delayed
@@ -167,7 +167,7 @@ class ReactionState(ModelState):
             change = self.changes[index]
             number = self.kind_of_species[change.slot]
             if number != UNTRACKED and number != spent:
-                self.add_molecules(clocks, number, change.amount, False)
+                self.add_molecules(clocks, number, change.amount)
         self.report(clocks, stage)
         if self.triggers.count:
             self.settle_events(clocks)
@@ -184,23 +184,32 @@ class ReactionState(ModelState):
             self.stop_at_limit(clocks)
         return place
 
-    @cold_kernel
-    def add_molecules(self, clocks: Clocks, number: int, amount: float, aged: bool) -> None:
+    @kernel
+    def add_molecules(self, clocks: Clocks, number: int, amount: float) -> None:
         """Start the waits of new molecules, or for a negative amount use some at random."""
-        kind = self.kinds[number]
-        for _ in range(int(-amount)):
-            rank = clocks.rng.integers(self.places.sizes[number])
-            self.remove_molecule(clocks, self.places.at(number, rank))
+        if amount < 0.0:
+            self.use_at_random(clocks, number, int(-amount))
         for _ in range(int(amount)):
             place = self.take_place(clocks, number)
             if place < 0:
                 return
-            if aged:
-                self.start_in_steady_state(clocks, number, self.first_clock(place))
-            else:
-                for slot in range(kind.last_wait - kind.first_wait):
-                    law = self.channels[self.waits[kind.first_wait + slot]].wait
-                    clocks.start(self.first_clock(place) + slot, law)
+            kind = self.kinds[number]
+            for slot in range(kind.last_wait - kind.first_wait):
+                law = self.channels[self.waits[kind.first_wait + slot]].wait
+                clocks.start(self.first_clock(place) + slot, law)
+
+    @cold_kernel
+    def use_at_random(self, clocks: Clocks, number: int, count: int) -> None:
+        for _ in range(count):
+            rank = clocks.rng.integers(self.places.sizes[number])
+            self.remove_molecule(clocks, self.places.at(number, rank))
+
+    @cold_kernel
+    def add_first_molecule(self, clocks: Clocks, number: int) -> None:
+        if self.equilibrium:
+            self.start_in_steady_state(clocks, number, self.first_clock(self.places.take(number)))
+        else:
+            self.add_molecules(clocks, number, 1.0)
 
     @cold_kernel
     def start_in_steady_state(self, clocks: Clocks, number: int, first_clock: int) -> None:
@@ -216,7 +225,7 @@ class ReactionState(ModelState):
             else:
                 clocks._start_wait(clock, self.aged[channel.wait].draw(age, 1.0, clocks.rng))
 
-    @cold_kernel
+    @kernel
     def remove_molecule(self, clocks: Clocks, place: int) -> None:
         kind = self.kinds[self.places.kinds[place]]
         for slot in range(kind.last_wait - kind.first_wait):
