@@ -17,7 +17,9 @@ from sojourn.runs.tables import LoggedTables
 from sojourn.runs.threads import resume_interruptibly
 from sojourn.runs.worker import Worker
 
-_FIRST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
+_FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
+# Rows never written take no memory, so the first chunk has room for most whole runs.
+_ROWS_A_CLOCK = 8
 
 
 def simulate(
@@ -48,7 +50,7 @@ def simulate(
         size += sum(column.nbytes for column in chunk)
         # Joining the chunks needs as much again.
         require_memory(size, "Keeping more events", "Set keep_events=False and give times.")
-    rows = Rows(*map(np.concatenate, zip(*chunks, strict=True))) if keep_events else None
+    rows = _join(chunks, worker.log.full) if keep_events else None
     plan.warn_of_early_stops(outcomes.tally_reasons())
     final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
     return (EpidemicRun if isinstance(model, EpidemicModel) else Run)(
@@ -64,7 +66,8 @@ def simulate(
 
 def event_chunks(worker: Worker) -> Iterator[Rows]:
     """Do the worker's job, and yield its events as they come."""
-    log, rows, done = worker.log, _FIRST_ROWS, False
+    log, done = worker.log, False
+    rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.clocks._size)
     most_rows = max(1, _MOST_CHUNK_BYTES // (8 + 4 * log.width + 8 * log.n_values))
     while not done:
         log.renew(min(rows, most_rows), margin=worker.plan.model._most_rows * log.keep)
@@ -73,3 +76,10 @@ def event_chunks(worker: Worker) -> Iterator[Rows]:
         fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
         yield Rows(log.times, fields, values).part(slice(log.used))
         rows = min(4 * rows, most_rows)
+
+
+def _join(chunks: list[Rows], room: int) -> Rows:
+    """A lone chunk is not copied, unless it is so short that its spare room would dwarf it."""
+    if len(chunks) == 1 and len(chunks[0].times) > room // _ROWS_A_CLOCK:
+        return chunks[0]
+    return Rows(*map(np.concatenate, zip(*chunks, strict=True)))
