@@ -55,10 +55,14 @@ def restart_another(state, clocks, clock) -> None:
     clocks.start(clocks.rng.integers(state.n), state.law)
 
 
-def cancelling(n: int) -> sj.CustomModel:
-    return sj.CustomModel(
-        start_all, restart_another, n_clocks=n, laws={"law": LAWS[1]}, constants={"n": n}
-    )
+def look_at_another(state, clocks, clock) -> None:
+    clocks.renew(clock)
+    if not clocks.is_running(clocks.rng.integers(state.n)):
+        clocks.finish()
+
+
+def custom(on_ring, n: int) -> sj.CustomModel:
+    return sj.CustomModel(start_all, on_ring, n_clocks=n, laws={"law": LAWS[1]}, constants={"n": n})
 
 
 def scaling() -> None:
@@ -66,7 +70,8 @@ def scaling() -> None:
         "Figure 1": thirds,
         "Weibull, shape 0.2": functools.partial(sj.Renewal, sj.Weibull(shape=0.2)),
         "all times equal": functools.partial(sj.Renewal, sj.Fixed(delay=1)),
-        "a cancellation at each event": cancelling,
+        "each event cancels a random clock": functools.partial(custom, restart_another),
+        "each event only looks at one": functools.partial(custom, look_at_another),
     }
     rows = []
     for name, build in builders.items():

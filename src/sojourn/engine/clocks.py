@@ -263,6 +263,11 @@ class Clocks(Struct):
         self._arm_rate(clock, rate)
 
     @kernel
+    def _newly_foreseen(self) -> int:
+        """How many coming rings `_likely_after` knows, or 0 if they are the ones last reported."""
+        return 0
+
+    @kernel
     def _likely_after(self, rings: int) -> int:
         """A guess at the clock that rings after so many others, for a model to prefetch by."""
         return 0

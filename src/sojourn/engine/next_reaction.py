@@ -58,6 +58,14 @@ class NextReactionClocks(Clocks):
         return bool(self._clocks[clock].mark & 1)
 
     @kernel
+    def _newly_foreseen(self) -> int:
+        wheel = self._wheel
+        if not wheel.refilled:
+            return 0
+        wheel.refilled = False
+        return wheel.last - wheel.first
+
+    @kernel
     def _likely_after(self, rings: int) -> int:
         return self._wheel.owner_ahead(rings)
 

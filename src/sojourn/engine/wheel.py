@@ -45,6 +45,7 @@ class Wheel(Struct):
     """
 
     owners: Annotated[Any, CLOCK]
+    # The stale entries, but for any that were in the near list at the last sweep.
     cancelled: int
     most_cancelled: int
     base: int
@@ -53,6 +54,7 @@ class Wheel(Struct):
     near: Annotated[Any, _ENTRY]
     first: int
     last: int
+    refilled: bool
     buckets: Annotated[Any, _BUCKET]
     # A bit for each bucket in use, and in `summary` a bit for each word of those.
     occupied: Int64s
@@ -87,8 +89,8 @@ class Wheel(Struct):
 
     @kernel
     def owner_ahead(self, places: int) -> int:
-        """The clock of an entry in the near list, or else some clock."""
-        return int(self.near[max(min(self.first + places, self.last - 1), 0)].ticket & _OWNER)
+        """The clock of an entry in the near list."""
+        return int(self.near[self.first + places].ticket & _OWNER)
 
     @kernel
     def is_live(self, ticket: int) -> bool:
@@ -98,6 +100,7 @@ class Wheel(Struct):
     def retire(self, ticket: int) -> int:
         """Stop the ticket's clock and return it, or return -1 if the ticket is stale."""
         if not self.is_live(ticket):
+            self.cancelled -= 1
             return -1
         self.owners[ticket & _OWNER].mark -= 1
         return int(ticket & _OWNER)
@@ -178,7 +181,7 @@ class Wheel(Struct):
 
         Small buckets that follow come along, which gives prefetching something to look ahead to.
         """
-        self.first = self.last = 0
+        self.first, self.last, self.refilled = 0, 0, True
         while self.summary and self.last < _CHUNK:
             word = lowest_bit(self.summary)
             index = (word << _WORD_BITS) + lowest_bit(self.occupied[word])
@@ -216,7 +219,10 @@ class Wheel(Struct):
                 for place in range(0, _CHUNK, _ENTRIES_A_LINE):
                     prefetch(self.entries, scout * _CHUNK + place)
             lead -= 1
-            for place in range(head, head + _CHUNK if remaining > 1 else tail):
+            end = head + _CHUNK if remaining > 1 else tail
+            for place in range(head, head if keep == _KEEP_ALL else end):
+                prefetch(self.owners, self.entries[place].ticket & _OWNER)
+            for place in range(head, end):
                 key, ticket = int(self.entries[place].key), int(self.entries[place].ticket)
                 if keep == _KEEP_NONE:
                     self.retire(ticket)

@@ -10,10 +10,11 @@ from sojourn.models.contagion.state import ContagionState
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Int64s, record
 from sojourn.native.intrinsics import prefetch
-from sojourn.native.jit import kernel
+from sojourn.native.jit import cold_kernel, kernel
 
 # The earliest contact that a node is due, which holds only if `run` is the present one.
 THREAT = record(time=np.float64, source=np.int32, run=np.int32)
+MOST_DUE = 32
 _MOST_PREFETCHED = 12
 
 
@@ -27,6 +28,8 @@ class FirstPassageState(ContagionState):
 
     threats: Annotated[Any, THREAT]
     run: int
+    # Room for two short lists.
+    due: Int64s
     open_links: Int64s
 
     @kernel
@@ -39,28 +42,33 @@ class FirstPassageState(ContagionState):
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
-        self.look_ahead(clocks)
+        rings = clocks._newly_foreseen()
+        if rings:
+            self.look_ahead(clocks, rings)
         state = self.status[clock]
         rule = self.exits[self.states[state].first_exit] if state else self.induced_rules[0]
         source = NOBODY if state else self.threats[clock].source
         self.change(clocks, clock, self.outcome(clocks, rule, clock), source)
 
-    @kernel
-    def look_ahead(self, clocks: Clocks) -> None:
-        """Fetch what coming rings will need, in three steps, since each address needs the last."""
-        node = clocks._likely_after(5)
-        prefetch(self.offsets, node)
-        prefetch(self.threats, node)
-        prefetch(self.status, node)
-        prefetch(self.flags, node)
-        prefetch(self.neighbours, self.offsets[clocks._likely_after(3)])
-        node = clocks._likely_after(1)
-        first = self.offsets[node]
-        last = first if self.states[self.status[node]].infectious else self.offsets[node + 1]
-        for link in range(first, min(last, first + _MOST_PREFETCHED)):
-            prefetch(self.status, self.neighbours[link])
-            prefetch(self.threats, self.neighbours[link])
-            prefetch(clocks._clocks, self.neighbours[link])
+    @cold_kernel
+    def look_ahead(self, clocks: Clocks, rings: int) -> None:
+        """Fetch what the coming rings will need, in passes, since each address needs the last."""
+        due, count = self.due, 0
+        for place in range(min(rings, MOST_DUE)):
+            node = clocks._likely_after(place)
+            prefetch(self.flags, node)
+            due[count] = node
+            count += not self.states[self.status[node]].infectious
+        for index in range(count):
+            prefetch(self.threats, due[index])
+            prefetch(self.neighbours, self.offsets[due[index]])
+        for index in range(count):
+            first, last = self.offsets[due[index]], self.offsets[due[index] + 1]
+            for link in range(first, min(last, first + _MOST_PREFETCHED)):
+                # Node 0 stands in for a neighbour that cannot be infected, which saves a branch.
+                target = self.neighbours[link] * (self.status[self.neighbours[link]] == 0)
+                prefetch(self.threats, target)
+                prefetch(clocks._clocks, target)
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:

@@ -12,7 +12,7 @@ from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError
-from sojourn.models.contagion.first_passage import THREAT, FirstPassageState
+from sojourn.models.contagion.first_passage import MOST_DUE, THREAT, FirstPassageState
 from sojourn.models.contagion.mechanics import FIRINGS, ROLE, RULE, STATE
 from sojourn.models.contagion.rules import NEVER, LawBook, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule, assign_groups
@@ -215,6 +215,7 @@ class Contagion(EpidemicModel):
         )
         if shortcut:
             state.assign(threats=zeros(n, THREAT), open_links=zeros(n, np.int64))
+            state.due = zeros(MOST_DUE, np.int64)
         elif wiring.links is not None and not rules.activated:
             state.sources = wiring.sources
         if wiring.weights is not None:
