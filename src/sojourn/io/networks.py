@@ -99,7 +99,8 @@ def find_ends(
     if free and (source is None or target is None):
         warn(
             f"{table.name}: took links from {table.title(found[0])} to {table.title(found[1])}, "
-            f"and left {', '.join(map(table.title, free[:5]))} aside. Set source and target to choose."
+            f"and left {', '.join(map(table.title, free[:5]))} aside. "
+            "Set source and target to choose."
         )
     return found
 

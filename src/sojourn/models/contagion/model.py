@@ -215,7 +215,7 @@ class Contagion(EpidemicModel):
         )
         if shortcut:
             state.assign(threats=zeros(n, THREAT), open_links=zeros(n, np.int64))
-            state.due = zeros(MOST_DUE, np.int64)
+            state.assign(due=zeros(MOST_DUE, np.int64))
         elif wiring.links is not None and not rules.activated:
             state.sources = wiring.sources
         if wiring.weights is not None:
