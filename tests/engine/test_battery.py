@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
+from sojourn.engine import hazards
 from sojourn.engine.laplace import LaplaceClocks
 from sojourn.engine.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers import SAMPLERS
@@ -19,13 +21,16 @@ RUNNABLE = {
     "next-reaction": ALL,
     "general": MONOTONE + OTHERS,
 }
+# Each check makes several ensembles, and a numerical law's table takes seconds to build.
+CURVE_OF = functools.cache(hazards.HazardCurve)
 
 
 @pytest.mark.parametrize("n", [1, 3, 1000])
 @pytest.mark.parametrize(
     ("method", "law"), [(m, law) for m, laws in RUNNABLE.items() for law in laws], ids=repr
 )
-def test_every_exact_sampler_gives_every_law(method, law, n):
+def test_every_exact_sampler_gives_every_law(method, law, n, monkeypatch):
+    monkeypatch.setattr(hazards, "HazardCurve", CURVE_OF)
     # That sampler's cost an event grows with the number of clocks.
     size = 1500 if method == "general" and n == 1000 else 20_000
     for start in ["ordinary", "equilibrium"][: 1 + (law.mean() < math.inf)]:

@@ -114,7 +114,7 @@ def test_tables_keep_labels_as_text(name, tmp_path):
         tmp_path / "events.csv",
         dtype={"node": str},
         keep_default_na=False,
-        float_precision="round_trip",
+        converters={"time": float},
     )
     assert cells["node"].tolist() == ["'=1+1" if label == "=1+1" else label for label in labels]
     assert name != "text" or "=1+1" in labels
