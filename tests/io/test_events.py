@@ -230,3 +230,10 @@ def test_a_window_is_in_the_zone_of_the_dates(write):
 def test_a_column_of_dates_and_moments_keeps_its_clock_times():
     mixed = pd.Series([datetime.date(2024, 5, 1), datetime.datetime(2024, 5, 1, 6)], dtype=object)
     assert sj.read_events(mixed.to_frame("time")).gaps() == [6 * 3600]
+
+
+def test_a_quoted_delimiter_is_found_in_the_last_block(write, monkeypatch):
+    monkeypatch.setattr("sojourn.io.delimited._BLOCK_BYTES", 64)
+    rows = "".join(f"{time}.5,ann\n" for time in range(100))
+    log = sj.read_events(write(f'time,entity\n{rows}200,"lee, bo"\n'))
+    assert list(log.entities) == ["ann", "lee, bo"]

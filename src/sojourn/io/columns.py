@@ -15,6 +15,7 @@ from sojourn.io.table import Table
 from sojourn.native.arrays import Floats, Int32s
 
 _EXPONENT = r"([eE][-+]?\d+)?$"
+_PLAIN = rf"^-?\d+(\.\d*)?{_EXPONENT}"
 _GROUPING = "[ '’\u00a0\u202f]"
 
 
@@ -118,6 +119,9 @@ def read_numbers(table: Table, column: int, wanted: str = "a number") -> Floats:
 def _with_plain_spelling(table: Table, column: int, wanted: str) -> Any:
     cells = table.columns[column]
     if pc.all(pc.ascii_is_decimal(cells)).as_py():
+        return cells
+    point_is_decimal = table.decimal == "." or (table.decimal is None and table.delimiter != ";")
+    if point_is_decimal and pc.all(pc.match_substring_regex(cells, _PLAIN)).as_py():
         return cells
     cells = pc.replace_substring(cells, "−", "-")
     misfits = {

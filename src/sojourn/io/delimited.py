@@ -106,9 +106,10 @@ class _Cutter:
         self.doubtful: list[int] = []
         self.separator = r"\s" if delimiter == SPACES else f"\\x{{{ord(delimiter):x}}}"
 
-    def _blocks(self, text: bytes) -> Iterator[tuple[Any, Int32s]]:
+    def _blocks(self, text: bytes, stop: int | None = None) -> Iterator[tuple[Any, Int32s]]:
+        """Whole lines and their numbers, in the blocks that begin before the byte `stop`."""
         start, first_line = 0, 1
-        while start < len(text):
+        while start < (len(text) if stop is None else stop):
             end = text.find(b"\n", start + _BLOCK_BYTES)
             end = len(text) if end < 0 else end
             lines = pc.split_pattern(pa.array([text[start:end]], pa.string()), "\n").flatten()
@@ -119,9 +120,10 @@ class _Cutter:
         """Whether any quotes do more than enclose a whole, plain cell."""
         cell = f'("[^"{self.separator}]*"|[^"{self.separator}]*)'
         plain = f"^{cell}({self.separator}{cell})*$"
-        return b'"' in text and not all(
-            pc.all(pc.match_substring_regex(lines, plain)).as_py()
-            for lines, _ in self._blocks(text)
+        # Often only the header is quoted.
+        blocks = self._blocks(text, stop=text.rfind(b'"') + 1)
+        return not all(
+            pc.all(pc.match_substring_regex(lines, plain)).as_py() for lines, _ in blocks
         )
 
     def by_arrow(self, text: bytes) -> Iterator[tuple[Any, Int32s]]:
