@@ -1,6 +1,8 @@
 """What threads gain, and what Dask and an ensemble's bookkeeping cost."""
 
 import functools
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -22,11 +24,21 @@ def timed_sweep(runs: int, **where: object) -> float:
     return seconds(sj.sweep, build, GRID, runs, rng=1, **where)
 
 
+def timed_hashing(workers: int) -> float:
+    """Work that shares nothing, to show what the machine's second core can give."""
+    with ThreadPoolExecutor(workers) as pool:
+        stretch = functools.partial(hashlib.pbkdf2_hmac, "sha512", b"", b"")
+        return seconds(lambda: list(pool.map(stretch, [100_000] * 64)))
+
+
 def threads() -> None:
     timed_sweep(1)
-    times = in_turn({n: functools.partial(timed_sweep, 60, workers=n) for n in (1, 2)})
-    row = [*times.values(), times[1] / times[2]]
-    print_table("A sweep, seconds", ["one thread", "two threads", "ratio"], [row])
+    jobs = {"a sweep": functools.partial(timed_sweep, 60), "hashing, as a control": timed_hashing}
+    times = in_turn(
+        {(k, n): functools.partial(job, workers=n) for k, job in jobs.items() for n in (1, 2)}
+    )
+    rows = [[k, times[k, 1], times[k, 2], times[k, 1] / times[k, 2]] for k in jobs]
+    print_table("A sweep, seconds", ["work", "one thread", "two threads", "ratio"], rows)
 
 
 def dask(target_seconds: float = 60) -> None:
