@@ -11,6 +11,7 @@ from numba.core import types
 from numba.core.typing.templates import infer_global
 
 from sojourn.native.cache import disk_cache
+from sojourn.native.linking import PartCompiler, ProgramCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,8 +35,8 @@ def cold_kernel(function: F) -> F:
 def register(function: F, **options: object) -> F:
     """Make `function` callable from compiled code, with Numba's `options`."""
     if JIT_ENABLED:
-        jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
-        dispatcher = jit(function)
+        options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+        dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
         # The type refers to the dispatcher only weakly.
         vars(function).update(dispatcher=dispatcher, numba_type=types.Dispatcher(dispatcher))
         infer_global(function, vars(function)["numba_type"])
@@ -58,7 +59,14 @@ def compiled(function: F, *arguments: object, first: Callable[[], None] = lambda
     with _COMPILING:
         if (function, signature) not in _ready:
             with disk_cache(function, signature, first) as usable:
-                jit = numba.njit(signature, nogil=True, cache=usable, **_OPTIONS)
+                jit = numba.njit(
+                    signature,
+                    nogil=True,
+                    cache=usable,
+                    no_cfunc_wrapper=True,
+                    pipeline_class=ProgramCompiler,
+                    **_OPTIONS,
+                )
                 _ready[function, signature] = jit(function)
     dispatcher: F = _ready[function, signature]
     return dispatcher
@@ -78,4 +86,6 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
 @functools.cache
 def _compile_c_function(function: Callable[..., Any], signature: Any) -> Any:
     with disk_cache(function, signature) as usable:
-        return numba.cfunc(signature, cache=usable, **_OPTIONS)(function)
+        return numba.cfunc(signature, cache=usable, pipeline_class=ProgramCompiler, **_OPTIONS)(
+            function
+        )
