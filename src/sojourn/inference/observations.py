@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
-from sojourn.errors import SojournError, counted
+from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
@@ -143,7 +143,7 @@ def observe(
     else:
         whole = as_gaps(data)
         if censored is not None and np.size(censored):
-            cut = checks.non_negative_reals("censored", censored)
+            cut = _as_censored(censored, len(whole))
     if len(whole) < 2:
         raise SojournError(
             f"The data hold {counted(len(whole), 'gap')}, and at least 2 are needed. "
@@ -159,6 +159,20 @@ def observe(
             "events as one, as read_events does by default, or leave those gaps out."
         )
     return Observations(np.sort(whole), np.sort(cut), leading, span, start)
+
+
+def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
+    way_out = (
+        "It takes the unfinished waits themselves, apart from the gaps. With a flag that is true "
+        "for a censored row, pass waits[~flag] as the gaps and censored=waits[flag]."
+    )
+    if np.asarray(censored).dtype == bool:
+        raise SojournError(f"censored is not a flag for each gap. {way_out}")
+    cut = checks.non_negative_reals("censored", censored)
+    # R's survival package also writes its flags as 1 and 2.
+    if len(cut) == n_gaps and set(np.unique(cut)) in ({0}, {1}, {0, 1}, {1, 2}) and n_gaps > 2:
+        warn(f"censored looks like a flag for each gap, but is read as waiting times. {way_out}")
+    return cut
 
 
 def as_gaps(data: ArrayLike) -> Floats:
