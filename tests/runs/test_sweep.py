@@ -102,6 +102,15 @@ def test_runs_go_on_until_the_precision_is_reached(keep_runs):
         study.run(precision=0.001, keep_runs=keep_runs)
 
 
+@pytest.mark.parametrize("others", [{}, {"events[1]": 1}])
+def test_equal_counts_bound_a_mean_only_to_three_over_n(others):
+    model = sj.Renewal([sj.Exponential(rate=1e-12), sj.Exponential(rate=1)])
+    runs = sj.ensemble(model, 50_000, until=1, precision={"events[0]": 1e-4} | others, rng=1)
+    assert 30_000 <= runs["n_runs"] < 33_000
+    with pytest.warns(sj.SojournWarning, match="not reached in 5,000 runs"):
+        sj.ensemble(model, 5000, until=1, precision={"events[0]": 1e-9} | others, rng=1)
+
+
 def test_what_cannot_fit_in_memory_is_refused_with_the_alternative():
     with pytest.raises(sj.SojournError, match=r"would take [\d,.]+ GB.*keep_runs=False"):
         study.run(10**12)

@@ -17,6 +17,12 @@ _FIRST_LOOK = 200
 # Runs that all agree may only have missed something rare, so more of them are asked for.
 _FIRST_LOOK_IF_CONSTANT = 3000
 _LOOK_GROWTH = 1.1
+# What n runs have never shown may still happen in this many of each n, at 95%.
+_UNSEEN = 3.0
+
+
+def _is_count(name: str, layout: Layout) -> bool:
+    return layout.whole_counts if name in layout.states else name == "n_events"
 
 
 class PrecisionWatch:
@@ -35,6 +41,7 @@ class PrecisionWatch:
                 )
         self._columns = [names.index(name) for name in precision]
         self._margins = np.array([checks.real("precision", m, above=0) for m in precision.values()])
+        self._is_count = np.array([_is_count(name, layout) for name in precision])
         self._running: RunningSummary | None = None
         self.next_look, self.reached = _FIRST_LOOK, False
 
@@ -45,5 +52,9 @@ class PrecisionWatch:
         if running.n_rows == self.next_look or (last and running.n_rows > _FIRST_LOOK):
             margins = margin_of_mean(running.variances(), running.n_rows)
             trusted = margins.any() or running.n_rows >= _FIRST_LOOK_IF_CONSTANT
+            # A run that differs moves a count by at least 1. For other values, go by their size.
+            sizes = np.where(running.means() == 0, 1.0, np.abs(running.means()))
+            steps = np.where(self._is_count, 1.0, sizes * (margins == 0))
+            margins = np.maximum(margins, _UNSEEN * steps / running.n_rows)
             self.reached = bool(trusted and np.all(margins <= self._margins))
             self.next_look = int(self.next_look * _LOOK_GROWTH)
