@@ -10,6 +10,7 @@ from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
 from sojourn.io.sbml_document import read_document, refuse_unsupported
 from sojourn.io.sbml_math import MathReader, thresholds_in, unsupported, with_time_alone
+from sojourn.io.sbml_reversible import is_net_rate
 from sojourn.models.reactions.formula import Formula, names_in, substituted
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.programs import value_of
@@ -198,13 +199,14 @@ class _Reader:
     def _channel(self, name: str, reaction: Any) -> Channel:
         with prefixed(f"reaction {name}"):
             propensity = self._timeless(self._kinetic_law(reaction))
-            if reaction.getReversible() and _may_be_net_rate(propensity):
+            reactants = self._side(reaction.getListOfReactants())
+            products = self._side(reaction.getListOfProducts())
+            changed = {*reactants, *products}
+            if reaction.getReversible() and is_net_rate(propensity, changed, self._first_value):
                 raise unsupported(
                     "a reversible reaction with a net rate",
                     'Split it in two, or set reversible="false" if it runs one way.',
                 )
-            reactants = self._side(reaction.getListOfReactants())
-            products = self._side(reaction.getListOfProducts())
             return Channel(name, reactants, products, propensity=propensity)
 
     def _side(self, references: Any) -> dict[str, int]:
@@ -268,13 +270,3 @@ def _locals_of(reaction: Any) -> list[Any]:
 
 def _is_count(value: float) -> bool:
     return 0 <= value <= MOST_MOLECULES and abs(value - round(value)) <= 1e-9 * value
-
-
-def _may_be_net_rate(formula: Formula) -> bool:
-    """Whether it subtracts something that varies. A - 1 does not count."""
-    if not isinstance(formula, tuple) or formula[0] not in ("+", "neg", "*", "/", "if"):
-        return False
-    negative = formula[0] == "neg" or (
-        formula[0] == "*" and any(isinstance(x, float) and x < 0 for x in formula[1:])
-    )
-    return (negative and any(names_in(formula))) or any(map(_may_be_net_rate, formula[1:]))

@@ -1,7 +1,7 @@
 """Formulas as data for a small stack machine, so that a new one compiles nothing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -63,9 +63,17 @@ class Assembler:
 
 
 def value_of(formula: Formula, values: Mapping[str, float]) -> float:
-    assembler = Assembler({name: slot for slot, name in enumerate(values)})
-    number, given = assembler.add(formula), np.array(list(values.values()), float)
-    return float(interpreted(Programs(assembler).run)(number, given))
+    return next(values_of(formula, list(values), [list(values.values())]))
+
+
+def values_of(
+    formula: Formula, names: Sequence[str], states: Iterable[Sequence[float]]
+) -> Iterator[float]:
+    """The formula in each state, which holds a value for each name."""
+    assembler = Assembler({name: slot for slot, name in enumerate(names)})
+    number = assembler.add(formula)
+    run = interpreted(Programs(assembler).run)
+    return (float(run(number, np.array(state, float))) for state in states)
 
 
 class Programs(Struct):
