@@ -64,7 +64,7 @@ def test_the_event_list_rings_in_order_of_time_and_then_of_starting(steps):
         return clock >= 0
 
     for action, clock, wait in steps:
-        if action in "sb" and not wait < clocks.now * 2.0**-32:
+        if action in "sb" and not 0 < wait < clocks.now * 2.0**-32:
             for k in range(clock + 1) if action == "b" else [clock]:
                 own = wait * (1 + k % 3 * (clock % 2))
                 due.pop(k, None)
@@ -79,6 +79,7 @@ def test_the_event_list_rings_in_order_of_time_and_then_of_starting(steps):
             due.clear()
             clocks._reset(0)
     assert {k for k in range(80) if clocks.is_running(k)} == set(due)
+    assert clocks._can_ring() == any(time < math.inf for time in due.values())
     while advance(1e300):
         pass
 

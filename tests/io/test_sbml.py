@@ -224,3 +224,27 @@ def test_the_command_line_runs_sbml(sbml, cli):
     )
     assert "5 runs by" in printed
     assert not sj.load("x.nc")["counts"].any()
+
+
+@pytest.mark.parametrize(
+    "law", ["k * X - 10", "k * (X - 10)", "k * X + -10", "ln((X + 1) / 10)", "(X - 10)^3"]
+)
+def test_a_reversible_law_that_can_be_negative_is_a_net_rate(sbml, law):
+    sbml.reaction("r", law, reactant="X").setReversible(True)
+    with pytest.raises(sj.SojournError, match="reversible reaction with a net rate"):
+        sbml.read()
+
+
+def test_a_reversible_law_that_counts_pairs_runs_one_way(sbml):
+    sbml.reaction("r", "k * X * (X - 1) / 2", reactant="X").setReversible(True)
+    assert "r" in set(sj.simulate(sbml.read(), until=50, rng=1).events["reaction"])
+
+
+def test_events_obey_max_events_and_keep_no_run_open_past_until(sbml):
+    for value in "123":
+        sbml.event("time >= 5", X=value)
+    sbml.death.getKineticLaw().setMath(formula("0"))
+    model = sbml.read(parameters={"k": 0})
+    cut, early = sj.simulate(model, max_events=2), sj.simulate(model, until=4)
+    assert (cut.stop_reason, cut.n_events, cut.final["X"]) == ("max_events", 2, 2)
+    assert (early.stop_reason, early.time) == ("no_clocks", 0)

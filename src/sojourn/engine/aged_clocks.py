@@ -107,6 +107,13 @@ class AgedClocks(SteppingClocks):
     def _is_armed(self, clock: int) -> bool:
         return bool(self._clocks[clock].mark != 0)
 
+    @kernel
+    def _can_ring(self) -> bool:
+        for place in range(self._n_running):
+            if self._law_at[place] != CONSTANT or self._ages[place] > 0.0:
+                return True
+        return False
+
     @cold_kernel
     def _clear(self) -> None:
         for place in range(self._n_running):

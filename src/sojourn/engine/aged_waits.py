@@ -6,7 +6,9 @@ They are drawn by inverting the cumulative hazard H, so only the event list can 
 import numpy as np
 
 from sojourn.draws.stream import Stream
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazard_curve import HazardCurve
+from sojourn.engine.instants import SLACK, Instant
 from sojourn.errors import SojournError
 from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
@@ -41,21 +43,32 @@ class AgedWaits(Struct):
             super().__init__(n_values=len(values), values=values, levels=-law._log_sf(values))
 
     @cold_kernel
+    def start(self, clocks: Clocks, clock: int, began: Instant, weight: float) -> None:
+        """Run a wait that began at this instant, with its hazard multiplied by `weight`."""
+        age = clocks.now - began[0]
+        age += clocks._excess - began[1] if age else 0.0
+        whole = self.draw(age, weight, clocks.rng)
+        if self.n_values and whole > age:
+            clocks._start_listed(clock, began, whole)
+        else:
+            clocks._start_wait(clock, whole - age)
+
+    @cold_kernel
     def draw(self, age: float, weight: float, rng: Stream) -> float:
-        """What is left of a wait at this age. It is 0 if the law allows no such age."""
+        """The whole of a wait that has reached this age, or that age if the law allows no such."""
         target = self.accrued(age) + rng.exponential() / weight
         if target == np.inf:
-            return 0.0
+            return age
         if self.n_values:
             end = self.values[count_at_most(self.levels, 0, self.n_values - 1, target)]
         else:
             end = self.curve.age_at(target)
-        return float(max(end - age, 0.0))
+        return float(max(end, age))
 
     @kernel
     def accrued(self, age: float) -> float:
         """H(age). A listed value of 0 is still to come for a wait that is just beginning."""
         if not self.n_values:
             return self.curve.at(age)[0]
-        passed = count_at_most(self.values, 0, self.n_values, age)
+        passed = count_at_most(self.values, 0, self.n_values, age * SLACK)
         return float(self.levels[passed - 1]) if passed and age > 0.0 else 0.0

@@ -6,13 +6,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from sojourn.draws.stream import Stream
+from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE, LawTable, Recipes
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import read_flag
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedInt, Struct
+from sojourn.native.struct import FixedBool, FixedInt, Struct
 
 # What `advance` returns in place of a clock.
 NOT_YET, NEVER = -1, -2
@@ -55,6 +56,9 @@ class Clocks(Struct):
 
     now: float
     rng: Stream
+    # What the true time exceeds `now` by. It is kept up only where waits can tie.
+    _excess: float
+    _can_tie: FixedBool
     _size: FixedInt
     _finished: bool
     _interrupted: Int64s
@@ -66,6 +70,7 @@ class Clocks(Struct):
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(
             rng=Stream(seed),
+            _can_tie=recipes.traits["listed"].any(),
             _size=size,
             _interrupted=zeros(1, np.int64),
             _laws=LawTable(recipes),
@@ -150,6 +155,34 @@ class Clocks(Struct):
         self.stop(clock)
         self._arm_gap(clock, 0.0, wait)
 
+    @kernel
+    def _start_drawn(self, clock: int, law: int, wait: float) -> None:
+        """As `_start_wait`, for a wait that came from `draw(law)`."""
+        self.stop(clock)
+        self._arm_drawn(clock, law, wait)
+
+    @kernel
+    def _start_listed(self, clock: int, began: Instant, wait: float) -> None:
+        """Ring when a listed wait ends that began at this instant."""
+        self.stop(clock)
+        self._arm_listed(clock, began, wait)
+
+    @kernel
+    def _instant(self) -> Instant:
+        return self.now, self._excess
+
+    @kernel
+    def _time_after(self, law: int, wait: float) -> float:
+        """When a wait from `law` would end, if it began now."""
+        if self._laws.traits[law].listed:
+            return self._end_of(self._instant(), wait)[0]
+        return self.now + wait
+
+    @kernel
+    def _jump_to(self, time: float) -> None:
+        """Move on to a time by which no clock rings."""
+        self.now, self._excess = time, excess_of(time) if self._can_tie else 0.0
+
     @cold_kernel
     def _catch_up(self, clock: int, law: int, since: float, kept: bool) -> None:
         if not -np.inf < since <= self.now:
@@ -167,6 +200,11 @@ class Clocks(Struct):
                     rate = laws.draw(law, RATE, self.rng)
                 age, gap = age - gap, self.rng.exponential() / rate
             self._run_at(clock, law, rate)
+        elif laws.traits[law].listed:
+            began, gap = (since, excess_of(since)), laws.draw(law, GAP, self.rng)
+            while self._end_of(began, gap)[0] < self.now and not self._is_interrupted():
+                began, gap = self._end_of(began, gap), laws.draw(law, GAP, self.rng)
+            self._arm_listed(clock, began, gap)
         else:
             gap = laws.draw(law, GAP, self.rng)
             while gap < age and not self._is_interrupted():
@@ -207,7 +245,14 @@ class Clocks(Struct):
         if self._by_rate(law):
             self._run_at(clock, law, self._laws.draw(law, RATE, self.rng))
         else:
-            self._arm_gap(clock, 0.0, self._laws.draw(law, GAP, self.rng))
+            self._arm_drawn(clock, law, self._laws.draw(law, GAP, self.rng))
+
+    @kernel
+    def _arm_drawn(self, clock: int, law: int, wait: float) -> None:
+        if self._laws.traits[law].listed:
+            self._arm_listed(clock, self._instant(), wait)
+        else:
+            self._arm_gap(clock, 0.0, wait)
 
     @kernel
     def _run_at(self, clock: int, law: int, rate: float) -> None:
@@ -232,7 +277,7 @@ class Clocks(Struct):
     @cold_kernel
     def _reset(self, run: int) -> None:
         self._clear()
-        self.now, self._finished = 0.0, False
+        self.now, self._excess, self._finished = 0.0, 0.0, False
         self.rng.seek(run)
         self._laws.reset()
 
@@ -272,6 +317,15 @@ class Clocks(Struct):
         """A guess at the clock that rings after so many others, for a model to prefetch by."""
         return 0
 
+    @kernel
+    def _end_of(self, began: Instant, wait: float) -> Instant:
+        """When a listed wait ends."""
+        return later(began, (wait, excess_of(wait)))
+
+    @kernel
+    def _arm_listed(self, clock: int, began: Instant, wait: float) -> None:
+        """Run a stopped clock to the end of a listed wait. Most samplers refuse such laws."""
+
     def _arm_rate(self, clock: int, rate: float) -> None:
         """Let a stopped clock ring at a constant rate, which may be 0 or infinite."""
         raise NotImplementedError
@@ -292,6 +346,10 @@ class Clocks(Struct):
 
         If no clock rings by `horizon`, return NOT_YET or NEVER and leave `now` alone.
         """
+        raise NotImplementedError
+
+    def _can_ring(self) -> bool:
+        """Whether any clock would ring, given time. Rates count as of the last `_advance`."""
         raise NotImplementedError
 
     def _clear(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.clocks import NEVER, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.log import Log
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.jit import cold_kernel, kernel
@@ -11,6 +11,7 @@ from sojourn.native.struct import FixedFloat, FixedInt, Struct
 STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit")
 UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT = range(6)
 _PAUSED = -1
+NO_LIMIT = 2**63 - 1
 
 _LAST_TIME = float(np.finfo(float).max)
 # A run has stalled once this many rings, and 16 more for each clock, share one time.
@@ -28,6 +29,8 @@ class ModelState(Struct):
     _n_measures: int
     # When `on_alarm` is due. It comes after any clocks that ring at that very time.
     _alarm: float
+    # The last time of the run. A later alarm is no part of it.
+    _horizon: float
     # Set by a model that finishes a run because it has outgrown a limit.
     _at_limit: bool
 
@@ -42,6 +45,12 @@ class ModelState(Struct):
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
         """Act at the time that the model set in `_alarm`, which has been put back to infinity."""
+
+    @kernel
+    def _ending(self, clocks: Clocks, reason: int, time: float) -> int:
+        """Why the run has ended, given that it reached `UNTIL` or `MAX_EVENTS` at this time."""
+        idle = reason == UNTIL and (time == np.inf or not clocks._can_ring())
+        return NO_CLOCKS if idle else reason
 
     @kernel
     def _measure(self) -> None:
@@ -61,6 +70,8 @@ class Job(Struct):
     first_row: int
     begun: bool
     until: FixedFloat
+    # The last time that counts as `until`.
+    horizon: FixedFloat
     max_events: FixedInt
     # The times at which counts are recorded, with infinity after the last.
     grid: Floats
@@ -92,15 +103,16 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     clocks._reset(job.run)
     state._alarm, state._at_limit, state._log.last_time = np.inf, False, 0.0
+    state._horizon, state._log.allowed = min(job.horizon, _LAST_TIME), NO_LIMIT
     state.begin(clocks)
     state._observe(job.initial, 0)
-    job.initial_events, state._log.count = state._log.used, 0
+    job.initial_events, state._log.count, state._log.allowed = state._log.used, 0, job.max_events
     job.begun, job.next_point, job.rings_at_one_time = True, 0, 0
 
 
 @kernel
 def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
-    log, horizon = state._log, min(job.until, _LAST_TIME)
+    log, horizon = state._log, state._horizon
     most_rings = STALL_RINGS + 16 * clocks._size
     while log.used < log.full and not clocks._is_interrupted():
         if clocks._finished:
@@ -113,8 +125,7 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
         clock = clocks._advance(min(horizon, state._alarm))
         if clock < 0:
             if state._alarm > horizon:
-                idle = clock == NEVER and state._alarm == np.inf
-                return NO_CLOCKS if idle or job.until == np.inf else UNTIL
+                return UNTIL
             _sound_alarm(state, clocks, job)
             continue
         if job.grid[job.next_point] < clocks.now:
@@ -127,7 +138,8 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
 @cold_kernel
 def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
     job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state._alarm else 0
-    clocks.now, state._alarm = state._alarm, np.inf
+    clocks._jump_to(state._alarm)
+    state._alarm = np.inf
     _record_before(state, job, clocks.now)
     state.on_alarm(clocks)
 
@@ -141,6 +153,8 @@ def _record_before(state: ModelState, job: Job, time: float) -> None:
 
 @cold_kernel
 def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
+    if reason in (UNTIL, MAX_EVENTS):
+        reason = state._ending(clocks, reason, job.until if reason == UNTIL else clocks.now)
     # After a run that was cut short, the later counts are unknown and stay NaN.
     if reason != MAX_EVENTS and reason != STALLED and reason != LIMIT:
         _record_before(state, job, np.inf)
@@ -149,6 +163,6 @@ def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
     state._measure()
     for index in range(state._n_measures):
         job.measures[row * state._n_measures + index] = state._measures[index]
-    job.end_times[row] = job.until if reason == UNTIL else state._log.last_time
+    job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state._log.last_time)
     job.n_events[row], job.reasons[row] = state._log.count, reason
     job.run, job.begun = job.run + 1, False

@@ -95,6 +95,10 @@ class GroupedLaplaceClocks(RateClocks):
         return clock
 
     @kernel
+    def _can_ring(self) -> bool:
+        return self._total > 0.0
+
+    @kernel
     def _choose_group(self) -> int:
         sums = self._sums
         while sums[self._top] == 0.0:

@@ -21,7 +21,8 @@ _KINDS = 4
 _LARGEST_BLOCK = 128
 _MOST_VALUES = 1 << 14
 _POOL = record(left=np.int32, block=np.int32)
-_TRAITS = record(keep=np.float64, fixed_rate=np.float64, by_rate=np.bool_)
+# A `listed` law puts weight on single times, so its waits can tie.
+_TRAITS = record(keep=np.float64, fixed_rate=np.float64, by_rate=np.bool_, listed=np.bool_)
 
 
 class LawUse(NamedTuple):
@@ -44,9 +45,9 @@ class Recipes:
             if use not in built:
                 built[use] = _variates(use, by_rate)
             self.variates += built[use]
-            self.traits[index] = (keep, use.law._fixed_rate or 0.0, by_rate)
+            self.traits[index] = (keep, use.law._fixed_rate or 0.0, by_rate, use.law._has_atoms)
         # One more law, for clocks that were given a rate of their own: it always keeps it.
-        self.traits[-1] = (1.0, 0.0, True)
+        self.traits[-1] = (1.0, 0.0, True, False)
 
 
 def _variates(use: LawUse, by_rate: bool) -> list[Variate | None]:

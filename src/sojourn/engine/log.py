@@ -14,6 +14,8 @@ class Log(Struct):
     """
 
     count: int
+    # The count at which the run must end, be it in the middle of a model's step.
+    allowed: int
     last_time: float
     keep: FixedBool
     used: int
@@ -34,6 +36,11 @@ class Log(Struct):
             fields=np.empty((rows + margin, self.width), np.int32).ravel(),
             values=np.empty((rows + margin) * self.n_values),
         )
+
+    @kernel
+    def has_room(self) -> bool:
+        """A model asks this before each further event of one ring or alarm."""
+        return self.count < self.allowed
 
     @kernel
     def add(self, time: float, fields: tuple[int, ...]) -> None:

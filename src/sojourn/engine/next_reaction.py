@@ -3,6 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import NEVER, NOT_YET, Clocks
+from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.wheel import Wheel
 from sojourn.native.arrays import Floats, Int64s, zeros
@@ -12,6 +13,9 @@ from sojourn.native.jit import cold_kernel, kernel
 # Added to `now`, a wait below this share of it would keep fewer than 20 bits.
 _BRIEF = 2.0**-32
 _MOST_BRIEF = 4096
+# A listed wait is added exactly, and needs only to move the time on.
+_BRIEF_IF_LISTED = 2.0**-50
+_MOST_KNOWN = 4096
 
 
 class NextReactionClocks(Clocks):
@@ -25,6 +29,9 @@ class NextReactionClocks(Clocks):
     _brief_waits: Floats
     _brief_tickets: Int64s
     _n_brief: int
+    # Where waits can tie: the excess of each clock's time, and of waits that were met before.
+    _excesses: Floats
+    _known: Floats
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(size, recipes, seed)
@@ -32,6 +39,8 @@ class NextReactionClocks(Clocks):
             _wheel=Wheel(self._clocks),
             _brief_waits=zeros(_MOST_BRIEF),
             _brief_tickets=zeros(_MOST_BRIEF, np.int64),
+            _excesses=zeros(size * self._can_tie),
+            _known=zeros(2 * _MOST_KNOWN * self._can_tie),
         )
 
     @kernel
@@ -42,10 +51,30 @@ class NextReactionClocks(Clocks):
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
         ticket = self._wheel.enlist(clock)
         self._running += 1
-        if wait < _BRIEF * self.now and self._n_brief < _MOST_BRIEF:
+        if self._can_tie:
+            self._excesses[clock] = 0.0 if wait else self._excess
+        if wait < _BRIEF * self.now and wait > 0.0 and self._n_brief < _MOST_BRIEF:
             self._add_brief(ticket, wait)
         else:
             self._wheel.push(float_to_bits(self.now + wait), ticket)
+
+    @cold_kernel
+    def _arm_listed(self, clock: int, began: Instant, wait: float) -> None:
+        time, excess = self._end_of(began, wait)
+        if wait < _BRIEF_IF_LISTED * self.now or time < self.now:
+            self._arm_gap(clock, 0.0, wait if began[0] == self.now else 0.0)
+        else:
+            self._running += 1
+            self._excesses[clock] = excess
+            self._wheel.push(float_to_bits(time), self._wheel.enlist(clock))
+
+    @kernel
+    def _end_of(self, began: Instant, wait: float) -> Instant:
+        bits = float_to_bits(wait)
+        place = 2 * ((bits ^ bits >> 22 ^ bits >> 44) & (_MOST_KNOWN - 1))
+        if self._known[place] != wait:
+            self._known[place], self._known[place + 1] = wait, excess_of(wait)
+        return later(began, (wait, self._known[place + 1]))
 
     @kernel
     def _cancel(self, clock: int) -> None:
@@ -76,7 +105,16 @@ class NextReactionClocks(Clocks):
         clock = self._pop_with_brief(horizon) if self._n_brief else self._pop(horizon)
         if clock >= 0:
             self._running -= 1
+            if self._can_tie:
+                self._excess = self._excesses[clock]
         return clock
+
+    @kernel
+    def _can_ring(self) -> bool:
+        for index in range(self._n_brief):
+            if self._wheel.is_live(self._brief_tickets[index]):
+                return True
+        return self._wheel.has_live_below(float_to_bits(np.inf))
 
     @kernel
     def _pop(self, horizon: float) -> int:

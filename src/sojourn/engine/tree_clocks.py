@@ -42,6 +42,10 @@ class TreeClocks(RateClocks):
         self._clocks[clock].mark = 0
         self._tree.set(clock, 0.0)
 
+    @kernel
+    def _can_ring(self) -> bool:
+        return self._tree.total > 0.0
+
     @cold_kernel
     def _clear(self) -> None:
         tree = self._tree

@@ -241,6 +241,29 @@ class Wheel(Struct):
                 bits &= bits - 1
 
     @cold_kernel
+    def has_live_below(self, key: int) -> bool:
+        for place in range(self.first, self.last):
+            if self.near[place].key < key and self.is_live(self.near[place].ticket):
+                return True
+        for word in range(_BUCKETS >> _WORD_BITS):
+            bits = int(self.occupied[word])
+            while bits:
+                if self._holds_live_below((word << _WORD_BITS) + lowest_bit(bits), key):
+                    return True
+                bits &= bits - 1
+        return False
+
+    @kernel
+    def _holds_live_below(self, index: int, key: int) -> bool:
+        head, tail = int(self.buckets[index].head), int(self.buckets[index].tail)
+        for remaining in range(self.buckets[index].chunks, 0, -1):
+            for place in range(head, head + _CHUNK if remaining > 1 else tail):
+                if self.entries[place].key < key and self.is_live(self.entries[place].ticket):
+                    return True
+            head = int(self.next_chunk[head // _CHUNK]) * _CHUNK
+        return False
+
+    @cold_kernel
     def clear(self) -> None:
         """Stop every clock that has an entry, and begin again from time 0."""
         for place in range(self.first, self.last):

@@ -112,6 +112,7 @@ class _Spreading(Typed):
     start: str | None = None
     start_time: Number | str | None = None
     loop: bool = False
+    period: Number | None = None
 
 
 class SI(_Spreading):

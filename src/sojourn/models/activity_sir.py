@@ -16,6 +16,7 @@ from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
 from sojourn.native.arrays import Int32s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.sorting import sort_first
 from sojourn.networks.adapters import as_network
 from sojourn.networks.build import as_plain_contacts
 
@@ -28,6 +29,7 @@ _NODE = record(
     # The number of its links that join a susceptible and an infected node.
     exposure=np.int32,
     status=np.int8,
+    touched=np.bool_,
     started=np.bool_,
 )
 
@@ -114,21 +116,26 @@ class _ActivityState(EpidemicState):
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
         for index in range(self.n_touched):
-            touched = self.nodes[self.touched[index]]
-            touched.exposure, touched.status, touched.started = 0, SUSCEPTIBLE, False
+            used = self.nodes[self.touched[index]]
+            used.exposure, used.status, used.touched, used.started = 0, SUSCEPTIBLE, False, False
         self.n_touched = 0
         self.open_books()
-        if not self.lazy:
-            for node in range(self.n):
-                self.wake(clocks, node)
-        while self.n_infectious < self.n_cases:
-            case = self.n_infectious
-            node = (
-                self.named_cases[case] if case < self.n_named_cases else clocks.rng.integers(self.n)
-            )
-            if self.nodes[node].status == SUSCEPTIBLE:
-                self.wake(clocks, node)
-                self.infect(clocks, node, NOBODY)
+        for case in range(self.n_named_cases):
+            self.touch(self.named_cases[case])
+        while self.n_touched < self.n_cases:
+            self.touch(clocks.rng.integers(self.n))
+        if clocks._can_tie:
+            sort_first(self.touched, self.n_cases)
+        for case in range(self.n_cases):
+            self.infect(clocks, self.touched[case], NOBODY)
+        for index in range(self.n_cases if self.lazy else self.n):
+            self.wake(clocks, self.touched[index] if self.lazy else index)
+
+    @kernel
+    def touch(self, node: int) -> None:
+        if not self.nodes[node].touched:
+            self.nodes[node].touched, self.touched[self.n_touched] = True, node
+            self.n_touched += 1
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -194,8 +201,7 @@ class _ActivityState(EpidemicState):
         """Run the node's clock as if it had never been left idle."""
         if not self.nodes[node].started:
             self.nodes[node].started = True
-            self.touched[self.n_touched] = node
-            self.n_touched += 1
+            self.touch(node)
             if self.equilibrium:
                 clocks.start_in_equilibrium(node, ACTIVITY)
             else:

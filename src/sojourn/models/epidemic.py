@@ -34,7 +34,7 @@ class EpidemicModel(Model):
     def __repr__(self) -> str:
         return self._text
 
-    def _attributes(self) -> dict[str, str]:
+    def _attributes(self, until: float) -> dict[str, str | float]:
         return {"infected_states": " ".join(self._infected_states)}
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:

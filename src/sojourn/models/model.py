@@ -68,7 +68,7 @@ class Model(ABC):
     def _count_clocks(self, sampler: type[Clocks]) -> int:
         return self._n_clocks
 
-    def _attributes(self) -> dict[str, str]:
+    def _attributes(self, until: float) -> dict[str, str | float]:
         """What a result must carry in order to be read without the model."""
         return {}
 

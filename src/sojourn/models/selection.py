@@ -1,7 +1,8 @@
 """Choosing nodes: by label, or a number or a share of them at random."""
 
+import math
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -48,3 +49,24 @@ def select(name: str, nodes: Nodes, network: Network) -> Selection:
         raise SojournError(f"{name} names node {network.labels[node]!r} twice. Remove one.")
     # In a fixed order, so that a set of labels gives the same runs in every process.
     return Selection(distinct, 0)
+
+
+def select_together(initial: Mapping[str, Nodes], network: Network) -> dict[str, Selection]:
+    """As `select` for each state, but rounding neither overfills the network nor leaves a gap."""
+    chosen = {state: select(f"initial {state}", nodes, network) for state, nodes in initial.items()}
+    n = network.n_nodes
+    # Rounded, so that remainders that are equal on paper are equal.
+    exact = {
+        state: round(float(nodes) * n, 6)
+        for state, nodes in initial.items()
+        if isinstance(nodes, numbers.Real) and not isinstance(nodes, numbers.Integral)
+    }
+    room = n - sum(selection.size for state, selection in chosen.items() if state not in exact)
+    spare, taken = room - sum(exact.values()), sum(chosen[state].drawn for state in exact)
+    if spare < -1e-4 or taken == room or (spare > 1e-4 and taken < room):
+        return chosen
+    counts = {state: math.floor(size) for state, size in exact.items()}
+    by_remainder = sorted(exact, key=lambda state: round(counts[state] - exact[state], 6))
+    for state in by_remainder[: room - sum(counts.values())]:
+        counts[state] += 1
+    return chosen | {state: chosen[state]._replace(drawn=count) for state, count in counts.items()}

@@ -1,14 +1,19 @@
 """A temporal network: who was in contact with whom, and when."""
 
+import datetime
 import functools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from sojourn import checks
 from sojourn.digest import digest
-from sojourn.errors import counted
+from sojourn.errors import SojournError, counted
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.networks.network import Links, Network
+
+# On the list's own axis, which for dates is in seconds.
+Duration = float | datetime.timedelta | np.timedelta64
 
 
 class Contacts:
@@ -60,12 +65,33 @@ class Contacts:
         """When the first contact begins and the last one ends."""
         return float(self._origin), float(self._origin + self._span)
 
-    def aggregate(self) -> Network:
-        """The static network, with each link weighted by its share of the window in contact."""
+    def aggregate(self, period: Duration | None = None) -> Network:
+        """The static network, with each link weighted by its share of the time in contact.
+
+        That time is the window, or the `period` with which the list repeats.
+        """
         assert self._network._links
-        shares = np.add.reduceat(self._stops - self._begins, self._firsts[:-1]) / self._span
-        links = self._network._links._replace(weights=shares)
+        spent = np.add.reduceat(self._stops - self._begins, self._firsts[:-1])
+        links = self._network._links._replace(weights=spent / self._period(period))
         return Network(self.labels, links, directed=self._network.directed)
+
+    def _period(self, given: Duration | None) -> float:
+        if given is None:
+            return float(self._span)
+        if isinstance(given, datetime.timedelta | np.timedelta64):
+            given = float(np.timedelta64(given) / np.timedelta64(1, "s"))
+        # The window is a difference of times, and has their rounding.
+        if checks.real("period", given) < self._span - 2 * np.spacing(np.abs(self.window).max()):
+            raise SojournError(
+                f"period={given:g} is shorter than the contact list, which lasts {self._span:.15g}."
+                " Give at least that, in the unit of its times; for dates, in seconds."
+            )
+        return float(max(given, self._span))
+
+    @functools.cached_property
+    def _longest_pause(self) -> float:
+        """The longest time within the window in which nobody is in contact."""
+        return float((np.sort(self._begins)[1:] - np.sort(self._stops)[:-1]).max(initial=0))
 
     def __repr__(self) -> str:
         return (

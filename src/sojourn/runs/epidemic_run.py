@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
 from sojourn.runs.result import Run
@@ -40,10 +41,15 @@ class EpidemicRun(Run):
 
     def states_at(self, time: float) -> "pd.Series[Any]":
         """Each node's state at `time`, events at that very time included."""
-        ended = self.stop_reason in ("finished", "no_clocks")
-        if checks.real("time", time, at_least=0) > self.time and not ended:
+        time = checks.real("time", time, at_least=0)
+        if time > self.time * SLACK and self.stop_reason not in ("finished", "no_clocks"):
             raise SojournError(f"The run stopped at t = {self.time:g}. Give no later time.")
-        past = slice(int(np.searchsorted(self.events["time"], time, "right")))
+        if time >= (left_out := self._provenance.get("next_intervention", np.inf)):
+            raise SojournError(
+                f"The run stopped before its intervention at t = {left_out:g}. Give an earlier "
+                "time, or raise until."
+            )
+        past = slice(int(np.searchsorted(self.events["time"], time * SLACK, "right")))
         nodes = self._positions("node")[past]
         last = len(nodes) - 1 - np.unique(nodes[::-1], return_index=True)[1]
         states = self._first_states.copy()
@@ -69,8 +75,8 @@ class EpidemicRun(Run):
     def transmission_graph(self) -> Any:
         """A NetworkX graph with a link, and its `time`, for each transmission.
 
-        It is a DiGraph, or a MultiDiGraph if one node infected another more than once. The first
-        cases are in it even if they infected nobody.
+        It is a DiGraph, or a MultiDiGraph if one node infected another more than once. Every node
+        that was ever infected is in it, first and imported cases too.
         """
         import networkx as nx
 
@@ -78,6 +84,8 @@ class EpidemicRun(Run):
         repeats = table.duplicated(["source", "node"]).any()
         graph = nx.MultiDiGraph() if repeats else nx.DiGraph()
         graph.add_nodes_from(first.index[first.isin(self._infected_states)].tolist())
+        onsets = self.events["state"].isin(self._infected_states)
+        graph.add_nodes_from(self.events.loc[onsets, "node"].tolist())
         columns = (table[name].tolist() for name in ("source", "node", "time"))
         graph.add_weighted_edges_from(zip(*columns, strict=True), weight="time")
         return graph

@@ -91,7 +91,7 @@ class Plan:
         limits = {"until": self.until, "max_events": self.max_events}
         return {
             "model": repr(self.model),
-            **self.model._attributes(),
+            **self.model._attributes(self.until),
             # A file's attributes hold 64 bits.
             "seed": self.seed if self.seed < 2**63 else str(self.seed),
             "method": self.sampler.name,

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from sojourn.engine.driver import Job
+from sojourn.engine.driver import NO_LIMIT, Job
+from sojourn.engine.instants import SLACK
 from sojourn.engine.log import Log
 from sojourn.native.arrays import zeros
 from sojourn.runs.outcomes import Outcomes
 from sojourn.runs.plan import Plan
-
-_NO_LIMIT = 2**63 - 1
 
 
 class Worker:
@@ -17,7 +16,7 @@ class Worker:
         self.plan = plan
         self.log = Log(
             keep=keep_events,
-            full=_NO_LIMIT,
+            full=NO_LIMIT,
             width=model._log_width,
             n_values=n_counts * model._logs_counts,
         )
@@ -27,10 +26,13 @@ class Worker:
         recipes, shared = plan.prepared
         size = model._count_clocks(plan.sampler)
         self.clocks = plan.sampler.for_size(size)(size, recipes, plan.seed, **shared)
-        grid = np.append([] if plan.times is None else plan.times, np.inf)
+        # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
+        slack = SLACK if self.clocks._can_tie else 1.0
+        grid = np.append([] if plan.times is None else plan.times, np.inf) * slack
         self.job = Job(
             until=plan.until,
-            max_events=_NO_LIMIT if plan.max_events is None else plan.max_events,
+            horizon=plan.until * slack,
+            max_events=NO_LIMIT if plan.max_events is None else plan.max_events,
             grid=grid,
             grid_size=len(grid) - 1,
             initial=zeros(n_counts),

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.instants import SLACK
 from sojourn.engine.law_table import GAP
 from sojourn.models.contagion.state import ContagionState
 from sojourn.models.epidemic import NOBODY
@@ -49,6 +50,12 @@ class FirstPassageState(ContagionState):
         rule = self.exits[self.states[state].first_exit] if state else self.induced_rules[0]
         source = NOBODY if state else self.threats[clock].source
         self.change(clocks, clock, self.outcome(clocks, rule, clock), source)
+        if self.emptied:
+            self.go_on(clocks)
+
+    @kernel
+    def is_stuck(self, clocks: Clocks, time: float) -> bool:
+        return not clocks._can_ring()
 
     @cold_kernel
     def look_ahead(self, clocks: Clocks, rings: int) -> None:
@@ -82,14 +89,17 @@ class FirstPassageState(ContagionState):
     def start_clocks(self, clocks: Clocks, node: int, old: int, new: int) -> None:
         state, period = self.states[new], np.inf
         if state.last_exit > state.first_exit:
-            period = clocks.draw(self.law(self.exits[state.first_exit], node, node))
-            clocks._start_wait(node, period)
+            law = self.law(self.exits[state.first_exit], node, node)
+            period = clocks.draw(law)
+            clocks._start_drawn(node, law, period)
         if state.infectious:
             self.threaten_neighbours(clocks, node, period)
 
     @kernel
     def threaten_neighbours(self, clocks: Clocks, node: int, period: float) -> None:
-        rule, now, run = self.induced_rules[0], clocks.now, self.run
+        rule, run = self.induced_rules[0], self.run
+        # A wait within rounding of the period is a tie, which recovery wins.
+        period /= SLACK
         threats, neighbours, open_links, count = self.threats, self.neighbours, self.open_links, 0
         # Listed without a branch, which the processor could not predict.
         for link in range(self.offsets[node], self.offsets[node + 1]):
@@ -98,9 +108,10 @@ class FirstPassageState(ContagionState):
         for index in range(count):
             link = open_links[index]
             target = neighbours[link]
-            wait = clocks._laws.draw(self.law(rule, node, target), GAP, clocks.rng)
+            law = self.law(rule, node, target)
+            wait = clocks._laws.draw(law, GAP, clocks.rng)
             wait = wait / self.weights[link] if self.weighted else wait
-            threat = threats[target]
-            if (wait < period) & ((threat.run != run) | (now + wait < threat.time)):
-                threat.time, threat.source, threat.run = now + wait, node, run
-                clocks._start_wait(target, wait)
+            threat, time = threats[target], clocks._time_after(law, wait)
+            if (wait < period) & ((threat.run != run) | (time < threat.time)):
+                threat.time, threat.source, threat.run = time, node, run
+                clocks._start_drawn(target, law, wait)

@@ -13,6 +13,8 @@ from sojourn.native.struct import FixedBool, FixedInt
 
 FIRINGS = ("renew", "once", "stationary")
 RENEW, ONCE, STATIONARY = range(3)
+# How a link's wait comes to be started.
+FRESH, RENEWED, RESUMED = range(3)
 _TOUCHED, _EVER_INFECTED = 1, 2
 
 # A rule's clocks are first_clock + node, or first_clock + link. With `sole` it does not branch.
@@ -60,10 +62,6 @@ class Mechanics(EpidemicState):
     weighted: FixedBool
     weights: Floats
 
-    # When each wait began, kept only if a change of law will ask.
-    keeps_ages: FixedBool
-    began: Floats
-
     status: Int8s
     flags: Int8s
     touched: Int32s
@@ -72,6 +70,9 @@ class Mechanics(EpidemicState):
     # Contacts since the last change. After `patience` of them, it pays to ask if any can matter.
     idle: int
     patience: FixedInt
+    # Whether this ring has emptied a state, and whether `max_events` has left it half done.
+    emptied: bool
+    cut_short: bool
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -84,6 +85,9 @@ class Mechanics(EpidemicState):
             node = clock - slot * self.n
             rule = self.exits[self.states[self.status[node]].first_exit + slot]
             self.change(clocks, node, self.outcome(clocks, rule, node), NOBODY)
+        # Only now, since the end of the run cannot be told from half of a contact.
+        if self.emptied or self.idle > self.patience:
+            self.go_on(clocks)
 
     @kernel
     def on_contact(self, clocks: Clocks, clock: int) -> None:
@@ -92,7 +96,7 @@ class Mechanics(EpidemicState):
         rule, link = self.induced_rules[block], place - block * self.n_links
         source = link if self.well_mixed else self.sources[link]
         target = self.random_neighbour(clocks, source) if self.well_mixed else self.neighbours[link]
-        self.count_contact(clocks)
+        self.idle += 1
         chance, sender = self.rules[rule].probability, self.role(rule, source)
         if (
             self.status[target] == self.rules[rule].old
@@ -105,25 +109,21 @@ class Mechanics(EpidemicState):
             if self.plain_links:
                 clocks.renew(clock)
             else:
-                self.run_link(clocks, rule, source, link, 0.0, True)
+                self.run_link(clocks, rule, source, link, RENEWED)
 
     @cold_kernel
     def on_activation(self, clocks: Clocks, node: int) -> None:
         """Each end acts on the other, as they both stood before the contact."""
         clocks.renew(self.first_activity_clock + node)
-        self.count_contact(clocks)
+        self.idle += 1
         other = self.random_neighbour(clocks, node)
         theirs, mine = self.effect(clocks, node, other), self.effect(clocks, other, node)
         if theirs != NOBODY:
             self.change(clocks, other, theirs, node)
         if mine != NOBODY:
-            self.change(clocks, node, mine, other)
-
-    @kernel
-    def count_contact(self, clocks: Clocks) -> None:
-        self.idle += 1
-        if self.idle > self.patience:
-            self.finish_if_stuck(clocks)
+            self.cut_short = not self._log.has_room()
+            if not self.cut_short:
+                self.change(clocks, node, mine, other)
 
     @kernel
     def effect(self, clocks: Clocks, source: int, target: int) -> int:
@@ -167,8 +167,7 @@ class Mechanics(EpidemicState):
             self.n_infectious -= self.states[old].infectious
             self.leave(clocks, node, old)
             self.enter(clocks, node, old, new)
-            if self._counts[old] == 0.0:
-                self.go_on(clocks)
+            self.emptied |= self._counts[old] == 0.0
 
     @kernel
     def touch(self, node: int) -> None:
@@ -199,12 +198,11 @@ class Mechanics(EpidemicState):
                 slot * self.n + node,
                 self.law(self.exits[state.first_exit + slot], node, node),
             )
+            self.waits.note_beginning(clocks, clock)
             if law < 0:
-                self.waits.start(clocks, clock, law, 0.0, 1.0)
+                self.waits.start(clocks, clock, law, 1.0)
             else:
                 clocks.start(clock, law)
-            if self.keeps_ages:
-                self.began[clock] = clocks.now
         for index in range(0 if self.activated else self.n_induced):
             rule = self.induced_rules[index]
             induced = old != NOBODY and self.roles[rule * self._n_counts + old].induces
@@ -226,42 +224,38 @@ class Mechanics(EpidemicState):
         for link in range(first, last):
             target = node if self.well_mixed else self.neighbours[link]
             if self.well_mixed:
-                self.run_link(clocks, rule, node, link, 0.0, False)
+                self.run_link(clocks, rule, node, link, FRESH)
             elif self.role(rule, target).may_obey:
                 if self.plain_links:
                     clocks.start(first_clock + link, self.law(rule, node, target))
                 elif not clocks.is_running(first_clock + link):
-                    self.run_link(clocks, rule, node, link, 0.0, False)
+                    self.run_link(clocks, rule, node, link, FRESH)
 
     @cold_kernel
-    def run_link(
-        self, clocks: Clocks, rule: int, source: int, link: int, age: float, has_rung: bool
-    ) -> None:
+    def run_link(self, clocks: Clocks, rule: int, source: int, link: int, how: int) -> None:
         clock = self.rules[rule].first_clock + link
         law = self.law(rule, source, source if self.well_mixed else self.neighbours[link])
         weight = self.n - 1.0 if self.well_mixed else self.weights[link] if self.weighted else 1.0
-        if self.keeps_ages:
-            self.began[clock] = clocks.now - age
+        if how != RESUMED:
+            self.waits.note_beginning(clocks, clock)
         if self.waits.temporal:
             self.waits.start_by_timetable(clocks, clock, law, link)
-        elif self.firing == STATIONARY and not has_rung:
+        elif self.firing == STATIONARY and how != RENEWED:
             self.waits.start_in_equilibrium(clocks, clock, law, weight)
-        elif has_rung and law >= 0 and clocks._laws.traits[law].keep > 0.0:
+        elif how == RENEWED and law >= 0 and clocks._laws.traits[law].keep > 0.0:
             clocks.renew(clock)
         else:
-            self.waits.start(clocks, clock, law, age, weight)
+            self.waits.start(clocks, clock, law, weight)
 
     @cold_kernel
     def start_activity(self, clocks: Clocks, node: int, in_equilibrium: bool) -> None:
         clock, law = self.first_activity_clock + node, self.law(self.n_rules, node, node)
+        self.waits.note_beginning(clocks, clock)
         if in_equilibrium:
             self.waits.start_in_equilibrium(clocks, clock, law, 1.0)
         else:
-            self.waits.start(clocks, clock, law, 0.0, 1.0)
+            self.waits.start(clocks, clock, law, 1.0)
 
     def go_on(self, clocks: Clocks) -> None:
-        """Told when a state has emptied."""
-        raise NotImplementedError
-
-    def finish_if_stuck(self, clocks: Clocks) -> None:
+        """Told when the run may be over."""
         raise NotImplementedError

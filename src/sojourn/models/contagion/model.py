@@ -10,6 +10,7 @@ import numpy as np
 from sojourn import checks
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
+from sojourn.engine.instants import SLACK
 from sojourn.engine.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError
 from sojourn.models.contagion.first_passage import MOST_DUE, THREAT, FirstPassageState
@@ -17,7 +18,7 @@ from sojourn.models.contagion.mechanics import FIRINGS, ROLE, RULE, STATE
 from sojourn.models.contagion.rules import NEVER, LawBook, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule, assign_groups
 from sojourn.models.contagion.state import ContagionState
-from sojourn.models.contagion.timetable import start_offset
+from sojourn.models.contagion.timetable import Replay, replay_of
 from sojourn.models.contagion.transitions import ChangeLaw, Laws, Move, Transition
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import MEASURES, EpidemicModel
@@ -25,7 +26,7 @@ from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
 from sojourn.native.arrays import zeros
 from sojourn.networks.adapters import as_network
-from sojourn.networks.contacts import Contacts
+from sojourn.networks.contacts import Contacts, Duration
 
 _PATIENCE = 1000
 
@@ -43,7 +44,7 @@ class Contagion(EpidemicModel):
     activate a random link, as in `ActivitySIR`, with the same `start`.
 
     On a contact list, time 0 is its `start_time`: by default its beginning, or "random". With
-    `loop` the list repeats.
+    a `period` the list repeats that often, and with `loop` alone as soon as it has ended.
     """
 
     def __init__(
@@ -60,12 +61,13 @@ class Contagion(EpidemicModel):
         start: str | None = None,
         start_time: float | str | None = None,
         loop: bool = False,
+        period: Duration | None = None,
     ) -> None:
         contacts = network if isinstance(network, Contacts) else None
         self._network = contacts._network if contacts else as_network(network)
-        _check_options(contacts, firing, activity, start, start_time, loop)
-        self._contacts, self._firing, self._loop = contacts, firing, bool(loop)
-        self._offset = start_offset(contacts, start_time) if contacts else 0.0
+        _check_options(contacts, firing, activity, start, start_time, loop or period is not None)
+        self._contacts, self._firing = contacts, firing
+        self._replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
         self._stationary = firing == "stationary"
         if activity is not None:
             self._stationary = starts_in_equilibrium(start or "equilibrium", [])
@@ -90,6 +92,7 @@ class Contagion(EpidemicModel):
             "start": start,
             "start_time": start_time,
             "loop": loop,
+            "period": period,
         }
         self._text = (
             f"{type(self).__name__}({contacts or self._network!r}, states={rules.states}, "
@@ -98,9 +101,14 @@ class Contagion(EpidemicModel):
             + ")"
         )
 
+    def _attributes(self, until: float) -> dict[str, str | float]:
+        times = self._schedule.actions["time"][:-1]
+        later = times[times > until * SLACK].tolist()
+        return super()._attributes(until) | ({"next_intervention": later[0]} if later else {})
+
     def _must_end(self) -> bool:
         """Whether the transitions run out. The state itself notices contacts that lead nowhere."""
-        lasting = ~self._rules.induced if self._contacts and not self._loop else True
+        lasting = ~self._rules.induced if self._contacts and not self._replay.loop else True
         return _is_acyclic(self._rules.steps(np.ones(self._rules.count, bool) & lasting))
 
     def _lay_out_clocks(self) -> None:
@@ -163,7 +171,7 @@ class Contagion(EpidemicModel):
     def _content(self) -> tuple[object, ...]:
         rules, schedule = self._rules, self._schedule
         return (
-            (self._contacts or self._network, self._groups, self._offset, self._loop),
+            (self._contacts or self._network, self._groups, self._replay),
             (self._firing, self._stationary, rules.activated),
             (rules.old, rules.by, rules.probabilities, rules.chances, rules.laws),
             (schedule.actions, schedule.named, schedule.among, schedule.changes),
@@ -194,7 +202,7 @@ class Contagion(EpidemicModel):
             laws=zeros(rules.laws.size, np.int32),
             first_laws=rules.laws.ravel(),
             later_laws=np.array([table for _, table in schedule.changes], np.int32).ravel(),
-            waits=wiring.new_waits(self._offset, self._loop),
+            waits=wiring.new_waits(self._replay, self._n_clocks),
             firing=FIRINGS.index(self._firing),
             activated=rules.activated,
             activity_in_equilibrium=self._stationary,
@@ -207,8 +215,6 @@ class Contagion(EpidemicModel):
             n_initial=schedule.n_initial,
             named=schedule.named,
             among=schedule.among.astype(np.int8).ravel(),
-            keeps_ages=wiring.keeps_ages,
-            began=zeros(self._n_clocks * wiring.keeps_ages),
             status=zeros(n, np.int8),
             flags=zeros(n, np.int8),
             touched=zeros(n, np.int32),
@@ -239,6 +245,6 @@ def _check_options(
     if activity is None and start is not None:
         raise SojournError('start belongs to activity. For links, use firing "stationary".')
     if not contacts and (start_time is not None or loop):
-        raise SojournError("start_time and loop belong to a contact list. Leave them out.")
+        raise SojournError("start_time, loop and period belong to a contact list. Leave them out.")
     if contacts and firing == "stationary":
         raise SojournError('A contact list says itself when links are active. Use firing "renew".')

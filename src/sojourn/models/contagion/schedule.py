@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import ChangeLaw, Move
-from sojourn.models.selection import Nodes, Selection, select
+from sojourn.models.selection import Nodes, Selection, select, select_together
 from sojourn.native.arrays import record
 from sojourn.networks.network import Network
 
@@ -87,7 +88,7 @@ class Schedule:
         if not listed or not all(isinstance(given, Move | ChangeLaw) for given in interventions):
             raise SojournError("interventions must be a list of Move and ChangeLaw.")
         times = [checks.real("An intervention's time", x.time, at_least=0) for x in interventions]
-        for index in np.argsort(times, kind="stable"):
+        for index in np.argsort(list(map(as_meant, times)), kind="stable"):
             if isinstance(given := interventions[index], Move):
                 self._add_move(times[index], given)
             else:
@@ -95,6 +96,10 @@ class Schedule:
         self._add(np.inf)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among)
         self.named = np.concatenate(self._named)
+        if any(use.law._has_atoms for use in rules.book.uses):
+            self.actions["time"][:-1] = list(map(as_meant, self.actions["time"][:-1].tolist()))
+        else:
+            self.actions["time"] = np.maximum.accumulate(self.actions["time"])
 
     def _add_initial(self, initial: Mapping[str, Nodes]) -> None:
         if not isinstance(initial, Mapping):
@@ -104,10 +109,7 @@ class Schedule:
             raise SojournError(
                 f"Every node that is not named begins in {first}. Leave {first} out."
             )
-        chosen = {
-            state: select(f"initial {state}", nodes, self._network)
-            for state, nodes in initial.items()
-        }
+        chosen = select_together(initial, self._network)
         _refuse_overlap(chosen, self._network, "initial states")
         if (total := sum(selection.size for selection in chosen.values())) > n:
             raise SojournError(f"The initial states take {total:,} of {n:,} nodes. Give fewer.")

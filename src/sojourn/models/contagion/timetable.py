@@ -1,33 +1,63 @@
 """When a link of a contact list next transmits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sojourn import checks
 from sojourn.draws.stream import Stream
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.search import count_at_most
 from sojourn.native.struct import Struct
-from sojourn.networks.contacts import Contacts
+from sojourn.networks.contacts import Contacts, Duration
 
 _RANDOM = -1.0
+# In seconds: what a list must span, and be idle for, to seem to have nights.
+_DAY, _NIGHT = 86_400, 4 * 3600
 
 
-def start_offset(contacts: Contacts, start_time: float | str | None) -> float:
-    """How far into the list a run begins, or a negative number for anywhere."""
+class Replay(NamedTuple):
+    """How a list is played. A run begins `offset` into it, or anywhere if that is negative."""
+
+    offset: float = 0.0
+    period: float = 0.0
+    loop: bool = False
+
+
+def replay_of(
+    contacts: Contacts, start_time: float | str | None, loop: bool, period: Duration | None
+) -> Replay:
+    if loop and period is None:
+        _warn_of_lost_nights(contacts)
+    length = contacts._period(period)
+    return Replay(_start_offset(contacts, start_time, length), length, loop or period is not None)
+
+
+def _start_offset(contacts: Contacts, start_time: float | str | None, period: float) -> float:
     if start_time is None:
         return 0.0
     if start_time == "random":
         return _RANDOM
-    first, last = contacts.window
+    first = contacts.window[0]
     start = checks.moment('start_time, if not "random",', start_time, contacts._zone)
-    if not first <= start < last:
+    if not first <= start < first + period:
         raise SojournError(
-            f'start_time must be "random" or a time from {first:.15g} up to {last:.15g}, when the '
-            f"contacts were recorded, not {start_time!r}."
+            f'start_time must be "random" or a time from {first:.15g} up to {first + period:.15g}, '
+            f"which is what the contacts cover, not {start_time!r}."
         )
     return start - first
+
+
+def _warn_of_lost_nights(contacts: Contacts) -> None:
+    if contacts._span > _DAY and contacts._span % _DAY and contacts._longest_pause >= _NIGHT:
+        days = int(contacts._span // _DAY) + 1
+        warn(
+            "loop starts the contact list again as soon as its last contact ends, with no night or "
+            f"weekend in between. If its times are seconds, give period={days * _DAY} for {days} "
+            "days, or more to add idle ones."
+        )
 
 
 class Timetable(Struct):
@@ -39,7 +69,7 @@ class Timetable(Struct):
     # The link's time in contact up to the end of each interval.
     spent: Floats
     origin: float
-    span: float
+    period: float
     loop: bool
     chosen_offset: float
     offset: float
@@ -55,7 +85,11 @@ class Timetable(Struct):
     @kernel
     def begin(self, rng: Stream) -> None:
         anywhere = self.chosen_offset < 0.0
-        self.offset = rng.random() * self.span if anywhere else self.chosen_offset
+        self.offset = rng.random() * self.period if anywhere else self.chosen_offset
+
+    @kernel
+    def meets_after(self, link: int, time: float) -> bool:
+        return bool(self.loop or self.stops[self.firsts[link + 1] - 1] > self.offset + time)
 
     @cold_kernel
     def wait(self, link: int, now: float, needed: float) -> float:
@@ -63,7 +97,7 @@ class Timetable(Struct):
         first, end, position = self.firsts[link], self.firsts[link + 1], self.offset + now
         total = self.spent[end - 1]
         if self.loop:
-            position %= self.span
+            position %= self.period
         begun = count_at_most(self.begins, first, end, position)
         if begun:
             last = first + begun - 1
@@ -74,4 +108,4 @@ class Timetable(Struct):
         needed = min(max(needed - rounds * total, 0.0), total)
         interval = first + count_at_most(self.spent, first, end - 1, needed)
         moment = self.stops[interval] - (self.spent[interval] - needed)
-        return float(max(rounds * self.span + moment - position, 0.0))
+        return float(max(rounds * self.period + moment - position, 0.0))

@@ -14,14 +14,15 @@ from sojourn.engine.clocks import Clocks
 from sojourn.laws.law import Law
 from sojourn.models.contagion.rules import NEVER
 from sojourn.models.contagion.timetable import Timetable
-from sojourn.native.arrays import Floats, record
+from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedBool, Struct
 from sojourn.numerics.panels import Panels
 from sojourn.numerics.tabulated import Tabulated
 
 # For a rate of 0 the law is not exponential. `inverted` says that it has its AgedWaits.
-_LAW = record(rate=np.float64, inverted=np.bool_)
+_LAW = record(rate=np.float64, inverted=np.bool_, correlated=np.bool_)
+_INSTANT = record(time=np.float64, excess=np.float64)
 
 
 def _weighted_log_sf(law: Law, weight: float, t: Floats) -> Floats:
@@ -71,6 +72,9 @@ class Waits(Struct):
     equilibria: list[WeightedEquilibrium]
     temporal: bool
     timetable: Timetable
+    # When each clock's wait began, kept only if a change of law will ask.
+    keeps_ages: FixedBool
+    began: Annotated[Any, _INSTANT]
 
     def __init__(
         self,
@@ -78,29 +82,45 @@ class Waits(Struct):
         aged: dict[Law, AgedWaits],
         equilibria: dict[Law, WeightedEquilibrium],
         timetable: Timetable | None,
+        n_ages: int,
     ) -> None:
+        rows = [(law._fixed_rate or 0.0, law in aged, law._keep_probability > 0) for law in laws]
         super().__init__(
-            laws=np.array([(law._fixed_rate or 0.0, law in aged) for law in laws], _LAW),
+            laws=np.array(rows, _LAW),
+            keeps_ages=n_ages > 0,
+            began=zeros(n_ages, _INSTANT),
             aged=[aged.get(law) for law in laws],
             equilibria=[equilibria.get(law) for law in laws],
         )
         if timetable is not None:
             self.assign(temporal=True, timetable=timetable)
 
+    @kernel
+    def note_beginning(self, clocks: Clocks, clock: int) -> None:
+        if self.keeps_ages:
+            self.began[clock].time, self.began[clock].excess = clocks._instant()
+
+    @kernel
+    def keeps_age_under(self, law: int) -> bool:
+        return bool(law == NEVER or not self.laws[law].correlated)
+
     @cold_kernel
-    def start(self, clocks: Clocks, clock: int, law: int, age: float, weight: float) -> None:
-        """Run a wait that has lasted `age`, with its hazard multiplied by `weight`."""
+    def start(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
+        """Run a wait from its noted beginning, with its hazard multiplied by `weight`."""
+        began = clocks._instant()
+        if self.keeps_ages:
+            began = self.began[clock].time, self.began[clock].excess
         if law == NEVER or self.laws[law].rate > 0.0:
             clocks.set_rate(clock, 0.0 if law == NEVER else self.laws[law].rate * weight)
-        elif self.laws[law].inverted and (age > 0.0 or weight != 1.0):
-            clocks._start_wait(clock, self.aged[law].draw(age, weight, clocks.rng))
+        elif self.laws[law].inverted and (began[0] < clocks.now or weight != 1.0):
+            self.aged[law].start(clocks, clock, began, weight)
         else:
             clocks.start(clock, law)
 
     @cold_kernel
     def start_in_equilibrium(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
         if law == NEVER or self.laws[law].rate > 0.0:
-            self.start(clocks, clock, law, 0.0, weight)
+            self.start(clocks, clock, law, weight)
         elif weight != 1.0:
             clocks._start_wait(clock, self.equilibria[law].draw(self.aged[law], weight, clocks.rng))
         else:

@@ -11,7 +11,7 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.models.contagion.rules import NEVER, Rules
 from sojourn.models.contagion.schedule import Schedule
-from sojourn.models.contagion.timetable import Timetable
+from sojourn.models.contagion.timetable import Replay, Timetable
 from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
 from sojourn.networks.build import as_plain_contacts
 from sojourn.networks.contacts import Contacts
@@ -76,7 +76,7 @@ class Wiring:
             return "This model has weighted links whose law is not exponential"
         return "This model changes to a law that is not exponential" if self._resumed else None
 
-    def new_waits(self, offset: float, loop: bool) -> Waits:
+    def new_waits(self, replay: Replay, n_clocks: int) -> Waits:
         timetable = None
         if contacts := self._contacts:
             timetable = Timetable(
@@ -85,11 +85,12 @@ class Wiring:
                 stops=contacts._stops,
                 spent=self._time_in_contact,
                 origin=contacts._origin,
-                span=contacts._span,
-                loop=loop,
-                chosen_offset=offset,
+                period=replay.period,
+                loop=replay.loop,
+                chosen_offset=replay.offset,
             )
-        return Waits([use.law for use in self._book.uses], *self._tables, timetable)
+        laws = [use.law for use in self._book.uses]
+        return Waits(laws, *self._tables, timetable, n_clocks * self.keeps_ages)
 
     @property
     def sources(self) -> NDArray[np.int32]:

@@ -15,6 +15,7 @@ from sojourn.engine.driver import Job, ModelState
 from sojourn.errors import SojournError
 from sojourn.models.model import Model, Rows, starts_in_equilibrium
 from sojourn.models.reactions.molecules import Places
+from sojourn.models.reactions.past_waits import PastWaits
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.reaction import Reaction, resolve
 from sojourn.models.reactions.state import (
@@ -127,6 +128,7 @@ class Reactions(Model):
             places=Places(self._capacity, len(tables.arrays["kinds"])),
             width=tables.width,
             aged=[aged.get(use.law) for use in self._laws],
+            past_waits=PastWaits(tables.width),
             triggers=Triggers(tables.events, programs),
         )
 

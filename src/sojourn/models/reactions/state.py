@@ -9,6 +9,7 @@ from sojourn.engine.clocks import NO_LAW, Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.stepping_clocks import FASTEST
 from sojourn.models.reactions.molecules import Places
+from sojourn.models.reactions.past_waits import PastWaits
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.system import MOST_MOLECULES
 from sojourn.models.reactions.triggers import Triggers
@@ -81,6 +82,7 @@ class ReactionState(ModelState):
     kind_of_delay: Int32s
     waits: Int32s
     aged: list[AgedWaits]
+    past_waits: PastWaits
     triggers: Triggers
 
     @cold_kernel
@@ -218,12 +220,18 @@ class ReactionState(ModelState):
         age = 0.0 if kind.age == NO_LAW else clocks.draw(kind.age)
         for slot in range(kind.last_wait - kind.first_wait):
             channel, clock = self.channels[self.waits[kind.first_wait + slot]], first_clock + slot
-            if kind.age == NO_LAW or clocks._laws.traits[channel.wait].fixed_rate > 0.0:
-                clocks.start_in_equilibrium(clock, channel.wait)
+            law, born = int(channel.wait), (-age, 0.0)
+            if kind.age == NO_LAW or clocks._laws.traits[law].fixed_rate > 0.0:
+                clocks.start_in_equilibrium(clock, law)
+            elif clocks._laws.traits[law].listed and channel.molecule_stays:
+                self.past_waits.add(clock, law, born, clocks.draw(law))
+            elif clocks._laws.traits[law].listed:
+                self.past_waits.add(clock, NO_LAW, born, self.aged[law].draw(age, 1.0, clocks.rng))
             elif channel.molecule_stays:
-                clocks.start_since(clock, channel.wait, -age)
+                clocks.start_since(clock, law, -age)
             else:
-                clocks._start_wait(clock, self.aged[channel.wait].draw(age, 1.0, clocks.rng))
+                self.aged[law].start(clocks, clock, born, 1.0)
+        self.past_waits.start_all(clocks)
 
     @kernel
     def remove_molecule(self, clocks: Clocks, place: int) -> None:
@@ -248,7 +256,7 @@ class ReactionState(ModelState):
         values, triggers, turns = self.values, self.triggers, 0
         values[self.time_slot] = clocks.now
         due = triggers.next_due(values)
-        while due >= 0:
+        while due >= 0 and self._log.has_room():
             stage, turns = 2 * self.n_channels + due, turns + 1
             if turns > MOST_EVENTS_AT_ONCE:
                 _fail(ENDLESS_EVENTS, stage, 0.0)

@@ -1,0 +1,61 @@
+"""Bringing a molecule's fixed and empirical waits from its birth up to the start of a run."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import NO_LAW, Clocks
+from sojourn.engine.instants import Instant
+from sojourn.native.arrays import record, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+
+_WAIT = record(began=np.float64, excess=np.float64, length=np.float64, clock=np.int32, law=np.int32)
+
+
+class PastWaits(Struct):
+    """Such waits can tie, so they are replayed together, and kept in the order of beginning."""
+
+    waits: Annotated[Any, _WAIT]
+    count: int
+
+    def __init__(self, most: int) -> None:
+        super().__init__(waits=zeros(most, _WAIT))
+
+    @cold_kernel
+    def add(self, clock: int, law: int, began: Instant, length: float) -> None:
+        """`law` is the one that the wait renews with, if it does."""
+        wait = self.waits[self.count]
+        wait.began, wait.excess = began
+        wait.length, wait.clock, wait.law = length, clock, law
+        self.count += 1
+
+    @cold_kernel
+    def start_all(self, clocks: Clocks) -> None:
+        while not clocks._is_interrupted() and self._renew_earliest(clocks):
+            pass
+        for index in range(self.count):
+            wait = self.waits[index]
+            if wait.law != NO_LAW:
+                clocks._assign(wait.clock, wait.law)
+            clocks._start_listed(wait.clock, (wait.began, wait.excess), wait.length)
+        self.count = 0
+
+    @kernel
+    def _renew_earliest(self, clocks: Clocks) -> bool:
+        """Whether any wait had ended before now."""
+        earliest, ended = -1, (clocks.now, 0.0)
+        for index in range(self.count):
+            wait = self.waits[index]
+            end = clocks._end_of((wait.began, wait.excess), wait.length)
+            if end[0] < ended[0] and wait.law != NO_LAW:
+                earliest, ended = index, end
+        if earliest < 0:
+            return False
+        clock, law, count = self.waits[earliest].clock, self.waits[earliest].law, self.count
+        self.count = earliest
+        for index in range(earliest + 1, count):
+            wait = self.waits[index]
+            self.add(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
+        self.add(clock, law, ended, clocks.draw(law))
+        return True
