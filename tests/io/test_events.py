@@ -237,3 +237,22 @@ def test_a_quoted_delimiter_is_found_in_the_last_block(write, monkeypatch):
     rows = "".join(f"{time}.5,ann\n" for time in range(100))
     log = sj.read_events(write(f'time,entity\n{rows}200,"lee, bo"\n'))
     assert list(log.entities) == ["ann", "lee, bo"]
+
+
+def test_both_spellings_of_an_accent_are_the_composed_label(write):
+    log = sj.read_events(write("user,time\nZoe\u0308,1\nZo\u00eb,2\n"))
+    assert times_by_entity(log) == {"Zo\u00eb": [1, 2]}
+
+
+@pytest.mark.parametrize("year", [1500, 1677, 2262, 2300, 9999])
+@pytest.mark.parametrize("container", ["text", "zoned text", "Spark's Parquet"])
+def test_dates_beyond_the_range_of_nanoseconds_do_not_wrap(year, container, tmp_path):
+    days = sorted(datetime.datetime(y, 6, 1) for y in (year, 2000))
+    path = tmp_path / "log"
+    if container.endswith("text"):
+        path.write_text("".join(f"{day}{'Z' * ('zoned' in container)}\n" for day in days))
+    else:
+        table = pd.DataFrame({"time": np.array(days, "datetime64[us]")})
+        table.to_parquet(path, use_deprecated_int96_timestamps=True)
+    (times,) = times_by_entity(sj.read_events(path)).values()
+    assert times == [(day - datetime.datetime(1970, 1, 1)).total_seconds() for day in days]

@@ -60,9 +60,8 @@ def read_labels(table: Table, columns: Sequence[int]) -> tuple[list[Hashable], l
     labels = distinct.to_pylist()
     if is_text(distinct):
         # One name may be spelled with a composed or a combining accent.
-        labels = (
-            pc.utf8_normalize(distinct, "NFC").to_pylist() if _has_accents(distinct) else labels
-        )
+        # Arrow's own utf8_normalize does not compose them before version 26.
+        labels = [unicodedata.normalize("NFC", label) for label in labels]
     ordered = sorted(set(labels), key=_natural_order if is_text(distinct) else None)
     if is_text(distinct):
         _warn_of_odd_labels(table, ordered, arrays[0][-1].as_py())
@@ -82,10 +81,6 @@ def _warn_of_odd_labels(table: Table, labels: list[str], last: str) -> None:
         if (other := seen.setdefault(plain, label)) != label:
             warn(f"{table.name}: kept {other!r} and {label!r} apart, though they look alike.")
             return
-
-
-def _has_accents(texts: Any) -> bool:
-    return not pc.all(pc.string_is_ascii(texts)).as_py()
 
 
 def _natural_order(label: str) -> tuple[int, str]:

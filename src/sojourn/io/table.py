@@ -177,11 +177,27 @@ def _from_parquet(content: bytes, name: str, decimal: str | None) -> Table:
                 f"{name} is past the limit of 2**30 cells. Pass a part as a DataFrame."
             )
         table = file.read()
+        if any(column.physical_type == "INT96" for column in file.schema):
+            table = _with_far_dates_unwrapped(table, content)
     except (pa.ArrowException, OSError) as error:
         raise SojournError(f"{name} is a damaged Parquet file ({error}). Fetch it again.") from None
     if not table.num_rows:
         raise SojournError(f"{name} has no rows of data. Check that it is the right file.")
     return Table(name, list(map(_plain, table.columns)), table.column_names, decimal=decimal)
+
+
+def _with_far_dates_unwrapped(table: Any, content: bytes) -> Any:
+    """Arrow reads Spark's dates as nanoseconds, which wrap outside 1678 to 2261."""
+    import pyarrow.parquet
+
+    coarse = pyarrow.parquet.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
+    for k, column in enumerate(coarse.read().columns):
+        if pa.types.is_timestamp(column.type) and column.type != table.column(k).type:
+            try:
+                column.cast(table.column(k).type)
+            except pa.ArrowInvalid:
+                table = table.set_column(k, table.column_names[k], column)
+    return table
 
 
 def _workbook_cells(content: bytes, name: str, sheet: str | int | None, comments: str) -> Cells:

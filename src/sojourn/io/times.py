@@ -138,8 +138,10 @@ def _parse_dates(table: Table, column: int, cells: Any, options: TimeOptions) ->
             raise
         except (ValueError, re.error) as error:
             raise SojournError(f"time_format {layout!r} is not valid: {error}") from None
-    # Nanoseconds reach back only to 1678.
-    for unit, zone in itertools.product(("ns", "us"), ("UTC", None)):
+    # Nanoseconds span only 1678 to 2261, and before version 22 Arrow wraps dates outside that.
+    years = pc.min_max(pc.utf8_slice_codeunits(cells, 0, 4)).as_py()
+    units = ("ns", "us") if "1678" <= (years["min"] or "") <= years["max"] <= "2261" else ("us",)
+    for unit, zone in itertools.product(units, ("UTC", None)):
         try:
             return cells.cast(pa.timestamp(unit, zone))
         except pa.ArrowInvalid:
