@@ -12,7 +12,7 @@ from tests.support import ROOT, python
 
 # Each may import from those before it, and from itself.
 LAYERS = [
-    *("version", "errors", "checks", "digest", "files", "labels", "memory"),
+    *("version", "errors", "checks", "digest", "files", "labels", "cgroups", "cores", "memory"),
     *("native", "draws", "numerics", "laws", "engine", "networks", "models"),
     *("runs", "inference", "io", "plots", "paper", "cli", "__main__"),
 ]

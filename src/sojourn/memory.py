@@ -1,13 +1,11 @@
 """Refusing a request that cannot fit, before the system kills the process for it."""
 
-import contextlib
-from pathlib import Path
+import sys
 
+from sojourn import cgroups
 from sojourn.errors import SojournError
 
 _TOO_SMALL_TO_CHECK = 1 << 26
-# A container's or a batch job's limit, under each version of Linux's control groups.
-_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def require_memory(size: float, what: str, way_out: str) -> None:
@@ -19,11 +17,16 @@ def require_memory(size: float, what: str, way_out: str) -> None:
         )
 
 
-def _free_bytes() -> int:
+def _free_bytes() -> float:
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    for limit in _LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
-    return free
+    own = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available, cgroups.memory_left(own.rss)]
+    if sys.platform == "linux":
+        import resource
+
+        # What `ulimit -v` and `ulimit -d` set, as some batch systems do.
+        for kind, used in ((resource.RLIMIT_AS, own.vms), (resource.RLIMIT_DATA, own.data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - used)
+    return float(max(min(room), 0))

@@ -1,12 +1,12 @@
 """Compiled code runs on other threads, so that the main one can hear Ctrl-C and show progress."""
 
-import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from sojourn import checks
+from sojourn.cores import usable_cores
 from sojourn.runs.plan import Plan
 from sojourn.runs.pool import Block, Finished, Pool, work_through
 from sojourn.runs.worker import Worker
@@ -74,8 +74,7 @@ class ThreadPool(Pool):
     def __init__(self, plans: Sequence[Plan], workers: int | None) -> None:
         self._plans, self._crew = plans, Crew()
         self._idle: list[Worker] = []
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        wanted = cores or 1 if workers is None else workers
+        wanted = usable_cores() if workers is None else workers
         self._slots = checks.whole("workers", wanted, at_least=1, at_most=4096)
 
     @property
