@@ -1,9 +1,11 @@
 """A folder of finished blocks, from which a killed sweep resumes. See docs/formats.md."""
 
 import contextlib
+import io
 import json
 import re
 import zipfile
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,16 +14,18 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import SojournError, warn
-from sojourn.files import FileName, replacing
+from sojourn.files import FileName, is_clutter
 from sojourn.runs.grid import Grid, point_key
 from sojourn.runs.manifest import Replan, merged, new_manifest
 from sojourn.runs.outcomes import Outcomes
 from sojourn.runs.plan import Plan
 from sojourn.runs.pool import Block
+from sojourn.runs.store_lock import CLAIM, LOCK, Claim, claiming
 from sojourn.version import FORMAT_VERSION
 
-_MANIFEST, _LOCK, _DRAFTS = "store.json", "store.lock", ".*.part.*"
+_MANIFEST = "store.json"
 _BLOCK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _ENTRIES = {"sojourn_format", "stream_version", "seed", "grid", "layout", "attributes", "points"}
 
 
@@ -33,7 +37,9 @@ def read_manifest(path: FileName) -> dict[str, Any] | None:
         if manifest["sojourn_format"] <= FORMAT_VERSION and not manifest.keys() >= _ENTRIES:
             raise KeyError
     except FileNotFoundError:
-        if any(not f.match(_DRAFTS) and f.name != _LOCK for f in folder.glob("*")):
+        # Another process may have written the manifest just now.
+        own = (LOCK, CLAIM, _MANIFEST)
+        if any(not is_clutter(file) and file.name not in own for file in folder.glob("*")):
             raise SojournError(
                 f"{folder} holds files and is no store. Name a new folder."
             ) from None
@@ -58,10 +64,10 @@ def stored_seed(path: FileName | None) -> int | None:
 
 
 class Store:
-    """The blocks of the points that have these keys."""
+    """The blocks of the points that have these keys. Writing them needs a claim."""
 
-    def __init__(self, folder: Path, keys: Sequence[str]) -> None:
-        self._folder, self._keys = folder, keys
+    def __init__(self, folder: Path, keys: Sequence[str], claim: Claim | None = None) -> None:
+        self._folder, self._keys, self._claim = folder, keys, claim
         self._found: dict[str, list[range]] = defaultdict(list)
         for file in folder.iterdir():
             if match := _BLOCK_NAME.fullmatch(file.name):
@@ -71,17 +77,20 @@ class Store:
         return sorted(self._found[self._keys[point]], key=lambda runs: (runs.start, -runs.stop))
 
     def write(self, block: Block, outcomes: Outcomes) -> None:
-        with replacing(self._file(block)) as draft:
+        assert self._claim
+        with self._claim.replacing(self._file(block)) as draft:
             np.savez(draft, **outcomes._asdict())
 
     def read(self, block: Block) -> Outcomes | None:
         """None if the file is damaged, which the checksums of its zip format show."""
         try:
-            with self._file(block).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                outcomes = Outcomes(*(arrays[name] for name in Outcomes._fields))
+            with zipfile.ZipFile(self._file(block)) as archive:
+                # Read whole first: NumPy trusts an array's header, and may stop short of the check.
+                parts = (io.BytesIO(archive.read(f"{name}.npy")) for name in Outcomes._fields)
+                outcomes = Outcomes(*(np.load(part, allow_pickle=False) for part in parts))
             if all(len(array) == len(block.runs) for array in outcomes):
                 return outcomes
-        except (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile):
+        except _DAMAGE:
             pass
         warn(f"{self._file(block)} is damaged, so its runs count as not made. It can be deleted.")
         return None
@@ -95,36 +104,21 @@ def open_store(
     path: FileName, grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any], replan: Replan
 ) -> Iterator[Store]:
     """Hold the store for these plans. One that they do not fit is refused and left as it is."""
-    import filelock
-
     folder, wanted = Path(path).expanduser(), new_manifest(grid, plans, attributes)
     seen = _in_use(folder)
     manifest = merged(folder, seen, wanted, replan)
-    lock = filelock.FileLock(folder / _LOCK, blocking=False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise SojournError(
-            f"{folder} is in use by another process. Wait for it, or name another folder."
-        ) from None
-    except OSError as error:
-        raise SojournError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
-    try:
-        # Another process may have written between the first look and the lock.
+    with claiming(folder) as claim:
+        # Another process may have written between the first look and the claim.
         if (found := _in_use(folder)) != seen:
             manifest = merged(folder, found, wanted, replan)
-        for leftover in folder.glob(_DRAFTS):
-            leftover.unlink()
         if manifest != found:
-            with replacing(folder / _MANIFEST) as draft:
+            with claim.replacing(folder / _MANIFEST) as draft:
                 draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
-        yield Store(folder, [point_key(point) for point in grid.points])
-    finally:
-        lock.release()
+        yield Store(folder, [point_key(point) for point in grid.points], claim)
 
 
 def _in_use(folder: Path) -> dict[str, Any] | None:
     """The manifest, unless the store has no runs yet that would tie it to a model."""
     manifest = read_manifest(folder)
-    return manifest if any(folder.glob("*.npz")) else None
+    has_runs = any(_BLOCK_NAME.fullmatch(file.name) for file in folder.glob("*.npz"))
+    return manifest if has_runs else None
