@@ -4,10 +4,10 @@ import contextlib
 import pickle
 import queue
 import secrets
-import threading
+import sys
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 import cloudpickle
@@ -15,51 +15,15 @@ import distributed
 from distributed.client import ClosedClientError
 
 from sojourn.errors import SojournError, warn
+from sojourn.runs import cluster_plugins
 from sojourn.runs.plan import Plan
-from sojourn.runs.pool import Block, Finished, Pool, work_through
+from sojourn.runs.pool import Block, Finished, Pool
 from sojourn.runs.threads import TICK_SECONDS
-from sojourn.runs.worker import Worker
-from sojourn.version import __version__
+from sojourn.version import STREAM_VERSION, __version__
 
 _RECOUNT_SECONDS = 2.0
 
-
-class _Plans(distributed.WorkerPlugin):
-    """The plans, which reach each worker once: also one that joins late or is restarted.
-
-    They are one pickle, so a network that they share is in it once.
-    """
-
-    def __init__(self, plans: Sequence[Plan]) -> None:
-        self.version, self.packed = __version__, cloudpickle.dumps(plans)
-
-    def setup(self, worker: Any) -> None:
-        self.plans: Sequence[Plan] = ()
-        self.by_thread: dict[int, Worker] = {}
-        self.lock = threading.Lock()
-
-    def teardown(self, worker: Any) -> None:
-        for busy in list(self.by_thread.values()):
-            busy.interrupt()
-
-    def worker_for(self, point: int) -> Worker:
-        if self.version != __version__:
-            raise SojournError(
-                f"A Dask worker has sojourn {__version__}, and the client has {self.version}. "
-                "Install one version everywhere."
-            )
-        with self.lock:
-            if not self.plans:
-                self.plans, self.packed = pickle.loads(self.packed), b""
-            worker = self.by_thread.get(threading.get_ident())
-            if worker is None or worker.plan is not self.plans[point]:
-                worker = self.by_thread[threading.get_ident()] = Worker(self.plans[point])
-        return worker
-
-
-def _make_runs(plugin: str, point: int, start: int, stop: int) -> Finished:
-    plans: Any = distributed.get_worker().plugins[plugin]
-    return work_through(plans.worker_for(point), Block(point, range(start, stop)))
+cloudpickle.register_pickle_by_value(cluster_plugins)
 
 
 @contextlib.contextmanager
@@ -73,6 +37,18 @@ def _reporting_loss() -> Iterator[None]:
         ) from error
 
 
+def _require_one_python(client: Any) -> None:
+    """Code that travels by value would crash another minor version."""
+    found, own = client.get_versions(), "{}.{}".format(*sys.version_info)
+    for part in (found["scheduler"], *found["workers"].values()):
+        other = ".".join(part.get("host", {}).get("python", own).split(".")[:2])
+        if other != own:
+            raise SojournError(
+                f"Part of the Dask cluster runs Python {other}, and the client runs {own}. "
+                "Use one version for the scheduler, the workers and the client."
+            )
+
+
 class ClusterPool(Pool):
     block_seconds = 1.0
 
@@ -81,10 +57,20 @@ class ClusterPool(Pool):
         self._futures: set[Any] = set()
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._counted_at = 0, -_RECOUNT_SECONDS
-        with _reporting_loss():
-            client.register_plugin(_Plans(plans), name=self._name)
-            if not client.nthreads():
-                warn("The Dask cluster has no workers yet. Waiting for one to join.")
+        self._task = cluster_plugins.block_task(self._name)
+        for_workers = cluster_plugins.Plans(cloudpickle.dumps(plans), __version__, STREAM_VERSION)
+        lease = cluster_plugins.Lease(self._name, client.id, cloudpickle.dumps(for_workers))
+        # Ctrl-C does not stop a registration. On one thread, the withdrawal cannot overtake it.
+        self._in_order = ThreadPoolExecutor(1)
+        try:
+            with _reporting_loss():
+                _require_one_python(client)
+                self._in_order.submit(client.register_plugin, lease, name=self._name).result()
+                if not client.nthreads():
+                    warn("The Dask cluster has no workers yet. Waiting for one to join.")
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def slots(self) -> int:
@@ -96,9 +82,9 @@ class ClusterPool(Pool):
         return 2 * max(self._threads, 1)
 
     def submit(self, block: Block) -> None:
-        arguments = self._name, block.point, block.runs.start, block.runs.stop
+        arguments = block.point, block.runs.start, block.runs.stop
         with _reporting_loss():
-            future = self._client.submit(_make_runs, *arguments, pure=False)
+            future = self._client.submit(self._task, *arguments, pure=False)
         self._futures.add(future)
         future.add_done_callback(self._done.put)
 
@@ -107,14 +93,26 @@ class ClusterPool(Pool):
             future = self._done.get(timeout=TICK_SECONDS)
         except queue.Empty:
             return None
-        self._futures.discard(future)
         with _reporting_loss():
-            finished: Finished = future.result()
+            made = future.result()
+        if isinstance(made, str):
+            raise SojournError(made)
+        # Only now, so that `close` cancels one that failed, which a traceback would keep alive.
+        self._futures.discard(future)
+        finished: Finished = pickle.loads(made)
         return finished
 
     def close(self) -> None:
-        # If the cluster has gone, the error that says so is already on its way.
-        with contextlib.suppress(Exception):
-            if self._client.status == "running":
-                self._client.cancel(list(self._futures))
-                self._client.unregister_worker_plugin(self._name)
+        self._in_order.submit(self._withdraw)
+        self._in_order.shutdown()
+
+    def _withdraw(self) -> None:
+        for step, argument in (
+            (self._client.cancel, list(self._futures)),
+            (self._client.unregister_worker_plugin, self._name),
+            (self._client.unregister_scheduler_plugin, self._name),
+        ):
+            # If a step fails, the error that says why is already on its way.
+            with contextlib.suppress(Exception):
+                if self._client.status == "running":
+                    step(argument)
