@@ -1,7 +1,5 @@
 """Saving and loading results: netCDF that xarray opens without sojourn. See docs/formats.md."""
 
-import hashlib
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +7,8 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
+from sojourn.io.hdf5_guard import GuardedFile
+from sojourn.io.netcdf import from_netcdf, to_netcdf
 from sojourn.io.run_dataset import dataset_to_run, run_to_dataset
 from sojourn.io.writing import write_table
 from sojourn.runs.grid import Grid, point_key
@@ -22,8 +22,6 @@ from sojourn.version import FORMAT_VERSION
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-_SEAL = "text_sha256"
 
 
 def save(result: "Run | xr.Dataset", path: FileName) -> None:
@@ -41,43 +39,37 @@ def save(result: "Run | xr.Dataset", path: FileName) -> None:
     if path.suffix.lower() != ".nc":
         write_table(_as_table(result), path)
         return
-    dataset = run_to_dataset(result) if isinstance(result, Run) else result
-    checked = {
-        name: {"fletcher32": True}
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "iuf" and variable.ndim and variable.size
-    }
-    # Made in memory, since HDF5 can crash the process when the disk fills under it.
-    sealed = dataset.drop_encoding().assign_attrs({_SEAL: _text_digest(dataset)})
-    content = sealed.to_netcdf(engine="h5netcdf", encoding=checked)
+    content = to_netcdf(run_to_dataset(result) if isinstance(result, Run) else result)
     with replacing(path) as draft:
         draft.write_bytes(content)
 
 
 def load(path: FileName) -> Any:
     """The `Run` or the dataset that `save` wrote, or the runs that a store holds so far."""
-    import xarray as xr
-
     path = Path(path).expanduser()
     if path.is_dir():
         return _load_store(path)
     if not path.exists():
         raise SojournError(f"There is no {path}. Check the path.")
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False).drop_encoding()
-        dataset.attrs = {
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in dataset.attrs.items()
-        }
+        file = GuardedFile(path)
+    except OSError as error:
+        raise SojournError(
+            f"Cannot read {path}: {error.strerror}. Check its permissions."
+        ) from None
+    try:
+        with file:
+            dataset = from_netcdf(file)
         version = dataset.attrs.get("sojourn_format")
         if version in range(1, FORMAT_VERSION + 1):
-            if (seal := dataset.attrs.pop(_SEAL, None)) and seal != _text_digest(dataset):
-                raise ValueError("its text has changed since it was saved")
             return dataset_to_run(dataset) if dataset.attrs["kind"] == "run" else dataset
-    except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError) as error:
+    except MemoryError:
+        raise
+    # HDF5 and the layers above it answer damage with errors of every kind.
+    except Exception as error:
         raise SojournError(
-            f"{path.name} is damaged, or is not a .nc file from sojourn ({error}). "
-            "Restore it from a copy; read a table with pandas."
+            f"{path.name} is damaged, or is not a .nc file from sojourn ({error}). Restore it from "
+            "a copy. If you changed it on purpose, open it with xarray and pass that to save."
         ) from None
     if version is None:
         raise SojournError(f"{path.name} was not written by sojourn. Open it with xarray.")
@@ -85,16 +77,6 @@ def load(path: FileName) -> Any:
         f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
         "Upgrade sojourn, or open it with xarray."
     )
-
-
-def _text_digest(dataset: "xr.Dataset") -> str:
-    """Of what HDF5 keeps no checksum for: text, and single numbers. Part of the format."""
-    parts: dict[str, Any] = {k: v for k, v in dataset.attrs.items() if isinstance(v, str)}
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind in "OUT" or not variable.ndim:
-            parts[f"variable {name}"] = variable.values.ravel().tolist()
-    parts.pop(_SEAL, None)
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _load_store(folder: Path) -> "xr.Dataset":

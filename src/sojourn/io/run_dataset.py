@@ -43,7 +43,22 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
                 values = column.to_numpy()
             variables[f"event_{name}"] = ("event", values, notes)
     attributes = run._provenance | {"kind": "run", "counts_on_grid": int(run._tables.on_grid)}
-    return xr.Dataset(variables, attrs=attributes)
+    dataset = xr.Dataset(variables, attrs=attributes)
+    _keep_added_attributes(run, dataset)
+    return dataset
+
+
+def _keep_added_attributes(run: Run, dataset: "xr.Dataset") -> None:
+    """Those that the user gave to `counts`, or to any variable of the file that the run is from."""
+    earlier = dict(run._tables.dataset.variables) if isinstance(run._tables, _SavedTables) else {}
+    added = {name: variable.attrs for name, variable in earlier.items()}
+    for name, coordinate in run.counts.coords.items():
+        added[name] = added.get(name, {}) | coordinate.attrs
+    # Every `counts` shows the provenance, which the file has once.
+    own = run._provenance
+    added["counts"] = {k: v for k, v in run.counts.attrs.items() if k not in own or v is not own[k]}
+    for name in added.keys() & dataset.variables.keys():
+        dataset.variables[name].attrs = added[name] | dataset.variables[name].attrs
 
 
 def dataset_to_run(dataset: "xr.Dataset") -> Run:
@@ -52,15 +67,38 @@ def dataset_to_run(dataset: "xr.Dataset") -> Run:
     tables = _SavedTables(dataset, "event_time" in dataset, bool(provenance.pop("counts_on_grid")))
     states, final = dataset["counts"]["state"].values.tolist(), dataset["final"].values.tolist()
     time, n_events, stop_reason = (dataset[name].item() for name in _SCALARS)
-    return (EpidemicRun if "infected_states" in provenance else Run)(
+    _check_event_columns(dataset)
+    singles = {str(k): v for k, v in dataset.items() if not v.ndim and k not in _SCALARS}
+    run = (EpidemicRun if "infected_states" in provenance else Run)(
         final=dict(zip(states, final, strict=True)),
         time=time,
         n_events=n_events,
         stop_reason=stop_reason,
-        measures={str(k): v.item() for k, v in dataset.items() if "measure" in v.attrs},
+        measures={name: v.item() for name, v in singles.items() if "measure" in v.attrs},
         provenance=provenance,
         tables=tables,
     )
+    run.counts.attrs.update(dataset["counts"].attrs)
+    for name, coordinate in run.counts.coords.items():
+        coordinate.attrs.update({k: v for k, v in dataset[name].attrs.items() if k != "spelling"})
+    return run
+
+
+def _event_columns(dataset: "xr.Dataset") -> list["xr.DataArray"]:
+    columns = [v for v in dataset.values() if v.dims == ("event",) and "place" in v.attrs]
+    return sorted(columns, key=lambda variable: variable.attrs["place"])
+
+
+def _check_event_columns(dataset: "xr.Dataset") -> None:
+    """Not every file has a digest of these attributes, but each has only a few right values."""
+    for variable in _event_columns(dataset):
+        column, labels = variable.attrs["column"], variable.attrs.get("labels")
+        sound = variable.name == f"event_{column}"
+        if sound and labels is not None:
+            spelling = dataset[labels].attrs.get("spelling", "plain")
+            sound = labels in (column, "node") and spelling in ("plain", "range", "json")
+        if not sound:
+            raise ValueError(f"the attributes of {variable.name} have changed since it was saved")
 
 
 def _label_variable(dimension: str, index: "pd.Index[Any]") -> tuple[str, Any, dict[str, str]]:
@@ -95,9 +133,8 @@ class _SavedTables:
     def events(self) -> "pd.DataFrame":
         import pandas as pd
 
-        saved = [variable for variable in self.dataset.values() if "column" in variable.attrs]
         columns = {}
-        for variable in sorted(saved, key=lambda variable: variable.attrs["place"]):
+        for variable in _event_columns(self.dataset):
             values, labels = variable.values, variable.attrs.get("labels")
             columns[variable.attrs["column"]] = (
                 self._labels(labels).column(values) if labels else values
