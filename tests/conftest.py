@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import matplotlib
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from sojourn.cli import main
 
 matplotlib.use("agg")
+# A shell's background job ignores Ctrl-C, and would pass that on to the processes that test it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
