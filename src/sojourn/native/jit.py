@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import types
+from numba.core import ccallback, types
 from numba.core.typing.templates import infer_global
 
-from sojourn.native.cache import disk_cache
+from sojourn.native.cache import DiskCache
+from sojourn.native.interrupts import holding_ctrl_c
 from sojourn.native.linking import PartCompiler, ProgramCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -58,16 +59,7 @@ def compiled(function: F, *arguments: object, first: Callable[[], None] = lambda
     signature = tuple(numba.typeof(argument) for argument in arguments)
     with _COMPILING:
         if (function, signature) not in _ready:
-            with disk_cache(function, signature, first) as usable:
-                jit = numba.njit(
-                    signature,
-                    nogil=True,
-                    cache=usable,
-                    no_cfunc_wrapper=True,
-                    pipeline_class=ProgramCompiler,
-                    **_OPTIONS,
-                )
-                _ready[function, signature] = jit(function)
+            _ready[function, signature] = _compile(function, signature, first)
     dispatcher: F = _ready[function, signature]
     return dispatcher
 
@@ -83,9 +75,21 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
         return int(_compile_c_function(function, signature).address)
 
 
+@holding_ctrl_c()
+def _compile(function: Callable[..., Any], signature: Any, first: Callable[[], None]) -> Any:
+    jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=ProgramCompiler, **_OPTIONS)
+    dispatcher = jit(function)
+    dispatcher._cache = DiskCache(function, signature, first)
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
 @functools.cache
+@holding_ctrl_c()
 def _compile_c_function(function: Callable[..., Any], signature: Any) -> Any:
-    with disk_cache(function, signature) as usable:
-        return numba.cfunc(signature, cache=usable, pipeline_class=ProgramCompiler, **_OPTIONS)(
-            function
-        )
+    parts = signature.args, signature.return_type
+    c_function = ccallback.CFunc(function, parts, {}, dict(_OPTIONS), ProgramCompiler)
+    c_function._cache = DiskCache(function, signature, lambda: None)
+    c_function.compile()
+    return c_function

@@ -9,6 +9,8 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core import codegen, compiler, environment
 
+from sojourn.native.interrupts import act_on_ctrl_c
+
 # Numba calls through a pointer of this name where two functions call each other.
 _LATE_CALL = codegen.RuntimeLinker.PREFIX
 
@@ -38,9 +40,18 @@ class _Program(codegen.JITCodeLibrary):
     """Code that Python calls, with all its parts."""
 
     def _optimize_final_module(self) -> None:
-        for name in late_calls(self):
-            self.get_function(name).linkage = Linkage.weak_odr
+        called_late = late_calls(self)
+        for function in self.get_defined_functions():
+            if function.name in called_late:
+                function.linkage = Linkage.weak_odr
+        act_on_ctrl_c()
         super()._optimize_final_module()
+        act_on_ctrl_c()
+        # Numba tells functions of one name apart by a count that each process starts anew, and
+        # the loader takes the first that it has seen. So a program must share none of its parts.
+        for function in self.get_defined_functions():
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
 
     def _finalize_specific(self) -> None:
         super()._finalize_specific()
