@@ -67,7 +67,8 @@ class DiskCache(caching.NullCache):
         code = serialize.dumps(result._reduce())
         for _ in range(2):
             with contextlib.suppress(OSError, SojournError):
-                return self._write(code)
+                self._write(code)
+                return
             self._clear_the_way()
         _say_once(
             f"compiled code cannot be kept in {self._base}, so every process compiles anew. "
