@@ -1,5 +1,6 @@
 """Models that users write as two plain functions."""
 
+import copy
 import functools
 import hashlib
 import inspect
@@ -21,12 +22,12 @@ from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.models.custom_state import CustomState
 from sojourn.models.model import Model, Rows
-from sojourn.models.user_code import UserCode
+from sojourn.models.user_code import Kernels, UserCode
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import compiled, interpreted
 
 _ARRAY_TYPES = "?bhilqBHILQfd"
-_state_classes: dict[str, tuple[type[CustomState], UserCode]] = {}
+_state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
 
 
 class CustomModel(Model):
@@ -44,6 +45,8 @@ class CustomModel(Model):
     """
 
     _logs_counts = True
+    # Only the copy that `_as_it_stands` makes has it.
+    _code: UserCode
 
     def __init__(
         self,
@@ -75,7 +78,20 @@ class CustomModel(Model):
         self._whole_counts = all(
             np.asarray(self._variables[name]).dtype.kind != "f" for name in self._record
         )
-        names = UserCode(*self._functions).names
+        code = UserCode(*self._functions)
+        self._values_when_built = code.values
+        self._note_verbs(code.names)
+
+    def _as_it_stands(self) -> "CustomModel":
+        model = copy.copy(self)
+        model._code = code = UserCode(*self._functions)
+        model._note_verbs(code.names)
+        code.warn_of_changes(self._values_when_built, self._debug)
+        code.warn_of_unseeded_draws()
+        code.warn_of_mix_ups(self._variables, self._constants, self._named_laws)
+        return model
+
+    def _note_verbs(self, names: set[str]) -> None:
         self._ends_by_itself = True if "finish" in names else None
         self._sets_rates = "set_rate" in names
         stationary = "start_in_equilibrium" in names
@@ -112,7 +128,7 @@ class CustomModel(Model):
         return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
 
     def _content(self) -> tuple[object, ...]:
-        code = UserCode(*self._functions)
+        code = self._code
         if code.undescribed:
             raise SojournError(
                 f"This model reads a global {code.undescribed}, so a store could not tell whether "
@@ -120,30 +136,36 @@ class CustomModel(Model):
             )
         return code.fingerprint, self._n_clocks, self._variables, self._constants
 
+    def _portable_content(self) -> tuple[object, ...] | None:
+        """As `_content`, but the same under any Python. None if there is no source to read."""
+        source = self._code.source_fingerprint()
+        return None if source is None else (source, *self._content()[1:])
+
     def _new_state(self, sampler: type[Clocks]) -> ModelState:
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}
         fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
         if self._debug:
-            state_class = _state_class("Debugged", fields, *self._functions)
+            state_class = _state_class("Debugged", fields, *self._code.uncompiled)
         else:
-            code = UserCode(*self._functions)
+            code = self._code
             name = (
                 "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
             )
             if name not in _state_classes:
-                _state_classes[name] = _state_class(name, fields, *code.kernels()), code
+                kernels = code.kernels()
+                _state_classes[name] = _state_class(name, fields, *kernels.roots), kernels
             state_class = _state_classes[name][0]
         return state_class(self._variables, self._constants, self._record)
 
     def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
         if self._debug:
             return interpreted(drive)
-        state_class, code = _state_classes[type(state).__name__]
+        state_class, kernels = _state_classes[type(state).__name__]
 
         def check_functions() -> None:
             both = numba.typeof(state), numba.typeof(clocks)
-            code.check(state_class._users_start, *both)
-            code.check(state_class._users_on_ring, *both, numba.int64)
+            kernels.check(state_class._users_start, *both)
+            kernels.check(state_class._users_on_ring, *both, numba.int64)
 
         return functools.partial(
             _explain_errors, compiled(drive, state, clocks, job, first=check_functions)

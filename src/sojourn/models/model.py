@@ -65,6 +65,10 @@ class Model(ABC):
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         """The counts after each event, a row an event."""
 
+    def _as_it_stands(self) -> "Model":
+        """The model to run, cut off from anything outside it that may yet change."""
+        return self
+
     def _count_clocks(self, sampler: type[Clocks]) -> int:
         return self._n_clocks
 

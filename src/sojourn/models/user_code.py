@@ -1,105 +1,124 @@
 """Compiling a user's plain Python functions, together with the helpers that they call."""
 
-import dis
-import enum
-import hashlib
+import functools
+import importlib.util
 import inspect
 import linecache
 import re
 import secrets
-import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numba
 import numpy as np
 
+from sojourn.digest import digest
 from sojourn.draws.stream import Stream
 from sojourn.engine.clocks import Clocks
-from sojourn.errors import SojournError, suggestion
+from sojourn.errors import SojournError, suggestion, warn
+from sojourn.models.bytecode import assigns_outside
+from sojourn.models.fingerprint import Description
+from sojourn.models.law_flow import MixUp, mix_ups
+from sojourn.models.snapshot import FrozenFunction, Snapshot
+from sojourn.models.source_form import NoSource, source_form
 from sojourn.native.jit import register
 from sojourn.native.lowering import StructType
 
-# Numba has its own versions of these packages' functions.
-_LIBRARIES = ("builtins", "cmath", "heapq", "math", "numba", "numpy", "operator", "scipy")
-_GENERATORS = ("numpy.random", "random")
-_PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic, np.dtype)
+# So that the points of a sweep are read through once.
+_mix_ups: dict[str, list[MixUp]] = {}
 
 
 class UserCode:
     """The functions of one model, as they and the values that they refer to stand now."""
 
     def __init__(self, *functions: Callable[..., object]) -> None:
-        self._originals = [_unwrapped(function) for function in functions]
-        self._copies: dict[Any, Any] = {}
-        self._seen: list[Any] = []
-        self.names: set[str] = set()
-        # The type of something that the code reads, and that the fingerprint cannot hold.
-        self.undescribed = ""
-        # Numba freezes the globals that a function reads, so they are part of what it is.
-        self.fingerprint = hashlib.sha256(
-            self._describe(tuple(self._originals)).encode()
-        ).hexdigest()
-
-    def _describe(self, value: Any) -> str:
-        value = _unwrapped(value)
-        module = getattr(value, "__module__", None) or type(value).__module__
-        if isinstance(value, types.ModuleType):
-            module = value.__name__
-        if isinstance(value, np.random.Generator) or _within(module, _GENERATORS):
-            raise SojournError(
-                "This model draws from a generator of its own, so a seed would not repeat its "
-                "runs. Use clocks.rng: random(), integers(n), exponential() and normal()."
-            )
-        if isinstance(value, enum.EnumType):
-            return repr(value.__members__)
-        if isinstance(value, (*_PLAIN, enum.Enum)):
-            return f"{type(value).__name__} {value!r}"
-        if isinstance(value, tuple | frozenset):
-            return f"{getattr(value, '_fields', '')}({','.join(map(self._describe, value))})"
-        if isinstance(value, np.ndarray):
-            return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-        if isinstance(value, types.CodeType):
-            self.names.update(value.co_names)
-            return self._describe((value.co_code, value.co_names, value.co_consts))
-        if _is_users_function(value):
-            if value in self._seen:
-                return f"function {self._seen.index(value)}"
-            self._seen.append(value)
-            return self._describe((value.__code__, value.__defaults__, *_referents(value)))
-        if _within(module, _LIBRARIES) and hasattr(value, "__name__"):
-            return f"{module}.{value.__name__}"
+        self._originals = functions
+        self._snapshot = Snapshot(functions)
+        self._description = description = Description(self._snapshot)
+        self.names, self.values = self._snapshot.names, description.values
+        self.undescribed = description.undescribed
         # What cannot be described is never taken for something compiled before.
-        self.undescribed = type(value).__name__
-        return secrets.token_hex()
+        unique = secrets.token_hex() if self.undescribed else ""
+        self.fingerprint = digest(description.hash, importlib.util.MAGIC_NUMBER, unique)
 
-    def kernels(self) -> list[Any]:
-        """Copies of the functions that compiled code can call."""
-        return [self._kernel(function) for function in self._originals]
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # What cannot be described may not pickle either, so the other side looks it up itself.
+        return (UserCode, self._originals) if self.undescribed else super().__reduce_ex__(protocol)
 
-    def _kernel(self, function: Any) -> Any:
-        if function not in self._copies:
-            scope = dict(function.__globals__)
-            cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
-            copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
-            self._copies[function] = register(
-                copy,
-                forceinline=function in self._originals,
-                boundscheck=True,
-                error_model="python",
+    def source_fingerprint(self) -> str | None:
+        """As `fingerprint`, but the same under any Python. None if there is no source to read."""
+        try:
+            return Description(self._snapshot, source_form).hash
+        except NoSource:
+            return None
+
+    @functools.cached_property
+    def uncompiled(self) -> tuple[Callable[..., object], ...]:
+        """The functions themselves if they can be, so that they reach the user's own objects."""
+        if self._assigns_outside() or self._is_current():
+            return self._originals
+        copies = self._snapshot.thaw()
+        return tuple(copies[root] for root in self._snapshot.roots)
+
+    def kernels(self) -> "Kernels":
+        return Kernels(self._snapshot, self.fingerprint)
+
+    def warn_of_changes(self, earlier: Mapping[tuple[str, str], str], debug: bool) -> None:
+        """`earlier` holds the `values` from when the model was built."""
+        changed = {key[1] for key, now in self.values.items() if earlier.get(key, now) != now}
+        if debug:
+            # Uncompiled code may itself have changed them, in an earlier run.
+            changed = set() if self._assigns_outside() else changed - self._description.arrays
+        if changed:
+            warn(
+                f"This model reads {', '.join(sorted(changed))} from outside its functions, and "
+                "that has changed since the model was built. It runs with the present value. To "
+                "give each model its own, pass it in constants={...}."
             )
-            for name, _ in _global_uses(function.__code__):
-                if name in scope:
-                    scope[name] = self._callable(scope[name])
-            for cell in cells:
-                cell.cell_contents = self._callable(cell.cell_contents)
-        return self._copies[function]
 
-    def _callable(self, value: Any) -> Any:
-        plain = _unwrapped(value)
-        if not _is_users_function(plain):
-            return value
-        return getattr(self._kernel(plain), "dispatcher", self._kernel(plain))
+    def warn_of_unseeded_draws(self) -> None:
+        if self._description.draws_unseeded:
+            warn(
+                "This model uses the random module, so a seed will not repeat its runs. Use "
+                "clocks.rng: random(), integers(n), exponential() and normal()."
+            )
+
+    def warn_of_mix_ups(
+        self, variables: Mapping[str, Any], constants: Mapping[str, Any], laws: Collection[str]
+    ) -> None:
+        """Of laws and numbers that stand in each other's places."""
+        fields = [{k: np.ndim(v) for k, v in group.items()} for group in (variables, constants)]
+        functions = [
+            (f.name, f.code.co_filename, f.code.co_firstlineno) for f in self._snapshot.functions
+        ]
+        key = digest(self._description.hash, functions, fields, list(laws))
+        if key not in _mix_ups:
+            copies = self._snapshot.thaw()
+            roots = [copies[root] for root in self._snapshot.roots]
+            _mix_ups[key] = mix_ups(roots, copies.values(), variables, constants, laws)
+        for mistake, way_out, place in _mix_ups[key]:
+            warn(f"{mistake}{_quoted(place)}\n{way_out}")
+
+    def _is_current(self) -> bool:
+        return Description(Snapshot(self._originals)).hash == self._description.hash
+
+    def _assigns_outside(self) -> bool:
+        return any(assigns_outside(function.code) for function in self._snapshot.functions)
+
+
+class Kernels:
+    """Copies of the functions that compiled code can call. `roots` are those of the model."""
+
+    def __init__(self, snapshot: Snapshot, fingerprint: str) -> None:
+        def as_kernel(frozen: FrozenFunction, copy: Any) -> Any:
+            # Numba finds a function's Python constants by this name, also those of cached code.
+            copy.__qualname__ = f"model_{fingerprint}.{frozen.name}"
+            options = {"error_model": "python", "boundscheck": True} | frozen.options
+            register(copy, forceinline=frozen in snapshot.roots, **options)
+            return getattr(copy, "dispatcher", copy)
+
+        self._copies = snapshot.thaw(as_kernel)
+        self.roots = [self._copies[root] for root in snapshot.roots]
 
     def check(self, kernel: Any, *arguments: Any) -> None:
         """Compile one of the kernels now, so that a failure can be put into plain words."""
@@ -114,7 +133,7 @@ class UserCode:
                     raise self._failure(copy.__name__, StructType.truncation_message(field), place)
 
     def _last_place(self, message: str) -> tuple[str, int] | None:
-        files = {function.__code__.co_filename for function in self._copies}
+        files = {function.code.co_filename for function in self._copies}
         places = re.findall(r"(?:\bat (\S.*?) \((\d+)\)|File \"(.*?)\", line (\d+))", message)
         for first_file, first_line, second_file, second_line in places:
             for file in files:
@@ -124,59 +143,15 @@ class UserCode:
 
     @staticmethod
     def _failure(name: str, reason: str, place: tuple[str, int] | None) -> SojournError:
-        where = (
-            f"\n  {place[0]}, line {place[1]}: {linecache.getline(*place).strip()}" if place else ""
-        )
         return SojournError(
-            f"{name}() cannot be compiled. {reason}{where}\n"
+            f"{name}() cannot be compiled. {reason}{_quoted(place)}\n"
             "Keep to numbers, NumPy arrays and the clock verbs, or pass debug=True to run the "
             "model uncompiled."
         )
 
 
-def _unwrapped(value: Any) -> Any:
-    return value.py_func if numba.extending.is_jitted(value) else value
-
-
-def _within(module: str, packages: tuple[str, ...]) -> bool:
-    return any(module == name or module.startswith(name + ".") for name in packages)
-
-
-def _is_users_function(value: Any) -> bool:
-    return isinstance(value, types.FunctionType) and not _within(value.__module__ or "", _LIBRARIES)
-
-
-def _global_uses(
-    code: types.CodeType, opname: str = "LOAD_GLOBAL"
-) -> Iterator[tuple[str, list[str]]]:
-    """Each name that the code loads, with the attributes that it then takes, as in `np.log`."""
-    uses: list[tuple[str, list[str]]] = []
-    chained = False
-    for instruction in dis.get_instructions(code):
-        if instruction.opname == opname:
-            uses.append((instruction.argval, []))
-            chained = True
-        elif chained and instruction.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-            uses[-1][1].append(instruction.argval)
-        elif instruction.opname != "EXTENDED_ARG":
-            chained = False
-    yield from uses
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _global_uses(constant, opname)
-
-
-def _referents(function: Any) -> Iterator[object]:
-    code = function.__code__
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    enclosed = dict(zip(code.co_freevars, cells, strict=True))
-    for opname, scope in (("LOAD_GLOBAL", function.__globals__), ("LOAD_DEREF", enclosed)):
-        for name, attributes in _global_uses(code, opname):
-            value = scope.get(name)
-            for attribute in attributes:
-                if isinstance(value, types.ModuleType):
-                    value = getattr(value, attribute, None)
-            yield value
+def _quoted(place: tuple[str, int] | None) -> str:
+    return f"\n  {place[0]}, line {place[1]}: {linecache.getline(*place).strip()}" if place else ""
 
 
 def _truncations(typed: Any) -> Iterator[tuple[str, tuple[str, int]]]:

@@ -2,12 +2,12 @@
 
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import ccallback, types
+from numba.core import ccallback, registry, types
 from numba.core.typing.templates import infer_global
 
 from sojourn.native.cache import DiskCache
@@ -19,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 JIT_ENABLED: bool = not numba.config.DISABLE_JIT
 # Division by zero gives infinity, which is a legitimate time. For that reason, too, no fastmath.
 _OPTIONS: dict[str, object] = {"error_model": "numpy"}
+_PART_OPTIONS = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _COMPILING = threading.RLock()
 _ready: dict[object, Any] = {}
 
@@ -33,11 +34,26 @@ def cold_kernel(function: F) -> F:
     return register(function, forceinline=False)
 
 
-def register(function: F, **options: object) -> F:
-    """Make `function` callable from compiled code, with Numba's `options`."""
+class _PartDispatcher(registry.CPUDispatcher):
+    """Takes a declared signature if one fits the call, and otherwise the call's own types."""
+
+    declared: Sequence[Any] = ()
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        if self.declared:
+            given = self.fold_argument_types(arguments, keywords)[1]
+            if fit := self.typingctx.resolve_overload(self.py_func, self.declared, given, {}):
+                self.compile(fit)
+                arguments, keywords = fit.args, {}
+        return super().get_call_template(arguments, keywords)
+
+
+def register(function: F, **options: Any) -> F:
+    """Make `function` callable from compiled code, with Numba's `options` and `signatures`."""
     if JIT_ENABLED:
-        options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
-        dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
+        declared, local_types = options.pop("signatures", ()), options.pop("locals", {})
+        dispatcher = _PartDispatcher(function, local_types, _PART_OPTIONS | options, PartCompiler)
+        dispatcher.declared = declared
         # The type refers to the dispatcher only weakly.
         vars(function).update(dispatcher=dispatcher, numba_type=types.Dispatcher(dispatcher))
         infer_global(function, vars(function)["numba_type"])

@@ -1,6 +1,7 @@
 """What a store says of itself, and whether new runs may join those that it has."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import parse_law
+from sojourn.models.custom import CustomModel
 from sojourn.runs.grid import Grid, describe_point, point_key
 from sojourn.runs.plan import Plan
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION
@@ -39,6 +41,18 @@ def _entry(point: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
         "method": plan.sampler.name,
         "until": str(plan.until),
         "max_events": plan.max_events,
+        **_source_entry(plan),
+    }
+
+
+def _source_entry(plan: Plan) -> dict[str, Any]:
+    """A custom model's fingerprint is of bytecode, so another Python must know it by its source."""
+    if not isinstance(plan.model, CustomModel):
+        return {}
+    content = plan.model._portable_content()
+    return {
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "source": None if content is None else plan.fingerprint(content),
     }
 
 
@@ -65,7 +79,9 @@ def merged(
     for key, old in found["points"].items():
         new = wanted["points"].get(key) or _entry_today(old, replan)
         model = f"model at {describe_point(old['values'])}" if old["values"] else "model"
-        require_same(model, old["model"], new.get("model"), show=False)
+        if not old.get("source") or old["source"] != new.get("source"):
+            _require_same_python(folder, old, new)
+            require_same(model, old["model"], new.get("model"), show=False)
         for setting in ("method", "until", "max_events"):
             require_same(setting, old[setting], new[setting])
     values = {
@@ -73,6 +89,21 @@ def merged(
         for name, old in found["grid"].items()
     }
     return found | {"grid": values, "points": found["points"] | wanted["points"]}
+
+
+def _require_same_python(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if "python" not in old or "python" not in new or old["python"] == new["python"]:
+        return
+    cause = (
+        "the model, or the source of its functions, is not the same"
+        if old["source"] and new["source"]
+        else "the source of the model's functions could not be read under both"
+    )
+    raise SojournError(
+        f"{folder} was made under Python {old['python']}, not {new['python']}, and {cause}. "
+        "It is left as it is, and sojourn.load opens it. "
+        f"Resume it under Python {old['python']}, or name a new folder."
+    )
 
 
 def _entry_today(old: dict[str, Any], replan: Replan) -> dict[str, Any]:

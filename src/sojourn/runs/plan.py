@@ -39,7 +39,7 @@ class Plan:
     ) -> None:
         if not isinstance(model, Model):
             raise SojournError(f"{model!r} is not a model. Give one, such as Renewal(law).")
-        self.model = model
+        self.model = model = model._as_it_stands()
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.until = self._checked_until(until)
@@ -62,9 +62,9 @@ class Plan:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "prepared"}
 
-    def fingerprint(self) -> str:
-        """Of the model, apart from how it is run."""
-        return digest(self.model._states, self.model._laws, self.model._content())
+    def fingerprint(self, content: tuple[object, ...] | None = None) -> str:
+        """Of the model, apart from how it is run. `content` stands in for the model's own."""
+        return digest(self.model._states, self.model._laws, content or self.model._content())
 
     def _checked_until(self, until: float | None) -> float:
         ends = self.model._ends_by_itself
