@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test soak test-oldest lint bench
 
 demo: .venv/installed
 	$(BIN)/sojourn sir --regular 2000 --degree 5 --activity "powerlaw(alpha=1.5)" \
@@ -9,6 +9,10 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.twin --models 5000
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m soak
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup

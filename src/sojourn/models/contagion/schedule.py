@@ -124,6 +124,8 @@ class Schedule:
                 checks.real("A Move's fraction of nodes", nodes, at_least=0, at_most=1),
                 0,
             )
+        elif isinstance(nodes, numbers.Integral):
+            nodes = min(checks.whole("A Move's count of nodes", nodes), self._network.n_nodes)
         to, among = (
             rules.state(move.to),
             rules.mask(rules.states[0] if move.among is None else move.among),
