@@ -1,0 +1,54 @@
+"""The soak: compare many random models. `--first K --models 1` replays one."""
+
+import argparse
+import sys
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from pprint import pformat
+
+from tests.twin.compare import UnstatedRefusal, is_certain, judge
+from tests.twin.features import tally
+from tests.twin.promises import SAMPLERS
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(prog="python -m tests.twin", description=__doc__)
+    parser.add_argument("--models", type=int, default=5000)
+    parser.add_argument("--first", type=int, default=0, help="the first model's seed")
+    parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
+    parser.add_argument(
+        "--samplers", nargs="+", choices=SAMPLERS, default=SAMPLERS, help="fewer compile sooner"
+    )
+    return parser.parse_args(arguments)
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    seeds = range(options.first, options.first + options.models)
+    cases, mismatched, refused = [], [], defaultdict(list)
+    with ExitStack() as stack:
+        each = map
+        if options.jobs != 1 and options.models > 1:
+            each = partial(stack.enter_context(ProcessPoolExecutor(options.jobs)).map, chunksize=10)
+        for case, mismatch in each(partial(judge, samplers=options.samplers), seeds):
+            cases.append(case)
+            if mismatch:
+                mismatched.append(case.seed)
+            if isinstance(mismatch, UnstatedRefusal) and options.models > 1:
+                refused[str(mismatch)].append(case.seed)
+            elif mismatch:
+                print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)
+    for name, count in sorted(tally(cases).items()):
+        if count or options.models > 1:
+            print(f"{count:6} {name}")
+    for message, refused_seeds in refused.items():
+        print(f"{message}: seeds {refused_seeds}")
+    exact = sum(map(is_certain, cases))
+    print(f"{len(cases)} models, {exact} of them compared exactly. Mismatches: {len(mismatched)}")
+    return bool(mismatched)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,170 @@
+"""Runs a case by sojourn and by the twin, and says how they differ."""
+
+import math
+import random
+import re
+import traceback
+import warnings
+from itertools import zip_longest
+
+import sojourn as sj
+from tests.twin import evidence, generate, plain, promises
+from tests.twin.descriptions import Epidemic
+from tests.twin.product import Product
+from tests.twin.replay import replayed
+
+# The twin's runs and sojourn's.
+FIRST_STAGE = 250, 3000
+SECOND_STAGE = 2000, 20_000
+SINGLE_RUNS = 2
+
+
+class Mismatch(AssertionError):
+    pass
+
+
+class UnstatedRefusal(Mismatch):
+    """A known refusal, of which the manual says nothing."""
+
+
+def judge(seed, samplers):
+    """A case, and its mismatch if it has one. A crash counts as one, so that a soak goes on."""
+    case = generate.case(seed, samplers)
+    try:
+        check(case)
+    except Mismatch as mismatch:
+        return case, mismatch
+    except Exception:
+        return case, Mismatch(traceback.format_exc())
+    return case, None
+
+
+def check(case, handed_over=None):
+    """Raise a `Mismatch`, or return. Tests of the check give sojourn another model."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            product = Product(handed_over or case.model, case.plan)
+            (check_exactly if is_certain(case) else check_in_distribution)(case, product)
+        except sj.SojournError as error:
+            check_refusal(case.model, str(error))
+            return
+    if stated := promises.refusals_for(case.model, promises.STATED_REFUSALS):
+        raise Mismatch(f"not refused with '{stated[0]}'")
+    kinds = sj.SojournWarning, RuntimeWarning
+    check_warnings(case.model, [str(w.message) for w in caught if issubclass(w.category, kinds)])
+
+
+def is_certain(case):
+    rng = random.Random(0)
+    before = rng.getstate()
+    plain.simulate(case.model, case.plan, rng)
+    return rng.getstate() == before
+
+
+def check_refusal(model, message):
+    if any(words in message for words in promises.refusals_for(model, promises.STATED_REFUSALS)):
+        return
+    for words in promises.refusals_for(model, promises.UNSTATED_REFUSALS):
+        if words in message:
+            raise UnstatedRefusal(f"refused with '{words}', which the manual does not state")
+    raise Mismatch(f"refused: {message}")
+
+
+def check_warnings(model, messages):
+    must, may = promises.warnings_for(model)
+    for message in messages:
+        if not any(re.search(pattern, message, re.IGNORECASE) for pattern in must + may):
+            raise Mismatch(f"warned: {message}")
+    for pattern in must:
+        if not re.search(pattern, " ".join(messages), re.IGNORECASE):
+            raise Mismatch(f"no warning with '{pattern}'")
+
+
+def check_exactly(case, product):
+    twin = plain.simulate(case.model, case.plan, random.Random(0))
+    run = product.simulate(case.seed)
+    require_sampler(case, run)
+    require_same(twin.details(), product.details(run), "the twin", "simulate")
+    require_same(twin.figures(), product.figures(run), "the twin", "simulate")
+    # Later runs would show anything that an earlier one leaves behind.
+    runs = product.ensemble(3, case.seed)
+    for k in range(3):
+        require_same(twin.figures(), run_of(runs, k), "the twin", f"run {k} of ensemble")
+
+
+def check_in_distribution(case, product):
+    twin, runs = samples(case, product, 0, *FIRST_STAGE)
+    if set(twin) != set(runs):
+        raise Mismatch(f"only one side has the figures {set(twin) ^ set(runs)}")
+    if (suspected := evidence.suspect(twin, runs)) and (
+        difference := evidence.confirmed(suspected, *samples(case, product, 1, *SECOND_STAGE))
+    ):
+        raise Mismatch(difference)
+    for k in range(SINGLE_RUNS):
+        seed = seed_for(case, 2 * k)
+        run = product.simulate(seed)
+        figures = product.figures(run)
+        require_sampler(case, run)
+        check_against_its_table(case, product, run, figures, f"simulate(rng={seed})")
+        if k == 0:
+            require_same(run_of(runs, 0), figures, "run 0 of ensemble", f"simulate(rng={seed})")
+
+
+def seed_for(case, use):
+    return 100 * case.seed + use
+
+
+def samples(case, product, stage, n_twin, n_product):
+    rng = random.Random(seed_for(case, stage))
+    runs = [plain.simulate(case.model, case.plan, rng).figures() for _ in range(n_twin)]
+    twin = {figure: [run[figure] for run in runs] for figure in runs[0]}
+    return twin, product.ensemble(n_product, seed_for(case, stage))
+
+
+def check_against_its_table(case, product, run, figures, name):
+    details = product.details(run)
+    rows, most = details["events"], case.plan.max_events or math.inf
+    times = [0, *(row[0] for row in rows), run.time]
+    if times != sorted(times):
+        raise Mismatch(f"{name} goes back in time: {times}")
+    if not len(rows) == run.n_events <= most:
+        raise Mismatch(f"{name} has {len(rows)} rows, n_events {run.n_events}, and room for {most}")
+    first_states = product.first_states(run) if isinstance(case.model, Epidemic) else None
+    world = replayed(case.model, case.plan, rows, run.stop_reason, first_states)
+    if world is None:
+        return
+    implied, told = world.figures() | world.details(), figures | details
+    unknown = {"start_time"}
+    if rows and rows[0][0] == 0:
+        # `states_at(0)` hides the states that nodes left at time 0.
+        unknown |= {"final_size", "ever_infected"}
+    known = [{key: side[key] for key in side if key not in unknown} for side in (implied, told)]
+    require_same(*known, "its table", name)
+
+
+def run_of(runs, k):
+    return {figure: values[k].item() for figure, values in runs.items()}
+
+
+def require_sampler(case, run):
+    if run.method != promises.sampler_that_runs(case.model, case.plan.method):
+        raise Mismatch(f"the sampler was {run.method}")
+
+
+def are_same(name, a, b):
+    if name == "generation_intervals":
+        # These are differences of rounded times.
+        return None not in (a, b) and math.isclose(a, b, abs_tol=evidence.ROUNDING)
+    return a == b or (a != a and b != b)
+
+
+def require_same(expected, found, expected_from, found_from):
+    for name in expected | found:
+        a, b = expected.get(name), found.get(name)
+        pairs = zip_longest(a, b) if isinstance(a, list) else [(a, b)]
+        for k, (x, y) in enumerate(pairs):
+            if not are_same(name, x, y):
+                where = f"{name}[{k}]" if isinstance(a, list) else name
+                before = f", after {a[max(0, k - 6) : k]}" if k else ""
+                raise Mismatch(f"{where} is {x} by {expected_from}, {y} by {found_from}{before}")

@@ -1,0 +1,71 @@
+"""Clocks that ring by their time, and among equals in the order in which they were started."""
+
+import heapq
+import math
+from itertools import count
+
+from tests.twin.plain import ticks
+from tests.twin.plain.laws import Correlated, draw_age
+
+
+class Agenda:
+    def __init__(self, rng):
+        self.rng, self.now = rng, 0
+        self._entries, self._tickets = [], count()
+
+    def add(self, clock, due):
+        clock.ticket = next(self._tickets)
+        heapq.heappush(self._entries, (due, clock.ticket, clock))
+
+    def next_time(self):
+        while self._entries:
+            due, ticket, clock = self._entries[0]
+            if ticket == clock.ticket:
+                return due
+            heapq.heappop(self._entries)
+        return math.inf
+
+    def ring_next(self):
+        self.now = self.next_time()
+        clock = heapq.heappop(self._entries)[2]
+        clock.stop()
+        clock.on_ring(clock)
+
+
+class Clock:
+    """It is `running` from a start until it rings or stops, even while its law is None."""
+
+    def __init__(self, agenda, law, on_ring, about=None, weight=1):
+        self.agenda, self.law, self.weight = agenda, law, weight
+        self.on_ring, self.about = on_ring, about
+        self.running, self.ticket, self.began, self.rate = False, None, None, None
+
+    def start(self, equilibrium=False):
+        rng, law = self.agenda.rng, self.law
+        self.began = self.agenda.now
+        if isinstance(law, Correlated):
+            self.rate = law.law.draw_rate(rng, by_length=equilibrium)
+            self._set(ticks.nearest(rng.expovariate(self.rate)))
+        elif law is not None and equilibrium:
+            self._set(draw_age(rng, (law,), self.weight))
+        else:
+            self.go_on(age=0)
+
+    def renew(self):
+        if isinstance(self.law, Correlated) and self.agenda.rng.random() < self.law.q:
+            self.began = self.agenda.now
+            self._set(ticks.nearest(self.agenda.rng.expovariate(self.rate)))
+        else:
+            self.start()
+
+    def go_on(self, age):
+        """Draw the wait that `began`, given that it is longer than `age`."""
+        self._set(None if self.law is None else self.law.draw(self.agenda.rng, age, self.weight))
+
+    def stop(self):
+        self.running, self.ticket = False, None
+
+    def _set(self, wait):
+        self.running, self.ticket = True, None
+        if wait is not None:
+            self.agenda.add(self, self.began + wait)

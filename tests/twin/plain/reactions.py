@@ -1,0 +1,132 @@
+"""Reactions among molecules, each of which is the list of its own clocks."""
+
+import math
+
+from tests.twin.plain.clocks import Clock
+from tests.twin.plain.formulas import evaluate
+from tests.twin.plain.laws import Exponential, draw_age
+from tests.twin.plain.world import World, pick
+
+
+def kept(reaction, species):
+    """How many molecules are the same on both sides."""
+    if reaction.delay is not None:
+        return 0
+    return min(reaction.reactants.get(species, 0), reaction.products.get(species, 0))
+
+
+def renews(reaction):
+    return all(kept(reaction, species) for species in reaction.reactants)
+
+
+def species_of(model):
+    named = [name for r in model.reactions for name in (*r.reactants, *r.products)]
+    return list(dict.fromkeys([*model.initial, *named]))
+
+
+class ReactionsWorld(World):
+    def __init__(self, model, plan, rng):
+        super().__init__(model, plan, rng)
+        self.counts = dict.fromkeys(species_of(model), 0)
+        self.molecules = {species: [] for species in self.counts}
+        timed = [r for r in model.reactions if r.wait is not None]
+        self.waits = {name: [r for r in timed if name in r.reactants] for name in self.counts}
+        equilibrium = model.start == "equilibrium"
+        for species, number in model.initial.items():
+            for _ in range(number):
+                (self.make_aged if equilibrium else self.make)(species)
+        self.live_through_the_past()
+        for reaction in timed:
+            if not reaction.reactants:
+                Clock(self.agenda, reaction.wait, self.ring, (reaction, None)).start(equilibrium)
+        self.ordinary = [
+            Clock(self.agenda, None, self.ring, (reaction, None))
+            for reaction in model.reactions
+            if reaction.wait is None
+        ]
+        self.redraw_ordinary()
+
+    def new_molecule(self, species):
+        molecule = []
+        molecule += [
+            Clock(self.agenda, r.wait, self.ring, (r, molecule)) for r in self.waits[species]
+        ]
+        self.molecules[species].append(molecule)
+        self.counts[species] += 1
+        return molecule
+
+    def make(self, species):
+        for clock in self.new_molecule(species):
+            clock.start()
+
+    def make_aged(self, species):
+        molecule = self.new_molecule(species)
+        endings = tuple(r.wait for r in self.waits[species] if not renews(r))
+        loss = sum(
+            evaluate(r.rate, self.model.parameters)
+            for r in self.model.reactions
+            if r.rate is not None and r.reactants == {species: 1} and not renews(r)
+        )
+        if not molecule or not (endings or loss):
+            for clock in molecule:
+                clock.start(equilibrium=True)
+            return
+        age = draw_age(self.rng, endings, loss=loss)
+        self.agenda.now = -age
+        for clock in molecule:
+            if renews(clock.about[0]):
+                clock.start()
+            else:
+                clock.began = -age
+                clock.go_on(age)
+        self.agenda.now = 0
+
+    def live_through_the_past(self):
+        while self.agenda.next_time() < 0:
+            self.agenda.ring_next()
+        self.agenda.now = 0
+
+    def use_up(self, species, molecule):
+        self.molecules[species] = [m for m in self.molecules[species] if m is not molecule]
+        self.counts[species] -= 1
+        for clock in molecule:
+            clock.stop()
+
+    def propensity(self, reaction):
+        if reaction.propensity is not None:
+            return evaluate(reaction.propensity, self.model.parameters | self.counts)
+        ways = math.prod(math.perm(self.counts[name], n) for name, n in reaction.reactants.items())
+        return evaluate(reaction.rate, self.model.parameters) * ways
+
+    def redraw_ordinary(self):
+        for clock in self.ordinary:
+            propensity = self.propensity(clock.about[0])
+            clock.law = Exponential(propensity) if propensity else None
+            clock.start()
+
+    def ring(self, clock):
+        reaction, owner = clock.about
+        if self.agenda.now < 0:
+            clock.renew()
+            return
+        self.record(reaction.name, "instant" if reaction.delay is None else "start")
+        for species, number in reaction.reactants.items():
+            for _ in range(number - kept(reaction, species)):
+                self.use_up(species, owner or pick(self.rng, self.molecules[species]))
+        if reaction.wait is not None and renews(reaction):
+            clock.renew()
+        if reaction.delay is None:
+            self.make_products(reaction)
+        else:
+            Clock(self.agenda, reaction.delay, self.end_delay, reaction).start()
+        self.redraw_ordinary()
+
+    def end_delay(self, clock):
+        self.record(clock.about.name, "end")
+        self.make_products(clock.about)
+        self.redraw_ordinary()
+
+    def make_products(self, reaction):
+        for species in reaction.reactants | reaction.products:
+            for _ in range(reaction.products.get(species, 0) - kept(reaction, species)):
+                self.make(species)

@@ -1,0 +1,144 @@
+"""What the manual promises about a model: its samplers, its refusal and its warnings."""
+
+from itertools import combinations
+
+from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Reactions, Renewal, Sbml
+from tests.twin.plain import laws
+from tests.twin.plain.epidemic import first_counts
+from tests.twin.plain.ticks import fraction
+
+SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
+
+
+def leaves(value):
+    """The laws, None among them, in a law that may be by group."""
+    if isinstance(value, dict):
+        return [law for inner in value.values() for law in leaves(inner)]
+    return [value]
+
+
+def changes_of(model):
+    return [i for i in model.interventions if isinstance(i, ChangeLaw)]
+
+
+def laws_of(model):
+    if isinstance(model, Epidemic):
+        given = [model.activity, *(item.law for item in model.transitions + changes_of(model))]
+    elif isinstance(model, Renewal):
+        given = model.laws
+    else:
+        given = [law for reaction in model.reactions for law in (reaction.wait, reaction.delay)]
+    return [law for value in given for law in leaves(value) if law is not None]
+
+
+def are_exponential(some_laws):
+    return all(law is None or isinstance(law, laws.Exponential) for law in some_laws)
+
+
+def is_monotone(law):
+    if isinstance(law, laws.Gamma | laws.Weibull):
+        return law.shape <= 1
+    return not isinstance(law, laws.Uniform | laws.Fixed | laws.Empirical)
+
+
+def needs_the_event_list(model):
+    if any(isinstance(law, laws.Fixed | laws.Empirical) for law in laws_of(model)):
+        return True
+    if not isinstance(model, Epidemic):
+        return False
+    if isinstance(model.network, ContactList):
+        return True
+    on_links = [law for t in model.transitions if t.by for law in leaves(t.law)]
+    changed_to = [law for change in changes_of(model) for law in leaves(change.law)]
+    return not are_exponential(changed_to + (on_links if model.network.weighted else []))
+
+
+def samplers_for(model):
+    samplers = ["auto", "next-reaction"]
+    if not needs_the_event_list(model):
+        samplers.append("general")
+        if all(map(is_monotone, laws_of(model))):
+            samplers.append("laplace")
+        if are_exponential(laws_of(model)):
+            samplers.append("direct")
+    return samplers
+
+
+def sampler_that_runs(model, method):
+    if method != "auto":
+        return method
+    changes_rates = isinstance(model, Reactions | Sbml)
+    return "laplace" if changes_rates and are_exponential(laws_of(model)) else "next-reaction"
+
+
+def has_overlaps(contacts):
+    def pair(contact):
+        return contact[:2] if contacts.directed else sorted(contact[:2])
+
+    return any(
+        pair(a) == pair(b) and max(a[2], b[2]) < min(a[3], b[3])
+        for a, b in combinations(contacts.contacts, 2)
+    )
+
+
+def has_chances_above_one(model):
+    return any(
+        sum(fraction(t.probability) for t in model.transitions if t.old == old and source in t.by)
+        > 1
+        for old in model.states
+        for source in model.states
+    )
+
+
+def names_the_first_state(model):
+    return isinstance(model, Epidemic) and model.states[0] in model.initial
+
+
+def has_a_fraction_of_no_node(model):
+    return (
+        isinstance(model, Epidemic)
+        and 0 in first_counts(model.initial, len(model.network.labels)).values()
+    )
+
+
+def overfills_an_activation(model):
+    return (
+        isinstance(model, Epidemic) and model.activity is not None and has_chances_above_one(model)
+    )
+
+
+def has_firing_on_contacts(model):
+    return isinstance(getattr(model, "network", None), ContactList) and model.firing != "renew"
+
+
+def has_a_species_in_no_reaction(model):
+    return isinstance(model, Reactions) and not all(
+        any(name in r.reactants | r.products for r in model.reactions) for name in model.initial
+    )
+
+
+# A part of the message, and the models that get it. Those that the manual states must be refused.
+STATED_REFUSALS = {}
+# These are mismatches, named so that they hide no others. Move one up once the manual states it.
+UNSTATED_REFUSALS = {
+    "Every node that is not named begins in": names_the_first_state,
+    "is less than one of the": has_a_fraction_of_no_node,
+    "probabilities that sum to more than 1": overfills_an_activation,
+    "A contact list says itself when links are active": has_firing_on_contacts,
+    "which is in no reaction": has_a_species_in_no_reaction,
+}
+
+
+def refusals_for(model, refusals):
+    return [words for words, applies in refusals.items() if applies(model)]
+
+
+def warnings_for(model):
+    """Patterns of the warnings that must come, and of those that may."""
+    must, may = [], []
+    network = getattr(model, "network", None)
+    if isinstance(network, ContactList):
+        may += ["overlap|merged|repeat"] * has_overlaps(network) + ["night"] * network.loop
+    elif network and model.activity is not None:
+        must += ["direct"] * network.directed + ["weight"] * network.weighted
+    return must, may

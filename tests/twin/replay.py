@@ -1,0 +1,48 @@
+"""What a run's own table of events implies, however random the run was."""
+
+import random
+
+from tests.twin.descriptions import Epidemic, Reactions, Renewal
+from tests.twin.plain import WORLDS
+from tests.twin.plain.reactions import species_of
+
+
+def replayed(model, plan, rows, stop_reason, first_states=None):
+    """A world that has had these events, or None for a family whose rows do not tell the counts."""
+    world = WORLDS[type(model)](model, plan, random.Random(0))
+    if isinstance(model, Epidemic):
+        world.first_states, history = first_states, epidemic_counts(model, rows, first_states)
+    elif isinstance(model, Reactions):
+        history = reaction_counts(model, rows)
+    elif isinstance(model, Renewal):
+        history = renewal_counts(world, rows)
+    else:
+        return None
+    *world.counts_before, world.counts = history
+    world.rows, world.stop_reason = rows, stop_reason
+    return world
+
+
+def epidemic_counts(model, rows, first_states):
+    states = list(first_states)
+    yield {state: states.count(state) for state in model.states}
+    for _, node, new, _ in rows:
+        states[node] = new
+        yield {state: states.count(state) for state in model.states}
+
+
+def reaction_counts(model, rows):
+    counts = dict.fromkeys(species_of(model), 0) | model.initial
+    reactions = {reaction.name: reaction for reaction in model.reactions}
+    yield counts
+    for _, name, phase in rows:
+        used = reactions[name].reactants if phase != "end" else {}
+        made = reactions[name].products if phase != "start" else {}
+        counts = {s: n - used.get(s, 0) + made.get(s, 0) for s, n in counts.items()}
+        yield counts
+
+
+def renewal_counts(world, rows):
+    kinds = [world.kinds[process] for _, process in rows]
+    for length in range(len(rows) + 1):
+        yield {kind: kinds[:length].count(kind) for kind in world.counts}
