@@ -19,11 +19,12 @@ def infectious_states(model):
 
 
 def infected_states(model):
-    """A stage lies on a spontaneous way between two other infected states, short of the first."""
+    """A stage lies on a spontaneous way between infected states, and is not susceptible."""
     caught = {new for t in model.transitions if t.by for new in t.destinations}
-    ends, first = caught | infectious_states(model), model.states[0]
+    ends = caught | infectious_states(model)
+    susceptible = {t.old for t in model.transitions if t.by} - ends
     spontaneous = [(t.old, new) for t in model.transitions if not t.by for new in t.destinations]
-    steps = [step for step in spontaneous if first in ends or first not in step]
+    steps = [step for step in spontaneous if susceptible.isdisjoint(step)]
     return ends | (reachable(ends, steps) & reachable(ends, [step[::-1] for step in steps]))
 
 

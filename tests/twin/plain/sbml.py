@@ -1,4 +1,4 @@
-"""SBML reactions and events. It has no waits to add up, so the time is a float, as in its triggers."""
+"""SBML reactions and events. With no waits to add up, the time is a float, as in a trigger."""
 
 import math
 import operator
