@@ -7,7 +7,8 @@ A feature joins in five places:
 1. `descriptions.py`: a field for it.
 2. `plain/`: what the manual says that it does.
 3. `generate/`: a chance of drawing it.
-4. `product.py`: how sojourn is given it; and `promises.py`, if it limits samplers or warns.
+4. `product.py`: how sojourn is given it. What the manual says of its samplers and warnings goes in
+   `promises.py`, and of what is refused in `refusals.py`.
 5. `features.py`: its name, so that the soak counts it and the quick sample must have it.
 
 `python -m tests.twin` is the soak. `compare.py` judges a case, by the test in `evidence.py`.

@@ -8,14 +8,14 @@ import warnings
 from itertools import zip_longest
 
 import sojourn as sj
-from tests.twin import evidence, generate, plain, promises
+from tests.twin import evidence, generate, plain, promises, refusals
 from tests.twin.descriptions import Epidemic
 from tests.twin.product import Product
 from tests.twin.replay import replayed
 
 # The twin's runs and sojourn's.
-FIRST_STAGE = 250, 3000
-SECOND_STAGE = 2000, 20_000
+FIRST_STAGE = 400, 4000
+SECOND_STAGE = 2500, 25_000
 SINGLE_RUNS = 2
 
 
@@ -47,9 +47,9 @@ def check(case, handed_over=None):
             product = Product(handed_over or case.model, case.plan)
             (check_exactly if is_certain(case) else check_in_distribution)(case, product)
         except sj.SojournError as error:
-            check_refusal(case.model, str(error))
+            check_refusal(case, str(error))
             return
-    if stated := promises.refusals_for(case.model, promises.STATED_REFUSALS):
+    if stated := refusals.expected(case, refusals.STATED):
         raise Mismatch(f"not refused with '{stated[0]}'")
     kinds = sj.SojournWarning, RuntimeWarning
     check_warnings(case.model, [str(w.message) for w in caught if issubclass(w.category, kinds)])
@@ -62,10 +62,10 @@ def is_certain(case):
     return rng.getstate() == before
 
 
-def check_refusal(model, message):
-    if any(words in message for words in promises.refusals_for(model, promises.STATED_REFUSALS)):
+def check_refusal(case, message):
+    if any(words in message for words in refusals.expected(case, refusals.STATED)):
         return
-    for words in promises.refusals_for(model, promises.UNSTATED_REFUSALS):
+    for words in refusals.expected(case, refusals.UNSTATED):
         if words in message:
             raise UnstatedRefusal(f"refused with '{words}', which the manual does not state")
     raise Mismatch(f"refused: {message}")

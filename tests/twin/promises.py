@@ -1,11 +1,9 @@
-"""What the manual promises about a model: its samplers, its refusal and its warnings."""
+"""What the manual promises about a model: which samplers run it, and what it warns of."""
 
 from itertools import combinations
 
 from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Reactions, Renewal, Sbml
 from tests.twin.plain import laws
-from tests.twin.plain.epidemic import first_counts
-from tests.twin.plain.ticks import fraction
 
 SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
 
@@ -79,58 +77,6 @@ def has_overlaps(contacts):
         pair(a) == pair(b) and max(a[2], b[2]) < min(a[3], b[3])
         for a, b in combinations(contacts.contacts, 2)
     )
-
-
-def has_chances_above_one(model):
-    return any(
-        sum(fraction(t.probability) for t in model.transitions if t.old == old and source in t.by)
-        > 1
-        for old in model.states
-        for source in model.states
-    )
-
-
-def names_the_first_state(model):
-    return isinstance(model, Epidemic) and model.states[0] in model.initial
-
-
-def has_a_fraction_of_no_node(model):
-    return (
-        isinstance(model, Epidemic)
-        and 0 in first_counts(model.initial, len(model.network.labels)).values()
-    )
-
-
-def overfills_an_activation(model):
-    return (
-        isinstance(model, Epidemic) and model.activity is not None and has_chances_above_one(model)
-    )
-
-
-def has_firing_on_contacts(model):
-    return isinstance(getattr(model, "network", None), ContactList) and model.firing != "renew"
-
-
-def has_a_species_in_no_reaction(model):
-    return isinstance(model, Reactions) and not all(
-        any(name in r.reactants | r.products for r in model.reactions) for name in model.initial
-    )
-
-
-# A part of the message, and the models that get it. Those that the manual states must be refused.
-STATED_REFUSALS = {}
-# These are mismatches, named so that they hide no others. Move one up once the manual states it.
-UNSTATED_REFUSALS = {
-    "Every node that is not named begins in": names_the_first_state,
-    "is less than one of the": has_a_fraction_of_no_node,
-    "probabilities that sum to more than 1": overfills_an_activation,
-    "A contact list says itself when links are active": has_firing_on_contacts,
-    "which is in no reaction": has_a_species_in_no_reaction,
-}
-
-
-def refusals_for(model, refusals):
-    return [words for words, applies in refusals.items() if applies(model)]
 
 
 def warnings_for(model):

@@ -2,7 +2,7 @@ from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Move, Tran
 from tests.twin.generate.dice import TIMES
 from tests.twin.generate.networks import contact_list, graph
 from tests.twin.plain import ticks
-from tests.twin.promises import has_chances_above_one
+from tests.twin.refusals import has_chances_above_one
 
 FRACTIONS = [0.1, 0.25, 0.3, 1 / 3, 0.5, 0.5, 0.75, 1.0]
 PRESETS = {

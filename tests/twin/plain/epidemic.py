@@ -27,8 +27,6 @@ def first_counts(initial, n):
 
 
 class EpidemicWorld(World):
-    reason_when_done = "finished"
-
     def __init__(self, model, plan, rng):
         super().__init__(model, plan, rng)
         self.nodes = range(len(model.network.labels))
@@ -217,6 +215,10 @@ class EpidemicWorld(World):
                 clock.start()
             else:
                 clock.go_on(self.agenda.now - clock.began)
+
+    def has_clocks(self):
+        """An epidemic never stops with `no_clocks`."""
+        return True
 
     def is_done(self):
         if self.interventions or self.a_node_can_change():

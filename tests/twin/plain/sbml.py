@@ -67,8 +67,8 @@ class SbmlWorld(World):
                         turns.append(math.nextafter(threshold, math.inf))
         return min(t for t in turns if self.now < t <= self.end or t == math.inf)
 
-    def is_done(self):
-        return not self.due and not any(self.propensities) and self.next_threshold() == math.inf
+    def has_clocks(self):
+        return self.due or any(self.propensities) or self.next_threshold() < math.inf
 
     def step(self):
         if self.due:

@@ -14,8 +14,6 @@ class TableIsFull(Exception):
 class World:
     """A family sets `counts`, and calls `record` before each event changes them."""
 
-    reason_when_done = "no_clocks"
-
     def __init__(self, model, plan, rng):
         self.model, self.plan, self.rng = model, plan, rng
         self.agenda = Agenda(rng)
@@ -29,7 +27,10 @@ class World:
         return False
 
     def is_done(self):
-        return self.agenda.next_time() == math.inf
+        return False
+
+    def has_clocks(self):
+        return self.agenda.next_time() < math.inf
 
     def step(self):
         """Do the next thing, or say that nothing is left before the end."""
@@ -59,9 +60,11 @@ class World:
         while not self.is_done():
             if len(self.rows) == self.plan.max_events:
                 return "max_events"
+            if not self.has_clocks():
+                return "no_clocks"
             if not self.step() and not self.is_done():
                 return "until"
-        return self.reason_when_done
+        return "finished"
 
     def figures(self):
         """What an ensemble keeps of a run."""
