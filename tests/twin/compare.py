@@ -138,7 +138,7 @@ def check_against_its_table(case, product, run, figures, name):
     unknown = {"start_time"}
     if rows and rows[0][0] == 0:
         # `states_at(0)` hides the states that nodes left at time 0.
-        unknown |= {"final_size", "ever_infected"}
+        unknown |= {"final_size", "ever_infected", "generation_intervals"}
     known = [{key: side[key] for key in side if key not in unknown} for side in (implied, told)]
     require_same(*known, "its table", name)
 

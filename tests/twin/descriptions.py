@@ -37,7 +37,10 @@ class Transition:
 
     @property
     def destinations(self):
-        return [self.new] if isinstance(self.new, str) else list(self.new)
+        """A branch of chance 0 leads nowhere."""
+        if isinstance(self.new, str):
+            return [self.new]
+        return [s for s, p in self.new.items() if (any(p.values()) if isinstance(p, dict) else p)]
 
 
 @dataclass

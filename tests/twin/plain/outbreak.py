@@ -1,5 +1,7 @@
 """An epidemic's results, from its first states and its table of events."""
 
+import math
+
 
 def reachable(states, steps):
     """The states that one step or more lead to."""
@@ -19,13 +21,14 @@ def infectious_states(model):
 
 
 def infected_states(model):
-    """A stage lies on a spontaneous way between infected states, and is not susceptible."""
+    """A stage is not susceptible, and is on a spontaneous way from infected to infectious."""
     caught = {new for t in model.transitions if t.by for new in t.destinations}
     ends = caught | infectious_states(model)
     susceptible = {t.old for t in model.transitions if t.by} - ends
     spontaneous = [(t.old, new) for t in model.transitions if not t.by for new in t.destinations]
     steps = [step for step in spontaneous if susceptible.isdisjoint(step)]
-    return ends | (reachable(ends, steps) & reachable(ends, [step[::-1] for step in steps]))
+    backwards = [step[::-1] for step in steps]
+    return ends | (reachable(ends, steps) & reachable(infectious_states(model), backwards))
 
 
 class Outbreak:
@@ -37,7 +40,7 @@ class Outbreak:
         self.generation_intervals = []
         for time, node, state, source in rows:
             if source is not None:
-                self.generation_intervals.append(time - infected_at[source])
+                self.generation_intervals.append(time - infected_at.get(source, math.nan))
             if state in infected and states[node] not in infected:
                 infected_at[node] = time
             states[node] = state
