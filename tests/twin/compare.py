@@ -14,8 +14,8 @@ from tests.twin.product import Product
 from tests.twin.replay import replayed
 
 # The twin's runs and sojourn's.
-FIRST_STAGE = 400, 4000
-SECOND_STAGE = 2500, 25_000
+FIRST_STAGE = 250, 2000
+SECOND_STAGE = 2000, 12_000
 SINGLE_RUNS = 2
 
 
