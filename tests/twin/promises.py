@@ -4,6 +4,7 @@ from itertools import combinations
 
 from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Reactions, Renewal, Sbml
 from tests.twin.plain import laws
+from tests.twin.plain.reactions import renews
 
 SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
 
@@ -39,9 +40,20 @@ def is_monotone(law):
     return not isinstance(law, laws.Uniform | laws.Fixed | laws.Empirical)
 
 
+def ages_among_competitors(model, species):
+    """Whether a wait that is not exponential can end a first molecule with another wait or loss."""
+    own = [r for r in model.reactions if r.reactants == {species: 1}]
+    waits = [r for r in own if r.wait is not None]
+    losses = [r for r in own if r.rate and not renews(r)]
+    endings = [r.wait for r in waits if not renews(r)]
+    return model.initial[species] and not are_exponential(endings) and len(waits + losses) > 1
+
+
 def needs_the_event_list(model):
     if any(isinstance(law, laws.Fixed | laws.Empirical) for law in laws_of(model)):
         return True
+    if isinstance(model, Reactions) and model.start == "equilibrium":
+        return any(ages_among_competitors(model, species) for species in model.initial)
     if not isinstance(model, Epidemic):
         return False
     if isinstance(model.network, ContactList):
