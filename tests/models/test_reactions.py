@@ -219,3 +219,10 @@ def test_an_explosion_stops_at_its_limit_and_says_so(timing, limit):
         run = sj.simulate(model, times=[0, 1000], rng=1)
     assert (run.stop_reason, run.final["A"]) == ("limit", 501)
     assert np.isnan(run.counts[-1, 0])
+
+
+def test_a_species_with_no_first_molecules_needs_no_equilibrium():
+    reactions = [Reaction("A -> 2 N", wait=sj.Fixed(delay=1))]
+    reactions.append(Reaction("N -> A", wait=sj.Fixed(delay=0)))
+    model = sj.Reactions(reactions, {"A": 1}, start="equilibrium")
+    assert sj.simulate(model, until=3, rng=1).final == {"A": 8, "N": 0}

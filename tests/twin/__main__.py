@@ -2,13 +2,12 @@
 
 import argparse
 import sys
-from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pprint import pformat
 
-from tests.twin.compare import UnstatedRefusal, is_certain, judge
+from tests.twin.compare import is_certain, judge
 from tests.twin.features import tally
 from tests.twin.promises import SAMPLERS
 
@@ -27,7 +26,7 @@ def parse(arguments):
 def main(arguments=None):
     options = parse(arguments)
     seeds = range(options.first, options.first + options.models)
-    cases, mismatched, refused = [], [], defaultdict(list)
+    cases, mismatched = [], []
     with ExitStack() as stack:
         each = map
         if options.jobs != 1 and options.models > 1:
@@ -36,15 +35,10 @@ def main(arguments=None):
             cases.append(case)
             if mismatch:
                 mismatched.append(case.seed)
-            if isinstance(mismatch, UnstatedRefusal) and options.models > 1:
-                refused[str(mismatch)].append(case.seed)
-            elif mismatch:
                 print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)
     for name, count in sorted(tally(cases).items()):
         if count or options.models > 1:
             print(f"{count:6} {name}")
-    for message, refused_seeds in refused.items():
-        print(f"{message}: seeds {refused_seeds}")
     exact = sum(map(is_certain, cases))
     print(f"{len(cases)} models, {exact} of them compared exactly. Mismatches: {len(mismatched)}")
     return bool(mismatched)

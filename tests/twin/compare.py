@@ -23,10 +23,6 @@ class Mismatch(AssertionError):
     pass
 
 
-class UnstatedRefusal(Mismatch):
-    """A known refusal, of which the manual says nothing."""
-
-
 def judge(seed, samplers):
     """A case, and its mismatch if it has one. A crash counts as one, so that a soak goes on."""
     case = generate.case(seed, samplers)
@@ -49,7 +45,7 @@ def check(case, handed_over=None):
         except sj.SojournError as error:
             check_refusal(case, str(error))
             return
-    if stated := refusals.expected(case, refusals.STATED):
+    if stated := refusals.expected(case):
         raise Mismatch(f"not refused with '{stated[0]}'")
     kinds = sj.SojournWarning, RuntimeWarning
     check_warnings(case.model, [str(w.message) for w in caught if issubclass(w.category, kinds)])
@@ -63,12 +59,8 @@ def is_certain(case):
 
 
 def check_refusal(case, message):
-    if any(words in message for words in refusals.expected(case, refusals.STATED)):
-        return
-    for words in refusals.expected(case, refusals.UNSTATED):
-        if words in message:
-            raise UnstatedRefusal(f"refused with '{words}', which the manual does not state")
-    raise Mismatch(f"refused: {message}")
+    if not any(words in message for words in refusals.expected(case)):
+        raise Mismatch(f"refused: {message}")
 
 
 def check_warnings(model, messages):

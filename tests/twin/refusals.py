@@ -26,8 +26,8 @@ def overfills_an_activation(model):
     return model.activity is not None and has_chances_above_one(model)
 
 
-def has_firing_on_contacts(model):
-    return isinstance(model.network, ContactList) and model.firing != "renew"
+def is_stationary_on_contacts(model):
+    return isinstance(model.network, ContactList) and model.firing == "stationary"
 
 
 def has_a_species_in_no_reaction(model):
@@ -35,29 +35,19 @@ def has_a_species_in_no_reaction(model):
     return set(model.initial).difference(*named)
 
 
-def has_waits_without_first_molecules(model):
-    owners = [name for r in model.reactions if r.wait is not None for name in r.reactants]
-    return model.start == "equilibrium" and not all(map(model.initial.get, owners))
-
-
-# A part of each message, and the models that get it. What the manual states must be refused.
-STATED = {
+# A part of each message, and the models that get it. The manual states each.
+REFUSALS = {
     "Every node that is not named begins in": (Epidemic, names_the_first_state),
     "is less than one of the": (Epidemic, has_a_fraction_of_no_node),
     "probabilities that sum to more than 1": (Epidemic, overfills_an_activation),
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
-}
-# These are mismatches, named so that they hide no others. Move one up once the manual states it.
-UNSTATED = {
-    "A contact list says itself when links are active": (Epidemic, has_firing_on_contacts),
-    "starts competing waits in equilibrium": (Reactions, has_waits_without_first_molecules),
-    "is always 0, so it has no equilibrium": (Reactions, has_waits_without_first_molecules),
+    "A contact list says itself when links are active": (Epidemic, is_stationary_on_contacts),
 }
 
 
-def expected(case, refusals):
+def expected(case):
     return [
         words
-        for words, (family, applies) in refusals.items()
+        for words, (family, applies) in REFUSALS.items()
         if isinstance(case.model, family) and applies(case.model)
     ]

@@ -7,7 +7,7 @@ import pytest
 
 from tests.twin import compare, evidence, generate, plain
 from tests.twin.__main__ import main
-from tests.twin.compare import Mismatch, UnstatedRefusal, check, is_certain
+from tests.twin.compare import Mismatch, check, is_certain
 from tests.twin.descriptions import (
     Case,
     ChangeLaw,
@@ -39,10 +39,7 @@ def case(seed):
 
 @pytest.mark.parametrize("seed", SAMPLE)
 def test_a_random_model_runs_as_the_manual_says(seed):
-    try:
-        check(case(seed))
-    except UnstatedRefusal as refusal:
-        pytest.xfail(str(refusal))
+    check(case(seed))
 
 
 def test_the_sample_has_every_feature():

@@ -93,6 +93,10 @@ class Tables:
             "waits": np.array(waits, np.int32),
         }
 
+    def _begins_aged(self, species: str | None) -> bool:
+        """Whether a run finds waits under way: those of this species, or else of a source."""
+        return self._equilibrium and (species is None or self._system.variables[species] > 0)
+
     def _steady_age(self, species: str) -> Law | None:
         """The law of a molecule's age under a steady supply, if its waits must agree on one."""
         channels = [self._system.channels[index] for index in self._by_reactant[species]]
@@ -104,7 +108,7 @@ class Tables:
         ]
         aging = [c.wait for c in own if c.wait and not c.wait._fixed_rate]
         lone_wait = len(ending) == 1 and ending == aging
-        if not (self._equilibrium and ending and aging) or lone_wait:
+        if not (self._begins_aged(species) and ending and aging) or lone_wait:
             return None
         self._with_age.add(species)
         for law in (law for law in ending if not law._fixed_rate):
@@ -130,7 +134,7 @@ class Tables:
         shares_age = channel.molecule in self._with_age and not (
             channel.wait and channel.wait._fixed_rate
         )
-        wait = self._law(channel.wait, self._equilibrium and not shares_age)
+        wait = self._law(channel.wait, self._begins_aged(channel.molecule) and not shares_age)
         less = factors[1][1] if len(factors) > 1 else 0
         stays = not channel.uses_up(channel.molecule or "")
         return channel.rate or 0.0, less, a, b, formula, wait, self._law(channel.delay), stays
