@@ -23,15 +23,15 @@ def on_ring(state, clocks, clock):
             clocks.finish()
     elif state.status[clock] != 2 and state.S > 0:
         clocks.renew(clock)
-        other = clocks.rng.integers(state.n - 1)
-        other += other >= clock
+        other = state.network.random_neighbour(clocks.rng, clock)
         if state.status[clock] + state.status[other] == 1:
             infect(state, clocks, other if state.status[clock] else clock)
 
 
 def activity_sir(n, **laws):
     state = {"status": np.zeros(n, np.int8), "n": n, "S": n, "I": 0}
-    return sj.CustomModel(start, on_ring, n_clocks=2 * n, laws=laws, state=state, record=["S", "I"])
+    parts = {"laws": laws, "state": state, "constants": {"network": sj.Network.complete(n)}}
+    return sj.CustomModel(start, on_ring, n_clocks=2 * n, record=["S", "I"], **parts)
 
 
 if __name__ == "__main__":

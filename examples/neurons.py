@@ -5,6 +5,7 @@ after the delay, and fades after a time of its own. Clocks 0 to n - 1 fire, the 
 refractory period, and each input under way borrows one of the rest.
 """
 
+import networkx as nx
 import numpy as np
 
 import sojourn as sj
@@ -34,7 +35,7 @@ def fire(state, clocks, neuron):
 
 def arrive_or_fade(state, clocks, slot):
     fading = state.arrived[slot]
-    for target in state.targets[state.sender[slot]]:
+    for target in state.network.neighbours(state.sender[slot]):
         state.inputs[target] += -1 if fading else 1
         set_drive(state, clocks, target)
     if fading:
@@ -71,7 +72,7 @@ def spiking_ring(n, base_rate, gain, **laws):
             "spikes": 0,
         },
         constants={
-            "targets": (np.arange(n)[:, None] + [-1, 1]) % n,
+            "network": sj.as_network(nx.cycle_graph(n)),
             "base_rate": float(base_rate),
             "gain": float(gain),
         },

@@ -24,7 +24,7 @@ def on_ring(state, clocks, clock):
     state.length[clock] -= 1
     if state.length[clock]:
         clocks.renew(clock)
-    following = np.searchsorted(state.routes[clock], clocks.rng.random())
+    following = clocks.rng.weighted_choice(state.routes[clock])
     if following < stations:
         join(state, clocks, following)
 
@@ -37,7 +37,7 @@ def queueing_network(arrival, service, routing):
         n_clocks=len(service) + 1,
         laws={"arrival": arrival, "service": service},
         state={"length": np.zeros(len(service), int)},
-        constants={"routes": np.cumsum(routing, axis=1, dtype=float)},
+        constants={"routes": [[*row, max(1 - sum(row), 0)] for row in routing]},
         record=["length"],
     )
 

@@ -6,17 +6,16 @@ import sojourn as sj
 
 
 def start(state, clocks):
-    for voter in range(len(state.opinion)):
+    for voter in range(state.network.n_nodes):
         clocks.start(voter, state.updating)
 
 
 def on_ring(state, clocks, voter):
-    n = len(state.opinion)
-    other = (voter + 1 + clocks.rng.integers(n - 1)) % n
+    other = state.network.random_neighbour(clocks.rng, voter)
     state.yes += state.opinion[other] - state.opinion[voter]
     state.opinion[voter] = state.opinion[other]
     clocks.renew(voter)
-    if state.yes == 0 or state.yes == n:
+    if state.yes in (0, state.network.n_nodes):
         clocks.finish()
 
 
@@ -27,6 +26,7 @@ def voter_model(n, yes, updating):
         n_clocks=n,
         laws={"updating": updating},
         state={"opinion": (np.arange(n) < yes).astype(int), "yes": yes},
+        constants={"network": sj.Network.complete(n)},
         record=["yes"],
     )
 

@@ -7,8 +7,8 @@ import networkx as nx
 
 import sojourn as sj
 from examples.queues import queueing_network
-from sojourn.engine.laplace_groups import GroupedLaplaceClocks
-from sojourn.engine.samplers import SAMPLERS
+from sojourn.engine.samplers.choice import SAMPLERS
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from tests.laws.catalogue import ALL, MONOTONE
 
 BURSTY, REGULAR, RATE = sj.PowerLaw(alpha=1.5), sj.Gamma(shape=2), sj.Exponential(rate=2)

@@ -10,7 +10,7 @@ import pytest
 
 import sojourn as sj
 from sojourn import cgroups, memory
-from sojourn.runs.threads import ThreadPool
+from sojourn.runs.backends.threads import ThreadPool
 
 MB = 10**6
 OWN, V2, V1 = "proc/self/cgroup", "sys/fs/cgroup", "sys/fs/cgroup/memory"

@@ -1,6 +1,8 @@
 import ast
 import json
 import os
+from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +16,12 @@ from tests.support import ROOT, python
 LAYERS = [
     *("version", "errors", "checks", "digest", "files", "labels", "cgroups", "cores", "memory"),
     *("native", "draws", "numerics", "laws", "engine", "networks", "models"),
-    *("runs", "inference", "io", "plots", "paper", "cli", "__main__"),
+    *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
 ]
 # run.save(), run.plot() and fit.plot() are for users' convenience, and reach up when called.
-CONVENIENCES = {("runs", "io"), ("runs", "plots"), ("inference", "plots")}
+CONVENIENCES = {("results", "io"), ("results", "plots"), ("inference", "plots")}
+# A named tuple's public members.
+OF_TUPLES = ("_asdict", "_fields", "_replace")
 
 
 def test_with_the_jit_off_and_bounds_checked_the_kernels_give_the_same_runs():
@@ -47,6 +51,37 @@ def test_imports_run_one_way():
                 other = node.module.split(".")[1]
                 excused = (own, other) in CONVENIENCES and node not in tree.body
                 assert excused or LAYERS.index(other) <= LAYERS.index(own), (path, node.module)
+
+
+def trespasses(sources):
+    """The underscored names that a file uses, and only other folders define. A folder may use its
+    own and those of the folders around it, as a sampler does those of `Clocks`.
+    """
+    trees, homes = {path: ast.parse(text) for path, text in sources.items()}, defaultdict(set)
+    for path, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                homes[node.name].add(path.parent)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                homes[node.id].add(path.parent)
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("self", "cls"):
+                homes[node.attr] |= {path.parent} if isinstance(node.ctx, ast.Store) else set()
+    for path, tree in trees.items():
+        near = set(path.parents[:-1] or path.parents)
+        for node in ast.walk(tree):
+            used = [alias.name for alias in node.names] if isinstance(node, ast.ImportFrom) else []
+            for name in [node.attr] if isinstance(node, ast.Attribute) else used:
+                hidden = name.startswith("_") and not name.endswith("_") and name not in OF_TUPLES
+                if hidden and homes[name] and not homes[name] & near:
+                    yield str(path), name
+
+
+def test_no_folder_reads_anothers_underscored_names():
+    package = ROOT / "src/sojourn"
+    sources = {path.relative_to(package): path.read_text() for path in package.rglob("*.py")}
+    assert list(trespasses(sources)) == []
+    sources[Path("runs/prying.py")] = "from sojourn.laws.law import _evaluate\nlaw._fixed_rate"
+    assert [name for _, name in trespasses(sources)] == ["_evaluate", "_fixed_rate"]
 
 
 @pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"__version__"}))

@@ -15,9 +15,9 @@ from .inference.statistics import memory_coefficient as memory_coefficient
 from .io.contacts import read_contacts as read_contacts
 from .io.events import read_events as read_events
 from .io.networks import read_network as read_network
-from .io.results import load as load
-from .io.results import save as save
-from .io.sbml import read_sbml as read_sbml
+from .io.saved.results import load as load
+from .io.saved.results import save as save
+from .io.sbml.reader import read_sbml as read_sbml
 from .laws.empirical import Empirical as Empirical
 from .laws.empirical import Fixed as Fixed
 from .laws.exponential import Exponential as Exponential
@@ -46,7 +46,7 @@ from .models.contagion.presets import SIS as SIS
 from .models.contagion.transitions import ChangeLaw as ChangeLaw
 from .models.contagion.transitions import Move as Move
 from .models.contagion.transitions import Transition as Transition
-from .models.custom import CustomModel as CustomModel
+from .models.custom.model import CustomModel as CustomModel
 from .models.reactions.model import Reactions as Reactions
 from .models.reactions.reaction import Reaction as Reaction
 from .models.renewal import Renewal as Renewal
@@ -54,9 +54,9 @@ from .networks.adapters import as_network as as_network
 from .networks.contacts import Contacts as Contacts
 from .networks.network import Network as Network
 from .plots.results import plot as plot
+from .results.epidemic_run import EpidemicRun as EpidemicRun
+from .results.run import Run as Run
 from .runs.ensemble import ensemble as ensemble
-from .runs.epidemic_run import EpidemicRun as EpidemicRun
-from .runs.result import Run as Run
 from .runs.simulate import simulate as simulate
 from .runs.sweep import sweep as sweep
 from .version import __version__ as __version__

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn.engine import hazards
-from sojourn.engine.laplace import LaplaceClocks
-from sojourn.engine.laplace_groups import GroupedLaplaceClocks
-from sojourn.engine.samplers import SAMPLERS
+from sojourn.engine.hazards import hazard as hazards
+from sojourn.engine.samplers.choice import SAMPLERS
+from sojourn.engine.samplers.laplace import LaplaceClocks
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.native.jit import kernel
 from tests.engine.battery import check_renewal, wait_shares
 from tests.laws.catalogue import ALL, MONOTONE, OTHERS

@@ -1,5 +1,6 @@
 """The samplers' structures under random use. They run uncompiled here, so bounds are checked."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,10 +9,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
-from sojourn.engine.laplace_groups import GroupedLaplaceClocks
+from sojourn.engine.hazards.curve import HazardCurve
+from sojourn.engine.hazards.inverse import InverseHazard
 from sojourn.engine.law_table import LawUse, Recipes
-from sojourn.engine.samplers import SAMPLERS as BY_NAME
-from sojourn.engine.sum_tree import SumTree
+from sojourn.engine.samplers.choice import SAMPLERS as BY_NAME
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
+from sojourn.engine.structures.sum_tree import SumTree
 
 # As in compiled code, words wrap around and a division by zero is infinite.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -122,3 +125,47 @@ def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
             # A horizon in the past lets it sum the rates, and ring nothing.
             clocks._advance(-1.0)
             assert clocks._total == pytest.approx(math.fsum(rates), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("grid", [1, 2**-20])
+def test_thousands_of_clocks_ring_in_order_through_sorted_buckets(grid):
+    """Waits lie on a grid, so that sums are exact and, on the coarse one, ties are common."""
+    rng, size = np.random.default_rng(1), 3000
+    clocks, due, stamps, sorted_buckets = (
+        new_clocks("next-reaction", size),
+        {},
+        itertools.count(),
+        0,
+    )
+
+    def start(clock):
+        wait = grid * round(rng.exponential(900) / grid)
+        due[clock] = (clocks.now + wait, next(stamps))
+        clocks._start_wait(clock, wait)
+
+    for clock in range(size):
+        start(clock)
+    for _ in range(4000):
+        expected = min(due, key=due.get)
+        assert (clocks._advance(1e300), clocks.now) == (expected, due[expected][0])
+        sorted_buckets += clocks._heap.most_near > 32
+        start(expected)
+        start(int(rng.integers(size)))
+    assert sorted_buckets > 1000
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        sj.Gamma(shape=3),
+        sj.PowerLaw(alpha=0.5),
+        sj.Uniform(low=1, high=2),
+        sj.Minimum(sj.Pareto(alpha=2, minimum=1), sj.Weibull(shape=0.5)),
+    ],
+    ids=repr,
+)
+def test_the_fitted_inverse_of_a_hazard_gives_the_solved_one(law):
+    inverse = InverseHazard(HazardCurve(law))
+    for level in [*np.geomspace(1e-14, 200, 40), *np.linspace(0.9, 1.1, 41)]:
+        assert inverse.age_at(level) == pytest.approx(inverse.curve.age_at(level), rel=3e-11)
+    assert (inverse.kinds == 1).sum() > 20

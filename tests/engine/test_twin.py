@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.engine.laplace_groups import GroupedLaplaceClocks
-from sojourn.engine.samplers import SAMPLERS
+from sojourn.engine.samplers.choice import SAMPLERS
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from tests.support import Rejected, assert_alike
 
 UNTIL = 4.0

@@ -233,7 +233,7 @@ def test_a_column_of_dates_and_moments_keeps_its_clock_times():
 
 
 def test_a_quoted_delimiter_is_found_in_the_last_block(write, monkeypatch):
-    monkeypatch.setattr("sojourn.io.delimited._BLOCK_BYTES", 64)
+    monkeypatch.setattr("sojourn.io.tables.delimited._BLOCK_BYTES", 64)
     rows = "".join(f"{time}.5,ann\n" for time in range(100))
     log = sj.read_events(write(f'time,entity\n{rows}200,"lee, bo"\n'))
     assert list(log.entities) == ["ann", "lee, bo"]

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import sojourn as sj
-from sojourn.io import hdf5_guard, seal
+from sojourn.io.saved import hdf5_guard, seal
 from tests.support import ROOT, python
 
 OLD = ROOT / "tests/io/format_1"

@@ -48,7 +48,7 @@ def model(body, debug=False):
 def said_of(body):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        model(body)._as_it_stands()
+        model(body)._blueprint()
     return [str(note.message) for note in said]
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.models.user_code import UserCode
+from sojourn.models.custom.user_code import UserCode
 
 
 def defined(source, **scope):
@@ -201,10 +201,10 @@ STEP = (2,)
 
 
 def test_a_model_about_to_run_takes_its_globals_with_it_when_pickled(monkeypatch):
-    packed = pickle.dumps(model(add_step, debug=True)._as_it_stands())
+    packed = pickle.dumps(model(add_step, debug=True)._blueprint())
     monkeypatch.setitem(globals(), "STEP", (3,))
     state = types.SimpleNamespace(total=0)
-    pickle.loads(packed)._code.uncompiled[1](state, None, 0)
+    pickle.loads(packed).new_state.__self__._code.uncompiled[1](state, None, 0)
     assert state.total == 2
 
 

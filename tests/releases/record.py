@@ -11,7 +11,7 @@ import networkx as nx
 
 import sojourn as sj
 from examples.voter import voter_model
-from sojourn.io.model_file import ModelFile
+from sojourn.io.model_files.reader import ModelFile
 from tests.releases.surface import surface
 
 HERE = Path(__file__).parent

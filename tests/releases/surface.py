@@ -8,14 +8,15 @@ import sojourn as sj
 from sojourn.cli import app
 from sojourn.draws.stream import Stream
 from sojourn.engine.clocks import Clocks
-from sojourn.io import model_schema
+from sojourn.io.model_files import schema as model_schema
 
 _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _REQUIRED = "required"
 # What a custom model may call. The other methods of these two are for the engine.
 _VERBS = ("start", "renew", "stop", "set_rate", "is_running", "draw", "finish", "now", "rng")
-_VERBS += ("start_in_equilibrium", "start_since", "renew_since")
+_VERBS += ("start_in_equilibrium", "start_since", "renew_since", "start_after", "start_aged", "age")
 _DRAWS = ("random", "integers", "exponential", "normal", "standard_gamma")
+_DRAWS += ("poisson", "binomial", "geometric", "weighted_choice")
 
 
 def surface():

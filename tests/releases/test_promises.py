@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 import sojourn as sj
-from sojourn.io.model_file import ModelFile
+from sojourn.io.model_files.reader import ModelFile
 from tests.releases.record import HERE, contents, model_file_events
 from tests.releases.surface import breaks, surface
 

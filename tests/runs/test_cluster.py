@@ -12,8 +12,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, Reschedule
 
 import sojourn as sj
-from sojourn.runs import cluster, cluster_plugins
 from sojourn.runs import worker as workers
+from sojourn.runs.backends import cluster, cluster_plugins
 from tests.runs import study
 from tests.support import ROOT
 
@@ -203,7 +203,7 @@ def test_a_teardown_during_compilation_stops_the_block(monkeypatch):
     plans.setup(None)
     ran = []
     monkeypatch.setattr(workers, "Worker", lambda plan: plans.teardown(None))
-    monkeypatch.setattr("sojourn.runs.pool.work_through", lambda *job: ran.append(job))
+    monkeypatch.setattr("sojourn.runs.backends.pool.work_through", lambda *job: ran.append(job))
     with pytest.raises(Reschedule):
         plans.make_runs(0, range(1))
     assert not ran

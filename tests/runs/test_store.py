@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sojourn as sj
-from sojourn.runs import threads
+from sojourn.runs.backends import threads
 from tests.runs import study
 from tests.support import ROOT
 
@@ -48,7 +48,7 @@ def test_more_runs_and_more_points_reuse_what_is_there(tmp_path, made):
 def test_a_sweep_killed_twenty_times_equals_an_unbroken_one(tmp_path):
     runs, rng = 25_000, random.Random(1)
     script = f"""
-from sojourn.runs.threads import ThreadPool
+from sojourn.runs.backends.threads import ThreadPool
 from tests.runs import study
 ThreadPool.block_seconds = 0.004
 study.run(1)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.runs import store_lock
+from sojourn.runs.stores import lock as store_lock
 
 CLUTTER = [".DS_Store", "._store.json", "._0123456789abcdef-0-1.npz", "Thumbs.db", "Desktop.ini"]
 CLUTTER += [".nfs000000000a1b00000002", ".thesis.part.tex"]
@@ -49,7 +49,7 @@ def test_a_store_works_without_locks(code, tmp_path, monkeypatch):
 def test_without_locks_a_live_writer_is_respected_and_a_killed_one_is_not(tmp_path):
     script = """
 import pathlib, sys
-from sojourn.runs import store_lock
+from sojourn.runs.stores import lock as store_lock
 store_lock._has_locks = lambda folder: False
 with store_lock.claiming(pathlib.Path(sys.argv[1])):
     print(flush=True)

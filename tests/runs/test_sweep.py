@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sojourn as sj
 from sojourn.numerics.running import RunningSummary
-from sojourn.runs.means import mean_of
+from sojourn.results.means import mean_of
 from tests.runs import study
 from tests.support import assert_uniform
 

@@ -30,7 +30,7 @@ def generate(
     """
     from sojourn import checks
     from sojourn.files import TABLE_SUFFIXES, check_destination
-    from sojourn.io.writing import stream_numbers
+    from sojourn.io.tables.writing import stream_numbers
     from sojourn.runs.plan import Plan
     from sojourn.runs.simulate import event_chunks
     from sojourn.runs.worker import Worker

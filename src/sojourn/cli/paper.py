@@ -26,7 +26,7 @@ def paper(
     """
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import check_destination
-    from sojourn.io.writing import write_table
+    from sojourn.io.tables.writing import write_table
     from sojourn.paper import accuracy, epidemic, memory
     from sojourn.plots.figures import save_figure
 

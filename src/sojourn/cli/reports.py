@@ -3,16 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from sojourn.runs.means import figure_names, main_quantity, mean_of, state_names
-from sojourn.runs.result import Run
+from sojourn.results.means import figure_names, main_quantity, mean_of, state_names
+from sojourn.results.run import Run, insides_of
 
 _MOST_ROWS = 60
 
 
 def print_run(run: Run) -> None:
-    print(f"One run by {_how(run._provenance)}")
+    print(f"One run by {_how(insides_of(run).provenance)}")
     print(f"{run.n_events:,} events to t = {run.time:g}, stopped by: {run.stop_reason}\n")
-    _print_rows([(name, f"{x:,.9g}") for name, x in (*run.final.items(), *run._measures.items())])
+    _print_rows(
+        [(name, f"{x:,.9g}") for name, x in (*run.final.items(), *insides_of(run).measures.items())]
+    )
 
 
 def print_ensemble(result: xr.Dataset) -> None:

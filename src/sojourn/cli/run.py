@@ -12,7 +12,7 @@ from sojourn.cli import options
 from sojourn.errors import SojournError
 
 if TYPE_CHECKING:
-    from sojourn.io.model_file import ModelFile
+    from sojourn.io.model_files.reader import ModelFile
 
 _File = Annotated[Path, Argument(help="A model file in TOML, or an SBML file.")]
 _Runs = Annotated[int | None, Option(help="The number of runs; in a sweep, at each point.")]
@@ -63,16 +63,18 @@ def run(
       sojourn run examples/seir.toml --runs 1000 --plot seir.png --output seir.nc
     """
     from sojourn.cli.reports import print_ensemble, print_run
+    from sojourn.models.model import blueprint_of
 
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
     model = described.build(settings["rng"], _parameters(changes))
     _check_shown(show, model)
+    of_states = show in (None, *blueprint_of(model).states)
     _refuse_overwriting(described, output)
     runs = described.run.runs if runs is None else runs  # type: ignore[assignment]
     many = _ensemble_settings(described, summary, workers, store)
     result: Any
     if runs in (None, 1) and not (store or scheduler or many["precision"] or not many["keep_runs"]):
-        if plot and show not in (None, *model._states):
+        if plot and not of_states:
             raise SojournError(f"One run has one {show}, which makes no plot. Give --runs.")
         keep = bool(output or plot) and not settings["times"]
         result = sj.simulate(model, keep_events=keep, **settings)
@@ -81,7 +83,7 @@ def run(
         # A store counts too, so that a plot can later be added without changing what it records.
         if not settings["times"] and (output or plot or store) and settings["until"]:
             settings["times"] = _even_times(settings["until"], _DEFAULT_POINTS)
-        bands = settings["times"] and show in (None, *model._states)
+        bands = settings["times"] and of_states
         if plot and not (many["keep_runs"] or bands):
             raise SojournError("A summary is plotted as counts in time. Give --until and a state.")
         with _client(scheduler) as client:
@@ -147,8 +149,8 @@ def _prepare(
 ) -> "tuple[ModelFile, dict[str, Any]]":
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
-    from sojourn.io.model_file import ModelFile
-    from sojourn.runs.store import stored_seed
+    from sojourn.io.model_files.reader import ModelFile
+    from sojourn.runs.stores.store import stored_seed
 
     for path, suffixes in ((output, RESULT_SUFFIXES), (plot, PICTURE_SUFFIXES)):
         if path is not None:
@@ -215,9 +217,11 @@ def _parameters(changes: list[str] | None) -> dict[str, Any]:
 
 def _check_shown(show: str | None, model: Any) -> None:
     from sojourn import checks
+    from sojourn.models.model import blueprint_of
 
     if show is not None:
-        checks.one_of("quantity", show, [*model._states, *model._measures, "end_time", "n_events"])
+        own = blueprint_of(model)
+        checks.one_of("quantity", show, [*own.states, *own.measures, "end_time", "n_events"])
 
 
 def _refuse_overwriting(described: "ModelFile", output: Path | None) -> None:

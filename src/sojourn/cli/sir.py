@@ -12,7 +12,7 @@ from sojourn.errors import SojournError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sojourn.runs.estimates import Estimate
+    from sojourn.results.estimates import Estimate
 
 _CURVES = 30
 
@@ -79,6 +79,7 @@ def sir(
     from sojourn import checks
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+    from sojourn.networks.network import summary_of
 
     _exactly_one({"a network file": network, "--well-mixed": well_mixed, "--regular": regular})
     _exactly_one({"--recovery": recovery, "--lambda-eff": lambda_eff})
@@ -114,7 +115,7 @@ def sir(
     if (result["stop_reason"] == "stalled").any():
         raise SojournError("Some outbreaks stalled before their end. Use less extreme laws.")
 
-    print(f"Network         {population._summary}")
+    print(f"Network         {summary_of(population)}")
     print(f"Activity        {gaps}, {start} start")
     print(f"Recovery        {illness}")
     print(f"First cases     {', '.join(infected) if infected else f'{first_cases} at random'}")
@@ -133,8 +134,9 @@ def _exactly_one(given: dict[str, object]) -> None:
 
 def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     from sojourn import checks
+    from sojourn.laws.traits import Traits
 
-    activity._require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
+    Traits(activity).require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
     mean = checks.real("--lambda-eff", lambda_eff, above=0) * activity.mean()
     return sj.Exponential(rate=1 / mean)
 
@@ -147,7 +149,7 @@ def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
 
 
 def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:
-    from sojourn.runs.estimates import chance_estimate, mean_estimate
+    from sojourn.results.estimates import chance_estimate, mean_estimate
 
     sizes, large = result["final_size"].values, _is_major(result, major).values
     print(
@@ -170,7 +172,7 @@ def _shown(estimate: "Estimate") -> str:
 
 
 def _write_table(result: "xr.Dataset", path: Path) -> None:
-    from sojourn.io.writing import write_table
+    from sojourn.io.tables.writing import write_table
     from sojourn.models.epidemic import MEASURES
 
     per_run = result["final"].to_dataset("state")

@@ -21,7 +21,7 @@ _FARTHEST = 750.0
 
 
 @kernel
-def _reduce(x: float) -> tuple[float, float, float]:
+def _exp_in_parts(x: float) -> tuple[float, float, float]:
     """(a, b, e) with exp(x) = a * b * (1 + e). One power of 2 could overflow too early."""
     x = _FARTHEST if x > _FARTHEST else -_FARTHEST if x < -_FARTHEST else x
     rounded = x * (1 / math.log(2)) + _ROUNDER
@@ -39,7 +39,7 @@ def _reduce(x: float) -> tuple[float, float, float]:
 def exp_block(values: Floats, start: int, stop: int) -> None:
     """Replace each x by exp(x)."""
     for index in range(start, stop):
-        a, b, excess = _reduce(values[index])
+        a, b, excess = _exp_in_parts(values[index])
         values[index] = a * (b + b * excess)
 
 
@@ -47,5 +47,5 @@ def exp_block(values: Floats, start: int, stop: int) -> None:
 def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
     """Replace each x, which is 0 or more, by scale * (exp(x) - 1)."""
     for index in range(start, stop):
-        a, b, excess = _reduce(values[index])
+        a, b, excess = _exp_in_parts(values[index])
         values[index] = scale * (a * (b * excess + (b - 1.0 / a)))

@@ -1,8 +1,10 @@
 """The random stream of one run: SFC64, inlined, with the standard variates on top."""
 
+from typing import Any
+
 import numpy as np
 
-from sojourn.draws import ziggurat
+from sojourn.draws import counts, ziggurat
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Words, zeros
 from sojourn.native.intrinsics import masked, scale_word, shift_down
@@ -12,6 +14,7 @@ from sojourn.native.struct import Struct
 _U = np.uint64
 _GOLDEN = _U(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = _U(0xBF58476D1CE4E5B9), _U(0x94D049BB133111EB)
+_MOST_COUNT = 2.0**53
 _LAYER = ziggurat.LAYERS - 1
 
 
@@ -158,3 +161,43 @@ class Stream(Struct):
         if shape < 1.0:
             return float(d * v * np.exp(-self.exponential() / shape))
         return float(d * v)
+
+    @kernel
+    def poisson(self, mean: float) -> int:
+        """A Poisson count."""
+        if not 0.0 <= mean <= _MOST_COUNT:
+            raise SojournError("rng.poisson(mean) needs a mean from 0 to 2**53.")
+        return counts.poisson(self, np.float64(mean))
+
+    @kernel
+    def binomial(self, n: int, p: float) -> int:
+        """The number of successes in n trials, each with chance p."""
+        if not (0 <= n <= _MOST_COUNT and n == int(n) and 0.0 <= p <= 1.0):
+            raise SojournError(
+                "rng.binomial(n, p) needs a whole n from 0 to 2**53, and a p from 0 to 1."
+            )
+        return counts.binomial(self, int(n), np.float64(p))
+
+    @kernel
+    def geometric(self, p: float) -> int:
+        """The number of trials up to and with the first success: 1, 2, ..., as in NumPy."""
+        if not 1.0 / _MOST_COUNT <= p <= 1.0:
+            raise SojournError("rng.geometric(p) needs a p from 2**-53 to 1.")
+        return int(counts.trials_to_success(self, np.float64(p)))
+
+    @cold_kernel
+    def weighted_choice(self, weights: Any) -> int:
+        """An index into an array of weights, with a chance proportional to its own."""
+        total = 0.0
+        for weight in weights:
+            total += np.float64(weight) if weight >= 0 else np.nan
+        if not 0.0 < total < np.inf:
+            raise SojournError(
+                "rng.weighted_choice(weights) needs finite weights of 0 or more, and one above 0."
+            )
+        while True:
+            target = self.random() * total
+            for index in range(len(weights)):
+                target -= np.float64(weights[index])
+                if target < 0.0:
+                    return index

@@ -20,18 +20,27 @@ NOT_YET, NEVER = -1, -2
 
 MAX_CLOCKS = 2**30
 NO_LAW = -1
+# The most coming rings that a model is told of at a time.
+MOST_FORESEEN = 32
 
 # `mark` belongs to the sampler. It lies beside the law so that one cache miss fetches both.
 CLOCK = record(law=np.int32, mark=np.int32)
 
 _BAD_CLOCK, _BAD_LAW, _NEVER_STARTED, _BAD_RATE, _BAD_TIME = range(5)
+_BAD_WAIT, _BAD_AGE, _NO_AGE, _NO_OWN_WAITS, _NO_AGED_WAITS = range(5, 10)
 _MISUSES = (
     "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
     "correct the id.",
     "There is no law {0:g}: the model has {1:.0f}. Pass a law as state.<its name>.",
-    "Clock {0:.0f} has no law to renew. Start it first.",
+    "Clock {0:.0f} has no law to renew. Start it with one first.",
     "The rate of clock {1:.0f} was set to {0}. A rate must be 0 or more.",
     "A clock was started since t = {0}, at t = {1}. Give a finite time that has passed.",
+    "start_after was given the wait {0} for clock {1:.0f}. A wait must be 0 or more.",
+    "start_aged was given the age {0} for clock {1:.0f}. An age must be finite, and 0 or more.",
+    "Clock {0:.0f} has no age. Start it first.",
+    'Only method "next-reaction" can run start_after. Use that, or a law in place of the wait.',
+    "start_aged cannot run the law of clock {0:.0f}. It takes no correlated law and no Minimum of "
+    'fixed times, and under methods "laplace" and "direct" only an exponential one.',
 )
 
 
@@ -59,6 +68,8 @@ class Clocks(Struct):
     # What the true time exceeds `now` by. It is kept up only where waits can tie.
     _excess: float
     _can_tie: FixedBool
+    # When the clock that was started last will ring, if the sampler knows.
+    _due: float
     _size: FixedInt
     _finished: bool
     _interrupted: Int64s
@@ -66,11 +77,17 @@ class Clocks(Struct):
     _clocks: Annotated[Any, CLOCK]
     # Written only where a rate may be kept, so most models never touch this memory.
     _kept_rates: Floats
+    # When each clock's latest wait began, kept only for a model that asks for ages.
+    _keeps_ages: FixedBool
+    _began: Floats
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(
             rng=Stream(seed),
-            _can_tie=recipes.traits["listed"].any(),
+            _can_tie=recipes.can_tie,
+            _keeps_ages=recipes.keeps_ages,
+            _began=zeros(size * recipes.keeps_ages),
+            _due=np.inf,
             _size=size,
             _interrupted=zeros(1, np.int64),
             _laws=LawTable(recipes),
@@ -82,14 +99,57 @@ class Clocks(Struct):
     def start(self, clock: int, law: int) -> None:
         """Begin a fresh wait from `law`, dropping any wait under way."""
         self._assign(clock, law)
+        self._note_age(clock, 0.0)
         self._begin_wait(clock, law)
+
+    @kernel
+    def start_after(self, clock: int, wait: float) -> None:
+        """Ring after exactly this wait, which may be infinite. The clock then has no law."""
+        self.stop(clock)
+        if not wait >= 0.0:
+            _refuse(_BAD_WAIT, float(wait), float(clock))
+        if not self._draws_ahead():
+            _refuse(_NO_OWN_WAITS, 0.0, 0.0)
+        self._clocks[clock].law = NO_LAW
+        self._note_age(clock, 0.0)
+        self._arm_listed(clock, self._instant(), np.float64(wait))
+
+    @cold_kernel
+    def start_aged(self, clock: int, law: int, age: float) -> None:
+        """Go on with a wait from `law` that has lasted `age` and has not ended.
+
+        If the law allows no such age, the wait ends at once.
+        """
+        self._assign(clock, law)
+        if not 0.0 <= age < np.inf:
+            _refuse(_BAD_AGE, float(age), float(clock))
+        self._note_age(clock, age)
+        if self._laws.traits[law].fixed_rate > 0.0:
+            self._begin_wait(clock, law)
+        elif self._by_rate(law) or not self._arm_aged(clock, law, np.float64(age)):
+            _refuse(_NO_AGED_WAITS, float(clock), 0.0)
+
+    @kernel
+    def age(self, clock: int) -> float:
+        """The time since the clock's latest wait began. At a ring, that is the wait's length."""
+        self._check(clock)
+        if not self._keeps_ages or np.isnan(self._began[clock]):
+            _refuse(_NO_AGE, float(clock), 0.0)
+        return float(self.now - self._began[clock])
 
     @cold_kernel
     def start_in_equilibrium(self, clock: int, law: int) -> None:
         """As `start`, for a process that has been renewing for ever."""
         self._assign(clock, law)
         if self._by_rate(law):
-            self._run_at(clock, law, self._laws.draw(law, RATE + EQUILIBRIUM, self.rng))
+            rate = self._laws.draw(law, RATE + EQUILIBRIUM, self.rng)
+            self._note_poisson_age(clock, rate, np.inf)
+            self._run_at(clock, law, rate)
+        elif self._keeps_ages:
+            # The whole gap that a random moment falls in.
+            whole, share = self._laws.draw(law, GAP + EQUILIBRIUM, self.rng), self.rng.random()
+            self._note_age(clock, share * whole)
+            self._arm_gap(clock, share * whole, (1.0 - share) * whole)
         else:
             # In equilibrium the age and the remaining wait have one law, and a sampler uses one.
             wait = self._laws.draw(law, GAP + EQUILIBRIUM, self.rng)
@@ -99,6 +159,7 @@ class Clocks(Struct):
     def renew(self, clock: int) -> None:
         """Begin the clock's next wait. A correlated law may keep its rate; `start` never does."""
         law = self._recall(clock)
+        self._note_age(clock, 0.0)
         if self._keeps_rate(law):
             self._arm_kept_rate(clock)
         else:
@@ -118,6 +179,7 @@ class Clocks(Struct):
             _refuse(_BAD_RATE, float(rate), float(clock))
         self._clocks[clock].law = self._laws.size
         self._kept_rates[clock] = rate
+        self._note_age(clock, 0.0)
         self._replace_rate(clock, np.float64(rate))
 
     @kernel
@@ -156,12 +218,6 @@ class Clocks(Struct):
         self._arm_gap(clock, 0.0, wait)
 
     @kernel
-    def _start_drawn(self, clock: int, law: int, wait: float) -> None:
-        """As `_start_wait`, for a wait that came from `draw(law)`."""
-        self.stop(clock)
-        self._arm_drawn(clock, law, wait)
-
-    @kernel
     def _start_listed(self, clock: int, began: Instant, wait: float) -> None:
         """Ring when a listed wait ends that began at this instant."""
         self.stop(clock)
@@ -170,13 +226,6 @@ class Clocks(Struct):
     @kernel
     def _instant(self) -> Instant:
         return self.now, self._excess
-
-    @kernel
-    def _time_after(self, law: int, wait: float) -> float:
-        """When a wait from `law` would end, if it began now."""
-        if self._laws.traits[law].listed:
-            return self._end_of(self._instant(), wait)[0]
-        return self.now + wait
 
     @kernel
     def _jump_to(self, time: float) -> None:
@@ -189,8 +238,10 @@ class Clocks(Struct):
             _refuse(_BAD_TIME, since, self.now)
         laws, age = self._laws, self.now - since
         if law == laws.size:
+            self._note_poisson_age(clock, self._kept_rates[clock], age)
             self._arm_kept_rate(clock)
         elif laws.traits[law].fixed_rate > 0.0:
+            self._note_poisson_age(clock, laws.traits[law].fixed_rate, age)
             self._arm_rate(clock, laws.traits[law].fixed_rate)
         elif self._by_rate(law):
             rate = self._kept_rates[clock] if kept else laws.draw(law, RATE, self.rng)
@@ -199,17 +250,31 @@ class Clocks(Struct):
                 if not self._keeps_rate(law):
                     rate = laws.draw(law, RATE, self.rng)
                 age, gap = age - gap, self.rng.exponential() / rate
+            self._note_age(clock, age)
             self._run_at(clock, law, rate)
         elif laws.traits[law].listed:
             began, gap = (since, excess_of(since)), laws.draw(law, GAP, self.rng)
             while self._end_of(began, gap)[0] < self.now and not self._is_interrupted():
                 began, gap = self._end_of(began, gap), laws.draw(law, GAP, self.rng)
+            self._note_age(clock, self.now - began[0])
             self._arm_listed(clock, began, gap)
         else:
             gap = laws.draw(law, GAP, self.rng)
             while gap < age and not self._is_interrupted():
                 age, gap = age - gap, laws.draw(law, GAP, self.rng)
+            self._note_age(clock, age)
             self._arm_gap(clock, age, max(gap - age, 0.0))
+
+    @kernel
+    def _note_age(self, clock: int, age: float) -> None:
+        if self._keeps_ages:
+            self._began[clock] = self.now - age
+
+    @kernel
+    def _note_poisson_age(self, clock: int, rate: float, most: float) -> None:
+        """Seen backwards, a Poisson process is one too."""
+        if self._keeps_ages:
+            self._note_age(clock, min(self.rng.exponential() / np.abs(rate), most))
 
     @kernel
     def _check(self, clock: int) -> None:
@@ -270,9 +335,10 @@ class Clocks(Struct):
 
     @cold_kernel
     def _forget_laws(self) -> None:
-        """Make it an error to renew a clock before it is started."""
+        """Make it an error to renew a clock, or to ask its age, before it is started."""
         for clock in range(self._size):
             self._clocks[clock].law = NO_LAW
+            self._note_age(clock, np.nan)
 
     @cold_kernel
     def _reset(self, run: int) -> None:
@@ -303,6 +369,11 @@ class Clocks(Struct):
         return bool(self._laws.traits[law].by_rate)
 
     @kernel
+    def _draws_ahead(self) -> bool:
+        """Whether each wait is drawn when it begins."""
+        return False
+
+    @kernel
     def _replace_rate(self, clock: int, rate: float) -> None:
         self._cancel(clock)
         self._arm_rate(clock, rate)
@@ -325,6 +396,12 @@ class Clocks(Struct):
     @kernel
     def _arm_listed(self, clock: int, began: Instant, wait: float) -> None:
         """Run a stopped clock to the end of a listed wait. Most samplers refuse such laws."""
+
+    @kernel
+    def _arm_aged(self, clock: int, law: int, age: float) -> bool:
+        """Run a stopped clock whose wait is known to outlast `age`, if the sampler can."""
+        self._arm_gap(clock, age, 0.0)
+        return True
 
     def _arm_rate(self, clock: int, rate: float) -> None:
         """Let a stopped clock ring at a constant rate, which may be 0 or infinite."""

@@ -21,18 +21,18 @@ STALL_RINGS = 1 << 22
 class ModelState(Struct):
     """A model's side of a run. Subclasses define `begin` and `on_ring`."""
 
-    _log: Log
-    _counts: Floats
-    _n_counts: FixedInt
+    log: Log
+    counts: Floats
+    n_counts: FixedInt
     # Figures that describe a whole run, such as an epidemic's peak.
-    _measures: Floats
-    _n_measures: int
+    measures: Floats
+    n_measures: int
     # When `on_alarm` is due. It comes after any clocks that ring at that very time.
-    _alarm: float
+    alarm: float
     # The last time of the run. A later alarm is no part of it.
-    _horizon: float
+    horizon: float
     # Set by a model that finishes a run because it has outgrown a limit.
-    _at_limit: bool
+    at_limit: bool
 
     def begin(self, clocks: Clocks) -> None:
         """Return to the initial state and start the first clocks. All clocks are stopped."""
@@ -44,22 +44,22 @@ class ModelState(Struct):
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
-        """Act at the time that the model set in `_alarm`, which has been put back to infinity."""
+        """Act at the time that the model set in `alarm`, which has been put back to infinity."""
 
     @kernel
-    def _ending(self, clocks: Clocks, reason: int, time: float) -> int:
+    def ending(self, clocks: Clocks, reason: int, time: float) -> int:
         """Why the run has ended, given that it reached `UNTIL` or `MAX_EVENTS` at this time."""
         idle = reason == UNTIL and (time == np.inf or not clocks._can_ring())
         return NO_CLOCKS if idle else reason
 
     @kernel
-    def _measure(self) -> None:
-        """Fill `_measures`, at the end of a run."""
+    def measure(self) -> None:
+        """Fill `measures`, at the end of a run."""
 
     @cold_kernel
-    def _observe(self, out: Floats, row: int) -> None:
-        for index in range(self._n_counts):
-            out[row * self._n_counts + index] = self._counts[index]
+    def observe(self, out: Floats, row: int) -> None:
+        for index in range(self.n_counts):
+            out[row * self.n_counts + index] = self.counts[index]
 
 
 class Job(Struct):
@@ -88,6 +88,11 @@ class Job(Struct):
     reasons: Int8s
 
 
+def interrupt(clocks: Clocks) -> None:
+    """Make `drive` return within an event. Any thread may call this."""
+    clocks._interrupted[0] = 1
+
+
 def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
     """Work through the job. Return early if the log is full or the clocks are interrupted."""
     while job.run < job.end_run:
@@ -102,29 +107,29 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 @cold_kernel
 def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     clocks._reset(job.run)
-    state._alarm, state._at_limit, state._log.last_time = np.inf, False, 0.0
-    state._horizon, state._log.allowed = min(job.horizon, _LAST_TIME), NO_LIMIT
+    state.alarm, state.at_limit, state.log.last_time = np.inf, False, 0.0
+    state.horizon, state.log.allowed = min(job.horizon, _LAST_TIME), NO_LIMIT
     state.begin(clocks)
-    state._observe(job.initial, 0)
-    job.initial_events, state._log.count, state._log.allowed = state._log.used, 0, job.max_events
+    state.observe(job.initial, 0)
+    job.initial_events, state.log.count, state.log.allowed = state.log.used, 0, job.max_events
     job.begun, job.next_point, job.rings_at_one_time = True, 0, 0
 
 
 @kernel
 def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
-    log, horizon = state._log, state._horizon
+    log, horizon = state.log, state.horizon
     most_rings = STALL_RINGS + 16 * clocks._size
     while log.used < log.full and not clocks._is_interrupted():
         if clocks._finished:
-            return LIMIT if state._at_limit else FINISHED
+            return LIMIT if state.at_limit else FINISHED
         if log.count >= job.max_events:
             return MAX_EVENTS
         if job.rings_at_one_time > most_rings:
             return STALLED
         before = clocks.now
-        clock = clocks._advance(min(horizon, state._alarm))
+        clock = clocks._advance(min(horizon, state.alarm))
         if clock < 0:
-            if state._alarm > horizon:
+            if state.alarm > horizon:
                 return UNTIL
             _sound_alarm(state, clocks, job)
             continue
@@ -137,9 +142,9 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
 
 @cold_kernel
 def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
-    job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state._alarm else 0
-    clocks._jump_to(state._alarm)
-    state._alarm = np.inf
+    job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state.alarm else 0
+    clocks._jump_to(state.alarm)
+    state.alarm = np.inf
     _record_before(state, job, clocks.now)
     state.on_alarm(clocks)
 
@@ -147,22 +152,22 @@ def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
 @cold_kernel
 def _record_before(state: ModelState, job: Job, time: float) -> None:
     while job.grid[job.next_point] < time:
-        state._observe(job.counts, (job.run - job.first_row) * job.grid_size + job.next_point)
+        state.observe(job.counts, (job.run - job.first_row) * job.grid_size + job.next_point)
         job.next_point += 1
 
 
 @cold_kernel
 def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
     if reason in (UNTIL, MAX_EVENTS):
-        reason = state._ending(clocks, reason, job.until if reason == UNTIL else clocks.now)
+        reason = state.ending(clocks, reason, job.until if reason == UNTIL else clocks.now)
     # After a run that was cut short, the later counts are unknown and stay NaN.
     if reason != MAX_EVENTS and reason != STALLED and reason != LIMIT:
         _record_before(state, job, np.inf)
     row = job.run - job.first_row
-    state._observe(job.final, row)
-    state._measure()
-    for index in range(state._n_measures):
-        job.measures[row * state._n_measures + index] = state._measures[index]
-    job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state._log.last_time)
-    job.n_events[row], job.reasons[row] = state._log.count, reason
+    state.observe(job.final, row)
+    state.measure()
+    for index in range(state.n_measures):
+        job.measures[row * state.n_measures + index] = state.measures[index]
+    job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state.log.last_time)
+    job.n_events[row], job.reasons[row] = state.log.count, reason
     job.run, job.begun = job.run + 1, False

@@ -64,7 +64,7 @@ def later(instant: Instant, wait: Instant) -> Instant:
     taken = total - instant[0]
     lost = (instant[0] - (total - taken)) + (wait[0] - taken) + (instant[1] + wait[1])
     time = total + (lost + _TILT * abs(total))
-    if abs(time) < _TILT * wait[0]:
+    if abs(time) < _TILT * abs(wait[0]):
         return 0.0, 0.0
     return time, lost - (time - total)
 

@@ -1,5 +1,6 @@
 """A model's laws as the engine sees them: numbered, and drawn from in blocks."""
 
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -8,8 +9,10 @@ import numpy as np
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, fill_from
+from sojourn.engine.hazards.aged_waits import AgedWaits, is_invertible
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -32,31 +35,56 @@ class LawUse(NamedTuple):
     equilibrium: bool = False
 
 
+class Verbs(NamedTuple):
+    """Which of the verbs that cost something a model may call."""
+
+    start_after: bool = False
+    start_aged: bool = False
+    age: bool = False
+
+
 class Recipes:
     """The variates of a model's laws: built once, and shared by all threads."""
 
-    def __init__(self, uses: Sequence[LawUse], always_by_rate: bool) -> None:
+    def __init__(
+        self, uses: Sequence[LawUse], always_by_rate: bool, verbs: Verbs | None = None
+    ) -> None:
+        verbs = verbs or Verbs()
         self.traits = np.zeros(len(uses) + 1, _TRAITS)
         self.variates: list[Variate | None] = []
         built: dict[LawUse, list[Variate | None]] = {}
         for index, use in enumerate(uses):
-            keep = 0.0 if use.law._fixed_rate else use.law._keep_probability
+            law = Traits(use.law)
+            keep = 0.0 if law.fixed_rate else law.keep_probability
             by_rate = always_by_rate or keep > 0
             if use not in built:
-                built[use] = _variates(use, by_rate)
+                built[use] = _variates(use, by_rate, verbs.age)
             self.variates += built[use]
-            self.traits[index] = (keep, use.law._fixed_rate or 0.0, by_rate, use.law._has_atoms)
+            self.traits[index] = (keep, law.fixed_rate or 0.0, by_rate, law.has_atoms)
         # One more law, for clocks that were given a rate of their own: it always keeps it.
         self.traits[-1] = (1.0, 0.0, True, False)
+        self.can_tie = bool(verbs.start_after or self.traits["listed"].any())
+        self.keeps_ages = verbs.age
+        self._laws = [use.law for use in uses] * verbs.start_aged
+
+    @functools.cached_property
+    def aged(self) -> list[AgedWaits | None]:
+        """For the event list's `start_aged`. None for a law that needs no table or has none."""
+        wanted = (law for law in self._laws if is_invertible(law) and not Traits(law).fixed_rate)
+        tables = {law: AgedWaits(law) for law in dict.fromkeys(wanted)}
+        return [tables.get(law) for law in self._laws]
 
 
-def _variates(use: LawUse, by_rate: bool) -> list[Variate | None]:
-    law = use.law
-    fresh = [law._gaps(0.0), law._rates(0.0) if by_rate else None]
+def _variates(use: LawUse, by_rate: bool, keeps_ages: bool) -> list[Variate | None]:
+    law = Traits(use.law)
+    fresh = [law.gaps(0.0), law.rates(0.0) if by_rate else None]
     if not use.equilibrium:
         return [*fresh, None, None]
-    waiting = law.residual()
-    return [*fresh, None, waiting._rates(0.0)] if by_rate else [*fresh, waiting._gaps(0.0), None]
+    waiting = Traits(use.law.residual())
+    if by_rate:
+        return [*fresh, None, waiting.rates(0.0)]
+    # An age and the wait that remains are the two parts of one gap, met by its length.
+    return [*fresh, law.gaps(1.0) if keeps_ages else waiting.gaps(0.0), None]
 
 
 class LawTable(Struct):

@@ -204,3 +204,7 @@ def _mixture_parameters(mixture: Mixture, data: Observations) -> dict[str, Param
         error = float(np.sqrt(covariance[size + k, size + k]))
         parameters[f"rates[{k}]"] = Parameter.on_scale(POSITIVE, math.log(rate), error)
     return parameters
+
+
+def observations_of(found: Fit) -> Observations:
+    return found._data

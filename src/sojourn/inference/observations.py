@@ -12,6 +12,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 
 Data = EventLog | ArrayLike
@@ -85,9 +86,9 @@ class Observations:
 
     def loglik(self, law: Law, terms: Terms) -> float:
         with np.errstate(all="ignore"):
-            total = terms.whole.weights @ law._log_pdf(terms.whole.values)
+            total = terms.whole.weights @ Traits(law).log_pdf(terms.whole.values)
             if len(terms.cut.values):
-                total += terms.cut.weights @ law._log_sf(terms.cut.values)
+                total += terms.cut.weights @ Traits(law).log_sf(terms.cut.values)
             if self.seen and self.start == "ordinary":
                 total -= self.seen * np.log(law.cdf(self.span))
             elif self.seen:
@@ -98,7 +99,7 @@ class Observations:
         """∫ Ψ over the window. Panels also end at the data's quantiles, for a narrow law."""
         quantiles = self.whole[np.linspace(0, len(self.whole) - 1, 24).astype(int)]
         regular = np.exp(np.arange(math.log(self.span), math.log(self.whole[0]) - 12, -0.5))
-        kinks = [x for x in (law._support.low, law._support.high) if x < self.span]
+        kinks = [x for x in (Traits(law).support.low, Traits(law).support.high) if x < self.span]
         edges = np.unique(np.concatenate([[0], kinks, regular, quantiles]))
         half = np.diff(edges)[:, None] / 2
         return float((half * law.sf(edges[:-1, None] + half * (1 + _NODES))).sum(axis=0) @ _WEIGHTS)

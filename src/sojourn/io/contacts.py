@@ -6,11 +6,11 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
-from sojourn.io.columns import read_labels, read_numbers
 from sojourn.io.networks import SOURCE_NAMES, TARGET_NAMES, find_ends
-from sojourn.io.table import Column, Table, TableOptions, read_table
-from sojourn.io.time_column import TIME_NAMES, find_time, with_dates_joined
-from sojourn.io.times import TimeOptions, read_times
+from sojourn.io.tables.columns import read_labels, read_numbers
+from sojourn.io.tables.table import Column, Table, TableOptions, read_table
+from sojourn.io.tables.time_column import TIME_NAMES, find_time, with_dates_joined
+from sojourn.io.tables.times import TimeOptions, read_times
 from sojourn.native.arrays import Floats
 from sojourn.networks.contacts import Contacts
 

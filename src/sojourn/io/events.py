@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
-from sojourn.io.columns import read_labels
 from sojourn.io.networks import SOURCE_NAMES, TARGET_NAMES
-from sojourn.io.table import Column, Table, TableOptions, read_table
-from sojourn.io.time_column import TIME_NAMES, distinct_columns, find_time, with_dates_joined
-from sojourn.io.times import TimeOptions, read_times
+from sojourn.io.tables.columns import read_labels
+from sojourn.io.tables.table import Column, Table, TableOptions, read_table
+from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, find_time, with_dates_joined
+from sojourn.io.tables.times import TimeOptions, read_times
 from sojourn.native.arrays import Floats, Int32s
 
 _ENTITY_NAMES = {"entity", "process", "user", "userid", "sender", "person", "neuron", "unit"}

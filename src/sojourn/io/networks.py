@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 import scipy
 
 from sojourn.errors import SojournError, warn
-from sojourn.io.columns import read_labels, read_numbers
-from sojourn.io.source import as_utf8, declared_encoding, is_workbook, read_bytes
-from sojourn.io.table import Column, Table, TableOptions, read_table
-from sojourn.io.time_column import likely_times, overlap
+from sojourn.io.tables.columns import read_labels, read_numbers
+from sojourn.io.tables.source import as_utf8, declared_encoding, is_workbook, read_bytes
+from sojourn.io.tables.table import Column, Table, TableOptions, read_table
+from sojourn.io.tables.time_column import likely_times, overlap
 from sojourn.networks.adapters import from_matrix, from_networkx
 from sojourn.networks.build import from_links
 from sojourn.networks.network import MAX_NODES, Network

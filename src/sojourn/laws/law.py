@@ -163,6 +163,13 @@ class Law(ABC):
         return "a law with a finite mean"
 
     @functools.cached_property
+    def _often_brief(self) -> bool:
+        """Whether one wait in a thousand is too brief to add to a long one, without being 0."""
+        times = 10.0 ** np.arange(-300, 301, 4)
+        long = times[min(int(np.searchsorted(self.cdf(times), 0.9)), len(times) - 1)]
+        return bool(self.cdf(long * 1e-16) - self.cdf(0) > 1e-3)
+
+    @functools.cached_property
     def _survival_panels(self) -> Panels:
         return Panels(self._log_sf, self._support, self._breaks)
 

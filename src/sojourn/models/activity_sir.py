@@ -7,10 +7,13 @@ import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import ModelState
+from sojourn.engine.inner_verbs import can_tie
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
+from sojourn.laws.traits import Traits
+from sojourn.models.blueprint import Blueprint
 from sojourn.models.epidemic import NOBODY, EpidemicModel, EpidemicState
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
@@ -19,6 +22,7 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
 from sojourn.networks.adapters import as_network
 from sojourn.networks.build import as_plain_contacts
+from sojourn.networks.graph import Graph
 
 SUSCEPTIBLE, INFECTED, RECOVERED = range(3)
 ACTIVITY, RECOVERY = range(2)
@@ -45,7 +49,6 @@ class ActivitySIR(EpidemicModel):
 
     _states = ("S", "I", "R")
     _infected_states = ("I",)
-    _ends_by_itself = True
 
     def __init__(
         self,
@@ -58,7 +61,7 @@ class ActivitySIR(EpidemicModel):
     ) -> None:
         activity, recovery = as_law("activity", activity), as_law("recovery", recovery)
         self._equilibrium = starts_in_equilibrium(start, [activity])
-        if recovery._keep_probability:
+        if Traits(recovery).keep_probability:
             raise SojournError(
                 "A node recovers only once, so its recovery times cannot be correlated. "
                 "Correlate the activity instead."
@@ -72,22 +75,30 @@ class ActivitySIR(EpidemicModel):
                 f"infected={infected!r} infects nobody. Give a count of at least 1, or a list of "
                 "labels such as [0]."
             )
-        self._n_clocks, self._most_rows = 2 * self._network.n_nodes, self._first_cases.size
         self._text = (
             f"ActivitySIR({self._network!r}, activity={activity!r}, recovery={recovery!r}, "
             f"infected={reprlib.repr(infected)}, start={start!r})"
         )
 
+    def _blueprint(self) -> Blueprint:
+        return self._epidemic_blueprint(
+            laws=self._laws,
+            new_state=self._new_state,
+            ends_by_itself=True,
+            most_rows=self._first_cases.size,
+            content=self._content,
+        )
+
     def _content(self) -> tuple[object, ...]:
         return self._network, self._first_cases
 
-    def _new_state(self, sampler: type[Clocks]) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
         n, links = self._network.n_nodes, self._links
-        return _ActivityState(
-            n,
-            links,
+        state = _ActivityState(
+            n=n,
+            graph=Graph(n, links),
             # Where activations can tie with infections, a clock started late would lose its turn.
-            lazy=links is not None and not self._laws[ACTIVITY].law._has_atoms,
+            lazy=links is not None and not Traits(self._laws[ACTIVITY].law).has_atoms,
             equilibrium=self._equilibrium,
             named_cases=self._first_cases.named,
             n_named_cases=len(self._first_cases.named),
@@ -95,6 +106,7 @@ class ActivitySIR(EpidemicModel):
             nodes=zeros(n, _NODE),
             touched=zeros(n, np.int32),
         )
+        return state, 2 * n
 
 
 class _ActivityState(EpidemicState):
@@ -104,6 +116,7 @@ class _ActivityState(EpidemicState):
     clock run. An outbreak then costs its own size, not the network's.
     """
 
+    graph: Graph
     lazy: bool
     equilibrium: bool
     named_cases: Int32s
@@ -124,7 +137,7 @@ class _ActivityState(EpidemicState):
             self.touch(self.named_cases[case])
         while self.n_touched < self.n_cases:
             self.touch(clocks.rng.integers(self.n))
-        if clocks._can_tie:
+        if can_tie(clocks):
             sort_first(self.touched, self.n_cases)
         for case in range(self.n_cases):
             self.infect(clocks, self.touched[case], NOBODY)
@@ -150,15 +163,15 @@ class _ActivityState(EpidemicState):
     def can_matter(self, node: int) -> bool:
         if self.lazy:
             return bool(self.nodes[node].exposure > 0)
-        if self.nodes[node].status == RECOVERED or self._counts[SUSCEPTIBLE] == 0:
+        if self.nodes[node].status == RECOVERED or self.counts[SUSCEPTIBLE] == 0:
             return False
-        return self.has_neighbours(node)
+        return self.graph.degree(node) > 0
 
     @kernel
     def activate(self, clocks: Clocks, node: int) -> None:
         """Activate a random link of `node`; infection crosses it in either direction."""
         clocks.renew(node)
-        other = self.random_neighbour(clocks, node)
+        other = self.graph.random_neighbour(clocks.rng, node)
         mine, theirs = self.nodes[node].status, self.nodes[other].status
         if mine + theirs == SUSCEPTIBLE + INFECTED:
             victim, source = (other, node) if mine == INFECTED else (node, other)
@@ -171,8 +184,8 @@ class _ActivityState(EpidemicState):
         self.n_ever_infected += 1
         clocks.start(self.n + node, RECOVERY)
         if self.lazy:
-            for link in range(self.offsets[node], self.offsets[node + 1]):
-                other = self.neighbours[link]
+            for link in range(self.graph.offsets[node], self.graph.offsets[node + 1]):
+                other = self.graph.neighbours[link]
                 if self.nodes[other].status == INFECTED:
                     self.nodes[other].exposure -= 1
                 elif self.nodes[other].status == SUSCEPTIBLE:
@@ -187,8 +200,8 @@ class _ActivityState(EpidemicState):
         if self.n_infectious == 0:
             clocks.finish()
         if self.lazy:
-            for link in range(self.offsets[node], self.offsets[node + 1]):
-                other = self.nodes[self.neighbours[link]]
+            for link in range(self.graph.offsets[node], self.graph.offsets[node + 1]):
+                other = self.nodes[self.graph.neighbours[link]]
                 other.exposure -= other.status == SUSCEPTIBLE
 
     @kernel

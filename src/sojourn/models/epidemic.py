@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import ModelState
-from sojourn.models.model import Model, Rows
-from sojourn.native.arrays import Floats, Int32s, Int64s
+from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.model import Model
+from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
-from sojourn.native.struct import FixedBool, FixedInt
-from sojourn.networks.network import Links, Network
+from sojourn.native.struct import FixedInt
+from sojourn.networks.network import Network, labels_of
 
 NOBODY = -1
 MEASURES = ("final_size", "peak_size", "peak_time")
@@ -28,11 +28,22 @@ class EpidemicModel(Model):
     _network: Network
     _text: str
     _infected_states: Sequence[str]
-    _measures: tuple[str, ...] = MEASURES
-    _log_width = 3
+    _states: Sequence[str]
 
     def __repr__(self) -> str:
         return self._text
+
+    def _epidemic_blueprint(self, **own: Any) -> Blueprint:
+        shared: dict[str, Any] = {
+            "states": self._states,
+            "measures": MEASURES,
+            "attributes": self._attributes,
+            "log_width": 3,
+            "event_columns": self._event_columns,
+            "counts_after": self._counts_after,
+            "first_states": self._first_states,
+        }
+        return Blueprint(**shared | own)
 
     def _attributes(self, until: float) -> dict[str, str | float]:
         return {"infected_states": " ".join(self._infected_states)}
@@ -40,9 +51,9 @@ class EpidemicModel(Model):
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
         node, change, source = rows.fields.T
         return {
-            "node": self._network._labels.column(node),
+            "node": labels_of(self._network).column(node),
             "state": self._state_column(change & _NEW_STATE),
-            "source": self._network._labels.column(source),
+            "source": labels_of(self._network).column(source),
         }
 
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
@@ -56,7 +67,7 @@ class EpidemicModel(Model):
 
         codes = np.zeros(self._network.n_nodes, np.int8)
         codes[rows.fields[:, 0]] = rows.fields[:, 1] & _NEW_STATE
-        index = self._network._labels.index().rename("node")
+        index = labels_of(self._network).index().rename("node")
         return pd.Series(self._state_column(codes), index, name="state")
 
     def _state_column(self, codes: NDArray[Any]) -> Any:
@@ -66,54 +77,34 @@ class EpidemicModel(Model):
 
 
 class EpidemicState(ModelState):
-    """The network, and the books of an outbreak."""
+    """The books of an outbreak."""
 
     n: FixedInt
-    well_mixed: FixedBool
-    offsets: Int64s
-    neighbours: Int32s
     n_ever_infected: int
     n_infectious: int
     # The peak before the present instant: among simultaneous events, a count can overshoot.
     settled_peak: int
     settled_peak_time: float
 
-    def __init__(self, n: int, links: Links | None, **fields: object) -> None:
-        super().__init__(n=n, well_mixed=links is None, **fields)
-        if links is not None:
-            self.assign(offsets=links.offsets, neighbours=links.targets)
-
     @kernel
     def open_books(self) -> None:
-        for state in range(self._n_counts):
-            self._counts[state] = 0.0 if state else self.n
+        for state in range(self.n_counts):
+            self.counts[state] = 0.0 if state else self.n
         self.n_ever_infected = self.n_infectious = self.settled_peak = 0
         self.settled_peak_time = 0.0
 
     @kernel
     def book(self, time: float, node: int, old: int, new: int, source: int) -> None:
         """Report a change of state. Update `n_infectious` afterwards."""
-        if self.n_infectious > self.settled_peak and time > self._log.last_time:
-            self.settled_peak, self.settled_peak_time = self.n_infectious, self._log.last_time
-        self._counts[old] -= 1.0
-        self._counts[new] += 1.0
-        self._log.add(time, (node, old << _STATE_BITS | new, source))
+        if self.n_infectious > self.settled_peak and time > self.log.last_time:
+            self.settled_peak, self.settled_peak_time = self.n_infectious, self.log.last_time
+        self.counts[old] -= 1.0
+        self.counts[new] += 1.0
+        self.log.add(time, (node, old << _STATE_BITS | new, source))
 
     @kernel
-    def _measure(self) -> None:
+    def measure(self) -> None:
         rising = self.n_infectious > self.settled_peak
-        self._measures[_FINAL_SIZE] = self.n_ever_infected / self.n
-        self._measures[_PEAK_SIZE] = max(self.n_infectious, self.settled_peak) / self.n
-        self._measures[_PEAK_TIME] = self._log.last_time if rising else self.settled_peak_time
-
-    @kernel
-    def has_neighbours(self, node: int) -> bool:
-        return bool(self.n > 1 if self.well_mixed else self.offsets[node + 1] > self.offsets[node])
-
-    @kernel
-    def random_neighbour(self, clocks: Clocks, node: int) -> int:
-        if self.well_mixed:
-            other = clocks.rng.integers(self.n - 1)
-            return other + (other >= node)
-        first = self.offsets[node]
-        return int(self.neighbours[first + clocks.rng.integers(self.offsets[node + 1] - first)])
+        self.measures[_FINAL_SIZE] = self.n_ever_infected / self.n
+        self.measures[_PEAK_SIZE] = max(self.n_infectious, self.settled_peak) / self.n
+        self.measures[_PEAK_TIME] = self.log.last_time if rising else self.settled_peak_time

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
+from sojourn.engine.inner_verbs import law_of
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError, counted
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.native.jit import cold_kernel, kernel
 
@@ -56,11 +58,21 @@ class Renewal(Model):
             return f"Renewal({laws[0]!r}, n={self._n_clocks}, start={self._start!r})"
         return f"Renewal({laws}, n={self._sizes}, start={self._start!r})"
 
+    def _blueprint(self) -> Blueprint:
+        return Blueprint(
+            laws=self._laws,
+            new_state=self._new_state,
+            states=self._states,
+            event_columns=self._event_columns,
+            counts_after=self._counts_after,
+            content=self._content,
+        )
+
     def _content(self) -> tuple[object, ...]:
         return (self._sizes,)
 
-    def _new_state(self, sampler: type[Clocks]) -> ModelState:
-        return _RenewalState(ends=self._ends, equilibrium=self._equilibrium)
+    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+        return _RenewalState(ends=self._ends, equilibrium=self._equilibrium), self._n_clocks
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
         return {"process": rows.fields[:, 0]}
@@ -76,8 +88,8 @@ class _RenewalState(ModelState):
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
-        for law in range(self._n_counts):
-            self._counts[law] = 0.0
+        for law in range(self.n_counts):
+            self.counts[law] = 0.0
             for process in range(self.ends[law - 1] if law else 0, self.ends[law]):
                 if self.equilibrium:
                     clocks.start_in_equilibrium(process, law)
@@ -87,5 +99,5 @@ class _RenewalState(ModelState):
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
         clocks.renew(clock)
-        self._counts[clocks._clocks[clock].law] += 1.0
-        self._log.add(clocks.now, (clock,))
+        self.counts[law_of(clocks, clock)] += 1.0
+        self.log.add(clocks.now, (clock,))

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Int32s
-from sojourn.networks.network import Network
+from sojourn.networks.network import Network, labels_of
 
 Nodes = int | float | str | Iterable[Hashable]
 
@@ -43,7 +43,7 @@ def select(name: str, nodes: Nodes, network: Network) -> Selection:
         raise SojournError(
             f"{name} must be a list of labels, a count or a fraction, not {nodes!r}."
         )
-    named = network._labels.locate([nodes] if isinstance(nodes, str) else nodes)
+    named = labels_of(network).locate([nodes] if isinstance(nodes, str) else nodes)
     distinct, counts = np.unique(named, return_counts=True)
     for node in distinct[counts > 1][:1]:
         raise SojournError(f"{name} names node {network.labels[node]!r} twice. Remove one.")

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import config, registry
 
 _PACKAGE = Path(__file__).parents[1]
-_NEVER_COMPILED = ("cli", "inference", "io", "paper", "plots", "runs")
+_NEVER_COMPILED = ("cli", "inference", "io", "paper", "plots", "results", "runs")
 # Those of Numba's settings that change the code that it makes.
 _SETTINGS = (
     "BOUNDSCHECK",

@@ -86,16 +86,39 @@ def scale_word(word: np.uint64, size: int) -> int:
     return int(word) * int(size) >> 64
 
 
-def _emit_prefetch(builder: Any, buffer: Any, index: Any) -> None:
+def _emit_prefetch(builder: Any, pointer: Any) -> None:
     signature = ir.FunctionType(ir.VoidType(), [_BYTES, _I32, _I32, _I32])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    address = builder.bitcast(builder.gep(buffer, [index]), _BYTES)
-    builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+    builder.call(function, [builder.bitcast(pointer, _BYTES), _I32(0), _I32(3), _I32(1)])
 
 
-@compiles_to(_emit_prefetch, types.none, None, types.int64)
+@compiles_to(
+    lambda b, items, k: _emit_prefetch(b, b.gep(items, [k])), types.none, None, types.int64
+)
 def prefetch(buffer: NDArray[Any], index: int) -> None:
     """Start loading an item into the cache. Python has no use for the hint."""
+
+
+@compiles_to(lambda b, at: _emit_prefetch(b, b.inttoptr(at, _BYTES)), types.none, types.int64)
+def prefetch_address(address: int) -> None:
+    """As `prefetch`, for what `item_address` gave."""
+
+
+@compiles_to(
+    lambda b, items, k: b.ptrtoint(b.gep(items, [k]), _I64), types.int64, None, types.int64
+)
+def item_address(buffer: NDArray[Any], index: int) -> int:
+    """Where an item lies in memory, which only compiled code needs to know."""
+    return 0
+
+
+def _emit_touch(builder: Any, buffer: Any, index: Any) -> None:
+    builder.load_atomic(builder.bitcast(builder.gep(buffer, [index]), _BYTES), "monotonic", 1)
+
+
+@compiles_to(_emit_touch, types.none, None, types.int64)
+def touch(buffer: NDArray[Any], index: int) -> None:
+    """As `prefetch`, by a real load, which is never dropped. The item must exist."""
 
 
 @compiles_to(lambda b, flag: b.load_atomic(flag, "monotonic", 8), types.int64, None)

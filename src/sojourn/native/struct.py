@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.core import types
 
-from sojourn.native.arrays import zeros
+from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.lowering import BufferType, StructType, expose_method
 
 _SCALARS: dict[object, type[np.generic]] = {
@@ -148,3 +148,12 @@ class Struct:
 
     def __reduce__(self) -> Any:
         raise TypeError("A struct holds addresses, which mean nothing in a copy.")
+
+
+def fields_of(kind: type[Struct]) -> dict[str, Field]:
+    return kind._fields
+
+
+def slots_of(struct: Struct) -> Int64s:
+    """Its own memory."""
+    return struct._slots

@@ -32,7 +32,7 @@ def as_network(
             links = Links(offsets, targets, None if weight is False else weights)
             return Network(graph.labels, links, directed=wanted)
         kept = None if weight is False else weights
-        return from_links(graph.labels, graph._sources, targets, kept, directed=wanted)
+        return from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
     if hasattr(graph, "is_multigraph"):
         return from_networkx(graph, list(graph), directed, weight)
     if hasattr(graph, "get_edgelist"):

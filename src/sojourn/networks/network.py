@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.digest import digest
@@ -17,15 +19,55 @@ from sojourn.networks.regular import random_regular_neighbours
 MAX_NODES = 2**29
 
 
-class Links(NamedTuple):
-    """Node i's links lead to targets[offsets[i]:offsets[i + 1]], in increasing order."""
-
+class _Rows(NamedTuple):
     offsets: Int64s
     targets: Int32s
     weights: Floats | None = None
 
+
+class Links(_Rows):
+    """Node i's links lead to targets[offsets[i]:offsets[i + 1]], in increasing order.
+
+    What is worked out from them is kept, so that all the models on a network share it.
+    """
+
+    @functools.cached_property
     def sources(self) -> Int32s:
         return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
+
+    @functools.cached_property
+    def most_links(self) -> int:
+        return int(np.diff(self.offsets).max())
+
+    @functools.cached_property
+    def incoming(self) -> tuple[Int64s, Int32s, NDArray[np.uint32]]:
+        """By target: the offsets, and each link's source and number."""
+        n, numbers = len(self.offsets) - 1, np.arange(len(self.targets), dtype=np.uint32)
+        turned = scipy.sparse.csr_array((numbers, self.targets, self.offsets), (n, n)).tocsc()
+        if np.array_equal(turned.indptr, self.offsets) and np.array_equal(
+            turned.indices, self.targets
+        ):
+            # Undirected, so the same memory serves both ways.
+            return self.offsets, self.targets, turned.data
+        return turned.indptr.astype(np.int64), turned.indices.astype(np.int32), turned.data
+
+    @functools.cached_property
+    def strengths(self) -> tuple[Floats, Floats]:
+        """Each node's summed weight, and the share of it up to and with each of its links."""
+        assert self.weights is not None
+        totals = np.bincount(self.sources, self.weights, len(self.offsets) - 1).astype(np.float64)
+        return totals, sums_by_row(self.weights / totals[self.sources], self.offsets)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Links, tuple(self)
+
+
+def sums_by_row(values: Floats, offsets: Int64s) -> Floats:
+    """Running sums that begin again at each offset."""
+    # In extended precision, so that taking off the earlier rows' total costs no digits.
+    totals = np.cumsum(values, dtype=np.longdouble)
+    before = np.append(0, totals)[offsets[:-1]]
+    return np.asarray(totals - np.repeat(before, np.diff(offsets)), np.float64)
 
 
 class Network:
@@ -95,10 +137,21 @@ class Network:
         return f"{counted(self.n_nodes, 'node')}, {counted(self.n_links, kind + 'link')}"
 
     @functools.cached_property
-    def _sources(self) -> Int32s:
-        assert self._links
-        return self._links.sources()
-
-    @functools.cached_property
     def _digest(self) -> str:
         return digest(self.n_nodes, self._links)
+
+
+# For the rest of the package. Any plain name on `Network` itself would be a promise for ever.
+
+
+def links_of(network: Network) -> Links | None:
+    """None if it is well mixed."""
+    return network._links
+
+
+def labels_of(network: Network) -> Labels:
+    return network._labels
+
+
+def summary_of(network: Network) -> str:
+    return network._summary

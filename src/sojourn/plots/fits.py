@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from sojourn.inference.fitting import Fit
+from sojourn.inference.fitting import Fit, observations_of
 from sojourn.plots.figures import axes_or_new
 
 _MOST_FITS = 4
@@ -13,7 +13,7 @@ _POINTS = 150
 
 
 def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
-    times, after = fits[0]._data.survival
+    times, after = observations_of(fits[0]).survival
     # The share at least as long, which stays above 0 at the longest gap.
     shares, grid = np.append(1.0, after[:-1]), np.geomspace(times[0], times[-1], _POINTS)
     shown = np.unique(np.minimum(np.searchsorted(times, grid), len(times) - 1))

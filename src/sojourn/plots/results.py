@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.plots.figures import add_legend, axes_or_new, literal
-from sojourn.runs.means import (
+from sojourn.results.means import (
     figure_names,
     main_quantity,
     mean_of,
@@ -18,7 +18,7 @@ from sojourn.runs.means import (
     quantity,
     state_names,
 )
-from sojourn.runs.result import Run
+from sojourn.results.run import Run, insides_of
 from sojourn.runs.study import QUANTILES
 
 _MOST_POINTS = 20_000
@@ -65,7 +65,7 @@ def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
     counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
     shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
     times, values = counts["time"].values[shown], counts.values[shown]
-    if steps := run._tables.has_events and not run._tables.on_grid:
+    if steps := insides_of(run).tables.has_events and not insides_of(run).tables.on_grid:
         times, values = np.append(times, run.time), np.vstack([values, values[-1]])
     ax = axes_or_new(ax)
     lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")

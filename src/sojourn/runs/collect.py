@@ -3,9 +3,9 @@
 import numpy as np
 
 from sojourn.engine.driver import STOP_REASONS
-from sojourn.runs.outcomes import Layout, Outcomes
+from sojourn.results.outcomes import Layout, Outcomes
+from sojourn.results.summaries import Summaries
 from sojourn.runs.precision import PrecisionWatch
-from sojourn.runs.summaries import Summaries
 
 
 class Collector:

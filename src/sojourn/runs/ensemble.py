@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from sojourn.draws.seeds import RandomSource
 from sojourn.files import FileName
 from sojourn.models.model import Model
-from sojourn.runs.grid import Grid
+from sojourn.results.grid import Grid
 from sojourn.runs.plan import Plan
 from sojourn.runs.precision import Precision
-from sojourn.runs.store import stored_seed
+from sojourn.runs.stores.store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
 
 if TYPE_CHECKING:

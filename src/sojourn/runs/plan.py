@@ -12,12 +12,12 @@ from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.engine.driver import LIMIT, STALLED
 from sojourn.engine.law_table import Recipes
-from sojourn.engine.samplers import choose_sampler
+from sojourn.engine.samplers.choice import choose_sampler
 from sojourn.errors import SojournError, counted, warn
 from sojourn.memory import require_memory
-from sojourn.models.model import Model
+from sojourn.models.model import Model, blueprint_of
 from sojourn.native.arrays import Floats
-from sojourn.runs.outcomes import Layout
+from sojourn.results.outcomes import Layout
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 
@@ -37,26 +37,25 @@ class Plan:
         method: str,
         rng: RandomSource,
     ) -> None:
-        if not isinstance(model, Model):
-            raise SojournError(f"{model!r} is not a model. Give one, such as Renewal(law).")
-        self.model = model = model._as_it_stands()
+        self.model, self.blueprint = model, blueprint_of(model)
+        blueprint = self.blueprint
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.until = self._checked_until(until)
-        self._laws = [use.law for use in model._laws]
+        self._laws = [use.law for use in blueprint.laws]
         self.sampler = choose_sampler(
-            method, self._laws, sets_rates=model._sets_rates, own_waits=model._own_waits
+            method, self._laws, sets_rates=blueprint.sets_rates, own_waits=blueprint.own_waits
         )
         self.seed = resolve_seed(rng)
         times = None if self.times is None else tuple(self.times.tolist())
         self.layout = Layout(
-            tuple(model._states), tuple(model._measures), times, model._whole_counts
+            tuple(blueprint.states), tuple(blueprint.measures), times, blueprint.whole_counts
         )
 
     @functools.cached_property
     def prepared(self) -> tuple[Recipes, dict[str, object]]:
         """What the clocks of all threads share."""
-        recipes = Recipes(self.model._laws, self.sampler.always_by_rate)
+        recipes = Recipes(self.blueprint.laws, self.sampler.always_by_rate, self.blueprint.verbs)
         return recipes, self.sampler.prepare(self._laws)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -64,10 +63,12 @@ class Plan:
 
     def fingerprint(self, content: tuple[object, ...] | None = None) -> str:
         """Of the model, apart from how it is run. `content` stands in for the model's own."""
-        return digest(self.model._states, self.model._laws, content or self.model._content())
+        return digest(
+            self.blueprint.states, self.blueprint.laws, content or self.blueprint.content()
+        )
 
     def _checked_until(self, until: float | None) -> float:
-        ends = self.model._ends_by_itself
+        ends = self.blueprint.ends_by_itself
         if until is None or (isinstance(until, float) and until == math.inf):
             if ends or self.max_events is not None or (ends is None and until is not None):
                 return math.inf
@@ -91,7 +92,7 @@ class Plan:
         limits = {"until": self.until, "max_events": self.max_events}
         return {
             "model": repr(self.model),
-            **self.model._attributes(self.until),
+            **self.blueprint.attributes(self.until),
             # A file's attributes hold 64 bits.
             "seed": self.seed if self.seed < 2**63 else str(self.seed),
             "method": self.sampler.name,
@@ -111,7 +112,7 @@ class Plan:
                 "move the time on. Use less extreme laws or an earlier until."
             )
         if limited:
-            warn(f"{counted(limited, 'run')} stopped early: {self.model._limit_note}")
+            warn(f"{counted(limited, 'run')} stopped early: {self.blueprint.limit_note}")
 
 
 def _checked_times(times: ArrayLike) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 from sojourn import checks
 from sojourn.errors import SojournError, suggestion
 from sojourn.numerics.running import RunningSummary
-from sojourn.runs.estimates import margin_of_mean
-from sojourn.runs.outcomes import Layout, Outcomes
-from sojourn.runs.summaries import as_rows, scalar_names
+from sojourn.results.estimates import margin_of_mean
+from sojourn.results.outcomes import Layout, Outcomes
+from sojourn.results.summaries import as_rows, scalar_names
 
 Precision = float | Mapping[str, float]
 

@@ -4,9 +4,9 @@ import collections
 import time
 from collections.abc import Callable, Sequence
 
+from sojourn.runs.backends.pool import Block, Finished, Pool
 from sojourn.runs.collect import Collector
-from sojourn.runs.pool import Block, Finished, Pool
-from sojourn.runs.store import Store
+from sojourn.runs.stores.store import Store
 
 _MOST_BLOCK_BYTES = 1 << 24
 _GROWTH = 8

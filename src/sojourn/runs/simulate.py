@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from sojourn.draws.seeds import RandomSource
 from sojourn.engine.driver import STOP_REASONS
 from sojourn.memory import require_memory
-from sojourn.models.epidemic import EpidemicModel
-from sojourn.models.model import Model, Rows
-from sojourn.runs.epidemic_run import EpidemicRun
+from sojourn.models.blueprint import Rows
+from sojourn.models.model import Model
+from sojourn.results.epidemic_run import EpidemicRun
+from sojourn.results.run import Run
+from sojourn.runs.backends.threads import resume_interruptibly
+from sojourn.runs.logged_tables import LoggedTables
 from sojourn.runs.plan import Plan
-from sojourn.runs.result import Run
-from sojourn.runs.tables import LoggedTables
-from sojourn.runs.threads import resume_interruptibly
 from sojourn.runs.worker import Worker
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
@@ -53,12 +53,12 @@ def simulate(
     rows = _join(chunks, worker.log.full) if keep_events else None
     plan.warn_of_early_stops(outcomes.tally_reasons())
     final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
-    return (EpidemicRun if isinstance(model, EpidemicModel) else Run)(
-        final=dict(zip(model._states, final, strict=True)),
+    return (EpidemicRun if plan.blueprint.first_states else Run)(
+        final=dict(zip(plan.blueprint.states, final, strict=True)),
         time=float(outcomes.end_times[0]),
         n_events=int(outcomes.n_events[0]),
         stop_reason=STOP_REASONS[outcomes.reasons[0]],
-        measures=dict(zip(model._measures, outcomes.measures[0].tolist(), strict=True)),
+        measures=dict(zip(plan.blueprint.measures, outcomes.measures[0].tolist(), strict=True)),
         provenance=plan.provenance(),
         tables=LoggedTables(plan, outcomes, worker.job.initial, rows, worker.job.initial_events),
     )
@@ -67,10 +67,10 @@ def simulate(
 def event_chunks(worker: Worker) -> Iterator[Rows]:
     """Do the worker's job, and yield its events as they come."""
     log, done = worker.log, False
-    rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.clocks._size)
+    rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.n_clocks)
     most_rows = max(1, _MOST_CHUNK_BYTES // (8 + 4 * log.width + 8 * log.n_values))
     while not done:
-        log.renew(min(rows, most_rows), margin=worker.plan.model._most_rows * log.keep)
+        log.renew(min(rows, most_rows), margin=worker.plan.blueprint.most_rows * log.keep)
         done = resume_interruptibly(worker)
         size = len(log.times)
         fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)

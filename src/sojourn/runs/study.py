@@ -1,7 +1,7 @@
 """What `ensemble` and `sweep` share: from plans on a grid to one dataset."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,18 +13,19 @@ from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
 from sojourn.memory import require_memory
 from sojourn.numerics.running import BYTES_A_COLUMN
+from sojourn.results.dataset import as_dataset
+from sojourn.results.grid import Grid
+from sojourn.results.outcomes import Layout, Outcomes
+from sojourn.results.summaries import Summaries, scalar_names, summary_variables
+from sojourn.runs.backends.pool import Pool
+from sojourn.runs.backends.threads import ThreadPool
 from sojourn.runs.collect import Collector
-from sojourn.runs.grid import Grid, point_seed
-from sojourn.runs.manifest import Replan
-from sojourn.runs.outcomes import Layout, Outcomes
 from sojourn.runs.plan import Plan
-from sojourn.runs.pool import Pool
 from sojourn.runs.precision import Precision, PrecisionWatch
 from sojourn.runs.progress import progress_bar
 from sojourn.runs.schedule import Schedule
-from sojourn.runs.store import open_store
-from sojourn.runs.summaries import Summaries, scalar_names, summary_variables
-from sojourn.runs.threads import ThreadPool
+from sojourn.runs.stores.manifest import Replan
+from sojourn.runs.stores.store import open_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -110,7 +111,7 @@ class Study:
                 "client must be a dask.distributed.Client, whose cluster sets the number of "
                 "workers. Give that or workers, not both."
             )
-        from sojourn.runs.cluster import ClusterPool
+        from sojourn.runs.backends.cluster import ClusterPool
 
         return ClusterPool(self._plans, client)
 
@@ -137,26 +138,6 @@ class Study:
             "stop_reason": list(STOP_REASONS),
             "quantile": self._levels,
         }
-
-
-def as_dataset(
-    grid: Grid,
-    layout: Layout,
-    variables: Mapping[str, Any],
-    models: Sequence[str],
-    attributes: dict[str, Any],
-) -> "xr.Dataset":
-    import xarray as xr
-
-    dataset = xr.Dataset(variables, grid.coordinates() | layout.coordinates(), attrs=attributes)
-    if "run" in dataset.dims:
-        dataset.coords["run"] = np.arange(dataset.sizes["run"])
-    if grid.names:
-        seeds = [point_seed(int(attributes["seed"]), point) for point in grid.points]
-        dataset["point_seed"] = grid.names, np.reshape(seeds, grid.shape)
-        dataset["point_model"] = grid.names, np.array(models, object).reshape(grid.shape)
-        dataset.attrs["parameters"] = " ".join(grid.names)
-    return dataset
 
 
 def _refuse_taken_names(grid: Grid, layout: Layout) -> None:

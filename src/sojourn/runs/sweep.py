@@ -10,10 +10,10 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.models.model import Model
-from sojourn.runs.grid import Grid, describe_point, point_seed
+from sojourn.results.grid import Grid, describe_point, point_seed
 from sojourn.runs.plan import Plan
 from sojourn.runs.precision import Precision
-from sojourn.runs.store import stored_seed
+from sojourn.runs.stores.store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
 
 if TYPE_CHECKING:

@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from sojourn.engine.driver import NO_LIMIT, Job
+from sojourn.engine.driver import NO_LIMIT, Job, interrupt
 from sojourn.engine.instants import SLACK
 from sojourn.engine.log import Log
 from sojourn.native.arrays import zeros
-from sojourn.runs.outcomes import Outcomes
+from sojourn.results.outcomes import Outcomes
 from sojourn.runs.plan import Plan
 
 
 class Worker:
     def __init__(self, plan: Plan, keep_events: bool = False) -> None:
-        model, n_counts = plan.model, len(plan.model._states)
+        model, n_counts = plan.blueprint, len(plan.blueprint.states)
         self.plan = plan
         self.log = Log(
             keep=keep_events,
             full=NO_LIMIT,
-            width=model._log_width,
-            n_values=n_counts * model._logs_counts,
+            width=model.log_width,
+            n_values=n_counts * model.logs_counts,
         )
-        self.state = model._new_state(plan.sampler)
-        self.state.assign(_log=self.log, _counts=zeros(n_counts), _n_counts=n_counts)
-        self.state.assign(_measures=zeros(len(model._measures)), _n_measures=len(model._measures))
+        self.state, self.n_clocks = model.new_state(plan.sampler)
+        self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
+        self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         recipes, shared = plan.prepared
-        size = model._count_clocks(plan.sampler)
+        size = self.n_clocks
         self.clocks = plan.sampler.for_size(size)(size, recipes, plan.seed, **shared)
         # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
-        slack = SLACK if self.clocks._can_tie else 1.0
+        slack = SLACK if recipes.can_tie else 1.0
         grid = np.append([] if plan.times is None else plan.times, np.inf) * slack
         self.job = Job(
             until=plan.until,
@@ -37,11 +37,11 @@ class Worker:
             grid_size=len(grid) - 1,
             initial=zeros(n_counts),
         )
-        self._drive = model._driver(self.state, self.clocks, self.job)
+        self._drive = model.driver(self.state, self.clocks, self.job)
 
     def interrupt(self) -> None:
         """Make `resume` return within an event. Any thread may call this."""
-        self.clocks._interrupted[0] = 1
+        interrupt(self.clocks)
 
     def take(self, runs: range) -> Outcomes:
         """Make these runs the job, and return the arrays that `resume` will fill."""

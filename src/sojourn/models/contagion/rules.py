@@ -12,10 +12,11 @@ from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
+from sojourn.laws.traits import Traits
 from sojourn.models.contagion.transitions import Laws, Transition
 
 MOST_STATES = 127
-NEVER = -1
+NEVER = NO_RULE = -1
 ACTIVITY = "activity"
 
 
@@ -42,7 +43,9 @@ class LawBook:
                 return NEVER
             use = LawUse(as_law(f"The law of {name}", law), equilibrium)
             if equilibrium:
-                use.law._require_equilibrium("it has no stationary form", "Start it afresh, or use")
+                Traits(use.law).require_equilibrium(
+                    "it has no stationary form", "Start it afresh, or use"
+                )
             return self._numbers.setdefault(use, len(self._numbers))
 
         rows = [
@@ -77,7 +80,7 @@ class Rules:
         stationary: bool,
     ) -> None:
         self.states, self.book = _checked_states(states), book
-        self.activated, self._stationary = activity is not None, stationary
+        self.activated, self.stationary = activity is not None, stationary
         listed = isinstance(transitions, list | tuple) and len(transitions)
         if not listed or not all(isinstance(given, Transition) for given in transitions):
             raise SojournError('transitions must be a list such as [Transition("I", "R", law)].')
@@ -116,6 +119,9 @@ class Rules:
             raise SojournError(f"Several transitions are named {name!r}. Give each its own name.")
         return known.index(name)
 
+    def is_spontaneous(self, rule: int) -> bool:
+        return rule < self.count and not self.induced[rule]
+
     def is_link_rule(self, rule: int) -> bool:
         return rule < self.count and bool(self.induced[rule]) and not self.activated
 
@@ -127,8 +133,8 @@ class Rules:
                 f"Under node activation, contacts come from activity, so {name} takes no law. "
                 "Give it a probability, or leave activity out."
             )
-        table = self.book.table(name, given, pairs=pairs, equilibrium=renews and self._stationary)
-        if not renews and any(law._keep_probability for law in self.book.laws_in(table)):
+        table = self.book.table(name, given, pairs=pairs, equilibrium=renews and self.stationary)
+        if not renews and any(Traits(law).keep_probability for law in self.book.laws_in(table)):
             raise SojournError(
                 f"Each stay in a state begins afresh, so the law of {name} cannot be correlated. "
                 "Correlate the contacts instead."

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError
-from sojourn.models.contagion.rules import Rules
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.rules import NO_RULE, Rules
 from sojourn.models.contagion.transitions import ChangeLaw, Move
 from sojourn.models.selection import Nodes, Selection, select, select_together
 from sojourn.native.arrays import record
 from sojourn.networks.network import Network
 
-NO_RULE = -1
 _MOST_GROUPS = 127
 
 # A move takes named[first:last], `drawn` more nodes, and a `share` of those it may take.
@@ -96,7 +96,7 @@ class Schedule:
         self._add(np.inf)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among)
         self.named = np.concatenate(self._named)
-        if any(use.law._has_atoms for use in rules.book.uses):
+        if any(Traits(use.law).has_atoms for use in rules.book.uses):
             self.actions["time"][:-1] = list(map(as_meant, self.actions["time"][:-1].tolist()))
         else:
             self.actions["time"] = np.maximum.accumulate(self.actions["time"])

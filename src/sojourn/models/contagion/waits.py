@@ -1,4 +1,4 @@
-"""Starting a contagion's clocks where a plain `start` will not do."""
+"""A contagion's waits where a plain `start` will not do: weighted, aged or closed ones."""
 
 import functools
 from collections.abc import Sequence
@@ -9,11 +9,13 @@ import numpy as np
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
-from sojourn.engine.aged_waits import AgedWaits
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.inner_verbs import draw_gap, instant, start_untied
+from sojourn.engine.instants import Instant
 from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
 from sojourn.models.contagion.rules import NEVER
-from sojourn.models.contagion.timetable import Timetable
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
@@ -21,12 +23,12 @@ from sojourn.numerics.panels import Panels
 from sojourn.numerics.tabulated import Tabulated
 
 # For a rate of 0 the law is not exponential. `inverted` says that it has its AgedWaits.
-_LAW = record(rate=np.float64, inverted=np.bool_, correlated=np.bool_)
+_LAW = record(rate=np.float64, keep=np.float64, inverted=np.bool_, correlated=np.bool_)
 _INSTANT = record(time=np.float64, excess=np.float64)
 
 
 def _weighted_log_sf(law: Law, weight: float, t: Floats) -> Floats:
-    return weight * law._log_sf(t)
+    return weight * Traits(law).log_sf(t)
 
 
 class WeightedEquilibrium(Struct):
@@ -41,13 +43,13 @@ class WeightedEquilibrium(Struct):
     envelopes: list[Variate]
 
     def __init__(self, law: Law, least: float, most: float) -> None:
-        shares, envelopes, low = [], [], law._support.low
+        shares, envelopes, low = [], [], Traits(law).support.low
         envelope: Variate
         for weight in least * 2.0 ** np.arange(int(np.log2(most / least)) + 1):
             envelope, mass = Constant(value=low), 0.0
-            if low < law._support.high:
+            if low < Traits(law).support.high:
                 log_density = functools.partial(_weighted_log_sf, law, weight)
-                panels = Panels(log_density, law._support, law._breaks)
+                panels = Panels(log_density, Traits(law).support, Traits(law).breaks)
                 envelope, mass = Tabulated(panels, 0.0), np.exp(panels.log_total)
             shares.append(low / (low + mass))
             envelopes.append(envelope)
@@ -65,13 +67,11 @@ class WeightedEquilibrium(Struct):
 
 
 class Waits(Struct):
-    """Each list has an item for each law, though only some laws need theirs."""
+    """Each list has an item for each law, though only some laws need theirs. A law may be NEVER."""
 
     laws: Annotated[Any, _LAW]
     aged: list[AgedWaits]
     equilibria: list[WeightedEquilibrium]
-    temporal: bool
-    timetable: Timetable
     # When each clock's wait began, kept only if a change of law will ask.
     keeps_ages: FixedBool
     began: Annotated[Any, _INSTANT]
@@ -81,52 +81,112 @@ class Waits(Struct):
         laws: Sequence[Law],
         aged: dict[Law, AgedWaits],
         equilibria: dict[Law, WeightedEquilibrium],
-        timetable: Timetable | None,
         n_ages: int,
     ) -> None:
-        rows = [(law._fixed_rate or 0.0, law in aged, law._keep_probability > 0) for law in laws]
+        rows = []
+        for law in laws:
+            rate, keep = Traits(law).fixed_rate or 0.0, Traits(law).keep_probability
+            rows.append((rate, 0.0 if rate else keep, law in aged, keep > 0))
         super().__init__(
             laws=np.array(rows, _LAW),
+            aged=[aged[law].for_another_thread() if law in aged else None for law in laws],
+            equilibria=[equilibria.get(law) for law in laws],
             keeps_ages=n_ages > 0,
             began=zeros(n_ages, _INSTANT),
-            aged=[aged.get(law) for law in laws],
-            equilibria=[equilibria.get(law) for law in laws],
         )
-        if timetable is not None:
-            self.assign(temporal=True, timetable=timetable)
 
     @kernel
-    def note_beginning(self, clocks: Clocks, clock: int) -> None:
-        if self.keeps_ages:
-            self.began[clock].time, self.began[clock].excess = clocks._instant()
+    def rate(self, law: int) -> float:
+        """It is 0 unless the law is exponential."""
+        return 0.0 if law == NEVER else float(self.laws[law].rate)
+
+    @kernel
+    def keep(self, law: int) -> float:
+        """The chance that a hidden rate outlasts a ring."""
+        return 0.0 if law == NEVER else float(self.laws[law].keep)
+
+    @kernel
+    def is_ageless(self, law: int) -> bool:
+        return bool(law == NEVER or self.laws[law].rate > 0.0)
 
     @kernel
     def keeps_age_under(self, law: int) -> bool:
         return bool(law == NEVER or not self.laws[law].correlated)
 
-    @cold_kernel
-    def start(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
-        """Run a wait from its noted beginning, with its hazard multiplied by `weight`."""
-        began = clocks._instant()
+    @kernel
+    def accrued(self, law: int, age: float) -> float:
+        """The cumulative hazard."""
+        return self.rate(law) * age if self.is_ageless(law) else self.aged[law].accrued(age)
+
+    @kernel
+    def draw(self, clocks: Clocks, law: int, weight: float, in_equilibrium: bool) -> float:
+        """A wait whose hazard is multiplied by `weight`, with no clock."""
+        if self.is_ageless(law):
+            return clocks.rng.exponential() / np.float64(self.rate(law) * weight)
+        if weight == 1.0:
+            return draw_gap(clocks, law, in_equilibrium)
+        if in_equilibrium:
+            return self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
+        return self.aged[law].age_at(clocks.rng.exponential() / weight)
+
+    @kernel
+    def draw_rest(
+        self, clocks: Clocks, law: int, weight: float, age: float, accrued: float
+    ) -> float:
+        """What is left of a wait of this age, at which its law has this cumulative hazard."""
+        level = clocks.rng.exponential() / np.float64(weight)
+        if self.is_ageless(law):
+            return float(level / self.rate(law))
+        return max(self.aged[law].age_at(accrued + level) - age, 0.0) if accrued < np.inf else 0.0
+
+    @kernel
+    def note_beginning(self, clocks: Clocks, clock: int) -> None:
         if self.keeps_ages:
-            began = self.began[clock].time, self.began[clock].excess
-        if law == NEVER or self.laws[law].rate > 0.0:
-            clocks.set_rate(clock, 0.0 if law == NEVER else self.laws[law].rate * weight)
-        elif self.laws[law].inverted and (began[0] < clocks.now or weight != 1.0):
-            self.aged[law].start(clocks, clock, began, weight)
+            self.began[clock].time, self.began[clock].excess = instant(clocks)
+
+    @cold_kernel
+    def start_anew(
+        self, clocks: Clocks, clock: int, law: int, weight: float, in_equilibrium: bool
+    ) -> None:
+        self.note_beginning(clocks, clock)
+        if self.is_ageless(law):
+            clocks.set_rate(clock, self.rate(law) * weight)
+        elif weight != 1.0 and in_equilibrium:
+            start_untied(
+                clocks, clock, self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
+            )
+        elif weight != 1.0:
+            self.aged[law].start(clocks, clock, instant(clocks), weight)
+        elif in_equilibrium:
+            clocks.start_in_equilibrium(clock, law)
         else:
             clocks.start(clock, law)
 
-    @cold_kernel
-    def start_in_equilibrium(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
-        if law == NEVER or self.laws[law].rate > 0.0:
-            self.start(clocks, clock, law, weight)
-        elif weight != 1.0:
-            clocks._start_wait(clock, self.equilibria[law].draw(self.aged[law], weight, clocks.rng))
+    @kernel
+    def renew(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
+        if self.keep(law) > 0.0:
+            self.note_beginning(clocks, clock)
+            clocks.renew(clock)
         else:
-            clocks.start_in_equilibrium(clock, law)
+            self.start_anew(clocks, clock, law, weight, False)
+
+    @cold_kernel
+    def resume(self, clocks: Clocks, clock: int, law: int, weight: float) -> None:
+        """Go on under a new law with the wait whose beginning was noted."""
+        if not self.keeps_age_under(law):
+            self.start_anew(clocks, clock, law, weight, False)
+        elif self.is_ageless(law):
+            clocks.set_rate(clock, self.rate(law) * weight)
+        else:
+            began = self.began[clock].time, self.began[clock].excess
+            self.aged[law].start(clocks, clock, began, weight)
 
     @kernel
-    def start_by_timetable(self, clocks: Clocks, clock: int, law: int, link: int) -> None:
-        needed = np.inf if law == NEVER else clocks.rng.exponential() / self.laws[law].rate
-        clocks._start_wait(clock, self.timetable.wait(link, clocks.now, needed))
+    def start_until_level(
+        self, clocks: Clocks, clock: int, law: int, began: Instant, level: float
+    ) -> None:
+        """Ring when the cumulative hazard of a wait that began then reaches `level`."""
+        if self.is_ageless(law):
+            start_untied(clocks, clock, max(began[0] - clocks.now + level / self.rate(law), 0.0))
+        else:
+            self.aged[law].start_until(clocks, clock, began, level)

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.engine.aged_waits import AgedWaits
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import Job, ModelState
+from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.past_waits import PastWaits
 from sojourn.errors import SojournError
-from sojourn.models.model import Model, Rows, starts_in_equilibrium
+from sojourn.models.blueprint import Blueprint, Rows, compiled_driver
+from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.models.reactions.molecules import Places
-from sojourn.models.reactions.past_waits import PastWaits
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.reaction import Reaction, resolve
 from sojourn.models.reactions.state import (
@@ -45,8 +46,6 @@ class Reactions(Model):
     times the first ones).
     """
 
-    _sets_rates = True
-
     def __init__(
         self,
         reactions: Sequence[Reaction],
@@ -66,23 +65,11 @@ class Reactions(Model):
             f"parameters={dict(parameters)!r:.5000}, start={start!r})"
         )
 
-    @classmethod
-    def _of_system(cls, system: System, text: str, max_count: int | None) -> "Reactions":
-        model = cls.__new__(cls)
-        model._set_up(system, "ordinary", max_count, None)
-        model._text = text
-        return model
-
     def _set_up(
         self, system: System, start: str, max_count: int | None, max_waiting: int | None
     ) -> None:
         self._system, self._equilibrium = system, starts_in_equilibrium(start, [])
         self._tables = tables = Tables(system, self._equilibrium)
-        self._states, self._laws = list(system.recorded), tables.laws
-        self._logs_counts, self._most_rows = tables.has_rules, MOST_EVENTS_AT_ONCE + 1
-        self._whole_counts = set(system.recorded.values()) <= set(system.species)
-        if tables.resumed:
-            self._own_waits = "This model starts competing waits in equilibrium"
         counts = tables.arrays["first_values"][: len(system.species)]
         most, waiting = (
             int(counts.max(initial=0)),
@@ -97,26 +84,42 @@ class Reactions(Model):
         max_waiting = min(max(10**6, 10 * waiting), room) if max_waiting is None else max_waiting
         max_waiting = checks.whole("max_waiting", max_waiting, at_least=waiting, at_most=room)
         self._capacity = max_waiting if len(tables.arrays["kinds"]) else 0
-        self._n_clocks = max(1, len(system.channels) + self._capacity * tables.width)
-        crowded = f", or more than max_waiting = {max_waiting:,} waited at once" * bool(
-            self._capacity
-        )
-        self._limit_note = (
-            f"a count passed max_count = {self._max_count:,}{crowded}. "
-            "Check the rates for an explosion, or raise the limit."
-        )
 
     def __repr__(self) -> str:
         return self._text
 
+    def _blueprint(self) -> Blueprint:
+        system, tables = self._system, self._tables
+        crowded = f", or more than max_waiting = {self._capacity:,} waited at once"
+        return Blueprint(
+            laws=tables.laws,
+            new_state=self._new_state,
+            driver=self._driver,
+            sets_rates=True,
+            own_waits="This model starts competing waits in equilibrium"
+            if tables.resumed
+            else None,
+            limit_note=(
+                f"a count passed max_count = {self._max_count:,}{crowded * bool(self._capacity)}. "
+                "Check the rates for an explosion, or raise the limit."
+            ),
+            states=list(system.recorded),
+            whole_counts=set(system.recorded.values()) <= set(system.species),
+            logs_counts=tables.has_rules,
+            most_rows=MOST_EVENTS_AT_ONCE + 1,
+            event_columns=self._event_columns,
+            counts_after=self._counts_after,
+            content=self._content,
+        )
+
     def _content(self) -> tuple[object, ...]:
         return self._system, self._equilibrium, self._max_count, self._capacity
 
-    def _new_state(self, sampler: type[Clocks]) -> ModelState:
+    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
         tables, programs = self._tables, Programs(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])
-        return ReactionState(
+        state = ReactionState(
             **tables.arrays,
             n_channels=len(self._system.channels),
             programs=programs,
@@ -127,13 +130,14 @@ class Reactions(Model):
             equilibrium=self._equilibrium,
             places=Places(self._capacity, len(tables.arrays["kinds"])),
             width=tables.width,
-            aged=[aged.get(use.law) for use in self._laws],
+            aged=[aged.get(use.law) for use in tables.laws],
             past_waits=PastWaits(tables.width),
             triggers=Triggers(tables.events, programs),
         )
+        return state, max(1, len(self._system.channels) + self._capacity * tables.width)
 
     def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
-        return functools.partial(self._word_faults, super()._driver(state, clocks, job))
+        return functools.partial(self._word_faults, compiled_driver(state, clocks, job))
 
     def _word_faults(
         self, drive: Callable[..., None], state: ModelState, clocks: Clocks, job: Job
@@ -188,11 +192,19 @@ class Reactions(Model):
         return columns
 
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
-        if self._logs_counts:
+        if self._tables.has_rules:
             return rows.values
         return np.asarray(
             initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
         )
+
+
+def reactions_of(system: System, text: str, max_count: int | None) -> Reactions:
+    """The model of a system that was not written as a list of `Reaction`."""
+    model = Reactions.__new__(Reactions)
+    model._set_up(system, "ordinary", max_count, None)
+    model._text = text
+    return model
 
 
 def _spelled(reaction: Reaction) -> str:

@@ -8,6 +8,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
+from sojourn.laws.traits import Traits
 from sojourn.models.reactions.formula import NAME, Formula, names_in, parse_formula, substituted
 from sojourn.models.reactions.programs import value_of
 from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
@@ -126,7 +127,7 @@ def _timed(
                 "a wait belongs to one molecule. Give it at most one reactant, or a rate."
             )
     once = [channel.delay, channel.wait if channel.uses_up(channel.molecule or "") else None]
-    if any(law and law._keep_probability for law in once):
+    if any(law and Traits(law).keep_probability for law in once):
         raise SojournError(
             "a wait that happens once cannot be correlated. Correlate only that of a source, or "
             'of a molecule that stays, as in "A -> A + B".'

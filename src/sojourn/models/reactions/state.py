@@ -4,12 +4,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.aged_waits import AgedWaits
 from sojourn.engine.clocks import NO_LAW, Clocks
 from sojourn.engine.driver import ModelState
-from sojourn.engine.stepping_clocks import FASTEST
+from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate
+from sojourn.engine.past_waits import PastWaits
+from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.models.reactions.molecules import Places
-from sojourn.models.reactions.past_waits import PastWaits
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.system import MOST_MOLECULES
 from sojourn.models.reactions.triggers import Triggers
@@ -104,7 +105,7 @@ class ReactionState(ModelState):
         self.update_all(clocks)
         self.triggers.begin()
         if self.triggers.count:
-            self._alarm = 0.0
+            self.alarm = 0.0
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -113,7 +114,7 @@ class ReactionState(ModelState):
             stage = self.fire_with_clocks(clocks, clock)
         else:
             self.change_counts(clocks, clock)
-            self._log.add(clocks.now, (clock,))
+            self.log.add(clocks.now, (clock,))
         values, dependents = self.values, self.dependents
         for index in range(self.stages[stage].first_dependent, self.stages[stage].last_dependent):
             self.update(clocks, dependents[index], values)
@@ -127,7 +128,7 @@ class ReactionState(ModelState):
             propensity = self.programs.run(channel.formula, values)
         if not 0.0 <= propensity < FASTEST:
             _fail(BAD_PROPENSITY, reaction, propensity)
-        clocks._replace_rate(reaction, propensity)
+        replace_rate(clocks, reaction, propensity)
 
     @kernel
     def change_counts(self, clocks: Clocks, stage: int) -> None:
@@ -221,11 +222,11 @@ class ReactionState(ModelState):
         for slot in range(kind.last_wait - kind.first_wait):
             channel, clock = self.channels[self.waits[kind.first_wait + slot]], first_clock + slot
             law, born = int(channel.wait), (-age, 0.0)
-            if kind.age == NO_LAW or clocks._laws.traits[law].fixed_rate > 0.0:
+            if kind.age == NO_LAW or is_exponential(clocks, law):
                 clocks.start_in_equilibrium(clock, law)
-            elif clocks._laws.traits[law].listed and channel.molecule_stays:
+            elif is_listed(clocks, law) and channel.molecule_stays:
                 self.past_waits.add(clock, law, born, clocks.draw(law))
-            elif clocks._laws.traits[law].listed:
+            elif is_listed(clocks, law):
                 self.past_waits.add(clock, NO_LAW, born, self.aged[law].draw(age, 1.0, clocks.rng))
             elif channel.molecule_stays:
                 clocks.start_since(clock, law, -age)
@@ -242,9 +243,9 @@ class ReactionState(ModelState):
 
     @kernel
     def report(self, clocks: Clocks, stage: int) -> None:
-        if self._log.keep and self._log.n_values:
-            self._observe(self._log.values, self._log.used)
-        self._log.add(clocks.now, (stage,))
+        if self.log.keep and self.log.n_values:
+            self.observe(self.log.values, self.log.used)
+        self.log.add(clocks.now, (stage,))
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
@@ -256,7 +257,7 @@ class ReactionState(ModelState):
         values, triggers, turns = self.values, self.triggers, 0
         values[self.time_slot] = clocks.now
         due = triggers.next_due(values)
-        while due >= 0 and self._log.has_room():
+        while due >= 0 and self.log.has_room():
             stage, turns = 2 * self.n_channels + due, turns + 1
             if turns > MOST_EVENTS_AT_ONCE:
                 _fail(ENDLESS_EVENTS, stage, 0.0)
@@ -271,7 +272,7 @@ class ReactionState(ModelState):
             due = triggers.next_due(values)
         if turns:
             self.update_all(clocks)
-        self._alarm = triggers.next_look(clocks.now, values)
+        self.alarm = triggers.next_look(clocks.now, values)
 
     @kernel
     def as_count(self, clocks: Clocks, stage: int, value: float) -> float:
@@ -284,7 +285,7 @@ class ReactionState(ModelState):
 
     @kernel
     def stop_at_limit(self, clocks: Clocks) -> None:
-        self._at_limit = True
+        self.at_limit = True
         clocks.finish()
 
     @cold_kernel
@@ -294,9 +295,9 @@ class ReactionState(ModelState):
                 self.update(clocks, reaction, self.values)
 
     @cold_kernel
-    def _observe(self, out: Floats, row: int) -> None:
+    def observe(self, out: Floats, row: int) -> None:
         """A recorded quantity is a slot, or the complement of a formula's number."""
-        for index in range(self._n_counts):
+        for index in range(self.n_counts):
             source = self.recorded[index]
             value = self.values[source] if source >= 0 else self.programs.run(~source, self.values)
-            out[row * self._n_counts + index] = value
+            out[row * self.n_counts + index] = value

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sojourn.engine.aged_waits import require_invertible
 from sojourn.engine.clocks import NO_LAW
+from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
+from sojourn.laws.traits import Traits
 from sojourn.models.reactions.formula import Formula, names_in
 from sojourn.models.reactions.programs import Assembler
 from sojourn.models.reactions.state import (
@@ -67,7 +68,7 @@ class Tables:
         if law is None:
             return NO_LAW
         if equilibrium:
-            law._require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+            Traits(law).require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return self._law_numbers.setdefault(LawUse(law, equilibrium), len(self._law_numbers))
 
     def _tabulate_kinds(self) -> None:
@@ -106,16 +107,16 @@ class Tables:
             for c in own
             if c.uses_up(species) and (c.wait or c.rate)
         ]
-        aging = [c.wait for c in own if c.wait and not c.wait._fixed_rate]
+        aging = [c.wait for c in own if c.wait and not Traits(c.wait).fixed_rate]
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
             return None
         self._with_age.add(species)
-        for law in (law for law in ending if not law._fixed_rate):
+        for law in (law for law in ending if not Traits(law).fixed_rate):
             require_invertible(law, "an equilibrium of competing waits")
             self.resumed.append(law)
         life = functools.reduce(Minimum, ending)
-        life._require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+        Traits(life).require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return life.residual()
 
     def _channel_row(self, channel: Channel) -> tuple[Any, ...]:
@@ -132,7 +133,7 @@ class Tables:
             terms: list[Formula] = [("+", name, -float(k)) for name, k in factors]
             formula = self.assembler.add(("*", channel.rate, *terms))
         shares_age = channel.molecule in self._with_age and not (
-            channel.wait and channel.wait._fixed_rate
+            channel.wait and Traits(channel.wait).fixed_rate
         )
         wait = self._law(channel.wait, self._begins_aged(channel.molecule) and not shares_age)
         less = factors[1][1] if len(factors) > 1 else 0

@@ -1,0 +1,1 @@
+"""Laws by their hazards, as compiled code reads them."""

@@ -1,0 +1,107 @@
+"""Waits that have already lasted a while, or whose hazard is multiplied by a weight.
+
+They are drawn by inverting the cumulative hazard H, so only the event list can run them.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn.draws.stream import Stream
+from sojourn.engine.hazards.curve import HazardCurve
+from sojourn.engine.hazards.inverse import InverseHazard
+from sojourn.engine.instants import SLACK, Instant
+from sojourn.errors import SojournError
+from sojourn.laws.empirical import Empirical, Fixed
+from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.search import count_at_most
+from sojourn.native.struct import Struct
+
+if TYPE_CHECKING:
+    from sojourn.engine.clocks import Clocks
+
+
+def is_invertible(law: Law) -> bool:
+    return not Traits(law).keep_probability and (
+        not Traits(law).has_atoms or isinstance(law, Fixed | Empirical)
+    )
+
+
+def require_invertible(law: Law, purpose: str) -> None:
+    if not is_invertible(law):
+        raise SojournError(
+            f"{law!r} has no plain hazard, which {purpose} needs. "
+            "Use a law without correlation, and without a Minimum of fixed times."
+        )
+
+
+class AgedWaits(Struct):
+    """A law of listed `values` has H just after each in `levels`. Any other has a curve."""
+
+    n_values: int
+    values: Floats
+    levels: Floats
+    inverse: InverseHazard
+
+    def __init__(self, law: Law, least_weight: float = 1.0) -> None:
+        if not Traits(law).has_atoms:
+            super().__init__(inverse=InverseHazard(HazardCurve(law, least_weight)))
+            return
+        values = np.unique(Traits(law).breaks)
+        with np.errstate(divide="ignore"):
+            super().__init__(
+                n_values=len(values), values=values, levels=-Traits(law).log_sf(values)
+            )
+
+    def for_another_thread(self) -> "AgedWaits":
+        """It shares the table of H, which is slow to make."""
+        if self.n_values:
+            return self
+        other = AgedWaits.__new__(AgedWaits)
+        Struct.__init__(other, inverse=InverseHazard(self.inverse.curve))
+        return other
+
+    @kernel
+    def start(self, clocks: "Clocks", clock: int, began: Instant, weight: float) -> None:
+        """Run a wait that began at this instant, with its hazard multiplied by `weight`."""
+        level = self.accrued(_age(clocks, began)) + clocks.rng.exponential() / weight
+        self.start_until(clocks, clock, began, level)
+
+    @cold_kernel
+    def start_until(self, clocks: "Clocks", clock: int, began: Instant, level: float) -> None:
+        """Ring when H reaches `level`, or at once if that is infinite."""
+        age = _age(clocks, began)
+        whole = max(self.age_at(level), age) if level < np.inf else age
+        if self.n_values and whole > age:
+            clocks._start_listed(clock, began, whole)
+        else:
+            clocks._start_wait(clock, whole - age)
+
+    @cold_kernel
+    def draw(self, age: float, weight: float, rng: Stream) -> float:
+        """The whole of a wait that has reached this age, or that age if the law allows no such."""
+        level = self.accrued(age) + rng.exponential() / weight
+        return max(self.age_at(level), age) if level < np.inf else age
+
+    @kernel
+    def age_at(self, level: float) -> float:
+        if self.n_values:
+            return float(self.values[count_at_most(self.levels, 0, self.n_values - 1, level)])
+        return self.inverse.age_at(level)
+
+    @cold_kernel
+    def accrued(self, age: float) -> float:
+        """H(age). A listed value of 0 is still to come for a wait that is just beginning."""
+        if not self.n_values:
+            return self.inverse.curve.at(age)[0]
+        passed = count_at_most(self.values, 0, self.n_values, age * SLACK)
+        return float(self.levels[passed - 1]) if passed and age > 0.0 else 0.0
+
+
+@kernel
+def _age(clocks: "Clocks", began: Instant) -> float:
+    age = clocks.now - began[0]
+    return age + (clocks._excess - began[1]) if age else 0.0

@@ -1,0 +1,132 @@
+"""Hints and unchecked forms of the public verbs, by which built-in models save work.
+
+The event list draws each wait when it begins, so it knows when a clock will ring. To the other
+samplers every end is unknown, which is given as infinity.
+"""
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.instants import Instant
+from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE
+from sojourn.native.fetcher import Fetcher
+from sojourn.native.jit import kernel
+
+
+@kernel
+def draws_ahead(clocks: Clocks) -> bool:
+    return clocks._draws_ahead()
+
+
+@kernel
+def last_due(clocks: Clocks) -> float:
+    """When the clock that was started last will ring."""
+    return clocks._due
+
+
+@kernel
+def can_tie(clocks: Clocks) -> bool:
+    return clocks._can_tie
+
+
+@kernel
+def instant(clocks: Clocks) -> Instant:
+    return clocks._instant()
+
+
+@kernel
+def is_interrupted(clocks: Clocks) -> bool:
+    """A loop that may be long asks this, so that Ctrl-C is heard."""
+    return clocks._is_interrupted()
+
+
+@kernel
+def time_after(clocks: Clocks, law: int, wait: float) -> float:
+    """When a wait from `law` would end, if it began now."""
+    if clocks._laws.traits[law].listed:
+        return clocks._end_of(clocks._instant(), wait)[0]
+    return clocks.now + wait
+
+
+@kernel
+def start_drawn(clocks: Clocks, clock: int, law: int, wait: float) -> None:
+    """`start_after` for a wait from `law`, which tells whether it can tie."""
+    clocks._cancel(clock)
+    clocks._arm_drawn(clock, law, wait)
+
+
+@kernel
+def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
+    """`start_after` for a wait from a density, which need not be added exactly."""
+    clocks._cancel(clock)
+    clocks._arm_gap(clock, 0.0, wait)
+
+
+@kernel
+def draw_gap(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
+    return clocks._laws.draw(law, GAP + EQUILIBRIUM * in_equilibrium, clocks.rng)
+
+
+@kernel
+def draw_rate(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
+    """The hidden rate of a correlated law."""
+    return clocks._laws.draw(law, RATE + EQUILIBRIUM * in_equilibrium, clocks.rng)
+
+
+@kernel
+def newly_foreseen(clocks: Clocks) -> int:
+    """How many coming rings `likely_after` knows, or 0 if they are the ones last reported."""
+    return clocks._newly_foreseen()
+
+
+@kernel
+def likely_after(clocks: Clocks, rings: int) -> int:
+    """A guess at the clock that rings after so many others, for a model to prefetch by."""
+    return clocks._likely_after(rings)
+
+
+@kernel
+def want_clock(clocks: Clocks, fetcher: Fetcher, clock: int) -> None:
+    fetcher.want(clocks._clocks, clock, True)
+
+
+@kernel
+def replace_rate(clocks: Clocks, clock: int, rate: float) -> None:
+    """`set_rate` for a clock and a rate that the model has checked, and will not renew."""
+    clocks._replace_rate(clock, rate)
+
+
+@kernel
+def law_of(clocks: Clocks, clock: int) -> int:
+    return int(clocks._clocks[clock].law)
+
+
+@kernel
+def is_exponential(clocks: Clocks, law: int) -> bool:
+    return bool(clocks._laws.traits[law].fixed_rate > 0.0)
+
+
+@kernel
+def is_listed(clocks: Clocks, law: int) -> bool:
+    """Whether the law puts weight on single times."""
+    return bool(clocks._laws.traits[law].listed)
+
+
+@kernel
+def forget_laws(clocks: Clocks) -> None:
+    clocks._forget_laws()
+
+
+@kernel
+def is_armed(clocks: Clocks, clock: int) -> bool:
+    return clocks._is_armed(clock)
+
+
+@kernel
+def cancel(clocks: Clocks, clock: int) -> None:
+    clocks._cancel(clock)
+
+
+@kernel
+def start_stopped(clocks: Clocks, clock: int, law: int) -> None:
+    """`start` for a clock that is known to be stopped."""
+    clocks._clocks[clock].law = law
+    clocks._begin_wait(clock, law)

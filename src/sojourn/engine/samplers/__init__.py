@@ -1,0 +1,1 @@
+"""The ways of finding the next clock to ring, one a file, and what they share."""

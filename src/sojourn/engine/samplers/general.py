@@ -1,0 +1,66 @@
+"""The exact Gillespie algorithm for any hazards, of the paper's section 3 and Appendix B."""
+
+import numpy as np
+
+from sojourn.engine.clocks import NEVER, NOT_YET
+from sojourn.engine.samplers.aged_clocks import CONSTANT, AgedClocks
+from sojourn.native.intrinsics import bits_to_float, float_to_bits
+from sojourn.native.jit import cold_kernel, kernel
+
+# How nearly -log Φ(Δt) must equal -log u, relative to it.
+_TOLERANCE = 1e-11
+_NEWTON_STEPS = 12
+
+
+class GeneralClocks(AgedClocks):
+    """Solve Φ(Δt) = u for the step, then choose a clock by the hazards at that time."""
+
+    name = "general"
+
+    @kernel
+    def _advance(self, horizon: float) -> int:
+        if self._n_running == 0:
+            return NEVER
+        wait = self._solve(self.rng.exponential(), horizon - self.now)
+        if not self._step(wait, horizon):
+            self._grow_older(horizon - self.now)
+            return NOT_YET
+        self._sum_hazards(wait)
+        self._grow_older(wait)
+        return self._ring()
+
+    @cold_kernel
+    def _accrued(self, wait: float) -> float:
+        """-log Φ(wait)."""
+        total = 0.0
+        for place in range(self._n_running):
+            law, age = self._law_at[place], self._ages[place]
+            total += age * wait if law == CONSTANT else self._hazards[law].accrued(age, wait)
+        return total
+
+    @cold_kernel
+    def _solve(self, target: float, longest: float) -> float:
+        """The wait over which `target` accrues, or infinity if that is longer than `longest`.
+
+        Newton's method runs on the logs, where power laws are straight lines. Where it strays,
+        the bit patterns of the bracket are bisected, which ends within 64 steps at any scale.
+        """
+        low, high = 0.0, np.inf
+        wait: float = target / np.float64(self._sum_hazards(0.0))
+        for step in range(_NEWTON_STEPS + 66):
+            if step >= _NEWTON_STEPS or not low < wait < high:
+                wait = bits_to_float(float_to_bits(low) // 2 + float_to_bits(high) // 2)
+                if not low < wait < high:
+                    break
+            wait = min(wait, longest)
+            accrued = np.float64(self._accrued(wait))
+            if abs(accrued - target) <= _TOLERANCE * target:
+                return float(wait)
+            if accrued > target:
+                high = wait
+            elif wait == longest:
+                return np.inf
+            else:
+                low = wait
+            wait *= (target / accrued) ** (accrued / (wait * self._sum_hazards(wait)))
+        return high

@@ -1,0 +1,233 @@
+"""The Laplace Gillespie algorithm for many clocks, at a cost that does not grow with them.
+
+Rates are grouped by binary exponent. A group is chosen by its sum, and a member by rejection,
+which fails less than half the time.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import NEVER, NOT_YET
+from sojourn.engine.law_table import Recipes
+from sojourn.engine.samplers.rate_clocks import RateClocks
+from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.native.arrays import Floats, Int16s, record, zeros
+from sojourn.native.intrinsics import (
+    bits_to_float,
+    float_to_bits,
+    prefetch,
+    scale_word,
+    shift_down,
+)
+from sojourn.native.jit import cold_kernel, kernel
+
+_GROUPS = 2048
+_FRACTION_BITS = 52
+_LEADING_BIT = 1 << _FRACTION_BITS
+_LOW_BITS = 26
+_LEAST_ROOM = 4
+# The running total is summed afresh once the values it has passed through add up to this many
+# times its own. Its relative error then stays below 3e-13, however huge a rate has come and gone.
+_MOST_CHURN = 1024.0
+# From this size a group's members are likely to have left the nearest caches.
+_LARGE_GROUP = 2048
+
+_MEMBER = record(mantissa=np.int64, clock=np.int64)
+_GROUP = record(
+    start=np.int64,
+    count=np.int64,
+    room=np.int64,
+    # The sum of the mantissas, in two integers, so that adding and subtracting are exact.
+    high=np.int64,
+    low=np.int64,
+    # The random words of the next two tries, drawn early to prefetch the members they pick.
+    next_word=np.uint64,
+    later_word=np.uint64,
+    earlier_count=np.int64,
+)
+
+
+class GroupedLaplaceClocks(RateClocks):
+    """A running clock's mark is 1 + its place in its group. Group 0 holds rates of 0, and
+    those so slow that their mean wait is past the largest float.
+    """
+
+    name = "laplace"
+
+    _members: Annotated[Any, _MEMBER]
+    _capacity: int
+    _groups: Annotated[Any, _GROUP]
+    _group_of: Int16s
+    _sums: Floats
+    _top: int
+    _bottom: int
+    _total: float
+    _churn: float
+    _looked_ahead: bool
+
+    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
+        super().__init__(size, recipes, seed)
+        capacity = 2 * size + 2 * _LEAST_ROOM * _GROUPS
+        groups = zeros(_GROUPS, _GROUP)
+        groups["start"], groups["room"] = np.arange(_GROUPS) * _LEAST_ROOM, _LEAST_ROOM
+        self.assign(
+            _members=zeros(capacity, _MEMBER),
+            _capacity=capacity,
+            _groups=groups,
+            _group_of=zeros(size, np.int16),
+            _sums=zeros(_GROUPS),
+            _bottom=_GROUPS,
+        )
+
+    @kernel
+    def _advance(self, horizon: float) -> int:
+        if self._churn >= _MOST_CHURN * self._total:
+            self._sum_afresh()
+            if self._total == 0.0:
+                return NEVER
+        if not self._step(self.rng.exponential() / self._total, horizon):
+            return NOT_YET
+        exponent = self._choose_group()
+        place = self._choose_member(exponent)
+        clock = int(self._members[self._groups[exponent].start + place].clock)
+        self._remove(clock, exponent, place)
+        return clock
+
+    @kernel
+    def _can_ring(self) -> bool:
+        return self._total > 0.0
+
+    @kernel
+    def _choose_group(self) -> int:
+        sums = self._sums
+        while sums[self._top] == 0.0:
+            self._top -= 1
+        while True:
+            target = self.rng.random() * self._total
+            for exponent in range(self._top, self._bottom - 1, -1):
+                target -= sums[exponent]
+                if target < 0.0:
+                    return exponent
+
+    @kernel
+    def _choose_member(self, exponent: int) -> int:
+        group = self._groups[exponent]
+        start, size = int(group.start), int(group.count)
+        while True:
+            word = self.rng.word()
+            if size >= _LARGE_GROUP:
+                prefetch(self._members, start + scale_word(word, size))
+                word, group.next_word, group.later_word = group.next_word, group.later_word, word
+                upcoming = self._members[start + scale_word(group.next_word, size)].clock
+                prefetch(self._clocks, upcoming)
+                # Only at a run's start is no word waiting.
+                if word == 0:
+                    self._looked_ahead = True
+                    continue
+            place = scale_word(word, size)
+            # What the choice of a place left over is uniform, with at least 34 bits.
+            if shift_down(word * np.uint64(size), 11) < self._members[start + place].mantissa:
+                return place
+
+    @kernel
+    def _arm_rate(self, clock: int, rate: float) -> None:
+        bits = float_to_bits(min(abs(rate), FASTEST))
+        exponent, mantissa = bits >> _FRACTION_BITS, bits & (_LEADING_BIT - 1) | _LEADING_BIT
+        group = self._groups[exponent]
+        if group.count == group.room:
+            self._repack()
+        member = self._members[group.start + group.count]
+        member.mantissa, member.clock = mantissa, clock
+        group.count += 1
+        self._clocks[clock].mark, self._group_of[clock] = group.count, exponent
+        self._top, self._bottom = max(self._top, exponent), min(self._bottom, exponent)
+        self._tally(exponent, mantissa, 1)
+
+    @kernel
+    def _remove(self, clock: int, exponent: int, place: int) -> None:
+        group = self._groups[exponent]
+        group.count -= 1
+        member, last = self._members[group.start + place], self._members[group.start + group.count]
+        self._tally(exponent, int(member.mantissa), -1)
+        member.mantissa, member.clock = last.mantissa, last.clock
+        self._clocks[last.clock].mark = place + 1
+        self._clocks[clock].mark = 0
+
+    @kernel
+    def _tally(self, exponent: int, mantissa: int, sign: int) -> None:
+        group = self._groups[exponent]
+        group.high += sign * (mantissa >> _LOW_BITS)
+        group.low += sign * (mantissa & ((1 << _LOW_BITS) - 1))
+        unit = bits_to_float(exponent << _FRACTION_BITS)
+        self._sums[exponent] = (group.high * 2.0**-_LOW_BITS + group.low / _LEADING_BIT) * unit
+        self._total += sign * mantissa / _LEADING_BIT * unit
+        self._churn += abs(self._total)
+
+    @kernel
+    def _cancel(self, clock: int) -> None:
+        if self._is_armed(clock):
+            self._remove_running(clock)
+
+    @cold_kernel
+    def _remove_running(self, clock: int) -> None:
+        self._remove(clock, int(self._group_of[clock]), int(self._clocks[clock].mark) - 1)
+
+    @cold_kernel
+    def _sum_afresh(self) -> None:
+        while self._bottom < self._top and self._groups[self._bottom].count == 0:
+            self._bottom += 1
+        total = 0.0
+        for exponent in range(self._bottom, self._top + 1):
+            total += self._sums[exponent]
+        # The fresh total counts too: the rate that makes up most of it may be the next to go.
+        self._total = self._churn = total
+
+    @cold_kernel
+    def _repack(self) -> None:
+        """Share the free room out again, most of it to the groups that grow (after Garwick)."""
+        groups, spare, claims = self._groups, self._capacity - _LEAST_ROOM * _GROUPS, 1
+        for exponent in range(_GROUPS):
+            spare -= groups[exponent].count
+            claims += self._claim(exponent)
+        start = 0
+        for exponent in range(_GROUPS):
+            group = groups[exponent]
+            group.room = group.count + _LEAST_ROOM + self._claim(exponent) * spare // claims
+            group.earlier_count = group.count
+            if start < group.start:
+                self._move(exponent, start)
+            start += group.room
+        for exponent in range(_GROUPS - 1, -1, -1):
+            start -= groups[exponent].room
+            if start > groups[exponent].start:
+                self._move(exponent, start)
+
+    @kernel
+    def _claim(self, exponent: int) -> int:
+        group = self._groups[exponent]
+        return int(max(group.count - group.earlier_count, 0) + (group.count + 3) // 4)
+
+    @cold_kernel
+    def _move(self, exponent: int, start: int) -> None:
+        group = self._groups[exponent]
+        for step in range(group.count):
+            place = step if start < group.start else group.count - 1 - step
+            source, target = self._members[group.start + place], self._members[start + place]
+            target.mantissa, target.clock = source.mantissa, source.clock
+        group.start = start
+
+    @cold_kernel
+    def _clear(self) -> None:
+        for exponent in range(self._bottom, self._top + 1):
+            group = self._groups[exponent]
+            for place in range(group.start, group.start + group.count):
+                self._clocks[self._members[place].clock].mark = 0
+            group.count = group.high = group.low = 0
+            self._sums[exponent] = 0.0
+        if self._looked_ahead:
+            for exponent in range(_GROUPS):
+                self._groups[exponent].next_word = self._groups[exponent].later_word = 0
+            self._looked_ahead = False
+        self._top, self._bottom = 0, _GROUPS
+        self._total = self._churn = self._carry = 0.0

@@ -1,0 +1,31 @@
+"""Clocks that know only their rates."""
+
+from sojourn.engine.samplers.stepping_clocks import SteppingClocks
+from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
+from sojourn.native.jit import kernel
+
+
+class RateClocks(SteppingClocks):
+    """Each wait is that of a Poisson process, whose rate is drawn from p(λ) when it begins.
+
+    A running clock's mark is not 0.
+    """
+
+    always_by_rate = True
+
+    @classmethod
+    def check_law(cls, law: Law) -> None:
+        Traits(law).require_rates("the Laplace method cannot run it", 'Use method "next-reaction".')
+
+    @kernel
+    def _by_rate(self, law: int) -> bool:
+        return True
+
+    @kernel
+    def _arm_gap(self, clock: int, age: float, wait: float) -> None:
+        """Never reached, since every law comes as a rate."""
+
+    @kernel
+    def _is_armed(self, clock: int) -> bool:
+        return bool(self._clocks[clock].mark != 0)

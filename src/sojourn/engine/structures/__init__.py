@@ -1,0 +1,1 @@
+"""The data structures under the samplers."""

@@ -1,0 +1,163 @@
+"""Choosing one of many rates by its size: a tree of sums with 16 branches at each node."""
+
+import numpy as np
+
+from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool, FixedInt, Struct
+from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
+
+_LANE_BITS = 4
+_NODE = 2 * LANES
+_NONE = -1
+_TINY = 8
+
+
+class SumTree(Struct):
+    """A node holds its 16 parts, then the sum before each. Node k's children begin at 16k + 1.
+
+    A sum is always made afresh from its parts: subtracting a huge rate would erase the small ones.
+    """
+
+    nodes: Floats
+    # A few rates are faster to sum one by one, each time, than to keep sums of.
+    is_tiny: FixedBool
+    depth: FixedInt
+    first_leaf: FixedInt
+    last_leaf: FixedInt
+    total: float
+    # Where the last target fell within the rate that it chose.
+    leftover: float
+    # The latest change waits here, since the next is often to the same rate or a neighbour.
+    pending: int
+    pending_rate: float
+    # Whether the pending change has neighbours that their leaf's sums do not show yet.
+    has_company: bool
+    is_used: Int8s
+    used: Int32s
+    n_used: int
+
+    def __init__(self, size: int) -> None:
+        leaves = -(-size // LANES)
+        depth = -(-(leaves - 1).bit_length() // _LANE_BITS)
+        first_leaf = (LANES**depth - 1) // (LANES - 1)
+        super().__init__(
+            nodes=zeros((first_leaf + leaves) * _NODE),
+            is_tiny=size <= _TINY,
+            n_used=int(size <= _TINY),
+            depth=depth,
+            first_leaf=first_leaf,
+            last_leaf=first_leaf + leaves - 1,
+            pending=_NONE,
+            is_used=zeros(leaves, np.int8),
+            used=zeros(leaves, np.int32),
+        )
+
+    @kernel
+    def set(self, item: int, rate: float) -> None:
+        """Change a rate. `total` and `find` see the change after `settle`."""
+        pending = self.pending
+        if self.is_tiny:
+            self.nodes[item] = rate
+            return
+        if pending >> _LANE_BITS == item >> _LANE_BITS:
+            if pending != item:
+                self.nodes[self._place(pending)], self.has_company = self.pending_rate, True
+        elif pending != _NONE:
+            self.settle_elsewhere()
+        self.pending, self.pending_rate = item, rate
+
+    @cold_kernel
+    def settle_elsewhere(self) -> None:
+        self.settle()
+
+    @kernel
+    def settle(self) -> None:
+        if self.pending == _NONE:
+            if self.is_tiny:
+                self._sum_tiny()
+            return
+        nodes, leaf = self.nodes, self.pending >> _LANE_BITS
+        if not self.is_used[leaf]:
+            self.is_used[leaf], self.used[self.n_used] = 1, leaf
+            self.n_used += 1
+        node = self.first_leaf + leaf
+        total = replace_and_sum(nodes, node * _NODE, self.pending & (LANES - 1), self.pending_rate)
+        while node:
+            node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
+            total = replace_and_sum(nodes, node * _NODE, lane, total)
+        self.total, self.pending, self.has_company = total, _NONE, False
+
+    @kernel
+    def _sum_tiny(self) -> None:
+        r = self.nodes
+        self.total = ((r[0] + r[1]) + (r[2] + r[3])) + ((r[4] + r[5]) + (r[6] + r[7]))
+
+    @kernel
+    def _place(self, item: int) -> int:
+        return (self.first_leaf + (item >> _LANE_BITS)) * _NODE + (item & (LANES - 1))
+
+    @kernel
+    def rate(self, item: int) -> float:
+        return np.float64(self.nodes[self._place(item)])
+
+    @kernel
+    def _descend(self, target: float) -> tuple[int, float]:
+        nodes, node = self.nodes, 0
+        for _ in range(self.depth):
+            lane = last_at_most(nodes, node * _NODE + LANES, target)
+            target -= nodes[node * _NODE + LANES + lane]
+            node = node * LANES + 1 + lane
+        return min(node, self.last_leaf), target
+
+    @kernel
+    def find(self, target: float) -> int:
+        """The item at this point of the total, or -1 if rounding leads past its rate."""
+        if self.is_tiny:
+            return self._find_tiny(target)
+        node, target = self._descend(target)
+        lane = last_at_most(self.nodes, node * _NODE + LANES, target)
+        self.leftover = target - self.nodes[node * _NODE + LANES + lane]
+        if self.leftover < self.nodes[node * _NODE + lane]:
+            return (node - self.first_leaf) * LANES + lane
+        return _NONE
+
+    @kernel
+    def _find_tiny(self, target: float) -> int:
+        """With branches, the processor guesses the item and goes on without waiting for it."""
+        before = 0.0
+        for item in range(_TINY):
+            if target < before + self.nodes[item]:
+                self.leftover = target - before
+                return item
+            before += self.nodes[item]
+        return _NONE
+
+    @kernel
+    def find_unsettled(self, share: float) -> int:
+        """An item by its rate, or -1 for no answer, without waiting for the pending change.
+
+        The new rate is set beside the tree, and the old one in it is rejected. The processor can
+        then search and settle at the same time.
+        """
+        if self.pending == _NONE or self.has_company:
+            return _NONE
+        target = share * (self.total + self.pending_rate) - self.pending_rate
+        if target < 0.0:
+            return self.pending
+        item = self.find(target)
+        return _NONE if item == self.pending else item
+
+    @cold_kernel
+    def clear(self) -> None:
+        """Set every rate to 0, at the cost of the leaves in `used`. Settle first."""
+        nodes = self.nodes
+        for index in range(self.n_used):
+            self.is_used[self.used[index]] = 0
+            node = self.first_leaf + int(self.used[index])
+            while node >= 0:
+                for place in range(node * _NODE, (node + 1) * _NODE):
+                    nodes[place] = 0.0
+                node = (node - 1) >> _LANE_BITS
+        self.n_used = int(self.is_tiny)
+        self.total = 0.0

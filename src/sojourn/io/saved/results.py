@@ -1,0 +1,121 @@
+"""Saving and loading results: netCDF that xarray opens without sojourn. See docs/formats.md."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn.errors import SojournError
+from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
+from sojourn.io.saved.hdf5_guard import GuardedFile
+from sojourn.io.saved.netcdf import from_netcdf, to_netcdf
+from sojourn.io.saved.run_dataset import dataset_to_run, run_to_dataset
+from sojourn.io.tables.writing import write_table
+from sojourn.results.dataset import as_dataset
+from sojourn.results.grid import Grid, point_key
+from sojourn.results.outcomes import Layout
+from sojourn.results.run import Run, insides_of
+from sojourn.runs.backends.pool import Block
+from sojourn.runs.stores.store import Store, read_manifest
+from sojourn.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def save(result: "Run | xr.Dataset", path: FileName) -> None:
+    """Write a run, an ensemble or a sweep. A .nc file holds all of it, and `load` reads it.
+
+    A .csv or .parquet file is a table: a run's events (its counts, if it has `times` or kept no
+    events), or a row for each run and time of an ensemble or a sweep.
+    """
+    path = check_destination(path, RESULT_SUFFIXES)
+    if not isinstance(result, Run) and "sojourn_format" not in getattr(result, "attrs", ()):
+        raise SojournError(
+            f"save takes what simulate, ensemble or sweep returns, not this {type(result).__name__}"
+            ". Write other data with its own methods, such as to_netcdf."
+        )
+    if path.suffix.lower() != ".nc":
+        write_table(_as_table(result), path)
+        return
+    content = to_netcdf(run_to_dataset(result) if isinstance(result, Run) else result)
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def load(path: FileName) -> Any:
+    """The `Run` or the dataset that `save` wrote, or the runs that a store holds so far."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        return _load_store(path)
+    if not path.exists():
+        raise SojournError(f"There is no {path}. Check the path.")
+    try:
+        file = GuardedFile(path)
+    except OSError as error:
+        raise SojournError(
+            f"Cannot read {path}: {error.strerror}. Check its permissions."
+        ) from None
+    try:
+        with file:
+            dataset = from_netcdf(file)
+        version = dataset.attrs.get("sojourn_format")
+        if version in range(1, FORMAT_VERSION + 1):
+            return dataset_to_run(dataset) if dataset.attrs["kind"] == "run" else dataset
+    except MemoryError:
+        raise
+    # HDF5 and the layers above it answer damage with errors of every kind.
+    except Exception as error:
+        raise SojournError(
+            f"{path.name} is damaged, or is not a .nc file from sojourn ({error}). Restore it from "
+            "a copy. If you changed it on purpose, open it with xarray and pass that to save."
+        ) from None
+    if version is None:
+        raise SojournError(f"{path.name} was not written by sojourn. Open it with xarray.")
+    raise SojournError(
+        f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
+        "Upgrade sojourn, or open it with xarray."
+    )
+
+
+def _load_store(folder: Path) -> "xr.Dataset":
+    if (manifest := read_manifest(folder)) is None:
+        raise SojournError(f"{folder} holds no store. Check the path.")
+    grid, recorded = Grid(manifest["grid"]), manifest["layout"]
+    times = recorded["times"] and tuple(recorded["times"])
+    names = tuple(recorded["states"]), tuple(recorded["measures"])
+    layout = Layout(*names, times, recorded["whole_counts"])
+    keys = [point_key(point) for point in grid.points]
+    store = Store(folder, keys)
+    blocks = [Block(point, runs) for point in range(len(keys)) for runs in store.blocks(point)]
+    outcomes = layout.empty(*grid.shape, max((block.runs.stop for block in blocks), default=0))
+    for block in blocks:
+        if found := store.read(block):
+            outcomes.part(np.unravel_index(block.point, grid.shape)).write(block.runs.start, found)
+    models = [manifest["points"].get(key, {}).get("text", "") for key in keys]
+    variables = layout.variables(outcomes, [*grid.names, "run"])
+    return as_dataset(grid, layout, variables, models, manifest["attributes"])
+
+
+def _as_table(result: "Run | xr.Dataset") -> "pd.DataFrame":
+    import xarray as xr
+
+    if isinstance(result, Run):
+        if insides_of(result).tables.has_events and not insides_of(result).tables.on_grid:
+            return result.events
+        result = result.counts.to_dataset()
+    columns: dict[str, Any] = {}
+    for name, variable in result.drop_vars("point_model", errors="ignore").data_vars.items():
+        parts = {str(name): variable}
+        for dimension in ("stop_reason", "state", "quantile"):
+            if dimension in variable.dims:
+                parts = {
+                    f"{title}_{label}": part.sel({dimension: label}, drop=True)
+                    for title, part in parts.items()
+                    for label in variable[dimension].values.tolist()
+                }
+        columns |= parts
+    flat = xr.Dataset(columns)
+    table = flat.to_dataframe() if flat.dims else flat.expand_dims("row").to_dataframe()
+    return table.reset_index(drop=not flat.dims)

@@ -1,0 +1,83 @@
+"""All that running a model needs to know of it, as one record."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import Job, ModelState, drive
+from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import compiled
+
+Content = tuple[object, ...]
+
+
+class Rows(NamedTuple):
+    """Events as the log holds them."""
+
+    times: Floats
+    fields: NDArray[np.int32]
+    values: Floats
+
+    def part(self, rows: slice) -> "Rows":
+        return Rows(self.times[rows], self.fields[rows], self.values[rows])
+
+
+def compiled_driver(state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
+    return compiled(drive, state, clocks, job)
+
+
+def _no_attributes(until: float) -> Mapping[str, str | float]:
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blueprint:
+    # What runs.
+    laws: Sequence[LawUse]
+    new_state: Callable[[type[Clocks]], tuple[ModelState, int]]
+    """A state for one thread under this sampler, and the number of its clocks."""
+    driver: Callable[[ModelState, Clocks, Job], Callable[..., None]] = compiled_driver
+    verbs: Verbs | None = None
+    debug: bool = False
+
+    # What `choose_sampler` asks.
+    sets_rates: bool = False
+    own_waits: str | None = None
+
+    # How runs end.
+    ends_by_itself: bool | None = False
+    """None if only the user can know."""
+    limit_note: str = ""
+    """What a run that stopped at a limit has outgrown, and the way out."""
+
+    # What a run records.
+    states: Sequence[str]
+    """The names of the counts."""
+    whole_counts: bool = True
+    measures: Sequence[str] = ()
+    """The names of the figures that describe a whole run."""
+    attributes: Callable[[float], Mapping[str, str | float]] = _no_attributes
+    """What a result up to this `until` must carry, to be read without the model."""
+
+    # Its log.
+    log_width: int = 1
+    logs_counts: bool = False
+    most_rows: int = 1
+    """The most that one event, or the start, adds."""
+    event_columns: Callable[[Rows], dict[str, Any]]
+    """The columns of the event table, other than the time."""
+    counts_after: Callable[[Rows, Floats], NDArray[Any]]
+    """From the first counts, those after each event."""
+    first_states: Callable[[Rows], Any] | None = None
+    """For an epidemic, each node's state after the rows that set up a run."""
+
+    # What a store knows it by.
+    content: Callable[[], Content]
+    """All that decides its runs, apart from `laws`."""
+    portable_content: Callable[[], Content | None] | None = None
+    """For users' code: as `content`, but the same under any Python."""

@@ -1,0 +1,40 @@
+"""Counting a well-mixed population's possible targets, since it has no links to look along."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.rules import NEVER
+from sojourn.native.arrays import Int64s, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+
+
+class Census(Struct):
+    nodes: Compartments
+    by_group: Int64s
+
+    def __init__(self, nodes: Compartments) -> None:
+        super().__init__(nodes=nodes, by_group=zeros(nodes.n_groups, np.int64))
+
+    @cold_kernel
+    def take(self, outbreak: Any, rule: int) -> None:
+        nodes = self.nodes
+        if nodes.n_groups == 1:
+            self.by_group[0] = int(outbreak.counts[nodes.rules[rule].old])
+            return
+        for group in range(nodes.n_groups):
+            self.by_group[group] = 0
+        for node in range(nodes.n):
+            self.by_group[nodes.groups[node]] += nodes.obeys(rule, node)
+
+    @kernel
+    def targets_of(self, rule: int, source: int) -> int:
+        """The other nodes that obey the rule, and towards which the source has a law."""
+        nodes, total = self.nodes, 0
+        for group in range(nodes.n_groups):
+            if nodes.law_towards(rule, source, group) != NEVER:
+                own = nodes.groups[source] == group and nodes.obeys(rule, source)
+                total += self.by_group[group] - own
+        return total

@@ -1,0 +1,157 @@
+"""Links of any law that can matter more than once, as in SIS. Their times are kept, not queued."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.inner_verbs import likely_after, start_untied
+from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.contacts.link_times import LinkTimes
+from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
+from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.models.epidemic import NOBODY
+from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
+from sojourn.native.intrinsics import prefetch, touch
+from sojourn.native.jit import cold_kernel, kernel
+
+
+class EarliestContacts(LinkTimes):
+    """A source offers its links' next rings to the neighbours that obey, up to the end of its stay.
+
+    A target gathers them itself when it comes to obey, and when its earliest contact fails or turns
+    out to be stale. So any stay may be cut short, and nothing need be cancelled.
+    """
+
+    threats: Threats
+    ends: Floats
+    # Node i is the target of the links in_links[in_offsets[i]:in_offsets[i + 1]].
+    in_offsets: Int64s
+    in_sources: Int32s
+    in_links: Annotated[Any, np.dtype(np.uint32)]
+
+    def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
+        super().__init__(wiring, nodes)
+        self.threats = Threats(nodes, self.graph, wiring.listed_links.most_links)
+        self.ends = zeros(nodes.n)
+        self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
+
+    @classmethod
+    def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
+        """A time that is worked out late cannot take its turn in a tie."""
+        in_turn = not (wiring.links_tie or wiring.often_brief)
+        return draws_ahead and in_turn and len(wiring.listed_links.targets) < 2**32
+
+    @classmethod
+    def room(cls, wiring: Wiring) -> Room:
+        return Room(for_targets=True)
+
+    @kernel
+    def forget(self, node: int) -> None:
+        for block in range(self.nodes.n_induced if self.stationary else 0):
+            self.begin_links(self.nodes.induced_rules[block], node, 0.0)
+
+    @kernel
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        nodes, state = self.nodes, self.nodes.states[new]
+        for block in range(nodes.n_induced if state.infectious else 0):
+            rule = nodes.induced_rules[block]
+            if nodes.induces(rule, new):
+                self.ends[node] = end
+                if not (self.stationary or nodes.induces(rule, old)):
+                    self.begin_links(rule, node, clocks.now)
+                self.offer(clocks, rule, node)
+        if old != NOBODY and old != new:
+            for slot in range(state.n_exits, state.n_ways):
+                self.gather(clocks, nodes.way_out(node, slot), node)
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        nodes, threat = self.nodes, self.threats.by_clock[clock]
+        target, slot = nodes.owner(clock)
+        rule, source = nodes.way_out(target, slot), int(threat.source)
+        link = int(threat.link)
+        stands = nodes.role(rule, source).induces and self.is_due_at(rule, link, threat.time)
+        if stands:
+            self.note_ring(clocks, rule, nodes.law(rule, source, target), link)
+        if stands and nodes.succeeds(clocks, rule):
+            outbreak.induce(clocks, rule, source, target)
+        else:
+            self.gather(clocks, rule, target)
+
+    @cold_kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        nodes, graph = self.nodes, self.graph
+        self.threats.withdraw_all(clocks, rule)
+        for source in range(nodes.n):
+            induces = nodes.role(rule, source).induces
+            if induces or self.stationary:
+                for link in range(graph.offsets[source], graph.offsets[source + 1]):
+                    target = graph.neighbours[link]
+                    matters = nodes.role(rule, target).may_obey
+                    if matters and nodes.has_new_law(rule, source, target):
+                        self.put_under_new_law(clocks, rule, source, link)
+            if induces:
+                self.offer(clocks, rule, source)
+
+    @cold_kernel
+    def offer(self, clocks: Clocks, rule: int, source: int) -> None:
+        nodes, threats = self.nodes, self.threats
+        for index in range(threats.list_open_links(rule, source)):
+            link = threats.open_links[index]
+            target = self.graph.neighbours[link]
+            time = self.next_ring(clocks, rule, nodes.law(rule, source, target), link)
+            clock = nodes.clock_of(target, nodes.rules[rule].slot)
+            if threats.takes(clocks, clock, time, self.ends[source], source, link):
+                start_untied(clocks, clock, time - clocks.now)
+
+    @cold_kernel
+    def gather(self, clocks: Clocks, rule: int, target: int) -> None:
+        nodes, earliest, chosen = self.nodes, np.inf, 0
+        for index in range(self.in_offsets[target], self.in_offsets[target + 1]):
+            source = self.in_sources[index]
+            if nodes.role(rule, source).induces:
+                law = nodes.law(rule, source, target)
+                time = self.next_ring(clocks, rule, law, self.in_links[index])
+                wins = time < min(earliest, self.ends[source])
+                earliest, chosen = time if wins else earliest, index if wins else chosen
+        if earliest < np.inf:
+            clock = nodes.clock_of(target, nodes.rules[rule].slot)
+            source, link = self.in_sources[chosen], self.in_links[chosen]
+            self.threats.takes(clocks, clock, earliest, np.inf, source, link)
+            start_untied(clocks, clock, earliest - clocks.now)
+
+    @kernel
+    def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
+        return self.can_ring(rule, source, link)
+
+    @kernel
+    def can_ring(self, rule: int, source: int, link: int) -> bool:
+        return self.has_law(rule, source, link) and not self.is_spent(rule, link)
+
+    @cold_kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        """In passes, since each address needs what the last one fetched."""
+        nodes, graph, fetcher = self.nodes, self.graph, self.fetcher
+        for ring in range(rings):
+            clock = likely_after(clocks, ring)
+            node = nodes.owner(clock)[0]
+            touch(self.threats.by_clock, clock)
+            prefetch(self.in_sources, self.in_offsets[node])
+            prefetch(self.in_links, self.in_offsets[node])
+        for ring in range(rings):
+            clock = likely_after(clocks, ring)
+            node = nodes.owner(clock)[0]
+            outbreak.want_flags(node)
+            if nodes.states[nodes.status[node]].infectious:
+                first = self.in_offsets[node]
+                for place in range(first, min(self.in_offsets[node + 1], first + MOST_LINKS_AHEAD)):
+                    fetcher.want(self.times, self.in_links[place], True)
+                    fetcher.want(self.ends, self.in_sources[place], True)
+            else:
+                fetcher.want(self.times, self.threats.by_clock[clock].link, True)
+                fetcher.want(self.times, graph.offsets[node], True)
+                fetcher.want(self.times, graph.offsets[node + 1] - 1, True)
+                fetcher.want(self.ends, node, True)
+                self.threats.want_listed(clocks, fetcher, self.threats.list_targets(node, 0))

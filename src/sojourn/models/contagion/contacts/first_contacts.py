@@ -1,0 +1,175 @@
+"""Links of any law whose first ring decides all, as in SIR. Nothing is kept for a link."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.inner_verbs import draw_gap, likely_after, start_drawn, start_untied, time_after
+from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.arrays import Int64s, record, zeros
+from sojourn.native.intrinsics import prefetch
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool
+
+_STAY = record(began=np.float64, end=np.float64)
+# Each costs a pass over all sources. With more, it is cheaper to keep the links' times.
+_MOST_UPSETS = 8
+
+
+class FirstContacts(ContactPart):
+    """A new source draws a wait for each neighbour that obeys. It is queued if it ends within the
+    source's stay, and before any other that the target is due. The rest are dropped.
+
+    An intervention on a source or a law upsets that. But a link to a node that still obeys has not
+    rung, so all the waits can then be drawn again, given their age.
+    """
+
+    threats: Threats
+    by_target: FixedBool
+    waits_tie: FixedBool
+    can_be_upset: FixedBool
+    upset: bool
+    stays: Annotated[Any, _STAY]
+    sources_ahead: Int64s
+
+    def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
+        super().__init__(wiring, nodes)
+        self.assign(
+            threats=Threats(nodes, self.graph, wiring.listed_links.most_links),
+            by_target=wiring.by_target,
+            waits_tie=wiring.links_tie,
+            can_be_upset=wiring.n_upsets > 0,
+            stays=zeros(nodes.n * (wiring.n_upsets > 0), _STAY),
+            sources_ahead=zeros(MOST_FORESEEN, np.int64),
+        )
+
+    @classmethod
+    def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
+        can_redraw = wiring.n_upsets <= _MOST_UPSETS and not (wiring.links_tie or wiring.correlated)
+        exact = not wiring.often_brief and (can_redraw or not wiring.n_upsets)
+        return draws_ahead and wiring.first_rings_decide and exact
+
+    @classmethod
+    def room(cls, wiring: Wiring) -> Room:
+        return Room(for_targets=True)
+
+    @classmethod
+    def needs_hazards(cls, wiring: Wiring) -> bool:
+        return wiring.n_upsets > 0
+
+    @kernel
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        nodes = self.nodes
+        if clocks.now == nodes.next_intervention:
+            self.upset |= self.can_be_upset and nodes.is_infectious(old)
+        if nodes.states[new].infectious:
+            if self.may_yet_be_upset():
+                self.stays[node].end = end
+                if old == new:
+                    return
+                self.stays[node].began = clocks.now
+            for block in range(nodes.n_induced):
+                if nodes.induces(nodes.induced_rules[block], new):
+                    self.offer(clocks, nodes.induced_rules[block], node, end)
+
+    @kernel
+    def may_yet_be_upset(self) -> bool:
+        return bool(self.can_be_upset and self.nodes.next_intervention < np.inf)
+
+    @kernel
+    def offer(self, clocks: Clocks, rule: int, source: int, end: float) -> None:
+        nodes, graph, threats = self.nodes, self.graph, self.threats
+        slot, law = nodes.rules[rule].slot, nodes.law(rule, source, source)
+        for index in range(threats.list_open_links(rule, source)):
+            link = threats.open_links[index]
+            target = graph.neighbours[link]
+            law = nodes.law(rule, source, target) if self.by_target else law
+            if law == NEVER:
+                continue
+            if graph.weighted:
+                wait = self.weighted_wait(clocks, law, link)
+            else:
+                wait = draw_gap(clocks, law, False)
+            clock = nodes.clock_of(target, slot)
+            if self.waits_tie:
+                self.offer_listed(clocks, clock, law, wait, end, source)
+            elif threats.takes(clocks, clock, clocks.now + wait, end, source, 0):
+                start_untied(clocks, clock, wait)
+
+    @cold_kernel
+    def weighted_wait(self, clocks: Clocks, law: int, link: int) -> float:
+        return self.nodes.waits.draw(clocks, law, self.graph.weights[link], False)
+
+    @cold_kernel
+    def offer_listed(
+        self, clocks: Clocks, clock: int, law: int, wait: float, end: float, source: int
+    ) -> None:
+        if self.threats.takes(clocks, clock, time_after(clocks, law, wait), end, source, 0):
+            start_drawn(clocks, clock, law, wait)
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        target, slot = self.nodes.owner(clock)
+        source = self.threats.by_clock[clock].source
+        outbreak.induce(clocks, self.nodes.way_out(target, slot), source, target)
+
+    @kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        self.upset = True
+
+    @kernel
+    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+        self.upset = False
+
+    @cold_kernel
+    def after_intervention(self, clocks: Clocks) -> None:
+        nodes = self.nodes
+        for block in range(nodes.n_induced if self.upset else 0):
+            rule = nodes.induced_rules[block]
+            self.threats.withdraw_all(clocks, rule)
+            for source in range(nodes.n):
+                if nodes.role(rule, source).induces:
+                    self.offer_again(clocks, rule, source)
+        self.upset = False
+
+    @kernel
+    def offer_again(self, clocks: Clocks, rule: int, source: int) -> None:
+        nodes, graph, threats, stay = self.nodes, self.graph, self.threats, self.stays[source]
+        age, last_law, accrued = clocks.now - stay.began, NEVER, 0.0
+        for index in range(threats.list_open_links(rule, source)):
+            link = threats.open_links[index]
+            target = graph.neighbours[link]
+            law = nodes.law(rule, source, target)
+            if law != last_law:
+                last_law, accrued = law, nodes.waits.accrued(law, age)
+            wait = nodes.waits.draw_rest(clocks, law, graph.weight(link), age, accrued)
+            clock = nodes.clock_of(target, nodes.rules[rule].slot)
+            if threats.takes(clocks, clock, clocks.now + wait, stay.end, source, link):
+                start_untied(clocks, clock, wait)
+
+    @cold_kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        """In passes, since each address needs what the last one fetched."""
+        nodes, graph, sources, count = self.nodes, self.graph, self.sources_ahead, 0
+        for ring in range(rings):
+            sources[count] = node = nodes.owner(likely_after(clocks, ring))[0]
+            count += not nodes.states[nodes.status[node]].infectious
+        for index in range(count):
+            prefetch(graph.neighbours, graph.offsets[sources[index]])
+        keeps_more = graph.weighted or outbreak.keeps_flags or self.may_yet_be_upset()
+        for index in range(count if keeps_more else 0):
+            node = sources[index]
+            outbreak.want_flags(node)
+            self.fetcher.want(self.stays, node, self.may_yet_be_upset())
+            self.fetcher.want(graph.weights, graph.offsets[node], graph.weighted)
+            self.fetcher.want(graph.weights, graph.offsets[node + 1] - 1, graph.weighted)
+        listed = 0
+        for index in range(count):
+            self.threats.ahead[listed] = sources[index]
+            listed = self.threats.list_targets(sources[index], listed + 1)
+        self.threats.want_listed(clocks, self.fetcher, listed)

@@ -1,0 +1,111 @@
+"""What an outbreak asks of a way of making contacts."""
+
+from typing import Any
+
+from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.fetcher import Fetcher
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct
+from sojourn.networks.graph import Graph
+from sojourn.networks.network import Links
+
+# How many of a node's links `look_ahead` follows.
+MOST_LINKS_AHEAD = 12
+
+
+class ContactPart(Struct):
+    """A part says when it suits and what clocks it needs, and defines the three verbs `on_...`.
+
+    Where a method takes the `outbreak`, it is an `Outbreak`.
+    """
+
+    nodes: Compartments
+    graph: Graph
+    fetcher: Fetcher
+
+    def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
+        super().__init__(nodes=nodes, graph=Graph(nodes.n, self.links(wiring)), fetcher=Fetcher())
+
+    @classmethod
+    def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
+        """`draws_ahead` says that the sampler is the event list."""
+        raise NotImplementedError
+
+    @classmethod
+    def room(cls, wiring: Wiring) -> Room:
+        raise NotImplementedError
+
+    @classmethod
+    def links(cls, wiring: Wiring) -> Links | None:
+        """Those of `graph`. By default a well-mixed population's pairs are listed."""
+        return wiring.listed_links
+
+    @classmethod
+    def needs_hazards(cls, wiring: Wiring) -> bool:
+        """Whether it draws the links' waits by their cumulative hazard, which needs tables."""
+        return False
+
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        """The node has come from state `old` to `new`, and leaves by `end` if nothing intervenes.
+
+        If the two are the same, only the end is new. At the start of a run, `old` is NOBODY.
+        """
+        raise NotImplementedError
+
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        """One of the part's clocks has rung. Tell `outbreak.induce` of a contact that succeeds."""
+        raise NotImplementedError
+
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        """The laws of this induced rule, or of the activity, have just changed."""
+        raise NotImplementedError
+
+    # The rest need defining only where the default will not do.
+
+    @kernel
+    def forget(self, node: int) -> None:
+        """Clear what the last run left of a node that `on_stay` was told of."""
+
+    @kernel
+    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+        """No node has its first state yet."""
+
+    @kernel
+    def after_first_states(self, clocks: Clocks) -> None:
+        """Every node has begun its first stay."""
+
+    @kernel
+    def after_intervention(self, clocks: Clocks) -> None:
+        """A whole move or change of law is done."""
+
+    @kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        """Tell `fetcher` what so many coming rings will read."""
+
+    @cold_kernel
+    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+        """Whether a contact after `time` could reach a node that obeys the rule."""
+        return self.has_open_link(outbreak, clocks, rule, time)
+
+    @kernel
+    def has_open_link(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+        nodes, graph = self.nodes, self.graph
+        for index in range(outbreak.n_at_work()):
+            source = outbreak.node_at_work(index)
+            if nodes.role(rule, source).induces:
+                for link in range(graph.offsets[source], graph.offsets[source + 1]):
+                    obeys = nodes.obeys(rule, graph.neighbours[link])
+                    if obeys and self.is_open(clocks, rule, source, link, time):
+                        return True
+        return False
+
+    @kernel
+    def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
+        return self.has_law(rule, source, link)
+
+    @kernel
+    def has_law(self, rule: int, source: int, link: int) -> bool:
+        return self.nodes.law(rule, source, self.graph.neighbours[link]) != NEVER

@@ -1,0 +1,219 @@
+"""Exponential links, pooled into one clock for each source. The link is chosen at each contact."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.inner_verbs import cancel, draws_ahead, likely_after, start_untied, want_clock
+from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.arrays import Floats, Int64s, record, zeros
+from sojourn.native.intrinsics import prefetch, touch
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.search import count_at_most
+from sojourn.native.struct import FixedBool
+
+# The end of a source's stay, and the target of its next contact.
+_PLAN = record(end=np.float64, target=np.int64)
+# After so many contacts are passed over, one is queued anyway: there may be no other kind.
+_MOST_PASSED = 64
+# Neighbours in a line of the cache.
+_A_LINE = 16
+
+
+@kernel
+def _as_short_float(time: float) -> float:
+    """A time that is no later when it is rounded to 32 bits, which take half the cache."""
+    return min(time, 1e38) * (1.0 - 2.0**-22) if time > 1e-30 else 0.0
+
+
+class PooledLinks(ContactPart):
+    """The event list knows when stays end. So a contact that falls after the source's stay, or
+    while its target is sure not to obey, never enters the queue.
+
+    Nothing is passed over beyond the next intervention, which might cut a stay short.
+    """
+
+    # By node and induced rule. Before its `safe` time, a node is sure not to obey.
+    plans: Annotated[Any, _PLAN]
+    targets_return: FixedBool
+    safe: Annotated[Any, np.dtype(np.float32)]
+    # By induced rule and the source's group: the fastest rate towards any group.
+    top_rates: Floats
+    by_target: FixedBool
+    # Each node's summed weight, and the share of it up to each of its links.
+    strengths: Floats
+    shares: Floats
+    # The two ends of each contact that is about to ring.
+    ahead: Int64s
+
+    def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
+        super().__init__(wiring, nodes)
+        self.assign(
+            plans=zeros(nodes.n * nodes.n_induced, _PLAN),
+            targets_return=wiring.targets_return,
+            safe=zeros(nodes.n * nodes.n_induced * wiring.targets_return, np.float32),
+            top_rates=zeros(nodes.n_induced * nodes.n_groups),
+            by_target=wiring.by_target,
+            ahead=zeros(2 * MOST_FORESEEN, np.int64),
+        )
+        if self.graph.weighted:
+            self.strengths, self.shares = wiring.listed_links.strengths
+
+    @classmethod
+    def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
+        """Where no node obeys twice, links can be dropped one by one, which a pool cannot do."""
+        return wiring.memoryless and wiring.targets_return
+
+    @classmethod
+    def room(cls, wiring: Wiring) -> Room:
+        return Room(lasting=wiring.n_induced)
+
+    @kernel
+    def forget(self, node: int) -> None:
+        for block in range(self.nodes.n_induced * self.targets_return):
+            self.safe[node * self.nodes.n_induced + block] = 0.0
+
+    @kernel
+    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+        self.find_top_rates()
+
+    @kernel
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        nodes = self.nodes
+        sure_until = end if nodes.states[new].sure else 0.0
+        for block in range(nodes.n_induced):
+            rule, place = nodes.induced_rules[block], node * nodes.n_induced + block
+            if self.targets_return:
+                may_obey = nodes.role(rule, node).may_obey
+                self.safe[place] = _as_short_float(sure_until) if may_obey else np.inf
+            if nodes.induces(rule, new):
+                self.plans[place].end = end
+                self.plan(clocks, block, node)
+            else:
+                cancel(clocks, nodes.clock_of(node, nodes.first_lasting + block))
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        nodes = self.nodes
+        source, slot = nodes.owner(clock)
+        block = slot - nodes.first_lasting
+        rule = nodes.induced_rules[block]
+        if draws_ahead(clocks):
+            target = self.plans[source * nodes.n_induced + block].target
+        else:
+            target = self.choose_target(clocks, source)
+        if nodes.obeys(rule, target) and self.passes(clocks, block, source, target):
+            outbreak.induce(clocks, rule, source, target)
+        self.plan(clocks, block, source)
+
+    @cold_kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        self.find_top_rates()
+        for node in range(self.nodes.n):
+            if self.nodes.role(rule, node).induces:
+                self.plan(clocks, self.nodes.rules[rule].block, node)
+
+    @kernel
+    def plan(self, clocks: Clocks, block: int, source: int) -> None:
+        """Start the source's clock afresh, which a Poisson process allows at any time."""
+        nodes, clock = self.nodes, self.nodes.clock_of(source, self.nodes.first_lasting + block)
+        strength = self.strengths[source] if self.graph.weighted else self.graph.degree(source)
+        rate = self.top_rate(block, source) * strength
+        if not draws_ahead(clocks):
+            clocks.set_rate(clock, rate)
+            return
+        plan, wait, mean = self.plans[source * nodes.n_induced + block], 0.0, 1.0 / rate
+        rule, target = nodes.induced_rules[block], 0
+        for _ in range(_MOST_PASSED):
+            wait += clocks.rng.exponential() * mean
+            time = clocks.now + wait
+            if time > plan.end or time == np.inf:
+                cancel(clocks, clock)
+                return
+            target = self.choose_target(clocks, source)
+            if self.targets_return:
+                if time >= min(
+                    self.safe[target * nodes.n_induced + block], nodes.next_intervention
+                ):
+                    break
+            elif nodes.role(rule, target).may_obey:
+                break
+        plan.target = target
+        start_untied(clocks, clock, wait)
+
+    @kernel
+    def choose_target(self, clocks: Clocks, source: int) -> int:
+        graph = self.graph
+        if graph.weighted:
+            return self.choose_by_weight(clocks, source)
+        first = graph.offsets[source]
+        return int(graph.neighbours[first + clocks.rng.integers(graph.offsets[source + 1] - first)])
+
+    @cold_kernel
+    def choose_by_weight(self, clocks: Clocks, source: int) -> int:
+        first, last = self.graph.offsets[source], self.graph.offsets[source + 1] - 1
+        rank = count_at_most(self.shares, first, last, clocks.rng.random())
+        return int(self.graph.neighbours[first + rank])
+
+    @kernel
+    def top_rate(self, block: int, source: int) -> float:
+        nodes = self.nodes
+        group = nodes.groups[source] if nodes.n_groups > 1 else 0
+        return np.float64(self.top_rates[block * nodes.n_groups + int(group)])
+
+    @kernel
+    def rate(self, rule: int, law: int) -> float:
+        return float(self.nodes.waits.rate(law) * self.nodes.rules[rule].probability)
+
+    @kernel
+    def passes(self, clocks: Clocks, block: int, source: int, target: int) -> bool:
+        """Thin the pool's rate down to that towards this target."""
+        if not self.by_target:
+            return True
+        rule = self.nodes.induced_rules[block]
+        rate = self.rate(rule, self.nodes.law(rule, source, target))
+        return clocks.rng.random() * self.top_rate(block, source) < rate
+
+    @cold_kernel
+    def find_top_rates(self) -> None:
+        nodes, size = self.nodes, self.nodes.n_groups
+        for block in range(nodes.n_induced):
+            rule = int(nodes.induced_rules[block])
+            for group in range(size):
+                top, first = 0.0, (rule * size + group) * size
+                for other in range(size):
+                    top = max(top, self.rate(rule, nodes.laws[first + other]))
+                self.top_rates[block * size + group] = top
+
+    @cold_kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        """In passes, since each address needs what the last one fetched."""
+        nodes, graph, fetcher, ahead, count = self.nodes, self.graph, self.fetcher, self.ahead, 0
+        for ring in range(rings):
+            node, slot = nodes.owner(likely_after(clocks, ring))
+            ahead[count] = node
+            count += slot >= nodes.first_lasting
+            prefetch(nodes.status, node)
+        for index in range(count):
+            ahead[count + index] = self.plans[ahead[index] * nodes.n_induced].target
+        for index in range(0 if graph.complete else 2 * count):
+            touch(graph.offsets, ahead[index])
+        for index in range(count):
+            source, target = ahead[index], ahead[count + index]
+            fetcher.want(nodes.status, target, True)
+            outbreak.want_flags(target)
+            fetcher.want(self.plans, target * nodes.n_induced, True)
+            want_clock(clocks, fetcher, nodes.clock_of(target, 0))
+            if not graph.complete:
+                self.want_links(target)
+                self.want_links(source)
+
+    @kernel
+    def want_links(self, node: int) -> None:
+        first, last = self.graph.offsets[node], self.graph.offsets[node + 1] - 1
+        self.fetcher.want(self.graph.neighbours, first, True)
+        self.fetcher.want(self.graph.neighbours, (first + last) >> 1, last - first > _A_LINE)
+        self.fetcher.want(self.graph.neighbours, last, True)

@@ -1,0 +1,235 @@
+"""The course of a contagion's run, which joins its compartments, contacts and interventions."""
+
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import FINISHED
+from sojourn.engine.inner_verbs import can_tie, newly_foreseen
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.interventions import Interventions
+from sojourn.models.contagion.rules import NEVER
+from sojourn.models.epidemic import NOBODY, EpidemicState
+from sojourn.native.arrays import Int8s, Int32s, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.sorting import sort_first
+from sojourn.native.struct import FixedBool, FixedInt
+
+_TOUCHED, _EVER_INFECTED = 1, 2
+
+
+class Outbreak(EpidemicState):
+    """Each way of making contacts has a subclass, whose `contacts` is of that class."""
+
+    nodes: Compartments
+    interventions: Interventions
+
+    # Unless the first state is at work, a run costs only the nodes that it touches.
+    all_at_work: FixedBool
+    # Flags are needed only where a node's state does not tell its past.
+    keeps_flags: FixedBool
+    flags: Int8s
+    touched: Int32s
+    n_touched: int
+    setting_up: bool
+    # Contacts since the last change. After `patience` of them, it pays to ask if any can matter.
+    idle: int
+    patience: FixedInt
+    # Whether this ring has emptied a state, and whether `max_events` has left it half done.
+    emptied: bool
+    cut_short: bool
+
+    if TYPE_CHECKING:
+        contacts: ContactPart
+
+    @staticmethod
+    def of(
+        nodes: Compartments, contacts: ContactPart, interventions: Interventions, keeps_flags: bool
+    ) -> "Outbreak":
+        n, first = nodes.n, nodes.states[0]
+        kind: type = type(contacts)
+        return _with_part(kind)(
+            n=n,
+            nodes=nodes,
+            contacts=contacts,
+            interventions=interventions,
+            all_at_work=first.infected or first.n_exits > 0,
+            keeps_flags=keeps_flags,
+            flags=zeros(n * keeps_flags, np.int8),
+            touched=zeros(n + 1, np.int32),
+            patience=1000 + n + contacts.graph.n_links,
+        )
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        nodes = self.nodes
+        for index in range(self.n_at_work()):
+            node = self.node_at_work(index)
+            nodes.status[node] = 0
+            if self.keeps_flags:
+                self.flags[node] = 0
+            self.contacts.forget(node)
+        self.n_touched, self.idle, self.cut_short, self.setting_up = 0, 0, False, True
+        nodes.restore_laws()
+        self.open_books()
+        self.contacts.before_run(self, clocks)
+        self.interventions.set_up(self, clocks)
+        self.setting_up, nodes.next_intervention = False, self.interventions.next_time()
+        if can_tie(clocks) and not self.all_at_work:
+            sort_first(self.touched, self.n_touched)
+        for index in range(self.n_at_work()):
+            self.stay(clocks, self.node_at_work(index), NOBODY, 0.0)
+        self.contacts.after_first_states(clocks)
+        self.go_on(clocks)
+
+    @kernel
+    def want_flags(self, node: int) -> None:
+        self.contacts.fetcher.want(self.flags, node, self.keeps_flags)
+
+    @kernel
+    def n_at_work(self) -> int:
+        return self.n if self.all_at_work else self.n_touched
+
+    @kernel
+    def node_at_work(self, index: int) -> int:
+        return index if self.all_at_work else int(self.touched[index])
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        nodes, rings = self.nodes, newly_foreseen(clocks)
+        if rings:
+            self.contacts.fetcher.begin()
+            self.contacts.look_ahead(self, clocks, rings)
+        self.contacts.fetcher.fetch_some()
+        node, slot = nodes.owner(clock)
+        way = nodes.way(nodes.status[min(node, nodes.n - 1)], slot)
+        if way.is_exit and node < nodes.n:
+            new = way.sole if way.sole >= 0 else nodes.outcome(clocks, way.rule, node)
+            self.change(clocks, node, new, NOBODY)
+        else:
+            self.idle += 1
+            self.contacts.on_ring(self, clocks, clock)
+        # Only now, since the end of the run cannot be told from half of a contact.
+        if self.emptied or self.idle > self.patience:
+            self.go_on(clocks)
+
+    @kernel
+    def on_alarm(self, clocks: Clocks) -> None:
+        self.interventions.act(self, clocks)
+        self.contacts.after_intervention(clocks)
+        self.nodes.next_intervention = self.interventions.next_time()
+        self.go_on(clocks)
+
+    @kernel
+    def induce(self, clocks: Clocks, rule: int, source: int, target: int) -> None:
+        """A contact has succeeded."""
+        self.change(clocks, target, self.nodes.outcome(clocks, rule, target), source)
+
+    @kernel
+    def change(self, clocks: Clocks, node: int, new: int, source: int) -> None:
+        nodes, old = self.nodes, int(self.nodes.status[node])
+        self.book(clocks.now, node, old, new, source)
+        nodes.end_stay(clocks, node, old)
+        nodes.status[node], self.idle = new, 0
+        # Written past the end of the list, unless the node is new.
+        self.touched[self.n_touched] = node
+        if self.keeps_flags:
+            self.n_touched += self.flags[node] == 0
+            self.flags[node] |= _TOUCHED
+        else:
+            self.n_touched += old == 0
+        if not self.setting_up:
+            self.n_infectious -= nodes.states[old].infectious
+            self.emptied |= self.counts[old] == 0.0
+            self.enter(clocks, node, old, new, 0.0)
+
+    @cold_kernel
+    def move(self, clocks: Clocks, node: int, new: int, source: int) -> None:
+        """`change`, for callers whose speed is not worth the time to compile it inline."""
+        self.change(clocks, node, new, source)
+
+    @cold_kernel
+    def stay(self, clocks: Clocks, node: int, old: int, end: float) -> None:
+        """`enter`, likewise."""
+        self.enter(clocks, node, old, int(self.nodes.status[node]), end)
+
+    @kernel
+    def enter(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        """Begin a stay, or if the two states are the same, pass on its new `end`."""
+        if old != new:
+            state = self.nodes.states[new]
+            self.n_infectious += state.infectious
+            if self.keeps_flags:
+                self.n_ever_infected += state.infected & (self.flags[node] < _EVER_INFECTED)
+                self.flags[node] |= state.infected * _EVER_INFECTED
+            else:
+                was_infected = old != NOBODY and self.nodes.states[old].infected
+                self.n_ever_infected += state.infected & (not was_infected)
+            end = self.nodes.begin_stay(clocks, node, new)
+        self.contacts.on_stay(clocks, node, old, new, end)
+
+    @cold_kernel
+    def go_on(self, clocks: Clocks) -> None:
+        """Set the alarm for the next action, or finish if nothing can happen any more."""
+        self.alarm, self.emptied = self.nodes.next_intervention, False
+        look_closely = self.idle > self.patience
+        self.idle = 0 if look_closely else self.idle
+        if not self.is_held_open() and (
+            not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
+        ):
+            clocks.finish()
+
+    @kernel
+    def ending(self, clocks: Clocks, reason: int, time: float) -> int:
+        over = time == np.inf or (not self.is_held_open() and self.is_stuck(clocks, time))
+        return FINISHED if over else reason
+
+    @kernel
+    def is_held_open(self) -> bool:
+        return bool(self.cut_short or self.alarm <= self.horizon)
+
+    @kernel
+    def counts_allow_more(self) -> bool:
+        rule = 0
+        while rule < self.nodes.n_rules and not self.counts_allow(rule):
+            rule += 1
+        return rule < self.nodes.n_rules
+
+    @kernel
+    def counts_allow(self, rule: int) -> bool:
+        if self.counts[self.nodes.rules[rule].old] == 0.0:
+            return False
+        return self.nodes.is_spontaneous(rule) or self.n_sources(rule) > 0.0
+
+    @cold_kernel
+    def n_sources(self, rule: int) -> float:
+        total = 0.0
+        for state in range(self.nodes.n_states):
+            total += self.counts[state] * self.nodes.induces(rule, state)
+        return total
+
+    @cold_kernel
+    def is_stuck(self, clocks: Clocks, time: float) -> bool:
+        """Counts cannot show that the last susceptible nodes are out of reach. The contacts can."""
+        nodes = self.nodes
+        for rule in range(nodes.n_rules):
+            if nodes.is_spontaneous(rule) and self.counts_allow(rule):
+                for index in range(self.n_at_work()):
+                    node = self.node_at_work(index)
+                    if nodes.obeys(rule, node) and nodes.law(rule, node, node) != NEVER:
+                        return False
+        for block in range(nodes.n_induced):
+            rule = nodes.induced_rules[block]
+            possible = nodes.rules[rule].probability > 0.0 and self.counts_allow(rule)
+            if possible and self.contacts.can_induce(self, clocks, rule, time):
+                return False
+        return True
+
+
+@functools.cache
+def _with_part(part: type) -> type[Outbreak]:
+    members = {"__annotations__": {"contacts": part}, "__module__": __name__}
+    return type(f"OutbreakOn{part.__name__}", (Outbreak,), members)

@@ -1,0 +1,139 @@
+"""A snapshot of a user's code, in words that differ whenever the code could act differently."""
+
+import enum
+import hashlib
+import random
+import struct
+import sys
+from collections.abc import Callable, Mapping
+from types import CodeType, EllipsisType, NoneType
+from typing import Any
+
+import numba
+import numpy as np
+
+from sojourn.errors import SojournError
+from sojourn.models.custom.bytecode import substance
+from sojourn.models.custom.snapshot import (
+    LIBRARIES,
+    FrozenArray,
+    FrozenFunction,
+    FrozenModule,
+    Snapshot,
+    describe_array,
+    within,
+)
+
+_GENERATORS = ("numpy.random", "random")
+_NUMPY_GENERATORS = (np.random.Generator, np.random.RandomState)
+_TOLD_BY_REPR = (bool, int, str, bytes, range, NoneType, EllipsisType)
+
+
+class Description:
+    """`form` gives what stands for a function's own code."""
+
+    def __init__(self, snapshot: Snapshot, form: Callable[[CodeType], object] = substance) -> None:
+        self._form = form
+        self._seen: dict[object, int] = {}
+        # The type of something that the code reads, and that no description can hold.
+        self.undescribed = ""
+        self.draws_unseeded = False
+        # A hash of each number, array and so on, by the name of its reader and its own.
+        self.values: dict[tuple[str, str], str] = {}
+        self.arrays: set[str] = set()
+        self.hash = _hash(self._describe(snapshot.roots))
+
+    def _describe(self, value: Any) -> str:
+        if isinstance(value, FrozenFunction | FrozenModule):
+            if value in self._seen:
+                return f"number {self._seen[value]}"
+            self._seen[value] = len(self._seen)
+            return (
+                self._function(value) if isinstance(value, FrozenFunction) else self._module(value)
+            )
+        if isinstance(value, FrozenArray):
+            return value.description
+        if isinstance(value, CodeType):
+            return f"code{self._describe(substance(value))}"
+        if isinstance(value, tuple):
+            return f"{getattr(value, '_fields', '')}({','.join(map(self._describe, value))})"
+        if isinstance(value, frozenset):
+            return f"{{{','.join(sorted(map(self._describe, value)))}}}"
+        if isinstance(value, slice):
+            return f"slice{self._describe((value.start, value.stop, value.step))}"
+        if isinstance(value, enum.Enum):
+            return f"{value.name} of {self._describe(type(value))}={self._describe(value.value)}"
+        if isinstance(value, enum.EnumType):
+            members: Mapping[str, enum.Enum] = value.__members__
+            pairs = tuple((name, member.value) for name, member in members.items())
+            return f"enum {issubclass(value, int)}{self._describe(pairs)}"
+        if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
+            return f"record{self._describe((value._fields, value.__new__.__defaults__))}"
+        return _describe_plain(value) or self._foreign(value)
+
+    def _function(self, function: FrozenFunction) -> str:
+        options = function.options | {"locals": sorted(function.options.get("locals", {}).items())}
+        if isinstance(flags := options.get("fastmath"), set):
+            options["fastmath"] = sorted(flags)
+        scopes = function.globals, function.enclosed, function.keyword_defaults
+        named = [self._scope(function.name, scope) for scope in scopes]
+        code = self._describe((self._form(function.code), function.defaults))
+        return f"function({code},{named},{sorted(options.items())})"
+
+    def _module(self, module: FrozenModule) -> str:
+        if within(module.name, _GENERATORS) and not (module.name == "random" and module.attributes):
+            raise _own_generator()
+        name = module.name if within(module.name, LIBRARIES) else ""
+        return f"module {name}{self._scope(module.name, module.attributes)}"
+
+    def _scope(self, owner: str, values: Mapping[str, Any]) -> str:
+        # By name, since the order in which bytecode meets them changes with Python's version.
+        hashes = {name: _hash(self._describe(values[name])) for name in sorted(values)}
+        for name, value in values.items():
+            if not isinstance(value, FrozenFunction | FrozenModule):
+                self.values[owner, name] = hashes[name]
+            if isinstance(value, FrozenArray):
+                self.arrays.add(name)
+        return str(hashes)
+
+    def _foreign(self, value: Any) -> str:
+        module = getattr(value, "__module__", None) or type(value).__module__
+        name, owner = getattr(value, "__name__", ""), getattr(value, "__self__", value)
+        if isinstance(owner, _NUMPY_GENERATORS) or within(module, _GENERATORS):
+            raise _own_generator()
+        if isinstance(owner, random.Random):
+            self.draws_unseeded = True
+            return f"random.{name}"
+        # A name tells what it is only if the library itself knows it by that name.
+        homes = (module, "numpy", "scipy.special") if within(module, LIBRARIES) else ()
+        for home in homes:
+            if getattr(sys.modules.get(home), name, None) is value:
+                return f"{home}.{name}"
+        self.undescribed = type(value).__name__
+        return "unknown"
+
+
+def _describe_plain(value: Any) -> str | None:
+    if isinstance(value, np.generic) and not value.dtype.hasobject:
+        return describe_array(np.asarray(value))
+    if isinstance(value, np.dtype | numba.types.Type):
+        return f"type {value!r}"
+    if isinstance(value, float | complex):
+        # By its bits, since even a NaN has a sign.
+        kind = "float" if isinstance(value, float) else "complex"
+        return f"{kind} {struct.pack('<dd', value.real, value.imag).hex()}"
+    for plain in _TOLD_BY_REPR:
+        if isinstance(value, plain):
+            return f"{plain.__name__} {plain.__repr__(value)}"  # type: ignore[call-arg]
+    return None
+
+
+def _own_generator() -> SojournError:
+    return SojournError(
+        "This model draws from a generator of its own, so a seed would not repeat its "
+        "runs. Use clocks.rng: random(), integers(n), exponential() and normal()."
+    )
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,264 @@
+"""Models that users write as two plain functions."""
+
+import copy
+import functools
+import hashlib
+import inspect
+import keyword
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.driver import Job, ModelState, drive
+from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.errors import SojournError, suggestion
+from sojourn.laws.law import Law
+from sojourn.laws.text import as_law
+from sojourn.laws.traits import Traits
+from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.custom.state import CustomState, UserState, state_class
+from sojourn.models.custom.user_code import Kernels, UserCode
+from sojourn.models.model import Model
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import compiled, interpreted
+from sojourn.networks.network import Network
+from sojourn.networks.view import NetworkView
+
+_ARRAY_TYPES = "?bhilqBHILQfd"
+_state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
+
+
+class CustomModel(Model):
+    """A model from `start(state, clocks)` and `on_ring(state, clocks, clock)`.
+
+    Clocks are numbered from 0 to `n_clocks` - 1. Each name in the three mappings becomes an
+    attribute of `state`:
+
+    - `laws`: a law, or a list of laws, to pass to the clock verbs;
+    - `state`: numbers and arrays, put back to these values at the start of every run;
+    - `constants`: numbers, read-only arrays and networks, which are not copied for each run.
+
+    `record` names the numbers and arrays in `state` that become the run's counts. With
+    `debug=True` the functions run uncompiled, so `print`, breakpoints and tracebacks work.
+    """
+
+    # Only the copy that a blueprint is made of has it.
+    _code: UserCode
+
+    def __init__(
+        self,
+        start: Callable[[Any, Any], object],
+        on_ring: Callable[[Any, Any, int], object],
+        *,
+        n_clocks: int,
+        laws: Mapping[str, Law | str | Sequence[Law | str]] | None = None,
+        state: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        record: Sequence[str] = (),
+        debug: bool = False,
+    ) -> None:
+        self._functions = (
+            _checked_function("start", start, "state", "clocks"),
+            _checked_function("on_ring", on_ring, "state", "clocks", "clock"),
+        )
+        self._n_clocks = checks.whole("n_clocks", n_clocks, at_least=1, at_most=MAX_CLOCKS)
+        self._debug = bool(debug)
+        _check_names(laws=laws, state=state, constants=constants)
+        self._variables = {name: _checked_value(name, v) for name, v in (state or {}).items()}
+        self._constants = {
+            name: value if isinstance(value, Network) else _checked_value(name, value)
+            for name, value in (constants or {}).items()
+        }
+        self._named_laws = dict(laws or {})
+        self._all_laws: list[Law] = []
+        for name, given in self._named_laws.items():
+            self._constants[name] = self._number_laws(name, given)
+        self._record = [record] if isinstance(record, str) else list(dict.fromkeys(record))
+        self._states = [label for name in self._record for label in self._count_names(name)]
+        self._values_when_built = UserCode(*self._functions).values
+
+    def _blueprint(self) -> Blueprint:
+        model = copy.copy(self)
+        model._code = code = UserCode(*self._functions)
+        code.warn_of_changes(self._values_when_built, self._debug)
+        code.warn_of_unseeded_draws()
+        code.warn_of_mix_ups(self._variables, self._constants, self._named_laws)
+        stationary = "start_in_equilibrium" in code.names
+        verbs = Verbs(*(verb in code.names for verb in Verbs._fields))
+        recorded = (np.asarray(self._variables[name]) for name in self._record)
+        return Blueprint(
+            laws=[LawUse(x, stationary and Traits(x).has_equilibrium) for x in self._all_laws],
+            new_state=model._new_state,
+            driver=model._driver,
+            verbs=verbs,
+            debug=self._debug,
+            # Only the event list runs `start_after`, so `auto` must not leave it.
+            sets_rates="set_rate" in code.names and not verbs.start_after,
+            ends_by_itself=True if "finish" in code.names else None,
+            states=self._states,
+            whole_counts=all(value.dtype.kind != "f" for value in recorded),
+            logs_counts=True,
+            event_columns=model._event_columns,
+            counts_after=model._counts_after,
+            content=model._content,
+            portable_content=model._portable_content,
+        )
+
+    def __repr__(self) -> str:
+        start, on_ring = (function.__name__ for function in self._functions)
+        numbers = {
+            name: value
+            for name, value in (self._constants | self._variables).items()
+            if not isinstance(value, np.ndarray) and name not in self._named_laws
+        }
+        return (
+            f"CustomModel({start}, {on_ring}, n_clocks={self._n_clocks}, "
+            f"laws={self._named_laws}, numbers={numbers})"
+        )
+
+    def _number_laws(self, name: str, given: Any) -> Any:
+        first, several = len(self._all_laws), isinstance(given, list | tuple)
+        self._all_laws += [as_law(name, law) for law in (given if several else [given])]
+        return _checked_value(name, np.arange(first, len(self._all_laws)) if several else first)
+
+    def _count_names(self, name: str) -> list[str]:
+        if name not in self._variables:
+            known = suggestion(name, self._variables) if self._variables else "Add it there."
+            raise SojournError(f"record names {name!r}, which is not in state. {known}")
+        if name in ("time", "clock"):
+            raise SojournError(f"The event table has its own column {name!r}. Rename yours.")
+        value = self._variables[name]
+        if np.ndim(value) and (value.ndim > 1 or value.dtype not in (np.int64, np.float64)):
+            raise SojournError(
+                f"{name!r} cannot be recorded. Make it a one-dimensional array of int64 or float64."
+            )
+        return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
+
+    def _content(self) -> tuple[object, ...]:
+        code = self._code
+        if code.undescribed:
+            raise SojournError(
+                f"This model reads a global {code.undescribed}, so a store could not tell whether "
+                "it has changed. Pass its values in constants."
+            )
+        return code.fingerprint, self._n_clocks, self._variables, self._constants
+
+    def _portable_content(self) -> tuple[object, ...] | None:
+        """As `_content`, but the same under any Python. None if there is no source to read."""
+        source = self._code.source_fingerprint()
+        return None if source is None else (source, *self._content()[1:])
+
+    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+        fields = {name: _field_type(value, True) for name, value in self._variables.items()}
+        fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
+        if self._debug:
+            kind = state_class("Debugged", fields, *self._code.uncompiled)
+        else:
+            code = self._code
+            name = (
+                "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
+            )
+            if name not in _state_classes:
+                kernels = code.kernels()
+                _state_classes[name] = state_class(name, fields, *kernels.roots), kernels
+            kind = _state_classes[name][0]
+        return kind(self._variables, self._constants, self._record), self._n_clocks
+
+    def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
+        if self._debug:
+            return interpreted(drive)
+        assert isinstance(state, CustomState)
+        own = state.own_class
+        kernels = _state_classes[own.__name__][1]
+
+        def check_functions() -> None:
+            both = numba.typeof(state.own), numba.typeof(clocks)
+            kernels.check(own._users_start, *both)
+            kernels.check(own._users_on_ring, *both, numba.int64)
+
+        return functools.partial(
+            _explain_errors, compiled(drive, state, clocks, job, first=check_functions)
+        )
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
+        values = iter(rows.values.T)
+        for name in self._record:
+            whole = np.asarray(self._variables[name]).dtype.kind != "f"
+            for label in self._count_names(name):
+                columns[label] = next(values).astype(np.int64 if whole else np.float64)
+        return columns
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        return rows.values
+
+
+def _explain_errors(run: Callable[..., None], state: ModelState, clocks: Clocks, job: Job) -> None:
+    try:
+        run(state, clocks, job)
+    except (IndexError, ZeroDivisionError) as error:
+        raise SojournError(
+            f"The model failed in run {job.run} at t = {clocks.now:g}: {error}. "
+            "Pass debug=True to CustomModel to see the line."
+        ) from error
+
+
+def _field_type(value: Any, writable: bool) -> Any:
+    if isinstance(value, np.ndarray):
+        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
+    return NetworkView if isinstance(value, Network) else type(value)
+
+
+def _checked_function(role: str, function: Any, *parameters: str) -> Callable[..., object]:
+    function = getattr(function, "py_func", function)
+    wanted = f"def {role}({', '.join(parameters)})"
+    if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
+        raise SojournError(f"{role} must be a plain function, not {function!r}. Write {wanted}.")
+    if len(inspect.signature(function).parameters) != len(parameters):
+        raise SojournError(
+            f"{function.__name__}{inspect.signature(function)} has the wrong parameters for "
+            f"{role}. Write {wanted}."
+        )
+    return function
+
+
+def _check_names(**groups: Mapping[str, Any] | None) -> None:
+    seen: set[str] = set()
+    for role, group in groups.items():
+        if not isinstance(group, Mapping | None):
+            raise SojournError(f"{role} must be a dict from names to values, not {group!r}.")
+        for name in group or ():
+            valid = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+            if not valid or name.startswith("_") or name in seen or hasattr(UserState, name):
+                raise SojournError(
+                    f"{name!r} in {role} is taken or cannot be an attribute. Choose another name."
+                )
+            seen.add(name)
+
+
+def _checked_value(name: str, value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return checks.whole(name, int(value), at_least=-(2**63))
+    if isinstance(value, numbers.Real):
+        return float(value)
+    try:
+        array = np.array(value, order="C")
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
+        kind = type(value).__name__
+        if isinstance(value, Law):
+            kind = "a law, which belongs in laws={...}"
+        elif isinstance(value, Network) or kind.endswith("Graph"):
+            kind = "a graph. Put as_network(graph) in constants={...}"
+        raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")
+    array.flags.writeable = False
+    return array if array.ndim else array.item()

@@ -1,0 +1,129 @@
+"""The `state` that a custom model's functions receive."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import ModelState
+from sojourn.engine.inner_verbs import forget_laws
+from sojourn.errors import SojournError, suggestion
+from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import Struct, fields_of, slots_of
+from sojourn.networks.network import Network
+from sojourn.networks.view import NetworkView
+
+_IN_ARRAYS, _FLOAT = 1, 2
+
+
+class UserState(Struct):
+    """Each model has a subclass, whose fields are the user's names and no others."""
+
+    _users_start: ClassVar[Callable[..., object]]
+    _users_on_ring: ClassVar[Callable[..., object]]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # What compiled code refuses, uncompiled code must refuse too.
+        if not name.startswith("_"):
+            fields = fields_of(type(self))
+            if name not in fields:
+                raise SojournError(f"There is no {name!r} to set. {suggestion(name, fields)}")
+            if isinstance(getattr(self, name), NetworkView):
+                raise SojournError(f"The network '{name}' cannot be replaced.")
+            if fields[name].fixed:
+                raise SojournError(f"The array '{name}' cannot be replaced. Assign to {name}[:].")
+        super().__setattr__(name, value)
+
+
+class CustomState(ModelState):
+    """Each model has a subclass, whose `own` is of that model's `UserState`."""
+
+    # The user's fields as slots, and all the user's arrays as one block, so that a run can
+    # restore and read them without knowing their names.
+    _numbers: Int64s
+    _numbers_as_floats: Floats
+    _first_numbers: Int64s
+    _n_numbers: int
+    _arrays: Int64s
+    _arrays_as_floats: Floats
+    _first_arrays: Int64s
+    _n_words: int
+    _recorded_places: Int64s
+    _recorded_kinds: Int8s
+
+    own_class: ClassVar[type[UserState]]
+    if TYPE_CHECKING:
+        own: UserState
+
+    def __init__(
+        self, variables: Mapping[str, Any], constants: Mapping[str, Any], record: Sequence[str]
+    ) -> None:
+        own, fields = self.own_class(), fields_of(self.own_class)
+        words = {k: -(-v.nbytes // 8) for k, v in variables.items() if isinstance(v, np.ndarray)}
+        starts = dict(zip(words, np.cumsum([0, *words.values()]).tolist(), strict=False))
+        arrays = zeros(sum(words.values()), np.int64)
+        for name, given in {**variables, **constants}.items():
+            value = NetworkView(given) if isinstance(given, Network) else given
+            if name in words:
+                value = arrays[starts[name] :].view(given.dtype)[: given.size].reshape(given.shape)
+                value[...] = given
+            Struct.__setattr__(own, name, value)
+        places: list[int] = []
+        kinds = []
+        for name in record:
+            recorded = np.asarray(variables[name])
+            first = starts.get(name, fields[name].slot)
+            places += range(first, first + recorded.size)
+            kind = (name in words) * _IN_ARRAYS + (recorded.dtype.kind == "f") * _FLOAT
+            kinds += [kind] * recorded.size
+        numbers = slots_of(own)
+        super().__init__(
+            own=own,
+            _numbers=numbers,
+            _numbers_as_floats=numbers.view(np.float64),
+            _first_numbers=numbers.copy(),
+            _n_numbers=len(numbers),
+            _arrays=arrays,
+            _arrays_as_floats=arrays.view(np.float64),
+            _first_arrays=arrays.copy(),
+            _n_words=len(arrays),
+            _recorded_places=np.array(places, np.int64),
+            _recorded_kinds=np.array(kinds, np.int8),
+        )
+
+    @cold_kernel
+    def begin(self, clocks: Clocks) -> None:
+        for slot in range(self._n_numbers):
+            self._numbers[slot] = self._first_numbers[slot]
+        arrays, first_arrays = self._arrays, self._first_arrays
+        for word in range(self._n_words):
+            arrays[word] = first_arrays[word]
+        forget_laws(clocks)
+        self.own._users_start(clocks)
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        self.own._users_on_ring(clocks, clock)
+        if self.log.keep:
+            self.observe(self.log.values, self.log.used)
+        self.log.add(clocks.now, (clock,))
+
+    @cold_kernel
+    def observe(self, out: Floats, row: int) -> None:
+        for index in range(self.n_counts):
+            place, kind = self._recorded_places[index], self._recorded_kinds[index]
+            if kind & _FLOAT:
+                floats = self._arrays_as_floats if kind & _IN_ARRAYS else self._numbers_as_floats
+                out[row * self.n_counts + index] = floats[place]
+            else:
+                integers = self._arrays if kind & _IN_ARRAYS else self._numbers
+                out[row * self.n_counts + index] = integers[place]
+
+
+def state_class(name: str, fields: dict[str, Any], start: Any, on_ring: Any) -> type[CustomState]:
+    functions = {"_users_start": start, "_users_on_ring": on_ring, "__module__": __name__}
+    own = type(name, (UserState,), functions | {"__annotations__": fields})
+    members = {"own_class": own, "__annotations__": {"own": own}, "__module__": __name__}
+    return type(f"Around{name}", (CustomState,), members)

@@ -1,0 +1,1 @@
+"""What runs give: one run, many as a dataset, and their summaries."""

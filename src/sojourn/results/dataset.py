@@ -1,0 +1,32 @@
+"""An ensemble or a sweep as one labelled dataset."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn.results.grid import Grid, point_seed
+from sojourn.results.outcomes import Layout
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def as_dataset(
+    grid: Grid,
+    layout: Layout,
+    variables: Mapping[str, Any],
+    models: Sequence[str],
+    attributes: dict[str, Any],
+) -> "xr.Dataset":
+    import xarray as xr
+
+    dataset = xr.Dataset(variables, grid.coordinates() | layout.coordinates(), attrs=attributes)
+    if "run" in dataset.dims:
+        dataset.coords["run"] = np.arange(dataset.sizes["run"])
+    if grid.names:
+        seeds = [point_seed(int(attributes["seed"]), point) for point in grid.points]
+        dataset["point_seed"] = grid.names, np.reshape(seeds, grid.shape)
+        dataset["point_model"] = grid.names, np.array(models, object).reshape(grid.shape)
+        dataset.attrs["parameters"] = " ".join(grid.names)
+    return dataset

@@ -1,0 +1,52 @@
+"""Reading means out of an ensemble or a sweep, whether it kept its runs or their summaries."""
+
+import xarray as xr
+
+from sojourn.results.estimates import margin_of_mean
+
+
+def state_names(result: xr.Dataset) -> list[str]:
+    return list(result["state"].values.tolist()) if "state" in result.dims else []
+
+
+def figure_names(result: xr.Dataset) -> list[str]:
+    """The numbers that each run has one of, such as "end_time"."""
+    return [
+        str(name).removesuffix("_mean")
+        for name, values in result.items()
+        if ("run" in values.dims or str(name).endswith("_mean"))
+        and "state" not in values.dims
+        and name != "stop_reason"
+    ]
+
+
+def parameter_names(result: xr.Dataset) -> list[str]:
+    return [name for name in result.attrs.get("parameters", "").split() if name in result.dims]
+
+
+def main_quantity(result: xr.Dataset) -> str:
+    """What to show when nothing is asked for."""
+    figures, states = figure_names(result), state_names(result)
+    return "final_size" if "final_size" in figures else states[-1] if states else "end_time"
+
+
+def quantity(result: xr.Dataset, name: str, ending: str = "") -> xr.DataArray:
+    """A state's final count, or a figure."""
+    if name in state_names(result):
+        return result["final" + ending].sel(state=name, drop=True)
+    return result[name + ending]
+
+
+def mean_of(result: xr.Dataset, name: str) -> xr.Dataset:
+    """The `mean` at each point, its 95% `margin`, and the number of `runs`."""
+    if "run" in result.dims:
+        values = quantity(result, name).where(result["stop_reason"] != "not_run")
+        n = values.count("run")
+        mean = values.sum("run") / n.where(n > 0)
+        variance = ((values - mean) ** 2).sum("run") / (n - 1).where(n > 1)
+    else:
+        n, mean, variance = (
+            result["n_runs"],
+            *(quantity(result, name, e) for e in ("_mean", "_var")),
+        )
+    return xr.Dataset({"mean": mean, "margin": margin_of_mean(variance, n), "runs": n})

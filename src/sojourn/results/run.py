@@ -1,0 +1,100 @@
+"""The result of one run."""
+
+import functools
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sojourn.errors import SojournError
+from sojourn.files import FileName
+from sojourn.results.tables import Tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+
+class Run:
+    """What `simulate` returns."""
+
+    final: dict[str, Any]
+    """The counts at the end, by name."""
+    time: float
+    """When the run ended: at `until`, or else at its last event."""
+    n_events: int
+    stop_reason: str
+    """One of "until", "max_events", "finished", "no_clocks", "stalled" and "limit"."""
+    seed: int
+    """Passed as `rng`, it repeats the run."""
+    method: str
+    """The sampler that ran, also if "auto" chose it."""
+    exact: bool
+    """False if the sampler is an approximation."""
+
+    def __init__(
+        self,
+        *,
+        final: dict[str, Any],
+        time: float,
+        n_events: int,
+        stop_reason: str,
+        measures: dict[str, float],
+        provenance: dict[str, Any],
+        tables: Tables,
+    ) -> None:
+        self.final, self.time, self.n_events, self.stop_reason = final, time, n_events, stop_reason
+        self._measures, self._provenance, self._tables = measures, provenance, tables
+        self.seed, self.method = int(provenance["seed"]), provenance["method"]
+        self.exact = provenance["accuracy"] == "exact"
+
+    def __repr__(self) -> str:
+        method = self.method if self.exact else f"{self.method} (approximate)"
+        return (
+            f"<Run: {self.n_events:,} events to t = {self.time:g} ({self.stop_reason}), "
+            f"final {self.final}, method {method}, seed {self.seed}>"
+        )
+
+    @functools.cached_property
+    def events(self) -> "pd.DataFrame":
+        """A row an event, in the order in which they happened."""
+        return self._with_events().events()
+
+    @functools.cached_property
+    def counts(self) -> "xr.DataArray":
+        """time x state: on `times`, or else at the start and after every event.
+
+        With neither `times` nor the events, at the start and the end.
+        """
+        import xarray as xr
+
+        times, values = self._tables.counts()
+        coordinates = {"time": times, "state": list(self.final)}
+        return xr.DataArray(values, coordinates, name="counts", attrs=self._provenance)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the counts against time."""
+        from sojourn.plots.results import plot
+
+        return plot(self, ax=ax)
+
+    def save(self, path: FileName) -> None:
+        """Write a .nc file, which `load` reads, or a table as .csv or .parquet."""
+        from sojourn.io.saved.results import save
+
+        save(self, path)
+
+    def _with_events(self) -> Tables:
+        if not self._tables.has_events:
+            raise SojournError("This run did not keep its events. Repeat it with keep_events=True.")
+        return self._tables
+
+
+class Insides(NamedTuple):
+    """What saving, plotting and reporting need of a run, beyond what users do."""
+
+    measures: dict[str, float]
+    provenance: dict[str, Any]
+    tables: Tables
+
+
+def insides_of(run: Run) -> Insides:
+    return Insides(run._measures, run._provenance, run._tables)

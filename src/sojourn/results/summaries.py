@@ -1,0 +1,55 @@
+"""An ensemble reduced to means, variances and quantiles."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sojourn.native.arrays import Floats
+from sojourn.numerics.running import RunningSummary
+from sojourn.results.outcomes import Layout, Outcomes
+
+
+def scalar_names(layout: Layout) -> list[str]:
+    """The figures that a run has one of, apart from its final counts."""
+    return [*layout.measures, "end_time", "n_events"]
+
+
+def as_rows(outcomes: Outcomes, with_counts: bool = True) -> Floats:
+    """A row a run: its final counts, the figures of `scalar_names`, and its counts in time."""
+    parts = [outcomes.final, outcomes.measures, outcomes.end_times, outcomes.n_events]
+    return np.column_stack(parts + [outcomes.counts.reshape(outcomes.n_runs, -1)] * with_counts)
+
+
+class Summaries:
+    """Takes one point's runs, and leaves its figures in `out`: mean, variance, each quantile."""
+
+    def __init__(self, out: Floats, levels: Floats) -> None:
+        self._out, self._levels = out, levels
+        self._running: RunningSummary | None = None
+
+    def write(self, start: int, block: Outcomes) -> None:
+        self._running = self._running or RunningSummary(self._out.shape[1])
+        self._running.add(as_rows(block))
+
+    def close(self) -> None:
+        assert self._running
+        self._out[0], self._out[1] = self._running.means(), self._running.variances()
+        self._out[2:], self._running = self._running.quantiles(self._levels), None
+
+
+def summary_variables(layout: Layout, figures: Floats, leading: Sequence[str]) -> dict[str, Any]:
+    """`figures` is indexed by the dimensions `leading`, and then as `Summaries` fills it."""
+    n_states, scalars = len(layout.states), scalar_names(layout)
+    parts: dict[str, Any] = {"final": (("state",), figures[..., :n_states])}
+    if layout.times is not None:
+        shape = (*figures.shape[:-1], len(layout.times), n_states)
+        counts = figures[..., n_states + len(scalars) :].reshape(shape)
+        parts["counts"] = (("time", "state"), counts)
+    parts |= {name: ((), figures[..., n_states + k]) for k, name in enumerate(scalars)}
+    variables, every = {}, (slice(None),) * len(leading)
+    for name, (dimensions, values) in parts.items():
+        variables[f"{name}_mean"] = ((*leading, *dimensions), values[*every, 0])
+        variables[f"{name}_var"] = ((*leading, *dimensions), values[*every, 1])
+        variables[f"{name}_quantile"] = ((*leading, "quantile", *dimensions), values[*every, 2:])
+    return variables

@@ -1,0 +1,98 @@
+"""Compiled code runs on other threads, so that the main one can hear Ctrl-C and show progress."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sojourn import checks
+from sojourn.cores import usable_cores
+from sojourn.runs.backends.pool import Block, Finished, Pool, work_through
+from sojourn.runs.plan import Plan
+from sojourn.runs.worker import Worker
+
+TICK_SECONDS = 0.1
+_GRACE_SECONDS = 0.5
+
+
+class Crew:
+    """Workers that are busy, each on a thread."""
+
+    def __init__(self) -> None:
+        self._busy: dict[Worker, threading.Thread] = {}
+        self._endings: queue.SimpleQueue[tuple[Worker, Any]] = queue.SimpleQueue()
+
+    def start(self, worker: Worker, work: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                self._endings.put((worker, work()))
+            except BaseException as error:
+                self._endings.put((worker, error))
+
+        if worker.plan.blueprint.debug:
+            # A debugger needs the main thread.
+            self._endings.put((worker, work()))
+        else:
+            # A daemon, so that an endless loop in a user's function cannot keep Python alive.
+            self._busy[worker] = threading.Thread(target=guarded, daemon=True)
+            self._busy[worker].start()
+
+    def wait(self) -> tuple[Worker, Any] | None:
+        """A worker that has finished and its result, or None after a tick."""
+        try:
+            worker, result = self._endings.get(timeout=TICK_SECONDS)
+        except queue.Empty:
+            return None
+        self._busy.pop(worker, None)
+        if isinstance(result, BaseException):
+            raise result
+        return worker, result
+
+    def stop(self) -> None:
+        for worker in self._busy:
+            worker.interrupt()
+        for thread in self._busy.values():
+            if thread.is_alive():
+                thread.join(_GRACE_SECONDS / len(self._busy))
+
+
+def resume_interruptibly(worker: Worker) -> bool:
+    """`worker.resume()`, which Ctrl-C can stop."""
+    crew = Crew()
+    try:
+        crew.start(worker, worker.resume)
+        while (ending := crew.wait()) is None:
+            pass
+    finally:
+        crew.stop()
+    return bool(ending[1])
+
+
+class ThreadPool(Pool):
+    block_seconds = 0.2
+
+    def __init__(self, plans: Sequence[Plan], workers: int | None) -> None:
+        self._plans, self._crew = plans, Crew()
+        self._idle: list[Worker] = []
+        wanted = usable_cores() if workers is None else workers
+        self._slots = checks.whole("workers", wanted, at_least=1, at_most=4096)
+
+    @property
+    def slots(self) -> int:
+        return self._slots
+
+    def submit(self, block: Block) -> None:
+        plan = self._plans[block.point]
+        self._idle = [worker for worker in self._idle if worker.plan is plan]
+        worker = self._idle.pop() if self._idle else Worker(plan)
+        self._crew.start(worker, lambda: work_through(worker, block))
+
+    def wait(self) -> Finished | None:
+        if (ending := self._crew.wait()) is None:
+            return None
+        self._idle.append(ending[0])
+        finished: Finished = ending[1]
+        return finished
+
+    def close(self) -> None:
+        self._crew.stop()

@@ -1,0 +1,55 @@
+"""A run's tables, from the engine's log."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.memory import require_memory
+from sojourn.models.blueprint import Rows
+from sojourn.native.arrays import Floats
+from sojourn.results.outcomes import Outcomes
+from sojourn.runs.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LoggedTables:
+    """From the engine's log, whose first `n_initial` rows set the run up."""
+
+    def __init__(
+        self, plan: Plan, outcomes: Outcomes, initial: Floats, rows: Rows | None, n_initial: int
+    ) -> None:
+        self._model, self._layout, self._outcomes = plan.blueprint, plan.layout, outcomes
+        self.has_events, self.on_grid = rows is not None, plan.times is not None
+        self._initial = initial
+        if rows is not None:
+            self._set_up, self._rows = (
+                rows.part(slice(n_initial)),
+                rows.part(slice(n_initial, None)),
+            )
+
+    def events(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {"time": self._rows.times, **self._model.event_columns(self._rows)}
+        return pd.DataFrame(columns, copy=False)
+
+    def counts(self) -> tuple[Floats, NDArray[Any]]:
+        if self.on_grid:
+            times, values = np.array(self._layout.times), self._outcomes.counts[0].copy()
+        elif self.has_events:
+            times = np.append(0.0, self._rows.times)
+            size = 24 * len(times) * len(self._initial)
+            require_memory(size, "The counts after every event", "Repeat the run with times.")
+            values = np.vstack([self._initial, self._model.counts_after(self._rows, self._initial)])
+        else:
+            times = np.append(0.0, self._outcomes.end_times)
+            values = np.vstack([self._initial, self._outcomes.final])
+        return times, self._layout.as_counts(values)
+
+    def first_states(self) -> "pd.Series[Any]":
+        assert self._model.first_states
+        states: pd.Series[Any] = self._model.first_states(self._set_up)
+        return states

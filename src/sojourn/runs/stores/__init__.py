@@ -1,0 +1,1 @@
+"""Folders of finished runs, from which a killed sweep resumes."""

@@ -1,0 +1,114 @@
+"""What a store says of itself, and whether new runs may join those that it has."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.laws.text import parse_law
+from sojourn.results.grid import Grid, describe_point, point_key
+from sojourn.runs.plan import Plan
+from sojourn.version import FORMAT_VERSION, STREAM_VERSION
+
+# Makes the plan for any point, also for one that is not on the present grid.
+Replan = Callable[[dict[str, Any]], Plan]
+
+
+def new_manifest(grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any]) -> dict[str, Any]:
+    pairs = zip(grid.points, plans, strict=True)
+    manifest = {
+        "sojourn_format": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "seed": str(attributes["seed"]),
+        "grid": grid.values,
+        "layout": plans[0].layout._asdict(),
+        "attributes": attributes,
+        "points": {point_key(point): _entry(point, plan) for point, plan in pairs},
+    }
+    return dict(json.loads(json.dumps(manifest, default=str)))
+
+
+def _entry(point: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    return {
+        "values": point,
+        "laws": [name for name, value in point.items() if isinstance(value, Law)],
+        "model": plan.fingerprint(),
+        "text": repr(plan.model),
+        "method": plan.sampler.name,
+        "until": str(plan.until),
+        "max_events": plan.max_events,
+        **_source_entry(plan),
+    }
+
+
+def _source_entry(plan: Plan) -> dict[str, Any]:
+    """A custom model's fingerprint is of bytecode, so another Python must know it by its source."""
+    if plan.blueprint.portable_content is None:
+        return {}
+    content = plan.blueprint.portable_content()
+    return {
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "source": None if content is None else plan.fingerprint(content),
+    }
+
+
+def merged(
+    folder: Path, found: dict[str, Any] | None, wanted: dict[str, Any], replan: Replan
+) -> dict[str, Any]:
+    """The manifest with the new points added. Every old point must still give its old model."""
+    if found is None:
+        return wanted
+
+    def require_same(what: str, stored: object, given: object, show: bool = True) -> None:
+        if stored != given:
+            values = f" ({stored}, not {given})" * show
+            raise SojournError(
+                f"{folder} was made with another {what}{values}, so its runs cannot be reused. "
+                "It is left as it is, and sojourn.load opens it. Name a new folder."
+            )
+
+    require_same("stream version", found["stream_version"], wanted["stream_version"])
+    require_same("seed", found["seed"], wanted["seed"])
+    require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
+    require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)
+    require_same("model", found["layout"], wanted["layout"], show=False)
+    for key, old in found["points"].items():
+        new = wanted["points"].get(key) or _entry_today(old, replan)
+        model = f"model at {describe_point(old['values'])}" if old["values"] else "model"
+        if not old.get("source") or old["source"] != new.get("source"):
+            _require_same_python(folder, old, new)
+            require_same(model, old["model"], new.get("model"), show=False)
+        for setting in ("method", "until", "max_events"):
+            require_same(setting, old[setting], new[setting])
+    values = {
+        name: list({point_key({name: v}): v for v in (*old, *wanted["grid"][name])}.values())
+        for name, old in found["grid"].items()
+    }
+    return found | {"grid": values, "points": found["points"] | wanted["points"]}
+
+
+def _require_same_python(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if "python" not in old or "python" not in new or old["python"] == new["python"]:
+        return
+    cause = (
+        "the model, or the source of its functions, is not the same"
+        if old["source"] and new["source"]
+        else "the source of the model's functions could not be read under both"
+    )
+    raise SojournError(
+        f"{folder} was made under Python {old['python']}, not {new['python']}, and {cause}. "
+        "It is left as it is, and sojourn.load opens it. "
+        f"Resume it under Python {old['python']}, or name a new folder."
+    )
+
+
+def _entry_today(old: dict[str, Any], replan: Replan) -> dict[str, Any]:
+    """Empty if the point no longer gives a model at all."""
+    try:
+        point = old["values"] | {name: parse_law(old["values"][name]) for name in old["laws"]}
+        return _entry(point, replan(point))
+    except (ValueError, LookupError):
+        return {}

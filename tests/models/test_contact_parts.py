@@ -1,0 +1,123 @@
+"""Each way of making contacts is chosen where it should be, and agrees with a clock on each link.
+
+The twin covers them on a few nodes. These networks are large enough for the queue's buckets and for
+looking ahead.
+"""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import optimize
+
+import sojourn as sj
+from sojourn.models.contagion import model as contagion
+from sojourn.models.contagion.contacts import lazy_pairs
+from sojourn.models.contagion.contacts.choice import PARTS, choose_part
+from sojourn.models.contagion.contacts.clocked_links import ClockedLinks
+from tests.support import ROOT, Rejected, assert_alike, assert_follows, assert_mean
+
+ONE, GAMMA = sj.Exponential(rate=1), sj.Gamma(shape=3, scale=0.4)
+GRAPH = nx.barabasi_albert_graph(400, 3, seed=1)
+WEIGHTED = nx.DiGraph(
+    (i, j, {"weight": 0.4 + (i + 2 * j) % 3}) for i, j in GRAPH.to_directed().edges
+)
+EVERYONE, RARE = sj.Network.complete(60), sj.Weibull(shape=2, scale=6)
+GROUPS = {"young": range(20)}
+ISOLATE = sj.Move(time=1.5, nodes=0.5, to="R", among="I")
+CURE = sj.Move(time=1.5, nodes=0.7, to="S", among="I")
+
+
+def change(transition, law, time=1.2):
+    return sj.ChangeLaw(time=time, transition=transition, law=law)
+
+
+def towards(young, other):
+    return {"young": other, "other": {"young": young, "other": other}}
+
+
+def build(kind, network, transmission, *interventions, **options):
+    laws = {"transmission": transmission, "recovery": sj.Gamma(mean=1.5, sd=1)}
+    return kind(network, infected=8, interventions=list(interventions), **laws | options)
+
+
+CASES = [
+    ("FirstContacts", build(sj.SIR, WEIGHTED, GAMMA)),
+    ("FirstContacts", build(sj.SIR, GRAPH, GAMMA, ISOLATE, change("recovery", GAMMA, 2))),
+    ("FirstContacts", build(sj.SIR, WEIGHTED, ONE, change("transmission", GAMMA, 0.4))),
+    ("EarliestContacts", build(sj.SIR, GRAPH, GAMMA, *[ISOLATE] * 9)),
+    ("EarliestContacts", build(sj.SIS, WEIGHTED, GAMMA, CURE, change("transmission", RARE))),
+    ("EarliestContacts", build(sj.SIS, GRAPH, sj.PowerLaw(alpha=2).correlated(0.7))),
+    ("EarliestContacts", build(sj.SIS, GRAPH, GAMMA, firing="stationary")),
+    ("PooledLinks", build(sj.SIS, GRAPH, ONE, CURE, change("recovery", sj.Weibull(shape=2), 2))),
+    ("PooledLinks", build(sj.SIS, WEIGHTED, towards(None, ONE), groups=GROUPS)),
+    ("PooledPairs", build(sj.SIS, EVERYONE, sj.Exponential(rate=0.04), CURE)),
+    ("LazyPairs", build(sj.SIS, EVERYONE, RARE, change("transmission", sj.PowerLaw(alpha=0.1)))),
+    ("LazyPairs", build(sj.SIS, EVERYONE, towards(GAMMA, RARE), groups=GROUPS, firing="once")),
+]
+
+
+def outcomes(model, seed):
+    runs = sj.ensemble(model, 1500, until=3, rng=seed)
+    return runs["final"].sel(state="I"), runs["n_events"], runs["peak_time"]
+
+
+def by_clocks(model, monkeypatch):
+    monkeypatch.setattr(contagion, "choose_part", lambda *_: ClockedLinks)
+    return outcomes(model, 2)
+
+
+@pytest.mark.parametrize(("part", "model"), CASES, ids=[part for part, _ in CASES])
+def test_a_part_gives_what_a_clock_on_each_link_gives(part, model, monkeypatch):
+    assert choose_part(model._wiring, True).__name__ == part
+    for quick, plain in zip(outcomes(model, 1), by_clocks(model, monkeypatch), strict=True):
+        assert_alike(quick, plain)
+
+
+def test_that_comparison_can_fail(monkeypatch):
+    once, renewing = (build(sj.SIS, GRAPH, GAMMA, firing=x) for x in ("once", "renew"))
+    with pytest.raises(Rejected):
+        assert_alike(outcomes(once, 1)[0], by_clocks(renewing, monkeypatch)[0])
+
+
+def test_the_manual_lists_every_part():
+    page = (ROOT / "docs/architecture.md").read_text()
+    assert all(f"`{part.__name__}`" in page for part in PARTS)
+
+
+@pytest.mark.parametrize("firing", ["renew", "once"])
+def test_a_large_population_follows_the_final_size_equation(firing):
+    n, period = 20_000, 2.0
+    law = sj.Weibull(shape=2, scale=period * (n / 2) ** 0.5)
+    laws = {"transmission": law, "recovery": sj.Fixed(delay=period)}
+    model = sj.SIR(sj.Network.complete(n), infected=0.01, firing=firing, **laws)
+    escape = optimize.brentq(lambda s: s - 0.99 * law.sf(period) ** (n * (1 - s)), 0, 0.9)
+    assert_mean(sj.ensemble(model, 40, rng=1)["final_size"], 1 - escape)
+
+
+@pytest.mark.parametrize("law", [sj.Gamma(shape=0.5), sj.Uniform(low=1, high=2)], ids=repr)
+def test_the_first_of_ten_million_waits_follows_their_minimum(law):
+    n = 10**7
+    runs = sj.ensemble(sj.SI(sj.Network.complete(n), transmission=law), 5000, max_events=1, rng=1)
+    assert_follows(runs["end_time"], lambda t: -np.expm1((n - 1) * law._log_sf(t)))
+
+
+def test_fixed_waits_of_a_large_population_all_end_together():
+    model = sj.SI(sj.Network.complete(9000), transmission=sj.Fixed(delay=0.3), infected=[7])
+    events = sj.simulate(model, rng=1).events
+    assert (set(events["time"]), set(events["source"]), len(events)) == ({0.3}, {7}, 8999)
+
+
+def test_what_a_large_population_cannot_do_is_refused_by_name():
+    everyone, bursty = sj.Network.complete(10**4), sj.PowerLaw(alpha=2)
+    with pytest.raises(sj.SojournError, match='With firing "stationary", each of the 99,990,000'):
+        sj.SI(everyone, transmission=bursty, firing="stationary")
+    with pytest.raises(sj.SojournError, match=r"correlated\(0.5\), each of the"):
+        sj.SI(everyone, transmission=bursty.correlated(0.5))
+    with pytest.raises(sj.SojournError, match='too many pairs.*"laplace" cannot'):
+        sj.simulate(sj.SI(everyone, transmission=bursty), method="laplace")
+
+
+def test_a_run_stops_when_too_many_pairs_have_met(monkeypatch):
+    monkeypatch.setattr(lazy_pairs, "_MOST_PAIRS", 100)
+    with pytest.warns(sj.SojournWarning, match="more than 100 pairs had met"):
+        assert sj.simulate(build(sj.SIS, EVERYONE, GAMMA), 9, rng=1).stop_reason == "limit"
