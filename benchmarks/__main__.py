@@ -4,7 +4,16 @@ import importlib
 import platform
 import sys
 
-FILES = ["renewal", "activity", "contagion", "reactions", "inference", "sweeps", "start_up"]
+FILES = [
+    "renewal",
+    "activity",
+    "contagion",
+    "epidemics",
+    "reactions",
+    "inference",
+    "sweeps",
+    "start_up",
+]
 
 
 def main(wanted: list[str]) -> None:

@@ -3,6 +3,7 @@
 import functools
 import math
 import random
+from collections.abc import Callable
 
 import EoN
 import networkx as nx
@@ -14,6 +15,7 @@ from benchmarks.measuring import in_new_process, in_turn, print_table, seconds
 
 TRANSMISSION, RECOVERY = sj.Gamma(shape=3, scale=1 / 3), sj.LogNormal(mean=2, sd=1)
 LAWS = {"transmission": TRANSMISSION, "recovery": RECOVERY, "infected": 10}
+_OURS = ["sojourn", "ratio"]
 
 
 def graphs(n: int) -> tuple[sj.Network, scipy.sparse.csr_array]:
@@ -39,29 +41,34 @@ def by_dijkstra(matrix: scipy.sparse.csr_array) -> None:
     scipy.sparse.csgraph.dijkstra(delays, indices=range(10), min_only=True)
 
 
-def sir(sizes: tuple[int, ...] = (10**5, 10**6)) -> None:
-    rows = []
-    for n in sizes:
-        network, matrix = graphs(n)
-        model, graph = sj.SIR(network, **LAWS), nx.from_scipy_sparse_array(matrix)
-        infections = sj.simulate(model, rng=1).final["R"]
-        by_eon = functools.partial(
-            EoN.fast_nonMarkov_SIR,
-            graph,
-            transmission_time,
-            recovery_time,
-            initial_infecteds=range(10),
-        )
-        trials = {
-            "EoN": functools.partial(seconds, by_eon),
-            "dijkstra": functools.partial(seconds, by_dijkstra, matrix),
-            "sojourn": functools.partial(seconds, sj.simulate, model, rng=1),
-        }
-        times = in_turn(trials, 5 if n < 10**6 else 3)
-        ns = [time / infections * 1e9 for time in times.values()]
-        rows.append([n, *ns, ns[0] / ns[2], ns[1] / ns[2]])
-    columns = ["nodes", "EoN", "dijkstra", "sojourn", "EoN / sojourn", "dijkstra / sojourn"]
-    print_table("SIR with events kept, ns an infection", columns, rows)
+def _ns_an_infection(n: int, rival: Callable[..., object], repeats: int) -> list[float]:
+    """The rival's time and ours, and their ratio. The rival is given the graph's matrix."""
+    network, matrix = graphs(n)
+    model = sj.SIR(network, **LAWS)
+    infections = sj.simulate(model, rng=1).final["R"]
+    trials = {
+        "rival": functools.partial(seconds, rival(matrix)),
+        "sojourn": functools.partial(seconds, sj.simulate, model, rng=1),
+    }
+    theirs, ours = (time / infections * 1e9 for time in in_turn(trials, repeats).values())
+    return [theirs, ours, theirs / ours]
+
+
+def sir() -> None:
+    rows = [
+        [n, *_ns_an_infection(n, lambda matrix: functools.partial(by_dijkstra, matrix), repeats)]
+        for n, repeats in ((10**5, 15), (10**6, 5))
+    ]
+    print_table("SIR with events kept, ns an infection", ["nodes", "dijkstra", *_OURS], rows)
+
+
+def sir_by_eon() -> None:
+    def by_eon(matrix: scipy.sparse.csr_array) -> Callable[[], object]:
+        graph, waits = nx.from_scipy_sparse_array(matrix), (transmission_time, recovery_time)
+        return functools.partial(EoN.fast_nonMarkov_SIR, graph, *waits, initial_infecteds=range(10))
+
+    rows = [[10**5, *_ns_an_infection(10**5, by_eon, 3)]]
+    print_table("The same beside EoN", ["nodes", "EoN", *_OURS], rows)
 
 
 def sis() -> None:
@@ -103,4 +110,4 @@ def memory() -> None:
     print_table("That SIR in a new process", ["nodes", "seconds", "peak memory, MB"], rows)
 
 
-BENCHMARKS = [sir, sis, memory]
+BENCHMARKS = [sir, sir_by_eon, sis, memory]
