@@ -8,7 +8,19 @@ import numpy as np
 from sojourn.draws.stream import Stream
 from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE, LawTable, Recipes
-from sojourn.errors import SojournError
+from sojourn.engine.misuse import (
+    BAD_AGE,
+    BAD_CLOCK,
+    BAD_LAW,
+    BAD_RATE,
+    BAD_TIME,
+    BAD_WAIT,
+    NEVER_STARTED,
+    NO_AGE,
+    NO_AGED_WAITS,
+    NO_OWN_WAITS,
+    refuse,
+)
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import read_flag
@@ -25,35 +37,6 @@ MOST_FORESEEN = 32
 
 # `mark` belongs to the sampler. It lies beside the law so that one cache miss fetches both.
 CLOCK = record(law=np.int32, mark=np.int32)
-
-_BAD_CLOCK, _BAD_LAW, _NEVER_STARTED, _BAD_RATE, _BAD_TIME = range(5)
-_BAD_WAIT, _BAD_AGE, _NO_AGE, _NO_OWN_WAITS, _NO_AGED_WAITS = range(5, 10)
-_MISUSES = (
-    "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
-    "correct the id.",
-    "There is no law {0:g}: the model has {1:.0f}. Pass a law as state.<its name>.",
-    "Clock {0:.0f} has no law to renew. Start it with one first.",
-    "The rate of clock {1:.0f} was set to {0}. A rate must be 0 or more.",
-    "A clock was started since t = {0}, at t = {1}. Give a finite time that has passed.",
-    "start_after was given the wait {0} for clock {1:.0f}. A wait must be 0 or more.",
-    "start_aged was given the age {0} for clock {1:.0f}. An age must be finite, and 0 or more.",
-    "Clock {0:.0f} has no age. Start it first.",
-    'Only method "next-reaction" can run start_after. Use that, or a law in place of the wait.',
-    "start_aged cannot run the law of clock {0:.0f}. It takes no correlated law and no Minimum of "
-    'fixed times, and under methods "laplace" and "direct" only an exponential one.',
-)
-
-
-class ClockError(SojournError):
-    """A verb was misused. Compiled code passes numbers, and the sentence is made here."""
-
-    def __str__(self) -> str:
-        return _MISUSES[self.args[0]].format(*self.args[1:])
-
-
-@cold_kernel
-def _refuse(misuse: int, first: float, second: float) -> None:
-    raise ClockError(misuse, first, second)
 
 
 class Clocks(Struct):
@@ -107,9 +90,9 @@ class Clocks(Struct):
         """Ring after exactly this wait, which may be infinite. The clock then has no law."""
         self.stop(clock)
         if not wait >= 0.0:
-            _refuse(_BAD_WAIT, float(wait), float(clock))
+            refuse(BAD_WAIT, float(wait), float(clock))
         if not self._draws_ahead():
-            _refuse(_NO_OWN_WAITS, 0.0, 0.0)
+            refuse(NO_OWN_WAITS, 0.0, 0.0)
         self._clocks[clock].law = NO_LAW
         self._note_age(clock, 0.0)
         self._arm_listed(clock, self._instant(), np.float64(wait))
@@ -122,19 +105,19 @@ class Clocks(Struct):
         """
         self._assign(clock, law)
         if not 0.0 <= age < np.inf:
-            _refuse(_BAD_AGE, float(age), float(clock))
+            refuse(BAD_AGE, float(age), float(clock))
         self._note_age(clock, age)
         if self._laws.traits[law].fixed_rate > 0.0:
             self._begin_wait(clock, law)
         elif self._by_rate(law) or not self._arm_aged(clock, law, np.float64(age)):
-            _refuse(_NO_AGED_WAITS, float(clock), 0.0)
+            refuse(NO_AGED_WAITS, float(clock), 0.0)
 
     @kernel
     def age(self, clock: int) -> float:
         """The time since the clock's latest wait began. At a ring, that is the wait's length."""
         self._check(clock)
         if not self._keeps_ages or np.isnan(self._began[clock]):
-            _refuse(_NO_AGE, float(clock), 0.0)
+            refuse(NO_AGE, float(clock), 0.0)
         return float(self.now - self._began[clock])
 
     @cold_kernel
@@ -176,7 +159,7 @@ class Clocks(Struct):
         """Make the clock exponential with this rate, from now on. At 0 it never rings."""
         self._check(clock)
         if not rate >= 0.0:
-            _refuse(_BAD_RATE, float(rate), float(clock))
+            refuse(BAD_RATE, float(rate), float(clock))
         self._clocks[clock].law = self._laws.size
         self._kept_rates[clock] = rate
         self._note_age(clock, 0.0)
@@ -235,7 +218,7 @@ class Clocks(Struct):
     @cold_kernel
     def _catch_up(self, clock: int, law: int, since: float, kept: bool) -> None:
         if not -np.inf < since <= self.now:
-            _refuse(_BAD_TIME, since, self.now)
+            refuse(BAD_TIME, since, self.now)
         laws, age = self._laws, self.now - since
         if law == laws.size:
             self._note_poisson_age(clock, self._kept_rates[clock], age)
@@ -279,12 +262,12 @@ class Clocks(Struct):
     @kernel
     def _check(self, clock: int) -> None:
         if not 0 <= clock < self._size:
-            _refuse(_BAD_CLOCK, float(clock), float(self._size))
+            refuse(BAD_CLOCK, float(clock), float(self._size))
 
     @kernel
     def _check_law(self, law: int) -> None:
         if not 0 <= law < self._laws.size or law != int(law):
-            _refuse(_BAD_LAW, float(law), float(self._laws.size))
+            refuse(BAD_LAW, float(law), float(self._laws.size))
 
     @kernel
     def _assign(self, clock: int, law: int) -> None:
@@ -297,7 +280,7 @@ class Clocks(Struct):
         self.stop(clock)
         law = int(self._clocks[clock].law)
         if law == NO_LAW:
-            _refuse(_NEVER_STARTED, float(clock), 0.0)
+            refuse(NEVER_STARTED, float(clock), 0.0)
         return law
 
     @kernel
