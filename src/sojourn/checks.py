@@ -1,6 +1,7 @@
 """Checks on arguments. Each returns the value in its plain Python or NumPy form."""
 
 import contextlib
+import datetime
 import math
 import numbers
 from collections.abc import Collection
@@ -21,9 +22,11 @@ def real(
     below: float | None = None,
     at_most: float | None = None,
 ) -> float:
-    """A finite number within the given bounds."""
+    """A finite number within the given bounds. A duration counts as its seconds."""
     number = math.nan
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        number = float(in_seconds(value))
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             number = float(value)
     if (
@@ -37,6 +40,18 @@ def real(
     bounds = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
     wanted = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
     raise SojournError(f"{name} must be a finite number {wanted}".rstrip() + _not(value))
+
+
+def in_seconds(values: Any) -> Any:
+    """Durations as seconds, and anything else as it is."""
+    if isinstance(values, datetime.timedelta):
+        return values.total_seconds()
+    array = np.asarray(values)
+    if array.dtype.kind != "m":
+        return values
+    if np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
+        raise SojournError(f"A {array.dtype} has no fixed length. Give it in days or less.")
+    return array / np.timedelta64(1, "s")
 
 
 def whole(name: str, value: object, *, at_least: int = 0, at_most: int = 2**63 - 1) -> int:
@@ -61,11 +76,10 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
         given = np.asarray(None)
     if np.ma.is_masked(values):
         raise SojournError(f"{name} has masked values. Leave them out, with .compressed().")
-    if given.dtype.kind == "m":
-        given = given / np.timedelta64(1, "s")
+    given = in_seconds(given)
     if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
         raise SojournError(f"{name} must be a list of one or more numbers" + _not(values))
-    array = given.astype(np.float64)
+    array: NDArray[np.float64] = given.astype(np.float64)
     bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
     if bad.size:
         raise SojournError(

@@ -120,3 +120,14 @@ def test_options_leave_the_files_settings_and_the_store_in_force(cli, write):
     assert "how many runs" in cli("run", write(SMALL + "precision = 0.1", "b.toml"), fails=True)
     command = ["run", write(SMALL, "c.toml"), "--runs", 5, "--until", 3, "--store", "runs"]
     assert cli(*command) in cli(*command, "--plot", "c.png")
+
+
+@pytest.mark.parametrize("date", ["2024-03-05T09:30:00", '"2024-03-05 09:30"'])
+def test_a_model_file_takes_a_date_and_a_period(cli, write, date):
+    write("i,j,start,end\na,b,2024-03-05 09:00,2024-03-05 10:00\n", "meetings.csv")
+    model = 'type = "si"\ntransmission = "exponential(rate=1e-5)"\nperiod = 86400'
+    write(f'[network]\ncontacts = "meetings.csv"\n[model]\n{model}\nstart_time = {date}', "m.toml")
+    cli("run", "m.toml", "--runs", 200, "--seed", 1, "--output", "runs.nc")
+    runs = sj.load("runs.nc")
+    assert (runs["start_time"] % 86400 == 9.5 * 3600).all()
+    assert ((runs["end_time"] + 1800) % 86400 <= 3600).all()

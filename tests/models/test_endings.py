@@ -168,9 +168,29 @@ def test_a_period_keeps_the_weekend(period):
 
 def test_a_loop_that_drops_the_nights_warns_and_a_short_period_is_refused():
     contacts = sj.read_contacts(WORKING_WEEK)
-    with pytest.warns(sj.SojournWarning, match="period=432000 for 5 days"):
+    with pytest.warns(sj.SojournWarning, match="period=604800 for whole weeks"):
         sj.SI(contacts, transmission=ONE, loop=True)
     with pytest.raises(sj.SojournError, match="period=7 is shorter"):
         sj.SI(contacts, transmission=ONE, period=7)
     with pytest.raises(sj.SojournError, match="period belong to a contact list"):
         sj.SI(PAIR, transmission=ONE, period=7)
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ns"])
+def test_a_duration_is_its_seconds_everywhere(unit):
+    days = np.timedelta64(2, "D").astype(f"m8[{unit}]")
+    move = sj.Move(time=days, nodes=1, to="I")
+    model = sj.SI(PAIR, transmission=sj.Fixed(delay=days), infected=0, interventions=[move])
+    assert sj.simulate(model, until=2 * days).events["time"].tolist() == [2 * DAY, 4 * DAY]
+    assert sj.Exponential(rate=0.5 / DAY).sf(days) == pytest.approx(np.exp(-1))
+
+
+def test_a_duration_warns_where_times_are_hardly_seconds():
+    hours = sj.read_contacts({"i": ["a"], "j": ["b"], "start": [9], "end": [105]})
+    with pytest.warns(sj.SojournWarning, match="taken as 604800 seconds"):
+        sj.SI(hours, transmission=ONE, period=datetime.timedelta(weeks=1))
+
+
+def test_times_may_pass_until_by_rounding():
+    run = sj.simulate(sj.Renewal(sj.Fixed(delay=0.1)), until=0.3, times=np.arange(4) * 0.1)
+    assert run.counts.values.ravel().tolist() == [0, 1, 2, 3]

@@ -254,7 +254,7 @@ def _evaluate(
     formula: Callable[[Floats], Floats], t: ArrayLike, *, before: float, at_infinity: float | None
 ) -> Any:
     try:
-        times = np.asarray(t, dtype=np.float64)
+        times = np.asarray(checks.in_seconds(t), dtype=np.float64)
     except (TypeError, ValueError):
         raise SojournError(f"t must be a number or an array of numbers, not {t!r}.") from None
     values = np.where(times < 0, before, np.nan)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn import checks
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.networks.network import Network, sums_by_row
 
@@ -42,12 +42,16 @@ class Intervals:
     def period(self, given: Duration | None) -> float:
         if given is None:
             return self.span
-        if isinstance(given, datetime.timedelta | np.timedelta64):
-            given = float(np.timedelta64(given) / np.timedelta64(1, "s"))
-        # The span is a difference of times, and has their rounding.
-        if checks.real("period", given) < self.span - 2 * np.spacing(abs(self.origin) + self.span):
-            raise SojournError(
-                f"period={given:g} is shorter than the contact list, which lasts {self.span:.15g}. "
-                "Give at least that, in the unit of its times; for dates, in seconds."
+        length = checks.real("period", given)
+        if isinstance(given, datetime.timedelta | np.timedelta64) and length > 1000 * self.span:
+            warn(
+                f"period is taken as {length:g} seconds, and the contact list lasts {self.span:g}. "
+                "If its times are not seconds, give period as a number in their unit."
             )
-        return float(max(given, self.span))
+        # The span is a difference of times, and has their rounding.
+        if length < self.span - 2 * np.spacing(abs(self.origin) + self.span):
+            raise SojournError(
+                f"period={length:g} is shorter than the contact list, which lasts {self.span:.15g}."
+                " Give at least that, in the unit of its times; for dates, in seconds."
+            )
+        return max(length, self.span)

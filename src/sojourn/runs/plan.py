@@ -11,6 +11,7 @@ from sojourn import checks
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.engine.driver import LIMIT, STALLED
+from sojourn.engine.instants import SLACK
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.choice import choose_sampler
 from sojourn.errors import SojournError, counted, warn
@@ -80,7 +81,7 @@ class Plan:
                 + ("." if ends is False else ", or until=math.inf if it ends by itself.")
             )
         until = checks.real("until", until, at_least=0) + 0.0
-        if self.times is not None and self.times[-1] > until:
+        if self.times is not None and self.times[-1] > until * SLACK:
             raise SojournError(
                 f"times goes on to {self.times[-1]}, past until={until}. "
                 "Raise until or leave it out."

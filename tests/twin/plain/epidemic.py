@@ -50,7 +50,9 @@ class EpidemicWorld(World):
             clock.start(model.start == "equilibrium")
 
     def must_end(self):
-        return not has_cycle(self.model)
+        network = self.model.network
+        runs_out = isinstance(network, ContactList) and not (network.loop or network.period)
+        return not has_cycle(self.model, with_induced=not runs_out)
 
     def for_nodes(self, value, *nodes):
         """A law or a chance that may be by the group of the source, and then of the target."""

@@ -11,8 +11,9 @@ def reachable(states, steps):
     return found
 
 
-def has_cycle(model):
-    steps = [(t.old, new) for t in model.transitions for new in t.destinations]
+def has_cycle(model, with_induced=True):
+    counted = [t for t in model.transitions if with_induced or not t.by]
+    steps = [(t.old, new) for t in counted for new in t.destinations]
     return any(state in reachable({state}, steps) for state in model.states)
 
 

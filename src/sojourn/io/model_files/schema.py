@@ -1,5 +1,6 @@
 """The keys of a model file, and the types of their values. The models check the values."""
 
+import datetime
 from typing import Any, TypeVar
 
 import pydantic
@@ -110,7 +111,7 @@ class _Spreading(Typed):
     firing: str | None = None
     activity: Laws | None = None
     start: str | None = None
-    start_time: Number | str | None = None
+    start_time: Number | str | datetime.datetime | datetime.date | None = None
     loop: bool = False
     period: Number | None = None
 

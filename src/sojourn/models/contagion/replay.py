@@ -46,8 +46,9 @@ def _start_offset(contacts: Intervals, start_time: float | str | None, period: f
 def _warn_of_lost_nights(contacts: Intervals) -> None:
     if contacts.span > _DAY and contacts.span % _DAY and contacts.longest_pause >= _NIGHT:
         days = int(contacts.span // _DAY) + 1
+        weeks = -(-days // 7)
         warn(
             "loop starts the contact list again as soon as its last contact ends, with no night or "
-            f"weekend in between. If its times are seconds, give period={days * _DAY} for {days} "
-            "days, or more to add idle ones."
+            f"weekend in between. If its times are seconds, give period={weeks * 7 * _DAY} for "
+            f"whole weeks, or period={days * _DAY} to repeat its {days} days with no day off."
         )

@@ -131,7 +131,7 @@ def _describe_plain(value: Any) -> str | None:
 def _own_generator() -> SojournError:
     return SojournError(
         "This model draws from a generator of its own, so a seed would not repeat its "
-        "runs. Use clocks.rng: random(), integers(n), exponential() and normal()."
+        "runs. Use clocks.rng: random(), integers(n), normal(), poisson(mean) and the like."
     )
 
 

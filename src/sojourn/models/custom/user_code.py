@@ -82,7 +82,7 @@ class UserCode:
         if self._description.draws_unseeded:
             warn(
                 "This model uses the random module, so a seed will not repeat its runs. Use "
-                "clocks.rng: random(), integers(n), exponential() and normal()."
+                "clocks.rng: random(), integers(n), normal(), poisson(mean) and the like."
             )
 
     def warn_of_mix_ups(
