@@ -13,6 +13,7 @@ FILES = [
     "inference",
     "sweeps",
     "start_up",
+    "regressions",
 ]
 
 
