@@ -36,6 +36,7 @@ def test_correlation_raises_the_memory_and_leaves_the_law(tables):
     assert table["score"][table["y"] > 0.01].max() < Z
 
 
+@pytest.mark.soak
 def test_the_poisson_epidemic_matches_its_theory_from_both_starts(tables):
     table = tables(3)
     assert table["score"].count() == 4

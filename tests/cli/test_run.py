@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -57,7 +58,9 @@ def test_a_file_gives_what_python_gives(cli, write):
     printed = cli("sweep", path, "--output", "b.nc", "--plot", "b.png")
     expected = sj.sweep(small, {"period": [1, 1.5, 2]}, 50, rng=4)
     xr.testing.assert_equal(*(d.drop_vars("point_model") for d in (sj.load("b.nc"), expected)))
-    assert f"{expected['final_size'].sel(period=2).mean():.3f} ±" in printed
+    shown = re.search(r"(?m)^2\.0 +([\d.]+) ±", printed)[1]
+    assert shown == f"{expected['final_size'].sel(period=2).mean():.{len(shown) - 2}f}"
+    assert len(shown) >= len("0.123")
 
 
 def test_a_sweep_with_no_seed_resumes_with_its_stores(cli, write):

@@ -25,9 +25,15 @@ RUNNABLE = {
 CURVE_OF = functools.cache(hazards.HazardCurve)
 
 
-@pytest.mark.parametrize("n", [1, 3, 1000])
 @pytest.mark.parametrize(
-    ("method", "law"), [(m, law) for m, laws in RUNNABLE.items() for law in laws], ids=repr
+    ("method", "law", "n"),
+    [
+        pytest.param(method, law, n, marks=[pytest.mark.soak] * ((method, n) == ("general", 1000)))
+        for method, laws in RUNNABLE.items()
+        for law in laws
+        for n in (1, 3, 1000)
+    ],
+    ids=repr,
 )
 def test_every_exact_sampler_gives_every_law(method, law, n, monkeypatch):
     monkeypatch.setattr(hazards, "HazardCurve", CURVE_OF)

@@ -7,7 +7,7 @@ import sojourn as sj
 from tests.support import Z, assert_alike, assert_follows, shared
 
 
-@pytest.mark.parametrize("method", ["auto", "laplace"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("laplace", marks=pytest.mark.soak)])
 @pytest.mark.parametrize("degree", [0, 5])
 def test_final_sizes_agree_with_the_reference_program(degree, method):
     table = pd.read_csv(shared("reference/node_sir_final_size.csv"))

@@ -45,7 +45,8 @@ def test_more_runs_and_more_points_reuse_what_is_there(tmp_path, made):
     xr.testing.assert_equal(sj.load(tmp_path).sel(period=grid["period"]), extended)
 
 
-def test_a_sweep_killed_twenty_times_equals_an_unbroken_one(tmp_path):
+@pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.soak)])
+def test_a_sweep_killed_again_and_again_equals_an_unbroken_one(kills, tmp_path):
     runs, rng = 25_000, random.Random(1)
     script = f"""
 from sojourn.runs.backends.threads import ThreadPool
@@ -56,7 +57,7 @@ print(flush=True)
 study.run({runs}, store={str(tmp_path)!r}, workers=2)
 """
     unbroken, killed = study.run(runs), 0
-    for _ in range(20):
+    for _ in range(kills):
         with subprocess.Popen(
             [sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=ROOT
         ) as process:
@@ -68,7 +69,7 @@ study.run({runs}, store={str(tmp_path)!r}, workers=2)
             time.sleep(rng.random() * 0.004)
             process.send_signal(rng.choice([signal.SIGKILL] * 3 + [signal.SIGINT]))
             killed += process.wait() != 0
-    assert killed == 20
+    assert killed == kills
     assert 0 < (sj.load(tmp_path)["stop_reason"] != "not_run").sum() < 4 * runs
     xr.testing.assert_identical(study.run(runs, store=tmp_path), unbroken)
 
