@@ -121,3 +121,15 @@ def test_a_run_stops_when_too_many_pairs_have_met(monkeypatch):
     monkeypatch.setattr(lazy_pairs, "_MOST_PAIRS", 100)
     with pytest.warns(sj.SojournWarning, match="more than 100 pairs had met"):
         assert sj.simulate(build(sj.SIS, EVERYONE, GAMMA), 9, rng=1).stop_reason == "limit"
+
+
+def test_a_stationary_link_keeps_its_phase_between_its_sources_infections():
+    laws = {"transmission": sj.Uniform(low=0.999, high=1.001), "recovery": sj.Fixed(delay=1.5)}
+    again = [sj.Move(time=time, nodes=[0], to="I") for time in (5.3, 10.6)]
+    model = sj.SIS(
+        nx.DiGraph([(0, 1)]), infected=[0], firing="stationary", interventions=again, **laws
+    )
+    for seed in range(10):
+        times = sj.simulate(model, until=15, rng=seed).transmissions["time"].to_numpy()
+        assert len(times) == 3
+        np.testing.assert_allclose(np.diff(times), np.rint(np.diff(times)), atol=0.01)
