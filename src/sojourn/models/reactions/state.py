@@ -256,7 +256,7 @@ class ReactionState(ModelState):
         """Carry out the events that are due, and those that they set off."""
         values, triggers, turns = self.values, self.triggers, 0
         values[self.time_slot] = clocks.now
-        due = triggers.next_due(values)
+        due = triggers.next_due(values, clocks.now, clocks.rng)
         while due >= 0 and self.log.has_room():
             stage, turns = 2 * self.n_channels + due, turns + 1
             if turns > MOST_EVENTS_AT_ONCE:
@@ -269,7 +269,7 @@ class ReactionState(ModelState):
                 if value != value:
                     _fail(BAD_ASSIGNMENT, stage, value)
             self.report(clocks, stage)
-            due = triggers.next_due(values)
+            due = triggers.next_due(values, clocks.now, clocks.rng)
         if turns:
             self.update_all(clocks)
         self.alarm = triggers.next_look(clocks.now, values)

@@ -43,6 +43,8 @@ class Event(NamedTuple):
     true_before_start: bool
     persistent: bool
     values_from_trigger: bool
+    delay: Formula | None = None
+    priority: Formula | None = None
 
 
 class System(NamedTuple):

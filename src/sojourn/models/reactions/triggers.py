@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from sojourn.draws.stream import Stream
 from sojourn.models.reactions.programs import Assembler, Programs
 from sojourn.models.reactions.system import Event
 from sojourn.native.arrays import Floats, Int64s, record
@@ -73,7 +74,7 @@ class Triggers(Struct):
             event.was_true, event.pending = event.true_before_start, 0
 
     @cold_kernel
-    def next_due(self, values: Floats) -> int:
+    def next_due(self, values: Floats, now: float, rng: Stream) -> int:
         """The event whose assignments hold the values to set now, or -1."""
         due = -1
         for index in range(self.count):
