@@ -31,6 +31,8 @@ class ModelState(Struct):
     alarm: float
     # The last time of the run. A later alarm is no part of it.
     horizon: float
+    # The time that `observe` is asked about, which may lie between events.
+    observed_time: float
     # Set by a model that finishes a run because it has outgrown a limit.
     at_limit: bool
 
@@ -110,6 +112,7 @@ def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     state.alarm, state.at_limit, state.log.last_time = np.inf, False, 0.0
     state.horizon, state.log.allowed = min(job.horizon, _LAST_TIME), NO_LIMIT
     state.begin(clocks)
+    state.observed_time = 0.0
     state.observe(job.initial, 0)
     job.initial_events, state.log.count, state.log.allowed = state.log.used, 0, job.max_events
     job.begun, job.next_point, job.rings_at_one_time = True, 0, 0
@@ -152,6 +155,7 @@ def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
 @cold_kernel
 def _record_before(state: ModelState, job: Job, time: float) -> None:
     while job.grid[job.next_point] < time:
+        state.observed_time = job.grid[job.next_point]
         state.observe(job.counts, (job.run - job.first_row) * job.grid_size + job.next_point)
         job.next_point += 1
 
@@ -164,10 +168,11 @@ def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
     if reason != MAX_EVENTS and reason != STALLED and reason != LIMIT:
         _record_before(state, job, np.inf)
     row = job.run - job.first_row
+    job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state.log.last_time)
+    state.observed_time = job.end_times[row]
     state.observe(job.final, row)
     state.measure()
     for index in range(state.n_measures):
         job.measures[row * state.n_measures + index] = state.measures[index]
-    job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state.log.last_time)
     job.n_events[row], job.reasons[row] = state.log.count, reason
     job.run, job.begun = job.run + 1, False

@@ -19,6 +19,7 @@ from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
 from sojourn.models.contagion.transitions import ChangeLaw, Move, Transition
 from sojourn.models.model import Model
+from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.formula import NAME
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.reaction import Reaction
@@ -108,7 +109,7 @@ class ModelFile:
             arguments |= {"path": self._input(arguments.pop("file")), "parameters": own}
             used |= set(own)
         elif self._type == "reactions":
-            formulas = " ".join(f"{r.rate} {r.propensity}" for r in arguments["reactions"])
+            formulas = " ".join(map(_formulas_in, arguments["reactions"]))
             own = {k: value for k, value in values.items() if k in re.findall(NAME, formulas)}
             numbers = {k: value for k, value in values.items() if not isinstance(value, str | bool)}
             arguments["parameters"] = numbers | own
@@ -167,6 +168,11 @@ class ModelFile:
                 network = Network.complete(given["well_mixed"])
             self._networks[key] = network
         return self._networks[key]
+
+
+def _formulas_in(reaction: Reaction) -> str:
+    means = [mean for _, mean in read_equation(reaction.equation).bursts]
+    return " ".join(map(str, [reaction.rate, reaction.propensity, *means]))
 
 
 def _as_objects(arguments: dict[str, Any]) -> dict[str, Any]:

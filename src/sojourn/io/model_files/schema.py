@@ -168,6 +168,7 @@ class Reactions(Typed):
     start: str | None = None
     max_count: Number | None = None
     max_waiting: Number | None = None
+    record: list[str] | None = None
 
 
 class Reaction(Section):
@@ -176,6 +177,7 @@ class Reaction(Section):
     propensity: Number | str | None = None
     wait: str | None = None
     delay: str | None = None
+    consuming: bool = True
     name: str | None = None
 
 

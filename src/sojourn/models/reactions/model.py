@@ -1,5 +1,6 @@
 """The reaction network model."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -27,7 +28,7 @@ from sojourn.models.reactions.state import (
     ReactionFault,
     ReactionState,
 )
-from sojourn.models.reactions.system import MOST_MOLECULES, System
+from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
 from sojourn.models.reactions.tables import Tables
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, zeros
@@ -44,6 +45,8 @@ class Reactions(Model):
     A run stops, and says so, when a count passes `max_count` (by default 10**8, or 100 times the
     first counts) or when more than `max_waiting` molecules and delays wait at once (10**6, or 10
     times the first ones).
+
+    `record` lists the species that results hold; by default, all of them.
     """
 
     def __init__(
@@ -55,14 +58,17 @@ class Reactions(Model):
         start: str = "ordinary",
         max_count: int | None = None,
         max_waiting: int | None = None,
+        record: Sequence[str] | None = None,
     ) -> None:
         initial = {} if initial is None else initial
         parameters = {} if parameters is None else parameters
-        self._set_up(resolve(reactions, initial, parameters), start, max_count, max_waiting)
+        system = recording_only(resolve(reactions, initial, parameters), record)
+        self._set_up(system, start, max_count, max_waiting)
+        chosen = "" if record is None else f", record={list(system.recorded)!r:.5000}"
         self._text = (
             f"Reactions([{', '.join(map(_spelled, reactions[:_MOST_SHOWN]))}"
             f"{', ...' * (len(reactions) > _MOST_SHOWN)}], initial={dict(initial)!r:.5000}, "
-            f"parameters={dict(parameters)!r:.5000}, start={start!r})"
+            f"parameters={dict(parameters)!r:.5000}, start={start!r}{chosen})"
         )
 
     def _set_up(
@@ -105,7 +111,7 @@ class Reactions(Model):
             ),
             states=list(system.recorded),
             whole_counts=set(system.recorded.values()) <= set(system.species),
-            logs_counts=tables.has_rules,
+            logs_counts=tables.has_rules or tables.has_recorded_bursts,
             most_rows=MOST_EVENTS_AT_ONCE + 1,
             event_columns=self._event_columns,
             counts_after=self._counts_after,
@@ -192,23 +198,29 @@ class Reactions(Model):
         return columns
 
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
-        if self._tables.has_rules:
+        tables, stages = self._tables, rows.fields[:, 0]
+        if tables.has_rules:
             return rows.values
-        return np.asarray(
-            initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
-        )
+        counts = np.asarray(initial + np.cumsum(tables.steps()[stages].toarray(), axis=0))
+        if tables.has_recorded_bursts:
+            # The log holds the counts after each burst, and those tell what all bursts have added.
+            is_burst = np.diff(tables.arrays["first_bursts"])[stages] > 0
+            added = np.vstack([np.zeros_like(initial), rows.values[is_burst] - counts[is_burst]])
+            counts += added[np.cumsum(is_burst)]
+        return counts
 
 
-def reactions_of(system: System, text: str, max_count: int | None) -> Reactions:
+def reactions_of(
+    system: System, text: str, max_count: int | None, record: Sequence[str] | None = None
+) -> Reactions:
     """The model of a system that was not written as a list of `Reaction`."""
     model = Reactions.__new__(Reactions)
-    model._set_up(system, "ordinary", max_count, None)
+    model._set_up(recording_only(system, record), "ordinary", max_count, None)
     model._text = text
     return model
 
 
 def _spelled(reaction: Reaction) -> str:
-    options = (
-        f", {key}={value!r}" for key, value in list(vars(reaction).items())[1:] if value is not None
-    )
+    given = ((field, getattr(reaction, field.name)) for field in dataclasses.fields(reaction)[1:])
+    options = (f", {field.name}={value!r}" for field, value in given if value is not field.default)
     return f"Reaction({reaction.equation!r}{''.join(options)})"

@@ -1,20 +1,25 @@
 """Reactions as users write them."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
 
 from sojourn import checks
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
+from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.formula import NAME, Formula, names_in, parse_formula, substituted
 from sojourn.models.reactions.programs import value_of
-from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
+from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, System
 
-_MOST_ORDER = 100
-_TERM = re.compile(rf"(?:([0-9]{{1,12}})\s*\*?\s*)?({NAME})")
+_MOST_ORDER, _MOST_BURST = 100, 1e12
+# A species or a parameter may take one of these names for itself.
+_BUILT_IN: dict[str, Formula] = {"time": TIME, "pi": math.pi}
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,11 @@ class Reaction:
     - `wait`, the law of the time that each molecule of the one reactant waits. With no reactant,
       the gaps of a renewal process.
 
-    With a `delay` law, the reactants go at the start and the products come after it.
+    A rate or a propensity may depend on `time`, and on parameters that are curves. A rate may also
+    be a curve itself. The product "geometric(b) P" is a burst of 0, 1, 2, ... with mean b.
+
+    With a `delay` law, the reactants go at the start and the products come after it. With
+    `consuming=False` all changes come at the end, unless what they would use up has gone by then.
     """
 
     equation: str
@@ -36,6 +45,7 @@ class Reaction:
     propensity: float | str | None = None
     wait: Law | str | None = None
     delay: Law | str | None = None
+    consuming: bool = True
     name: str | None = None
 
 
@@ -48,16 +58,19 @@ def resolve(
     for what, given in (("initial", initial), ("parameters", parameters)):
         if not isinstance(given, Mapping) or not all(re.fullmatch(NAME, str(key)) for key in given):
             raise SojournError(f"{what} must be a dict from names to numbers, not {given!r:.80}.")
-    sides = [_read_equation(reaction.equation) for reaction in reactions]
-    species = dict.fromkeys([*initial, *(name for pair in sides for side in pair for name in side)])
+    equations = [read_equation(reaction.equation) for reaction in reactions]
+    species = dict.fromkeys([*initial, *(name for found in equations for name in found.species)])
     for name in species.keys() & parameters.keys():
         raise SojournError(f"{name!r} is both a species and a parameter. Rename one.")
-    numbers = {name: checks.real(f"The parameter {name}", x) for name, x in parameters.items()}
+    meanings = {name: meaning for name, meaning in _BUILT_IN.items() if name not in species}
+    meanings |= {name: checks.real(f"The parameter {name}", x) for name, x in parameters.items()}
     channels = []
-    for reaction, (reactants, products) in zip(reactions, sides, strict=True):
+    for reaction, (reactants, products, means) in zip(reactions, equations, strict=True):
         name = str(reaction.name or " ".join(reaction.equation.split()))
         with prefixed(f"Reaction {name!r}"):
-            channels.append(_timed(Channel(name, reactants, products), reaction, species, numbers))
+            bursts = [(made, _burst_mean(mean, species, meanings)) for made, mean in means]
+            channel = Channel(name, reactants, products, bursts=bursts)
+            channels.append(_timed(channel, reaction, species, meanings))
     _refuse_strays(channels, initial)
     counts = {
         name: float(
@@ -68,58 +81,66 @@ def resolve(
     return System(list(species), counts, channels, {name: name for name in species})
 
 
-def _read_equation(equation: str) -> tuple[dict[str, int], dict[str, int]]:
-    text = equation if isinstance(equation, str) else ""
-    if re.search("<[-=]|[⇌↔]", text):
-        raise SojournError(f"{equation!r} goes both ways. Write it as two reactions.")
-    sides: list[dict[str, int]] = []
-    for side in re.split("--?>|→", text):
-        sides.append({})
-        for term in [] if side.strip() in ("", "0", "∅") else side.split("+"):
-            if not (found := _TERM.fullmatch(term.strip())) or not int(found[1] or 1):
-                sides = [{}] * 3
-                break
-            sides[-1][found[2]] = sides[-1].get(found[2], 0) + int(found[1] or 1)
-    if len(sides) != 2 or not any(sides):
+def _read_formula(
+    role: str, given: float | str, species: Collection[str], meanings: Mapping[str, Formula]
+) -> Formula:
+    """With what each parameter stands for written in."""
+    if not isinstance(given, str):
+        return checks.real(role, given, at_least=0)
+    tree = parse_formula(given)
+    for name in (name for name in names_in(tree) if name not in species and name not in meanings):
+        hint = " The time is written as time." * (name == "t" and meanings.get("time") == TIME)
         raise SojournError(
-            f"Cannot read the equation {equation!r:.80}. "
-            'Write it as "2 A + B -> C", "A ->" or "-> A".'
+            f"there is no species or parameter {name!r}.{hint} "
+            + suggestion(name, [*meanings, *species])
         )
-    return sides[0], sides[1]
+    return substituted(tree, lambda name: meanings.get(name, name))
+
+
+def _constant(role: str, formula: Formula) -> float:
+    return checks.real(
+        role, value_of(formula, {}) if isinstance(formula, tuple) else formula, at_least=0
+    )
+
+
+def _burst_mean(text: str, species: Collection[str], meanings: Mapping[str, Formula]) -> float:
+    mean = _read_formula("the mean of a burst", text, species, meanings)
+    if any(names_in(mean)):
+        raise SojournError(
+            f"the mean of a burst cannot vary, as {text.strip()!r:.80} does. "
+            "Give a number, or a formula of parameters that are numbers."
+        )
+    size = _constant("the mean of a burst", mean)
+    return checks.real("the mean of a burst", size, at_most=_MOST_BURST)
 
 
 def _timed(
-    channel: Channel, reaction: Reaction, species: Collection[str], numbers: Mapping[str, float]
+    channel: Channel, reaction: Reaction, species: Collection[str], meanings: Mapping[str, Formula]
 ) -> Channel:
-    def formula(role: str, given: float | str) -> Formula:
-        if not isinstance(given, str):
-            return checks.real(role, given, at_least=0)
-        tree = parse_formula(given)
-        for name in (
-            name for name in names_in(tree) if name not in species and name not in numbers
-        ):
-            timeless = " A rate cannot depend on the time." * (name in ("t", "time"))
-            raise SojournError(
-                f"there is no species or parameter {name!r}.{timeless} "
-                + suggestion(name, [*numbers, *species])
-            )
-        return substituted(tree, lambda name: numbers.get(name, name))
-
     if sum(x is not None for x in (reaction.rate, reaction.propensity, reaction.wait)) != 1:
         raise SojournError("give exactly one of rate, propensity and wait.")
+    if not isinstance(reaction.consuming, bool | np.bool_):
+        raise SojournError(f"consuming must be True or False, not {reaction.consuming!r:.80}.")
     if reaction.delay is not None:
-        channel = channel._replace(delay=as_law("delay", reaction.delay))
+        delay = as_law("delay", reaction.delay)
+        channel = channel._replace(delay=delay, consuming=bool(reaction.consuming))
+    elif not reaction.consuming:
+        raise SojournError(
+            "consuming=False leaves the reactants in place during a delay, and there is none. "
+            "Give a delay, or leave consuming out."
+        )
     if reaction.propensity is not None:
-        channel = channel._replace(propensity=formula("propensity", reaction.propensity))
+        propensity = _read_formula("propensity", reaction.propensity, species, meanings)
+        channel = channel._replace(propensity=propensity)
     elif reaction.rate is not None:
-        for name in names_in(rate := formula("rate", reaction.rate)):
+        rate = _read_formula("rate", reaction.rate, species, meanings)
+        for name in (name for name in names_in(rate) if name in species):
             raise SojournError(
                 f"rate is a mass-action constant, so it cannot depend on the species {name}. "
                 "Give the whole formula as propensity."
             )
         checks.whole("its order", sum(channel.reactants.values()), at_most=_MOST_ORDER)
-        constant = value_of(rate, {}) if isinstance(rate, tuple) else rate
-        channel = channel._replace(rate=checks.real("rate", constant, at_least=0))
+        channel = channel._replace(rate=rate if any(names_in(rate)) else _constant("rate", rate))
     else:
         channel = channel._replace(wait=as_law("wait", reaction.wait))
         if sum(channel.reactants.values()) > 1:
@@ -137,7 +158,7 @@ def _timed(
 
 def _refuse_strays(channels: Sequence[Channel], initial: Mapping[str, int]) -> None:
     """A species that can never be there, or that nothing refers to, is a misspelling."""
-    made = {name for c in channels for name in c.products if name not in c.reactants}
+    made = {name for c in channels for name in c.made if name not in c.reactants}
     for channel in channels:
         for name in (
             name for name in channel.reactants if name not in made and name not in initial
@@ -147,9 +168,7 @@ def _refuse_strays(channels: Sequence[Channel], initial: Mapping[str, int]) -> N
                 f"Reaction {channel.name!r} needs {name!r}, which is not in initial and is never "
                 f"made. {suggestion(name, known) if known else ''} If it is meant, give it a count."
             )
-    used = {
-        s for c in channels for s in (*c.reactants, *c.products, *names_in(c.propensity or 0.0))
-    }
+    used = {s for c in channels for s in (*c.reactants, *c.made, *names_in(c.propensity or 0.0))}
     for name in (name for name in initial if name not in used):
         raise SojournError(
             f"initial names {name!r}, which is in no reaction. {suggestion(name, sorted(used))}"

@@ -44,6 +44,8 @@ STAGE = record(
     eventful=np.bool_,
 )
 CHANGE = record(amount=np.float64, slot=np.int64)
+# The whole part of an exponential variate with the mean `scale` is geometric.
+BURST = record(scale=np.float64, slot=np.int64)
 # A kind of place: the molecules of a species, which have waits[first_wait:last_wait], or the
 # delays of one reaction. In equilibrium, a molecule's age may follow the law `age`.
 KIND = record(first_wait=np.int32, last_wait=np.int32, delayed=np.int32, age=np.int32)
@@ -65,6 +67,9 @@ class ReactionState(ModelState):
     channels: Annotated[Any, CHANNEL]
     stages: Annotated[Any, STAGE]
     changes: Annotated[Any, CHANGE]
+    bursts: Annotated[Any, BURST]
+    # By stage, with one more at the end.
+    first_bursts: Int32s
     dependents: Int32s
     programs: Programs
     # The species, other variables, the time and the number 1.
@@ -120,12 +125,15 @@ class ReactionState(ModelState):
             self.update(clocks, dependents[index], values)
 
     @kernel
-    def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
+    def propensity(self, reaction: int, values: Floats) -> float:
         channel = self.channels[reaction]
         if channel.formula == MASS_ACTION:
-            propensity = channel.rate * values[channel.a] * (values[channel.b] - channel.less)
-        else:
-            propensity = self.programs.run(channel.formula, values)
+            return float(channel.rate * values[channel.a] * (values[channel.b] - channel.less))
+        return self.programs.run(channel.formula, values)
+
+    @kernel
+    def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
+        propensity = self.propensity(reaction, values)
         if not 0.0 <= propensity < FASTEST:
             _fail(BAD_PROPENSITY, reaction, propensity)
         replace_rate(clocks, reaction, propensity)
@@ -143,7 +151,7 @@ class ReactionState(ModelState):
 
     @cold_kernel
     def fire_with_clocks(self, clocks: Clocks, clock: int) -> int:
-        """A reaction that involves waits, delays or events. Returns its stage."""
+        """A reaction that involves waits, delays, bursts or events. Returns its stage."""
         stage, spent = clock, UNTRACKED
         if clock >= self.n_channels:
             place = clock - self.n_channels
@@ -152,6 +160,8 @@ class ReactionState(ModelState):
             if kind.delayed >= 0:
                 stage = self.n_channels + kind.delayed
                 self.places.release(place)
+                if self.lacks_reactants(stage):
+                    return int(stage)
             else:
                 stage = self.waits[kind.first_wait + clock - self.first_clock(place)]
                 if not self.channels[stage].molecule_stays:
@@ -171,10 +181,30 @@ class ReactionState(ModelState):
             number = self.kind_of_species[change.slot]
             if number != UNTRACKED and number != spent:
                 self.add_molecules(clocks, number, change.amount)
+        for index in range(self.first_bursts[stage], self.first_bursts[stage + 1]):
+            self.make_burst(clocks, index)
         self.report(clocks, stage)
         if self.triggers.count:
             self.settle_events(clocks)
         return int(stage)
+
+    @kernel
+    def lacks_reactants(self, stage: int) -> bool:
+        """Those that a delay left in place may have gone by its end."""
+        for index in range(self.stages[stage].first_change, self.stages[stage].last_change):
+            if self.values[self.changes[index].slot] + self.changes[index].amount < 0.0:
+                return True
+        return False
+
+    @cold_kernel
+    def make_burst(self, clocks: Clocks, index: int) -> None:
+        slot = self.bursts[index].slot
+        amount = float(np.floor(self.bursts[index].scale * clocks.rng.exponential()))
+        self.values[slot] += amount
+        if self.values[slot] > self.max_count:
+            self.stop_at_limit(clocks)
+        if self.kind_of_species[slot] != UNTRACKED:
+            self.add_molecules(clocks, self.kind_of_species[slot], amount)
 
     @kernel
     def first_clock(self, place: int) -> int:
@@ -244,6 +274,7 @@ class ReactionState(ModelState):
     @kernel
     def report(self, clocks: Clocks, stage: int) -> None:
         if self.log.keep and self.log.n_values:
+            self.observed_time = clocks.now
             self.observe(self.log.values, self.log.used)
         self.log.add(clocks.now, (stage,))
 
@@ -297,6 +328,7 @@ class ReactionState(ModelState):
     @cold_kernel
     def observe(self, out: Floats, row: int) -> None:
         """A recorded quantity is a slot, or the complement of a formula's number."""
+        self.values[self.time_slot] = self.observed_time
         for index in range(self.n_counts):
             source = self.recorded[index]
             value = self.values[source] if source >= 0 else self.programs.run(~source, self.values)

@@ -1,8 +1,9 @@
 """A reaction network with every name resolved: what text and SBML are both turned into."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.models.reactions.formula import Formula
 
@@ -17,10 +18,18 @@ class Channel(NamedTuple):
     name: str
     reactants: Mapping[str, int]
     products: Mapping[str, int]
-    rate: float | None = None
+    rate: Formula | None = None
     propensity: Formula | None = None
     wait: Law | None = None
     delay: Law | None = None
+    # Whether the reactants go when a delay starts. If not, every change comes at its end.
+    consuming: bool = True
+    # Further products, in geometric numbers: each one's species and mean.
+    bursts: Sequence[tuple[str, float]] = ()
+
+    @property
+    def made(self) -> list[str]:
+        return [*self.products, *(species for species, _ in self.bursts)]
 
     @property
     def molecule(self) -> str | None:
@@ -28,8 +37,9 @@ class Channel(NamedTuple):
         return next(iter(self.reactants), None) if self.wait else None
 
     def uses_up(self, species: str) -> bool:
+        """Whether it takes some of the species away at the moment when it happens, or starts."""
         kept = 0 if self.delay else self.products.get(species, 0)
-        return self.reactants.get(species, 0) > kept
+        return self.consuming and self.reactants.get(species, 0) > kept
 
 
 class Event(NamedTuple):
@@ -55,3 +65,20 @@ class System(NamedTuple):
     channels: Sequence[Channel]
     recorded: Mapping[str, Formula]
     events: Sequence[Event] = ()
+
+
+def recording_only(system: System, record: Sequence[str] | None) -> System:
+    """The system, with only these of its recorded quantities and in this order. None keeps all."""
+    if record is None:
+        return system
+    listed = isinstance(record, Collection) and not isinstance(record, str) and len(record)
+    if not listed or not all(isinstance(name, str) for name in record):
+        raise SojournError(
+            f"record must be a list of one or more species, not {record!r:.80}. "
+            "Leave it out to record them all."
+        )
+    for name in (name for name in record if name not in system.recorded):
+        raise SojournError(
+            f"record names {name!r}, which is not in the model. {suggestion(name, system.recorded)}"
+        )
+    return system._replace(recorded={str(name): system.recorded[name] for name in record})

@@ -1,6 +1,7 @@
 """A reaction network as the arrays that its state reads."""
 
 import functools
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -17,6 +18,7 @@ from sojourn.laws.traits import Traits
 from sojourn.models.reactions.formula import Formula, names_in
 from sojourn.models.reactions.programs import Assembler
 from sojourn.models.reactions.state import (
+    BURST,
     BY_WAIT,
     CHANGE,
     CHANNEL,
@@ -59,10 +61,11 @@ class Tables:
         self.laws = list(self._law_numbers)
 
     def steps(self) -> Any:
-        """stage x species: the change in counts."""
+        """stage x recorded species: the change in counts, apart from bursts."""
         stages, changes = self.arrays["stages"], self.arrays["changes"]
         parts = changes["amount"], changes["slot"], np.append(0, stages["last_change"])
-        return scipy.sparse.csr_array(parts, (len(stages), len(self._system.species)))
+        every_step = scipy.sparse.csr_array(parts, (len(stages), len(self._system.species)))
+        return every_step[:, self.arrays["recorded"]]
 
     def _law(self, law: Law | None, equilibrium: bool = False) -> int:
         if law is None:
@@ -153,16 +156,22 @@ class Tables:
         tracked = {channel.molecule for channel in system.channels}
         stages = []
         changes: list[tuple[int, int]] = []
+        bursts: list[tuple[float, int]] = []
+        first_bursts = [0]
         dependents: list[int] = []
         for ending in (False, True):
             for index, channel in enumerate(system.channels):
                 amounts = _amounts(channel, ending)
-                touched = {reader for name in amounts for reader in readers[name]}
+                means = channel.bursts if ending == bool(channel.delay) else ()
+                changed = {*amounts, *(name for name, _ in means)}
+                touched = {reader for name in changed for reader in readers[name]}
                 if not ending and not channel.wait:
                     touched.add(index)
-                eventful = channel.wait or channel.delay or system.events or tracked & set(amounts)
+                eventful = channel.wait or channel.delay or means or tracked & changed
                 firsts = len(changes), len(dependents)
                 changes += [(amount, self._slots[name]) for name, amount in amounts.items()]
+                bursts += [(1 / math.log1p(1 / b), self._slots[name]) for name, b in means if b]
+                first_bursts.append(len(bursts))
                 dependents += sorted(touched)
                 stages.append(
                     (
@@ -176,19 +185,24 @@ class Tables:
         self.arrays |= {
             "stages": np.array(stages, STAGE),
             "changes": np.array(changes, CHANGE),
+            "bursts": np.array(bursts, BURST),
+            "first_bursts": np.array(first_bursts, np.int32),
             "dependents": np.array(dependents, np.int32),
         }
 
     @functools.cached_property
     def has_rules(self) -> bool:
         """Whether something is recorded that the reactions' changes alone do not give."""
-        return bool(self._system.events) or list(self._system.recorded.values()) != list(
-            self._system.species
-        )
+        system = self._system
+        return bool(system.events) or not set(system.recorded.values()) <= set(system.species)
+
+    @functools.cached_property
+    def has_recorded_bursts(self) -> bool:
+        return bool(np.isin(self.arrays["bursts"]["slot"], self.arrays["recorded"]).any())
 
 
 def _amounts(channel: Channel, ending: bool) -> dict[str, int]:
-    taken = {} if ending else channel.reactants
+    taken = channel.reactants if ending != channel.consuming else {}
     made = channel.products if ending == bool(channel.delay) else {}
     net = {name: made.get(name, 0) - taken.get(name, 0) for name in (*taken, *made)}
     return {name: amount for name, amount in net.items() if amount}
