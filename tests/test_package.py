@@ -15,11 +15,21 @@ from tests.support import ROOT, python
 # Each may import from those before it, and from itself.
 LAYERS = [
     *("version", "errors", "checks", "digest", "files", "labels", "cgroups", "cores", "memory"),
-    *("native", "draws", "numerics", "laws", "engine", "networks", "models"),
+    *(
+        "text_forms",
+        "native",
+        "draws",
+        "numerics",
+        "curves",
+        "laws",
+        "engine",
+        "networks",
+        "models",
+    ),
     *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
 ]
 # run.save(), run.plot() and fit.plot() are for users' convenience, and reach up when called.
-CONVENIENCES = {("results", "io"), ("results", "plots"), ("inference", "plots")}
+CONVENIENCES = {("results", "io"), *((own, "plots") for own in ("results", "inference", "curves"))}
 # A named tuple's public members.
 OF_TUPLES = ("_asdict", "_fields", "_replace")
 

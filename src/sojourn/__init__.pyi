@@ -1,3 +1,5 @@
+from .curves.curve import Curve as Curve
+from .curves.text import parse_curve as parse_curve
 from .errors import SojournError as SojournError
 from .errors import SojournWarning as SojournWarning
 from .inference.correlation import fit_q as fit_q

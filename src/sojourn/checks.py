@@ -68,8 +68,8 @@ def whole(name: str, value: object, *, at_least: int = 0, at_most: int = 2**63 -
     return number
 
 
-def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
-    """A fresh, non-empty, one-dimensional array of finite numbers that are 0 or more."""
+def reals(name: str, values: object, *, signed: bool = True) -> NDArray[np.float64]:
+    """A fresh, non-empty, one-dimensional array of finite numbers."""
     try:
         given = np.asarray(values)
     except ValueError:
@@ -80,13 +80,25 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
     if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
         raise SojournError(f"{name} must be a list of one or more numbers" + _not(values))
     array: NDArray[np.float64] = given.astype(np.float64)
-    bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
+    bad = np.flatnonzero(~(np.isfinite(array) & (signed | (array >= 0))))
     if bad.size:
         raise SojournError(
-            f"{name} must be finite and not negative, but item {bad[0]} is {array[bad[0]]}. "
-            "Correct or remove it."
+            f"{name} must be finite{'' if signed else ' and not negative'}, but item {bad[0]} is "
+            f"{array[bad[0]]}. Correct or remove it."
         )
     return array
+
+
+def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
+    return reals(name, values, signed=False)
+
+
+def times(name: str, values: object) -> NDArray[np.float64]:
+    """A number or an array of them, of any shape and size. Dates are not numbers."""
+    with contextlib.suppress(TypeError, ValueError):
+        if np.asarray(values).dtype.kind != "M":
+            return np.asarray(in_seconds(values), dtype=np.float64)
+    raise SojournError(f"{name} must be a number or an array of numbers" + _not(values))
 
 
 def moment(name: str, time: Any, zone: str | None) -> float:

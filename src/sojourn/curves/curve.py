@@ -1,0 +1,251 @@
+"""What every curve can do, and their sums and products."""
+
+import functools
+import itertools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import checks
+from sojourn.digest import digest
+from sojourn.errors import SojournError
+from sojourn.native.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_TERMS = 4096
+_LONGEST_REPR = 200
+
+
+class Term(NamedTuple):
+    """A number times a product of sines and tables."""
+
+    scale: float
+    factors: tuple["Curve", ...]
+
+
+class Curve(ABC):
+    """A function of calendar time that is never negative.
+
+    Make one with `Curve.sine`, `Curve.steps`, `Curve.linear` or `read_curve`. Curves add to and
+    multiply with each other and with numbers. They are immutable, and `str(curve)` is their text
+    form, which `parse_curve` reads.
+    """
+
+    # So that a NumPy number leaves the arithmetic to us.
+    __array_ufunc__ = None
+
+    @staticmethod
+    def sine(period: float, amplitude: float = 1.0, peak: float = 0.0) -> "Curve":
+        """1 + amplitude cos(2π (t - peak) / period), for an amplitude from 0 to 1."""
+        from sojourn.curves.shapes import Sine
+
+        return Sine(period, amplitude, peak)
+
+    @staticmethod
+    def steps(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
+        """Each value holds from its time until the next.
+
+        With a `period` the table repeats, in both directions. Without one, the first value holds
+        before it and the last for ever after.
+        """
+        from sojourn.curves.shapes import Steps
+
+        return Steps(times, values, period)
+
+    @staticmethod
+    def linear(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
+        """Straight lines between the points.
+
+        With a `period` the last point is joined to the next period's first. Without one, the
+        first value holds before the table and the last for ever after.
+        """
+        from sojourn.curves.shapes import Linear
+
+        return Linear(times, values, period)
+
+    def __call__(self, t: ArrayLike) -> Any:
+        """The values at these times."""
+        with np.errstate(invalid="ignore"):
+            return self._at(checks.times("t", t))[()]
+
+    def integral(self, start: ArrayLike, end: ArrayLike) -> Any:
+        """The area under the curve from `start` to `end`, exact to rounding."""
+        from sojourn.curves.pace import areas
+
+        return areas(self, checks.times("start", start), checks.times("end", end))[()]
+
+    def plot(
+        self, start: float | None = None, end: float | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the curve, by default over its tables and two periods, and return the axes."""
+        from sojourn.plots.curves import plot_curve
+
+        return plot_curve(self, start, end, ax)
+
+    def __add__(self, other: "Curve | float") -> "Curve":
+        return sum_of([self, other])
+
+    def __radd__(self, other: float) -> "Curve":
+        return sum_of([other, self])
+
+    def __mul__(self, other: "Curve | float") -> "Curve":
+        return product_of([self, other])
+
+    def __rmul__(self, other: float) -> "Curve":
+        return product_of([other, self])
+
+    def __truediv__(self, other: float) -> "Curve":
+        return product_of([1 / checks.real("A curve's divisor", other, above=0), self])
+
+    def __sub__(self, other: object) -> "Curve":
+        raise SojournError(
+            "Curves cannot be subtracted, since a curve is never negative. Subtract the values "
+            "before you make it, or move a sine's peak by half a period."
+        )
+
+    __rsub__ = __sub__
+
+    @abstractmethod
+    def _at(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _spell(self) -> str: ...
+
+    @abstractmethod
+    def _arguments(self) -> tuple[Any, ...]:
+        """What the constructor takes to make it again."""
+
+    def _expand(self) -> list[Term]:
+        return [Term(1.0, (self,))]
+
+    @functools.cached_property
+    def _text(self) -> str:
+        return self._spell()
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        return digest(self._text)
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        text = self._text
+        for name in ("sine(", "steps(", "linear("):
+            text = text.replace(name, f"Curve.{name}")
+        return text if len(text) <= _LONGEST_REPR else f"{text[: _LONGEST_REPR - 5]} ...)"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("Curves are immutable. Make a new one instead.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments()
+
+
+def terms_of(curve: Curve) -> list[Term]:
+    """The curve multiplied out, as a sum."""
+    return [term for term in curve._expand() if term.scale]
+
+
+class Constant(Curve):
+    """A number that stands beside curves."""
+
+    value: float
+
+    def __init__(self, value: object) -> None:
+        vars(self)["value"] = checks.real("A number in a curve", value, at_least=0) + 0.0
+
+    def _at(self, t: Floats) -> Floats:
+        return np.where(np.isnan(t), t, self.value)
+
+    def _spell(self) -> str:
+        return repr(self.value)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return (self.value,)
+
+    def _expand(self) -> list[Term]:
+        return [Term(self.value, ())]
+
+
+class _Combination(Curve):
+    _parts: tuple[Curve, ...]
+
+    def __init__(self, *parts: Curve) -> None:
+        inner = (part._parts if isinstance(part, type(self)) else [part] for part in parts)
+        vars(self)["_parts"] = tuple(itertools.chain(*inner))
+        if _count_terms(self) > MOST_TERMS:
+            raise SojournError(
+                f"Multiplied out, this curve has more than {MOST_TERMS:,} terms. Add up the "
+                "values of tables first, and make one table of them."
+            )
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self._parts
+
+
+class Sum(_Combination):
+    def _at(self, t: Floats) -> Floats:
+        return np.asarray(sum(part._at(t) for part in self._parts))
+
+    def _spell(self) -> str:
+        return " + ".join(map(str, self._parts))
+
+    def _expand(self) -> list[Term]:
+        return [term for part in self._parts for term in part._expand()]
+
+
+class Product(_Combination):
+    def _at(self, t: Floats) -> Floats:
+        return np.asarray(math.prod(part._at(t) for part in self._parts))
+
+    def _spell(self) -> str:
+        return " * ".join(f"({p})" if isinstance(p, Sum) else str(p) for p in self._parts)
+
+    def _expand(self) -> list[Term]:
+        return [
+            Term(math.prod(t.scale for t in chosen), sum((t.factors for t in chosen), ()))
+            for chosen in itertools.product(*(part._expand() for part in self._parts))
+        ]
+
+
+def _count_terms(curve: Curve) -> int:
+    if not isinstance(curve, _Combination):
+        return 1
+    counts = map(_count_terms, curve._parts)
+    return sum(counts) if isinstance(curve, Sum) else math.prod(counts)
+
+
+def sum_of(given: Sequence[object]) -> Curve:
+    # Python's `sum` begins at 0.
+    parts = [part for part in map(_operand, given) if part != Constant(0)] or [Constant(0)]
+    return Sum(*parts) if len(parts) > 1 else parts[0]
+
+
+def product_of(given: Sequence[object]) -> Curve:
+    parts = list(map(_operand, given))
+    return Product(*parts) if len(parts) > 1 else parts[0]
+
+
+def _operand(given: object) -> Curve:
+    if isinstance(given, Curve):
+        return given
+    if isinstance(given, numbers.Real):
+        return Constant(given)
+    raise SojournError(
+        f"A curve combines with curves and numbers, not with {type(given).__name__}. "
+        "To run a law at a curve's pace, write law.paced(curve)."
+    )

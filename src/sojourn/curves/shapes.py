@@ -1,0 +1,136 @@
+"""The curves that all others are made of: sines, and tables of steps or straight lines."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.errors import SojournError
+from sojourn.native.arrays import Floats
+
+# A last time this near to a period after the first is meant to be just that.
+_ROUNDING = 2.0**-50
+
+
+class Sine(Curve):
+    period: float
+    amplitude: float
+    peak: float
+
+    def __init__(self, period: object, amplitude: object, peak: object) -> None:
+        vars(self).update(
+            period=checks.real("period", period, above=0),
+            amplitude=checks.real("amplitude", amplitude, at_least=0, at_most=1),
+            peak=checks.real("peak", peak),
+        )
+
+    def _at(self, t: Floats) -> Floats:
+        turns = np.fmod(t - self.peak, self.period) / self.period
+        return np.asarray(1 + self.amplitude * np.cos(2 * np.pi * turns))
+
+    def _spell(self) -> str:
+        return f"sine(period={self.period}, amplitude={self.amplitude}, peak={self.peak})"
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.period, self.amplitude, self.peak
+
+
+class Table(Curve):
+    """`times` and `values` are read-only. A period's end is not among the times."""
+
+    times: Floats
+    values: Floats
+    period: float | None
+
+    def __init__(self, times: object, values: object, period: object = None) -> None:
+        at, heights = _increasing(times), checks.non_negative_reals("values", values) + 0.0
+        if len(at) != len(heights):
+            raise SojournError(
+                f"There are {len(at):,} times and {len(heights):,} values. Give one value for "
+                "each time: a step begins at its time, and needs no end."
+            )
+        if period is not None:
+            period = checks.real("period", period, above=0)
+            count = _count_in_period(at, heights, period)
+            at, heights = at[:count], heights[:count]
+        at.flags.writeable = heights.flags.writeable = False
+        vars(self).update(times=at, values=heights, period=period)
+
+    def closed(self) -> tuple[Floats, Floats]:
+        """The points, with the first of the next period if there is one."""
+        if self.period is None:
+            return self.times, self.values
+        return np.r_[self.times, self.times[0] + self.period], np.r_[self.values, self.values[0]]
+
+    def folded(self, t: Floats) -> Floats:
+        """The times in the table's own period that match these."""
+        if self.period is None:
+            return t
+        return t - np.floor((t - self.times[0]) / self.period) * self.period
+
+    def slopes_at(self, t: Floats) -> Floats:
+        return np.zeros_like(t)
+
+    def _spell(self) -> str:
+        period = "" if self.period is None else f", period={self.period}"
+        name = type(self).__name__.lower()
+        return f"{name}(times={self.times.tolist()}, values={self.values.tolist()}{period})"
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.times, self.values, self.period
+
+
+class Steps(Table):
+    def _at(self, t: Floats) -> Floats:
+        (times, values), t = self.closed(), self.folded(t)
+        place = np.maximum(np.searchsorted(times, t, side="right") - 1, 0)
+        return np.where(np.isnan(t), t, values[place])
+
+
+class Linear(Table):
+    def _at(self, t: Floats) -> Floats:
+        return np.asarray(np.maximum(np.interp(self.folded(t), *self.closed()), 0.0))
+
+    def slopes_at(self, t: Floats) -> Floats:
+        times, values = self.closed()
+        slopes = np.r_[0.0, np.diff(values) / np.diff(times), 0.0]
+        return np.asarray(slopes[np.searchsorted(times, self.folded(t), side="right")])
+
+
+def _increasing(given: object) -> Floats:
+    first = next(iter(given), None) if np.iterable(given) else None
+    if isinstance(first, datetime.date | np.datetime64):
+        raise SojournError(
+            "A curve's times are numbers, not dates. Put them in a table for read_curve, which "
+            "takes the origin and the unit of time."
+        )
+    times = checks.reals("times", given)
+    if (late := np.flatnonzero(np.diff(times) <= 0)).size:
+        place = late[0] + 1
+        raise SojournError(
+            f"times must increase, but item {place} is {times[place]}, after {times[place - 1]}. "
+            "Sort them, and give each once."
+        )
+    return times + 0.0
+
+
+def _count_in_period(times: Floats, values: Floats, period: float) -> int:
+    """A last point that only repeats the first, a period later, is not counted."""
+    end, slack = times[0] + period, _ROUNDING * (abs(times[0]) + period)
+    count = max(int(np.searchsorted(times, end - slack)), 1)
+    if count == len(times):
+        return count
+    if times[-1] > end + slack:
+        place = int(np.searchsorted(times, end + slack, side="right"))
+        raise SojournError(
+            f"times must lie within one period, from {times[0]} to {end}, but item {place} is "
+            f"{times[place]}. Leave the later ones out, or give a longer period."
+        )
+    if values[-1] != values[0]:
+        raise SojournError(
+            f"The last time, {times[-1]}, is one period after the first, but their values are "
+            f"{values[-1]} and {values[0]}. Leave the last out, or make them equal."
+        )
+    return count
