@@ -81,14 +81,17 @@ class Reaction:
     propensity: object = None
     wait: object = None
     delay: object = None
+    consuming: bool = True
+    bursts: dict = field(default_factory=dict)  # the mean, by species
 
 
 @dataclass
 class Reactions:
     reactions: list
     initial: dict
-    parameters: dict = field(default_factory=dict)
+    parameters: dict = field(default_factory=dict)  # numbers, and curves of `plain/drives.py`
     start: str = "ordinary"
+    record: object = None
 
 
 @dataclass

@@ -7,7 +7,7 @@ from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Rene
 from tests.twin.generate.sbml import may_cascade_for_ever
 from tests.twin.plain import laws
 from tests.twin.plain.outbreak import has_cycle, infectious_states, reachable
-from tests.twin.plain.reactions import renews
+from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.promises import SAMPLERS, changes_of, laws_of, leaves
 
 LAWS = "Exponential Gamma Weibull Uniform PowerLaw ExponentialMixture Fixed Empirical Correlated"
@@ -136,6 +136,8 @@ def reaction_features(model, plan):
     orders = {sum(r.reactants.values()) for r in model.reactions if r.rate is not None}
     waits = [r for r in model.reactions if r.wait is not None]
     owners = [species for r in waits for species in r.reactants]
+    driven = [r for r in model.reactions if is_driven(model, r)]
+    leaving = [r for r in model.reactions if not r.consuming]
     return {
         **{f"mass action of order {order}": order in orders for order in range(4)},
         "formula": any(r.propensity for r in model.reactions),
@@ -145,6 +147,16 @@ def reaction_features(model, plan):
         "correlated wait": any(isinstance(r.wait, laws.Correlated) for r in waits),
         "delay": any(r.delay for r in model.reactions),
         "wait and delay": any(r.delay for r in waits),
+        "delay that leaves its reactants": leaving,
+        "delay whose reactants may go": any(
+            n > r.products.get(species, 0) for r in leaving for species, n in r.reactants.items()
+        ),
+        "burst": any(r.bursts for r in model.reactions),
+        "driven rate": any(r.rate for r in driven),
+        "time in a propensity": any("time" in (r.propensity or "") for r in driven),
+        "curve in a propensity": any("time" not in (r.propensity or "time") for r in driven),
+        "driven, with a delay or a wait": driven and laws_of(model),
+        "chosen species": model.record,
         **{start: waits and model.start == start for start in ("ordinary", "equilibrium")},
     }
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 import sojourn as sj
 from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
+from tests.twin.plain.drives import Curve
 from tests.twin.plain.laws import Correlated
 from tests.twin.sbml_file import sbml_text
 
@@ -92,22 +93,33 @@ def epidemic_from(model):
     )
 
 
+def quantity_from(given):
+    if isinstance(given, Curve):
+        return getattr(sj.Curve, type(given).__name__.lower())(**asdict(given))
+    return given
+
+
 def reactions_from(model):
-    def side(numbers):
-        return " + ".join(name if n == 1 else f"{n} {name}" for name, n in numbers.items())
+    def side(numbers, bursts):
+        terms = [name if n == 1 else f"{n} {name}" for name, n in numbers.items()]
+        return " + ".join(terms + [f"geometric({mean}) {name}" for name, mean in bursts.items()])
 
     reactions = [
         sj.Reaction(
-            f"{side(r.reactants)} -> {side(r.products)}",
-            r.rate,
+            f"{side(r.reactants, {})} -> {side(r.products, r.bursts)}",
+            quantity_from(r.rate),
             propensity=r.propensity,
             wait=law_from(r.wait),
             delay=law_from(r.delay),
+            consuming=r.consuming,
             name=r.name,
         )
         for r in model.reactions
     ]
-    return sj.Reactions(reactions, model.initial, model.parameters, start=model.start)
+    parameters = {name: quantity_from(value) for name, value in model.parameters.items()}
+    return sj.Reactions(
+        reactions, model.initial, parameters, start=model.start, record=model.record
+    )
 
 
 def sbml_from(model):

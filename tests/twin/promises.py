@@ -4,7 +4,7 @@ from itertools import combinations
 
 from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Reactions, Renewal, Sbml
 from tests.twin.plain import laws
-from tests.twin.plain.reactions import renews
+from tests.twin.plain.reactions import is_driven, renews
 
 SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
 
@@ -44,7 +44,7 @@ def ages_among_competitors(model, species):
     """Whether a wait that is not exponential can end a first molecule with another wait or loss."""
     own = [r for r in model.reactions if r.reactants == {species: 1}]
     waits = [r for r in own if r.wait is not None]
-    losses = [r for r in own if r.rate and not renews(r)]
+    losses = [r for r in own if r.rate and not renews(r) and not is_driven(model, r)]
     endings = [r.wait for r in waits if not renews(r)]
     return model.initial[species] and not are_exponential(endings) and len(waits + losses) > 1
 

@@ -31,7 +31,9 @@ def is_stationary_on_contacts(model):
 
 
 def has_a_species_in_no_reaction(model):
-    named = [{*r.reactants, *r.products, *names_in(r.propensity)} for r in model.reactions]
+    named = [
+        {*r.reactants, *r.products, *r.bursts, *names_in(r.propensity)} for r in model.reactions
+    ]
     return set(model.initial).difference(*named)
 
 

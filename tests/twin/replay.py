@@ -8,11 +8,11 @@ from tests.twin.plain.reactions import species_of
 
 
 def replayed(model, plan, rows, stop_reason, first_states=None):
-    """A world that has had these events, or None for a family whose rows do not tell the counts."""
+    """A world that has had these events, or None for a model whose rows do not tell the counts."""
     world = WORLDS[type(model)](model, plan, random.Random(0))
     if isinstance(model, Epidemic):
         world.first_states, history = first_states, epidemic_counts(model, rows, first_states)
-    elif isinstance(model, Reactions):
+    elif isinstance(model, Reactions) and not any(r.bursts for r in model.reactions):
         history = reaction_counts(model, rows)
     elif isinstance(model, Renewal):
         history = renewal_counts(world, rows)
@@ -36,7 +36,8 @@ def reaction_counts(model, rows):
     reactions = {reaction.name: reaction for reaction in model.reactions}
     yield counts
     for _, name, phase in rows:
-        used = reactions[name].reactants if phase != "end" else {}
+        idle_phase = "end" if reactions[name].consuming else "start"
+        used = reactions[name].reactants if phase != idle_phase else {}
         made = reactions[name].products if phase != "start" else {}
         counts = {s: n - used.get(s, 0) + made.get(s, 0) for s, n in counts.items()}
         yield counts

@@ -25,7 +25,9 @@ from tests.twin.descriptions import (
 )
 from tests.twin.features import tally
 from tests.twin.generate.epidemics import preset_transitions
+from tests.twin.plain.drives import Sine
 from tests.twin.plain.laws import Correlated, Empirical, Exponential, Fixed, Gamma, PowerLaw
+from tests.twin.plain.reactions import is_driven
 
 SAMPLE = range(250)
 # Each further sampler would be compiled for each class of model.
@@ -34,7 +36,12 @@ SAMPLERS = ("auto", "next-reaction", "laplace")
 
 @cache
 def case(seed):
-    return generate.case(seed, SAMPLERS)
+    drawn = generate.case(seed, SAMPLERS)
+    model = drawn.model
+    # Driven reactions are a class of their own. The soak runs them under the other samplers.
+    if isinstance(model, Reactions) and any(is_driven(model, r) for r in model.reactions):
+        return generate.case(seed, ["next-reaction"])
+    return drawn
 
 
 @pytest.mark.parametrize("seed", SAMPLE)
@@ -86,6 +93,10 @@ def aged(start):
     return Reactions([Reaction("decay", {"A": 1}, {}, wait=Gamma(2, 1))], {"A": 3}, start=start)
 
 
+def lit(peak):
+    return Reactions([Reaction("make", {}, {"A": 1}, rate=Sine(2, 0.9, peak))], {})
+
+
 def cascade(persistent):
     noon, empty = Comparison("time", ">=", 1), Comparison("X", "==", 0)
     second = Event("second", [noon, empty], {"X": "X + 2"}, persistent=persistent)
@@ -123,6 +134,7 @@ WRONG_VARIANTS = {
         epidemic(Gamma(2, 0.3), Gamma(2, 0.5), firing="once"),
     ),
     "the start": (aged("equilibrium"), aged("ordinary")),
+    "the phase of a drive": (lit(0.5), lit(0.25)),
     "a list that does not loop": (meetings(True), meetings(False)),
     "a change before a tie": (changed_at(1), changed_at(0.9)),
     "an outcome that never comes": (rare_death(0.02), rare_death(0)),

@@ -1,9 +1,27 @@
 from collections import Counter
 
 from tests.twin.descriptions import Reaction, Reactions
-from tests.twin.plain.reactions import kept, renews
+from tests.twin.plain.drives import Linear, Sine, Steps
+from tests.twin.plain.reactions import kept, renews, species_of
 
-PARAMETERS = {"k": 0.7, "K": 2}
+CURVES = {
+    "light": Sine(2, 0.9, 0.5),
+    "shift": Steps((0, 0.5, 1.5), (0, 2, 0.5), period=2),
+    "dose": Steps((0, 1, 2), (0, 3, 0)),
+    "ramp": Linear((0, 1, 3), (0, 2, 0.5)),
+}
+PARAMETERS = {"k": 0.7, "K": 2} | CURVES
+DRIVEN_RATES = [*CURVES.values(), "shift", "dose", "k * light", "1 + sin(pi * time)"]
+DRIVEN_FACTORS = [
+    "1 - cos(pi * time)",
+    "max(0, 2 - time)",
+    "24 * (time > 0.5) * (time < 0.5 + 1 / 24)",
+    "ramp * light / (1 + {0})",
+    "2 * shift / (1 + {0} * shift)",
+    "dose / (K + {0} * dose)",
+    "exp(-{0} * light)",
+    "(min(time, 4) > {0}) + 0.1",
+]
 FACTORS = [
     "k",
     "2 / (1 + ({0} / K)^2)",
@@ -24,16 +42,19 @@ def reactions(dice):
     for k in range(dice.randint(1, 5)):
         draw = ordinary_reaction if dice.gamble(ordinary_share) else waiting_reaction
         model.reactions.append(draw(dice, f"r{k}", species, model))
-    formulas = " ".join(f"{r.rate} {r.propensity}" for r in model.reactions)
+    texts = [x for r in model.reactions for x in (r.rate, r.propensity, *r.bursts.values())]
+    formulas = " ".join(text for text in texts if isinstance(text, str))
     model.parameters = {name: value for name, value in PARAMETERS.items() if name in formulas}
     # A reactant from nowhere would be taken for a misspelling.
-    made = {name for r in model.reactions for name in r.products if name not in r.reactants}
+    made = {s for r in model.reactions for s in (*r.products, *r.bursts) if s not in r.reactants}
     used = {name for r in model.reactions for name in r.reactants}
     for name in species:
         if name in used - made or (name in formulas and name not in made):
             initial.setdefault(name, 0)
         elif name not in used | made and dice.chance(0.97):
             initial.pop(name, None)
+    if dice.chance(0.2):
+        model.record = dice.some(species_of(model), 1, 2)
     return model
 
 
@@ -46,28 +67,36 @@ def draw_sides(dice, species, order):
     return dict(Counter(reactants)), dict(Counter(products))
 
 
+def add_delay_and_burst(dice, reaction, species):
+    if dice.chance(0.3):
+        reaction.delay, reaction.consuming = dice.law("certain"), dice.chance(0.6)
+    if sum(reaction.reactants.values()) < 2 and dice.gamble(0.15):
+        reaction.bursts = {dice.choice(species): dice.choice([0, 0.5, 1.5, "k", "K / 2"])}
+
+
 def ordinary_reaction(dice, name, species, model):
     order = dice.weighted({0: 2, 1: 5, 2: 3, 3: 1.5})
     reaction = Reaction(name, *draw_sides(dice, species, order))
-    if dice.chance(0.3):
+    driven = dice.gamble(0.3)
+    if dice.chance(0.5 if driven else 0.3):
         enough = [f"({reactant} >= {n})" for reactant, n in reaction.reactants.items()]
-        factor = dice.choice(FACTORS).format(dice.choice(species))
+        factor = dice.choice(DRIVEN_FACTORS if driven else FACTORS).format(dice.choice(species))
         reaction.propensity = " * ".join([f"({factor})", *enough])
+    elif driven:
+        reaction.rate = dice.choice(DRIVEN_RATES)
     else:
         reaction.rate = dice.weighted({0.2: 3, 0.5: 4, 1: 4, "k": 2, "k / K": 1, 0: 0.5})
-    if dice.chance(0.3):
-        reaction.delay = dice.law("certain")
+    add_delay_and_burst(dice, reaction, species)
     return reaction
 
 
 def waiting_reaction(dice, name, species, model):
     reaction = Reaction(name, *draw_sides(dice, species, dice.weighted({0: 1, 1: 4})))
-    if dice.chance(0.3):
-        reaction.delay = dice.law("certain")
+    add_delay_and_burst(dice, reaction, species)
     owner = next(iter(reaction.reactants), "")
     new = [s for s, number in reaction.products.items() if number > kept(reaction, s)]
     # Waits of 0 lead only to later species, so that they cannot go round.
-    zero = "possible" if all(product > owner for product in new) else "never"
+    zero = "possible" if all(product > owner for product in [*new, *reaction.bursts]) else "never"
     has_an_age = model.start == "equilibrium" and model.initial.get(owner)
     if zero == "possible" and not renews(reaction) and not has_an_age:
         zero = "certain"

@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 FUNCTIONS = {"exp": math.exp, "sqrt": math.sqrt, "floor": math.floor, "log": math.log}
+FUNCTIONS |= {"sin": math.sin, "cos": math.cos, "pi": math.pi}
 
 
 @cache

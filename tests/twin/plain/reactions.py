@@ -2,14 +2,18 @@
 
 import math
 
+from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
+from tests.twin.plain.drives import DrivenWait, varies
 from tests.twin.plain.formulas import evaluate
 from tests.twin.plain.laws import Exponential, draw_age
-from tests.twin.plain.world import World, pick
+from tests.twin.plain.world import World, happens, pick
 
 
 def kept(reaction, species):
-    """How many molecules are the same on both sides."""
+    """How many molecules stay when the reaction happens, or starts."""
+    if not reaction.consuming:
+        return reaction.reactants.get(species, 0)
     if reaction.delay is not None:
         return 0
     return min(reaction.reactants.get(species, 0), reaction.products.get(species, 0))
@@ -19,8 +23,12 @@ def renews(reaction):
     return all(kept(reaction, species) for species in reaction.reactants)
 
 
+def is_driven(model, reaction):
+    return any(varies(given, model.parameters) for given in (reaction.rate, reaction.propensity))
+
+
 def species_of(model):
-    named = [name for r in model.reactions for name in (*r.reactants, *r.products)]
+    named = [name for r in model.reactions for name in (*r.reactants, *r.products, *r.bursts)]
     return list(dict.fromkeys([*model.initial, *named]))
 
 
@@ -44,6 +52,7 @@ class ReactionsWorld(World):
             for reaction in model.reactions
             if reaction.wait is None
         ]
+        self.driven = {r.name for r in model.reactions if is_driven(model, r)}
         self.redraw_ordinary()
 
     def new_molecule(self, species):
@@ -65,7 +74,8 @@ class ReactionsWorld(World):
         loss = sum(
             evaluate(r.rate, self.model.parameters)
             for r in self.model.reactions
-            if r.rate is not None and r.reactants == {species: 1} and not renews(r)
+            if r.rate is not None and r.reactants == {species: 1}
+            if not renews(r) and not is_driven(self.model, r)
         )
         if not molecule or not (endings or loss):
             for clock in molecule:
@@ -92,17 +102,28 @@ class ReactionsWorld(World):
         for clock in molecule:
             clock.stop()
 
-    def propensity(self, reaction):
-        if reaction.propensity is not None:
-            return evaluate(reaction.propensity, self.model.parameters | self.counts)
-        ways = math.prod(math.perm(self.counts[name], n) for name, n in reaction.reactants.items())
-        return evaluate(reaction.rate, self.model.parameters) * ways
+    def law_of_next(self, reaction):
+        given, ways, values = reaction.propensity, 1, self.model.parameters | self.counts
+        if given is None:
+            given = reaction.rate
+            ways = math.prod(math.perm(self.counts[s], n) for s, n in reaction.reactants.items())
+        if reaction.name in self.driven:
+            return DrivenWait(given, values, ways, self.agenda.now)
+        propensity = evaluate(given, values) * ways
+        return Exponential(propensity) if propensity else None
 
     def redraw_ordinary(self):
         for clock in self.ordinary:
-            propensity = self.propensity(clock.about[0])
-            clock.law = Exponential(propensity) if propensity else None
+            clock.law = self.law_of_next(clock.about[0])
             clock.start()
+
+    def has_clocks(self):
+        """A rate that is not yet spent at the end could ring, even if by chance it never will."""
+        return super().has_clocks() or any(
+            clock.law.can_end_after(ticks.to_float(self.horizon))
+            for clock in self.ordinary
+            if self.until is not None and clock.about[0].name in self.driven
+        )
 
     def ring(self, clock):
         reaction, owner = clock.about
@@ -122,11 +143,29 @@ class ReactionsWorld(World):
         self.redraw_ordinary()
 
     def end_delay(self, clock):
-        self.record(clock.about.name, "end")
-        self.make_products(clock.about)
+        reaction = clock.about
+        owed = [
+            (species, kept(reaction, species) - reaction.products.get(species, 0))
+            for species in reaction.reactants
+        ]
+        if any(self.counts[species] < number for species, number in owed):
+            return
+        self.record(reaction.name, "end")
+        for species, number in owed:
+            for _ in range(number):
+                self.use_up(species, pick(self.rng, self.molecules[species]))
+        self.make_products(reaction)
         self.redraw_ordinary()
 
     def make_products(self, reaction):
         for species in reaction.reactants | reaction.products:
             for _ in range(reaction.products.get(species, 0) - kept(reaction, species)):
                 self.make(species)
+        for species, mean in reaction.bursts.items():
+            size = evaluate(mean, self.model.parameters)
+            while happens(self.rng, size / (1 + size)):
+                self.make(species)
+
+    def figures(self):
+        hidden = set(self.counts).difference(self.model.record or self.counts)
+        return {name: x for name, x in super().figures().items() if name[-1] not in hidden}

@@ -17,14 +17,18 @@ from sojourn.engine.past_waits import PastWaits
 from sojourn.errors import SojournError
 from sojourn.models.blueprint import Blueprint, Rows, compiled_driver
 from sojourn.models.model import Model, starts_in_equilibrium
+from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.reaction import Reaction, resolve
+from sojourn.models.reactions.scope import Quantity
 from sojourn.models.reactions.state import (
     BAD_ASSIGNMENT,
     BAD_PROPENSITY,
     BELOW_ZERO,
     MOST_EVENTS_AT_ONCE,
+    NO_HEADWAY,
+    UNBOUNDED,
     ReactionFault,
     ReactionState,
 )
@@ -38,6 +42,8 @@ _MOST_SHOWN = 200
 
 class Reactions(Model):
     """A well-stirred network of `reactions`. A species that is not in `initial` begins at 0.
+
+    A parameter is a number, or a `Curve`, which in a formula stands for its value at the time.
 
     With start="equilibrium", sources have been running for ever and the first molecules have the
     ages of a steady supply. With "ordinary", all are new at time 0.
@@ -53,7 +59,7 @@ class Reactions(Model):
         self,
         reactions: Sequence[Reaction],
         initial: Mapping[str, int] | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Quantity] | None = None,
         *,
         start: str = "ordinary",
         max_count: int | None = None,
@@ -125,7 +131,7 @@ class Reactions(Model):
         tables, programs = self._tables, Programs(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])
-        state = ReactionState(
+        state = (DrivenState if tables.drives else ReactionState)(
             **tables.arrays,
             n_channels=len(self._system.channels),
             programs=programs,
@@ -140,6 +146,8 @@ class Reactions(Model):
             past_waits=PastWaits(tables.width),
             triggers=Triggers(tables.events, programs),
         )
+        if isinstance(state, DrivenState):
+            state.add_drives(tables.drives, list(self._system.curves.values()))
         return state, max(1, len(self._system.channels) + self._capacity * tables.width)
 
     def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
@@ -156,6 +164,15 @@ class Reactions(Model):
             if kind == BAD_PROPENSITY:
                 what = f"reaction {name!r} has the propensity {value:g}"
                 way_out = "It must be finite and not negative: check its formula and parameters."
+            elif kind == UNBOUNDED:
+                what = f"the propensity of reaction {name!r} grows without bound"
+                way_out = "Cap it with min(), or end the run before that time."
+            elif kind == NO_HEADWAY:
+                what = f"reaction {name!r} has looked ahead millions of times, with no event"
+                way_out = (
+                    "Its propensity may be 0 for ever in a way that bounds on it cannot show. "
+                    "Give an earlier until, or write the formula so that no terms in it cancel."
+                )
             elif kind == BELOW_ZERO:
                 what = f"reaction {name!r} takes {self._system.species[int(value)]} below zero"
                 way_out = "Make its propensity 0 when its reactants are missing."

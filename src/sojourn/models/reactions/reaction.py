@@ -1,8 +1,7 @@
 """Reactions as users write them."""
 
-import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -13,13 +12,11 @@ from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.reactions.equation import read_equation
-from sojourn.models.reactions.formula import NAME, Formula, names_in, parse_formula, substituted
-from sojourn.models.reactions.programs import value_of
-from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, System
+from sojourn.models.reactions.formula import NAME, names_in
+from sojourn.models.reactions.scope import Quantity, Scope, constant
+from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
 
 _MOST_ORDER, _MOST_BURST = 100, 1e12
-# A species or a parameter may take one of these names for itself.
-_BUILT_IN: dict[str, Formula] = {"time": TIME, "pi": math.pi}
 
 
 @dataclass(frozen=True)
@@ -40,9 +37,9 @@ class Reaction:
     """
 
     equation: str
-    rate: float | str | None = None
+    rate: Quantity | None = None
     _: KW_ONLY
-    propensity: float | str | None = None
+    propensity: Quantity | None = None
     wait: Law | str | None = None
     delay: Law | str | None = None
     consuming: bool = True
@@ -50,7 +47,7 @@ class Reaction:
 
 
 def resolve(
-    reactions: Sequence[Reaction], initial: Mapping[str, int], parameters: Mapping[str, float]
+    reactions: Sequence[Reaction], initial: Mapping[str, int], parameters: Mapping[str, Quantity]
 ) -> System:
     listed = isinstance(reactions, list | tuple) and len(reactions)
     if not listed or not all(isinstance(given, Reaction) for given in reactions):
@@ -62,15 +59,14 @@ def resolve(
     species = dict.fromkeys([*initial, *(name for found in equations for name in found.species)])
     for name in species.keys() & parameters.keys():
         raise SojournError(f"{name!r} is both a species and a parameter. Rename one.")
-    meanings = {name: meaning for name, meaning in _BUILT_IN.items() if name not in species}
-    meanings |= {name: checks.real(f"The parameter {name}", x) for name, x in parameters.items()}
+    scope = Scope(species, parameters)
     channels = []
     for reaction, (reactants, products, means) in zip(reactions, equations, strict=True):
         name = str(reaction.name or " ".join(reaction.equation.split()))
         with prefixed(f"Reaction {name!r}"):
-            bursts = [(made, _burst_mean(mean, species, meanings)) for made, mean in means]
+            bursts = [(made, _burst_mean(mean, scope)) for made, mean in means]
             channel = Channel(name, reactants, products, bursts=bursts)
-            channels.append(_timed(channel, reaction, species, meanings))
+            channels.append(_timed(channel, reaction, scope))
     _refuse_strays(channels, initial)
     counts = {
         name: float(
@@ -78,45 +74,22 @@ def resolve(
         )
         for name in species
     }
-    return System(list(species), counts, channels, {name: name for name in species})
+    curves = {name: curve for curve, name in scope.curves.items()}
+    return System(list(species), counts, channels, {name: name for name in species}, curves=curves)
 
 
-def _read_formula(
-    role: str, given: float | str, species: Collection[str], meanings: Mapping[str, Formula]
-) -> Formula:
-    """With what each parameter stands for written in."""
-    if not isinstance(given, str):
-        return checks.real(role, given, at_least=0)
-    tree = parse_formula(given)
-    for name in (name for name in names_in(tree) if name not in species and name not in meanings):
-        hint = " The time is written as time." * (name == "t" and meanings.get("time") == TIME)
-        raise SojournError(
-            f"there is no species or parameter {name!r}.{hint} "
-            + suggestion(name, [*meanings, *species])
-        )
-    return substituted(tree, lambda name: meanings.get(name, name))
-
-
-def _constant(role: str, formula: Formula) -> float:
-    return checks.real(
-        role, value_of(formula, {}) if isinstance(formula, tuple) else formula, at_least=0
-    )
-
-
-def _burst_mean(text: str, species: Collection[str], meanings: Mapping[str, Formula]) -> float:
-    mean = _read_formula("the mean of a burst", text, species, meanings)
+def _burst_mean(text: str, scope: Scope) -> float:
+    role = "the mean of a burst"
+    mean = scope.formula(role, text)
     if any(names_in(mean)):
         raise SojournError(
-            f"the mean of a burst cannot vary, as {text.strip()!r:.80} does. "
+            f"{role} cannot vary, as {text.strip()!r:.80} does. "
             "Give a number, or a formula of parameters that are numbers."
         )
-    size = _constant("the mean of a burst", mean)
-    return checks.real("the mean of a burst", size, at_most=_MOST_BURST)
+    return constant(role, mean, at_most=_MOST_BURST)
 
 
-def _timed(
-    channel: Channel, reaction: Reaction, species: Collection[str], meanings: Mapping[str, Formula]
-) -> Channel:
+def _timed(channel: Channel, reaction: Reaction, scope: Scope) -> Channel:
     if sum(x is not None for x in (reaction.rate, reaction.propensity, reaction.wait)) != 1:
         raise SojournError("give exactly one of rate, propensity and wait.")
     if not isinstance(reaction.consuming, bool | np.bool_):
@@ -130,17 +103,16 @@ def _timed(
             "Give a delay, or leave consuming out."
         )
     if reaction.propensity is not None:
-        propensity = _read_formula("propensity", reaction.propensity, species, meanings)
-        channel = channel._replace(propensity=propensity)
+        channel = channel._replace(propensity=scope.formula("propensity", reaction.propensity))
     elif reaction.rate is not None:
-        rate = _read_formula("rate", reaction.rate, species, meanings)
-        for name in (name for name in names_in(rate) if name in species):
+        rate = scope.formula("rate", reaction.rate)
+        for name in (name for name in names_in(rate) if name in scope.species):
             raise SojournError(
                 f"rate is a mass-action constant, so it cannot depend on the species {name}. "
                 "Give the whole formula as propensity."
             )
         checks.whole("its order", sum(channel.reactants.values()), at_most=_MOST_ORDER)
-        channel = channel._replace(rate=rate if any(names_in(rate)) else _constant("rate", rate))
+        channel = channel._replace(rate=rate if any(names_in(rate)) else constant("rate", rate))
     else:
         channel = channel._replace(wait=as_law("wait", reaction.wait))
         if sum(channel.reactants.values()) > 1:

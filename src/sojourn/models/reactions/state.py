@@ -18,7 +18,7 @@ from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedFloat, FixedInt
 
-BAD_PROPENSITY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(4)
+BAD_PROPENSITY, UNBOUNDED, NO_HEADWAY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(6)
 MASS_ACTION, BY_WAIT = -1, -2
 UNTRACKED = -1
 MOST_EVENTS_AT_ONCE = 10_000
@@ -72,7 +72,7 @@ class ReactionState(ModelState):
     first_bursts: Int32s
     dependents: Int32s
     programs: Programs
-    # The species, other variables, the time and the number 1.
+    # The species, other variables, curves, the time and the number 1.
     values: Floats
     first_values: Floats
     n_species: int
@@ -133,7 +133,10 @@ class ReactionState(ModelState):
 
     @kernel
     def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
-        propensity = self.propensity(reaction, values)
+        self.run_at(clocks, reaction, self.propensity(reaction, values))
+
+    @kernel
+    def run_at(self, clocks: Clocks, reaction: int, propensity: float) -> None:
         if not 0.0 <= propensity < FASTEST:
             _fail(BAD_PROPENSITY, reaction, propensity)
         replace_rate(clocks, reaction, propensity)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.models.reactions.formula import Formula
@@ -65,6 +66,8 @@ class System(NamedTuple):
     channels: Sequence[Channel]
     recorded: Mapping[str, Formula]
     events: Sequence[Event] = ()
+    # Rates and propensities may read these by name, as they may TIME.
+    curves: Mapping[str, Curve] = {}
 
 
 def recording_only(system: System, record: Sequence[str] | None) -> System:

@@ -15,6 +15,7 @@ from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
 from sojourn.laws.traits import Traits
+from sojourn.models.reactions.drives import split_drives
 from sojourn.models.reactions.formula import Formula, names_in
 from sojourn.models.reactions.programs import Assembler
 from sojourn.models.reactions.state import (
@@ -36,7 +37,7 @@ class Tables:
 
     def __init__(self, system: System, equilibrium: bool) -> None:
         self._system, self._equilibrium = system, equilibrium
-        names = dict.fromkeys([*system.species, *system.variables, TIME])
+        names = dict.fromkeys([*system.species, *system.variables, *system.curves, TIME])
         self._slots = {name: slot for slot, name in enumerate(names)}
         self._one, self.assembler = len(self._slots), Assembler(self._slots)
         self._law_numbers: dict[LawUse, int] = {}
@@ -51,8 +52,10 @@ class Tables:
             self._slots[formula] if isinstance(formula, str) else ~self.assembler.add(formula)
             for formula in system.recorded.values()
         ]
+        steady, drives = split_drives(system)
+        self.drives = [(d.reaction, self.assembler.add(d.formula), d.reads_counts) for d in drives]
         self.arrays |= {
-            "channels": np.array(list(map(self._channel_row, system.channels)), CHANNEL),
+            "channels": np.array(list(map(self._channel_row, steady)), CHANNEL),
             "recorded": np.array(recorded, np.int64),
             "first_values": np.array([system.variables.get(k, 0.0) for k in self._slots] + [1.0]),
         }
@@ -105,11 +108,7 @@ class Tables:
         """The law of a molecule's age under a steady supply, if its waits must agree on one."""
         channels = [self._system.channels[index] for index in self._by_reactant[species]]
         own = [channel for channel in channels if sum(channel.reactants.values()) == 1]
-        ending = [
-            c.wait or Exponential(rate=c.rate or 1)
-            for c in own
-            if c.uses_up(species) and (c.wait or c.rate)
-        ]
+        ending = [law for c in own if c.uses_up(species) and (law := _own_wait(c))]
         aging = [c.wait for c in own if c.wait and not Traits(c.wait).fixed_rate]
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
@@ -199,6 +198,12 @@ class Tables:
     @functools.cached_property
     def has_recorded_bursts(self) -> bool:
         return bool(np.isin(self.arrays["bursts"]["slot"], self.arrays["recorded"]).any())
+
+
+def _own_wait(channel: Channel) -> Law | None:
+    """The law of a lone reactant's wait for this reaction, if it has one that never changes."""
+    is_steady = isinstance(channel.rate, float) and channel.rate > 0
+    return Exponential(rate=channel.rate) if is_steady else channel.wait
 
 
 def _amounts(channel: Channel, ending: bool) -> dict[str, int]:
