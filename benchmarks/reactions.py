@@ -117,4 +117,22 @@ def non_markovian() -> None:
     print_table("1,000 molecules with gamma and Weibull steps, ns an event", columns, rows)
 
 
-BENCHMARKS = [markovian, scaling, samplers, non_markovian]
+def driven() -> None:
+    until, steps = 10_000, np.arange(10_000)
+    births = {
+        "constant": "100",
+        "sine": "100 * (1 + sin(time))",
+        "10,000 steps": sj.Curve.steps(steps, np.random.default_rng(1).uniform(0, 200, len(steps))),
+        "pulses, 1/1000 of the time": sj.Curve.steps([0, 0.1], [1e5, 0], period=100),
+        "counts and time entangled": "200 / (1 + X * (1 + sin(time)) / 100)",
+    }
+    models = {
+        name: sj.Reactions([sj.Reaction("-> X", propensity=birth), sj.Reaction("X ->", 1)])
+        for name, birth in births.items()
+    }
+    ns = in_turn({name: functools.partial(ns_an_event, m, until) for name, m in models.items()})
+    rows = [[name, cost, cost / ns["constant"]] for name, cost in ns.items()]
+    print_table("Driven births with deaths", ["birth rate", "ns an event", "/ constant"], rows)
+
+
+BENCHMARKS = [markovian, scaling, samplers, non_markovian, driven]

@@ -27,6 +27,11 @@ REACTIONS = [
     sj.Reaction("A + B -> C", 0.01, delay=REGULAR),
     sj.Reaction("C -> A", propensity="C^2 / (1 + sqrt(C)) * (B > 3)"),
 ]
+DRIVEN = [
+    sj.Reaction("-> geometric(2) A", "5 * light"),
+    sj.Reaction("A -> B", propensity="A / (1 + B * sin(time)^2)", delay=REGULAR, consuming=False),
+    sj.Reaction("B ->", "(time < 5) * (abs(cos(time)) + cos(time))"),
+]
 
 
 def cases():
@@ -54,6 +59,7 @@ def cases():
         "auto",
     )
     yield queueing_network(RATE, [REGULAR, RATE], [[0, 0.5], [0.2, 0]]), "auto"
+    yield sj.Reactions(DRIVEN, parameters={"light": "sine(period=3)"}, record=["B"]), "auto"
 
 
 def results():

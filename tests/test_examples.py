@@ -3,14 +3,16 @@ import runpy
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import integrate, linalg, stats
 
 import sojourn as sj
 from examples.activity_sir import activity_sir
 from examples.adaptive_epidemic import adaptive_sis
+from examples.driven_gene import LIGHT, MATURING, driven_gene
 from examples.neurons import spiking_ring
 from examples.queues import queueing_network
 from examples.voter import voter_model
+from sojourn.io.model_files.reader import ModelFile
 from tests.support import ROOT, assert_alike, assert_chances, assert_discrete, assert_mean
 
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples/__init__.py"})
@@ -29,6 +31,23 @@ def test_the_custom_epidemic_is_short_and_matches_the_built_in_one():
     built_in = sj.ensemble(sj.ActivitySIR(sj.Network.complete(30), **laws), 30_000, rng=2)
     assert_alike(custom["final"].sel(state="S"), built_in["final"].sel(state="S"))
     assert_alike(custom["end_time"], built_in["end_time"])
+
+
+def test_the_driven_gene_has_the_mean_of_its_rate_equations():
+    def switching(t, on):
+        return 2 * LIGHT(t) * (1 - on) - on
+
+    hours, step = np.linspace(0, 21, 2101, retstep=True)
+    on = integrate.solve_ivp(switching, (0, 21), [0], t_eval=hours, max_step=0.02).y[0]
+    maturing = np.convolve(4 * 10 * on, MATURING.pdf(hours))[: len(hours)] * step
+    mean = integrate.trapezoid(maturing * np.exp(-0.3 * (21 - hours)), hours)
+    assert_mean(sj.ensemble(driven_gene(), 3000, until=21, rng=1)["final"], mean)
+
+
+def test_the_driven_gene_is_the_same_from_its_model_file():
+    from_file = ModelFile(ROOT / "examples/driven_gene.toml").build(1, {"burst": 3})
+    runs = [sj.simulate(model, 48, rng=1) for model in (from_file, driven_gene(burst=3))]
+    assert runs[0].counts.equals(runs[1].counts)
 
 
 def test_an_opinion_wins_as_often_as_it_was_held():

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from sojourn.models.reactions.formula import Formula, names_in
+from sojourn.models.reactions.intervals import boundable
 from sojourn.models.reactions.system import TIME, Channel, System
 
 
@@ -30,7 +31,7 @@ def split_drives(system: System) -> tuple[list[Channel], list[Drive]]:
             channels[index] = channel._replace(propensity=steady)
         else:
             continue
-        drives.append(Drive(index, drive, not timed.issuperset(names_in(drive))))
+        drives.append(Drive(index, boundable(drive), not timed.issuperset(names_in(drive))))
     return channels, drives
 
 

@@ -7,6 +7,7 @@ order. So they need no outward rounding, and a zero or a constant stays exact.
 import numpy as np
 
 from sojourn.models.reactions import operations as op
+from sojourn.models.reactions.formula import Formula
 from sojourn.native.jit import cold_kernel, kernel
 
 # Bounds on the values that are numbers, and whether some may be NaN instead.
@@ -15,6 +16,21 @@ Interval = tuple[float, float, bool]
 _ONLY_NAN = (np.inf, -np.inf, True)
 # Where the factorial is least.
 _DIP = 0.46163214496836234
+
+
+def boundable(formula: Formula) -> Formula:
+    """The formula with 0 added to whatever it divides by, which turns -0 into 0.
+
+    Bounds do not follow the sign of a zero, and that would decide the sign of x / 0.
+    """
+    if not isinstance(formula, tuple):
+        return formula
+    name, first, *rest = formula[0], *map(boundable, formula[1:])
+    if name == "/":
+        rest = [x if isinstance(x, float) and x else ("+", x, 0.0) for x in rest]
+    elif name == "pow" and not (isinstance(rest[0], float) and rest[0] >= 0):
+        first = ("+", first, 0.0)
+    return (name, first, *rest)
 
 
 @kernel
@@ -114,14 +130,7 @@ def _product(a: Interval, b: Interval) -> Interval:
 
 @kernel
 def _quotient(a: Interval, b: Interval) -> Interval:
-    """A divisor that only touches 0 is taken to keep its sign there."""
-    if not _has_zero(b):
-        result = _corners(op.OVER, a, b)
-    elif (b[0] == 0.0) != (b[1] == 0.0):
-        signed = (0.0, b[1], False) if b[0] == 0.0 else (b[0], -0.0, False)
-        result = _corners(op.OVER, a, signed)
-    else:
-        result = (-np.inf, np.inf, False)
+    result = (-np.inf, np.inf, False) if b[0] < 0.0 <= b[1] else _corners(op.OVER, a, b)
     if (_has_zero(a) and _has_zero(b)) or (_is_endless(a) and _is_endless(b)):
         return _hull(result, (0.0, 0.0, True))
     return result

@@ -55,7 +55,10 @@ class TimedPrograms(Struct):
 
     @cold_kernel
     def bounds(self, number: int, start: float, end: float) -> Interval:
-        """While the counts stay as they are. `end` is included, and may be infinite."""
+        """While the counts stay as they are. `end` is included, and may be infinite.
+
+        The formula must have been made `boundable`.
+        """
         programs, depth, top = self.programs, 0, intervals.point(0.0)
         for index in range(programs.starts[number], programs.starts[number + 1]):
             step = programs.steps[index]
