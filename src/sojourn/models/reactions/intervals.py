@@ -73,13 +73,15 @@ def choice(condition: Interval, then: Interval, otherwise: Interval) -> Interval
 
 @kernel
 def binary(operation: int, a: Interval, b: Interval) -> Interval:
-    if operation <= op.PLUS:
+    if operation <= op.PLUS or (operation == op.OVER and b[0] > 0.0):
         low, high = a[0] + b[0], a[1] + b[1]
         # The usual case. A sum that is finite has finite terms.
         if -np.inf < low <= high < np.inf:
             if operation == op.TIMES:
                 w, x, y, z = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
                 low, high = min(w, x, y, z), max(w, x, y, z)
+            elif operation == op.OVER:
+                low, high = min(a[0] / b[0], a[0] / b[1]), max(a[1] / b[0], a[1] / b[1])
             return low, high, a[2] or b[2]
     return _any_binary(operation, a, b)
 

@@ -30,13 +30,14 @@ class Scope:
         for name, given in parameters.items():
             role = f"The parameter {name}"
             with prefixed(role):
-                curve = self._curve_name(given)
+                is_curve = isinstance(given, Curve) or (isinstance(given, str) and "(" in given)
+                curve = self._name_of(given) if is_curve else None
             self._meanings[name] = curve or checks.real(role, given)
 
     def formula(self, role: str, given: Quantity) -> Formula:
         """With what each parameter stands for written in."""
-        if curve := self._curve_name(given):
-            return curve
+        if isinstance(given, Curve) or (isinstance(given, str) and _SHAPE.search(given)):
+            return self._name_of(given)
         if not isinstance(given, str):
             return checks.real(role, given, at_least=0)
         tree, meanings = parse_formula(given), self._meanings
@@ -48,10 +49,8 @@ class Scope:
                 raise SojournError(f"there is no species or parameter {name!r}. {way_out}")
         return substituted(tree, lambda name: meanings.get(name, name))
 
-    def _curve_name(self, given: Quantity) -> str | None:
-        if isinstance(given, Curve) or (isinstance(given, str) and _SHAPE.search(given)):
-            return self.curves.setdefault(as_curve("A curve", given), f"<curve {len(self.curves)}>")
-        return None
+    def _name_of(self, curve: Quantity) -> str:
+        return self.curves.setdefault(as_curve("A curve", curve), f"<curve {len(self.curves)}>")
 
 
 def constant(role: str, formula: Formula, at_most: float | None = None) -> float:

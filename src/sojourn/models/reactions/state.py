@@ -16,7 +16,7 @@ from sojourn.models.reactions.system import MOST_MOLECULES
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedFloat, FixedInt
+from sojourn.native.struct import FixedBool, FixedFloat, FixedInt
 
 BAD_PROPENSITY, UNBOUNDED, NO_HEADWAY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(6)
 MASS_ACTION, BY_WAIT = -1, -2
@@ -67,6 +67,7 @@ class ReactionState(ModelState):
     channels: Annotated[Any, CHANNEL]
     stages: Annotated[Any, STAGE]
     changes: Annotated[Any, CHANGE]
+    has_bursts: FixedBool
     bursts: Annotated[Any, BURST]
     # By stage, with one more at the end.
     first_bursts: Int32s
@@ -86,6 +87,8 @@ class ReactionState(ModelState):
     kinds: Annotated[Any, KIND]
     kind_of_species: Int32s
     kind_of_delay: Int32s
+    # Whether any delay leaves its reactants in place.
+    may_lapse: FixedBool
     waits: Int32s
     aged: list[AgedWaits]
     past_waits: PastWaits
@@ -163,7 +166,7 @@ class ReactionState(ModelState):
             if kind.delayed >= 0:
                 stage = self.n_channels + kind.delayed
                 self.places.release(place)
-                if self.lacks_reactants(stage):
+                if self.may_lapse and self.lacks_reactants(stage):
                     return int(stage)
             else:
                 stage = self.waits[kind.first_wait + clock - self.first_clock(place)]
@@ -184,8 +187,9 @@ class ReactionState(ModelState):
             number = self.kind_of_species[change.slot]
             if number != UNTRACKED and number != spent:
                 self.add_molecules(clocks, number, change.amount)
-        for index in range(self.first_bursts[stage], self.first_bursts[stage + 1]):
-            self.make_burst(clocks, index)
+        if self.has_bursts:
+            for index in range(self.first_bursts[stage], self.first_bursts[stage + 1]):
+                self.make_burst(clocks, index)
         self.report(clocks, stage)
         if self.triggers.count:
             self.settle_events(clocks)

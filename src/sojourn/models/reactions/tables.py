@@ -97,6 +97,7 @@ class Tables:
             "kinds": np.array(kinds, KIND),
             "kind_of_species": of_species,
             "kind_of_delay": of_delay,
+            "may_lapse": not all(channel.consuming for channel in channels),
             "waits": np.array(waits, np.int32),
         }
 
@@ -184,6 +185,7 @@ class Tables:
         self.arrays |= {
             "stages": np.array(stages, STAGE),
             "changes": np.array(changes, CHANGE),
+            "has_bursts": bool(bursts),
             "bursts": np.array(bursts, BURST),
             "first_bursts": np.array(first_bursts, np.int32),
             "dependents": np.array(dependents, np.int32),
@@ -202,8 +204,9 @@ class Tables:
 
 def _own_wait(channel: Channel) -> Law | None:
     """The law of a lone reactant's wait for this reaction, if it has one that never changes."""
-    is_steady = isinstance(channel.rate, float) and channel.rate > 0
-    return Exponential(rate=channel.rate) if is_steady else channel.wait
+    if isinstance(channel.rate, float) and channel.rate > 0:
+        return Exponential(rate=channel.rate)
+    return channel.wait
 
 
 def _amounts(channel: Channel, ending: bool) -> dict[str, int]:

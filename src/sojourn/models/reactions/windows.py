@@ -1,6 +1,6 @@
 """Look-ahead windows: for each drive, a span of time over which bounds on it are known.
 
-A window is as wide as it can be while its bounds leave about one candidate in doubt. So it narrows
+A window is as wide as it can be while its bounds leave only a few candidates in doubt. It narrows
 on the way to a pulse and widens after it, in a number of steps that follows the log of the widths.
 """
 
@@ -16,7 +16,7 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
 # The expected number of candidates between the bounds: of a new window, and of one that is kept.
-_MOST_WASTE, _MOST_WASTE_KEPT = 1.0, 4.0
+_MOST_WASTE, _MOST_WASTE_KEPT = 4.0, 16.0
 # A search for a bad value gives up after so many halvings, since loose bounds may never clear.
 _MOST_HALVINGS = 24
 # A pole is passed over if it gives fewer events than this between one float and the next.
