@@ -40,10 +40,11 @@ def _shares(law, began, ended, stopped, rng):
     return low + rng.random(len(low)) * (np.where(finished, high, 1) - low)
 
 
-def wait_shares(law, n, start, method, size, theory=None):
+def wait_shares(law, n, start, method, size, theory=None, rescale=np.asarray):
     """The shares of the first waits, of the later ones, and of the wait before each of those."""
     theory, rng = theory or law, np.random.default_rng(2)
     events = _events(law, n, start, method, size)
+    events["time"] = rescale(events["time"])
     stopped = events.groupby("run")["time"].max().to_numpy()
     by_process = events.groupby(["run", "process"])["time"]
     everyone = pd.MultiIndex.from_product([range(len(stopped)), range(n)])
@@ -60,8 +61,8 @@ def wait_shares(law, n, start, method, size, theory=None):
     )
 
 
-def check_renewal(law, n, start, method, size=20_000, theory=None):
-    first, later, previous = wait_shares(law, n, start, method, size, theory)
+def check_renewal(law, n, start, method, size=20_000, theory=None, rescale=np.asarray):
+    first, later, previous = wait_shares(law, n, start, method, size, theory, rescale)
     if len(first) >= 1000:
         assert_uniform(first)
     assert_uniform(later)

@@ -1,14 +1,15 @@
 """The names of the features that a case has, for the soak's tally and the quick sample."""
 
+import math
 from collections import Counter
 from itertools import pairwise
 
 from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
 from tests.twin.generate.sbml import may_cascade_for_ever
-from tests.twin.plain import laws
+from tests.twin.plain import curves, laws
 from tests.twin.plain.outbreak import has_cycle, infectious_states, reachable
 from tests.twin.plain.reactions import renews
-from tests.twin.promises import SAMPLERS, changes_of, laws_of, leaves
+from tests.twin.promises import SAMPLERS, changes_of, laws_of, leaves, paces_of
 
 LAWS = "Exponential Gamma Weibull Uniform PowerLaw ExponentialMixture Fixed Empirical Correlated"
 PRESETS = "Contagion SI SIS SIR SEIR ActivitySIR"
@@ -37,6 +38,10 @@ def features_of(case):
         **{f"law: {family}": family in families for family in LAWS.split()},
         "law: fixed, with a continuous one": "Fixed" in families
         and families - {"Fixed", "Empirical"},
+        "pace: sine": any(isinstance(pace, curves.Sine) for pace in paces_of(model)),
+        "pace: steps": any(isinstance(pace, curves.Steps) for pace in paces_of(model)),
+        "pace: ends": any(pace.stops < math.inf for pace in paces_of(model)),
+        "pace: two of them": len(paces_of(model)) > 1,
         "law: a wait of 0": laws.Fixed(0) in laws_of(model),
         **{f"{type(model).__name__}: {name}": has for name, has in own.items()},
     }
@@ -66,7 +71,10 @@ def epidemic_features(model, plan):
         "several by": any(len(t.by) > 1 for t in induced),
         "first state infectious": model.states[0] in infectious_states(model),
         "first state left spontaneously": any(t.old == model.states[0] for t in spontaneous),
-        "probability": any(t.probability < 1 for t in induced),
+        "probability": any(t.probability != 1 for t in induced),
+        "probability, a curve": any(
+            isinstance(t.probability, curves.Sine | curves.Steps) for t in induced
+        ),
         **{
             f"firing {f}": not active and model.firing == f for f in ("renew", "once", "stationary")
         },

@@ -10,10 +10,18 @@ import pandas as pd
 
 import sojourn as sj
 from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
-from tests.twin.plain.laws import Correlated
+from tests.twin.plain.curves import Sine, Steps
+from tests.twin.plain.laws import Correlated, Paced
 from tests.twin.sbml_file import sbml_text
 
 OUTBREAK_FIGURES = ("final_size", "peak_size", "peak_time")
+
+
+def curve_from(given):
+    """A number stays one."""
+    if isinstance(given, Sine):
+        return given.scale * sj.Curve.sine(given.period, given.amplitude, given.peak)
+    return sj.Curve.steps(**asdict(given)) if isinstance(given, Steps) else given
 
 
 def law_from(law):
@@ -21,6 +29,8 @@ def law_from(law):
         return None
     if isinstance(law, dict):
         return {group: law_from(inner) for group, inner in law.items()}
+    if isinstance(law, Paced):
+        return law_from(law.law).paced(curve_from(law.curve))
     if isinstance(law, Correlated):
         return law_from(law.law).correlated(law.q)
     return getattr(sj, type(law).__name__)(**asdict(law))
@@ -83,7 +93,12 @@ def epidemic_from(model):
         return getattr(sj, model.preset)(network, **options)
     transitions = [
         sj.Transition(
-            t.old, t.new, law_from(t.law), by=t.by or None, probability=t.probability, name=t.name
+            t.old,
+            t.new,
+            law_from(t.law),
+            by=t.by or None,
+            probability=curve_from(t.probability),
+            name=t.name,
         )
         for t in model.transitions
     ]

@@ -9,29 +9,33 @@ from tests.twin.plain.reactions import renews
 SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
 
 
-def leaves(value):
+def leaves(value, paced=False):
     """The laws, None among them, in a law that may be by group."""
     if isinstance(value, dict):
-        return [law for inner in value.values() for law in leaves(inner)]
-    return [value]
+        return [law for inner in value.values() for law in leaves(inner, paced)]
+    return [value if paced else laws.unpaced(value)]
 
 
 def changes_of(model):
     return [i for i in model.interventions if isinstance(i, ChangeLaw)]
 
 
-def laws_of(model):
+def laws_of(model, paced=False):
     if isinstance(model, Epidemic):
         given = [model.activity, *(item.law for item in model.transitions + changes_of(model))]
     elif isinstance(model, Renewal):
         given = model.laws
     else:
         given = [law for reaction in model.reactions for law in (reaction.wait, reaction.delay)]
-    return [law for value in given for law in leaves(value) if law is not None]
+    return [law for value in given for law in leaves(value, paced) if law is not None]
+
+
+def paces_of(model):
+    return set(map(laws.pace_of, laws_of(model, paced=True))) - {None}
 
 
 def are_exponential(some_laws):
-    return all(law is None or isinstance(law, laws.Exponential) for law in some_laws)
+    return all(law is None or isinstance(laws.unpaced(law), laws.Exponential) for law in some_laws)
 
 
 def is_monotone(law):
@@ -91,6 +95,16 @@ def has_overlaps(contacts):
     )
 
 
+def restarts_bursts(model):
+    on_links = [t.name for t in model.transitions if t.by and model.firing == "stationary"]
+    for name in ["activity", *on_links]:
+        own = [change for change in changes_of(model) if change.transition == name]
+        new = [law for change in own for law in leaves(change.law)]
+        if len({change.time for change in own}) > 1 and not are_exponential(new):
+            return True
+    return False
+
+
 def warnings_for(model):
     """Patterns of the warnings that must come, and of those that may."""
     must, may = [], []
@@ -99,4 +113,6 @@ def warnings_for(model):
         may += ["overlap|merged|repeat"] * has_overlaps(network) + ["night"] * network.loop
     elif network and model.activity is not None:
         must += ["direct"] * network.directed + ["weight"] * network.weighted
+    if isinstance(model, Epidemic):
+        must += ["restarts its waits"] * restarts_bursts(model)
     return must, may

@@ -12,6 +12,8 @@ from sojourn.native.arrays import Floats
 
 # A last time this near to a period after the first is meant to be just that.
 _ROUNDING = 2.0**-50
+# So that 2.3 is on the step that begins at 0.3 in each period of 1, though 2.3 - 2 < 0.3.
+NUDGE = 2.0**-51
 
 
 class Sine(Curve):
@@ -68,7 +70,7 @@ class Table(Curve):
         """The times in the table's own period that match these."""
         if self.period is None:
             return t
-        return t - np.floor((t - self.times[0]) / self.period) * self.period
+        return np.asarray(t - np.floor((t - self.times[0]) / self.period) * self.period)
 
     def slopes_at(self, t: Floats) -> Floats:
         return np.zeros_like(t)
@@ -84,7 +86,8 @@ class Table(Curve):
 
 class Steps(Table):
     def _at(self, t: Floats) -> Floats:
-        (times, values), t = self.closed(), self.folded(t)
+        t = self.folded(t + NUDGE * (abs(t) + self.period)) if self.period else t
+        times, values = self.closed()
         place = np.maximum(np.searchsorted(times, t, side="right") - 1, 0)
         return np.where(np.isnan(t), t, values[place])
 

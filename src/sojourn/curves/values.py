@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.curves.curve import Curve, terms_of
-from sojourn.curves.shapes import Linear, Sine, Table
+from sojourn.curves.shapes import NUDGE, Linear, Sine, Table
 from sojourn.native.arrays import Floats, Int64s, record
-from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.jit import cold_kernel, interpreted, kernel
 from sojourn.native.search import count_at_most
 from sojourn.native.struct import Struct
 
@@ -73,7 +73,7 @@ class CurveValues(Struct):
             for factor in range(self.first_factors[term], self.first_factors[term + 1]):
                 shape = self.shapes[self.factors[factor]]
                 if shape.count:
-                    product *= self._listed(shape, t - _cycles(shape, t) * shape.period)[1]
+                    product *= self._listed(shape, _folded(shape, t)[1])[1]
                 else:
                     product *= _wave(shape, t)
             total += product
@@ -98,6 +98,9 @@ class CurveValues(Struct):
             low, high = low + least, high + most
         return low, high
 
+    def highest_from_zero(self, curve: int) -> float:
+        return float(interpreted(self.bounds)(curve, 0.0, np.inf)[1])
+
     @kernel
     def _listed(self, shape: Any, t: float) -> tuple[int, float]:
         """The place of the table's first point after a folded time, and its value at that time."""
@@ -113,11 +116,11 @@ class CurveValues(Struct):
     @kernel
     def _table_bounds(self, shape: Any, start: float, end: float) -> tuple[float, float]:
         first, stop = shape.first, shape.first + shape.count
-        early, late = _cycles(shape, start), _cycles(shape, end)
+        (early, start), (late, end) = _folded(shape, start), _folded(shape, end)
         if not late - early <= 1.0:
             return self._extremes(first, stop, np.inf, 0.0)
-        after_start, at_start = self._listed(shape, start - early * shape.period)
-        after_end, at_end = self._listed(shape, end - late * shape.period)
+        after_start, at_start = self._listed(shape, start)
+        after_end, at_end = self._listed(shape, end)
         low, high = min(at_start, at_end), max(at_start, at_end)
         if late > early:
             low, high = self._extremes(after_start, stop, low, high)
@@ -149,8 +152,14 @@ def _tree(leaves: Floats, better: np.ufunc) -> Floats:
 
 
 @kernel
-def _cycles(shape: Any, t: float) -> float:
-    return float(np.floor((t - shape.origin) / shape.period)) if shape.period else 0.0
+def _folded(shape: Any, t: float) -> tuple[float, float]:
+    """The whole periods since the table began, and the time without them."""
+    if not shape.period:
+        return 0.0, t
+    if not shape.sloped:
+        t += NUDGE * (abs(t) + shape.period)
+    cycles = np.floor((t - shape.origin) / shape.period)
+    return cycles, t - cycles * shape.period
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from sojourn.draws.stream import Stream
+from sojourn.engine.catching_up import catch_up
 from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE, LawTable, Recipes
 from sojourn.engine.misuse import (
@@ -13,7 +14,6 @@ from sojourn.engine.misuse import (
     BAD_CLOCK,
     BAD_LAW,
     BAD_RATE,
-    BAD_TIME,
     BAD_WAIT,
     NEVER_STARTED,
     NO_AGE,
@@ -95,7 +95,7 @@ class Clocks(Struct):
             refuse(NO_OWN_WAITS, 0.0, 0.0)
         self._clocks[clock].law = NO_LAW
         self._note_age(clock, 0.0)
-        self._arm_listed(clock, self._instant(), np.float64(wait))
+        self._arm_listed(clock, NO_LAW, self._instant(), np.float64(wait))
 
     @cold_kernel
     def start_aged(self, clock: int, law: int, age: float) -> None:
@@ -126,17 +126,17 @@ class Clocks(Struct):
         self._assign(clock, law)
         if self._by_rate(law):
             rate = self._laws.draw(law, RATE + EQUILIBRIUM, self.rng)
-            self._note_poisson_age(clock, rate, np.inf)
+            self._note_poisson_age(clock, law, rate, np.inf)
             self._run_at(clock, law, rate)
         elif self._keeps_ages:
             # The whole gap that a random moment falls in.
             whole, share = self._laws.draw(law, GAP + EQUILIBRIUM, self.rng), self.rng.random()
-            self._note_age(clock, share * whole)
-            self._arm_gap(clock, share * whole, (1.0 - share) * whole)
+            self._note_own_age(clock, law, share * whole)
+            self._arm_own_gap(clock, law, share * whole, (1.0 - share) * whole)
         else:
             # In equilibrium the age and the remaining wait have one law, and a sampler uses one.
             wait = self._laws.draw(law, GAP + EQUILIBRIUM, self.rng)
-            self._arm_gap(clock, wait, wait)
+            self._arm_own_gap(clock, law, wait, wait)
 
     @kernel
     def renew(self, clock: int) -> None:
@@ -144,7 +144,7 @@ class Clocks(Struct):
         law = self._recall(clock)
         self._note_age(clock, 0.0)
         if self._keeps_rate(law):
-            self._arm_kept_rate(clock)
+            self._arm_kept_rate(clock, law)
         else:
             self._begin_wait(clock, law)
 
@@ -173,9 +173,12 @@ class Clocks(Struct):
 
     @kernel
     def draw(self, law: int) -> float:
-        """A waiting time from `law`, with no clock involved."""
+        """A wait from `law` that begins now, with no clock involved."""
         self._check_law(law)
-        return self._laws.draw(law, GAP, self.rng)
+        wait = self._laws.draw(law, GAP, self.rng)
+        if self._is_paced(law) and self._laws.traits[law].listed:
+            return self._end_under(law, self._instant(), wait)[0] - self.now
+        return self._calendar_wait(law, self.now, wait)
 
     @kernel
     def finish(self) -> None:
@@ -186,13 +189,13 @@ class Clocks(Struct):
     def start_since(self, clock: int, law: int, since: float) -> None:
         """As if started at the earlier time `since`, and renewed at each ring until now."""
         self._assign(clock, law)
-        self._catch_up(clock, law, since, False)
+        catch_up(self, clock, law, since, False)
 
     @cold_kernel
     def renew_since(self, clock: int, since: float) -> None:
         """As if renewed at the earlier time `since`, and at each ring until now."""
         law = self._recall(clock)
-        self._catch_up(clock, law, since, self._keeps_rate(law))
+        catch_up(self, clock, law, since, self._keeps_rate(law))
 
     @kernel
     def _start_wait(self, clock: int, wait: float) -> None:
@@ -201,10 +204,10 @@ class Clocks(Struct):
         self._arm_gap(clock, 0.0, wait)
 
     @kernel
-    def _start_listed(self, clock: int, began: Instant, wait: float) -> None:
+    def _start_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
         """Ring when a listed wait ends that began at this instant."""
         self.stop(clock)
-        self._arm_listed(clock, began, wait)
+        self._arm_listed(clock, law, began, wait)
 
     @kernel
     def _instant(self) -> Instant:
@@ -215,49 +218,22 @@ class Clocks(Struct):
         """Move on to a time by which no clock rings."""
         self.now, self._excess = time, excess_of(time) if self._can_tie else 0.0
 
-    @cold_kernel
-    def _catch_up(self, clock: int, law: int, since: float, kept: bool) -> None:
-        if not -np.inf < since <= self.now:
-            refuse(BAD_TIME, since, self.now)
-        laws, age = self._laws, self.now - since
-        if law == laws.size:
-            self._note_poisson_age(clock, self._kept_rates[clock], age)
-            self._arm_kept_rate(clock)
-        elif laws.traits[law].fixed_rate > 0.0:
-            self._note_poisson_age(clock, laws.traits[law].fixed_rate, age)
-            self._arm_rate(clock, laws.traits[law].fixed_rate)
-        elif self._by_rate(law):
-            rate = self._kept_rates[clock] if kept else laws.draw(law, RATE, self.rng)
-            gap = self.rng.exponential() / rate
-            while gap < age and not self._is_interrupted():
-                if not self._keeps_rate(law):
-                    rate = laws.draw(law, RATE, self.rng)
-                age, gap = age - gap, self.rng.exponential() / rate
-            self._note_age(clock, age)
-            self._run_at(clock, law, rate)
-        elif laws.traits[law].listed:
-            began, gap = (since, excess_of(since)), laws.draw(law, GAP, self.rng)
-            while self._end_of(began, gap)[0] < self.now and not self._is_interrupted():
-                began, gap = self._end_of(began, gap), laws.draw(law, GAP, self.rng)
-            self._note_age(clock, self.now - began[0])
-            self._arm_listed(clock, began, gap)
-        else:
-            gap = laws.draw(law, GAP, self.rng)
-            while gap < age and not self._is_interrupted():
-                age, gap = age - gap, laws.draw(law, GAP, self.rng)
-            self._note_age(clock, age)
-            self._arm_gap(clock, age, max(gap - age, 0.0))
-
     @kernel
     def _note_age(self, clock: int, age: float) -> None:
         if self._keeps_ages:
             self._began[clock] = self.now - age
 
     @kernel
-    def _note_poisson_age(self, clock: int, rate: float, most: float) -> None:
+    def _note_own_age(self, clock: int, law: int, own: float) -> None:
+        if self._keeps_ages:
+            self._note_age(clock, self._calendar_age(law, own))
+
+    @kernel
+    def _note_poisson_age(self, clock: int, law: int, rate: float, most: float) -> None:
         """Seen backwards, a Poisson process is one too."""
         if self._keeps_ages:
-            self._note_age(clock, min(self.rng.exponential() / np.abs(rate), most))
+            age = self._calendar_age(law, self.rng.exponential() / np.abs(rate))
+            self._note_age(clock, min(age, most))
 
     @kernel
     def _check(self, clock: int) -> None:
@@ -298,19 +274,23 @@ class Clocks(Struct):
     @kernel
     def _arm_drawn(self, clock: int, law: int, wait: float) -> None:
         if self._laws.traits[law].listed:
-            self._arm_listed(clock, self._instant(), wait)
+            self._arm_listed(clock, law, self._instant(), wait)
         else:
-            self._arm_gap(clock, 0.0, wait)
+            self._arm_own_gap(clock, law, 0.0, wait)
+
+    @kernel
+    def _arm_own_gap(self, clock: int, law: int, age: float, wait: float) -> None:
+        self._arm_gap(clock, age, self._calendar_wait(law, self.now, wait))
 
     @kernel
     def _run_at(self, clock: int, law: int, rate: float) -> None:
         if self._laws.traits[law].keep > 0.0:
             self._kept_rates[clock] = rate
-        self._arm_rate(clock, rate)
+        self._arm_own_rate(clock, law, rate)
 
     @cold_kernel
-    def _arm_kept_rate(self, clock: int) -> None:
-        self._arm_rate(clock, self._kept_rates[clock])
+    def _arm_kept_rate(self, clock: int, law: int) -> None:
+        self._arm_own_rate(clock, law, self._kept_rates[clock])
 
     @kernel
     def _is_interrupted(self) -> bool:
@@ -329,6 +309,33 @@ class Clocks(Struct):
         self.now, self._excess, self._finished = 0.0, 0.0, False
         self.rng.seek(run)
         self._laws.reset()
+
+    # Laws give waits, ages and rates in their own time. Only `samplers.paced` tells it from the
+    # calendar's.
+
+    @kernel
+    def _is_paced(self, law: int) -> bool:
+        return False
+
+    @kernel
+    def _calendar_wait(self, law: int, since: float, own: float) -> float:
+        return own
+
+    @kernel
+    def _calendar_age(self, law: int, own: float) -> float:
+        return own
+
+    @kernel
+    def _own_age(self, law: int, age: float) -> float:
+        return age
+
+    @kernel
+    def _end_under(self, law: int, began: Instant, wait: float) -> Instant:
+        return self._end_of(began, wait)
+
+    @kernel
+    def _arm_own_rate(self, clock: int, law: int, rate: float) -> None:
+        self._arm_rate(clock, rate)
 
     # What a sampler defines.
 
@@ -377,13 +384,13 @@ class Clocks(Struct):
         return later(began, (wait, excess_of(wait)))
 
     @kernel
-    def _arm_listed(self, clock: int, began: Instant, wait: float) -> None:
+    def _arm_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
         """Run a stopped clock to the end of a listed wait. Most samplers refuse such laws."""
 
     @kernel
     def _arm_aged(self, clock: int, law: int, age: float) -> bool:
         """Run a stopped clock whose wait is known to outlast `age`, if the sampler can."""
-        self._arm_gap(clock, age, 0.0)
+        self._arm_gap(clock, self._own_age(law, age), 0.0)
         return True
 
     def _arm_rate(self, clock: int, rate: float) -> None:
@@ -391,7 +398,7 @@ class Clocks(Struct):
         raise NotImplementedError
 
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
-        """Run a stopped clock whose wait has lasted `age`, with `wait` to go. Use one of them."""
+        """Run a stopped clock of this own age, with this calendar time to go. Use one of them."""
         raise NotImplementedError
 
     def _cancel(self, clock: int) -> None:

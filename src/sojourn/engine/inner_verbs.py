@@ -2,6 +2,9 @@
 
 The event list draws each wait when it begins, so it knows when a clock will ring. To the other
 samplers every end is unknown, which is given as infinity.
+
+A wait that is drawn from a law is in that law's own time, which a pace sets apart from the
+calendar's.
 """
 
 from sojourn.engine.clocks import Clocks
@@ -42,8 +45,30 @@ def is_interrupted(clocks: Clocks) -> bool:
 def time_after(clocks: Clocks, law: int, wait: float) -> float:
     """When a wait from `law` would end, if it began now."""
     if clocks._laws.traits[law].listed:
-        return clocks._end_of(clocks._instant(), wait)[0]
-    return clocks.now + wait
+        return clocks._end_under(law, clocks._instant(), wait)[0]
+    return clocks.now + clocks._calendar_wait(law, clocks.now, wait)
+
+
+@kernel
+def calendar_wait(clocks: Clocks, law: int, since: float, own: float) -> float:
+    """How long a wait from a density takes, if it begins at `since`."""
+    return clocks._calendar_wait(law, since, own)
+
+
+@kernel
+def own_age(clocks: Clocks, law: int, began: float) -> float:
+    """The age of a wait that began then, on the clock of `law`."""
+    return clocks._own_age(law, clocks.now - began)
+
+
+@kernel
+def set_own_rate(clocks: Clocks, clock: int, law: int, rate: float) -> None:
+    """`set_rate`, at the pace of `law`."""
+    if clocks._is_paced(law):
+        clocks._assign(clock, law)
+        clocks._arm_own_rate(clock, law, rate)
+    else:
+        clocks.set_rate(clock, rate)
 
 
 @kernel
@@ -55,7 +80,7 @@ def start_drawn(clocks: Clocks, clock: int, law: int, wait: float) -> None:
 
 @kernel
 def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
-    """`start_after` for a wait from a density, which need not be added exactly."""
+    """`start_after` for a calendar wait from a density, which need not be added exactly."""
     clocks._cancel(clock)
     clocks._arm_gap(clock, 0.0, wait)
 
@@ -102,6 +127,11 @@ def law_of(clocks: Clocks, clock: int) -> int:
 @kernel
 def is_exponential(clocks: Clocks, law: int) -> bool:
     return bool(clocks._laws.traits[law].fixed_rate > 0.0)
+
+
+@kernel
+def is_paced(clocks: Clocks, law: int) -> bool:
+    return clocks._is_paced(law)
 
 
 @kernel

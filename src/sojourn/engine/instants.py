@@ -35,9 +35,20 @@ def _shortfall(whole: float, times: float, x: float) -> float:
     return (whole - product) - (((a * c - product) + a * d + b * c) + b * d)
 
 
-@cold_kernel
+@kernel
 def excess_of(number: float) -> float:
     """By how much the simple fraction that `number` stands for exceeds it, or else 0."""
+    return _way_to_fraction(number, _NEAR)
+
+
+@kernel
+def nearest_simple(time: float) -> Instant:
+    """The instant that a time stands for, if several roundings went into it."""
+    return later((time, 0.0), (_way_to_fraction(time, 16 * _NEAR), 0.0))
+
+
+@cold_kernel
+def _way_to_fraction(number: float, near: float) -> float:
     size = rest = abs(number)
     above, below, earlier_above, earlier_below = 1.0, 0.0, 0.0, 1.0
     # The convergents of its continued fraction.
@@ -48,7 +59,7 @@ def excess_of(number: float) -> float:
         if not max(above, 1.0) * below <= _SIMPLE:
             return 0.0
         missing = _shortfall(above, below, size)
-        if abs(missing) <= _NEAR * above:
+        if abs(missing) <= near * above:
             return float(missing / below if number > 0.0 else -missing / below)
         if rest - whole < 1.0 / _SIMPLE:
             return 0.0

@@ -6,6 +6,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
+from sojourn.curves.pace import pace_of
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, fill_from
@@ -25,7 +27,10 @@ _LARGEST_BLOCK = 128
 _MOST_VALUES = 1 << 14
 _POOL = record(left=np.int32, block=np.int32)
 # A `listed` law puts weight on single times, so its waits can tie.
-_TRAITS = record(keep=np.float64, fixed_rate=np.float64, by_rate=np.bool_, listed=np.bool_)
+_TRAITS = record(
+    keep=np.float64, fixed_rate=np.float64, by_rate=np.bool_, listed=np.bool_, pace=np.int32
+)
+UNPACED = 0
 
 
 class LawUse(NamedTuple):
@@ -53,6 +58,7 @@ class Recipes:
         self.traits = np.zeros(len(uses) + 1, _TRAITS)
         self.variates: list[Variate | None] = []
         built: dict[LawUse, list[Variate | None]] = {}
+        curves: dict[Curve | None, int] = {None: UNPACED}
         for index, use in enumerate(uses):
             law = Traits(use.law)
             keep = 0.0 if law.fixed_rate else law.keep_probability
@@ -60,12 +66,14 @@ class Recipes:
             if use not in built:
                 built[use] = _variates(use, by_rate, verbs.age)
             self.variates += built[use]
-            self.traits[index] = (keep, law.fixed_rate or 0.0, by_rate, law.has_atoms)
+            pace = curves.setdefault(law.pace, len(curves))
+            self.traits[index] = (keep, law.fixed_rate or 0.0, by_rate, law.has_atoms, pace)
         # One more law, for clocks that were given a rate of their own: it always keeps it.
-        self.traits[-1] = (1.0, 0.0, True, False)
+        self.traits[-1] = (1.0, 0.0, True, False, UNPACED)
+        self.paces = [curve and pace_of(curve) for curve in curves]
         self.can_tie = bool(verbs.start_after or self.traits["listed"].any())
         self.keeps_ages = verbs.age
-        self._laws = [use.law for use in uses] * verbs.start_aged
+        self._laws = [Traits(use.law).unpaced for use in uses] * verbs.start_aged
 
     @functools.cached_property
     def aged(self) -> list[AgedWaits | None]:

@@ -38,7 +38,7 @@ class PastWaits(Struct):
             wait = self.waits[index]
             if wait.law != NO_LAW:
                 clocks._assign(wait.clock, wait.law)
-            clocks._start_listed(wait.clock, (wait.began, wait.excess), wait.length)
+            clocks._start_listed(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
         self.count = 0
 
     @kernel

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import as_curve
 from sojourn.digest import digest
 from sojourn.draws.basic import GapOfRate
 from sojourn.draws.seeds import RandomSource, resolve_seed
@@ -91,6 +93,15 @@ class Law(ABC):
         q = checks.real("q", q, at_least=0, below=1)
         return Correlated(self, q=q) if q else self
 
+    def paced(self, curve: Curve | str) -> "Law":
+        """The same waits on a clock that runs at the speed `curve(t)`.
+
+        A wait τ that begins at time s ends where the integral of the curve from s reaches τ.
+        """
+        from sojourn.laws.paced import Paced
+
+        return Paced(self, as_curve("A pace", curve))
+
     # A family defines the next three, and `_rates`, `_gaps` or both.
 
     @abstractmethod
@@ -153,6 +164,14 @@ class Law(ABC):
     @property
     def _keep_probability(self) -> float:
         return 0.0
+
+    @property
+    def _pace(self) -> Curve | None:
+        return None
+
+    @property
+    def _unpaced(self) -> "Law":
+        return self
 
     @property
     def _has_equilibrium(self) -> bool:

@@ -27,6 +27,11 @@ class Minimum(Law):
         for part in (first, second):
             if not isinstance(part, Law):
                 raise SojournError(f"Minimum takes two laws, not {part!r}.")
+            if part._pace:
+                raise SojournError(
+                    f"Minimum cannot keep the pace of {part!r}. Pace the whole, as in "
+                    "Minimum(a, b).paced(curve), or give each law a transition of its own."
+                )
             if part._keep_probability:
                 raise SojournError(
                     f"Minimum cannot keep the correlation of {part!r}. "

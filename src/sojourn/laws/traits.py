@@ -3,6 +3,7 @@
 It is a view apart, since any plain name on `Law` itself would be a promise for ever.
 """
 
+from sojourn.curves.curve import Curve
 from sojourn.draws.variate import Variate
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
@@ -22,6 +23,15 @@ class Traits:
     @property
     def keep_probability(self) -> float:
         return self._law._keep_probability
+
+    @property
+    def pace(self) -> Curve | None:
+        """If there is one, all other traits are in the clock's own time."""
+        return self._law._pace
+
+    @property
+    def unpaced(self) -> Law:
+        return self._law._unpaced
 
     @property
     def has_atoms(self) -> bool:

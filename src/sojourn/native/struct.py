@@ -131,7 +131,7 @@ class Struct:
                 cls._width += field.width
                 setattr(cls, name, field)
         cls._numba_type_ = StructType(cls)
-        for name, member in vars(cls).items():
+        for name, member in (item for base in cls.__mro__ for item in vars(base).items()):
             if inspect.isfunction(member) and hasattr(member, "numba_type"):
                 expose_method(name)
 

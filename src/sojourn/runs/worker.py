@@ -5,6 +5,7 @@ import numpy as np
 from sojourn.engine.driver import NO_LIMIT, Job, interrupt
 from sojourn.engine.instants import SLACK
 from sojourn.engine.log import Log
+from sojourn.engine.samplers.paced import paced
 from sojourn.native.arrays import zeros
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.plan import Plan
@@ -25,7 +26,8 @@ class Worker:
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         recipes, shared = plan.prepared
         size = self.n_clocks
-        self.clocks = plan.sampler.for_size(size)(size, recipes, plan.seed, **shared)
+        sampler = paced(plan.sampler) if any(recipes.paces) else plan.sampler.for_size(size)
+        self.clocks = sampler(size, recipes, plan.seed, **shared)
         # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
         slack = SLACK if recipes.can_tie else 1.0
         grid = np.append([] if plan.times is None else plan.times, np.inf) * slack

@@ -2,7 +2,7 @@
 
 import random
 
-from tests.twin.plain import laws
+from tests.twin.plain import curves, laws
 
 # Few values, and sums of one another, so that ties are common.
 DELAYS = [0.1, 0.1, 0.2, 0.3, 0.3, 1 / 3, 1 / 3, 0.5, 2 / 3, 1, 1, 1, 1, 2, 2, 3, 1 / 24]
@@ -42,10 +42,23 @@ class Dice(random.Random):
     def choose_palette(self):
         self.palette = self.weighted(SHARES)
         self.avoids_chance = self.palette == "fixed" and self.chance(0.8)
+        self.paces = [self.curve([0, 0.5, 1, 2]) for _ in range(2)] if self.chance(0.25) else []
 
     def gamble(self, chance):
         """Whether to add a feature that makes a run random."""
         return not self.avoids_chance and self.chance(chance)
+
+    def curve(self, values, scale=1):
+        if self.gamble(0.3):
+            shape = self.choice([1, 2.5]), self.choice([0.5, 1]), self.choice([0, 0.7])
+            return curves.Sine(*shape, scale)
+        times = [0, *sorted(self.sample([0.1, 0.3, 0.5, 2 / 3, 1, 1.3], self.randint(1, 3)))]
+        heights = [self.choice(values[1:]), *self.choices(values, k=len(times) - 1)]
+        self.shuffle(heights)
+        return curves.Steps(tuple(times), tuple(heights), self.choice([None, None, 1.5, 2]))
+
+    def paced(self, law):
+        return laws.Paced(law, self.choice(self.paces)) if self.paces and self.chance(0.6) else law
 
     def exponential(self):
         return laws.Exponential(self.choice([0.3, 0.5, 1, 1, 2, 3]))
@@ -78,7 +91,7 @@ class Dice(random.Random):
                 law = self.choice([laws.Gamma(shape, mean / shape), laws.Weibull(shape, mean)])
             case "uniform":
                 law = laws.Uniform(self.choice([0, mean / 2]), 1.5 * mean)
-        return laws.Correlated(law, self.choice([0.5, 0.9])) if correlated else law
+        return self.paced(laws.Correlated(law, self.choice([0.5, 0.9])) if correlated else law)
 
     def start(self):
         return "equilibrium" if self.gamble(0.45) else "ordinary"

@@ -24,7 +24,10 @@ def contagion(dice):
         transition = Transition(f"t{k}", old, draw_destination(dice, model, ahead))
         if k < n_induced:
             transition.by = tuple(dice.some(states[dice.chance(0.8) :], 1, dice.choice([1, 2, 3])))
-            if dice.gamble(0.35):
+            if dice.chance(0.15):
+                chances = [0, 1] if dice.avoids_chance else [0, 0.3, 0.5, 1]
+                transition.probability = dice.curve(chances, scale=0.25)
+            elif dice.gamble(0.35):
                 transition.probability = dice.choice([0.3, 0.5, 0.8])
             elif dice.chance(0.04):
                 transition.probability = 0.0
@@ -137,7 +140,7 @@ def draw_law(dice, model, transition):
 
     def single():
         if on_links and isinstance(model.network, ContactList):
-            return dice.exponential()
+            return dice.paced(dice.exponential())
         weighted = on_links and model.network.weighted
         return dice.law(zero, may_correlate=renews and not weighted, light_tail=weighted)
 

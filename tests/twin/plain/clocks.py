@@ -5,7 +5,7 @@ import math
 from itertools import count
 
 from tests.twin.plain import ticks
-from tests.twin.plain.laws import Correlated, draw_age
+from tests.twin.plain.laws import Continuous, Correlated, draw_age, pace_of, unpaced
 
 
 class Agenda:
@@ -41,7 +41,7 @@ class Clock:
         self.running, self.ticket, self.began, self.rate = False, None, None, None
 
     def start(self, equilibrium=False):
-        rng, law = self.agenda.rng, self.law
+        rng, law = self.agenda.rng, unpaced(self.law)
         self.began = self.agenda.now
         if isinstance(law, Correlated):
             self.rate = law.law.draw_rate(rng, by_length=equilibrium)
@@ -52,7 +52,8 @@ class Clock:
             self.go_on(age=0)
 
     def renew(self):
-        if isinstance(self.law, Correlated) and self.agenda.rng.random() < self.law.q:
+        law = unpaced(self.law)
+        if isinstance(law, Correlated) and self.agenda.rng.random() < law.q:
             self.began = self.agenda.now
             self._set(ticks.nearest(self.agenda.rng.expovariate(self.rate)))
         else:
@@ -60,12 +61,25 @@ class Clock:
 
     def go_on(self, age):
         """Draw the wait that `began`, given that it is longer than `age`."""
-        self._set(None if self.law is None else self.law.draw(self.agenda.rng, age, self.weight))
+        law, pace = unpaced(self.law), pace_of(self.law)
+        age = pace.area(self.began, self.began + age) if pace else age
+        whole = None if law is None else law.draw(self.agenda.rng, age, self.weight)
+        if pace and whole == age:
+            at_once = not isinstance(law, Continuous)
+            self._set_due(self.agenda.now if at_once else pace.end(self.agenda.now, 0))
+        else:
+            self._set(whole)
 
     def stop(self):
         self.running, self.ticket = False, None
 
     def _set(self, wait):
+        pace = pace_of(self.law)
+        self._set_due(
+            pace.end(self.began, wait) if pace else None if wait is None else self.began + wait
+        )
+
+    def _set_due(self, due):
         self.running, self.ticket = True, None
-        if wait is not None:
-            self.agenda.add(self, self.began + wait)
+        if due is not None:
+            self.agenda.add(self, due)

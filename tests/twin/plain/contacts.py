@@ -1,9 +1,11 @@
 """When the pairs of a contact list meet, and a clock that runs only then."""
 
-from itertools import count
-
 from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
+from tests.twin.plain.laws import pace_of, unpaced
+
+# A pair may meet only while its pace is 0.
+_MOST_LAPS = 500
 
 
 class Timetable:
@@ -25,16 +27,18 @@ class Timetable:
     def is_to_come(self, pair, now):
         return bool(self.period) or any(end > now for _, end in self.spans[pair])
 
-    def after_contact(self, pair, now, needed):
-        """When the pair will have had that much more contact, if ever."""
-        for lap in count(now // self.period) if self.period else [0]:
+    def after_contact(self, pair, now, needed, pace):
+        """When the pair will have had that much more contact, at this pace, if ever."""
+        first = self.period and now // self.period
+        for lap in range(first, first + _MOST_LAPS) if self.period else [0]:
             for begin, end in self.spans[pair]:
                 # Moving `now` on makes contacts that overlap count once.
                 begin, end = max(now, begin + lap * self.period), end + lap * self.period
-                if end - begin > needed:
-                    return begin + needed
                 if end > begin:
-                    needed, now = needed - (end - begin), end
+                    passed = pace.area(begin, end) if pace else end - begin
+                    if passed > needed:
+                        return pace.end(begin, needed) if pace else begin + needed
+                    needed, now = needed - passed, end
         return None
 
 
@@ -48,9 +52,9 @@ class ContactClock(Clock):
     def start(self, equilibrium=False):
         self.began, due = self.agenda.now, None
         if self.law is not None:
-            needed = self.law.draw(self.agenda.rng)
-            due = self.timetable.after_contact(self.pair, self.began, needed)
-        self._set(None if due is None else due - self.began)
+            needed = unpaced(self.law).draw(self.agenda.rng)
+            due = self.timetable.after_contact(self.pair, self.began, needed, pace_of(self.law))
+        self._set_due(due)
 
     def go_on(self, age):
         self.start()

@@ -6,7 +6,8 @@ from tests.twin.descriptions import ContactList, Move
 from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
 from tests.twin.plain.contacts import ContactClock, Timetable
-from tests.twin.plain.laws import Correlated
+from tests.twin.plain.curves import can_succeed, chance_at
+from tests.twin.plain.laws import Correlated, can_end, unpaced
 from tests.twin.plain.outbreak import Outbreak, has_cycle
 from tests.twin.plain.world import World, happens, pick
 
@@ -150,7 +151,8 @@ class EpidemicWorld(World):
 
     def ring_link(self, clock):
         transition, source, target = clock.about
-        if self.applies(transition, source, target) and happens(self.rng, transition.probability):
+        chance = chance_at(transition.probability, self.agenda.now)
+        if self.applies(transition, source, target) and happens(self.rng, chance):
             self.undergo(target, transition, source)
         if self.model.firing != "once":
             clock.renew()
@@ -166,7 +168,7 @@ class EpidemicWorld(World):
             # The transitions exclude one another, and each has its own chance.
             chance_left = 1
             for t in (t for t in self.induced if self.applies(t, source, target)):
-                chance = ticks.fraction(t.probability)
+                chance = chance_at(t.probability, self.agenda.now)
                 if happens(self.rng, min(1, chance / chance_left)):
                     changes.append((target, t, source))
                     break
@@ -213,7 +215,7 @@ class EpidemicWorld(World):
                 clock.start(self.model.start == "equilibrium")
             elif transition.by and self.model.firing == "stationary":
                 clock.start(equilibrium=True)
-            elif isinstance(clock.law, Correlated):
+            elif isinstance(unpaced(clock.law), Correlated):
                 clock.start()
             else:
                 clock.go_on(self.agenda.now - clock.began)
@@ -223,18 +225,24 @@ class EpidemicWorld(World):
         return True
 
     def is_done(self):
+        if self.agenda.now == math.inf:
+            return True
         if self.interventions or self.a_node_can_change():
             return False
         return not self.a_link_can_transmit() and not self.an_activation_can_transmit()
 
     def a_node_can_change(self):
-        return any(c.running and c.law is not None for clocks in self.spontaneous for c in clocks)
+        return any(
+            c.running and can_end(c.law, self.agenda.now)
+            for clocks in self.spontaneous
+            for c in clocks
+        )
 
     def a_link_can_transmit(self):
         return any(
             clock.running
-            and clock.law is not None
-            and clock.about[0].probability > 0
+            and can_end(clock.law, self.agenda.now)
+            and can_succeed(clock.about[0].probability, self.agenda.now)
             and self.applies(*clock.about)
             and (not self.timetable or self.has_contact_to_come(clock.pair))
             for clock in self.all_links
@@ -245,9 +253,10 @@ class EpidemicWorld(World):
 
     def an_activation_can_transmit(self):
         return any(
-            t.probability > 0 and (self.applies(t, i, j) or self.applies(t, j, i))
+            can_succeed(t.probability, self.agenda.now)
+            and (self.applies(t, i, j) or self.applies(t, j, i))
             for i, clock in enumerate(self.activities)
-            if clock.law is not None
+            if can_end(clock.law, self.agenda.now)
             for j in self.targets[i]
             for t in self.induced
         )

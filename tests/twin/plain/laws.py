@@ -154,6 +154,24 @@ class Correlated:
     q: float
 
 
+@dataclass(frozen=True)
+class Paced:
+    law: object
+    curve: object
+
+
+def unpaced(law):
+    return law.law if isinstance(law, Paced) else law
+
+
+def pace_of(law):
+    return law.curve if isinstance(law, Paced) else None
+
+
+def can_end(law, time):
+    return law is not None and (not isinstance(law, Paced) or time <= law.curve.stops)
+
+
 def draw_age(rng, laws, weight=1, loss=0):
     """From the density proportional to exp(-loss t) times the product of each law's Ψ(t)^weight.
 

@@ -4,7 +4,7 @@ import math
 
 from tests.twin.plain.clocks import Clock
 from tests.twin.plain.formulas import evaluate
-from tests.twin.plain.laws import Exponential, draw_age
+from tests.twin.plain.laws import Exponential, draw_age, pace_of
 from tests.twin.plain.world import World, pick
 
 
@@ -67,7 +67,8 @@ class ReactionsWorld(World):
             for r in self.model.reactions
             if r.rate is not None and r.reactants == {species: 1} and not renews(r)
         )
-        if not molecule or not (endings or loss):
+        # Where a pace is not refused, at most one wait has a memory.
+        if not molecule or not (endings or loss) or any(pace_of(c.law) for c in molecule):
             for clock in molecule:
                 clock.start(equilibrium=True)
             return

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 def is_invertible(law: Law) -> bool:
     return not Traits(law).keep_probability and (
-        not Traits(law).has_atoms or isinstance(law, Fixed | Empirical)
+        not Traits(law).has_atoms or isinstance(Traits(law).unpaced, Fixed | Empirical)
     )
 
 
@@ -47,6 +47,7 @@ class AgedWaits(Struct):
     inverse: InverseHazard
 
     def __init__(self, law: Law, least_weight: float = 1.0) -> None:
+        law = Traits(law).unpaced
         if not Traits(law).has_atoms:
             super().__init__(inverse=InverseHazard(HazardCurve(law, least_weight)))
             return
@@ -65,20 +66,24 @@ class AgedWaits(Struct):
         return other
 
     @kernel
-    def start(self, clocks: "Clocks", clock: int, began: Instant, weight: float) -> None:
+    def start(self, clocks: "Clocks", clock: int, law: int, began: Instant, weight: float) -> None:
         """Run a wait that began at this instant, with its hazard multiplied by `weight`."""
-        level = self.accrued(_age(clocks, began)) + clocks.rng.exponential() / weight
-        self.start_until(clocks, clock, began, level)
+        level = self.accrued(_age(clocks, law, began)) + clocks.rng.exponential() / weight
+        self.start_until(clocks, clock, law, began, level)
 
     @cold_kernel
-    def start_until(self, clocks: "Clocks", clock: int, began: Instant, level: float) -> None:
+    def start_until(
+        self, clocks: "Clocks", clock: int, law: int, began: Instant, level: float
+    ) -> None:
         """Ring when H reaches `level`, or at once if that is infinite."""
-        age = _age(clocks, began)
+        age = _age(clocks, law, began)
         whole = max(self.age_at(level), age) if level < np.inf else age
         if self.n_values and whole > age:
-            clocks._start_listed(clock, began, whole)
+            clocks._start_listed(clock, law, began, whole)
+        elif self.n_values:
+            clocks._start_wait(clock, 0.0)
         else:
-            clocks._start_wait(clock, whole - age)
+            clocks._start_wait(clock, clocks._calendar_wait(law, clocks.now, whole - age))
 
     @cold_kernel
     def draw(self, age: float, weight: float, rng: Stream) -> float:
@@ -102,6 +107,6 @@ class AgedWaits(Struct):
 
 
 @kernel
-def _age(clocks: "Clocks", began: Instant) -> float:
+def _age(clocks: "Clocks", law: int, began: Instant) -> float:
     age = clocks.now - began[0]
-    return age + (clocks._excess - began[1]) if age else 0.0
+    return clocks._own_age(law, age + (clocks._excess - began[1])) if age else 0.0

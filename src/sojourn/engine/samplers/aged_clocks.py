@@ -48,7 +48,7 @@ class AgedClocks(SteppingClocks):
 
     @classmethod
     def prepare(cls, laws: Sequence[Law]) -> dict[str, object]:
-        distinct = {law: Hazard(law) for law in set(laws)}
+        distinct = {law: Hazard(Traits(law).unpaced) for law in set(laws)}
         return {"hazards": [distinct[law] for law in laws]}
 
     @cold_kernel
@@ -61,18 +61,36 @@ class AgedClocks(SteppingClocks):
             self._cumulative,
         )
         total = 0.0
+        self._look(later)
         for place in range(self._n_running):
-            law = law_at[place]
-            rate = ages[place] if law == CONSTANT else hazards[law].rate(ages[place] + later)
-            total += min(rate, FASTEST)
+            law, passed = law_at[place], self._passed_at(place, later)
+            rate = ages[place] if law == CONSTANT else hazards[law].rate(ages[place] + passed)
+            total += self._hastened(place, min(rate, FASTEST))
             cumulative[place] = total
         return total
 
     @cold_kernel
     def _grow_older(self, wait: float) -> None:
         law_at, ages = self._law_at, self._ages
+        self._look(wait)
         for place in range(self._n_running):
-            ages[place] += 0.0 if law_at[place] == CONSTANT else wait
+            ages[place] += 0.0 if law_at[place] == CONSTANT else self._passed_at(place, wait)
+
+    @kernel
+    def _look(self, wait: float) -> None:
+        """Make ready for the next two, which differ from these only under a pace."""
+
+    @kernel
+    def _passed_at(self, place: int, wait: float) -> float:
+        return wait
+
+    @kernel
+    def _hastened(self, place: int, rate: float) -> float:
+        return rate
+
+    @kernel
+    def _may_go_on(self, place: int) -> bool:
+        return True
 
     @kernel
     def _ring(self) -> int:
@@ -111,7 +129,8 @@ class AgedClocks(SteppingClocks):
     @kernel
     def _can_ring(self) -> bool:
         for place in range(self._n_running):
-            if self._law_at[place] != CONSTANT or self._ages[place] > 0.0:
+            has_hazard = self._law_at[place] != CONSTANT or self._ages[place] > 0.0
+            if has_hazard and self._may_go_on(place):
                 return True
         return False
 
@@ -119,4 +138,4 @@ class AgedClocks(SteppingClocks):
     def _clear(self) -> None:
         for place in range(self._n_running):
             self._clocks[self._ids[place]].mark = 0
-        self._n_running, self._carry = 0, 0.0
+        self._n_running, self._carry, self._reached = 0, 0.0, 0.0

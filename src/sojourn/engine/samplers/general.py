@@ -22,21 +22,28 @@ class GeneralClocks(AgedClocks):
         if self._n_running == 0:
             return NEVER
         wait = self._solve(self.rng.exponential(), horizon - self.now)
-        if not self._step(wait, horizon):
+        if self._passes(wait, horizon):
             self._grow_older(horizon - self.now)
+            self._step(wait, horizon)
             return NOT_YET
         self._sum_hazards(wait)
         self._grow_older(wait)
+        self._step(wait, horizon)
         return self._ring()
 
     @cold_kernel
     def _accrued(self, wait: float) -> float:
         """-log Φ(wait)."""
         total = 0.0
+        self._look(wait)
         for place in range(self._n_running):
-            law, age = self._law_at[place], self._ages[place]
-            total += age * wait if law == CONSTANT else self._hazards[law].accrued(age, wait)
+            total += self._accrued_at(place, self._passed_at(place, wait))
         return total
+
+    @kernel
+    def _accrued_at(self, place: int, passed: float) -> float:
+        law, age = self._law_at[place], np.float64(self._ages[place])
+        return age * passed if law == CONSTANT else self._hazards[law].accrued(age, passed)
 
     @cold_kernel
     def _solve(self, target: float, longest: float) -> float:

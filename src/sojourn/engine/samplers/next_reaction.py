@@ -69,8 +69,9 @@ class NextReactionClocks(Clocks):
             self._heap.push(float_to_bits(self.now + wait), ticket)
 
     @cold_kernel
-    def _arm_listed(self, clock: int, began: Instant, wait: float) -> None:
-        time, excess = self._end_of(began, wait)
+    def _arm_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
+        time, excess = self._end_under(law, began, wait)
+        wait = time - began[0] if self._is_paced(law) else wait
         if wait < _BRIEF_IF_LISTED * self.now or time < self.now:
             self._arm_gap(clock, 0.0, wait if began[0] == self.now else 0.0)
         else:
@@ -82,7 +83,7 @@ class NextReactionClocks(Clocks):
     def _arm_aged(self, clock: int, law: int, age: float) -> bool:
         if self._is_invertible[law]:
             began = later(self._instant(), (-age, -excess_of(age) if self._can_tie else 0.0))
-            self._aged[law].start(self, clock, began, 1.0)
+            self._aged[law].start(self, clock, law, began, 1.0)
         return bool(self._is_invertible[law] != 0)
 
     @kernel

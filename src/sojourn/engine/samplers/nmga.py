@@ -19,6 +19,11 @@ class NmgaClocks(AgedClocks):
     @classmethod
     def check_law(cls, law: Law) -> None:
         super().check_law(law)
+        if Traits(law).pace:
+            raise SojournError(
+                f"{law!r} is paced, and the nMGA would freeze its pace between events. "
+                'Use method "auto", which is exact.'
+            )
         if not Traits(law).keep_probability and law.hazard(0) == math.inf:
             raise SojournError(
                 f"{law!r} has an infinite hazard at age 0, where the nMGA is undefined. "

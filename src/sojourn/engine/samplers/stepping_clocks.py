@@ -12,15 +12,21 @@ class SteppingClocks(Clocks):
 
     # What rounding has dropped from `now`, so that many tiny steps still add up.
     _carry: float
+    # The last horizon by which no clock rang.
+    _reached: float
+
+    @kernel
+    def _passes(self, wait: float, horizon: float) -> bool:
+        return not self.now + (wait + self._carry) <= horizon
 
     @kernel
     def _step(self, wait: float, horizon: float) -> bool:
         """Move on by `wait`, unless that passes the horizon."""
+        if self._passes(wait, horizon):
+            self._carry, self._reached = 0.0, horizon
+            return False
         step = wait + self._carry
         later = self.now + step
-        if not later <= horizon:
-            self._carry = 0.0
-            return False
         self._carry = step - (later - self.now)
         self.now = max(later, self.now)
         return True

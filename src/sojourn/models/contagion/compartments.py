@@ -4,8 +4,10 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import cancel, last_due, start_stopped
+from sojourn.models.contagion.chances import Chances
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import NOBODY
@@ -14,8 +16,15 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
 
 # `slot` is a rule's place among the ways out of `old`, and `block` its place among the induced
-# rules. With `sole` it does not branch.
-_RULE = record(probability=np.float64, old=np.int32, sole=np.int32, slot=np.int32, block=np.int32)
+# rules. With `sole` it does not branch. If its chance `varies`, `probability` is a bound on it.
+_RULE = record(
+    probability=np.float64,
+    old=np.int32,
+    sole=np.int32,
+    slot=np.int32,
+    block=np.int32,
+    varies=np.bool_,
+)
 # Of a state's ways out, the first `n_exits` are spontaneous, and the clocks of the first `n_held`
 # stop when a node leaves. It is `sure` if none is induced.
 _STATE = record(
@@ -55,7 +64,9 @@ class Layout:
         first_way, n_held = np.cumsum(n_ways) - n_ways, n_ways if room.for_targets else n_exits
         states = n_exits, n_held, n_ways, rules.infectious, rules.infected
         table = np.zeros(rules.count, _RULE)
-        table["probability"], table["old"] = rules.probabilities, rules.old
+        chances = Chances(rules.probabilities)
+        table["probability"], table["old"] = chances.tops, rules.old
+        table["varies"] = [isinstance(chance, Curve) for chance in rules.probabilities]
         table["sole"] = np.where(rules.leads_to.sum(1) == 1, rules.leads_to.argmax(1), -1)
         table["slot"][order] = np.arange(rules.count) - first_way[rules.old[order]]
         table["block"] = np.cumsum(rules.induced) - 1
@@ -74,6 +85,7 @@ class Layout:
             "n_rules": rules.count,
             "n_groups": len(rules.book.groups),
             "rules": table,
+            "chances": chances,
             "states": np.array(list(zip(*states, n_ways == n_exits, strict=True)), _STATE),
             "roles": roles.ravel(),
             "ways": ways.ravel(),
@@ -95,6 +107,7 @@ class Compartments(Struct):
     n_states: FixedInt
     n_rules: FixedInt
     rules: Annotated[Any, _RULE]
+    chances: Chances
     states: Annotated[Any, _STATE]
     roles: Annotated[Any, _ROLE]
     ways: Annotated[Any, _WAY]
@@ -176,8 +189,13 @@ class Compartments(Struct):
         return bool(self.status[node] == self.rules[rule].old)
 
     @kernel
+    def chance(self, rule: int, time: float) -> float:
+        own = self.rules[rule]
+        return self.chances.at(rule, time) if own.varies else float(own.probability)
+
+    @kernel
     def succeeds(self, clocks: Clocks, rule: int) -> bool:
-        chance = self.rules[rule].probability
+        chance = self.chance(rule, clocks.now)
         return bool(chance == 1.0 or clocks.rng.random() < chance)
 
     @kernel

@@ -11,7 +11,6 @@ from sojourn.engine.inner_verbs import can_tie, newly_foreseen
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.interventions import Interventions
-from sojourn.models.contagion.rules import NEVER
 from sojourn.models.epidemic import NOBODY, EpidemicState
 from sojourn.native.arrays import Int8s, Int32s, zeros
 from sojourn.native.jit import cold_kernel, kernel
@@ -219,11 +218,13 @@ class Outbreak(EpidemicState):
             if nodes.is_spontaneous(rule) and self.counts_allow(rule):
                 for index in range(self.n_at_work()):
                     node = self.node_at_work(index)
-                    if nodes.obeys(rule, node) and nodes.law(rule, node, node) != NEVER:
+                    if nodes.obeys(rule, node) and nodes.waits.can_end(
+                        nodes.law(rule, node, node), time
+                    ):
                         return False
         for block in range(nodes.n_induced):
             rule = nodes.induced_rules[block]
-            possible = nodes.rules[rule].probability > 0.0 and self.counts_allow(rule)
+            possible = time < nodes.chances.stops[rule] and self.counts_allow(rule)
             if possible and self.contacts.can_induce(self, clocks, rule, time):
                 return False
         return True

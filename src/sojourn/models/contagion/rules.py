@@ -8,11 +8,14 @@ import scipy
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.curves.curve import sum_of
+from sojourn.curves.extremes import highest_found
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
+from sojourn.models.contagion.chances import CERTAIN, checked_chance
 from sojourn.models.contagion.transitions import Laws, Transition
 
 MOST_STATES = 127
@@ -89,9 +92,7 @@ class Rules:
         self.old = np.array([self.state(t.old) for t in transitions], np.int32)
         self.by = np.array([self.mask(t.by or []) for t in transitions])
         self.induced = np.asarray(self.by.any(axis=1))
-        self.probabilities = np.array(
-            [checks.real("probability", t.probability, at_least=0, at_most=1) for t in transitions]
-        )
+        self.probabilities = [checked_chance(t.probability) for t in transitions]
         self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(transitions)])
         self.leads_to = np.asarray(self.chances.any(axis=1))
         for rule, transition in enumerate(transitions):
@@ -171,7 +172,9 @@ class Rules:
                 'branch, as in {"R": 0.9, "D": 0.1}.'
             )
         rivals = self.old == self.old[rule]
-        if self.activated and (self.probabilities[rivals] @ self.by[rivals]).max() > 1 + 1e-9:
+        together = (np.flatnonzero(rivals & by) for by in self.by.T if by[rule] and self.activated)
+        totals = (sum_of([self.probabilities[rival] for rival in own]) for own in together)
+        if any(highest_found(total)[1] > CERTAIN for total in totals):
             raise SojournError(
                 f"One activation can lead a node out of {transition.old} with probabilities that "
                 "sum to more than 1. Lower them."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.engine.instants import as_meant
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.laws.traits import Traits
 from sojourn.models.contagion.rules import NO_RULE, Rules
 from sojourn.models.contagion.transitions import ChangeLaw, Move
@@ -93,6 +93,7 @@ class Schedule:
                 self._add_move(times[index], given)
             else:
                 self._add_change(times[index], given)
+        self._warn_of_restarts()
         self._add(np.inf)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among)
         self.named = np.concatenate(self._named)
@@ -100,6 +101,23 @@ class Schedule:
             self.actions["time"][:-1] = list(map(as_meant, self.actions["time"][:-1].tolist()))
         else:
             self.actions["time"] = np.maximum.accumulate(self.actions["time"])
+
+    def _warn_of_restarts(self) -> None:
+        rules, actions = self._rules, np.array(self._rows, ACTION)
+        for rule in [
+            rules.count,
+            *filter(rules.is_link_rule, range(rules.count * rules.stationary)),
+        ]:
+            tables = [table for changed, table in self.changes if changed == rule]
+            bursty = any(not Traits(x).fixed_rate for t in tables for x in rules.book.laws_in(t))
+            count = len(set(actions["time"][actions["rule"] == rule]))
+            if bursty and count > 1:
+                warn(
+                    f"The law of {rules.names[rule]} changes {count} times, and each change "
+                    "restarts its waits, which breaks up bursts and long silences. For a rate "
+                    "that varies in time, use law.paced(Curve.steps(times, speeds)), which keeps "
+                    "them."
+                )
 
     def _add_initial(self, initial: Mapping[str, Nodes]) -> None:
         if not isinstance(initial, Mapping):

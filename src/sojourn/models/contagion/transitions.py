@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from sojourn.curves.curve import Curve
 from sojourn.laws.law import Law
 from sojourn.models.selection import Nodes
 
@@ -17,8 +18,8 @@ class Transition:
     """A node in state `old` goes to state `new` after a wait from `law`.
 
     With `by`, a state or a list of states, a neighbour in one of those induces it: each link has
-    a clock with that law, and a contact succeeds with `probability`. Under node activation it
-    has no law. `new` may be a dict of states and their probabilities.
+    a clock with that law, and a contact succeeds with `probability`, a number or a `Curve`. Under
+    node activation it has no law. `new` may be a dict of states and their probabilities.
 
     `name` is for `ChangeLaw`, and is by default "old -> new".
     """
@@ -28,7 +29,7 @@ class Transition:
     law: Laws = None
     _: KW_ONLY
     by: str | Sequence[str] | None = None
-    probability: float = 1.0
+    probability: float | Curve | str = 1.0
     name: str | None = None
 
 

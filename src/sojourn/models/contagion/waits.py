@@ -6,12 +6,20 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sojourn.curves.pace import pace_of
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
-from sojourn.engine.inner_verbs import draw_gap, instant, start_untied
+from sojourn.engine.inner_verbs import (
+    calendar_wait,
+    draw_gap,
+    instant,
+    own_age,
+    set_own_rate,
+    start_untied,
+)
 from sojourn.engine.instants import Instant
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
@@ -22,8 +30,11 @@ from sojourn.native.struct import FixedBool, Struct
 from sojourn.numerics.panels import Panels
 from sojourn.numerics.tabulated import Tabulated
 
-# For a rate of 0 the law is not exponential. `inverted` says that it has its AgedWaits.
-_LAW = record(rate=np.float64, keep=np.float64, inverted=np.bool_, correlated=np.bool_)
+# For a rate of 0 the law is not exponential. `inverted` says that it has its AgedWaits. From
+# the time `stops` on, its pace is 0.
+_LAW = record(
+    rate=np.float64, keep=np.float64, stops=np.float64, inverted=np.bool_, correlated=np.bool_
+)
 _INSTANT = record(time=np.float64, excess=np.float64)
 
 
@@ -86,7 +97,8 @@ class Waits(Struct):
         rows = []
         for law in laws:
             rate, keep = Traits(law).fixed_rate or 0.0, Traits(law).keep_probability
-            rows.append((rate, 0.0 if rate else keep, law in aged, keep > 0))
+            stops = pace_of(pace).stops if (pace := Traits(law).pace) else np.inf
+            rows.append((rate, 0.0 if rate else keep, stops, law in aged, keep > 0))
         super().__init__(
             laws=np.array(rows, _LAW),
             aged=[aged[law].for_another_thread() if law in aged else None for law in laws],
@@ -106,6 +118,11 @@ class Waits(Struct):
         return 0.0 if law == NEVER else float(self.laws[law].keep)
 
     @kernel
+    def can_end(self, law: int, time: float) -> bool:
+        """Whether a wait can end at this time or later."""
+        return bool(law != NEVER and time <= self.laws[law].stops)
+
+    @kernel
     def is_ageless(self, law: int) -> bool:
         return bool(law == NEVER or self.laws[law].rate > 0.0)
 
@@ -120,7 +137,7 @@ class Waits(Struct):
 
     @kernel
     def draw(self, clocks: Clocks, law: int, weight: float, in_equilibrium: bool) -> float:
-        """A wait whose hazard is multiplied by `weight`, with no clock."""
+        """A wait in its own time, whose hazard is multiplied by `weight`, with no clock."""
         if self.is_ageless(law):
             return clocks.rng.exponential() / np.float64(self.rate(law) * weight)
         if weight == 1.0:
@@ -133,11 +150,13 @@ class Waits(Struct):
     def draw_rest(
         self, clocks: Clocks, law: int, weight: float, age: float, accrued: float
     ) -> float:
-        """What is left of a wait of this age, at which its law has this cumulative hazard."""
-        level = clocks.rng.exponential() / np.float64(weight)
+        """The calendar time that is left of a wait with this own age and cumulative hazard."""
+        level, rest = clocks.rng.exponential() / np.float64(weight), 0.0
         if self.is_ageless(law):
-            return float(level / self.rate(law))
-        return max(self.aged[law].age_at(accrued + level) - age, 0.0) if accrued < np.inf else 0.0
+            rest = float(level / self.rate(law))
+        elif accrued < np.inf:
+            rest = max(self.aged[law].age_at(accrued + level) - age, 0.0)
+        return calendar_wait(clocks, law, clocks.now, rest)
 
     @kernel
     def note_beginning(self, clocks: Clocks, clock: int) -> None:
@@ -150,13 +169,12 @@ class Waits(Struct):
     ) -> None:
         self.note_beginning(clocks, clock)
         if self.is_ageless(law):
-            clocks.set_rate(clock, self.rate(law) * weight)
+            set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif weight != 1.0 and in_equilibrium:
-            start_untied(
-                clocks, clock, self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
-            )
+            own = self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
+            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
         elif weight != 1.0:
-            self.aged[law].start(clocks, clock, instant(clocks), weight)
+            self.aged[law].start(clocks, clock, law, instant(clocks), weight)
         elif in_equilibrium:
             clocks.start_in_equilibrium(clock, law)
         else:
@@ -176,10 +194,10 @@ class Waits(Struct):
         if not self.keeps_age_under(law):
             self.start_anew(clocks, clock, law, weight, False)
         elif self.is_ageless(law):
-            clocks.set_rate(clock, self.rate(law) * weight)
+            set_own_rate(clocks, clock, law, self.rate(law) * weight)
         else:
             began = self.began[clock].time, self.began[clock].excess
-            self.aged[law].start(clocks, clock, began, weight)
+            self.aged[law].start(clocks, clock, law, began, weight)
 
     @kernel
     def start_until_level(
@@ -187,6 +205,7 @@ class Waits(Struct):
     ) -> None:
         """Ring when the cumulative hazard of a wait that began then reaches `level`."""
         if self.is_ageless(law):
-            start_untied(clocks, clock, max(began[0] - clocks.now + level / self.rate(law), 0.0))
+            own = max(level / self.rate(law) - own_age(clocks, law, began[0]), 0.0)
+            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
         else:
-            self.aged[law].start_until(clocks, clock, began, level)
+            self.aged[law].start_until(clocks, clock, law, began, level)

@@ -43,7 +43,9 @@ class Wiring:
         tables = [table for rule, table in every if rules.is_link_rule(rule)]
         self._link_laws = list(dict.fromkeys(x for t in tables for x in rules.book.laws_in(t)))
         self._bursty = [law for law in self._link_laws if not Traits(law).fixed_rate]
-        self.memoryless = not (self._bursty or self.once)
+        rows = (rules.book.laws_in(row) for table in tables for row in table)
+        one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
+        self.can_pool = one_pace and not (self._bursty or self.once)
         self.correlated = any(Traits(law).keep_probability for law in self._bursty)
         self.by_target = any((table != table[:, :1]).any() for table in tables)
         self._weights = self.links.weights if self.links else None
@@ -139,7 +141,7 @@ class Wiring:
 
     @property
     def _has_too_many_pairs(self) -> bool:
-        pooled = self.rules.activated or self.memoryless
+        pooled = self.rules.activated or self.can_pool
         return self.links is None and not (pooled or self.pairs_can_be_listed)
 
     @functools.cached_property

@@ -231,7 +231,7 @@ class ReactionState(ModelState):
             elif channel.molecule_stays:
                 clocks.start_since(clock, law, -age)
             else:
-                self.aged[law].start(clocks, clock, born, 1.0)
+                self.aged[law].start(clocks, clock, law, born, 1.0)
         self.past_waits.start_all(clocks)
 
     @kernel

@@ -10,6 +10,7 @@ import scipy
 from sojourn.engine.clocks import NO_LAW
 from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
@@ -111,6 +112,11 @@ class Tables:
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
             return None
+        if any(Traits(law).pace for law in ending + aging):
+            raise SojournError(
+                f"The molecules of {species} have several waits, one of them paced, so their ages "
+                'have no equilibrium. Use start "ordinary", and leave out the early times.'
+            )
         self._with_age.add(species)
         for law in (law for law in ending if not Traits(law).fixed_rate):
             require_invertible(law, "an equilibrium of competing waits")

@@ -5,7 +5,6 @@ from typing import Any
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.models.contagion.rules import NEVER
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.jit import cold_kernel, kernel
@@ -72,12 +71,18 @@ class Activation(ContactPart):
         return self.nodes.law(self.nodes.n_rules, node, node)
 
     @kernel
+    def stays_active(self, node: int, time: float) -> bool:
+        return self.nodes.waits.can_end(self.activity(node), time)
+
+    @kernel
     def effect(self, clocks: Clocks, source: int, target: int) -> int:
         nodes, left = self.nodes, -1.0
         for block in range(nodes.n_induced):
             rule = nodes.induced_rules[block]
             if nodes.obeys(rule, target) and nodes.role(rule, source).induces:
-                left = (clocks.rng.random() if left < 0.0 else left) - nodes.rules[rule].probability
+                left = (clocks.rng.random() if left < 0.0 else left) - nodes.chance(
+                    rule, clocks.now
+                )
                 if left < 0.0:
                     return nodes.outcome(clocks, rule, target)
         return NOBODY
@@ -92,10 +97,12 @@ class Activation(ContactPart):
             # A node can be both source and target, and is not its own partner.
             induces, obeys = nodes.role(rule, node).induces, nodes.obeys(rule, node)
             has_partner = (induces and targets > int(obeys)) or (obeys and sources > int(induces))
-            if has_partner and self.activity(node) != NEVER:
+            if has_partner and self.stays_active(node, time):
                 return True
         return False
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
-        return self.activity(source) != NEVER or self.activity(self.graph.neighbours[link]) != NEVER
+        return self.stays_active(source, time) or self.stays_active(
+            self.graph.neighbours[link], time
+        )

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sojourn.models.contagion.compartments import Compartments
-from sojourn.models.contagion.rules import NEVER
 from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -30,11 +29,11 @@ class Census(Struct):
             self.by_group[nodes.groups[node]] += nodes.obeys(rule, node)
 
     @kernel
-    def targets_of(self, rule: int, source: int) -> int:
-        """The other nodes that obey the rule, and towards which the source has a law."""
+    def targets_of(self, rule: int, source: int, time: float) -> int:
+        """The other nodes that obey the rule, and towards which the source can still ring."""
         nodes, total = self.nodes, 0
         for group in range(nodes.n_groups):
-            if nodes.law_towards(rule, source, group) != NEVER:
+            if nodes.waits.can_end(nodes.law_towards(rule, source, group), time):
                 own = nodes.groups[source] == group and nodes.obeys(rule, source)
                 total += self.by_group[group] - own
         return total

@@ -86,4 +86,6 @@ class ClockedLinks(ContactPart):
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
-        return self.has_law(rule, source, link) and clocks.is_running(self.clock_of(rule, link))
+        return self.has_law(rule, source, link, time) and clocks.is_running(
+            self.clock_of(rule, link)
+        )

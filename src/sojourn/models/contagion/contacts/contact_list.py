@@ -4,24 +4,38 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.curves.curve import Constant
+from sojourn.curves.values import CurveValues
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.inner_verbs import is_paced
+from sojourn.laws.traits import Traits
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.timetable import Timetable
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import MEASURES
+from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
 _START_TIME = len(MEASURES)
 
 
 class ContactList(EarliestContacts):
+    """A paced law rings at its highest pace, and its rings are thinned. Inverting the time in
+    contact instead would never end for a link that meets only while the pace is 0.
+    """
+
     timetable: Timetable
+    paces: CurveValues
+    top_paces: Floats
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         assert wiring.contacts
         self.timetable = Timetable(wiring.contacts, wiring.replay)
+        paces = [Traits(use.law).pace or Constant(1) for use in wiring.rules.book.uses]
+        self.paces = CurveValues(paces)
+        self.top_paces = np.array(list(map(self.paces.highest_from_zero, range(len(paces)))))
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
@@ -34,9 +48,16 @@ class ContactList(EarliestContacts):
 
     @kernel
     def gap(self, clocks: Clocks, law: int, link: int, since: float, in_equilibrium: bool) -> float:
-        needed = clocks.rng.exponential() / np.float64(self.nodes.waits.rate(law))
-        return self.timetable.wait(link, since, needed)
+        waits = self.nodes.waits
+        rate = waits.rate(law) * self.top_paces[law] if waits.can_end(law, since) else 0.0
+        return self.timetable.wait(link, since, clocks.rng.exponential() / np.float64(rate))
+
+    @kernel
+    def is_real(self, clocks: Clocks, law: int, time: float) -> bool:
+        if not is_paced(clocks, law):
+            return True
+        return bool(clocks.rng.random() * self.top_paces[law] < self.paces.value(law, time))
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
-        return self.can_ring(rule, source, link) and self.timetable.meets_after(link, time)
+        return self.can_ring(rule, source, link, time) and self.timetable.meets_after(link, time)

@@ -74,7 +74,7 @@ class EarliestContacts(LinkTimes):
         link = int(threat.link)
         stands = nodes.role(rule, source).induces and self.is_due_at(rule, link, threat.time)
         if stands:
-            self.note_ring(clocks, rule, nodes.law(rule, source, target), link)
+            stands = self.take_ring(clocks, rule, nodes.law(rule, source, target), link)
         if stands and nodes.succeeds(clocks, rule):
             outbreak.induce(clocks, rule, source, target)
         else:
@@ -124,11 +124,11 @@ class EarliestContacts(LinkTimes):
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
-        return self.can_ring(rule, source, link)
+        return self.can_ring(rule, source, link, time)
 
     @kernel
-    def can_ring(self, rule: int, source: int, link: int) -> bool:
-        return self.has_law(rule, source, link) and not self.is_spent(rule, link)
+    def can_ring(self, rule: int, source: int, link: int, time: float) -> bool:
+        return self.has_law(rule, source, link, time) and not self.is_spent(rule, link)
 
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, Clocks
-from sojourn.engine.inner_verbs import draw_gap, likely_after, start_drawn, start_untied, time_after
+from sojourn.engine.inner_verbs import (
+    calendar_wait,
+    draw_gap,
+    likely_after,
+    own_age,
+    start_drawn,
+    start_untied,
+    time_after,
+)
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.threats import Threats
@@ -98,7 +106,9 @@ class FirstContacts(ContactPart):
             clock = nodes.clock_of(target, slot)
             if self.waits_tie:
                 self.offer_listed(clocks, clock, law, wait, end, source)
-            elif threats.takes(clocks, clock, clocks.now + wait, end, source, 0):
+                continue
+            wait = calendar_wait(clocks, law, clocks.now, wait)
+            if threats.takes(clocks, clock, clocks.now + wait, end, source, 0):
                 start_untied(clocks, clock, wait)
 
     @cold_kernel
@@ -140,13 +150,14 @@ class FirstContacts(ContactPart):
     @kernel
     def offer_again(self, clocks: Clocks, rule: int, source: int) -> None:
         nodes, graph, threats, stay = self.nodes, self.graph, self.threats, self.stays[source]
-        age, last_law, accrued = clocks.now - stay.began, NEVER, 0.0
+        last_law, age, accrued = NEVER, 0.0, 0.0
         for index in range(threats.list_open_links(rule, source)):
             link = threats.open_links[index]
             target = graph.neighbours[link]
             law = nodes.law(rule, source, target)
             if law != last_law:
-                last_law, accrued = law, nodes.waits.accrued(law, age)
+                last_law, age = law, own_age(clocks, law, stay.began)
+                accrued = nodes.waits.accrued(law, age)
             wait = nodes.waits.draw_rest(clocks, law, graph.weight(link), age, accrued)
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
             if threats.takes(clocks, clock, clocks.now + wait, stay.end, source, link):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import instant
+from sojourn.engine.inner_verbs import instant, own_age
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.contacts.census import Census
 from sojourn.models.contagion.contacts.pair_set import PairSet
@@ -190,7 +190,7 @@ class LazyPairs(ContactPart):
             if law != nodes.earlier_laws[nodes.groups[source] * nodes.n_groups + group]:
                 if not nodes.waits.keeps_age_under(law):
                     batch.began, batch.excess = instant(clocks)
-                batch.level = nodes.waits.accrued(law, clocks.now - batch.began)
+                batch.level = nodes.waits.accrued(law, own_age(clocks, law, batch.began))
                 self.start_batch(clocks, number, law)
 
     @kernel
@@ -208,18 +208,19 @@ class LazyPairs(ContactPart):
         for index in range(outbreak.n_at_work()):
             source = outbreak.node_at_work(index)
             if self.nodes.role(rule, source).induces:
-                spent = self.n_spent(rule, source) if self.once else 0
-                if self.census.targets_of(rule, source) > spent:
+                spent = self.n_spent(rule, source, time) if self.once else 0
+                if self.census.targets_of(rule, source, time) > spent:
                     return True
         return False
 
     @kernel
-    def n_spent(self, rule: int, source: int) -> int:
+    def n_spent(self, rule: int, source: int, time: float) -> int:
         """How many of the source's targets it has already rung for."""
         nodes, count = self.nodes, 0
         place = self.rung.firsts[source * nodes.n_induced + nodes.rules[rule].block]
         while place:
             target = self.rung.pairs[place].target
-            count += nodes.obeys(rule, target) and nodes.law(rule, source, target) != NEVER
+            law = nodes.law(rule, source, target)
+            count += nodes.obeys(rule, target) and nodes.waits.can_end(law, time)
             place = self.rung.pairs[place].next_of_owner
         return count

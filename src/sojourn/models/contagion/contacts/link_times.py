@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import draw_rate, is_interrupted
+from sojourn.engine.inner_verbs import calendar_wait, draw_rate, is_interrupted, own_age
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.wiring import Wiring
@@ -46,7 +46,13 @@ class LinkTimes(ContactPart):
     @kernel
     def gap(self, clocks: Clocks, law: int, link: int, since: float, in_equilibrium: bool) -> float:
         """A wait that begins at `since`."""
-        return self.nodes.waits.draw(clocks, law, self.graph.weight(link), in_equilibrium)
+        own = self.nodes.waits.draw(clocks, law, self.graph.weight(link), in_equilibrium)
+        return calendar_wait(clocks, law, since, own)
+
+    @kernel
+    def is_real(self, clocks: Clocks, law: int, time: float) -> bool:
+        """A part whose waits have no memory may let `gap` ring too often, and thin it here."""
+        return True
 
     @kernel
     def place(self, rule: int, link: int) -> int:
@@ -77,7 +83,12 @@ class LinkTimes(ContactPart):
     @cold_kernel
     def catch_up(self, clocks: Clocks, rule: int, law: int, link: int, time: float) -> float:
         while time < clocks.now and not is_interrupted(clocks):
-            time = self.renew(clocks, rule, law, link, clocks.now if self.forgets(law) else time)
+            if self.once and not self.is_real(clocks, law, time):
+                time = self.wait(clocks, rule, law, link, time, False)
+            else:
+                time = self.renew(
+                    clocks, rule, law, link, clocks.now if self.forgets(law) else time
+                )
         return max(time, clocks.now) if time < clocks.now else time
 
     @kernel
@@ -86,12 +97,14 @@ class LinkTimes(ContactPart):
         return self.nodes.waits.rate(law) > 0.0 and not (self.once or self.keeps_ages)
 
     @kernel
-    def note_ring(self, clocks: Clocks, rule: int, law: int, link: int) -> None:
-        """The link has just rung. A plain next wait is drawn only if it is asked for."""
-        if self.once or self.stationary or self.nodes.waits.keep(law) > 0.0:
+    def take_ring(self, clocks: Clocks, rule: int, law: int, link: int) -> bool:
+        """Whether the link's ring is real. A plain next wait is drawn only if it is asked for."""
+        is_real = self.is_real(clocks, law, clocks.now)
+        if is_real and (self.once or self.stationary or self.nodes.waits.keep(law) > 0.0):
             self.renew_now(clocks, rule, law, link)
         else:
             self.times[self.place(rule, link)] = clocks.now
+        return is_real
 
     @cold_kernel
     def renew_now(self, clocks: Clocks, rule: int, law: int, link: int) -> None:
@@ -116,7 +129,8 @@ class LinkTimes(ContactPart):
         else:
             if not (has_rung and clocks.rng.random() < keep):
                 self.rates[place] = draw_rate(clocks, law, in_equilibrium)
-            time = since + clocks.rng.exponential() / self.rates[place]
+            own = clocks.rng.exponential() / self.rates[place]
+            time = since + calendar_wait(clocks, law, since, own)
         if self.keeps_ages:
             self.began[place] = since
         self.times[place] = -time
@@ -132,6 +146,6 @@ class LinkTimes(ContactPart):
                 return
         self.times[place] = clocks.now
         if self.keeps_ages and nodes.waits.keeps_age_under(law):
-            age = clocks.now - self.began[place]
+            age = own_age(clocks, law, self.began[place])
             rest = nodes.waits.draw_rest(clocks, law, weight, age, nodes.waits.accrued(law, age))
             self.times[place] = -(clocks.now + rest)

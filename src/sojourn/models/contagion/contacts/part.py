@@ -4,7 +4,6 @@ from typing import Any
 
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments, Room
-from sojourn.models.contagion.rules import NEVER
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
@@ -104,8 +103,9 @@ class ContactPart(Struct):
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:
-        return self.has_law(rule, source, link)
+        return self.has_law(rule, source, link, time)
 
     @kernel
-    def has_law(self, rule: int, source: int, link: int) -> bool:
-        return self.nodes.law(rule, source, self.graph.neighbours[link]) != NEVER
+    def has_law(self, rule: int, source: int, link: int, time: float) -> bool:
+        nodes = self.nodes
+        return nodes.waits.can_end(nodes.law(rule, source, self.graph.neighbours[link]), time)

@@ -5,9 +5,18 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, Clocks
-from sojourn.engine.inner_verbs import cancel, draws_ahead, likely_after, start_untied, want_clock
+from sojourn.engine.inner_verbs import (
+    calendar_wait,
+    cancel,
+    draws_ahead,
+    likely_after,
+    set_own_rate,
+    start_untied,
+    want_clock,
+)
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.rules import NEVER
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import prefetch, touch
@@ -40,8 +49,10 @@ class PooledLinks(ContactPart):
     plans: Annotated[Any, _PLAN]
     targets_return: FixedBool
     safe: Annotated[Any, np.dtype(np.float32)]
-    # By induced rule and the source's group: the fastest rate towards any group.
+    # By induced rule and the source's group: the fastest rate towards any group, and its law,
+    # whose pace they all have.
     top_rates: Floats
+    top_laws: Int64s
     by_target: FixedBool
     # Each node's summed weight, and the share of it up to each of its links.
     strengths: Floats
@@ -56,6 +67,7 @@ class PooledLinks(ContactPart):
             targets_return=wiring.targets_return,
             safe=zeros(nodes.n * nodes.n_induced * wiring.targets_return, np.float32),
             top_rates=zeros(nodes.n_induced * nodes.n_groups),
+            top_laws=zeros(nodes.n_induced * nodes.n_groups, np.int64),
             by_target=wiring.by_target,
             ahead=zeros(2 * MOST_FORESEEN, np.int64),
         )
@@ -65,7 +77,7 @@ class PooledLinks(ContactPart):
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
         """Where no node obeys twice, links can be dropped one by one, which a pool cannot do."""
-        return wiring.memoryless and wiring.targets_return
+        return wiring.can_pool and wiring.targets_return
 
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
@@ -121,14 +133,16 @@ class PooledLinks(ContactPart):
         """Start the source's clock afresh, which a Poisson process allows at any time."""
         nodes, clock = self.nodes, self.nodes.clock_of(source, self.nodes.first_lasting + block)
         strength = self.strengths[source] if self.graph.weighted else self.graph.degree(source)
-        rate = self.top_rate(block, source) * strength
+        pool = self.pool(block, source)
+        rate, law = self.top_rates[pool] * strength, self.top_laws[pool]
         if not draws_ahead(clocks):
-            clocks.set_rate(clock, rate)
+            set_own_rate(clocks, clock, law, rate)
             return
-        plan, wait, mean = self.plans[source * nodes.n_induced + block], 0.0, 1.0 / rate
-        rule, target = nodes.induced_rules[block], 0
+        plan, own, mean = self.plans[source * nodes.n_induced + block], 0.0, 1.0 / rate
+        rule, target, wait = nodes.induced_rules[block], 0, 0.0
         for _ in range(_MOST_PASSED):
-            wait += clocks.rng.exponential() * mean
+            own += clocks.rng.exponential() * mean
+            wait = calendar_wait(clocks, law, clocks.now, own)
             time = clocks.now + wait
             if time > plan.end or time == np.inf:
                 cancel(clocks, clock)
@@ -159,23 +173,19 @@ class PooledLinks(ContactPart):
         return int(self.graph.neighbours[first + rank])
 
     @kernel
-    def top_rate(self, block: int, source: int) -> float:
+    def pool(self, block: int, source: int) -> int:
         nodes = self.nodes
         group = nodes.groups[source] if nodes.n_groups > 1 else 0
-        return np.float64(self.top_rates[block * nodes.n_groups + int(group)])
-
-    @kernel
-    def rate(self, rule: int, law: int) -> float:
-        return float(self.nodes.waits.rate(law) * self.nodes.rules[rule].probability)
+        return block * nodes.n_groups + int(group)
 
     @kernel
     def passes(self, clocks: Clocks, block: int, source: int, target: int) -> bool:
-        """Thin the pool's rate down to that towards this target."""
-        if not self.by_target:
+        """Thin the pool's rate down to that towards this target, at this time."""
+        nodes, rule = self.nodes, self.nodes.induced_rules[block]
+        if not (self.by_target or nodes.rules[rule].varies):
             return True
-        rule = self.nodes.induced_rules[block]
-        rate = self.rate(rule, self.nodes.law(rule, source, target))
-        return clocks.rng.random() * self.top_rate(block, source) < rate
+        rate = nodes.waits.rate(nodes.law(rule, source, target)) * nodes.chance(rule, clocks.now)
+        return bool(clocks.rng.random() * self.top_rates[self.pool(block, source)] < rate)
 
     @cold_kernel
     def find_top_rates(self) -> None:
@@ -183,10 +193,15 @@ class PooledLinks(ContactPart):
         for block in range(nodes.n_induced):
             rule = int(nodes.induced_rules[block])
             for group in range(size):
-                top, first = 0.0, (rule * size + group) * size
+                top, first = NEVER, (rule * size + group) * size
                 for other in range(size):
-                    top = max(top, self.rate(rule, nodes.laws[first + other]))
-                self.top_rates[block * size + group] = top
+                    law = int(nodes.laws[first + other])
+                    top = law if nodes.waits.rate(law) > nodes.waits.rate(top) else top
+                rate = nodes.waits.rate(top) * nodes.rules[rule].probability
+                self.top_rates[block * size + group], self.top_laws[block * size + group] = (
+                    rate,
+                    top,
+                )
 
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:

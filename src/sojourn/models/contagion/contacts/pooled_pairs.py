@@ -29,7 +29,7 @@ class PooledPairs(PooledLinks):
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
-        return wiring.links is None and wiring.memoryless
+        return wiring.links is None and wiring.can_pool
 
     @classmethod
     def links(cls, wiring: Wiring) -> Links | None:
@@ -54,6 +54,6 @@ class PooledPairs(PooledLinks):
         self.census.take(outbreak, rule)
         for index in range(outbreak.n_at_work()):
             source = outbreak.node_at_work(index)
-            if self.nodes.role(rule, source).induces and self.census.targets_of(rule, source):
+            if self.nodes.role(rule, source).induces and self.census.targets_of(rule, source, time):
                 return True
         return False

@@ -1,0 +1,159 @@
+"""A curve as the pace of a clock: the own time that passes in calendar time, and the reverse."""
+
+import functools
+
+import numpy as np
+
+from sojourn.curves.area_table import AreaTable
+from sojourn.curves.curve import Curve
+from sojourn.curves.extremes import last_positive_time
+from sojourn.curves.pieces import pieces_of
+from sojourn.curves.roots import last_within
+from sojourn.curves.values import CurveValues
+from sojourn.curves.waves import Wave, waves_of
+from sojourn.errors import SojournError
+from sojourn.native.arrays import Floats
+from sojourn.native.jit import call, cold_kernel, kernel
+from sojourn.native.struct import FixedBool, Struct
+
+# No time beyond this is told from infinity, so that sums and products of times stay finite.
+_FARTHEST = 1e290
+# Beside the time, a wait this short keeps few of its bits in a difference of two times.
+_BRIEF = 2.0**-30
+# Generous bounds on the rounding of a time or an area, relative to it.
+_NOISE, _SLACK = 2.0**-48, 2.0**-46
+
+
+class Pace(Struct):
+    """Nothing in it changes, so threads share it. From `stops` on, the curve is 0."""
+
+    tabulated: FixedBool
+    table: AreaTable
+    n_waves: int
+    waves: list[Wave]
+    values: CurveValues
+    stops: float
+
+    def __init__(self, curve: Curve) -> None:
+        super().__init__(values=CurveValues([curve]), stops=last_positive_time(curve))
+        if pieces := pieces_of(curve):
+            self.assign(tabulated=True, table=AreaTable(curve, pieces))
+        else:
+            waves = waves_of(curve)
+            self.assign(n_waves=len(waves), waves=waves)
+
+    @kernel
+    def at(self, t: float) -> float:
+        return self.values.value(0, min(t, _FARTHEST))
+
+    @cold_kernel
+    def area(self, start: float, end: float) -> float:
+        """The own time between two times, the second of which is no earlier."""
+        start, end = max(start, -_FARTHEST), min(end, _FARTHEST)
+        if self.tabulated:
+            return max(self.table.area(start, end), 0.0)
+        total = 0.0
+        for wave in range(self.n_waves):
+            total += self.waves[wave].level(end) - self.waves[wave].level(start)
+        return max(total, 0.0)
+
+    @cold_kernel
+    def own_time(self, since: float, wait: float) -> float:
+        """As `area`, but right to its own last bits also for a brief wait."""
+        area = self.area(since, since + wait)
+        if wait < _BRIEF * abs(since):
+            height = self.at(since)
+            if abs(height * wait - area) <= _NOISE * (height * abs(since) + self._depth(since)):
+                return height * wait
+        return area
+
+    @kernel
+    def wait(self, since: float, own: float) -> float:
+        """The calendar time that a wait of this own time takes. It may be infinite."""
+        if self.tabulated and since >= 0.0 and own < _FARTHEST:
+            wait = self.table.end(since, own) - since
+        else:
+            wait = self._solved(since, own) - since
+        return wait if wait > _BRIEF * since else self._brief(since, own, wait)
+
+    @cold_kernel
+    def _brief(self, since: float, own: float, rounded: float) -> float:
+        height = self.at(since)
+        if height > 0.0 and abs(own - height * rounded) <= _NOISE * (
+            height * since + self._depth(since)
+        ):
+            return own / height
+        # An area past the largest float gives no number.
+        return np.inf if np.isnan(rounded) else max(rounded, 0.0)
+
+    @kernel
+    def _depth(self, t: float) -> float:
+        """The size of the areas whose differences are taken near this time."""
+        return self.area(min(t, 0.0), max(t, 0.0))
+
+    @cold_kernel
+    def first_end(self, since: float, own: float) -> float:
+        """When a listed wait ends. One that is complete as the pace falls to 0 ends then, and not
+        when the pace rises again, so rounding must not decide.
+        """
+        slack = min(_SLACK * (own + self._depth(since)), own / 2)
+        if not 0.0 < own < np.inf:
+            return since + own
+        nearly = since + self.wait(since, own - slack)
+        if nearly == np.inf:
+            return nearly
+        height = self.at(nearly)
+        return nearly + slack / height if height > 0.0 else nearly
+
+    @cold_kernel
+    def time_before(self, end: float, own: float) -> float:
+        """When a wait began that has lasted this own time by `end`. It may be minus infinity."""
+        reach = self._first_reach(end, own)
+        while self.area(end - reach, end) < own:
+            if reach > _FARTHEST:
+                return -np.inf
+            reach *= 4.0
+        first = end - reach
+        return last_within(self, first, self.area(first, end) - own, first, end, first)
+
+    @cold_kernel
+    def _solved(self, since: float, own: float) -> float:
+        if self.at(since) == 0.0:
+            own = max(own, _NOISE * self._depth(since))
+        low, reach = since, self._first_reach(since, own)
+        while not self.area(since, since + reach) > own:
+            if since + reach >= min(self.stops, _FARTHEST):
+                return np.inf
+            low, reach = since + reach, 4.0 * reach
+        return last_within(self, since, own, low, since + reach, since + reach / 2)
+
+    @kernel
+    def _first_reach(self, t: float, own: float) -> float:
+        """A first try at a span that holds this area. One far too wide would cost digits."""
+        height, most = self.at(t), 1.0 + abs(t)
+        reach = 2.0 * own / height if 2.0 * own < most * height else most
+        return max(reach, _BRIEF * abs(t), 1 / _FARTHEST)
+
+    @kernel
+    def area_and_height(self, since: float, t: float) -> tuple[float, float]:
+        return self.area(since, t), self.at(t)
+
+
+@functools.lru_cache(maxsize=16)
+def pace_of(curve: Curve) -> Pace:
+    return Pace(curve)
+
+
+def areas(curve: Curve, starts: Floats, ends: Floats) -> Floats:
+    starts, ends = np.broadcast_arrays(starts, ends)
+    if not (np.isfinite(starts).all() and np.isfinite(ends).all()):
+        raise SojournError("A curve is integrated between finite times. Give those.")
+    out = np.empty(starts.shape)
+    call(_fill_areas, pace_of(curve), starts.flatten(), ends.flatten(), out.reshape(-1))
+    return out
+
+
+def _fill_areas(pace: Pace, starts: Floats, ends: Floats, out: Floats) -> None:
+    for index in range(len(out)):
+        start, end = starts[index], ends[index]
+        out[index] = pace.area(start, end) if start <= end else -pace.area(end, start)
