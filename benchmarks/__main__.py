@@ -9,6 +9,7 @@ FILES = [
     "activity",
     "contagion",
     "epidemics",
+    "calendar_time",
     "reactions",
     "inference",
     "sweeps",

@@ -15,6 +15,7 @@ from .inference.inverse import mixture_from_survival as mixture_from_survival
 from .inference.statistics import burstiness as burstiness
 from .inference.statistics import memory_coefficient as memory_coefficient
 from .io.contacts import read_contacts as read_contacts
+from .io.curves import read_curve as read_curve
 from .io.events import read_events as read_events
 from .io.networks import read_network as read_network
 from .io.saved.results import load as load

@@ -136,6 +136,8 @@ def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     from sojourn import checks
     from sojourn.laws.traits import Traits
 
+    if Traits(activity).pace:
+        raise SojournError("Paced gaps have no single mean for --lambda-eff. Use --recovery.")
     Traits(activity).require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
     mean = checks.real("--lambda-eff", lambda_eff, above=0) * activity.mean()
     return sj.Exponential(rate=1 / mean)

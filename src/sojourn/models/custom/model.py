@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.curves.curve import Curve
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import Job, ModelState, drive
 from sojourn.engine.law_table import LawUse, Verbs
@@ -257,6 +258,8 @@ def _checked_value(name: str, value: Any) -> Any:
         kind = type(value).__name__
         if isinstance(value, Law):
             kind = "a law, which belongs in laws={...}"
+        elif isinstance(value, Curve):
+            kind = "a curve. Put law.paced(curve) in laws={...}, or its values in an array"
         elif isinstance(value, Network) or kind.endswith("Graph"):
             kind = "a graph. Put as_network(graph) in constants={...}"
         raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")

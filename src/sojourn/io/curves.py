@@ -1,0 +1,115 @@
+"""Reading a curve from two columns of a table."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.errors import SojournError, prefixed
+from sojourn.io.tables.columns import read_numbers, refuse_cell
+from sojourn.io.tables.table import Column, Table, TableOptions, read_table
+from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, with_dates_joined
+from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
+from sojourn.native.arrays import Floats
+
+_KINDS = {"steps": Curve.steps, "linear": Curve.linear}
+_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_TIME_NAMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
+_TIME_NAMES |= {f"{name}s" for name in _TIME_NAMES}
+
+
+def read_curve(
+    path: Any,
+    time: Column | None = None,
+    value: Column | None = None,
+    *,
+    kind: str = "steps",
+    period: float | None = None,
+    unit: str | None = None,
+    origin: Any = None,
+    day_first: bool | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    **options: Unpack[TableOptions],
+) -> Curve:
+    """A curve of `kind` "steps" or "linear" from a file, a DataFrame, a Series or a dict of columns.
+
+    Columns are given by name, or by position from 0. Dates become the number of `unit` ("seconds",
+    "minutes", "hours", "days" or "weeks") since `origin`, which is by default the first of them.
+    `period` is in the same unit. Times that are numbers stay as they are, less any `origin`.
+    """
+    make = _KINDS[checks.one_of("kind of curve", kind, _KINDS)]
+    source = (
+        path.reset_index() if getattr(path, "ndim", 0) == 1 and hasattr(path, "index") else path
+    )
+    table = with_dates_joined(read_table(source, least_width=2, known_names=_TIME_NAMES, **options))
+    time_column, value_column = _columns(table, time, value)
+    time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
+    times = _times(table, time_column, time_options, unit, origin)
+    for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        raise SojournError(
+            f"{table.place(int(row) + 1)}: the time is not after that of the row before. Sort the "
+            "rows, and keep one for each time."
+        )
+    values = read_numbers(table, value_column)
+    for row in np.flatnonzero(values < 0)[:1]:
+        refuse_cell(table, value_column, int(row), "a number of 0 or more")
+    with prefixed(table.name):
+        return make(times, values, period)
+
+
+def _columns(table: Table, time: Column | None, value: Column | None) -> tuple[int, int]:
+    """As told; or else the time by its type, by its name, or as the first of two."""
+    every = distinct_columns(table, list(range(len(table.columns))))
+    told = None if value is None else table.find("value", value)
+    free = [k for k in every if k != told]
+    dates = [k for k in free if holds_dates(table.columns[k])]
+    named = [k for k in table.named(_TIME_NAMES) if k in free]
+    times = dates or named or free[: 1 if len(every) == 2 else None]
+    times = times if time is None else [table.find("time", time)]
+    if len(times) != 1:
+        raise _doubt(table, "time", times)
+    others = [k for k in every if table.columns[k] is not table.columns[times[0]]]
+    values = others if told is None else [k for k in others if k == told]
+    if len(values) != 1:
+        raise _doubt(table, "value", values)
+    return times[0], values[0]
+
+
+def _doubt(table: Table, option: str, candidates: list[int]) -> SojournError:
+    if not candidates:
+        return SojournError(f"{table.name}: a curve needs two columns, of times and of values.")
+    titles = " or ".join(map(table.title, candidates[:8]))
+    return SojournError(
+        f"{table.name}: the {option} could be in {titles}. Set {option} to its name, or its "
+        "position counted from 0."
+    )
+
+
+def _times(table: Table, column: int, options: TimeOptions, unit: Any, origin: Any) -> Floats:
+    first, offsets = read_times(table, column, options)
+    cells = table.columns[column]
+    are_dates = bool(options["time_format"]) or holds_dates(cells)
+    if not are_dates and not pa.types.is_duration(cells.type):
+        if unit is not None:
+            raise SojournError(
+                f"{table.name}: {table.title(column)} holds plain numbers, which have no unit to "
+                "convert. Leave unit out, or for dates set time_format."
+            )
+        return offsets + (first - checks.real("With times that are numbers, origin", origin or 0))
+    if unit is None:
+        raise SojournError(
+            f"{table.name}: {table.title(column)} holds {'dates' if are_dates else 'durations'}. "
+            f"Set unit to the model's unit of time: one of {', '.join(_SECONDS)}."
+        )
+    seconds = _SECONDS[checks.one_of("unit", unit, _SECONDS)]
+    if not are_dates:
+        return (offsets + first) / seconds - checks.real("origin", origin or 0)
+    if origin is None:
+        return np.asarray((offsets - offsets[0]) / seconds)
+    if isinstance(origin, int | float) or str(origin).isdecimal():
+        raise SojournError(f'With dates, origin must be one too, as in "2024-05-31", not {origin}.')
+    zone = options["timezone"] or getattr(cells.type, "tz", None)
+    return (offsets + (first - checks.moment("origin", origin, zone))) / seconds

@@ -1,0 +1,76 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn as sj
+
+steps, linear = sj.Curve.steps, sj.Curve.linear
+TERMS = "date,open\n2024-03-01,1\n2024-03-04,0.25\n2024-04-01,1\n"
+DATES = pd.to_datetime(["2024-03-01", "2024-03-04", "2024-04-01"])
+VALUES = [1, 0.25, 1]
+DAY_FIRST = {"unit": "days", "day_first": True}
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (TERMS, {"unit": "days"}),
+        ("open;date\n1;01.03.2024\n0,25;04.03.2024\n1;01.04.2024\n", DAY_FIRST),
+        ("20240301 1\n20240304 0.25\n20240401 1\n", {"unit": "days", "time_format": "%Y%m%d"}),
+        ("0 1\n3 0.25\n31 1\n", {}),
+        ("open,day\n1,10\n0.25,13\n1,41\n", {"origin": 10}),
+        ("a,b,c\n7,0,1\n8,3,0.25\n9,31,1\n", {"time": "b", "value": 2}),
+    ],
+)
+def test_two_columns_of_a_file(write, content, options):
+    assert sj.read_curve(write(content), **options) == steps([0, 3, 31], VALUES)
+
+
+@pytest.mark.parametrize(
+    ("table", "unit"),
+    [
+        (pd.Series(VALUES, DATES), "days"),
+        (pd.Series(VALUES, [0, 3, 31]), None),
+        (pd.DataFrame({"open": VALUES}, DATES), "days"),
+        ({"since": DATES - DATES[0], "open": VALUES}, "days"),
+        (np.c_[[0, 3, 31], VALUES], None),
+    ],
+)
+def test_tables_in_memory(table, unit):
+    assert sj.read_curve(table, unit=unit, kind="linear") == linear([0, 3, 31], VALUES)
+
+
+def test_the_origin_the_unit_and_the_zone(write):
+    path = write(TERMS)
+    for origin in "2024-03-03", datetime.date(2024, 3, 3), np.datetime64("2024-03-03"):
+        curve = sj.read_curve(path, unit="hours", origin=origin, period=1000)
+        assert curve == steps([-48, 24, 696], VALUES, period=1000)
+    in_paris = steps([-48, 24, 695], VALUES)
+    options = {"unit": "hours", "origin": "2024-03-03"}
+    assert sj.read_curve(path, timezone="Europe/Paris", **options) == in_paris
+    assert (
+        sj.read_curve(pd.Series(VALUES, DATES.tz_localize("Europe/Paris")), **options) == in_paris
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (TERMS, {}, "holds dates. Set unit"),
+        (TERMS, {"unit": "day"}, "Did you mean 'days'"),
+        (TERMS, {"unit": "days", "origin": 20240301}, "origin must be one too"),
+        (TERMS, {"unit": "days", "period": 7}, "data.txt: times must lie within one period"),
+        ("t,x\n0,1\n1,2\n", {"unit": "days"}, "plain numbers"),
+        ("t,x\n0,1\n1,-2\n", {}, "line 3: column 'x' holds '-2'"),
+        ("t,x\n0,1\n1,NaN\n", {}, "line 3: column 'x'"),
+        ("t,x\n0,1\n1,\n2,1\n", {}, "line 3: column 'x' is empty"),
+        ("t,x\n0,1\n2,1\n1,1\n", {}, "line 4: the time is not after"),
+        ("t,x,y\n0,1,2\n1,2,3\n", {}, "value could be in column 'x' or column 'y'"),
+        ("t,x\n0,1\n1,2\n", {"time": "x", "value": "x"}, "needs two columns"),
+    ],
+)
+def test_what_is_refused(write, content, options, message):
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_curve(write(content), **options)
