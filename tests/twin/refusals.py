@@ -4,7 +4,7 @@ from tests.twin.descriptions import ContactList, Epidemic, Reactions
 from tests.twin.plain.curves import chance_at
 from tests.twin.plain.formulas import names_in
 from tests.twin.plain.laws import pace_of
-from tests.twin.plain.reactions import renews
+from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
 from tests.twin.promises import are_exponential
 
@@ -37,7 +37,9 @@ def is_stationary_on_contacts(model):
 
 
 def has_a_species_in_no_reaction(model):
-    named = [{*r.reactants, *r.products, *names_in(r.propensity)} for r in model.reactions]
+    named = [
+        {*r.reactants, *r.products, *r.bursts, *names_in(r.propensity)} for r in model.reactions
+    ]
     return set(model.initial).difference(*named)
 
 
@@ -45,6 +47,7 @@ def has_paced_waits_of_one_age(model):
     def shares_an_age(species):
         own = [r for r in model.reactions if r.reactants == {species: 1}]
         ending = [r for r in own if not renews(r) and (r.wait or r.rate)]
+        ending = [r for r in ending if not is_driven(model, r)]
         aging = [r for r in own if r.wait and not are_exponential([r.wait])]
         is_lone = len(ending) == 1 and ending == aging
         return ending and aging and not is_lone and any(pace_of(r.wait) for r in ending + aging)

@@ -1,6 +1,7 @@
-"""Curves, with the manual's names and parameters. Times and areas are in ticks."""
+"""Curves, with the manual's names and parameters. A call takes a float; all else is in ticks."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import count
 
@@ -26,6 +27,9 @@ class Steps:
                         end + lap * period,
                         ticks.fraction(value),
                     )
+
+    def __call__(self, t):
+        return float(self.at(ticks.nearest(t)))
 
     def at(self, time):
         return next(self._pieces_after(time))[2]
@@ -69,8 +73,11 @@ class Sine:
         swing = self.amplitude * self.period / (2 * math.pi)
         return self.scale * (time + swing * math.sin(self._angle(time)))
 
+    def __call__(self, t):
+        return self.scale * (1 + self.amplitude * math.cos(self._angle(t)))
+
     def at(self, time):
-        return self.scale * (1 + self.amplitude * math.cos(self._angle(ticks.to_float(time))))
+        return self(ticks.to_float(time))
 
     def area(self, start, end):
         first, last = (self._integral(ticks.to_float(time)) for time in (start, end))
@@ -85,9 +92,27 @@ class Sine:
         return start + ticks.nearest(high)
 
 
+@dataclass(frozen=True)
+class Linear:
+    """The times begin at 0."""
+
+    times: tuple
+    values: tuple
+
+    def __call__(self, t):
+        k = bisect_left(self.times, t)
+        if k == len(self.times):
+            return self.values[-1]
+        share = (self.times[k] - t) / (self.times[k] - self.times[k - 1])
+        return share * self.values[k - 1] + (1 - share) * self.values[k]
+
+
+Curve = Sine | Steps | Linear
+
+
 def chance_at(chance, time):
-    return chance.at(time) if isinstance(chance, Steps | Sine) else ticks.fraction(chance)
+    return chance.at(time) if isinstance(chance, Curve) else ticks.fraction(chance)
 
 
 def can_succeed(chance, time):
-    return time < chance.stops if isinstance(chance, Steps | Sine) else chance > 0
+    return time < chance.stops if isinstance(chance, Curve) else chance > 0

@@ -1,5 +1,6 @@
 """The reaction network model."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -16,18 +17,22 @@ from sojourn.engine.past_waits import PastWaits
 from sojourn.errors import SojournError
 from sojourn.models.blueprint import Blueprint, Rows, compiled_driver
 from sojourn.models.model import Model, starts_in_equilibrium
+from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.reaction import Reaction, resolve
+from sojourn.models.reactions.scope import Quantity
 from sojourn.models.reactions.state import (
     BAD_ASSIGNMENT,
     BAD_PROPENSITY,
     BELOW_ZERO,
     MOST_EVENTS_AT_ONCE,
+    NO_HEADWAY,
+    UNBOUNDED,
     ReactionFault,
     ReactionState,
 )
-from sojourn.models.reactions.system import MOST_MOLECULES, System
+from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
 from sojourn.models.reactions.tables import Tables
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, zeros
@@ -38,31 +43,38 @@ _MOST_SHOWN = 200
 class Reactions(Model):
     """A well-stirred network of `reactions`. A species that is not in `initial` begins at 0.
 
+    A parameter is a number, or a `Curve`, which in a formula stands for its value at the time.
+
     With start="equilibrium", sources have been running for ever and the first molecules have the
     ages of a steady supply. With "ordinary", all are new at time 0.
 
     A run stops, and says so, when a count passes `max_count` (by default 10**8, or 100 times the
     first counts) or when more than `max_waiting` molecules and delays wait at once (10**6, or 10
     times the first ones).
+
+    `record` lists the species that results hold; by default, all of them.
     """
 
     def __init__(
         self,
         reactions: Sequence[Reaction],
         initial: Mapping[str, int] | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Quantity] | None = None,
         *,
         start: str = "ordinary",
         max_count: int | None = None,
         max_waiting: int | None = None,
+        record: Sequence[str] | None = None,
     ) -> None:
         initial = {} if initial is None else initial
         parameters = {} if parameters is None else parameters
-        self._set_up(resolve(reactions, initial, parameters), start, max_count, max_waiting)
+        system = recording_only(resolve(reactions, initial, parameters), record)
+        self._set_up(system, start, max_count, max_waiting)
+        chosen = "" if record is None else f", record={list(system.recorded)!r:.5000}"
         self._text = (
             f"Reactions([{', '.join(map(_spelled, reactions[:_MOST_SHOWN]))}"
             f"{', ...' * (len(reactions) > _MOST_SHOWN)}], initial={dict(initial)!r:.5000}, "
-            f"parameters={dict(parameters)!r:.5000}, start={start!r})"
+            f"parameters={dict(parameters)!r:.5000}, start={start!r}{chosen})"
         )
 
     def _set_up(
@@ -105,7 +117,7 @@ class Reactions(Model):
             ),
             states=list(system.recorded),
             whole_counts=set(system.recorded.values()) <= set(system.species),
-            logs_counts=tables.has_rules,
+            logs_counts=tables.has_rules or tables.has_recorded_bursts,
             most_rows=MOST_EVENTS_AT_ONCE + 1,
             event_columns=self._event_columns,
             counts_after=self._counts_after,
@@ -119,7 +131,7 @@ class Reactions(Model):
         tables, programs = self._tables, Programs(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])
-        state = ReactionState(
+        state = (DrivenState if tables.drives else ReactionState)(
             **tables.arrays,
             n_channels=len(self._system.channels),
             programs=programs,
@@ -134,6 +146,8 @@ class Reactions(Model):
             past_waits=PastWaits(tables.width),
             triggers=Triggers(tables.events, programs),
         )
+        if isinstance(state, DrivenState):
+            state.add_drives(tables.drives, list(self._system.curves.values()))
         return state, max(1, len(self._system.channels) + self._capacity * tables.width)
 
     def _driver(self, state: ModelState, clocks: Clocks, job: Job) -> Callable[..., None]:
@@ -150,6 +164,15 @@ class Reactions(Model):
             if kind == BAD_PROPENSITY:
                 what = f"reaction {name!r} has the propensity {value:g}"
                 way_out = "It must be finite and not negative: check its formula and parameters."
+            elif kind == UNBOUNDED:
+                what = f"the propensity of reaction {name!r} grows without bound"
+                way_out = "Cap it with min(), or end the run before that time."
+            elif kind == NO_HEADWAY:
+                what = f"reaction {name!r} has looked ahead millions of times, with no event"
+                way_out = (
+                    "Its propensity may be 0 for ever in a way that bounds on it cannot show. "
+                    "Give an earlier until, or write the formula so that no terms in it cancel."
+                )
             elif kind == BELOW_ZERO:
                 what = f"reaction {name!r} takes {self._system.species[int(value)]} below zero"
                 way_out = "Make its propensity 0 when its reactants are missing."
@@ -192,23 +215,29 @@ class Reactions(Model):
         return columns
 
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
-        if self._tables.has_rules:
+        tables, stages = self._tables, rows.fields[:, 0]
+        if tables.has_rules:
             return rows.values
-        return np.asarray(
-            initial + np.cumsum(self._tables.steps()[rows.fields[:, 0]].toarray(), axis=0)
-        )
+        counts = np.asarray(initial + np.cumsum(tables.steps()[stages].toarray(), axis=0))
+        if tables.has_recorded_bursts:
+            # The log holds the counts after each burst, and those tell what all bursts have added.
+            is_burst = np.diff(tables.arrays["first_bursts"])[stages] > 0
+            added = np.vstack([np.zeros_like(initial), rows.values[is_burst] - counts[is_burst]])
+            counts += added[np.cumsum(is_burst)]
+        return counts
 
 
-def reactions_of(system: System, text: str, max_count: int | None) -> Reactions:
+def reactions_of(
+    system: System, text: str, max_count: int | None, record: Sequence[str] | None = None
+) -> Reactions:
     """The model of a system that was not written as a list of `Reaction`."""
     model = Reactions.__new__(Reactions)
-    model._set_up(system, "ordinary", max_count, None)
+    model._set_up(recording_only(system, record), "ordinary", max_count, None)
     model._text = text
     return model
 
 
 def _spelled(reaction: Reaction) -> str:
-    options = (
-        f", {key}={value!r}" for key, value in list(vars(reaction).items())[1:] if value is not None
-    )
+    given = ((field, getattr(reaction, field.name)) for field in dataclasses.fields(reaction)[1:])
+    options = (f", {field.name}={value!r}" for field, value in given if value is not field.default)
     return f"Reaction({reaction.equation!r}{''.join(options)})"
