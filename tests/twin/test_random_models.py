@@ -25,7 +25,7 @@ from tests.twin.descriptions import (
 )
 from tests.twin.features import tally
 from tests.twin.generate.epidemics import preset_transitions
-from tests.twin.plain.drives import Sine
+from tests.twin.plain.curves import Sine
 from tests.twin.plain.laws import Correlated, Empirical, Exponential, Fixed, Gamma, PowerLaw
 from tests.twin.plain.reactions import is_driven
 

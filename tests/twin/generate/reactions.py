@@ -1,7 +1,7 @@
 from collections import Counter
 
 from tests.twin.descriptions import Reaction, Reactions
-from tests.twin.plain.drives import Linear, Sine, Steps
+from tests.twin.plain.curves import Linear, Sine, Steps
 from tests.twin.plain.reactions import kept, renews, species_of
 
 CURVES = {

@@ -6,7 +6,7 @@ from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
 from tests.twin.plain.drives import DrivenWait, varies
 from tests.twin.plain.formulas import evaluate
-from tests.twin.plain.laws import Exponential, draw_age
+from tests.twin.plain.laws import Exponential, draw_age, pace_of
 from tests.twin.plain.world import World, happens, pick
 
 
@@ -77,7 +77,8 @@ class ReactionsWorld(World):
             if r.rate is not None and r.reactants == {species: 1}
             if not renews(r) and not is_driven(self.model, r)
         )
-        if not molecule or not (endings or loss):
+        # Where a pace is not refused, at most one wait has a memory.
+        if not molecule or not (endings or loss) or any(pace_of(c.law) for c in molecule):
             for clock in molecule:
                 clock.start(equilibrium=True)
             return

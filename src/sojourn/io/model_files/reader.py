@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
-from sojourn.errors import SojournError, suggestion
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import as_curve
+from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
 from sojourn.io.model_files import schema
 from sojourn.io.sbml.reader import read_sbml
@@ -64,6 +66,7 @@ class ModelFile:
             raise SojournError(f"[model] needs the key 'type': one of {', '.join(_TYPES)}.")
         checks.one_of("type of model", self._type, _TYPES)
         self._networks: dict[str, Any] = {}
+        self._curves: dict[str, str] = {}
 
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
@@ -91,6 +94,7 @@ class ModelFile:
                 way_out = suggestion(name, declared) if declared else "Declare it in [parameters]."
                 raise SojournError(f"There is no parameter {name!r}. {way_out}")
         values, used = {**declared, **changes}, set[str]()
+        self._add_curves(values, used)
         kind, build = _TYPES[self._type]
         table = self._filled(self._file.model, values, used)
         arguments = _as_objects(schema.checked(kind, table, "[model]").given("type"))
@@ -105,7 +109,8 @@ class ModelFile:
                 self._filled(self._file.network, values, used), seed
             )
         elif self._type == "sbml":
-            own = {name: value for name, value in values.items() if name not in used}
+            taken = used | set(self._file.curves)
+            own = {name: value for name, value in values.items() if name not in taken}
             arguments |= {"path": self._input(arguments.pop("file")), "parameters": own}
             used |= set(own)
         elif self._type == "reactions":
@@ -120,6 +125,25 @@ class ModelFile:
                 f"Nothing uses the parameter {name}. Write ${name} where it belongs."
             )
         return model
+
+    def _add_curves(self, values: dict[str, Any], used: set[str]) -> None:
+        """Each as its text, in brackets, so that a sum can stand in a product."""
+        for name, given in self._file.curves.items():
+            if name in values:
+                raise SojournError(f"{name} is both a parameter and a curve. Rename one.")
+            filled = self._filled(given, values, used)
+            if (key := repr(filled)) not in self._curves:
+                with prefixed(f"The curve {name}"):
+                    self._curves[key] = f"({self._curve(filled)})"
+            values[name] = self._curves[key]
+
+    def _curve(self, given: Any) -> Curve:
+        if not isinstance(given, dict):
+            return as_curve("It", given)
+        from sojourn.io.curves import read_curve
+
+        options = schema.checked(schema.CurveFile, given, "its table").given()
+        return read_curve(self._input(options.pop("file")), **options)
 
     def _filled(self, item: Any, values: Mapping[str, Any], used: set[str]) -> Any:
         """With each $name replaced: by the value itself if it stands alone, or else by its text."""

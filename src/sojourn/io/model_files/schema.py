@@ -9,6 +9,7 @@ from sojourn.errors import SojournError, suggestion
 
 Number = int | float
 Column = str | int
+Moment = Number | str | datetime.datetime | datetime.date
 Nodes = int | float | list[str | int] | str
 # A law's text, "never", or a table of those by group.
 Laws = str | dict[str, str | dict[str, str]]
@@ -27,6 +28,7 @@ class File(Section):
     model: dict[str, Any]
     network: dict[str, Any] | None = None
     parameters: dict[str, Number | str | bool] = {}
+    curves: dict[str, str | dict[str, Any]] = {}
     run: dict[str, Any] = {}
     sweep: dict[str, list[Number | str | bool] | dict[str, Any]] = {}
 
@@ -51,9 +53,6 @@ class Run(Section):
 
 
 class _Table(Section):
-    source: Column | None = None
-    target: Column | None = None
-    directed: bool | None = None
     header: bool | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -62,20 +61,38 @@ class _Table(Section):
     sheet: Column | None = None
 
 
-class NetworkFile(_Table):
+class _Links(_Table):
+    source: Column | None = None
+    target: Column | None = None
+    directed: bool | None = None
+
+
+class _Timed(_Table):
+    time: Column | None = None
+    day_first: bool | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+
+
+class CurveFile(_Timed):
+    file: str
+    value: Column | None = None
+    kind: str | None = None
+    period: Number | None = None
+    unit: str | None = None
+    origin: Moment | None = None
+
+
+class NetworkFile(_Links):
     file: str
     weight: Column | bool | None = None
 
 
-class ContactFile(_Table):
+class ContactFile(_Links, _Timed):
     contacts: str
-    time: Column | None = None
     end: Column | None = None
     duration: Column | None = None
     resolution: Number | None = None
-    day_first: bool | None = None
-    time_format: str | None = None
-    timezone: str | None = None
 
 
 class WellMixed(Section):
@@ -111,7 +128,7 @@ class _Spreading(Typed):
     firing: str | None = None
     activity: Laws | None = None
     start: str | None = None
-    start_time: Number | str | datetime.datetime | datetime.date | None = None
+    start_time: Moment | None = None
     loop: bool = False
     period: Number | None = None
 
@@ -145,7 +162,7 @@ class Transition(Section):
     new: str | dict[str, Number | dict[str, Number]]
     law: Laws | None = None
     by: str | list[str] | None = None
-    probability: Number | None = None
+    probability: Number | str | None = None
     name: str | None = None
 
 
