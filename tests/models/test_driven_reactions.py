@@ -313,6 +313,7 @@ def test_a_store_tells_curves_apart(tmp_path):
         ("sin(t)", {}, "For the time, write time"),
         ("A * time", {}, "cannot depend on the species A"),
         ("k", {"k": "sine(period=-1)"}, "The parameter k: .*period"),
+        ("k * sine(period=24)", {"k": 1}, "make it a parameter"),
         ("k", {"k": "sin(period=24)"}, "no curve 'sin'. Did you mean 'sine'"),
     ],
 )

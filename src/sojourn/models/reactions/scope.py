@@ -36,10 +36,17 @@ class Scope:
 
     def formula(self, role: str, given: Quantity) -> Formula:
         """With what each parameter stands for written in."""
-        if isinstance(given, Curve) or (isinstance(given, str) and _SHAPE.search(given)):
+        if isinstance(given, Curve):
             return self._name_of(given)
         if not isinstance(given, str):
             return checks.real(role, given, at_least=0)
+        if _SHAPE.search(given):
+            try:
+                return self._name_of(given)
+            except SojournError as error:
+                raise SojournError(
+                    f"{error} To use a curve within a formula, make it a parameter."
+                ) from None
         tree, meanings = parse_formula(given), self._meanings
         for name in names_in(tree):
             if name not in self.species and name not in meanings:
