@@ -134,7 +134,7 @@ WRONG_VARIANTS = {
         epidemic(Gamma(2, 0.3), Gamma(2, 0.5), firing="once"),
     ),
     "the start": (aged("equilibrium"), aged("ordinary")),
-    "the phase of a drive": (lit(0.5), lit(0.25)),
+    "the phase of a drive": (lit(0.5), lit(0)),
     "a list that does not loop": (meetings(True), meetings(False)),
     "a change before a tie": (changed_at(1), changed_at(0.9)),
     "an outcome that never comes": (rare_death(0.02), rare_death(0)),
