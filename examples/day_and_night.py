@@ -5,7 +5,7 @@ import numpy as np
 
 import sojourn as sj
 
-BURSTY = sj.PowerLaw(alpha=1.5)
+BURSTY = sj.PowerLaw(alpha=1.5, kappa=0.3)
 # Asleep from 23:00 to 07:00. The mean is 1, so people are as active as without it.
 AWAKE = sj.Curve.steps([7, 23], [1.5, 0], period=24)
 ACTIVITIES = {"no rhythm": BURSTY, "day and night": BURSTY.paced(AWAKE)}
@@ -13,7 +13,7 @@ ACTIVITIES = {"no rhythm": BURSTY, "day and night": BURSTY.paced(AWAKE)}
 
 def outbreak(activity, n=2000):
     network = sj.Network.random_regular(n, 5, rng=1)
-    return sj.ActivitySIR(network, activity=activity, recovery=sj.Gamma(mean=9, sd=3), infected=20)
+    return sj.ActivitySIR(network, activity=activity, recovery=sj.Gamma(mean=16, sd=6), infected=20)
 
 
 if __name__ == "__main__":
@@ -26,6 +26,7 @@ if __name__ == "__main__":
         top.set(title=title, yticks=[])
         runs = sj.ensemble(outbreak(activity), 200, until=1000, times=hours, rng=1)
         print(f"{title}: {runs['final_size'].mean().item():.0%} are infected in the end.")
-        sj.plot(runs, "I", ax=bottom).set(xlabel="hours", xticks=range(0, 97, 24))
+        sj.plot(runs, "I", ax=bottom).set(xlabel="hours", ylabel="", xticks=range(0, 97, 24))
     axes[0, 0].set_ylabel("activity of 20 people")
+    axes[1, 0].set_ylabel("ill, of 2,000")
     plt.show()

@@ -31,8 +31,9 @@ if __name__ == "__main__":
     years = np.linspace(0, 15, 15 * 52 + 1)
     _, ax = plt.subplots(figsize=(8, 3.5), layout="constrained")
     for swing, label in ((0, "no seasons"), (0.15, "transmission varies by 15%")):
-        ill = sj.simulate(seasonal_sir(500_000, swing), times=years, rng=1).counts["I"]
-        print(f"{label}: from {ill.min()} to {ill.max()} are ill at once.")
+        run = sj.simulate(seasonal_sir(500_000, swing), times=years, rng=1)
+        ill = run.counts.sel(state="I").values
+        print(f"{label}: from {ill.min():.0f} to {ill.max():.0f} are ill at once.")
         ax.plot(years, ill, label=label)
     ax.set(xlabel="years", ylabel="ill, of 500,000", xlim=(0, 15), ylim=0)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)

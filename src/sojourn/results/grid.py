@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
@@ -69,10 +70,10 @@ def _checked_values(name: object, given: Any) -> list[Any]:
         raise SojournError(f"The values of {name} must be a list, not {given!r}.")
     values = [value.item() if isinstance(value, np.generic) else value for value in given]
     for value in values:
-        if not isinstance(value, int | float | str | Law | None) or value != value:
+        if not isinstance(value, int | float | str | Law | Curve | None) or value != value:
             raise SojournError(
-                f"{name} has the value {value!r}, which cannot label a result. Give numbers, text "
-                "or laws, and look anything else up in the function that builds the model."
+                f"{name} has the value {value!r}, which cannot label a result. Give numbers, text, "
+                "laws or curves, and look anything else up in the function that builds the model."
             )
     if not values or len(set(map(_canonical, values))) < len(values):
         raise SojournError(f"{name} needs one or more values, each listed once.")

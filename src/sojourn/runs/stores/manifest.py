@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import parse_curve
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import parse_law
@@ -35,6 +37,7 @@ def _entry(point: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
     return {
         "values": point,
         "laws": [name for name, value in point.items() if isinstance(value, Law)],
+        "curves": [name for name, value in point.items() if isinstance(value, Curve)],
         "model": plan.fingerprint(),
         "text": repr(plan.model),
         "method": plan.sampler.name,
@@ -109,6 +112,7 @@ def _entry_today(old: dict[str, Any], replan: Replan) -> dict[str, Any]:
     """Empty if the point no longer gives a model at all."""
     try:
         point = old["values"] | {name: parse_law(old["values"][name]) for name in old["laws"]}
+        point |= {name: parse_curve(point[name]) for name in old.get("curves", ())}
         return _entry(point, replan(point))
     except (ValueError, LookupError):
         return {}
