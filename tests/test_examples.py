@@ -8,12 +8,21 @@ from scipy import integrate, linalg, stats
 import sojourn as sj
 from examples.activity_sir import activity_sir
 from examples.adaptive_epidemic import adaptive_sis
+from examples.day_and_night import ACTIVITIES, AWAKE, outbreak
 from examples.driven_gene import LIGHT, MATURING, driven_gene
 from examples.neurons import spiking_ring
 from examples.queues import queueing_network
+from examples.seasonal_sir import BIRTH_RATE, seasonal_sir
 from examples.voter import voter_model
 from sojourn.io.model_files.reader import ModelFile
-from tests.support import ROOT, assert_alike, assert_chances, assert_discrete, assert_mean
+from tests.support import (
+    ROOT,
+    assert_alike,
+    assert_chances,
+    assert_discrete,
+    assert_follows,
+    assert_mean,
+)
 
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples/__init__.py"})
 
@@ -48,6 +57,25 @@ def test_the_driven_gene_is_the_same_from_its_model_file():
     from_file = ModelFile(ROOT / "examples/driven_gene.toml").build(1, {"burst": 3})
     runs = [sj.simulate(model, 48, rng=1) for model in (from_file, driven_gene(burst=3))]
     assert runs[0].counts.equals(runs[1].counts)
+
+
+def test_in_the_seasonal_epidemic_infections_follow_the_force_of_the_season():
+    n, model = 20_000, seasonal_sir(20_000, swing=0.4)
+    run = sj.simulate(model, until=30, rng=1)
+    (s, i, r), events = run.counts.values[:-1].T, run.events
+    times, induced = run.counts["time"].values, events["source"].notna().to_numpy()
+    assert len(times) == len(events) + 1
+    level = times + 0.4 * np.sin(2 * np.pi * times) / (2 * np.pi)
+    force = np.cumsum(15 * 365 / 14 * s * i / (n - 1) * np.diff(level))
+    assert_follows(np.diff(force[induced]), stats.expon.cdf)
+    deaths = np.cumsum(BIRTH_RATE * (i + r) * np.diff(times))
+    assert_follows(np.diff(deaths[events["state"] == "S"]), stats.expon.cdf)
+
+
+def test_nobody_is_infected_asleep_but_people_recover():
+    events = sj.simulate(outbreak(ACTIVITIES["day and night"]), rng=1).events
+    awake = events.assign(awake=AWAKE(events["time"]) > 0).groupby("state", observed=True)["awake"]
+    assert awake.mean()["I"] == 1 and awake.mean()["R"] < 0.9
 
 
 def test_an_opinion_wins_as_often_as_it_was_held():

@@ -1,11 +1,16 @@
 import random
+import warnings
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
-from tests.twin import compare, evidence, generate, plain
+import sojourn as sj
+from sojourn.models.contagion.contacts.choice import choose_part
+from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
+from sojourn.models.contagion.contacts.pooled_pairs import PooledPairs
+from tests.twin import compare, evidence, generate, plain, refusals
 from tests.twin.__main__ import main
 from tests.twin.compare import Mismatch, check, is_certain
 from tests.twin.descriptions import (
@@ -28,8 +33,9 @@ from tests.twin.generate.epidemics import preset_transitions
 from tests.twin.plain.curves import Sine
 from tests.twin.plain.laws import Correlated, Empirical, Exponential, Fixed, Gamma, PowerLaw
 from tests.twin.plain.reactions import is_driven
+from tests.twin.product import Product
+from tests.twin.promises import paces_of
 
-SAMPLE = range(250)
 # Each further sampler would be compiled for each class of model.
 SAMPLERS = ("auto", "next-reaction", "laplace")
 
@@ -42,6 +48,23 @@ def case(seed):
     if isinstance(model, Reactions) and any(is_driven(model, r) for r in model.reactions):
         return generate.case(seed, ["next-reaction"])
     return drawn
+
+
+def is_left_to_the_soak(given):
+    """A pace needs each model compiled anew, so only those that other tests compile stay."""
+    if not paces_of(given.model):
+        return False
+    if not isinstance(given.model, Epidemic):
+        return isinstance(given.model, Reactions)
+    if refusals.expected(given) or given.plan.method == "laplace":
+        return True
+    with warnings.catch_warnings(action="ignore"):
+        built = Product(given.model, given.plan).built
+    part = choose_part(built._wiring, True) if isinstance(built, sj.Contagion) else None
+    return part not in (None, EarliestContacts, PooledPairs)
+
+
+SAMPLE = [seed for seed in range(280) if not is_left_to_the_soak(case(seed))]
 
 
 @pytest.mark.parametrize("seed", SAMPLE)

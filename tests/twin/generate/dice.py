@@ -42,14 +42,16 @@ class Dice(random.Random):
     def choose_palette(self):
         self.palette = self.weighted(SHARES)
         self.avoids_chance = self.palette == "fixed" and self.chance(0.8)
-        self.paces = [self.curve([0, 0.5, 1, 2]) for _ in range(2)] if self.chance(0.25) else []
+        # Only steps keep listed waits exact, and the order of their ties with them.
+        smooth = "fixed" not in PALETTES[self.palette]
+        self.paces = [self.curve([0, 0.5, 1, 2], smooth) for _ in range(2 * self.chance(0.25))]
 
     def gamble(self, chance):
         """Whether to add a feature that makes a run random."""
         return not self.avoids_chance and self.chance(chance)
 
-    def curve(self, values, scale=1):
-        if self.gamble(0.3):
+    def curve(self, values, smooth, scale=1):
+        if smooth and self.gamble(0.4):
             shape = self.choice([1, 2.5]), self.choice([0.5, 1]), self.choice([0, 0.7])
             return curves.Sine(*shape, scale)
         times = [0, *sorted(self.sample([0.1, 0.3, 0.5, 2 / 3, 1, 1.3], self.randint(1, 3)))]

@@ -26,7 +26,7 @@ def contagion(dice):
             transition.by = tuple(dice.some(states[dice.chance(0.8) :], 1, dice.choice([1, 2, 3])))
             if dice.chance(0.15):
                 chances = [0, 1] if dice.avoids_chance else [0, 0.3, 0.5, 1]
-                transition.probability = dice.curve(chances, scale=0.25)
+                transition.probability = dice.curve(chances, smooth=True, scale=0.25)
             elif dice.gamble(0.35):
                 transition.probability = dice.choice([0.3, 0.5, 0.8])
             elif dice.chance(0.04):
