@@ -36,6 +36,9 @@ _Store = Annotated[
 ]
 _Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 _Y = Annotated[str | None, Option("--show", help="The state or figure to print and plot.")]
+_Molecules = Annotated[
+    float | None, Option(help="For SBML: the number of molecules in the file's unit of substance.")
+]
 _DEFAULT_POINTS = 201
 
 
@@ -54,6 +57,7 @@ def run(
     workers: options.Workers = None,
     store: _Store = None,
     scheduler: _Scheduler = None,
+    molecules_per_unit: _Molecules = None,
 ) -> None:
     """Run the model in a file, once or many times.
 
@@ -66,6 +70,8 @@ def run(
     from sojourn.models.model import blueprint_of
 
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
+    if molecules_per_unit is not None:
+        described.set_molecules_per_unit(molecules_per_unit)
     model = described.build(settings["rng"], _parameters(changes))
     _check_shown(show, model)
     of_states = show in (None, *blueprint_of(model).states)
@@ -107,6 +113,7 @@ def sweep(
     workers: options.Workers = None,
     store: _Store = None,
     scheduler: _Scheduler = None,
+    molecules_per_unit: _Molecules = None,
 ) -> None:
     """Run a model at every point of its file's [sweep].
 
@@ -118,6 +125,8 @@ def sweep(
     from sojourn.cli.reports import print_sweep
 
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
+    if molecules_per_unit is not None:
+        described.set_molecules_per_unit(molecules_per_unit)
     fixed = _parameters(changes)
     grid = {name: [fixed[name]] if name in fixed else v for name, v in described.grid.items()}
     if not grid:

@@ -64,6 +64,14 @@ class ModelFile:
         checks.one_of("type of model", self._type, _TYPES)
         self._networks: dict[str, Any] = {}
 
+    def set_molecules_per_unit(self, number: float) -> None:
+        if self._type != "sbml":
+            raise SojournError(
+                f"--molecules-per-unit converts SBML, and this model is of type {self._type}. "
+                "Leave it out."
+            )
+        self._file.model["molecules_per_unit"] = number
+
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
         text = as_utf8(content, name).decode()

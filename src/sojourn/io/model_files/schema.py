@@ -183,6 +183,7 @@ class Sbml(Typed):
     file: str
     initial: dict[str, Number] | None = None
     max_count: Number | None = None
+    molecules_per_unit: Number | None = None
 
 
 S = TypeVar("S", bound=Section)

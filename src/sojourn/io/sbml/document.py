@@ -86,7 +86,3 @@ def refuse_unsupported(document: Any) -> None:
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             raise unsupported(f"the fast reaction {reaction.getId()}", "Give it a finite rate.")
-    for event in model.getListOfEvents():
-        for part, present in (("delay", event.isSetDelay()), ("priority", event.isSetPriority())):
-            if present:
-                raise unsupported(f"the {part} of event {event.getId() or '(unnamed)'}")

@@ -148,7 +148,8 @@ def with_time_alone(trigger: Formula) -> Formula:
                     return solved
         return (operation, *map(with_time_alone, operands))
     raise unsupported(
-        "a trigger in which the time is not simply compared with a threshold",
+        "a trigger in which the time, directly or through a rule, is not simply compared with a "
+        "threshold",
         "Write it as time >= a formula without the time.",
     )
 

@@ -29,7 +29,7 @@ from sojourn.models.reactions.state import (
 )
 from sojourn.models.reactions.system import MOST_MOLECULES, System
 from sojourn.models.reactions.tables import Tables
-from sojourn.models.reactions.triggers import Triggers
+from sojourn.models.reactions.triggers import EventFault, Triggers
 from sojourn.native.arrays import Floats, zeros
 
 _MOST_SHOWN = 200
@@ -144,6 +144,9 @@ class Reactions(Model):
     ) -> None:
         try:
             drive(state, clocks, job)
+        except EventFault as fault:
+            what = fault.worded(self._system.events)
+            raise SojournError(f"At t = {clocks.now:g} in run {job.run}, {what}") from None
         except ReactionFault as fault:
             kind, stage, value = fault.args
             name = self._names()[self._name_of_stage(np.array([stage]))[0]]
