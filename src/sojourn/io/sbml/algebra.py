@@ -31,7 +31,7 @@ def _as_product(formula: Formula) -> _Product:
         return np.float64(1), Counter([formula])
     operation, *operands = formula
     if operation == "+":
-        return _sum_as_product(list(map(_as_product, operands)))
+        return _sum_as_product(list(map(_as_product, _terms(formula))))
     if operation in ("neg", "*", "/"):
         constant, powers = _as_product(operands[0])
         for other, factors in map(_as_product, operands[1:]):
@@ -44,6 +44,12 @@ def _as_product(formula: Formula) -> _Product:
     elif operation == "pow":
         formula = (operation, *map(simplified, operands))
     return np.float64(1), Counter([formula])
+
+
+def _terms(formula: Formula) -> list[Formula]:
+    if isinstance(formula, tuple) and formula[0] == "+":
+        return [term for operand in formula[1:] for term in _terms(operand)]
+    return [formula]
 
 
 def _sum_as_product(terms: list[_Product]) -> _Product:

@@ -104,7 +104,7 @@ def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[st
 def _first_count(name: str, symbols: Symbols, units: Units) -> float:
     amount = symbols.first_value(name)
     rounds = symbols.converts and name not in symbols.given
-    if is_count(amount) or (rounds and 0 <= amount <= MOST_MOLECULES):
+    if is_count(amount) or (rounds and -0.5 < amount <= MOST_MOLECULES):
         return float(round(amount))
     if name in symbols.given or amount < 0:
         way_out = "Set it with initial, which counts whole molecules."
