@@ -1,9 +1,9 @@
-import libsbml
 import numpy as np
 import pytest
 from scipy import stats
 
 import sojourn as sj
+from tests.io.sbml_document import Document, formula
 from tests.support import Z, assert_discrete, shared
 from validation.dsmts import scores
 
@@ -14,66 +14,6 @@ def test_a_quick_part_of_the_stochastic_test_suite(case):
     # The suite's bound of 3 on Z would trip by chance. Y's sd is up to 2, for skewed counts.
     assert np.abs(z).max() < Z
     assert np.abs(y).max() < 2 * Z
-
-
-def formula(text):
-    return libsbml.parseL3Formula(text)
-
-
-class Document:
-    """Immigration and death of X in a compartment of size 2, to which a test adds."""
-
-    def __init__(self, path, level):
-        self.path, self.document = path, libsbml.SBMLDocument(*level)
-        self.model = self.document.createModel()
-        self.add("Compartment", Id="cell", Size=2, Constant=True, SpatialDimensions=3)
-        self.x = self.species("X", InitialAmount=0)
-        self.k = self.add("Parameter", Id="k", Value=3, Constant=False)
-        self.birth = self.reaction("birth", "k", product="X")
-        self.death = self.reaction("death", "0.5 * X", reactant="X")
-
-    def add(self, kind, to=None, **values):
-        item = getattr(to or self.model, f"create{kind}")()
-        for name, value in values.items():
-            getattr(item, f"set{name}")(formula(value) if name == "Math" else value)
-        return item
-
-    def species(self, name, **values):
-        usual = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
-        return self.add("Species", Id=name, Compartment="cell", **usual | values)
-
-    def reaction(self, name, law, **sides):
-        reaction = self.add("Reaction", Id=name, Reversible=False, Fast=False)
-        for side, species in sides.items():
-            self.add(side.title(), reaction, Species=species, Stoichiometry=1, Constant=True)
-        self.add("KineticLaw", reaction, Math=law)
-        return reaction
-
-    def event(self, trigger, early=True, persistent=True, initially=False, **assignments):
-        event = self.add("Event", UseValuesFromTriggerTime=early)
-        self.add("Trigger", event, Math=trigger, Persistent=persistent, InitialValue=initially)
-        for name, value in assignments.items():
-            self.add("EventAssignment", event, Variable=name, Math=value)
-        return event
-
-    def read(self, **options):
-        self.path.write_text(libsbml.writeSBMLToString(self.document))
-        return sj.read_sbml(self.path, **options)
-
-    def counts(self, times, name="X"):
-        run = sj.simulate(self.read(parameters={"k": 0}), times=times)
-        return run.counts.sel(state=name).values.tolist()
-
-
-@pytest.fixture
-def sbml(tmp_path):
-    return Document(tmp_path / "model.xml", (3, 1))
-
-
-@pytest.fixture
-def still(sbml):
-    sbml.death.getKineticLaw().setMath(formula("0"))
-    return sbml
 
 
 @pytest.mark.parametrize("level", [(2, 1), (2, 4), (3, 1), (3, 2)])
@@ -91,7 +31,9 @@ def test_concentrations_functions_rules_locals_and_boundaries(tmp_path, level):
     law = sbml.death.getKineticLaw()
     sbml.add("LocalParameter" if level[0] == 3 else "Parameter", law, Id="k", Value=0.25)
     law.setMath(formula("k * twice"))
-    final = sj.ensemble(sbml.read(), 20_000, until=2, rng=1)["final"].to_pandas()
+    final = sj.ensemble(sbml.read(molecules_per_unit=1), 20_000, until=2, rng=1)[
+        "final"
+    ].to_pandas()
     assert_discrete(final["X"], stats.poisson(3 / 0.5 * -np.expm1(-1)))
     assert (final["Food"] == 10).all()
     assert (final["twice"] == 2 * final["X"]).all()
@@ -162,12 +104,12 @@ UNSUPPORTED = {
     "constraint": lambda s: s.add("Constraint", Math="X < 5"),
     "fast reaction birth": lambda s: s.birth.setFast(True),
     "conversion factor": lambda s: s.x.setConversionFactor("k"),
-    "delay of event": lambda s: s.add("Delay", s.event("X > 1", X="0"), Math="1"),
-    "priority of event": lambda s: s.add("Priority", s.event("X > 1", X="0"), Math="1"),
     "function delay": lambda s: s.reaction("r", "delay(X, 1)", product="X"),
-    "depends on the time": lambda s: s.reaction("r", "time", product="X"),
+    "event 1: a trigger in which the time, directly or through a rule": lambda s: (
+        s.rule("light", "sin(time)"),
+        s.event("light > X", X="0"),
+    ),
     "not simply compared": lambda s: s.event("sin(time) > 0", X="0"),
-    "reversible reaction": lambda s: s.reaction("r", "k - X", product="X").setReversible(True),
     "stoichiometry of X": lambda s: s.birth.getProduct(0).setStoichiometry(1.5),
     "not a number of molecules": lambda s: s.x.setInitialAmount(0.5),
     "refers to itself": lambda s: s.add("AssignmentRule", Variable="k", Math="k + 1"),
@@ -226,18 +168,26 @@ def test_the_command_line_runs_sbml(sbml, cli):
     assert not sj.load("x.nc")["counts"].any()
 
 
-@pytest.mark.parametrize(
-    "law", ["k * X - 10", "k * (X - 10)", "k * X + -10", "ln((X + 1) / 10)", "(X - 10)^3"]
-)
-def test_a_reversible_law_that_can_be_negative_is_a_net_rate(sbml, law):
-    sbml.reaction("r", law, reactant="X").setReversible(True)
-    with pytest.raises(sj.SojournError, match="reversible reaction with a net rate"):
-        sbml.read()
+def test_the_time_in_a_rate_and_in_a_rule(still):
+    still.rule("light", "1 + sin(time)")
+    still.birth.getKineticLaw().setMath(formula("k * light"))
+    still.event("time >= 1", delay="1", k="1")
+    model = still.read(molecules_per_unit=2)
+    counts = sj.ensemble(model, 10_000, times=[0.5, 3], rng=1)["counts"]
+    area = 3 * (2 + 1 - np.cos(2)) + (1 + np.cos(2) - np.cos(3))
+    assert_discrete(counts.sel(state="X", time=3), stats.poisson(2 * area))
+    assert np.allclose(counts.sel(state="light"), 1 + np.sin([0.5, 3]))
 
 
-def test_a_reversible_law_that_counts_pairs_runs_one_way(sbml):
-    sbml.reaction("r", "k * X * (X - 1) / 2", reactant="X").setReversible(True)
-    assert "r" in set(sj.simulate(sbml.read(), until=50, rng=1).events["reaction"])
+def test_a_trigger_may_read_the_time_through_a_rule_that_leaves_it_a_threshold(still):
+    still.rule("hours", "time / 60")
+    still.event("hours >= 2", X="1")
+    assert still.counts([119.999, 120]) == [0, 1]
+
+
+def test_only_chosen_species_are_recorded(sbml):
+    sbml.species("Y", InitialAmount=4)
+    assert dict(sj.simulate(sbml.read(record=["Y"]), until=1).final) == {"Y": 4}
 
 
 def test_events_obey_max_events_and_keep_no_run_open_past_until(sbml):

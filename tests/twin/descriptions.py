@@ -113,6 +113,8 @@ class Event:
     initial_value: bool = False
     persistent: bool = True
     values_from_trigger_time: bool = True
+    delay: object = None
+    priority: object = None
 
 
 @dataclass
@@ -123,6 +125,9 @@ class Sbml:
     events: list
     boundary: tuple = ()
     rules: dict = field(default_factory=dict)
+    backward: dict = field(default_factory=dict)  # by reaction, what its law subtracts
+    seasonal: tuple = ()  # the reactions whose laws are multiplied by 1 - cos(pi * time)
+    molecules_per_unit: object = None
 
 
 @dataclass

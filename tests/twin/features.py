@@ -174,6 +174,11 @@ def sbml_features(model, plan):
         "cascade": may_cascade_for_ever(model),
         "boundary species": model.boundary,
         "assignment rule": model.rules,
+        "delayed event": any(event.delay for event in model.events),
+        "priorities": sum(event.priority is not None for event in model.events) > 1,
+        "net rate": model.backward,
+        "time in a law": model.seasonal,
+        "molecules_per_unit": model.molecules_per_unit,
     }
 
 

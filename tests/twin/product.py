@@ -126,7 +126,7 @@ def sbml_from(model):
     with TemporaryDirectory() as folder:
         path = Path(folder) / "model.xml"
         path.write_text(sbml_text(model))
-        return sj.read_sbml(path)
+        return sj.read_sbml(path, molecules_per_unit=model.molecules_per_unit)
 
 
 def renewal_from(model):

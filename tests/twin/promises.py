@@ -99,4 +99,6 @@ def warnings_for(model):
         may += ["overlap|merged|repeat"] * has_overlaps(network) + ["night"] * network.loop
     elif network and model.activity is not None:
         must += ["direct"] * network.directed + ["weight"] * network.weighted
+    if isinstance(model, Sbml) and model.backward:
+        must.append(f"two directions: {', '.join(model.backward)}[.]")
     return must, may

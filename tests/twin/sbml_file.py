@@ -25,6 +25,13 @@ def trigger_text(event):
     return (" && " if event.needs_all else " || ").join(parts)
 
 
+def law_text(description, reaction):
+    law = reaction.propensity
+    if reaction.name in description.backward:
+        law += f" - {description.backward[reaction.name]}"
+    return f"(1 - cos(pi * time)) * ({law})" if reaction.name in description.seasonal else law
+
+
 def sbml_text(description):
     document = libsbml.SBMLDocument(3, 1)
     model = document.createModel()
@@ -40,15 +47,20 @@ def sbml_text(description):
         add(model, "Parameter", Id=name, Constant=False)
         add(model, "AssignmentRule", Variable=name, Math=formula)
     for r in description.reactions:
-        reaction = add(model, "Reaction", Id=r.name, Reversible=False, Fast=False)
+        reaction = add(
+            model, "Reaction", Id=r.name, Reversible=r.name in description.backward, Fast=False
+        )
         for side, numbers in ("Reactant", r.reactants), ("Product", r.products):
             for name, number in numbers.items():
                 add(reaction, side, Species=name, Stoichiometry=number, Constant=True)
-        add(reaction, "KineticLaw", Math=r.propensity)
+        add(reaction, "KineticLaw", Math=law_text(description, r))
     for e in description.events:
         event = add(model, "Event", Id=e.name, UseValuesFromTriggerTime=e.values_from_trigger_time)
         options = {"Persistent": e.persistent, "InitialValue": e.initial_value}
         add(event, "Trigger", Math=trigger_text(e), **options)
+        for kind, formula in ("Delay", e.delay), ("Priority", e.priority):
+            if formula is not None:
+                add(event, kind, Math=formula)
         for name, formula in e.assignments.items():
             add(event, "EventAssignment", Variable=name, Math=formula)
     return libsbml.writeSBMLToString(document)

@@ -12,15 +12,31 @@ def sbml(dice):
         model.boundary = (dice.choice(species),)
     if dice.chance(0.25):
         model.rules = {"total": "X + 2 * Y"}
+    if dice.chance(0.3):
+        model.molecules_per_unit = 2
+        model.species = {name: dice.randint(0, 5) / 2 for name in species}
     # Without reactions a run is certain, and its cascades can be compared exactly.
     for k in range(0 if dice.chance(0.4) else dice.randint(1, 3)):
-        reactants, products = draw_sides(dice, species, dice.weighted({0: 2, 1: 4, 2: 1}))
-        factors = [f"({name} - {i})" for name, n in reactants.items() for i in range(n)]
-        propensity = " * ".join([dice.choice(["k", "k", "0.5"]), *factors])
-        model.reactions.append(Reaction(f"r{k}", reactants, products, propensity=propensity))
+        add_reaction(dice, f"r{k}", model)
     moments = dice.sample(TIMES, 2)
     model.events = [draw_event(dice, f"e{k}", model, moments) for k in range(dice.randint(1, 4))]
     return model
+
+
+def add_reaction(dice, name, model):
+    def mass_action(side):
+        # Concentrations are raised to a power, where molecules are picked one by one.
+        step = 0 if model.molecules_per_unit else 1
+        factors = [f"({species} - {i * step})" for species, n in side.items() for i in range(n)]
+        return " * ".join([dice.choice(["k", "k", "0.5"]), *factors])
+
+    reactants, products = draw_sides(dice, list(model.species), dice.weighted({0: 2, 1: 4, 2: 1.5}))
+    model.reactions.append(Reaction(name, reactants, products, propensity=mass_action(reactants)))
+    made = {species: n for species, n in products.items() if species not in model.boundary}
+    if made and dice.chance(0.35):
+        model.backward[name] = mass_action(made)
+    if dice.chance(0.2):
+        model.seasonal += (name,)
 
 
 def draw_event(dice, name, model, moments):
@@ -38,7 +54,12 @@ def draw_event(dice, name, model, moments):
     for target in dice.some(species, 1, 2):
         other = dice.choice(species)
         forms = ["0", "2", f"{target} + 1", f"{other} + 1", other, f"floor({target} / 2)"]
+        forms += [f"{other} / 4"] * 2 * bool(model.molecules_per_unit)
         event.assignments[target] = dice.choice(forms)
+    if dice.chance(0.35):
+        event.delay = dice.choice(["0", "0.3", "0.5", "1", "2", f"{dice.choice(species)} / 2"])
+    if dice.chance(0.4):
+        event.priority = dice.choice(["-1", "1", "1", "1", "2", dice.choice(species)])
     if dice.chance(0.25):
         event.assignments["k"] = dice.choice(["0", "0.5", "2"])
     match dice.weighted({"state": 4, "time": 3, "both": 3, "periodic": 1.5}):

@@ -186,6 +186,7 @@ class Sbml(Typed):
     initial: dict[str, Number] | None = None
     max_count: Number | None = None
     molecules_per_unit: Number | None = None
+    record: list[str] | None = None
 
 
 S = TypeVar("S", bound=Section)

@@ -1,6 +1,6 @@
 """Reading SBML, Levels 2 and 3. What cannot be simulated exactly is refused by name."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ def read_sbml(
     initial: Mapping[str, int] | None = None,
     max_count: int | None = None,
     molecules_per_unit: float | None = None,
+    record: Sequence[str] | None = None,
 ) -> Reactions:
     """Read a model from SBML. It needs the extra `sbml`.
 
@@ -37,7 +38,7 @@ def read_sbml(
 
     `parameters` replaces the values of global parameters or the sizes of compartments, or of local
     ones as "reaction.name", in the file's units. `initial` replaces the amounts of species, in
-    molecules, as the results hold them. `max_count` is that of `Reactions`.
+    molecules, as the results hold them. `max_count` and `record` are those of `Reactions`.
     """
     scale = molecules_per_unit
     if scale is not None:
@@ -53,7 +54,8 @@ def read_sbml(
     given = {"parameters": parameters, "initial": initial}
     options = "".join(f", {key}={dict(values)!r}" for key, values in given.items() if values)
     options += f", molecules_per_unit={scale!r}" if scale else ""
-    return reactions_of(system, f"read_sbml({name!r}{options})", max_count)
+    options += "" if record is None else f", record={record!r:.5000}"
+    return reactions_of(system, f"read_sbml({name!r}{options})", max_count, record)
 
 
 def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[str]]:
