@@ -89,7 +89,7 @@ class Reaction:
 class Reactions:
     reactions: list
     initial: dict
-    parameters: dict = field(default_factory=dict)  # numbers, and curves of `plain/drives.py`
+    parameters: dict = field(default_factory=dict)  # numbers, and curves of `plain/curves.py`
     start: str = "ordinary"
     record: object = None
 

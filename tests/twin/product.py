@@ -10,11 +10,20 @@ import pandas as pd
 
 import sojourn as sj
 from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
-from tests.twin.plain.drives import Curve
-from tests.twin.plain.laws import Correlated
+from tests.twin.plain.curves import Curve, Sine
+from tests.twin.plain.laws import Correlated, Paced
 from tests.twin.sbml_file import sbml_text
 
 OUTBREAK_FIGURES = ("final_size", "peak_size", "peak_time")
+
+
+def curve_from(given):
+    """A number or a formula stays as it is."""
+    if isinstance(given, Sine):
+        return given.scale * sj.Curve.sine(given.period, given.amplitude, given.peak)
+    if isinstance(given, Curve):
+        return getattr(sj.Curve, type(given).__name__.lower())(**asdict(given))
+    return given
 
 
 def law_from(law):
@@ -22,6 +31,8 @@ def law_from(law):
         return None
     if isinstance(law, dict):
         return {group: law_from(inner) for group, inner in law.items()}
+    if isinstance(law, Paced):
+        return law_from(law.law).paced(curve_from(law.curve))
     if isinstance(law, Correlated):
         return law_from(law.law).correlated(law.q)
     return getattr(sj, type(law).__name__)(**asdict(law))
@@ -84,19 +95,18 @@ def epidemic_from(model):
         return getattr(sj, model.preset)(network, **options)
     transitions = [
         sj.Transition(
-            t.old, t.new, law_from(t.law), by=t.by or None, probability=t.probability, name=t.name
+            t.old,
+            t.new,
+            law_from(t.law),
+            by=t.by or None,
+            probability=curve_from(t.probability),
+            name=t.name,
         )
         for t in model.transitions
     ]
     return sj.Contagion(
         network, states=model.states, transitions=transitions, initial=initial, **options
     )
-
-
-def quantity_from(given):
-    if isinstance(given, Curve):
-        return getattr(sj.Curve, type(given).__name__.lower())(**asdict(given))
-    return given
 
 
 def reactions_from(model):
@@ -107,7 +117,7 @@ def reactions_from(model):
     reactions = [
         sj.Reaction(
             f"{side(r.reactants, {})} -> {side(r.products, r.bursts)}",
-            quantity_from(r.rate),
+            curve_from(r.rate),
             propensity=r.propensity,
             wait=law_from(r.wait),
             delay=law_from(r.delay),
@@ -116,7 +126,7 @@ def reactions_from(model):
         )
         for r in model.reactions
     ]
-    parameters = {name: quantity_from(value) for name, value in model.parameters.items()}
+    parameters = {name: curve_from(value) for name, value in model.parameters.items()}
     return sj.Reactions(
         reactions, model.initial, parameters, start=model.start, record=model.record
     )

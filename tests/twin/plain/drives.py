@@ -3,58 +3,16 @@
 The generator's drives jump only at the edges of cells, and from `SETTLED` on they repeat.
 """
 
-import math
 from bisect import bisect_left
-from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
 
 from tests.twin.plain import ticks
+from tests.twin.plain.curves import Curve
 from tests.twin.plain.formulas import evaluate, names_in
 
 # A rate is taken at the middle of each cell, which errs far less than a comparison can tell.
 CELLS_A_UNIT, SETTLED, PERIOD = 48, 4, 2
-
-
-@dataclass(frozen=True)
-class Sine:
-    period: float
-    amplitude: float
-    peak: float
-
-    def __call__(self, t):
-        return 1 + self.amplitude * math.cos(2 * math.pi * (t - self.peak) / self.period)
-
-
-@dataclass(frozen=True)
-class Steps:
-    """The times begin at 0."""
-
-    times: tuple
-    values: tuple
-    period: object = None
-
-    def __call__(self, t):
-        t = t % self.period if self.period else t
-        return [value for time, value in zip(self.times, self.values, strict=True) if time <= t][-1]
-
-
-@dataclass(frozen=True)
-class Linear:
-    """The times begin at 0."""
-
-    times: tuple
-    values: tuple
-
-    def __call__(self, t):
-        k = bisect_left(self.times, t)
-        if k == len(self.times):
-            return self.values[-1]
-        share = (self.times[k] - t) / (self.times[k] - self.times[k - 1])
-        return share * self.values[k - 1] + (1 - share) * self.values[k]
-
-
-Curve = Sine | Steps | Linear
 
 
 def varies(given, parameters):

@@ -11,6 +11,7 @@ import scipy
 from sojourn.engine.clocks import NO_LAW
 from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
@@ -97,6 +98,7 @@ class Tables:
             "kinds": np.array(kinds, KIND),
             "kind_of_species": of_species,
             "kind_of_delay": of_delay,
+            "may_lapse": not all(channel.consuming for channel in channels),
             "waits": np.array(waits, np.int32),
         }
 
@@ -113,6 +115,11 @@ class Tables:
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
             return None
+        if any(Traits(law).pace for law in ending + aging):
+            raise SojournError(
+                f"The molecules of {species} have several waits, one of them paced, so their ages "
+                'have no equilibrium. Use start "ordinary", and leave out the early times.'
+            )
         self._with_age.add(species)
         for law in (law for law in ending if not Traits(law).fixed_rate):
             require_invertible(law, "an equilibrium of competing waits")
@@ -184,6 +191,7 @@ class Tables:
         self.arrays |= {
             "stages": np.array(stages, STAGE),
             "changes": np.array(changes, CHANGE),
+            "has_bursts": bool(bursts),
             "bursts": np.array(bursts, BURST),
             "first_bursts": np.array(first_bursts, np.int32),
             "dependents": np.array(dependents, np.int32),
@@ -202,8 +210,9 @@ class Tables:
 
 def _own_wait(channel: Channel) -> Law | None:
     """The law of a lone reactant's wait for this reaction, if it has one that never changes."""
-    is_steady = isinstance(channel.rate, float) and channel.rate > 0
-    return Exponential(rate=channel.rate) if is_steady else channel.wait
+    if isinstance(channel.rate, float) and channel.rate > 0:
+        return Exponential(rate=channel.rate)
+    return channel.wait
 
 
 def _amounts(channel: Channel, ending: bool) -> dict[str, int]:
