@@ -72,6 +72,15 @@ def test_coarse_rounding_is_told(still):
         still.read(molecules_per_unit=6e23)
 
 
+def test_a_dose_that_rounds_away_is_told(still):
+    still.event("time >= 1", X="X + 0.004")
+    still.event("time >= 2", X="X / 3")
+    with pytest.warns(
+        sj.SojournWarning, match="takes the dose of X in event event 1 from 0.4 to 0[.]"
+    ):
+        still.read(molecules_per_unit=100)
+
+
 @pytest.mark.parametrize("number", [0, -1, np.nan, np.inf, "1000", True])
 def test_a_bad_number_of_molecules(sbml, number):
     with pytest.raises(sj.SojournError, match="molecules_per_unit must be a finite number above 0"):

@@ -1,6 +1,6 @@
 """SBML's events, as the engine takes them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from sojourn.errors import prefixed
@@ -10,7 +10,7 @@ from sojourn.models.reactions.formula import Formula, names_in
 from sojourn.models.reactions.system import Event
 
 
-def read_event(event: Any, unnamed: str, symbols: Symbols, reacting: Collection[str]) -> Event:
+def read_event(event: Any, unnamed: str, symbols: Symbols) -> Event:
     name, trigger = event.getId() or unnamed, event.getTrigger()
     with prefixed(f"event {name}"):
         condition = with_time_alone(symbols.read(trigger.getMath() if trigger else None))
@@ -25,14 +25,11 @@ def read_event(event: Any, unnamed: str, symbols: Symbols, reacting: Collection[
         }
         early = event.getUseValuesFromTriggerTime()
         _check_targets(values, symbols, held=early and (delay, priority) != (None, None))
-        assignments = {k: symbols.as_variable(k, value) for k, value in values.items()}
-        if symbols.converts:
-            assignments |= {k: _rounded(x) for k, x in assignments.items() if k in reacting}
         return Event(
             name,
             condition,
             list(thresholds_in(condition)),
-            assignments,
+            {target: symbols.as_variable(target, value) for target, value in values.items()},
             true_before_start=event.getLevel() < 3 or trigger.getInitialValue(),
             persistent=event.getLevel() < 3 or trigger.getPersistent(),
             values_from_trigger=early,
@@ -52,7 +49,3 @@ def _check_targets(values: Mapping[str, Formula], symbols: Symbols, held: bool) 
                 f"holding a concentration for {target} while its compartment can change",
                 'Set useValuesFromTriggerTime="false", or give the species as an amount.',
             )
-
-
-def _rounded(amount: Formula) -> Formula:
-    return ("floor", ("+", amount, 0.5))

@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import checks
-from sojourn.errors import SojournError, prefixed, warn
+from sojourn.errors import prefixed, warn
 from sojourn.files import FileName
 from sojourn.io.sbml.document import read_document, refuse_unsupported
 from sojourn.io.sbml.events import read_event
 from sojourn.io.sbml.ranges import Ranges
 from sojourn.io.sbml.reactions import directions_of, read_reaction
+from sojourn.io.sbml.rounding import coarse_roundings, first_count, with_whole_counts
 from sojourn.io.sbml.symbols import Symbols, is_count
 from sojourn.io.sbml.units import Units
 from sojourn.models.reactions.formula import Formula
 from sojourn.models.reactions.model import Reactions, reactions_of
-from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
+from sojourn.models.reactions.system import System
 
 _MOST_NAMED = 20
-_COARSE_ROUNDING = 0.1
 
 
 def read_sbml(
@@ -63,8 +63,7 @@ def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[st
     reactions = [read_reaction(reaction, symbols) for reaction in symbols.reactions.values()]
     reacting = {name for r in reactions for name in (*r.reactants, *r.products)}
     events = [
-        read_event(event, f"event {k}", symbols, reacting)
-        for k, event in enumerate(model.getListOfEvents(), 1)
+        read_event(e, f"event {k}", symbols) for k, e in enumerate(model.getListOfEvents(), 1)
     ]
     amounts = {k: symbols.first_value(k) for k in symbols.species if k not in symbols.rules}
     # Converted, a species that only events change may hold any amount, so it is not counted.
@@ -72,52 +71,31 @@ def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[st
     counted = [
         k for k, x in amounts.items() if k in reacting or (is_count(x) and k not in uncounted)
     ]
-    counts = {name: _first_count(name, symbols, units) for name in counted}
-    others = {name: symbols.first_value(name) for name in sorted(symbols.assigned - set(amounts))}
-    variables = amounts | counts | others
-
-    ranges = Ranges(variables, counted, events)
-    channels: list[Channel] = []
-    split = []
-    for reaction in reactions:
-        directions = directions_of(reaction, symbols, ranges)
-        channels += directions
-        split += [reaction.name] * (len(directions) > 1)
-    system = System(counted, variables, channels, _recorded(symbols, variables), events)
-    symbols.require_all_used()
+    variables = amounts | {name: first_count(name, symbols, units) for name in counted}
+    variables |= {k: symbols.first_value(k) for k in sorted(symbols.assigned - set(amounts))}
 
     notes = []
-    if not symbols.converts and (doubt := units.doubt()):
+    if symbols.converts:
+        if coarse := list(coarse_roundings(amounts, events, reacting)):
+            notes.append(
+                f"rounding to whole molecules takes {_listed(coarse)}. "
+                "Raise molecules_per_unit if that matters."
+            )
+        events = [with_whole_counts(event, reacting) for event in events]
+    elif doubt := units.doubt():
         notes.append(doubt)
-    if coarse := [k for k in counts if abs(counts[k] - amounts[k]) > _COARSE_ROUNDING * amounts[k]]:
-        moves = [f"{name} from {amounts[name]:.3g} to {counts[name]:g}" for name in coarse]
+
+    ranges = Ranges(variables, counted, events)
+    directions = {r.name: directions_of(r, symbols, ranges) for r in reactions}
+    if split := [name for name, channels in directions.items() if len(channels) > 1]:
         notes.append(
-            f"rounding to whole molecules takes the first amount of {_listed(moves)}. "
-            "Raise molecules_per_unit if that matters."
-        )
-    if split:
-        notes.append(
-            f"each reversible reaction with a net rate was split into its two directions: "
+            "each reversible reaction with a net rate was split into its two directions: "
             f'{_listed(split)}. Set reversible="false" on any that runs one way.'
         )
+    channels = [channel for both in directions.values() for channel in both]
+    system = System(counted, variables, channels, _recorded(symbols, variables), events)
+    symbols.require_all_used()
     return system, notes
-
-
-def _first_count(name: str, symbols: Symbols, units: Units) -> float:
-    amount = symbols.first_value(name)
-    rounds = symbols.converts and name not in symbols.given
-    if is_count(amount) or (rounds and -0.5 < amount <= MOST_MOLECULES):
-        return float(round(amount))
-    if name in symbols.given or amount < 0:
-        way_out = "Set it with initial, which counts whole molecules."
-    elif symbols.converts:
-        way_out = "A count goes up to 2**53, so lower molecules_per_unit."
-    else:
-        way_out = units.how_to_convert()
-    raise SojournError(
-        f"species {name} begins with the amount {amount:g}, which is not a number of molecules. "
-        + way_out
-    )
 
 
 def _recorded(symbols: Symbols, variables: Collection[str]) -> dict[str, Formula]:
