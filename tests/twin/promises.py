@@ -113,6 +113,8 @@ def warnings_for(model):
         may += ["overlap|merged|repeat"] * has_overlaps(network) + ["night"] * network.loop
     elif network and model.activity is not None:
         must += ["direct"] * network.directed + ["weight"] * network.weighted
+    if isinstance(model, Sbml) and model.backward:
+        must.append(f"two directions: {', '.join(model.backward)}[.]")
     if isinstance(model, Epidemic):
         must += ["restarts its waits"] * restarts_bursts(model)
     return must, may

@@ -68,6 +68,14 @@ class ModelFile:
         self._networks: dict[str, Any] = {}
         self._curves: dict[str, str] = {}
 
+    def set_molecules_per_unit(self, number: float) -> None:
+        if self._type != "sbml":
+            raise SojournError(
+                f"--molecules-per-unit converts SBML, and this model is of type {self._type}. "
+                "Leave it out."
+            )
+        self._file.model["molecules_per_unit"] = number
+
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
         text = as_utf8(content, name).decode()
