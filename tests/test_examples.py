@@ -75,7 +75,8 @@ def test_in_the_seasonal_epidemic_infections_follow_the_force_of_the_season():
 def test_nobody_is_infected_asleep_but_people_recover():
     events = sj.simulate(outbreak(ACTIVITIES["day and night"]), rng=1).events
     awake = events.assign(awake=AWAKE(events["time"]) > 0).groupby("state", observed=True)["awake"]
-    assert awake.mean()["I"] == 1 and awake.mean()["R"] < 0.9
+    assert awake.mean()["I"] == 1
+    assert awake.mean()["R"] < 0.9
 
 
 def test_an_opinion_wins_as_often_as_it_was_held():

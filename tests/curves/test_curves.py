@@ -102,9 +102,10 @@ def test_compiled_values_and_their_bounds(curve):
     call(_look, CurveValues([curve]), starts, ends, out)
     between = curve(np.linspace(starts, ends, 1000))
     assert out[:, 0] == pytest.approx(between[0], abs=1e-12)
-    assert (out[:, 1] - 1e-12 <= between).all() and (between <= out[:, 2] + 1e-12).all()
+    assert (out[:, 1] - 1e-12 <= between).all()
+    assert (between <= out[:, 2] + 1e-12).all()
     if curve in (DAY, OFFICE):
-        assert out[:, 1:].T == pytest.approx(np.quantile(between, [0, 1], axis=0), abs=0.01)
+        np.testing.assert_allclose(out[:, 1:].T, np.quantile(between, [0, 1], axis=0), atol=0.01)
 
 
 @every_curve

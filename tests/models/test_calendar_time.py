@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -74,8 +75,7 @@ def pair(law, probability, **options):
 def test_a_chance_thins_a_contact_and_leaves_its_time_alone():
     chance, edges = 0.5 * DAY, np.linspace(0, 6, 25)
     shares = [
-        integrate.quad(lambda t: GAMMA.pdf(t) * chance(t), *span)[0]
-        for span in zip(edges, edges[1:], strict=False)
+        integrate.quad(lambda t: GAMMA.pdf(t) * chance(t), *span)[0] for span in pairwise(edges)
     ]
 
     def bins(model):

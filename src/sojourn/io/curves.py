@@ -34,7 +34,7 @@ def read_curve(
     timezone: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Curve:
-    """A curve of `kind` "steps" or "linear" from a file, a DataFrame, a Series or a dict of columns.
+    """A curve of `kind` "steps" or "linear" from a file, a DataFrame, a Series or a dict.
 
     Columns are given by name, or by position from 0. Dates become the number of `unit` ("seconds",
     "minutes", "hours", "days" or "weeks") since `origin`, which is by default the first of them.

@@ -39,7 +39,8 @@ class Steps:
         for begin, stop, value in self._pieces_after(start):
             total += (min(stop, end) - begin) * value
             if stop >= end:
-                return int(total)
+                break
+        return int(total)
 
     def end(self, start, area):
         """The first time at which so much has passed, if there is one."""
