@@ -20,11 +20,16 @@ CURVES = {
     "sine × steps": sj.Curve.sine(4, 0.8) * sj.Curve.steps([0, 14], [0.5, 1.5], period=28),
     "no common period": (sj.Curve.sine(4, 0.8) + sj.Curve.sine(np.pi, 0.8)) / 2,
 }
+BURSTY = sj.PowerLaw(alpha=1.5)
 Pacer = Callable[[sj.Law], sj.Law]
 
 
 def _renewal(n: int, paced: Pacer) -> sj.Renewal:
-    return sj.Renewal(paced(sj.PowerLaw(alpha=1.5)), n, start="equilibrium")
+    return sj.Renewal(paced(BURSTY), n, start="equilibrium")
+
+
+def _mixed(paced: Pacer) -> sj.Renewal:
+    return sj.Renewal([paced(BURSTY), BURSTY], [999, 1], start="equilibrium")
 
 
 def _sir(paced: Pacer) -> sj.SIR:
@@ -41,8 +46,9 @@ MODELS = {
     **{
         f"Renewal, N = {n:,}, {method}": (functools.partial(_renewal, n), method)
         for method in ("next-reaction", "laplace")
-        for n in (10, 1000, 100_000)
+        for n in (10, 100_000)
     },
+    "the same, N = 1,000, one of them not paced": (_mixed, "next-reaction"),
     "SIR, 5-regular": (_sir, "auto"),
     "SIR, well mixed": (_well_mixed, "auto"),
 }
@@ -50,7 +56,7 @@ MODELS = {
 
 def _ns_an_event(model: sj.Renewal | sj.SIR, method: str) -> float:
     began = time.perf_counter()
-    run = sj.simulate(model, max_events=2_000_000, method=method, keep_events=False, rng=1)
+    run = sj.simulate(model, max_events=300_000, method=method, rng=1)
     return (time.perf_counter() - began) / run.n_events * 1e9
 
 
@@ -62,9 +68,11 @@ def paces() -> None:
         for model in models.values():
             sj.simulate(model, until=0, method=method)
         trials = {k: functools.partial(_ns_an_event, model, method) for k, model in models.items()}
-        plain, *others = in_turn(trials, 7).values()
+        plain, *others = in_turn(trials, 9).values()
         rows.append([name, plain, *(ns / plain for ns in others)])
-    print_table("Paced over plain, an event", ["model", "plain, ns", *CURVES], rows)
+    print_table(
+        "Paced over plain, an event, with events kept", ["model", "plain, ns", *CURVES], rows
+    )
 
 
 BENCHMARKS = [paces]

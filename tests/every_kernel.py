@@ -58,6 +58,11 @@ def cases():
         sj.Reactions([sj.Reaction("2 A -> B", 0.1), sj.Reaction("B -> 2 A", 1)], {"A": 30}),
         "auto",
     )
+    rhythm = sj.Curve.sine(0.7) * sj.Curve.steps([0, 0.2], [0, 1], period=0.5)
+    paces = [rhythm, sj.Curve.linear([0, 3], [1, 2]) * sj.Curve.sine(math.pi) * sj.Curve.sine(1)]
+    paced = [law.paced(pace) for law in (BURSTY, RATE) for pace in paces]
+    yield sj.Renewal([*paced, sj.Fixed(delay=0.1).paced(rhythm)], n=2), "next-reaction"
+    yield sj.Renewal([*paced, BURSTY], n=2, start="equilibrium"), "laplace"
     yield queueing_network(RATE, [REGULAR, RATE], [[0, 0.5], [0.2, 0]]), "auto"
     yield sj.Reactions(DRIVEN, parameters={"light": "sine(period=3)"}, record=["B"]), "auto"
 

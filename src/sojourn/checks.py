@@ -37,6 +37,10 @@ def real(
         and (at_most is None or number <= at_most)
     ):
         return number
+    if hasattr(value, "integral"):
+        raise SojournError(
+            f"{name} must be a number, not a curve. To vary a law in time, write law.paced(curve)."
+        )
     bounds = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
     wanted = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
     raise SojournError(f"{name} must be a finite number {wanted}".rstrip() + _not(value))

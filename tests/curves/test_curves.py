@@ -123,7 +123,7 @@ def _waits(pace, starts, owns, out):
 def waits(curve, starts, owns):
     starts, owns = (np.array(x, float).ravel() for x in np.broadcast_arrays(starts, owns))
     out = np.empty((len(starts), 2))
-    call(_waits, pace_of(curve), starts, owns, out)
+    call(_waits, pace_of(curve).copy(), starts, owns, out)
     return out.T
 
 

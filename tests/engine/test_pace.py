@@ -25,6 +25,13 @@ LAWS = {
 ENDLESS = [name for name in CURVES if "end" not in name]
 
 
+@pytest.fixture(params=["in own time", "converting each wait"])
+def either_way(request, monkeypatch):
+    """A `Renewal` with one pace takes the first way, and all other models the second."""
+    if request.param != "in own time":
+        monkeypatch.setattr(worker, "common_pace", lambda model: None)
+
+
 def check_paced(law, curve, n, start, method, size=20_000):
     rescale = functools.partial(own_time, curve)
     check_renewal(law.paced(curve), n, start, method, size, theory=law, rescale=rescale)
@@ -32,7 +39,7 @@ def check_paced(law, curve, n, start, method, size=20_000):
 
 @pytest.mark.parametrize("name", ENDLESS)
 @pytest.mark.parametrize("method", LAWS)
-def test_rescaled_gaps_follow_the_law_under_every_exact_sampler(method, name):
+def test_rescaled_gaps_follow_the_law_under_every_exact_sampler(method, name, either_way):
     n, size = (30, 2000) if method == "general" else (1000, 20_000)
     for law, start in zip(LAWS[method] * 2, ["equilibrium", "ordinary", "ordinary"], strict=False):
         check_paced(law, CURVES[name], n, start, method, size)
@@ -40,7 +47,7 @@ def test_rescaled_gaps_follow_the_law_under_every_exact_sampler(method, name):
 
 @pytest.mark.parametrize("method", LAWS)
 @pytest.mark.parametrize("curve", [DAY, OFFICE], ids=repr)
-def test_from_a_single_process(method, curve):
+def test_from_a_single_process(method, curve, either_way):
     law = RATE if method == "direct" else sj.PowerLaw(alpha=4)
     check_paced(law, curve, 1, "equilibrium", method, 10_000)
 
@@ -55,6 +62,7 @@ class FrozenPace(paced.PacedEventList):
 
 def test_a_pace_frozen_at_the_last_event_fails(monkeypatch):
     monkeypatch.setattr(worker, "paced", lambda sampler: FrozenPace)
+    monkeypatch.setattr(worker, "common_pace", lambda model: None)
     with pytest.raises(Rejected):
         check_paced(BURSTY, DAY, 1000, "ordinary", "next-reaction")
 
@@ -96,7 +104,7 @@ def test_a_pace_that_ends_leaves_no_clocks(method):
 
 
 @pytest.mark.parametrize("method", ["next-reaction", "laplace", "general"])
-def test_correlated_gaps_keep_their_correlation(method):
+def test_correlated_gaps_keep_their_correlation(method, either_way):
     law = sj.PowerLaw(alpha=4).correlated(0.7)
     assert law.paced(OFFICE) == sj.PowerLaw(alpha=4).paced(OFFICE).correlated(0.7)
     plain, own = (
@@ -107,13 +115,26 @@ def test_correlated_gaps_keep_their_correlation(method):
 
 
 @pytest.mark.parametrize("method", LAWS)
-def test_a_run_is_the_same_with_times_and_whatever_the_curve_does_after_it(method):
+def test_a_run_is_the_same_with_times_and_whatever_the_curve_does_after_it(method, either_way):
     def events(later, **times):
         model = sj.Renewal(RATE.paced(steps([0, 2, 5], [1, 3, later])), n=5)
         return sj.simulate(model, until=5, method=method, rng=4, **times).events.to_numpy()
 
     assert np.array_equal(events(0), events(0, times=[1, 2, 2.5]))
     assert events(7) == pytest.approx(events(0), rel=1e-10)
+
+
+@pytest.mark.parametrize("limit", [{"until": 7.25}, {"max_events": 5000}, {"max_events": 0}])
+def test_both_ways_give_the_same_run_from_a_seed(limit, monkeypatch):
+    def results():
+        model, options = sj.Renewal(BURSTY.paced(DAY * OFFICE), 999), {"rng": 1, **limit}
+        run = sj.simulate(model, times=[0.5, 1, 2.25, 4], **options)
+        ends = sj.ensemble(model, 9, workers=2, **options)["end_time"]
+        return np.r_[run.events.to_numpy().ravel(), run.counts.values.ravel(), run.time, ends]
+
+    in_own_time = results()
+    monkeypatch.setattr(worker, "common_pace", lambda model: None)
+    np.testing.assert_allclose(in_own_time, results(), rtol=1e-11)
 
 
 def test_a_fixed_wait_that_is_complete_at_closing_time_ends_then():
@@ -130,7 +151,8 @@ def test_a_pace_on_a_pace_multiplies():
 def test_a_new_curve_compiles_nothing():
     from sojourn.native import jit
 
-    sj.simulate(sj.Renewal(RATE.paced(CURVES["sum with no common period"])), until=1)
+    for curve in CURVES["sum with no common period"], CLOSING:
+        sj.simulate(sj.Renewal(RATE.paced(curve)), until=1)
     programs = len(jit._ready)
     for curve in CURVES.values():
         sj.simulate(sj.Renewal(RATE.paced(curve * math.pi)), until=1)

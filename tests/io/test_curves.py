@@ -55,11 +55,30 @@ def test_the_origin_the_unit_and_the_zone(write):
     )
 
 
+def test_durations_are_in_the_curves_unit():
+    day, table = datetime.timedelta(days=1), {"since": DATES - DATES[0], "open": VALUES}
+    curve = sj.read_curve(table, unit="days", origin=2 * day, period=pd.Timedelta(50 * day))
+    assert curve == steps([-2, 1, 29], VALUES, period=50)
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        (["07:00", "23:00"], {"time_format": "%H:%M"}),
+        (["2024-03-01 07:00", "2024-03-01 23:00"], {"timezone": "Asia/Tokyo"}),
+        (["2024-03-01T07:00+09:00", "2024-03-01T23:00+09:00"], {}),
+    ],
+)
+def test_times_of_day_count_from_midnight(times, options):
+    curve = sj.read_curve({"time": times, "awake": [1, 0]}, unit="hours", period=24, **options)
+    assert curve == steps([7, 23], [1, 0], period=24)
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         (TERMS, {}, "holds dates. Set unit"),
-        (TERMS, {"unit": "day"}, "Did you mean 'days'"),
+        (TERMS, {"unit": "day"}, "no unit 'day'. Use one of"),
         (TERMS, {"unit": "days", "origin": 20240301}, "origin must be one too"),
         (TERMS, {"unit": "days", "period": 7}, "data.txt: times must lie within one period"),
         ("t,x\n0,1\n1,2\n", {"unit": "days"}, "plain numbers"),

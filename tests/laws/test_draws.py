@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn.draws.blocks import exp_block, expm1_block
+from sojourn.draws.blocks import _log, exp_block, expm1_block
 from tests.laws.catalogue import ALL, MONOTONE, OTHERS
 from tests.support import assert_chances, assert_follows, assert_mean
 
@@ -31,6 +31,15 @@ def test_equilibrium_waits_follow_the_waiting_time_law(law):
     assert_follows(waiting.sample(N, rng=4), waiting.cdf)
     times = np.quantile(law.sample(1000, rng=5), [0.3, 0.9]) * 0.99
     assert waiting.pdf(times) == pytest.approx(law.sf(times) / law.mean(), rel=1e-8)
+
+
+@pytest.mark.parametrize("shape", [1, 2, 12])
+def test_neighbours_in_a_block_of_vector_draws_are_independent(shape):
+    law = sj.Gamma(shape=shape)
+    shares = law.cdf(law.sample(2 * N, rng=1)).reshape(-1, 16)
+    assert_follows(shares, lambda share: share)
+    for lag in (1, 2, 8):
+        assert_chances(shares[:, 0] * 8 // 1 * 8 + shares[:, lag] * 8 // 1, [1 / 64] * 64)
 
 
 def test_listed_laws_draw_only_their_values():
@@ -65,10 +74,13 @@ def test_memory_coefficients_of_the_papers_second_figure(alpha, expected):
         assert_mean(memories(sj.PowerLaw(alpha=alpha).correlated(q), 300), memory, error=0.01)
 
 
-def test_vectorised_exponentials_are_accurate():
+def test_vectorised_functions_are_accurate():
     x = np.concatenate([np.linspace(-700, 709, 3000), np.geomspace(1e-300, 2, 1000), [0]])
     plain, less_one = x.copy(), np.abs(x)
     exp_block(plain, 0, len(x))
     expm1_block(less_one, 0, len(x), 1.0)
+    shares = np.concatenate([np.exp(-np.abs(x)[1:-100]), 1 - np.geomspace(1e-16, 0.9, 1000)])
+    shares = shares[shares > 1e-300]
+    np.testing.assert_array_max_ulp(np.array(list(map(_log, shares))), np.log(shares), 2)
     np.testing.assert_array_max_ulp(plain, np.exp(x), 2)
     np.testing.assert_array_max_ulp(less_one, np.expm1(np.abs(x)), 2)

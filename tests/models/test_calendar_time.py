@@ -99,6 +99,20 @@ def test_an_outbreak_finishes_when_its_chance_has_ended():
     assert_chances(runs["n_events"], [math.exp(-3 / 4)])
 
 
+@soak
+def test_a_run_with_no_end_gives_up_on_contacts_that_always_fail():
+    awake = steps([0, 1], [1, 0], period=2)
+    chance = steps([0, 1], [0, 1], period=2)
+    model = sj.SI(
+        nx.path_graph(2), transmission="uniform(low=2, high=2.000000001)", probability=chance
+    )
+    assert sj.simulate(model, until=1000).stop_reason == "until"
+    with pytest.warns(sj.SojournWarning, match="contacts in a row failed"):
+        assert sj.simulate(model).stop_reason == "limit"
+    model = sj.SI(nx.path_graph(2), transmission="uniform(low=2, high=2.1)", probability=awake)
+    assert sj.simulate(model).stop_reason == "finished"
+
+
 def test_bad_chances_are_refused():
     with pytest.raises(sj.SojournError, match=r"reaches 1\.8 at t = 1\.4\."):
         pair(ONE, DAY)

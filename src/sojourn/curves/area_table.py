@@ -124,10 +124,10 @@ class AreaTable(Struct):
         return cycles, piece.level, offset * piece.height
 
     @kernel
-    def end(self, since: float, area: float) -> float:
-        """The last time by which no more than this finite area has passed, from time 0 or later."""
-        cycles, level, within = self.locate(since)
-        area += within
+    def end(self, cycles: float, level: float, area: float) -> float:
+        """The reverse of `locate` from time 0 on: the last such time. The area may be far past its
+        piece.
+        """
         more = max(np.floor((level + area - self.cycle_level) * self.cycles_an_area), 0.0)
         level -= more * self.cycle_area
         index = self.levels.find(min(level + area, self.top_level))

@@ -6,7 +6,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,14 @@ class Curve(ABC):
 
     # So that a NumPy number leaves the arithmetic to us.
     __array_ufunc__ = None
+
+    def __new__(cls, *given: object) -> Self:
+        if cls is Curve:
+            raise SojournError(
+                "Make a curve with Curve.sine, Curve.steps, Curve.linear or read_curve. To follow a "
+                "function f, use Curve.linear(times, f(times))."
+            )
+        return super().__new__(cls)
 
     @staticmethod
     def sine(period: float, amplitude: float = 1.0, peak: float = 0.0) -> "Curve":
@@ -111,6 +119,14 @@ class Curve(ABC):
         )
 
     __rsub__ = __sub__
+
+    def __pow__(self, other: object) -> "Curve":
+        raise SojournError(
+            "A curve can only be added to, multiplied, or divided by a number. For anything else, "
+            "work out the values and make a table of them."
+        )
+
+    __rtruediv__ = __pow__
 
     @abstractmethod
     def _at(self, t: Floats) -> Floats: ...

@@ -25,7 +25,7 @@ _NOISE, _SLACK = 2.0**-48, 2.0**-46
 
 
 class Pace(Struct):
-    """Nothing in it changes, so threads share it. From `stops` on, the curve is 0."""
+    """From `stops` on, the curve is 0. Each thread that asks for waits needs its own `copy`."""
 
     tabulated: FixedBool
     table: AreaTable
@@ -33,14 +33,25 @@ class Pace(Struct):
     waves: list[Wave]
     values: CurveValues
     stops: float
+    # Where in the table the last wait began. The next often begins there too.
+    since: float
+    cycles: float
+    level: float
+    within: float
 
     def __init__(self, curve: Curve) -> None:
-        super().__init__(values=CurveValues([curve]), stops=last_positive_time(curve))
+        super().__init__(values=CurveValues([curve]), stops=last_positive_time(curve), since=np.nan)
         if pieces := pieces_of(curve):
             self.assign(tabulated=True, table=AreaTable(curve, pieces))
         else:
             waves = waves_of(curve)
             self.assign(n_waves=len(waves), waves=waves)
+
+    def copy(self) -> "Pace":
+        other, shared = Pace.__new__(Pace), ("table",) if self.tabulated else ("waves", "n_waves")
+        fields = {name: getattr(self, name) for name in ("tabulated", "values", "stops", *shared)}
+        Struct.__init__(other, **fields, since=np.nan)
+        return other
 
     @kernel
     def at(self, t: float) -> float:
@@ -52,10 +63,14 @@ class Pace(Struct):
         start, end = max(start, -_FARTHEST), min(end, _FARTHEST)
         if self.tabulated:
             return max(self.table.area(start, end), 0.0)
+        return max(self._waves_level(end) - self._waves_level(start), 0.0)
+
+    @cold_kernel
+    def _waves_level(self, t: float) -> float:
         total = 0.0
         for wave in range(self.n_waves):
-            total += self.waves[wave].level(end) - self.waves[wave].level(start)
-        return max(total, 0.0)
+            total += self.waves[wave].level(t)
+        return total
 
     @cold_kernel
     def own_time(self, since: float, wait: float) -> float:
@@ -71,7 +86,9 @@ class Pace(Struct):
     def wait(self, since: float, own: float) -> float:
         """The calendar time that a wait of this own time takes. It may be infinite."""
         if self.tabulated and since >= 0.0 and own < _FARTHEST:
-            wait = self.table.end(since, own) - since
+            if since != self.since:
+                self.since, (self.cycles, self.level, self.within) = since, self.table.locate(since)
+            wait = self.table.end(self.cycles, self.level, self.within + own) - since
         else:
             wait = self._solved(since, own) - since
         return wait if wait > _BRIEF * since else self._brief(since, own, wait)
@@ -114,18 +131,18 @@ class Pace(Struct):
                 return -np.inf
             reach *= 4.0
         first = end - reach
-        return last_within(self, first, self.area(first, end) - own, first, end, first)
+        return last_within(self, self._mark(first), self.area(first, end) - own, first, end, first)
 
     @cold_kernel
     def _solved(self, since: float, own: float) -> float:
         if self.at(since) == 0.0:
             own = max(own, _NOISE * self._depth(since))
-        low, reach = since, self._first_reach(since, own)
-        while not self.area(since, since + reach) > own:
+        low, reach, mark = since, self._first_reach(since, own), self._mark(since)
+        while not self._area_from(mark, min(since + reach, _FARTHEST)) > own:
             if since + reach >= min(self.stops, _FARTHEST):
                 return np.inf
             low, reach = since + reach, 4.0 * reach
-        return last_within(self, since, own, low, since + reach, since + reach / 2)
+        return last_within(self, mark, own, low, since + reach, since + reach / 2)
 
     @kernel
     def _first_reach(self, t: float, own: float) -> float:
@@ -135,8 +152,17 @@ class Pace(Struct):
         return max(reach, _BRIEF * abs(t), 1 / _FARTHEST)
 
     @kernel
-    def area_and_height(self, since: float, t: float) -> tuple[float, float]:
-        return self.area(since, t), self.at(t)
+    def _mark(self, t: float) -> float:
+        """What the areas from this time have in common."""
+        return t if self.tabulated else self._waves_level(t)
+
+    @kernel
+    def _area_from(self, mark: float, t: float) -> float:
+        return self.area(mark, t) if self.tabulated else self._waves_level(t) - mark
+
+    @kernel
+    def area_and_height(self, mark: float, t: float) -> tuple[float, float]:
+        return self._area_from(mark, t), self.at(t)
 
 
 @functools.lru_cache(maxsize=16)
@@ -157,3 +183,18 @@ def _fill_areas(pace: Pace, starts: Floats, ends: Floats, out: Floats) -> None:
     for index in range(len(out)):
         start, end = starts[index], ends[index]
         out[index] = pace.area(start, end) if start <= end else -pace.area(end, start)
+
+
+def move_to_calendar(curve: Curve, times: Floats, latest: float) -> None:
+    """Replace own times, counted from time 0, by calendar times. 0 stays 0."""
+    call(_move_to_calendar, pace_of(curve).copy(), times, latest)
+
+
+def _move_to_calendar(pace: Pace, times: Floats, latest: float) -> None:
+    earlier, time = 0.0, 0.0
+    for index in range(len(times)):
+        own = times[index]
+        # Rounding must not change the order of two events.
+        least = time if own >= earlier else 0.0
+        time = min(max(pace.wait(0.0, own), least), latest) if own else 0.0
+        earlier, times[index] = own, time

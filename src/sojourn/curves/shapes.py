@@ -1,6 +1,7 @@
 """The curves that all others are made of: sines, and tables of steps or straight lines."""
 
 import datetime
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Table(Curve):
     period: float | None
 
     def __init__(self, times: object, values: object, period: object = None) -> None:
-        at, heights = _increasing(times), checks.non_negative_reals("values", values) + 0.0
+        at, heights = _increasing(times), _heights(values)
         if len(at) != len(heights):
             raise SojournError(
                 f"There are {len(at):,} times and {len(heights):,} values. Give one value for "
@@ -102,11 +103,20 @@ class Linear(Table):
         return np.asarray(slopes[np.searchsorted(times, self.folded(t), side="right")])
 
 
+def _heights(given: Any) -> Floats:
+    are_flags = (
+        isinstance(given, Sized)
+        and np.iterable(given)
+        and all(isinstance(item, bool | np.bool_) for item in given)
+    )
+    return checks.non_negative_reals("values", list(map(int, given)) if are_flags else given) + 0.0
+
+
 def _increasing(given: object) -> Floats:
     first = next(iter(given), None) if np.iterable(given) else None
-    if isinstance(first, datetime.date | np.datetime64):
+    if isinstance(first, datetime.date | np.datetime64 | str):
         raise SojournError(
-            "A curve's times are numbers, not dates. Put them in a table for read_curve, which "
+            "A curve's times are numbers, not dates or text. Put them in a table for read_curve, which "
             "takes the origin and the unit of time."
         )
     times = checks.reals("times", given)

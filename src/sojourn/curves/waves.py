@@ -120,7 +120,7 @@ def _part(turns: float) -> float:
 @kernel
 def _turned(turns: float) -> complex:
     angle = 2 * np.pi * _part(turns)
-    return complex(np.cos(angle), np.sin(angle))
+    return complex(np.cos(angle), np.sin(angle)) if angle else 1 + 0j
 
 
 def waves_of(curve: Curve) -> list[Wave]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sojourn.draws.blocks import LEAST_BLOCK, erlang_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.native.arrays import Floats
@@ -11,6 +12,8 @@ from sojourn.native.jit import cold_kernel, kernel
 
 # Up to this shape, summing simpler variates is faster than rejection.
 _MOST_SUMMED = 3.0
+# And up to this whole shape, multiplying uniform numbers in vector lanes is.
+_MOST_MULTIPLIED = 12
 
 
 @cold_kernel
@@ -53,6 +56,9 @@ class ScaledGamma(Variate):
     @kernel
     def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
         shape, scale, shift = self.shape, self.scale, self.shift
+        if shape == int(shape) <= _MOST_MULTIPLIED and stop - start >= LEAST_BLOCK and not shift:
+            erlang_block(rng, out, start, stop, int(shape), scale)
+            return
         if shape > _MOST_SUMMED or shape * 2.0 != int(shape * 2.0):
             for index in range(start, stop):
                 out[index] = shift + scale * rng.standard_gamma(shape)

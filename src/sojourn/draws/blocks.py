@@ -1,12 +1,13 @@
-"""The exponential function over a block of floats, in a form that the compiler vectorises.
+"""Functions over a block of floats, in a form that the compiler vectorises.
 
-It is accurate to two units in the last place, and several times as fast as a call for each value.
+They are accurate to two units in the last place, and several times as fast as a call for each value.
 """
 
 import math
 
 import numpy as np
 
+from sojourn.draws.stream import Stream, uniform_at
 from sojourn.native.arrays import Floats
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
 from sojourn.native.jit import cold_kernel, kernel
@@ -18,6 +19,10 @@ _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
 _FARTHEST = 750.0
+# A shorter block does not fill the vector lanes.
+LEAST_BLOCK = 32
+_ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
+_ATANH = tuple(2 / power for power in range(21, 1, -2))
 
 
 @kernel
@@ -49,3 +54,41 @@ def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
     for index in range(start, stop):
         a, b, excess = _exp_in_parts(values[index])
         values[index] = scale * (a * (b * excess + (b - 1.0 / a)))
+
+
+@kernel
+def _log(x: float) -> float:
+    """For a positive, normal x: x = 2**k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
+    power = (float_to_bits(x) - _ROOT_HALF_BITS) >> 52
+    excess = bits_to_float(float_to_bits(x) - (power << 52)) - 1.0
+    whole = bits_to_float(power + _ROUNDER_BITS) - _ROUNDER
+    c, ratio = _ATANH, excess / (excess + 2.0)
+    square = ratio * ratio
+    fourth = square * square
+    odd = (((c[0] * fourth + c[2]) * fourth + c[4]) * fourth + c[6]) * fourth + c[8]
+    even = (((c[1] * fourth + c[3]) * fourth + c[5]) * fourth + c[7]) * fourth + c[9]
+    small = excess - ratio * (excess - square * (even + square * odd))
+    return whole * _LOG2_HIGH + (small + whole * _LOG2_LOW)
+
+
+@cold_kernel
+def erlang_block(rng: Stream, out: Floats, start: int, stop: int, shape: int, scale: float) -> None:
+    """Sums of up to 16 exponential variates, each as the log of a product of uniform ones."""
+    origin = rng.word()
+    for index in range(start, stop):
+        out[index] = uniform_at(origin, index)
+    for _ in range(shape - 1):
+        origin = rng.word()
+        for index in range(start, stop):
+            out[index] *= uniform_at(origin, index)
+    for index in range(start, stop):
+        out[index] = -scale * _log(out[index])
+
+
+@kernel
+def exponential_block(rng: Stream, out: Floats, start: int, stop: int, scale: float) -> None:
+    if stop - start >= LEAST_BLOCK:
+        erlang_block(rng, out, start, stop, 1, scale)
+    else:
+        for index in range(start, stop):
+            out[index] = scale * rng.exponential()

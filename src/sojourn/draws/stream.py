@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.draws import counts, ziggurat
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Words, zeros
-from sojourn.native.intrinsics import masked, scale_word, shift_down
+from sojourn.native.intrinsics import bits_to_float, masked, scale_word, shift_down
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
@@ -15,6 +15,7 @@ _U = np.uint64
 _GOLDEN = _U(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = _U(0xBF58476D1CE4E5B9), _U(0x94D049BB133111EB)
 _MOST_COUNT = 2.0**53
+_ONE_BITS = 1023 << 52
 _LAYER = ziggurat.LAYERS - 1
 
 
@@ -30,6 +31,15 @@ def _mix(word: np.uint64) -> np.uint64:
 def _open_unit(word: np.uint64) -> float:
     """The top bits of a word as a number strictly between 0 and 1."""
     return (shift_down(word, 11) | 1) * 2.0**-53
+
+
+@kernel
+def uniform_at(origin: np.uint64, index: int) -> float:
+    """SplitMix64 from a random origin. Its numbers do not wait for each other, as SFC64's do, so a
+    block of them is made in vector lanes.
+    """
+    word = _mix(origin + _U(index) * _GOLDEN)
+    return bits_to_float(shift_down(word, 12) | _ONE_BITS) - (1.0 - 2.0**-53)
 
 
 class Stream(Struct):

@@ -86,6 +86,17 @@ def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
 
 
 @kernel
+def set_tag(clocks: Clocks, clock: int, tag: int) -> None:
+    """Keep a number in place of the clock's law, where the queue has fetched it when it rings."""
+    clocks._clocks[clock].law = tag
+
+
+@kernel
+def tag_of(clocks: Clocks, clock: int) -> int:
+    return law_of(clocks, clock)
+
+
+@kernel
 def draw_gap(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
     return clocks._laws.draw(law, GAP + EQUILIBRIUM * in_equilibrium, clocks.rng)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from sojourn.curves.curve import Curve
-from sojourn.curves.pace import pace_of
+from sojourn.curves.pace import Pace, pace_of
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, fill_from
@@ -70,10 +70,14 @@ class Recipes:
             self.traits[index] = (keep, law.fixed_rate or 0.0, by_rate, law.has_atoms, pace)
         # One more law, for clocks that were given a rate of their own: it always keeps it.
         self.traits[-1] = (1.0, 0.0, True, False, UNPACED)
-        self.paces = [curve and pace_of(curve) for curve in curves]
+        self._paces = [curve and pace_of(curve) for curve in curves]
+        self.is_paced = len(curves) > 1
         self.can_tie = bool(verbs.start_after or self.traits["listed"].any())
         self.keeps_ages = verbs.age
         self._laws = [Traits(use.law).unpaced for use in uses] * verbs.start_aged
+
+    def new_paces(self) -> list[Pace | None]:
+        return [pace and pace.copy() for pace in self._paces]
 
     @functools.cached_property
     def aged(self) -> list[AgedWaits | None]:

@@ -1,8 +1,11 @@
 """Reading a curve from two columns of a table."""
 
+import datetime
+import re
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from sojourn import checks
@@ -16,6 +19,7 @@ from sojourn.native.arrays import Floats
 
 _KINDS = {"steps": Curve.steps, "linear": Curve.linear}
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([-+]\d\d):?(\d\d)$")
 _TIME_NAMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
 _TIME_NAMES |= {f"{name}s" for name in _TIME_NAMES}
 
@@ -37,10 +41,12 @@ def read_curve(
     """A curve of `kind` "steps" or "linear" from a file, a DataFrame, a Series or a dict.
 
     Columns are given by name, or by position from 0. Dates become the number of `unit` ("seconds",
-    "minutes", "hours", "days" or "weeks") since `origin`, which is by default the first of them.
+    "minutes", "hours", "days" or "weeks") since `origin`, by default the first day's midnight.
     `period` is in the same unit. Times that are numbers stay as they are, less any `origin`.
     """
     make = _KINDS[checks.one_of("kind of curve", kind, _KINDS)]
+    if unit is not None and str(unit) not in _SECONDS:
+        raise SojournError(f"There is no unit {unit!r}. Use one of {', '.join(_SECONDS)}.")
     source = (
         path.reset_index() if getattr(path, "ndim", 0) == 1 and hasattr(path, "index") else path
     )
@@ -57,7 +63,7 @@ def read_curve(
     for row in np.flatnonzero(values < 0)[:1]:
         refuse_cell(table, value_column, int(row), "a number of 0 or more")
     with prefixed(table.name):
-        return make(times, values, period)
+        return make(times, values, _in(unit, period))
 
 
 def _columns(table: Table, time: Column | None, value: Column | None) -> tuple[int, int]:
@@ -104,12 +110,27 @@ def _times(table: Table, column: int, options: TimeOptions, unit: Any, origin: A
             f"{table.name}: {table.title(column)} holds {'dates' if are_dates else 'durations'}. "
             f"Set unit to the model's unit of time: one of {', '.join(_SECONDS)}."
         )
-    seconds = _SECONDS[checks.one_of("unit", unit, _SECONDS)]
     if not are_dates:
-        return (offsets + first) / seconds - checks.real("origin", origin or 0)
-    if origin is None:
-        return np.asarray((offsets - offsets[0]) / seconds)
-    if isinstance(origin, int | float) or str(origin).isdecimal():
-        raise SojournError(f'With dates, origin must be one too, as in "2024-05-31", not {origin}.')
+        return (offsets + first) / _SECONDS[unit] - checks.real("origin", _in(unit, origin) or 0)
+    return (offsets + (first - _origin(origin, first + offsets[0], options, cells))) / _SECONDS[
+        unit
+    ]
+
+
+def _in(unit: str | None, length: Any) -> Any:
+    """A duration in the curve's unit, and a number as it is."""
+    if unit and isinstance(length, datetime.timedelta | np.timedelta64):
+        return checks.in_seconds(length) / _SECONDS[unit]
+    return length
+
+
+def _origin(given: Any, first: float, options: TimeOptions, cells: Any) -> float:
+    """In seconds since 1970, by the table's own clock."""
+    offset = _OFFSET.search(str(cells[0].as_py()))
     zone = options["timezone"] or getattr(cells.type, "tz", None)
-    return (offsets + (first - checks.moment("origin", origin, zone))) / seconds
+    zone = zone or (offset and f"{offset[1]}:{offset[2]}") or "UTC"
+    if given is None:
+        return float(pd.Timestamp(first, unit="s", tz=zone).normalize().timestamp())
+    if isinstance(given, int | float) or str(given).isdecimal():
+        raise SojournError(f'With dates, origin must be one too, as in "2024-05-31", not {given}.')
+    return checks.moment("origin", given, zone)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.draws.basic import ScaledGamma
-from sojourn.draws.blocks import expm1_block
+from sojourn.draws.blocks import expm1_block, exponential_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
 from sojourn.laws.exponential import Exponential
@@ -85,6 +85,5 @@ class _PowerLawGap(Variate):
 
     @kernel
     def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
-        for index in range(start, stop):
-            out[index] = self.power * rng.exponential()
+        exponential_block(rng, out, start, stop, self.power)
         expm1_block(out, start, stop, self.scale)

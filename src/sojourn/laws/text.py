@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sojourn import text_forms
+from sojourn.curves.curve import Curve
 from sojourn.curves.text import curve_of
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.distributions import named_scipy_distribution
@@ -88,6 +89,11 @@ def as_law(name: str, given: object) -> Law:
         raise SojournError(
             f"{name} must be a law, not {given}. Say what the number is: Fixed(delay={given}) "
             f"or Exponential(rate={given})."
+        )
+    if isinstance(given, Curve):
+        raise SojournError(
+            f"{name} must be a law, not a curve. For a rate that varies, write "
+            "Exponential(rate=1).paced(curve)."
         )
     way_out = "Wrap it in from_scipy()" if hasattr(given, "support") else "Give one"
     raise SojournError(

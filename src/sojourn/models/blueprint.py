@@ -44,6 +44,8 @@ class Blueprint:
     driver: Callable[[ModelState, Clocks, Job], Callable[..., None]] = compiled_driver
     verbs: Verbs | None = None
     debug: bool = False
+    heeds_only_waits: bool = False
+    """Whether time enters only by its laws' waits, and leaves only as the times of events."""
 
     # What `choose_sampler` asks.
     sets_rates: bool = False

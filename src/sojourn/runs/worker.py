@@ -8,6 +8,7 @@ from sojourn.engine.log import Log
 from sojourn.engine.samplers.paced import paced
 from sojourn.native.arrays import zeros
 from sojourn.results.outcomes import Outcomes
+from sojourn.runs.own_time import OwnTime, common_pace
 from sojourn.runs.plan import Plan
 
 
@@ -26,7 +27,9 @@ class Worker:
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         recipes, shared = plan.prepared
         size = self.n_clocks
-        sampler = paced(plan.sampler) if any(recipes.paces) else plan.sampler.for_size(size)
+        pace = common_pace(model)
+        converts = recipes.is_paced and pace is None
+        sampler = paced(plan.sampler) if converts else plan.sampler.for_size(size)
         self.clocks = sampler(size, recipes, plan.seed, **shared)
         # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
         slack = SLACK if recipes.can_tie else 1.0
@@ -39,6 +42,7 @@ class Worker:
             grid_size=len(grid) - 1,
             initial=zeros(n_counts),
         )
+        self._own_time = pace and OwnTime(pace, self.job)
         self._drive = model.driver(self.state, self.clocks, self.job)
 
     def interrupt(self) -> None:
@@ -54,5 +58,10 @@ class Worker:
 
     def resume(self) -> bool:
         """Work until the runs are done, the log is full or an interrupt comes. True if done."""
+        first_row, first_run = self.log.used, self.job.run
         self._drive(self.state, self.clocks, self.job)
+        if self._own_time:
+            self._own_time.restore_ends(first_run)
+            if self.log.keep:
+                self._own_time.restore_events(self.log.times[first_row : self.log.used])
         return bool(self.job.run == self.job.end_run)

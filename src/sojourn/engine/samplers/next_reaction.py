@@ -1,5 +1,7 @@
 """The event list: draw each wait when it begins, and ring the clocks in order of time."""
 
+from typing import Annotated, Any
+
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, NEVER, NOT_YET, Clocks
@@ -7,7 +9,7 @@ from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.structures.radix_heap import RadixHeap
-from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
+from sojourn.native.arrays import Floats, Int8s, Int64s, record, zeros
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
 from sojourn.native.jit import cold_kernel, kernel
 
@@ -17,6 +19,9 @@ _MOST_BRIEF = 4096
 # A listed wait is added exactly, and needs only to move the time on.
 _BRIEF_IF_LISTED = 2.0**-50
 _MOST_KNOWN = 4096
+_LISTED = record(
+    **dict.fromkeys(("began", "began_excess", "wait", "end", "end_excess"), np.float64)
+)
 
 
 class NextReactionClocks(Clocks):
@@ -33,6 +38,8 @@ class NextReactionClocks(Clocks):
     # Where waits can tie: the excess of each clock's time, and of waits that were met before.
     _excesses: Floats
     _known: Floats
+    # Clocks that ring together often begin the same wait again.
+    _last_listed: Annotated[Any, _LISTED]
     # By law, for `start_aged`.
     _is_invertible: Int8s
     _aged: list[AgedWaits]
@@ -45,6 +52,7 @@ class NextReactionClocks(Clocks):
             _brief_tickets=zeros(_MOST_BRIEF, np.int64),
             _excesses=zeros(size * self._can_tie),
             _known=zeros(2 * _MOST_KNOWN * self._can_tie),
+            _last_listed=zeros(1, _LISTED),
             _is_invertible=np.array([own is not None for own in recipes.aged], np.int8),
             _aged=[own and own.for_another_thread() for own in recipes.aged],
         )
@@ -68,16 +76,33 @@ class NextReactionClocks(Clocks):
         else:
             self._heap.push(float_to_bits(self.now + wait), ticket)
 
-    @cold_kernel
+    @kernel
     def _arm_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
+        last = self._last_listed[0]
+        is_alike = wait == last.wait and began[0] == last.began == self.now
+        if is_alike and began[1] == last.began_excess and not self._is_paced(law):
+            self._arm_at(clock, last.end, last.end_excess)
+        else:
+            self._arm_other_listed(clock, law, began, wait)
+
+    @cold_kernel
+    def _arm_other_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
         time, excess = self._end_under(law, began, wait)
         wait = time - began[0] if self._is_paced(law) else wait
         if wait < _BRIEF_IF_LISTED * self.now or time < self.now:
             self._arm_gap(clock, 0.0, wait if began[0] == self.now else 0.0)
-        else:
-            self._running, self._due = self._running + 1, time
-            self._excesses[clock] = excess
-            self._heap.push(float_to_bits(time), self._heap.enlist(clock))
+            return
+        self._arm_at(clock, time, excess)
+        if began[0] == self.now and not self._is_paced(law):
+            last = self._last_listed[0]
+            last.began, last.began_excess = began
+            last.wait, last.end, last.end_excess = wait, time, excess
+
+    @kernel
+    def _arm_at(self, clock: int, time: float, excess: float) -> None:
+        self._running, self._due = self._running + 1, time
+        self._excesses[clock] = excess
+        self._heap.push(float_to_bits(time), self._heap.enlist(clock))
 
     @kernel
     def _arm_aged(self, clock: int, law: int, age: float) -> bool:

@@ -78,7 +78,7 @@ class PacedEventList(_Pacing, NextReactionClocks):
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(size, recipes, seed)
-        self.assign(_paces=recipes.paces)
+        self.assign(_paces=recipes.new_paces())
 
     @kernel
     def _arm_own_rate(self, clock: int, law: int, rate: float) -> None:
@@ -99,7 +99,7 @@ class PacedRates(_Pacing, RateClocks):
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(size, recipes, seed)
-        paces = recipes.paces
+        paces = recipes.new_paces()
         self.assign(_paces=paces, _n_paces=len(paces), _trees=[SumTree(size) for _ in paces])
 
     @kernel
@@ -171,8 +171,8 @@ class PacedHazards(_Pacing, GeneralClocks):
 
     def __init__(self, size: int, recipes: Recipes, seed: int, hazards: list[Hazard]) -> None:
         super().__init__(size, recipes, seed, hazards)
-        count = len(recipes.paces)
-        self.assign(_paces=recipes.paces, _n_paces=count, _pace_of_clock=zeros(size, np.int32))
+        count = len(paces := recipes.new_paces())
+        self.assign(_paces=paces, _n_paces=count, _pace_of_clock=zeros(size, np.int32))
         self.assign(_passed=zeros(count), _speeds=np.ones(count))
 
     @cold_kernel

@@ -148,6 +148,8 @@ class ModelFile:
     def _curve(self, given: Any) -> Curve:
         if not isinstance(given, dict):
             return as_curve("It", given)
+        if "file" not in given:
+            raise SojournError('Give it a file, or write its text, as in "steps([0, 8], [0, 1])".')
         from sojourn.io.curves import read_curve
 
         options = schema.checked(schema.CurveFile, given, "its table").given()

@@ -135,6 +135,7 @@ class _Spreading(Typed):
 
 class SI(_Spreading):
     transmission: Laws | None = None
+    probability: Number | str | None = None
     infected: Nodes | None = None
 
 

@@ -1,5 +1,6 @@
 """The chance that a contact succeeds, which may be a curve."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,6 +38,11 @@ def checked_chance(given: object) -> float | Curve:
     if highest > CERTAIN:
         raise ChanceError(highest, time)
     return chance
+
+
+@functools.lru_cache(maxsize=16)
+def chances_of(chances: tuple[float | Curve, ...]) -> "Chances":
+    return Chances(chances)
 
 
 class Chances(Struct):

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.curves.curve import Curve
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import cancel, last_due, start_stopped
-from sojourn.models.contagion.chances import Chances
+from sojourn.models.contagion.chances import Chances, chances_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import NOBODY
@@ -64,7 +64,7 @@ class Layout:
         first_way, n_held = np.cumsum(n_ways) - n_ways, n_ways if room.for_targets else n_exits
         states = n_exits, n_held, n_ways, rules.infectious, rules.infected
         table = np.zeros(rules.count, _RULE)
-        chances = Chances(rules.probabilities)
+        chances = chances_of(tuple(rules.probabilities))
         table["probability"], table["old"] = chances.tops, rules.old
         table["varies"] = [isinstance(chance, Curve) for chance in rules.probabilities]
         table["sole"] = np.where(rules.leads_to.sum(1) == 1, rules.leads_to.argmax(1), -1)

@@ -106,14 +106,24 @@ class Contagion(EpidemicModel):
             new_state=self._new_state,
             own_waits=self._wiring.own_waits,
             ends_by_itself=self._must_end,
-            limit_note=(
-                f"more than {LazyPairs.capacity(self._wiring):,} pairs had met within their "
-                "sources' infectious periods. The law is that of each pair, so make it slower."
-            ),
+            limit_note=self._limit_note(),
             measures=(*MEASURES, "start_time") if self._contacts else MEASURES,
             most_rows=self._network.n_nodes + 2,
             content=self._content,
         )
+
+    def _limit_note(self) -> str:
+        crowded = (
+            f"more than {LazyPairs.capacity(self._wiring):,} pairs had met within their "
+            "sources' infectious periods. The law is that of each pair, so make it slower."
+        )
+        if not self._wiring.thins_by_time:
+            return crowded
+        idle = (
+            "tens of millions of contacts in a row failed, so they may all come while a curve is "
+            "0. Check the curve's times and unit, or give until."
+        )
+        return idle if self._wiring.links or self._wiring.can_pool else f"{idle} Or else {crowded}"
 
     def _attributes(self, until: float) -> dict[str, str | float]:
         times = self._schedule.actions["time"][:-1]
@@ -143,7 +153,7 @@ class Contagion(EpidemicModel):
         waits = wiring.new_waits(layout.n_clocks, part.needs_hazards(wiring))
         nodes = Compartments(layout, self._groups, waits, wiring.stays_change)
         parts = nodes, part(wiring, nodes), Interventions(self._schedule)
-        return Outbreak.of(*parts, keeps_flags=not wiring.state_tells_past), layout.n_clocks
+        return Outbreak.of(*parts, wiring), layout.n_clocks
 
 
 def _is_acyclic(steps: np.ndarray) -> bool:

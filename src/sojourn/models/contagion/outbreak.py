@@ -11,6 +11,7 @@ from sojourn.engine.inner_verbs import can_tie, newly_foreseen
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.interventions import Interventions
+from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY, EpidemicState
 from sojourn.native.arrays import Int8s, Int32s, zeros
 from sojourn.native.jit import cold_kernel, kernel
@@ -18,6 +19,8 @@ from sojourn.native.sorting import sort_first
 from sojourn.native.struct import FixedBool, FixedInt
 
 _TOUCHED, _EVER_INFECTED = 1, 2
+_LEAST_LOOKS, _MOST_IDLE = 4096, 1 << 26
+_NO_END = float(np.finfo(float).max)
 
 
 class Outbreak(EpidemicState):
@@ -37,6 +40,11 @@ class Outbreak(EpidemicState):
     # Contacts since the last change. After `patience` of them, it pays to ask if any can matter.
     idle: int
     patience: FixedInt
+    # Contacts may recur only when a curve makes them fail. A run with no end gives up after so
+    # many such questions in a row, if that is not 0.
+    most_looks: FixedInt
+    looks: int
+    count_at_look: int
     # Whether this ring has emptied a state, and whether `max_events` has left it half done.
     emptied: bool
     cut_short: bool
@@ -46,9 +54,10 @@ class Outbreak(EpidemicState):
 
     @staticmethod
     def of(
-        nodes: Compartments, contacts: ContactPart, interventions: Interventions, keeps_flags: bool
+        nodes: Compartments, contacts: ContactPart, interventions: Interventions, wiring: Wiring
     ) -> "Outbreak":
-        n, first = nodes.n, nodes.states[0]
+        n, first, keeps_flags = nodes.n, nodes.states[0], not wiring.state_tells_past
+        patience = 1000 + n + contacts.graph.n_links
         kind: type = type(contacts)
         return _with_part(kind)(
             n=n,
@@ -59,7 +68,8 @@ class Outbreak(EpidemicState):
             keeps_flags=keeps_flags,
             flags=zeros(n * keeps_flags, np.int8),
             touched=zeros(n + 1, np.int32),
-            patience=1000 + n + contacts.graph.n_links,
+            patience=patience,
+            most_looks=(_LEAST_LOOKS + _MOST_IDLE // patience) * wiring.thins_by_time,
         )
 
     @cold_kernel
@@ -72,6 +82,7 @@ class Outbreak(EpidemicState):
                 self.flags[node] = 0
             self.contacts.forget(node)
         self.n_touched, self.idle, self.cut_short, self.setting_up = 0, 0, False, True
+        self.count_at_look = -1
         nodes.restore_laws()
         self.open_books()
         self.contacts.before_run(self, clocks)
@@ -180,6 +191,11 @@ class Outbreak(EpidemicState):
             not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
         ):
             clocks.finish()
+        elif look_closely and self.most_looks and self.horizon == _NO_END:
+            self.looks = self.looks + 1 if self.log.count == self.count_at_look else 0
+            self.count_at_look, self.at_limit = self.log.count, self.looks > self.most_looks
+            if self.at_limit:
+                clocks.finish()
 
     @kernel
     def ending(self, clocks: Clocks, reason: int, time: float) -> int:

@@ -1,4 +1,8 @@
-"""The usual epidemic models. Each also takes the options of `Contagion`, from `groups` on."""
+"""The usual epidemic models.
+
+Each also takes the options of `Contagion`, from `groups` on, and the `probability` of its
+transmission.
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -9,7 +13,7 @@ from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.transitions import Laws, Transition
 from sojourn.models.selection import Nodes
 
-_OPTIONS = list(inspect.signature(Contagion).parameters)[4:]
+_OPTIONS = [*list(inspect.signature(Contagion).parameters)[4:], "probability"]
 
 
 class _Preset(Contagion):
@@ -20,14 +24,17 @@ class _Preset(Contagion):
         transmission: Laws,
         others: list[Transition],
         initial: Mapping[str, Nodes],
-        options: Mapping[str, Any],
+        options: dict[str, Any],
     ) -> None:
         for name in (name for name in options if name not in _OPTIONS):
             own = [key for key in inspect.signature(type(self)).parameters if key != "options"]
             raise SojournError(
                 f"{type(self).__name__} has no option {name!r}. {suggestion(name, own + _OPTIONS)}"
             )
-        infection = Transition("S", states[1], transmission, by="I", name="transmission")
+        chance = options.pop("probability", 1.0)
+        infection = Transition(
+            "S", states[1], transmission, by="I", probability=chance, name="transmission"
+        )
         transitions = [infection, *others]
         super().__init__(
             network, states=list(states), transitions=transitions, initial=initial, **options

@@ -8,10 +8,10 @@ import scipy
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.curves.curve import sum_of
+from sojourn.curves.curve import Curve, sum_of
 from sojourn.curves.extremes import highest_found
 from sojourn.engine.law_table import LawUse
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
@@ -92,7 +92,7 @@ class Rules:
         self.old = np.array([self.state(t.old) for t in transitions], np.int32)
         self.by = np.array([self.mask(t.by or []) for t in transitions])
         self.induced = np.asarray(self.by.any(axis=1))
-        self.probabilities = [checked_chance(t.probability) for t in transitions]
+        self.probabilities = [self._probability(k, t) for k, t in enumerate(transitions)]
         self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(transitions)])
         self.leads_to = np.asarray(self.chances.any(axis=1))
         for rule, transition in enumerate(transitions):
@@ -146,6 +146,10 @@ class Rules:
         """Whether one of these rules leads from a state to another."""
         leaves = self.old[rules, None] == np.arange(len(self.states))
         return np.asarray(leaves.T @ self.leads_to[rules])
+
+    def _probability(self, rule: int, transition: Transition) -> float | Curve:
+        with prefixed(self.names[rule]):
+            return checked_chance(transition.probability)
 
     def _chances(self, rule: int, new: Any) -> NDArray[np.float64]:
         """group x state."""

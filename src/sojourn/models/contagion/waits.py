@@ -14,6 +14,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.inner_verbs import (
     calendar_wait,
+    can_tie,
     draw_gap,
     instant,
     own_age,
@@ -35,6 +36,8 @@ from sojourn.numerics.tabulated import Tabulated
 _LAW = record(
     rate=np.float64, keep=np.float64, stops=np.float64, inverted=np.bool_, correlated=np.bool_
 )
+# So many fresh waits cost less than inverting the hazard once, and one often outlasts the age.
+_FRESH_TRIES = 24
 _INSTANT = record(time=np.float64, excess=np.float64)
 
 
@@ -146,17 +149,19 @@ class Waits(Struct):
             return self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
         return self.aged[law].age_at(clocks.rng.exponential() / weight)
 
-    @kernel
-    def draw_rest(
-        self, clocks: Clocks, law: int, weight: float, age: float, accrued: float
-    ) -> float:
-        """The calendar time that is left of a wait with this own age and cumulative hazard."""
-        level, rest = clocks.rng.exponential() / np.float64(weight), 0.0
+    @cold_kernel
+    def draw_rest(self, clocks: Clocks, law: int, weight: float, began: float) -> float:
+        """The calendar time that is left of a wait from a density, which began then."""
         if self.is_ageless(law):
-            rest = float(level / self.rate(law))
-        elif accrued < np.inf:
-            rest = max(self.aged[law].age_at(accrued + level) - age, 0.0)
-        return calendar_wait(clocks, law, clocks.now, rest)
+            return calendar_wait(clocks, law, clocks.now, self.draw(clocks, law, weight, False))
+        age, whole = own_age(clocks, law, began), 0.0
+        for _ in range(_FRESH_TRIES if weight == 1.0 else 0):
+            whole = draw_gap(clocks, law, False)
+            if whole > age:
+                break
+        if whole <= age:
+            whole = self.aged[law].draw(age, weight, clocks.rng)
+        return calendar_wait(clocks, law, clocks.now, whole - age)
 
     @kernel
     def note_beginning(self, clocks: Clocks, clock: int) -> None:
@@ -195,9 +200,11 @@ class Waits(Struct):
             self.start_anew(clocks, clock, law, weight, False)
         elif self.is_ageless(law):
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
-        else:
+        elif can_tie(clocks):
             began = self.began[clock].time, self.began[clock].excess
             self.aged[law].start(clocks, clock, law, began, weight)
+        else:
+            start_untied(clocks, clock, self.draw_rest(clocks, law, weight, self.began[clock].time))
 
     @kernel
     def start_until_level(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
 from sojourn.engine.hazards.aged_waits import AgedWaits, is_invertible, require_invertible
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
@@ -77,6 +78,12 @@ class Wiring:
             return "This well-mixed population has too many pairs to give each a clock"
         changes = "This model changes to a law that is not exponential"
         return changes if self._resumed_laws else None
+
+    @property
+    def thins_by_time(self) -> bool:
+        """Whether a curve can make contacts fail."""
+        paced = self.contacts is not None and any(Traits(law).pace for law in self._link_laws)
+        return paced or any(isinstance(chance, Curve) for chance in self.rules.probabilities)
 
     @property
     def stays_change(self) -> bool:

@@ -21,6 +21,11 @@ _FUNCTIONS = dict.fromkeys(_ONE_OPERAND, (1,)) | {
     "max": range(2, 999),
 }
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_WAYS_OUT = {
+    "%": " For a remainder, write time - 24 * floor(time / 24).",
+    "or": " For either of two conditions, write max(A > 3, B < 5).",
+    **dict.fromkeys(("and", "&", *_COMPARISONS), " Multiply conditions: (A > 3) * (A < 5)."),
+}
 
 
 def names_in(formula: Formula) -> Iterator[str]:
@@ -62,12 +67,15 @@ class _Parser:
         return None
 
     def _unexpected(self, wanted: str) -> SojournError:
-        found = "ends"
+        found, way_out = "ends", ""
         if self._place < len(self._tokens):
             token = self._tokens[self._place]
             place = token.end() - len(token[0].strip()) + 1
             found = f"has {token[0].strip()[:20]!r} at character {place}"
-        return SojournError(f"The formula {self._text[:80]!r} {found}, where {wanted} belongs.")
+            way_out = _WAYS_OUT.get(token[0].strip(), "")
+        return SojournError(
+            f"The formula {self._text[:80]!r} {found}, where {wanted} belongs.{way_out}"
+        )
 
     def _comparison(self) -> Formula:
         left = self._sum()
@@ -109,7 +117,10 @@ class _Parser:
         if number or not self._take("("):
             return float(number) if number else name
         if name not in _FUNCTIONS:
-            raise SojournError(f"There is no function {name!r}. {suggestion(name, _FUNCTIONS)}")
+            raise SojournError(
+                f"There is no function {name!r}. {suggestion(name, _FUNCTIONS)} "
+                "A parameter that is a curve takes no brackets."
+            )
         operands = self._up_to_bracket(",")
         if len(operands) not in _FUNCTIONS[name]:
             raise SojournError(

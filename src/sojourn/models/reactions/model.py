@@ -174,7 +174,7 @@ class Reactions(Model):
                 what = f"reaction {name!r} has looked ahead millions of times, with no event"
                 way_out = (
                     "Its propensity may be 0 for ever in a way that bounds on it cannot show. "
-                    "Give an earlier until, or write the formula so that no terms in it cancel."
+                    "Give an earlier until, or write 0 for terms that cancel or never overlap."
                 )
             elif kind == BELOW_ZERO:
                 what = f"reaction {name!r} takes {self._system.species[int(value)]} below zero"

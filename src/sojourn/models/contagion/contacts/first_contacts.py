@@ -9,7 +9,6 @@ from sojourn.engine.inner_verbs import (
     calendar_wait,
     draw_gap,
     likely_after,
-    own_age,
     start_drawn,
     start_untied,
     time_after,
@@ -150,15 +149,11 @@ class FirstContacts(ContactPart):
     @kernel
     def offer_again(self, clocks: Clocks, rule: int, source: int) -> None:
         nodes, graph, threats, stay = self.nodes, self.graph, self.threats, self.stays[source]
-        last_law, age, accrued = NEVER, 0.0, 0.0
         for index in range(threats.list_open_links(rule, source)):
             link = threats.open_links[index]
             target = graph.neighbours[link]
             law = nodes.law(rule, source, target)
-            if law != last_law:
-                last_law, age = law, own_age(clocks, law, stay.began)
-                accrued = nodes.waits.accrued(law, age)
-            wait = nodes.waits.draw_rest(clocks, law, graph.weight(link), age, accrued)
+            wait = nodes.waits.draw_rest(clocks, law, graph.weight(link), stay.began)
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
             if threats.takes(clocks, clock, clocks.now + wait, stay.end, source, link):
                 start_untied(clocks, clock, wait)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import calendar_wait, draw_rate, is_interrupted, own_age
+from sojourn.engine.inner_verbs import calendar_wait, draw_rate, is_interrupted
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.wiring import Wiring
@@ -146,6 +146,5 @@ class LinkTimes(ContactPart):
                 return
         self.times[place] = clocks.now
         if self.keeps_ages and nodes.waits.keeps_age_under(law):
-            age = own_age(clocks, law, self.began[place])
-            rest = nodes.waits.draw_rest(clocks, law, weight, age, nodes.waits.accrued(law, age))
+            rest = nodes.waits.draw_rest(clocks, law, weight, self.began[place])
             self.times[place] = -(clocks.now + rest)

@@ -8,28 +8,30 @@ from sojourn.engine.clocks import MOST_FORESEEN, Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     cancel,
+    draw_gap,
     draws_ahead,
     likely_after,
     set_own_rate,
+    set_tag,
     start_untied,
+    tag_of,
     want_clock,
 )
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.rules import NEVER
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.native.arrays import Floats, Int64s, record, zeros
+from sojourn.native.arrays import Floats, Int64s, zeros
 from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.search import count_at_most
 from sojourn.native.struct import FixedBool
 
-# The end of a source's stay, and the target of its next contact.
-_PLAN = record(end=np.float64, target=np.int64)
 # After so many contacts are passed over, one is queued anyway: there may be no other kind.
 _MOST_PASSED = 64
 # Neighbours in a line of the cache.
 _A_LINE = 16
+_LAST_TIME = float(np.finfo(float).max)
 
 
 @kernel
@@ -45,8 +47,9 @@ class PooledLinks(ContactPart):
     Nothing is passed over beyond the next intervention, which might cut a stay short.
     """
 
+    # When each source's stay ends. Its clock's tag is the target of its next contact.
+    ends: Floats
     # By node and induced rule. Before its `safe` time, a node is sure not to obey.
-    plans: Annotated[Any, _PLAN]
     targets_return: FixedBool
     safe: Annotated[Any, np.dtype(np.float32)]
     # By induced rule and the source's group: the fastest rate towards any group, and its law,
@@ -63,7 +66,7 @@ class PooledLinks(ContactPart):
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         self.assign(
-            plans=zeros(nodes.n * nodes.n_induced, _PLAN),
+            ends=zeros(nodes.n),
             targets_return=wiring.targets_return,
             safe=zeros(nodes.n * nodes.n_induced * wiring.targets_return, np.float32),
             top_rates=zeros(nodes.n_induced * nodes.n_groups),
@@ -102,7 +105,7 @@ class PooledLinks(ContactPart):
                 may_obey = nodes.role(rule, node).may_obey
                 self.safe[place] = _as_short_float(sure_until) if may_obey else np.inf
             if nodes.induces(rule, new):
-                self.plans[place].end = end
+                self.ends[node] = end
                 self.plan(clocks, block, node)
             else:
                 cancel(clocks, nodes.clock_of(node, nodes.first_lasting + block))
@@ -114,7 +117,7 @@ class PooledLinks(ContactPart):
         block = slot - nodes.first_lasting
         rule = nodes.induced_rules[block]
         if draws_ahead(clocks):
-            target = self.plans[source * nodes.n_induced + block].target
+            target = tag_of(clocks, clock)
         else:
             target = self.choose_target(clocks, source)
         if nodes.obeys(rule, target) and self.passes(clocks, block, source, target):
@@ -138,13 +141,16 @@ class PooledLinks(ContactPart):
         if not draws_ahead(clocks):
             set_own_rate(clocks, clock, law, rate)
             return
-        plan, own, mean = self.plans[source * nodes.n_induced + block], 0.0, 1.0 / rate
+        end, own, stretch = min(self.ends[source], _LAST_TIME), 0.0, nodes.waits.rate(law) / rate
         rule, target, wait = nodes.induced_rules[block], 0, 0.0
+        if rate == 0.0:
+            cancel(clocks, clock)
+            return
         for _ in range(_MOST_PASSED):
-            own += clocks.rng.exponential() * mean
+            own += draw_gap(clocks, law, False) * stretch
             wait = calendar_wait(clocks, law, clocks.now, own)
             time = clocks.now + wait
-            if time > plan.end or time == np.inf:
+            if not time <= end:
                 cancel(clocks, clock)
                 return
             target = self.choose_target(clocks, source)
@@ -155,7 +161,7 @@ class PooledLinks(ContactPart):
                     break
             elif nodes.role(rule, target).may_obey:
                 break
-        plan.target = target
+        set_tag(clocks, clock, target)
         start_untied(clocks, clock, wait)
 
     @kernel
@@ -208,19 +214,19 @@ class PooledLinks(ContactPart):
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, fetcher, ahead, count = self.nodes, self.graph, self.fetcher, self.ahead, 0
         for ring in range(rings):
-            node, slot = nodes.owner(likely_after(clocks, ring))
-            ahead[count] = node
-            count += slot >= nodes.first_lasting
+            clock = likely_after(clocks, ring)
+            node, slot = nodes.owner(clock)
+            ahead[count], ahead[count + 1] = node, tag_of(clocks, clock)
+            count += 2 * (slot >= nodes.first_lasting)
             prefetch(nodes.status, node)
-        for index in range(count):
-            ahead[count + index] = self.plans[ahead[index] * nodes.n_induced].target
-        for index in range(0 if graph.complete else 2 * count):
+        for index in range(0 if graph.complete else count):
             touch(graph.offsets, ahead[index])
-        for index in range(count):
-            source, target = ahead[index], ahead[count + index]
+        for index in range(0, count, 2):
+            source, target = ahead[index], ahead[index + 1]
+            fetcher.want(self.ends, source, True)
             fetcher.want(nodes.status, target, True)
             outbreak.want_flags(target)
-            fetcher.want(self.plans, target * nodes.n_induced, True)
+            fetcher.want(self.ends, target, True)
             want_clock(clocks, fetcher, nodes.clock_of(target, 0))
             if not graph.complete:
                 self.want_links(target)
