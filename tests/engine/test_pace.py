@@ -29,7 +29,7 @@ ENDLESS = [name for name in CURVES if "end" not in name]
 def either_way(request, monkeypatch):
     """A `Renewal` with one pace takes the first way, and all other models the second."""
     if request.param != "in own time":
-        monkeypatch.setattr(worker, "common_pace", lambda model: None)
+        monkeypatch.setattr(worker, "common_pace", lambda model, until: None)
 
 
 def check_paced(law, curve, n, start, method, size=20_000):
@@ -62,7 +62,7 @@ class FrozenPace(paced.PacedEventList):
 
 def test_a_pace_frozen_at_the_last_event_fails(monkeypatch):
     monkeypatch.setattr(worker, "paced", lambda sampler: FrozenPace)
-    monkeypatch.setattr(worker, "common_pace", lambda model: None)
+    monkeypatch.setattr(worker, "common_pace", lambda model, until: None)
     with pytest.raises(Rejected):
         check_paced(BURSTY, DAY, 1000, "ordinary", "next-reaction")
 
@@ -93,7 +93,7 @@ def test_each_step_has_the_count_of_its_integral_beside_other_paces(method):
 
 
 @pytest.mark.parametrize("method", LAWS)
-def test_a_pace_that_ends_leaves_no_clocks(method):
+def test_a_pace_that_ends_leaves_no_clocks(method, either_way):
     model = sj.Renewal(RATE.paced(CLOSING))
     for limit in ({"until": 9}, {"max_events": 10**6}):
         runs = sj.ensemble(model, 5000, method=method, rng=1, **limit)
@@ -133,7 +133,7 @@ def test_both_ways_give_the_same_run_from_a_seed(limit, monkeypatch):
         return np.r_[run.events.to_numpy().ravel(), run.counts.values.ravel(), run.time, ends]
 
     in_own_time = results()
-    monkeypatch.setattr(worker, "common_pace", lambda model: None)
+    monkeypatch.setattr(worker, "common_pace", lambda model, until: None)
     np.testing.assert_allclose(in_own_time, results(), rtol=1e-11)
 
 

@@ -44,8 +44,8 @@ class Curve(ABC):
     def __new__(cls, *given: object) -> Self:
         if cls is Curve:
             raise SojournError(
-                "Make a curve with Curve.sine, Curve.steps, Curve.linear or read_curve. To follow a "
-                "function f, use Curve.linear(times, f(times))."
+                "Make a curve with Curve.sine, Curve.steps, Curve.linear or read_curve. To follow "
+                "a function f, use Curve.linear(times, f(times))."
             )
         return super().__new__(cls)
 

@@ -1,6 +1,6 @@
 """Functions over a block of floats, in a form that the compiler vectorises.
 
-They are accurate to two units in the last place, and several times as fast as a call for each value.
+They are accurate to two units in the last place, and several times as fast as a call a value.
 """
 
 import math
@@ -58,7 +58,7 @@ def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
 
 @kernel
 def _log(x: float) -> float:
-    """For a positive, normal x: x = 2**k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
+    """For a normal x above 0: x = 2**k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
     power = (float_to_bits(x) - _ROOT_HALF_BITS) >> 52
     excess = bits_to_float(float_to_bits(x) - (power << 52)) - 1.0
     whole = bits_to_float(power + _ROUNDER_BITS) - _ROUNDER

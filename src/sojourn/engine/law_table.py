@@ -70,7 +70,7 @@ class Recipes:
             self.traits[index] = (keep, law.fixed_rate or 0.0, by_rate, law.has_atoms, pace)
         # One more law, for clocks that were given a rate of their own: it always keeps it.
         self.traits[-1] = (1.0, 0.0, True, False, UNPACED)
-        self._paces = [curve and pace_of(curve) for curve in curves]
+        self._paces = [pace_of(curve) if curve else None for curve in curves]
         self.is_paced = len(curves) > 1
         self.can_tie = bool(verbs.start_after or self.traits["listed"].any())
         self.keeps_ages = verbs.age

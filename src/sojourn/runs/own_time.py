@@ -7,13 +7,13 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.curves.pace import move_to_calendar, pace_of
-from sojourn.engine.driver import UNTIL, Job
+from sojourn.engine.driver import NO_CLOCKS, UNTIL, Job
 from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
 from sojourn.native.arrays import Floats
 
 
-def common_pace(model: Blueprint) -> Curve | None:
+def common_pace(model: Blueprint, until: float) -> Curve | None:
     """The pace, if the model can be run so."""
     laws = [Traits(use.law) for use in model.laws]
     paces = {law.pace for law in laws}
@@ -22,7 +22,8 @@ def common_pace(model: Blueprint) -> Curve | None:
     # Waits that tie, or round to 0, must be told on which side of a standstill they end.
     if any(law.has_atoms or law.often_brief for law in laws):
         return None
-    return pace if pace_of(pace).stops == np.inf else None
+    # If it stops later, whether a clock would yet ring is known only from the clock.
+    return None if until < pace_of(pace).stops < np.inf else pace
 
 
 class OwnTime:
@@ -30,10 +31,12 @@ class OwnTime:
 
     def __init__(self, curve: Curve, job: Job) -> None:
         self._curve, self._job, self._until = curve, job, float(job.until)
-        limits = np.append(job.grid, job.until)
+        self._stops = max(pace_of(curve).stops, 0.0)
+        limits = np.append(job.grid, min(job.until, self._stops))
         finite = np.isfinite(limits)
         limits[finite] = curve.integral(0, limits[finite])
-        job.assign(grid=limits[:-1], until=limits[-1], horizon=limits[-1])
+        # With `until` at 0, each run's end is given as its last event.
+        job.assign(grid=limits[:-1], horizon=limits[-1], until=0.0)
 
     def restore_events(self, times: Floats) -> None:
         move_to_calendar(self._curve, times, self._until)
@@ -43,4 +46,8 @@ class OwnTime:
         job = self._job
         rows = slice(first_run - job.first_row, job.run - job.first_row)
         self.restore_events(job.end_times[rows])
-        job.end_times[rows][job.reasons[rows] == UNTIL] = self._until
+        reached = job.reasons[rows] == UNTIL
+        if self._stops <= self._until:
+            job.reasons[rows][reached] = NO_CLOCKS
+        else:
+            job.end_times[rows][reached] = self._until

@@ -27,7 +27,7 @@ class Worker:
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         recipes, shared = plan.prepared
         size = self.n_clocks
-        pace = common_pace(model)
+        pace = common_pace(model, plan.until)
         converts = recipes.is_paced and pace is None
         sampler = paced(plan.sampler) if converts else plan.sampler.for_size(size)
         self.clocks = sampler(size, recipes, plan.seed, **shared)

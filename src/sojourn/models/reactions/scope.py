@@ -45,8 +45,8 @@ class Scope:
                 return self._name_of(given)
             except SojournError as error:
                 raise SojournError(
-                    f"{error} To use a curve within a formula, make it a parameter, and write its name "
-                    "without $."
+                    f"{error} To use a curve within a formula, make it a parameter, and "
+                    "write its name without $."
                 ) from None
         tree, meanings = parse_formula(given), self._meanings
         for name in names_in(tree):
