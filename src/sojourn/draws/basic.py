@@ -8,6 +8,7 @@ from sojourn.draws.blocks import LEAST_BLOCK, erlang_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.native.arrays import Floats
+from sojourn.native.intrinsics import scale_word
 from sojourn.native.jit import cold_kernel, kernel
 
 # Up to this shape, summing simpler variates is faster than rejection.
@@ -34,6 +35,17 @@ def pick(cumulative: Floats, size: int, rng: Stream) -> int:
         else:
             high = middle
     return low
+
+
+@kernel
+def two_integers(rng: Stream, first: int, second: int) -> tuple[int, int]:
+    """`rng.integers` of each, from one word. Their product must fit in 63 bits."""
+    span = np.uint64(first * second)
+    while True:
+        word = rng.word()
+        remainder = word * span
+        if remainder >= span or remainder >= (np.uint64(0) - span) % span:
+            return scale_word(word, first), scale_word(word * np.uint64(first), second)
 
 
 class Constant(Variate):

@@ -369,6 +369,10 @@ class Clocks(Struct):
         self._arm_rate(clock, rate)
 
     @kernel
+    def _quiet_until(self) -> float:
+        return self.now
+
+    @kernel
     def _newly_foreseen(self) -> int:
         """How many coming rings `_likely_after` knows, or 0 if they are the ones last reported."""
         return 0

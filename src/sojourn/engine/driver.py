@@ -148,7 +148,8 @@ def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
     job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state.alarm else 0
     clocks._jump_to(state.alarm)
     state.alarm = np.inf
-    _record_before(state, job, clocks.now)
+    if job.grid[job.next_point] < clocks.now:
+        _record_before(state, job, clocks.now)
     state.on_alarm(clocks)
 
 

@@ -11,6 +11,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE
 from sojourn.native.fetcher import Fetcher
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import kernel
 
 
@@ -122,6 +123,17 @@ def likely_after(clocks: Clocks, rings: int) -> int:
 @kernel
 def want_clock(clocks: Clocks, fetcher: Fetcher, clock: int) -> None:
     fetcher.want(clocks._clocks, clock, True)
+
+
+@kernel
+def fetch_clock(clocks: Clocks, clock: int) -> None:
+    prefetch(clocks._clocks, clock)
+
+
+@kernel
+def quiet_until(clocks: Clocks) -> float:
+    """A time before which no running clock rings."""
+    return clocks._quiet_until()
 
 
 @kernel

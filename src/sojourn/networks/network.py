@@ -52,6 +52,19 @@ class Links(_Rows):
         return turned.indptr.astype(np.int64), turned.indices.astype(np.int32), turned.data
 
     @functools.cached_property
+    def bundling(self) -> tuple[int, int]:
+        """A width that cuts each node's links into few, nearly full bundles; and their number."""
+        tally = np.bincount(np.diff(self.offsets))
+        degrees = np.flatnonzero(tally)
+        widths = np.unique(np.r_[1:33, np.geomspace(1, max(degrees[-1], 1), 64).round()]).astype(
+            int
+        )
+        counts = -(-degrees // widths[:, None]) @ tally[degrees]
+        # A bundle costs about as much as two of its places.
+        best = np.argmin(counts * (widths + 2))
+        return int(widths[best]), int(counts[best])
+
+    @functools.cached_property
     def strengths(self) -> tuple[Floats, Floats]:
         """Each node's summed weight, and the share of it up to and with each of its links."""
         assert self.weights is not None

@@ -130,6 +130,13 @@ class NextReactionClocks(Clocks):
         return bool(self._clocks[clock].mark & 1)
 
     @kernel
+    def _quiet_until(self) -> float:
+        heap = self._heap
+        if heap.first < heap.last and not self._n_brief:
+            return bits_to_float(heap.near[heap.first].key)
+        return self.now if self._running else np.inf
+
+    @kernel
     def _newly_foreseen(self) -> int:
         heap = self._heap
         if heap.first < heap.foreseen:

@@ -45,7 +45,7 @@ class Outbreak(EpidemicState):
     most_looks: FixedInt
     looks: int
     count_at_look: int
-    # Whether this ring has emptied a state, and whether `max_events` has left it half done.
+    # Whether this step may have emptied a state, and whether `max_events` has left it half done.
     emptied: bool
     cut_short: bool
 
@@ -93,6 +93,7 @@ class Outbreak(EpidemicState):
         for index in range(self.n_at_work()):
             self.stay(clocks, self.node_at_work(index), NOBODY, 0.0)
         self.contacts.after_first_states(clocks)
+        self.emptied = True
         self.go_on(clocks)
 
     @kernel
@@ -122,16 +123,21 @@ class Outbreak(EpidemicState):
         else:
             self.idle += 1
             self.contacts.on_ring(self, clocks, clock)
-        # Only now, since the end of the run cannot be told from half of a contact.
-        if self.emptied or self.idle > self.patience:
-            self.go_on(clocks)
+        self.go_on(clocks)
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
+        if clocks.now < self.nodes.next_intervention:
+            self.contacts.on_alarm(self, clocks)
+        else:
+            self.intervene(clocks)
+        self.go_on(clocks)
+
+    @cold_kernel
+    def intervene(self, clocks: Clocks) -> None:
         self.interventions.act(self, clocks)
         self.contacts.after_intervention(clocks)
-        self.nodes.next_intervention = self.interventions.next_time()
-        self.go_on(clocks)
+        self.nodes.next_intervention, self.emptied = self.interventions.next_time(), True
 
     @kernel
     def induce(self, clocks: Clocks, rule: int, source: int, target: int) -> None:
@@ -181,11 +187,16 @@ class Outbreak(EpidemicState):
             end = self.nodes.begin_stay(clocks, node, new)
         self.contacts.on_stay(clocks, node, old, new, end)
 
-    @cold_kernel
+    @kernel
     def go_on(self, clocks: Clocks) -> None:
-        """Set the alarm for the next action, or finish if nothing can happen any more."""
-        self.alarm, self.emptied = self.nodes.next_intervention, False
-        look_closely = self.idle > self.patience
+        """After a whole step, since the end of the run cannot be told from half of a contact."""
+        if self.emptied or self.idle > self.patience:
+            self.finish_if_over(clocks)
+        self.alarm = min(self.nodes.next_intervention, self.contacts.next_alarm(self, clocks))
+
+    @cold_kernel
+    def finish_if_over(self, clocks: Clocks) -> None:
+        self.emptied, look_closely = False, self.idle > self.patience
         self.idle = 0 if look_closely else self.idle
         if not self.is_held_open() and (
             not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
@@ -204,7 +215,7 @@ class Outbreak(EpidemicState):
 
     @kernel
     def is_held_open(self) -> bool:
-        return bool(self.cut_short or self.alarm <= self.horizon)
+        return bool(self.cut_short or self.nodes.next_intervention <= self.horizon)
 
     @kernel
     def counts_allow_more(self) -> bool:

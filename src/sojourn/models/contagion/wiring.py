@@ -11,7 +11,7 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
 from sojourn.models.contagion.replay import Replay
-from sojourn.models.contagion.rules import NO_RULE, Rules, reachable
+from sojourn.models.contagion.rules import NEVER, NO_RULE, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
 from sojourn.networks.build import as_plain_contacts
@@ -20,6 +20,7 @@ from sojourn.networks.network import Links, Network, links_of
 
 MOST_LISTED_PAIRS = 50_000_000
 _WIDEST_WEIGHTS = 1e12
+_MOST_THINNING = 4
 
 
 class Wiring:
@@ -47,6 +48,9 @@ class Wiring:
         rows = (rules.book.laws_in(row) for table in tables for row in table)
         one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
         self.can_pool = one_pace and not (self._bursty or self.once)
+        self.has_one_pool = (
+            self.can_pool and self.n_induced == 1 and all(map(self._is_even, tables))
+        )
         self.correlated = any(Traits(law).keep_probability for law in self._bursty)
         self.by_target = any((table != table[:, :1]).any() for table in tables)
         self._weights = self.links.weights if self.links else None
@@ -56,6 +60,12 @@ class Wiring:
         self.links_resume = bool(self._resumed_links)
         self.pairs_can_be_listed = self.n * (self.n - 1) <= MOST_LISTED_PAIRS
         self._check()
+
+    def _is_even(self, table: Any) -> bool:
+        """Whether exponential laws have one pace, and rates that are cheap to thin from one."""
+        laws = list(map(Traits, self.rules.book.laws_in(table)))
+        rates = [law.fixed_rate or 0.0 for law in laws] + [0.0] * bool((table == NEVER).any())
+        return len({law.pace for law in laws}) <= 1 and max(rates) <= _MOST_THINNING * min(rates)
 
     def _resumed(self, links: bool) -> list[Law]:
         """The later laws that take over a wait's age. A correlated one begins anew."""

@@ -28,6 +28,15 @@ class Census(Struct):
         for node in range(nodes.n):
             self.by_group[nodes.groups[node]] += nodes.obeys(rule, node)
 
+    @cold_kernel
+    def has_open_pair(self, outbreak: Any, rule: int, time: float) -> bool:
+        self.take(outbreak, rule)
+        for index in range(outbreak.n_at_work()):
+            source = outbreak.node_at_work(index)
+            if self.nodes.role(rule, source).induces and self.targets_of(rule, source, time):
+                return True
+        return False
+
     @kernel
     def targets_of(self, rule: int, source: int, time: float) -> int:
         """The other nodes that obey the rule, and towards which the source can still ring."""

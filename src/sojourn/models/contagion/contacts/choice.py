@@ -6,6 +6,8 @@ from sojourn.models.contagion.contacts.contact_list import ContactList
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.first_contacts import FirstContacts
 from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
+from sojourn.models.contagion.contacts.link_pool import LinkPool
+from sojourn.models.contagion.contacts.mixed_pool import MixedPool
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.pooled_links import PooledLinks
 from sojourn.models.contagion.contacts.pooled_pairs import PooledPairs
@@ -15,6 +17,8 @@ from sojourn.models.contagion.wiring import Wiring
 PARTS: list[type[ContactPart]] = [
     Activation,
     ContactList,
+    MixedPool,
+    LinkPool,
     PooledPairs,
     LazyPairs,
     PooledLinks,

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments, Room
 from sojourn.models.contagion.wiring import Wiring
@@ -79,6 +81,15 @@ class ContactPart(Struct):
     @kernel
     def after_intervention(self, clocks: Clocks) -> None:
         """A whole move or change of law is done."""
+
+    @kernel
+    def next_alarm(self, outbreak: Any, clocks: Clocks) -> float:
+        """When `on_alarm` is due, for contacts that have no clock. It is asked after each event."""
+        return np.inf
+
+    @kernel
+    def on_alarm(self, outbreak: Any, clocks: Clocks) -> None:
+        """As `on_ring`."""
 
     @kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:

@@ -51,9 +51,4 @@ class PooledPairs(PooledLinks):
 
     @cold_kernel
     def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
-        self.census.take(outbreak, rule)
-        for index in range(outbreak.n_at_work()):
-            source = outbreak.node_at_work(index)
-            if self.nodes.role(rule, source).induces and self.census.targets_of(rule, source, time):
-                return True
-        return False
+        return self.census.has_open_pair(outbreak, rule, time)

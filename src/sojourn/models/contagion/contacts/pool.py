@@ -1,0 +1,128 @@
+"""Exponential links of all sources, pooled into one Poisson process that stays out of the queue."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn.draws.blocks import exponential_block
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.inner_verbs import calendar_wait, fetch_clock, likely_after, quiet_until
+from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.arrays import Floats, Int8s, zeros
+from sojourn.native.intrinsics import prefetch
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool, FixedInt
+from sojourn.networks.network import Links
+
+MOST_TRIES, _MOST_SPARE = 128, 256
+# The tries between the fetch of a state and its use.
+LEAD = 6
+
+
+class Pool(ContactPart):
+    """Tries come at the rate of a pool that is a little larger than needed, and fail where they find
+    no source or no target. So they do not depend on the states, and are drawn and fetched ahead.
+    """
+
+    rule: FixedInt
+    thins: FixedBool
+    # Former sources stay in the pool until it is swept.
+    is_pooled: Int8s
+    size: int
+    capacity: int
+    # The fastest law and its rate, to which the others are thinned.
+    top_law: int
+    top_rate: float
+    # The tries from `next` up to `count` are to come. Further ones are drawn from `drawn_until`.
+    times: Floats
+    next: int
+    count: int
+    drawn_until: float
+
+    def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
+        super().__init__(wiring, nodes)
+        rule = nodes.induced_rules[0]
+        self.assign(
+            rule=rule,
+            thins=nodes.n_groups > 1 or nodes.rules[rule].varies,
+            is_pooled=zeros(nodes.n, np.int8),
+            times=zeros(MOST_TRIES + 1),
+        )
+
+    @classmethod
+    def room(cls, wiring: Wiring) -> Room:
+        return Room()
+
+    @classmethod
+    def links(cls, wiring: Wiring) -> Links | None:
+        return wiring.links
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        """It has no clocks."""
+
+    @cold_kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        nodes, top, pairs = self.nodes, NEVER, self.nodes.n_groups**2
+        for pair in range(pairs):
+            law = int(nodes.laws[rule * pairs + pair])
+            top = law if nodes.waits.rate(law) > nodes.waits.rate(top) else top
+        self.top_law, self.top_rate = top, nodes.waits.rate(top) * nodes.rules[rule].probability
+        self.forget_tries(clocks)
+
+    @kernel
+    def forget_tries(self, clocks: Clocks) -> None:
+        """A Poisson process allows that at any time."""
+        self.next, self.count, self.drawn_until, self.times[0] = 0, 0, clocks.now, np.inf
+
+    @kernel
+    def draw_times(self, clocks: Clocks, needed: int, width: int) -> int:
+        """The times of further tries, for so many places of `width` links. Returns their number."""
+        times, since, own = self.times, self.drawn_until, 0.0
+        self.capacity = with_spare(needed)
+        rate = np.float64(self.top_rate * self.capacity * width)
+        # A small pool soon outgrows its capacity, and its tries would be wasted.
+        count = min(self.capacity + 1, MOST_TRIES) if rate > 0.0 else 0
+        exponential_block(clocks.rng, times, 0, count, 1.0 / rate)
+        for index in range(count):
+            own += times[index]
+            times[index] = since + calendar_wait(clocks, self.top_law, since, own)
+        self.drawn_until = times[count - 1] if count else since
+        return count
+
+    @kernel
+    def quiet_until(self, clocks: Clocks) -> float:
+        """Before this time only a contact can change a state, so tries that fail can be dropped."""
+        return min(quiet_until(clocks), self.nodes.next_intervention)
+
+    @kernel
+    def make_contact(self, outbreak: Any, clocks: Clocks, source: int, target: int) -> None:
+        if not self.thins or self.passes(clocks, source, target):
+            outbreak.induce(clocks, self.rule, source, target)
+
+    @cold_kernel
+    def passes(self, clocks: Clocks, source: int, target: int) -> bool:
+        nodes, rule = self.nodes, self.rule
+        rate = nodes.waits.rate(nodes.law(rule, source, target)) * nodes.chance(rule, clocks.now)
+        return bool(clocks.rng.random() * self.top_rate < rate)
+
+    @kernel
+    def fetch_target(self, outbreak: Any, clocks: Clocks, target: int) -> None:
+        prefetch(self.is_pooled, target)
+        prefetch(outbreak.flags, target * outbreak.keeps_flags)
+        fetch_clock(clocks, self.nodes.clock_of(target, 0))
+
+    @cold_kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        for ring in range(rings):
+            node = self.nodes.owner(likely_after(clocks, ring))[0]
+            self.fetcher.want(self.nodes.status, node, True)
+            outbreak.want_flags(node)
+
+
+@kernel
+def with_spare(size: int) -> int:
+    return size + min(size >> 4, _MOST_SPARE)
