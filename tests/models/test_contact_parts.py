@@ -22,6 +22,8 @@ WEIGHTED = nx.DiGraph(
     (i, j, {"weight": 0.4 + (i + 2 * j) % 3}) for i, j in GRAPH.to_directed().edges
 )
 EVERYONE, RARE = sj.Network.complete(60), sj.Weibull(shape=2, scale=6)
+CROWD = sj.Network.complete(200)
+SLOW, SLOWER, SLOWEST = (sj.Exponential(rate=rate) for rate in (0.4, 0.03, 0.012))
 GROUPS = {"young": range(20)}
 ISOLATE = sj.Move(time=1.5, nodes=0.5, to="R", among="I")
 CURE = sj.Move(time=1.5, nodes=0.7, to="S", among="I")
@@ -48,9 +50,19 @@ CASES = [
     ("EarliestContacts", build(sj.SIS, WEIGHTED, GAMMA, CURE, change("transmission", RARE))),
     ("EarliestContacts", build(sj.SIS, GRAPH, sj.PowerLaw(alpha=2).correlated(0.7))),
     ("EarliestContacts", build(sj.SIS, GRAPH, GAMMA, firing="stationary")),
-    ("PooledLinks", build(sj.SIS, GRAPH, ONE, CURE, change("recovery", sj.Weibull(shape=2), 2))),
+    ("LinkPool", build(sj.SIS, GRAPH, ONE, CURE, change("recovery", sj.Weibull(shape=2), 2))),
+    (
+        "LinkPool",
+        build(sj.SIS, GRAPH, towards(ONE, SLOW), change("transmission", None, 2.5), groups=GROUPS),
+    ),
+    ("MixedPool", build(sj.SIS, CROWD, sj.Exponential(rate=0.014), CURE)),
+    ("MixedPool", build(sj.SIR, CROWD, towards(SLOWER, SLOWEST), ISOLATE, groups=GROUPS)),
+    ("PooledLinks", build(sj.SIS, WEIGHTED, ONE, CURE, change("recovery", sj.Weibull(shape=2), 2))),
     ("PooledLinks", build(sj.SIS, WEIGHTED, towards(None, ONE), groups=GROUPS)),
-    ("PooledPairs", build(sj.SIS, EVERYONE, sj.Exponential(rate=0.04), CURE)),
+    (
+        "PooledPairs",
+        build(sj.SIS, EVERYONE, towards(None, sj.Exponential(rate=0.06)), CURE, groups=GROUPS),
+    ),
     ("LazyPairs", build(sj.SIS, EVERYONE, RARE, change("transmission", sj.PowerLaw(alpha=0.1)))),
     ("LazyPairs", build(sj.SIS, EVERYONE, towards(GAMMA, RARE), groups=GROUPS, firing="once")),
 ]

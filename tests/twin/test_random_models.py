@@ -9,7 +9,7 @@ import pytest
 import sojourn as sj
 from sojourn.models.contagion.contacts.choice import choose_part
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
-from sojourn.models.contagion.contacts.pooled_pairs import PooledPairs
+from sojourn.models.contagion.contacts.mixed_pool import MixedPool
 from tests.twin import compare, evidence, generate, plain, refusals
 from tests.twin.__main__ import main
 from tests.twin.compare import Mismatch, check, is_certain
@@ -61,7 +61,7 @@ def is_left_to_the_soak(given):
     with warnings.catch_warnings(action="ignore"):
         built = Product(given.model, given.plan).built
     part = choose_part(built._wiring, True) if isinstance(built, sj.Contagion) else None
-    return part not in (None, EarliestContacts, PooledPairs)
+    return part not in (None, EarliestContacts, MixedPool)
 
 
 SAMPLE = [seed for seed in range(280) if not is_left_to_the_soak(case(seed))]

@@ -3,6 +3,7 @@
 They are drawn by inverting the cumulative hazard H, so only the event list can run them.
 """
 
+import weakref
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,7 @@ class AgedWaits(Struct):
 
     def __init__(self, law: Law, least_weight: float = 1.0) -> None:
         law = Traits(law).unpaced
+        self._idle: list[InverseHazard] = []
         if not Traits(law).has_atoms:
             super().__init__(inverse=InverseHazard(HazardCurve(law, least_weight)))
             return
@@ -58,11 +60,18 @@ class AgedWaits(Struct):
             )
 
     def for_another_thread(self) -> "AgedWaits":
-        """It shares the table of H, which is slow to make."""
+        """It shares the table of H, which is slow to make. Its inverse, with the cells that it has
+        fitted, passes to a later thread when this one is done with it.
+        """
         if self.n_values:
             return self
+        try:
+            inverse = self._idle.pop()
+        except IndexError:
+            inverse = InverseHazard(self.inverse.curve)
         other = AgedWaits.__new__(AgedWaits)
-        Struct.__init__(other, inverse=InverseHazard(self.inverse.curve))
+        Struct.__init__(other, inverse=inverse)
+        weakref.finalize(other, self._idle.append, inverse)
         return other
 
     @kernel
