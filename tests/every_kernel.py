@@ -51,6 +51,7 @@ def cases():
     options = {"transmission": REGULAR, "recovery": REGULAR, "infected": 9}
     for firing in ("renew", "stationary"):
         yield sj.SIS(GRAPH, firing=firing, interventions=INTERVENTIONS, **options), "auto"
+    yield sj.SIS(PLAIN, **options | {"transmission": RATE}), "auto"
     temporal = {"transmission": RATE, "recovery": "fixed(delay=11)", "loop": True}
     yield sj.SIS(sj.read_contacts(MEETINGS), start_time="random", **temporal), "auto"
     yield sj.Reactions(REACTIONS, {"A": 300}, start="equilibrium"), "auto"

@@ -151,6 +151,19 @@ def test_extreme_waits(curve):
         assert waits(curve, 2.25, [0.0, *brief])[0] == pytest.approx(1.0)
 
 
+def test_a_pulse_whose_tails_underflow():
+    times = np.linspace(0, 100, 2001)
+    pulse = sj.Curve.linear(times, np.exp(-((times - 50) ** 2) / 2))
+    half = math.sqrt(math.pi / 2)
+    assert waits(pulse, 0.0, [half, 2.01 * half])[0] == pytest.approx([50, math.inf])
+    assert 10 < waits(pulse, 0.0, 1e-320)[0] < 13
+
+
+def test_an_integral_past_the_largest_float_is_refused():
+    with pytest.raises(sj.SojournError, match="Scale it down"):
+        steps([0, 1e200], [1e200, 1]).integral(0, 1)
+
+
 def test_a_slow_pace_after_a_huge_one_keeps_its_digits():
     assert waits(steps([0, 1], [1e15, 1e-6]), 2.0, 1 / 3)[0] == pytest.approx(1e6 / 3, rel=1e-14)
 

@@ -8,6 +8,7 @@ from sojourn.curves.curve import Curve
 from sojourn.curves.guide import Guide
 from sojourn.curves.pieces import ORDER, Pieces, inverses_of
 from sojourn.curves.roots import last_within
+from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Int32s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedFloat, Struct
@@ -49,8 +50,12 @@ class AreaTable(Struct):
     cycles_an_area: FixedFloat
     top_level: FixedFloat
 
+    # An area too small to have a reciprocal is never landed in.
+    @np.errstate(over="ignore", invalid="ignore")
     def __init__(self, curve: Curve, pieces: Pieces) -> None:
         span, areas = pieces.span, pieces.areas
+        if not np.isfinite(areas.sum()):
+            raise SojournError("This curve's integral is past the largest float. Scale it down.")
         knots, period, zero = span.knots, span.period, span.place(0.0)
         exact = areas.astype(np.longdouble)
         levels = np.r_[-exact[:zero][::-1].cumsum()[::-1], 0, exact[zero:].cumsum()].astype(float)

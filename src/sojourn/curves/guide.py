@@ -35,8 +35,9 @@ class Guide(Struct):
 
     @kernel
     def find(self, x: float) -> int:
-        """x must be finite."""
-        cell = int(min(max((x - self.origin) * self.scale, 0.0), self.last_cell))
+        scaled = (x - self.origin) * self.scale
+        # Written so that NaN, from an area past the largest float, stays within the table.
+        cell = int(min(scaled, self.last_cell)) if scaled > 0.0 else 0
         piece = int(self.firsts[cell])
         piece += self.ends[piece] <= x
         return self._search(piece, cell, x) if self.ends[piece] <= x else piece

@@ -214,9 +214,9 @@ class Clocks(Struct):
         return self.now, self._excess
 
     @kernel
-    def _jump_to(self, time: float) -> None:
-        """Move on to a time by which no clock rings."""
-        self.now, self._excess = time, excess_of(time) if self._can_tie else 0.0
+    def _jump_to(self, time: float, excess: float) -> None:
+        """Move on to an instant by which no clock rings."""
+        self.now, self._excess = time, excess
 
     @kernel
     def _note_age(self, clock: int, age: float) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.instants import excess_of
 from sojourn.engine.log import Log
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.jit import cold_kernel, kernel
@@ -47,6 +48,11 @@ class ModelState(Struct):
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
         """Act at the time that the model set in `alarm`, which has been put back to infinity."""
+
+    @kernel
+    def alarm_excess(self) -> float:
+        """What the true time of the alarm exceeds `alarm` by."""
+        return excess_of(self.alarm)
 
     @kernel
     def ending(self, clocks: Clocks, reason: int, time: float) -> int:
@@ -146,7 +152,7 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
 @cold_kernel
 def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
     job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state.alarm else 0
-    clocks._jump_to(state.alarm)
+    clocks._jump_to(state.alarm, state.alarm_excess() if clocks._can_tie else 0.0)
     state.alarm = np.inf
     if job.grid[job.next_point] < clocks.now:
         _record_before(state, job, clocks.now)

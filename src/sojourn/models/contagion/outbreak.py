@@ -8,6 +8,7 @@ import numpy as np
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import FINISHED
 from sojourn.engine.inner_verbs import can_tie, newly_foreseen
+from sojourn.engine.instants import excess_of
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.interventions import Interventions
@@ -132,6 +133,10 @@ class Outbreak(EpidemicState):
         else:
             self.intervene(clocks)
         self.go_on(clocks)
+
+    @kernel
+    def alarm_excess(self) -> float:
+        return excess_of(self.alarm) if self.alarm == self.nodes.next_intervention else 0.0
 
     @cold_kernel
     def intervene(self, clocks: Clocks) -> None:
