@@ -34,6 +34,27 @@ DRIVEN = [
 ]
 
 
+def study():
+    """Each new sort of layer and of policy."""
+    town = sj.Population({"young": 27, "old": 50}, [[2, 1], [0.5, 1]])
+    homes, bursts = sj.Network.households([3, 4] * 11), sj.Profile(REGULAR, 2, 0.5)
+    return sj.SEIR(
+        {"town": town, "home": homes, "work": sj.Network.random_regular(77, 4, rng=1)},
+        transmission={"town": bursts, "home": REGULAR, "work": RATE},
+        latency=REGULAR,
+        recovery=REGULAR,
+        infected=5,
+        susceptibility=REGULAR,
+        interventions=[
+            sj.ChangeLaw(
+                when="I[old] > 6", delay=0.1, transition="transmission", law={"town": RATE}
+            ),
+            sj.Trace(on="R", to="R", probability=0.5, wait=RATE),
+            sj.Vaccinate(rate=3, to="R", priority="degree"),
+        ],
+    )
+
+
 def cases():
     stationary = [law for law in ALL if law.mean() < math.inf and "Residual" not in repr(law)]
     yield sj.Renewal(ALL, n=3), "next-reaction"
@@ -66,6 +87,7 @@ def cases():
     yield sj.Renewal([*paced, BURSTY], n=2, start="equilibrium"), "laplace"
     yield queueing_network(RATE, [REGULAR, RATE], [[0, 0.5], [0.2, 0]]), "auto"
     yield sj.Reactions(DRIVEN, parameters={"light": "sine(period=3)"}, record=["B"]), "auto"
+    yield study(), "auto"
 
 
 def results():

@@ -22,14 +22,16 @@ LAYERS = [
         "numerics",
         "curves",
         "laws",
+        "formulas",
         "engine",
         "networks",
         "models",
     ),
     *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
 ]
-# run.save(), run.plot() and fit.plot() are for users' convenience, and reach up when called.
-CONVENIENCES = {("results", "io"), *((own, "plots") for own in ("results", "inference", "curves"))}
+# run.save(), the plot() methods and Population(file) are for users' convenience, and reach up.
+CONVENIENCES = {("results", "io"), ("networks", "io")}
+CONVENIENCES |= {(own, "plots") for own in ("results", "inference", "curves")}
 # A named tuple's public members.
 OF_TUPLES = ("_asdict", "_fields", "_replace")
 

@@ -36,6 +36,7 @@ from .laws.pareto import Pareto as Pareto
 from .laws.power_law import PowerLaw as PowerLaw
 from .laws.power_rates import PowerRates as PowerRates
 from .laws.power_rates import UniformRates as UniformRates
+from .laws.profile import Profile as Profile
 from .laws.rate_mixture import RateMixture as RateMixture
 from .laws.text import parse_law as parse_law
 from .laws.uniform import Uniform as Uniform
@@ -48,7 +49,9 @@ from .models.contagion.presets import SIR as SIR
 from .models.contagion.presets import SIS as SIS
 from .models.contagion.transitions import ChangeLaw as ChangeLaw
 from .models.contagion.transitions import Move as Move
+from .models.contagion.transitions import Trace as Trace
 from .models.contagion.transitions import Transition as Transition
+from .models.contagion.transitions import Vaccinate as Vaccinate
 from .models.custom.model import CustomModel as CustomModel
 from .models.reactions.model import Reactions as Reactions
 from .models.reactions.reaction import Reaction as Reaction
@@ -56,8 +59,11 @@ from .models.renewal import Renewal as Renewal
 from .networks.adapters import as_network as as_network
 from .networks.contacts import Contacts as Contacts
 from .networks.network import Network as Network
+from .networks.population import Population as Population
 from .plots.results import plot as plot
 from .results.epidemic_run import EpidemicRun as EpidemicRun
+from .results.reproduction import offspring_distribution as offspring_distribution
+from .results.reproduction import reproduction_number as reproduction_number
 from .results.run import Run as Run
 from .runs.ensemble import ensemble as ensemble
 from .runs.simulate import simulate as simulate

@@ -97,6 +97,16 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
     return reals(name, values, signed=False)
 
 
+def increasing_times(values: object) -> NDArray[np.float64]:
+    grid = non_negative_reals("times", values)
+    for fall in np.flatnonzero(np.diff(grid) <= 0)[:1]:
+        raise SojournError(
+            f"times must increase, but {grid[fall + 1]} follows {grid[fall]}. "
+            "Sort them and drop repeats, as numpy.unique does."
+        )
+    return grid
+
+
 def times(name: str, values: object) -> NDArray[np.float64]:
     """A number or an array of them, of any shape and size. Dates are not numbers."""
     with contextlib.suppress(TypeError, ValueError):

@@ -2,13 +2,16 @@
 
 import functools
 import numbers
-from collections.abc import Hashable, Iterable, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.errors import SojournError, suggestion
+
+_WHOLE = re.compile("0|-?[1-9][0-9]{0,17}")
 
 
 class Labels:
@@ -27,6 +30,19 @@ class Labels:
             if position is None:
                 raise SojournError(f"{self._missing} {label!r}. {self._nearest(label)}")
             positions.append(position)
+        return np.array(positions, np.int32)
+
+    def match(self, labels: Sequence[Hashable]) -> NDArray[np.int32]:
+        """Positions, with -1 for a stranger. Here text also finds the number that it spells."""
+        if isinstance(labels, range) and isinstance(self.names, range):
+            own = np.arange(len(labels), dtype=np.int32)
+            return np.where(own < len(self.names), own, np.int32(-1))
+        positions = []
+        for label in labels:
+            position = self._position(label)
+            if position is None and isinstance(label, str) and _WHOLE.fullmatch(label):
+                position = self._position(int(label))
+            positions.append(-1 if position is None else position)
         return np.array(positions, np.int32)
 
     def column(self, positions: NDArray[np.int32]) -> Any:
@@ -64,3 +80,21 @@ class Labels:
         if texts:
             return suggestion(label, texts, most=5)
         return f"Its labels begin {', '.join(map(repr, self.names[:5]))}."
+
+
+def labels_in(name: str, column: Any) -> tuple[Sequence[Hashable] | None, Any]:
+    """The keys of a dict or a Series, or None for a plain list; and its values."""
+    keys: Sequence[Hashable] | None = None
+    if isinstance(column, Mapping):
+        keys, column = list(column), list(column.values())
+    elif hasattr(column, "iloc") and column.ndim == 1:
+        if not column.index.is_unique:
+            twice = column.index[column.index.duplicated()][0]
+            raise SojournError(f"{name} has the label {twice!r} twice. Keep one.")
+        keys, column = column.index.tolist(), column.array
+    is_list = hasattr(column, "__len__") and getattr(column, "ndim", 1) == 1
+    if not is_list or isinstance(column, str | bytes | set) or not len(column):
+        raise SojournError(
+            f"{name} must be a list, a dict or a Series with some values, not {column!r:.60}."
+        )
+    return (range(len(column)) if keys and keys == list(range(len(column))) else keys), column

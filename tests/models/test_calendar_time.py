@@ -58,7 +58,7 @@ def test_an_epidemic_with_one_pace_for_all_is_the_plain_one_in_that_time(
             change = sj.ChangeLaw(time=time(1.1), transition="transmission", law=later)
             laws["interventions"] = [change]
         model = kind(network, recovery=paced(sj.Gamma(mean=1.5, sd=1)), infected=8, **laws)
-        assert choose_part(model._wiring, True).__name__ == part
+        assert choose_part(model._assembly.wirings[0], True).__name__ == part
         runs = sj.ensemble(model, 1200, times=[time(1.3), time(3.4)], until=time(3.4), rng=seed)
         return runs["counts"].sel(state="I").values.T
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize
 
 import sojourn as sj
-from sojourn.models.contagion import model as contagion
+from sojourn.models.contagion import assembly
 from sojourn.models.contagion.contacts import lazy_pairs
 from sojourn.models.contagion.contacts.choice import PARTS, choose_part
 from sojourn.models.contagion.contacts.clocked_links import ClockedLinks
@@ -26,6 +26,7 @@ CROWD = sj.Network.complete(200)
 SLOW, SLOWER, SLOWEST = (sj.Exponential(rate=rate) for rate in (0.4, 0.03, 0.012))
 GROUPS = {"young": range(20)}
 ISOLATE = sj.Move(time=1.5, nodes=0.5, to="R", among="I")
+RAIDS = [sj.Move(time=k / 10, nodes=0.1, to="R", among="I") for k in range(3, 25)]
 CURE = sj.Move(time=1.5, nodes=0.7, to="S", among="I")
 
 
@@ -46,7 +47,8 @@ CASES = [
     ("FirstContacts", build(sj.SIR, WEIGHTED, GAMMA)),
     ("FirstContacts", build(sj.SIR, GRAPH, GAMMA, ISOLATE, change("recovery", GAMMA, 2))),
     ("FirstContacts", build(sj.SIR, WEIGHTED, ONE, change("transmission", GAMMA, 0.4))),
-    ("EarliestContacts", build(sj.SIR, GRAPH, GAMMA, *[ISOLATE] * 9)),
+    ("FirstContacts", build(sj.SIR, GRAPH, GAMMA, *RAIDS)),
+    ("EarliestContacts", build(sj.SIR, GRAPH, GAMMA, ISOLATE, probability=0.7)),
     ("EarliestContacts", build(sj.SIS, WEIGHTED, GAMMA, CURE, change("transmission", RARE))),
     ("EarliestContacts", build(sj.SIS, GRAPH, sj.PowerLaw(alpha=2).correlated(0.7))),
     ("EarliestContacts", build(sj.SIS, GRAPH, GAMMA, firing="stationary")),
@@ -60,7 +62,7 @@ CASES = [
     ("PooledLinks", build(sj.SIS, WEIGHTED, ONE, CURE, change("recovery", sj.Weibull(shape=2), 2))),
     ("PooledLinks", build(sj.SIS, WEIGHTED, towards(None, ONE), groups=GROUPS)),
     (
-        "PooledPairs",
+        "PoissonContacts",
         build(sj.SIS, EVERYONE, towards(None, sj.Exponential(rate=0.06)), CURE, groups=GROUPS),
     ),
     ("LazyPairs", build(sj.SIS, EVERYONE, RARE, change("transmission", sj.PowerLaw(alpha=0.1)))),
@@ -74,13 +76,13 @@ def outcomes(model, seed):
 
 
 def by_clocks(model, monkeypatch):
-    monkeypatch.setattr(contagion, "choose_part", lambda *_: ClockedLinks)
+    monkeypatch.setattr(assembly, "choose_part", lambda *_: ClockedLinks)
     return outcomes(model, 2)
 
 
 @pytest.mark.parametrize(("part", "model"), CASES, ids=[part for part, _ in CASES])
 def test_a_part_gives_what_a_clock_on_each_link_gives(part, model, monkeypatch):
-    assert choose_part(model._wiring, True).__name__ == part
+    assert choose_part(model._assembly.wirings[0], True).__name__ == part
     for quick, plain in zip(outcomes(model, 1), by_clocks(model, monkeypatch), strict=True):
         assert_alike(quick, plain)
 

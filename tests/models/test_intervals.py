@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.models.reactions import operations
+from sojourn.formulas import operations
+from sojourn.formulas.formula import names_in, parse_formula, substituted
+from sojourn.formulas.programs import Assembler, Programs, value_of
 from sojourn.models.reactions.drives import split_drives
-from sojourn.models.reactions.formula import names_in, parse_formula, substituted
 from sojourn.models.reactions.intervals import boundable
-from sojourn.models.reactions.programs import Assembler, Programs, value_of
 from sojourn.models.reactions.system import TIME, Channel, System
 from sojourn.models.reactions.timed_programs import TimedPrograms
 

@@ -60,7 +60,9 @@ def is_left_to_the_soak(given):
         return True
     with warnings.catch_warnings(action="ignore"):
         built = Product(given.model, given.plan).built
-    part = choose_part(built._wiring, True) if isinstance(built, sj.Contagion) else None
+    part = (
+        choose_part(built._assembly.wirings[0], True) if isinstance(built, sj.Contagion) else None
+    )
     return part not in (None, EarliestContacts, MixedPool)
 
 

@@ -78,6 +78,16 @@ class Stream(Struct):
             self.word()
 
     @kernel
+    def branch_from(self, other: "Stream") -> None:
+        """Become a stream that the other's state decides, without drawing from it."""
+        self.a, self.b, self.c, self.counter = _mix(other.a), _mix(other.b), _mix(other.c), _U(1)
+
+    @kernel
+    def swap_with(self, other: "Stream") -> None:
+        self.a, self.b, other.a, other.b = other.a, other.b, self.a, self.b
+        self.c, self.counter, other.c, other.counter = other.c, other.counter, self.c, self.counter
+
+    @kernel
     def word(self) -> np.uint64:
         """64 random bits."""
         a, b, c, counter = self.a, self.b, self.c, self.counter

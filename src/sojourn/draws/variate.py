@@ -5,15 +5,13 @@ change of law or parameter compiles anything.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba.core import types
 
 from sojourn.draws.stream import Stream
 from sojourn.native.arrays import Floats
-from sojourn.native.intrinsics import compiles_to
+from sojourn.native.intrinsics import compiles_to, emit_indirect_call
 from sojourn.native.jit import JIT_ENABLED, address_of, call, kernel
 from sojourn.native.lowering import BufferType
 from sojourn.native.struct import Struct
@@ -59,13 +57,7 @@ def _addresses() -> dict[type, int]:
     }
 
 
-def _emit_indirect_call(builder: Any, variate: Any, *rest: Any) -> None:
-    arguments = [variate, *rest]
-    signature = ir.FunctionType(ir.IntType(8).as_pointer(), [value.type for value in arguments])
-    builder.call(builder.inttoptr(builder.load(variate), signature.as_pointer()), arguments)
-
-
-@compiles_to(_emit_indirect_call, types.none, None, None, None, types.int64, types.int64)
+@compiles_to(emit_indirect_call, types.none, None, None, None, types.int64, types.int64)
 def fill_from(variate: Variate, rng: Stream, out: Floats, start: int, stop: int) -> None:
     """Fill `out[start:stop]` from a variate of any class."""
     variate.fill(rng, out, start, stop)

@@ -1,16 +1,19 @@
 """The one loop that joins any model to any sampler. It can pause between any two events."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import excess_of
 from sojourn.engine.log import Log
+from sojourn.formulas.condition import Watch
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedFloat, FixedInt, Struct
+from sojourn.native.struct import FixedBool, FixedFloat, FixedInt, Struct
 
-STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit")
-UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT = range(6)
+STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit", "stop_when")
+UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT, STOP_WHEN = range(7)
 _PAUSED = -1
 NO_LIMIT = 2**63 - 1
 
@@ -64,10 +67,32 @@ class ModelState(Struct):
     def measure(self) -> None:
         """Fill `measures`, at the end of a run."""
 
+    @kernel
+    def count(self, index: int) -> float:
+        """A recorded count. Past those come any counts by group."""
+        return float(self.counts[index])
+
     @cold_kernel
     def observe(self, out: Floats, row: int) -> None:
         for index in range(self.n_counts):
-            out[row * self.n_counts + index] = self.counts[index]
+            out[row * self.n_counts + index] = self.count(index)
+
+    # Tallies are what a run records beyond its counts. Its row of them begins at `out[first]`.
+
+    def keep_tallies(self, starts: Mapping[str, int], n_points: int, by_group: bool) -> None:
+        """`starts` says where in a row each lies. With `by_group`, a condition reads groups."""
+
+    @kernel
+    def open_tallies(self) -> None:
+        """The run has been set up."""
+
+    @kernel
+    def tally(self, out: Floats, first: int) -> None:
+        """At the next time of the grid."""
+
+    @kernel
+    def close_tallies(self, out: Floats, first: int, finished: bool) -> None:
+        """At the end of a run."""
 
 
 class Job(Struct):
@@ -81,6 +106,8 @@ class Job(Struct):
     # The last time that counts as `until`.
     horizon: FixedFloat
     max_events: FixedInt
+    has_stop: FixedBool
+    stop: Watch
     # The times at which counts are recorded, with infinity after the last.
     grid: Floats
     grid_size: int
@@ -91,6 +118,8 @@ class Job(Struct):
     counts: Floats
     final: Floats
     measures: Floats
+    tallies: Floats
+    n_tallies: FixedInt
     end_times: Floats
     n_events: Int64s
     reasons: Int8s
@@ -118,6 +147,7 @@ def _begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     state.alarm, state.at_limit, state.log.last_time = np.inf, False, 0.0
     state.horizon, state.log.allowed = min(job.horizon, _LAST_TIME), NO_LIMIT
     state.begin(clocks)
+    state.open_tallies()
     state.observed_time = 0.0
     state.observe(job.initial, 0)
     job.initial_events, state.log.count, state.log.allowed = state.log.used, 0, job.max_events
@@ -129,6 +159,8 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
     log, horizon = state.log, state.horizon
     most_rings = STALL_RINGS + 16 * clocks._size
     while log.used < log.full and not clocks._is_interrupted():
+        if job.has_stop and _must_stop(state, job):
+            return STOP_WHEN
         if clocks._finished:
             return LIMIT if state.at_limit else FINISHED
         if log.count >= job.max_events:
@@ -150,6 +182,12 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
 
 
 @cold_kernel
+def _must_stop(state: ModelState, job: Job) -> bool:
+    state.observed_time = state.log.last_time
+    return job.stop.is_met(state)
+
+
+@cold_kernel
 def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
     job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state.alarm else 0
     clocks._jump_to(state.alarm, state.alarm_excess() if clocks._can_tie else 0.0)
@@ -161,9 +199,11 @@ def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
 
 @cold_kernel
 def _record_before(state: ModelState, job: Job, time: float) -> None:
+    row = job.run - job.first_row
     while job.grid[job.next_point] < time:
         state.observed_time = job.grid[job.next_point]
-        state.observe(job.counts, (job.run - job.first_row) * job.grid_size + job.next_point)
+        state.observe(job.counts, row * job.grid_size + job.next_point)
+        state.tally(job.tallies, row * job.n_tallies)
         job.next_point += 1
 
 
@@ -172,13 +212,14 @@ def _end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
     if reason in (UNTIL, MAX_EVENTS):
         reason = state.ending(clocks, reason, job.until if reason == UNTIL else clocks.now)
     # After a run that was cut short, the later counts are unknown and stay NaN.
-    if reason != MAX_EVENTS and reason != STALLED and reason != LIMIT:
+    if reason in (UNTIL, FINISHED, NO_CLOCKS):
         _record_before(state, job, np.inf)
     row = job.run - job.first_row
     job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state.log.last_time)
     state.observed_time = job.end_times[row]
     state.observe(job.final, row)
     state.measure()
+    state.close_tallies(job.tallies, row * job.n_tallies, reason == FINISHED)
     for index in range(state.n_measures):
         job.measures[row * state.n_measures + index] = state.measures[index]
     job.n_events[row], job.reasons[row] = state.log.count, reason

@@ -10,6 +10,7 @@ from sojourn.draws.variate import Variate, draw_from
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.monotone import MIXTURE, Verdict, diagnose
+from sojourn.laws.profile import Profile
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.numerics.axis import Axis
@@ -25,7 +26,7 @@ class Minimum(Law):
 
     def __init__(self, first: Law, second: Law) -> None:
         for part in (first, second):
-            if not isinstance(part, Law):
+            if not isinstance(part, Law) or isinstance(part, Profile):
                 raise SojournError(f"Minimum takes two laws, not {part!r}.")
             if part._pace:
                 raise SojournError(

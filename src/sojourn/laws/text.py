@@ -21,6 +21,7 @@ from sojourn.laws.mittag_leffler import MittagLeffler
 from sojourn.laws.pareto import Pareto
 from sojourn.laws.power_law import PowerLaw
 from sojourn.laws.power_rates import PowerRates, UniformRates
+from sojourn.laws.profile import Profile
 from sojourn.laws.rate_mixture import RateMixture
 from sojourn.laws.uniform import Uniform
 from sojourn.laws.weibull import Weibull
@@ -61,6 +62,7 @@ FAMILIES: tuple[type[Law], ...] = (
 )
 _BUILDERS: dict[str, Callable[..., Law]] = {
     **{family.__name__.lower(): family for family in FAMILIES},
+    "profile": Profile,
     "ratemixture": _rate_mixture,
     "residual": lambda law: _inner(law).residual(),
     "correlated": lambda law, q: _inner(law).correlated(q),
@@ -80,7 +82,17 @@ def parse_law(text: str) -> Law:
 
 
 def as_law(name: str, given: object) -> Law:
-    """A model's argument as a law. It may be given in text form."""
+    """A model's argument as the law of a wait. It may be given in text form."""
+    law = as_law_or_profile(name, given)
+    if isinstance(law, Profile):
+        raise SojournError(
+            f"{name} is a wait, and a Profile serves only for transmission on links or in a "
+            "population. Give a plain law, such as its timing."
+        )
+    return law
+
+
+def as_law_or_profile(name: str, given: object) -> Law:
     if isinstance(given, Law):
         return given
     if isinstance(given, str):

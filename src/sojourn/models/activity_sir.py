@@ -14,7 +14,7 @@ from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
-from sojourn.models.epidemic import NOBODY, EpidemicModel, EpidemicState
+from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
 from sojourn.native.arrays import Int32s, record, zeros
@@ -48,7 +48,7 @@ class ActivitySIR(EpidemicModel):
     """
 
     _states = ("S", "I", "R")
-    _infected_states = ("I",)
+    _infected_states = _open_states = ("I",)
 
     def __init__(
         self,
@@ -95,6 +95,7 @@ class ActivitySIR(EpidemicModel):
     def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
         n, links = self._network.n_nodes, self._links
         state = _ActivityState(
+            self._subjects(),
             n=n,
             graph=Graph(n, links),
             # Where activations can tie with infections, a clock started late would lose its turn.
@@ -207,7 +208,7 @@ class _ActivityState(EpidemicState):
     @kernel
     def change(self, clocks: Clocks, node: int, status: int, source: int) -> None:
         self.nodes[node].status, self.nodes[node].exposure = status, 0
-        self.book(clocks.now, node, status - 1, status, source)
+        self.book(clocks.now, node, status - 1, status, source, NO_LAYER)
 
     @cold_kernel
     def wake(self, clocks: Clocks, node: int) -> None:

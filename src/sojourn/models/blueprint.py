@@ -63,6 +63,9 @@ class Blueprint:
     whole_counts: bool = True
     measures: Sequence[str] = ()
     """The names of the figures that describe a whole run."""
+    groups: Sequence[str] = ()
+    refused_reports: Mapping[str, str] | None = None
+    """For an epidemic, why it cannot give some of `tallies.TALLIES`."""
     attributes: Callable[[float], Mapping[str, str | float]] = _no_attributes
     """What a result up to this `until` must carry, to be read without the model."""
 

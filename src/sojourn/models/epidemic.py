@@ -1,23 +1,26 @@
 """What all models of spreading on a network share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.driver import ModelState
 from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.groups import NO_GROUPS, Groups
 from sojourn.models.model import Model
-from sojourn.native.arrays import Floats
-from sojourn.native.jit import kernel
-from sojourn.native.struct import FixedInt
+from sojourn.models.tallies import GroupTally, OffspringTally, clear, copy_out
+from sojourn.native.arrays import Floats, zeros
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.network import Network, labels_of
 
 NOBODY = -1
 MEASURES = ("final_size", "peak_size", "peak_time")
 _FINAL_SIZE, _PEAK_SIZE, _PEAK_TIME = range(3)
-# The log holds a node's old and new state in one number.
+# The log holds a node's new state, its old one and the layer, counted from 1, in one number.
+NO_LAYER = 0
 _STATE_BITS = 8
 _NEW_STATE = (1 << _STATE_BITS) - 1
 
@@ -27,8 +30,12 @@ class EpidemicModel(Model):
 
     _network: Network
     _text: str
-    _infected_states: Sequence[str]
     _states: Sequence[str]
+    _infected_states: Sequence[str]
+    # The infected states in which a case is infectious, or may yet become so.
+    _open_states: Sequence[str]
+    _groups: Groups = NO_GROUPS
+    _layer_names: Sequence[str] = ()
 
     def __repr__(self) -> str:
         return self._text
@@ -37,6 +44,8 @@ class EpidemicModel(Model):
         shared: dict[str, Any] = {
             "states": self._states,
             "measures": MEASURES,
+            "groups": self._groups.reported,
+            "refused_reports": self._refused_reports(),
             "attributes": self._attributes,
             "log_width": 3,
             "event_columns": self._event_columns,
@@ -46,19 +55,36 @@ class EpidemicModel(Model):
         return Blueprint(**shared | own)
 
     def _attributes(self, until: float) -> dict[str, str | float]:
-        return {"infected_states": " ".join(self._infected_states)}
+        return {
+            "infected_states": " ".join(self._infected_states),
+            "open_states": " ".join(self._open_states),
+        }
+
+    def _refused_reports(self) -> dict[str, str]:
+        refused = {} if self._groups.reported else {"groups": "it has no groups. Give it some."}
+        if self._states[0] in self._infected_states:
+            refused["offspring"] = "its first state is infected. List another state first."
+        return refused
+
+    def _subjects(self, by_group: bool = False) -> "Subjects":
+        kinds = [np.isin(self._states, own) for own in (self._infected_states, self._open_states)]
+        return Subjects(self._groups, np.array(kinds), by_group)
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
         node, change, source = rows.fields.T
-        return {
+        columns = {
             "node": labels_of(self._network).column(node),
             "state": self._state_column(change & _NEW_STATE),
             "source": labels_of(self._network).column(source),
         }
+        if self._layer_names:
+            columns["layer"] = _categories((change >> 2 * _STATE_BITS) - 1, self._layer_names)
+        return columns
 
     def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
         change, states = rows.fields[:, 1:2], np.arange(len(self._states))
-        steps = (change & _NEW_STATE == states).astype(np.int8) - (change >> _STATE_BITS == states)
+        left = change >> _STATE_BITS & _NEW_STATE == states
+        steps = (change & _NEW_STATE == states).astype(np.int8) - left
         return np.asarray(initial + np.cumsum(steps, axis=0))
 
     def _first_states(self, rows: Rows) -> Any:
@@ -71,9 +97,21 @@ class EpidemicModel(Model):
         return pd.Series(self._state_column(codes), index, name="state")
 
     def _state_column(self, codes: NDArray[Any]) -> Any:
-        import pandas as pd
+        return _categories(codes, self._states)
 
-        return pd.Categorical.from_codes(codes, categories=pd.Index(self._states))
+
+def _categories(codes: NDArray[Any], names: Sequence[str]) -> Any:
+    import pandas as pd
+
+    return pd.Categorical.from_codes(codes, categories=pd.Index(names))
+
+
+class Subjects(NamedTuple):
+    """What the tallies must know of a model. With `by_group`, it reads counts by group itself."""
+
+    groups: Groups
+    states: NDArray[np.bool_]
+    by_group: bool
 
 
 class EpidemicState(ModelState):
@@ -86,21 +124,91 @@ class EpidemicState(ModelState):
     settled_peak: int
     settled_peak_time: float
 
+    # The entries into each state since the last time of the grid, and the number of such times.
+    entries: Floats
+    point: int
+    has_incidence: FixedBool
+    incidence_at: FixedInt
+    has_groups: FixedBool
+    by_group: GroupTally
+    has_offspring: FixedBool
+    offspring: OffspringTally
+
+    def __init__(self, subjects: Subjects, **fields: object) -> None:
+        super().__init__(entries=zeros(subjects.states.shape[1]), **fields)
+        self._subjects = subjects
+
+    def keep_tallies(self, starts: Mapping[str, int], n_points: int, by_group: bool) -> None:
+        groups, states, reads_groups = self._subjects
+        self.assign(has_incidence="incidence" in starts, incidence_at=starts.get("incidence", 0))
+        if groups.of_node is not None and (by_group or reads_groups or "final_by_group" in starts):
+            self.has_groups = True
+            self.by_group = GroupTally(groups.of_node, groups.sizes, self.n_counts)
+            self.by_group.record_at(starts)
+        if "offspring" in starts:
+            self.has_offspring = True
+            self.offspring = OffspringTally(self.n, states, n_points, starts)
+
+    @kernel
+    def count(self, index: int) -> float:
+        if index < self.n_counts:
+            return float(self.counts[index])
+        return float(self.by_group.counts[index - self.n_counts])
+
     @kernel
     def open_books(self) -> None:
+        self.point = 0
+        if self.has_groups:
+            self.by_group.reset()
+        if self.has_offspring:
+            self.offspring.reset()
         for state in range(self.n_counts):
             self.counts[state] = 0.0 if state else self.n
         self.n_ever_infected = self.n_infectious = self.settled_peak = 0
         self.settled_peak_time = 0.0
 
     @kernel
-    def book(self, time: float, node: int, old: int, new: int, source: int) -> None:
+    def book(self, time: float, node: int, old: int, new: int, source: int, layer: int) -> None:
         """Report a change of state. Update `n_infectious` afterwards."""
         if self.n_infectious > self.settled_peak and time > self.log.last_time:
             self.settled_peak, self.settled_peak_time = self.n_infectious, self.log.last_time
         self.counts[old] -= 1.0
         self.counts[new] += 1.0
-        self.log.add(time, (node, old << _STATE_BITS | new, source))
+        self.entries[new] += 1.0
+        if self.has_groups | self.has_offspring:
+            self.book_more(node, old, new, source)
+        change = (int(layer) << _STATE_BITS | int(old)) << _STATE_BITS | int(new)
+        self.log.add(time, (node, change, source))
+
+    @cold_kernel
+    def book_more(self, node: int, old: int, new: int, source: int) -> None:
+        if self.has_groups:
+            self.by_group.book(node, old, new)
+        if self.has_offspring:
+            self.offspring.book(node, old, new, source, self.point)
+
+    @kernel
+    def open_tallies(self) -> None:
+        clear(self.entries, self.n_counts)
+        if self.has_groups:
+            clear(self.by_group.entries, self.by_group.size)
+
+    @kernel
+    def tally(self, out: Floats, first: int) -> None:
+        if self.has_incidence:
+            size = self.n_counts
+            copy_out(self.entries, size, out, first + self.incidence_at + self.point * size)
+            clear(self.entries, size)
+        if self.has_groups:
+            self.by_group.tally(out, first, self.point)
+        self.point += 1
+
+    @kernel
+    def close_tallies(self, out: Floats, first: int, finished: bool) -> None:
+        if self.has_groups:
+            self.by_group.close(out, first)
+        if self.has_offspring:
+            self.offspring.close(out, first, self.point, finished)
 
     @kernel
     def measure(self) -> None:

@@ -70,3 +70,12 @@ def select_together(initial: Mapping[str, Nodes], network: Network) -> dict[str,
     for state in by_remainder[: room - sum(counts.values())]:
         counts[state] += 1
     return chosen | {state: chosen[state]._replace(drawn=count) for state, count in counts.items()}
+
+
+def refuse_overlap(chosen: Mapping[str, Selection], network: Network, what: str) -> None:
+    everyone = np.sort(np.concatenate([[], *(selection.named for selection in chosen.values())]))
+    for node in everyone[1:][np.diff(everyone) == 0][:1].astype(int):
+        names = " and ".join(name for name, selection in chosen.items() if node in selection.named)
+        raise SojournError(
+            f"Node {network.labels[node]!r} is in the {what} {names}. Keep it in one."
+        )

@@ -39,6 +39,13 @@ def compiles_to(emit: Callable[..., Any], returns: Any, *parameters: Any) -> Cal
     return decorate
 
 
+def emit_indirect_call(builder: Any, struct: Any, *rest: Any) -> None:
+    """Call the function whose address is the struct's first field."""
+    arguments = [struct, *rest]
+    signature = ir.FunctionType(_BYTES, [value.type for value in arguments])
+    builder.call(builder.inttoptr(builder.load(struct), signature.as_pointer()), arguments)
+
+
 @compiles_to(lambda b, value: b.bitcast(value, _I64), types.int64, types.float64)
 def float_to_bits(value: float) -> int:
     """The bit pattern of a float. For floats of 0 or more, it sorts as they do."""

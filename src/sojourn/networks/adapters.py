@@ -11,7 +11,8 @@ from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
-from sojourn.networks.network import Links, Network
+from sojourn.networks.network import Links, Network, with_attributes
+from sojourn.networks.population import Population
 
 
 def as_network(
@@ -30,9 +31,10 @@ def as_network(
         offsets, targets, weights = graph._links
         if wanted == graph.directed:
             links = Links(offsets, targets, None if weight is False else weights)
-            return Network(graph.labels, links, directed=wanted)
+            return with_attributes(Network(graph.labels, links, directed=wanted), graph._attributes)
         kept = None if weight is False else weights
-        return from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
+        other = from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
+        return with_attributes(other, graph._attributes)
     if hasattr(graph, "is_multigraph"):
         return from_networkx(graph, list(graph), directed, weight)
     if hasattr(graph, "get_edgelist"):
@@ -41,6 +43,10 @@ def as_network(
         return from_matrix(graph, range(graph.shape[0]), directed, weight)
     if isinstance(graph, Contacts):
         raise SojournError("This needs a static network. Pass contacts.aggregate(), or use SIR.")
+    if isinstance(graph, Population | dict):
+        raise SojournError(
+            "This needs one network, and takes no Population or layers. Use SIR or Contagion."
+        )
     if isinstance(graph, str | os.PathLike):
         raise SojournError(f"{graph!r} is a file name. Read it first, with read_network().")
     raise SojournError(
@@ -62,7 +68,10 @@ def from_networkx(
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     name = _weight_name(weight, {key for *_, data in edges for key in data}, origin)
     values = None if name is None else [data.get(name) for *_, data in edges]
-    return _finish(labels, ends, values, graph.is_directed(), directed, origin)
+    nodes = [data for _, data in graph.nodes(data=True)]
+    columns = {key: [data.get(key) for data in nodes] for key in set().union(*nodes)}
+    network = _finish(labels, ends, values, graph.is_directed(), directed, origin)
+    return with_attributes(network, columns)
 
 
 def _from_igraph(graph: Any, directed: bool | None, weight: str | bool | None) -> Network:
@@ -75,7 +84,8 @@ def _from_igraph(graph: Any, directed: bool | None, weight: str | bool | None) -
     name = _weight_name(weight, set(graph.es.attributes()), "The graph")
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     values = None if name is None else graph.es[name]
-    return _finish(labels, ends, values, graph.is_directed(), directed, "The graph")
+    network = _finish(labels, ends, values, graph.is_directed(), directed, "The graph")
+    return with_attributes(network, {key: graph.vs[key] for key in graph.vs.attributes()})
 
 
 def from_matrix(

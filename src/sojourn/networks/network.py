@@ -1,7 +1,7 @@
 """The compact graph."""
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted
 from sojourn.labels import Labels
 from sojourn.native.arrays import Floats, Int32s, Int64s
+from sojourn.networks.households import household_links
 from sojourn.networks.regular import random_regular_neighbours
 
 MAX_NODES = 2**29
@@ -69,7 +70,9 @@ class Links(_Rows):
         """Each node's summed weight, and the share of it up to and with each of its links."""
         assert self.weights is not None
         totals = np.bincount(self.sources, self.weights, len(self.offsets) - 1).astype(np.float64)
-        return totals, sums_by_row(self.weights / totals[self.sources], self.offsets)
+        return totals, sums_by_row(
+            self.weights / np.where(totals, totals, 1)[self.sources], self.offsets
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Links, tuple(self)
@@ -86,7 +89,7 @@ def sums_by_row(values: Floats, offsets: Int64s) -> Floats:
 class Network:
     """Labelled nodes, and links between different nodes, at most one each way.
 
-    Make one with `read_network`, `as_network`, `Network.complete` or `Network.random_regular`.
+    Make one with `read_network`, `as_network`, or one of its class methods.
     """
 
     def __init__(
@@ -95,6 +98,7 @@ class Network:
         checks.whole("The number of nodes", len(labels), at_least=1, at_most=MAX_NODES)
         self._labels = Labels(labels, "The network has no node")
         self._links, self._directed = links, directed
+        self._attributes: Mapping[str, Sequence[Any]] = {}
 
     @classmethod
     def complete(cls, n: int) -> "Network":
@@ -116,6 +120,17 @@ class Network:
             )
         neighbours = random_regular_neighbours(n, degree, np.random.default_rng(resolve_seed(rng)))
         return cls(range(n), Links(np.arange(n + 1, dtype=np.int64) * degree, neighbours.ravel()))
+
+    @classmethod
+    def households(cls, sizes: Any = None, *, ids: Any = None) -> "Network":
+        """Everyone is linked to the others in their household.
+
+        With `sizes`, the people are numbered from 0, household after household. `ids` holds each
+        person's household: a list, or a dict or a Series whose keys are their labels. A person
+        with no id is linked to nobody.
+        """
+        labels, offsets, targets = household_links(sizes, ids)
+        return cls(labels, Links(offsets, targets))
 
     @property
     def labels(self) -> Sequence[Hashable]:
@@ -164,6 +179,23 @@ def links_of(network: Network) -> Links | None:
 
 def labels_of(network: Network) -> Labels:
     return network._labels
+
+
+def attributes_of(network: Network) -> Mapping[str, Sequence[Any]]:
+    """By name, a value for each node. None is a gap."""
+    return network._attributes
+
+
+def with_attributes(network: Network, columns: Mapping[Any, Sequence[Any]]) -> Network:
+    """Only numbers and text are kept, since nothing else can name a group or scale a hazard."""
+    network._attributes = {
+        name: [
+            value if isinstance(value, str | int | float | np.generic) else None for value in own
+        ]
+        for name, own in columns.items()
+        if isinstance(name, str)
+    }
+    return network
 
 
 def summary_of(network: Network) -> str:

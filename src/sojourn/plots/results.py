@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.plots.figures import add_legend, axes_or_new, literal
+from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
 from sojourn.results.means import (
     figure_names,
     main_quantity,
@@ -23,6 +24,7 @@ from sojourn.runs.study import QUANTILES
 
 _MOST_POINTS = 20_000
 _BINS = 50
+REPORTS = {"reproduction_number": plot_reproduction_number, "offspring": plot_offspring}
 _AXIS_LABELS = {
     "final_size": "final size (share of nodes)",
     "peak_size": "peak (share of nodes infectious)",
@@ -30,7 +32,13 @@ _AXIS_LABELS = {
 
 
 def plot(
-    result: Run | xr.Dataset, y: str | None = None, *, x: str | None = None, ax: Axes | None = None
+    result: Run | xr.Dataset,
+    y: str | None = None,
+    *,
+    x: str | None = None,
+    ax: Axes | None = None,
+    of: str | None = None,
+    by_group: bool = False,
 ) -> Axes:
     """Draw a result, and return the axes.
 
@@ -38,12 +46,22 @@ def plot(
     histogram if it has no `times`. A sweep gives means with 95% confidence bands against the
     parameter `x` (by default the one with most values), a line for each value of the others.
 
-    `y` is a state, or a figure such as "final_size" or "end_time".
+    `y` is a state, or a figure such as "final_size" or "end_time". For an epidemic it may be
+    "reproduction_number" or "offspring". With `of`, "counts" or "incidence", any result gives those
+    against time, and with `by_group` a line for each group.
     """
+    is_many = isinstance(result, xr.Dataset) and {"final", "final_mean"} & set(result)
+    if not (is_many or isinstance(result, Run)):
+        raise SojournError("plot takes what simulate, ensemble or sweep returns.")
+    is_state = y in (result.final if isinstance(result, Run) else state_names(result))
+    if y == "incidence" and not is_state:
+        y, of = None, y
+    if of or by_group:
+        return plot_in_time(result, y, of or "counts", bool(by_group), ax)
+    if y in REPORTS and not is_state:
+        return REPORTS[str(y)](result, ax)
     if isinstance(result, Run):
         return _plot_run(result, y, ax)
-    if not isinstance(result, xr.Dataset) or not {"final", "final_mean"} & set(result):
-        raise SojournError("plot takes what simulate, ensemble or sweep returns.")
     states, figures, parameters = state_names(result), figure_names(result), parameter_names(result)
     if y is not None:
         checks.one_of("quantity", y, [*states, *figures])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.results.grid import Grid, point_seed
+from sojourn.results.grid import Grid, point_seed, shared_seed
 from sojourn.results.outcomes import Layout
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ def as_dataset(
     if "run" in dataset.dims:
         dataset.coords["run"] = np.arange(dataset.sizes["run"])
     if grid.names:
-        seeds = [point_seed(int(attributes["seed"]), point) for point in grid.points]
+        seed, same = int(attributes["seed"]), attributes.get("same_seeds")
+        seeds = [shared_seed(seed) if same else point_seed(seed, point) for point in grid.points]
         dataset["point_seed"] = grid.names, np.reshape(seeds, grid.shape)
         dataset["point_model"] = grid.names, np.array(models, object).reshape(grid.shape)
         dataset.attrs["parameters"] = " ".join(grid.names)

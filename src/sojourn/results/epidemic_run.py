@@ -10,10 +10,12 @@ from sojourn import checks
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
+from sojourn.results.lineage import Lineage
 from sojourn.results.run import Run
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 class EpidemicRun(Run):
@@ -39,6 +41,36 @@ class EpidemicRun(Run):
         """On a contact list, its time at which this run began. Otherwise 0."""
         return self._measures.get("start_time", 0.0)
 
+    @property
+    def incidence(self) -> "xr.DataArray":
+        """time x state: the entries into each state since the time before, or since the start."""
+        return self._tally("incidence")
+
+    @property
+    def counts_by_group(self) -> "xr.DataArray":
+        """time x group x state."""
+        return self._tally("counts_by_group")
+
+    @property
+    def incidence_by_group(self) -> "xr.DataArray":
+        """time x group x state."""
+        return self._tally("incidence_by_group")
+
+    @property
+    def final_by_group(self) -> "xr.DataArray":
+        """group x state: the counts at the end."""
+        return self._tally("final_by_group")
+
+    def _tally(self, name: str) -> "xr.DataArray":
+        tallies = self._tables.tallies()
+        if name in tallies:
+            return tallies[name]
+        if "open_states" not in self._provenance:
+            raise SojournError(f"This run was saved by sojourn 0.1, without {name}. Repeat it.")
+        if name.endswith("group") and "final_by_group" not in tallies:
+            raise SojournError("This run's model has no groups. Give it groups, or a Population.")
+        raise SojournError(f"{name} is recorded on a grid. Repeat the run with times.")
+
     def states_at(self, time: float) -> "pd.Series[Any]":
         """Each node's state at `time`, events at that very time included."""
         time = checks.real("time", time, at_least=0)
@@ -61,11 +93,29 @@ class EpidemicRun(Run):
         """Who infected whom: time, source, node, the state it entered, and `generation_interval`.
 
         That is the time since the source was itself last infected. For a first case it counts
-        from the start, and for an imported case from its import.
+        from the start, and for an imported case from its import. With layers, it has the `layer`.
         """
-        events, passed_on = self.events, self._positions("source") >= 0
-        table = events.loc[passed_on, ["time", "source", "node", "state"]].reset_index(drop=True)
-        return table.assign(generation_interval=table["time"] - self._source_infected_at(passed_on))
+        events, lineage = self.events, self._lineage
+        rows = np.flatnonzero((self._positions("source") >= 0) & lineage.enters_infected)
+        columns = [name for name in ("time", "source", "node", "state", "layer") if name in events]
+        table = events.loc[rows, columns].reset_index(drop=True)
+        began = np.append(lineage.times, 0.0)[lineage.case_of_source(rows)]
+        return table.assign(generation_interval=table["time"] - began)
+
+    @functools.cached_property
+    def cases(self) -> "pd.DataFrame":
+        """A row for each infection, first and imported cases too: its `time`, `node`, `source` and
+        number of `offspring`, and whether it is still `open`, so that it might have had more.
+        """
+        lineage = self._lineage
+        is_open = self._provenance.get("open_states", self._provenance["infected_states"])
+        last = self.states_at(self.time).isin(str(is_open).split()).to_numpy()
+        columns = [name for name in ("source", "layer") if name in self.events]
+        table = self.events[columns].reindex(lineage.rows).reset_index(drop=True)
+        table.insert(0, "node", self._first_states.index.take(lineage.nodes))
+        table.insert(0, "time", lineage.times)
+        still = last[lineage.nodes] & lineage.is_latest & (self.stop_reason != "finished")
+        return table.assign(offspring=lineage.offspring, open=still)
 
     @property
     def generation_intervals(self) -> Floats:
@@ -103,20 +153,15 @@ class EpidemicRun(Run):
         positions = values.cat.codes if values.dtype == "category" else values.fillna(-1)
         return np.asarray(positions.to_numpy(np.int64))
 
-    def _source_infected_at(self, passed_on: NDArray[np.bool_]) -> Floats:
-        nodes, times = self._positions("node"), self.events["time"].to_numpy()
-        infected = self.events["state"].isin(self._infected_states).to_numpy()
-        order = np.argsort(nodes, kind="stable")
-        was_infected = self._first_states.isin(self._infected_states).to_numpy()[nodes[order]]
-        again = np.flatnonzero(np.diff(nodes[order]) == 0)
-        was_infected[again + 1] = infected[order[again]]
-        onsets = order[infected[order] & ~was_infected]
-        # Node and row as one key, so that a search finds a node's last onset before a row.
-        keys = np.append(-1, nodes[onsets] * len(nodes) + onsets)
-        sources = self._positions("source")[passed_on]
-        found = keys[np.searchsorted(keys, sources * len(nodes) + np.flatnonzero(passed_on)) - 1]
-        rows = found - sources * len(nodes)
-        return np.where(rows >= 0, times[np.maximum(rows, 0)], 0.0)
+    @functools.cached_property
+    def _lineage(self) -> Lineage:
+        return Lineage(
+            self._first_states.isin(self._infected_states).to_numpy(),
+            self.events["time"].to_numpy(),
+            self._positions("node"),
+            self._positions("source"),
+            self.events["state"].isin(self._infected_states).to_numpy(),
+        )
 
 
 def first_states_of(run: EpidemicRun) -> "pd.Series[Any]":

@@ -45,6 +45,11 @@ def point_seed(seed: int, point: Mapping[str, Any]) -> int:
     return int(digest(seed, point_key(point)), 16) % 2**_SEED_BITS if point else seed
 
 
+def shared_seed(seed: int) -> int:
+    """That of all points, in a sweep with the same seeds."""
+    return seed if seed < 2**_SEED_BITS else int(digest(seed), 16) % 2**_SEED_BITS
+
+
 def describe_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value!r}" for name, value in point.items())
 

@@ -1,5 +1,6 @@
 """The results of consecutive runs as plain arrays, and as a labelled dataset."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.driver import STOP_REASONS
+from sojourn.models.tallies import DIMENSIONS, MOST_OFFSPRING
 from sojourn.native.arrays import Floats
 
 _NOT_RUN = -1
@@ -20,6 +22,7 @@ class Outcomes(NamedTuple):
     counts: Floats
     final: Floats
     measures: Floats
+    tallies: Floats
     end_times: Floats
     n_events: NDArray[np.int64]
     reasons: NDArray[np.int8]
@@ -40,6 +43,18 @@ class Outcomes(NamedTuple):
         return np.bincount(self.reasons, minlength=len(STOP_REASONS))
 
 
+class Tally(NamedTuple):
+    """Where in a run's row of tallies one lies."""
+
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    start: int
+
+    def within(self, rows: Floats) -> Floats:
+        values = rows[..., self.start : self.start + math.prod(self.shape)]
+        return values.reshape((*rows.shape[:-1], *self.shape))
+
+
 class Layout(NamedTuple):
     """What each run records."""
 
@@ -47,10 +62,27 @@ class Layout(NamedTuple):
     measures: tuple[str, ...]
     times: tuple[float, ...] | None
     whole_counts: bool
+    tallies: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+
+    @property
+    def tally_places(self) -> dict[str, Tally]:
+        sizes = {"time": len(self.times or ()), "state": len(self.states)}
+        sizes |= {"group": len(self.groups), "n_offspring": MOST_OFFSPRING + 1}
+        places, start = {}, 0
+        for name in self.tallies:
+            shape = tuple(sizes[dimension] for dimension in DIMENSIONS[name])
+            places[name], start = Tally(DIMENSIONS[name], shape, start), start + math.prod(shape)
+        return places
+
+    @property
+    def n_tallies(self) -> int:
+        return sum(math.prod(tally.shape) for tally in self.tally_places.values())
 
     @property
     def n_values(self) -> int:
-        return (len(self.times or ()) + 1) * len(self.states) + len(self.measures) + 2
+        counts = (len(self.times or ()) + 1) * len(self.states)
+        return counts + len(self.measures) + 2 + self.n_tallies
 
     @property
     def bytes_a_run(self) -> int:
@@ -62,6 +94,7 @@ class Layout(NamedTuple):
             counts=np.full((*shape, len(self.times or ()), len(self.states)), np.nan),
             final=np.full((*shape, len(self.states)), np.nan),
             measures=np.full((*shape, len(self.measures)), np.nan),
+            tallies=np.full((*shape, self.n_tallies), np.nan),
             end_times=np.full(shape, np.nan),
             n_events=np.zeros(shape, np.int64),
             reasons=np.full(shape, _NOT_RUN, np.int8),
@@ -80,14 +113,28 @@ class Layout(NamedTuple):
         return flat.view(np.int64).reshape(values.shape)
 
     def coordinates(self) -> dict[str, Any]:
-        states = {"state": np.array(self.states, str)}
-        return states if self.times is None else states | {"time": np.array(self.times)}
+        coordinates = {"state": np.array(self.states, str)}
+        if self.times is not None:
+            coordinates["time"] = np.array(self.times)
+        if self.groups:
+            coordinates["group"] = np.array(self.groups, str)
+        if "offspring" in self.tallies:
+            coordinates["n_offspring"] = np.arange(MOST_OFFSPRING + 1)
+        return coordinates
+
+    def tally_variables(self, tallies: Floats, leading: Sequence[str]) -> dict[str, Any]:
+        counts = self.as_counts(tallies)
+        return {
+            name: ((*leading, *tally.dimensions), tally.within(counts))
+            for name, tally in self.tally_places.items()
+        }
 
     def variables(self, outcomes: Outcomes, leading: Sequence[str]) -> dict[str, Any]:
         """For a dataset in which the dimensions `leading` index the runs."""
         variables: dict[str, Any] = {"final": ((*leading, "state"), self.as_counts(outcomes.final))}
         if self.times is not None:
             variables["counts"] = ((*leading, "time", "state"), self.as_counts(outcomes.counts))
+        variables |= self.tally_variables(outcomes.tallies, leading)
         for index, name in enumerate(self.measures):
             variables[name] = (leading, outcomes.measures[..., index])
         n_events: NDArray[Any] = outcomes.n_events

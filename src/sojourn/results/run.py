@@ -22,7 +22,7 @@ class Run:
     """When the run ended: at `until`, or else at its last event."""
     n_events: int
     stop_reason: str
-    """One of "until", "max_events", "finished", "no_clocks", "stalled" and "limit"."""
+    """"until", "max_events", "finished", "stop_when", "no_clocks", "stalled" or "limit"."""
     seed: int
     """Passed as `rng`, it repeats the run."""
     method: str

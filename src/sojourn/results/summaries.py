@@ -16,9 +16,10 @@ def scalar_names(layout: Layout) -> list[str]:
 
 
 def as_rows(outcomes: Outcomes, with_counts: bool = True) -> Floats:
-    """A row a run: its final counts, the figures of `scalar_names`, and its counts in time."""
+    """A row a run: its final counts, the figures of `scalar_names`, its counts and tallies."""
     parts = [outcomes.final, outcomes.measures, outcomes.end_times, outcomes.n_events]
-    return np.column_stack(parts + [outcomes.counts.reshape(outcomes.n_runs, -1)] * with_counts)
+    more = [outcomes.counts.reshape(outcomes.n_runs, -1), outcomes.tallies]
+    return np.column_stack(parts + more * with_counts)
 
 
 class Summaries:
@@ -42,10 +43,13 @@ def summary_variables(layout: Layout, figures: Floats, leading: Sequence[str]) -
     """`figures` is indexed by the dimensions `leading`, and then as `Summaries` fills it."""
     n_states, scalars = len(layout.states), scalar_names(layout)
     parts: dict[str, Any] = {"final": (("state",), figures[..., :n_states])}
+    first_tally = layout.n_values - layout.n_tallies
     if layout.times is not None:
         shape = (*figures.shape[:-1], len(layout.times), n_states)
-        counts = figures[..., n_states + len(scalars) :].reshape(shape)
+        counts = figures[..., n_states + len(scalars) : first_tally].reshape(shape)
         parts["counts"] = (("time", "state"), counts)
+    for name, tally in layout.tally_places.items():
+        parts[name] = (tally.dimensions, tally.within(figures[..., first_tally:]))
     parts |= {name: ((), figures[..., n_states + k]) for k, name in enumerate(scalars)}
     variables, every = {}, (slice(None),) * len(leading)
     for name, (dimensions, values) in parts.items():

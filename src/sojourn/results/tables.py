@@ -8,6 +8,7 @@ from sojourn.native.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 class Tables(Protocol):
@@ -18,6 +19,9 @@ class Tables(Protocol):
 
     def counts(self) -> tuple[Floats, NDArray[Any]]:
         """The times, and a row of counts for each."""
+
+    def tallies(self) -> "xr.Dataset":
+        """What an epidemic has recorded beyond its counts."""
 
     def first_states(self) -> "pd.Series[Any]":
         """Each node's state at the start of an epidemic."""

@@ -8,7 +8,7 @@ from sojourn.draws.seeds import RandomSource
 from sojourn.files import FileName
 from sojourn.models.model import Model
 from sojourn.results.grid import Grid
-from sojourn.runs.plan import Plan
+from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.stores.store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
@@ -23,7 +23,9 @@ def ensemble(
     *,
     until: float | None = None,
     max_events: int | None = None,
+    stop_when: str | None = None,
     times: ArrayLike | None = None,
+    report: Report = (),
     method: str = "auto",
     rng: RandomSource = None,
     keep_runs: bool = True,
@@ -40,6 +42,8 @@ def ensemble(
     and `end_time`, `n_events` and `stop_reason` for each run. With `keep_runs=False` it holds
     only their means, variances and approximate `quantiles`, in memory that does not grow.
 
+    An epidemic with `times` also has `incidence`. `report` adds "groups", "offspring" or both.
+
     `precision`, such as {"final_size": 0.005}, ends the work early, once the 95% intervals of
     those means reach no further to either side. A number applies to all the final counts.
 
@@ -48,6 +52,7 @@ def ensemble(
     resumes. The progress bar shows by default in a terminal or a notebook.
     """
     rng = stored_seed(store) if rng is None else rng
-    plan = Plan(model, until=until, max_events=max_events, times=times, method=method, rng=rng)
+    ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
+    plan = Plan(model, times=times, report=report or (), method=method, rng=rng, **ends)
     study = Study(Grid({}), [plan], plan.seed, runs, keep_runs, quantiles, precision)
     return study.run(workers, client, store, progress, lambda _: plan)

@@ -13,6 +13,7 @@ from sojourn.runs.plan import Plan
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 class LoggedTables:
@@ -48,6 +49,12 @@ class LoggedTables:
             times = np.append(0.0, self._outcomes.end_times)
             values = np.vstack([self._initial, self._outcomes.final])
         return times, self._layout.as_counts(values)
+
+    def tallies(self) -> "xr.Dataset":
+        import xarray as xr
+
+        variables = self._layout.tally_variables(self._outcomes.tallies[0].copy(), ())
+        return xr.Dataset(variables, self._layout.coordinates() if variables else {})
 
     def first_states(self) -> "pd.Series[Any]":
         assert self._model.first_states

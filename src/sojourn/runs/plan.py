@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,15 @@ from sojourn.engine.instants import SLACK
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.choice import choose_sampler
 from sojourn.errors import SojournError, counted, warn
+from sojourn.formulas.condition import Condition
 from sojourn.memory import require_memory
 from sojourn.models.model import Model, blueprint_of
+from sojourn.models.tallies import TALLIES
 from sojourn.native.arrays import Floats
 from sojourn.results.outcomes import Layout
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
+
+Report = str | Sequence[str]
 
 
 class Plan:
@@ -37,11 +42,17 @@ class Plan:
         times: ArrayLike | None,
         method: str,
         rng: RandomSource,
+        stop_when: str | None = None,
+        report: Report | None = (),
     ) -> None:
+        """With no `report`, the model's groups are reported if it has any."""
         self.model, self.blueprint = model, blueprint_of(model)
         blueprint = self.blueprint
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
+        self.stop_when = None
+        if stop_when is not None:
+            self.stop_when = Condition("stop_when", stop_when, blueprint.states, blueprint.groups)
         self.until = self._checked_until(until)
         self._laws = [use.law for use in blueprint.laws]
         self.sampler = choose_sampler(
@@ -49,8 +60,30 @@ class Plan:
         )
         self.seed = resolve_seed(rng)
         times = None if self.times is None else tuple(self.times.tolist())
+        tallies = self._tallies(["groups"] * bool(blueprint.groups) if report is None else report)
         self.layout = Layout(
-            tuple(blueprint.states), tuple(blueprint.measures), times, blueprint.whole_counts
+            tuple(blueprint.states),
+            tuple(blueprint.measures),
+            times,
+            blueprint.whole_counts,
+            tallies,
+            tuple(blueprint.groups) if "final_by_group" in tallies else (),
+        )
+
+    def _tallies(self, report: Report) -> tuple[str, ...]:
+        refused = self.blueprint.refused_reports
+        given = report if isinstance(report, list | tuple | set) else [report]
+        for name in given:
+            checks.one_of("report", name, TALLIES)
+            if refused is None or name in refused:
+                cause = refused[name] if refused else "it is no epidemic. Leave report out."
+                raise SojournError(f"This model cannot report {name}: {cause}")
+        wanted = () if refused is None else ("incidence", *given)
+        return tuple(
+            name
+            for kind, tallies in TALLIES.items()
+            for name, dimensions in tallies.items()
+            if kind in wanted and (self.times is not None or "time" not in dimensions)
         )
 
     @functools.cached_property
@@ -75,9 +108,11 @@ class Plan:
                 return math.inf
             if self.times is not None:
                 return float(self.times[-1])
+            if self.stop_when:
+                return math.inf
             raise SojournError(
                 f"This {type(self.model).__name__} has no stopping condition, so it could run "
-                "for ever. Give until, max_events or times"
+                "for ever. Give until, max_events, stop_when or times"
                 + ("." if ends is False else ", or until=math.inf if it ends by itself.")
             )
         until = checks.real("until", until, at_least=0) + 0.0
@@ -99,6 +134,7 @@ class Plan:
             "method": self.sampler.name,
             "accuracy": "exact" if self.sampler.exact else "approximate",
             **{name: at for name, at in limits.items() if at is not None and at < math.inf},
+            **({"stop_when": self.stop_when.text} if self.stop_when else {}),
             "sojourn_version": __version__,
             "stream_version": STREAM_VERSION,
             "sojourn_format": FORMAT_VERSION,
@@ -119,11 +155,4 @@ class Plan:
 def _checked_times(times: ArrayLike) -> Floats:
     if isinstance(times, range):
         require_memory(48 * len(times), f"{len(times):,} times", "Give fewer.")
-    grid = checks.non_negative_reals("times", times)
-    falls = np.flatnonzero(np.diff(grid) <= 0)
-    if falls.size:
-        raise SojournError(
-            f"times must increase, but {grid[falls[0] + 1]} follows {grid[falls[0]]}. "
-            "Sort them and drop repeats, as numpy.unique does."
-        )
-    return grid
+    return checks.increasing_times(times)

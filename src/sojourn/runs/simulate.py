@@ -27,6 +27,7 @@ def simulate(
     until: float | None = None,
     *,
     max_events: int | None = None,
+    stop_when: str | None = None,
     times: ArrayLike | None = None,
     keep_events: bool = True,
     method: str = "auto",
@@ -35,13 +36,24 @@ def simulate(
     """Run `model` once.
 
     The run ends at time `until` (an event at that very time is included), after `max_events`
-    events, or when the model is done, whichever comes first. If nothing else would end it, it
+    events, once a formula `stop_when` such as "I >= 100" holds, or when the model is done,
+    whichever comes first. With neither of the first two, a model that need not end by itself
     ends at the last of `times`, on which the counts are recorded.
 
     `method` is "auto", "laplace", "direct", "next-reaction" or "general", which are all exact,
     or the approximate "nmga". `rng` is a seed, a SeedSequence, a Generator or None.
     """
-    plan = Plan(model, until=until, max_events=max_events, times=times, method=method, rng=rng)
+    plan = Plan(
+        model,
+        until=until,
+        max_events=max_events,
+        stop_when=stop_when,
+        times=times,
+        method=method,
+        rng=rng,
+        report=None,
+    )
+    require_memory(plan.layout.bytes_a_run, "The counts on this grid", "Give fewer times.")
     worker = Worker(plan, keep_events=bool(keep_events))
     outcomes = worker.take(range(1))
     chunks, size = [], 0

@@ -45,8 +45,10 @@ class Study:
         keep_runs: bool,
         quantiles: ArrayLike,
         precision: Precision | None,
+        same_seeds: bool = False,
     ) -> None:
         self._grid, self._plans, self._seed = grid, plans, seed
+        self._same_seeds = bool(same_seeds)
         self._layout = layout = plans[0].layout
         self._precise, self._kept = precision is not None, None
         runs = checks.whole("runs", runs, at_least=1)
@@ -121,6 +123,7 @@ class Study:
             methods = ", ".join(dict.fromkeys(plan.sampler.name for plan in self._plans))
             seed = self._seed if self._seed < 2**63 else str(self._seed)
             attributes |= {"kind": "sweep", "seed": seed, "method": methods}
+            attributes |= {"same_seeds": 1} if self._same_seeds else {}
             attributes["model"] = f"At {self._plans[0].where}: {attributes['model']}"
         return attributes
 
@@ -141,8 +144,16 @@ class Study:
 
 
 def _refuse_taken_names(grid: Grid, layout: Layout) -> None:
-    figures = ["final", "counts", *scalar_names(layout)]
+    figures = ["final", "counts", *scalar_names(layout), *layout.tallies]
     taken = {name + end for name in figures for end in ("", "_mean", "_var", "_quantile")}
-    taken |= {"run", "state", "time", "quantile", "stop_reason", "n_runs", "n_stopped"}
+    taken |= {
+        "run",
+        "time",
+        "quantile",
+        "stop_reason",
+        "n_runs",
+        "n_stopped",
+        *layout.coordinates(),
+    }
     for name in (taken | {"point_seed", "point_model"}).intersection(grid.names):
         raise SojournError(f"The result has its own {name!r}. Give the parameter another name.")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.errors import SojournError, prefixed
+from sojourn.errors import SojournError, prefixed, warn
 from sojourn.files import FileName
 from sojourn.models.model import Model
-from sojourn.results.grid import Grid, describe_point, point_seed
-from sojourn.runs.plan import Plan
+from sojourn.results.grid import Grid, describe_point, point_seed, shared_seed
+from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.stores.store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
@@ -27,9 +27,12 @@ def sweep(
     *,
     until: float | None = None,
     max_events: int | None = None,
+    stop_when: str | None = None,
     times: ArrayLike | None = None,
+    report: Report = (),
     method: str = "auto",
     rng: RandomSource = None,
+    same_seeds: bool = False,
     keep_runs: bool = True,
     quantiles: ArrayLike = QUANTILES,
     precision: Precision | None = None,
@@ -43,6 +46,8 @@ def sweep(
     The other arguments are those of `ensemble`, and so is the result, with one more dimension
     for each parameter. A point's runs depend on the seed and its own values, so the grid can
     grow without changing them. Its `point_seed` repeats them in `ensemble` or `simulate`.
+
+    With `same_seeds`, run k has one seed at all points, so that scenarios can be compared in pairs.
     """
     if not isinstance(grid, Mapping) or not grid:
         raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
@@ -55,13 +60,16 @@ def sweep(
             f"Write def build_model({', '.join(points.names)}), returning a model."
         ) from None
     seed = resolve_seed(stored_seed(store) if rng is None else rng)
+    settings: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
+    settings |= {"times": times, "report": report or ()}
 
     def plan_at(point: dict[str, Any]) -> Plan:
-        settings: dict[str, Any] = {"until": until, "max_events": max_events, "times": times}
+        own_seed = shared_seed(seed) if same_seeds else point_seed(seed, point)
         with prefixed(f"At {describe_point(point)}"):
-            plan = Plan(
-                build_model(**point), method=method, rng=point_seed(seed, point), **settings
-            )
+            plan = Plan(build_model(**point), method=method, rng=own_seed, **settings)
+        if "incidence" in point and "incidence" in plan.layout.tallies:
+            warn("A parameter is named incidence, so the result has no incidence. Rename it.")
+            plan.layout = plan.layout._replace(tallies=plan.layout.tallies[1:])
         plan.where = describe_point(point)
         return plan
 
@@ -71,8 +79,8 @@ def sweep(
         if plan.layout != plans[0].layout:
             raise SojournError(
                 f"At {plan.where} the model records other things than at the first point. "
-                "Give every point the same states, in the same order."
+                "Give every point the same states and groups, in the same order."
             )
         plan.times, plan.layout = plans[0].times, plans[0].layout
-    study = Study(points, plans, seed, runs, keep_runs, quantiles, precision)
+    study = Study(points, plans, seed, runs, keep_runs, quantiles, precision, same_seeds)
     return study.run(workers, client, store, progress, plan_at)

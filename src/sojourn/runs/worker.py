@@ -6,6 +6,7 @@ from sojourn.engine.driver import NO_LIMIT, Job, interrupt
 from sojourn.engine.instants import SLACK
 from sojourn.engine.log import Log
 from sojourn.engine.samplers.paced import paced
+from sojourn.formulas.condition import Watch
 from sojourn.native.arrays import zeros
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.own_time import OwnTime, common_pace
@@ -25,6 +26,9 @@ class Worker:
         self.state, self.n_clocks = model.new_state(plan.sampler)
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
+        starts = {name: tally.start for name, tally in plan.layout.tally_places.items()}
+        by_group = plan.stop_when is not None and plan.stop_when.by_group
+        self.state.keep_tallies(starts, len(plan.layout.times or ()), by_group)
         recipes, shared = plan.prepared
         size = self.n_clocks
         pace = common_pace(model, plan.until)
@@ -41,7 +45,10 @@ class Worker:
             grid=grid,
             grid_size=len(grid) - 1,
             initial=zeros(n_counts),
+            n_tallies=plan.layout.n_tallies,
         )
+        if plan.stop_when:
+            self.job.assign(has_stop=True, stop=Watch(plan.stop_when))
         self._own_time = pace and OwnTime(pace, self.job)
         self._drive = model.driver(self.state, self.clocks, self.job)
 

@@ -13,6 +13,7 @@ from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
+from sojourn.formulas.formula import NAME
 from sojourn.io.model_files import schema
 from sojourn.io.sbml.reader import read_sbml
 from sojourn.io.tables.source import as_utf8, read_bytes
@@ -22,7 +23,6 @@ from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
 from sojourn.models.contagion.transitions import ChangeLaw, Move, Transition
 from sojourn.models.model import Model
 from sojourn.models.reactions.equation import read_equation
-from sojourn.models.reactions.formula import NAME
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.reaction import Reaction
 from sojourn.models.renewal import Renewal

@@ -85,9 +85,10 @@ def _load_store(folder: Path) -> "xr.Dataset":
     grid, recorded = Grid(manifest["grid"]), manifest["layout"]
     times = recorded["times"] and tuple(recorded["times"])
     names = tuple(recorded["states"]), tuple(recorded["measures"])
-    layout = Layout(*names, times, recorded["whole_counts"])
+    tallies, groups = (tuple(recorded.get(key, ())) for key in ("tallies", "groups"))
+    layout = Layout(*names, times, recorded["whole_counts"], tallies, groups)
     keys = [point_key(point) for point in grid.points]
-    store = Store(folder, keys)
+    store = Store(folder, keys, layout)
     blocks = [Block(point, runs) for point in range(len(keys)) for runs in store.blocks(point)]
     outcomes = layout.empty(*grid.shape, max((block.runs.stop for block in blocks), default=0))
     for block in blocks:
@@ -101,15 +102,19 @@ def _load_store(folder: Path) -> "xr.Dataset":
 def _as_table(result: "Run | xr.Dataset") -> "pd.DataFrame":
     import xarray as xr
 
+    from sojourn.results.means import parameter_names
+
     if isinstance(result, Run):
         if insides_of(result).tables.has_events and not insides_of(result).tables.on_grid:
             return result.events
-        result = result.counts.to_dataset()
+        tables = insides_of(result).tables
+        result = result.counts.to_dataset().assign(tables.tallies() if tables.on_grid else {})
     columns: dict[str, Any] = {}
+    parameters = parameter_names(result)
     for name, variable in result.drop_vars("point_model", errors="ignore").data_vars.items():
         parts = {str(name): variable}
-        for dimension in ("stop_reason", "state", "quantile"):
-            if dimension in variable.dims:
+        for dimension in ("stop_reason", "state", "group", "n_offspring", "quantile"):
+            if dimension in variable.dims and dimension not in parameters:
                 parts = {
                     f"{title}_{label}": part.sel({dimension: label}, drop=True)
                     for title, part in parts.items()

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.errors import warn
 from sojourn.labels import Labels
+from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
 from sojourn.results.epidemic_run import EpidemicRun, first_states_of, positions_of
 from sojourn.results.run import Run, insides_of
@@ -24,6 +25,7 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
     import xarray as xr
 
     variables: dict[str, Any] = {"counts": run.counts.drop_attrs()}
+    variables |= insides_of(run).tables.tallies().data_vars
     variables["final"] = ("state", np.array(list(run.final.values())))
     variables |= dict(zip(_SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
     variables |= {
@@ -149,6 +151,9 @@ class _SavedTables:
 
     def counts(self) -> tuple[Floats, NDArray[Any]]:
         return self.dataset["time"].values, self.dataset["counts"].values
+
+    def tallies(self) -> "xr.Dataset":
+        return self.dataset[[name for name in DIMENSIONS if name in self.dataset]].drop_attrs()
 
     def first_states(self) -> "pd.Series[Any]":
         import pandas as pd

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from sojourn.errors import prefixed
+from sojourn.formulas.formula import Formula, names_in
 from sojourn.io.sbml.mathml import thresholds_in, unsupported, with_time_alone
 from sojourn.io.sbml.symbols import Symbols
-from sojourn.models.reactions.formula import Formula, names_in
 from sojourn.models.reactions.system import Event
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sojourn.errors import SojournError
-from sojourn.models.reactions.formula import Formula, names_in
+from sojourn.formulas.formula import Formula, names_in
 from sojourn.models.reactions.system import TIME
 
 _MOST_DEPTH, _MOST_NODES = 200, 1_000_000

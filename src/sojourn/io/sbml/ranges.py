@@ -7,8 +7,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from sojourn.models.reactions import intervals, operations
-from sojourn.models.reactions.formula import Formula
+from sojourn.formulas import operations
+from sojourn.formulas.formula import Formula
+from sojourn.models.reactions import intervals
 from sojourn.models.reactions.intervals import Interval
 from sojourn.models.reactions.system import TIME, Event
 from sojourn.native.jit import interpreted

@@ -4,13 +4,13 @@ from typing import Any
 
 from sojourn import checks
 from sojourn.errors import SojournError, prefixed
+from sojourn.formulas.formula import Formula, names_in
+from sojourn.formulas.programs import value_of
 from sojourn.io.sbml.algebra import simplified, vanishes_without
 from sojourn.io.sbml.mathml import unsupported
 from sojourn.io.sbml.ranges import Ranges
 from sojourn.io.sbml.reversible import is_net_rate, split
 from sojourn.io.sbml.symbols import Symbols, is_count
-from sojourn.models.reactions.formula import Formula, names_in
-from sojourn.models.reactions.programs import value_of
 from sojourn.models.reactions.system import Channel
 
 _SPLIT_BY_HAND = 'Split it in two, or set reversible="false" if it runs one way.'

@@ -7,6 +7,7 @@ from typing import Any
 from sojourn import checks
 from sojourn.errors import prefixed, warn
 from sojourn.files import FileName
+from sojourn.formulas.formula import Formula
 from sojourn.io.sbml.document import read_document, refuse_unsupported
 from sojourn.io.sbml.events import read_event
 from sojourn.io.sbml.ranges import Ranges
@@ -14,7 +15,6 @@ from sojourn.io.sbml.reactions import directions_of, read_reaction
 from sojourn.io.sbml.rounding import coarse_roundings, first_count, with_whole_counts
 from sojourn.io.sbml.symbols import Symbols, is_count
 from sojourn.io.sbml.units import Units
-from sojourn.models.reactions.formula import Formula
 from sojourn.models.reactions.model import Reactions, reactions_of
 from sojourn.models.reactions.system import System
 

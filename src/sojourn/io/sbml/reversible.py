@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from sojourn.formulas.formula import Formula, names_in
+from sojourn.formulas.programs import values_of
 from sojourn.io.sbml.ranges import Ranges
-from sojourn.models.reactions.formula import Formula, names_in
-from sojourn.models.reactions.programs import values_of
 from sojourn.models.reactions.system import TIME
 
 _AMOUNTS = (0.0, 1.0, 2.0, 3.0, 10.0, 1e3, 1e6)

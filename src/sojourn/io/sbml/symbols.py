@@ -6,9 +6,9 @@ from typing import Any
 
 from sojourn import checks
 from sojourn.errors import SojournError, suggestion
+from sojourn.formulas.formula import Formula, substituted
+from sojourn.formulas.programs import value_of
 from sojourn.io.sbml.mathml import MathReader
-from sojourn.models.reactions.formula import Formula, substituted
-from sojourn.models.reactions.programs import value_of
 from sojourn.models.reactions.system import MOST_MOLECULES, TIME
 
 

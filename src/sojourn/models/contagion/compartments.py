@@ -1,128 +1,65 @@
 """The states that nodes are in, the laws now in force, and the clocks that end a stay."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.curve import Curve
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import cancel, last_due, start_stopped
-from sojourn.models.contagion.chances import Chances, chances_of
-from sojourn.models.contagion.rules import Rules
+from sojourn.engine.inner_verbs import cancel, last_due, likely_after, start_stopped
+from sojourn.models.contagion.chances import Chances
+from sojourn.models.contagion.individuals import Individuals
+from sojourn.models.contagion.layout import ROLE, RULE, STATE, WAY, Layout
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import NOBODY
-from sojourn.native.arrays import Floats, Int8s, Int32s, record, zeros
+from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedBool, FixedInt, Struct
-
-# `slot` is a rule's place among the ways out of `old`, and `block` its place among the induced
-# rules. With `sole` it does not branch. If its chance `varies`, `probability` is a bound on it.
-_RULE = record(
-    probability=np.float64,
-    old=np.int32,
-    sole=np.int32,
-    slot=np.int32,
-    block=np.int32,
-    varies=np.bool_,
-)
-# Of a state's ways out, the first `n_exits` are spontaneous, and the clocks of the first `n_held`
-# stop when a node leaves. It is `sure` if none is induced.
-_STATE = record(
-    n_exits=np.int16,
-    n_held=np.int16,
-    n_ways=np.int16,
-    infectious=np.bool_,
-    infected=np.bool_,
-    sure=np.bool_,
-)
-# For a state and a slot. It repeats what the rule says, which saves a step on the hottest path.
-_WAY = record(rule=np.int32, sole=np.int16, is_exit=np.bool_)
-# For a rule and a state: whether a node in it induces the rule, may yet do so, or may yet obey it.
-_ROLE = record(induces=np.bool_, may_induce=np.bool_, may_obey=np.bool_)
+from sojourn.native.struct import FixedBool, FixedInt, Struct, fields_of
 
 
-class Room(NamedTuple):
-    """The clocks that a way of making contacts asks for."""
+class Outlook(Struct):
+    """What all the parts of a run must agree on."""
 
-    # A slot for each induced way out of a node's state, which stops when it leaves.
-    for_targets: bool = False
-    # Slots of each node that outlast its stays, from `Compartments.first_lasting`.
-    lasting: int = 0
-    # Clocks of the part's own, from `Compartments.n_clocks`.
-    own: int = 0
-
-
-class Layout:
-    """The tables that all threads share. Node i has the clocks from i << `slot_bits`."""
-
-    def __init__(self, rules: Rules, reach: np.ndarray, room: Room, n: int) -> None:
-        order = np.lexsort((rules.induced, rules.old))
-        n_ways, n_exits = (
-            np.bincount(old, minlength=len(rules.states))
-            for old in (rules.old, rules.old[~rules.induced])
-        )
-        first_way, n_held = np.cumsum(n_ways) - n_ways, n_ways if room.for_targets else n_exits
-        states = n_exits, n_held, n_ways, rules.infectious, rules.infected
-        table = np.zeros(rules.count, _RULE)
-        chances = chances_of(tuple(rules.probabilities))
-        table["probability"], table["old"] = chances.tops, rules.old
-        table["varies"] = [isinstance(chance, Curve) for chance in rules.probabilities]
-        table["sole"] = np.where(rules.leads_to.sum(1) == 1, rules.leads_to.argmax(1), -1)
-        table["slot"][order] = np.arange(rules.count) - first_way[rules.old[order]]
-        table["block"] = np.cumsum(rules.induced) - 1
-        roles = np.zeros(rules.by.shape, _ROLE)
-        roles["induces"], roles["may_obey"] = rules.by, reach[:, rules.old].T
-        roles["may_induce"] = rules.by @ reach.T
-        cumulative = np.cumsum(rules.chances, axis=2)
-        slot_bits = max(int(n_held.max()) + room.lasting - 1, 0).bit_length()
-        ways = np.zeros((len(rules.states), max(1 << slot_bits, n_ways.max())), _WAY)
-        rows = zip(range(rules.count), table["sole"], ~rules.induced, strict=True)
-        ways[rules.old, table["slot"]] = list(rows)
-        self.n_clocks = (n << slot_bits) + room.own
-        self.fields = {
-            "n": n,
-            "n_states": len(rules.states),
-            "n_rules": rules.count,
-            "n_groups": len(rules.book.groups),
-            "rules": table,
-            "chances": chances,
-            "states": np.array(list(zip(*states, n_ways == n_exits, strict=True)), _STATE),
-            "roles": roles.ravel(),
-            "ways": ways.ravel(),
-            "ways_a_state": ways.shape[1],
-            "cumulative_chances": (cumulative / cumulative[..., -1:]).ravel(),
-            "induced_rules": np.flatnonzero(rules.induced).astype(np.int32),
-            "n_induced": rules.induced.sum(),
-            "slot_bits": slot_bits,
-            "first_lasting": n_held.max(),
-            "n_clocks": n << slot_bits,
-            "first_laws": rules.laws.ravel(),
-        }
+    # The next intervention that has a time, and what its true time exceeds that by.
+    next_intervention: float
+    excess: float
+    # Whether none of any kind can come, and whether one is moving a node just now.
+    is_settled: bool
+    is_moving: bool
+    # How far into its contact lists the run began.
+    offset: float
 
 
 class Compartments(Struct):
-    """Rule `n_rules` is the nodes' activity, which has laws and nothing else."""
+    """Rule `n_rules` is the nodes' activity, which has laws and nothing else.
+
+    Each part of the contacts has a view, in which only its own rules and clocks are listed.
+    """
 
     n: FixedInt
     n_states: FixedInt
     n_rules: FixedInt
-    rules: Annotated[Any, _RULE]
+    rules: Annotated[Any, RULE]
     chances: Chances
-    states: Annotated[Any, _STATE]
-    roles: Annotated[Any, _ROLE]
-    ways: Annotated[Any, _WAY]
+    states: Annotated[Any, STATE]
+    roles: Annotated[Any, ROLE]
+    ways: Annotated[Any, WAY]
     ways_a_state: FixedInt
-    # By rule, group and state.
+    # By rule, kind of node and state.
     cumulative_chances: Floats
     induced_rules: Int32s
     n_induced: FixedInt
     slot_bits: FixedInt
-    first_lasting: FixedInt
+    # The most slots that a stay holds, and the number of all the nodes' slots.
+    n_held: FixedInt
     n_clocks: FixedInt
+    first_lasting: FixedInt
+    end_lasting: FixedInt
+    first_own: FixedInt
+    end_own: FixedInt
 
-    n_groups: FixedInt
-    groups: Int8s
-    # By rule, the source's group and the target's.
+    n_kinds: FixedInt
+    kinds: Int8s
+    # By rule, the source's kind and the target's.
     first_laws: Int32s
     laws: Int32s
     # Those of the rule whose law changed last, as they were before.
@@ -133,21 +70,51 @@ class Compartments(Struct):
     dues: Floats
 
     status: Int8s
-    # Until then, only a node's own clocks and its contacts can end its stay.
-    next_intervention: float
+    individuals: Individuals
+    outlook: Outlook
 
-    def __init__(self, layout: Layout, groups: Int8s, waits: Waits, keeps_dues: bool) -> None:
-        super().__init__(**layout.fields, groups=groups, waits=waits, keeps_dues=keeps_dues)
+    def __init__(
+        self, layout: Layout, kinds: Int8s, waits: Waits, individuals: Individuals, keeps_dues: bool
+    ) -> None:
+        super().__init__(**layout.fields, kinds=kinds, waits=waits, keeps_dues=keeps_dues)
         self.assign(
+            individuals=individuals,
+            outlook=Outlook(),
             laws=zeros(len(self.first_laws), np.int32),
-            earlier_laws=zeros(self.n_groups**2, np.int32),
+            earlier_laws=zeros(self.n_kinds**2, np.int32),
             dues=zeros(self.n_clocks * keeps_dues),
             status=zeros(self.n, np.int8),
         )
 
+    def view(self, own: dict[str, Any]) -> "Compartments":
+        other = Compartments.__new__(Compartments)
+        Struct.__init__(
+            other, **{name: getattr(self, name) for name in fields_of(type(self))} | own
+        )
+        return other
+
+    @kernel
+    def has_rule(self, rule: int) -> bool:
+        return bool(self.rules[rule].block >= 0)
+
+    @kernel
+    def has_clock(self, clock: int) -> bool:
+        """Of a clock that has rung, and is no exit."""
+        node, slot = self.owner(clock)
+        if node >= self.n:
+            return self.first_own <= clock < self.end_own
+        if slot >= self.n_held:
+            return self.first_lasting <= slot < self.end_lasting
+        return self.has_rule(self.way_out(node, slot))
+
+    @kernel
+    def slot_ahead(self, clocks: Clocks, rings: int) -> int:
+        """`likely_after`, kept among the nodes' slots."""
+        return min(likely_after(clocks, rings), self.n_clocks - 1)
+
     @kernel
     def restore_laws(self) -> None:
-        for index in range((self.n_rules + 1) * self.n_groups * self.n_groups):
+        for index in range((self.n_rules + 1) * self.n_kinds * self.n_kinds):
             self.laws[index] = self.first_laws[index]
 
     @kernel
@@ -199,34 +166,46 @@ class Compartments(Struct):
         return bool(chance == 1.0 or clocks.rng.random() < chance)
 
     @kernel
-    def pair_of_groups(self, source: int, target: int) -> int:
-        if self.n_groups == 1:
+    def kind_of(self, node: int) -> int:
+        return int(self.kinds[node]) if self.n_kinds > 1 else 0
+
+    @kernel
+    def pair_of_kinds(self, source: int, target: int) -> int:
+        if self.n_kinds == 1:
             return 0
-        return int(self.groups[source]) * self.n_groups + int(self.groups[target])
+        return int(self.kinds[source]) * self.n_kinds + int(self.kinds[target])
 
     @kernel
     def law(self, rule: int, source: int, target: int) -> int:
-        first = rule * self.n_groups * self.n_groups
-        return int(self.laws[first + self.pair_of_groups(source, target)])
+        first = rule * self.n_kinds * self.n_kinds
+        return int(self.laws[first + self.pair_of_kinds(source, target)])
 
     @kernel
-    def law_towards(self, rule: int, source: int, group: int) -> int:
-        row = rule * self.n_groups + int(self.groups[source])
-        return int(self.laws[row * self.n_groups + group])
+    def law_towards(self, rule: int, source: int, kind: int) -> int:
+        row = rule * self.n_kinds + int(self.kinds[source])
+        return int(self.laws[row * self.n_kinds + kind])
 
     @kernel
     def earlier_law(self, source: int, target: int) -> int:
-        return int(self.earlier_laws[self.pair_of_groups(source, target)])
+        return int(self.earlier_laws[self.pair_of_kinds(source, target)])
 
     @kernel
     def has_new_law(self, rule: int, source: int, target: int) -> bool:
         return self.law(rule, source, target) != self.earlier_law(source, target)
 
     @kernel
+    def has_any_new_law(self, rule: int, source: int) -> bool:
+        for kind in range(self.n_kinds):
+            earlier = self.earlier_laws[self.kinds[source] * self.n_kinds + kind]
+            if self.law_towards(rule, source, kind) != earlier:
+                return True
+        return False
+
+    @kernel
     def outcome(self, clocks: Clocks, rule: int, node: int) -> int:
         if self.rules[rule].sole >= 0:
             return int(self.rules[rule].sole)
-        first = (rule * self.n_groups + int(self.groups[node])) * self.n_states
+        first = (rule * self.n_kinds + int(self.kinds[node])) * self.n_states
         state, share = 0, clocks.rng.random()
         while self.cumulative_chances[first + state] < share:
             state += 1
@@ -248,7 +227,7 @@ class Compartments(Struct):
             else:
                 start_stopped(clocks, clock, law)
             end = min(end, last_due(clocks))
-            if self.keeps_dues and self.next_intervention < np.inf:
+            if self.keeps_dues and not self.outlook.is_settled:
                 self.waits.note_beginning(clocks, clock)
                 if self.states[state].n_exits > 1:
                     self.dues[clock] = last_due(clocks)

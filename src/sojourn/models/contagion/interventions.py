@@ -5,9 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.rules import NO_RULE
-from sojourn.models.contagion.schedule import ACTION, Schedule
-from sojourn.models.epidemic import NOBODY
+from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, MOVE, TRACE, Schedule
 from sojourn.native.arrays import Int8s, Int32s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -18,6 +16,7 @@ class Interventions(Struct):
     n_initial: int
     named: Int32s
     among: Int8s
+    changed_rules: Int32s
     later_laws: Int32s
     next_action: int
 
@@ -27,6 +26,7 @@ class Interventions(Struct):
             n_initial=schedule.n_initial,
             named=schedule.named,
             among=schedule.among.astype(np.int8).ravel(),
+            changed_rules=np.array([rule for rule, _ in schedule.changes], np.int32),
             later_laws=np.array([table for _, table in schedule.changes], np.int32).ravel(),
         )
 
@@ -36,22 +36,31 @@ class Interventions(Struct):
 
     @kernel
     def set_up(self, outbreak: Any, clocks: Clocks) -> None:
-        self.next_action = 0
-        while self.next_action < self.n_initial:
-            self.move(outbreak, clocks)
+        for number in range(self.n_initial):
+            self.move(outbreak, clocks, number)
+        self.next_action = self.n_initial
 
     @kernel
     def act(self, outbreak: Any, clocks: Clocks) -> None:
-        if self.actions[self.next_action].rule == NO_RULE:
-            self.move(outbreak, clocks)
-        else:
-            self.change_law(outbreak, clocks)
+        self.next_action += self.carry_out(outbreak, clocks, self.next_action)
 
     @cold_kernel
-    def move(self, outbreak: Any, clocks: Clocks) -> None:
-        """One that `max_events` cuts short stays the next action."""
-        nodes, action = outbreak.nodes, self.actions[self.next_action]
-        among, eligible = self.next_action * nodes.n_states, 0.0
+    def carry_out(self, outbreak: Any, clocks: Clocks, number: int) -> bool:
+        """False if `max_events` has cut it short."""
+        action = self.actions[number]
+        if action.kind == MOVE:
+            return self.move(outbreak, clocks, number)
+        if action.kind == CHANGE_LAW:
+            for change in range(action.first, action.last):
+                self.change_law(outbreak, clocks, change)
+        else:
+            outbreak.policies.start(clocks, action.kind == TRACE, action.first)
+        return True
+
+    @cold_kernel
+    def move(self, outbreak: Any, clocks: Clocks, number: int) -> bool:
+        nodes, action = outbreak.nodes, self.actions[number]
+        among, eligible = number * nodes.n_states, 0.0
         for state in range(nodes.n_states):
             eligible += outbreak.counts[state] * self.among[among + state]
         left = min(action.drawn + np.rint(action.share * eligible), eligible)
@@ -61,19 +70,18 @@ class Interventions(Struct):
             index += 1
             if self.among[among + nodes.status[node]]:
                 if not outbreak.log.has_room():
-                    return
-                outbreak.move(clocks, node, action.to, NOBODY)
+                    return False
+                outbreak.impose(clocks, node, action.to)
                 left -= 1.0
-        self.next_action += 1
+        return True
 
-    @cold_kernel
-    def change_law(self, outbreak: Any, clocks: Clocks) -> None:
-        nodes, action = outbreak.nodes, self.actions[self.next_action]
-        rule, size = action.rule, nodes.n_groups * nodes.n_groups
+    @kernel
+    def change_law(self, outbreak: Any, clocks: Clocks, change: int) -> None:
+        nodes, rule = outbreak.nodes, self.changed_rules[change]
+        size = nodes.n_kinds * nodes.n_kinds
         for pair in range(size):
             nodes.earlier_laws[pair] = nodes.laws[rule * size + pair]
-            nodes.laws[rule * size + pair] = self.later_laws[action.first * size + pair]
-        self.next_action += 1
+            nodes.laws[rule * size + pair] = self.later_laws[change * size + pair]
         if rule == nodes.n_rules or not nodes.is_spontaneous(rule):
             outbreak.contacts.on_new_law(clocks, rule)
             return
@@ -81,3 +89,14 @@ class Interventions(Struct):
             if nodes.obeys(rule, node) and nodes.has_new_law(rule, node, node):
                 end = nodes.retime_stay(clocks, rule, node)
                 outbreak.stay(clocks, node, nodes.status[node], end)
+
+    @cold_kernel
+    def is_in_force(self, outbreak: Any, number: int) -> bool:
+        """Whether this change of law would change nothing."""
+        nodes, size = outbreak.nodes, outbreak.nodes.n_kinds**2
+        for change in range(self.actions[number].first, self.actions[number].last):
+            first = self.changed_rules[change] * size
+            for pair in range(size):
+                if nodes.laws[first + pair] != self.later_laws[change * size + pair]:
+                    return False
+        return True

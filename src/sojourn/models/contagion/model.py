@@ -1,45 +1,48 @@
 """The general contagion model."""
 
-import functools
 import reprlib
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.instants import SLACK
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError
+from sojourn.laws.law import Law
 from sojourn.models.blueprint import Blueprint
-from sojourn.models.contagion.compartments import Compartments, Layout
-from sojourn.models.contagion.contacts.choice import choose_part
-from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
-from sojourn.models.contagion.interventions import Interventions
-from sojourn.models.contagion.outbreak import Outbreak
+from sojourn.models.contagion.assembly import Assembly
+from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.individuals import Factors, factor_of
+from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.replay import Replay, replay_of
-from sojourn.models.contagion.rules import LawBook, Rules, reachable
-from sojourn.models.contagion.schedule import Schedule, assign_groups
-from sojourn.models.contagion.transitions import ChangeLaw, Laws, Move, Transition
-from sojourn.models.contagion.wiring import Wiring
+from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.schedule import Schedule
+from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Laws, Transition
 from sojourn.models.epidemic import MEASURES, EpidemicModel
+from sojourn.models.groups import assign_groups
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
-from sojourn.networks.adapters import as_network
-from sojourn.networks.contacts import Contacts, intervals_of
 from sojourn.networks.intervals import Duration, Intervals
+from sojourn.networks.layers import Layers
 
 FIRINGS = ("renew", "once", "stationary")
 
 
 class Contagion(EpidemicModel):
-    """Nodes of a network or a contact list move between `states` by `transitions`.
+    """Nodes move between `states` by `transitions`, on a network, a `Population`, a contact list,
+    or a dict of such layers. If these differ in their nodes, `people` names the one that has all.
 
     Nodes begin in the first state, but for those in `initial`, which maps a state to a list of
     labels, or to a count or a fraction drawn anew in each run. `groups` maps names to lists of
-    labels, for laws that differ between them.
+    labels, or names a node attribute, for laws and counts that differ between them.
+
+    `susceptibility` and `infectiousness` multiply the hazards to and from each node. They are
+    arrays, attributes' names, dicts by group, or laws that are drawn from anew in each run.
+    `infected_states` says which states count as infected.
 
     A link's clock starts when its source becomes infectious. With `firing="renew"` it keeps
     renewing, with "once" it rings at most once an infectious period, and with "stationary" it
@@ -57,34 +60,53 @@ class Contagion(EpidemicModel):
         states: Sequence[str],
         transitions: Sequence[Transition],
         initial: Mapping[str, Nodes],
-        groups: Mapping[str, Iterable[Hashable]] | None = None,
-        interventions: Sequence[Move | ChangeLaw] = (),
+        groups: Any = None,
+        interventions: Sequence[Intervention] = (),
         firing: str = "renew",
         activity: Laws = None,
         start: str | None = None,
         start_time: float | str | None = None,
         loop: bool = False,
         period: Duration | None = None,
+        susceptibility: Any = None,
+        infectiousness: Any = None,
+        infected_states: str | Sequence[str] | None = None,
+        people: str | None = None,
     ) -> None:
-        contacts = intervals_of(network) if isinstance(network, Contacts) else None
-        self._network = contacts.network if contacts else as_network(network)
+        layers = Layers(network, people)
+        contacts = next((layer.contacts for layer in layers.all if layer.contacts), None)
         _check_options(contacts, firing, activity, start, start_time, loop or period is not None)
-        self._contacts, self._firing = network if contacts else None, firing
-        self._replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
-        self._stationary = firing == "stationary"
-        if activity is not None:
-            self._stationary = starts_in_equilibrium(start or "equilibrium", [])
-        group_names, self._groups = assign_groups(groups, self._network)
-        book = LawBook(group_names)
-        self._rules = rules = Rules(
-            states, transitions, book, activity=activity, stationary=self._stationary
+        _check_lists(transitions, interventions)
+        self._network, self._layer_names = layers.people, layers.names
+        self._groups, self._has_list = assign_groups(groups, layers), contacts is not None
+        factors = Factors(
+            factor_of("infectiousness", infectiousness, layers, self._groups),
+            factor_of("susceptibility", susceptibility, layers, self._groups),
         )
-        self._schedule = Schedule(initial, interventions, rules, self._network)
-        self._wiring = Wiring(self._network, contacts, self._replay, rules, self._schedule, firing)
-        self._states = rules.states
+        stationary = firing == "stationary"
+        if activity is not None:
+            _check_activation(layers, factors)
+            stationary = starts_in_equilibrium(start or "equilibrium", [])
+        settings = [activity, *(x for t in transitions for x in (t.law, t.new))]
+        settings += [given.law for given in interventions if isinstance(given, ChangeLaw)]
+        rules = Rules(
+            states,
+            transitions,
+            LawBook(self._groups, settings),
+            self._groups,
+            layers.names,
+            activity=activity,
+            stationary=stationary,
+            infected_states=infected_states,
+        )
+        replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
+        schedule = Schedule(initial, interventions, rules, layers)
+        self._design = design = Design(layers, replay, rules, schedule, factors, firing)
+        self._assembly, self._states = Assembly(design), rules.states
         self._infected_states = np.array(rules.states)[rules.infected].tolist()
+        self._open_states = np.array(rules.states)[design.open_states].tolist()
         options = {
-            "groups": groups and group_names,
+            "groups": groups is not None and self._groups.reported,
             "interventions": interventions,
             "firing": firing != "renew" and firing,
             "activity": activity,
@@ -92,72 +114,101 @@ class Contagion(EpidemicModel):
             "start_time": start_time,
             "loop": loop,
             "period": period,
+            "susceptibility": _shown(susceptibility),
+            "infectiousness": _shown(infectiousness),
+            "infected_states": infected_states,
+            "people": people,
         }
         self._text = (
-            f"{type(self).__name__}({self._contacts or self._network!r}, states={rules.states}, "
+            f"{type(self).__name__}({layers.text}, states={rules.states}, "
             f"transitions={list(transitions)}, initial={reprlib.repr(initial)}"
             + "".join(f", {name}={value!r:.2000}" for name, value in options.items() if value)
             + ")"
         )
 
+    def r0(self) -> float:
+        """The basic reproduction number, with everyone in the first state and no intervention.
+
+        It is that of the limit of a large population, and on a network that of a random graph with
+        the same degrees. A model for which theory gives none is refused.
+        """
+        from sojourn.models.contagion.theory.next_generation import NextGeneration
+
+        return NextGeneration(self._design).r0()
+
+    def growth_rate(self) -> float:
+        """The early exponential rate of growth, by the Euler-Lotka equation. See `r0`."""
+        from sojourn.models.contagion.theory.next_generation import NextGeneration
+
+        return NextGeneration(self._design).growth_rate()
+
     def _blueprint(self) -> Blueprint:
         return self._epidemic_blueprint(
-            laws=self._rules.book.uses,
+            laws=self._design.rules.book.uses,
             new_state=self._new_state,
-            own_waits=self._wiring.own_waits,
-            ends_by_itself=self._must_end,
-            limit_note=self._limit_note(),
-            measures=(*MEASURES, "start_time") if self._contacts else MEASURES,
+            own_waits=self._assembly.own_waits,
+            ends_by_itself=self._design.must_end,
+            limit_note=self._assembly.limit_note,
+            measures=(*MEASURES, "start_time") if self._has_list else MEASURES,
             most_rows=self._network.n_nodes + 2,
             content=self._content,
         )
 
-    def _limit_note(self) -> str:
-        crowded = (
-            f"more than {LazyPairs.capacity(self._wiring):,} pairs had met within their "
-            "sources' infectious periods. The law is that of each pair, so make it slower."
-        )
-        if not self._wiring.thins_by_time:
-            return crowded
-        idle = (
-            "tens of millions of contacts in a row failed, so they may all come while a curve is "
-            "0. Check the curve's times and unit, or give until."
-        )
-        return idle if self._wiring.links or self._wiring.can_pool else f"{idle} Or else {crowded}"
-
     def _attributes(self, until: float) -> dict[str, str | float]:
-        times = self._schedule.actions["time"][:-1]
+        schedule = self._design.schedule
+        times = schedule.actions["time"][: schedule.n_timed]
         later = times[times > until * SLACK].tolist()
         return super()._attributes(until) | ({"next_intervention": later[0]} if later else {})
 
-    @functools.cached_property
-    def _must_end(self) -> bool:
-        """Whether the transitions run out. The state itself notices contacts that lead nowhere."""
-        lasting = ~self._rules.induced if self._contacts and not self._replay.loop else True
-        return _is_acyclic(self._rules.steps(np.ones(self._rules.count, bool) & lasting))
-
     def _content(self) -> tuple[object, ...]:
-        rules, schedule = self._rules, self._schedule
+        design, rules, schedule = self._design, self._design.rules, self._design.schedule
         return (
-            (self._contacts or self._network, self._groups, self._replay),
-            (self._firing, self._stationary, rules.activated),
-            (rules.old, rules.by, rules.probabilities, rules.chances, rules.laws),
+            (
+                design.layers,
+                self._groups.names,
+                self._groups.of_node,
+                design.replay,
+                design.factors,
+            ),
+            (design.firing, rules.stationary, rules.activated, rules.infected, rules.book.laws),
+            (rules.old, rules.by, rules.layer, rules.probabilities, rules.chances, rules.laws),
+            (rules.book.kinds_of_nodes(design.n), [own.needed for own in self._assembly.wirings]),
             (schedule.actions, schedule.named, schedule.among, schedule.changes),
+            ([own.content for own in schedule.triggers], schedule.traces, schedule.campaigns),
         )
 
     def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
-        wiring = self._wiring
-        part = choose_part(wiring, sampler is NextReactionClocks)
-        layout = Layout(self._rules, wiring.reach, part.room(wiring), wiring.n)
-        checks.whole("The number of this model's clocks", layout.n_clocks, at_most=MAX_CLOCKS)
-        waits = wiring.new_waits(layout.n_clocks, part.needs_hazards(wiring))
-        nodes = Compartments(layout, self._groups, waits, wiring.stays_change)
-        parts = nodes, part(wiring, nodes), Interventions(self._schedule)
-        return Outbreak.of(*parts, wiring), layout.n_clocks
+        by_group = any(trigger.condition.by_group for trigger in self._design.schedule.triggers)
+        return self._assembly.new_outbreak(self._subjects(by_group), sampler is NextReactionClocks)
 
 
-def _is_acyclic(steps: np.ndarray) -> bool:
-    return not (steps & reachable(steps).T).any()
+def _shown(factor: Any) -> Any:
+    is_brief = factor is None or isinstance(factor, Law | str | float)
+    return factor if is_brief else " ".join(reprlib.repr(factor).split())
+
+
+def _check_lists(transitions: Any, interventions: Any) -> None:
+    listed = isinstance(transitions, list | tuple) and len(transitions)
+    if not listed or not all(isinstance(given, Transition) for given in transitions):
+        raise SojournError('transitions must be a list such as [Transition("I", "R", law)].')
+    listed = isinstance(interventions, list | tuple)
+    if not listed or not all(isinstance(given, Intervention) for given in interventions):
+        raise SojournError(
+            "interventions must be a list of Move and ChangeLaw, Trace or Vaccinate."
+        )
+
+
+def _check_activation(layers: Layers, factors: Factors) -> None:
+    if layers.names or layers.all[0].mixing:
+        raise SojournError(
+            "Node activation picks a link of one network, so it takes no layers and no Population. "
+            "Give transmission a law in place of activity."
+        )
+    if factors.are_given:
+        raise SojournError(
+            "susceptibility and infectiousness multiply a hazard of transmission, and under node "
+            "activation there is none. Give activity by group, or transmission a law."
+        )
 
 
 def _check_options(

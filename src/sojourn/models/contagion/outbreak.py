@@ -1,19 +1,19 @@
-"""The course of a contagion's run, which joins its compartments, contacts and interventions."""
+"""The course of a contagion's run, which joins its compartments, contacts and policies."""
 
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import FINISHED
-from sojourn.engine.inner_verbs import can_tie, newly_foreseen
+from sojourn.engine.inner_verbs import newly_foreseen
 from sojourn.engine.instants import excess_of
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.interventions import Interventions
-from sojourn.models.contagion.wiring import Wiring
-from sojourn.models.epidemic import NOBODY, EpidemicState
+from sojourn.models.contagion.policies.policies import NoPolicies
+from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicState, Subjects
 from sojourn.native.arrays import Int8s, Int32s, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
@@ -24,8 +24,18 @@ _LEAST_LOOKS, _MOST_IDLE = 4096, 1 << 26
 _NO_END = float(np.finfo(float).max)
 
 
+class Needs(NamedTuple):
+    """What a model asks of its outbreak. `Outbreak` describes the fields."""
+
+    all_at_work: bool
+    keeps_flags: bool
+    starts_in_order: bool
+    thins_by_time: bool
+    n_links: int
+
+
 class Outbreak(EpidemicState):
-    """Each way of making contacts has a subclass, whose `contacts` is of that class."""
+    """It has a subclass for each class of `contacts` and of `policies`."""
 
     nodes: Compartments
     interventions: Interventions
@@ -38,6 +48,8 @@ class Outbreak(EpidemicState):
     touched: Int32s
     n_touched: int
     setting_up: bool
+    # Whether the first clocks can tie, so that the nodes must start them in order.
+    starts_in_order: FixedBool
     # Contacts since the last change. After `patience` of them, it pays to ask if any can matter.
     idle: int
     patience: FixedInt
@@ -52,25 +64,33 @@ class Outbreak(EpidemicState):
 
     if TYPE_CHECKING:
         contacts: ContactPart
+        policies: NoPolicies
 
     @staticmethod
     def of(
-        nodes: Compartments, contacts: ContactPart, interventions: Interventions, wiring: Wiring
+        subjects: Subjects,
+        nodes: Compartments,
+        contacts: ContactPart,
+        interventions: Interventions,
+        policies: NoPolicies,
+        needs: Needs,
     ) -> "Outbreak":
-        n, first, keeps_flags = nodes.n, nodes.states[0], not wiring.state_tells_past
-        patience = 1000 + n + contacts.graph.n_links
-        kind: type = type(contacts)
-        return _with_part(kind)(
+        n, kinds = nodes.n, (type(contacts), type(policies))
+        patience = 1000 + n + needs.n_links
+        return _with_parts(*kinds)(
+            subjects,
             n=n,
             nodes=nodes,
             contacts=contacts,
             interventions=interventions,
-            all_at_work=first.infected or first.n_exits > 0,
-            keeps_flags=keeps_flags,
-            flags=zeros(n * keeps_flags, np.int8),
+            policies=policies,
+            all_at_work=needs.all_at_work,
+            keeps_flags=needs.keeps_flags,
+            starts_in_order=needs.starts_in_order,
+            flags=zeros(n * needs.keeps_flags, np.int8),
             touched=zeros(n + 1, np.int32),
             patience=patience,
-            most_looks=(_LEAST_LOOKS + _MOST_IDLE // patience) * wiring.thins_by_time,
+            most_looks=(_LEAST_LOOKS + _MOST_IDLE // patience) * needs.thins_by_time,
         )
 
     @cold_kernel
@@ -82,14 +102,17 @@ class Outbreak(EpidemicState):
             if self.keeps_flags:
                 self.flags[node] = 0
             self.contacts.forget(node)
+            self.policies.forget(node)
         self.n_touched, self.idle, self.cut_short, self.setting_up = 0, 0, False, True
         self.count_at_look = -1
         nodes.restore_laws()
         self.open_books()
         self.contacts.before_run(self, clocks)
+        self.policies.before_run(clocks)
         self.interventions.set_up(self, clocks)
-        self.setting_up, nodes.next_intervention = False, self.interventions.next_time()
-        if can_tie(clocks) and not self.all_at_work:
+        self.setting_up = False
+        self.look_out()
+        if self.starts_in_order and not self.all_at_work:
             sort_first(self.touched, self.n_touched)
         for index in range(self.n_at_work()):
             self.stay(clocks, self.node_at_work(index), NOBODY, 0.0)
@@ -120,7 +143,9 @@ class Outbreak(EpidemicState):
         way = nodes.way(nodes.status[min(node, nodes.n - 1)], slot)
         if way.is_exit and node < nodes.n:
             new = way.sole if way.sole >= 0 else nodes.outcome(clocks, way.rule, node)
-            self.change(clocks, node, new, NOBODY)
+            self.change(clocks, node, new, NOBODY, NO_LAYER)
+        elif self.policies.owns(clock):
+            self.policies.on_ring(self, clocks, clock)
         else:
             self.idle += 1
             self.contacts.on_ring(self, clocks, clock)
@@ -128,7 +153,7 @@ class Outbreak(EpidemicState):
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
-        if clocks.now < self.nodes.next_intervention:
+        if clocks.now < self.nodes.outlook.next_intervention:
             self.contacts.on_alarm(self, clocks)
         else:
             self.intervene(clocks)
@@ -136,23 +161,39 @@ class Outbreak(EpidemicState):
 
     @kernel
     def alarm_excess(self) -> float:
-        return excess_of(self.alarm) if self.alarm == self.nodes.next_intervention else 0.0
+        outlook = self.nodes.outlook
+        return outlook.excess if self.alarm == outlook.next_intervention else 0.0
 
     @cold_kernel
     def intervene(self, clocks: Clocks) -> None:
-        self.interventions.act(self, clocks)
+        if self.interventions.next_time() <= clocks.now:
+            self.interventions.act(self, clocks)
+        else:
+            self.policies.act(self, clocks)
         self.contacts.after_intervention(clocks)
-        self.nodes.next_intervention, self.emptied = self.interventions.next_time(), True
+        self.emptied = True
+        self.look_out()
+
+    @cold_kernel
+    def look_out(self) -> None:
+        outlook, time = self.nodes.outlook, self.interventions.next_time()
+        outlook.is_settled = time == np.inf and not self.policies.may_act()
+        outlook.next_intervention, outlook.excess = self.policies.next_due()
+        if time <= outlook.next_intervention:
+            outlook.next_intervention, outlook.excess = time, excess_of(min(time, _NO_END))
 
     @kernel
     def induce(self, clocks: Clocks, rule: int, source: int, target: int) -> None:
         """A contact has succeeded."""
-        self.change(clocks, target, self.nodes.outcome(clocks, rule, target), source)
+        new = self.nodes.outcome(clocks, rule, target)
+        self.change(clocks, target, new, source, self.nodes.rules[rule].layer)
 
     @kernel
-    def change(self, clocks: Clocks, node: int, new: int, source: int) -> None:
+    def change(self, clocks: Clocks, node: int, new: int, source: int, layer: int) -> None:
         nodes, old = self.nodes, int(self.nodes.status[node])
-        self.book(clocks.now, node, old, new, source)
+        self.book(clocks.now, node, old, new, source, layer)
+        if nodes.states[new].infected and not nodes.states[old].infected:
+            self.policies.on_infection(node, source, layer)
         nodes.end_stay(clocks, node, old)
         nodes.status[node], self.idle = new, 0
         # Written past the end of the list, unless the node is new.
@@ -163,14 +204,21 @@ class Outbreak(EpidemicState):
         else:
             self.n_touched += old == 0
         if not self.setting_up:
-            self.n_infectious -= nodes.states[old].infectious
+            self.n_infectious -= nodes.states[old].in_peak
             self.emptied |= self.counts[old] == 0.0
             self.enter(clocks, node, old, new, 0.0)
 
     @cold_kernel
     def move(self, clocks: Clocks, node: int, new: int, source: int) -> None:
         """`change`, for callers whose speed is not worth the time to compile it inline."""
-        self.change(clocks, node, new, source)
+        self.change(clocks, node, new, source, NO_LAYER)
+
+    @kernel
+    def impose(self, clocks: Clocks, node: int, new: int) -> None:
+        """An intervention moves the node, which may cut its stay short."""
+        self.nodes.outlook.is_moving = True
+        self.move(clocks, node, new, NOBODY)
+        self.nodes.outlook.is_moving = False
 
     @cold_kernel
     def stay(self, clocks: Clocks, node: int, old: int, end: float) -> None:
@@ -182,7 +230,7 @@ class Outbreak(EpidemicState):
         """Begin a stay, or if the two states are the same, pass on its new `end`."""
         if old != new:
             state = self.nodes.states[new]
-            self.n_infectious += state.infectious
+            self.n_infectious += state.in_peak
             if self.keeps_flags:
                 self.n_ever_infected += state.infected & (self.flags[node] < _EVER_INFECTED)
                 self.flags[node] |= state.infected * _EVER_INFECTED
@@ -191,13 +239,18 @@ class Outbreak(EpidemicState):
                 self.n_ever_infected += state.infected & (not was_infected)
             end = self.nodes.begin_stay(clocks, node, new)
         self.contacts.on_stay(clocks, node, old, new, end)
+        if old != new:
+            self.policies.on_entry(self, clocks, node, new)
 
     @kernel
     def go_on(self, clocks: Clocks) -> None:
         """After a whole step, since the end of the run cannot be told from half of a contact."""
+        if self.policies.after_step(self, clocks):
+            self.look_out()
         if self.emptied or self.idle > self.patience:
             self.finish_if_over(clocks)
-        self.alarm = min(self.nodes.next_intervention, self.contacts.next_alarm(self, clocks))
+        intervention = self.nodes.outlook.next_intervention
+        self.alarm = min(intervention, self.contacts.next_alarm(self, clocks))
 
     @cold_kernel
     def finish_if_over(self, clocks: Clocks) -> None:
@@ -220,7 +273,8 @@ class Outbreak(EpidemicState):
 
     @kernel
     def is_held_open(self) -> bool:
-        return bool(self.cut_short or self.nodes.next_intervention <= self.horizon)
+        is_due = self.nodes.outlook.next_intervention <= self.horizon
+        return bool(self.cut_short or is_due or self.policies.are_under_way())
 
     @kernel
     def counts_allow_more(self) -> bool:
@@ -263,6 +317,6 @@ class Outbreak(EpidemicState):
 
 
 @functools.cache
-def _with_part(part: type) -> type[Outbreak]:
-    members = {"__annotations__": {"contacts": part}, "__module__": __name__}
-    return type(f"OutbreakOn{part.__name__}", (Outbreak,), members)
+def _with_parts(part: type, policies: type) -> type[Outbreak]:
+    members = {"__annotations__": {"contacts": part, "policies": policies}, "__module__": __name__}
+    return type(f"OutbreakOn{part.__name__}With{policies.__name__}", (Outbreak,), members)

@@ -1,5 +1,6 @@
 """A contagion's transitions, checked and turned into tables."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,102 +11,88 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.curves.curve import Curve, sum_of
 from sojourn.curves.extremes import highest_found
-from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError, prefixed
-from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
+from sojourn.models.contagion.law_book import LawBook, Table
 from sojourn.models.contagion.transitions import Laws, Transition
+from sojourn.models.groups import Groups
 
 MOST_STATES = 127
-NEVER = NO_RULE = -1
 ACTIVITY = "activity"
 
 
-class LawBook:
-    """Numbers a model's laws, so that a table of groups can refer to them."""
-
-    def __init__(self, groups: Sequence[str]) -> None:
-        self.groups = list(groups)
-        self._numbers: dict[LawUse, int] = {}
-
-    @property
-    def uses(self) -> list[LawUse]:
-        return list(self._numbers)
-
-    def laws_in(self, table: NDArray[np.int32]) -> list[Law]:
-        uses = self.uses
-        return [uses[number].law for number in np.unique(table) if number != NEVER]
-
-    def table(self, name: str, given: Laws, *, pairs: bool, equilibrium: bool) -> NDArray[np.int32]:
-        """The law's number for each group of a source, and of a target."""
-
-        def number(law: Any) -> int:
-            if law is None:
-                return NEVER
-            use = LawUse(as_law(f"The law of {name}", law), equilibrium)
-            if equilibrium:
-                Traits(use.law).require_equilibrium(
-                    "it has no stationary form", "Start it afresh, or use"
-                )
-            return self._numbers.setdefault(use, len(self._numbers))
-
-        rows = [
-            self.by_group(name, row) if pairs else [row] * len(self.groups)
-            for row in self.by_group(name, given)
-        ]
-        return np.array([list(map(number, row)) for row in rows], np.int32)
-
-    def by_group(self, name: str, given: Any) -> list[Any]:
-        if not isinstance(given, Mapping):
-            return [given] * len(self.groups)
-        if len(self.groups) == 1 and not set(given) <= set(self.groups):
-            raise SojournError(f"{name} differs by group, but there are no groups. Give groups.")
-        for group in given:
-            checks.one_of("group", group, self.groups)
-        for group in (group for group in self.groups if group not in given):
-            note = ", which holds the nodes that no group lists" * (group == "other")
-            raise SojournError(f"{name} says nothing of group {group!r}{note}. Add it.")
-        return [given[group] for group in self.groups]
-
-
 class Rules:
-    """Rule k is the k-th transition. The last row of `laws` is the nodes' activity."""
+    """A spontaneous transition is a rule, and an induced one is a rule for each layer. The last row
+    of `laws` is the nodes' activity.
+    """
 
     def __init__(
         self,
         states: Sequence[str],
         transitions: Sequence[Transition],
         book: LawBook,
+        groups: Groups,
+        layer_names: Sequence[str],
         *,
         activity: Laws,
         stationary: bool,
+        infected_states: Any,
     ) -> None:
-        self.states, self.book = _checked_states(states), book
-        self.activated, self.stationary = activity is not None, stationary
-        listed = isinstance(transitions, list | tuple) and len(transitions)
-        if not listed or not all(isinstance(given, Transition) for given in transitions):
-            raise SojournError('transitions must be a list such as [Transition("I", "R", law)].')
-        self.count = len(transitions)
-        self.names = [t.name or f"{t.old} -> {_shown(t.new)}" for t in transitions] + [ACTIVITY]
-        self.old = np.array([self.state(t.old) for t in transitions], np.int32)
-        self.by = np.array([self.mask(t.by or []) for t in transitions])
+        self.states, self.book, self.groups = _checked_states(states), book, groups
+        self.layer_names, self.activated = layer_names, activity is not None
+        self.stationary = stationary
+        named = [dataclasses.replace(t, name=_name_of(t)) for t in transitions]
+        self._transition_names = [str(t.name) for t in named] + [ACTIVITY] * self.activated
+        rows = [
+            (number, layer, dataclasses.replace(t, law=law))
+            for number, t in enumerate(named)
+            for layer, law in (self.by_layer(str(t.name), t.law) if t.by else {0: t.law}).items()
+        ]
+        self.count, own = len(rows), [row[2] for row in rows]
+        self.transition = np.array([row[0] for row in rows] + [len(named)])
+        self.layer = np.array([row[1] for row in rows])
+        self.names = [str(t.name) for t in own] + [ACTIVITY]
+        self.old = np.array([self.state(t.old) for t in own], np.int32)
+        self.by = np.array([self.mask(t.by or []) for t in own])
         self.induced = np.asarray(self.by.any(axis=1))
-        self.probabilities = [self._probability(k, t) for k, t in enumerate(transitions)]
-        self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(transitions)])
+        self.thresholds = [t.threshold for t in own]
+        self.probabilities = [self._probability(k, t) for k, t in enumerate(own)]
+        self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(own)])
         self.leads_to = np.asarray(self.chances.any(axis=1))
-        for rule, transition in enumerate(transitions):
-            self._check(rule, transition)
-        given = [transition.law for transition in transitions] + [activity]
+        for rule in range(self.count):
+            self._check(rule, transitions[self.transition[rule]])
+        given = [transition.law for transition in own] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
         self.infectious = np.asarray(self.by.any(axis=0))
+        self.infected = self._infected(infected_states)
+
+    def _infected(self, given: Any) -> NDArray[np.bool_]:
+        if given is not None:
+            with prefixed("infected_states"):
+                if not (infected := self.mask(given)).any():
+                    raise SojournError("it is empty. Name a state, or leave it out.")
+            return infected
         infected = self.infectious | self.leads_to[self.induced].any(axis=0)
         # So are the stages on the way from infection to infectiousness.
         stages = self.steps(~self.induced)
         stages[:, np.setdiff1d(self.old[self.induced], np.flatnonzero(infected))] = False
         onward = reachable(stages)
-        self.infected = infected | (infected @ onward) & (onward @ self.infectious)
+        return np.asarray(infected | (infected @ onward) & (onward @ self.infectious))
+
+    def by_layer(self, name: str, given: Laws, whole: bool = True) -> dict[int, Laws]:
+        """Anything but a dict by layer holds in them all."""
+        layers, groups = self.layer_names, set(self.groups.reported)
+        keys = list(given) if isinstance(given, Mapping) else []
+        if not layers or not keys or (groups and not set(keys) & set(layers)):
+            return dict.fromkeys(range(len(layers) or 1), given)
+        assert isinstance(given, Mapping)
+        for key in keys:
+            if checks.one_of("layer", key, layers) in groups:
+                raise SojournError(f"{key!r} names both a layer and a group. Rename one.")
+        for layer in (layer for layer in layers if whole and layer not in keys):
+            raise SojournError(f"{name} says nothing of layer {layer!r}. Give it a law, or None.")
+        return {number: given[layer] for number, layer in enumerate(layers) if layer in given}
 
     def state(self, name: object) -> int:
         return self.states.index(checks.one_of("state", name, self.states))
@@ -114,22 +101,24 @@ class Rules:
         listed = names if isinstance(names, list | tuple | set) else [names]
         return np.isin(np.arange(len(self.states)), [self.state(name) for name in listed])
 
-    def named(self, name: str) -> int:
-        known = self.names if self.activated else self.names[:-1]
+    def named(self, name: str) -> list[int]:
+        """The rules of a transition, by layer."""
+        known = self._transition_names
         if known.count(checks.one_of("transition", name, known)) > 1:
             raise SojournError(f"Several transitions are named {name!r}. Give each its own name.")
-        return known.index(name)
+        return list(np.flatnonzero(self.transition == known.index(name)).tolist())
 
     def is_spontaneous(self, rule: int) -> bool:
         return rule < self.count and not self.induced[rule]
 
     def is_link_rule(self, rule: int) -> bool:
-        return rule < self.count and bool(self.induced[rule]) and not self.activated
+        induced = rule < self.count and bool(self.induced[rule])
+        return induced and not self.activated and self.thresholds[rule] is None
 
-    def law_table(self, rule: int, given: Laws) -> NDArray[np.int32]:
+    def law_table(self, rule: int, given: Laws) -> Table:
         name, pairs = self.names[rule], self.is_link_rule(rule)
         renews = pairs or rule == self.count
-        if not renews and self.induced[rule] and given is not None:
+        if self.activated and not renews and self.induced[rule] and given is not None:
             raise SojournError(
                 f"Under node activation, contacts come from activity, so {name} takes no law. "
                 "Give it a probability, or leave activity out."
@@ -153,11 +142,11 @@ class Rules:
 
     def _chances(self, rule: int, new: Any) -> NDArray[np.float64]:
         """group x state."""
-        name, chances = self.names[rule], np.zeros((len(self.book.groups), len(self.states)))
+        name, chances = self.names[rule], np.zeros((self.book.n_kinds, len(self.states)))
         for state, given in (new if isinstance(new, Mapping) else {str(new): 1}).items():
             chances[:, self.state(state)] = [
                 checks.real(f"A probability of {name}", chance, at_least=0)
-                for chance in self.book.by_group(name, given)
+                for chance in self.book.by_kind(name, given)
             ]
         for total in chances.sum(axis=1):
             if abs(total - 1) > 1e-9:
@@ -168,6 +157,8 @@ class Rules:
         name = self.names[rule]
         if self.leads_to[rule, self.old[rule]]:
             raise SojournError(f"{name} leads back to its own state. Add a state in between.")
+        if transition.threshold is not None:
+            self._check_threshold(rule)
         if transition.law is None and not (self.activated and self.induced[rule]):
             raise SojournError(f"{name} has no law. Give one, such as Exponential(rate=1).")
         if not self.induced[rule] and self.probabilities[rule] != 1:
@@ -184,14 +175,28 @@ class Rules:
                 "sum to more than 1. Lower them."
             )
 
+    def _check_threshold(self, rule: int) -> None:
+        name = self.names[rule]
+        if not self.induced[rule]:
+            raise SojournError(f"{name} has a threshold. Say with by which neighbours count.")
+        if self.activated:
+            raise SojournError(f"{name} has a threshold, which node activation cannot. Drop one.")
+        if self.probabilities[rule] != 1:
+            raise SojournError(
+                f"{name} has a threshold, so it makes no contacts and takes no probability. Let it "
+                'branch, as in {"A": 0.9, "R": 0.1}.'
+            )
+
 
 def reachable(steps: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether a state leads to another in any number of steps, or is that state."""
     return np.asarray(scipy.sparse.csgraph.shortest_path(steps, unweighted=True) < np.inf)
 
 
-def _shown(new: object) -> str:
-    return " or ".join(map(str, new)) if isinstance(new, Mapping) else str(new)
+def _name_of(transition: Transition) -> str:
+    new = transition.new
+    shown = " or ".join(map(str, new)) if isinstance(new, Mapping) else new
+    return transition.name or f"{transition.old} -> {shown}"
 
 
 def _checked_states(states: Any) -> list[str]:

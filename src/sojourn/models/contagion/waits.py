@@ -24,7 +24,7 @@ from sojourn.engine.inner_verbs import (
 from sojourn.engine.instants import Instant
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
-from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.law_book import NEVER
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
@@ -139,9 +139,14 @@ class Waits(Struct):
         return self.rate(law) * age if self.is_ageless(law) else self.aged[law].accrued(age)
 
     @kernel
+    def age_at(self, law: int, level: float) -> float:
+        """The reverse of `accrued`."""
+        return level / self.rate(law) if self.is_ageless(law) else self.aged[law].age_at(level)
+
+    @kernel
     def draw(self, clocks: Clocks, law: int, weight: float, in_equilibrium: bool) -> float:
         """A wait in its own time, whose hazard is multiplied by `weight`, with no clock."""
-        if self.is_ageless(law):
+        if self.is_ageless(law) or weight == 0.0:
             return clocks.rng.exponential() / np.float64(self.rate(law) * weight)
         if weight == 1.0:
             return draw_gap(clocks, law, in_equilibrium)
@@ -152,7 +157,7 @@ class Waits(Struct):
     @cold_kernel
     def draw_rest(self, clocks: Clocks, law: int, weight: float, began: float) -> float:
         """The calendar time that is left of a wait from a density, which began then."""
-        if self.is_ageless(law):
+        if self.is_ageless(law) or weight == 0.0:
             return calendar_wait(clocks, law, clocks.now, self.draw(clocks, law, weight, False))
         age, whole = own_age(clocks, law, began), 0.0
         for _ in range(_FRESH_TRIES if weight == 1.0 else 0):
@@ -173,7 +178,7 @@ class Waits(Struct):
         self, clocks: Clocks, clock: int, law: int, weight: float, in_equilibrium: bool
     ) -> None:
         self.note_beginning(clocks, clock)
-        if self.is_ageless(law):
+        if self.is_ageless(law) or weight == 0.0:
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif weight != 1.0 and in_equilibrium:
             own = self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
@@ -198,7 +203,7 @@ class Waits(Struct):
         """Go on under a new law with the wait whose beginning was noted."""
         if not self.keeps_age_under(law):
             self.start_anew(clocks, clock, law, weight, False)
-        elif self.is_ageless(law):
+        elif self.is_ageless(law) or weight == 0.0:
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif can_tie(clocks):
             began = self.began[clock].time, self.began[clock].excess

@@ -1,211 +1,208 @@
-"""What is known of a contagion's contacts before it runs, and what that asks of its laws."""
+"""What is known of one way of making contacts before it runs, and what that asks of its laws."""
 
 import functools
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.curves.curve import Curve
-from sojourn.engine.hazards.aged_waits import AgedWaits, is_invertible, require_invertible
-from sojourn.errors import SojournError
+from sojourn.engine.hazards.aged_waits import is_invertible, require_invertible
+from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
+from sojourn.laws.profile import Profile
 from sojourn.laws.traits import Traits
-from sojourn.models.contagion.replay import Replay
-from sojourn.models.contagion.rules import NEVER, NO_RULE, Rules, reachable
-from sojourn.models.contagion.schedule import Schedule
-from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
+from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.law_book import NEVER, Table
+from sojourn.models.contagion.needed import needed_neighbours
 from sojourn.networks.build import as_plain_contacts
-from sojourn.networks.intervals import Intervals
-from sojourn.networks.network import Links, Network, links_of
+from sojourn.networks.layers import MOST_LISTED_PAIRS, Layer, listed_links
+from sojourn.networks.network import Links, links_of
 
-MOST_LISTED_PAIRS = 50_000_000
-_WIDEST_WEIGHTS = 1e12
+WIDEST_WEIGHTS = 1e12
 _MOST_THINNING = 4
 
 
 class Wiring:
-    """`links` is None in a well-mixed population. Each part reads here whether it suits."""
+    """Some induced rules of one layer. Each part reads here whether it suits them.
 
-    def __init__(
-        self,
-        network: Network,
-        contacts: Intervals | None,
-        replay: Replay,
-        rules: Rules,
-        schedule: Schedule,
-        firing: str,
-    ) -> None:
-        self.contacts, self.replay, self.rules, self._schedule = contacts, replay, rules, schedule
-        self.n, self.n_induced = network.n_nodes, int(rules.induced.sum())
-        self.once, self.stationary = firing == "once", firing == "stationary"
-        self.links = as_plain_contacts(network) if rules.activated else links_of(network)
-        self.steps = rules.steps(np.ones(rules.count, bool)) | schedule.steps
-        self.reach = reachable(self.steps)
-        every = [*enumerate(rules.laws), *schedule.changes]
-        tables = [table for rule, table in every if rules.is_link_rule(rule)]
-        self._link_laws = list(dict.fromkeys(x for t in tables for x in rules.book.laws_in(t)))
-        self._bursty = [law for law in self._link_laws if not Traits(law).fixed_rate]
-        rows = (rules.book.laws_in(row) for table in tables for row in table)
-        one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
-        self.can_pool = one_pace and not (self._bursty or self.once)
-        self.has_one_pool = (
-            self.can_pool and self.n_induced == 1 and all(map(self._is_even, tables))
+    `links` is None in a population, and where all are well mixed. It is `alone` if nothing else
+    makes contacts, or changes its weights.
+    """
+
+    def __init__(self, design: Design, layer: Layer, own: NDArray[np.bool_], alone: bool) -> None:
+        self.design, self.layer, self.own, self.alone = design, layer, own, alone
+        self.rules = rules = design.rules
+        self.contacts, self.n, self.n_induced = layer.contacts, design.n, int(own.sum())
+        self.once, self.stationary = design.firing == "once", design.firing == "stationary"
+        numbers = np.flatnonzero(own).tolist()
+        self.by_threshold = layer.is_static and any(
+            rules.thresholds[k] is not None for k in numbers
         )
-        self.correlated = any(Traits(law).keep_probability for law in self._bursty)
-        self.by_target = any((table != table[:, :1]).any() for table in tables)
-        self._weights = self.links.weights if self.links else None
-        self._weighted = self._bursty if self._weights is not None else []
-        self._resumed_links = [] if self.stationary else self._resumed(links=True)
-        self._resumed_laws = self._resumed_links + self._resumed(links=False)
-        self.links_resume = bool(self._resumed_links)
+        self._link_rules = list(filter(rules.is_link_rule, numbers))
+        self.tables = [table for rule in self._link_rules for table in design.tables_of(rule)]
+        laws = list(dict.fromkeys(x for t in self.tables for x in rules.book.laws_in(t)))
+        self.profiles = [law for law in laws if isinstance(law, Profile)]
+        self.must_pool = layer.mixing is not None or bool(self.profiles)
+        # Those of hazards, and of them those that are not exponential.
+        self._link_laws = [law for law in laws if not isinstance(law, Profile)]
+        self.bursty = [law for law in self._link_laws if not Traits(law).fixed_rate]
+        self.is_poisson = not self.by_threshold and (
+            self.must_pool or not (self.bursty or self.once)
+        )
+        self.correlated = any(Traits(law).keep_probability for law in self.bursty)
+        self.by_target = any((table != table[:, :1]).any() for table in self.tables)
+        self.has_factors = design.factors.are_given and not self.by_threshold
+        self.links = self._links()
+        self.is_weighted = self.links is not None and self.links.weights is not None
+        self.weighted_laws = self.bursty * self.is_weighted
+        resumes = not (self.stationary or self.must_pool)
+        self.resumed_laws = design.resumed_laws(self._link_rules * resumes)
         self.pairs_can_be_listed = self.n * (self.n - 1) <= MOST_LISTED_PAIRS
-        self._check()
+        self.needed = (
+            needed_neighbours(design, self.listed_links, numbers) if self.by_threshold else None
+        )
+        with prefixed(layer.name and f"The layer {layer.name!r}"):
+            self._check()
 
-    def _is_even(self, table: Any) -> bool:
-        """Whether exponential laws have one pace, and rates that are cheap to thin from one."""
-        laws = list(map(Traits, self.rules.book.laws_in(table)))
-        rates = [law.fixed_rate or 0.0 for law in laws] + [0.0] * bool((table == NEVER).any())
-        return len({law.pace for law in laws}) <= 1 and max(rates) <= _MOST_THINNING * min(rates)
+    def _links(self) -> Links | None:
+        network = self.layer.network
+        links = as_plain_contacts(network) if self.rules.activated else links_of(network)
+        if self.by_threshold or (self.has_factors and not self.is_poisson):
+            with prefixed(
+                "With a threshold" if self.by_threshold else "With a factor for each node"
+            ):
+                links = listed_links(network)
+        return self.design.factors.weigh(links) if links is not None and self.has_factors else links
 
-    def _resumed(self, links: bool) -> list[Law]:
-        """The later laws that take over a wait's age. A correlated one begins anew."""
-        return [
-            law
-            for rule, table in self._schedule.changes
-            if rule < self.rules.count and self.rules.is_link_rule(rule) == links
-            for law in self.rules.book.laws_in(table)
-            if not Traits(law).fixed_rate and not Traits(law).keep_probability
-        ]
+    @property
+    def can_pool(self) -> bool:
+        """Whether a source's links are exponential, with one pace."""
+        rows = (self.rules.book.laws_in(row) for table in self.tables for row in table)
+        one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
+        return self.alone and self.is_poisson and not self.must_pool and one_pace
+
+    @property
+    def has_one_pool(self) -> bool:
+        """Whether all links have one pace, and at first rates that are cheap to thin from one.
+
+        Later rates have no say, so that scenarios run alike until they differ.
+        """
+        if not self.can_pool or self.n_induced != 1 or self.has_factors or self.is_weighted:
+            return False
+        laws = [list(map(Traits, self.rules.book.laws_in(table))) for table in self.tables]
+        rates = [law.fixed_rate or 0.0 for law in laws[0]] + [0.0] * (NEVER in self.tables[0])
+        one_pace = all(len({law.pace for law in own}) <= 1 for own in laws)
+        return one_pace and max(rates) <= _MOST_THINNING * min(rates)
 
     @property
     def own_waits(self) -> str | None:
-        """Why only the event list can run the model."""
+        """Why only the event list can run it."""
         if self.contacts:
             return "This model is on a contact list"
-        if self._weighted:
+        if self.profiles:
+            return "This model has a Profile"
+        if self.must_pool and self.bursty:
+            return "This model has a population whose law is not exponential"
+        if self.weighted_laws:
             return "This model has weighted links whose law is not exponential"
         if self._has_too_many_pairs:
             return "This well-mixed population has too many pairs to give each a clock"
-        changes = "This model changes to a law that is not exponential"
-        return changes if self._resumed_laws else None
+        return None
 
     @property
     def thins_by_time(self) -> bool:
-        """Whether a curve can make contacts fail."""
-        paced = self.contacts is not None and any(Traits(law).pace for law in self._link_laws)
-        return paced or any(isinstance(chance, Curve) for chance in self.rules.probabilities)
-
-    @property
-    def stays_change(self) -> bool:
-        return any(self.rules.is_spontaneous(rule) for rule, _ in self._schedule.changes)
+        """Whether a curve, or a list's times, can make contacts fail."""
+        paced = any(Traits(law).pace for law in self._link_laws)
+        listed = self.contacts is not None and (paced or self.must_pool)
+        chances = (self.rules.probabilities[rule] for rule in np.flatnonzero(self.own))
+        return listed or any(isinstance(chance, Curve) for chance in chances)
 
     @property
     def targets_return(self) -> bool:
-        """Whether a node can come to obey an induced rule during a run, having left it before."""
-        old = self.rules.old[self.rules.induced]
-        return bool((self.steps[:, old].T & self.reach[old]).any())
+        """Whether a node can come to obey one of the rules during a run, having left it before."""
+        old = self.rules.old[self.own]
+        return bool((self.design.steps[:, old].T & self.design.reach[old]).any())
 
-    @functools.cached_property
-    def state_tells_past(self) -> bool:
-        """Whether no node comes back to the first state, or is infected anew."""
-        infected = self.rules.infected
-        cured = (infected @ self.reach) & ~infected
-        return not (self.steps[:, 0].any() or self.steps[cured][:, infected].any())
-
-    @functools.cached_property
+    @property
     def first_rings_decide(self) -> bool:
         """Whether a link's target obeys from its start or never, its first ring takes effect, and
         its source induces for one stay, which no contact can end.
         """
-        rules = self.rules
+        rules, steps = self.rules, self.design.steps
         return not self.stationary and all(
             rules.probabilities[rule] == 1
-            and not self.steps[:, rules.old[rule]].any()
-            and not (by[rules.old[rules.induced]].any() or self.steps[by][:, by].any())
+            and not steps[:, rules.old[rule]].any()
+            and not (by[rules.old[rules.induced]].any() or steps[by][:, by].any())
             for rule, by in enumerate(rules.by)
-            if rules.induced[rule]
+            if self.own[rule]
         )
 
-    @functools.cached_property
-    def n_upsets(self) -> int:
-        """The interventions that can change a link's law, or when its source's stay ends."""
-        rules, schedule = self.rules, self._schedule
-        moves = schedule.among[schedule.n_initial : -1] @ rules.infectious
-        changed = schedule.actions["rule"][schedule.n_initial : -1]
-        upsetting = rules.induced | rules.infectious[rules.old]
-        return int(np.where(changed == NO_RULE, moves, np.append(upsetting, False)[changed]).sum())
+    @property
+    def sources_are_moved(self) -> bool:
+        return bool(self.design.schedule.steps[self.rules.by[self.own].any(axis=0)].any())
+
+    @property
+    def can_be_upset(self) -> bool:
+        """Whether an intervention can change a link's law, or when its source's stay ends."""
+        rules = self.rules
+        upsetting = np.append(self.own | ~rules.induced & rules.infectious[rules.old], False)
+        changed = [rule for rule, _ in self.design.schedule.changes]
+        return self.sources_are_moved or bool(upsetting[changed].any())
 
     @property
     def links_tie(self) -> bool:
         """A law with an upper end makes ties too, when it takes over waits that are older."""
-        ends_at_once = any(Traits(law).support.bounded for law in self._resumed_links)
-        return ends_at_once or any(Traits(law).has_atoms for law in self._bursty)
+        ends_at_once = any(Traits(law).support.bounded for law in self.resumed_laws)
+        return ends_at_once or any(Traits(law).has_atoms for law in self.bursty)
 
     @property
     def often_brief(self) -> bool:
         """Whether links' waits often vanish beside the time, and need clocks to stay in order."""
-        return any(Traits(law).often_brief for law in self._bursty)
+        return any(Traits(law).often_brief for law in self.bursty)
 
     @property
     def unordered(self) -> str | None:
         """What keeps the first waits of a well-mixed population from being drawn in order."""
         if self.stationary:
             return 'firing "stationary"'
-        for law in self._bursty:
+        for law in self.bursty:
             if not (self.once if Traits(law).keep_probability else is_invertible(law)):
                 return repr(law)
         return None
 
     @property
     def _has_too_many_pairs(self) -> bool:
-        pooled = self.rules.activated or self.can_pool
+        pooled = self.rules.activated or self.is_poisson
         return self.links is None and not (pooled or self.pairs_can_be_listed)
 
     @functools.cached_property
     def listed_links(self) -> Links:
-        if self.links is not None:
-            return self.links
-        others = np.arange(self.n - 1, dtype=np.int32)
-        targets = others + (others >= np.arange(self.n, dtype=np.int32)[:, None])
-        return Links(np.arange(self.n + 1, dtype=np.int64) * (self.n - 1), targets.ravel())
-
-    def new_waits(self, n_clocks: int, with_hazards: bool) -> Waits:
-        least, laws = self._weight_range[0], self._weighted + self._resumed_laws
-        for law in laws + self._bursty * with_hazards:
-            if law not in self._aged:
-                self._aged[law] = AgedWaits(law, least)
-        used = [use.law for use in self.rules.book.uses]
-        return Waits(used, self._aged, self._equilibria, n_clocks * bool(self._resumed_laws))
+        return listed_links(self.layer.network) if self.links is None else self.links
 
     @functools.cached_property
-    def _aged(self) -> dict[Law, AgedWaits]:
-        return {}
-
-    @functools.cached_property
-    def _equilibria(self) -> dict[Law, WeightedEquilibrium]:
-        laws = self._weighted if self.stationary else []
-        return {law: WeightedEquilibrium(law, *self._weight_range) for law in laws}
-
-    @functools.cached_property
-    def _weight_range(self) -> tuple[float, float]:
-        weights = self._weights
-        return (
-            (1.0, 1.0) if weights is None or not self._weighted else (weights.min(), weights.max())
-        )
+    def weight_range(self) -> tuple[float, float]:
+        """Of the factors on a hazard that is not exponential."""
+        if self.bursty and (self.must_pool or self.design.factors.are_drawn):
+            return 1 / WIDEST_WEIGHTS, WIDEST_WEIGHTS
+        if not self.weighted_laws:
+            return 1.0, 1.0
+        weights: Any = self.listed_links.weights
+        positive = weights[weights > 0]
+        return (positive.min(), positive.max()) if len(positive) else (1.0, 1.0)
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_aged", "_equilibria", "listed_links")
-        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+        return {name: value for name, value in vars(self).items() if name != "listed_links"}
 
     def _check(self) -> None:
-        for law in self._weighted:
+        if self.must_pool:
+            self._check_pooled()
+        for law in self.weighted_laws:
             self._check_weighted(law)
-        for law in self._resumed_laws:
-            require_invertible(law, "taking over a wait under way")
-        if self.contacts and self._bursty:
+        if self.contacts and self.bursty:
             raise SojournError(
                 f"On a contact list, transmission has a constant rate during contact, so it cannot "
-                f"follow {self._bursty[0]!r}. Give it an Exponential."
+                f"follow {self.bursty[0]!r}. Give it an Exponential or a Profile."
             )
         if self._has_too_many_pairs and self.unordered:
             raise SojournError(
@@ -214,15 +211,67 @@ class Wiring:
                 "Use a plain law that renews, node activation (activity=...) or a sparse network."
             )
 
+    def _check_pooled(self) -> None:
+        what = "a Population" if self.layer.mixing else "a Profile"
+        if self.once or self.stationary:
+            raise SojournError(
+                f"With {what}, contacts are a Poisson process, which cannot have the firing "
+                f'"{self.design.firing}". Leave firing out.'
+            )
+        for law in self.bursty:
+            if not self.layer.mixing:
+                raise SojournError(
+                    f"One transition cannot have both a Profile and {law!r} on these links. Make "
+                    "that a Profile too, or an Exponential."
+                )
+            if Traits(law).has_atoms or Traits(law).support.bounded or self.correlated:
+                raise SojournError(
+                    f"A Population multiplies a hazard, and that of {law!r} is infinite or "
+                    "correlated. For contacts at such times, give Profile(timing=law, mean=...)."
+                )
+
     def _check_weighted(self, law: Law) -> None:
         require_invertible(law, "a weighted link")
-        least, most = self._weight_range
-        if least < 1 / _WIDEST_WEIGHTS or most > _WIDEST_WEIGHTS:
+        least, most = self.weight_range
+        weights = (
+            "weights times susceptibility and infectiousness" if self.has_factors else "weights"
+        )
+        if least < 1 / WIDEST_WEIGHTS or most > WIDEST_WEIGHTS:
             raise SojournError(
-                f"With {law!r}, weights must lie between 1e-12 and 1e12. Rescale or drop them."
+                f"With {law!r}, {weights} must lie between 1e-12 and 1e12. Rescale or drop them."
+            )
+        if self.stationary and self.design.factors.are_drawn:
+            raise SojournError(
+                f"A stationary link of {law!r} cannot have a susceptibility or an infectiousness "
+                "that is drawn in each run. Give an array, such as law.sample(n)."
             )
         if self.stationary and least * Traits(law).moment_limit <= 1:
             raise SojournError(
                 f"At weight {least:g}, {law!r} has an infinite mean, so the link has no stationary "
                 'form. Use firing "renew", larger weights or a lighter tail.'
             )
+
+
+def wirings_of(design: Design) -> list[Wiring]:
+    """The rules of one layer share one, unless they make their contacts in different ways."""
+    rules, layers, keys = design.rules, design.layers.all, {}
+    for rule in np.flatnonzero(rules.induced).tolist():
+        layer, laws = layers[rules.layer[rule]], _laws_of(design, design.tables_of(rule))
+        by_threshold = rules.thresholds[rule] is not None
+        if by_threshold and laws and not layer.is_static:
+            raise SojournError(
+                f"{rules.names[rule]} has a threshold, and nobody in a population or on a contact "
+                "list has fixed neighbours. Use a network, and among layers give the others None."
+            )
+        has_profile = layer.mixing is None and any(isinstance(law, Profile) for law in laws)
+        keys[rule] = rules.layer[rule], by_threshold and layer.is_static, has_profile
+    distinct = sorted(set(keys.values())) or [(0, False, False)]
+    alone = len(distinct) == 1 and not design.factors.are_drawn
+    masks = (np.array([keys.get(rule) == key for rule in range(rules.count)]) for key in distinct)
+    return [
+        Wiring(design, layers[key[0]], own, alone) for key, own in zip(distinct, masks, strict=True)
+    ]
+
+
+def _laws_of(design: Design, tables: list[Table]) -> list[Law]:
+    return design.rules.book.laws_in(np.array(tables))

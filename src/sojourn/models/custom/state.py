@@ -110,16 +110,13 @@ class CustomState(ModelState):
             self.observe(self.log.values, self.log.used)
         self.log.add(clocks.now, (clock,))
 
-    @cold_kernel
-    def observe(self, out: Floats, row: int) -> None:
-        for index in range(self.n_counts):
-            place, kind = self._recorded_places[index], self._recorded_kinds[index]
-            if kind & _FLOAT:
-                floats = self._arrays_as_floats if kind & _IN_ARRAYS else self._numbers_as_floats
-                out[row * self.n_counts + index] = floats[place]
-            else:
-                integers = self._arrays if kind & _IN_ARRAYS else self._numbers
-                out[row * self.n_counts + index] = integers[place]
+    @kernel
+    def count(self, index: int) -> float:
+        place, kind = self._recorded_places[index], self._recorded_kinds[index]
+        if kind & _FLOAT:
+            floats = self._arrays_as_floats if kind & _IN_ARRAYS else self._numbers_as_floats
+            return float(floats[place])
+        return float((self._arrays if kind & _IN_ARRAYS else self._numbers)[place])
 
 
 def state_class(name: str, fields: dict[str, Any], start: Any, on_ring: Any) -> type[CustomState]:

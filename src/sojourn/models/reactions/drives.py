@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sojourn.models.reactions.formula import Formula, names_in
+from sojourn.formulas.formula import Formula, names_in
 from sojourn.models.reactions.intervals import boundable
 from sojourn.models.reactions.system import TIME, Channel, System
 

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from sojourn.errors import SojournError
-from sojourn.models.reactions.formula import NAME
+from sojourn.formulas.formula import NAME
 
 _TERM = re.compile(rf"(?:([0-9]{{1,12}})\s*\*?\s*)?({NAME})")
 _BURST = re.compile(r"geometric\s*\((.*)\)\s*\*?\s*" + f"({NAME})", re.DOTALL)

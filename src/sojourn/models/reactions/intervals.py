@@ -6,8 +6,8 @@ order. So they need no outward rounding, and a zero or a constant stays exact.
 
 import numpy as np
 
-from sojourn.models.reactions import operations as op
-from sojourn.models.reactions.formula import Formula
+from sojourn.formulas import operations as op
+from sojourn.formulas.formula import Formula
 from sojourn.native.jit import cold_kernel, kernel
 
 # Bounds on the values that are numbers, and whether some may be NaN instead.

@@ -15,11 +15,11 @@ from sojourn.engine.driver import Job, ModelState
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.past_waits import PastWaits
 from sojourn.errors import SojournError
+from sojourn.formulas.programs import Programs
 from sojourn.models.blueprint import Blueprint, Rows, compiled_driver
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.molecules import Places
-from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.reaction import Reaction, resolve
 from sojourn.models.reactions.scope import Quantity
 from sojourn.models.reactions.state import (

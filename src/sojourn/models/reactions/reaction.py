@@ -8,11 +8,11 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.formula import NAME, names_in
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.reactions.equation import read_equation
-from sojourn.models.reactions.formula import NAME, names_in
 from sojourn.models.reactions.scope import Quantity, Scope, constant
 from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
 

@@ -10,8 +10,8 @@ from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate
 from sojourn.engine.past_waits import PastWaits
 from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.formulas.programs import Programs
 from sojourn.models.reactions.molecules import Places
-from sojourn.models.reactions.programs import Programs
 from sojourn.models.reactions.system import MOST_MOLECULES
 from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
@@ -332,11 +332,8 @@ class ReactionState(ModelState):
             if self.channels[reaction].formula != BY_WAIT:
                 self.update(clocks, reaction, self.values)
 
-    @cold_kernel
-    def observe(self, out: Floats, row: int) -> None:
+    @kernel
+    def count(self, index: int) -> float:
         """A recorded quantity is a slot, or the complement of a formula's number."""
-        self.values[self.time_slot] = self.observed_time
-        for index in range(self.n_counts):
-            source = self.recorded[index]
-            value = self.values[source] if source >= 0 else self.programs.run(~source, self.values)
-            out[row * self.n_counts + index] = value
+        self.values[self.time_slot], source = self.observed_time, self.recorded[index]
+        return self.values[source] if source >= 0 else self.programs.run(~source, self.values)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, suggestion
+from sojourn.formulas.formula import Formula
 from sojourn.laws.law import Law
-from sojourn.models.reactions.formula import Formula
 
 MOST_MOLECULES = 2**53
 # No species can have this name.

@@ -12,13 +12,13 @@ from sojourn.engine.clocks import NO_LAW
 from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
+from sojourn.formulas.formula import Formula, names_in
+from sojourn.formulas.programs import Assembler
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
 from sojourn.laws.traits import Traits
 from sojourn.models.reactions.drives import split_drives
-from sojourn.models.reactions.formula import Formula, names_in
-from sojourn.models.reactions.programs import Assembler
 from sojourn.models.reactions.state import (
     BURST,
     BY_WAIT,

@@ -7,10 +7,10 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.curves.values import CurveValues
+from sojourn.formulas import operations as op
+from sojourn.formulas.programs import Programs
 from sojourn.models.reactions import intervals
-from sojourn.models.reactions import operations as op
 from sojourn.models.reactions.intervals import Interval
-from sojourn.models.reactions.programs import Programs
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct

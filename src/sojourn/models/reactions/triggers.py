@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from sojourn.draws.stream import Stream
+from sojourn.formulas.programs import Assembler, Programs
 from sojourn.models.reactions.firings import Firings
-from sojourn.models.reactions.programs import Assembler, Programs
 from sojourn.models.reactions.system import Event
 from sojourn.native.arrays import Floats, Int64s, record
 from sojourn.native.jit import cold_kernel

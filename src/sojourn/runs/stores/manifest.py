@@ -43,6 +43,7 @@ def _entry(point: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
         "method": plan.sampler.name,
         "until": str(plan.until),
         "max_events": plan.max_events,
+        "stop_when": plan.stop_when and plan.stop_when.text,
         **_source_entry(plan),
     }
 
@@ -75,8 +76,11 @@ def merged(
 
     require_same("stream version", found["stream_version"], wanted["stream_version"])
     require_same("seed", found["seed"], wanted["seed"])
+    same_seeds = (bool(own["attributes"].get("same_seeds")) for own in (found, wanted))
+    require_same("same_seeds", *same_seeds)
     require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
     require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)
+    require_same("report", found["layout"].get("tallies"), wanted["layout"]["tallies"], show=False)
     require_same("model", found["layout"], wanted["layout"], show=False)
     for key, old in found["points"].items():
         new = wanted["points"].get(key) or _entry_today(old, replan)
@@ -84,8 +88,8 @@ def merged(
         if not old.get("source") or old["source"] != new.get("source"):
             _require_same_python(folder, old, new)
             require_same(model, old["model"], new.get("model"), show=False)
-        for setting in ("method", "until", "max_events"):
-            require_same(setting, old[setting], new[setting])
+        for setting in ("method", "until", "max_events", "stop_when"):
+            require_same(setting, old.get(setting), new[setting])
     values = {
         name: list({point_key({name: v}): v for v in (*old, *wanted["grid"][name])}.values())
         for name, old in found["grid"].items()

@@ -16,7 +16,7 @@ import numpy as np
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName, is_clutter
 from sojourn.results.grid import Grid, point_key
-from sojourn.results.outcomes import Outcomes
+from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.runs.backends.pool import Block
 from sojourn.runs.plan import Plan
 from sojourn.runs.stores.lock import CLAIM, LOCK, Claim, claiming
@@ -66,8 +66,12 @@ def stored_seed(path: FileName | None) -> int | None:
 class Store:
     """The blocks of the points that have these keys. Writing them needs a claim."""
 
-    def __init__(self, folder: Path, keys: Sequence[str], claim: Claim | None = None) -> None:
+    def __init__(
+        self, folder: Path, keys: Sequence[str], layout: Layout, claim: Claim | None = None
+    ) -> None:
         self._folder, self._keys, self._claim = folder, keys, claim
+        # The blocks of format 1 have no array for them.
+        self._has_tallies = bool(layout.tallies)
         self._found: dict[str, list[range]] = defaultdict(list)
         for file in folder.iterdir():
             if match := _BLOCK_NAME.fullmatch(file.name):
@@ -86,8 +90,12 @@ class Store:
         try:
             with zipfile.ZipFile(self._file(block)) as archive:
                 # Read whole first: NumPy trusts an array's header, and may stop short of the check.
-                parts = (io.BytesIO(archive.read(f"{name}.npy")) for name in Outcomes._fields)
-                outcomes = Outcomes(*(np.load(part, allow_pickle=False) for part in parts))
+                names = [
+                    name for name in Outcomes._fields if name != "tallies" or self._has_tallies
+                ]
+                parts = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in names}
+                arrays = {name: np.load(part, allow_pickle=False) for name, part in parts.items()}
+            outcomes = Outcomes(**{"tallies": np.empty((len(block.runs), 0))} | arrays)
             if all(len(array) == len(block.runs) for array in outcomes):
                 return outcomes
         except _DAMAGE:
@@ -114,7 +122,7 @@ def open_store(
         if manifest != found:
             with claim.replacing(folder / _MANIFEST) as draft:
                 draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
-        yield Store(folder, [point_key(point) for point in grid.points], claim)
+        yield Store(folder, [point_key(point) for point in grid.points], plans[0].layout, claim)
 
 
 def _in_use(folder: Path) -> dict[str, Any] | None:

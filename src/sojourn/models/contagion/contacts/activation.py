@@ -3,10 +3,11 @@
 from typing import Any
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.models.epidemic import NOBODY
+from sojourn.models.epidemic import NO_LAYER, NOBODY
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.networks.network import Links
 
@@ -47,7 +48,7 @@ class Activation(ContactPart):
         other = self.graph.random_neighbour(clocks.rng, node)
         theirs, mine = self.effect(clocks, node, other), self.effect(clocks, other, node)
         if theirs != NOBODY:
-            outbreak.change(clocks, other, theirs, node)
+            outbreak.change(clocks, other, theirs, node, NO_LAYER)
         if mine != NOBODY:
             outbreak.cut_short = not outbreak.log.has_room()
             if not outbreak.cut_short:

@@ -12,21 +12,21 @@ from sojourn.native.struct import Struct
 
 class Census(Struct):
     nodes: Compartments
-    by_group: Int64s
+    by_kind: Int64s
 
     def __init__(self, nodes: Compartments) -> None:
-        super().__init__(nodes=nodes, by_group=zeros(nodes.n_groups, np.int64))
+        super().__init__(nodes=nodes, by_kind=zeros(nodes.n_kinds, np.int64))
 
     @cold_kernel
     def take(self, outbreak: Any, rule: int) -> None:
         nodes = self.nodes
-        if nodes.n_groups == 1:
-            self.by_group[0] = int(outbreak.counts[nodes.rules[rule].old])
+        if nodes.n_kinds == 1:
+            self.by_kind[0] = int(outbreak.counts[nodes.rules[rule].old])
             return
-        for group in range(nodes.n_groups):
-            self.by_group[group] = 0
+        for kind in range(nodes.n_kinds):
+            self.by_kind[kind] = 0
         for node in range(nodes.n):
-            self.by_group[nodes.groups[node]] += nodes.obeys(rule, node)
+            self.by_kind[nodes.kinds[node]] += nodes.obeys(rule, node)
 
     @cold_kernel
     def has_open_pair(self, outbreak: Any, rule: int, time: float) -> bool:
@@ -41,8 +41,8 @@ class Census(Struct):
     def targets_of(self, rule: int, source: int, time: float) -> int:
         """The other nodes that obey the rule, and towards which the source can still ring."""
         nodes, total = self.nodes, 0
-        for group in range(nodes.n_groups):
-            if nodes.waits.can_end(nodes.law_towards(rule, source, group), time):
-                own = nodes.groups[source] == group and nodes.obeys(rule, source)
-                total += self.by_group[group] - own
+        for kind in range(nodes.n_kinds):
+            if nodes.waits.can_end(nodes.law_towards(rule, source, kind), time):
+                own = nodes.kinds[source] == kind and nodes.obeys(rule, source)
+                total += self.by_kind[kind] - own
         return total

@@ -9,17 +9,19 @@ from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
 from sojourn.models.contagion.contacts.link_pool import LinkPool
 from sojourn.models.contagion.contacts.mixed_pool import MixedPool
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
 from sojourn.models.contagion.contacts.pooled_links import PooledLinks
-from sojourn.models.contagion.contacts.pooled_pairs import PooledPairs
+from sojourn.models.contagion.contacts.thresholds import Thresholds
 from sojourn.models.contagion.wiring import Wiring
 
 # The first that suits is taken. The last suits all links, and is the slowest.
 PARTS: list[type[ContactPart]] = [
     Activation,
-    ContactList,
+    Thresholds,
     MixedPool,
+    PoissonContacts,
+    ContactList,
     LinkPool,
-    PooledPairs,
     LazyPairs,
     PooledLinks,
     FirstContacts,

@@ -7,8 +7,9 @@ samplers that must see each link's rate or age.
 from typing import Any
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int32s
 from sojourn.native.jit import cold_kernel, kernel
@@ -37,7 +38,7 @@ class ClockedLinks(ContactPart):
 
     @kernel
     def clock_of(self, rule: int, link: int) -> int:
-        return self.nodes.n_clocks + int(self.nodes.rules[rule].block) * self.graph.n_links + link
+        return self.nodes.first_own + int(self.nodes.rules[rule].block) * self.graph.n_links + link
 
     @kernel
     def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
@@ -58,7 +59,7 @@ class ClockedLinks(ContactPart):
 
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
-        nodes, graph, place = self.nodes, self.graph, clock - self.nodes.n_clocks
+        nodes, graph, place = self.nodes, self.graph, clock - self.nodes.first_own
         block = 0 if place < graph.n_links else place // graph.n_links
         rule, link = nodes.induced_rules[block], place - block * graph.n_links
         source, target = self.sources[link], graph.neighbours[link]

@@ -13,11 +13,8 @@ from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.timetable import Timetable
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.models.epidemic import MEASURES
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
-
-_START_TIME = len(MEASURES)
 
 
 class ContactList(EarliestContacts):
@@ -32,7 +29,7 @@ class ContactList(EarliestContacts):
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         assert wiring.contacts
-        self.timetable = Timetable(wiring.contacts, wiring.replay)
+        self.timetable = Timetable(wiring.contacts, wiring.design.replay, nodes.outlook)
         paces = [Traits(use.law).pace or Constant(1) for use in wiring.rules.book.uses]
         self.paces = CurveValues(paces)
         self.top_paces = np.array(list(map(self.paces.highest_from_zero, range(len(paces)))))
@@ -43,14 +40,14 @@ class ContactList(EarliestContacts):
 
     @kernel
     def before_run(self, outbreak: Any, clocks: Clocks) -> None:
-        self.timetable.begin(clocks.rng)
-        outbreak.measures[_START_TIME] = self.timetable.origin + self.timetable.offset
+        self.timetable.begin(outbreak, clocks.rng)
 
     @kernel
     def gap(self, clocks: Clocks, law: int, link: int, since: float, in_equilibrium: bool) -> float:
         waits = self.nodes.waits
         rate = waits.rate(law) * self.top_paces[law] if waits.can_end(law, since) else 0.0
-        return self.timetable.wait(link, since, clocks.rng.exponential() / np.float64(rate))
+        needed = clocks.rng.exponential() / np.float64(rate * self.graph.weight(link))
+        return self.timetable.wait(link, since, needed)
 
     @kernel
     def is_real(self, clocks: Clocks, law: int, time: float) -> bool:

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import likely_after, start_untied
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.engine.inner_verbs import start_untied
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.link_times import LinkTimes
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
 from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
@@ -62,9 +63,10 @@ class EarliestContacts(LinkTimes):
                 if not (self.stationary or nodes.induces(rule, old)):
                     self.begin_links(rule, node, clocks.now)
                 self.offer(clocks, rule, node)
-        if old != NOBODY and old != new:
-            for slot in range(state.n_exits, state.n_ways):
-                self.gather(clocks, nodes.way_out(node, slot), node)
+        comes_to_obey = (old != NOBODY) & (old != new) & (not state.sure)
+        for block in range(nodes.n_induced * comes_to_obey):
+            if nodes.obeys(nodes.induced_rules[block], node):
+                self.gather(clocks, nodes.induced_rules[block], node)
 
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
@@ -135,13 +137,13 @@ class EarliestContacts(LinkTimes):
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, fetcher = self.nodes, self.graph, self.fetcher
         for ring in range(rings):
-            clock = likely_after(clocks, ring)
+            clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
             touch(self.threats.by_clock, clock)
             prefetch(self.in_sources, self.in_offsets[node])
             prefetch(self.in_links, self.in_offsets[node])
         for ring in range(rings):
-            clock = likely_after(clocks, ring)
+            clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
             outbreak.want_flags(node)
             if nodes.states[nodes.status[node]].infectious:

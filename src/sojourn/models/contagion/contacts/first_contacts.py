@@ -8,24 +8,24 @@ from sojourn.engine.clocks import MOST_FORESEEN, Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     draw_gap,
-    likely_after,
     start_drawn,
     start_untied,
     time_after,
 )
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.laws.law import Law
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.threats import Threats
-from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.native.arrays import Int64s, record, zeros
+from sojourn.models.epidemic import NOBODY
+from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool
 
 _STAY = record(began=np.float64, end=np.float64)
-# Each costs a pass over all sources. With more, it is cheaper to keep the links' times.
-_MOST_UPSETS = 8
 
 
 class FirstContacts(ContactPart):
@@ -33,7 +33,8 @@ class FirstContacts(ContactPart):
     source's stay, and before any other that the target is due. The rest are dropped.
 
     An intervention on a source or a law upsets that. But a link to a node that still obeys has not
-    rung, so all the waits can then be drawn again, given their age.
+    rung, so its wait can be drawn again, given its age. After a change of law they all are. If a
+    source is moved, a target that it was due to reach draws its own when that time comes.
     """
 
     threats: Threats
@@ -42,6 +43,11 @@ class FirstContacts(ContactPart):
     can_be_upset: FixedBool
     upset: bool
     stays: Annotated[Any, _STAY]
+    # The last time at which a moved source was due.
+    void_until: float
+    in_offsets: Int64s
+    in_sources: Int32s
+    in_links: Annotated[Any, np.dtype(np.uint32)]
     sources_ahead: Int64s
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
@@ -50,34 +56,38 @@ class FirstContacts(ContactPart):
             threats=Threats(nodes, self.graph, wiring.listed_links.most_links),
             by_target=wiring.by_target,
             waits_tie=wiring.links_tie,
-            can_be_upset=wiring.n_upsets > 0,
-            stays=zeros(nodes.n * (wiring.n_upsets > 0), _STAY),
+            can_be_upset=wiring.can_be_upset,
+            stays=zeros(nodes.n * wiring.can_be_upset, _STAY),
             sources_ahead=zeros(MOST_FORESEEN, np.int64),
         )
+        if wiring.sources_are_moved:
+            self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
-        can_redraw = wiring.n_upsets <= _MOST_UPSETS and not (wiring.links_tie or wiring.correlated)
-        exact = not wiring.often_brief and (can_redraw or not wiring.n_upsets)
-        return draws_ahead and wiring.first_rings_decide and exact
+        """Among layers, links that tie must all keep their turn in one way."""
+        in_turn = not wiring.often_brief and (wiring.alone or not wiring.links_tie)
+        stuck = wiring.can_be_upset and (wiring.links_tie or wiring.correlated)
+        return draws_ahead and wiring.first_rings_decide and in_turn and not stuck
 
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         return Room(for_targets=True)
 
     @classmethod
-    def needs_hazards(cls, wiring: Wiring) -> bool:
-        return wiring.n_upsets > 0
+    def hazards(cls, wiring: Wiring) -> list[Law]:
+        return wiring.bursty * wiring.can_be_upset
 
     @kernel
     def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
         nodes = self.nodes
-        if clocks.now == nodes.next_intervention:
-            self.upset |= self.can_be_upset and nodes.is_infectious(old)
+        if nodes.outlook.is_moving:
+            self.make_void(clocks, node, old)
         if nodes.states[new].infectious:
-            if self.may_yet_be_upset():
+            if self.may_yet_be_upset(clocks):
                 self.stays[node].end = end
                 if old == new:
+                    self.upset = True
                     return
                 self.stays[node].began = clocks.now
             for block in range(nodes.n_induced):
@@ -85,8 +95,22 @@ class FirstContacts(ContactPart):
                     self.offer(clocks, nodes.induced_rules[block], node, end)
 
     @kernel
-    def may_yet_be_upset(self) -> bool:
-        return bool(self.can_be_upset and self.nodes.next_intervention < np.inf)
+    def may_yet_be_upset(self, clocks: Clocks) -> bool:
+        is_settled = self.nodes.outlook.is_settled and clocks.now > self.void_until
+        return bool(self.can_be_upset and not is_settled)
+
+    @cold_kernel
+    def make_void(self, clocks: Clocks, source: int, old: int) -> None:
+        nodes, graph = self.nodes, self.graph
+        for block in range(nodes.n_induced):
+            rule = nodes.induced_rules[block]
+            for index in range(
+                self.threats.list_open_links(rule, source) * nodes.induces(rule, old)
+            ):
+                target = graph.neighbours[self.threats.open_links[index]]
+                threat = self.threats.by_clock[nodes.clock_of(target, nodes.rules[rule].slot)]
+                if threat.source == source:
+                    threat.source, self.void_until = NOBODY, max(self.void_until, threat.time)
 
     @kernel
     def offer(self, clocks: Clocks, rule: int, source: int, end: float) -> None:
@@ -124,8 +148,17 @@ class FirstContacts(ContactPart):
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
         target, slot = self.nodes.owner(clock)
-        source = self.threats.by_clock[clock].source
-        outbreak.induce(clocks, self.nodes.way_out(target, slot), source, target)
+        rule, source = self.nodes.way_out(target, slot), self.threats.by_clock[clock].source
+        if source == NOBODY:
+            self.gather(clocks, rule, target)
+        else:
+            outbreak.induce(clocks, rule, source, target)
+
+    @cold_kernel
+    def gather(self, clocks: Clocks, rule: int, target: int) -> None:
+        for index in range(self.in_offsets[target], self.in_offsets[target + 1]):
+            if self.nodes.role(rule, self.in_sources[index]).induces:
+                self.offer_rest(clocks, rule, self.in_sources[index], int(self.in_links[index]))
 
     @kernel
     def on_new_law(self, clocks: Clocks, rule: int) -> None:
@@ -133,7 +166,7 @@ class FirstContacts(ContactPart):
 
     @kernel
     def before_run(self, outbreak: Any, clocks: Clocks) -> None:
-        self.upset = False
+        self.upset, self.void_until = False, -np.inf
 
     @cold_kernel
     def after_intervention(self, clocks: Clocks) -> None:
@@ -143,35 +176,33 @@ class FirstContacts(ContactPart):
             self.threats.withdraw_all(clocks, rule)
             for source in range(nodes.n):
                 if nodes.role(rule, source).induces:
-                    self.offer_again(clocks, rule, source)
+                    for index in range(self.threats.list_open_links(rule, source)):
+                        self.offer_rest(clocks, rule, source, self.threats.open_links[index])
         self.upset = False
 
-    @kernel
-    def offer_again(self, clocks: Clocks, rule: int, source: int) -> None:
-        nodes, graph, threats, stay = self.nodes, self.graph, self.threats, self.stays[source]
-        for index in range(threats.list_open_links(rule, source)):
-            link = threats.open_links[index]
-            target = graph.neighbours[link]
-            law = nodes.law(rule, source, target)
-            wait = nodes.waits.draw_rest(clocks, law, graph.weight(link), stay.began)
-            clock = nodes.clock_of(target, nodes.rules[rule].slot)
-            if threats.takes(clocks, clock, clocks.now + wait, stay.end, source, link):
-                start_untied(clocks, clock, wait)
+    @cold_kernel
+    def offer_rest(self, clocks: Clocks, rule: int, source: int, link: int) -> None:
+        nodes, stay, target = self.nodes, self.stays[source], self.graph.neighbours[link]
+        law, weight = nodes.law(rule, source, target), self.graph.weight(link)
+        wait = nodes.waits.draw_rest(clocks, law, weight, stay.began)
+        clock = nodes.clock_of(target, nodes.rules[rule].slot)
+        if self.threats.takes(clocks, clock, clocks.now + wait, stay.end, source, 0):
+            start_untied(clocks, clock, wait)
 
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, sources, count = self.nodes, self.graph, self.sources_ahead, 0
         for ring in range(rings):
-            sources[count] = node = nodes.owner(likely_after(clocks, ring))[0]
+            sources[count] = node = nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
             count += not nodes.states[nodes.status[node]].infectious
         for index in range(count):
             prefetch(graph.neighbours, graph.offsets[sources[index]])
-        keeps_more = graph.weighted or outbreak.keeps_flags or self.may_yet_be_upset()
+        keeps_more = graph.weighted or outbreak.keeps_flags or self.may_yet_be_upset(clocks)
         for index in range(count if keeps_more else 0):
             node = sources[index]
             outbreak.want_flags(node)
-            self.fetcher.want(self.stays, node, self.may_yet_be_upset())
+            self.fetcher.want(self.stays, node, self.may_yet_be_upset(clocks))
             self.fetcher.want(graph.weights, graph.offsets[node], graph.weighted)
             self.fetcher.want(graph.weights, graph.offsets[node + 1] - 1, graph.weighted)
         listed = 0

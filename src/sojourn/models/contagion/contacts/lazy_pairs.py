@@ -6,15 +6,18 @@ import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import instant, own_age
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.laws.law import Law
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.census import Census
 from sojourn.models.contagion.contacts.pair_set import PairSet
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.models.contagion.rules import NEVER
-from sojourn.models.contagion.wiring import MOST_LISTED_PAIRS, Wiring
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.layout import Room
+from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
+from sojourn.networks.layers import MOST_LISTED_PAIRS
 from sojourn.networks.network import Links
 
 # A source's pairs that share a law and have not rung: since when they have waited, how many they
@@ -31,7 +34,7 @@ class LazyPairs(ContactPart):
     """
 
     once: FixedBool
-    # A source has a batch for each group of targets, or one for all of them.
+    # A source has a batch for each kind of targets, or one for all of them.
     n_batches: FixedInt
     batches: Annotated[Any, _BATCH]
     first_members: Int64s
@@ -43,18 +46,18 @@ class LazyPairs(ContactPart):
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         n_owners, n_batches = wiring.n * wiring.n_induced, self._n_batches(wiring)
-        sizes = np.bincount(nodes.groups, minlength=n_batches) if n_batches > 1 else [nodes.n]
+        sizes = np.bincount(nodes.kinds, minlength=n_batches) if n_batches > 1 else [nodes.n]
         self.assign(
             once=wiring.once,
             n_batches=n_batches,
             batches=zeros(n_owners * n_batches, _BATCH),
             first_members=np.cumsum([0, *sizes], dtype=np.int64),
             rung=PairSet(n_owners, self.capacity(wiring)),
-            first_pair_clock=nodes.n_clocks + n_owners * n_batches,
+            first_pair_clock=nodes.first_own + n_owners * n_batches,
             census=Census(nodes),
         )
         if n_batches > 1:
-            self.members = np.argsort(nodes.groups, kind="stable").astype(np.int32)
+            self.members = np.argsort(nodes.kinds, kind="stable").astype(np.int32)
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
@@ -72,8 +75,8 @@ class LazyPairs(ContactPart):
         return None
 
     @classmethod
-    def needs_hazards(cls, wiring: Wiring) -> bool:
-        return True
+    def hazards(cls, wiring: Wiring) -> list[Law]:
+        return wiring.bursty
 
     @staticmethod
     def capacity(wiring: Wiring) -> int:
@@ -83,7 +86,7 @@ class LazyPairs(ContactPart):
 
     @staticmethod
     def _n_batches(wiring: Wiring) -> int:
-        return len(wiring.rules.book.groups) if wiring.by_target else 1
+        return wiring.rules.book.n_kinds if wiring.by_target else 1
 
     @kernel
     def forget(self, node: int) -> None:
@@ -104,24 +107,24 @@ class LazyPairs(ContactPart):
 
     @kernel
     def open(self, clocks: Clocks, rule: int, source: int, owner: int) -> None:
-        for group in range(self.n_batches):
-            number = owner * self.n_batches + group
+        for kind in range(self.n_batches):
+            number = owner * self.n_batches + kind
             batch = self.batches[number]
-            is_member = self.n_batches == 1 or self.nodes.groups[source] == group
-            batch.left = self.first_members[group + 1] - self.first_members[group] - is_member
+            is_member = self.n_batches == 1 or self.nodes.kinds[source] == kind
+            batch.left = self.first_members[kind + 1] - self.first_members[kind] - is_member
             (batch.began, batch.excess), batch.level = instant(clocks), 0.0
-            self.start_batch(clocks, number, self.nodes.law_towards(rule, source, group))
+            self.start_batch(clocks, number, self.nodes.law_towards(rule, source, kind))
 
     @kernel
     def close(self, clocks: Clocks, owner: int) -> None:
-        for group in range(self.n_batches):
-            clocks.stop(self.nodes.n_clocks + owner * self.n_batches + group)
+        for kind in range(self.n_batches):
+            clocks.stop(self.nodes.first_own + owner * self.n_batches + kind)
         while self.rung.firsts[owner]:
             clocks.stop(self.first_pair_clock + self.rung.remove_first(owner))
 
     @cold_kernel
     def start_batch(self, clocks: Clocks, number: int, law: int) -> None:
-        batch, clock = self.batches[number], self.nodes.n_clocks + number
+        batch, clock = self.batches[number], self.nodes.first_own + number
         if batch.left == 0 or law == NEVER:
             clocks.stop(clock)
         else:
@@ -133,7 +136,7 @@ class LazyPairs(ContactPart):
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
         nodes, place = self.nodes, clock - self.first_pair_clock
         if place < 0:
-            place = self.take_from_batch(outbreak, clocks, clock - nodes.n_clocks)
+            place = self.take_from_batch(outbreak, clocks, clock - nodes.first_own)
             if place == 0:
                 return
         source, block = divmod(int(self.rung.pairs[place].owner), nodes.n_induced)
@@ -147,17 +150,17 @@ class LazyPairs(ContactPart):
     @kernel
     def take_from_batch(self, outbreak: Any, clocks: Clocks, number: int) -> int:
         """The place of the pair that has rung, or 0 if it cannot matter or finds no room."""
-        owner, group = divmod(number, self.n_batches)
+        owner, kind = divmod(number, self.n_batches)
         source, block = divmod(owner, self.nodes.n_induced)
         rule = self.nodes.induced_rules[block]
         if not self.anyone_may_obey(outbreak, rule):
             return 0
-        first, target = self.first_members[group], source
+        first, target = self.first_members[kind], source
         while target == source or self.rung.holds(owner, target):
-            target = first + clocks.rng.integers(self.first_members[group + 1] - first)
+            target = first + clocks.rng.integers(self.first_members[kind + 1] - first)
             target = int(self.members[target]) if self.n_batches > 1 else target
         self.batches[number].left -= 1
-        self.start_batch(clocks, number, self.nodes.law_towards(rule, source, group))
+        self.start_batch(clocks, number, self.nodes.law_towards(rule, source, kind))
         place = self.rung.add(owner, target)
         if place == 0:
             outbreak.at_limit = True
@@ -184,10 +187,10 @@ class LazyPairs(ContactPart):
     def retime_batches(self, clocks: Clocks, rule: int, source: int, owner: int) -> None:
         """The level is that of now, which any law allows, also one that stays the same."""
         nodes = self.nodes
-        for group in range(self.n_batches):
-            number, law = owner * self.n_batches + group, nodes.law_towards(rule, source, group)
+        for kind in range(self.n_batches):
+            number, law = owner * self.n_batches + kind, nodes.law_towards(rule, source, kind)
             batch = self.batches[number]
-            if law != nodes.earlier_laws[nodes.groups[source] * nodes.n_groups + group]:
+            if law != nodes.earlier_laws[nodes.kinds[source] * nodes.n_kinds + kind]:
                 if not nodes.waits.keeps_age_under(law):
                     batch.began, batch.excess = instant(clocks)
                 batch.level = nodes.waits.accrued(law, own_age(clocks, law, batch.began))

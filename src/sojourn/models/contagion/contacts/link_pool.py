@@ -41,7 +41,7 @@ class LinkPool(Pool):
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
         links = wiring.links
-        plain = links is not None and links.weights is None and 0 < len(links.targets) < 2**32
+        plain = links is not None and 0 < len(links.targets) < 2**32
         return draws_ahead and plain and wiring.targets_return and wiring.has_one_pool
 
     @kernel

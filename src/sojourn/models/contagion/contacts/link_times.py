@@ -38,8 +38,8 @@ class LinkTimes(ContactPart):
             once=wiring.once,
             stationary=wiring.stationary,
             times=zeros(size),
-            keeps_ages=wiring.links_resume,
-            began=zeros(size * wiring.links_resume),
+            keeps_ages=bool(wiring.resumed_laws),
+            began=zeros(size * bool(wiring.resumed_laws)),
             rates=zeros(size * wiring.correlated),
         )
 

@@ -1,15 +1,18 @@
 """What an outbreak asks of a way of making contacts."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.laws.law import Law
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.arrays import Floats, zeros
 from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedBool, Struct
 from sojourn.networks.graph import Graph
 from sojourn.networks.network import Links
 
@@ -23,12 +26,21 @@ class ContactPart(Struct):
     Where a method takes the `outbreak`, it is an `Outbreak`.
     """
 
+    # If not, it runs only within `Layered`, which looks after the nodes' own factors.
+    stands_alone: ClassVar[bool] = True
+
     nodes: Compartments
     graph: Graph
     fetcher: Fetcher
+    # The weights before the factors that each run draws.
+    is_reweighed: FixedBool
+    bare_weights: Floats
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(nodes=nodes, graph=Graph(nodes.n, self.links(wiring)), fetcher=Fetcher())
+        if wiring.is_weighted and wiring.has_factors and wiring.design.factors.are_drawn:
+            self.assign(is_reweighed=True, bare_weights=self.graph.weights)
+            self.graph.weights = zeros(self.graph.n_links)
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
@@ -45,9 +57,9 @@ class ContactPart(Struct):
         return wiring.listed_links
 
     @classmethod
-    def needs_hazards(cls, wiring: Wiring) -> bool:
-        """Whether it draws the links' waits by their cumulative hazard, which needs tables."""
-        return False
+    def hazards(cls, wiring: Wiring) -> list[Law]:
+        """The laws that it draws from by their cumulative hazard, which needs tables."""
+        return []
 
     def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
         """The node has come from state `old` to `new`, and leaves by `end` if nothing intervenes.
@@ -96,6 +108,16 @@ class ContactPart(Struct):
         """Tell `fetcher` what so many coming rings will read."""
 
     @cold_kernel
+    def reweigh(self) -> None:
+        graph, own = self.graph, self.nodes.individuals
+        for source in range(graph.n * self.is_reweighed):
+            for link in range(graph.offsets[source], graph.offsets[source + 1]):
+                factor = own.infectiousness.of(source) * own.susceptibility.of(
+                    graph.neighbours[link]
+                )
+                graph.weights[link] = self.bare_weights[link] * factor
+
+    @cold_kernel
     def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
         """Whether a contact after `time` could reach a node that obeys the rule."""
         return self.has_open_link(outbreak, clocks, rule, time)
@@ -118,5 +140,5 @@ class ContactPart(Struct):
 
     @kernel
     def has_law(self, rule: int, source: int, link: int, time: float) -> bool:
-        nodes = self.nodes
-        return nodes.waits.can_end(nodes.law(rule, source, self.graph.neighbours[link]), time)
+        law = self.nodes.law(rule, source, self.graph.neighbours[link])
+        return self.nodes.waits.can_end(law, time) and self.graph.weight(link) > 0.0

@@ -6,10 +6,11 @@ import numpy as np
 
 from sojourn.draws.blocks import exponential_block
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import calendar_wait, fetch_clock, likely_after, quiet_until
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.engine.inner_verbs import calendar_wait, fetch_clock, quiet_until
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats, Int8s, zeros
 from sojourn.native.intrinsics import prefetch
@@ -23,8 +24,8 @@ LEAD = 6
 
 
 class Pool(ContactPart):
-    """Tries come at the rate of a pool that is a little larger than needed, and fail where they find
-    no source or no target. So they do not depend on the states, and are drawn and fetched ahead.
+    """Tries come at the rate of a pool that is a little larger than needed, and fail where they
+    find no source or no target. So they do not depend on the states, and are drawn ahead.
     """
 
     rule: FixedInt
@@ -47,7 +48,7 @@ class Pool(ContactPart):
         rule = nodes.induced_rules[0]
         self.assign(
             rule=rule,
-            thins=nodes.n_groups > 1 or nodes.rules[rule].varies,
+            thins=nodes.n_kinds > 1 or nodes.rules[rule].varies,
             is_pooled=zeros(nodes.n, np.int8),
             times=zeros(MOST_TRIES + 1),
         )
@@ -66,7 +67,7 @@ class Pool(ContactPart):
 
     @cold_kernel
     def on_new_law(self, clocks: Clocks, rule: int) -> None:
-        nodes, top, pairs = self.nodes, NEVER, self.nodes.n_groups**2
+        nodes, top, pairs = self.nodes, NEVER, self.nodes.n_kinds**2
         for pair in range(pairs):
             law = int(nodes.laws[rule * pairs + pair])
             top = law if nodes.waits.rate(law) > nodes.waits.rate(top) else top
@@ -96,7 +97,7 @@ class Pool(ContactPart):
     @kernel
     def quiet_until(self, clocks: Clocks) -> float:
         """Before this time only a contact can change a state, so tries that fail can be dropped."""
-        return min(quiet_until(clocks), self.nodes.next_intervention)
+        return min(quiet_until(clocks), self.nodes.outlook.next_intervention)
 
     @kernel
     def make_contact(self, outbreak: Any, clocks: Clocks, source: int, target: int) -> None:
@@ -107,7 +108,7 @@ class Pool(ContactPart):
     def passes(self, clocks: Clocks, source: int, target: int) -> bool:
         nodes, rule = self.nodes, self.rule
         rate = nodes.waits.rate(nodes.law(rule, source, target)) * nodes.chance(rule, clocks.now)
-        return bool(clocks.rng.random() * self.top_rate < rate)
+        return bool(rate >= self.top_rate or clocks.rng.random() * self.top_rate < rate)
 
     @kernel
     def fetch_target(self, outbreak: Any, clocks: Clocks, target: int) -> None:
@@ -118,7 +119,7 @@ class Pool(ContactPart):
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         for ring in range(rings):
-            node = self.nodes.owner(likely_after(clocks, ring))[0]
+            node = self.nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
             self.fetcher.want(self.nodes.status, node, True)
             outbreak.want_flags(node)
 

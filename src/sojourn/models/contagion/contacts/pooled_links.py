@@ -10,18 +10,18 @@ from sojourn.engine.inner_verbs import (
     cancel,
     draw_gap,
     draws_ahead,
-    likely_after,
     set_own_rate,
     set_tag,
     start_untied,
     tag_of,
     want_clock,
 )
-from sojourn.models.contagion.compartments import Compartments, Room
+from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.models.contagion.rules import NEVER
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.native.arrays import Floats, Int64s, zeros
+from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
 from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.search import count_at_most
@@ -44,15 +44,17 @@ class PooledLinks(ContactPart):
     """The event list knows when stays end. So a contact that falls after the source's stay, or
     while its target is sure not to obey, never enters the queue.
 
-    Nothing is passed over beyond the next intervention, which might cut a stay short.
+    If an intervention cuts that target's stay short, its sources plan again.
     """
 
     # When each source's stay ends. Its clock's tag is the target of its next contact.
     ends: Floats
     # By node and induced rule. Before its `safe` time, a node is sure not to obey.
-    targets_return: FixedBool
     safe: Annotated[Any, np.dtype(np.float32)]
-    # By induced rule and the source's group: the fastest rate towards any group, and its law,
+    has_interventions: FixedBool
+    in_offsets: Int64s
+    in_sources: Int32s
+    # By induced rule and the source's kind: the fastest rate towards any kind, and its law,
     # whose pace they all have.
     top_rates: Floats
     top_laws: Int64s
@@ -67,20 +69,22 @@ class PooledLinks(ContactPart):
         super().__init__(wiring, nodes)
         self.assign(
             ends=zeros(nodes.n),
-            targets_return=wiring.targets_return,
-            safe=zeros(nodes.n * nodes.n_induced * wiring.targets_return, np.float32),
-            top_rates=zeros(nodes.n_induced * nodes.n_groups),
-            top_laws=zeros(nodes.n_induced * nodes.n_groups, np.int64),
+            safe=zeros(nodes.n * nodes.n_induced, np.float32),
+            top_rates=zeros(nodes.n_induced * nodes.n_kinds),
+            top_laws=zeros(nodes.n_induced * nodes.n_kinds, np.int64),
             by_target=wiring.by_target,
             ahead=zeros(2 * MOST_FORESEEN, np.int64),
         )
         if self.graph.weighted:
             self.strengths, self.shares = wiring.listed_links.strengths
+        if wiring.design.schedule.steps.any() or wiring.design.schedule.changes:
+            self.has_interventions = True
+            self.in_offsets, self.in_sources, _ = wiring.listed_links.incoming
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
         """Where no node obeys twice, links can be dropped one by one, which a pool cannot do."""
-        return wiring.can_pool and wiring.targets_return
+        return wiring.links is not None and wiring.can_pool and wiring.targets_return
 
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
@@ -88,7 +92,7 @@ class PooledLinks(ContactPart):
 
     @kernel
     def forget(self, node: int) -> None:
-        for block in range(self.nodes.n_induced * self.targets_return):
+        for block in range(self.nodes.n_induced):
             self.safe[node * self.nodes.n_induced + block] = 0.0
 
     @kernel
@@ -101,9 +105,10 @@ class PooledLinks(ContactPart):
         sure_until = end if nodes.states[new].sure else 0.0
         for block in range(nodes.n_induced):
             rule, place = nodes.induced_rules[block], node * nodes.n_induced + block
-            if self.targets_return:
-                may_obey = nodes.role(rule, node).may_obey
-                self.safe[place] = _as_short_float(sure_until) if may_obey else np.inf
+            earlier, may_obey = self.safe[place], nodes.role(rule, node).may_obey
+            self.safe[place] = _as_short_float(sure_until) if may_obey else np.inf
+            if self.has_interventions and earlier > max(self.safe[place], clocks.now):
+                self.plan_towards(clocks, block, node)
             if nodes.induces(rule, new):
                 self.ends[node] = end
                 self.plan(clocks, block, node)
@@ -128,8 +133,18 @@ class PooledLinks(ContactPart):
     def on_new_law(self, clocks: Clocks, rule: int) -> None:
         self.find_top_rates()
         for node in range(self.nodes.n):
-            if self.nodes.role(rule, node).induces:
-                self.plan(clocks, self.nodes.rules[rule].block, node)
+            self.plan_again(clocks, self.nodes.rules[rule].block, node)
+
+    @cold_kernel
+    def plan_towards(self, clocks: Clocks, block: int, target: int) -> None:
+        for index in range(self.in_offsets[target], self.in_offsets[target + 1]):
+            if draws_ahead(clocks):
+                self.plan_again(clocks, block, self.in_sources[index])
+
+    @cold_kernel
+    def plan_again(self, clocks: Clocks, block: int, node: int) -> None:
+        if self.nodes.role(self.nodes.induced_rules[block], node).induces:
+            self.plan(clocks, block, node)
 
     @kernel
     def plan(self, clocks: Clocks, block: int, source: int) -> None:
@@ -142,7 +157,7 @@ class PooledLinks(ContactPart):
             set_own_rate(clocks, clock, law, rate)
             return
         end, own, stretch = min(self.ends[source], _LAST_TIME), 0.0, nodes.waits.rate(law) / rate
-        rule, target, wait = nodes.induced_rules[block], 0, 0.0
+        target, wait = 0, 0.0
         if rate == 0.0:
             cancel(clocks, clock)
             return
@@ -154,12 +169,7 @@ class PooledLinks(ContactPart):
                 cancel(clocks, clock)
                 return
             target = self.choose_target(clocks, source)
-            if self.targets_return:
-                if time >= min(
-                    self.safe[target * nodes.n_induced + block], nodes.next_intervention
-                ):
-                    break
-            elif nodes.role(rule, target).may_obey:
+            if time >= self.safe[target * nodes.n_induced + block]:
                 break
         set_tag(clocks, clock, target)
         start_untied(clocks, clock, wait)
@@ -180,9 +190,7 @@ class PooledLinks(ContactPart):
 
     @kernel
     def pool(self, block: int, source: int) -> int:
-        nodes = self.nodes
-        group = nodes.groups[source] if nodes.n_groups > 1 else 0
-        return block * nodes.n_groups + int(group)
+        return block * self.nodes.n_kinds + self.nodes.kind_of(source)
 
     @kernel
     def passes(self, clocks: Clocks, block: int, source: int, target: int) -> bool:
@@ -191,20 +199,21 @@ class PooledLinks(ContactPart):
         if not (self.by_target or nodes.rules[rule].varies):
             return True
         rate = nodes.waits.rate(nodes.law(rule, source, target)) * nodes.chance(rule, clocks.now)
-        return bool(clocks.rng.random() * self.top_rates[self.pool(block, source)] < rate)
+        top = self.top_rates[self.pool(block, source)]
+        return bool(rate >= top or clocks.rng.random() * top < rate)
 
     @cold_kernel
     def find_top_rates(self) -> None:
-        nodes, size = self.nodes, self.nodes.n_groups
+        nodes, size = self.nodes, self.nodes.n_kinds
         for block in range(nodes.n_induced):
             rule = int(nodes.induced_rules[block])
-            for group in range(size):
-                top, first = NEVER, (rule * size + group) * size
+            for kind in range(size):
+                top, first = NEVER, (rule * size + kind) * size
                 for other in range(size):
                     law = int(nodes.laws[first + other])
                     top = law if nodes.waits.rate(law) > nodes.waits.rate(top) else top
                 rate = nodes.waits.rate(top) * nodes.rules[rule].probability
-                self.top_rates[block * size + group], self.top_laws[block * size + group] = (
+                self.top_rates[block * size + kind], self.top_laws[block * size + kind] = (
                     rate,
                     top,
                 )
@@ -214,12 +223,12 @@ class PooledLinks(ContactPart):
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, fetcher, ahead, count = self.nodes, self.graph, self.fetcher, self.ahead, 0
         for ring in range(rings):
-            clock = likely_after(clocks, ring)
+            clock = self.nodes.slot_ahead(clocks, ring)
             node, slot = nodes.owner(clock)
             ahead[count], ahead[count + 1] = node, tag_of(clocks, clock)
-            count += 2 * (slot >= nodes.first_lasting)
+            count += 2 * (slot >= nodes.first_lasting and 0 <= ahead[count + 1] < nodes.n)
             prefetch(nodes.status, node)
-        for index in range(0 if graph.complete else count):
+        for index in range(count):
             touch(graph.offsets, ahead[index])
         for index in range(0, count, 2):
             source, target = ahead[index], ahead[index + 1]
@@ -228,9 +237,8 @@ class PooledLinks(ContactPart):
             outbreak.want_flags(target)
             fetcher.want(self.ends, target, True)
             want_clock(clocks, fetcher, nodes.clock_of(target, 0))
-            if not graph.complete:
-                self.want_links(target)
-                self.want_links(source)
+            self.want_links(target)
+            self.want_links(source)
 
     @kernel
     def want_links(self, node: int) -> None:

@@ -11,8 +11,10 @@ Formula = float | str | tuple[Any, ...]
 
 NAME = r"[^\W\d]\w*"
 MOST_CHARACTERS, MOST_NESTING = 10_000, 50
+# A name may have a subscript, as in I[65+], and that may be an interval, as in I[[0, 5)].
 _TOKEN = re.compile(
-    rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({NAME})|(\*\*|[<>=!]=|\S))"
+    r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|({NAME}(?:\[(?:[^][]|\[[^][]*\])*\]|\[\[[^][]*\])?)|(\*\*|[<>=!]=|\S))"
 )
 _ONE_OPERAND = ("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan", "tanh")
 _FUNCTIONS = dict.fromkeys(_ONE_OPERAND, (1,)) | {
@@ -23,6 +25,7 @@ _FUNCTIONS = dict.fromkeys(_ONE_OPERAND, (1,)) | {
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WAYS_OUT = {
     "%": " For a remainder, write time - 24 * floor(time / 24).",
+    "=": " For equality, write ==.",
     "or": " For either of two conditions, write max(A > 3, B < 5).",
     **dict.fromkeys(("and", "&", *_COMPARISONS), " Multiply conditions: (A > 3) * (A < 5)."),
 }

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.models.reactions import operations as op
-from sojourn.models.reactions.formula import Formula
+from sojourn.formulas import operations as op
+from sojourn.formulas.formula import Formula
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.jit import cold_kernel, interpreted
 from sojourn.native.struct import Struct

@@ -1,0 +1,1 @@
+"""Formulas over counts: their text, their operations, and the machine that works them out."""

@@ -1,0 +1,100 @@
+"""A condition on a model's counts, such as `I > 500`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba.core import types
+
+from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.formula import names_in, parse_formula
+from sojourn.formulas.programs import Assembler, Programs
+from sojourn.native.arrays import Floats, Int64s, zeros
+from sojourn.native.intrinsics import compiles_to, emit_indirect_call
+from sojourn.native.jit import JIT_ENABLED, address_of, kernel
+from sojourn.native.struct import FixedInt, Struct
+
+
+class Condition:
+    """State s is count s. In group g it is count (1 + g) * len(states) + s."""
+
+    def __init__(
+        self, role: str, text: object, states: Sequence[str], groups: Sequence[str] = ()
+    ) -> None:
+        if not isinstance(text, str):
+            example = f"{states[-1]} > 500" if states else "X > 500"
+            raise SojournError(f'{role} must be a formula, such as "{example}", not {text!r}.')
+        with prefixed(f"{role}={text!r:.80}"):
+            self.text, self.formula = text, parse_formula(text)
+            self.places = {name: _place(name, states, groups) for name in names_in(self.formula)}
+            if not self.places:
+                raise SojournError(f"it names no state. {suggestion('', states)}")
+        self.by_group = max(self.places.values()) >= len(states)
+
+
+def _place(name: str, states: Sequence[str], groups: Sequence[str]) -> int:
+    if name in states:
+        return states.index(name)
+    state, _, group = name.removesuffix("]").partition("[")
+    if not states:
+        raise SojournError("this model records no counts. Name some in record.")
+    if state not in states:
+        way_out = suggestion(state, states)
+        if state in ("t", "time"):
+            way_out = "A condition reads only counts. For a time, give until or time."
+        raise SojournError(f"there is no state {state!r} among the counts. {way_out}")
+    if not groups:
+        raise SojournError(f"the model has no groups. Write {state}, or give it groups.")
+    group = group if group in groups else group.strip().strip("'\"")
+    if group not in groups:
+        raise SojournError(f"there is no group {group!r}. {suggestion(group, groups)}")
+    return (1 + groups.index(group)) * len(states) + states.index(state)
+
+
+class Watch(Struct):
+    """A condition as compiled code asks it. Its formula is worked out behind an address, so that a
+    model without one compiles none of that.
+    """
+
+    code: int
+    programs: Programs
+    n_places: FixedInt
+    places: Int64s
+    values: Floats
+    holds: bool
+
+    def __init__(self, condition: Condition) -> None:
+        assembler = Assembler({name: slot for slot, name in enumerate(condition.places)})
+        assembler.add(condition.formula)
+        super().__init__(
+            code=address_of(_work_out, _SIGNATURE) if JIT_ENABLED else 0,
+            programs=Programs(assembler),
+            n_places=len(condition.places),
+            places=np.array(list(condition.places.values()), np.int64),
+            values=zeros(len(condition.places)) + np.nan,
+        )
+
+    @kernel
+    def is_met(self, state: Any) -> bool:
+        """`state` is a model's."""
+        changed = False
+        for slot in range(self.n_places):
+            count = state.count(self.places[slot])
+            changed |= count != self.values[slot]
+            self.values[slot] = count
+        if changed:
+            _work_out_by_address(self)
+        return self.holds
+
+
+_SIGNATURE = types.none(Watch._numba_type_)
+
+
+def _work_out(watch: Watch) -> None:
+    """0 / 0 is false."""
+    watch.holds = abs(watch.programs.run(0, watch.values)) > 0.0
+
+
+@compiles_to(emit_indirect_call, types.none, None)
+def _work_out_by_address(watch: Watch) -> None:
+    _work_out(watch)

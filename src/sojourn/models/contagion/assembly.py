@@ -1,0 +1,123 @@
+"""Putting a contagion's parts together, for one thread under one sampler."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.engine.clocks import MAX_CLOCKS
+from sojourn.engine.hazards.aged_waits import AgedWaits, require_invertible
+from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.contacts.choice import choose_part
+from sojourn.models.contagion.contacts.layered import layered
+from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.individuals import Individuals
+from sojourn.models.contagion.interventions import Interventions
+from sojourn.models.contagion.layout import Layout
+from sojourn.models.contagion.outbreak import Needs, Outbreak
+from sojourn.models.contagion.policies.policies import NoPolicies, Policies
+from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
+from sojourn.models.contagion.wiring import wirings_of
+from sojourn.models.epidemic import Subjects
+
+
+class Assembly:
+    def __init__(self, design: Design) -> None:
+        self.design, self.wirings, rules = design, wirings_of(design), design.rules
+        self._kinds = rules.book.kinds_of_nodes(design.n)
+        self._resumed = design.resumed_laws(
+            rule for rule in range(rules.count) if not rules.is_link_rule(rule)
+        ) + [law for wiring in self.wirings for law in wiring.resumed_laws]
+        for law in self._resumed:
+            require_invertible(law, "taking over a wait under way")
+        # Tables that are slow to make, and that all threads share.
+        self._aged: dict[Law, AgedWaits] = {}
+        self._equilibria: dict[Law, WeightedEquilibrium] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_aged": {}, "_equilibria": {}}
+
+    @property
+    def own_waits(self) -> str | None:
+        """Why only the event list can run the model."""
+        changes = "This model changes to a law that is not exponential" if self._resumed else None
+        return next(filter(None, (wiring.own_waits for wiring in self.wirings)), changes)
+
+    @property
+    def limit_note(self) -> str:
+        paired = [own for own in self.wirings if own.links is None and not own.is_poisson]
+        notes = [
+            "tens of millions of contacts in a row failed, so they may all come while a curve is "
+            "0. Check the curve's times and unit, or give until."
+        ] * any(wiring.thins_by_time for wiring in self.wirings)
+        notes += [
+            f"more than {LazyPairs.capacity(own):,} pairs had met within their sources' infectious "
+            "periods. The law is that of each pair, so make it slower."
+            for own in paired[:1]
+        ]
+        notes += [
+            "the same nodes were being traced many times over. Shorten the wait, or keep traced "
+            "nodes from tracing without end."
+        ] * bool(self.design.schedule.traces)
+        return " Or else ".join(notes)
+
+    def new_outbreak(self, subjects: Subjects, draws_ahead: bool) -> tuple[Outbreak, int]:
+        """And the number of its clocks."""
+        design, rules, schedule, n = (
+            self.design,
+            self.design.rules,
+            self.design.schedule,
+            self.design.n,
+        )
+        pairs = [(choose_part(wiring, draws_ahead), wiring) for wiring in self.wirings]
+        layout = Layout(rules, design.reach, [(own.own, part.room(own)) for part, own in pairs], n)
+        n_clocks = layout.n_clocks + Policies.n_clocks(schedule, n)
+        checks.whole("The number of this model's clocks", n_clocks, at_most=MAX_CLOCKS)
+        waits = self._new_waits([x for part, own in pairs for x in part.hazards(own)], layout)
+        individuals = Individuals(design.factors, design.dispersions, n)
+        stays_change = any(rules.is_spontaneous(rule) for rule, _ in schedule.changes)
+        nodes = Compartments(layout, self._kinds, waits, individuals, stays_change)
+        contacts: ContactPart
+        if self.wirings[0].alone and pairs[0][0].stands_alone:
+            parts = [contacts := pairs[0][0](self.wirings[0], nodes)]
+        else:
+            views = map(nodes.view, layout.views)
+            parts = [part(own, view) for (part, own), view in zip(pairs, views, strict=True)]
+            contacts = layered(parts, nodes)
+        policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else NoPolicies()
+        needs = self._needs(sum(part.graph.n_links for part in parts))
+        return Outbreak.of(
+            subjects, nodes, contacts, Interventions(schedule), policies, needs
+        ), n_clocks
+
+    def _needs(self, n_links: int) -> Needs:
+        design, rules = self.design, self.design.rules
+        schedule, uses = design.schedule, rules.book.uses
+        early = [trace for trace in schedule.traces if trace.from_start and trace.links]
+        first_states = [0, *schedule.actions["to"][: schedule.n_initial]]
+        first_laws = {*rules.laws.flat, *(x.law for x in early if x.on[first_states].any())}
+        has_exits = 0 in rules.old[~rules.induced] or any(trace.on[0] for trace in early)
+        return Needs(
+            all_at_work=bool(rules.infected[0] or rules.infectious[0] or has_exits),
+            keeps_flags=not design.state_tells_past,
+            starts_in_order=any(law >= 0 and Traits(uses[law].law).has_atoms for law in first_laws),
+            thins_by_time=any(wiring.thins_by_time for wiring in self.wirings),
+            n_links=n_links,
+        )
+
+    def _new_waits(self, hazards: list[Law], layout: Layout) -> Waits:
+        weighted = [law for wiring in self.wirings for law in wiring.weighted_laws]
+        ranges = np.array([wiring.weight_range for wiring in self.wirings])
+        for law in weighted + self._resumed + hazards:
+            if law not in self._aged:
+                self._aged[law] = AgedWaits(law, ranges.min())
+        for law in weighted * (self.design.firing == "stationary"):
+            if law not in self._equilibria:
+                own = ranges[[law in wiring.weighted_laws for wiring in self.wirings]]
+                self._equilibria[law] = WeightedEquilibrium(law, own.min(), own.max())
+        used = [use.law for use in self.design.rules.book.uses]
+        return Waits(used, self._aged, self._equilibria, layout.n_clocks * bool(self._resumed))

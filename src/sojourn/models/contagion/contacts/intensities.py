@@ -1,0 +1,85 @@
+"""The laws of contacts that come as a Poisson process, as a scale times a shape in the age."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.laws.law import Law
+from sojourn.laws.profile import Profile, mean_contacts
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.law_book import NEVER, timing_of
+from sojourn.models.contagion.waits import Waits
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.arrays import record
+from sojourn.native.jit import kernel
+from sojourn.native.struct import Struct
+
+NO_DISPERSION = NO_SHAPE = -1
+# Laws of one `form`, their shape, differ only in `scale`. No contact comes after the own age `last`.
+_INTENSITY = record(
+    scale=np.float64,
+    last=np.float64,
+    form=np.int32,
+    dispersion=np.int32,
+    is_profile=np.bool_,
+    is_constant=np.bool_,
+)
+
+
+def _shape_of(law: Law) -> object:
+    if isinstance(law, Profile):
+        return law.timing, law.dispersion
+    return Traits(law).pace if Traits(law).fixed_rate else law
+
+
+def most_shapes(wiring: Wiring) -> int:
+    """The most that any source has at once, under one rule."""
+    rows = (wiring.rules.book.laws_in(row) for table in wiring.tables for row in table)
+    return max((len(set(map(_shape_of, row))) for row in rows), default=0)
+
+
+class Intensities(Struct):
+    """A level is the integral of a shape up to an age: for a profile the distribution function of
+    its timing, for an exponential law the age itself, and for any other its cumulative hazard.
+    """
+
+    # The first stands for NEVER.
+    laws: Annotated[Any, _INTENSITY]
+    waits: Waits
+
+    def __init__(self, wiring: Wiring, waits: Waits) -> None:
+        rows, dispersions = (
+            [(0.0, 0.0, NO_SHAPE, NO_DISPERSION, False, True)],
+            wiring.design.dispersions,
+        )
+        shapes: dict[object, int] = {}
+        for law in wiring.rules.book.laws:
+            shape, rate = shapes.setdefault(_shape_of(law), len(shapes)), Traits(law).fixed_rate
+            if isinstance(law, Profile):
+                own = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
+                last = Traits(timing_of(law)).support.high
+                rows.append((mean_contacts(law), last, shape, own, True, False))
+            else:
+                rows.append((rate or 1.0, math.inf, shape, NO_DISPERSION, False, bool(rate)))
+        super().__init__(laws=np.array(rows, _INTENSITY), waits=waits)
+
+    @kernel
+    def of(self, law: int) -> Any:
+        return self.laws[law - NEVER]
+
+    @kernel
+    def hazard_at(self, law: int, level: float) -> float:
+        """The cumulative hazard of the law, or of its timing."""
+        return -math.log1p(-level) if self.of(law).is_profile else level
+
+    @kernel
+    def age_at(self, law: int, level: float) -> float:
+        if self.of(law).is_constant:
+            return level
+        return self.waits.age_at(law, self.hazard_at(law, level))
+
+    @kernel
+    def level_at(self, law: int, age: float) -> float:
+        hazard = self.waits.accrued(law, age)
+        return -math.expm1(-hazard) if self.of(law).is_profile else hazard

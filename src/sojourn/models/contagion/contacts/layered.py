@@ -1,0 +1,132 @@
+"""Several ways of making contacts at once, which to the outbreak are one."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.contacts.choice import PARTS
+from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.native.fetcher import Fetcher
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedInt, Struct
+
+
+class Ground(ContactPart):
+    """What lies under all layers: the nodes' own factors, which they share."""
+
+    @kernel
+    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+        self.nodes.individuals.draw_anew(clocks.rng)
+
+    @kernel
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        if self.nodes.is_infectious(new) and not self.nodes.is_infectious(old):
+            self.nodes.individuals.begin_case(node)
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        """It has no clocks."""
+
+    @kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        """It has no rules."""
+
+    @kernel
+    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+        return False
+
+
+class Layered(ContactPart):
+    """The `parts` of one class, on top of those of other classes, which are `below` and go first.
+
+    So what is compiled depends on the classes, and not on the number of layers. Parts that work by
+    alarms need to be alone, and never come here.
+    """
+
+    count: FixedInt
+
+    if TYPE_CHECKING:
+        parts: list[ContactPart]
+        below: ContactPart
+
+    @kernel
+    def forget(self, node: int) -> None:
+        self.below.forget(node)
+        for index in range(self.count):
+            self.parts[index].forget(node)
+
+    @kernel
+    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+        self.below.before_run(outbreak, clocks)
+        for index in range(self.count):
+            self.parts[index].reweigh()
+            self.parts[index].before_run(outbreak, clocks)
+
+    @cold_kernel
+    def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
+        self.below.on_stay(clocks, node, old, new, end)
+        for index in range(self.count):
+            self.parts[index].on_stay(clocks, node, old, new, end)
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        index = 0
+        while index < self.count and not self.parts[index].nodes.has_clock(clock):
+            index += 1
+        if index < self.count:
+            self.parts[index].on_ring(outbreak, clocks, clock)
+        else:
+            self.below.on_ring(outbreak, clocks, clock)
+
+    @kernel
+    def on_new_law(self, clocks: Clocks, rule: int) -> None:
+        self.below.on_new_law(clocks, rule)
+        for index in range(self.count):
+            if self.parts[index].nodes.has_rule(rule):
+                self.parts[index].on_new_law(clocks, rule)
+
+    @kernel
+    def after_intervention(self, clocks: Clocks) -> None:
+        self.below.after_intervention(clocks)
+        for index in range(self.count):
+            self.parts[index].after_intervention(clocks)
+
+    @kernel
+    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+        self.below.look_ahead(outbreak, clocks, rings)
+        for index in range(self.count):
+            self.parts[index].look_ahead(outbreak, clocks, rings)
+
+    @cold_kernel
+    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+        for index in range(self.count):
+            if self.parts[index].nodes.has_rule(rule):
+                return self.parts[index].can_induce(outbreak, clocks, rule, time)
+        return self.below.can_induce(outbreak, clocks, rule, time)
+
+
+def layered(parts: Sequence[ContactPart], nodes: Compartments) -> ContactPart:
+    shared = {"nodes": nodes, "fetcher": Fetcher()}
+    top = _new(Ground, **shared)
+    for kind in reversed(PARTS):
+        if own := [part for part in parts if type(part) is kind]:
+            below: type = type(top)
+            top = _new(_on_top(kind, below), parts=own, count=len(own), below=top, **shared)
+    for part in parts:
+        part.fetcher = top.fetcher
+    return top
+
+
+def _new(kind: type[ContactPart], **fields: object) -> ContactPart:
+    """One that has no wiring of its own."""
+    part = kind.__new__(kind)
+    Struct.__init__(part, **fields)
+    return part
+
+
+@functools.cache
+def _on_top(kind: Any, below: type) -> type[Layered]:
+    members = {"__annotations__": {"parts": list[kind], "below": below}, "__module__": __name__}
+    return type(f"{kind.__name__}On{below.__name__}", (Layered,), members)

@@ -1,0 +1,82 @@
+"""Whom a source's next contact falls on: a member of a population, or a neighbour."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn.draws.alias import AliasRows
+from sojourn.draws.stream import Stream
+from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.contacts.crowd import Crowd
+from sojourn.models.contagion.contacts.timetable import Timetable
+from sojourn.models.contagion.individuals import Individuals
+from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedBool, Struct
+from sojourn.networks.graph import Graph
+from sojourn.networks.population import Mixing
+
+
+class Partners(Struct):
+    """A pick is a node of a population, or the rank of a link among its source's."""
+
+    individuals: Individuals
+    on_links: FixedBool
+    crowd: Crowd
+    graph: Graph
+    by_weight: AliasRows
+    on_list: FixedBool
+    timetable: Timetable
+    is_weighed: bool
+
+    def __init__(self, wiring: Wiring, nodes: Compartments, graph: Graph) -> None:
+        super().__init__(individuals=nodes.individuals, on_links=not graph.complete, graph=graph)
+        if graph.complete:
+            mixing = wiring.layer.mixing or Mixing.of_everyone(wiring.n)
+            self.crowd = Crowd(mixing, nodes.individuals.susceptibility)
+        self.by_weight = AliasRows(graph.offsets if graph.weighted else np.zeros(1, np.int64))
+        if wiring.contacts:
+            self.on_list = True
+            self.timetable = Timetable(wiring.contacts, wiring.design.replay, nodes.outlook)
+
+    @cold_kernel
+    def before_run(self, outbreak: Any, rng: Stream) -> None:
+        if self.on_list:
+            self.timetable.begin(outbreak, rng)
+        if self.is_weighed:
+            return
+        self.is_weighed = not self.individuals.are_drawn
+        if not self.on_links:
+            self.crowd.weigh()
+        for link in range(self.graph.n_links * self.graph.weighted):
+            self.by_weight.weigh(link, self.graph.weights[link])
+        self.by_weight.settle()
+
+    @kernel
+    def reach(self, source: int) -> float:
+        """What the source's hazard is multiplied by, over all its partners."""
+        if not self.on_links:
+            return self.crowd.reach(source) * self.individuals.infectiousness.of(source)
+        if self.graph.weighted:
+            return float(self.by_weight.totals[source])
+        return float(self.graph.degree(source))
+
+    @kernel
+    def pick(self, rng: Stream, source: int) -> int:
+        if not self.on_links:
+            return self.crowd.pick(rng, source)
+        if self.graph.weighted:
+            return self.by_weight.pick(rng, source)
+        return rng.integers(self.graph.degree(source))
+
+    @kernel
+    def target(self, source: int, pick: int) -> int:
+        if self.on_links:
+            return int(self.graph.neighbours[self.graph.offsets[source] + pick])
+        return pick
+
+    @kernel
+    def meets(self, source: int, pick: int, time: float) -> bool:
+        if self.on_list:
+            return self.timetable.meets_at(self.graph.offsets[source] + pick, time)
+        return self.on_links or pick != source

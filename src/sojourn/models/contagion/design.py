@@ -1,0 +1,85 @@
+"""A checked contagion: all that it is, and what follows from that for any way of running it."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.laws.law import Law
+from sojourn.laws.profile import Profile
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.individuals import Factors
+from sojourn.models.contagion.law_book import Table
+from sojourn.models.contagion.replay import Replay
+from sojourn.models.contagion.rules import Rules, reachable
+from sojourn.models.contagion.schedule import Schedule
+from sojourn.networks.layers import Layers
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    layers: Layers
+    replay: Replay
+    rules: Rules
+    schedule: Schedule
+    factors: Factors
+    firing: str
+
+    @property
+    def n(self) -> int:
+        return self.layers.people.n_nodes
+
+    @functools.cached_property
+    def steps(self) -> Flags:
+        """Whether a transition or an intervention leads from a state to another."""
+        return self.rules.steps(np.ones(self.rules.count, bool)) | self.schedule.steps
+
+    @functools.cached_property
+    def reach(self) -> Flags:
+        return reachable(self.steps)
+
+    def tables_of(self, rule: int) -> list[Table]:
+        """Its first laws, and its later ones."""
+        later = (table for changed, table in self.schedule.changes if changed == rule)
+        return [self.rules.laws[rule], *later]
+
+    def resumed_laws(self, own: Iterable[int]) -> list[Law]:
+        """These rules' later laws that take over a wait's age. A correlated one begins anew."""
+        return [
+            law
+            for rule in own
+            for table in self.tables_of(rule)[1:]
+            for law in self.rules.book.laws_in(table)
+            if not Traits(law).fixed_rate and not Traits(law).keep_probability
+        ]
+
+    @functools.cached_property
+    def dispersions(self) -> list[float]:
+        profiles = (law for law in self.rules.book.laws if isinstance(law, Profile))
+        return list(dict.fromkeys(own.dispersion for own in profiles if own.dispersion))
+
+    @property
+    def open_states(self) -> Flags:
+        """Those in which a case is infectious, or may yet become so."""
+        infected = self.rules.infected
+        onward = reachable(self.steps & infected & infected[:, None])
+        return np.asarray(infected & (onward @ self.rules.infectious))
+
+    @property
+    def state_tells_past(self) -> bool:
+        """Whether no node comes back to the first state, or is infected anew."""
+        infected = self.rules.infected
+        cured = (infected @ self.reach) & ~infected
+        return not (self.steps[:, 0].any() or self.steps[cured][:, infected].any())
+
+    @functools.cached_property
+    def must_end(self) -> bool:
+        """Whether the transitions run out. The state itself notices contacts that lead nowhere."""
+        rules = self.rules
+        runs_out = np.array([bool(x.contacts) and not self.replay.loop for x in self.layers.all])
+        steps = rules.steps(~(rules.induced & runs_out[rules.layer])) | self.schedule.endless_steps
+        return not (steps & reachable(steps).T).any()

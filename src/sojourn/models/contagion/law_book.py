@@ -1,0 +1,122 @@
+"""Numbering a contagion's laws, and the kinds of node that they tell apart."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.law_table import LawUse
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.laws.profile import Profile
+from sojourn.laws.text import as_law, as_law_or_profile
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.transitions import Laws
+from sojourn.models.groups import Groups
+from sojourn.native.arrays import Int8s
+from sojourn.networks.contact_matrix import group_name
+from sojourn.networks.population import OTHER
+
+NEVER = -1
+_MOST_KINDS = 127
+Table = NDArray[np.int32]
+
+
+class LawBook:
+    """Groups that no dict tells apart are one kind, so that tables by pair stay small."""
+
+    def __init__(self, groups: Groups, settings: Iterable[Any]) -> None:
+        """`settings` are all the laws and chances that may be by group."""
+        self._groups = groups
+        self._numbers: dict[tuple[LawUse, bool], int] = {}
+        dicts = [own for setting in settings for own in _dicts_in(setting)]
+        marks = [tuple(_mark(own.get(name)) for own in dicts) for name in groups.names]
+        examples: dict[Hashable, tuple[int, str]] = {}
+        for mark, name in zip(marks, groups.names, strict=True):
+            examples.setdefault(mark, (len(examples), name))
+        if len(examples) > _MOST_KINDS:
+            raise SojournError(
+                f"The laws tell {len(examples):,} kinds of group apart, past the limit of "
+                f"{_MOST_KINDS}. Let groups share laws, or use infectiousness or the contacts."
+            )
+        self._kinds = np.array([examples[mark][0] for mark in marks], np.int8)
+        self._examples = [name for _, name in examples.values()]
+        self.n_kinds = len(examples)
+
+    def kinds_of_nodes(self, n: int) -> Int8s:
+        return self._kinds[self._groups.of_node] if self.n_kinds > 1 else np.zeros(n, np.int8)
+
+    @property
+    def laws(self) -> list[Law]:
+        return [use.law for use, _ in self._numbers]
+
+    @property
+    def uses(self) -> list[LawUse]:
+        """To the engine, a profile is its timing."""
+        return [use._replace(law=timing_of(use.law)) for use, _ in self._numbers]
+
+    def laws_in(self, table: Table) -> list[Law]:
+        laws = self.laws
+        return [laws[number] for number in np.unique(table) if number != NEVER]
+
+    def number_apart(self, law: Law) -> int:
+        """One that shares no drawn values with the transitions' laws."""
+        return self._numbers.setdefault((LawUse(law), True), len(self._numbers))
+
+    def table(self, name: str, given: Laws, *, pairs: bool, equilibrium: bool) -> Table:
+        """The law's number for each kind of source, and of target."""
+
+        def number(law: Any) -> int:
+            if law is None:
+                return NEVER
+            law = (as_law_or_profile if pairs else as_law)(f"The law of {name}", law)
+            use = LawUse(law, equilibrium and not isinstance(law, Profile))
+            if use.equilibrium:
+                Traits(law).require_equilibrium(
+                    "it has no stationary form", "Start it afresh, or use"
+                )
+            return self._numbers.setdefault((use, False), len(self._numbers))
+
+        rows = [
+            self.by_kind(name, row) if pairs else [row] * self.n_kinds
+            for row in self.by_kind(name, given)
+        ]
+        return np.array([list(map(number, row)) for row in rows], np.int32)
+
+    def by_kind(self, name: str, given: Any) -> list[Any]:
+        if not isinstance(given, Mapping):
+            return [given] * self.n_kinds
+        values = by_group(name, given, self._groups)
+        return [values[group] for group in self._examples]
+
+
+def by_group(name: str, given: Mapping[Any, Any], groups: Groups) -> dict[str, Any]:
+    """A dict that names every group, and nothing else."""
+    values, known = {group_name(k): v for k, v in given.items()}, dict.fromkeys(groups.names)
+    if not groups.reported and not values.keys() <= known.keys():
+        raise SojournError(f"{name} differs by group, but there are no groups. Give groups.")
+    for group in values:
+        checks.one_of("group", group, known)
+    for group in (group for group in known if group not in values):
+        note = ", which holds the nodes that no group lists" * (group == OTHER)
+        raise SojournError(f"{name} says nothing of group {group!r}{note}. Add it.")
+    return values
+
+
+def timing_of(law: Law) -> Law:
+    return law.timing if isinstance(law, Profile) else law
+
+
+def _dicts_in(setting: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(setting, Mapping):
+        yield {group_name(key): value for key, value in setting.items()}
+        for value in setting.values():
+            yield from _dicts_in(value)
+
+
+def _mark(value: Any) -> Hashable:
+    if isinstance(value, Mapping):
+        return frozenset((key, _mark(own)) for key, own in value.items())
+    return value if isinstance(value, Hashable) else id(value)

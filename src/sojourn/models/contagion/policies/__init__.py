@@ -1,0 +1,1 @@
+"""Interventions that answer to the outbreak: triggers, tracing and vaccination."""

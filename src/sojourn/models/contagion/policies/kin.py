@@ -1,0 +1,65 @@
+"""Who infected whom, as far as tracing needs it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from sojourn.models.epidemic import NOBODY
+from sojourn.native.arrays import Int32s, record, zeros
+from sojourn.native.jit import kernel
+from sojourn.native.struct import Struct
+
+ANY_LAYER = -1
+# Nodes are counted from 1, so that fresh memory says "none". A node `is_listed` among its
+# infector's infectees until either is infected again.
+_KIN = record(
+    infector=np.int32,
+    newest=np.int32,
+    older=np.int32,
+    newer=np.int32,
+    layer=np.int8,
+    is_listed=np.bool_,
+)
+
+
+class Kin(Struct):
+    """Of each node's latest infection."""
+
+    nodes: Annotated[Any, _KIN]
+
+    def __init__(self, n: int) -> None:
+        super().__init__(nodes=zeros(n + 1, _KIN))
+
+    @kernel
+    def forget(self, node: int) -> None:
+        own = self.nodes[node + 1]
+        own.infector, own.newest, own.is_listed = 0, 0, False
+
+    @kernel
+    def note_infection(self, node: int, source: int, layer: int) -> None:
+        nodes, own = self.nodes, self.nodes[node + 1]
+        if own.is_listed:
+            nodes[own.older].newer, nodes[own.newer].older = own.newer, own.older
+            if not own.newer:
+                nodes[own.infector].newest = own.older
+        while own.newest:
+            nodes[own.newest].is_listed, own.newest = False, nodes[own.newest].older
+        own.infector, own.layer, own.is_listed = source + 1, layer, source != NOBODY
+        if own.is_listed:
+            own.older, own.newer = nodes[source + 1].newest, 0
+            nodes[own.older].newer = nodes[source + 1].newest = node + 1
+
+    @kernel
+    def list_infectees(self, node: int, layer: int, out: Int32s) -> int:
+        count, other = 0, self.nodes[node + 1].newest
+        while other:
+            out[count] = other - 1
+            count += layer == ANY_LAYER or self.nodes[other].layer == layer
+            other = self.nodes[other].older
+        return count
+
+    @kernel
+    def list_infector(self, node: int, layer: int, out: Int32s) -> int:
+        own = self.nodes[node + 1]
+        out[0] = own.infector - 1
+        return int(own.infector > 0 and (layer == ANY_LAYER or own.layer == layer))

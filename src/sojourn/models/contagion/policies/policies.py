@@ -1,0 +1,154 @@
+"""What an outbreak asks of its policies. A model without any compiles none of them."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.instants import Instant
+from sojourn.models.contagion.policies.campaigns import Campaigns
+from sojourn.models.contagion.policies.tracing import Tracing, room_for
+from sojourn.models.contagion.policies.triggers import Triggers
+from sojourn.models.contagion.schedule import Schedule
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedInt, Struct
+
+
+class NoPolicies(Struct):
+    @kernel
+    def forget(self, node: int) -> None:
+        """Clear what the last run left of a node."""
+
+    @kernel
+    def before_run(self, clocks: Clocks) -> None:
+        """No node has its first state yet."""
+
+    @kernel
+    def on_infection(self, node: int, source: int, layer: int) -> None:
+        """The node has come into the infected states."""
+
+    @kernel
+    def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
+        """The node has begun a stay, and its own clocks have started."""
+
+    @kernel
+    def after_step(self, outbreak: Any, clocks: Clocks) -> bool:
+        """Whether `next_due` may have changed."""
+        return False
+
+    @kernel
+    def owns(self, clock: int) -> bool:
+        return False
+
+    @kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        """One of the clocks that it owns has rung."""
+
+    @kernel
+    def next_due(self) -> Instant:
+        return np.inf, 0.0
+
+    @kernel
+    def act(self, outbreak: Any, clocks: Clocks) -> None:
+        """At `next_due`."""
+
+    @kernel
+    def start(self, clocks: Clocks, is_trace: bool, number: int) -> None:
+        """Put a trace or a campaign in force."""
+
+    @kernel
+    def may_act(self) -> bool:
+        return False
+
+    @kernel
+    def are_under_way(self) -> bool:
+        return False
+
+
+class Policies(NoPolicies):
+    """The campaigns' clocks come first, from `first_clock`, and then those of tracing."""
+
+    first_clock: FixedInt
+    triggers: Triggers
+    tracing: Tracing
+    campaigns: Campaigns
+    counts_changed: bool
+
+    def __init__(self, schedule: Schedule, n: int, first_clock: int) -> None:
+        n_states = len(schedule.steps)
+        campaigns = Campaigns(schedule.campaigns, n_states, first_clock)
+        super().__init__(
+            first_clock=first_clock,
+            triggers=Triggers(schedule.triggers),
+            tracing=Tracing(schedule.traces, n, n_states, first_clock + campaigns.n_queues),
+            campaigns=campaigns,
+        )
+
+    @staticmethod
+    def n_clocks(schedule: Schedule, n: int) -> int:
+        return sum(len(own.laws) for own in schedule.campaigns) + room_for(schedule.traces, n)
+
+    @kernel
+    def forget(self, node: int) -> None:
+        if self.tracing.has_kin:
+            self.tracing.kin.forget(node)
+
+    @cold_kernel
+    def before_run(self, clocks: Clocks) -> None:
+        self.triggers.reset()
+        self.tracing.reset(clocks)
+        self.campaigns.reset()
+        self.counts_changed = True
+
+    @kernel
+    def on_infection(self, node: int, source: int, layer: int) -> None:
+        if self.tracing.has_kin:
+            self.tracing.kin.note_infection(node, source, layer)
+
+    @kernel
+    def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
+        self.counts_changed = True
+        if self.tracing.any_on[state]:
+            self.tracing.on_entry(outbreak, clocks, node, state)
+
+    @cold_kernel
+    def after_step(self, outbreak: Any, clocks: Clocks) -> bool:
+        changed, self.counts_changed = self.counts_changed, False
+        return changed and self.triggers.look(outbreak, clocks)
+
+    @kernel
+    def owns(self, clock: int) -> bool:
+        return clock >= self.first_clock
+
+    @cold_kernel
+    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+        if clock < self.tracing.first_clock:
+            self.campaigns.on_ring(outbreak, clocks, clock)
+        else:
+            self.tracing.on_ring(outbreak, clocks, clock)
+        outbreak.emptied |= not self.are_under_way()
+
+    @kernel
+    def next_due(self) -> Instant:
+        trigger = self.triggers.triggers[self.triggers.first]
+        return trigger.due, trigger.excess
+
+    @kernel
+    def act(self, outbreak: Any, clocks: Clocks) -> None:
+        self.triggers.act(outbreak, clocks)
+
+    @kernel
+    def start(self, clocks: Clocks, is_trace: bool, number: int) -> None:
+        if is_trace:
+            self.tracing.in_force[number] = 1
+        else:
+            self.campaigns.start(clocks, number)
+
+    @kernel
+    def may_act(self) -> bool:
+        return True
+
+    @kernel
+    def are_under_way(self) -> bool:
+        waiting = self.tracing.n_pending + self.campaigns.n_running
+        return waiting > 0 or self.triggers.first < self.triggers.count

@@ -1,0 +1,1 @@
+"""What theory says of a contagion's first generations, without running it."""

@@ -1,0 +1,189 @@
+"""The next-generation matrix, discounted at a rate: R0 and the Euler-Lotka equation.
+
+A type is a cell of alike nodes, and the state that infection leads to.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sojourn.curves.curve import Curve
+from sojourn.errors import SojournError, prefixed, warn
+from sojourn.laws.law import Law
+from sojourn.laws.profile import Profile, mean_contacts
+from sojourn.laws.traits import Traits
+from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.theory.course import Course, Transform, plain
+from sojourn.models.contagion.theory.spans import hazard_of
+from sojourn.native.arrays import Floats
+from sojourn.networks.layers import Layer
+from sojourn.networks.network import links_of
+from sojourn.networks.population import Mixing
+
+_REFUSAL = "Theory gives this model no R0 or growth rate"
+_MEASURE_IT = "Measure it in runs, with reproduction_number."
+_MOST_DENSE, _MOST_CLUSTERING, _SAMPLE = 300, 0.05, 2000
+
+
+class NextGeneration:
+    def __init__(self, design: Design) -> None:
+        self._design, self._rules = design, (rules := design.rules)
+        infects = rules.induced & (rules.old == 0) & (rules.leads_to @ rules.infected)
+        is_open = (rules.laws[: rules.count] != NEVER).any(axis=(1, 2)) | rules.activated
+        self._infecting = np.flatnonzero(infects & is_open).tolist()
+        self._entries = np.flatnonzero(rules.leads_to[self._infecting].any(axis=0)).tolist()
+        # Each is a transform, and the matrix that it multiplies.
+        self._terms: list[tuple[Transform, Any]] = []
+        with prefixed(_REFUSAL):
+            self._check()
+            self._find_cells()
+            for rule in self._infecting:
+                self._add_rule(rule)
+
+    def r0(self) -> float:
+        return self._radius(0.0, True)
+
+    def growth_rate(self) -> float:
+        if not (r0 := self.r0()):
+            return -math.inf
+        rates = [self._root(r0, with_far_tail) for with_far_tail in (True, False)[: 1 + (r0 < 1)]]
+        if not math.isclose(rates[0], rates[-1], rel_tol=1e-3):
+            raise SojournError(
+                f"With R0 = {r0:.4g} this outbreak dies out, and its waits have such long tails "
+                "that it does so at no exponential rate. Use r0."
+            )
+        return rates[0]
+
+    def _root(self, r0: float, with_far_tail: bool) -> float:
+        def excess(rate: float) -> float:
+            return self._radius(rate, with_far_tail) - 1
+
+        # The unit of time is unknown, so the root is sought by its logarithm.
+        sign = 1.0 if r0 > 1 else -1.0
+        if sign * excess(sign * 1e-40) <= 0 or sign * excess(sign * 1e40) > 0:
+            return 0.0 if sign * excess(sign * 1e-40) <= 0 else sign * math.inf
+        power = scipy.optimize.brentq(lambda x: min(excess(sign * 10**x), 9), -40, 40, xtol=1e-9)
+        return float(sign * 10**power)
+
+    def _radius(self, rate: float, with_far_tail: bool) -> float:
+        if not self._terms:
+            return 0.0
+        matrix: Any = sum(own * transform(rate, with_far_tail) for transform, own in self._terms)
+        if matrix.shape[0] <= _MOST_DENSE:
+            return float(abs(np.linalg.eigvals(matrix.toarray())).max())
+        if not (top := matrix.max()):
+            return 0.0
+        start = np.ones(matrix.shape[0])
+        values = scipy.sparse.linalg.eigs(matrix / top, 1, which="LR", v0=start, tol=1e-7, ncv=50)[
+            0
+        ]
+        return float(top * values[0].real)
+
+    def _check(self) -> None:
+        rules = self._rules
+        if rules.activated or any(rules.thresholds[rule] is not None for rule in self._infecting):
+            raise SojournError(f"it spreads by node activation or by a threshold. {_MEASURE_IT}")
+        if any(isinstance(rules.probabilities[rule], Curve) for rule in self._infecting):
+            raise SojournError("a curve makes it depend on the date. Build the model without it.")
+        if self._design.firing == "stationary" or any(x.contacts for x in self._layers):
+            raise SojournError(f"its links are stationary, or on a contact list. {_MEASURE_IT}")
+
+    @property
+    def _layers(self) -> list[Layer]:
+        return [self._design.layers.all[self._rules.layer[rule]] for rule in self._infecting]
+
+    def _find_cells(self) -> None:
+        """A cell's weight counts each node by how likely it is to be infected, and to infect."""
+        n, weights = self._design.n, np.ones(self._design.n)
+        kinds = self._rules.book.kinds_of_nodes(n)
+        cells = kinds.astype(np.int64)
+        for mixing in {layer.mixing for layer in self._layers if layer.mixing}:
+            keys = cells * (len(mixing.names) + 1) + mixing.group_of + 1
+            cells = np.unique(keys, return_inverse=True)[1]
+        _, self._examples, cells = np.unique(cells, return_index=True, return_inverse=True)
+        for factor in self._design.factors:
+            weights *= factor.mean() if isinstance(factor, Law) else 1 if factor is None else factor
+        if not np.isfinite(weights).all():
+            raise SojournError("a node's factor has an infinite mean. Give it a lighter tail.")
+        self._weights, self._kinds = np.bincount(cells, weights), kinds[self._examples]
+
+    def _add_rule(self, rule: int) -> None:
+        rules, kinds, n_entries = self._rules, self._kinds, len(self._entries)
+        layer = self._design.layers.all[rules.layer[rule]]
+        on_links = links_of(layer.network) is not None
+        meetings = self._on_links(rule, layer) if on_links else self._in_population(layer)
+        for source in np.unique(kinds).tolist():
+            course, towards = Course(rules, source, rule), rules.laws[rule, source, kinds]
+            if on_links and course.comes_back:
+                raise SojournError(f"a case can be infectious twice on one link. {_MEASURE_IT}")
+            for number, entry in itertools.product(
+                set(towards.tolist()) - {NEVER}, range(n_entries)
+            ):
+                law = plain(rules.book.laws[number])
+                accrued = functools.partial(self._accrued(rule, layer, on_links), law)
+                transform = course.contacts(self._entries[entry], accrued, law)
+                rows = scipy.sparse.diags_array((kinds == source) * 1.0) @ meetings
+                chances = (
+                    rules.chances[rule][kinds][:, self._entries] * (towards == number)[:, None]
+                )
+                own = scipy.sparse.hstack([rows.multiply(column) for column in chances.T])
+                place = np.eye(n_entries)[:, [entry]]
+                self._terms.append((transform, scipy.sparse.kron(place, own, "csr")))
+
+    def _in_population(self, layer: Layer) -> Any:
+        """By cell: how many of each one member of another meets, as weighted."""
+        mixing = layer.mixing or Mixing.of_everyone(self._design.n)
+        groups = mixing.group_of[self._examples]
+        shares = self._weights * (groups >= 0) / np.maximum(mixing.sizes[groups], 1)
+        met = scipy.sparse.diags_array((groups >= 0) * 1.0) @ mixing.matrix[groups][:, groups]
+        return met @ scipy.sparse.diags_array(shares)
+
+    def _on_links(self, rule: int, layer: Layer) -> Any:
+        """The mean number of a new case's other neighbours."""
+        network, design = layer.network, self._design
+        if len(self._infecting) > 1:
+            raise SojournError(f"a network is one of several ways to infect. {_MEASURE_IT}")
+        if len(self._kinds) > 1 or network.directed or network.weighted or design.factors.are_given:
+            raise SojournError(
+                f"its network has directions, weights or unlike nodes. {_MEASURE_IT}"
+            )
+        if self._rules.steps(np.ones(self._rules.count, bool))[:, 0].any():
+            raise SojournError(f"neighbours can infect each other again. {_MEASURE_IT}")
+        links = links_of(network)
+        assert links is not None
+        degrees, shape = np.diff(links.offsets).astype(float), (design.n, design.n)
+        matrix = scipy.sparse.csr_array((np.ones(len(links.targets)), *links[1::-1]), shape)
+        sample = np.arange(0, design.n, -(-design.n // _SAMPLE))
+        closed = (matrix[sample] @ matrix).multiply(matrix[sample]).sum()
+        if closed > _MOST_CLUSTERING * (degrees * (degrees - 1))[sample].sum():
+            warn(
+                "This network has many triangles, and the figure is that of a random graph with "
+                f"its degrees, which has none. {_MEASURE_IT}"
+            )
+        return scipy.sparse.csr_array([[degrees @ (degrees - 1) / max(degrees.sum(), 1)]])
+
+    def _accrued(self, rule: int, layer: Layer, on_links: bool) -> Callable[[Law, Floats], Floats]:
+        """By an age: the contacts for each one met, or on a link the chance of a first."""
+        chance: Any = self._rules.probabilities[rule]
+        once = self._design.firing == "once"
+
+        def accrued(law: Law, ages: Floats) -> Floats:
+            if isinstance(law, Profile):
+                mean, k = chance * mean_contacts(law) * law.timing.cdf(ages), law.dispersion
+                hazard = k * np.log1p(mean / k) if k else mean
+                return np.asarray(-np.expm1(-hazard) if on_links else mean)
+            if not on_links and (layer.mixing or Traits(law).fixed_rate):
+                return np.asarray(chance * hazard_of(law, ages))
+            if Traits(law).fixed_rate and not once:
+                return np.asarray(-np.expm1(-chance * hazard_of(law, ages)))
+            if on_links and chance < 1 and not once:
+                raise SojournError(f"its contacts can fail, and then renew. {_MEASURE_IT}")
+            return np.asarray(chance * law.cdf(ages))
+
+        return accrued

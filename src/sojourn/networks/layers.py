@@ -1,0 +1,239 @@
+"""Networks, populations and contact lists over the same people, with their nodes in one order."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.digest import digest
+from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
+from sojourn.labels import labels_in
+from sojourn.native.arrays import Int32s, Int64s
+from sojourn.networks.adapters import as_network
+from sojourn.networks.contacts import Contacts, intervals_of
+from sojourn.networks.intervals import Intervals
+from sojourn.networks.network import Links, Network, attributes_of, labels_of, links_of
+from sojourn.networks.population import Mixing, Population, mixing_of, people_of
+
+MOST_LISTED_PAIRS = 50_000_000
+_MOST_LAYERS = 100
+
+
+class Layer(NamedTuple):
+    """A population's `network` has only its people."""
+
+    name: str
+    network: Network
+    contacts: Intervals | None = None
+    mixing: Mixing | None = None
+
+    @property
+    def is_static(self) -> bool:
+        return self.contacts is None and self.mixing is None
+
+
+class Layers:
+    """What a model is given as its network. A single one is a layer without a name."""
+
+    def __init__(self, given: Any, people: str | None = None) -> None:
+        self.names = list(given) if isinstance(given, Mapping) else []
+        if not isinstance(given, Mapping):
+            if people is not None:
+                raise SojournError("people names one of several layers. Leave it out.")
+            self.all = [_layer("", given)]
+            self.people, self._attributes = self.all[0].network, attributes_of(self.all[0].network)
+            self.text = repr(given if isinstance(given, Contacts | Population) else self.people)
+            return
+        if not 0 < len(given) <= _MOST_LAYERS or not all(isinstance(x, str) and x for x in given):
+            raise SojournError(
+                f'Layers are a dict of 1 to {_MOST_LAYERS} names, such as {{"home": network}}.'
+            )
+        own = {}
+        for name, network in given.items():
+            with prefixed(f"The layer {name!r}"):
+                own[name] = _layer(name, network)
+        lead = own[self.names[0] if people is None else checks.one_of("layer", people, own)]
+        self.people, self._attributes = lead.network, {}
+        self.all = _on_one_axis([self._aligned(x, lead, people is not None) for x in own.values()])
+        shown = {
+            k: x if isinstance(x, Contacts | Population) else own[k][1] for k, x in given.items()
+        }
+        self.text = repr(shown)
+
+    def _aligned(self, layer: Layer, lead: Layer, may_be_fewer: bool) -> Layer:
+        places, n = _places(layer, lead, may_be_fewer), self.people.n_nodes
+        for name, column in attributes_of(layer.network).items():
+            if places is not None:
+                column, values = np.full(n, None), column  # type: ignore[assignment]
+                column[places] = values  # type: ignore[index]
+            self._attributes = {name: column} | dict(self._attributes)
+        if places is None:
+            return layer
+        if layer.mixing:
+            group_of = np.full(n, -1, np.int32)
+            group_of[places] = layer.mixing.group_of
+            mixing = dataclasses.replace(layer.mixing, group_of=group_of)
+            return Layer(layer.name, Network(self.people.labels, None), None, mixing)
+        if links_of(layer.network) is None and len(places) == n:
+            return layer
+        with prefixed(f"The layer {layer.name!r}"):
+            links, order = _renumbered(listed_links(layer.network), places, n)
+        network = Network(self.people.labels, links, directed=layer.network.directed)
+        return Layer(
+            layer.name, network, layer.contacts and _reordered(layer.contacts, network, order)
+        )
+
+    def attribute(self, role: str, name: str) -> Sequence[Any]:
+        if not self.has_attribute(name):
+            known = sorted(self._attributes)
+            way_out = suggestion(name, known) if known else "They have none, so give a list."
+            raise SojournError(f"{role}: the nodes have no attribute {name!r}. {way_out}")
+        return self._attributes[name]
+
+    def has_attribute(self, name: str) -> bool:
+        return name in self._attributes
+
+    def in_order(self, role: str, column: Any) -> Any:
+        """A value for each node, from a list in their order, or a dict or a Series by label."""
+        (keys, values), n = labels_in(role, column), self.people.n_nodes
+        if keys is not None and keys != self.people.labels:
+            with prefixed(role):
+                places = labels_of(self.people).match(keys)
+                for stranger in np.flatnonzero(places < 0)[:1]:
+                    labels_of(self.people).locate([keys[stranger]])
+            for node in np.flatnonzero(np.bincount(places, minlength=n) != 1)[:1]:
+                label = self.people.labels[node]
+                raise SojournError(f"{role} must have one value for node {label!r}. Give it that.")
+            order = np.argsort(places)
+            return values.take(order) if hasattr(values, "take") else [values[k] for k in order]
+        if len(values) != n:
+            raise SojournError(
+                f"{role} has {counted(len(values), 'value')}, for {counted(n, 'node')}. "
+                "Give one each."
+            )
+        return values
+
+    def neighbours(self, purpose: str, name: str | None) -> Links:
+        """The links of the named layer, or of all the static ones, with each pair once."""
+        if name is None:
+            layers = [layer for layer in self.all if layer.is_static] or self.all[:1]
+        else:
+            layers = [self.all[self.number(name)]]
+        if not layers[0].is_static:
+            raise SojournError(
+                f"{purpose} needs a network, since nobody in a population or on a contact list has "
+                "fixed neighbours. Add one as a layer, such as contacts.aggregate()."
+            )
+        with prefixed(purpose):
+            every = [listed_links(layer.network) for layer in layers]
+        if len(every) == 1:
+            return every[0]
+        shape = (self.people.n_nodes,) * 2
+        matrices = (
+            scipy.sparse.csr_array((np.ones(len(x.targets), bool), x.targets, x.offsets), shape)
+            for x in every
+        )
+        union = functools.reduce(lambda a, b: a + b, matrices).sorted_indices()
+        return Links(union.indptr.astype(np.int64), union.indices.astype(np.int32))
+
+    def number(self, name: object) -> int:
+        if not self.names:
+            raise SojournError(f"There is no layer {name!r}: the model has one network.")
+        return self.names.index(checks.one_of("layer", name, self.names))
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        lists = [layer.contacts for layer in self.all if layer.contacts]
+        times = [(own.firsts, own.begins, own.stops, own.origin, own.span) for own in lists]
+        return digest([(layer.name, layer.network, layer.mixing) for layer in self.all], times)
+
+
+def listed_links(network: Network) -> Links:
+    """Also those of a well-mixed one, if they are not too many."""
+    if (links := links_of(network)) is not None:
+        return links
+    n = network.n_nodes
+    if n * (n - 1) > MOST_LISTED_PAIRS:
+        raise SojournError(
+            f"{n:,} well-mixed nodes have more than {MOST_LISTED_PAIRS:,} pairs, which are too "
+            "many to list. Use a sparse network or a Population."
+        )
+    others = np.arange(n - 1, dtype=np.int32)
+    targets = others + (others >= np.arange(n, dtype=np.int32)[:, None])
+    return Links(np.arange(n + 1, dtype=np.int64) * (n - 1), targets.ravel())
+
+
+def _layer(name: str, given: Any) -> Layer:
+    if isinstance(given, Contacts):
+        return Layer(name, intervals_of(given).network, intervals_of(given))
+    if isinstance(given, Population):
+        return Layer(name, people_of(given), None, mixing_of(given))
+    return Layer(name, as_network(given))
+
+
+def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
+    """Where each of the layer's nodes is among the lead's. None if they are in the same order."""
+    own, n = layer.network.labels, lead.network.n_nodes
+    if own == lead.network.labels:
+        return None
+    places = labels_of(lead.network).match(own)
+    seen = np.bincount(places[places >= 0], minlength=n)
+    if (places < 0).any():
+        _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0)])
+    if not (may_be_fewer or seen.all()):
+        _refuse_strangers(lead, layer, [lead.network.labels[k] for k in np.flatnonzero(seen == 0)])
+    for node in np.flatnonzero(seen > 1)[:1]:
+        raise SojournError(
+            f"The layer {layer.name!r} has node {lead.network.labels[node]!r} both as a number and "
+            "as text. Give all labels one type."
+        )
+    return None if np.array_equal(places, np.arange(n)) else places
+
+
+def _refuse_strangers(has: Layer, lacks: Layer, labels: Sequence[Hashable]) -> None:
+    raise SojournError(
+        f"The layers have different people: {has.name!r} has {counted(len(labels), 'node')} that "
+        f"{lacks.name!r} lacks, such as {labels[0]!r}. Give them the same, or if {has.name!r} has "
+        f'everyone, say people="{has.name}".'
+    )
+
+
+def _renumbered(links: Links, places: Int32s, n: int) -> tuple[Links, Int64s]:
+    """Also the old number of each new link."""
+    sources, targets = places[links.sources], places[links.targets]
+    order = np.argsort(sources.astype(np.int64) << 32 | targets)
+    offsets = np.append(0, np.cumsum(np.bincount(sources, minlength=n)))
+    weights = None if links.weights is None else links.weights[order]
+    return Links(offsets, targets[order], weights), order
+
+
+def _reordered(contacts: Intervals, network: Network, order: Int64s) -> Intervals:
+    lengths = np.diff(contacts.firsts)[order]
+    firsts = np.append(0, np.cumsum(lengths))
+    rows = np.arange(firsts[-1]) + np.repeat(contacts.firsts[order] - firsts[:-1], lengths)
+    begins, stops = contacts.begins[rows], contacts.stops[rows]
+    return dataclasses.replace(contacts, network=network, firsts=firsts, begins=begins, stops=stops)
+
+
+def _on_one_axis(layers: list[Layer]) -> list[Layer]:
+    """Several contact lists are played as one, from the first contact of any to the last."""
+    lists = [layer.contacts for layer in layers if layer.contacts]
+    if len(lists) < 2:
+        return layers
+    origin, ends = min(own.origin for own in lists), [own.origin + own.span for own in lists]
+    span = max(own.origin - origin + own.span for own in lists)
+    if span > 10 * sum(own.span for own in lists):
+        warn(
+            f"The contact lists lie far apart in time, between {origin:.15g} and {max(ends):.15g}, "
+            "and are played on one axis. Shift their times if they are meant to run together."
+        )
+
+    def moved(own: Intervals) -> Intervals:
+        begins, stops = (times + (own.origin - origin) for times in (own.begins, own.stops))
+        return dataclasses.replace(own, begins=begins, stops=stops, origin=origin, span=span)
+
+    return [layer._replace(contacts=layer.contacts and moved(layer.contacts)) for layer in layers]

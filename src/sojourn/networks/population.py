@@ -1,0 +1,188 @@
+"""People in groups that meet by a contact matrix."""
+
+import functools
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.digest import digest
+from sojourn.errors import SojournError, counted
+from sojourn.labels import labels_in
+from sojourn.native.arrays import Int32s, Int64s
+from sojourn.networks.contact_matrix import checked_matrix, group_name, warn_if_not_reciprocal
+from sojourn.networks.network import MAX_NODES, Network
+
+OTHER = "other"
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """A population as models read it. `group_of` is -1 for a node that is no part of it."""
+
+    names: list[str]
+    sizes: Int64s
+    matrix: Any
+    group_of: Int32s
+
+    @classmethod
+    def of_everyone(cls, n: int) -> "Mixing":
+        """Each meets all the others."""
+        matrix = scipy.sparse.csr_array([[n - 1.0]])
+        return cls([OTHER], np.array([n], np.int64), matrix, np.zeros(n, np.int32))
+
+    @functools.cached_property
+    def members(self) -> Int32s | None:
+        """The nodes in order of their group. None if that is their own order."""
+        if len(self.names) == 1 and self.sizes[0] == len(self.group_of):
+            return None
+        if self.group_of[0] >= 0 and (self.group_of[1:] >= self.group_of[:-1]).all():
+            return None
+        order = np.argsort(self.group_of, kind="stable").astype(np.int32)
+        return order[len(order) - self.sizes.sum() :]
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        matrix = self.matrix
+        return digest(self.names, matrix.indptr, matrix.indices, matrix.data, self.group_of)
+
+
+class Population:
+    """Groups of people, who meet at random by a contact matrix. No links are stored.
+
+    `sizes` maps each group's name to its size. The people are numbered from 0, group after group.
+    `contacts[a][b]` is the number of group b that one member of group a meets, and multiplies the
+    hazard of transmission from that member to the whole of b. It is a list of rows, an array or a
+    sparse matrix in the order of `sizes`, or a DataFrame with labelled rows and columns. Either
+    argument may be a file, for which `options` settle the layout.
+    """
+
+    def __init__(self, sizes: Any, contacts: Any, **options: Any) -> None:
+        if isinstance(sizes, str | os.PathLike) or getattr(sizes, "ndim", 1) == 2:
+            from sojourn.io.populations import read_sizes
+
+            sizes = read_sizes(sizes, **options)
+        contacts = _read_if_a_file(contacts, options)
+        names, counts = _checked_sizes(sizes, contacts)
+        group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
+        self._set_up(range(len(group_of)), names, group_of, counts, contacts)
+
+    @classmethod
+    def of_people(cls, groups: Any, contacts: Any, **options: Any) -> "Population":
+        """From each person's group: a list, or a dict or a Series whose keys are their labels.
+
+        The groups are in the order of a labelled matrix, which may have more. Otherwise they are
+        in that of a categorical's categories, or sorted.
+        """
+        labels, values = labels_in("groups", groups)
+        contacts = _read_if_a_file(contacts, options)
+        if _has_gaps(values):
+            raise SojournError("Some people have no group. Give each one.")
+        names, group_of = named_groups(values)
+        if hasattr(contacts, "columns") and set(names) <= set(own := _row_names(contacts)):
+            group_of = np.array([own.index(name) for name in names], np.int32)[group_of]
+            names = own
+        population = cls.__new__(cls)
+        sizes = np.bincount(group_of, minlength=len(names))
+        population._set_up(labels or range(len(group_of)), names, group_of, sizes, contacts)
+        return population
+
+    def _set_up(
+        self, labels: Sequence[Hashable], names: list[str], group_of: Int32s, sizes: Any, given: Any
+    ) -> None:
+        matrix = checked_matrix(given, names)
+        warn_if_not_reciprocal(matrix, names, sizes)
+        self._people = Network(labels, None)
+        self._mixing = Mixing(names, sizes.astype(np.int64), matrix, group_of)
+
+    @property
+    def labels(self) -> Sequence[Hashable]:
+        return self._people.labels
+
+    @property
+    def n_nodes(self) -> int:
+        return self._people.n_nodes
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """By group, in the order of the matrix."""
+        return dict(zip(self._mixing.names, self._mixing.sizes.tolist(), strict=True))
+
+    @property
+    def contacts(self) -> Any:
+        """The matrix, as a SciPy sparse array."""
+        return self._mixing.matrix.copy()
+
+    def members(self, group: str) -> Sequence[Hashable]:
+        """The labels of those in a group."""
+        names = self._mixing.names
+        number = names.index(checks.one_of("group", group_name(group), names))
+        return [self.labels[node] for node in np.flatnonzero(self._mixing.group_of == number)]
+
+    def __repr__(self) -> str:
+        groups = counted(len(self._mixing.names), "group")
+        return f"<Population: {counted(self.n_nodes, 'node')} in {groups}>"
+
+
+def mixing_of(population: Population) -> Mixing:
+    return population._mixing
+
+
+def people_of(population: Population) -> Network:
+    return population._people
+
+
+def named_groups(column: Any) -> tuple[list[str], Int32s]:
+    """The names in a column, and each row's number among them. A gap is in "other"."""
+    import pandas as pd
+
+    categories = pd.Categorical(column)
+    names = list(map(group_name, categories.categories))
+    if len(set(names)) < len(names):
+        raise SojournError('Two groups are spelled alike, as 1 and "1" are. Give all one type.')
+    numbers = categories.codes.astype(np.int32)
+    if (numbers < 0).any():
+        names = list(dict.fromkeys([*names, OTHER]))
+        numbers[numbers < 0] = names.index(OTHER)
+    return names, numbers
+
+
+def _has_gaps(values: Any) -> bool:
+    import pandas as pd
+
+    return bool(pd.isna(pd.Series(values)).any())
+
+
+def _read_if_a_file(contacts: Any, options: dict[str, Any]) -> Any:
+    if isinstance(contacts, str | os.PathLike):
+        from sojourn.io.populations import read_matrix
+
+        return read_matrix(contacts, **options)
+    if isinstance(contacts, Mapping):
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(dict(contacts), orient="index")
+    return contacts
+
+
+def _row_names(frame: Any) -> list[str]:
+    return list(map(group_name, frame.index))
+
+
+def _checked_sizes(sizes: Any, contacts: Any) -> tuple[list[str], Int64s]:
+    keys, values = labels_in("sizes", sizes)
+    if keys is None and hasattr(contacts, "columns") and len(contacts) == len(values):
+        keys = _row_names(contacts)
+    names = list(map(group_name, keys or range(len(values))))
+    if len(set(names)) < len(names):
+        raise SojournError("Two groups have one name. Give each its own.")
+    counts = [
+        checks.whole(f"The size of group {name!r}", size, at_most=MAX_NODES)
+        for name, size in zip(names, values, strict=True)
+    ]
+    checks.whole("The number of people", sum(counts), at_least=1, at_most=MAX_NODES)
+    return names, np.array(counts, np.int64)
