@@ -10,6 +10,7 @@ FILES = [
     "contagion",
     "epidemics",
     "calendar_time",
+    "studies",
     "reactions",
     "inference",
     "sweeps",

@@ -175,7 +175,7 @@ def test_paced_supply_delay_and_decay_leave_a_poisson_count():
 
 def test_a_model_file_gives_the_model_of_its_curves():
     file = ModelFile(ROOT / "examples/calendar.toml")
-    rules = file.build(1, {"swing": 0.1})._rules
+    rules = file.build(1, {"swing": 0.1})._design.rules
     pace = steps([0, 5], [1, 0.5], 7) * steps([0, 33, 42, 81, 98], [1, 0.6, 1, 0.6, 1])
     assert rules.book.uses[0].law == sj.PowerLaw(alpha=2, kappa=0.1).paced(pace)
     assert rules.probabilities[0] == 0.5 * sine(365, 0.1, 14)

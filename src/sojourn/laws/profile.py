@@ -40,7 +40,7 @@ class Profile(Law):
 
     def paced(self, curve: Curve | str) -> Law:
         """The same contacts, on an age that runs at this pace. To thin them, give a probability."""
-        return Profile(**self._parameters | {"timing": self.timing.paced(curve)})
+        return Profile(self.timing.paced(curve), mean_contacts(self), self.dispersion)
 
     def _is_no_wait(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(

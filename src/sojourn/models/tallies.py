@@ -11,7 +11,7 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
 # By what `report` calls them. Those with a time are recorded only on a grid.
-TALLIES = {
+TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
     "incidence": {"incidence": ("time", "state")},
     "groups": {
         "final_by_group": ("group", "state"),

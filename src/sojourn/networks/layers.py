@@ -183,9 +183,11 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
     places = labels_of(lead.network).match(own)
     seen = np.bincount(places[places >= 0], minlength=n)
     if (places < 0).any():
-        _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0)])
+        _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0).tolist()])
     if not (may_be_fewer or seen.all()):
-        _refuse_strangers(lead, layer, [lead.network.labels[k] for k in np.flatnonzero(seen == 0)])
+        _refuse_strangers(
+            lead, layer, [lead.network.labels[k] for k in np.flatnonzero(seen == 0).tolist()]
+        )
     for node in np.flatnonzero(seen > 1)[:1]:
         raise SojournError(
             f"The layer {layer.name!r} has node {lead.network.labels[node]!r} both as a number and "

@@ -72,7 +72,7 @@ class Plan:
 
     def _tallies(self, report: Report) -> tuple[str, ...]:
         refused = self.blueprint.refused_reports
-        given = report if isinstance(report, list | tuple | set) else [report]
+        given: Any = report if isinstance(report, list | tuple | set) else [report]
         for name in given:
             checks.one_of("report", name, TALLIES)
             if refused is None or name in refused:

@@ -25,7 +25,7 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
     import xarray as xr
 
     variables: dict[str, Any] = {"counts": run.counts.drop_attrs()}
-    variables |= insides_of(run).tables.tallies().data_vars
+    variables |= {str(name): own for name, own in insides_of(run).tables.tallies().items()}
     variables["final"] = ("state", np.array(list(run.final.values())))
     variables |= dict(zip(_SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
     variables |= {

@@ -75,7 +75,8 @@ class Outbreak(EpidemicState):
         policies: NoPolicies,
         needs: Needs,
     ) -> "Outbreak":
-        n, kinds = nodes.n, (type(contacts), type(policies))
+        kinds: tuple[type, type] = type(contacts), type(policies)
+        n = nodes.n
         patience = 1000 + n + needs.n_links
         return _with_parts(*kinds)(
             subjects,

@@ -95,7 +95,8 @@ class Store:
                 ]
                 parts = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in names}
                 arrays = {name: np.load(part, allow_pickle=False) for name, part in parts.items()}
-            outcomes = Outcomes(**{"tallies": np.empty((len(block.runs), 0))} | arrays)
+            arrays.setdefault("tallies", np.empty((len(block.runs), 0)))
+            outcomes = Outcomes(**arrays)
             if all(len(array) == len(block.runs) for array in outcomes):
                 return outcomes
         except _DAMAGE:

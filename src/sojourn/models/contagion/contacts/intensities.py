@@ -16,7 +16,7 @@ from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 
 NO_DISPERSION = NO_SHAPE = -1
-# Laws of one `form`, their shape, differ only in `scale`. No contact comes after the own age `last`.
+# Laws of one `form` differ only in `scale`. No contact comes after the own age `last`.
 _INTENSITY = record(
     scale=np.float64,
     last=np.float64,

@@ -112,8 +112,8 @@ def layered(parts: Sequence[ContactPart], nodes: Compartments) -> ContactPart:
     top = _new(Ground, **shared)
     for kind in reversed(PARTS):
         if own := [part for part in parts if type(part) is kind]:
-            below: type = type(top)
-            top = _new(_on_top(kind, below), parts=own, count=len(own), below=top, **shared)
+            kinds: tuple[type, type] = kind, type(top)
+            top = _new(_on_top(*kinds), parts=own, count=len(own), below=top, **shared)
     for part in parts:
         part.fetcher = top.fetcher
     return top

@@ -108,7 +108,8 @@ class Campaigns(Struct):
     n_running: int
 
     def __init__(self, campaigns: Sequence[Campaign], n_states: int, first_clock: int) -> None:
-        rows, queues, tier_ends, base = [], [], np.empty(0, np.int64), 0
+        queues: list[tuple[Any, ...]] = []
+        rows, tier_ends, base = [], np.empty(0, np.int64), 0
         for number, own in enumerate(campaigns):
             rows.append((own.doses, 0, len(queues), len(queues) + len(own.laws), own.to))
             ends = base + own.queue_ends

@@ -53,8 +53,8 @@ class Spans(NamedTuple):
         odds = np.log(np.cumsum(weights)) - np.log(np.cumsum(weights[::-1])[::-1])
         near = np.clip(odds, -16, 16)
         bins = np.unique(np.floor((near + (odds - near) / 25) / _BIN), return_inverse=True)[1]
-        totals = np.bincount(bins, weights)
-        return Spans(np.bincount(bins, weights / totals[bins] * times), totals)
+        totals: Floats = np.bincount(bins, weights).astype(float)
+        return Spans(np.bincount(bins, weights / totals[bins] * times).astype(float), totals)
 
 
 def edges_of(law: Law) -> Floats:
