@@ -133,7 +133,8 @@ def largest() -> None:
         "import time\nfrom benchmarks.studies import *\n"
         "model = sj.SEIR(by_age(10**7), transmission=profile(0.25), **STAGES)\n"
         "sj.simulate(model, until=0)\nbegan = time.perf_counter()\n"
-        "print(sj.simulate(model, keep_events=False, rng=1).final_size, time.perf_counter() - began)"
+        "run = sj.simulate(model, keep_events=False, rng=1)\n"
+        "print(run.final_size, time.perf_counter() - began)"
     )
     figures, peak = in_new_process(code)
     columns = ["final size", "seconds", "peak memory, GB"]

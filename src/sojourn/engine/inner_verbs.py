@@ -121,8 +121,8 @@ def likely_after(clocks: Clocks, rings: int) -> int:
 
 
 @kernel
-def want_clock(clocks: Clocks, fetcher: Fetcher, clock: int) -> None:
-    fetcher.want(clocks._clocks, clock, True)
+def want_clock(clocks: Clocks, fetcher: Fetcher, clock: int, really: bool) -> None:
+    fetcher.want(clocks._clocks, clock, really)
 
 
 @kernel

@@ -10,7 +10,7 @@ from sojourn.native.intrinsics import item_address, prefetch_address
 from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 
-_ROOM, _AT_A_TIME = 2048, 12
+_ROOM, AT_A_TIME = 2048, 12
 
 
 class Fetcher(Struct):
@@ -21,7 +21,7 @@ class Fetcher(Struct):
     done: int
 
     def __init__(self) -> None:
-        super().__init__(addresses=zeros(_ROOM + _AT_A_TIME, np.int64))
+        super().__init__(addresses=zeros(_ROOM + AT_A_TIME, np.int64))
 
     @kernel
     def begin(self) -> None:
@@ -34,9 +34,9 @@ class Fetcher(Struct):
         self.count = (self.count + really) & (_ROOM - 1)
 
     @kernel
-    def fetch_some(self) -> None:
-        """Past the last that is wanted lie old addresses, which do no harm."""
+    def fetch(self, number: int) -> None:
+        """Up to `AT_A_TIME`. Past the last wanted lie old addresses, which do no harm."""
         if self.done < self.count:
-            for index in range(self.done, self.done + _AT_A_TIME):
+            for index in range(self.done, self.done + number):
                 prefetch_address(self.addresses[index])
-            self.done += _AT_A_TIME
+            self.done += number

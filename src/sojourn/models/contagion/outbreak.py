@@ -15,6 +15,7 @@ from sojourn.models.contagion.interventions import Interventions
 from sojourn.models.contagion.policies.policies import NoPolicies
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicState, Subjects
 from sojourn.native.arrays import Int8s, Int32s, zeros
+from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
 from sojourn.native.struct import FixedBool, FixedInt
@@ -122,8 +123,8 @@ class Outbreak(EpidemicState):
         self.go_on(clocks)
 
     @kernel
-    def want_flags(self, node: int) -> None:
-        self.contacts.fetcher.want(self.flags, node, self.keeps_flags)
+    def want_flags(self, fetcher: Fetcher, node: int) -> None:
+        fetcher.want(self.flags, node, self.keeps_flags)
 
     @kernel
     def n_at_work(self) -> int:
@@ -139,7 +140,7 @@ class Outbreak(EpidemicState):
         if rings:
             self.contacts.fetcher.begin()
             self.contacts.look_ahead(self, clocks, rings)
-        self.contacts.fetcher.fetch_some()
+        self.contacts.fetch_some()
         node, slot = nodes.owner(clock)
         way = nodes.way(nodes.status[min(node, nodes.n - 1)], slot)
         if way.is_exit and node < nodes.n:

@@ -201,7 +201,7 @@ class FirstContacts(ContactPart):
         keeps_more = graph.weighted or outbreak.keeps_flags or self.may_yet_be_upset(clocks)
         for index in range(count if keeps_more else 0):
             node = sources[index]
-            outbreak.want_flags(node)
+            outbreak.want_flags(self.fetcher, node)
             self.fetcher.want(self.stays, node, self.may_yet_be_upset(clocks))
             self.fetcher.want(graph.weights, graph.offsets[node], graph.weighted)
             self.fetcher.want(graph.weights, graph.offsets[node + 1] - 1, graph.weighted)

@@ -71,7 +71,10 @@ class Intensities(Struct):
     @kernel
     def hazard_at(self, law: int, level: float) -> float:
         """The cumulative hazard of the law, or of its timing."""
-        return -math.log1p(-level) if self.of(law).is_profile else level
+        if not self.of(law).is_profile:
+            return level
+        # The plain logarithm is much the faster, and loses digits only near 0.
+        return -math.log(1.0 - level) if level > 0.01 else -math.log1p(-level)
 
     @kernel
     def age_at(self, law: int, level: float) -> float:

@@ -8,7 +8,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.choice import PARTS
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.native.fetcher import Fetcher
+from sojourn.native.fetcher import AT_A_TIME, Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
@@ -97,7 +97,15 @@ class Layered(ContactPart):
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         self.below.look_ahead(outbreak, clocks, rings)
         for index in range(self.count):
+            self.parts[index].fetcher.begin()
             self.parts[index].look_ahead(outbreak, clocks, rings)
+
+    @kernel
+    def fetch_some(self) -> None:
+        """A few for each, since all need their first ones first."""
+        self.below.fetch_some()
+        for index in range(self.count):
+            self.parts[index].fetcher.fetch(AT_A_TIME // 2)
 
     @cold_kernel
     def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
@@ -114,8 +122,6 @@ def layered(parts: Sequence[ContactPart], nodes: Compartments) -> ContactPart:
         if own := [part for part in parts if type(part) is kind]:
             kinds: tuple[type, type] = kind, type(top)
             top = _new(_on_top(*kinds), parts=own, count=len(own), below=top, **shared)
-    for part in parts:
-        part.fetcher = top.fetcher
     return top
 
 

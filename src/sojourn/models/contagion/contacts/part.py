@@ -10,7 +10,7 @@ from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats, zeros
-from sojourn.native.fetcher import Fetcher
+from sojourn.native.fetcher import AT_A_TIME, Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
 from sojourn.networks.graph import Graph
@@ -106,6 +106,10 @@ class ContactPart(Struct):
     @kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         """Tell `fetcher` what so many coming rings will read."""
+
+    @kernel
+    def fetch_some(self) -> None:
+        self.fetcher.fetch(AT_A_TIME)
 
     @cold_kernel
     def reweigh(self) -> None:

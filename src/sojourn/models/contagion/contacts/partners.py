@@ -11,6 +11,8 @@ from sojourn.models.contagion.contacts.crowd import Crowd
 from sojourn.models.contagion.contacts.timetable import Timetable
 from sojourn.models.contagion.individuals import Individuals
 from sojourn.models.contagion.wiring import Wiring
+from sojourn.native.fetcher import Fetcher
+from sojourn.native.intrinsics import touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
 from sojourn.networks.graph import Graph
@@ -18,8 +20,6 @@ from sojourn.networks.population import Mixing
 
 
 class Partners(Struct):
-    """A pick is a node of a population, or the rank of a link among its source's."""
-
     individuals: Individuals
     on_links: FixedBool
     crowd: Crowd
@@ -28,6 +28,8 @@ class Partners(Struct):
     on_list: FixedBool
     timetable: Timetable
     is_weighed: bool
+    # That of the last pick.
+    link: int
 
     def __init__(self, wiring: Wiring, nodes: Compartments, graph: Graph) -> None:
         super().__init__(individuals=nodes.individuals, on_links=not graph.complete, graph=graph)
@@ -63,20 +65,35 @@ class Partners(Struct):
 
     @kernel
     def pick(self, rng: Stream, source: int) -> int:
+        """In a population it may be the source itself, which stands for nobody."""
+        graph = self.graph
         if not self.on_links:
             return self.crowd.pick(rng, source)
-        if self.graph.weighted:
-            return self.by_weight.pick(rng, source)
-        return rng.integers(self.graph.degree(source))
+        weighted = graph.weighted
+        rank = self.by_weight.pick(rng, source) if weighted else rng.integers(graph.degree(source))
+        self.link = graph.offsets[source] + rank
+        return int(graph.neighbours[self.link])
 
     @kernel
-    def target(self, source: int, pick: int) -> int:
+    def is_met(self, time: float) -> bool:
+        """Whether the last one picked is then in reach."""
+        return not self.on_list or self.timetable.meets_at(self.link, time)
+
+    @kernel
+    def touch(self, source: int) -> None:
+        """Load what `want` will read."""
         if self.on_links:
-            return int(self.graph.neighbours[self.graph.offsets[source] + pick])
-        return pick
+            touch(self.graph.offsets, source)
 
     @kernel
-    def meets(self, source: int, pick: int, time: float) -> bool:
-        if self.on_list:
-            return self.timetable.meets_at(self.graph.offsets[source] + pick, time)
-        return self.on_links or pick != source
+    def want(self, fetcher: Fetcher, source: int) -> None:
+        if self.on_links:
+            first = self.graph.offsets[source]
+            fetcher.want(self.graph.neighbours, first, True)
+            if self.graph.weighted:
+                fetcher.want(self.by_weight.totals, source, True)
+                fetcher.want(self.by_weight.entries, first, True)
+        else:
+            infectiousness = self.individuals.infectiousness
+            fetcher.want(self.crowd.group_of, source, not self.crowd.is_whole)
+            fetcher.want(infectiousness.values, source, infectiousness.varies)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import Clocks
+from sojourn.engine.clocks import MOST_FORESEEN, Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     cancel,
@@ -28,7 +28,8 @@ from sojourn.models.contagion.contacts.partners import Partners
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
-from sojourn.native.arrays import Floats, Int8s, Int32s, record, zeros
+from sojourn.native.arrays import Floats, Int8s, Int32s, Int64s, record, zeros
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.network import Links
@@ -41,7 +42,7 @@ _SOURCE = record(began=np.float64, level=np.float64, due=np.float64, end=np.floa
 
 class PoissonContacts(ContactPart):
     """A source has a channel, with a clock, for each rule and each shape of its laws. The clock's
-    tag is the partner of its next contact.
+    tag is the target of its next contact, or the source itself if that finds nobody.
 
     A contact on a node that can never obey is passed over. One that falls after the source's stay
     is kept out of the queue, until a next stay needs it.
@@ -63,10 +64,13 @@ class PoissonContacts(ContactPart):
     excesses: Floats
     # By group of a population and kind of source, while `can_induce` looks.
     searched: Int8s
+    # The nodes that are about to plan. A contact's target is one if it becomes a source at once.
+    ahead: Int64s
+    infects_at_once: FixedBool
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
-        n_shapes = most_shapes(wiring)
+        n_shapes, rules = most_shapes(wiring), wiring.rules
         n_channels = n_shapes * wiring.n_induced
         has_excesses = any(Traits(profile.timing).has_atoms for profile in wiring.profiles)
         n_groups = len(wiring.layer.mixing.names) if wiring.layer.mixing else 1
@@ -82,6 +86,8 @@ class PoissonContacts(ContactPart):
             has_excesses=has_excesses,
             excesses=zeros(nodes.n * n_channels * has_excesses),
             searched=zeros(n_groups * nodes.n_kinds, np.int8),
+            ahead=zeros(2 * MOST_FORESEEN + 1, np.int64),
+            infects_at_once=(rules.leads_to[rules.induced] & rules.infectious).any(),
         )
 
     @classmethod
@@ -139,9 +145,9 @@ class PoissonContacts(ContactPart):
         nodes, partners = self.nodes, self.partners
         source, slot = nodes.owner(clock)
         channel = slot - nodes.first_lasting
-        pick = tag_of(clocks, clock) if draws_ahead(clocks) else partners.pick(clocks.rng, source)
-        rule, target = self.channel_rules[channel], partners.target(source, pick)
-        reaches = nodes.obeys(rule, target) and partners.meets(source, pick, clocks.now)
+        target = tag_of(clocks, clock) if draws_ahead(clocks) else partners.pick(clocks.rng, source)
+        rule = self.channel_rules[channel]
+        reaches = nodes.obeys(rule, target) and target != source
         if reaches and self.passes(clocks, channel, source, target):
             outbreak.induce(clocks, rule, source, target)
         self.plan(clocks, channel, source)
@@ -176,22 +182,23 @@ class PoissonContacts(ContactPart):
             set_own_rate(clocks, self.clock_of(node, channel), law, strength)
             return
         since, level = (clocks.now, 0.0) if own.is_constant else (source.began, source.level)
-        rule, partners, pick, wait = self.channel_rules[channel], self.partners, 0, np.inf
+        rule, partners, target, wait = self.channel_rules[channel], self.partners, node, np.inf
+        stretch = 1.0 / np.float64(strength)
         for _ in range(_MOST_PASSED if strength > 0.0 else 0):
-            level += clocks.rng.exponential() / strength
-            if own.is_profile and level >= 1.0:
+            level += clocks.rng.exponential() * stretch
+            if level >= (1.0 if own.is_profile else np.inf):
                 wait = np.inf
                 break
-            pick, age = partners.pick(clocks.rng, node), self.intensities.age_at(law, level)
+            target = partners.pick(clocks.rng, node)
+            prefetch(self.nodes.status, target)
+            age = self.intensities.age_at(law, level)
             wait = (since - clocks.now) + calendar_wait(clocks, law, since, age)
-            time = clocks.now + wait
-            if time >= source.end:
-                break
-            may_obey = self.nodes.role(rule, partners.target(node, pick)).may_obey
-            if may_obey and partners.meets(node, pick, time):
+            target = target if partners.is_met(clocks.now + wait) else node
+            may_matter = self.nodes.role(rule, target).may_obey & (target != node)
+            if may_matter | (clocks.now + wait >= source.end):
                 break
         source.level, source.due = level, clocks.now + wait
-        set_tag(clocks, self.clock_of(node, channel), pick)
+        set_tag(clocks, self.clock_of(node, channel), target)
         self.queue(clocks, channel, node, wait)
 
     @kernel
@@ -245,34 +252,27 @@ class PoissonContacts(ContactPart):
 
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
-        nodes, fetcher, partners = self.nodes, self.fetcher, self.partners
+        """In passes, since each address needs what the last one fetched."""
+        nodes, fetcher, ahead, count = self.nodes, self.fetcher, self.ahead, 0
         for ring in range(rings):
             clock = nodes.slot_ahead(clocks, ring)
             node, slot = nodes.owner(clock)
-            if slot < nodes.n_held:
-                self.want_node(outbreak, node)
-            elif nodes.first_lasting <= slot < nodes.end_lasting:
-                self.want_node(outbreak, node)
-                pick = tag_of(clocks, clock)
-                if 0 <= pick < self.graph.degree(node) + self.graph.complete:
-                    target = partners.target(node, pick)
-                    self.want_node(outbreak, target)
-                    want_clock(clocks, fetcher, nodes.clock_of(target, 0))
-
-    @kernel
-    def want_node(self, outbreak: Any, node: int) -> None:
-        fetcher, individuals = self.fetcher, self.nodes.individuals
-        fetcher.want(self.nodes.status, node, True)
-        fetcher.want(self.sources, node * self.n_channels, True)
-        if self.partners.on_links:
-            fetcher.want(self.graph.offsets, node, True)
-        else:
-            crowd = self.partners.crowd
-            fetcher.want(crowd.group_of, node, not crowd.is_whole)
-        fetcher.want(
-            individuals.lucks, node * individuals.n_dispersions, individuals.n_dispersions > 0
-        )
-        outbreak.want_flags(node)
+            is_own = (nodes.first_lasting <= slot) & (slot < nodes.end_lasting)
+            is_contact, ahead[count] = slot >= nodes.n_held, node
+            count += is_own | (not (is_contact | nodes.states[nodes.status[node]].infectious))
+            ahead[count] = target = min(max(tag_of(clocks, clock), 0), nodes.n - 1)
+            count += is_contact & self.infects_at_once
+            fetcher.want(nodes.status, target, is_own)
+            want_clock(clocks, fetcher, nodes.clock_of(target, 0), is_own)
+        for index in range(count):
+            self.partners.touch(ahead[index])
+        individuals = nodes.individuals
+        for index in range(count):
+            node, size = ahead[index], individuals.n_dispersions
+            fetcher.want(self.sources, node * self.n_channels, True)
+            fetcher.want(individuals.lucks, node * size, size > 0)
+            self.partners.want(fetcher, node)
+            outbreak.want_flags(self.fetcher, node)
 
     @cold_kernel
     def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:

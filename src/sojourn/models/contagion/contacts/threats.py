@@ -78,4 +78,4 @@ class Threats(Struct):
         for index in range(count):
             clock = self.nodes.clock_of(self.ahead[index], 0)
             fetcher.want(self.by_clock, clock, True)
-            want_clock(clocks, fetcher, clock)
+            want_clock(clocks, fetcher, clock, True)
