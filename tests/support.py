@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sojourn.runs.plan import Plan
+
 FALSE_ALARM = 1e-6
 Z = stats.norm.isf(FALSE_ALARM / 2)
 ROOT = Path(__file__).parents[1]
@@ -86,3 +88,8 @@ def python(*arguments, cwd=ROOT, **environment):
     command = [sys.executable, *map(str, arguments)]
     env = os.environ | {"MPLBACKEND": "agg"} | environment
     return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=400)
+
+
+def fingerprint(model):
+    """Equal for models that run alike. It needs no compiling."""
+    return Plan(model, until=1, max_events=None, times=None, method="auto", rng=1).fingerprint()

@@ -36,6 +36,7 @@ TARGET_NAMES |= {
 }
 _WEIGHT_NAMES = {"weight", "weights", "w"}
 _NETWORKX_WEIGHT = re.compile(rb"(?m) \{.*'weight': (?:np\.\w+\()?([^,)}]+).*\}[ \t]*$")
+MATRIX_MARKET = rb"\A\s*%%?MatrixMarket"
 _MOST_COMPARED = 12
 
 
@@ -156,7 +157,7 @@ def _from_edge_list(
     return from_links(labels, sources, targets, values, directed=directed, origin=table.name)
 
 
-def _from_matrix_market(text: str, name: str, directed: bool | None, weight: Any) -> Network:
+def read_matrix_market(text: str, name: str) -> Any:
     try:
         content = re.sub(r"(?m)^[ \t]+|^\s*\n", "", text).encode() + b"\n"
         rows, _, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
@@ -164,10 +165,14 @@ def _from_matrix_market(text: str, name: str, directed: bool | None, weight: Any
             raise ValueError(f"it declares {rows:,} rows and {entries:,} entries")
         if found := re.search(r"(?m)^(?!%).*[^-+.\deE\s].*", text):
             raise ValueError(f"{found[0][:60]!r} is not a row of plain numbers")
-        matrix = scipy.io.mmread(io.BytesIO(content), spmatrix=False)
+        return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
     except (ValueError, OverflowError) as error:
         raise _malformed(name, "Matrix Market", error) from None
-    return from_matrix(matrix, [str(k + 1) for k in range(rows)], directed, weight, name)
+
+
+def _from_matrix_market(text: str, name: str, directed: bool | None, weight: Any) -> Network:
+    matrix = read_matrix_market(text, name)
+    return from_matrix(matrix, [str(k + 1) for k in range(matrix.shape[0])], directed, weight, name)
 
 
 def _from_gml(text: str, name: str, directed: bool | None, weight: Any) -> Network:
@@ -218,7 +223,7 @@ def _malformed(name: str, kind: str, error: Exception) -> SojournError:
 
 
 _FORMATS = {
-    rb"\A\s*%%?MatrixMarket": _from_matrix_market,
+    MATRIX_MARKET: _from_matrix_market,
     rb"<graphml[\s>]": _from_graphml,
     rb"^\s*graph\s*\[": _from_gml,
     # Pajek, and then other XML, JSON and DOT.

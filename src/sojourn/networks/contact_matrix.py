@@ -1,7 +1,8 @@
 """Checking a contact matrix against its groups."""
 
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -10,6 +11,10 @@ from sojourn.errors import SojournError, suggestion, warn
 
 # The share of contacts between groups that only one side reports. Raw surveys stay below the first.
 _FAR, _NOTICEABLE = 0.2, 0.03
+_NO_MATRIX = (
+    "contacts must be a matrix of numbers, with rows of one length, such as [[8, 4], [1, 6]]. "
+    "In a DataFrame, put the groups' names in the index."
+)
 
 
 def group_name(label: object) -> str:
@@ -17,24 +22,77 @@ def group_name(label: object) -> str:
     return str(int(label) if whole else label)  # type: ignore[call-overload]
 
 
-def checked_matrix(given: Any, names: Sequence[str]) -> Any:
-    """As a sparse array, in the order of `names`."""
-    values = _in_order(given, names) if hasattr(given, "columns") else given
+class Matrix(NamedTuple):
+    """Contacts as they were given. A side without labels has None."""
+
+    values: Any
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+
+    @property
+    def names(self) -> list[str] | None:
+        """The groups in the matrix's order, if it names any."""
+        sides = [side for side in (self.rows, self.columns) if side]
+        is_placeholder = len({*map(tuple, sides)}) > 1 and all(map(is_counted, sides))
+        return None if is_placeholder else min(sides, key=is_counted, default=None)
+
+
+def is_counted(labels: list[str]) -> bool:
+    """Whether they are what pandas, R or a spreadsheet writes for no labels: 0, 1 or V1, V2."""
+    found = re.fullmatch(r"(|V|X|Var|Column|col_?|\.\.\.)([01])", labels[0])
+    return bool(found and labels == [f"{found[1]}{int(found[2]) + k}" for k in range(len(labels))])
+
+
+def as_matrix(given: Any) -> Matrix:
+    """From rows, an array, a sparse matrix, a DataFrame or a dict of rows."""
+    if isinstance(given, Matrix):
+        return given
+    if isinstance(given, Mapping):
+        given = _from_rows(given)
+    rows = columns = None
+    if hasattr(given, "columns"):
+        rows, columns, given = _taken_apart(given)
+    if scipy.sparse.issparse(given):
+        return Matrix(given)
     try:
-        if not scipy.sparse.issparse(values):
-            values = np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
-            values = values.reshape(1, 1) if values.size == 1 else values
+        values = np.ma.filled(np.ma.asarray(given, np.float64), np.nan)
     except (TypeError, ValueError):
+        raise SojournError(_NO_MATRIX) from None
+    return Matrix(values.reshape(1, 1) if values.size == 1 else values, rows, columns)
+
+
+def _from_rows(rows: Mapping[Any, Any]) -> Any:
+    import pandas as pd
+
+    try:
+        return pd.DataFrame.from_dict(dict(rows), orient="index")
+    except (TypeError, ValueError, AttributeError):
+        raise SojournError(_NO_MATRIX) from None
+
+
+def _taken_apart(frame: Any) -> tuple[list[str] | None, list[str] | None, Any]:
+    if len(frame.columns) == len(frame) + 1 and frame.iloc[:, 0].dtype.kind in "OU":
+        frame = frame.set_index(frame.columns[0])
+    rows, columns = (list(map(group_name, axis)) for axis in frame.axes)
+    # pandas numbers a side that was given no labels.
+    counted = [axis.tolist() == list(range(len(axis))) for axis in frame.axes]
+    if set(rows) == set(columns):
+        return rows, columns, frame.to_numpy()
+    return None if counted[0] else rows, None if counted[1] else columns, frame.to_numpy()
+
+
+def checked_matrix(given: Matrix, names: Sequence[str]) -> Any:
+    """As a sparse array, in the order of `names`."""
+    shape = given.values.shape
+    places = _order(given, names) if len(shape) == 2 and shape[0] == shape[1] else None
+    if shape != (len(names),) * 2:
         raise SojournError(
-            "contacts must be a matrix of numbers, with rows of one length, such as "
-            "[[8, 4], [1, 6]]. In a DataFrame, put the groups' names in the index."
-        ) from None
-    if values.shape != (len(names),) * 2:
-        raise SojournError(
-            f"contacts has the shape {values.shape}, and there are {len(names):,} groups. Give it "
+            f"contacts has the shape {shape}, and there are {len(names):,} groups. Give it "
             "a row and a column for each."
         )
-    matrix = scipy.sparse.csr_array(values, dtype=np.float64, copy=True)
+    matrix = scipy.sparse.csr_array(given.values, dtype=np.float64, copy=True)
+    if places:
+        matrix = matrix[places[0]][:, places[1]]
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     entries = matrix.tocoo()
@@ -46,19 +104,19 @@ def checked_matrix(given: Any, names: Sequence[str]) -> Any:
     return matrix
 
 
-def _in_order(frame: Any, names: Sequence[str]) -> Any:
-    """A side that only counts from 0 has no labels, and follows the other."""
-    import pandas as pd
-
-    if len(frame.columns) == len(frame) + 1 and frame.iloc[:, 0].dtype.kind in "OU":
-        frame = frame.set_index(frame.columns[0])
-    counted = [axis.equals(pd.RangeIndex(len(axis))) for axis in frame.axes]
-    if frame.shape[0] != frame.shape[1] or (all(counted) and "0" not in names):
-        return frame.to_numpy()
-    sides = [list(map(group_name, axis)) for axis in frame.axes]
-    rows, columns = (sides[1 - k] if counted[k] and not all(counted) else sides[k] for k in (0, 1))
-    places = _places("row", rows, names), _places("column", columns, names)
-    return frame.to_numpy()[np.ix_(*places)]
+def _order(given: Matrix, names: Sequence[str]) -> tuple[list[int], list[int]] | None:
+    """A side that only counts, and not the groups, has no labels, and follows the other."""
+    rows, columns = (
+        None if side is None or (is_counted(side) and set(side) != set(names)) else side
+        for side in (given.rows, given.columns)
+    )
+    if rows or columns:
+        row_places = _places("row" if rows else "column", rows or columns or [], names)
+        return row_places, _places("column", columns, names) if columns else row_places
+    # Numbers that are partly the groups' names are labels after all, and wrong ones.
+    if (own := given.names) and set(own) & set(names):
+        _places("row" if given.rows else "column", own, names)
+    return None
 
 
 def _places(side: str, labels: list[str], names: Sequence[str]) -> list[int]:

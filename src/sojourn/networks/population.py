@@ -2,7 +2,8 @@
 
 import functools
 import os
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,14 @@ from sojourn.digest import digest
 from sojourn.errors import SojournError, counted
 from sojourn.labels import labels_in
 from sojourn.native.arrays import Int32s, Int64s
-from sojourn.networks.contact_matrix import checked_matrix, group_name, warn_if_not_reciprocal
+from sojourn.networks.contact_matrix import (
+    Matrix,
+    as_matrix,
+    checked_matrix,
+    group_name,
+    is_counted,
+    warn_if_not_reciprocal,
+)
 from sojourn.networks.network import MAX_NODES, Network
 
 OTHER = "other"
@@ -62,11 +70,12 @@ class Population:
     """
 
     def __init__(self, sizes: Any, contacts: Any, **options: Any) -> None:
+        _check_options(options, sizes, contacts)
         if isinstance(sizes, str | os.PathLike) or getattr(sizes, "ndim", 1) == 2:
             from sojourn.io.populations import read_sizes
 
             sizes = read_sizes(sizes, **options)
-        contacts = _read_if_a_file(contacts, options)
+        contacts = _matrix(contacts, options)
         names, counts = _checked_sizes(sizes, contacts)
         group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
         self._set_up(range(len(group_of)), names, group_of, counts, contacts)
@@ -79,13 +88,17 @@ class Population:
         in that of a categorical's categories, or sorted.
         """
         labels, values = labels_in("groups", groups)
-        contacts = _read_if_a_file(contacts, options)
+        _check_options(options, contacts)
+        contacts = _matrix(contacts, options)
         if _has_gaps(values):
             raise SojournError("Some people have no group. Give each one.")
         names, group_of = named_groups(values)
-        if hasattr(contacts, "columns") and set(names) <= set(own := _row_names(contacts)):
-            group_of = np.array([own.index(name) for name in names], np.int32)[group_of]
+        if (own := contacts.names) and set(names) <= set(own):
+            places = {name: place for place, name in enumerate(own)}
+            group_of = np.array([places[name] for name in names], np.int32)[group_of]
             names = own
+        elif (own is None or is_counted(own)) and not hasattr(values, "categories"):
+            _refuse_doubtful_order(names)
         population = cls.__new__(cls)
         sizes = np.bincount(group_of, minlength=len(names))
         population._set_up(labels or range(len(group_of)), names, group_of, sizes, contacts)
@@ -121,7 +134,9 @@ class Population:
         """The labels of those in a group."""
         names = self._mixing.names
         number = names.index(checks.one_of("group", group_name(group), names))
-        return [self.labels[node] for node in np.flatnonzero(self._mixing.group_of == number)]
+        return [
+            self.labels[node] for node in np.flatnonzero(self._mixing.group_of == number).tolist()
+        ]
 
     def __repr__(self) -> str:
         groups = counted(len(self._mixing.names), "group")
@@ -157,26 +172,41 @@ def _has_gaps(values: Any) -> bool:
     return bool(pd.isna(pd.Series(values)).any())
 
 
-def _read_if_a_file(contacts: Any, options: dict[str, Any]) -> Any:
+def _refuse_doubtful_order(names: list[str]) -> None:
+    """As text, 10-14 sorts before 5-9, which is not how anyone orders a matrix."""
+    by_number = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
+    if by_number != names and names == sorted(names):
+        raise SojournError(
+            f"The groups sort as {', '.join(names[:8])}, which may not be the order of contacts. "
+            "Label its rows and columns, or give the groups as a pandas Categorical."
+        )
+
+
+def _check_options(options: dict[str, Any], *arguments: Any) -> None:
+    if options and not any(isinstance(x, str | os.PathLike) for x in arguments):
+        raise SojournError(
+            f"{next(iter(options))} is no option here: options settle the layout of a file, and "
+            "none is given. Leave it out."
+        )
+
+
+def _matrix(contacts: Any, options: dict[str, Any]) -> Matrix:
     if isinstance(contacts, str | os.PathLike):
         from sojourn.io.populations import read_matrix
 
         return read_matrix(contacts, **options)
-    if isinstance(contacts, Mapping):
-        import pandas as pd
-
-        return pd.DataFrame.from_dict(dict(contacts), orient="index")
-    return contacts
+    return as_matrix(contacts)
 
 
-def _row_names(frame: Any) -> list[str]:
-    return list(map(group_name, frame.index))
-
-
-def _checked_sizes(sizes: Any, contacts: Any) -> tuple[list[str], Int64s]:
+def _checked_sizes(sizes: Any, contacts: Matrix) -> tuple[list[str], Int64s]:
     keys, values = labels_in("sizes", sizes)
-    if keys is None and hasattr(contacts, "columns") and len(contacts) == len(values):
-        keys = _row_names(contacts)
+    if keys is None and contacts.names:
+        if len(contacts.names) != len(values):
+            raise SojournError(
+                f"There are {counted(len(values), 'size')}, and contacts has "
+                f"{counted(len(contacts.names), 'group')}. Give one size for each."
+            )
+        keys = contacts.names
     names = list(map(group_name, keys or range(len(values))))
     if len(set(names)) < len(names):
         raise SojournError("Two groups have one name. Give each its own.")

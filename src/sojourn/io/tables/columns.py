@@ -70,6 +70,12 @@ def read_labels(table: Table, columns: Sequence[int]) -> tuple[list[Hashable], l
     return ordered, [positions[pc.index_in(array, distinct).to_numpy()] for array in arrays]
 
 
+def read_texts(table: Table, column: int) -> list[str]:
+    """Each row's label, as text."""
+    labels, (positions,) = read_labels(table, [column])
+    return [str(labels[position]) for position in positions.tolist()]
+
+
 def _warn_of_odd_labels(table: Table, labels: list[str], last: str) -> None:
     if last.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
         warn(

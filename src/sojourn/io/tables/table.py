@@ -102,26 +102,35 @@ def read_table(
 
     A first row that holds one of `known_names` is a header.
     """
-    for option in options.keys() - TableOptions.__annotations__:
-        known = TableOptions.__annotations__
-        raise SojournError(f"There is no option {option!r}. {suggestion(option, known)}")
-    if options.get("decimal") not in (None, ".", ","):
-        raise SojournError(f'decimal must be "." or ",", not {options["decimal"]!r}.')
+    _check_options(options)
     if not isinstance(source, str | os.PathLike):
         return _from_memory(source, options.get("decimal"))
     name, content = Path(source).name, read_bytes(source) if content is None else content
     if content.startswith(b"PAR1"):
         return _from_parquet(content, name, options.get("decimal"))
-    if is_workbook(content):
-        cells = _workbook_cells(content, name, options.get("sheet"), options.get("comments", "#%"))
-    else:
-        content = as_utf8(content, name, options.get("encoding"))
-        delimiter, comments = options.get("delimiter"), options.get("comments", "#%")
-        cells = cut_text(content, name, delimiter, comments, least_width, options.get("decimal"))
+    cells = read_cells(name, content, least_width, options)
     del content
     names, cells = find_body(cells, name, options.get("header"), known_names)
     decimal = options.get("decimal")
     return Table(name, cells.columns, names, cells.lines, cells.comments, cells.delimiter, decimal)
+
+
+def read_cells(name: str, content: bytes, least_width: int, options: TableOptions) -> Cells:
+    """Every row of a text or a workbook, with no search for a header."""
+    _check_options(options)
+    comments = options.get("comments", "#%")
+    if is_workbook(content):
+        return _workbook_cells(content, name, options.get("sheet"), comments)
+    text, delimiter = as_utf8(content, name, options.get("encoding")), options.get("delimiter")
+    return cut_text(text, name, delimiter, comments, least_width, options.get("decimal"))
+
+
+def _check_options(options: TableOptions) -> None:
+    for option in options.keys() - TableOptions.__annotations__:
+        known = TableOptions.__annotations__
+        raise SojournError(f"There is no option {option!r}. {suggestion(option, known)}")
+    if options.get("decimal") not in (None, ".", ","):
+        raise SojournError(f'decimal must be "." or ",", not {options["decimal"]!r}.')
 
 
 def _from_memory(data: Any, decimal: str | None) -> Table:
