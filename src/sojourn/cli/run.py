@@ -35,11 +35,29 @@ _Store = Annotated[
     Path | None, Option(help="Keep finished runs in this folder, and resume from it.")
 ]
 _Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-_Y = Annotated[str | None, Option("--show", help="The state or figure to print and plot.")]
+_Y = Annotated[
+    str | None,
+    Option(
+        "--show",
+        help="The state or figure to print and plot. Of an epidemic, it also plots incidence, "
+        "reproduction_number or offspring.",
+    ),
+]
+_StopWhen = Annotated[
+    str | None, Option(metavar="FORMULA", help='End a run once this holds, such as "I >= 100".')
+]
+_Report = Annotated[
+    list[str] | None, Option(help="Also record an epidemic's groups or offspring. May be repeated.")
+]
+_SameSeeds = Annotated[
+    bool, Option("--same-seeds", help="Give run k the same seed at every point.")
+]
 _Molecules = Annotated[
     float | None, Option(help="For SBML: the number of molecules in the file's unit of substance.")
 ]
 _DEFAULT_POINTS = 201
+# What --show plots of an epidemic, and the report that it is drawn from.
+_PLOTS = {"incidence": "incidence", "reproduction_number": "offspring", "offspring": "offspring"}
 
 
 def run(
@@ -58,6 +76,8 @@ def run(
     store: _Store = None,
     scheduler: _Scheduler = None,
     molecules_per_unit: _Molecules = None,
+    stop_when: _StopWhen = None,
+    report: _Report = None,
 ) -> None:
     """Run the model in a file, once or many times.
 
@@ -72,17 +92,22 @@ def run(
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
     if molecules_per_unit is not None:
         described.set_molecules_per_unit(molecules_per_unit)
+    if stop_when is not None:
+        described.run.stop_when = stop_when
     model = described.build(settings["rng"], _parameters(changes))
+    settings["stop_when"] = described.stop_when(_parameters(changes))
     _check_shown(show, model)
+    drawn_from = _prepare_plot(show, model, plot, settings)
     of_states = show in (None, *blueprint_of(model).states)
     _refuse_overwriting(described, output)
     runs = described.run.runs if runs is None else runs  # type: ignore[assignment]
     many = _ensemble_settings(described, summary, workers, store)
+    many["report"] = _reports(described, report, drawn_from)
     result: Any
     if runs in (None, 1) and not (store or scheduler or many["precision"] or not many["keep_runs"]):
-        if plot and not of_states:
+        if plot and not (of_states or drawn_from):
             raise SojournError(f"One run has one {show}, which makes no plot. Give --runs.")
-        keep = bool(output or plot) and not settings["times"]
+        keep = drawn_from == "offspring" or (bool(output or plot) and not settings["times"])
         result = sj.simulate(model, keep_events=keep, **settings)
         print_run(result)
     else:
@@ -90,7 +115,7 @@ def run(
         if not settings["times"] and (output or plot or store) and settings["until"]:
             settings["times"] = _even_times(settings["until"], _DEFAULT_POINTS)
         bands = settings["times"] and of_states
-        if plot and not (many["keep_runs"] or bands):
+        if plot and not (many["keep_runs"] or bands or drawn_from):
             raise SojournError("A summary is plotted as counts in time. Give --until and a state.")
         with _client(scheduler) as client:
             result = sj.ensemble(model, _required(runs), client=client, **settings, **many)
@@ -114,6 +139,9 @@ def sweep(
     store: _Store = None,
     scheduler: _Scheduler = None,
     molecules_per_unit: _Molecules = None,
+    stop_when: _StopWhen = None,
+    report: _Report = None,
+    same_seeds: _SameSeeds = False,
 ) -> None:
     """Run a model at every point of its file's [sweep].
 
@@ -127,6 +155,8 @@ def sweep(
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
     if molecules_per_unit is not None:
         described.set_molecules_per_unit(molecules_per_unit)
+    if stop_when is not None:
+        described.run.stop_when = stop_when
     fixed = _parameters(changes)
     grid = {name: [fixed[name]] if name in fixed else v for name, v in described.grid.items()}
     if not grid:
@@ -138,11 +168,17 @@ def sweep(
         _refuse_overwriting(described, output)
         return model
 
+    first = {name: values[0] for name, values in grid.items() if values}
+    swept = [name for name, values in grid.items() if len(values) > 1]
+    settings["stop_when"] = described.stop_when(fixed | first, swept)
+    drawn_from = _prepare_plot(show, build(**first), plot, settings) if show in _PLOTS else None
     many = _ensemble_settings(described, summary, workers, store)
+    many["report"] = _reports(described, report, drawn_from)
+    many["same_seeds"] = same_seeds or described.run.same_seeds
     with _client(scheduler) as client:
         count = _required(described.run.runs if runs is None else runs)
         result = sj.sweep(build, grid, count, client=client, **settings, **many)
-    print_sweep(result, show)
+    print_sweep(result, None if drawn_from else show)
     _write(result, output, plot, show)
 
 
@@ -230,7 +266,37 @@ def _check_shown(show: str | None, model: Any) -> None:
 
     if show is not None:
         own = blueprint_of(model)
-        checks.one_of("quantity", show, [*own.states, *own.measures, "end_time", "n_events"])
+        plots = () if own.refused_reports is None else _PLOTS
+        figures = [*own.measures, "end_time", "n_events"]
+        checks.one_of("quantity", show, [*own.states, *figures, *plots])
+
+
+def _prepare_plot(
+    show: str | None, model: Any, plot: Path | None, settings: dict[str, Any]
+) -> str | None:
+    """The report that `show` is drawn from, if any. Times are added where it needs them."""
+    from sojourn.models.model import blueprint_of
+
+    if show not in _PLOTS or show in blueprint_of(model).states:
+        return None
+    if plot is None:
+        raise SojournError(f"--show {show} is a plot. Give --plot with a file's name.")
+    if show != "offspring" and not settings["times"]:
+        if not settings["until"]:
+            raise SojournError(f"{show} is plotted against time. Give --until, or times in [run].")
+        settings["times"] = _even_times(settings["until"], _DEFAULT_POINTS)
+    return _PLOTS[show]
+
+
+def _reports(described: "ModelFile", given: list[str] | None, drawn_from: str | None) -> list[str]:
+    from sojourn import checks
+    from sojourn.models.tallies import TALLIES
+
+    names = given or described.run.report
+    names = [names] if isinstance(names, str) else names
+    return [
+        checks.one_of("report", name, TALLIES) for name in (*names, drawn_from) if name is not None
+    ]
 
 
 def _refuse_overwriting(described: "ModelFile", output: Path | None) -> None:

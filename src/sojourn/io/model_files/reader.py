@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +16,23 @@ from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
 from sojourn.formulas.formula import NAME
 from sojourn.io.model_files import schema
+from sojourn.io.model_files.inputs import Inputs
+from sojourn.io.model_files.networks import network_of
+from sojourn.io.model_files.parameters import filled, references
+from sojourn.io.model_files.parts import arguments_of
 from sojourn.io.sbml.reader import read_sbml
 from sojourn.io.tables.source import as_utf8, read_bytes
 from sojourn.models.activity_sir import ActivitySIR
 from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
-from sojourn.models.contagion.transitions import ChangeLaw, Move, Transition
 from sojourn.models.model import Model
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.reaction import Reaction
 from sojourn.models.renewal import Renewal
-from sojourn.networks.network import Network
 
 _FORMAT = 1
 _MOST_POINTS = 10_000_000
-_REFERENCE = re.compile(rf"\$({NAME})")
-_LAW_KEYS = ("law", "activity", "transmission", "latency", "recovery")
 _TYPES: dict[str, tuple[type[schema.Section], Callable[..., Model]]] = {
     "renewal": (schema.Renewal, Renewal),
     "activity-sir": (schema.ActivitySIR, ActivitySIR),
@@ -42,12 +43,6 @@ _TYPES: dict[str, tuple[type[schema.Section], Callable[..., Model]]] = {
     "contagion": (schema.Contagion, Contagion),
     "reactions": (schema.Reactions, Reactions),
     "sbml": (schema.Sbml, read_sbml),
-}
-_NETWORKS: dict[str, type[schema.Section]] = {
-    "file": schema.NetworkFile,
-    "contacts": schema.ContactFile,
-    "well_mixed": schema.WellMixed,
-    "regular": schema.Regular,
 }
 
 
@@ -60,13 +55,12 @@ class ModelFile:
         self.run = schema.checked(schema.Run, self._file.run, "[run]")
         self.times = self.run.times and _as_values(self.run.times, "[run] times")
         self.grid = {k: _as_values(v, f"[sweep] {k}") for k, v in self._file.sweep.items()}
-        self.inputs = {self._path.resolve()}
+        self._inputs = Inputs(self._path)
+        self.inputs = self._inputs.paths
         self._type = str(self._file.model.get("type", "")).lower()
         if "type" not in self._file.model:
             raise SojournError(f"[model] needs the key 'type': one of {', '.join(_TYPES)}.")
         checks.one_of("type of model", self._type, _TYPES)
-        self._networks: dict[str, Any] = {}
-        self._curves: dict[str, str] = {}
 
     def set_molecules_per_unit(self, number: float) -> None:
         if self._type != "sbml":
@@ -75,6 +69,18 @@ class ModelFile:
                 "Leave it out."
             )
         self._file.model["molecules_per_unit"] = number
+
+    def stop_when(self, changes: Mapping[str, Any], swept: Collection[str] = ()) -> str | None:
+        """The formula with its parameters filled in. All points of a sweep share it."""
+        if self.run.stop_when is None:
+            return None
+        for name in (name for name in references(self.run.stop_when) if name in swept):
+            raise SojournError(
+                f"stop_when is the same at all points of a sweep, so it cannot use ${name}, which "
+                f"is swept. Use another parameter, or fix this one with --set {name}=VALUE."
+            )
+        with prefixed("stop_when"):
+            return str(filled(self.run.stop_when, {**self._file.parameters, **changes}, set()))
 
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
@@ -104,22 +110,19 @@ class ModelFile:
         values, used = {**declared, **changes}, set[str]()
         self._add_curves(values, used)
         kind, build = _TYPES[self._type]
-        table = self._filled(self._file.model, values, used)
-        arguments = _as_objects(schema.checked(kind, table, "[model]").given("type"))
-        on_network = self._type not in ("renewal", "reactions", "sbml")
-        if on_network != (self._file.network is not None):
-            way_out = (
-                "needs a [network]. Add one." if on_network else "has no [network]. Remove it."
-            )
-            raise SojournError(f"A model of type {self._type} {way_out}")
-        if on_network:
-            arguments["network"] = self._network(
-                self._filled(self._file.network, values, used), seed
-            )
+        table = schema.checked(kind, filled(self._file.model, values, used), "[model]")
+        self._check_network()
+        arguments = arguments_of(table, self._inputs)
+        if self._file.network is not None:
+            network = filled(self._file.network, values, used)
+            arguments["network"] = network_of(network, self._inputs, seed)
+        elif self._file.layers is not None:
+            layers = filled(self._file.layers, values, used).items()
+            arguments["network"] = {k: network_of(v, self._inputs, seed, k) for k, v in layers}
         elif self._type == "sbml":
             taken = used | set(self._file.curves)
             own = {name: value for name, value in values.items() if name not in taken}
-            arguments |= {"path": self._input(arguments.pop("file")), "parameters": own}
+            arguments |= {"path": self._inputs.path(arguments.pop("file")), "parameters": own}
             used |= set(own)
         elif self._type == "reactions":
             formulas = " ".join(map(_formulas_in, arguments["reactions"]))
@@ -128,22 +131,40 @@ class ModelFile:
             arguments["parameters"] = numbers | own
             used |= set(own)
         model = build(**arguments)
+        used.update(references(self.run.stop_when or ""))
         for name in (name for name in changes if name not in used):
             raise SojournError(
                 f"Nothing uses the parameter {name}. Write ${name} where it belongs."
             )
         return model
 
+    def _check_network(self) -> None:
+        network, layers = self._file.network, self._file.layers
+        if network is not None and layers is not None:
+            raise SojournError("Give [network] or [layers], not both. Make the network a layer.")
+        given = "[network]" if network is not None else "[layers]" if layers is not None else ""
+        if self._type in ("renewal", "reactions", "sbml"):
+            if given:
+                raise SojournError(f"A model of type {self._type} has no {given}. Remove it.")
+        elif not given:
+            raise SojournError(f"A model of type {self._type} needs a [network]. Add one.")
+        elif self._type == "activity-sir" and (network is None or "population" in network):
+            raise SojournError(
+                "A model of type activity-sir picks links of one network, so it takes no layers "
+                "and no population. Use the type sir, with a law of transmission."
+            )
+
     def _add_curves(self, values: dict[str, Any], used: set[str]) -> None:
         """Each as its text, in brackets, so that a sum can stand in a product."""
         for name, given in self._file.curves.items():
             if name in values:
                 raise SojournError(f"{name} is both a parameter and a curve. Rename one.")
-            filled = self._filled(given, values, used)
-            if (key := repr(filled)) not in self._curves:
-                with prefixed(f"The curve {name}"):
-                    self._curves[key] = f"({self._curve(filled)})"
-            values[name] = self._curves[key]
+            own = filled(given, values, used)
+            with prefixed(f"The curve {name}"):
+                values[name] = self._inputs.once(("curve", own), partial(self._curve_text, own))
+
+    def _curve_text(self, given: Any) -> str:
+        return f"({self._curve(given)})"
 
     def _curve(self, given: Any) -> Curve:
         if not isinstance(given, dict):
@@ -153,89 +174,12 @@ class ModelFile:
         from sojourn.io.curves import read_curve
 
         options = schema.checked(schema.CurveFile, given, "its table").given()
-        return read_curve(self._input(options.pop("file")), **options)
-
-    def _filled(self, item: Any, values: Mapping[str, Any], used: set[str]) -> Any:
-        """With each $name replaced: by the value itself if it stands alone, or else by its text."""
-        if isinstance(item, dict):
-            return {key: self._filled(value, values, used) for key, value in item.items()}
-        if isinstance(item, list):
-            return [self._filled(value, values, used) for value in item]
-        if not isinstance(item, str):
-            return item
-        for name in _REFERENCE.findall(item.replace("$$", "")):
-            if name not in values:
-                way_out = suggestion(name, values) if values else "Give it a value in [parameters]."
-                raise SojournError(
-                    f"There is no parameter ${name}. {way_out} Write $$ for a plain $."
-                )
-            used.add(name)
-        if whole := _REFERENCE.fullmatch(item):
-            return values[whole[1]]
-        return "$".join(
-            _REFERENCE.sub(lambda m: str(values[m[1]]), part) for part in item.split("$$")
-        )
-
-    def _input(self, name: str) -> Path:
-        path = self._path.parent / Path(name).expanduser()
-        self.inputs.add(path.resolve())
-        return path
-
-    def _network(self, table: dict[str, Any], seed: int) -> Any:
-        """Read or drawn once, however many points of a sweep use it."""
-        if (key := repr((table, seed))) not in self._networks:
-            given = schema.telling_key(table, _NETWORKS, "[network]").given()
-            network: Any
-            if "file" in given:
-                from sojourn.io.networks import read_network
-
-                network = read_network(self._input(given.pop("file")), **given)
-            elif "contacts" in given:
-                from sojourn.io.contacts import read_contacts
-
-                network = read_contacts(self._input(given.pop("contacts")), **given)
-            elif "regular" in given:
-                network = Network.random_regular(
-                    given["regular"], given["degree"], given.get("seed", seed)
-                )
-            else:
-                network = Network.complete(given["well_mixed"])
-            self._networks[key] = network
-        return self._networks[key]
+        return read_curve(self._inputs.path(options.pop("file")), **options)
 
 
 def _formulas_in(reaction: Reaction) -> str:
     means = [mean for _, mean in read_equation(reaction.equation).bursts]
     return " ".join(map(str, [reaction.rate, reaction.propensity, *means]))
-
-
-def _as_objects(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of a model or of one of its parts, as the library takes them."""
-
-    def laws(given: Any) -> Any:
-        if isinstance(given, dict):
-            return {group: laws(law) for group, law in given.items()}
-        return None if given == "never" else given
-
-    def intervention(table: dict[str, Any], where: str) -> Move | ChangeLaw:
-        found = schema.telling_key(table, {"nodes": schema.Move, "law": schema.ChangeLaw}, where)
-        return (Move if "nodes" in table else ChangeLaw)(**_as_objects(found.given()))
-
-    def transition(table: dict[str, Any], where: str) -> Transition:
-        return Transition(**_as_objects(schema.checked(schema.Transition, table, where).given()))
-
-    def reaction(table: dict[str, Any], where: str) -> Reaction:
-        return Reaction(**schema.checked(schema.Reaction, table, where).given())
-
-    parts = {"interventions": intervention, "transitions": transition, "reactions": reaction}
-    for key, value in arguments.items():
-        if key in parts:
-            arguments[key] = [
-                parts[key](table, f"item {k} of {key}") for k, table in enumerate(value, 1)
-            ]
-        elif key in _LAW_KEYS:
-            arguments[key] = laws(value)
-    return arguments
 
 
 def _as_values(given: list[Any] | dict[str, Any], where: str) -> list[Any]:

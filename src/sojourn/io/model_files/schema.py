@@ -11,8 +11,11 @@ Number = int | float
 Column = str | int
 Moment = Number | str | datetime.datetime | datetime.date
 Nodes = int | float | list[str | int] | str
-# A law's text, "never", or a table of those by group.
-Laws = str | dict[str, str | dict[str, str]]
+# A law's text, "never", or tables of those by layer, by the source's group and by the target's.
+Laws = str | dict[str, str | dict[str, str | dict[str, str]]]
+States = str | list[str]
+# One value, an attribute's name, a law's text, a list, a table by group or label, or a ColumnFile.
+ByNode = Number | str | list[Number] | dict[str, Any]
 
 
 class Section(pydantic.BaseModel):
@@ -27,6 +30,7 @@ class File(Section):
     format: int = 1
     model: dict[str, Any]
     network: dict[str, Any] | None = None
+    layers: dict[str, dict[str, Any]] | None = None
     parameters: dict[str, Number | str | bool] = {}
     curves: dict[str, str | dict[str, Any]] = {}
     run: dict[str, Any] = {}
@@ -50,6 +54,9 @@ class Run(Section):
     summary: bool = False
     quantiles: list[Number] | None = None
     precision: Number | dict[str, Number] | None = None
+    stop_when: str | None = None
+    report: str | list[str] = []
+    same_seeds: bool = False
 
 
 class _Table(Section):
@@ -72,6 +79,15 @@ class _Timed(_Table):
     day_first: bool | None = None
     time_format: str | None = None
     timezone: str | None = None
+
+
+class TableFile(_Table):
+    file: str
+
+
+class ColumnFile(TableFile):
+    column: Column | None = None
+    label: Column | None = None
 
 
 class CurveFile(_Timed):
@@ -105,6 +121,35 @@ class Regular(Section):
     seed: int | None = None
 
 
+class PopulationNetwork(Section):
+    population: dict[str, Any]
+
+
+class _Meeting(Section):
+    contacts: Number | str | list[list[Number]] | dict[str, Any]
+
+
+class Population(_Meeting):
+    sizes: str | list[Number] | dict[str, Any]
+
+
+class PopulationOfPeople(_Meeting):
+    groups: list[str | int] | dict[str, Any]
+
+
+class HouseholdNetwork(Section):
+    households: dict[str, Any]
+
+
+class Households(Section):
+    sizes: list[Number] | dict[str, Any]
+    repeat: Number = 1
+
+
+class HouseholdsOfPeople(Section):
+    ids: list[str | int] | dict[str, Any]
+
+
 class Typed(Section):
     type: str
 
@@ -123,7 +168,11 @@ class ActivitySIR(Typed):
 
 
 class _Spreading(Typed):
-    groups: dict[str, list[str | int]] | None = None
+    groups: str | list[str | int] | dict[str, list[str | int] | str | int | bool] | None = None
+    susceptibility: ByNode | None = None
+    infectiousness: ByNode | None = None
+    infected_states: States | None = None
+    people: str | None = None
     interventions: list[dict[str, Any]] = []
     firing: str | None = None
     activity: Laws | None = None
@@ -162,22 +211,46 @@ class Transition(Section):
     old: str
     new: str | dict[str, Number | dict[str, Number]]
     law: Laws | None = None
-    by: str | list[str] | None = None
+    by: States | None = None
     probability: Number | str | None = None
     name: str | None = None
+    threshold: ByNode | None = None
 
 
-class Move(Section):
-    time: Number
+class _Intervention(Section):
+    time: Number | None = None
+    when: str | None = None
+    delay: Number = 0
+    repeat: bool = False
+
+
+class Move(_Intervention):
     nodes: Nodes
     to: str
-    among: str | list[str] | None = None
+    among: States | None = None
 
 
-class ChangeLaw(Section):
-    time: Number
+class ChangeLaw(_Intervention):
     transition: str
     law: Laws
+
+
+class Trace(_Intervention):
+    on: States
+    to: str | dict[str, str]
+    whom: str | None = None
+    among: States | None = None
+    probability: Number | None = None
+    wait: str | None = None
+    layer: str | None = None
+
+
+class Vaccinate(_Intervention):
+    rate: Number | str | dict[str, Number | str]
+    to: str
+    among: States | None = None
+    priority: str | list[str | list[str]] | None = None
+    doses: Number | None = None
 
 
 class Reactions(Typed):
