@@ -3,6 +3,7 @@ from .curves.text import parse_curve as parse_curve
 from .errors import SojournError as SojournError
 from .errors import SojournWarning as SojournWarning
 from .inference.correlation import fit_q as fit_q
+from .inference.delays import Delays as Delays
 from .inference.description import Description as Description
 from .inference.description import describe as describe
 from .inference.event_log import EventLog as EventLog
@@ -12,10 +13,13 @@ from .inference.fitting import compare_fits as compare_fits
 from .inference.fitting import fit as fit
 from .inference.inverse import Approximation as Approximation
 from .inference.inverse import mixture_from_survival as mixture_from_survival
+from .inference.rhythms.fitting import Rhythm as Rhythm
+from .inference.rhythms.fitting import fit_rhythm as fit_rhythm
 from .inference.statistics import burstiness as burstiness
 from .inference.statistics import memory_coefficient as memory_coefficient
 from .io.contacts import read_contacts as read_contacts
 from .io.curves import read_curve as read_curve
+from .io.delays import read_delays as read_delays
 from .io.events import read_events as read_events
 from .io.networks import read_network as read_network
 from .io.saved.results import load as load

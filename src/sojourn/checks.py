@@ -51,6 +51,8 @@ def in_seconds(values: Any) -> Any:
     if isinstance(values, datetime.timedelta):
         return values.total_seconds()
     array = np.asarray(values)
+    if array.dtype == object and all(isinstance(x, datetime.timedelta) for x in array.flat):
+        return np.reshape([value.total_seconds() for value in array.flat], array.shape)
     if array.dtype.kind != "m":
         return values
     if np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
@@ -97,6 +99,15 @@ def non_negative_reals(name: str, values: object) -> NDArray[np.float64]:
     return reals(name, values, signed=False)
 
 
+def shares(name: str, values: object) -> NDArray[np.float64]:
+    """A number from 0 to 1, or an array of them."""
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.asarray(values)
+        if array.dtype.kind in "iuf" and ((array >= 0) & (array <= 1)).all():
+            return array.astype(np.float64)
+    raise SojournError(f"{name} must be a share from 0 to 1, or an array of them" + _not(values))
+
+
 def increasing_times(values: object) -> NDArray[np.float64]:
     grid = non_negative_reals("times", values)
     for fall in np.flatnonzero(np.diff(grid) <= 0)[:1]:
@@ -119,7 +130,7 @@ def moment(name: str, time: Any, zone: str | None) -> float:
     """A number, or a date as seconds since 1970. One without an offset is in `zone`, or UTC."""
     with contextlib.suppress(ValueError):
         time = float(time) if isinstance(time, str) else time
-    if isinstance(time, numbers.Real):
+    if isinstance(time, numbers.Real | datetime.timedelta | np.timedelta64):
         return real(name, time)
     import pandas as pd
 

@@ -3,17 +3,13 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
+from tests.inference.coverage import assert_covers, true_value
 from tests.support import FALSE_ALARM, Z, assert_mean
 
 
 def simulated_log(law, entities, span, start="equilibrium", rng=1):
     events = sj.simulate(sj.Renewal(law, entities, start=start), until=span, rng=rng).events
     return sj.read_events(events, window=(0, span))
-
-
-def true_value(law, name):
-    field, _, index = name.rstrip("]").partition("[")
-    return getattr(law, field)[int(index)] if index else getattr(law, field)
 
 
 TWO_SCALES = sj.ExponentialMixture(weights=[0.7, 0.3], rates=[10, 0.2])
@@ -47,21 +43,12 @@ def test_each_family_recovers_its_parameters(family):
     assert found.distance == pytest.approx(stats.kstest(gaps, found.law.cdf).statistic, abs=3e-4)
 
 
-def assert_covers(fits, law, level):
-    intervals = [found.intervals(level) for found in fits]
-    for name in intervals[0]:
-        hits = sum(
-            low <= true_value(law, name) <= high for low, high in (x[name] for x in intervals)
-        )
-        assert stats.binomtest(hits, len(intervals), level).pvalue > FALSE_ALARM, name
-
-
 @pytest.mark.parametrize("family", ["mixture", "powerlaw", "weibull", "pareto", "uniform"])
 def test_intervals_cover_at_their_stated_rate(family):
     law, components = MEMBERS[family], 2 if family == "mixture" else None
     fits = [sj.fit(law.sample(1000, rng=seed), family, components) for seed in range(400)]
     for level in (0.6, 0.95):
-        assert_covers(fits, law, level)
+        assert_covers(fits, law, level, figures=family == "weibull")
 
 
 @pytest.mark.parametrize("start", ["equilibrium", "ordinary"])
@@ -100,6 +87,55 @@ def test_censored_waits_count_as_time_at_risk():
     assert sj.fit([1, 2, 3], "exponential", censored=[4, 5]).law.rate == pytest.approx(
         0.2, rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [("weibull", sj.Weibull(shape=0.2, scale=3e11)), ("lognormal", sj.LogNormal(mu=30, sigma=11))],
+)
+def test_early_failures_among_many_survivors(family, law):
+    life = law.sample(10_000, rng=1)
+    failed, alive = life[life < 1000], np.full(np.sum(life >= 1000), 1000.0)
+    found = sj.fit(failed, family, censored=alive)
+    assert found.loglik >= np.log(law.pdf(failed)).sum() + np.log(law.sf(alive)).sum()
+    for name, (low, high) in found.intervals(1 - FALSE_ALARM).items():
+        assert low < getattr(law, name) < high
+
+
+def test_a_longer_censored_wait_gives_equal_gaps_a_maximum():
+    shape = sj.fit([2, 2, 2], "weibull", censored=[4]).law.shape
+    assert 1 / shape == pytest.approx(np.log(2) / (3 * 2**-shape + 1), rel=1e-4)
+    assert sj.fit([2], "exponential", censored=[4]).law.mean() == pytest.approx(6, rel=1e-4)
+    assert sj.fit([1, 2, 3], "uniform", censored=[3]).law.high == pytest.approx(11 / 3, rel=1e-4)
+    with pytest.raises(sj.SojournError, match="Use Fixed"):
+        sj.fit([2, 2, 2], "weibull", censored=[1])
+
+
+def test_a_fit_that_runs_off_to_a_limit_says_so():
+    gaps = sj.Gamma(shape=3).sample(300, rng=1)
+    with pytest.warns(sj.SojournWarning, match="flat in alpha and kappa, or rises towards a limit"):
+        assert sj.fit(gaps, "powerlaw").law.mean() == pytest.approx(gaps.mean(), rel=1e-3)
+    with pytest.warns(sj.SojournWarning, match=r"flat in rates\[1\]"):
+        sj.fit(gaps, components=2, censored=np.full(100, 1e3))
+
+
+def test_the_interval_of_a_mean_reaches_infinity_where_the_tail_may_allow_it():
+    def interval(alpha):
+        law = sj.PowerLaw(alpha=alpha)
+        return sj.fit(law.ppf((np.arange(400) + 0.5) / 400), "powerlaw").mean_interval()
+
+    assert interval(0.4) == (np.inf, np.inf)
+    for alpha in (0.95, 1.1):
+        assert interval(alpha)[0] < interval(alpha)[1] == np.inf
+    assert interval(3)[0] < 0.5 < interval(3)[1] < 0.7
+
+
+def test_durations_are_seconds_in_any_form():
+    days = np.array([1, 2, 6], "m8[D]")
+    for gaps in (days, days.astype("m8[ns]"), days.tolist()):
+        law = sj.fit(gaps[:2], "exponential", censored=gaps[2:]).law
+        assert law.sf(gaps) == pytest.approx(np.exp(-np.array([1, 2, 6]) / 4.5), rel=1e-4)
+    assert sj.read_events(days).within(days[0], days.tolist()[1]).window == (86_400, 172_800)
 
 
 def test_a_mixture_over_ten_decades_is_found_with_its_size():

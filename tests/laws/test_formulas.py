@@ -137,3 +137,22 @@ def test_mean_and_sd_give_those_moments(family, sd):
 def test_a_law_says_whether_it_is_completely_monotone_and_why(law, holds, reason):
     assert law.completely_monotone is holds
     assert reason in law.monotone_reason
+
+
+@pytest.mark.parametrize("law", MONOTONE + OTHERS, ids=repr)
+def test_quantiles_invert_the_distribution(law):
+    shares = np.array([[1e-3, 0.3], [0.5, 0.999]])
+    np.testing.assert_allclose(law.cdf(law.ppf(shares)), shares, rtol=1e-8)
+    np.testing.assert_allclose(law.sf(law.isf(shares)), shares, rtol=1e-8)
+    if law.ppf(1) == np.inf:
+        assert law.sf(law.isf(1e-20)) == pytest.approx(1e-20, rel=1e-6, abs=0)
+    assert (law.cdf(law.ppf(0)), law.sf(law.isf(0))) == (0, 0)
+
+
+def test_quantiles_of_listed_waits_are_among_them():
+    law, shares = sj.Empirical(np.arange(1, 11)), np.arange(11) / 10
+    assert law.ppf(shares).tolist() == [1, *range(1, 11)] == law.isf(shares[::-1]).tolist()
+    assert (law.ppf(1e-30), law.ppf(0.31), sj.Fixed(delay=0).ppf(0.5)) == (1, 4, 0)
+    for bad in (95, -0.1, np.nan, "median"):
+        with pytest.raises(sj.SojournError, match="share from 0 to 1"):
+            law.ppf(bad)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn.inference.event_log import EventLog
 from sojourn.inference.families import likeliest_member
 from sojourn.inference.mixture import likeliest_mixtures
-from sojourn.inference.observations import Data, Observations, observe
+from sojourn.inference.samples.observe import Data, as_gaps, observe_gaps
+from sojourn.inference.samples.sample import Sample
 from sojourn.inference.statistics import burstiness, coefficient_of_variation, memory_or_nan
 from sojourn.laws.monotone import Verdict
 
@@ -50,33 +52,41 @@ class Description:
 
 
 def describe(
-    gaps: Data, *, censored: ArrayLike | None = None, start: str = "equilibrium"
+    gaps: Data,
+    *,
+    censored: ArrayLike | None = None,
+    start: str = "equilibrium",
+    resolution: float | None = None,
 ) -> Description:
     """Summarise an array of gaps or an `EventLog`. The options are those of `fit`."""
     import pandas as pd
 
-    data = observe(gaps, censored, start, fitting=False)
-    cv, (times, survival) = coefficient_of_variation(data.whole), data.survival
+    data = observe_gaps(gaps, censored, start, resolution)
+    whole = gaps.gaps() if isinstance(gaps, EventLog) else as_gaps(gaps)
+    shape, (times, survival) = burstiness(whole), data.survival
+    cv = coefficient_of_variation(whole)
+    # Ties have a typical length in place of 0.
+    times = np.where(times < whole[whole > 0].min() / 2, 0.0, times)
     return Description(
-        len(data.whole),
-        float(data.whole.mean()),
+        len(whole),
+        float(whole.mean()),
         cv,
-        burstiness(data.whole),
+        shape,
         memory_or_nan(gaps),
         *_verdict(data, cv),
         pd.Series(survival, pd.Index(times, name="gap"), name="survival"),
     )
 
 
-def _verdict(data: Observations, cv: float) -> Verdict:
+def _verdict(data: Sample, cv: float) -> Verdict:
     root = math.sqrt(len(data.whole))
     if len(data.whole) < _FEWEST_GAPS:
         return Verdict(None, f"there are fewer than {_FEWEST_GAPS} gaps")
     if data.whole[0] == 0:
-        return Verdict(False, "some gaps are exactly 0, so merge simultaneous events")
+        return Verdict(False, "some gaps are exactly 0, so give a resolution or merge them")
     coarse = ", perhaps only because the timestamps are coarse" * data.is_coarse
     # Censoring hides the long gaps, and so lowers the CV of those that are left.
-    if len(data.censored) <= max(1, root / 10) and cv < 1 - _CV_MARGIN / root:
+    if data.is_exact and len(data.censored) <= max(1, root / 10) and cv < 1 - _CV_MARGIN / root:
         regular = f"the gaps are too regular{coarse}"
         return Verdict(False, f"{regular}: their CV is {cv:.2f}, and a mixture's is at least 1")
     mixture = likeliest_mixtures(data, _MOST_COMPONENTS)[-1]
@@ -84,7 +94,7 @@ def _verdict(data: Observations, cv: float) -> Verdict:
     miss = f"the likeliest one misses the survival curve by {distance:.3f}"
     # Censoring thins the gaps at risk, which makes the curve noisier.
     by_chance = distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole))
-    if by_chance and not _peaked_law_is_likelier(data, mixture.loglik):
+    if by_chance and not _peaked_law_is_likelier(data, data.coarse(mixture.law)):
         return Verdict(True, f"{miss}, which chance explains")
     if distance < _CLOSE:
         return Verdict(True, f"approximately, since {miss} at {where:.4g}: not by chance")
@@ -92,9 +102,8 @@ def _verdict(data: Observations, cv: float) -> Verdict:
     return Verdict(False, f"{miss} at {where:.4g}{cause}")
 
 
-def _peaked_law_is_likelier(data: Observations, loglik: float) -> bool:
+def _peaked_law_is_likelier(data: Sample, loglik: float) -> bool:
     """Every gamma law up to shape 1 is a mixture, so one that beats all mixtures has a peak."""
     if not np.ptp(data.whole):
         return True
-    gamma = likeliest_member("gamma", data)[0]
-    return data.loglik(gamma, data.coarse) > loglik + _CV_MARGIN**2 / 2
+    return data.coarse(likeliest_member("gamma", data).law) > loglik + _CV_MARGIN**2 / 2

@@ -34,9 +34,12 @@ class EventLog:
         origin: float,
         zone: str | None,
         window: Window | None = None,
+        *,
+        resolution: float | None = None,
+        ties_merged: bool = False,
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
-        self._zone = zone
+        self._zone, self._resolution, self._ties_merged = zone, resolution, ties_merged
         self._labels = Labels(entities, "The log has no entity")
 
     @property
@@ -52,6 +55,11 @@ class EventLog:
     def window(self) -> tuple[float, float] | None:
         """The start and the end of the observation, if they are known."""
         return self._window and (self._origin + self._window.start, self._origin + self._window.end)
+
+    @property
+    def resolution(self) -> float | None:
+        """The step that the times were rounded to, if one was given."""
+        return self._resolution
 
     def __repr__(self) -> str:
         entities = f"{len(self.entities):,} {'entity' if len(self.entities) == 1 else 'entities'}"
@@ -76,7 +84,7 @@ class EventLog:
         rows = self._rows_of(entity)
         name, offsets = self.entities[self._owners[rows][0]], self._offsets[rows]
         owners = np.zeros(len(offsets), np.int32)
-        return EventLog(offsets, owners, [name], self._origin, self._zone, self._window)
+        return self._part(offsets, owners, [name], self._window)
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.
@@ -99,14 +107,21 @@ class EventLog:
         present, owners = np.unique(self._owners[inside], return_inverse=True)
         offsets, entities = self._offsets[inside], [self.entities[k] for k in present]
         window = Window(min(first, offsets.min()), max(last, offsets.max()))
-        return EventLog(
-            offsets, owners.astype(np.int32), entities, self._origin, self._zone, window
-        )
+        return self._part(offsets, owners.astype(np.int32), entities, window)
+
+    def _part(
+        self, offsets: Floats, owners: Int32s, entities: Sequence[Hashable], window: Window | None
+    ) -> "EventLog":
+        rounding: Any = {"resolution": self._resolution, "ties_merged": self._ties_merged}
+        return EventLog(offsets, owners, entities, self._origin, self._zone, window, **rounding)
 
     @functools.cached_property
     def _continues(self) -> NDArray[np.bool_]:
         """For each event but the last, whether the next is of the same entity."""
         return np.asarray(self._owners[1:] == self._owners[:-1])
+
+    def _gap_owners(self) -> Int32s:
+        return self._owners[1:][self._continues]
 
     def _edge_gaps(self) -> tuple[Floats, Floats]:
         """For each entity, the time before its first event and after its last."""

@@ -6,11 +6,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from sojourn.errors import SojournError
-from sojourn.inference.observations import Observations
-from sojourn.inference.parameters import FREE, POSITIVE, SHARE, Parameter, Scale, covariance_from
+from sojourn.inference.estimate import Estimate
+from sojourn.inference.likelihood.terms import Likelihood
+from sojourn.inference.parameters import FREE, POSITIVE, SHARE, Parameter, Scale
+from sojourn.inference.samples.gaps import Gaps
+from sojourn.inference.samples.sample import Sample
+from sojourn.inference.search import Cost, descend, hessian, polish
+from sojourn.inference.uncertainty import Member, Uncertainty
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.gamma import Gamma
 from sojourn.laws.half_cauchy import HalfCauchy
@@ -24,8 +28,6 @@ from sojourn.laws.uniform import Uniform
 from sojourn.laws.weibull import Weibull
 from sojourn.native.arrays import Floats
 
-# How far the search may go from its start, on each parameter's own scale.
-_REACH = 18.0
 _ABOVE_MINUS_ONE = Scale(math.log1p, np.expm1)
 
 
@@ -34,6 +36,7 @@ class _Rough(NamedTuple):
 
     mean: float
     median: float
+    shortest: float
     longest: float
     log_mean: float
     log_sd: float
@@ -74,82 +77,114 @@ _FAMILIES = {
     ),
     "powerrates": _Family(PowerRates, {"alpha": _ABOVE_MINUS_ONE}, lambda r: [(0.5,)]),
     "halfcauchy": _Family(HalfCauchy, _positive("scale"), lambda r: [(r.median,)]),
-    "pareto": _Family(Pareto, _positive("alpha"), lambda r: [(1,)]),
+    "pareto": _Family(
+        Pareto, _positive("alpha", "minimum"), lambda r: [(1, r.shortest / 2), (3, r.shortest)]
+    ),
+    "uniform": _Family(
+        Uniform, _positive("low", "high"), lambda r: [(r.shortest / 2, 2 * r.longest)]
+    ),
 }
-PARAMETRIC = [*_FAMILIES, "uniform"]
+PARAMETRIC = list(_FAMILIES)
 
 
-def likeliest_member(name: str, data: Observations) -> tuple[Law, dict[str, Parameter]]:
-    least, n = data.shortest, len(data.whole)
-    if name != "exponential" and np.ptp(data.whole) <= 1e-9 * least:
-        raise SojournError(f"Every gap is {least:g}, so {name} has no best fit. Use Fixed.")
-    if name == "uniform":
-        return _likeliest_uniform(data)
-    family, logs = _FAMILIES[name], np.log(data.whole)
-    if name == "pareto":
-        family = family._replace(build=functools.partial(Pareto, minimum=least))
-    rough = _Rough(data.whole.mean(), data.whole[n // 2], data.whole[-1], logs.mean(), logs.std())
+def likeliest_member(name: str, data: Sample, near: Floats | None = None) -> Estimate:
+    """`near` is the point of a fit to like data, from which to begin."""
+    family = _FAMILIES[name]
+    if isinstance(data, Gaps) and data.is_exact:
+        _require_a_maximum(name, data)
+        if name in ("pareto", "uniform"):
+            return _from_the_shortest(name, data)
+    return _search(name, family, data, near)
+
+
+def _require_a_maximum(name: str, data: Gaps) -> None:
+    """Gaps of one length pull a law to a spike, unless some other wait is known to be longer."""
+    longest = max(data.whole[-1], data.censored.max(initial=0))
+    if name != "exponential" and longest - data.shortest <= 1e-9 * longest:
+        raise SojournError(f"Every gap is {longest:g}, so {name} has no best fit. Use Fixed.")
+
+
+def _search(name: str, family: _Family, data: Sample, near: Floats | None = None) -> Estimate:
+    scales = list(family.scales.values())
 
     def member(point: Floats) -> Law:
-        scales = family.scales.items()
-        return family.build(**{k: s.from_axis(x) for (k, s), x in zip(scales, point, strict=True)})
+        with np.errstate(over="ignore"):
+            values = [scale.from_axis(x) for scale, x in zip(scales, point, strict=True)]
+        return family.build(**dict(zip(family.scales, values, strict=True)))
 
-    def cost(point: Floats) -> float:
-        try:
-            return -data.loglik(member(point), data.coarse)
-        except SojournError:
-            return math.inf
-
+    cost, last_cost = _cost(member, data.coarse), _cost(member, data.final)
     starts = [
-        np.array([scale.to_axis(x) for scale, x in zip(family.scales.values(), start, strict=True)])
+        np.array([scale.to_axis(x) for scale, x in zip(scales, start, strict=True)])
+        for rough in _rough_guesses(data)
         for start in family.starts(rough)
     ]
-    point = min((_descend(cost, start) for start in starts), key=cost)
-    if cost(point) == math.inf:
-        raise SojournError(f"No {name} law can give these gaps. Choose another family.")
-    errors, law = np.sqrt(np.diag(covariance_from(_hessian(cost, point)))), member(point)
-    parameters = {
-        key: Parameter.on_scale(scale, at, error)
-        for (key, scale), at, error in zip(family.scales.items(), point, errors, strict=True)
-    }
-    if isinstance(law, Pareto):
-        parameters["minimum"] = Parameter.at_edge(least, -least / (law.alpha * n))
-    return law, parameters
-
-
-def _likeliest_uniform(data: Observations) -> tuple[Law, dict[str, Parameter]]:
-    if len(data.censored) or data.seen:
-        raise SojournError("A uniform law is not fitted to censored gaps.")
-    low, high = float(data.whole[0]), float(data.whole[-1])
-    spacing = (high - low) / (len(data.whole) - 1)
-    ends = {"low": Parameter.at_edge(low, -spacing), "high": Parameter.at_edge(high, spacing)}
-    return Uniform(low=low, high=high), ends
-
-
-def _descend(cost: Callable[[Floats], float], start: Floats) -> Floats:
-    options = {
-        "initial_simplex": start + 0.4 * np.eye(len(start) + 1, len(start)),
-        "xatol": 1e-5,
-        "fatol": 1e-5,
-        "maxfev": 300 * len(start),
-    }
-    bounds = np.column_stack([start - _REACH, start + _REACH])
+    descents = (descend(cost, start) for start in (starts if near is None else [near]))
+    point, runs_away = min(descents, key=lambda found: cost(found[0]))
+    if data.is_thinned and cost(point) < math.inf:
+        point = polish(last_cost, point, hessian(cost, point))
+    if last_cost(point) == math.inf:
+        raise SojournError(f"No {name} law can give these {data.noun}s. Choose another family.")
     with np.errstate(invalid="ignore"):
-        found = scipy.optimize.minimize(
-            cost, start, (), "Nelder-Mead", bounds=bounds, options=options
+        information = hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
+    uncertainty = Uncertainty(information).allow_for_groups(data, member, point)
+    parameters = {
+        key: Parameter.on_scale(scale, at, uncertainty.of(axis))
+        for key, scale, at, axis in zip(
+            family.scales, scales, point, np.eye(len(point)), strict=True
         )
-    return np.asarray(found.x)
+    }
+    return Estimate(member, point, uncertainty, parameters)
 
 
-def _hessian(cost: Callable[[Floats], float], point: Floats) -> Floats:
-    """Central differences, with each step a fraction of that parameter's standard error."""
-    least, steps = cost(point), 0.01 * np.eye(len(point))
-    for step in steps:
-        while not cost(point + step) + cost(point - step) - 2 * least < 0.1 and step.max() > 1e-9:
-            step /= 4
+def _cost(member: Member, likelihood: Likelihood) -> Cost:
+    def cost(point: Floats) -> float:
+        try:
+            return -likelihood(member(point))
+        except (SojournError, OverflowError):
+            return math.inf
 
-    def mixed(a: Floats, b: Floats) -> float:
-        rise = cost(point + a + b) + cost(point - a - b) - cost(point + a - b) - cost(point - a + b)
-        return float(rise / (4 * a.max() * b.max()))
+    return cost
 
-    return np.array([[mixed(a, b) for b in steps] for a in steps])
+
+def _rough_guesses(data: Sample) -> list[_Rough]:
+    """From the waits that ended; and if many did not, also from where their curve is heading."""
+    whole, logs = data.whole, np.log(data.whole)
+    longest = max(whole[-1], data.censored.max(initial=0))
+    mean = whole.mean() + (data.censored / len(whole)).sum()
+    median, spread = whole[len(whole) // 2], logs.std() if np.ptp(logs) else 1.0
+    guesses = [_Rough(mean, median, whole[0], longest, logs.mean(), spread)]
+    times, after = data.survival
+    if after[-1] > 0.3:
+        # A Weibull law through the curve's last point, with the slope of the waits so far.
+        log_sd = min(max(math.log(longest) - logs.mean(), 0.05), 20.0)
+        log_median = min(math.log(longest) - log_sd * math.log(-math.log2(after[-1])), 600.0)
+        guesses.append(_Rough(mean, math.exp(log_median), times[0], longest, log_median, log_sd))
+    return guesses
+
+
+def _from_the_shortest(name: str, data: Gaps) -> Estimate:
+    """An end of the support that exact gaps set is no smooth maximum, so it is not searched for."""
+    least, size = data.shortest, len(data.whole)
+    if name == "pareto":
+        build = functools.partial(Pareto, minimum=least)
+        found = _search(name, _Family(build, _positive("alpha"), lambda r: [(1,)]), data)
+        edge = Parameter.at_edge(least, -least / (found.parameters["alpha"].value * size))
+        return _with_edges(Pareto, found.parameters | {"minimum": edge})
+    build = functools.partial(Uniform, low=least)
+    found = _search(name, _Family(build, _positive("high"), lambda r: [(2 * r.longest,)]), data)
+    high, longest = found.parameters["high"], float(data.whole[-1])
+    spacing = (high.value - least) / max(size + len(data.censored) - 1, 1)
+    if high.value < longest * (1 + 1e-4):
+        high = Parameter.at_edge(longest, spacing)
+    return _with_edges(Uniform, {"low": Parameter.at_edge(least, -spacing), "high": high})
+
+
+def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> Estimate:
+    """For the figures that follow, each parameter is taken to err normally and on its own."""
+
+    def member(point: Floats) -> Law:
+        values = np.array([own.value for own in parameters.values()]) * np.exp(point)
+        return build(**dict(zip(parameters, values, strict=True)))
+
+    shares = np.array([own.error / own.value for own in parameters.values()])
+    return Estimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)

@@ -9,11 +9,15 @@ from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
+from sojourn.inference.delays import Delays
+from sojourn.inference.estimate import Estimate
 from sojourn.inference.families import PARAMETRIC, likeliest_member
-from sojourn.inference.mixture import Mixture, MixtureLikelihood, likeliest_mixtures
-from sojourn.inference.observations import Data, Observations, observe
-from sojourn.inference.parameters import POSITIVE, SHARE, Parameter, covariance_from
+from sojourn.inference.mixture import estimate_of, likeliest_mixtures
+from sojourn.inference.samples.observe import Data, observe
+from sojourn.inference.samples.sample import Sample
+from sojourn.laws.exponential import ExponentialMixture
 from sojourn.laws.law import Law
+from sojourn.laws.traits import Traits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,17 +45,15 @@ class Fit:
     """The largest difference between the law's survival function and the data's."""
     n_gaps: int
 
-    def __init__(
-        self, family: str, law: Law, parameters: dict[str, Parameter], data: Observations
-    ) -> None:
-        self.family, self.law, self._parameters, self._data = family, law, parameters, data
-        self.parameters = {name: found.value for name, found in parameters.items()}
-        self.errors = {name: found.error for name, found in parameters.items()}
-        self.loglik, self.n_gaps = data.loglik(law, data.fine), len(data.whole)
+    def __init__(self, family: str, estimate: Estimate, data: Sample) -> None:
+        self.family, self.law, self._estimate, self._data = family, estimate.law, estimate, data
+        self.parameters = {name: found.value for name, found in estimate.parameters.items()}
+        self.errors = {name: found.error for name, found in estimate.parameters.items()}
+        self.loglik, self.n_gaps = data.fine(self.law), len(data.whole)
         # A mixture's weights sum to 1.
-        self._n_free = len(parameters) - (family == "mixture")
-        self.aic, self.bic = (_score(c, self.loglik, self._n_free, data) for c in ("aic", "bic"))
-        self.distance = data.distance(law)[0]
+        self._n_free = len(self.parameters) - (family == "mixture")
+        self.aic, self.bic = (score(c, self.loglik, self._n_free, data) for c in ("aic", "bic"))
+        self.distance = data.distance(self.law)[0]
 
     def __repr__(self) -> str:
         return f"<Fit: {self.law!r}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
@@ -59,10 +61,33 @@ class Fit:
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """A confidence interval for each parameter: an approximation for many gaps."""
         level = checks.real("level", level, above=0, below=1)
-        return {name: found.interval(level) for name, found in self._parameters.items()}
+        return {name: found.interval(level) for name, found in self._estimate.parameters.items()}
+
+    def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """One for the law's mean, likewise. It ends at infinity if the mean may be infinite."""
+        level = checks.real("level", level, above=0, below=1)
+        # Near an infinite mean, all hangs on the exponent of the tail.
+        is_heavy = Traits(self.law).moment_limit < 1.01
+        return self._estimate.interval(
+            lambda law: law.mean(),
+            level,
+            lambda law: Traits(law).moment_limit if is_heavy else law.mean(),
+        )
+
+    def quantile_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
+        """One for `law.ppf(q)`, likewise."""
+        q = checks.real("q", q, above=0, below=1)
+        level = checks.real("level", level, above=0, below=1)
+        at = self.law.ppf(q)
+        return self._estimate.interval(lambda law: law.ppf(q), level, lambda law: law.cdf(at))
+
+    @property
+    def _unsettled(self) -> str:
+        """The parameters that the data leave open or push to a limit, if there are any."""
+        return " and ".join(name for name, error in self.errors.items() if math.isnan(error))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data's survival function and the law's, on log-log axes."""
+        """Draw the data's survival function and the law's."""
         from sojourn.plots.fits import plot_fits
 
         return plot_fits([self], ax)
@@ -92,7 +117,8 @@ class Comparison(Sequence[Fit]):
             "formatters": {"distance": "{:.4f}".format},
         }
         table: str = self.table.drop(columns="law").to_string(index_names=False, **formats)
-        return table + "".join(f"\n{family}: {why}" for family, why in self.omitted.items())
+        notes = {f.family: f"The data do not settle {f._unsettled}." for f in self if f._unsettled}
+        return table + "".join(f"\n{name}: {why}" for name, why in (notes | self.omitted).items())
 
     @property
     def best(self) -> Fit:
@@ -108,22 +134,23 @@ class Comparison(Sequence[Fit]):
         return pd.DataFrame(rows, pd.Index([f.family for f in self], name="family"), columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data's survival function and those of the best laws, on log-log axes."""
+        """Draw the data's survival function and those of the best laws."""
         from sojourn.plots.fits import plot_fits
 
         return plot_fits(self._fits, ax)
 
 
 def fit(
-    gaps: Data,
+    gaps: Data | Delays,
     family: str = "mixture",
     components: int | None = None,
     *,
     criterion: str = "bic",
     censored: ArrayLike | None = None,
     start: str = "equilibrium",
+    resolution: float | None = None,
 ) -> Fit:
-    """The likeliest law of a family, for an array of gaps or for an `EventLog`.
+    """The likeliest law of a family, for an array of gaps, an `EventLog` or `Delays`.
 
     A "mixture" of exponentials has `components` parts, or else the number from 1 to 10 that
     `criterion`, "bic" or "aic", prefers.
@@ -131,30 +158,36 @@ def fit(
     `censored` holds waits that are known only to be longer than the values given. For a log with
     a window, the gaps that its edges cut are counted, and `start` says how the processes stood
     when it opened: in "equilibrium", just after an event ("ordinary"), or "unknown".
+
+    `resolution` is the step to which the times at both ends of each gap were rounded; by default,
+    that of the log.
     """
     if checks.one_of("family", family, FAMILIES) != "mixture" and components is not None:
         raise SojournError(f"Only a mixture has components. Leave them out for {family}.")
-    return _fit(observe(gaps, censored, start, fitting=True), family, components, criterion)
+    found = fit_of(observe(gaps, censored, start, resolution), family, components, criterion)
+    warn_if_unsettled(found)
+    return found
 
 
 def compare_fits(
-    gaps: Data,
+    gaps: Data | Delays,
     families: Sequence[str] | None = None,
     *,
     components: int | None = None,
     criterion: str = "bic",
     censored: ArrayLike | None = None,
     start: str = "equilibrium",
+    resolution: float | None = None,
 ) -> Comparison:
     """Fit several families as `fit` does, and rank them. By default, all of them."""
-    data, fits, omitted = observe(gaps, censored, start, fitting=True), [], {}
+    data, fits, omitted = observe(gaps, censored, start, resolution), [], {}
     for family in [families] if isinstance(families, str) else dict.fromkeys(families or FAMILIES):
         checks.one_of("family", family, FAMILIES)
         if family == "pareto" and data.is_coarse and not families:
             omitted[family] = "Its peak would sit on the many gaps that share the shortest value."
             continue
         try:
-            fits.append(_fit(data, family, components, criterion))
+            fits.append(fit_of(data, family, components, criterion))
         except SojournError as error:
             if families or family == "mixture":
                 raise
@@ -162,49 +195,50 @@ def compare_fits(
     # In a tie, the exponential goes before the mixture that is only an exponential.
     fits.sort(key=lambda found: (round(getattr(found, criterion), 3), found.family == "mixture"))
     if fits[0].distance > max(_POOR_FIT, 2 / math.sqrt(len(data.whole))):
-        coarse = " The timestamps are coarse, which no continuous law can follow." * data.is_coarse
+        coarse = " The timestamps are coarse: give their resolution." * data.is_coarse
         warn(f"Even the best law misses the survival curve by {fits[0].distance:.2f}.{coarse}")
+    warn_if_unsettled(fits[0])
     return Comparison(fits, omitted)
 
 
-def _fit(data: Observations, family: str, components: int | None, criterion: str) -> Fit:
+def fit_of(data: Sample, family: str, components: int | None, criterion: str) -> Fit:
     checks.one_of("criterion", criterion, ("bic", "aic"))
     if family != "mixture":
-        return Fit(family, *likeliest_member(family, data), data)
+        return Fit(family, likeliest_member(family, data), data)
     if components is None:
         best = min(
             likeliest_mixtures(data, MOST_COMPONENTS),
-            key=lambda found: _score(criterion, found.loglik, len(found.point) - 1, data),
+            key=lambda found: score(criterion, found.loglik, len(found.point) - 1, data),
         )
     else:
         wanted = checks.whole("components", components, at_least=1, at_most=_COMPONENT_LIMIT)
         best = likeliest_mixtures(data, wanted)[-1]
         if (size := len(best.point) // 2) < wanted:
             warn(f"No mixture of {wanted} is likelier than that of {counted(size, 'component')}.")
-    return Fit(family, best.law, _mixture_parameters(best, data), data)
+    return Fit(family, estimate_of(best.point, data), data)
 
 
-def _score(criterion: str, loglik: float, n_free: int, data: Observations) -> float:
+def refit(found: Fit, data: Sample) -> Fit:
+    """The same family, for data that are much alike."""
+    if isinstance(found.law, ExponentialMixture):
+        return Fit(
+            "mixture", estimate_of(np.log([*found.law.weights, *found.law.rates]), data), data
+        )
+    return Fit(found.family, likeliest_member(found.family, data, found._estimate.point), data)
+
+
+def warn_if_unsettled(found: Fit) -> None:
+    if found._unsettled:
+        warn(
+            f"The likelihood of {found.family} is flat in {found._unsettled}, or rises towards a "
+            f"limit. So {found.law!r} is only where the search ended. Choose a simpler family, or "
+            "give data that tell more."
+        )
+
+
+def score(criterion: str, loglik: float, n_free: int, data: Sample) -> float:
     return n_free * (math.log(data.size) if criterion == "bic" else 2) - 2 * loglik
 
 
-def _mixture_parameters(mixture: Mixture, data: Observations) -> dict[str, Parameter]:
-    weights, rates = np.array(mixture.law.weights), np.array(mixture.law.rates)
-    hessian = MixtureLikelihood(data).derivatives(np.log([*weights, *rates]))[2]
-    # Only the weights' ratios count, so the largest is held fixed.
-    free, covariance = np.arange(len(hessian)) != weights.argmax(), np.zeros_like(hessian)
-    covariance[np.ix_(free, free)] = covariance_from(-hessian[np.ix_(free, free)])
-    size, parameters = len(rates), {}
-    for k, weight in enumerate(weights):
-        # The slope of the weight's logit by each log weight.
-        slope = np.where(np.arange(size) == k, 1, -weights / max(1 - weight, 1e-300))
-        error = float(np.sqrt(abs(slope @ covariance[:size, :size] @ slope)))
-        parameters[f"weights[{k}]"] = Parameter.on_scale(SHARE, SHARE.to_axis(weight), error)
-    for k, rate in enumerate(rates):
-        error = float(np.sqrt(covariance[size + k, size + k]))
-        parameters[f"rates[{k}]"] = Parameter.on_scale(POSITIVE, math.log(rate), error)
-    return parameters
-
-
-def observations_of(found: Fit) -> Observations:
+def sample_of(found: Fit) -> Sample:
     return found._data

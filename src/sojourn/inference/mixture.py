@@ -11,7 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.inference.observations import Observations
+from sojourn.inference.estimate import Estimate
+from sojourn.inference.likelihood.terms import Likelihood
+from sojourn.inference.parameters import POSITIVE, SHARE, Parameter
+from sojourn.inference.samples.sample import Sample
+from sojourn.inference.uncertainty import Uncertainty
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.native.arrays import Floats
 
@@ -22,6 +26,8 @@ _TRIAL_STEP = 0.2
 _PEAKS_TRIED = 3
 # A component may be this many e-folds slower than the longest wait, and then is as good as 0.
 _SLOWEST = 12.0
+# And this many faster than the shortest that is not known exactly.
+_FASTEST = 8.0
 
 
 class Mixture(NamedTuple):
@@ -38,31 +44,20 @@ class Mixture(NamedTuple):
 
 
 class MixtureLikelihood:
-    """Σ count log(Σ weight g(rate)), where g is a density, a survival, P or 1, by row."""
+    """Σ count log(Σ weight g(rate)), where g is a term of the likelihood or 1, by row."""
 
-    def __init__(self, data: Observations) -> None:
-        whole, cut = data.coarse
-        self._data, self._n_whole = data, len(whole.values)
-        self._times = np.concatenate([whole.values, cut.values])
-        counts = np.concatenate([whole.weights, cut.weights, [-data.seen]])
+    def __init__(self, data: Sample, terms: Likelihood) -> None:
+        self._data, self._terms = data, terms
         # The last row makes the likelihood that of weights scaled to sum to 1.
-        self._counts = np.append(counts, -counts.sum())
-        self.bounds = -math.log(self._times.max()) - _SLOWEST, 0.5 - math.log(whole.values[0])
+        self._counts = np.append(terms.weights, -terms.weights.sum())
+        longest = max(data.whole[-1], data.censored.max(initial=0))
+        fastest = (0.5 if data.is_exact else _FASTEST) - math.log(data.shortest)
+        self.bounds = -math.log(longest) - _SLOWEST, fastest
 
-    def _rows(self, log_rates: Floats) -> tuple[Floats, Floats, Floats]:
+    def _rows(self, log_rates: Floats) -> list[Floats]:
         """log g, and its first two derivatives by the log rate: a row a component."""
-        rates, data = np.exp(log_rates), self._data
-        second = np.zeros((len(rates), len(self._counts)))
-        second[:, :-2] = np.outer(-rates, self._times)
-        value, first = second.copy(), second.copy()
-        value[:, : self._n_whole] += log_rates[:, None]
-        first[:, : self._n_whole] += 1
-        if data.seen:
-            x, integrated = rates * data.span, data.start == "equilibrium"
-            ratio = x * np.exp(-x) / -np.expm1(-x)
-            value[:, -2] = np.log(-np.expm1(-x)) - integrated * log_rates
-            first[:, -2], second[:, -2] = ratio - integrated, ratio * (1 - x - ratio)
-        return value, first, second
+        last = np.zeros((len(log_rates), 1))
+        return [np.hstack([own, last]) for own in self._terms.of_exponentials(log_rates)]
 
     def _mix(self, log_weights: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Each row's log total, and each component's share of it."""
@@ -133,10 +128,11 @@ class MixtureLikelihood:
         return np.concatenate([np.full(size, -math.log(size)), -np.log(quantiles)])
 
 
-def likeliest_mixtures(data: Observations, most: int) -> list[Mixture]:
+def likeliest_mixtures(data: Sample, most: int) -> list[Mixture]:
     """The best of each size from 1 to `most`, or to the size past which nothing is gained."""
-    likelihood = MixtureLikelihood(data)
-    found = [likelihood.climb(np.array([0.0, -math.log(data.whole.mean())]))]
+    likelihood = MixtureLikelihood(data, data.coarse)
+    mean = data.whole.mean() + (data.censored / len(data.whole)).sum()
+    found = [likelihood.climb(np.array([0.0, -math.log(mean)]))]
     while len(found) < most:
         starts = [*likelihood.additions(found[-1]), likelihood.spread_over_data(len(found) + 1)]
         best = max(map(likelihood.climb, starts), key=lambda mixture: mixture.loglik)
@@ -144,3 +140,32 @@ def likeliest_mixtures(data: Observations, most: int) -> list[Mixture]:
             break
         found.append(best)
     return found
+
+
+def estimate_of(start: Floats, data: Sample) -> Estimate:
+    """The mixture that lies uphill of a point, fastest component first."""
+    likelihood = MixtureLikelihood(data, data.final)
+    law = likelihood.climb(start).law
+    weights, size = np.array(law.weights), len(law.rates)
+    logs = np.log([*weights, *law.rates])
+    # Only the weights' ratios count, so the largest is held fixed.
+    axes = np.delete(np.eye(2 * size), weights.argmax(), axis=0)
+
+    def member(point: Floats) -> ExponentialMixture:
+        shares, rates = np.exp(logs + point @ axes).reshape(2, -1)
+        return ExponentialMixture(weights=shares, rates=rates)
+
+    settled = np.abs(logs[:, None] - likelihood.bounds).min(axis=1) > 1e-6
+    settled[:size] = True
+    hessian = likelihood.derivatives(logs)[2] * np.outer(settled, settled)
+    point, parameters = np.zeros(len(axes)), {}
+    uncertainty = Uncertainty(-axes @ hessian @ axes.T).allow_for_groups(data, member, point)
+    for k, weight in enumerate(weights):
+        # The slope of the weight's logit by each log weight.
+        slope = np.where(np.arange(size) == k, 1, -weights / max(1 - weight, 1e-300))
+        spread = uncertainty.of(axes[:, :size] @ slope)
+        parameters[f"weights[{k}]"] = Parameter.on_scale(SHARE, SHARE.to_axis(weight), spread)
+    for k in range(size):
+        spread = uncertainty.of(axes[:, size + k])
+        parameters[f"rates[{k}]"] = Parameter.on_scale(POSITIVE, logs[size + k], spread)
+    return Estimate(member, point, uncertainty, parameters)

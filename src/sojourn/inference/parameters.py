@@ -1,4 +1,4 @@
-"""A fitted parameter with its uncertainty, from the curvature of the likelihood."""
+"""A fitted parameter, and the scale on which its interval is taken."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.native.arrays import Floats
-
-# With less curvature than this the data say nothing: the standard error would be 30 e-folds.
-_FLAT = 1e-3
+from sojourn.inference.uncertainty import Spread
 
 
 class Scale(NamedTuple):
@@ -28,39 +25,24 @@ SHARE = Scale(scipy.special.logit, scipy.special.expit)
 class Parameter(NamedTuple):
     value: float
     error: float
-    # None at an edge of the support. Otherwise `spread` is the standard error on this scale.
+    # None at an edge of the support. Otherwise `spread` is on this scale.
     scale: Scale | None
-    spread: float
+    spread: Spread
 
     @classmethod
-    def on_scale(cls, scale: Scale, at: float, error: float) -> "Parameter":
+    def on_scale(cls, scale: Scale, at: float, spread: Spread) -> "Parameter":
         slope = (scale.from_axis(at + 1e-5) - scale.from_axis(at - 1e-5)) / 2e-5
-        return cls(float(scale.from_axis(at)), float(error * slope), scale, float(error))
+        return cls(float(scale.from_axis(at)), float(spread.error * slope), scale, spread)
 
     @classmethod
     def at_edge(cls, value: float, overshoot: float) -> "Parameter":
         """An end of the support, which lies past the data by an exponential `overshoot`."""
-        return cls(value, abs(overshoot), None, overshoot)
+        return cls(value, abs(overshoot), None, Spread(overshoot))
 
     def interval(self, level: float) -> tuple[float, float]:
         if self.scale is None:
-            far = max(self.value - self.spread * math.log1p(-level), 0.0)
+            far = max(self.value - self.spread.plain * math.log1p(-level), 0.0)
             return min(self.value, far), max(self.value, far)
-        at, reach = (
-            self.scale.to_axis(self.value),
-            scipy.special.ndtri((1 + level) / 2) * self.spread,
-        )
+        at, reach = self.scale.to_axis(self.value), self.spread.reach(level)
         with np.errstate(over="ignore"):
             return float(self.scale.from_axis(at - reach)), float(self.scale.from_axis(at + reach))
-
-
-def covariance_from(information: Floats) -> Floats:
-    """The inverse, which is NaN for a parameter that the data leave open or push to a limit."""
-    covariance = np.full_like(information, np.nan)
-    if np.isfinite(information).all():
-        curvatures, axes = np.linalg.eigh(information)
-        flat = curvatures < _FLAT
-        settled = (axes[:, flat] ** 2).sum(axis=1) < 1e-4
-        inverse = (axes[:, ~flat] / curvatures[~flat]) @ axes[:, ~flat].T
-        covariance[np.ix_(settled, settled)] = inverse[np.ix_(settled, settled)]
-    return covariance

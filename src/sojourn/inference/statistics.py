@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.event_log import EventLog
-from sojourn.inference.observations import Data, as_gaps
+from sojourn.inference.samples.observe import Data, as_gaps
 from sojourn.native.arrays import Floats
 
 

@@ -1,6 +1,5 @@
 """Reading a curve from two columns of a table."""
 
-import datetime
 import re
 from typing import Any, Unpack
 
@@ -15,10 +14,10 @@ from sojourn.io.tables.columns import read_numbers, refuse_cell
 from sojourn.io.tables.table import Column, Table, TableOptions, read_table
 from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, with_dates_joined
 from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
+from sojourn.io.units import SECONDS, check_unit, in_unit
 from sojourn.native.arrays import Floats
 
 _KINDS = {"steps": Curve.steps, "linear": Curve.linear}
-_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([-+]\d\d):?(\d\d)$")
 _TIME_NAMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
 _TIME_NAMES |= {f"{name}s" for name in _TIME_NAMES}
@@ -45,8 +44,7 @@ def read_curve(
     `period` is in the same unit. Times that are numbers stay as they are, less any `origin`.
     """
     make = _KINDS[checks.one_of("kind of curve", kind, _KINDS)]
-    if unit is not None and str(unit) not in _SECONDS:
-        raise SojournError(f"There is no unit {unit!r}. Use one of {', '.join(_SECONDS)}.")
+    check_unit(unit)
     source = (
         path.reset_index() if getattr(path, "ndim", 0) == 1 and hasattr(path, "index") else path
     )
@@ -63,7 +61,7 @@ def read_curve(
     for row in np.flatnonzero(values < 0)[:1]:
         refuse_cell(table, value_column, int(row), "a number of 0 or more")
     with prefixed(table.name):
-        return make(times, values, _in(unit, period))
+        return make(times, values, in_unit(unit, period))
 
 
 def _columns(table: Table, time: Column | None, value: Column | None) -> tuple[int, int]:
@@ -108,20 +106,11 @@ def _times(table: Table, column: int, options: TimeOptions, unit: Any, origin: A
     if unit is None:
         raise SojournError(
             f"{table.name}: {table.title(column)} holds {'dates' if are_dates else 'durations'}. "
-            f"Set unit to the model's unit of time: one of {', '.join(_SECONDS)}."
+            f"Set unit to the model's unit of time: one of {', '.join(SECONDS)}."
         )
     if not are_dates:
-        return (offsets + first) / _SECONDS[unit] - checks.real("origin", _in(unit, origin) or 0)
-    return (offsets + (first - _origin(origin, first + offsets[0], options, cells))) / _SECONDS[
-        unit
-    ]
-
-
-def _in(unit: str | None, length: Any) -> Any:
-    """A duration in the curve's unit, and a number as it is."""
-    if unit and isinstance(length, datetime.timedelta | np.timedelta64):
-        return checks.in_seconds(length) / _SECONDS[unit]
-    return length
+        return (offsets + first) / SECONDS[unit] - checks.real("origin", in_unit(unit, origin) or 0)
+    return (offsets + (first - _origin(origin, first + offsets[0], options, cells))) / SECONDS[unit]
 
 
 def _origin(given: Any, first: float, options: TimeOptions, cells: Any) -> float:

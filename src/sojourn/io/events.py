@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted, prefixed, warn
 from sojourn.inference.event_log import EventLog
+from sojourn.inference.samples.observe import on_grid
 from sojourn.io.networks import SOURCE_NAMES, TARGET_NAMES
 from sojourn.io.tables.columns import read_labels
 from sojourn.io.tables.table import Column, Table, TableOptions, read_table
@@ -28,7 +29,8 @@ def read_events(
     *,
     window: tuple[Any, Any] | None = None,
     merge_within: float | None = None,
-    ties: str = "merge",
+    ties: str | None = None,
+    resolution: float | None = None,
     day_first: bool | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
@@ -43,8 +45,12 @@ def read_events(
     Rows of one entity, or one contact, that follow each other by at most `merge_within` are one
     event at the first one's time. Simultaneous events of an entity count as one unless `ties`
     is "keep". `window` is the start and the end of the observation.
+
+    `resolution` is the step that the times were rounded to. Fits then take each for an interval,
+    and ties are kept unless `ties` is "merge".
     """
-    checks.one_of("ties", ties, ("merge", "keep"))
+    step = None if resolution is None else checks.real("resolution", resolution, at_least=0)
+    ties = checks.one_of("ties", ties or ("keep" if step else "merge"), ("merge", "keep"))
     known = TIME_NAMES | _ENTITY_NAMES | SOURCE_NAMES | TARGET_NAMES | {"id"}
     second_column = str(time).isdecimal() and int(str(time)) > 0
     least_width = 1 if (entity is None or entity is False) and not second_column else 2
@@ -79,10 +85,14 @@ def read_events(
     if ties == "merge" and repeats.any():
         notes.append(
             f"merged {counted(repeats.sum(), 'event')} with another of the same entity and time "
-            '(in Python, ties="keep" keeps them)'
+            '(a resolution, or in Python ties="keep", keeps them)'
         )
         offsets, owners = offsets[~repeats], owners[~repeats]
-    log = EventLog(offsets, owners, labels, origin, timezone)
+    merged = ties == "merge" and bool(repeats.any())
+    log = EventLog(offsets, owners, labels, origin, timezone, resolution=step, ties_merged=merged)
+    if step:
+        with prefixed(name):
+            on_grid(log.gaps(), step)
     if window is not None:
         if (
             isinstance(window, str)

@@ -35,6 +35,9 @@ class Exponential(Law):
     def _hazard(self, t: Floats) -> Floats:
         return np.full_like(t, self.rate)
 
+    def _inverse(self, log_sf: Floats) -> Floats:
+        return -log_sf / self.rate
+
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) - order * math.log(self.rate)
 

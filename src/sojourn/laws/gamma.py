@@ -74,6 +74,11 @@ class Gamma(Law):
             rest = k * (k - self.shape) / (x + 2 * k + 1 - self.shape - rest)
         return np.asarray((x + 1 - self.shape - rest) / x / self.scale)
 
+    def _inverse(self, log_sf: Floats) -> Floats:
+        early = scipy.special.gammaincinv(self.shape, -np.expm1(log_sf))
+        late = scipy.special.gammainccinv(self.shape, np.exp(log_sf))
+        return np.asarray(self.scale * np.where(log_sf > -1, early, late))
+
     def _log_moment(self, order: float) -> float:
         ratio = math.lgamma(self.shape + order) - math.lgamma(self.shape)
         return ratio + order * math.log(self.scale)

@@ -53,6 +53,16 @@ class Law(ABC):
         self._require_density()
         return _evaluate(self._hazard, t, before=0.0, at_infinity=None)
 
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile: the shortest time by which a share q of the waits have ended."""
+        with np.errstate(divide="ignore"):
+            return self._quantiles(np.log1p(-checks.shares("q", q)))
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The shortest time that at most a share q of the waits outlast. It suits a far tail."""
+        with np.errstate(divide="ignore"):
+            return self._quantiles(np.log(checks.shares("q", q)))
+
     def mean(self) -> float:
         """The mean, which may be infinite."""
         return self._moment(1)
@@ -127,6 +137,25 @@ class Law(ABC):
     def _log_pdf(self, t: Floats) -> Floats:
         log_sf = self._log_sf(t)
         return np.where(log_sf > -np.inf, np.log(self._hazard(t)) + log_sf, -np.inf)
+
+    def _inverse(self, log_sf: Floats) -> Floats:
+        """The least t with this log Ψ or less, by halving the range of its bits."""
+        # A share such as 0.7 must not miss, by its rounding, the step of Ψ that it names.
+        level = log_sf + 1e-15 * self._has_atoms * np.exp(np.minimum(-log_sf, 25))
+        low, high = np.full(len(level), -1), np.full(len(level), np.inf).view(np.int64)
+        while (open_ := np.flatnonzero(high - low > 1)).size:
+            middle = low[open_] + (high[open_] - low[open_]) // 2
+            log_sf = self._log_sf(middle.view(np.float64))
+            reached = (log_sf <= level[open_]) & (log_sf < 0)
+            high[open_[reached]], low[open_[~reached]] = middle[reached], middle[~reached]
+        return high.view(np.float64)
+
+    def _quantiles(self, log_sf: Floats) -> Any:
+        inner = (log_sf < 0) & (log_sf > -np.inf)
+        times = np.where(log_sf < 0, self._support.high, self._support.low).astype(np.float64)
+        with np.errstate(all="ignore"):
+            times[inner] = self._inverse(np.asarray(log_sf)[inner])
+        return times[()]
 
     def _log_moment(self, order: float) -> float:
         """log E[τ**order], for an order above 0 and below the limit."""

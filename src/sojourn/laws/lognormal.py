@@ -51,6 +51,9 @@ class LogNormal(Law):
         mills = math.sqrt(math.pi / 2) * scipy.special.erfcx(self._score(t) / math.sqrt(2))
         return np.where(t > 0, 1 / mills / self.sigma / t, 0.0)
 
+    def _inverse(self, log_sf: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu - self.sigma * scipy.special.ndtri_exp(log_sf)))
+
     def _log_moment(self, order: float) -> float:
         return order * self.mu + order * self.sigma * order * self.sigma / 2
 

@@ -16,7 +16,7 @@ from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.numerics.axis import Axis
 from sojourn.numerics.panels import Panels
-from sojourn.numerics.transform import mixture_curves
+from sojourn.numerics.transform import mixture_curves, thinned
 
 # Values of z = t**beta below and above which a series converges fast, without cancellation.
 _SMALL, _LARGE = 0.5, 1e4
@@ -75,7 +75,9 @@ class MittagLeffler(Law):
                 -np.log(rate) - 2 * np.log(np.hypot(np.sinh(self.beta / 2 * np.log(rate)), gap))
             )
 
-        return Panels(log_density, Axis(0.0, math.inf), np.ones(1)).quadrature()
+        with np.errstate(over="ignore", under="ignore"):
+            span = np.array([_SMALL, _LARGE]) ** (1 / self.beta)
+        return thinned(*Panels(log_density, Axis(0.0, math.inf), np.ones(1)).quadrature(), span)
 
     @property
     def _moment_limit(self) -> float:

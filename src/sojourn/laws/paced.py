@@ -51,7 +51,7 @@ class Paced(Law):
             "To draw waits, simulate a Renewal."
         )
 
-    sf = cdf = pdf = hazard = mean = var = sample = _has_no_one_distribution
+    sf = cdf = pdf = ppf = isf = hazard = mean = var = sample = _has_no_one_distribution
 
     def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
         """Rates before they are multiplied by the pace."""

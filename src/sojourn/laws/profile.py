@@ -49,7 +49,7 @@ class Profile(Law):
         )
 
     sf = cdf = pdf = hazard = var = sample = sample_rates = residual = correlated = _is_no_wait
-    _log_sf = _hazard = _is_no_wait
+    ppf = isf = _log_sf = _hazard = _is_no_wait
 
     @property
     def _verdict(self) -> Any:

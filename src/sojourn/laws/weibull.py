@@ -62,6 +62,9 @@ class Weibull(Law):
     def _hazard(self, t: Floats) -> Floats:
         return self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
 
+    def _inverse(self, log_sf: Floats) -> Floats:
+        return np.asarray(self.scale * (-log_sf) ** (1 / self.shape))
+
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order / self.shape) + order * math.log(self.scale)
 

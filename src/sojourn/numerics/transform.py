@@ -29,6 +29,14 @@ def mixture_curves(rates: Floats, log_weights: Floats, t: Floats) -> tuple[Float
     return log_sf, hazard
 
 
+@np.errstate(all="ignore")
+def thinned(rates: Floats, log_weights: Floats, span: Floats) -> tuple[Floats, Floats]:
+    """Fewer rates, still increasing, that give the same curves between two times."""
+    rates, log_weights = _merge_ends(rates, log_weights, *span)
+    order = np.argsort(rates)
+    return rates[order], log_weights[order]
+
+
 def _merge_ends(
     rates: Floats, log_weights: Floats, first: float, last: float
 ) -> tuple[Floats, Floats]:

@@ -5,27 +5,72 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from sojourn.inference.fitting import Fit, observations_of
+from sojourn.curves.curve import Curve
+from sojourn.inference.fitting import Fit, sample_of
+from sojourn.inference.samples.gaps import Gaps
+from sojourn.inference.samples.rounded import RoundedGaps
+from sojourn.native.arrays import Floats
 from sojourn.plots.figures import axes_or_new
 
 _MOST_FITS = 4
-_POINTS = 150
+_POINTS, _BARS = 150, 48
 
 
 def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
-    times, after = observations_of(fits[0]).survival
-    # The share at least as long, which stays above 0 at the longest gap.
-    shares, grid = np.append(1.0, after[:-1]), np.geomspace(times[0], times[-1], _POINTS)
-    shown = np.unique(np.minimum(np.searchsorted(times, grid), len(times) - 1))
-    ax = axes_or_new(ax)
-    ax.loglog(times[shown], shares[shown], "o", color="0.55", markersize=3.5, label="data")
+    ax, data = axes_or_new(ax), sample_of(fits[0])
+    grid = _draw_gaps(data, ax) if isinstance(data, Gaps) else _draw_delays(fits[0], ax)
     for rank, fit in enumerate(fits[:_MOST_FITS]):
         name = fit.family
         if name == "mixture":
             name += f" of {len(fit.parameters) // 2}"
         width, style = (2, "-") if rank == 0 else (1.1, "--")
-        ax.plot(grid, fit.law.sf(grid), style, linewidth=width, label=name)
-    ax.set(xlabel="gap", ylabel="share of longer gaps", ylim=(shares[-1] / 3, 1.3))
+        ax.plot(grid, data.expected(fit.law, grid), style, linewidth=width, label=name)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _draw_gaps(data: Gaps, ax: Axes) -> Floats:
+    """And return the times at which to draw laws."""
+    times, after = data.survival
+    # The share at least as long, which stays above 0 at the longest gap.
+    shares, is_rounded = np.append(1.0, after[:-1]), isinstance(data, RoundedGaps)
+    if isinstance(data, RoundedGaps) and times[-1] >= data.step:
+        times, shares = times[times > data.step / 2], shares[times > data.step / 2]
+    grid = np.geomspace(times[0], times[-1], _POINTS)
+    shown = np.unique(np.minimum(np.searchsorted(times, grid), len(times) - 1))
+    ax.loglog(times[shown], shares[shown], "o", color="0.55", markersize=3.5, label="data")
+    labels = (
+        ("recorded gap", "share at least as long")
+        if is_rounded
+        else ("gap", "share of longer gaps")
+    )
+    ax.set(xlabel=labels[0], ylabel=labels[1], ylim=(shares[-1] / 3, 1.3))
     ax.tick_params(axis="x", which="minor", labelbottom=bool(times[-1] < 10 * times[0]))
+    return times[shown] if is_rounded else grid
+
+
+def _draw_delays(best: Fit, ax: Axes) -> Floats:
+    curves = sample_of(best).beside(best.law)
+    last = curves.times[min(np.searchsorted(-curves.after, -0.003), len(curves.times) - 1)]
+    if last > 100 * curves.times[np.argmax(curves.after < 0.5)]:
+        ax.set_xscale("log")
+        grid = np.geomspace(curves.times[np.argmax(curves.after < 0.99)], last, _POINTS)
+    else:
+        grid = np.linspace(0, last, _POINTS)
+    shares = np.interp(grid[::3], curves.times, curves.after)
+    ax.plot(grid[::3], shares, "o", color="0.55", markersize=3.5, label="data, spread over windows")
+    ax.set(xlabel="delay", ylabel="share of longer delays")
+    return grid
+
+
+def plot_rhythm(curve: Curve, period: float, times: Floats, ax: Axes | None) -> Axes:
+    ax, edges = axes_or_new(ax), np.linspace(0, period, _BARS + 1)
+    rates = np.histogram(times % period, edges)[0] * _BARS / len(times)
+    ax.stairs(rates, edges, fill=True, color="0.85", label="rate of events")
+    grid = np.linspace(0, period, 2017)
+    ax.plot(grid, curve(grid), linewidth=2, label="pace")
+    ax.set(
+        xlabel="time within the period", ylabel="over its mean", xlim=(0, period), ylim=(0, None)
+    )
     ax.legend(frameon=False)
     return ax

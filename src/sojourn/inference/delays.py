@@ -1,0 +1,34 @@
+"""Observed delays, each from a start to an end that may be known only within windows."""
+
+import numpy as np
+
+from sojourn.errors import counted
+from sojourn.inference.likelihood.windows import Rows
+
+
+class Delays:
+    """What `read_delays` returns, for `fit` and `compare_fits`."""
+
+    growth_rate: float
+    """Within its window, a start has a density proportional to exp(growth_rate t)."""
+
+    def __init__(
+        self, rows: Rows, visible: Rows | None, growth_rate: float, resolution: float | None
+    ) -> None:
+        self._rows, self._visible, self._resolution = rows, visible, resolution
+        self.growth_rate = growth_rate
+
+    def __len__(self) -> int:
+        return len(self._rows.least)
+
+    def __repr__(self) -> str:
+        _, start, end = self._rows
+        kinds = {
+            "with an exact start": np.sum(start == 0),
+            "with an exact end": np.sum(end == 0),
+            "not yet ended": np.sum(end == np.inf),
+        }
+        parts = [counted(len(self), "delay"), *(f"{n:,} {kind}" for kind, n in kinds.items() if n)]
+        parts += ["corrected for a cutoff"] * bool(self._visible)
+        parts += [f"growing at {self.growth_rate:g}"] * bool(self.growth_rate)
+        return f"<Delays: {', '.join(parts)}>"

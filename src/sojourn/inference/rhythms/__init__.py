@@ -1,0 +1,1 @@
+"""A repeating pace, estimated together with the law of the gaps."""

@@ -1,0 +1,237 @@
+"""`fit_rhythm`, and what it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.errors import SojournError, counted, warn
+from sojourn.inference.event_log import EventLog
+from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, score, warn_if_unsettled
+from sojourn.inference.rhythms.pace import LEAST_PACE, Shape, Stretches
+from sojourn.inference.rhythms.rescaled_log import RescaledLog
+from sojourn.inference.rhythms.verdict import spacing_of, verdict_of
+from sojourn.inference.samples.observe import observe
+from sojourn.inference.samples.sample import Sample
+from sojourn.laws.law import Law
+from sojourn.native.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_USUAL = ("gamma", "weibull", "lognormal", "powerlaw", "powerlaw-cutoff", "mixture")
+_REFUSED = {"pareto": "a least gap", "uniform": "a least gap", "powerrates": "no scale"}
+_SHAPES = [Shape(size, True) for size in (4, 6, 12, 24, 48, 84)]
+_SHAPES += [Shape(size) for size in (7, 12, 24, 48, 168)]
+_FLAT = Shape(1)
+# By how much of BIC a law must beat the exponential.
+_CLEARLY = 6.0
+_MOST_ROUNDS, _LEAST_GAIN, _FEWEST_GAPS, _GAPS_A_CELL = 40, 0.01, 50, 10
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """What `fit_rhythm` returns."""
+
+    law: Law
+    """`fit.law` paced by `curve`, ready for any model. Without a rhythm, the plain law."""
+    curve: Curve
+    """The pace, with a mean of 1. Without a rhythm it is constant."""
+    fit: Fit
+    """Of the gaps in rescaled time. Its errors take the curve as known."""
+    period: float
+    has_rhythm: bool
+    verdict: str
+    """What the gaps are in rescaled time: "poisson", "bursty" or "regular"."""
+    reason: str
+    burstiness: float
+    """Of the gaps in rescaled time, each against its own entity's mean."""
+    table: "pd.DataFrame" = field(repr=False, compare=False)
+    """The exponential and the best law, each with a rhythm and without."""
+    _log: EventLog = field(repr=False, compare=False)
+    _origin: float = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        times = np.linspace(0, self.period, 1008, endpoint=False)
+        paces, rhythm = self.curve(times), "none that is clear"
+        if self.has_rhythm:
+            low, high = paces.argmin(), paces.argmax()
+            rhythm = f"from {paces[low]:.2f} at {times[low]:.4g} to {paces[high]:.2f} at "
+            rhythm += f"{times[high]:.4g}, in a period of {self.period:g}"
+        table = self.table.to_string(index=False, float_format="{:.1f}".format)
+        return (
+            f"Rhythm      {rhythm}\n"
+            f"Gaps        {self.verdict}: {self.reason}\n"
+            f"Burstiness  {self.burstiness:.3f}\n"
+            f"Law         {self.fit.law!r}\n\n{table}"
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the pace over one period, beside the rate of events. See also `fit.plot`."""
+        from sojourn.plots.fits import plot_rhythm
+
+        return plot_rhythm(self.curve, self.period, self._log.times() - self._origin, ax)
+
+
+class _Joint(NamedTuple):
+    stretches: Stretches
+    values: Floats
+    fit: Fit
+    loglik: float
+
+    @property
+    def n_free(self) -> int:
+        return self.fit._n_free + len(self.values) - 1
+
+    @property
+    def bic(self) -> float:
+        return score("bic", self.loglik, self.n_free, self.fit._data)
+
+
+def fit_rhythm(
+    log: EventLog,
+    period: float,
+    family: str | None = None,
+    *,
+    steps: int | None = None,
+    origin: Any = 0,
+) -> Rhythm:
+    """Estimate a pace that repeats every `period`, together with the law of the gaps on its clock.
+
+    The law is of `family`, or the best of several by BIC. The curve has so many equal `steps`, or
+    else the shape that BIC prefers, which may be flat. Its time 0 is the log's time `origin`.
+    """
+    period = checks.real("period", period, above=0)
+    _check_log(log, period)
+    origin = checks.moment("origin", origin, log._zone)
+    families, rescaled = _families(family), RescaledLog(log, period, origin)
+    shapes = _shapes(steps, period, log.resolution or 0.0, rescaled.n_ended)
+
+    flat = rescaled.stretches(_FLAT)
+    plain = _joint(rescaled, flat, np.ones(1), families)
+    paced = _with_best_shape(rescaled, shapes, plain, families)
+    best = paced if steps or paced.bic < plain.bic else plain
+    poisson = [_joint(rescaled, x.stretches, x.values, ["exponential"]) for x in (plain, paced)]
+    models = [poisson[0], _settled(rescaled, poisson[1]), plain, paced]
+
+    shape, found = best.stretches.shape, best.fit
+    if log.resolution:
+        found = _best_fit(rescaled.cells(shape, best.values), families)
+    warn_if_unsettled(found)
+    gaps = best.stretches.rescaled(best.values)[: rescaled.n_ended]
+    spacing = spacing_of(gaps, rescaled.gap_owners)
+    # The verdict is the data's, whichever family was asked for.
+    judged = found.family if family is None else "another law"
+    if family is not None and spacing.distance < spacing.by_chance and len(log.entities) == 1:
+        judged = "exponential"
+    curve = shape.curve(np.where(best.values > 10 * LEAST_PACE, best.values, 0.0), period)
+    return Rhythm(
+        found.law.paced(curve) if best is paced else found.law,
+        curve,
+        found,
+        period,
+        paced.bic < plain.bic,
+        *verdict_of(judged, spacing, len(log.entities)),
+        spacing.burstiness,
+        _table(models),
+        log,
+        origin,
+    )
+
+
+def _check_log(log: EventLog, period: float) -> None:
+    if not isinstance(log, EventLog):
+        raise SojournError("A rhythm needs the times of the events. Give a log from read_events.")
+    observe(log, None, "unknown", None)
+    if len(log.gaps()) < _FEWEST_GAPS:
+        raise SojournError(
+            f"The log has {counted(len(log.gaps()), 'gap')}, and a rhythm needs at least "
+            f"{_FEWEST_GAPS}. Pool more entities."
+        )
+    if (span := np.ptp(log._offsets)) < 1.5 * period:
+        raise SojournError(
+            f"The log spans {span:g}, too little to see a period of {period:g} repeat. Give the "
+            "period in the log's unit."
+        )
+    if log.resolution and log._ties_merged:
+        raise SojournError("A rhythm in rounded times needs their ties. Read the log with them.")
+    if period <= 400 and 5e8 < log._origin + log._offsets[0] < 4e9 and span > 1000 * period:
+        warn(f"The log's times are in seconds, so the period is {period:g} s. A day is 86400.")
+
+
+def _families(family: str | None) -> Sequence[str]:
+    if family is None:
+        return ("exponential", *_USUAL)
+    if checks.one_of("family", family, FAMILIES) in _REFUSED:
+        raise SojournError(
+            f"{family} has {_REFUSED[family]}, so it cannot be fitted under a pace. Choose another."
+        )
+    return [family]
+
+
+def _shapes(steps: int | None, period: float, resolution: float, n_gaps: int) -> list[Shape]:
+    most = period / resolution * (1 + 1e-9) if resolution else 10_000
+    if steps is not None:
+        shapes = [Shape(checks.whole("steps", steps, at_least=2, at_most=2000))]
+    else:
+        shapes = [shape for shape in _SHAPES if shape.size <= n_gaps / _GAPS_A_CELL]
+    if not (shapes := [shape for shape in shapes if shape.size <= most]):
+        raise SojournError(
+            f"Times rounded to {resolution:g} cannot show such detail in a period of {period:g}. "
+            "Give a longer period, or fewer steps."
+        )
+    return shapes
+
+
+def _best_fit(data: Sample, families: Sequence[str]) -> Fit:
+    fits = [fit_of(data, family, None, "bic") for family in families]
+    return min(fits, key=lambda found: found.bic - _CLEARLY * (found.family == "exponential"))
+
+
+def _joint(
+    log: RescaledLog, stretches: Stretches, values: Floats, like: Fit | Sequence[str]
+) -> _Joint:
+    """The best law under these values: near an earlier fit, or of any of some families."""
+    values = np.maximum(values / values.mean(), LEAST_PACE)
+    data = log.gaps(stretches.rescaled(values))
+    found = refit(like, data) if isinstance(like, Fit) else _best_fit(data, like)
+    return _Joint(stretches, values, found, found.loglik + stretches.log_paces(values, log.n_ended))
+
+
+def _settled(log: RescaledLog, joint: _Joint) -> _Joint:
+    """Improve the curve and the law in turn."""
+    for _ in range(_MOST_ROUNDS):
+        values = joint.stretches.likeliest(joint.fit.law, log.n_ended, joint.values)[0]
+        joint, before = _joint(log, joint.stretches, values, joint.fit), joint.loglik
+        if joint.loglik < before + _LEAST_GAIN:
+            return joint
+    warn("The search for the rhythm had not settled when it ended. Give fewer steps, or a family.")
+    return joint
+
+
+def _with_best_shape(
+    log: RescaledLog, shapes: list[Shape], plain: _Joint, families: Sequence[str]
+) -> _Joint:
+    """The shapes are compared under the law that goes with a middling one."""
+    middling = min(shapes, key=lambda shape: abs(shape.size - 24))
+    joint = _settled(log, _joint(log, log.stretches(middling), np.ones(middling.size), plain.fit))
+    joint = _joint(log, joint.stretches, joint.values, families)
+    curve, best = middling.curve(joint.values, 1.0), (np.inf, joint.stretches, joint.values)
+    for shape in shapes:
+        stretches, start = log.stretches(shape), curve((np.arange(shape.size) + 0.5) / shape.size)
+        values, loglik = stretches.likeliest(joint.fit.law, log.n_ended, start)
+        bic = score("bic", loglik, shape.size, joint.fit._data)
+        best = min(best, (bic, stretches, values), key=lambda found: found[0])
+    return _settled(log, _joint(log, *best[1:], families))
+
+
+def _table(models: list[_Joint]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [(x.fit.family, len(x.values) > 1, x.n_free, x.loglik, x.bic) for x in models]
+    table = pd.DataFrame(rows, columns=["family", "rhythm", "n_parameters", "loglik", "bic"])
+    return table.drop_duplicates(["family", "rhythm"]).sort_values("bic", ignore_index=True)

@@ -1,0 +1,1 @@
+"""The ways in which waits are seen: exactly, rounded, or within windows."""

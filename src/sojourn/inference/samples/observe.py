@@ -1,0 +1,199 @@
+"""From what a user hands to a fit, to the sample that it is."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import checks
+from sojourn.errors import SojournError, counted, warn
+from sojourn.inference.delays import Delays
+from sojourn.inference.event_log import EventLog
+from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Waits
+from sojourn.inference.samples.rounded import OFF_GRID, RoundedGaps, step_that_matters
+from sojourn.inference.samples.sample import Sample
+from sojourn.inference.samples.windowed import WindowedDelays
+from sojourn.native.arrays import Floats
+
+Data = EventLog | ArrayLike
+_FEWEST_FOR_BLOCKS = 400
+
+
+def observe(
+    data: Data | Delays, censored: ArrayLike | None, start: str, resolution: float | None
+) -> Sample:
+    """For a likelihood to be maximised."""
+    if isinstance(data, Delays):
+        if censored is not None or resolution is not None:
+            raise SojournError(
+                "Delays carry their own windows. Give resolution to read_delays, and leave the end "
+                "of an unfinished delay empty."
+            )
+        return _of_delays(data)
+    gaps = observe_gaps(data, censored, start, resolution)
+    if gaps.is_exact:
+        step = None if _step_of(data, resolution) == 0 else step_that_matters(gaps.whole)
+        if zeros := np.sum(gaps.whole == 0):
+            raise SojournError(
+                f"{zeros:,} of the gaps are 0, where a likelihood has no maximum. If the times are "
+                f"rounded, give their resolution{f', which looks like {step:g}' if step else ''}. "
+                "Otherwise count simultaneous events as one, as read_events does by default."
+            )
+        if step:
+            _warn_of_rounding(step, "read_events" if isinstance(data, EventLog) else "the fit")
+    return gaps
+
+
+def observe_gaps(
+    data: Data, censored: ArrayLike | None, start: str, resolution: float | None
+) -> Gaps:
+    checks.one_of("start", start, ("equilibrium", "ordinary", "unknown"))
+    step = _step_of(data, resolution)
+    cut, leading, span = NO_WAITS, NO_WAITS, math.inf
+    if isinstance(data, EventLog):
+        if censored is not None:
+            raise SojournError("A log's censored gaps come from its window. Use log.within().")
+        whole, cut, leading, span = _waits_of(data, step, start)
+    else:
+        whole = Waits(as_gaps(data))
+        if censored is not None and np.size(censored):
+            cut = Waits(_as_censored(censored, len(whole.values)))
+    _require_enough(len(whole.values), cut.values.any())
+    if not whole.values.any() and not (step and cut.values.any()):
+        raise SojournError("The gaps are all 0, so no law can be told. Give finer times.")
+    if not step:
+        return Gaps(whole, cut, leading, span, start)
+    whole = whole._replace(values=on_grid(whole.values, step))
+    if not isinstance(data, EventLog):
+        _warn_if_ties_are_lost(whole.values, step)
+    merged = isinstance(data, EventLog) and data._ties_merged
+    return RoundedGaps(step, merged, whole, cut, leading, span, start)
+
+
+def _step_of(data: Data, resolution: float | None) -> float | None:
+    """0 says that the times are exact, and None that nobody has said."""
+    if resolution is None:
+        return data.resolution if isinstance(data, EventLog) else None
+    return checks.real("resolution", resolution, at_least=0)
+
+
+def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Waits, Waits, float]:
+    """The whole gaps, the waits that the window cuts at its end and at its start, and its span."""
+    gaps, owners, entities = log.gaps(), None, None
+    if len(log.entities) > 1:
+        owners, entities = log._gap_owners(), np.arange(len(log.entities), dtype=np.int32)
+    elif step and len(gaps) >= _FEWEST_FOR_BLOCKS:
+        # One rounded time enters two gaps, so only long runs of them are independent.
+        owners = (np.arange(len(gaps)) // math.isqrt(len(gaps))).astype(np.int32)
+        entities = np.zeros(1, np.int32)
+    if not log._window:
+        return Waits(gaps, owners), NO_WAITS, NO_WAITS, math.inf
+    before, after = log._edge_gaps()
+    span = log._window.end - log._window.start
+    if step:
+        cells_before, cells_after = _whole_cells(before, after, step)
+        inner = round((span - before[0] - after[0]) / step)
+        span = (cells_before[0] + inner + 1 + cells_after[0]) * step
+        before, after = (cells_before + 0.5) * step, (cells_after + 0.5) * step
+    leading = Waits(before, entities)
+    # An event at the very opening is the one that the ordinary start supposes.
+    leading = leading.part(before > 0) if start == "ordinary" else leading
+    return (
+        Waits(gaps, owners),
+        Waits(after, entities),
+        NO_WAITS if start == "unknown" else leading,
+        span,
+    )
+
+
+def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Floats]:
+    """The window is the cells whose recorded times lie in it.
+
+    If both its edges are such times, one cell is too many, unless each holds an event.
+    """
+    slack = OFF_GRID * step
+    on_edges = all(
+        abs(own.min() / step - round(own.min() / step)) < OFF_GRID for own in (before, after)
+    )
+    first, last = np.floor((before + slack) / step), np.floor((after + slack) / step)
+    if on_edges and last.min() > 0:
+        last -= 1
+    elif on_edges and first.min() > 0:
+        first -= 1
+    return first, last
+
+
+def on_grid(gaps: Floats, step: float) -> Floats:
+    cells = np.round(gaps / step)
+    for index in np.flatnonzero(np.abs(gaps / step - cells) > OFF_GRID)[:1]:
+        raise SojournError(
+            f"A gap of {gaps[index]:.12g} is no multiple of the resolution {step:g}. Give the step "
+            "that the times were rounded to, in their unit: for dates, in seconds."
+        )
+    return cells * step
+
+
+def _require_enough(n_ended: int, any_censored: bool) -> None:
+    if not n_ended and any_censored:
+        raise SojournError(
+            "No wait was seen to end, so longer laws are ever likelier. Observe for longer."
+        )
+    if n_ended < 2 - any_censored:
+        raise SojournError(
+            f"The data hold {counted(n_ended, 'gap')}, and at least 2 are needed. "
+            "Choose an entity with more events, or pool them all."
+        )
+
+
+def _warn_of_rounding(step: float, where: str) -> None:
+    warn(
+        f"The times look rounded to {step:g}, but are fitted as if exact, so the law and its "
+        f"intervals may be far off. Give {where} resolution={step:g} (--resolution), or "
+        "resolution=0 if they are exact."
+    )
+
+
+def _warn_if_ties_are_lost(gaps: Floats, step: float) -> None:
+    ties, ones, twos = (int(np.sum(gaps == cells * step)) for cells in range(3))
+    if not ties and ones >= max(twos, 30):
+        warn(
+            f"{ones:,} gaps are of one step and none is 0. If ties were merged or left out, the "
+            "fit is wrong: keep them, or fit the log itself."
+        )
+
+
+def _of_delays(delays: Delays) -> Sample:
+    rows = delays._rows
+    ended = rows.end_width < np.inf
+    _require_enough(int(ended.sum()), not ended.all())
+    if rows.start_width.any() or rows.end_width[ended].any():
+        return WindowedDelays(rows, delays._visible, delays.growth_rate)
+    if delays._resolution is None and (step := step_that_matters(np.sort(rows.least[ended]))):
+        _warn_of_rounding(step, "read_delays")
+    if delays._visible:
+        return WindowedDelays(rows, delays._visible, delays.growth_rate)
+    return Gaps(Waits(rows.least[ended]), Waits(np.maximum(rows.least[~ended], 0)))
+
+
+def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
+    way_out = (
+        "It takes the unfinished waits themselves, apart from the gaps. With a flag that is true "
+        "for a censored row, pass waits[~flag] as the gaps and censored=waits[flag]."
+    )
+    if np.asarray(censored).dtype == bool:
+        raise SojournError(f"censored is not a flag for each gap. {way_out}")
+    cut = checks.non_negative_reals("censored", censored)
+    # R's survival package also writes its flags as 1 and 2.
+    if len(cut) == n_gaps and set(np.unique(cut)) in ({0}, {1}, {0, 1}, {1, 2}) and n_gaps > 2:
+        warn(f"censored looks like a flag for each gap, but is read as waiting times. {way_out}")
+    return cut
+
+
+def as_gaps(data: ArrayLike) -> Floats:
+    if isinstance(data, Delays):
+        raise SojournError(
+            "Delays are known only within windows, so they have no plain gaps. Fit them, and ask "
+            "the law."
+        )
+    empty = getattr(data, "size", None) == 0 or (isinstance(data, list | tuple) and not data)
+    return np.empty(0) if empty else checks.non_negative_reals("The gaps", data)
