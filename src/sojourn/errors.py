@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -9,14 +10,28 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
+# What moves a terminal's cursor, changes its state, or reverses its text.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class SojournError(ValueError):
     """Input that sojourn cannot use. The message gives the cause and the way out."""
 
+    def __str__(self) -> str:
+        return _printable_lines(super().__str__())
+
 
 class SojournWarning(UserWarning):
     """Something that sojourn handled, and that may change how a result is read."""
+
+
+def printable(text: object) -> str:
+    """On one line, with control characters spelled out, since a file's text may hold any."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 @contextlib.contextmanager
@@ -36,7 +51,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SojournWarning, stacklevel=level)
+    warnings.warn(_printable_lines(message), SojournWarning, stacklevel=level)
 
 
 def suggestion(given: object, known: Iterable[str], most: int = 30) -> str:
@@ -46,7 +61,7 @@ def suggestion(given: object, known: Iterable[str], most: int = 30) -> str:
     nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"Use one of {', '.join(names[:most])}{', ...' if len(names) > most else ''}."
+    return f"Use one of {printable(', '.join(names[:most]))}{', ...' * (len(names) > most)}."
 
 
 def counted(number: int, noun: str) -> str:

@@ -12,6 +12,8 @@ T = TypeVar("T")
 
 _MAX_DEPTH = 12
 _MAX_LENGTH = 50_000_000
+# What comes along when text is copied from a paper or a web page.
+_TYPESET = str.maketrans("\u00a0\u2009\u202f\u200b\u2212", "    -")
 
 
 def parse(text: str, noun: str, example: str) -> ast.expr:
@@ -21,7 +23,7 @@ def parse(text: str, noun: str, example: str) -> ast.expr:
         raise SojournError(f"A {noun}'s text holds at most {_MAX_LENGTH:,} characters. Shorten it.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(text.strip(), mode="eval").body
+            return ast.parse(text.translate(_TYPESET).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise SojournError(f"Cannot read {text[:80]!r} as a {noun}. {example}") from None
 

@@ -11,7 +11,7 @@ from sojourn.cli.generate import generate
 from sojourn.cli.paper import paper
 from sojourn.cli.run import run, sweep
 from sojourn.cli.sir import sir
-from sojourn.errors import SojournError, SojournWarning
+from sojourn.errors import SojournError, SojournWarning, printable
 from sojourn.version import __version__
 
 app = typer.Typer(
@@ -40,11 +40,16 @@ def _sojourn(
     """Exact, fast simulation of systems whose waiting times are not exponential."""
 
 
+def _print_note(message: object, *_: object, **__: object) -> None:
+    # Other libraries' warnings quote labels too, as Matplotlib's do of a missing glyph.
+    print("note:", "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
+
+
 def main() -> None:
     """Run a command, with warnings and errors as plain sentences."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SojournWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+        warnings.showwarning = _print_note
         try:
             app(prog_name="sojourn")
         except SojournError as error:

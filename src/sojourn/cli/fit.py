@@ -53,6 +53,13 @@ def fit(
     timezone: Annotated[
         str | None, Option(help="The zone of dates that name none.  [default: UTC]")
     ] = None,
+    layout: Annotated[
+        str | None,
+        Option(
+            help="What the file holds: times, gaps, or rows or columns of entities."
+        ),
+    ] = None,
+    skip_missing: options.SkipMissing = False,
     header: options.Header = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
@@ -78,7 +85,8 @@ def fit(
         file, time, False if no_entity else entity or None, window=window,
         merge_within=merge_within, day_first=day_first, time_format=time_format,
         timezone=timezone, header=header, delimiter=delimiter, decimal=decimal,
-        comments=comments, encoding=encoding, sheet=sheet,
+        comments=comments, encoding=encoding, sheet=sheet, layout=layout,
+        skip_missing=skip_missing,
     )  # fmt: skip
     log = log if only is None else log.select(only)
     fits = sj.compare_fits(log, family, components=components, criterion=criterion, start=start)
@@ -87,9 +95,7 @@ def fit(
     if as_json:
         print(json.dumps(_finite(_report(log, description, fits, q, why_not)), indent=1))
     else:
-        print(
-            f"Log         {repr(log).removeprefix('<EventLog: ')[:-1]}\n{description}\n\n{fits}\n"
-        )
+        print(f"Log         {str(log).removeprefix('<EventLog: ')[:-1]}\n{description}\n\n{fits}\n")
         for name, value in fits.best.parameters.items():
             error = fits.best.errors[name]
             spread = "(not settled by the data)" if math.isnan(error) else f"± {error:.2g}"
@@ -127,6 +133,7 @@ def _report(
     figures = {name: value for name, value in vars(description).items() if name != "survival"}
     rows = fits.table.reset_index().to_dict("records")
     return {
+        "read": str(log).removeprefix("<EventLog: ")[:-1],
         "n_events": log.n_events,
         "n_entities": len(log.entities),
         **figures,

@@ -19,6 +19,9 @@ Decimal = Annotated[str | None, Option(help='The file\'s decimal mark: "." or ",
 Comments = Annotated[str, Option(help="Characters that begin a comment line in the file.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read from a workbook.")]
+SkipMissing = Annotated[
+    bool, Option("--skip-missing", help="Leave out, and count, rows with a missing time or label.")
+]
 
 Q = Annotated[float, Option(help="The chance that a process keeps its rate after an event.")]
 Start = Annotated[str, Option(help="equilibrium or ordinary.")]

@@ -3,10 +3,16 @@
 import numpy as np
 import xarray as xr
 
+from sojourn.errors import printable
 from sojourn.results.means import figure_names, main_quantity, mean_of, state_names
 from sojourn.results.run import Run, insides_of
 
 _MOST_ROWS = 60
+
+
+def print_readings(lines: list[str]) -> None:
+    for line in lines[:_MOST_ROWS]:
+        print(line)
 
 
 def print_run(run: Run) -> None:
@@ -63,8 +69,9 @@ def _with_margin(mean: float, margin: float) -> str:
 
 
 def _print_rows(rows: list[tuple[str, ...]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows[:_MOST_ROWS], strict=True)]
-    for row in rows[:_MOST_ROWS]:
+    shown = [list(map(printable, row)) for row in rows[:_MOST_ROWS]]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    for row in shown:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
     if len(rows) > _MOST_ROWS:
         print(f"... and {len(rows) - _MOST_ROWS:,} more rows, which --output writes")

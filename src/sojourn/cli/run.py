@@ -86,7 +86,7 @@ def run(
     \b
       sojourn run examples/seir.toml --runs 1000 --plot seir.png --output seir.nc
     """
-    from sojourn.cli.reports import print_ensemble, print_run
+    from sojourn.cli.reports import print_ensemble, print_readings, print_run
     from sojourn.models.model import blueprint_of
 
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
@@ -109,6 +109,7 @@ def run(
             raise SojournError(f"One run has one {show}, which makes no plot. Give --runs.")
         keep = drawn_from == "offspring" or (bool(output or plot) and not settings["times"])
         result = sj.simulate(model, keep_events=keep, **settings)
+        print_readings(described.readings)
         print_run(result)
     else:
         # A store counts too, so that a plot can later be added without changing what it records.
@@ -119,6 +120,7 @@ def run(
             raise SojournError("A summary is plotted as counts in time. Give --until and a state.")
         with _client(scheduler) as client:
             result = sj.ensemble(model, _required(runs), client=client, **settings, **many)
+        print_readings(described.readings)
         print_ensemble(result)
     _write(result, output, plot, show)
 
@@ -150,7 +152,7 @@ def sweep(
     \b
       sojourn sweep examples/sweep.toml --store sweep.store --plot sweep.png
     """
-    from sojourn.cli.reports import print_sweep
+    from sojourn.cli.reports import print_readings, print_sweep
 
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
     if molecules_per_unit is not None:
@@ -178,6 +180,7 @@ def sweep(
     with _client(scheduler) as client:
         count = _required(described.run.runs if runs is None else runs)
         result = sj.sweep(build, grid, count, client=client, **settings, **many)
+    print_readings(described.readings)
     print_sweep(result, None if drawn_from else show)
     _write(result, output, plot, show)
 

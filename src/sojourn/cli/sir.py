@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import sojourn as sj
 from sojourn.cli import options
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, printable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,7 +19,7 @@ _CURVES = 30
 
 def sir(
     network: Annotated[
-        Path | None, Argument(help="An edge list, or a Matrix Market, GML or GraphML file.")
+        Path | None, Argument(help="An edge list, an adjacency matrix or list, or a graph file.")
     ] = None,
     well_mixed: Annotated[
         int | None, Option(metavar="N", help="Instead of a file, N nodes that all meet.")
@@ -62,6 +62,10 @@ def sir(
     plot: options.Plot = None,
     source: Annotated[str | None, Option(help="The file's column of one end of a link.")] = None,
     target: Annotated[str | None, Option(help="The file's column of the other end.")] = None,
+    layout: Annotated[
+        str | None, Option(help="What the file holds: edges, matrix, neighbours or lgl.")
+    ] = None,
+    skip_missing: options.SkipMissing = False,
     header: options.Header = None,
     delimiter: options.Delimiter = None,
     comments: options.Comments = "#%",
@@ -98,7 +102,8 @@ def sir(
 
     if network is not None:
         population = sj.read_network(
-            network, source=source, target=target, weight=False,
+            network, source=source, target=target, weight=False, layout=layout,
+            skip_missing=skip_missing,
             header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
         )  # fmt: skip
     elif regular is not None:
@@ -118,7 +123,8 @@ def sir(
     print(f"Network         {summary_of(population)}")
     print(f"Activity        {gaps}, {start} start")
     print(f"Recovery        {illness}")
-    print(f"First cases     {', '.join(infected) if infected else f'{first_cases} at random'}")
+    cases_shown = printable(", ".join(infected)) if infected else f"{first_cases} at random"
+    print(f"First cases     {cases_shown}")
     _print_estimates(result, population.n_nodes, major)
     if table is not None:
         _write_table(result, table)

@@ -34,9 +34,10 @@ class EventLog:
         origin: float,
         zone: str | None,
         window: Window | None = None,
+        reading: str = "",
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
-        self._zone = zone
+        self._zone, self._reading = zone, reading
         self._labels = Labels(entities, "The log has no entity")
 
     @property
@@ -57,6 +58,9 @@ class EventLog:
         entities = f"{len(self.entities):,} {'entity' if len(self.entities) == 1 else 'entities'}"
         return f"<EventLog: {counted(self.n_events, 'event')} of {entities}>"
 
+    def __str__(self) -> str:
+        return f"{repr(self)[:-1]}{self._reading}>"
+
     def times(self, entity: Hashable | None = None) -> Floats:
         """The times of one entity's events, or of all, in increasing order."""
         return self._origin + np.sort(self._offsets[self._rows_of(entity)])
@@ -76,7 +80,9 @@ class EventLog:
         rows = self._rows_of(entity)
         name, offsets = self.entities[self._owners[rows][0]], self._offsets[rows]
         owners = np.zeros(len(offsets), np.int32)
-        return EventLog(offsets, owners, [name], self._origin, self._zone, self._window)
+        return EventLog(
+            offsets, owners, [name], self._origin, self._zone, self._window, self._reading
+        )
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.
@@ -100,7 +106,13 @@ class EventLog:
         offsets, entities = self._offsets[inside], [self.entities[k] for k in present]
         window = Window(min(first, offsets.min()), max(last, offsets.max()))
         return EventLog(
-            offsets, owners.astype(np.int32), entities, self._origin, self._zone, window
+            offsets,
+            owners.astype(np.int32),
+            entities,
+            self._origin,
+            self._zone,
+            window,
+            self._reading,
         )
 
     @functools.cached_property

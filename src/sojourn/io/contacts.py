@@ -1,22 +1,19 @@
 """Reading contact lists."""
 
+import re
 from typing import Any, Unpack
 
 import numpy as np
 
 from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
-from sojourn.io.networks import SOURCE_NAMES, TARGET_NAMES, find_ends
-from sojourn.io.tables.columns import read_labels, read_numbers
-from sojourn.io.tables.table import Column, Table, TableOptions, read_table
-from sojourn.io.tables.time_column import TIME_NAMES, find_time, with_dates_joined
-from sojourn.io.tables.times import TimeOptions, read_times
+from sojourn.io.graphs.gexf import GEXF
+from sojourn.io.spells.from_gexf import spells_in_gexf
+from sojourn.io.spells.from_table import KNOWN_NAMES, spells_in_table
+from sojourn.io.tables.table import Column, TableOptions, open_source, read_table, reading
+from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats
 from sojourn.networks.contacts import Contacts
-
-_START_NAMES = {"start", "begin", "onset", "tstart", "starttime", "begintime"}
-_END_NAMES = {"end", "stop", "terminus", "tend", "endtime", "stoptime", "finish", "timeend"}
-_DURATION_NAMES = {"length", "dt"} | {f"duration{unit}" for unit in ("", "s", "sec", "seconds")}
 
 
 def read_contacts(
@@ -29,6 +26,7 @@ def read_contacts(
     end: Column | None = None,
     duration: Column | None = None,
     directed: bool = False,
+    skip_missing: bool = False,
     day_first: bool | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
@@ -39,72 +37,56 @@ def read_contacts(
     With a `resolution`, a row is a contact from t - resolution to t, as in SocioPatterns' files.
     It is worked out if the times lie on a regular grid. With a column `end` or `duration`, a row
     is a contact that begins at t. Columns are given by name, or by position from 0.
+
+    A dynamic GEXF file gives a contact for each spell. `skip_missing` leaves out rows that lack a
+    time or a node, and counts them. `print(contacts)` says what was read, and how.
     """
     if sum(given is not None for given in (resolution, end, duration)) > 1:
         raise SojournError("Give only one of resolution, end and duration.")
-    known = TIME_NAMES | SOURCE_NAMES | TARGET_NAMES | _START_NAMES | _END_NAMES | _DURATION_NAMES
-    table = with_dates_joined(read_table(path, least_width=3, known_names=known, **options))
-    if resolution is None and end is None and duration is None:
-        end = next(iter(table.named(_END_NAMES)), None)
-        duration = next(iter(table.named(_DURATION_NAMES)), None) if end is None else None
-    told = {"source": source, "target": target, "end": end, "duration": duration}
-    found = {name: table.find(name, column) for name, column in told.items() if column is not None}
-    starts = table.named(_START_NAMES)
-    time_column = starts[0] if time is None and starts else _time_column(table, time, found)
-    times = [
-        table.columns[k]
-        for k in (time_column, found.get("end", found.get("duration", time_column)))
-    ]
-    taken = tuple(k for k, column in enumerate(table.columns) if any(column is t for t in times))
-    ends = find_ends(table, source, target, taken)
-    if set(ends) & set(taken):
-        raise SojournError(
-            f"{table.name}: one column is named for both a time and a node. Change one."
-        )
-    labels, (sources, targets) = read_labels(table, ends)
     time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
-    origin, begins = read_times(table, time_column, time_options)
-    notes = []
-    if "end" in found:
-        end_origin, stops = read_times(table, found["end"], time_options)
-        stops = stops + (end_origin - origin)
-    elif "duration" in found:
-        stops = begins + read_numbers(table, found["duration"], "a duration")
+    told = {"time": time, "source": source, "target": target, "end": end, "duration": duration}
+    opened = open_source(path, options)
+    name = opened.name
+    if re.search(GEXF, opened.text[:100_000]):
+        spells = spells_in_gexf(opened.text.decode(), name, directed, time_options)
+        if spells.stops is not None and resolution is not None:
+            raise SojournError(f"{name} says how long each contact lasts. Leave resolution out.")
     else:
+        table = read_table(
+            path, content=opened.content, least_width=3, known_names=KNOWN_NAMES, **options
+        )
+        del opened
+        spells = spells_in_table(table, told, resolution is not None, skip_missing, time_options)
+    labels, sources, targets, origin, begins, stops, how = spells
+    notes = []
+    if stops is None:
         if resolution is None:
-            resolution = _grid_step(begins, table.name)
+            resolution = _grid_step(begins, name)
             notes.append(
                 f"took each row for a contact of {resolution:g} (set resolution to choose)"
             )
-        begins, stops = begins - checks.real("resolution", resolution, above=0), begins
-    for row in np.flatnonzero(stops < begins)[:1]:
-        raise SojournError(
-            f"{table.place(int(row))}: the contact ends before it begins. Correct it."
-        )
+        length = checks.real("resolution", resolution, above=0)
+        begins, stops = begins - length, begins
+        how.append(f"each contact lasts {length:g} up to its time")
     useful = (sources != targets) & (stops > begins)
     if not useful.any():
         raise SojournError(
-            f"{table.name} has no contact between two nodes that lasts. Check its columns."
+            f"{name} has no contact between two nodes that lasts. Check its columns."
         )
     if idle := len(useful) - useful.sum():
         notes.append(f"dropped {counted(idle, 'contact')} with oneself or of no length")
     if notes:
-        warn(f"{table.name}: {'; '.join(notes)}.")
-    pairs = sources[useful], targets[useful]
+        warn(f"{name}: {'; '.join(notes)}.")
     return Contacts(
         labels,
-        pairs,
+        (sources[useful], targets[useful]),
         begins[useful],
         stops[useful],
         origin=origin,
         zone=timezone,
         directed=directed,
+        reading=reading(name, *how),
     )
-
-
-def _time_column(table: Table, time: Column | None, found: dict[str, int]) -> int:
-    named_ends = table.named(SOURCE_NAMES | TARGET_NAMES)
-    return find_time(table, time, taken=(*found.values(), *named_ends))
 
 
 def _grid_step(times: Floats, name: str) -> float:

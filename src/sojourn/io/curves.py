@@ -6,14 +6,15 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from sojourn import checks
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, prefixed
+from sojourn.io.tables.clock_times import with_dates_joined
 from sojourn.io.tables.columns import read_numbers, refuse_cell
+from sojourn.io.tables.durations import holds_durations
 from sojourn.io.tables.table import Column, Table, TableOptions, read_table
-from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, with_dates_joined
+from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns
 from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
 from sojourn.native.arrays import Floats
 
@@ -98,7 +99,7 @@ def _times(table: Table, column: int, options: TimeOptions, unit: Any, origin: A
     first, offsets = read_times(table, column, options)
     cells = table.columns[column]
     are_dates = bool(options["time_format"]) or holds_dates(cells)
-    if not are_dates and not pa.types.is_duration(cells.type):
+    if not are_dates and not holds_durations(cells):
         if unit is not None:
             raise SojournError(
                 f"{table.name}: {table.title(column)} holds plain numbers, which have no unit to "

@@ -1,24 +1,18 @@
 """Reading event logs."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
-from sojourn.io.networks import SOURCE_NAMES, TARGET_NAMES
-from sojourn.io.tables.columns import read_labels
-from sojourn.io.tables.table import Column, Table, TableOptions, read_table
-from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, find_time, with_dates_joined
-from sojourn.io.tables.times import TimeOptions, read_times
+from sojourn.io.logs.records import LAYOUTS, read_records
+from sojourn.io.tables.table import Column, TableOptions
+from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats, Int32s
-
-_ENTITY_NAMES = {"entity", "process", "user", "userid", "sender", "person", "neuron", "unit"}
-_ENTITY_NAMES |= {"node", "subject", "individual", "author", "account", "name", "customer"}
 
 
 def read_events(
@@ -29,6 +23,8 @@ def read_events(
     window: tuple[Any, Any] | None = None,
     merge_within: float | None = None,
     ties: str = "merge",
+    layout: str | None = None,
+    skip_missing: bool = False,
     day_first: bool | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
@@ -43,27 +39,19 @@ def read_events(
     Rows of one entity, or one contact, that follow each other by at most `merge_within` are one
     event at the first one's time. Simultaneous events of an entity count as one unless `ties`
     is "keep". `window` is the start and the end of the observation.
+
+    `layout` is "times", or "gaps" for a column of waiting times, or "rows" or "columns" for one of
+    those for each entity. `skip_missing` leaves out rows with no time or no entity, and counts
+    them. `print(log)` says what was read, and how.
     """
     checks.one_of("ties", ties, ("merge", "keep"))
-    known = TIME_NAMES | _ENTITY_NAMES | SOURCE_NAMES | TARGET_NAMES | {"id"}
-    second_column = str(time).isdecimal() and int(str(time)) > 0
-    least_width = 1 if (entity is None or entity is False) and not second_column else 2
-    table = with_dates_joined(
-        read_table(path, least_width=least_width, known_names=known, **options)
-    )
-    told = _told_entities(table, entity)
-    time_column = find_time(table, time, taken=tuple(told))
-    if time_column in told:
-        raise SojournError(f"time and entity both name {table.title(time_column)}. Change one.")
-    owner_columns = told if entity is not None else _named_entity(table, time_column)
+    if layout is not None:
+        checks.one_of("layout", layout, LAYOUTS)
     time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
-    origin, offsets = read_times(table, time_column, time_options)
-    labels: Sequence[Hashable] = ["all"]
-    ends = [np.zeros(len(offsets), np.int32)]
-    if owner_columns:
-        labels, ends = read_labels(table, owner_columns)
-    name, notes = table.name, []
-    del table
+    name, origin, offsets, labels, ends, reading = read_records(
+        path, time, entity, layout, skip_missing, time_options, options
+    )
+    notes = []
     if merge_within is not None:
         reach = checks.real("merge_within", merge_within, at_least=0)
         begins = _begins_a_stretch(offsets, ends, reach)
@@ -82,7 +70,7 @@ def read_events(
             '(in Python, ties="keep" keeps them)'
         )
         offsets, owners = offsets[~repeats], owners[~repeats]
-    log = EventLog(offsets, owners, labels, origin, timezone)
+    log = EventLog(offsets, owners, labels, origin, timezone, reading=reading)
     if window is not None:
         if (
             isinstance(window, str)
@@ -96,35 +84,6 @@ def read_events(
     if notes:
         warn(f"{name}: {'; '.join(notes)}.")
     return log
-
-
-def _told_entities(table: Table, entity: Any) -> list[int]:
-    if entity is None or entity is False:
-        return []
-    given = entity if isinstance(entity, list | tuple) else [entity]
-    columns = [table.find("entity", column) for column in given]
-    if len(set(columns)) != len(columns) or len(columns) not in (1, 2):
-        raise SojournError("entity takes one column, or two different ones for a contact's ends.")
-    return columns
-
-
-def _named_entity(table: Table, time_column: int) -> list[int]:
-    """A column that is named like one of entities. Whatever is chosen among several is reported."""
-    others = distinct_columns(table, list(range(len(table.columns))))
-    others = [k for k in others if table.columns[k] is not table.columns[time_column]]
-    # An id that never repeats numbers the rows.
-    ids = [
-        k for k in table.named({"id"}) if pc.count_distinct(table.columns[k]).as_py() < len(table)
-    ]
-    named = [k for k in table.named(_ENTITY_NAMES) or ids if k in others][:1]
-    if named and len(others) > 1:
-        warn(f"{table.name}: took the entities from {table.title(named[0])}. Set entity to choose.")
-    elif others and not named:
-        warn(
-            f"{table.name}: took all rows as one sequence of events. Set entity (--entity) if a "
-            "column says whose they are."
-        )
-    return named
 
 
 def _by_owner_then_time(owners: NDArray[Any], offsets: Floats) -> NDArray[np.intp]:

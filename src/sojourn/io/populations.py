@@ -13,13 +13,14 @@ import pyarrow.compute as pc
 import scipy
 
 from sojourn.errors import SojournError, counted, warn
-from sojourn.io.networks import MATRIX_MARKET, read_matrix_market
-from sojourn.io.tables.columns import first_row, is_text, read_numbers, read_texts, refuse_cell
+from sojourn.io.graphs.matrix_market import MATRIX_MARKET, read_matrix_market
+from sojourn.io.tables.columns import first_row, is_text, read_block, read_numbers, refuse_cell
 from sojourn.io.tables.delimited import Cells
 from sojourn.io.tables.header import simplified
+from sojourn.io.tables.labels import read_texts
 from sojourn.io.tables.layout import NUMBER, SPACES
-from sojourn.io.tables.source import as_utf8, is_workbook, read_bytes
-from sojourn.io.tables.table import Table, TableOptions, read_cells, read_table
+from sojourn.io.tables.source import read_bytes
+from sojourn.io.tables.table import Table, TableOptions, open_source, read_cells, read_table
 from sojourn.native.arrays import Floats
 from sojourn.networks.contact_matrix import Matrix, is_counted
 
@@ -36,12 +37,10 @@ _MOST_TITLE_LINES = 50
 
 def read_matrix(path: Any, **options: Unpack[TableOptions]) -> Matrix:
     """A square table with or without labels, a long one of from, to and value, or Matrix Market."""
-    name, content = Path(path).name, read_bytes(path)
-    if not (content.startswith(b"PAR1") or is_workbook(content)):
-        content = as_utf8(content, name, options.pop("encoding", None))
-        if re.match(MATRIX_MARKET, content, re.IGNORECASE):
-            return Matrix(read_matrix_market(content.decode(), name))
-    grid, top = _grid(path, content, options)
+    opened = open_source(path, options)
+    if re.match(MATRIX_MARKET, opened.text, re.IGNORECASE):
+        return Matrix(read_matrix_market(opened.text.decode(), opened.name))
+    grid, top = _grid(path, opened.content or b"", options)
     if ends := _ends_of_long_table(top):
         return _from_long_table(_below(grid, top), *ends)
     return _from_square_table(grid, top, options.get("header"))
@@ -235,19 +234,7 @@ def _refuse_repeats(table: Table, labels: Sequence[Any], kind: str, rows: Sequen
 
 
 def _entries(table: Table, columns: Sequence[int]) -> Floats:
-    """Read as one column, since any cell may tell what the decimal mark is."""
-    assert table.lines is not None
-    cells = pa.chunked_array([chunk for k in columns for chunk in table.columns[k].chunks])
-    lines = np.tile(table.lines, len(columns))
-    joined = Table(table.name, [cells], ["contacts"], lines, [], table.delimiter, table.decimal)
-    try:
-        values = read_numbers(joined, 0, _ENTRY).reshape(len(columns), -1).T
-    except SojournError:
-        for column in columns:
-            for row, cell in enumerate(table.columns[column].to_pylist()):
-                if not _is_number(cell):
-                    refuse_cell(table, column, row, _ENTRY)
-        raise
+    values = read_block(table, columns, _ENTRY)
     for row, place in np.argwhere(values < 0)[:1].tolist():
         refuse_cell(table, columns[place], row, _ENTRY)
     return values

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sojourn.errors import SojournError, suggestion
+from sojourn.errors import SojournError, suggestion, warn
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
-from sojourn.networks.network import Links, Network, with_attributes
+from sojourn.networks.network import Links, Network, with_attributes, with_ids
 from sojourn.networks.population import Population
 
 
@@ -29,14 +29,14 @@ def as_network(
             return graph
         wanted = graph.directed if directed is None else directed
         offsets, targets, weights = graph._links
-        if wanted == graph.directed:
-            links = Links(offsets, targets, None if weight is False else weights)
-            return with_attributes(Network(graph.labels, links, directed=wanted), graph._attributes)
         kept = None if weight is False else weights
-        other = from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
-        return with_attributes(other, graph._attributes)
+        if wanted == graph.directed:
+            other = Network(graph.labels, Links(offsets, targets, kept), directed=wanted)
+        else:
+            other = from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
+        return with_attributes(with_ids(other, graph._labels.ids), graph._attributes)
     if hasattr(graph, "is_multigraph"):
-        return from_networkx(graph, list(graph), directed, weight)
+        return _from_networkx(graph, directed, weight)
     if hasattr(graph, "get_edgelist"):
         return _from_igraph(graph, directed, weight)
     if scipy.sparse.issparse(graph):
@@ -55,22 +55,15 @@ def as_network(
     )
 
 
-def from_networkx(
-    graph: Any,
-    labels: Sequence[Hashable],
-    directed: bool | None,
-    weight: str | bool | None,
-    origin: str = "The graph",
-) -> Network:
-    """`labels` are for the graph's nodes, in their order."""
+def _from_networkx(graph: Any, directed: bool | None, weight: str | bool | None) -> Network:
     position = {node: index for index, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
-    name = _weight_name(weight, {key for *_, data in edges for key in data}, origin)
+    name = weight_name(weight, {key for *_, data in edges for key in data}, "The graph")
     values = None if name is None else [data.get(name) for *_, data in edges]
     nodes = [data for _, data in graph.nodes(data=True)]
     columns = {key: [data.get(key) for data in nodes] for key in set().union(*nodes)}
-    network = _finish(labels, ends, values, graph.is_directed(), directed, origin)
+    network = from_ends(list(graph), ends, values, graph.is_directed(), directed, "The graph")
     return with_attributes(network, columns)
 
 
@@ -81,10 +74,10 @@ def _from_igraph(graph: Any, directed: bool | None, weight: str | bool | None) -
         raise SojournError(
             "Two vertices of the graph have one name. Rename one, or drop the names."
         )
-    name = _weight_name(weight, set(graph.es.attributes()), "The graph")
+    name = weight_name(weight, set(graph.es.attributes()), "The graph")
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     values = None if name is None else graph.es[name]
-    network = _finish(labels, ends, values, graph.is_directed(), directed, "The graph")
+    network = from_ends(labels, ends, values, graph.is_directed(), directed, "The graph")
     return with_attributes(network, {key: graph.vs[key] for key in graph.vs.attributes()})
 
 
@@ -109,8 +102,15 @@ def from_matrix(
     return from_links(labels, *ends, weights, directed=directed, origin=origin)
 
 
-def _weight_name(weight: str | bool | None, present: set[str], origin: str) -> str | None:
-    if weight is False or (weight is None and "weight" not in present):
+def weight_name(weight: str | bool | None, present: set[str], origin: str) -> str | None:
+    if weight is False:
+        return None
+    if weight is None and "weight" not in present:
+        for name in sorted(x for x in map(str, present) if x.lower() in ("weight", "weights"))[:1]:
+            warn(
+                f"{origin}: left the link attribute {name!r} unused. "
+                "Give as_network that name as its weight, or weight=False."
+            )
         return None
     name = weight if isinstance(weight, str) else "weight"
     if name not in present:
@@ -119,7 +119,7 @@ def _weight_name(weight: str | bool | None, present: set[str], origin: str) -> s
     return name
 
 
-def _finish(
+def from_ends(
     labels: Sequence[Hashable],
     ends: Any,
     values: list[Any] | None,

@@ -25,8 +25,10 @@ class Contacts:
         origin: float,
         zone: str | None,
         directed: bool,
+        reading: str = "",
     ) -> None:
         """Times count from `origin`. A pair's intervals that touch or overlap are joined."""
+        self._reading = reading
         sources, targets = ends
         if not directed:
             sources, targets = np.append(sources, targets), np.append(targets, sources)
@@ -82,6 +84,9 @@ class Contacts:
             f"<Contacts: {counted(self.n_nodes, 'node')}, {counted(self.n_contacts, 'contact')} "
             f"from {self.window[0]:.15g} to {self.window[1]:.15g}>"
         )
+
+    def __str__(self) -> str:
+        return f"{repr(self)[:-1]}{self._reading}>"
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -18,6 +18,7 @@ from sojourn.networks.households import household_links
 from sojourn.networks.regular import random_regular_neighbours
 
 MAX_NODES = 2**29
+_NO_NODE = "The network has no node"
 
 
 class _Rows(NamedTuple):
@@ -96,9 +97,10 @@ class Network:
         self, labels: Sequence[Hashable], links: Links | None, *, directed: bool = False
     ) -> None:
         checks.whole("The number of nodes", len(labels), at_least=1, at_most=MAX_NODES)
-        self._labels = Labels(labels, "The network has no node")
+        self._labels = Labels(labels, _NO_NODE)
         self._links, self._directed = links, directed
         self._attributes: Mapping[str, Sequence[Any]] = {}
+        self._reading = ""
 
     @classmethod
     def complete(cls, n: int) -> "Network":
@@ -157,6 +159,9 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network: {self._summary}>"
 
+    def __str__(self) -> str:
+        return f"<Network: {self._summary}{self._reading}>"
+
     @property
     def _summary(self) -> str:
         if self._links is None:
@@ -198,5 +203,17 @@ def with_attributes(network: Network, columns: Mapping[Any, Sequence[Any]]) -> N
     return network
 
 
+def with_ids(network: Network, ids: Sequence[str]) -> Network:
+    """A file's ids, by which the nodes are found as well as by their labels."""
+    network._labels = Labels(network.labels, _NO_NODE, ids)
+    return network
+
+
+def with_reading(network: Network, reading: str) -> Network:
+    """How it was read. `repr` leaves that out, as it goes into results and stores."""
+    network._reading = reading
+    return network
+
+
 def summary_of(network: Network) -> str:
-    return network._summary
+    return network._summary + network._reading

@@ -24,6 +24,8 @@ class Inputs:
     def __init__(self, model_file: Path) -> None:
         self._folder, self.paths = model_file.parent, {model_file.resolve()}
         self._made: dict[str, Any] = {}
+        # For each network that was read, the line that says how.
+        self.readings: list[str] = []
 
     def path(self, name: str) -> Path:
         path = self._folder / Path(name).expanduser()
@@ -53,7 +55,7 @@ class Inputs:
     ) -> Any:
         import pandas as pd
 
-        from sojourn.io.tables.columns import read_texts
+        from sojourn.io.tables.labels import read_texts
         from sojourn.io.tables.table import read_table
 
         if any(isinstance(name, str) and not name.isdecimal() for name in (column, label)):
@@ -78,7 +80,8 @@ def _labels(table: "Table", column: int) -> Any:
     import pandas as pd
     import pyarrow.compute as pc
 
-    from sojourn.io.tables.columns import is_text, read_labels
+    from sojourn.io.tables.columns import is_text
+    from sojourn.io.tables.labels import read_labels
     from sojourn.io.tables.table import Table
 
     cells = table.columns[column]

@@ -45,11 +45,11 @@ def _built(given: dict[str, Any], inputs: Inputs, rng: Any) -> Any:
     if "file" in given:
         from sojourn.io.networks import read_network
 
-        return inputs.read(read_network, **given)
+        return _noted(inputs.read(read_network, **given), inputs)
     if "contacts" in given:
         from sojourn.io.contacts import read_contacts
 
-        return inputs.read(read_contacts, given.pop("contacts"), **given)
+        return _noted(inputs.read(read_contacts, given.pop("contacts"), **given), inputs)
     if "regular" in given:
         return Network.random_regular(given["regular"], given["degree"], given.get("seed", rng))
     if "population" in given:
@@ -57,6 +57,12 @@ def _built(given: dict[str, Any], inputs: Inputs, rng: Any) -> Any:
     if "households" in given:
         return _households(given["households"], inputs)
     return Network.complete(given["well_mixed"])
+
+
+def _noted(network: Any, inputs: Inputs) -> Any:
+    if (line := str(network)[1:-1]) not in inputs.readings:
+        inputs.readings.append(line)
+    return network
 
 
 def _population(table: dict[str, Any], inputs: Inputs) -> Population:

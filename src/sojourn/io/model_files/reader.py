@@ -21,7 +21,7 @@ from sojourn.io.model_files.networks import network_of
 from sojourn.io.model_files.parameters import filled, references
 from sojourn.io.model_files.parts import arguments_of
 from sojourn.io.sbml.reader import read_sbml
-from sojourn.io.tables.source import as_utf8, read_bytes
+from sojourn.io.tables.source import as_utf8, declared_encoding, read_bytes
 from sojourn.models.activity_sir import ActivitySIR
 from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
@@ -56,7 +56,7 @@ class ModelFile:
         self.times = self.run.times and _as_values(self.run.times, "[run] times")
         self.grid = {k: _as_values(v, f"[sweep] {k}") for k, v in self._file.sweep.items()}
         self._inputs = Inputs(self._path)
-        self.inputs = self._inputs.paths
+        self.inputs, self.readings = self._inputs.paths, self._inputs.readings
         self._type = str(self._file.model.get("type", "")).lower()
         if "type" not in self._file.model:
             raise SojournError(f"[model] needs the key 'type': one of {', '.join(_TYPES)}.")
@@ -84,7 +84,7 @@ class ModelFile:
 
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
-        text = as_utf8(content, name).decode()
+        text = as_utf8(content, name, declared_encoding(content)).decode()
         if text.lstrip().startswith("<"):
             return {"model": {"type": "sbml", "file": name}}
         try:

@@ -72,6 +72,7 @@ class _Links(_Table):
     source: Column | None = None
     target: Column | None = None
     directed: bool | None = None
+    skip_missing: bool | None = None
 
 
 class _Timed(_Table):
@@ -102,6 +103,7 @@ class CurveFile(_Timed):
 class NetworkFile(_Links):
     file: str
     weight: Column | bool | None = None
+    layout: str | None = None
 
 
 class ContactFile(_Links, _Timed):

@@ -1,19 +1,20 @@
-"""A table's columns as labels or as numbers."""
+"""A table's columns as numbers, and their cells that are bad or missing."""
 
-import itertools
 import re
-import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError, counted, warn
+from sojourn.io.tables.layout import MISSING, NUMBER
 from sojourn.io.tables.table import Table
-from sojourn.native.arrays import Floats, Int32s
+from sojourn.native.arrays import Floats
 
+OR_SKIP = ", or set skip_missing (--skip-missing) to leave such rows out"
+_SAMPLE = 50
 _EXPONENT = r"([eE][-+]?\d+)?$"
 _PLAIN = rf"^-?\d+(\.\d*)?{_EXPONENT}"
 _GROUPING = "[ '’\u00a0\u202f]"
@@ -31,76 +32,55 @@ def is_text(column: Any) -> bool:
     return bool(column.type == pa.string())
 
 
+def looks_like(pattern: Any, column: Any) -> bool:
+    """Whether most of a column's first cells match, of those that are not missing."""
+    if not is_text(column):
+        return False
+    head = column[: 100 * _SAMPLE]
+    cells = head.filter(pc.invert(is_missing(head)))[:_SAMPLE].to_pylist()
+    return sum(bool(pattern(cell)) for cell in cells) > len(cells) / 2
+
+
 def first_row(flags: Any) -> int | None:
     """The first row whose flag is set."""
     row = pc.index(flags, True).as_py()
     return None if row < 0 else int(row)
 
 
-def refuse_cell(table: Table, column: int, row: int, wanted: str) -> NoReturn:
+def refuse_cell(table: Table, column: int, row: int, wanted: str, or_else: str = "") -> NoReturn:
     value = table.columns[column][row].as_py()
     found = "is empty" if value in ("", None) else f"holds {str(value)[:60]!r}"
     raise SojournError(
         f"{table.place(row)}: {table.title(column)} {found}, where {wanted} belongs. "
-        "Correct or remove the row."
+        f"Correct or remove the row{or_else}."
     )
 
 
-def read_labels(table: Table, columns: Sequence[int]) -> tuple[list[Hashable], list[Int32s]]:
-    """The distinct labels of these columns, in natural order, and each column as positions."""
-    arrays = [table.columns[column] for column in columns]
-    for column, array in zip(columns, arrays, strict=True):
-        missing = pc.equal(array, "") if is_text(array) else pc.is_null(array, nan_is_null=True)
-        if (row := first_row(missing)) is not None:
-            refuse_cell(table, column, row, "a label")
-    arrays = [_whole_if_possible(array) for array in arrays]
-    if len({array.type for array in arrays}) > 1:
-        arrays = [array.cast(pa.string()) for array in arrays]
-    distinct = pc.unique(pa.chunked_array([pc.unique(array) for array in arrays]))
-    labels = distinct.to_pylist()
-    if is_text(distinct):
-        # One name may be spelled with a composed or a combining accent.
-        # Arrow's own utf8_normalize does not compose them before version 26.
-        labels = [unicodedata.normalize("NFC", label) for label in labels]
-    ordered = sorted(set(labels), key=_natural_order if is_text(distinct) else None)
-    if is_text(distinct):
-        _warn_of_odd_labels(table, ordered, arrays[0][-1].as_py())
-    position = {label: index for index, label in enumerate(ordered)}
-    positions = np.array([position[label] for label in labels], np.int32)
-    return ordered, [positions[pc.index_in(array, distinct).to_numpy()] for array in arrays]
+def is_missing(column: Any) -> Any:
+    if is_text(column):
+        return pc.is_in(column, pa.array(sorted(MISSING)))
+    return pc.is_null(column, nan_is_null=True)
 
 
-def read_texts(table: Table, column: int) -> list[str]:
-    """Each row's label, as text."""
-    labels, (positions,) = read_labels(table, [column])
-    return [str(labels[position]) for position in positions.tolist()]
-
-
-def _warn_of_odd_labels(table: Table, labels: list[str], last: str) -> None:
-    if last.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
-        warn(
-            f"{table.place(len(table) - 1)}: took {last!r} for a label. If it is a sum, remove it."
-        )
-    seen: dict[str, str] = {}
-    for label in itertools.filterfalse(str.isdecimal, labels):
-        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-        if (other := seen.setdefault(plain, label)) != label:
-            warn(f"{table.name}: kept {other!r} and {label!r} apart, though they look alike.")
-            return
-
-
-def _natural_order(label: str) -> tuple[int, str]:
-    return (len(label) if label.isdecimal() else 2**31, label)
-
-
-def _whole_if_possible(array: Any) -> Any:
-    """An array of links and times is all floats, though its labels are whole numbers."""
-    if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
-        try:
-            return array.cast(pa.int64())
-        except pa.ArrowInvalid:
-            pass
-    return array
+def complete_rows(table: Table, times: Sequence[int], labels: Sequence[int], skip: bool) -> Table:
+    """Refuse a missing time, or else skip the rows that lack one or a label, and count them."""
+    if not skip:
+        for column in times:
+            if (row := first_row(is_missing(table.columns[column]))) is not None:
+                refuse_cell(table, column, row, "a time", OR_SKIP)
+        return table
+    kept, notes = np.ones(len(table), bool), []
+    for column in (*times, *labels):
+        lacking = is_missing(table.columns[column]).to_numpy() & kept
+        if lacking.any():
+            notes.append(f"{counted(lacking.sum(), 'row')} with {table.title(column)} missing")
+        kept &= ~lacking
+    if not kept.any():
+        raise SojournError(f"{table.name} has only {' and '.join(notes)}. Check its columns.")
+    if not notes:
+        return table
+    warn(f"{table.name}: skipped {' and '.join(notes)}, of {len(table):,}.")
+    return table.only(kept)
 
 
 def read_numbers(table: Table, column: int, wanted: str = "a number") -> Floats:
@@ -115,6 +95,22 @@ def read_numbers(table: Table, column: int, wanted: str = "a number") -> Floats:
     for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
         refuse_cell(table, column, int(row), wanted)
     return numbers
+
+
+def read_block(table: Table, columns: Sequence[int], wanted: str) -> Floats:
+    """Columns of text, read as one, since any cell may tell what the decimal mark is."""
+    assert table.lines is not None
+    cells = pa.chunked_array([chunk for k in columns for chunk in table.columns[k].chunks])
+    lines = np.tile(table.lines, len(columns))
+    joined = Table(table.name, [cells], ["entries"], lines, [], table.delimiter, table.decimal)
+    try:
+        return read_numbers(joined, 0, wanted).reshape(len(columns), -1).T
+    except SojournError:
+        for column in columns:
+            for row, cell in enumerate(table.columns[column].to_pylist()):
+                if not NUMBER.fullmatch(cell):
+                    refuse_cell(table, column, row, wanted)
+        raise
 
 
 def _with_plain_spelling(table: Table, column: int, wanted: str) -> Any:

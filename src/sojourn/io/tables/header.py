@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sojourn.errors import SojournError, counted, warn
-from sojourn.io.tables.delimited import Cells
-from sojourn.io.tables.layout import SPACES, is_value, split
+from sojourn.io.tables.delimited import Cells, UnevenRowsError
+from sojourn.io.tables.layout import MISSING, SPACES, is_value, split
 
 _SAMPLE = 200
 _MOST_TITLE_LINES = 50
@@ -63,7 +63,7 @@ def _value_columns(rows: list[list[str]]) -> list[int]:
     """The columns that hold numbers or dates."""
     columns = []
     for column in range(max(map(len, rows), default=0)):
-        filled = [row[column] for row in rows if column < len(row) and row[column]]
+        filled = [row[column] for row in rows if column < len(row) and row[column] not in MISSING]
         if filled and sum(map(is_value, filled)) > 0.5 * len(filled):
             columns.append(column)
     return columns
@@ -148,7 +148,7 @@ def _refuse_if_doubtful(cells: Cells, top: list[str], first: int, name: str) -> 
 def _commented_names(cells: Cells, width: int) -> list[str] | None:
     """Names from the last comment that could be a header, as in SNAP's and NumPy's files."""
     for comment in reversed(cells.comments):
-        names = split(comment.lstrip("#% "), cells.delimiter or SPACES)
+        names = split(comment.lstrip("#% ").removeprefix("Fields:"), cells.delimiter or SPACES)
         if len(names) == width and all(names) and not any(map(is_value, names)):
             return names
     return None
@@ -161,7 +161,7 @@ def _refuse_surplus_cells(body: Cells, width: int, name: str) -> None:
     # Between spaces an empty cell leaves no trace, so the later ones would shift.
     ragged = surplus | (body.widths < width) & (body.delimiter == SPACES)
     for row in np.flatnonzero(ragged)[:1]:
-        raise SojournError(
+        raise UnevenRowsError(
             f"{name}, line {body.lines[row]}: {counted(body.widths[row], 'cell')} where other "
             f"rows have {width}. Mend the line, quoting any text that holds the delimiter, or set "
             "delimiter."

@@ -32,6 +32,9 @@ _ONLY_A_DATE = re.compile(
 )
 _MOST_ABOVE, _UNIX_DIGITS = 50, 10
 _WHOLE_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?")
+# How programs and people write that a value is not known.
+MISSING = {"", "NA", "N/A", "n/a", "na", "n.a.", "#N/A", "<NA>", "NaN", "nan", "NAN", "NaT", "\\N"}
+MISSING |= {"NULL", "null", "None", "-", "--", "?", ".", "unknown", "Unknown", "missing", "Missing"}
 
 
 def is_value(cell: str) -> bool:
@@ -103,7 +106,7 @@ def _is_one_column(lines: Sequence[str], name: str, decimal: str | None) -> bool
         return bool(lone or _ONLY_A_DATE.fullmatch(line))
 
     first = next((k for k, line in enumerate(lines) if is_single(line)), len(lines))
-    above, body = lines[:first], lines[first:]
+    above, body = lines[:first], [line for line in lines[first:] if line not in MISSING]
     if first > _MOST_ABOVE or 2 * sum(map(is_single, body)) <= max(len(body), 1):
         return False
     if any(is_value(cell) for line in above[-1:] for cell in re.split(r"[\s,;|]+", line)[:1]):

@@ -1,25 +1,28 @@
 """The one table reader, under every format that is rows and columns."""
 
 import datetime
-import io
 import os
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sojourn.errors import SojournError, suggestion
-from sojourn.io.tables.delimited import Cells, cut_text, gather
+from sojourn.errors import SojournError, printable, suggestion
+from sojourn.io.tables.delimited import Cells, cut_text
 from sojourn.io.tables.header import find_body, simplified
-from sojourn.io.tables.source import as_utf8, is_workbook, read_bytes
+from sojourn.io.tables.layout import ONE_COLUMN
+from sojourn.io.tables.source import as_utf8, declared_encoding, is_workbook, read_bytes
+from sojourn.io.tables.workbook import cell_text, workbook_cells
 
 Column = str | int
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
+_MARKUP = re.compile(rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[]|<\?xml|<table|<html|<!DOCTYPE|\\begin\{)')
 
 
 class TableOptions(TypedDict, total=False):
@@ -45,14 +48,33 @@ class Table:
     comments: list[str] = field(default_factory=list)
     delimiter: str | None = None
     decimal: str | None = None
+    # What `lines` count.
+    counts: str = "line"
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
     def place(self, row: int) -> str:
         return f"{self.name}, " + (
-            f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+            f"row {row}" if self.lines is None else f"{self.counts} {self.lines[row]}"
         )
+
+    @property
+    def form(self) -> str:
+        """What was found of the layout, in words."""
+        header = "a header" if self.names else "no header"
+        if not self.delimiter or self.delimiter == ONE_COLUMN:
+            return header
+        return f"{header}, split at {_DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
+
+    def only(self, kept: NDArray[np.bool_]) -> "Table":
+        """These rows, each with its old place. Columns that were one stay so."""
+        parts = {id(column): column.filter(kept) for column in self.columns}
+        columns = [parts[id(column)] for column in self.columns]
+        if self.lines is None:
+            rows = np.flatnonzero(kept).astype(np.int32)
+            return replace(self, columns=columns, lines=rows, counts="row")
+        return replace(self, columns=columns, lines=self.lines[kept])
 
     def title(self, column: int) -> str:
         return f"column {self.names[column]!r}" if self.names else f"column {column}"
@@ -90,6 +112,45 @@ class Table:
         return [k for k, name in enumerate(self.names or ()) if simplified(name) in words]
 
 
+class Opened(NamedTuple):
+    """What a reader was given. A table in memory has no content, and text is in UTF-8."""
+
+    given: Any
+    name: str
+    content: bytes | None = None
+
+    @property
+    def is_typed(self) -> bool:
+        return self.content is None or self.content.startswith(b"PAR1")
+
+    @property
+    def text(self) -> bytes:
+        """Empty unless it is a text file."""
+        return (
+            b"" if not self.content or self.is_typed or is_workbook(self.content) else self.content
+        )
+
+
+def open_source(given: Any, options: TableOptions) -> Opened:
+    """For a reader that looks at a file before it is a table. This uses up the option encoding."""
+    _check_options(options)
+    if not isinstance(given, str | os.PathLike):
+        return Opened(given, "The table")
+    found, encoding = (
+        Opened(given, Path(given).name, read_bytes(given)),
+        options.pop("encoding", None),
+    )
+    if not (text := found.text):
+        return found
+    return found._replace(content=as_utf8(text, found.name, encoding or declared_encoding(text)))
+
+
+def reading(name: str, *how: str) -> str:
+    """The end of the line that says what was read."""
+    source = "a table in memory" if name == "The table" else name
+    return printable(f", read from {source}: {'; '.join(filter(None, how))}")
+
+
 def read_table(
     source: Any,
     *,
@@ -110,6 +171,10 @@ def read_table(
         return _from_parquet(content, name, options.get("decimal"))
     cells = read_cells(name, content, least_width, options)
     del content
+    return table_of(cells, name, known_names, options)
+
+
+def table_of(cells: Cells, name: str, known_names: Collection[str], options: TableOptions) -> Table:
     names, cells = find_body(cells, name, options.get("header"), known_names)
     decimal = options.get("decimal")
     return Table(name, cells.columns, names, cells.lines, cells.comments, cells.delimiter, decimal)
@@ -120,8 +185,13 @@ def read_cells(name: str, content: bytes, least_width: int, options: TableOption
     _check_options(options)
     comments = options.get("comments", "#%")
     if is_workbook(content):
-        return _workbook_cells(content, name, options.get("sheet"), comments)
+        return workbook_cells(content, name, options.get("sheet"), comments)
     text, delimiter = as_utf8(content, name, options.get("encoding")), options.get("delimiter")
+    if _MARKUP.match(text):
+        raise SojournError(
+            f"{name} is JSON, XML, HTML or LaTeX, and not a plain table. "
+            "Save it as CSV, or load it with pandas and pass the DataFrame."
+        )
     return cut_text(text, name, delimiter, comments, least_width, options.get("decimal"))
 
 
@@ -153,11 +223,9 @@ def _from_memory(data: Any, decimal: str | None) -> Table:
         # Arrow would give a mix of dates and times of day the type of the first.
         as_text = series.dtype == object and isinstance(series.iloc[0], datetime.date | list | dict)
         try:
-            columns.append(
-                _arrow(series.map(_cell_text, na_action="ignore") if as_text else series)
-            )
+            columns.append(_arrow(series.map(cell_text, na_action="ignore") if as_text else series))
         except (pa.ArrowException, OverflowError):
-            columns.append(_arrow(series.map(_cell_text, na_action="ignore")))
+            columns.append(_arrow(series.map(cell_text, na_action="ignore")))
     unnamed = frame.columns.equals(pd.RangeIndex(len(columns)))
     return Table("The table", columns, None if unnamed else list(map(str, frame)), decimal=decimal)
 
@@ -207,49 +275,3 @@ def _with_far_dates_unwrapped(table: Any, content: bytes) -> Any:
             except pa.ArrowInvalid:
                 table = table.set_column(k, table.column_names[k], column)
     return table
-
-
-def _workbook_cells(content: bytes, name: str, sheet: str | int | None, comments: str) -> Cells:
-    import openpyxl
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
-    except Exception as error:
-        raise SojournError(f"{name} is a damaged workbook ({error}). Save it again.") from None
-    filled = [title for title, rows in sheets.items() if rows]
-    if sheet is None and len(filled) > 1:
-        raise SojournError(f"{name} has several sheets. Set sheet to one of {', '.join(filled)}.")
-    if sheet not in sheets and str(sheet).isdecimal() and int(str(sheet)) < len(sheets):
-        sheet = list(sheets)[int(str(sheet))]
-    if sheet is not None and sheet not in sheets:
-        raise SojournError(f"{name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
-    rows = sheets[str(sheet or filled[0])] if filled else {}
-    # A comment fills one cell, which tells it from a row whose label begins with a mark.
-    remark = re.compile(f"[{re.escape(comments)}](\\s|$)" if comments else "$^")
-    rows = {n: row for n, row in rows.items() if any(row[1:]) or not remark.match(row[0])}
-    width = max(map(len, rows.values()), default=0)
-    padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    block = pa.array(padded, pa.list_(pa.string())), np.array(list(rows), np.int32)
-    return gather([block], name, [], "")
-
-
-def _sheet_rows(page: Any) -> dict[int, list[str]]:
-    page.reset_dimensions()
-    rows = {n: [_workbook_text(cell) for cell in row] for n, row in enumerate(page.iter_rows(), 1)}
-    return {number: row for number, row in rows.items() if any(row)}
-
-
-def _workbook_text(cell: Any) -> str:
-    # A number shown as 007 is that label to whoever made the sheet.
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return _cell_text(cell.value)
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return str(int(value))
-    return "" if value is None else str(value).strip()

@@ -1,68 +1,24 @@
-"""Finding the column of a table that holds the time."""
+"""Finding the column of a table that holds the time, and judging what it holds."""
 
-import dataclasses
-import re
-
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sojourn.errors import SojournError, warn
-from sojourn.io.tables.columns import is_text
-from sojourn.io.tables.layout import CLOCK_TIME, NUMBER, SPACES
+from sojourn.io.tables.clock_times import holds_clock
+from sojourn.io.tables.columns import looks_like
+from sojourn.io.tables.durations import holds_durations, with_units
+from sojourn.io.tables.layout import NUMBER
 from sojourn.io.tables.table import Column, Table
-from sojourn.io.tables.times import holds_dates, looks_like
+from sojourn.io.tables.times import TimeOptions, holds_dates
+from sojourn.native.arrays import Floats
 
 TIME_NAMES = {"time", "t", "timestamp", "ts", "datetime", "date", "times", "unixtime", "epoch"}
 TIME_NAMES |= {"eventtime", "spiketime", "spiketimes", "createdat", "when", "timeutc", "seconds"}
-_DAY = re.compile(r"[^:]*(T00:00:00)?")
-_AFTER_CLOCK = re.compile(r"(?i:[ap]m)|Z|UTC|GMT|[-+]\d\d:?\d\d")
-_ZONE_NAME = re.compile(_AFTER_CLOCK.pattern + r"|[ECMPWB]E?[SD]?T")
+_TIMES_IN_UNITS = with_units({"time", "timestamp", "spiketime", "spiketimes", "eventtime"})
+_MOST_LISTED = 6
 # Unix times from 1985 to 2096, in seconds and each thousandth of them.
-_UNIX_RANGES = [(5e8 * 1000**k, 4e9 * 1000**k) for k in range(4)]
-
-
-def with_dates_joined(table: Table) -> Table:
-    """A date's column and the time of day beside it as one, which both then hold."""
-    columns = list(table.columns)
-    for k in range(len(columns)):
-        day = _as_text(columns[k])
-        if not holds_dates(day) or not is_text(day):
-            continue
-        # A spreadsheet gives a date the time 00:00.
-        day = (
-            pc.replace_substring_regex(day, "T00:00:00$", "")
-            if looks_like(_DAY.fullmatch, day)
-            else None
-        )
-        beside = [
-            j for j in (k + 1, k - 1) if 0 <= j < len(columns) and _holds_clock(table, columns, j)
-        ]
-        if day is None or not beside:
-            continue
-        suffix = _ZONE_NAME if table.delimiter == SPACES else _AFTER_CLOCK
-        clock = beside[0]
-        fits = [looks_like(suffix.fullmatch, column) for column in columns[clock + 1 : clock + 3]]
-        rest = range(clock + 1, clock + 1 + [*fits, False].index(False))
-        joined = pc.binary_join_element_wise(
-            day, *(_as_text(columns[j]) for j in (clock, *rest)), " "
-        )
-        for j in (k, clock, *rest):
-            columns[j] = joined
-        if table.names and not re.search("time|hour|clock", table.names[clock].lower()):
-            warn(
-                f"{table.name}: took {table.title(clock)} for the time of day of {table.title(k)}."
-            )
-    return dataclasses.replace(table, columns=columns)
-
-
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    typed = pa.types.is_date(column.type) or pa.types.is_time(column.type)
-    return column.cast(pa.string()) if typed else column
-
-
-def _holds_clock(table: Table, columns: list[pa.ChunkedArray], k: int) -> bool:
-    lasts = table.names and re.search("dur|length|elapsed", table.names[k].lower())
-    return not lasts and looks_like(CLOCK_TIME.fullmatch, _as_text(columns[k]))
+UNIX_RANGES = [(5e8 * 1000**k, 4e9 * 1000**k) for k in range(4)]
 
 
 def distinct_columns(table: Table, among: list[int]) -> list[int]:
@@ -71,16 +27,18 @@ def distinct_columns(table: Table, among: list[int]) -> list[int]:
     return sorted(first.values())
 
 
-def find_time(table: Table, given: Column | None, taken: tuple[int, ...]) -> int:
+def find_time(table: Table, given: Column | None, taken: tuple[int, ...], or_else: str = "") -> int:
     """As told; else by name, by type or by elimination. A guess is reported."""
     if given is not None:
         return table.find("time", given)
     free = distinct_columns(table, [k for k in range(len(table.columns)) if k not in taken])
     named = distinct_columns(table, [k for k in table.named(TIME_NAMES) if k not in taken])
     dates = [k for k in named or free if holds_dates(table.columns[k])]
-    clocks = [k for k in free if _holds_clock(table, table.columns, k)]
+    clocks = [k for k in free if holds_clock(table, k)]
+    if not (named or dates):
+        named = [k for k in table.named(_TIMES_IN_UNITS) if k in free]
     candidates = (
-        named or dates or [k for k in free if _holds_numbers(table.columns[k]) or k in clocks]
+        named or dates or [k for k in free if holds_numbers(table.columns[k]) or k in clocks]
     )
     if len(free) == 1 or len(named) == 1:
         return (named or free)[0]
@@ -92,16 +50,22 @@ def find_time(table: Table, given: Column | None, taken: tuple[int, ...]) -> int
     if len(likely) == 1:
         warn(f"{table.name}: took the times from {table.title(likely[0])}. Set time to choose.")
         return likely[0]
-    titles = " or ".join(map(table.title, candidates))
+    titles = " or ".join(map(table.title, candidates[:_MOST_LISTED]))
+    titles += " or others" * (len(candidates) > _MOST_LISTED)
     doubt = f"the time could be in {titles}" if candidates else "no column looks like a time"
     raise SojournError(
         f"{table.name}: {doubt}. Set time (--time) to its name, or its position counted from 0."
+        + or_else
     )
 
 
-def _holds_numbers(column: pa.ChunkedArray) -> bool:
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_duration)
-    return any(kind(column.type) for kind in kinds) or looks_like(NUMBER.fullmatch, column)
+def holds_numbers(column: pa.ChunkedArray) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating)
+    return (
+        any(kind(column.type) for kind in kinds)
+        or holds_durations(column)
+        or looks_like(NUMBER.fullmatch, column)
+    )
 
 
 def likely_times(table: Table, candidates: list[int]) -> list[int]:
@@ -127,4 +91,27 @@ def _is_unix_time(texts: pa.Array) -> bool:
         ends = pc.min_max(pc.replace_substring(texts, ",", ".").cast(pa.float64())).as_py()
     except pa.ArrowInvalid:
         return False
-    return any(low <= ends["min"] and ends["max"] <= high for low, high in _UNIX_RANGES)
+    return any(low <= ends["min"] and ends["max"] <= high for low, high in UNIX_RANGES)
+
+
+def kind_of_times(table: Table, column: int, options: TimeOptions) -> str:
+    if options.get("time_format") or holds_dates(table.columns[column]):
+        return f"dates as seconds ({options.get('timezone') or 'UTC'} unless they say otherwise)"
+    return "times in seconds" if holds_durations(table.columns[column]) else "times as they are"
+
+
+def warn_of_stray_times(table: Table, column: int, origin: float, offsets: Floats) -> None:
+    """Among Unix times, a 0 that stands for none, or a time in another unit."""
+    first, last = origin + offsets.min(), origin + offsets.max()
+    if last < UNIX_RANGES[0][0] or 0 < last / 100 < first:
+        return
+    times = origin + offsets
+    kinds = np.select([(low <= times) & (times <= high) for low, high in UNIX_RANGES], [1, 2, 3, 4])
+    counts = np.bincount(kinds)
+    # Times that are not Unix times may pass through their range.
+    if np.isin(times[kinds == 0], (0, -1, -9, -99, -999, -9999)).all() and counts[1:].sum() > 2:
+        for row in np.flatnonzero(kinds != 1 + counts[1:].argmax())[:1].tolist():
+            warn(
+                f"{table.place(row)}: {table.columns[column][row]} is far from the other times. "
+                "If it stands for none, or is in another unit, correct it."
+            )

@@ -1,5 +1,6 @@
 """A table's column as times: numbers as they are, and dates as seconds since 1970 in UTC."""
 
+import contextlib
 import itertools
 import re
 import warnings
@@ -12,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from sojourn.errors import SojournError
-from sojourn.io.tables.columns import first_row, is_text, read_numbers, refuse_cell
+from sojourn.errors import SojournError, warn
+from sojourn.io.tables.columns import first_row, is_text, looks_like, read_numbers, refuse_cell
+from sojourn.io.tables.durations import holds_durations, read_durations
 from sojourn.io.tables.layout import CLOCK_TIME, DATE
 from sojourn.io.tables.table import Table
 from sojourn.native.arrays import Floats
@@ -24,6 +26,20 @@ _ZONE = r"\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)$|T\d{4}.*(Z|[-+]\d\d(:?\d\d)?)$"
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.])\d{1,2}\2(\d{4}|\d\d)\b")
 _WANTED = "a time"
 _PACKED = ((8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S"))
+# Plain numbers fit these by chance too often for a refusal.
+_PERHAPS_PACKED = {
+    "%Y%m": r"(19|20)\d\d(0[1-9]|1[0-2])",
+    "%Y.%m": r"(19|20)\d\d\.(0[1-9]|1[0-2])",
+    "%Y%m%d": r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])\.0",
+    "%Y%m%d%H": r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])",
+    "%Y%m%d%H%M": r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])[0-5]\d\.0",
+    "%Y%j": r"(19|20)\d\d([0-2]\d\d|3[0-6]\d)",
+    "%G%V": r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])",
+    "%y%m%d": r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])",
+    "%H%M%S": r"([01]\d|2[0-3])[0-5]\d[0-5]\d",
+    "%H%M": r"([01]\d|2[0-3])[0-5]\d",
+}
+_MOST_SAMPLED = 1000
 
 
 class TimeOptions(TypedDict, total=False):
@@ -41,12 +57,6 @@ class Times(NamedTuple):
     offsets: Floats
 
 
-def looks_like(pattern: Any, column: Any) -> bool:
-    """Whether most of a column's first cells match."""
-    cells = [cell for cell in column[:_SAMPLE].to_pylist() if cell] if is_text(column) else []
-    return sum(bool(pattern(cell)) for cell in cells) > len(cells) / 2
-
-
 def holds_dates(column: Any) -> bool:
     typed = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
     return typed or looks_like(DATE.match, column)
@@ -57,9 +67,11 @@ def read_times(table: Table, column: int, options: TimeOptions) -> Times:
     if pa.types.is_duration(cells.type):
         _refuse_empty(table, column, cells)
         return _from_ticks(cells.cast(pa.int64()).to_numpy(), _TICKS_A_SECOND[cells.type.unit])
+    if not options.get("time_format") and holds_durations(cells):
+        return Times(0.0, read_durations(table, column))
     if options.get("time_format") or holds_dates(cells):
         if options.get("time_format") or is_text(cells):
-            cells = _parse_dates(table, column, cells.cast(pa.string()), options)
+            cells = _parse_dates(table, column, _spelled(cells, options), options)
         return _from_dates(table, column, cells, zone)
     if pa.types.is_time(cells.type) or looks_like(CLOCK_TIME.fullmatch, cells):
         raise SojournError(
@@ -76,10 +88,23 @@ def read_times(table: Table, column: int, options: TimeOptions) -> Times:
             pass
         else:
             _refuse_packed_dates(table, column, whole, _PACKED)
+            _warn_of_packed_dates(table, column)
             return _from_ticks(whole, 1)
     numbers = read_numbers(table, column, _WANTED)
     _refuse_packed_dates(table, column, numbers, _PACKED[-1:])
+    _warn_of_packed_dates(table, column)
     return Times(0.0, numbers)
+
+
+def _spelled(cells: Any, options: TimeOptions) -> Any:
+    """A column of 20240131 that once held a gap has become 20240131.0."""
+    if pa.types.is_floating(cells.type):
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.int64())
+    cells = cells.cast(pa.string())
+    if re.fullmatch(r"(%[YymdjHMS])+", options.get("time_format") or ""):
+        return pc.replace_substring_regex(cells, r"\.0$", "")
+    return cells
 
 
 def _refuse_empty(table: Table, column: int, cells: Any) -> None:
@@ -97,6 +122,23 @@ def _refuse_packed_dates(table: Table, column: int, whole: Any, layouts: Any) ->
                     f"{table.place(0)}: {whole[0]} could be a date or a number. For dates set "
                     f'time_format to "{layout}"; for numbers, give one a decimal point.'
                 )
+
+
+def _warn_of_packed_dates(table: Table, column: int) -> None:
+    cells = table.columns[column]
+    rows = np.linspace(0, len(cells) - 1, min(len(cells), _MOST_SAMPLED)).astype(int)
+    sample = list(dict.fromkeys(map(str, cells.take(rows).to_pylist())))
+    for layout, pattern in _PERHAPS_PACKED.items():
+        # Only a leading zero tells a time of day from a count.
+        is_marked = layout[1] != "H" or any(cell[0] == "0" for cell in sample)
+        fits = all(re.fullmatch(rf"{pattern}(\.0)?", cell) for cell in sample)
+        if fits and is_marked and len(sample) > 1 + (layout[1] == "y"):
+            way_out = f'set time_format to "{layout}"'
+            warn(
+                f"{table.place(0)}: {sample[0]} could be a date or a number, and was taken for a "
+                f"number. For dates, {'write one for each week' if 'V' in layout else way_out}."
+            )
+            return
 
 
 def _from_ticks(ticks: Any, a_second: int) -> Times:
@@ -198,7 +240,8 @@ def _tidied(cells: Any) -> Any:
 
 def _readings(cells: Any, day_first: bool | None) -> list[list[str]]:
     """The ways to read the column. Each lists formats, since rows may leave out their seconds."""
-    sample = [cell for cell in cells[:_SAMPLE].to_pylist() if DATE.match(cell)]
+    dates = filter(DATE.match, (cell.as_py() for cell in cells))
+    sample = list(itertools.islice(dates, _SAMPLE))
     if re.match(r"\d{4}-?\d\d-?\d\d([T ]|$)", sample[0]) and not re.search("(?i)[ap]m", sample[0]):
         return [["ISO8601"]]
     if found := _NUMERIC_DATE.match(sample[0]):

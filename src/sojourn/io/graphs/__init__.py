@@ -1,0 +1,1 @@
+"""The formats and layouts that a network comes in."""

@@ -1,0 +1,127 @@
+"""What a graph file lists, whatever its format, and the network that this makes."""
+
+import re
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import SojournError, warn
+from sojourn.io.tables.header import simplified
+from sojourn.io.tables.table import reading
+from sojourn.networks.adapters import from_ends, weight_name
+from sojourn.networks.network import Network, with_attributes, with_ids, with_reading
+
+_USUAL_WEIGHTS = ("weight", "weights")
+_WEIGHT_LIKE = re.compile(
+    r".*(weight|strength|gewicht|poids).*|wt|wgt|peso|values?|counts?|n|num\w*|freq|frequency"
+    r"|intensity|capacity|flow|volume|amount|score|duration|ncontacts|contacts|prob|probability"
+)
+# A node that is only declared takes memory and no room in the file.
+_MOST_UNLISTED = 2_000_000
+
+
+@dataclass
+class Listing:
+    """`ends` has two positions among the labels for each link, and `links` its attributes."""
+
+    name: str
+    form: str
+    labels: Sequence[Hashable]
+    ends: Any
+    # For all links or for each. None if the file does not say.
+    directed: bool | Sequence[bool] | None
+    links: Sequence[dict[str, Any]] = ()
+    nodes: Sequence[dict[str, Any]] = ()
+    # The file's own, where they find nodes as the labels do.
+    ids: Sequence[str] = ()
+    weight_names: tuple[str, ...] = _USUAL_WEIGHTS
+    # Whether each link is listed from both of its ends.
+    is_mirrored: bool = False
+
+
+def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
+    ends = np.asarray(listing.ends, np.int32).reshape(-1, 2)
+    if listing.is_mirrored and not directed:
+        ends = ends[ends[:, 0] <= ends[:, 1]]
+    present = {key for link in listing.links for key in link}
+    key = chosen_weight(weight, present, listing.name, listing.weight_names)
+    values = None if key is None else [link.get(key) for link in listing.links]
+    one_way = np.asarray(bool(directed) if listing.directed is None else listing.directed, bool)
+    if one_way.any() and not one_way.all() and directed is not False:
+        both = np.flatnonzero(~one_way & (ends[:, 0] != ends[:, 1]))
+        ends = np.concatenate([ends, ends[both, ::-1]])
+        values = values and values + [values[k] for k in both]
+    network = from_ends(listing.labels, ends, values, bool(one_way.any()), directed, listing.name)
+    keys = {key for node in listing.nodes for key in node}
+    with_attributes(network, {key: [node.get(key) for node in listing.nodes] for key in keys})
+    how = ["" if network.directed else "undirected", f"weights in {key!r}" if key else ""]
+    return with_reading(with_ids(network, listing.ids), reading(listing.name, listing.form, *how))
+
+
+def is_weight_like(name: str) -> bool:
+    return bool(_WEIGHT_LIKE.fullmatch(simplified(name)))
+
+
+def chosen_weight(
+    weight: Any, present: Collection[str], name: str, usual: Sequence[str] = _USUAL_WEIGHTS
+) -> str | None:
+    """The link attribute that is named, or that has a usual name in any case."""
+    if weight is False or isinstance(weight, str):
+        return weight_name(weight, set(present), name)
+    for word in usual:
+        for key in sorted((key for key in present if key.lower() == word), reverse=True)[:1]:
+            return key
+    if weight is not None:
+        return weight_name(weight, set(present), name)
+    for key in sorted(filter(is_weight_like, present))[:1]:
+        warn(
+            f"{name}: the link attribute {key!r} may hold weights, and was left unused. "
+            "Set weight to it, or to False."
+        )
+    return None
+
+
+def distinct_labels(labels: list[str], ids: list[str], name: str) -> list[str]:
+    if len(set(labels)) == len(labels):
+        return labels
+    warn(f"{name}: some nodes share a label, so all are known by their ids.")
+    return ids
+
+
+def by_igraph_names(listing: Listing) -> Listing:
+    """igraph numbers the nodes, and keeps their labels in the attribute "name"."""
+    ids = list(map(str, listing.labels))
+    if not listing.nodes or any(node.get("name") in (None, "") for node in listing.nodes):
+        return listing
+    names = [_as_text(node["name"]) for node in listing.nodes]
+    if names == ids or distinct_labels(names, ids, listing.name) is ids:
+        return listing
+    owners = dict(zip(ids, names, strict=True))
+    if clash := next((own for own in names if owners.get(own, own) != own), None):
+        warn(
+            f"{listing.name}: nodes are known by their names, so {clash!r} is the node of that "
+            f"name. The node with that id is {owners[clash]!r}."
+        )
+    listing.labels, listing.ids = names, ids
+    listing.form += " with labels in 'name'"
+    return listing
+
+
+def _as_text(name: object) -> str:
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def require_room(n_nodes: int, text: str, name: str, way_out: str) -> None:
+    if n_nodes > len(text) + _MOST_UNLISTED:
+        raise SojournError(
+            f"{name} declares {n_nodes:,} nodes in {len(text):,} characters, so nearly none has a "
+            f"link. Correct the number, or {way_out}."
+        )
+
+
+def malformed(name: str, kind: str, cause: object) -> SojournError:
+    return SojournError(
+        f"{name} is not valid {kind}: {str(cause).rstrip('.')[:300]}. Mend or export it again."
+    )

@@ -1,0 +1,1 @@
+"""The layouts that a log of events comes in."""

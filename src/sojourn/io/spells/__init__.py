@@ -1,0 +1,1 @@
+"""The spells of contact that a table or a graph file holds."""
