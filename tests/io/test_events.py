@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
+from tests.io.links import times_by_entity
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
 
@@ -21,10 +22,6 @@ def zipped(text):
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr("log.csv", text)
     return content.getvalue()
-
-
-def times_by_entity(log):
-    return {entity: log.times(entity).tolist() for entity in log.entities}
 
 
 SPELLINGS = {

@@ -5,18 +5,10 @@ import pytest
 import scipy
 
 import sojourn as sj
+from tests.io.links import links
 from tests.support import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
-
-
-def links(network):
-    offsets, targets, weights = network._links
-    ends = zip(np.repeat(range(network.n_nodes), np.diff(offsets)), targets, strict=True)
-    return {
-        (network.labels[i], network.labels[j]): 1 if weights is None else weights[k]
-        for k, (i, j) in enumerate(ends)
-    }
 
 
 @pytest.mark.parametrize(
@@ -85,7 +77,7 @@ def test_what_is_dropped_or_merged_is_reported(write):
         ("% bip unweighted\n1 1\n", "bipartite"),
         ("graph [ node [ id 1 ", "not valid GML"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n", "not valid Matrix"),
-        ("*Vertices 2\n1 a\n", "not an edge list"),
+        ("digraph {\n a -> b\n}\n", "DOT, and not an edge list"),
     ],
 )
 def test_bad_networks(content, message, write):

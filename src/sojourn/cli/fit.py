@@ -55,9 +55,7 @@ def fit(
     ] = None,
     layout: Annotated[
         str | None,
-        Option(
-            help="What the file holds: times, gaps, or rows or columns of entities."
-        ),
+        Option(help="What the file holds: times, gaps, or rows or columns of entities."),
     ] = None,
     skip_missing: options.SkipMissing = False,
     header: options.Header = None,

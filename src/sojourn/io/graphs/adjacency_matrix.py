@@ -69,10 +69,11 @@ def text_squares(cells: Cells, name: str, options: TableOptions) -> Iterator[Squ
     whole = Table(name, columns, None, lines, [], cells.delimiter, options.get("decimal"))
     below = dataclasses.replace(whole.only(np.arange(len(whole)) > 0), names=top)
     header = options.get("header")
-    is_header = is_counted(top) or not any(
-        map(NUMBER.fullmatch, top[:1] if len(top) > len(below) else top)
-    )
-    for table in [below] * (header or (header is None and is_header)) + [whole] * (not header):
+    if len(top) > len(below):
+        is_header = not NUMBER.fullmatch(top[0])
+    else:
+        is_header = bool(top) and (is_counted(top) or not any(map(NUMBER.fullmatch, top)))
+    for table in [below] * (is_header if header is None else header) + [whole] * (not header):
         for square in _squares(table, 0):
             yield square._replace(n_titles=first)
 
@@ -113,6 +114,8 @@ def _squares(table: Table, place: int) -> Iterator[Square]:
 def find(squares: Iterator[Square], name: str, is_told: bool) -> Matrix | None:
     """The matrix, if the table is said to be one, has its labels twice, or has entries like one."""
     for square in squares:
+        if not is_told and (len(square.entries) < 2 or _is_mostly_text(square.entries)):
+            continue
         if is_told or square.is_labelled:
             return _matrix(square, _values(square.entries))
         if not _may_be_matrix(square):
@@ -127,7 +130,7 @@ def find(squares: Iterator[Square], name: str, is_told: bool) -> Matrix | None:
         if n > 2 and is_typical:
             warn(f"{name}: took the square table for an adjacency matrix. Set layout to choose.")
             return _matrix(square, values)
-        if n > 2 or is_typical or (values[0, -1] == values[-1, 0] and 0 in values.diagonal()):
+        if n > 2 or is_typical:
             warn(
                 f"{name}: took each row for a link, though the table is square. "
                 'Set layout to "matrix" or "edges" to choose.'
@@ -143,11 +146,15 @@ def find(squares: Iterator[Square], name: str, is_told: bool) -> Matrix | None:
 
 def _may_be_matrix(square: Square) -> bool:
     rows, columns = (list(map(str, side or ())) for side in (square.rows, square.columns))
-    if len(square.entries) < 2 or sum(simplified(name) in KNOWN_NAMES for name in columns) > 1:
+    if sum(simplified(name) in KNOWN_NAMES for name in columns) > 1:
         return False
-    return len(set(rows)) == len(rows) and (
-        is_counted(rows) or not any(map(NUMBER.fullmatch, rows))
-    )
+    are_names = not rows or is_counted(rows) or not any(map(NUMBER.fullmatch, rows))
+    return are_names and len(set(rows)) == len(rows)
+
+
+def _is_mostly_text(table: Table) -> bool:
+    corner = [cell for own in table.columns[:5] if is_text(own) for cell in own[:5].to_pylist()]
+    return 2 * sum(not (x in _AS_NUMBERS or NUMBER.fullmatch(x)) for x in corner) > len(corner)
 
 
 def _values(table: Table) -> Floats:

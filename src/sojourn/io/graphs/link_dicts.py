@@ -20,7 +20,7 @@ _ONE_NUMBER = re.compile(rf"\{{'(\w+)': {_NUMBER}\}}")
 
 def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]:
     """The file without them, and each line's as text. This settles the delimiter and the header."""
-    if not re.search(rb"(?m)(\{\}|\{'[^{\n]*\}+)[ \t]*$", opened.text[:100_000]):
+    if not re.search(rb"(?m)^[^\n]*?(\{\}|\{'.{0,9999}\})[ \t]*$", opened.text[:100_000]):
         return opened, None
     lines = pc.split_pattern(pa.array([opened.text], pa.string()), "\n").flatten()
     links, delimiters, dicts = pc.extract_regex(lines, _LINE).flatten()

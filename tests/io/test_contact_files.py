@@ -1,0 +1,109 @@
+import datetime
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn as sj
+from tests.io.links import assert_notes, links, with_notes
+
+HOUR = 3600
+
+
+def seconds_by_pair(contacts):
+    span = np.ptp(contacts.window)
+    return {
+        i + j: round(share * span, 6)
+        for (i, j), share in links(contacts.aggregate()).items()
+        if i < j
+    }
+
+
+def lasting(name, cell, start="2024-03-01 09:00", time="start"):
+    return f"{time},source,target,{name}\n{start},a,b,{cell}\n"
+
+
+def gexf(edges, a="", graph=""):
+    nodes = f'<node id="a" {a}/><node id="b"/><node id="c"/>'
+    return f"<gexf><graph {graph}><nodes>{nodes}</nodes><edges>{edges}</edges></graph></gexf>"
+
+
+AB, BC = '<edge source="a" target="b"', '<edge source="b" target="c"'
+STATNET = '"","onset","terminus","tail","head","onset.censored","terminus.censored","duration","edge.id"\n'
+READ = [
+    (lasting("duration (min)", 30), {}, {"ab": 1800}, None),
+    (lasting("duration_hours", 1.5), {}, {"ab": 5400}, None),
+    (lasting("DurationMs", 500), {}, {"ab": 0.5}, None),
+    (lasting("stay [days]", 2), {"duration": 3}, {"ab": 48 * HOUR}, None),
+    (lasting("duration", "01:30:00"), {}, {"ab": 5400}, None),
+    (lasting("duration", "36:00:00"), {}, {"ab": 36 * HOUR}, None),
+    (lasting("duration", "1 days 00:00:10"), {}, {"ab": 24 * HOUR + 10}, None),
+    (lasting("duration", "1h 30min"), {}, {"ab": 5400}, None),
+    (lasting("duration", "PT1H30M"), {}, {"ab": 5400}, None),
+    (lasting("duration", 30), {}, {"ab": 30}, "name its unit"),
+    (lasting("duration (s)", 30), {}, {"ab": 30}, None),
+    (lasting("duration (min)", 30, 1_700_000_000), {}, {"ab": 1800}, None),
+    (lasting("duration (min)", 30, 5, "time (h)"), {}, {"ab": 0.5}, None),
+    (lasting("duration (min)", 30, 5), {}, {"ab": 30}, "names none"),
+    ("date,start,end,i,j\n2024-03-01,09:00,09:30,a,b\n2024-03-02,10:00,11:00,b,c\n", {}, {"ab": 1800, "bc": HOUR}, None),
+    ("i,j,end,start,date\na,b,09:30,09:00,2024-03-01\n", {}, {"ab": 1800}, None),
+    ("date,start,end,i,j\n2024-03-01,23:00,01:00,a,b\n", {}, {"ab": 2 * HOUR}, "day after"),
+    ("date,start,end,i,j\n2024-03-30,23:00,04:00,a,b\n", {"timezone": "Europe/Paris"}, {"ab": 4 * HOUR}, "day after"),
+    ("start time,start date,end time,end date,i,j\n23:00,2024-03-01,01:00,2024-03-03,a,b\n", {}, {"ab": 26 * HOUR}, None),
+    ("i,j,start,end\na,b,1,NA\nb,c,2,5\n", {"skip_missing": True}, {"bc": 3}, "1 row with column 'end' missing"),
+    (STATNET + '"1",0,5,1,2,FALSE,FALSE,5,1\n"2",3,9,2,3,FALSE,TRUE,6,2\n', {}, {"12": 5, "23": 6}, None),
+    ("onset,terminus,tail,head\n-Inf,5,1,2\n3,Inf,2,3\n1,9,1,3\n", {}, {"12": 4, "23": 6, "13": 8}, "no start or no end"),
+    (gexf(f'{AB} start="1" end="4"/>{BC}><spells><spell start="0" end="1"/><spell start="6" endopen="8"/></spells></edge>'), {}, {"ab": 3, "bc": 3}, None),
+    (gexf(f'{AB} start="2024-03-01" end="2024-03-03"/>', graph='timeformat="date"'), {}, {"ab": 48 * HOUR}, None),
+    (gexf(f'{AB} start="4"/>{BC}/>', graph='start="0" end="10"'), {}, {"ab": 6, "bc": 10}, "no start or no end"),
+    (gexf(f'{AB} start="0" end="9"/>', a='start="2" end="5"'), {}, {"ab": 3}, None),
+    (gexf(f'{AB} intervals="&lt;[1, 2]; [4, 7]&gt;"/>'), {}, {"ab": 4}, None),
+    (gexf(f'{AB} timestamps="&lt;[20, 40]&gt;"/>{BC} timestamp="80"/>'), {"resolution": 20}, {"ab": 40, "bc": 20}, None),
+    (gexf(f'{AB} start="1" end="4"/>', graph='defaultedgetype="directed"'), {}, {"ab": 3}, "directions aside"),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("content", "options", "expected", "note"), READ)
+def test_what_is_read_and_what_is_said(content, options, expected, note, write):
+    contacts, notes = with_notes(sj.read_contacts, write(content), **options)
+    assert seconds_by_pair(contacts) == expected
+    assert_notes(notes, note)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lasting("duration", "01:30"), "hours and minutes, or minutes and seconds"),
+        (
+            lasting("duration", "5 min")
+            + '2024-03-01 10:00,a,b,"1,5 h"\n2024-03-01 11:00,a,b,1 h\n',
+            "line 3",
+        ),
+        (lasting("end", "NA"), "line 2.*skip_missing"),
+        (gexf(f"{AB}/>"), "no links with times"),
+        (gexf(f'{AB} start="5" end="4"/>'), "ends before it begins"),
+        (gexf(f'{AB} start="1" end="4"/>{BC} timestamp="2"/>'), "only some links"),
+    ],
+)
+def test_what_is_refused(content, message, write):
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_contacts(write(content))
+
+
+def test_networkx_writes_spells_that_read_back(tmp_path):
+    graph = nx.Graph(
+        [("a", "b", {"spells": [(1.0, 2.5), (4.0, 5.0)]}), ("b", "c", {"start": 0.0, "end": 1.0})]
+    )
+    graph.add_node("alone")
+    nx.write_gexf(graph, tmp_path / "g")
+    contacts = sj.read_contacts(tmp_path / "g")
+    assert (seconds_by_pair(contacts), contacts.n_nodes) == ({"ab": 2.5, "bc": 1}, 4)
+    assert str(contacts).endswith("from 0 to 5, read from g: dynamic GEXF>")
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "ns"])
+def test_a_timedelta_is_its_seconds(unit):
+    lengths = pd.Series([datetime.timedelta(minutes=2)]).astype(f"m8[{unit}]")
+    rows = {"start": pd.to_datetime(["2024-03-01"]), "i": ["a"], "j": ["b"], "duration": lengths}
+    assert seconds_by_pair(sj.read_contacts(rows)) == {"ab": 120}

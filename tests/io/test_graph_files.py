@@ -1,0 +1,253 @@
+import gzip
+import pickle
+import tracemalloc
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn as sj
+from sojourn.networks.layers import Layers
+from sojourn.networks.network import attributes_of, labels_of
+from tests.io.links import assert_notes, drawn, with_notes
+
+
+def gml(edge, nodes="node [ id 0 ] node [ id 1 ]"):
+    return f"graph [ {nodes} edge [ source 0 target 1 {edge} ] ]"
+
+
+def graphml(body, keys="", way="undirected"):
+    return f'<graphml>{keys}<graph edgedefault="{way}">{body}</graph></graphml>'
+
+
+def key(name, default="", scope="edge"):
+    return f'<key id="k" for="{scope}" attr.name="{name}" attr.type="double">{default}</key>'
+
+
+def gexf(edges, graph=""):
+    nodes = "".join(f'<node id="{k}" label="{x}"/>' for k, x in enumerate("abc"))
+    return f"<gexf><graph {graph}><nodes>{nodes}</nodes><edges>{edges}</edges></graph></gexf>"
+
+
+AB = '<node id="a"/><node id="b"/><edge source="a" target="b"/>'
+VALUED = AB.replace('"b"/><edge source="a" target="b"/>', '"b"/><edge source="a" target="b">')
+VALUED += '<data key="k">2.5</data></edge>'
+PAJEK = '*Vertices 3\n1 "a" 0.1 0.2\n2 b\n3 "c"\n'
+MARKET = "%%MatrixMarket matrix coordinate {} general\n2 2 1\n"
+
+READ = [
+    # Numbers in GML.
+    (gml("weight 1e-05"), {}, "0-1:1e-05", None),
+    (gml("weight 2E+3"), {}, "0-1:2000", None),
+    (gml("weight 2.5e-1 note \"1e-05 graph [\""), {}, "0-1:0.25", None),
+    (gml("", 'node [ id 0 label "1e5" ] node [ id 1 label "a # b" x Inf ]'), {}, "1e5-a # b", None),
+    # Weights under other names.
+    (gml("Weight 2"), {}, "0-1:2", None),
+    (gml("count 2"), {}, "0-1", "'count' may hold weights"),
+    (graphml(VALUED, key("WEIGHT")), {}, "a-b:2.5", None),
+    (graphml(VALUED, key("Edge Weight")), {}, "a-b", "'Edge Weight' may hold weights"),
+    (graphml(VALUED, key("strength")), {"weight": "strength"}, "a-b:2.5", None),
+    ("from,to,count\na,b,3\n", {"source": "from", "target": "to"}, "a-b", "'count' may hold"),
+    ("from,to,count\na,b,3\n", {"source": 0, "target": 1, "weight": False}, "a-b", None),
+    ("a b 2.5\nb c 3\n", {}, "a-b b-c", "column 2 may hold weights"),
+    ("a\t2.5\nb\t3.5\na\t0.5\n", {}, "0.5-a 2.5-a 3.5-b", "fractions in column 1"),
+    # Parts of GraphML.
+    (graphml(AB, key("weight", "<default>2</default>", "all")), {}, "a-b:2", None),
+    (graphml(f'<node id="g"><graph>{AB}</graph></node><edge source="g" target="a"/>'), {}, "a-b a-g", "2 graphs"),
+    (graphml(AB + '<node id="c"/><edge source="b" target="c" directed="true"/>'), {}, "a>b b>a b>c", None),
+    (graphml(AB + '<edge source="b" target="C"/>'), {}, "C-b a-b", "only links mention"),
+    # GEXF.
+    (gexf('<edge source="0" target="1" weight="2"/><edge source="1" target="2"/>'), {}, "a-b:2 b-c", None),
+    (gexf('<edge source="0" target="1"/><edge source="1" target="2" type="mutual"/>', 'defaultedgetype="directed"'), {}, "a>b b>c c>b", None),
+    (gexf('<edge source="0" target="1" start="1" end="2"/>'), {}, "a-b", "read_contacts"),
+    # Pajek.
+    (PAJEK + "*Arcs\n1 2 2.5 c Red\n*Edges\n2 3\n", {}, "a>b:2.5 b>c c>b", None),
+    (PAJEK + "*Arcs\n*Edges\n1 2 c Red\n", {}, "a-b", None),
+    ("% by hand\n*Network x\n*vertices 3\n*Arcslist\n1 2 3\n", {}, "1>2 1>3", None),
+    (PAJEK + "*Matrix\n0 2 0\n2 0 1\n0 1 0\n", {}, "a-b:2 b-c", None),
+    ("*Vertices 3 1\n*Matrix\n1 4\n", {}, "1-2 1-3:4", None),
+    (PAJEK + "*Edges\n1 2\n*Partition p\n*Vertices 3\n1\n1\n2\n", {}, "a-b", "*partition aside"),
+    (PAJEK + "*Edges\n1 2 1 [1-5]\n", {}, "a-b", "times in brackets"),
+    # NetworkX's dicts.
+    ("a\tb\t{'weight': 2}\nb\tc\t{'weight': np.float64(0.5)}\n", {}, "a-b:2 b-c:0.5", None),
+    ("a,b,{'n': 1, 'Weight': 2}\n", {}, "a-b:2", None),
+    ("a;b;{'cost': 3, 'weight': 2}\n", {"weight": "cost"}, "a-b:3", None),
+    ("a b {'of': {'weight': 9}, 'weight': 2}\n", {}, "a-b:2", None),
+    ("a b {'kind': <Kind.X: 1>, 'weight': 2}\n", {}, "a-b:2", None),
+    # Signs between the ends.
+    ("a -> b\nb -> c\n", {}, "a>b b>c", None),
+    ("a <- b\nb <- c\n", {}, "b>a c>b", None),
+    ("1 -- 2 0.5\n2 -- 3 4\n", {"weight": True}, "1-2:0.5 2-3:4", None),
+    ("a pp b\nb pp c\n", {}, "a-b b-c", "kind of link"),
+    ("| from | to |\n|:--|--:|\n| a | b |\n", {}, "a-b", None),
+    # One label, two spellings.
+    ("source,target\n1,2.0\n2,3.0\n", {}, "1-2 2-3", "2.0 and 2 for one label"),
+    ("from;to\n1;2,0\n2;3,0\n", {}, "1-2 2-3", "for one label"),
+    ("from,to\n7,100000\n1e+05,8\n", {}, "100000-7 100000-8", "1e+05 and 100000"),
+    ("1.000000e+00 2.000000e+00\n", {}, "1-2", None),
+    ("from,to\n1.1,1.10\n", {}, "1.1-1.10", "look alike"),
+    ("from,to\nx,2\n2.0,x\n", {}, "2-x 2.0-x", "look alike"),
+    ("from,to\n007,7\n", {}, "007-7", "look alike"),
+    ("from,to\nJosé,Jose\n", {}, "Jose-José", "look alike"),
+    ("from,to\nAnn Lee,ann_lee\n", {}, "Ann Lee-ann_lee", "look alike"),
+    ("from,to\na\u200b,a\n", {}, "a-a\u200b", "look alike"),
+    ("from,to\n1-11,11-1\n", {}, "1-11-11-1", None),
+    ("from,to\n1.23457E+11,5\n", {}, "1.23457E+11-5", "lost digits"),
+    # Unknown ends.
+    *((f"from,to\n{x},a\na,b\n", {}, " ".join(sorted([f"{x}-a" if x < "a" else f"a-{x}", "a-b"])), "skip_missing") for x in ("NA", "NULL", "?", "None")),
+    ("from,to\nNA,a\na,b\n,c\n", {"skip_missing": True}, "a-b", "2 rows with column 'from' missing"),
+    # A mark within a label.
+    ("from\tto\nBed # 1\tBed # 2\n", {}, "Bed # 1-Bed # 2", None),
+    ("a\tb\t# friends\nb\tc\n", {}, "a-b b-c", None),
+    ("a\tb # friends\nb\tc\n", {}, "a-b b-c", "for a comment"),
+    ("1 2 # friends\n2 3\n", {}, "1-2 2-3", None),
+    ("1,2\n# 3,4\n2,3\n", {}, "1-2 2-3", "could be data"),
+    # Matrices.
+    (",A,B,C\nA,0,1,0\nB,1,0,2\nC,0,2,0\n", {}, "A-B B-C:2", None),
+    ("who;C;B;A\nA;0;0,5;0\nB;1;0;1\nC;0;0;0\n", {}, "A>B:0.5 B>A B>C", None),
+    ('"A" "B"\n"A" 0 1\n"B" 1 0\n', {}, "A-B", None),
+    ("Ties\n,A,B\nA,FALSE,TRUE\nB,TRUE,FALSE\n", {}, "A-B", "above the table"),
+    (",A,B,C\nA,,1,\nB,,,1\nC,,,\n", {}, "A>B B>C", "one triangle"),
+    ("0 1 1\n1 0 0\n1 0 0\n", {}, "0-1 0-2", "adjacency matrix"),
+    ("A,B,C\n0,1,1\n1,0,0\n1,0,0\n", {}, "A-B A-C", "adjacency matrix"),
+    ("0 1 1\n1 0 0\n1 0 0\n", {"layout": "matrix"}, "0-1 0-2", None),
+    ('"","X1","X7"\n"1",0,3\n"7",3,0\n', {"layout": "matrix"}, "1-7:3", None),
+    ("0 3\n3 0\n", {}, "0-3", "table is square"),
+    ("0 1\n1 2\n", {}, "0-1 1-2", None),
+    ("1 2 3\n2 3 1\n3 1 2\n", {"weight": 2}, "1-2:3 1-3:2 2-3", None),
+    # Lists of neighbours.
+    ("a b c\nb a\nc a\nd\n", {"layout": "neighbours"}, "a-b a-c", None),
+    ("a,b,c\nb\nc\nd\n", {"layout": "neighbours", "directed": True}, "a>b a>c", None),
+    ("a: b, c\nb: a\nc: a\n", {}, "a-b a-c", None),
+    ("node,neighbours\n1,2,3\n2,3\n", {"layout": "neighbours"}, "1-2 1-3 2-3", "for a header"),
+    ("# a\nb 0.5\nc 2\n# b\nc 1\n", {}, "a-b:0.5 a-c:2 b-c", "took it for LGL"),
+    ("# links\n1 2\n2 3\n", {}, "1-2 2-3", None),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("content", "options", "expected", "note"), READ)
+def test_what_is_read_and_what_is_said(content, options, expected, note, write):
+    network, notes = with_notes(sj.read_network, write(content), **options)
+    assert drawn(network) == expected
+    assert_notes(notes, note)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (gml("weight 3kg"), {}, "'3kg' is not a number"),
+        (graphml(AB + "<hyperedge/>"), {}, "hyperedges"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]>' + graphml(AB), {}, "entities"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]>' + gexf(""), {}, "entities"),
+        (gexf('<edge source="0"/>'), {}, "has no 'target'"),
+        (PAJEK + "*Edges\n1 4\n", {}, "line 6.*not a node from 1 to 3"),
+        (PAJEK + "*Edges\n1 2 0,5\n", {}, "line 6"),
+        (PAJEK + "*Edges\n1 2\n" + PAJEK, {}, "several networks"),
+        (MARKET.format("integer") + "1 2 2.5\n", {}, "not a row of plain numbers for integer"),
+        (MARKET.format("pattern") + "1 2 2.5\n", {}, "not a row of plain numbers for pattern"),
+        (MARKET.format("real") + "1 2 2,5\n", {}, "not a row of plain numbers"),
+        ("a b {'weight': 2}\nb c {}\n", {}, "line 2.*a weight"),
+        ("a b {'weight': __import__('os').getpid()}\n", {}, "a weight"),
+        ("a -> b\nc <- b\n", {}, "mixes the arrows"),
+        ("a b\nb c d e\nc d\n", {}, 'layout to "neighbours"'),
+        (",A,B\nA,0,x\nB,1,0\n", {}, "line 2.*'x'"),
+        (",A,B\nC,0,1\nD,1,0\n", {"layout": "matrix"}, "labels its rows and its columns"),
+        ("0 1 1\n1 0 1\n1 1 0\n0 0 1\n1 1 1\n", {"layout": "matrix"}, "not a square matrix"),
+        ("a b\n", {"layout": "matrices"}, "Did you mean 'matrix'"),
+    ],
+)
+def test_what_is_refused(content, options, message, write):
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_network(write(content), **options)
+
+
+def test_matrices_and_lists_in_memory():
+    graph = nx.Graph([("x", "y", {"weight": 2}), ("y", "z", {"weight": 1})])
+    assert drawn(sj.read_network(nx.to_pandas_adjacency(graph))) == "x-y:2 y-z"
+    assert drawn(sj.read_network(nx.to_numpy_array(graph), layout="matrix")) == "0-1:2 1-2"
+    assert drawn(sj.read_network(nx.to_dict_of_lists(graph), layout="neighbours")) == "x-y y-z"
+    with pytest.warns(sj.SojournWarning, match="'Weight' unused"):
+        assert not sj.as_network(nx.Graph([(0, 1, {"Weight": 2})])).weighted
+
+
+def named(names):
+    nodes = "".join(f'node [ id {k} name "{name}" ] ' for k, name in enumerate(names))
+    return gml("", nodes)
+
+
+def test_igraphs_names_are_the_labels_and_its_ids_still_find_the_nodes(write):
+    nodes = "".join(f'<node id="n{k}"><data key="k">{x}</data></node>' for k, x in enumerate("xy"))
+    keys = '<key id="k" for="node" attr.name="name" attr.type="string"/>'
+    in_xml = graphml(nodes + '<edge source="n0" target="n1"/>', keys)
+    for content, ids in ((named("xy"), ["0", 1]), (in_xml, ["n0", "n1"])):
+        network = pickle.loads(
+            pickle.dumps(sj.as_network(sj.read_network(write(content)), weight=False))
+        )
+        assert list(network.labels) == attributes_of(network)["name"] == ["x", "y"]
+        assert labels_of(network).locate([ids[1], "x"]).tolist() == [1, 0]
+        assert Layers(network).in_order("age", {ids[1]: 5, ids[0]: 3}) == [3, 5]
+        by_id = sj.read_network(pd.DataFrame([list(map(str, ids))]))
+        for layers in ({"a": network, "b": by_id}, {"a": by_id, "b": network}):
+            assert Layers(layers).people.n_nodes == 2
+
+
+def test_a_name_that_is_anothers_id_is_the_name(write):
+    with pytest.warns(sj.SojournWarning, match="'1' is the node of that name.*that id is '2'"):
+        labels = labels_of(sj.read_network(write(named("12"))))
+    assert labels.locate(["1"]).tolist() == [0]
+    assert labels.locate(["0", "1"]).tolist() == [0, 1]
+
+
+def test_a_number_is_found_as_the_file_spelled_it(write):
+    assert (
+        labels_of(sj.read_network(write("1.0 2.0\n"))).locate(["2.0", 2, "2"]).tolist() == [1] * 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            MARKET.format("pattern").replace("2 2", "90000000 90000000") + "1 2\n",
+            "declares 90,000,000",
+        ),
+        ("*Vertices 90000000\n*Edges\n1 2\n", "declares 90,000,000"),
+        (
+            gzip.compress(b"1,2\n" * 50_000 + b"1,2" + b",x" * 9000 + b"\n"),
+            "line 50001: 9,002 cells",
+        ),
+    ],
+    ids=["Matrix Market", "Pajek", "one long line"],
+)
+def test_a_small_file_takes_little_memory(content, message, write):
+    tracemalloc.start()
+    with pytest.raises(sj.SojournError, match=message):
+        sj.read_network(write(content))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e8
+
+
+def test_one_line_says_what_was_read_and_results_leave_it_out(write):
+    network = sj.read_network(write("from;to;weight\na;b;2\n", "ties.csv"))
+    assert str(network) == (
+        "<Network: 2 nodes, 1 weighted link, read from ties.csv: an edge list with a header, split "
+        "at semicolons; undirected links from column 'from' to column 'to'; weights in column "
+        "'weight'>"
+    )
+    assert repr(network) == "<Network: 2 nodes, 1 weighted link>"
+    assert "in memory" in str(sj.read_network(np.array([[1, 2], [2, 3], [3, 4]])))
+
+
+def test_a_model_file_takes_the_layout_and_notes_what_was_read(write):
+    from sojourn.io.model_file import ModelFile
+
+    write("a b c\nb\n", "ties.txt")
+    text = '[network]\nfile = "ties.txt"\nlayout = "neighbours"\nskip_missing = true\n'
+    text += '[model]\ntype = "si"\ntransmission = "gamma(mean=3,\u00a0sd=1)"\n'
+    described = ModelFile(write(text, "model.toml"))
+    assert "3 nodes, 2 links" in repr(described.build(1, {}))
+    assert described.readings == [
+        "Network: 3 nodes, 2 links, read from ties.txt: an adjacency list; undirected"
+    ]
