@@ -52,7 +52,7 @@ def find(opened: Opened, layout: str | None, options: TableOptions) -> Listing |
 def _has_colons(text: bytes, comments: str) -> bool:
     """As in `a: b c`."""
     lines = list(itertools.islice(data_lines(text, tuple(comments)), 50))
-    return bool(lines) and all(re.match(r"[^\s:,;]+ ?:(\s|$)", line) for line in lines)
+    return bool(lines) and all(re.match(r"[\w.@-]+ ?:(\s|$)", line) for line in lines)
 
 
 def _without_colons(opened: Opened) -> Opened:

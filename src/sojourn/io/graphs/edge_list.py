@@ -50,7 +50,7 @@ def from_edge_list(
         weights = [table.find("weight", 3 if sign else 2)]
     if sign:
         source, target = (2, 0) if sign in _BACKWARD else (0, 2)
-    elif source is None and target is None:
+    elif source is None and target is None and weights != [2]:
         _refuse_contact_list(table)
     unwanted = table.named(_WEIGHT_NAMES) * (weight is False)
     is_bare = table.names is None and len(table.columns) > 2
