@@ -3,9 +3,11 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from exp_mixture_model import EMM
 
 import sojourn as sj
@@ -67,4 +69,18 @@ def reading() -> None:
     print_table("A log of 10^7 rows", ["reader", "seconds", "peak memory, MB"], rows)
 
 
-BENCHMARKS = [mixture, reading]
+def many_entities() -> None:
+    rng, n, rows = np.random.default_rng(1), 10**6, []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.csv")
+        for n_labels in (100, n):
+            users = np.char.add("u", rng.integers(n_labels, size=n).astype(str))
+            times = rng.exponential(size=n).cumsum().round(6)
+            pd.DataFrame({"time": times, "user": users}).to_csv(path, index=False)
+            read = partial(sj.read_events, path, "time", "user", ties="keep")
+            took = in_turn({"read": partial(seconds, read)}, 3)["read"]
+            rows.append([f"{len(read().entities):,}", took])
+    print_table("A log of 10^6 rows", ["entities", "seconds"], rows)
+
+
+BENCHMARKS = [mixture, reading, many_entities]

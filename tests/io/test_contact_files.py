@@ -30,7 +30,9 @@ def gexf(edges, a="", graph=""):
 
 
 AB, BC = '<edge source="a" target="b"', '<edge source="b" target="c"'
-STATNET = '"","onset","terminus","tail","head","onset.censored","terminus.censored","duration","edge.id"\n'
+STATNET = '"","onset","terminus","tail","head","onset.censored","terminus.censored","duration",'
+STATNET += '"edge.id"\n'
+TWICE = '<spell start="0" end="1"/><spell start="6" endopen="8"/>'
 READ = [
     (lasting("duration (min)", 30), {}, {"ab": 1800}, None),
     (lasting("duration_hours", 1.5), {}, {"ab": 5400}, None),
@@ -46,22 +48,77 @@ READ = [
     (lasting("duration (min)", 30, 1_700_000_000), {}, {"ab": 1800}, None),
     (lasting("duration (min)", 30, 5, "time (h)"), {}, {"ab": 0.5}, None),
     (lasting("duration (min)", 30, 5), {}, {"ab": 30}, "names none"),
-    ("date,start,end,i,j\n2024-03-01,09:00,09:30,a,b\n2024-03-02,10:00,11:00,b,c\n", {}, {"ab": 1800, "bc": HOUR}, None),
+    (
+        "date,start,end,i,j\n2024-03-01,09:00,09:30,a,b\n2024-03-02,10:00,11:00,b,c\n",
+        {},
+        {"ab": 1800, "bc": HOUR},
+        None,
+    ),
     ("i,j,end,start,date\na,b,09:30,09:00,2024-03-01\n", {}, {"ab": 1800}, None),
     ("date,start,end,i,j\n2024-03-01,23:00,01:00,a,b\n", {}, {"ab": 2 * HOUR}, "day after"),
-    ("date,start,end,i,j\n2024-03-30,23:00,04:00,a,b\n", {"timezone": "Europe/Paris"}, {"ab": 4 * HOUR}, "day after"),
-    ("start time,start date,end time,end date,i,j\n23:00,2024-03-01,01:00,2024-03-03,a,b\n", {}, {"ab": 26 * HOUR}, None),
-    ("i,j,start,end\na,b,1,NA\nb,c,2,5\n", {"skip_missing": True}, {"bc": 3}, "1 row with column 'end' missing"),
-    (STATNET + '"1",0,5,1,2,FALSE,FALSE,5,1\n"2",3,9,2,3,FALSE,TRUE,6,2\n', {}, {"12": 5, "23": 6}, None),
-    ("onset,terminus,tail,head\n-Inf,5,1,2\n3,Inf,2,3\n1,9,1,3\n", {}, {"12": 4, "23": 6, "13": 8}, "no start or no end"),
-    (gexf(f'{AB} start="1" end="4"/>{BC}><spells><spell start="0" end="1"/><spell start="6" endopen="8"/></spells></edge>'), {}, {"ab": 3, "bc": 3}, None),
-    (gexf(f'{AB} start="2024-03-01" end="2024-03-03"/>', graph='timeformat="date"'), {}, {"ab": 48 * HOUR}, None),
-    (gexf(f'{AB} start="4"/>{BC}/>', graph='start="0" end="10"'), {}, {"ab": 6, "bc": 10}, "no start or no end"),
+    (
+        "date,start,end,i,j\n2024-03-30,23:00,04:00,a,b\n",
+        {"timezone": "Europe/Paris"},
+        {"ab": 4 * HOUR},
+        "day after",
+    ),
+    (
+        "start time,start date,end time,end date,i,j\n23:00,2024-03-01,01:00,2024-03-03,a,b\n",
+        {},
+        {"ab": 26 * HOUR},
+        None,
+    ),
+    (
+        "i,j,start,end\na,b,1,NA\nb,c,2,5\n",
+        {"skip_missing": True},
+        {"bc": 3},
+        "1 row with column 'end' missing",
+    ),
+    (
+        STATNET + '"1",0,5,1,2,FALSE,FALSE,5,1\n"2",3,9,2,3,FALSE,TRUE,6,2\n',
+        {},
+        {"12": 5, "23": 6},
+        None,
+    ),
+    (
+        "onset,terminus,tail,head\n-Inf,5,1,2\n3,Inf,2,3\n1,9,1,3\n",
+        {},
+        {"12": 4, "23": 6, "13": 8},
+        "no start or no end",
+    ),
+    (
+        gexf(f'{AB} start="1" end="4"/>{BC}><spells>{TWICE}</spells></edge>'),
+        {},
+        {"ab": 3, "bc": 3},
+        None,
+    ),
+    (
+        gexf(f'{AB} start="2024-03-01" end="2024-03-03"/>', graph='timeformat="date"'),
+        {},
+        {"ab": 48 * HOUR},
+        None,
+    ),
+    (
+        gexf(f'{AB} start="4"/>{BC}/>', graph='start="0" end="10"'),
+        {},
+        {"ab": 6, "bc": 10},
+        "no start or no end",
+    ),
     (gexf(f'{AB} start="0" end="9"/>', a='start="2" end="5"'), {}, {"ab": 3}, None),
     (gexf(f'{AB} intervals="&lt;[1, 2]; [4, 7]&gt;"/>'), {}, {"ab": 4}, None),
-    (gexf(f'{AB} timestamps="&lt;[20, 40]&gt;"/>{BC} timestamp="80"/>'), {"resolution": 20}, {"ab": 40, "bc": 20}, None),
-    (gexf(f'{AB} start="1" end="4"/>', graph='defaultedgetype="directed"'), {}, {"ab": 3}, "directions aside"),
-]  # fmt: skip
+    (
+        gexf(f'{AB} timestamps="&lt;[20, 40]&gt;"/>{BC} timestamp="80"/>'),
+        {"resolution": 20},
+        {"ab": 40, "bc": 20},
+        None,
+    ),
+    (
+        gexf(f'{AB} start="1" end="4"/>', graph='defaultedgetype="directed"'),
+        {},
+        {"ab": 3},
+        "directions aside",
+    ),
+]
 
 
 @pytest.mark.parametrize(("content", "options", "expected", "note"), READ)

@@ -40,7 +40,7 @@ READ = [
     # Numbers in GML.
     (gml("weight 1e-05"), {}, "0-1:1e-05", None),
     (gml("weight 2E+3"), {}, "0-1:2000", None),
-    (gml("weight 2.5e-1 note \"1e-05 graph [\""), {}, "0-1:0.25", None),
+    (gml('weight 2.5e-1 note "1e-05 graph ["'), {}, "0-1:0.25", None),
     (gml("", 'node [ id 0 label "1e5" ] node [ id 1 label "a # b" x Inf ]'), {}, "1e5-a # b", None),
     # Weights under other names.
     (gml("Weight 2"), {}, "0-1:2", None),
@@ -54,12 +54,35 @@ READ = [
     ("a\t2.5\nb\t3.5\na\t0.5\n", {}, "0.5-a 2.5-a 3.5-b", "fractions in column 1"),
     # Parts of GraphML.
     (graphml(AB, key("weight", "<default>2</default>", "all")), {}, "a-b:2", None),
-    (graphml(f'<node id="g"><graph>{AB}</graph></node><edge source="g" target="a"/>'), {}, "a-b a-g", "2 graphs"),
-    (graphml(AB + '<node id="c"/><edge source="b" target="c" directed="true"/>'), {}, "a>b b>a b>c", None),
+    (
+        graphml(f'<node id="g"><graph>{AB}</graph></node><edge source="g" target="a"/>'),
+        {},
+        "a-b a-g",
+        "2 graphs",
+    ),
+    (
+        graphml(AB + '<node id="c"/><edge source="b" target="c" directed="true"/>'),
+        {},
+        "a>b b>a b>c",
+        None,
+    ),
     (graphml(AB + '<edge source="b" target="C"/>'), {}, "C-b a-b", "only links mention"),
     # GEXF.
-    (gexf('<edge source="0" target="1" weight="2"/><edge source="1" target="2"/>'), {}, "a-b:2 b-c", None),
-    (gexf('<edge source="0" target="1"/><edge source="1" target="2" type="mutual"/>', 'defaultedgetype="directed"'), {}, "a>b b>c c>b", None),
+    (
+        gexf('<edge source="0" target="1" weight="2"/><edge source="1" target="2"/>'),
+        {},
+        "a-b:2 b-c",
+        None,
+    ),
+    (
+        gexf(
+            '<edge source="0" target="1"/><edge source="1" target="2" type="mutual"/>',
+            'defaultedgetype="directed"',
+        ),
+        {},
+        "a>b b>c c>b",
+        None,
+    ),
     (gexf('<edge source="0" target="1" start="1" end="2"/>'), {}, "a-b", "read_contacts"),
     # Pajek.
     (PAJEK + "*Arcs\n1 2 2.5 c Red\n*Edges\n2 3\n", {}, "a>b:2.5 b>c c>b", None),
@@ -75,6 +98,7 @@ READ = [
     ("a;b;{'cost': 3, 'weight': 2}\n", {"weight": "cost"}, "a-b:3", None),
     ("a b {'of': {'weight': 9}, 'weight': 2}\n", {}, "a-b:2", None),
     ("a b {'kind': <Kind.X: 1>, 'weight': 2}\n", {}, "a-b:2", None),
+    ("u,v,data\na,b,\"{'n': 1, 'weight': 2}\"\n", {}, "a-b:2", None),
     # Signs between the ends.
     ("a -> b\nb -> c\n", {}, "a>b b>c", None),
     ("a <- b\nb <- c\n", {}, "b>a c>b", None),
@@ -94,9 +118,23 @@ READ = [
     ("from,to\na\u200b,a\n", {}, "a-a\u200b", "look alike"),
     ("from,to\n1-11,11-1\n", {}, "1-11-11-1", None),
     ("from,to\n1.23457E+11,5\n", {}, "1.23457E+11-5", "lost digits"),
+    ("from,to\n\x1b[32ma\x1b[0m,b\n", {}, "\x1b[32ma\x1b[0m-b", "control character"),
     # Unknown ends.
-    *((f"from,to\n{x},a\na,b\n", {}, " ".join(sorted([f"{x}-a" if x < "a" else f"a-{x}", "a-b"])), "skip_missing") for x in ("NA", "NULL", "?", "None")),
-    ("from,to\nNA,a\na,b\n,c\n", {"skip_missing": True}, "a-b", "2 rows with column 'from' missing"),
+    *(
+        (
+            f"from,to\n{x},a\na,b\n",
+            {},
+            " ".join(sorted([f"{x}-a" if x < "a" else f"a-{x}", "a-b"])),
+            "skip_missing",
+        )
+        for x in ("NA", "NULL", "?", "None")
+    ),
+    (
+        "from,to\nNA,a\na,b\n,c\n",
+        {"skip_missing": True},
+        "a-b",
+        "2 rows with column 'from' missing",
+    ),
     # A mark within a label.
     ("from\tto\nBed # 1\tBed # 2\n", {}, "Bed # 1-Bed # 2", None),
     ("a\tb\t# friends\nb\tc\n", {}, "a-b b-c", None),
@@ -116,14 +154,17 @@ READ = [
     ("0 3\n3 0\n", {}, "0-3", "table is square"),
     ("0 1\n1 2\n", {}, "0-1 1-2", None),
     ("1 2 3\n2 3 1\n3 1 2\n", {"weight": 2}, "1-2:3 1-3:2 2-3", None),
+    (",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0\nTotal,2,2,2\n", {}, "0-1", "looks like a matrix"),
+    ("0 1 1\n1 0 0\n1 1 0\n0 1 0\n1 0 1\n", {}, "0-1", "looks like a matrix"),
     # Lists of neighbours.
+    ("Ties\na,b\nb\n", {"layout": "neighbours"}, "a-b", "could be a title"),
     ("a b c\nb a\nc a\nd\n", {"layout": "neighbours"}, "a-b a-c", None),
     ("a,b,c\nb\nc\nd\n", {"layout": "neighbours", "directed": True}, "a>b a>c", None),
     ("a: b, c\nb: a\nc: a\n", {}, "a-b a-c", None),
     ("node,neighbours\n1,2,3\n2,3\n", {"layout": "neighbours"}, "1-2 1-3 2-3", "for a header"),
     ("# a\nb 0.5\nc 2\n# b\nc 1\n", {}, "a-b:0.5 a-c:2 b-c", "took it for LGL"),
     ("# links\n1 2\n2 3\n", {}, "1-2 2-3", None),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("content", "options", "expected", "note"), READ)
@@ -167,6 +208,8 @@ def test_matrices_and_lists_in_memory():
     assert drawn(sj.read_network(nx.to_pandas_adjacency(graph))) == "x-y:2 y-z"
     assert drawn(sj.read_network(nx.to_numpy_array(graph), layout="matrix")) == "0-1:2 1-2"
     assert drawn(sj.read_network(nx.to_dict_of_lists(graph), layout="neighbours")) == "x-y y-z"
+    numbered = nx.to_pandas_adjacency(nx.Graph([(7, 3)]))
+    assert drawn(sj.read_network(numbered)) == "3-7"
     with pytest.warns(sj.SojournWarning, match="'Weight' unused"):
         assert not sj.as_network(nx.Graph([(0, 1, {"Weight": 2})])).weighted
 

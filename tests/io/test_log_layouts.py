@@ -20,13 +20,19 @@ READ = [
     ("ISI (ms)\n3\n1\n4\n", {}, {"all": [3, 1, 4]}, "for the gaps"),
     ("user,interEventTime\na,3\nb,5\na,1\na,4\n", {}, {"a": [3, 1, 4], "b": [5]}, "for the gaps"),
     ("seconds_since_last\n3\n1\n4\n", {"time": 0}, {"all": [3, 1, 4]}, "for the gaps"),
+    ("interval_start,x\n3,a\n1,a\n4,a\n", {"time": 0, "entity": 1}, {"a": [2, 1]}, "in no order"),
     ("gap\n1\n3\n4\n", {}, {"all": [2, 1]}, "despite its name"),
     ("3\n1\n4\n2\n", {}, {"all": [1, 1, 1]}, "in no order"),
     ("time\n3\n1\n4\n2\n", {}, {"all": [1, 1, 1]}, "in no order"),
     ("3\n1\n4\n2\n", {"layout": "times"}, {"all": [1, 1, 1]}, None),
     ("4\n3\n1\n", {}, {"all": [2, 1]}, None),
     ("1\n3\n4\n", {"layout": "gaps"}, {"all": [1, 3, 4]}, None),
-    ("id,wait\n7,00:01:30\n7,01:00:00\n", {"layout": "gaps", "entity": "id"}, {"7": [90, 3600]}, None),
+    (
+        "id,wait\n7,00:01:30\n7,01:00:00\n",
+        {"layout": "gaps", "entity": "id"},
+        {"7": [90, 3600]},
+        None,
+    ),
     # A column or a row for each entity.
     ("n1,n2\n1,2\n5,7\n9,\n", {}, {"n1": [4, 4], "n2": [5]}, "a column for each"),
     ("x\ty\n1\t2\n5\tNaN\n", {"layout": "columns"}, {"x": [4], "y": []}, None),
@@ -40,9 +46,24 @@ READ = [
     ("7,8.5\n9,9.5\n", {"layout": "rows"}, {"0": [1.5], "1": [0.5]}, "set entity to 0"),
     ("cell,t1,t2\na,1,3\n", {"layout": "rows"}, {"a": [2]}, "for a header"),
     # Dates in parts.
-    ("date,user,time\n2024-03-01,a,09:00\n2024-03-02,a,10:00\n", {"entity": 1}, {"a": [DAY + 3600]}, None),
-    ("time,who,date\n9:00 PM,a,2024-03-01\n9:00 AM,a,2024-03-02\n", {"entity": 1}, {"a": [DAY / 2]}, None),
-    ("date,user,lap\n2024-03-01,a,09:00\n2024-03-02,a,10:00\n", {"entity": 1}, {"a": [DAY]}, "whole days"),
+    (
+        "date,user,time\n2024-03-01,a,09:00\n2024-03-02,a,10:00\n",
+        {"entity": 1},
+        {"a": [DAY + 3600]},
+        None,
+    ),
+    (
+        "time,who,date\n9:00 PM,a,2024-03-01\n9:00 AM,a,2024-03-02\n",
+        {"entity": 1},
+        {"a": [DAY / 2]},
+        None,
+    ),
+    (
+        "date,user,lap\n2024-03-01,a,09:00\n2024-03-02,a,10:00\n",
+        {"entity": 1},
+        {"a": [DAY]},
+        "whole days",
+    ),
     ("date,hour\n2024-03-01,9\n2024-03-02,10\n", {}, {"all": [DAY]}, "'hour' aside"),
     # Dates that are numbers.
     ("date\n202312\n202401\n", {}, {"all": [89]}, '"%Y%m"'),
@@ -54,22 +75,60 @@ READ = [
     ("date\n2024013123\n2024020100\n", {}, {"all": [6977]}, '"%Y%m%d%H"'),
     ("date\n2023365\n2024001\n", {}, {"all": [636]}, '"%Y%j"'),
     ("time\n0930\n1015\n", {}, {"all": [85]}, '"%H%M"'),
+    ("date\n45352\n45355\n", {}, {"all": [3]}, "spreadsheet's date"),
+    ("time\n45352.375\n45352.5\n", {}, {"all": [0.125]}, "spreadsheet's date"),
+    ("time\n45352\n45355\n", {}, {"all": [3]}, None),
     ("time\n1030\n1115\n", {}, {"all": [85]}, None),
-    ("time\n0\n1700000000\n1700000001\n1700000002\n", {}, {"all": [17e8, 1, 1]}, "line 2: 0 is far"),
-    ("time\n1700000000\n1700000001\n1700000002000\n", {}, {"all": [1, 1698300001999]}, "another unit"),
+    (
+        "time\n0\n1700000000\n1700000001\n1700000002\n",
+        {},
+        {"all": [17e8, 1, 1]},
+        "line 2: 0 is far",
+    ),
+    (
+        "time\n1700000000\n1700000001\n1700000002000\n",
+        {},
+        {"all": [1, 1698300001999]},
+        "another unit",
+    ),
     ("time\n0 days 00:00:01.500000\n1 days 00:00:02\n", {}, {"all": [DAY + 0.5]}, None),
     # Other programs' logs.
     (VISITS, {}, {"::1": [DAY - 7200]}, None),
     ("a.org:443 " + VISITS, {"entity": "status"}, {"200": [DAY - 7200]}, None),
     (VISITS + "cut sh", {"skip_missing": True}, {"::1": [DAY - 7200]}, "skipped 1 row"),
-    ("#Fields: date time c-ip\n2024-03-01 09:00:00 x\n2024-03-01 09:00:07 x\n", {"entity": "c-ip"}, {"x": [7]}, None),
-    ("# NEST\nsender\ttime_ms\n1\t10.5\n2\t11\n1\t15\n", {"entity": 0}, {"1": [4.5], "2": []}, None),
-    ("time\tuser\n1\tBed # 1\n2\tBed # 2\n5\tBed # 1\n", {"entity": 1}, {"Bed # 1": [4], "Bed # 2": []}, None),
+    (
+        "#Fields: date time c-ip\n2024-03-01 09:00:00 x\n2024-03-01 09:00:07 x\n",
+        {"entity": "c-ip"},
+        {"x": [7]},
+        None,
+    ),
+    (
+        "# NEST\nsender\ttime_ms\n1\t10.5\n2\t11\n1\t15\n",
+        {"entity": 0},
+        {"1": [4.5], "2": []},
+        None,
+    ),
+    (
+        "time\tuser\n1\tBed # 1\n2\tBed # 2\n5\tBed # 1\n",
+        {"entity": 1},
+        {"Bed # 1": [4], "Bed # 2": []},
+        None,
+    ),
     # Missing times.
-    ("onset\nNA\nNA\n2024-03-01\nNA\nNA\n2024-03-04\n", {"skip_missing": True}, {"all": [3 * DAY]}, "4 rows"),
-    ("date,time\n2024-03-01,09:00\n2024-03-01,\n2024-03-01,10:00\n", {"skip_missing": True}, {"all": [3600]}, "1 row"),
+    (
+        "onset\nNA\nNA\n2024-03-01\nNA\nNA\n2024-03-04\n",
+        {"skip_missing": True},
+        {"all": [3 * DAY]},
+        "4 rows",
+    ),
+    (
+        "date,time\n2024-03-01,09:00\n2024-03-01,\n2024-03-01,10:00\n",
+        {"skip_missing": True},
+        {"all": [3600]},
+        "1 row",
+    ),
     ('time\n1\n""\n4\n', {}, {"all": [3]}, "1 row with nothing but an empty cell"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("content", "options", "gaps", "note"), READ)

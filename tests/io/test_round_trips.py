@@ -174,7 +174,8 @@ def pandas_adjacency(graph, path, pick):
 
 def save_text(path, rows, pick):
     np.savetxt(
-        path, rows, fmt=pick(["%.18e", "%.12g", "%s", "%12.6f"]), delimiter=pick([*DELIMITERS, ", "]),
+        path, rows, fmt=pick(["%.18e", "%.12g", "%s", "%12.6f"]),
+        delimiter=pick([*DELIMITERS, ", "]),
         newline=pick(["\n", "\r\n"]), header=pick(["", "made by a script, twice over"]),
         footer=pick(["", "the end"]), comments=pick(["# ", "% "]),
     )  # fmt: skip

@@ -39,7 +39,7 @@ _FORMATS = {
 _NOT_READ = {
     "XML": rb"\A\s*<[?!\w][^\n]*>\s*$",
     "JSON": rb'\A\s*[{\[]\s*["{\[]',
-    "DOT": rb"\A\s*(/\*[^\n]*\*/\s*|//[^\n]*\n\s*)?(strict )?(di)?graph\b.*\{",
+    "DOT": rb"\A\s*(/\*[^\n]*\*/\s*|//[^\n]*\n\s*)?(strict )?(di)?graph\b[^\[\n]*\{",
     "LEDA": rb"\A\s*LEDA\.GRAPH",
     "DIMACS": rb"\A(c\b.*\n)*p [a-z]+ \d+ \d+$",
     "UCINET's DL": rb"\A\s*dl\s+n[rm]?\s*=",

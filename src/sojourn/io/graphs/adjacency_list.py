@@ -19,7 +19,7 @@ from sojourn.io.tables.rows import Rows, lists_in, read_rows, stacked
 from sojourn.io.tables.table import Opened, Table, TableOptions, read_table
 
 # The second of the three lines that NetworkX writes first, and the third.
-_STAMP = re.compile(rb"(?m)^\S{1,2} GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}\n.*\n")
+_STAMP = re.compile(rb"(?m)^\S{1,2} GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}[ \t]*\n.*\n")
 _LGL = re.compile(r"(?:# \S+\n(?:[^\s#]+(?: [-+.\deE]+)?\n)*+)++")
 _FORM = "an adjacency list"
 
@@ -70,6 +70,16 @@ def _from_rows(rows: Rows, header: bool | None) -> Listing:
     is_head = heads == np.arange(len(heads))
     kept = is_head | pc.not_equal(rows.cells.columns[0], "").to_numpy()
     labels, (nodes,) = read_people(rows.cells.only(kept), [0])
+    top_nodes = nodes[heads[kept] == 0]
+    if (
+        header is None
+        and len(rows.starts) > 1
+        and not np.isin(top_nodes, nodes[len(top_nodes) :]).any()
+    ):
+        warn(
+            f"{rows.cells.place(0)} could be a title or a header, as no other row names its nodes. "
+            "Set header to choose."
+        )
     sources = nodes[np.cumsum(kept)[heads[kept]] - 1]
     return _once_each(rows.cells.name, labels, np.c_[sources, nodes][~is_head[kept]])
 
@@ -143,10 +153,12 @@ def _is_lgl(text: bytes, name: str) -> bool:
         return False
     rows = [line.split() for line in head.splitlines() if line[0] != "#"]
     pairs = [row for row in rows if len(row) == 2]
-    if not pairs:
-        return True
     names, numbers = ({row[k] for row in pairs} for k in (0, 1))
     has_blocks = bool(re.search(r"(?m)^[^#].*\n#", head))
+    if not pairs:
+        if not has_blocks:
+            warn(f'{name}: took it for LGL, with one hub. Set layout to "lgl" if it is.')
+        return True
     are_unlike = not all(map(NUMBER.fullmatch, names)) or not all(map(str.isdecimal, numbers))
     if has_blocks or not names & numbers:
         is_lgl = has_blocks and are_unlike
@@ -157,7 +169,8 @@ def _is_lgl(text: bytes, name: str) -> bool:
 
 
 def _from_lgl(text: str, name: str) -> Listing:
-    cells, pairs, links, head = [], [], [], None
+    cells: list[str] = []
+    pairs, links, head = [], [], None
     for number, row in enumerate(map(str.split, text.split("\n")), 1):
         if len(row) == 2 and row[0] == "#":
             head = len(cells)

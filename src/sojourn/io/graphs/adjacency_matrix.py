@@ -125,8 +125,10 @@ def find(squares: Iterator[Square], name: str, is_told: bool) -> Matrix | None:
         except SojournError:
             continue
         n = len(values)
-        is_typical = not values.diagonal().any() or np.isin(values, (0, 1)).all()
-        is_typical |= n > 3 and (np.array_equal(values, values.T) or (values == 0).mean() > 0.25)
+        is_typical = not values.diagonal().any() or bool(np.isin(values, (0, 1)).all())
+        is_typical |= n > 3 and (
+            np.array_equal(values, values.T) or float((values == 0).mean()) > 0.25
+        )
         if n > 2 and is_typical:
             warn(f"{name}: took the square table for an adjacency matrix. Set layout to choose.")
             return _matrix(square, values)
@@ -166,6 +168,10 @@ def _values(table: Table) -> Floats:
     return read_block(dataclasses.replace(table, columns=columns), every, _ENTRY)
 
 
+def _counts(labels: Sequence[Hashable]) -> bool:
+    return is_counted(list(map(str, labels)))
+
+
 def _matrix(square: Square, values: Floats) -> Matrix:
     table, rows, columns, n_titles = square
     if n_titles:
@@ -178,7 +184,7 @@ def _matrix(square: Square, values: Floats) -> Matrix:
     if rows and columns and square.is_labelled:
         places = {label: place for place, label in enumerate(columns)}
         values = values[:, [places[label] for label in rows]]
-    elif rows and columns and not (is_counted(rows) or is_counted(columns)):
+    elif rows and columns and not (_counts(rows) or _counts(columns)):
         # R's data frames turn the column 7-a into X7.a, and leave the row as it is.
         pairs = zip(map(str, rows), map(str, columns), strict=True)
         if any(
@@ -188,9 +194,7 @@ def _matrix(square: Square, values: Floats) -> Matrix:
                 f"{table.name} labels its rows and its columns differently. Give both the same."
             )
     named = [side for side in (rows, columns) if side]
-    if labels := next(
-        (side for side in named if not is_counted(side)), named[0] if named else None
-    ):
+    if labels := next((side for side in named if not _counts(side)), named[0] if named else None):
         return Matrix(table.name, labels, values, "")
     numbers = range(len(values))
     labels = numbers if table.lines is None else list(map(str, numbers))

@@ -1,6 +1,7 @@
 """A table with a row for each link."""
 
 import re
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -65,6 +66,7 @@ def from_edge_list(
     labels, (sources, targets) = read_people(table, ends)
     if target is None:
         _warn_of_fractions(table, *ends)
+        _warn_of_matrix(table, labels)
     values = read_numbers(table, weights[0], "a weight") if weights else None
     network = from_links(labels, sources, targets, values, directed=directed, origin=table.name)
     links = f"links from {table.title(ends[0])} to {table.title(ends[1])}"
@@ -115,6 +117,20 @@ def _warn_of_fractions(table: Table, source: int, target: int) -> None:
         warn(
             f"{table.name}: took the fractions in {table.title(source if first else target)} for "
             "nodes. If they are times or weights, set source and target."
+        )
+
+
+def _warn_of_matrix(table: Table, labels: Sequence[Hashable]) -> None:
+    """One that a total or a remark has put out of square, or that has two kinds of node."""
+    if len(table.columns) < 3:
+        return
+    sides = (table.columns[k][: 2 * len(table.columns)].to_pylist() for k in (0, -1))
+    repeated = {str(cell) for side in sides for cell in side}.intersection(table.names or ())
+    are_flags = len(table) > 2 and len(labels) == 2 and set(map(str, labels)) == {"0", "1"}
+    if are_flags or 2 * len(repeated) > len(table.columns):
+        warn(
+            f"{table.name} looks like a matrix, but each row was taken for a link. An adjacency "
+            "matrix needs a row and a column for each node, with no totals or remarks."
         )
 
 

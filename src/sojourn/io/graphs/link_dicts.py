@@ -13,14 +13,14 @@ from sojourn.errors import SojournError
 from sojourn.io.graphs.listing import chosen_weight
 from sojourn.io.tables.table import Opened, Table, TableOptions
 
-_LINE = r"^(?P<link>.*?)(?P<delimiter>[^\w{}]) *(?P<attributes>\{(?:'.*)?\})\s*$"
+_LINE = r"""^(?P<link>.*?)(?P<delimiter>[^\w{}"]) *"?(?P<attributes>\{(?:'.*)?\})"?\s*$"""
 _NUMBER = r"(?:np\.\w+\()?([-+\w.]+)\)?"
 _ONE_NUMBER = re.compile(rf"\{{'(\w+)': {_NUMBER}\}}")
 
 
 def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]:
     """The file without them, and each line's as text. This settles the delimiter and the header."""
-    if not re.search(rb"(?m)^[^\n]*?(\{\}|\{'.{0,9999}\})[ \t]*$", opened.text[:100_000]):
+    if not re.search(rb"(?m)^[^\n]*?(\{\}|\{'.{0,9999}\})\"?[ \t]*$", opened.text[:100_000]):
         return opened, None
     lines = pc.split_pattern(pa.array([opened.text], pa.string()), "\n").flatten()
     links, delimiters, dicts = pc.extract_regex(lines, _LINE).flatten()
@@ -31,7 +31,11 @@ def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]
     if options.get("header") is None and not above:
         options["header"] = False
     options["delimiter"] = options.get("delimiter") or delimiters[first].as_py()
-    text = "\n".join(pc.coalesce(links, lines).to_pylist())
+    rows, between = pc.coalesce(links, lines).to_pylist(), options["delimiter"] or ""
+    if above and rows[first - 1].count(between) == rows[first].count(between) + 1:
+        # A header that names the column of attributes too.
+        rows[first - 1] = rows[first - 1].rpartition(between)[0]
+    text = "\n".join(rows)
     return opened._replace(content=text.encode()), dicts.fill_null("{}")
 
 

@@ -70,7 +70,9 @@ class _Reader:
             self.entries += map(float, line.split())
         elif self.section in ("arcs", "edges"):
             cells = line.split()
-            has_weight = len(cells) > 2 and (not cells[2][0].isalpha() or _is_number(cells[2]))
+            has_weight = len(cells) > 2 and (
+                not cells[2][0].isalpha() or _stands_for_a_number(cells[2])
+            )
             self._add(cells[0], cells[1], cells[2] if has_weight and cells[2][0] != "[" else "1")
         elif self.section in _LINKS:
             source, *targets = line.split()
@@ -116,7 +118,7 @@ class _Reader:
         return Listing(self.name, "Pajek", labels, self.ends, directed, links)
 
 
-def _is_number(word: str) -> bool:
+def _stands_for_a_number(word: str) -> bool:
     return word.lower() in ("nan", "inf", "infinity", "none", "na")
 
 

@@ -16,20 +16,24 @@ _GAP_NAME = re.compile(
     r"|\b(isis?|iets?|ibis?|iats?|rr|dt|tau|diff|between)\b"
     r"|\binter ?(arrival|event|spike|contact)|\bsince (the )?(last|prev)"
 )
+_MOMENT = re.compile(r"\b(start|begin|onset|end|stop|timestamp|date|until|at)\b")
 # Of the steps from one row to the next, about half go down if the rows are gaps.
 _LEAST_DISORDER = 0.2
 
 
 def named_as_gaps(table: Table) -> list[int]:
     words = [re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in table.names or ()]
-    return [k for k, name in enumerate(words) if _GAP_NAME.search(name)]
+    return [
+        k for k, name in enumerate(words) if _GAP_NAME.search(name) and not _MOMENT.search(name)
+    ]
 
 
 def disorder(values: Floats, owners: Int32s) -> float:
     """The share of each entity's steps that go against the rest, in the order of the rows."""
     order = np.argsort(owners, kind="stable")
     steps = np.diff(values[order])[np.diff(owners[order]) == 0]
-    return min(int((steps < 0).sum()), int((steps > 0).sum())) / max(np.count_nonzero(steps), 1)
+    down, up = int((steps < 0).sum()), int((steps > 0).sum())
+    return min(down, up) / max(down + up, 1)
 
 
 def are_gaps(table: Table, column: int, values: Floats, owners: Int32s, is_time: bool) -> bool:
@@ -38,7 +42,7 @@ def are_gaps(table: Table, column: int, values: Floats, owners: Int32s, is_time:
     if values.min() < 0 or (is_time and len(table.columns) > 1):
         return False
     share, what = disorder(values, owners), f"{table.name}: took {table.title(column)} for"
-    if is_named and share:
+    if is_named and share >= _LEAST_DISORDER:
         warn(f'{what} the gaps between events. Set layout to "gaps" or "times" to choose.')
         return True
     if is_named or share >= _LEAST_DISORDER:

@@ -90,9 +90,10 @@ class ModelFile:
         try:
             values = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
+            hidden = "Replace its no-break spaces with plain ones. " * ("\u00a0" in text)
             raise SojournError(
-                f"{name} is not valid TOML: {error}. Put text, laws included, in straight quotes, "
-                "and write paths with /."
+                f"{name} is not valid TOML: {error}. {hidden}Put text, laws included, in "
+                "straight quotes, and write paths with /."
             ) from None
         if isinstance(values.get("format"), int) and values["format"] > _FORMAT:
             raise SojournError(

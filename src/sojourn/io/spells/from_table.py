@@ -28,7 +28,7 @@ _STARTS = [clock_times.START_NAMES, {"startdate", "startedat"} | with_units({"st
 _ENDS = [clock_times.END_NAMES, {"enddate", "endedat"} | with_units({"end", "endtime"})]
 _DURATIONS = [
     {"length", "dt"} | {f"duration{unit}" for unit in ("", "s", "sec", "seconds")},
-    {"dur", "minutes", "contactduration"} | with_units({"duration", "length", "dur"}),
+    {"dur", "contactduration"} | with_units({"duration", "length", "dur"}),
 ]
 KNOWN_NAMES = TIME_NAMES | SOURCE_NAMES | TARGET_NAMES | _STARTS[0] | _ENDS[0] | _DURATIONS[0]
 # statnet's spell tables add these, which say nothing more about when or who.
@@ -86,6 +86,7 @@ def _columns(
         end = _named(table, _ENDS[:1])
         duration = _named(table, _DURATIONS[:1]) if end is None else None
         end = _named(table, _ENDS) if duration is None else None
+        end = None if end == found.get("time") else end
         duration = _named(table, _DURATIONS) if end is None else None
     lasts = [k for k in (end, duration) if k is not None]
     start = found.get("time", _named(table, _STARTS if lasts else _STARTS[:1]))

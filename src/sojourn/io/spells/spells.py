@@ -23,7 +23,7 @@ class Spells(NamedTuple):
 
 def within(begins: Floats, stops: Floats, known: Floats, name: str) -> tuple[Floats, Floats]:
     """What has no start or no end lasts from the first or to the last of the `known` times."""
-    if endless := np.count_nonzero(np.isinf(begins) | np.isinf(stops)):
+    if endless := int((np.isinf(begins) | np.isinf(stops)).sum()):
         warn(
             f"{name}: took {counted(endless, 'contact')} with no start or no end to last from the "
             "first time in the file, or to the last."

@@ -16,6 +16,11 @@ from sojourn.labels import WHOLE_AS_FLOAT
 from sojourn.native.arrays import Int32s
 
 _ROUNDED = r"\d[.,](\d{1,5}E\+1\d|\d{5}[eE]\+(0[6-9]|1\d))"
+_ODDITIES = {
+    f"^{_ROUNDED}$": "looks like a long number that has lost digits. Export the labels as text",
+    r"""^'.+'$|\\["',;|\s]""": "looks like it is quoted or escaped, and was kept as it stands",
+    r"[\x00-\x1f\x7f]": "has a line break or another control character, which was kept",
+}
 _SUMS = ("total", "totals", "sum", "grand total")
 # Slips of spelling, and what takes the place of each when labels are compared.
 _SLIPS = [
@@ -132,14 +137,10 @@ def _warn_of_odd_labels(table: Table, labels: Any, last: str) -> None:
         warn(
             f"{table.place(len(table) - 1)}: took {last!r} for a label. If it is a sum, remove it."
         )
-    odd = labels.filter(pc.match_substring_regex(labels, rf"""^{_ROUNDED}$|^'.+'$|\\["',;|\s]"""))
-    if len(odd):
-        label = odd[0].as_py()
-        if re.fullmatch(_ROUNDED, label):
-            cause = "a long number that has lost digits. Export the labels as text"
-        else:
-            cause = "quoted or escaped, and was kept so. Only double quotes are taken off"
-        warn(f"{table.name}: the label {label[:60]!r} looks like it is {cause}.")
+    odd = labels.filter(pc.match_substring_regex(labels, "|".join(_ODDITIES)))[:1000].to_pylist()
+    for pattern, cause in _ODDITIES.items():
+        for label in [label for label in odd if re.search(pattern, label)][:1]:
+            warn(f"{table.name}: the label {label[:60]!r} {cause}.")
 
 
 def _warn_of_lookalikes(labels: Any, name: str) -> None:

@@ -40,6 +40,8 @@ _PERHAPS_PACKED = {
     "%H%M": r"([01]\d|2[0-3])[0-5]\d",
 }
 _MOST_SAMPLED = 1000
+# From 1982 to 2064.
+_SERIAL_DATES = 30_000, 60_000
 
 
 class TimeOptions(TypedDict, total=False):
@@ -89,10 +91,12 @@ def read_times(table: Table, column: int, options: TimeOptions) -> Times:
         else:
             _refuse_packed_dates(table, column, whole, _PACKED)
             _warn_of_packed_dates(table, column)
+            _warn_of_serial_dates(table, column, whole)
             return _from_ticks(whole, 1)
     numbers = read_numbers(table, column, _WANTED)
     _refuse_packed_dates(table, column, numbers, _PACKED[-1:])
     _warn_of_packed_dates(table, column)
+    _warn_of_serial_dates(table, column, numbers)
     return Times(0.0, numbers)
 
 
@@ -139,6 +143,17 @@ def _warn_of_packed_dates(table: Table, column: int) -> None:
                 f"number. For dates, {'write one for each week' if 'V' in layout else way_out}."
             )
             return
+
+
+def _warn_of_serial_dates(table: Table, column: int, numbers: Any) -> None:
+    if _SERIAL_DATES[0] <= numbers.min() and numbers.max() <= _SERIAL_DATES[1]:
+        seconds = numbers * 86_400.0
+        are_moments = (numbers % 1).any() and np.allclose(seconds, seconds.round(), 0, 1e-3)
+        if are_moments or "date" in table.title(column).lower():
+            warn(
+                f"{table.place(0)}: {numbers[0]} may be a spreadsheet's date, in days since 1900. "
+                "It was taken as it is, so lengths of time are in days and not in seconds."
+            )
 
 
 def _from_ticks(ticks: Any, a_second: int) -> Times:
