@@ -14,7 +14,7 @@ from sojourn.io.tables.columns import complete_rows, is_text, looks_like, read_n
 from sojourn.io.tables.labels import read_people
 from sojourn.io.tables.layout import is_value
 from sojourn.io.tables.table import Column, Table, reading
-from sojourn.io.tables.time_column import holds_numbers, likely_times, overlap
+from sojourn.io.tables.time_column import holds_numbers, is_unix_time, likely_times, overlap
 from sojourn.networks.build import from_links
 from sojourn.networks.network import Network, with_reading
 
@@ -104,6 +104,8 @@ def _warn_of_unused_weights(table: Table, ends: list[int], is_guess: bool) -> No
         is_last = is_guess and k == max(ends) + 1 == len(table.columns) - 1
         is_likely = is_weight_like(table.names[k]) if table.names else is_last
         if is_likely and k not in ends and holds_numbers(column):
+            if is_unix_time(column[:50].cast(pa.string()).fill_null("")):
+                continue
             warn(
                 f"{table.name}: {table.title(k)} may hold weights, and was left unused. "
                 "Set weight to it, or to False."

@@ -35,6 +35,7 @@ def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]
     if above and rows[first - 1].count(between) == rows[first].count(between) + 1:
         # A header that names the column of attributes too.
         rows[first - 1] = rows[first - 1].rpartition(between)[0]
+        options["header"] = options.get("header") is not False
     text = "\n".join(rows)
     return opened._replace(content=text.encode()), dicts.fill_null("{}")
 

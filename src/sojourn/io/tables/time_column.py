@@ -71,7 +71,7 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
 def likely_times(table: Table, candidates: list[int]) -> list[int]:
     values = {k: pc.unique(table.columns[k]).cast(pa.string()) for k in candidates}
     varying = [k for k in candidates if len(values[k]) > 1]
-    if unix := [k for k in varying if _is_unix_time(values[k])]:
+    if unix := [k for k in varying if is_unix_time(values[k])]:
         return unix
     if len(varying) == 3:
         # The two ends of a contact draw on one set of labels.
@@ -86,7 +86,7 @@ def overlap(first: pa.Array, second: pa.Array) -> float:
     return float(pc.sum(pc.is_in(first, second)).as_py() / max(len(first), len(second)))
 
 
-def _is_unix_time(texts: pa.Array) -> bool:
+def is_unix_time(texts: pa.Array) -> bool:
     try:
         ends = pc.min_max(pc.replace_substring(texts, ",", ".").cast(pa.float64())).as_py()
     except pa.ArrowInvalid:
