@@ -260,8 +260,18 @@ def test_a_number_is_found_as_the_file_spelled_it(write):
             gzip.compress(b"1,2\n" * 50_000 + b"1,2" + b",x" * 9000 + b"\n"),
             "line 50001: 9,002 cells",
         ),
+        (gml("", " ".join(f"node [ id {k} a{k} 1 ]" for k in range(3000))), "3,000 attributes"),
+        (
+            graphml(
+                AB * 3000,
+                "".join(
+                    key(k, "<default>1</default>").replace('"k"', f'"{k}"') for k in range(3000)
+                ),
+            ),
+            "3,000 attributes",
+        ),
     ],
-    ids=["Matrix Market", "Pajek", "one long line"],
+    ids=["Matrix Market", "Pajek", "one long line", "an attribute each", "many defaults"],
 )
 def test_a_small_file_takes_little_memory(content, message, write):
     tracemalloc.start()

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from sojourn.errors import warn
 from sojourn.io.graphs import xml_tree
-from sojourn.io.graphs.listing import Listing, distinct_labels
+from sojourn.io.graphs.listing import Listing, distinct_labels, require_few
 
 GEXF = rb"<(\w+:)?gexf[\s>]"
 # A start and an end as they are written, with "" for no bound. An instant has None for its end.
@@ -16,6 +16,7 @@ _CHANGING = "that changes with time"
 
 class Gexf:
     def __init__(self, text: str, name: str) -> None:
+        self.name = name
         self.graph = xml_tree.parse(text, name, "GEXF").findall("graph")[0]
         nodes, self.edges = list(self.graph.iter("node")), list(self.graph.iter("edge"))
         ids, ends = xml_tree.numbered(nodes, self.edges, name, "GEXF")
@@ -46,6 +47,7 @@ class Gexf:
             for own in declared
             if (default := own.findtext("default"))
         }
+        require_few(len(defaults), len(elements), len(self.graph.findall(".//attvalue")), self.name)
         found = []
         for element in elements:
             values: dict[str, Any] = {}

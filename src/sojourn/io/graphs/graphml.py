@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from sojourn.errors import SojournError, warn
 from sojourn.io.graphs import xml_tree
-from sojourn.io.graphs.listing import Listing, by_igraph_names, malformed
+from sojourn.io.graphs.listing import Listing, by_igraph_names, malformed, require_few
 
 
 def read_graphml(text: str, name: str) -> Listing:
@@ -46,6 +46,7 @@ def _values(
         for own, key in keys.items()
         if key.get("for", "all") in (kind, "all") and (default := key.findtext("default"))
     }
+    require_few(len(defaults), len(elements), sum(map(len, elements)), name)
     found = [dict(defaults) for _ in elements]
     for element, values in zip(elements, found, strict=True):
         for data in element.findall("data"):

@@ -20,6 +20,7 @@ _WEIGHT_LIKE = re.compile(
 )
 # A node that is only declared takes memory and no room in the file.
 _MOST_UNLISTED = 2_000_000
+_MOST_ATTRIBUTES, _MOST_FILLED = 100, 1 << 22
 
 
 @dataclass
@@ -55,6 +56,7 @@ def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
         values = values and values + [values[k] for k in both]
     network = from_ends(listing.labels, ends, values, bool(one_way.any()), directed, listing.name)
     keys = {key for node in listing.nodes for key in node}
+    require_few(len(keys), len(listing.nodes), sum(map(len, listing.nodes)), listing.name)
     with_attributes(network, {key: [node.get(key) for node in listing.nodes] for key in keys})
     how = ["" if network.directed else "undirected", f"weights in {key!r}" if key else ""]
     return with_reading(with_ids(network, listing.ids), reading(listing.name, listing.form, *how))
@@ -118,6 +120,15 @@ def require_room(n_nodes: int, text: str, name: str, way_out: str) -> None:
         raise SojournError(
             f"{name} declares {n_nodes:,} nodes in {len(text):,} characters, so nearly none has a "
             f"link. Correct the number, or {way_out}."
+        )
+
+
+def require_few(n_attributes: int, n_owners: int, n_listed: int, name: str) -> None:
+    """Each node or link takes room for every attribute, however few the file lists."""
+    if n_attributes > _MOST_ATTRIBUTES and n_attributes * n_owners > n_listed + _MOST_FILLED:
+        raise SojournError(
+            f"{name} has {n_attributes:,} attributes, most of which it lists for few nodes or "
+            "links. Export it with only those that you need."
         )
 
 
