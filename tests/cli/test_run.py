@@ -130,7 +130,8 @@ def test_a_model_file_takes_a_date_and_a_period(cli, write, date):
     write("i,j,start,end\na,b,2024-03-05 09:00,2024-03-05 10:00\n", "meetings.csv")
     model = 'type = "si"\ntransmission = "exponential(rate=1e-5)"\nperiod = 86400'
     write(f'[network]\ncontacts = "meetings.csv"\n[model]\n{model}\nstart_time = {date}', "m.toml")
-    cli("run", "m.toml", "--runs", 200, "--seed", 1, "--output", "runs.nc")
+    printed = cli("run", "m.toml", "--runs", 200, "--seed", 1, "--output", "runs.nc")
+    assert "read from meetings.csv: a header, split at commas" in printed
     runs = sj.load("runs.nc")
     assert (runs["start_time"] % 86400 == 9.5 * 3600).all()
     assert ((runs["end_time"] + 1800) % 86400 <= 3600).all()

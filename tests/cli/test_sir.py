@@ -27,7 +27,7 @@ def test_first_cases_alone_are_no_major_outbreak(cli):
 def test_a_real_network_runs_as_it_is(cli):
     path = shared("data/graphs/CA-HepPh.txt")
     printed = cli("sir", path, "--recovery", "gamma(mean=3, sd=1)", "--runs", 20)
-    assert "12,008 nodes, 118,489 links" in printed
+    assert "12,008 nodes, 118,489 links, read from CA-HepPh.txt: an edge list" in printed
 
 
 @pytest.mark.parametrize(
