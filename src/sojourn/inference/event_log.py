@@ -35,11 +35,13 @@ class EventLog:
         zone: str | None,
         window: Window | None = None,
         *,
+        reading: str = "",
         resolution: float | None = None,
         ties_merged: bool = False,
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
         self._zone, self._resolution, self._ties_merged = zone, resolution, ties_merged
+        self._reading = reading
         self._labels = Labels(entities, "The log has no entity")
 
     @property
@@ -64,6 +66,9 @@ class EventLog:
     def __repr__(self) -> str:
         entities = f"{len(self.entities):,} {'entity' if len(self.entities) == 1 else 'entities'}"
         return f"<EventLog: {counted(self.n_events, 'event')} of {entities}>"
+
+    def __str__(self) -> str:
+        return f"{repr(self)[:-1]}{self._reading}>"
 
     def times(self, entity: Hashable | None = None) -> Floats:
         """The times of one entity's events, or of all, in increasing order."""
@@ -112,8 +117,10 @@ class EventLog:
     def _part(
         self, offsets: Floats, owners: Int32s, entities: Sequence[Hashable], window: Window | None
     ) -> "EventLog":
-        rounding: Any = {"resolution": self._resolution, "ties_merged": self._ties_merged}
-        return EventLog(offsets, owners, entities, self._origin, self._zone, window, **rounding)
+        return EventLog(
+            offsets, owners, entities, self._origin, self._zone, window,
+            reading=self._reading, resolution=self._resolution, ties_merged=self._ties_merged,
+        )  # fmt: skip
 
     @functools.cached_property
     def _continues(self) -> NDArray[np.bool_]:

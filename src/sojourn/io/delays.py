@@ -13,14 +13,16 @@ from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
 from sojourn.inference.likelihood.windows import Rows
-from sojourn.io.tables.columns import is_text
+from sojourn.io.tables.clock_times import with_dates_joined
+from sojourn.io.tables.columns import is_missing, is_text
+from sojourn.io.tables.durations import holds_durations
 from sojourn.io.tables.header import simplified
 from sojourn.io.tables.table import Column, Table, TableOptions, read_table
 from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
 from sojourn.io.units import SECONDS, check_unit, in_unit
 from sojourn.native.arrays import Floats
 
-_UNKNOWN = ["", "na", "n/a", "nan", "nat", "null", "none", ".", "-", "inf", "+inf", "infinity"]
+_ENDLESS = ["inf", "+inf", "infinity", "∞"]
 # exp(growth_rate t) must stay well within the floats.
 _MOST_GROWTH = 200
 
@@ -53,7 +55,7 @@ def read_delays(
     growth = checks.real("growth_rate", growth_rate)
     given = [*_listed("start", start), *_listed("end", end)]
     names = {simplified(name) for name in given if isinstance(name, str) and not name.isdecimal()}
-    table = read_table(path, least_width=2, known_names=names, **options)
+    table = with_dates_joined(read_table(path, least_width=2, known_names=names, **options))
     if resolution is not None:
         resolution = checks.real("resolution", in_unit(unit, resolution), at_least=0)
     options_of_time = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
@@ -156,7 +158,7 @@ class _Clock:
         cells = cells.take(stand_ins)
         table = dataclasses.replace(table, columns=[cells] * len(table.columns))
         are_dates = bool(self._options["time_format"]) or holds_dates(cells)
-        self._check_kind(column, are_dates, pa.types.is_duration(cells.type))
+        self._check_kind(column, are_dates, holds_durations(cells))
         origin, offsets = read_times(table, column, self._options)
         self._origin = origin if self._origin is None else self._origin
         times = np.where(unknown, np.nan, offsets + (origin - self._origin)) / self._seconds
@@ -188,10 +190,10 @@ def _has_clock(given: Any) -> bool:
 
 
 def _unknown(cells: Any) -> NDArray[np.bool_]:
+    unknown = is_missing(cells)
     if is_text(cells):
-        return np.asarray(pc.is_in(pc.utf8_lower(cells), pa.array(_UNKNOWN)))
-    unknown = pc.is_null(cells, nan_is_null=True)
-    if pa.types.is_floating(cells.type):
+        unknown = pc.or_(unknown, pc.is_in(pc.utf8_lower(cells), pa.array(_ENDLESS)))
+    elif pa.types.is_floating(cells.type):
         unknown = pc.or_kleene(unknown, pc.equal(cells, np.inf))
     return np.asarray(unknown)
 

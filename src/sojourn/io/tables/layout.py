@@ -30,13 +30,19 @@ _ONLY_A_DATE = re.compile(
     rf"|({_DAY}) {_CLOCK} \d{{4}})",
     re.IGNORECASE,
 )
+# As pandas writes a timedelta.
+_DAYS = re.compile(r"\d+ days?(,? \d+:\d\d:\d\d(\.\d+)?)?")
 _MOST_ABOVE, _UNIX_DIGITS = 50, 10
 _WHOLE_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?")
+# How programs and people write that a value is not known.
+MISSING = {"", "NA", "N/A", "n/a", "na", "n.a.", "#N/A", "<NA>", "NaN", "nan", "NAN", "NaT", "\\N"}
+MISSING |= {"NULL", "null", "None", "-", "--", "?", ".", "unknown", "Unknown", "missing", "Missing"}
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time, and so not the name of a column."""
-    return bool(NUMBER.fullmatch(cell) or DATE.match(cell) or CLOCK_TIME.fullmatch(cell))
+    is_time = DATE.match(cell) or CLOCK_TIME.fullmatch(cell) or _DAYS.fullmatch(cell)
+    return bool(is_time or NUMBER.fullmatch(cell))
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -100,10 +106,10 @@ def _is_one_column(lines: Sequence[str], name: str, decimal: str | None) -> bool
 
     def is_single(line: str) -> bool:
         lone = NUMBER.fullmatch(line) and not re.search(r"\s|,.*,|\..*,.*\.|,.*\.", line)
-        return bool(lone or _ONLY_A_DATE.fullmatch(line))
+        return bool(lone or _ONLY_A_DATE.fullmatch(line) or _DAYS.fullmatch(line))
 
     first = next((k for k, line in enumerate(lines) if is_single(line)), len(lines))
-    above, body = lines[:first], lines[first:]
+    above, body = lines[:first], [line for line in lines[first:] if line not in MISSING]
     if first > _MOST_ABOVE or 2 * sum(map(is_single, body)) <= max(len(body), 1):
         return False
     if any(is_value(cell) for line in above[-1:] for cell in re.split(r"[\s,;|]+", line)[:1]):
