@@ -1,5 +1,6 @@
 """Fitting a mixture, and reading a long log."""
 
+import functools
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,26 @@ def mixture() -> None:
     print_table("A mixture for 10^6 gaps", ["method", "seconds", "log-likelihood"], rows)
 
 
+def delays() -> None:
+    size, rng = 10**5, np.random.default_rng(1)
+    stays, visits = rng.uniform(0.1, 8, size), rng.uniform(0.1, 2, size)
+    first = stays * rng.random(size) + rng.lognormal(1.6, 0.4, size) - visits * rng.random(size)
+    table = {"EL": np.zeros(size), "ER": stays, "SL": first, "SR": first + visits}
+    middles = np.abs(first + (visits - stays) / 2)
+    cutoffs = {"limit": table["SR"] + rng.exponential(20, size), **table}
+    rows = []
+    for family in ("lognormal", "gamma"):
+        trials = [
+            lambda f=family: sj.fit(middles, f),
+            lambda f=family: sj.fit(sj.read_delays(table), f),
+            lambda f=family: sj.fit(sj.read_delays(cutoffs, cutoff="limit", growth_rate=0.1), f),
+        ]
+        times = in_turn({k: functools.partial(seconds, own) for k, own in enumerate(trials)}, 3)
+        rows.append([family, *times.values()])
+    columns = ["family", "middles, as if exact", "windows", "with a cutoff and growth"]
+    print_table("10^5 delays, no two alike, in seconds", columns, rows)
+
+
 def reading() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
@@ -83,4 +104,4 @@ def many_entities() -> None:
     print_table("A log of 10^6 rows", ["entities", "seconds"], rows)
 
 
-BENCHMARKS = [mixture, reading, many_entities]
+BENCHMARKS = [mixture, delays, reading, many_entities]

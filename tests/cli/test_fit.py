@@ -54,3 +54,41 @@ def test_a_long_log_is_streamed(cli):
         sj.Renewal("exponential(rate=1)", start="equilibrium"), max_events=9000, rng=1
     )
     np.testing.assert_equal(times[:9000], run.events["time"].values)
+
+
+def test_delays_between_dates(cli, tmp_path):
+    rng, day = np.random.default_rng(1), np.datetime64("2024-03-01")
+    exposed = rng.uniform(0, 30, 1500)
+    onset = exposed + sj.Gamma(mean=5, sd=2).sample(1500, rng)
+    first = exposed - 4 * rng.random(1500)
+    dates = day + np.floor([np.floor(first), np.floor(first) + 4, onset]).astype(int).T[onset < 31]
+    np.savetxt(tmp_path / "cases.csv", dates, "%s", ",", header="came,left,onset", comments="")
+    told = ["--from", "came", "--from", "left", "--to", "onset", "--unit", "days"]
+    told += ["--cutoff", "2024-03-31", "--family", "gamma", "--family", "exponential"]
+    report = json.loads(cli("fit", "cases.csv", *told, "--json", "--plot", "fit.png"))
+    assert (report["n_delays"], report["fits"][0]["family"]) == (len(dates), "gamma")
+    delays = sj.read_delays(
+        "cases.csv", ("came", "left"), "onset", unit="days", cutoff="2024-03-31"
+    )
+    assert (report["mean"]["low"], report["mean"]["high"]) == sj.fit(
+        delays, "gamma"
+    ).mean_interval()
+    assert report["mean"]["value"] == pytest.approx(5, rel=0.1)
+    assert "corrected for a cutoff" in cli("fit", "cases.csv", *told)
+    for wrong, message in (
+        (told[:4], "needs both --from and --to"),
+        ([*told, "--only", "x"], "--only is for a log"),
+        (told[6:8], "--unit needs --from and --to"),
+    ):
+        assert message in cli("fit", "cases.csv", *wrong, fails=True)
+
+
+def test_a_rhythm_gives_a_law_that_generate_takes(cli):
+    law = "paced(weibull(shape=0.5), sine(period=24, amplitude=0.8))"
+    cli("generate", law, "log.csv", "--events", 5000, "--seed", 1)
+    told = ["fit", "log.csv", "--period", 24, "--family", "weibull", "--family", "gamma"]
+    report = json.loads(cli(*told, "--json", "--plot", "fit.png"))
+    assert (report["has_rhythm"], report["verdict"]) == (True, "bursty")
+    assert abs(report["parameters"]["shape"] - 0.5) < Z * report["errors"]["shape"]
+    assert f"Best law    {report['law']}" in cli(*told)
+    assert cli("generate", report["law"], "again.csv", "--events", 10)

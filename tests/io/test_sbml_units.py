@@ -99,7 +99,7 @@ def with_unit(tmp_path, level, kind, scale=0, multiplier=1):
 @pytest.mark.parametrize(
     ("unit", "message"),
     [
-        (((2, 4), None), "the default of Level 2.*imply 6.02214e[+]23"),
+        (((2, 4), MOLE), "imply 6.02214e[+]23"),
         (((2, 4), MOLE, -9), "imply 6.02214e[+]14"),
         (((3, 1), MOLE, -21, 2), "imply 1204.43"),
         (((3, 2), ITEM, 3), "imply 1000"),
@@ -124,6 +124,14 @@ def test_a_file_in_molecules_needs_no_word(tmp_path, unit):
     in_concentrations(sbml)
     sbml.x.setInitialConcentration(4)
     assert sbml.counts([0]) == [8]
+
+
+def test_level_2_has_moles_unless_it_names_no_unit_and_only_counts(tmp_path):
+    sbml = with_unit(tmp_path, (2, 4), None)
+    assert sbml.counts([0]) == [sbml.x.getInitialAmount()]
+    sbml.x.setHasOnlySubstanceUnits(False)
+    with pytest.warns(sj.SojournWarning, match="the default of Level 2.*imply 6.02214e[+]23"):
+        sbml.read()
 
 
 def test_a_species_with_a_unit_of_its_own_or_a_bare_concentration_is_told(sbml):

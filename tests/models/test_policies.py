@@ -265,3 +265,16 @@ FAULTS = {
 def test_bad_input_gets_its_cause(cause):
     with pytest.raises(sj.SojournError, match=cause):
         FAULTS[cause]()
+
+
+@pytest.mark.parametrize("until", [5, None])
+def test_a_policy_whose_pace_has_ended_is_not_under_way(until):
+    ends = sj.Curve.steps([0, 1], [1e-9, 0])
+    late = sj.Exponential(rate=1).paced(ends)
+    policies = [
+        sj.Vaccinate(rate=ends, to="R"),
+        sj.Trace(on="I", to="R", whom="neighbours", wait=late),
+    ]
+    laws = {"transmission": sj.Fixed(delay=9), "recovery": sj.Fixed(delay=2)}
+    run = sj.simulate(sj.SIR(sj.Network.complete(3), interventions=policies, **laws), until, rng=1)
+    assert (run.stop_reason, run.time) == ("finished", 2)

@@ -1,19 +1,17 @@
 """`sojourn fit`: from a file of timestamps to a law."""
 
-import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import sojourn as sj
-from sojourn.cli import options
+from sojourn.cli import fit_reports, options
 from sojourn.errors import SojournError
 
 
 def fit(
-    file: Annotated[Path, Argument(help="A table with a row for each event.")],
+    file: Annotated[Path, Argument(help="A table with a row for each event, or for each delay.")],
     time: Annotated[
         str | None, Option(help="The column of times: a name, or a position counted from 0.")
     ] = None,
@@ -36,6 +34,27 @@ def fit(
     ] = "equilibrium",
     merge_within: Annotated[
         float | None, Option(help="Join the rows of one contact that are at most this far apart.")
+    ] = None,
+    resolution: Annotated[
+        float | None, Option(help="The step that the times were rounded to; for dates in seconds.")
+    ] = None,
+    period: Annotated[
+        float | None, Option(help="Also fit a rhythm that repeats this often, as 86400 for a day.")
+    ] = None,
+    begins: Annotated[
+        list[str] | None,
+        Option("--from", help="For delays: the column of the start. Give two for its window."),
+    ] = None,
+    ends: Annotated[list[str] | None, Option("--to", help="Likewise, of the end.")] = None,
+    cutoff: Annotated[
+        str | None,
+        Option(help="For delays: the time, or its column, after which no end is listed."),
+    ] = None,
+    growth_rate: Annotated[
+        float | None, Option(help="For delays: how fast starts grew within their windows.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(help="For delays between dates: hours, days and so on.")
     ] = None,
     family: Annotated[
         list[str] | None, Option(help="Fit only this family. May be repeated.")
@@ -65,13 +84,14 @@ def fit(
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
 ) -> None:
-    """Fit waiting-time laws to a log of events.
+    """Fit waiting-time laws to a log of events, or to delays.
 
     Prints what the gaps are like, a table of the fits, and the best law in the form that the
-    other commands take. Example:
+    other commands take. Examples:
 
     \b
       sojourn fit messages.csv --time sent --entity sender --plot fit.png
+      sojourn fit cases.csv --from arrived --from left --to onset --unit days
     """
     from sojourn.files import PICTURE_SUFFIXES, check_destination
 
@@ -79,76 +99,41 @@ def fit(
         raise SojournError("Give --entity or --no-entity, not both.")
     if plot is not None:
         check_destination(plot, PICTURE_SUFFIXES)
-    log = sj.read_events(
-        file, time, False if no_entity else entity or None, window=window,
-        merge_within=merge_within, day_first=day_first, time_format=time_format,
-        timezone=timezone, header=header, delimiter=delimiter, decimal=decimal,
-        comments=comments, encoding=encoding, sheet=sheet, layout=layout,
-        skip_missing=skip_missing,
-    )  # fmt: skip
-    log = log if only is None else log.select(only)
-    fits = sj.compare_fits(log, family, components=components, criterion=criterion, start=start)
-    description = sj.describe(log, start=start)
-    q, why_not = _correlation(fits.best, description, len(log.entities))
-    if as_json:
-        print(json.dumps(_finite(_report(log, description, fits, q, why_not)), indent=1))
+    reading: dict[str, Any] = {
+        "resolution": resolution, "day_first": day_first, "time_format": time_format,
+        "timezone": timezone, "header": header, "delimiter": delimiter, "decimal": decimal,
+        "comments": comments, "encoding": encoding, "sheet": sheet,
+    }  # fmt: skip
+    choice: dict[str, Any] = {"components": components, "criterion": criterion}
+    if begins or ends:
+        _refuse(
+            "is for a log of events, and --from and --to read delays", time=time, entity=entity,
+            no_entity=no_entity, only=only, window=window, merge_within=merge_within,
+            period=period, layout=layout, skip_missing=skip_missing,
+        )  # fmt: skip
+        if not (begins and ends):
+            raise SojournError("A delay needs both --from and --to. Give the other too.")
+        delays = sj.read_delays(
+            file, begins, ends, cutoff=cutoff, growth_rate=growth_rate or 0, unit=unit, **reading
+        )
+        report = fit_reports.of_delays(delays, sj.compare_fits(delays, family, **choice))
     else:
-        print(f"Log         {str(log).removeprefix('<EventLog: ')[:-1]}\n{description}\n\n{fits}\n")
-        for name, value in fits.best.parameters.items():
-            error = fits.best.errors[name]
-            spread = "(not settled by the data)" if math.isnan(error) else f"± {error:.2g}"
-            print(f"{name:<12}{value:.5g} {spread}")
-        print(f"q           {why_not or f'{q:.2f}, from the memory coefficient'}")
-        print(f"\nBest law    {fits.best.law}")
-    if plot is not None:
-        from sojourn.plots.figures import new_figure, save_figure
-
-        figure, ax = new_figure()
-        fits.plot(ax)
-        save_figure(figure, plot)
-
-
-def _correlation(
-    best: "sj.Fit", description: "sj.Description", entities: int
-) -> tuple[float, str | None]:
-    if entities > 1:
-        return math.nan, "not fitted, since differences between entities also look like memory"
-    if not best.law.completely_monotone or math.isnan(description.memory):
-        return math.nan, "not fitted, since the best law has no rate to keep, or gaps are too few"
-    try:
-        return sj.fit_q(best.law, description.memory, description.n_gaps), None
-    except SojournError as error:
-        return math.nan, str(error).replace(repr(best.law), "the best law")
+        _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
+        log = sj.read_events(
+            file, time, False if no_entity else entity or None, window=window,
+            merge_within=merge_within, layout=layout, skip_missing=skip_missing, **reading,
+        )  # fmt: skip
+        log = log if only is None else log.select(only)
+        if period is None:
+            fits = sj.compare_fits(log, family, start=start, **choice)
+            report = fit_reports.of_log(log, sj.describe(log, start=start), fits)
+        else:
+            _refuse("does not go with --period", components=components)
+            report = fit_reports.of_rhythm(log, sj.fit_rhythm(log, period, family or None))
+    report.show(as_json, plot)
 
 
-def _report(
-    log: "sj.EventLog",
-    description: "sj.Description",
-    fits: "sj.Comparison",
-    q: float,
-    why: str | None,
-) -> dict[str, Any]:
-    figures = {name: value for name, value in vars(description).items() if name != "survival"}
-    rows = fits.table.reset_index().to_dict("records")
-    return {
-        "read": str(log).removeprefix("<EventLog: ")[:-1],
-        "n_events": log.n_events,
-        "n_entities": len(log.entities),
-        **figures,
-        "law": str(fits.best.law),
-        "q": q,
-        "q_note": why,
-        "fits": [
-            {**row, "parameters": found.parameters, "errors": found.errors}
-            for row, found in zip(rows, fits, strict=True)
-        ],
-    }
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN, so an unknown number is null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _refuse(cause: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None and value is not False and value != []:
+            raise SojournError(f"--{name.replace('_', '-')} {cause}. Leave it out.")

@@ -13,13 +13,21 @@ class Delays:
     """Within its window, a start has a density proportional to exp(growth_rate t)."""
 
     def __init__(
-        self, rows: Rows, visible: Rows | None, growth_rate: float, resolution: float | None
+        self,
+        rows: Rows,
+        visible: Rows | None,
+        growth_rate: float,
+        resolution: float | None,
+        reading: str,
     ) -> None:
         self._rows, self._visible, self._resolution = rows, visible, resolution
-        self.growth_rate = growth_rate
+        self.growth_rate, self._reading = growth_rate, reading
 
     def __len__(self) -> int:
         return len(self._rows.least)
+
+    def __str__(self) -> str:
+        return f"{repr(self)[:-1]}{self._reading}>"
 
     def __repr__(self) -> str:
         _, start, end = self._rows

@@ -166,7 +166,7 @@ def _from_the_shortest(name: str, data: Gaps) -> Estimate:
     """An end of the support that exact gaps set is no smooth maximum, so it is not searched for."""
     least, size = data.shortest, len(data.whole)
     if name == "pareto":
-        build = functools.partial(Pareto, minimum=least)
+        build: Callable[..., Law] = functools.partial(Pareto, minimum=least)
         found = _search(name, _Family(build, _positive("alpha"), lambda r: [(1,)]), data)
         edge = Parameter.at_edge(least, -least / (found.parameters["alpha"].value * size))
         return _with_edges(Pareto, found.parameters | {"minimum": edge})

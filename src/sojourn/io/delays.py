@@ -17,7 +17,7 @@ from sojourn.io.tables.clock_times import with_dates_joined
 from sojourn.io.tables.columns import is_missing, is_text
 from sojourn.io.tables.durations import holds_durations
 from sojourn.io.tables.header import simplified
-from sojourn.io.tables.table import Column, Table, TableOptions, read_table
+from sojourn.io.tables.table import Column, Table, TableOptions, read_table, reading
 from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
 from sojourn.io.units import SECONDS, check_unit, in_unit
 from sojourn.native.arrays import Floats
@@ -73,7 +73,7 @@ def read_delays(
     rows = Rows(first - starts.last, width, last - first).part(kept)
     visible = None if limits is None else Rows(-width, width, limits - starts.first).part(kept)
     _check_growth(growth, visible or rows, clock)
-    return Delays(rows, visible, growth, resolution)
+    return Delays(rows, visible, growth, resolution, reading(table.name, *clock.notes))
 
 
 class _Window(NamedTuple):
@@ -99,7 +99,7 @@ class _Clock:
         self._table, self._options, self._unit, self._step = table, options, unit, resolution
         self._origin: float | None = None
         self._seconds = SECONDS[unit or "seconds"]
-        self.has_dates = False
+        self.has_dates, self.notes = False, [table.form]
 
     def window(self, option: str, given: Any) -> _Window:
         table = self._table
@@ -116,6 +116,8 @@ class _Clock:
                 f"{table.name}: took {table.title(columns[-1])} for the last day of the {option}'s "
                 "window. If it is the first day after, set resolution=0."
             )
+        titles = " to ".join(map(table.title, columns))
+        self.notes.append(f"{option}s in {titles}" + f", and up to {step:g} later" * bool(step))
         return _Window(first, last + step)
 
     def cutoff(self, given: Any, ends: _Window) -> Floats:
@@ -216,6 +218,10 @@ def _ends_by(
     unended = np.isnan(first) | (is_late & (last == np.inf))
     if unended.any():
         kept = starts.first < limits
+        if not kept.all():
+            warn(
+                f"{table.name}: left out {counted((~kept).sum(), 'delay')} begun after the cutoff."
+            )
         warn(
             f"{table.name}: {counted(unended.sum(), 'delay')} had not ended by the cutoff. Since "
             "the table lists such delays, they count as censored, and none is taken to be hidden. "
@@ -226,7 +232,7 @@ def _ends_by(
     if is_late.all():
         raise SojournError(f"{table.name}: every delay ends after the cutoff. Give a later one.")
     if is_late.any():
-        warn(f"{table.name}: left out {counted(is_late.sum(), 'delay')} that end after the cutoff.")
+        warn(f"{table.name}: left out {counted(is_late.sum(), 'delay')} ended after the cutoff.")
     return first, np.minimum(last, limits), limits, ~is_late
 
 

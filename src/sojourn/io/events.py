@@ -77,7 +77,16 @@ def read_events(
         )
         offsets, owners = offsets[~repeats], owners[~repeats]
     merged = ties == "merge" and bool(repeats.any())
-    log = EventLog(offsets, owners, labels, origin, timezone, reading=reading, resolution=step, ties_merged=merged)
+    log = EventLog(
+        offsets,
+        owners,
+        labels,
+        origin,
+        timezone,
+        reading=reading,
+        resolution=step,
+        ties_merged=merged,
+    )
     if step:
         with prefixed(name):
             on_grid(log.gaps(), step)

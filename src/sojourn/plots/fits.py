@@ -51,7 +51,7 @@ def _draw_gaps(data: Gaps, ax: Axes) -> Floats:
 
 def _draw_delays(best: Fit, ax: Axes) -> Floats:
     curves = sample_of(best).beside(best.law)
-    last = curves.times[min(np.searchsorted(-curves.after, -0.003), len(curves.times) - 1)]
+    last = curves.times[min(int(np.searchsorted(-curves.after, -0.003)), len(curves.times) - 1)]
     if last > 100 * curves.times[np.argmax(curves.after < 0.5)]:
         ax.set_xscale("log")
         grid = np.geomspace(curves.times[np.argmax(curves.after < 0.99)], last, _POINTS)

@@ -34,10 +34,9 @@ def plot_in_time(result: Any, y: str | None, of: str, by_group: bool, ax: Axes |
             low, high = bands.sel({"state": chosen} | point).transpose("quantile", "time")
             ax.fill_between(curve["time"], low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
     _label(ax, lines, [point for point, _ in curves])
-    state = literal(chosen) if isinstance(chosen, str) else "each state"
-    label = (
-        f"entries into {state} since the time before" if of == "incidence" else f"count of {state}"
-    )
+    label = "new entries" if of == "incidence" else "count"
+    if isinstance(chosen, str):
+        label += f" {'into' if of == 'incidence' else 'of'} {literal(chosen)}"
     has_bands = bands is not None and len(curves) <= _MOST_BANDS
     note = "" if isinstance(result, Run) else f"\n(mean{'; middle half of runs' * has_bands})"
     ax.set(xlabel="time", ylabel=label + note)

@@ -95,15 +95,16 @@ class _Joint(NamedTuple):
 def fit_rhythm(
     log: EventLog,
     period: float,
-    family: str | None = None,
+    family: str | Sequence[str] | None = None,
     *,
     steps: int | None = None,
     origin: Any = 0,
 ) -> Rhythm:
     """Estimate a pace that repeats every `period`, together with the law of the gaps on its clock.
 
-    The law is of `family`, or the best of several by BIC. The curve has so many equal `steps`, or
-    else the shape that BIC prefers, which may be flat. Its time 0 is the log's time `origin`.
+    The law is of `family`, or the best by BIC of those listed or of the usual ones. The curve has
+    so many equal `steps`, or else the shape that BIC prefers, which may be flat. Its time 0 is the
+    log's time `origin`.
     """
     period = checks.real("period", period, above=0)
     _check_log(log, period)
@@ -124,10 +125,8 @@ def fit_rhythm(
     warn_if_unsettled(found)
     gaps = best.stretches.rescaled(best.values)[: rescaled.n_ended]
     spacing = spacing_of(gaps, rescaled.gap_owners)
-    # The verdict is the data's, whichever family was asked for.
-    judged = found.family if family is None else "another law"
-    if family is not None and spacing.distance < spacing.by_chance and len(log.entities) == 1:
-        judged = "exponential"
+    # The verdict is the data's, whichever families were asked for.
+    is_exponential = found.family == "exponential" if family is None else None
     curve = shape.curve(np.where(best.values > 10 * LEAST_PACE, best.values, 0.0), period)
     return Rhythm(
         found.law.paced(curve) if best is paced else found.law,
@@ -135,7 +134,7 @@ def fit_rhythm(
         found,
         period,
         paced.bic < plain.bic,
-        *verdict_of(judged, spacing, len(log.entities)),
+        *verdict_of(is_exponential, spacing, len(log.entities)),
         spacing.burstiness,
         _table(models),
         log,
@@ -163,14 +162,14 @@ def _check_log(log: EventLog, period: float) -> None:
         warn(f"The log's times are in seconds, so the period is {period:g} s. A day is 86400.")
 
 
-def _families(family: str | None) -> Sequence[str]:
-    if family is None:
-        return ("exponential", *_USUAL)
-    if checks.one_of("family", family, FAMILIES) in _REFUSED:
-        raise SojournError(
-            f"{family} has {_REFUSED[family]}, so it cannot be fitted under a pace. Choose another."
-        )
-    return [family]
+def _families(family: str | Sequence[str] | None) -> Sequence[str]:
+    families = [family] if isinstance(family, str) else family or ("exponential", *_USUAL)
+    for name in families:
+        if checks.one_of("family", name, FAMILIES) in _REFUSED:
+            raise SojournError(
+                f"{name} has {_REFUSED[name]}, so it cannot be fitted under a pace. Choose another."
+            )
+    return families
 
 
 def _shapes(steps: int | None, period: float, resolution: float, n_gaps: int) -> list[Shape]:

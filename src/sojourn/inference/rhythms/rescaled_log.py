@@ -23,7 +23,7 @@ class RescaledLog:
         self._end = log._window and max(log._window.end, times.max() + self._step)
         if self._step:
             times = times + self._step * np.random.default_rng(0).random(len(times))
-            times = times[np.lexsort([times, log._owners])]
+            times = times[np.lexsort((times, log._owners))]
         self._begins, self._lengths = self._stretches(times)
         self.n_ended, self.gap_owners = int(log._continues.sum()), log._gap_owners()
         owners = np.append(self.gap_owners, log._owners[self._lasts][self._cut])

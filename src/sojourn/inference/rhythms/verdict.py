@@ -33,13 +33,17 @@ def spacing_of(gaps: Floats, owners: Int32s) -> Spacing:
     return Spacing((cv - 1) / (cv + 1), float(distance), _MARGIN / math.sqrt(len(gaps)))
 
 
-def verdict_of(family: str, spacing: Spacing, n_entities: int) -> tuple[str, str]:
-    if family == "exponential":
+def verdict_of(is_exponential: bool | None, spacing: Spacing, n_entities: int) -> tuple[str, str]:
+    """`is_exponential` is what a comparison of families found, if there was one."""
+    if is_exponential:
         return "poisson", "no other law is clearly likelier than the exponential"
-    if n_entities > 1 and spacing.distance < max(spacing.by_chance, _CLOSE):
-        return "poisson", "each entity looks so, but their rates differ, which the pooled law shows"
-    if spacing.distance < _CLOSE:
-        return "poisson", f"nearly: {family} is likelier, but within {_CLOSE} of it"
+    if spacing.distance < max(spacing.by_chance, _CLOSE):
+        if is_exponential is None:
+            return "poisson", "no entity's gaps can be told from a Poisson process's"
+        if n_entities > 1:
+            return "poisson", "each entity looks so, and the law allows for their unlike rates"
+        if spacing.distance < _CLOSE:
+            return "poisson", f"nearly, since a likelier law is within {_CLOSE} of it"
     within = " within each entity too" * (n_entities > 1)
     if spacing.burstiness > 0:
         return "bursty", f"the gaps vary more than a Poisson process's{within}"

@@ -33,7 +33,7 @@ class Waits(NamedTuple):
     def plus(self, other: "Waits") -> "Waits":
         if not len(other.values):
             return self
-        owners = None if self.owners is None else np.append(self.owners, other.owners)
+        owners = None if self.owners is None else np.append(self.groups, other.groups)
         return Waits(np.append(self.values, other.values), owners)
 
     @property
@@ -107,8 +107,8 @@ class Gaps(Sample):
         return Groups(scipy.sparse.hstack(self._tallies(len(sizes)), "csr"), sizes)
 
     def _tallies(self, n_groups: int) -> list[Any]:
-        whole, cut, seen = self.coarse.parts
-        assert isinstance(whole, Whole) and isinstance(cut, Cut)  # noqa: PT018
+        parts: Any = self.coarse.parts
+        whole, cut, seen = parts
         firsts = self._leading.groups
         return [
             tally_between(self._ended.groups, self._ended.values, whole, n_groups),

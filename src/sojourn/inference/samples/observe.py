@@ -58,7 +58,7 @@ def observe_gaps(
         whole = Waits(as_gaps(data))
         if censored is not None and np.size(censored):
             cut = Waits(_as_censored(censored, len(whole.values)))
-    _require_enough(len(whole.values), cut.values.any())
+    _require_enough(len(whole.values), bool(cut.values.any()))
     if not whole.values.any() and not (step and cut.values.any()):
         raise SojournError("The gaps are all 0, so no law can be told. Give finer times.")
     if not step:

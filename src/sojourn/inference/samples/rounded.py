@@ -50,7 +50,7 @@ class RoundedGaps(Gaps):
         step, span, whole, leading = self.step, self._span, self._whole, self._leading
         ended = whole.part(whole.values < self._far)
         unended = self._unended.part(self._unended.values < self._far)
-        terms = [
+        terms: list[tuple[Waits, float, tuple[Any, float, float]]] = [
             (ended, 1.0, (ended.values - step, step, step)),
             (unended, 1.0, (unended.values - step / 2, step, np.inf)),
         ]
@@ -74,7 +74,7 @@ class RoundedGaps(Gaps):
     def _likelihood(self, width: float) -> Likelihood:
         rows, places, weights, _ = self._near
         ended, unended = (np.sort(own.values) for own in self._far_waits)
-        windows = Windows(rows, np.bincount(places, weights, len(rows.least)))
+        windows = Windows(rows, np.bincount(places, weights, len(rows.least)).astype(float))
         # Densities become the chances of cells, and a first wait's is over that of any cell.
         constant = len(ended) * math.log(self.step)
         if self.seen and self._in_equilibrium:
@@ -97,7 +97,7 @@ class RoundedGaps(Gaps):
         cells = np.append(np.round(times / self.step), float(self._merged))
         rows = Rows.of((cells - 1) * self.step, self.step, np.inf)
         logs = Likelihood([Windows(rows, np.ones(len(cells)))]).logs(law)
-        return np.exp(logs[:-1] - logs[-1])
+        return np.asarray(np.exp(logs[:-1] - logs[-1]))
 
     def _around(self, law: Law, times: Floats) -> tuple[Floats, Floats]:
         before, after = self.expected(law, np.append(times, times + self.step)).reshape(2, -1)

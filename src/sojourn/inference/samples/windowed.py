@@ -57,7 +57,8 @@ class WindowedDelays(Sample):
         return order[(cuts[1:] + cuts[:-1]) // 2], np.diff(cuts).astype(float)
 
     def _likelihood(self, rows: Rows, places: np.ndarray, weights: Floats) -> Likelihood:
-        return Likelihood([Windows(rows, np.bincount(places, self._signed(weights)), self._growth)])
+        totals = np.bincount(places, self._signed(weights)).astype(float)
+        return Likelihood([Windows(rows, totals, self._growth)])
 
     @functools.cached_property
     def coarse(self) -> Likelihood:

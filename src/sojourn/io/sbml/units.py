@@ -21,6 +21,13 @@ class Units:
             default = model.getSubstanceUnits() or model.getExtentUnits()
         names = [s.getSubstanceUnits() or default for s in species]
         self._declared = {name: self._molecules_in(name) for name in names if name}
+        # Whoever names no unit and writes only amounts, which must be whole, is counting.
+        self._only_counts = (
+            model.getLevel() < 3
+            and not model.getNumUnitDefinitions()
+            and all(s.getHasOnlySubstanceUnits() and s.isSetInitialAmount() for s in species)
+            and not any(s.getSubstanceUnits() for s in species)
+        )
         self._bare_concentrations = [
             s.getId()
             for s, name in zip(species, names, strict=True)
@@ -30,6 +37,8 @@ class Units:
 
     def doubt(self) -> str | None:
         """Why the amounts may not be numbers of molecules."""
+        if self._only_counts:
+            return None
         if others := [name for name, size in self._declared.items() if not _is_near(size, 1)]:
             cause = f"its amounts are in {' and '.join(map(self._spelled, others))}"
         elif self._bare_concentrations:

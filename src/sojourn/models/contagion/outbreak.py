@@ -258,7 +258,7 @@ class Outbreak(EpidemicState):
     def finish_if_over(self, clocks: Clocks) -> None:
         self.emptied, look_closely = False, self.idle > self.patience
         self.idle = 0 if look_closely else self.idle
-        if not self.is_held_open() and (
+        if not self.is_held_open(clocks, clocks.now) and (
             not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
         ):
             clocks.finish()
@@ -270,13 +270,15 @@ class Outbreak(EpidemicState):
 
     @kernel
     def ending(self, clocks: Clocks, reason: int, time: float) -> int:
-        over = time == np.inf or (not self.is_held_open() and self.is_stuck(clocks, time))
+        over = time == np.inf or (
+            not self.is_held_open(clocks, time) and self.is_stuck(clocks, time)
+        )
         return FINISHED if over else reason
 
     @kernel
-    def is_held_open(self) -> bool:
+    def is_held_open(self, clocks: Clocks, time: float) -> bool:
         is_due = self.nodes.outlook.next_intervention <= self.horizon
-        return bool(self.cut_short or is_due or self.policies.are_under_way())
+        return bool(self.cut_short or is_due or self.policies.are_under_way(self, clocks, time))
 
     @kernel
     def counts_allow_more(self) -> bool:

@@ -105,7 +105,6 @@ class Campaigns(Struct):
     tier_ends: Int64s
     # The place that each was swapped with.
     swaps: Int64s
-    n_running: int
 
     def __init__(self, campaigns: Sequence[Campaign], n_states: int, first_clock: int) -> None:
         queues: list[tuple[Any, ...]] = []
@@ -134,7 +133,6 @@ class Campaigns(Struct):
     def reset(self) -> None:
         for number in range(self.n_queues):
             self.put_back(number)
-        self.n_running = 0
 
     @cold_kernel
     def put_back(self, number: int) -> None:
@@ -166,13 +164,11 @@ class Campaigns(Struct):
         queue = self.queues[number]
         if queue.law != NEVER and queue.next < queue.end and self.campaigns[queue.campaign].left:
             clocks.start(self.first_clock + number, queue.law)
-            self.n_running += 1
 
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
         queue = self.queues[clock - self.first_clock]
         campaign, among = self.campaigns[queue.campaign], queue.campaign * self.n_states
-        self.n_running -= 1
         while queue.next < queue.end:
             queue.tier += queue.next == self.tier_ends[queue.tier]
             place, queue.next = queue.next, queue.next + 1
@@ -184,5 +180,4 @@ class Campaigns(Struct):
                 break
         self.go_on(clocks, clock - self.first_clock)
         for other in range(campaign.first, campaign.first if campaign.left else campaign.last):
-            self.n_running -= clocks.is_running(self.first_clock + other)
             clocks.stop(self.first_clock + other)

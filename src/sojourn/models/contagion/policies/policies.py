@@ -61,7 +61,7 @@ class NoPolicies(Struct):
         return False
 
     @kernel
-    def are_under_way(self) -> bool:
+    def are_under_way(self, outbreak: Any, clocks: Clocks, time: float) -> bool:
         return False
 
 
@@ -126,7 +126,7 @@ class Policies(NoPolicies):
             self.campaigns.on_ring(outbreak, clocks, clock)
         else:
             self.tracing.on_ring(outbreak, clocks, clock)
-        outbreak.emptied |= not self.are_under_way()
+        outbreak.emptied |= not self.are_under_way(outbreak, clocks, clocks.now)
 
     @kernel
     def next_due(self) -> Instant:
@@ -148,7 +148,15 @@ class Policies(NoPolicies):
     def may_act(self) -> bool:
         return True
 
-    @kernel
-    def are_under_way(self) -> bool:
-        waiting = self.tracing.n_pending + self.campaigns.n_running
-        return waiting > 0 or self.triggers.first < self.triggers.count
+    @cold_kernel
+    def are_under_way(self, outbreak: Any, clocks: Clocks, time: float) -> bool:
+        """A wait whose pace has ended by then is not."""
+        waits, campaigns, tracing = outbreak.nodes.waits, self.campaigns, self.tracing
+        for queue in range(campaigns.n_queues):
+            is_running = clocks.is_running(campaigns.first_clock + queue)
+            if is_running and waits.can_end(campaigns.queues[queue].law, time):
+                return True
+        for rule in range(tracing.count):
+            if tracing.n_waiting[rule] and waits.can_end(tracing.rules[rule].law, time):
+                return True
+        return self.triggers.first < self.triggers.count

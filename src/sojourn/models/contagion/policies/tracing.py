@@ -104,6 +104,7 @@ class Tracing(Struct):
     n_states: FixedInt
     rules: Annotated[Any, _TRACE]
     in_force: Int8s
+    n_waiting: Int32s
     # By rule and state; and by state, whether any rule starts there.
     on: Int8s
     moves: Int8s
@@ -130,6 +131,7 @@ class Tracing(Struct):
             n_states=n_states,
             rules=np.array([trace[3:] for trace in traces], _TRACE),
             in_force=zeros(len(traces), np.int8),
+            n_waiting=zeros(len(traces), np.int32),
             on=on.ravel(),
             moves=np.array([trace.moves for trace in traces], np.int8).ravel(),
             any_on=on.any(axis=0).astype(np.int8),
@@ -147,7 +149,7 @@ class Tracing(Struct):
     @kernel
     def reset(self, clocks: Clocks) -> None:
         for rule in range(self.count):
-            self.in_force[rule] = self.rules[rule].from_start
+            self.in_force[rule], self.n_waiting[rule] = self.rules[rule].from_start, 0
         self.n_pending = self.n_used = 0
         self.aside.branch_from(clocks.rng)
 
@@ -185,6 +187,7 @@ class Tracing(Struct):
         place = self.free[n_free - 1] if n_free else self.n_used
         self.n_used, self.n_pending = self.n_used + (n_free == 0), self.n_pending + 1
         self.pending[place].node, self.pending[place].rule = node, rule
+        self.n_waiting[rule] += 1
         clocks.start(self.first_clock + place, self.rules[rule].law)
 
     @kernel
@@ -192,6 +195,7 @@ class Tracing(Struct):
         place = clock - self.first_clock
         node, rule = self.pending[place].node, self.pending[place].rule
         self.free[self.n_used - self.n_pending], self.n_pending = place, self.n_pending - 1
+        self.n_waiting[rule] -= 1
         new = self.moves[rule * self.n_states + outbreak.nodes.status[node]]
         if new != _STAYS:
             outbreak.impose(clocks, node, new)
