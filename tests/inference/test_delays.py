@@ -112,8 +112,15 @@ def test_exact_delays_are_plain_gaps():
     gaps = INCUBATION.sample(50, rng=1)
     delays = sj.read_delays({"a": np.full(50, 3), "b": gaps + 3}, "a", "b")
     assert sj.fit(delays, "gamma").loglik == pytest.approx(sj.fit(gaps, "gamma").loglik)
-    with pytest.warns(sj.SojournWarning, match="read_delays resolution=1"):
-        sj.fit(sj.read_delays({"a": np.zeros(50), "b": np.ceil(gaps)}, "a", "b"), "gamma")
+
+
+def test_days_that_are_written_as_numbers_are_told():
+    table = {"a": np.zeros(50), "b": np.ones(50), "c": np.ceil(INCUBATION.sample(50, rng=1))}
+    for start in ("a", ("a", "b")):
+        with pytest.warns(sj.SojournWarning, match="read_delays resolution=1"):
+            sj.fit(sj.read_delays(table, start, "c"), "gamma")
+    with pytest.warns(sj.SojournWarning, match="a spreadsheet's dates"):
+        sj.read_delays({"a": [45_352], "b": [45_357]}, "a", "b")
 
 
 def rows_of(delays):
@@ -139,6 +146,14 @@ def test_a_date_is_its_whole_day_and_is_never_padded(tmp_path):
     assert in_paris[1] == pytest.approx([3, 5 - 1 / 24, 1])
     table = pd.DataFrame({"a": ["2024-01-01 06:00"], "b": [datetime.date(2024, 1, 2)]})
     assert rows_of(sj.read_delays(table, "a", "b")) == [[18 * 3600, 0, 86_400]]
+
+
+def test_bounds_that_may_be_the_day_after_are_told():
+    days = np.datetime64("2024-01-01") + np.arange(20)
+    table = {"EL": days, "ER": days + 1, "SL": days + 4, "SR": days + 5}
+    with pytest.warns(sj.SojournWarning, match="day after, set resolution=0"):
+        sj.read_delays(table)
+    assert rows_of(sj.read_delays(table, resolution=0, unit="days")) == [[3, 1, 1]] * 20
 
 
 @pytest.mark.parametrize("empty", ["", "NA", "NaN"])

@@ -111,10 +111,12 @@ class _Clock:
                 f"{table.place(int(row))}: {table.title(columns[1])} is before "
                 f"{table.title(columns[0])}. Correct the row, or name the earlier column first."
             )
-        if self._step is None and step and len(first) > 9 and not (last == first).any():
+        # Where a single day is written as two dates, the second is the day after.
+        days = np.round((last - first) / step) if self._step is None and step else np.empty(0)
+        if np.sum(days == 1) > 9 and not (days == 0).any():
             warn(
                 f"{table.name}: took {table.title(columns[-1])} for the last day of the {option}'s "
-                "window. If it is the first day after, set resolution=0."
+                "window. If it is the day after, set resolution=0, and if not, to one day."
             )
         titles = " to ".join(map(table.title, columns))
         self.notes.append(f"{option}s in {titles}" + f", and up to {step:g} later" * bool(step))
@@ -164,6 +166,11 @@ class _Clock:
         origin, offsets = read_times(table, column, self._options)
         self._origin = origin if self._origin is None else self._origin
         times = np.where(unknown, np.nan, offsets + (origin - self._origin)) / self._seconds
+        if self._step is None and not are_dates and _are_day_numbers(origin + offsets):
+            warn(
+                f"{table.name}: {table.title(column)} looks like a spreadsheet's dates, but is read "
+                "as exact numbers. For whole days, set resolution=1."
+            )
         if are_dates and self._options["timezone"]:
             origin, offsets = read_times(table, column, {**self._options, "timezone": None})
         return times, self._width(are_dates and not ((origin + offsets) % SECONDS["days"]).any())
@@ -181,6 +188,11 @@ class _Clock:
                 f"{table.name}: {table.title(column)} holds plain numbers, which have no unit to "
                 "convert. Leave unit out, or for dates set time_format."
             )
+
+
+def _are_day_numbers(values: Floats) -> bool:
+    """From 1995 to 2050."""
+    return bool(((values % 1 == 0) & (values > 34_700) & (values < 54_800)).all())
 
 
 def _is_number(given: Any) -> bool:

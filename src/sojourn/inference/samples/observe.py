@@ -166,11 +166,11 @@ def _of_delays(delays: Delays) -> Sample:
     rows = delays._rows
     ended = rows.end_width < np.inf
     _require_enough(int(ended.sum()), not ended.all())
-    if rows.start_width.any() or rows.end_width[ended].any():
-        return WindowedDelays(rows, delays._visible, delays.growth_rate)
-    if delays._resolution is None and (step := step_that_matters(np.sort(rows.least[ended]))):
+    are_exact = [not widths.any() for widths in (rows.start_width, rows.end_width[ended])]
+    is_in_doubt = any(are_exact) and delays._resolution is None
+    if is_in_doubt and (step := step_that_matters(np.sort(rows.most[ended]))):
         _warn_of_rounding(step, "read_delays")
-    if delays._visible:
+    if delays._visible or not all(are_exact):
         return WindowedDelays(rows, delays._visible, delays.growth_rate)
     return Gaps(Waits(rows.least[ended]), Waits(np.maximum(rows.least[~ended], 0)))
 
