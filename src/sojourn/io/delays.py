@@ -168,8 +168,8 @@ class _Clock:
         times = np.where(unknown, np.nan, offsets + (origin - self._origin)) / self._seconds
         if self._step is None and not are_dates and _are_day_numbers(origin + offsets):
             warn(
-                f"{table.name}: {table.title(column)} looks like a spreadsheet's dates, but is read "
-                "as exact numbers. For whole days, set resolution=1."
+                f"{table.name}: {table.title(column)} looks like a spreadsheet's dates, but is "
+                "read as exact numbers. For whole days, set resolution=1."
             )
         if are_dates and self._options["timezone"]:
             origin, offsets = read_times(table, column, {**self._options, "timezone": None})

@@ -11,7 +11,7 @@ from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, score, warn_if_unsettled
-from sojourn.inference.rhythms.pace import LEAST_PACE, Shape, Stretches
+from sojourn.inference.rhythms.pace import LEAST_PACE, Shape, SineShape, Stretches
 from sojourn.inference.rhythms.rescaled_log import RescaledLog
 from sojourn.inference.rhythms.verdict import spacing_of, verdict_of
 from sojourn.inference.samples.observe import observe
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _USUAL = ("gamma", "weibull", "lognormal", "powerlaw", "powerlaw-cutoff", "mixture")
 _REFUSED = {"pareto": "a least gap", "uniform": "a least gap", "powerrates": "no scale"}
-_SHAPES = [Shape(size, True) for size in (4, 6, 12, 24, 48, 84)]
+_SHAPES = [SineShape(), *(Shape(size, True) for size in (6, 12, 24, 48, 84))]
 _SHAPES += [Shape(size) for size in (7, 12, 24, 48, 168)]
 _FLAT = Shape(1)
 # By how much of BIC a law must beat the exponential.
@@ -56,12 +56,12 @@ class Rhythm:
     _origin: float = field(repr=False, compare=False)
 
     def __str__(self) -> str:
-        times = np.linspace(0, self.period, 1008, endpoint=False)
+        times = np.linspace(0, self.period, 1680, endpoint=False)
         paces, rhythm = self.curve(times), "none that is clear"
         if self.has_rhythm:
             low, high = paces.argmin(), paces.argmax()
-            rhythm = f"from {paces[low]:.2f} at {times[low]:.4g} to {paces[high]:.2f} at "
-            rhythm += f"{times[high]:.4g}, in a period of {self.period:g}"
+            rhythm = f"from {paces[low]:.2f} at {times[low]:,.6g} to {paces[high]:.2f} at "
+            rhythm += f"{times[high]:,.6g}, in a period of {self.period:,g}"
         table = self.table.to_string(index=False, float_format="{:.1f}".format)
         return (
             f"Rhythm      {rhythm}\n"
@@ -85,7 +85,7 @@ class _Joint(NamedTuple):
 
     @property
     def n_free(self) -> int:
-        return self.fit._n_free + len(self.values) - 1
+        return self.fit._n_free + self.stretches.shape.n_numbers - 1
 
     @property
     def bic(self) -> float:
@@ -127,7 +127,7 @@ def fit_rhythm(
     spacing = spacing_of(gaps, rescaled.gap_owners)
     # The verdict is the data's, whichever families were asked for.
     is_exponential = found.family == "exponential" if family is None else None
-    curve = shape.curve(np.where(best.values > 10 * LEAST_PACE, best.values, 0.0), period)
+    curve = shape.curve(best.values, period)
     return Rhythm(
         found.law.paced(curve) if best is paced else found.law,
         curve,
@@ -177,8 +177,8 @@ def _shapes(steps: int | None, period: float, resolution: float, n_gaps: int) ->
     if steps is not None:
         shapes = [Shape(checks.whole("steps", steps, at_least=2, at_most=2000))]
     else:
-        shapes = [shape for shape in _SHAPES if shape.size <= n_gaps / _GAPS_A_CELL]
-    if not (shapes := [shape for shape in shapes if shape.size <= most]):
+        shapes = [shape for shape in _SHAPES if shape.n_numbers <= n_gaps / _GAPS_A_CELL]
+    if not (shapes := [shape for shape in shapes if shape.n_numbers <= most]):
         raise SojournError(
             f"Times rounded to {resolution:g} cannot show such detail in a period of {period:g}. "
             "Give a longer period, or fewer steps."
@@ -216,14 +216,14 @@ def _with_best_shape(
     log: RescaledLog, shapes: list[Shape], plain: _Joint, families: Sequence[str]
 ) -> _Joint:
     """The shapes are compared under the law that goes with a middling one."""
-    middling = min(shapes, key=lambda shape: abs(shape.size - 24))
+    middling = min(shapes, key=lambda shape: abs(shape.n_numbers - 24))
     joint = _settled(log, _joint(log, log.stretches(middling), np.ones(middling.size), plain.fit))
     joint = _joint(log, joint.stretches, joint.values, families)
     curve, best = middling.curve(joint.values, 1.0), (np.inf, joint.stretches, joint.values)
     for shape in shapes:
         stretches, start = log.stretches(shape), curve((np.arange(shape.size) + 0.5) / shape.size)
         values, loglik = stretches.likeliest(joint.fit.law, log.n_ended, start)
-        bic = score("bic", loglik, shape.size, joint.fit._data)
+        bic = score("bic", loglik, shape.n_numbers, joint.fit._data)
         best = min(best, (bic, stretches, values), key=lambda found: found[0])
     return _settled(log, _joint(log, *best[1:], families))
 

@@ -1,7 +1,8 @@
 """A repeating table of paces, and the values under which a given law is likeliest."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,15 +18,62 @@ LEAST_PACE = 1e-8
 _TABLE_SIZE, _STEP = 2000, 1e-5
 
 
-class Shape(NamedTuple):
+@dataclass(frozen=True)
+class Shape:
     """So many equal cells in a period, as steps or joined by lines."""
 
     size: int
     is_linear: bool = False
 
+    @property
+    def n_numbers(self) -> int:
+        """That a search must find, the mean among them."""
+        return self.size
+
     def curve(self, values: Floats, period: float) -> Curve:
         make = Curve.linear if self.is_linear else Curve.steps
+        values = np.where(values > 10 * LEAST_PACE, values, 0.0)
         return make(np.arange(self.size) * period / self.size, values, period)
+
+    def numbers_near(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """And their bounds. They are roots, since those of Poisson rates all have one error."""
+        lowest = np.full(self.size, math.sqrt(LEAST_PACE))
+        return np.sqrt(np.maximum(values, 1e-3)), lowest, lowest + np.inf
+
+    def values_at(self, numbers: Floats) -> tuple[Floats, Any]:
+        """And their slopes by the numbers."""
+        return numbers**2, scipy.sparse.diags_array(2 * numbers)
+
+
+@dataclass(frozen=True)
+class SineShape(Shape):
+    """Its numbers are the log of the mean, the amplitude and the angle of the peak."""
+
+    size: int = 288
+    is_linear: bool = True
+
+    @property
+    def n_numbers(self) -> int:
+        return 3
+
+    @property
+    def _angles(self) -> Floats:
+        return np.linspace(0, math.tau, self.size, endpoint=False)
+
+    def curve(self, values: Floats, period: float) -> Curve:
+        _, amplitude, angle = self.numbers_near(values)[0]
+        return Curve.sine(period, amplitude, angle % math.tau / math.tau * period)
+
+    def numbers_near(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        wave, most = 2 * values @ np.exp(1j * self._angles) / values.sum(), 1 - LEAST_PACE
+        numbers = [math.log(values.mean()), min(abs(wave), most), np.angle(wave)]
+        return np.array(numbers), np.array([-20, 0, -np.inf]), np.array([20, most, np.inf])
+
+    def values_at(self, numbers: Floats) -> tuple[Floats, Any]:
+        mean, amplitude, angles = math.exp(numbers[0]), numbers[1], self._angles - numbers[2]
+        values = mean * (1 + amplitude * np.cos(angles))
+        slopes = [values, mean * np.cos(angles), mean * amplitude * np.sin(angles)]
+        return values, np.column_stack(slopes)
 
 
 class Stretches:
@@ -87,27 +135,28 @@ class Stretches:
         grid = np.linspace(logs.min() - 12, logs.max() + 4, _TABLE_SIZE)
         ended, cut = (_table(f, grid) for f in (Traits(law).log_pdf, Traits(law).log_sf))
         is_ended = np.arange(len(logs)) < n_ended
-        # The roots of Poisson rates all have one error, which this makes 1.
-        unit = math.sqrt(self.shape.size / n_ended) / 2
+        # About the error of each number.
+        unit = math.sqrt(self.shape.n_numbers / n_ended) / 2
+        first, *bounds = (own / unit for own in self.shape.numbers_near(start))
 
-        def cost(roots: Floats) -> tuple[float, Floats]:
-            values = (unit * roots) ** 2
+        def cost(numbers: Floats) -> tuple[float, Floats]:
+            values, by_numbers = self.shape.values_at(unit * numbers)
             waits, paces = self.rescaled(values), self._paces @ values
             x, y = np.split(np.clip(np.log(waits), grid[0], grid[-1]), [n_ended])
             loglik = np.log(paces[:n_ended]).sum() + ended(x).sum() + cut(y).sum()
             slope = np.append(ended(x, 1), cut(y, 1)) / waits @ self._areas @ self._totals
             slope += is_ended / paces @ self._paces
-            return -loglik, -2 * unit**2 * roots * slope
+            return -loglik, -unit * slope @ by_numbers
 
         found = scipy.optimize.minimize(
             cost,
-            np.sqrt(np.maximum(start, 1e-3)) / unit,
+            first,
             jac=True,
             method="L-BFGS-B",
-            bounds=[(math.sqrt(LEAST_PACE) / unit, None)] * len(start),
+            bounds=np.column_stack(bounds),
             options={"ftol": 1e-13, "gtol": 3e-3, "maxiter": 300},
         )
-        return (unit * found.x) ** 2, -float(found.fun)
+        return self.shape.values_at(unit * found.x)[0], -float(found.fun)
 
 
 def _table(log_function: Any, grid: Floats) -> Any:
