@@ -55,7 +55,7 @@ def test_groups_numbered_from_0_are_matched_by_label_on_both_sides():
         (SIZES, {"child": {"child": 8}, "adult": 6}, "matrix of numbers"),
         (SIZES, [[8, -4], [1, 6]], "from 'child' to 'adult' is -4"),
         (SIZES, [[8, 4], [np.nan, 6]], "from 'adult' to 'child' is nan"),
-        (SIZES, FRAME.rename(index={"adult": "adults"}), "row 'adults'.*Did you mean 'adult'"),
+        (SIZES, FRAME.rename(index={"adult": "adults"}), "row 'adults'.*it lacks adult"),
         (SIZES, FRAME.rename(columns={"child": "kid"}), "column 'kid', which is no group"),
         (SIZES, FRAME.rename(index={"adult": "child"}), "two rows 'child'"),
         (SIZES | {"old": 3}, FRAME, "no row for the group 'old'"),
@@ -140,3 +140,23 @@ def test_layers_with_different_people_need_the_one_that_has_all():
 def test_a_node_cannot_be_both_a_number_and_text():
     with pytest.raises(sj.SojournError, match="both as a number and as text"):
         spreading({"a": nx.path_graph(2), "b": nx.Graph([(0, 1), (1, "0")])})
+
+
+def test_populations_of_sizes_are_matched_by_their_groups_names():
+    town = sj.Population({"child": 2, "adult": 3}, np.eye(2))
+
+    def groups_at(work):
+        model = sj.SI(
+            {"work": work, "town": town}, people="town", transmission="exponential(rate=1)"
+        )
+        design = model._design
+        assert model._groups.names == ["child", "adult"]
+        mixing = design.layers.all[0].mixing
+        return [mixing.names[k][0] if k >= 0 else "-" for k in mixing.group_of]
+
+    assert groups_at(sj.Population({"adult": 3}, [[1]])) == list("--aaa")
+    assert groups_at(sj.Population({"adult": 3, "child": 2}, np.eye(2))) == list("ccaaa")
+    assert groups_at(sj.Population({"north": 4, "south": 1}, np.eye(2))) == list("nnnns")
+    assert groups_at(sj.Population.of_people({3: "adult", 4: "adult"}, [[1]])) == list("---aa")
+    with pytest.raises(sj.SojournError, match="'work' has some of the others' groups.*of_people"):
+        groups_at(sj.Population({"adult": 2}, [[1]]))

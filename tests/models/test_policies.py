@@ -72,6 +72,47 @@ def test_the_end_of_a_lockdown_waits_for_its_beginning(repeat):
     assert (ticks > 0).values.tolist() == [True, False, True, not repeat, True]
 
 
+def test_an_end_that_comes_due_first_acts_after_its_beginning():
+    def ticks(*changes):
+        model = sj.Contagion(
+            TOWN,
+            states=["S", "I", "A", "B"],
+            transitions=[sj.Transition("A", "B", RATE, name="tick"), sj.Transition("B", "A", RATE)],
+            initial={"A": 500},
+            interventions=[*changes, *waves(1, 2)],
+        )
+        run = sj.simulate(model, until=5, times=[3, 4, 5], rng=1)
+        return (run.incidence.sel(state="B") > 0).values.tolist()
+
+    end = sj.ChangeLaw(when="I < 5", transition="tick", law=RATE)
+    beginning = sj.ChangeLaw(when="I > 5", delay=2, transition="tick", law=None)
+    assert ticks(beginning) == [True, False, False]
+    assert ticks(end, beginning) == ticks(beginning, end) == [True, True, True]
+
+
+def test_a_change_in_another_layer_does_not_use_up_a_reopening():
+    def change(when, delay=0, **laws):
+        return sj.ChangeLaw(when=when, delay=delay, transition="spread", law=laws)
+
+    slow, states = sj.Exponential(rate=1e-3), ["S", "I", "Q", "V"]
+    model = sj.Contagion(
+        {"school": TOWN, "town": TOWN},
+        states=states,
+        transitions=[
+            sj.Transition("S", "Q", {"school": slow, "town": None}, by="V", name="spread")
+        ],
+        initial={"V": 100},
+        interventions=[
+            change("I > 5", school=None),
+            change("I < 5", school=slow),
+            change("V > 0", 9, town=slow),
+            *waves(1, 2),
+        ],
+    )
+    run = sj.simulate(model, until=3, times=[1, 2, 3], rng=1)
+    assert (run.incidence.sel(state="Q") > 0).values.tolist() == [True, False, True]
+
+
 def test_hospital_load_switches_the_lockdown_on_and_off():
     run = sj.simulate(lockdown.lockdowns(), until=330, rng=1)
     times, load = run.counts["time"].values, run.counts.sel(state="H").values

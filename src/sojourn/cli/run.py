@@ -204,7 +204,8 @@ def _prepare(
         if path is not None:
             check_destination(path, suffixes)
     described = ModelFile(file)
-    table, times = described.run, described.times or None
+    table = described.run
+    times: list[float] | None = described.times or None
     if times and until is not None and isinstance(table.times, dict):
         points = points or len(times)
     elif times and until is not None:

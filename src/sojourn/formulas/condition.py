@@ -47,7 +47,8 @@ def _place(name: str, states: Sequence[str], groups: Sequence[str]) -> int:
         raise SojournError(f"the model has no groups. Write {state}, or give it groups.")
     group = group if group in groups else group.strip().strip("'\"")
     if group not in groups:
-        raise SojournError(f"there is no group {group!r}. {suggestion(group, groups)}")
+        way_out = f"For several, add {state}[a] + {state}[b]." * ("," in group)
+        raise SojournError(f"there is no group {group!r}. {way_out or suggestion(group, groups)}")
     return (1 + groups.index(group)) * len(states) + states.index(state)
 
 

@@ -37,10 +37,9 @@ NO_GROUPS = Groups([OTHER])
 
 
 def assign_groups(given: Any, layers: Layers) -> Groups:
-    """By default they are those of the first population."""
+    """By default they are those of a population."""
     if given is None or (isinstance(given, Mapping) and not given):
-        mixing = next((layer.mixing for layer in layers.all if layer.mixing), None)
-        if mixing is None:
+        if (mixing := layers.mixing) is None:
             return NO_GROUPS
         outside = mixing.group_of < 0
         if not outside.any():

@@ -126,7 +126,9 @@ def _places(side: str, labels: list[str], names: Sequence[str]) -> list[int]:
         raise SojournError(f"contacts has two {side}s {twice!r}. Keep one.")
     missing = [name for name in names if name not in places]
     for label in (label for label in labels if label not in known):
-        way_out = suggestion(label, missing) if missing else "Give it a size, or leave it out."
+        way_out = "Give it a size, or leave it out."
+        if missing:
+            way_out = f"Of the groups, it lacks {', '.join(missing[:10])}. Spell them alike."
         raise SojournError(f"contacts has a {side} {label!r}, which is no group. {way_out}")
     for name in missing:
         raise SojournError(f"contacts has no {side} for the group {name!r}. Add it.")

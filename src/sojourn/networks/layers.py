@@ -37,7 +37,12 @@ class Layer(NamedTuple):
 
 
 class Layers:
-    """What a model is given as its network. A single one is a layer without a name."""
+    """What a model is given as its network. A single one is a layer without a name.
+
+    `mixing` is the population that gives the groups: one that has everyone, if there is one.
+    """
+
+    mixing: Mixing | None
 
     def __init__(self, given: Any, people: str | None = None) -> None:
         self.names = list(given) if isinstance(given, Mapping) else []
@@ -46,6 +51,7 @@ class Layers:
                 raise SojournError("people names one of several layers. Leave it out.")
             self.all = [_layer("", given)]
             self.people, self._attributes = self.all[0].network, attributes_of(self.all[0].network)
+            self.mixing = self.all[0].mixing
             self.text = repr(given if isinstance(given, Contacts | Population) else self.people)
             return
         if not 0 < len(given) <= _MOST_LAYERS or not all(isinstance(x, str) and x for x in given):
@@ -58,14 +64,24 @@ class Layers:
                 own[name] = _layer(name, network)
         lead = own[self.names[0] if people is None else checks.one_of("layer", people, own)]
         self.people, self._attributes = lead.network, {}
-        self.all = _on_one_axis([self._aligned(x, lead, people is not None) for x in own.values()])
+        whole = (x for x in (lead, *own.values()) if x.network.n_nodes == self.people.n_nodes)
+        main = next((x for x in whole if x.mixing), None)
+        self.mixing = main and self._aligned(main, _places(main, lead, True)).mixing
+        aligned = []
+        for layer in own.values():
+            by_group = None if layer is main else self.mixing
+            places = _places_by_group(layer, by_group, people is not None)
+            places = _places(layer, lead, people is not None) if places is None else places
+            aligned.append(self._aligned(layer, places))
+        self.all = _on_one_axis(aligned)
+        self.mixing = self.mixing or next((x.mixing for x in self.all if x.mixing), None)
         shown = {
             k: x if isinstance(x, Contacts | Population) else own[k][1] for k, x in given.items()
         }
         self.text = repr(shown)
 
-    def _aligned(self, layer: Layer, lead: Layer, may_be_fewer: bool) -> Layer:
-        places, n = _places(layer, lead, may_be_fewer), self.people.n_nodes
+    def _aligned(self, layer: Layer, places: Int32s | None) -> Layer:
+        n = self.people.n_nodes
         for name, column in attributes_of(layer.network).items():
             if places is not None:
                 column, values = np.full(n, None), column  # type: ignore[assignment]
@@ -197,6 +213,28 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
             "as text. Give all labels one type."
         )
     return None if np.array_equal(places, np.arange(n)) else places
+
+
+def _places_by_group(layer: Layer, main: Mixing | None, may_be_fewer: bool) -> Int32s | None:
+    """For people who are only numbered, where their numbers would put them in other groups."""
+    own = layer.mixing
+    if not (own and main and layer.network.labels == range(len(own.group_of))):
+        return None
+    size, numbers = len(own.group_of), {name: k for k, name in enumerate(main.names)}
+    if size > len(main.group_of) or not (may_be_fewer or size == len(main.group_of)):
+        return None
+    groups = np.array([numbers.get(name, -1) for name in own.names])
+    of_node = groups[own.group_of]
+    if own.members is not None or ((of_node < 0) | (of_node == main.group_of[:size])).all():
+        return None
+    if (groups < 0).any() or (own.sizes != main.sizes[groups]).any():
+        raise SojournError(
+            f"The layer {layer.name!r} has some of the others' groups, but not just those or not "
+            "whole, so its people cannot be told. Name them, with Population.of_people({label: "
+            "group}, contacts)."
+        )
+    members = np.split(np.argsort(main.group_of, kind="stable"), np.cumsum(main.sizes))
+    return np.concatenate([members[group] for group in groups]).astype(np.int32)
 
 
 def _refuse_strangers(has: Layer, lacks: Layer, labels: Sequence[Hashable]) -> None:

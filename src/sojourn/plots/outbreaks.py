@@ -15,6 +15,7 @@ from sojourn.results.reproduction import offspring_distribution, reproduction_nu
 from sojourn.results.run import Run, insides_of
 
 _MOST_BANDS, _MIDDLE_HALF = 4, [0.25, 0.75]
+_FEW_CASES = 20
 
 
 def plot_in_time(result: Any, y: str | None, of: str, by_group: bool, ax: Axes | None) -> Axes:
@@ -67,15 +68,18 @@ def _recorded(result: Any, name: str) -> tuple[xr.DataArray, xr.DataArray | None
 def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
     numbers, ax, lines = reproduction_number(result), axes_or_new(ax), []
     curves = list(_curves(numbers["R"], "time"))
-    for point, curve in curves:
-        too_low = numbers["too_low"].sel(point)
+    # The few cases at an outbreak's ends would set the scale by their luck.
+    is_thin = (numbers["cases"] < _FEW_CASES) & (numbers["cases"].max() >= 5 * _FEW_CASES)
+    for point, whole in curves:
+        too_low, curve = numbers["too_low"].sel(point), whole.where(~is_thin.sel(point))
         lines += ax.plot(curve["time"], curve.where(~too_low), marker="o", markersize=3)
         style: dict[str, Any] = {"color": lines[-1].get_color(), "markerfacecolor": "none"}
         ax.plot(curve["time"], curve.where(too_low), "o", markersize=4, **style)
     ax.axhline(1, color="0.6", lw=0.8, zorder=0)
+    shown = f" (for {_FEW_CASES} cases or more)" * bool((is_thin & (numbers["cases"] > 0)).any())
     _label(ax, lines, [point for point, _ in curves])
     note = "\n(hollow: too low, as cases are still open)" * bool(numbers["too_low"].any())
-    ax.set(xlabel="time of infection", ylabel="case reproduction number" + note, ylim=0)
+    ax.set(xlabel="time of infection" + shown, ylabel="case reproduction number" + note, ylim=0)
     return ax
 
 

@@ -38,9 +38,8 @@ def values_by_node(role: str, given: Any, layers: Layers, groups: Groups) -> np.
         given = layers.attribute(role, given)
     keys = set(map(group_name, given.keys())) if hasattr(given, "keys") else set()
     is_dict = isinstance(given, Mapping) and len(keys) != layers.people.n_nodes
-    if groups.of_node is not None and (
-        keys == set(groups.names) or (is_dict and keys & set(groups.names))
-    ):
+    is_by_group = is_dict and (keys & set(groups.names) or len(keys) <= len(groups.names))
+    if groups.of_node is not None and (keys == set(groups.names) or is_by_group):
         values = by_group(role, dict(given), groups)
         return np.array([values[name] for name in groups.names], object)[groups.of_node]
     return np.asarray(layers.in_order(role, given))

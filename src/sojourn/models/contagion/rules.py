@@ -84,6 +84,8 @@ class Rules:
         """Anything but a dict by layer holds in them all."""
         layers, groups = self.layer_names, set(self.groups.reported)
         keys = list(given) if isinstance(given, Mapping) else []
+        if layers and groups and keys and not set(map(str, keys)) & {*layers, *groups}:
+            checks.one_of("layer or group", keys[0], [*layers, *self.groups.reported])
         if not layers or not keys or (groups and not set(keys) & set(layers)):
             return dict.fromkeys(range(len(layers) or 1), given)
         assert isinstance(given, Mapping)
@@ -138,6 +140,11 @@ class Rules:
 
     def _probability(self, rule: int, transition: Transition) -> float | Curve:
         with prefixed(self.names[rule]):
+            if isinstance(transition.probability, Mapping):
+                raise SojournError(
+                    "probability is one number or curve. For one in each layer or group, give each "
+                    "a Transition of its own, whose law is None in the others."
+                )
             return checked_chance(transition.probability)
 
     def _chances(self, rule: int, new: Any) -> NDArray[np.float64]:

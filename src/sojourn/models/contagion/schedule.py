@@ -131,12 +131,11 @@ class Schedule:
     def _add_trigger(self, given: Intervention, policy: int) -> None:
         rules = self._rules
         condition = Condition("when", given.when, rules.states, rules.groups.reported)
-        changed = rules.named(given.transition)[0] if isinstance(given, ChangeLaw) else -1
         delay = checks.real("An intervention's delay", given.delay, at_least=0)
-        self.triggers.append(
-            Trigger(condition, delay, bool(given.repeat), len(self._rows), changed)
-        )
+        action, first_change = len(self._rows), len(self.changes)
         self._add_action(np.inf, given, policy)
+        changed = tuple(rule for rule, _ in self.changes[first_change:])
+        self.triggers.append(Trigger(condition, delay, bool(given.repeat), action, changed))
 
     def _add_action(self, time: float, given: Intervention, policy: int) -> None:
         if isinstance(given, Move):

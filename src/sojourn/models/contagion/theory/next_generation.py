@@ -90,7 +90,7 @@ class NextGeneration:
         if rules.activated or any(rules.thresholds[rule] is not None for rule in self._infecting):
             raise SojournError(f"it spreads by node activation or by a threshold. {_MEASURE_IT}")
         if any(isinstance(rules.probabilities[rule], Curve) for rule in self._infecting):
-            raise SojournError("a curve makes it depend on the date. Build the model without it.")
+            raise SojournError(f"a curve makes it depend on the date. {_MEASURE_IT}")
         if self._design.firing == "stationary" or any(x.contacts for x in self._layers):
             raise SojournError(f"its links are stationary, or on a contact list. {_MEASURE_IT}")
 
