@@ -61,6 +61,9 @@ def test_intervals_cover_under_a_cutoff_during_growth(studies):
     for level in (0.6, 0.95):
         assert_covers(right, INCUBATION, level, figures=True)
     assert max(found.distance for found in right) < 0.1
+    with pytest.warns(sj.SojournWarning, match="is flat"):
+        hopeless = sj.fit(sj.read_delays(outbreak(0), cutoff=40), "exponential")
+    assert hopeless.distance > 3 * right[0].distance
     for told in ({"cutoff": 40}, {"growth_rate": 0.25}):
         assert_fails_to_cover(fits(15, **told), INCUBATION, 0.95)
 
@@ -148,6 +151,23 @@ def test_a_date_is_its_whole_day_and_is_never_padded(tmp_path):
     assert rows_of(sj.read_delays(table, "a", "b")) == [[18 * 3600, 0, 86_400]]
 
 
+def test_dates_and_exact_times_in_one_column():
+    onsets = ["2024-03-04", "2024-03-06", "2024-03-07 12:00"]
+    table, rows = {"a": ["2024-03-01"] * 3, "b": onsets}, [[2, 1, 1], [4, 1, 1], [5.5, 1, 0]]
+    assert rows_of(sj.read_delays(table, "a", "b", unit="days")) == rows
+    zoned = {
+        k: pd.to_datetime(own, format="ISO8601").tz_localize("CET") for k, own in table.items()
+    }
+    with pytest.warns(sj.SojournWarning, match="at midnight in column 'b' for whole days"):
+        assert rows_of(sj.read_delays(zoned, "a", "b", unit="days")) == rows
+
+
+def test_an_unknown_end_can_be_skipped_so_that_the_cutoff_still_holds(tmp_path):
+    with pytest.warns(sj.SojournWarning, match="skipped 1 row"):
+        delays = read_line_list(tmp_path, "", cutoff="2024-04-05", skip_missing=True)
+    assert repr(delays) == "<Delays: 2 delays, corrected for a cutoff>"
+
+
 def test_bounds_that_may_be_the_day_after_are_told():
     days = np.datetime64("2024-01-01") + np.arange(20)
     table = {"EL": days, "ER": days + 1, "SL": days + 4, "SR": days + 5}
@@ -197,6 +217,7 @@ DATES = {"a": ["2024-01-01", "2024-01-02"], "b": ["2024-01-09", "2024-01-05"]}
         (DATES | {"b": [3, 4]}, {"start": "a", "end": "b"}, "holds numbers, and the start"),
         (DATES, {"start": "a", "end": "b", "cutoff": 30}, "cutoff must be one too"),
         (DATES, {"start": "a", "end": "b", "growth_rate": 0.2}, "seconds unless you set unit"),
+        (DATES, {"start": "a", "end": "b", "resolution": 1}, "whole days, but the resolution"),
         (DATES, {}, "no column 'EL'"),
         (GOOD, {"unit": "days"}, "plain numbers"),
         (GOOD, {"cutoff": 1}, "every delay ends after the cutoff"),

@@ -71,6 +71,14 @@ def test_both_parts_come_back_and_can_be_simulated(law, verdict):
     assert rhythm.plot().lines
 
 
+@pytest.mark.parametrize(("opens", "closes"), [(9, 17), (12, 14)])
+def test_hours_with_no_events_at_all(opens, closes):
+    times = np.sort(np.random.default_rng(0).uniform(0, 24 * 60, 9000))
+    rhythm = sj.fit_rhythm(sj.read_events(times[(times % 24 >= opens) & (times % 24 < closes)]), 24)
+    assert (rhythm.has_rhythm, rhythm.verdict) == (True, "poisson")
+    assert rhythm.curve.integral(opens - 0.5, closes + 0.5) > 0.98 * 24
+
+
 def test_bursts_alone_are_no_rhythm():
     rhythm = sj.fit_rhythm(log_of(BURSTY), 24, "weibull")
     assert (rhythm.has_rhythm, rhythm.verdict, rhythm.law) == (False, "bursty", rhythm.fit.law)

@@ -94,5 +94,7 @@ def test_a_wrong_resolution_or_lost_ties_are_not_fitted_in_silence():
         sj.read_events([0, 20, 50], resolution=20)
     with pytest.raises(sj.SojournError, match="resolution, which looks like 1"):
         sj.fit(np.floor(BURSTY.sample(500, rng=1)))
+    with pytest.warns(sj.SojournWarning, match="look rounded to 86400. Give that"):
+        sj.fit(86_400 * np.floor(BURSTY.sample(500, rng=1)), "exponential", resolution=1)
     with pytest.warns(sj.SojournWarning, match="none is 0"):
         sj.fit(np.ceil(BURSTY.sample(500, rng=1)), "exponential", resolution=1)

@@ -265,3 +265,14 @@ def test_control_characters_never_reach_the_terminal(control, cli, write):
     )
     assert ascii(control)[1:-1] in printed
     assert control not in printed + str(with_notes(sj.read_events, path, entity=1)[0])
+
+
+def test_a_lone_column_of_durations_keeps_its_units(tmp_path):
+    (tmp_path / "waits.txt").write_text("wait\n5 min\n2 h\n30 s\n1 h 5 min\n")
+    log = sj.read_events(tmp_path / "waits.txt", layout="gaps")
+    assert log.gaps().tolist() == [300, 7200, 30, 3900]
+
+
+def test_a_column_of_censoring_beside_gaps_is_not_passed_over_in_silence():
+    with pytest.warns(sj.SojournWarning, match="left column 'censored' aside"):
+        sj.read_events({"wait": [3, 1], "censored": [0, 1]}, "wait", False, layout="gaps")

@@ -94,7 +94,7 @@ def test_a_change_in_another_layer_does_not_use_up_a_reopening():
     def change(when, delay=0, **laws):
         return sj.ChangeLaw(when=when, delay=delay, transition="spread", law=laws)
 
-    slow, states = sj.Exponential(rate=1e-3), ["S", "I", "Q", "V"]
+    slow, states = sj.Exponential(rate=0.1), ["S", "I", "Q", "V"]
     model = sj.Contagion(
         {"school": TOWN, "town": TOWN},
         states=states,

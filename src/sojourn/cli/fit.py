@@ -36,7 +36,8 @@ def fit(
         float | None, Option(help="Join the rows of one contact that are at most this far apart.")
     ] = None,
     resolution: Annotated[
-        float | None, Option(help="The step that the times were rounded to; for dates in seconds.")
+        float | None,
+        Option(help="The step that the times were rounded to. For dates: in seconds, or --unit."),
     ] = None,
     period: Annotated[
         float | None, Option(help="Also fit a rhythm that repeats this often, as 86400 for a day.")
@@ -102,14 +103,14 @@ def fit(
     reading: dict[str, Any] = {
         "resolution": resolution, "day_first": day_first, "time_format": time_format,
         "timezone": timezone, "header": header, "delimiter": delimiter, "decimal": decimal,
-        "comments": comments, "encoding": encoding, "sheet": sheet,
+        "comments": comments, "encoding": encoding, "sheet": sheet, "skip_missing": skip_missing,
     }  # fmt: skip
     choice: dict[str, Any] = {"components": components, "criterion": criterion}
     if begins or ends:
         _refuse(
             "is for a log of events, and --from and --to read delays", time=time, entity=entity,
             no_entity=no_entity, only=only, window=window, merge_within=merge_within,
-            period=period, layout=layout, skip_missing=skip_missing,
+            period=period, layout=layout,
         )  # fmt: skip
         if not (begins and ends):
             raise SojournError("A delay needs both --from and --to. Give the other too.")
@@ -121,7 +122,7 @@ def fit(
         _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
         log = sj.read_events(
             file, time, False if no_entity else entity or None, window=window,
-            merge_within=merge_within, layout=layout, skip_missing=skip_missing, **reading,
+            merge_within=merge_within, layout=layout, **reading,
         )  # fmt: skip
         log = log if only is None else log.select(only)
         if period is None:

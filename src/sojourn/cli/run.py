@@ -205,7 +205,7 @@ def _prepare(
             check_destination(path, suffixes)
     described = ModelFile(file)
     table = described.run
-    times: list[float] | None = described.times or None
+    times: Any = described.times or None
     if times and until is not None and isinstance(table.times, dict):
         points = points or len(times)
     elif times and until is not None:

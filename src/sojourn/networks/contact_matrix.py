@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.errors import SojournError, suggestion, warn
+from sojourn.errors import SojournError, warn
 
 # The share of contacts between groups that only one side reports. Raw surveys stay below the first.
 _FAR, _NOTICEABLE = 0.2, 0.03

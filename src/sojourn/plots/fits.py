@@ -14,6 +14,11 @@ from sojourn.plots.figures import axes_or_new
 
 _MOST_FITS = 4
 _POINTS, _BARS = 150, 48
+# For a day and a week in seconds.
+_MARKS: dict[float, tuple[str, int, int]] = {
+    86_400: ("hours", 3600, 3),
+    604_800: ("days", 86_400, 1),
+}
 
 
 def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
@@ -69,8 +74,12 @@ def plot_rhythm(curve: Curve, period: float, times: Floats, ax: Axes | None) -> 
     ax.stairs(rates, edges, fill=True, color="0.85", label="rate of events")
     grid = np.linspace(0, period, 2017)
     ax.plot(grid, curve(grid), linewidth=2, label="pace")
-    ax.set(
-        xlabel="time within the period", ylabel="over its mean", xlim=(0, period), ylim=(0, None)
-    )
+    ax.set(xlabel="time within the period", ylabel="multiple of the mean")
+    ax.set(xlim=(0, period), ylim=(0, None))
+    if period in _MARKS:
+        unit, seconds, stride = _MARKS[period]
+        marks = np.arange(0, period / seconds + 1, stride)
+        ax.set_xticks(marks * seconds, [f"{mark:g}" for mark in marks])
+        ax.set_xlabel(f"{unit} within the period")
     ax.legend(frameon=False)
     return ax

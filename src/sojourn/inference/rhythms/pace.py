@@ -131,6 +131,7 @@ class Stretches:
 
     def likeliest(self, law: Law, n_ended: int, start: Floats) -> tuple[Floats, float]:
         """The values, which may have any mean, and their log-likelihood."""
+        start = np.maximum(start, LEAST_PACE)
         logs = np.log(self.rescaled(start))
         grid = np.linspace(logs.min() - 12, logs.max() + 4, _TABLE_SIZE)
         ended, cut = (_table(f, grid) for f in (Traits(law).log_pdf, Traits(law).log_sf))

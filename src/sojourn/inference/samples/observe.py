@@ -41,6 +41,13 @@ def observe(
             )
         if step:
             _warn_of_rounding(step, "read_events" if isinstance(data, EventLog) else "the fit")
+    elif (
+        isinstance(gaps, RoundedGaps) and (step_that_matters(gaps.recorded) or 0) > 1.5 * gaps.step
+    ):
+        warn(
+            f"The resolution is {gaps.step:g}, but the times look rounded to "
+            f"{step_that_matters(gaps.recorded):g}. Give that: for dates it is in seconds."
+        )
     return gaps
 
 

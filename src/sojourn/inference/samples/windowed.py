@@ -84,15 +84,29 @@ class WindowedDelays(Sample):
         return kaplan_meier(self.whole, self.censored)
 
     def beside(self, law: Law) -> Curves:
-        """Each delay is spread over what its windows allow, as the law would have it. A length
-        that a cutoff would often have hidden counts for that much more.
+        """A length that a cutoff would often have hidden counts for that much more."""
+        edges, masses, found, exposure = self._spread(law)
+        if self._visible:
+            # One row's worth of the law, so that lengths which nobody could show follow it.
+            found = (found + masses) / (exposure + 1)
+        after, sf = (1 - np.cumsum(own)[:-1] / own.sum() for own in (found, masses))
+        return Curves(edges, after, after, sf, sf)
+
+    def distance(self, law: Law) -> tuple[float, float]:
+        """Among the delays that could be seen."""
+        edges, masses, found, exposure = self._spread(law)
+        misses = np.abs(np.cumsum(found - masses * exposure))[:-1] / found.sum()
+        return float(misses.max()), float(edges[misses.argmax()])
+
+    def _spread(self, law: Law) -> tuple[Floats, Floats, Floats, Floats]:
+        """The edges of cells; and for each the law's mass, the delays if they are spread over their
+        windows as the law would have it, and the delays expected for each unit of mass.
         """
         edges = np.union1d(
             np.quantile(self.whole, np.linspace(0, 1, _CELLS)),
             np.geomspace(self.whole[0] / 30, 3 * self._typical.max(), _CELLS),
         )
-        sf = law.sf(edges)
-        masses = -np.diff(np.concatenate([[1.0], sf, [0.0]]))
+        masses = np.diff(np.concatenate([[0.0], law.cdf(edges), [1.0]]))
         middles = np.concatenate([[edges[0] / 2], (edges[1:] + edges[:-1]) / 2, [2 * edges[-1]]])
         which, weights = self._thinned
         shares = self._chances(self._rows.part(which), middles) * masses
@@ -101,13 +115,11 @@ class WindowedDelays(Sample):
         shares[lost] = 0
         shares[lost, np.searchsorted(edges, self._typical[which][lost])] = 1
         found = weights @ (shares / shares.sum(axis=1, keepdims=True))
+        exposure = np.full(len(masses), weights.sum())
         if self._visible:
             seen = self._chances(self._visible.part(which), middles)
             exposure = weights @ (seen / np.maximum(seen @ masses, 1e-300)[:, None])
-            # One row's worth of the law, so that lengths which nobody could show follow it.
-            found = (found + masses) / (exposure + 1)
-        after = 1 - np.cumsum(found)[:-1] / found.sum()
-        return Curves(edges, after, after, sf, sf)
+        return edges, masses, found, exposure
 
     def _chances(self, rows: Rows, delays: Floats) -> Floats:
         """For each row and delay, the chance that the end falls in its window, up to a factor."""

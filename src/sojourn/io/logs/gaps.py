@@ -17,6 +17,7 @@ _GAP_NAME = re.compile(
     r"|\binter ?(arrival|event|spike|contact)|\bsince (the )?(last|prev)"
 )
 _MOMENT = re.compile(r"\b(start|begin|onset|end|stop|timestamp|date|until|at)\b")
+_CENSORING = {"censored", "censor", "cens", "iscensored", "status", "event", "observed", "ended"}
 # Of the steps from one row to the next, about half go down if the rows are gaps.
 _LEAST_DISORDER = 0.2
 
@@ -52,6 +53,11 @@ def are_gaps(table: Table, column: int, values: Floats, owners: Int32s, is_time:
 
 
 def read_gaps(table: Table, column: int) -> Floats:
+    for flags in table.named(_CENSORING)[:1]:
+        warn(
+            f"{table.name}: took every gap as ended, and left {table.title(flags)} aside. For "
+            "unfinished waits, give fit the columns themselves, with censored."
+        )
     if holds_durations(table.columns[column], or_clocks=True):
         gaps = read_durations(table, column)
     else:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from sojourn.errors import SojournError
 from sojourn.io.tables.columns import first_row, looks_like, refuse_cell
+from sojourn.io.tables.layout import AMOUNT_OF_TIME as _AMOUNT
 from sojourn.io.tables.table import Table
 from sojourn.native.arrays import Floats
 
@@ -25,7 +26,6 @@ _SPELLINGS = {
 }
 _SECONDS = {unit: seconds for seconds, units in _SPELLINGS.items() for unit in units.split()}
 _CLOCK = r"\d+:[0-5]\d:[0-5]\d(\.\d+)?"
-_AMOUNT = r"\d+(\.\d+)? ?(days?|hours?|hr|h|minutes?|min|seconds?|sec|s|ms|us|ns)"
 _IN_UNITS = rf"-?\d+ days?,? \+?{_CLOCK}|{_AMOUNT}( ?{_AMOUNT})*|P(\d+D)?T(\d+H)?(\d+M)?(\d+S)?"
 _ON_A_CLOCK = re.compile(r"\d+:\d\d")
 

@@ -30,8 +30,9 @@ _ONLY_A_DATE = re.compile(
     rf"|({_DAY}) {_CLOCK} \d{{4}})",
     re.IGNORECASE,
 )
-# As pandas writes a timedelta.
-_DAYS = re.compile(r"\d+ days?(,? \d+:\d\d:\d\d(\.\d+)?)?")
+AMOUNT_OF_TIME = r"\d+(\.\d+)? ?(days?|hours?|hr|h|minutes?|min|seconds?|sec|s|ms|us|ns)"
+# The first is as pandas writes a timedelta.
+_DURATION = re.compile(rf"\d+ days?,? \d+:\d\d:\d\d(\.\d+)?|{AMOUNT_OF_TIME}( ?{AMOUNT_OF_TIME})*")
 _MOST_ABOVE, _UNIX_DIGITS = 50, 10
 _WHOLE_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?")
 # How programs and people write that a value is not known.
@@ -41,7 +42,7 @@ MISSING |= {"NULL", "null", "None", "-", "--", "?", ".", "unknown", "Unknown", "
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time, and so not the name of a column."""
-    is_time = DATE.match(cell) or CLOCK_TIME.fullmatch(cell) or _DAYS.fullmatch(cell)
+    is_time = DATE.match(cell) or CLOCK_TIME.fullmatch(cell) or _DURATION.fullmatch(cell)
     return bool(is_time or NUMBER.fullmatch(cell))
 
 
@@ -106,7 +107,7 @@ def _is_one_column(lines: Sequence[str], name: str, decimal: str | None) -> bool
 
     def is_single(line: str) -> bool:
         lone = NUMBER.fullmatch(line) and not re.search(r"\s|,.*,|\..*,.*\.|,.*\.", line)
-        return bool(lone or _ONLY_A_DATE.fullmatch(line) or _DAYS.fullmatch(line))
+        return bool(lone or _ONLY_A_DATE.fullmatch(line) or _DURATION.fullmatch(line))
 
     first = next((k for k, line in enumerate(lines) if is_single(line)), len(lines))
     above, body = lines[:first], [line for line in lines[first:] if line not in MISSING]
