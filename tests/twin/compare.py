@@ -1,6 +1,7 @@
 """Runs a case by sojourn and by the twin, and says how they differ."""
 
 import math
+import os
 import random
 import re
 import traceback
@@ -10,13 +11,16 @@ from itertools import zip_longest
 import sojourn as sj
 from tests.twin import evidence, generate, plain, promises, refusals
 from tests.twin.descriptions import Epidemic
-from tests.twin.product import Product
+from tests.twin.product import OFFSPRING_FIGURES, Product
 from tests.twin.replay import replayed
 
 # The twin's runs and sojourn's.
 FIRST_STAGE = 250, 2000
 SECOND_STAGE = 2000, 12_000
 SINGLE_RUNS = 2
+IS_COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+if not IS_COMPILED:
+    FIRST_STAGE, SECOND_STAGE, SINGLE_RUNS = (150, 150), (2000, 2000), 4
 
 
 class Mismatch(AssertionError):
@@ -41,7 +45,10 @@ def check(case, handed_over=None):
         warnings.simplefilter("always")
         try:
             product = Product(handed_over or case.model, case.plan)
-            (check_exactly if is_certain(case) else check_in_distribution)(case, product)
+            if refusals.expected(case):
+                product.ensemble(1, case.seed)
+            else:
+                (check_exactly if is_certain(case) else check_in_distribution)(case, product)
         except sj.SojournError as error:
             check_refusal(case, str(error))
             return
@@ -52,6 +59,8 @@ def check(case, handed_over=None):
 
 
 def is_certain(case):
+    if refusals.expected(case):
+        return False
     rng = random.Random(0)
     before = rng.getstate()
     plain.simulate(case.model, case.plan, rng)
@@ -59,7 +68,7 @@ def is_certain(case):
 
 
 def check_refusal(case, message):
-    if not any(words in message for words in refusals.expected(case)):
+    if not any(re.search(pattern, message) for pattern in refusals.expected(case)):
         raise Mismatch(f"refused: {message}")
 
 
@@ -78,7 +87,7 @@ def check_exactly(case, product):
     run = product.simulate(case.seed)
     require_sampler(case, run)
     require_same(twin.details(), product.details(run), "the twin", "simulate")
-    require_same(twin.figures(), product.figures(run), "the twin", "simulate")
+    require_same(of_one_run(twin.figures()), product.figures(run), "the twin", "simulate")
     # Later runs would show anything that an earlier one leaves behind.
     runs = product.ensemble(3, case.seed)
     for k in range(3):
@@ -86,21 +95,31 @@ def check_exactly(case, product):
 
 
 def check_in_distribution(case, product):
-    twin, runs = samples(case, product, 0, *FIRST_STAGE)
+    twin, runs, unstated = samples(case, product, 0, *FIRST_STAGE)
     if set(twin) != set(runs):
         raise Mismatch(f"only one side has the figures {set(twin) ^ set(runs)}")
-    if (suspected := evidence.suspect(twin, runs)) and (
-        difference := evidence.confirmed(suspected, *samples(case, product, 1, *SECOND_STAGE))
-    ):
-        raise Mismatch(difference)
+    if (suspected := evidence.suspect(twin, runs)) and not any(unstated):
+        twin, more, unstated = samples(case, product, 1, *SECOND_STAGE)
+        if (difference := evidence.confirmed(suspected, twin, more)) and not any(unstated):
+            raise Mismatch(difference)
     for k in range(SINGLE_RUNS):
         seed = seed_for(case, 2 * k)
         run = product.simulate(seed)
         figures = product.figures(run)
         require_sampler(case, run)
-        check_against_its_table(case, product, run, figures, f"simulate(rng={seed})")
         if k == 0:
-            require_same(run_of(runs, 0), figures, "run 0 of ensemble", f"simulate(rng={seed})")
+            first = run_of(runs, 0)
+            require_same(of_one_run(first), figures, "run 0 of ensemble", f"simulate(rng={seed})")
+            figures = first
+        check_against_its_table(case, product, run, figures, f"simulate(rng={seed})")
+
+
+def name_of(figure):
+    return figure if isinstance(figure, str) else figure[0]
+
+
+def of_one_run(figures):
+    return {key: x for key, x in figures.items() if name_of(key) not in OFFSPRING_FIGURES}
 
 
 def seed_for(case, use):
@@ -109,9 +128,10 @@ def seed_for(case, use):
 
 def samples(case, product, stage, n_twin, n_product):
     rng = random.Random(seed_for(case, stage))
-    runs = [plain.simulate(case.model, case.plan, rng).figures() for _ in range(n_twin)]
+    worlds = [plain.simulate(case.model, case.plan, rng) for _ in range(n_twin)]
+    runs, unstated = [world.figures() for world in worlds], [world.is_unstated for world in worlds]
     twin = {figure: [run[figure] for run in runs] for figure in runs[0]}
-    return twin, product.ensemble(n_product, seed_for(case, stage))
+    return twin, product.ensemble(n_product, seed_for(case, stage)), unstated
 
 
 def check_against_its_table(case, product, run, figures, name):
@@ -130,8 +150,10 @@ def check_against_its_table(case, product, run, figures, name):
     unknown = {"start_time"}
     if rows and rows[0][0] == 0:
         # `states_at(0)` hides the states that nodes left at time 0.
-        unknown |= {"final_size", "ever_infected", "generation_intervals"}
-    known = [{key: side[key] for key in side if key not in unknown} for side in (implied, told)]
+        unknown |= {"final_size", "ever_infected", "generation_intervals", *OFFSPRING_FIGURES}
+    if "n_open_cases" not in told:
+        implied = of_one_run(world.figures()) | world.details()
+    known = [{k: side[k] for k in side if name_of(k) not in unknown} for side in (implied, told)]
     require_same(*known, "its table", name)
 
 

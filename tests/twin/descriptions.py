@@ -1,9 +1,9 @@
 """Models, and ways to run them, as plain data. Laws are in `plain/laws.py`.
 
-Nodes are positions in `Graph.labels`. A choice of nodes is a list, a count or a fraction.
+Nodes are positions in a network's `labels`. A choice of nodes is a list, a count or a fraction.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 
 @dataclass
@@ -13,6 +13,7 @@ class Graph:
     directed: bool = False
     weighted: bool = False
     complete: bool = False
+    homes: object = None  # each node's household, if those make the links
 
 
 @dataclass
@@ -27,6 +28,40 @@ class ContactList:
 
 
 @dataclass
+class Population:
+    labels: list
+    groups: list  # each node's
+    contacts: dict  # by the source's group, and then the target's
+    form: str = "rows"  # or "sparse", or "table"
+
+
+@dataclass
+class Layers:
+    """Each layer has its own labels. The first contact list says how they all are played."""
+
+    labels: list
+    layers: dict
+    people: object = None
+
+
+class ByLayer(dict):
+    pass
+
+
+def layers_of(model):
+    network = model.network
+    return network.layers if isinstance(network, Layers) else {None: network}
+
+
+def layers_like(model, kind):
+    return [layer for layer in layers_of(model).values() if isinstance(layer, kind)]
+
+
+def in_layer(law, layer):
+    return law.get(layer) if isinstance(law, ByLayer) else law
+
+
+@dataclass
 class Transition:
     name: str
     old: str
@@ -34,6 +69,7 @@ class Transition:
     law: object = None
     by: tuple = ()
     probability: float = 1.0
+    threshold: object = None  # a number, a list by node, or a dict by group
 
     @property
     def destinations(self):
@@ -44,18 +80,49 @@ class Transition:
 
 
 @dataclass
-class Move:
-    time: float
+class Intervention:
+    time: object
+    _: KW_ONLY
+    when: object = None
+    delay: float = 0
+    repeat: bool = False
+
+
+@dataclass
+class Move(Intervention):
     nodes: object
     to: str
     among: object = None
 
 
 @dataclass
-class ChangeLaw:
-    time: float
+class ChangeLaw(Intervention):
     transition: str
     law: object
+
+
+@dataclass
+class Trace(Intervention):
+    on: list
+    to: object
+    whom: str = "infectees"
+    among: object = None
+    probability: float = 1.0
+    wait: object = None
+    layer: object = None
+
+
+@dataclass
+class Vaccinate(Intervention):
+    rate: object
+    to: str
+    among: object = None
+    priority: object = None
+    doses: object = None
+
+
+def interventions_like(model, kind):
+    return [i for i in model.interventions if isinstance(i, kind)]
 
 
 @dataclass
@@ -70,6 +137,19 @@ class Epidemic:
     firing: str = "renew"
     activity: object = None
     start: str = "equilibrium"
+    susceptibility: object = None  # a list by node, a dict by group, or a law
+    infectiousness: object = None
+    infected_states: object = None
+    groups_form: str = "lists"  # or "column", or "population" if they are left to that
+    values_form: str = "list"  # or "labels": how a list by node is given
+
+    @property
+    def factors(self):
+        return [x for x in (self.susceptibility, self.infectiousness) if x is not None]
+
+    def group_of_each(self):
+        listed = {node: group for group, nodes in self.groups.items() for node in nodes}
+        return [listed.get(node, "other") for node in range(len(self.network.labels))]
 
 
 @dataclass
@@ -143,6 +223,8 @@ class Plan:
     max_events: object = None
     times: object = None
     method: str = "auto"
+    stop_when: object = None
+    report: tuple = ()
 
 
 @dataclass

@@ -15,7 +15,7 @@ from scipy import stats
 
 SUSPICIOUS = 1e-3
 FALSE_ALARM = 1e-7
-STOP_REASONS = ["finished", "no_clocks", "until", "max_events", "stalled", "limit"]
+STOP_REASONS = ["finished", "no_clocks", "until", "max_events", "stop_when", "stalled", "limit"]
 UNKNOWN = -1e9
 # Values this close are one, since an atom of a continuous figure may differ in its last digit.
 ROUNDING = 1e-9

@@ -1,24 +1,31 @@
 """Hands a description to sojourn, and reads its results in the twin's terms."""
 
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import sojourn as sj
-from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
+from tests.twin.descriptions import (ChangeLaw, ContactList, Epidemic, Layers, Move, Population, Reactions, Renewal, Sbml, Trace, Vaccinate, layers_like)
 from tests.twin.plain.curves import Curve, Sine
-from tests.twin.plain.laws import Correlated, Paced
+from tests.twin.plain.laws import Correlated, Paced, Profile
+from tests.twin.plain.outbreak import FEW
 from tests.twin.sbml_file import sbml_text
 
 OUTBREAK_FIGURES = ("final_size", "peak_size", "peak_time")
+GROUP_FIGURES = ("final_by_group", "counts_by_group", "incidence_by_group")
+OFFSPRING_FIGURES = ("offspring", "n_open_cases", "cases", "secondary_cases", "open_cases")
 
 
 def curve_from(given):
     """A number or a formula stays as it is."""
+    if isinstance(given, dict):
+        return {group: curve_from(inner) for group, inner in given.items()}
     if isinstance(given, Sine):
         return given.scale * sj.Curve.sine(given.period, given.amplitude, given.peak)
     if isinstance(given, Curve):
@@ -33,12 +40,48 @@ def law_from(law):
         return {group: law_from(inner) for group, inner in law.items()}
     if isinstance(law, Paced):
         return law_from(law.law).paced(curve_from(law.curve))
+    if isinstance(law, Profile):
+        return sj.Profile(law_from(law.timing), law.mean, law.dispersion)
     if isinstance(law, Correlated):
         return law_from(law.law).correlated(law.q)
     return getattr(sj, type(law).__name__)(**asdict(law))
 
 
-def network_from(graph):
+def is_numbered(network):
+    return network.labels == list(range(len(network.labels)))
+
+
+def column_from(network, values):
+    return values if is_numbered(network) else pd.Series(values, network.labels)
+
+
+def population_from(population):
+    groups, names = population.groups, list(population.contacts)
+    rows = [[population.contacts[a][b] for b in names] for a in names]
+    table = pd.DataFrame(rows, names, names).iloc[::-1]
+    if not (is_numbered(population) and groups == sorted(groups, key=names.index)):
+        return sj.Population.of_people(column_from(population, groups), table)
+    contacts = {"rows": rows, "sparse": sparse.csr_array(rows), "table": table}[population.form]
+    return sj.Population({name: groups.count(name) for name in names}, contacts)
+
+
+def households_from(graph):
+    if is_numbered(graph) and graph.homes == sorted(graph.homes):
+        return sj.Network.households([graph.homes.count(k) for k in sorted(set(graph.homes))])
+    return sj.Network.households(ids=column_from(graph, graph.homes))
+
+
+def network_from(network):
+    if isinstance(network, Layers):
+        return {name: network_from(layer) for name, layer in network.layers.items()}
+    if isinstance(network, Population):
+        return population_from(network)
+    return (contacts_from if isinstance(network, ContactList) else graph_from)(network)
+
+
+def graph_from(graph):
+    if graph.homes:
+        return households_from(graph)
     if graph.complete:
         return sj.Network.complete(len(graph.labels))
     made = nx.DiGraph() if graph.directed else nx.Graph()
@@ -66,21 +109,31 @@ def epidemic_from(model):
     def nodes_from(nodes):
         return [model.network.labels[i] for i in nodes] if isinstance(nodes, list) else nodes
 
-    def intervention_from(i):
-        if isinstance(i, Move):
-            return sj.Move(time=i.time, nodes=nodes_from(i.nodes), to=i.to, among=i.among)
-        return sj.ChangeLaw(time=i.time, transition=i.transition, law=law_from(i.law))
+    def values_from(given):
+        if isinstance(given, list) and model.values_form == "labels":
+            return dict(zip(model.network.labels[::-1], given[::-1], strict=True))
+        return law_from(given) if hasattr(given, "draw") else given
 
-    options = {}
-    if isinstance(model.network, ContactList):
-        network = contacts_from(model.network)
-        for name in "start_time", "loop", "period":
-            if (value := getattr(model.network, name)) is not None:
-                options[name] = value
-    else:
-        network = network_from(model.network)
-    if model.groups:
+    def intervention_from(i):
+        readers = {"nodes": nodes_from, "law": law_from, "wait": law_from, "rate": curve_from}
+        given = {name: readers[name](x) if name in readers else x for name, x in vars(i).items()}
+        kinds = {Move: sj.Move, ChangeLaw: sj.ChangeLaw, Trace: sj.Trace, Vaccinate: sj.Vaccinate}
+        return kinds[type(i)](**given)
+
+    network = network_from(model.network)
+    options = {
+        "susceptibility": values_from(model.susceptibility),
+        "infectiousness": values_from(model.infectiousness),
+        "infected_states": model.infected_states,
+        "people": getattr(model.network, "people", None),
+    }
+    for contacts in layers_like(model, ContactList)[:1]:
+        options |= {name: getattr(contacts, name) for name in ("start_time", "loop", "period")}
+    options = {name: value for name, value in options.items() if value is not None}
+    if model.groups and model.groups_form == "lists":
         options["groups"] = {name: nodes_from(nodes) for name, nodes in model.groups.items()}
+    if model.groups and model.groups_form == "column":
+        options["groups"] = model.group_of_each()
     if model.interventions:
         options["interventions"] = [intervention_from(i) for i in model.interventions]
     if model.firing != "renew":
@@ -101,6 +154,7 @@ def epidemic_from(model):
             by=t.by or None,
             probability=curve_from(t.probability),
             name=t.name,
+            threshold=values_from(t.threshold),
         )
         for t in model.transitions
     ]
@@ -151,13 +205,24 @@ BUILDERS = {
 }
 
 
+def cells_of(name, array):
+    """By the name and the coordinates. A dimension of runs stays whole."""
+    array = array.isel(n_offspring=slice(FEW), missing_dims="ignore")
+    dims = [dim for dim in array.dims if dim != "run"]
+    values = array.transpose(*dims, ...).values
+    if not dims:
+        return {name: values}
+    keys = product(*(array[dim].values.tolist() for dim in dims))
+    cells = values.reshape(-1, *values.shape[len(dims) :])
+    return {(name, *key): cell for key, cell in zip(keys, cells, strict=True)}
+
+
 class Product:
     def __init__(self, model, plan):
         self.model, self.plan = model, plan
         self.built = BUILDERS[type(model)](model)
-        self.has_random_start = isinstance(getattr(model, "network", None), ContactList) and (
-            model.network.start_time == "random"
-        )
+        lists = layers_like(model, ContactList) if isinstance(model, Epidemic) else []
+        self.has_random_start = any(contacts.start_time == "random" for contacts in lists)
 
     def ensemble(self, n_runs, seed):
         """Each figure, for all the runs."""
@@ -166,11 +231,22 @@ class Product:
         )
         names = ["stop_reason", "end_time", "n_events", *self.extra_figures()]
         counts = runs["counts"].values.transpose(1, 2, 0) if self.plan.times else None
-        by_state = self.by_state(runs["state"].values.tolist(), runs["final"].values.T, counts)
-        return {name: runs[name].values for name in names} | by_state
+        figures = self.by_state(runs["state"].values.tolist(), runs["final"].values.T, counts)
+        for name in self.reported():
+            figures |= cells_of(name, runs[name])
+        return {name: runs[name].values for name in names} | figures
 
     def simulate(self, seed):
-        return sj.simulate(self.built, rng=seed, **asdict(self.plan))
+        options = {name: x for name, x in asdict(self.plan).items() if name != "report"}
+        return sj.simulate(self.built, rng=seed, **options)
+
+    def reported(self):
+        timed, report = bool(self.plan.times), self.plan.report
+        return [
+            *["incidence"] * (timed and isinstance(self.model, Epidemic)),
+            *GROUP_FIGURES[: 3 if timed else 1] * ("groups" in report),
+            *OFFSPRING_FIGURES[: 5 if timed else 2] * ("offspring" in report),
+        ]
 
     def extra_figures(self):
         is_epidemic = isinstance(self.model, Epidemic)
@@ -187,6 +263,8 @@ class Product:
     def figures(self, run):
         figures = {"stop_reason": run.stop_reason, "end_time": run.time, "n_events": run.n_events}
         figures |= {name: getattr(run, name) for name in self.extra_figures()}
+        for name in set(self.reported()).difference(OFFSPRING_FIGURES):
+            figures |= cells_of(name, getattr(run, name))
         counts = run.counts.values.tolist() if self.plan.times else None
         return figures | self.by_state(list(run.final), list(run.final.values()), counts)
 
@@ -198,13 +276,23 @@ class Product:
             phases = table.get("phase", ["instant"] * len(table["time"]))
             return {"events": list(zip(table["time"], table["reaction"], phases, strict=True))}
         position = self.model.network.labels.index
-        nodes = map(position, table["node"])
-        sources = [None if pd.isna(label) else position(label) for label in table["source"]]
         return {
-            "events": list(zip(table["time"], nodes, table["state"], sources, strict=True)),
+            "events": self.rows_of(run.events, "time", "node", "state", "source", "layer"),
+            "cases": self.rows_of(run.cases, "time", "node", "source", "layer", "offspring", "open"),
             "ever_infected": sorted(map(position, run.transmission_graph())),
             "generation_intervals": list(map(float, run.generation_intervals)),
         }
+
+    def rows_of(self, table, *names):
+        def cell(name, value):
+            if pd.isna(value):
+                return None
+            return self.model.network.labels.index(value) if name in ("node", "source") else value
+
+        if not isinstance(self.model.network, Layers):
+            table = table.assign(layer=None)
+        columns = [[cell(name, value) for value in table[name].tolist()] for name in names]
+        return list(zip(*columns, strict=True))
 
     def first_states(self, run):
         states = run.states_at(0).to_dict()

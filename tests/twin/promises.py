@@ -2,7 +2,21 @@
 
 from itertools import combinations
 
-from tests.twin.descriptions import ChangeLaw, ContactList, Epidemic, Reactions, Renewal, Sbml
+from tests.twin.descriptions import (
+    ChangeLaw,
+    ContactList,
+    Epidemic,
+    Graph,
+    Population,
+    Reactions,
+    Renewal,
+    Sbml,
+    Trace,
+    in_layer,
+    interventions_like,
+    layers_like,
+    layers_of,
+)
 from tests.twin.plain import laws
 from tests.twin.plain.reactions import is_driven, renews
 
@@ -17,12 +31,34 @@ def leaves(value, paced=False):
 
 
 def changes_of(model):
-    return [i for i in model.interventions if isinstance(i, ChangeLaw)]
+    return interventions_like(model, ChangeLaw)
+
+
+def laws_in_layers(model, kind):
+    """For each transition on links and each such layer, the laws that it ever has there."""
+    for t in (t for t in model.transitions if t.by and t.threshold is None):
+        given = [t.law, *(c.law for c in changes_of(model) if c.transition == t.name)]
+        for name, layer in layers_of(model).items():
+            if isinstance(layer, kind):
+                yield layer, [law for x in given for law in leaves(in_layer(x, name)) if law]
+
+
+def is_profile(law):
+    return isinstance(laws.unpaced(law), laws.Profile)
+
+
+def has_listed_profile(model):
+    return any(is_profile(law) and law.is_listed for law in laws_of(model))
+
+
+def has_infinite_hazard(law):
+    return isinstance(laws.unpaced(law), laws.Uniform | laws.Fixed | laws.Empirical | laws.Correlated)
 
 
 def laws_of(model, paced=False):
     if isinstance(model, Epidemic):
         given = [model.activity, *(item.law for item in model.transitions + changes_of(model))]
+        given += [trace.wait for trace in interventions_like(model, Trace)]
     elif isinstance(model, Renewal):
         given = model.laws
     else:
@@ -54,17 +90,22 @@ def ages_among_competitors(model, species):
 
 
 def needs_the_event_list(model):
-    if any(isinstance(law, laws.Fixed | laws.Empirical) for law in laws_of(model)):
+    if any(isinstance(law, laws.Fixed | laws.Empirical | laws.Profile) for law in laws_of(model)):
         return True
     if isinstance(model, Reactions) and model.start == "equilibrium":
         return any(ages_among_competitors(model, species) for species in model.initial)
     if not isinstance(model, Epidemic):
         return False
-    if isinstance(model.network, ContactList):
+    if layers_like(model, ContactList) or any(not t.wait for t in interventions_like(model, Trace)):
         return True
-    on_links = [law for t in model.transitions if t.by for law in leaves(t.law)]
+    weighted = [
+        law
+        for layer, own in laws_in_layers(model, Graph | Population)
+        for law in own
+        if model.factors or isinstance(layer, Population) or layer.weighted
+    ]
     changed_to = [law for change in changes_of(model) for law in leaves(change.law)]
-    return not are_exponential(changed_to + (on_links if model.network.weighted else []))
+    return not are_exponential(changed_to + weighted)
 
 
 def samplers_for(model):
@@ -96,7 +137,8 @@ def has_overlaps(contacts):
 
 
 def restarts_bursts(model):
-    on_links = [t.name for t in model.transitions if t.by and model.firing == "stationary"]
+    on_links = [t.name for t in model.transitions if t.by and t.threshold is None]
+    on_links *= model.firing == "stationary"
     for name in ["activity", *on_links]:
         own = [change for change in changes_of(model) if change.transition == name]
         new = [law for change in own for law in leaves(change.law)]
@@ -105,16 +147,25 @@ def restarts_bursts(model):
     return False
 
 
+def unmatched_share(population):
+    """Of the contacts between groups."""
+    size, met = population.groups.count, population.contacts
+    totals = [(size(a) * met[a][b], size(b) * met[b][a]) for a, b in combinations(met, 2)]
+    return sum(abs(there - back) for there, back in totals) / (sum(map(sum, totals)) or 1)
+
+
 def warnings_for(model):
     """Patterns of the warnings that must come, and of those that may."""
     must, may = [], []
-    network = getattr(model, "network", None)
-    if isinstance(network, ContactList):
-        may += ["overlap|merged|repeat"] * has_overlaps(network) + ["night"] * network.loop
-    elif network and model.activity is not None:
-        must += ["direct"] * network.directed + ["weight"] * network.weighted
     if isinstance(model, Sbml) and model.backward:
         must.append(f"two directions: {', '.join(model.backward)}[.]")
     if isinstance(model, Epidemic):
         must += ["restarts its waits"] * restarts_bursts(model)
+        for contacts in layers_like(model, ContactList):
+            may += ["overlap|merged|repeat"] * has_overlaps(contacts) + ["night"] * contacts.loop
+        for share in map(unmatched_share, layers_like(model, Population)):
+            must += ["reciprocal"] * (share > 0.2 + 1e-9)
+            may += ["reciprocal"] * (share > 0.2 - 1e-9)
+        if isinstance(model.network, Graph) and model.activity is not None:
+            must += ["direct"] * model.network.directed + ["weight"] * model.network.weighted
     return must, may

@@ -1,12 +1,13 @@
 """The models that sojourn refuses."""
 
-from tests.twin.descriptions import ContactList, Epidemic, Reactions
+from tests.twin.descriptions import (ContactList, Epidemic, Graph, Population, Reactions, Trace, Vaccinate, interventions_like, layers_like)
 from tests.twin.plain.curves import chance_at
 from tests.twin.plain.formulas import names_in
 from tests.twin.plain.laws import pace_of
+from tests.twin.plain.outbreak import infected_states
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
-from tests.twin.promises import are_exponential
+from tests.twin.promises import (are_exponential, has_infinite_hazard, is_profile, laws_in_layers, laws_of, samplers_for)
 
 
 def has_chances_above_one(model):
@@ -33,7 +34,57 @@ def overfills_an_activation(model):
 
 
 def is_stationary_on_contacts(model):
-    return isinstance(model.network, ContactList) and model.firing == "stationary"
+    return layers_like(model, ContactList) and model.firing == "stationary"
+
+
+def has_thresholds(model):
+    return any(t.threshold is not None for t in model.transitions)
+
+
+def activates_a_study(model):
+    is_plain = isinstance(model.network, Graph) and not (model.factors or has_thresholds(model))
+    return model.activity is not None and not is_plain
+
+
+def does_not_renew_a_poisson_process(model):
+    is_poisson = layers_like(model, Population) or any(map(is_profile, laws_of(model)))
+    return is_poisson and model.firing != "renew"
+
+
+def has_an_infinite_hazard_in_a_population(model):
+    return any(any(map(has_infinite_hazard, own)) for _, own in laws_in_layers(model, Population))
+
+
+def mixes_a_profile_with_another_law(model):
+    return any(
+        any(map(is_profile, own)) and not are_exponential(x for x in own if not is_profile(x))
+        for _, own in laws_in_layers(model, Graph | ContactList)
+    )
+
+
+def has_a_law_that_no_contact_list_takes(model):
+    listed = [law for _, own in laws_in_layers(model, ContactList) for law in own]
+    return not are_exponential(law for law in listed if not is_profile(law))
+
+
+def has_a_threshold_without_links(model):
+    return has_thresholds(model) and not layers_like(model, Graph)
+
+
+def traces_neighbours_without_links(model):
+    traces = interventions_like(model, Trace)
+    return any(t.whom == "neighbours" for t in traces) and not layers_like(model, Graph)
+
+
+def ranks_by_degree_without_links(model):
+    campaigns = interventions_like(model, Vaccinate)
+    return any(c.priority == "degree" for c in campaigns) and not layers_like(model, Graph)
+
+
+def draws_factors_for_stationary_links(model):
+    is_drawn = any(not isinstance(factor, list | dict) for factor in model.factors)
+    on_links = [law for _, own in laws_in_layers(model, Graph) for law in own]
+    return is_drawn and model.firing == "stationary" and not are_exponential(on_links)
 
 
 def has_a_species_in_no_reaction(model):
@@ -56,7 +107,7 @@ def has_paced_waits_of_one_age(model):
     return model.start == "equilibrium" and any(map(shares_an_age, present))
 
 
-# A part of each message, and the models that get it. The manual states each.
+# A pattern in each message, and the models that get it. The manual states each.
 REFUSALS = {
     "Every node that is not named begins in": (Epidemic, names_the_first_state),
     "is less than one of the": (Epidemic, has_a_fraction_of_no_node),
@@ -64,12 +115,36 @@ REFUSALS = {
     "one of them paced": (Reactions, has_paced_waits_of_one_age),
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
     "A contact list says itself when links are active": (Epidemic, is_stationary_on_contacts),
+    "[Nn]ode activation|With activity": (Epidemic, activates_a_study),
+    "cannot have the firing": (Epidemic, does_not_renew_a_poisson_process),
+    "A Population multiplies a hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
+    "both a Profile and": (Epidemic, mixes_a_profile_with_another_law),
+    "constant rate during contact": (Epidemic, has_a_law_that_no_contact_list_takes),
+    "has a threshold, and nobody": (Epidemic, has_a_threshold_without_links),
+    "Tracing neighbours needs a network": (Epidemic, traces_neighbours_without_links),
+    "degree.* needs a network": (Epidemic, ranks_by_degree_without_links),
+    "that is drawn in each run": (Epidemic, draws_factors_for_stationary_links),
 }
 
 
-def expected(case):
+def of_the_model(model):
     return [
-        words
-        for words, (family, applies) in REFUSALS.items()
-        if isinstance(case.model, family) and applies(case.model)
+        words for words, (family, applies) in REFUSALS.items() if isinstance(model, family) and applies(model)
     ]
+
+
+def begins_infected(model):
+    return model.states[0] in infected_states(model)
+
+
+def is_refused(model):
+    return bool(of_the_model(model))
+
+
+def expected(case):
+    """Patterns, one of which the message must have."""
+    is_unfit = case.plan.method not in samplers_for(case.model)
+    patterns = of_the_model(case.model) + ["next-reaction"] * is_unfit
+    if "offspring" in case.plan.report and begins_infected(case.model):
+        patterns.append("its first state is infected")
+    return patterns

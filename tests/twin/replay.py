@@ -26,7 +26,7 @@ def replayed(model, plan, rows, stop_reason, first_states=None):
 def epidemic_counts(model, rows, first_states):
     states = list(first_states)
     yield {state: states.count(state) for state in model.states}
-    for _, node, new, _ in rows:
+    for _, node, new, *_ in rows:
         states[node] = new
         yield {state: states.count(state) for state in model.states}
 

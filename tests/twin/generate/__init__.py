@@ -4,17 +4,25 @@ import random
 from dataclasses import replace
 
 from tests.twin import plain
-from tests.twin.descriptions import Case, Epidemic, Plan, Sbml
+from tests.twin.descriptions import Case, Epidemic, Plan, Renewal, Sbml
 from tests.twin.generate.dice import TIMES, Dice
 from tests.twin.generate.epidemics import activity_sir, contagion, preset
 from tests.twin.generate.reactions import reactions
 from tests.twin.generate.renewal import renewal
 from tests.twin.generate.sbml import may_cascade_for_ever, sbml
+from tests.twin.generate.studies import draw_condition, study, suits_a_plan
 from tests.twin.plain.outbreak import has_cycle
-from tests.twin.promises import SAMPLERS, samplers_for
+from tests.twin.promises import SAMPLERS, has_listed_profile, paces_of, samplers_for
+from tests.twin.refusals import begins_infected, is_refused
 
 FAMILIES = {contagion: 38, preset: 22, activity_sir: 5, renewal: 3, reactions: 21, sbml: 11}
 MOST_EVENTS = 40
+# Of each thousand seeds, those from this one on are outbreak studies.
+FIRST_STUDY = 600
+
+
+def is_a_study(seed):
+    return seed % 1000 >= FIRST_STUDY
 
 
 def case(seed, samplers=SAMPLERS):
@@ -22,13 +30,41 @@ def case(seed, samplers=SAMPLERS):
     dice = Dice(f"case {seed}")
     family, fewest_events = dice.weighted(FAMILIES), dice.weighted({0: 1, 2: 4, 4: 5})
     while True:
-        model = family(dice)
+        model = study(dice) if is_a_study(seed) else family(dice)
         plan = draw_plan(dice, model)
-        if is_lively_but_short(model, plan, fewest_events):
+        if is_a_study(seed) and not suits_a_plan(model, plan):
+            continue
+        if (is_a_study(seed) and is_refused(model)) or is_lively_but_short(model, plan, fewest_events):
             break
     # The event list has most of the models to itself, so the others get more of the rest.
     weights = {m: 1 if m in SAMPLERS[:2] else 3 for m in samplers_for(model) if m in samplers}
-    return Case(seed, model, replace(plan, method=dice.weighted(weights or {"auto": 1})))
+    plan.method = dice.weighted(weights or {"auto": 1})
+    dice = Dice(f"ending {seed}")
+    if not has_listed_profile(model):
+        add_a_stop_and_a_report(dice, model, plan)
+    if is_a_study(seed) and dice.chance(0.02) and "laplace" in samplers:
+        plan.method = "laplace"
+    return Case(seed, model, plan)
+
+
+def add_a_stop_and_a_report(dice, model, plan):
+    if isinstance(model, Epidemic):
+        offspring = dice.chance(0.03 if begins_infected(model) else 0.6)
+        plan.report = ("groups",) * bool(model.groups) + ("offspring",) * offspring
+    if not dice.chance(0.2) or (isinstance(model, Epidemic) and is_refused(model)):
+        return
+    if isinstance(model, Epidemic):
+        plan.stop_when = draw_condition(dice, model)
+    elif isinstance(model, Renewal):
+        count = f"events[{dice.randrange(len(model.laws))}]" if model.laws[1:] else "events"
+        plan.stop_when = f"{count} >= {dice.randint(1, 4)}"
+        if not paces_of(model) and dice.chance(0.5):
+            plan.until = plan.max_events = plan.times = None
+    else:
+        first = plain.WORLDS[type(model)](model, plan, random.Random(0)).counts
+        name = dice.choice(getattr(model, "record", None) or list(first))
+        relation = dice.choice([">", "<", ">=", "!="])
+        plan.stop_when = f"{name} {relation} {first[name] + dice.choice([0, 0, 1, 2]) * (relation[0] == '>')}"
 
 
 def draw_plan(dice, model):
@@ -54,5 +90,7 @@ def is_lively_but_short(model, plan, fewest_events):
         # The cap must not lift the end that `times` gives.
         pilot.until = plain.WORLDS[type(model)](model, plan, rng).until
         pilot.max_events = MOST_EVENTS
-    lengths = [len(plain.simulate(model, pilot, rng).rows) for _ in range(4)]
-    return min(fewest_events, pilot.max_events) <= max(lengths) < MOST_EVENTS
+    runs = [plain.simulate(model, pilot, rng) for _ in range(4)]
+    if any(run.is_unstated for run in runs):
+        return False
+    return min(fewest_events, pilot.max_events) <= max(len(run.rows) for run in runs) < MOST_EVENTS

@@ -40,12 +40,16 @@ def contact_list(dice):
         contacts.append((i, j, begin, begin + length))
     # The reader puts labels in order.
     made = ContactList(sorted(draw_labels(dice, n)), contacts, dice.chance(0.25), column)
-    first = min(contact[2] for contact in contacts)
-    length = max(contact[3] for contact in contacts) - first
+    draw_playing(dice, made)
+    return made
+
+
+def draw_playing(dice, made):
+    first = min(contact[2] for contact in made.contacts)
+    length = max(contact[3] for contact in made.contacts) - first
     match dice.choice(["neither", "loop", "period"]):
         case "loop":
             made.loop = True
         case "period":
             made.period = length = length + dice.choice([0, 0.5, 2])
     made.start_time = dice.choice([None, "random", first + dice.randrange(int(4 * length)) / 4])
-    return made

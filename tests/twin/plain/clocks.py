@@ -10,11 +10,11 @@ from tests.twin.plain.laws import Continuous, Correlated, draw_age, pace_of, unp
 
 class Agenda:
     def __init__(self, rng):
-        self.rng, self.now = rng, 0
+        self.rng, self.now, self.step = rng, 0, 0
         self._entries, self._tickets = [], count()
 
     def add(self, clock, due):
-        clock.ticket = next(self._tickets)
+        clock.ticket, clock.step = (clock.goes_last, next(self._tickets)), self.step
         heapq.heappush(self._entries, (due, clock.ticket, clock))
 
     def next_time(self):
@@ -25,6 +25,13 @@ class Agenda:
             heapq.heappop(self._entries)
         return math.inf
 
+    def tied_with(self, clock):
+        """The clocks that are due now, and were started in the same step as this one."""
+        if self.next_time() > self.now:
+            return []
+        due = [c for time, ticket, c in self._entries if time == self.now and ticket == c.ticket]
+        return [other for other in due if other.step == clock.step]
+
     def ring_next(self):
         self.now = self.next_time()
         clock = heapq.heappop(self._entries)[2]
@@ -34,6 +41,8 @@ class Agenda:
 
 class Clock:
     """It is `running` from a start until it rings or stops, even while its law is None."""
+
+    goes_last = False
 
     def __init__(self, agenda, law, on_ring, about=None, weight=1):
         self.agenda, self.law, self.weight = agenda, law, weight
@@ -75,9 +84,10 @@ class Clock:
 
     def _set(self, wait):
         pace = pace_of(self.law)
-        self._set_due(
-            pace.end(self.began, wait) if pace else None if wait is None else self.began + wait
-        )
+        if wait is None:
+            self._set_due(None)
+        else:
+            self._set_due(pace.end(self.began, wait) if pace else self.began + wait)
 
     def _set_due(self, due):
         self.running, self.ticket = True, None

@@ -2,13 +2,26 @@
 
 import math
 
-from tests.twin.descriptions import ContactList, Move
+from tests.twin.descriptions import (
+    ByLayer,
+    ChangeLaw,
+    ContactList,
+    Graph,
+    Move,
+    Population,
+    Trace,
+    Vaccinate,
+    in_layer,
+    layers_of,
+)
 from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
-from tests.twin.plain.contacts import ContactClock, Timetable
+from tests.twin.plain.contacts import Timetable
 from tests.twin.plain.curves import can_succeed, chance_at
 from tests.twin.plain.laws import Correlated, can_end, unpaced
-from tests.twin.plain.outbreak import Outbreak, has_cycle
+from tests.twin.plain.links import Link, ListedLink, Meeting, Threshold, pairs_in
+from tests.twin.plain.outbreak import Cases, Outbreak, has_cycle, infectious_states
+from tests.twin.plain.policies import Campaign, Schedule, Tracing, TracingWait
 from tests.twin.plain.world import World, happens, pick
 
 
@@ -27,21 +40,39 @@ def first_counts(initial, n):
     return whole | rounded
 
 
+def by_groups(value, *groups):
+    """A law or a chance that may be by the group of the source, and then of the target."""
+    for group in groups:
+        if isinstance(value, dict):
+            value = value[group]
+    return value
+
+
+def have_no_stated_order(a, b):
+    """Of two clocks that one step has started."""
+    if isinstance(a, Threshold) or isinstance(b, Threshold):
+        return True
+    if isinstance(a, TracingWait) and isinstance(b, TracingWait):
+        return a.about[0] is not b.about[0] and a.about[1] == b.about[1]
+    if isinstance(a, Link) and isinstance(b, Link) and not (a.goes_last or b.goes_last):
+        return a.about[:2] == b.about[:2] and a.layer != b.layer
+    return False
+
+
 class EpidemicWorld(World):
     def __init__(self, model, plan, rng):
         super().__init__(model, plan, rng)
-        self.nodes = range(len(model.network.labels))
-        listed = {node: group for group, nodes in model.groups.items() for node in nodes}
-        self.groups = [listed.get(node, "other") for node in self.nodes]
-        self.induced = [t for t in model.transitions if t.by]
-        self.interventions = sorted(
-            (i for i in model.interventions if ticks.exact(i.time) <= self.horizon),
-            key=lambda intervention: intervention.time,
-        )
+        self.nodes, self.groups = range(len(model.network.labels)), model.group_of_each()
+        self.induced, self.infectious = [t for t in model.transitions if t.by], infectious_states(model)
+        self.susceptibility = self.draw_factors(model.susceptibility)
+        self.infectiousness = self.draw_factors(model.infectiousness)
+        self.dispersed = [{} for _ in self.nodes]
+        self.make_layers()
         self.make_clocks()
         self.states = self.draw_first_states()
         self.first_states = list(self.states)
         self.counts = {state: self.states.count(state) for state in model.states}
+        self.cases, self.tracing, self.campaigns = Cases(model, self.states), Tracing(self), {}
         for node in self.nodes:
             self.start_clocks(node, None)
         if model.firing == "stationary":
@@ -49,53 +80,74 @@ class EpidemicWorld(World):
                 clock.start(equilibrium=True)
         for clock in self.activities:
             clock.start(model.start == "equilibrium")
+        self.schedule = Schedule(self)
 
     def must_end(self):
-        network = self.model.network
-        runs_out = isinstance(network, ContactList) and not (network.loop or network.period)
+        layers = list(layers_of(self.model).values())
+        are_lists = all(isinstance(layer, ContactList) for layer in layers)
+        runs_out = are_lists and not (layers[0].loop or layers[0].period)
         return not has_cycle(self.model, with_induced=not runs_out)
 
     def for_nodes(self, value, *nodes):
-        """A law or a chance that may be by the group of the source, and then of the target."""
-        for node in nodes:
-            if isinstance(value, dict):
-                value = value[self.groups[node]]
-        return value
+        return by_groups(value, *(self.groups[node] for node in nodes))
+
+    def own_value(self, given, node):
+        return given[node] if isinstance(given, list) else self.for_nodes(given, node)
+
+    def draw_factors(self, given):
+        if hasattr(given, "draw"):
+            return [ticks.to_float(given.draw(self.rng)) for _ in self.nodes]
+        return [1 if given is None else self.own_value(given, node) for node in self.nodes]
+
+    def dispersal(self, node, k):
+        if k is not None and k not in self.dispersed[node]:
+            self.dispersed[node][k] = self.rng.gammavariate(k, 1 / k)
+        return self.dispersed[node].get(k, 1)
+
+    def make_layers(self):
+        """`pairs` has the weight of each pair, by layer."""
+        self.layers, both_ways = layers_of(self.model), self.model.activity is not None
+        position = {str(label): k for k, label in enumerate(self.model.network.labels)}
+        positions, self.pairs = {}, {}
+        for name, layer in self.layers.items():
+            at = positions[name] = [position[str(label)] for label in layer.labels]
+            pairs = {(at[i], at[j]): w for (i, j), w in pairs_in(layer, both_ways).items()}
+            self.pairs[name] = dict(sorted(pairs.items()))
+        lists = {name: x for name, x in self.layers.items() if isinstance(x, ContactList)}
+        self.timetable = Timetable(lists, positions, self.rng) if lists else None
+
+    def neighbours(self, node, layer=None):
+        static = [name for name, x in self.layers.items() if isinstance(x, Graph)]
+        names = static if layer is None else [layer]
+        return sorted({j for name in names for i, j in self.pairs[name] if i == node})
 
     def make_clocks(self):
         """A clock is `about` its transition, its node and, on a link, its target."""
-        model, network = self.model, self.model.network
-        self.timetable = Timetable(network, self.rng) if isinstance(network, ContactList) else None
-        if self.timetable:
-            weights = dict.fromkeys(self.timetable.spans, 1)
-        else:
-            weights = {(i, j): weight for i, j, weight in network.links}
-            if not network.directed or model.activity is not None:
-                weights |= {(j, i): weight for i, j, weight in network.links}
-        self.targets = [[j for j in self.nodes if (i, j) in weights] for i in self.nodes]
+        model = self.model
         self.spontaneous, self.links = [[] for _ in self.nodes], [[] for _ in self.nodes]
-        self.activities = []
+        self.activities, self.thresholds = [], []
         for i in self.nodes:
             for transition in model.transitions:
                 if not transition.by:
                     law = self.for_nodes(transition.law, i)
                     clock = Clock(self.agenda, law, self.ring_spontaneous, (transition, i))
                     self.spontaneous[i].append(clock)
+                elif transition.threshold is not None:
+                    self.thresholds += [Threshold(self, transition, i, x) for x in self.layers]
                 elif model.activity is None:
-                    self.links[i] += [
-                        self.link_clock(transition, i, j, weights[i, j]) for j in self.targets[i]
-                    ]
+                    self.links[i] += self.link_clocks(transition, i)
             if model.activity is not None:
                 law = self.for_nodes(model.activity, i)
                 self.activities.append(Clock(self.agenda, law, self.activate, (None, i)))
         self.all_links = [clock for clocks in self.links for clock in clocks]
+        self.targets = [self.neighbours(node) for node in self.nodes if self.activities]
 
-    def link_clock(self, transition, i, j, weight):
-        law = self.for_nodes(transition.law, i, j)
-        arguments = self.agenda, law, self.ring_link, (transition, i, j), weight
-        if self.timetable:
-            return ContactClock(self.timetable, (i, j), *arguments)
-        return Clock(*arguments)
+    def link_clocks(self, transition, source):
+        kinds = {Graph: Link, Population: Meeting, ContactList: ListedLink}
+        for name, pairs in self.pairs.items():
+            for (i, j), weight in pairs.items():
+                if i == source and (factor := self.infectiousness[i] * self.susceptibility[j]):
+                    yield kinds[type(self.layers[name])](self, transition, i, j, name, weight * factor)
 
     def draw_nodes(self, candidates, number):
         left, drawn = list(candidates), []
@@ -126,34 +178,46 @@ class EpidemicWorld(World):
                     clock.stop()
                 elif old not in clock.about[0].by:
                     clock.start()
+        for clock in self.thresholds:
+            clock.look()
+        self.tracing.start_from(node)
 
-    def enter(self, node, new, source=None):
-        self.record(node, new, source)
+    def enter(self, node, new, source=None, layer=None):
+        self.record(node, new, source, layer)
         old, self.states[node] = self.states[node], new
         self.counts[old] -= 1
         self.counts[new] += 1
+        self.cases.note(old, *self.rows[-1])
+        if old not in self.infectious:
+            self.dispersed[node].clear()
         self.start_clocks(node, old)
 
-    def undergo(self, node, transition, source=None):
+    def undergo(self, node, transition, source=None, layer=None):
         new = transition.new
         if isinstance(new, dict):
             chances = [self.for_nodes(chance, node) for chance in new.values()]
             certain = 1 in chances
             new = list(new)[chances.index(1)] if certain else self.rng.choices([*new], chances)[0]
-        self.enter(node, new, source)
+        self.enter(node, new, source, layer)
 
     def applies(self, transition, source, target):
         return self.states[source] in transition.by and self.states[target] == transition.old
 
+    def mind_the_order(self, clock):
+        if any(have_no_stated_order(clock, other) for other in self.agenda.tied_with(clock)):
+            self.is_unstated = True
+
     def ring_spontaneous(self, clock):
+        self.mind_the_order(clock)
         transition, node = clock.about
-        self.undergo(node, transition)
+        self.undergo(node, transition, layer=getattr(clock, "layer", None))
 
     def ring_link(self, clock):
+        self.mind_the_order(clock)
         transition, source, target = clock.about
-        chance = chance_at(transition.probability, self.agenda.now)
+        chance = chance_at(transition.probability, self.agenda.now) * clock.is_on()
         if self.applies(transition, source, target) and happens(self.rng, chance):
-            self.undergo(target, transition, source)
+            self.undergo(target, transition, source, clock.layer)
         if self.model.firing != "once":
             clock.renew()
 
@@ -176,16 +240,35 @@ class EpidemicWorld(World):
         for change in changes:
             self.undergo(*change)
 
+    def named_counts(self):
+        named = {f"{state}_{group}": 0 for state in self.counts for group in self.groups}
+        for state, group in zip(self.states, self.groups, strict=True):
+            named[f"{state}_{group}"] += 1
+        return named | self.counts
+
     def step(self):
-        if not self.interventions:
-            return super().step()
-        time = ticks.exact(self.interventions[0].time)
-        if self.agenda.next_time() <= time:
-            return super().step()
-        self.agenda.now = time
-        intervention = self.interventions.pop(0)
-        (self.move if isinstance(intervention, Move) else self.change_law)(intervention)
+        self.agenda.step += 1
+        time = self.schedule.next_time()
+        if time <= self.horizon and time < self.agenda.next_time():
+            self.agenda.now = time
+            self.act(self.schedule.take_next())
+        elif not super().step():
+            return False
+        self.schedule.look()
         return True
+
+    def act(self, intervention):
+        acts = {
+            Move: self.move,
+            ChangeLaw: self.change_law,
+            Trace: self.tracing.switch_on,
+            Vaccinate: self.vaccinate,
+        }
+        acts[type(intervention)](intervention)
+
+    def vaccinate(self, given):
+        if id(given) not in self.campaigns or self.campaigns[id(given)].has_ended():
+            self.campaigns[id(given)] = Campaign(self, given)
 
     def move(self, move):
         among = move.among or self.model.states[:1]
@@ -200,20 +283,23 @@ class EpidemicWorld(World):
         for node in moving:
             self.enter(node, move.to)
 
-    def change_law(self, change):
+    def clocks_under(self, change):
         if change.transition == "activity":
-            clocks = self.activities
-        else:
-            clocks = [c for i in self.nodes for c in self.spontaneous[i] + self.links[i]]
-            clocks = [clock for clock in clocks if clock.about[0].name == change.transition]
-        for clock in clocks:
+            return self.activities
+        clocks = [c for i in self.nodes for c in self.spontaneous[i] + self.links[i]]
+        clocks = [c for c in clocks + self.thresholds if c.about[0].name == change.transition]
+        return [c for c in clocks if not isinstance(change.law, ByLayer) or c.layer in change.law]
+
+    def change_law(self, change):
+        for clock in self.clocks_under(change):
             transition, *nodes = clock.about
-            old, clock.law = clock.law, self.for_nodes(change.law, *nodes)
+            law = in_layer(change.law, getattr(clock, "layer", None))
+            old, clock.law = clock.law, self.for_nodes(law, *nodes)
             if clock.law == old or not clock.running:
                 continue
             if transition is None:
                 clock.start(self.model.start == "equilibrium")
-            elif transition.by and self.model.firing == "stationary":
+            elif isinstance(clock, Link) and self.model.firing == "stationary":
                 clock.start(equilibrium=True)
             elif isinstance(unpaced(clock.law), Correlated):
                 clock.start()
@@ -227,14 +313,18 @@ class EpidemicWorld(World):
     def is_done(self):
         if self.agenda.now == math.inf:
             return True
-        if self.interventions or self.a_node_can_change():
+        if self.a_policy_is_left() or self.a_node_can_change():
             return False
         return not self.a_link_can_transmit() and not self.an_activation_can_transmit()
+
+    def a_policy_is_left(self):
+        campaigns = any(campaign.is_under_way() for campaign in self.campaigns.values())
+        return self.schedule.due or campaigns or self.tracing.is_under_way()
 
     def a_node_can_change(self):
         return any(
             c.running and can_end(c.law, self.agenda.now)
-            for clocks in self.spontaneous
+            for clocks in [*self.spontaneous, self.thresholds]
             for c in clocks
         )
 
@@ -244,12 +334,9 @@ class EpidemicWorld(World):
             and can_end(clock.law, self.agenda.now)
             and can_succeed(clock.about[0].probability, self.agenda.now)
             and self.applies(*clock.about)
-            and (not self.timetable or self.has_contact_to_come(clock.pair))
+            and clock.is_to_come()
             for clock in self.all_links
         )
-
-    def has_contact_to_come(self, pair):
-        return self.timetable.is_to_come(pair, self.agenda.now)
 
     def an_activation_can_transmit(self):
         return any(
@@ -262,14 +349,10 @@ class EpidemicWorld(World):
         )
 
     def figures(self):
-        figures = super().figures() | Outbreak(self.model, self.first_states, self.rows).figures
-        if self.timetable and self.model.network.start_time == "random":
+        figures = super().figures() | Outbreak(self).figures()
+        if self.timetable and self.timetable.is_random:
             figures["start_time"] = ticks.to_float(self.timetable.start_time)
         return figures
 
     def details(self):
-        outbreak = Outbreak(self.model, self.first_states, self.rows)
-        return super().details() | {
-            "ever_infected": outbreak.ever_infected,
-            "generation_intervals": outbreak.generation_intervals,
-        }
+        return super().details() | Outbreak(self).details()

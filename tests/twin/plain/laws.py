@@ -155,6 +155,32 @@ class Correlated:
 
 
 @dataclass(frozen=True)
+class Profile:
+    timing: object
+    mean: float
+    dispersion: object = None
+
+    @property
+    def is_listed(self):
+        return not isinstance(self.timing, Continuous)
+
+    @property
+    def last_age(self):
+        if isinstance(self.timing, Uniform):
+            return ticks.exact(self.timing.high)
+        return self.age_at(1 - 1e-9) if self.is_listed else None
+
+    def share_by(self, age):
+        return 1 - self.timing.survival(ticks.to_float(age))
+
+    def age_at(self, share):
+        if not self.is_listed:
+            return ticks.nearest(self.timing.time_of(-math.log1p(-share)))
+        gaps = [self.timing.delay] if isinstance(self.timing, Fixed) else sorted(self.timing.gaps)
+        return ticks.exact(gaps[int(share * len(gaps))])
+
+
+@dataclass(frozen=True)
 class Paced:
     law: object
     curve: object

@@ -1,6 +1,14 @@
 """An epidemic's results, from its first states and its table of events."""
 
 import math
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass
+
+from tests.twin.descriptions import Move, Trace, Vaccinate, interventions_like
+
+# The numbers of offspring that are compared one by one.
+FEW = 8
 
 
 def reachable(states, steps):
@@ -23,6 +31,8 @@ def infectious_states(model):
 
 def infected_states(model):
     """A stage is not susceptible, and is on a spontaneous way from infected to infectious."""
+    if model.infected_states:
+        return set(model.infected_states)
     caught = {new for t in model.transitions if t.by for new in t.destinations}
     ends = caught | infectious_states(model)
     susceptible = {t.old for t in model.transitions if t.by} - ends
@@ -32,24 +42,129 @@ def infected_states(model):
     return ends | (reachable(ends, steps) & reachable(infectious_states(model), backwards))
 
 
+def moves_of(model, intervention):
+    """The new state, by the old."""
+    if isinstance(intervention.to, dict):
+        return intervention.to
+    default = infected_states(model) if isinstance(intervention, Trace) else model.states[:1]
+    return dict.fromkeys(intervention.among or default, intervention.to)
+
+
+def open_states(model):
+    """Those in which a case is infectious, or may yet become so."""
+    infected = infected_states(model)
+    infectious = infectious_states(model) & infected
+    backwards = [(new, t.old) for t in model.transitions for new in t.destinations]
+    for moving in interventions_like(model, Move | Trace | Vaccinate):
+        backwards += [(new, old) for old, new in moves_of(model, moving).items()]
+    return infectious | reachable(infectious, [step for step in backwards if step[1] in infected])
+
+
+@dataclass(eq=False)
+class Infection:
+    time: float
+    node: int
+    source: object = None
+    layer: object = None
+    parent: object = None
+    offspring: int = 0
+
+
+class Cases:
+    def __init__(self, model, first_states):
+        self.infected = infected_states(model)
+        self.all = [Infection(0.0, i) for i, s in enumerate(first_states) if s in self.infected]
+        self.latest = {case.node: case for case in self.all}
+
+    def note(self, old, time, node, new, source, layer):
+        if new in self.infected and old not in self.infected:
+            parent = self.latest.get(source)
+            self.latest[node] = Infection(time, node, source, layer, parent)
+            self.all.append(self.latest[node])
+            if parent:
+                parent.offspring += 1
+
+
 class Outbreak:
-    def __init__(self, model, first_states, rows):
-        infectious, infected = infectious_states(model), infected_states(model)
-        states = list(first_states)
-        infected_at = {node: 0.0 for node, state in enumerate(states) if state in infected}
-        infectious_at = {0.0: sum(state in infectious for state in states)}
+    def __init__(self, world):
+        self.world, self.model, self.times = world, world.model, world.plan.times or ()
+        self.cases = cases = Cases(self.model, world.first_states)
+        infectious = infectious_states(self.model) & cases.infected
+        self.states = states = list(world.first_states)
+        self.infectious_at = {0.0: sum(state in infectious for state in states)}
         self.generation_intervals = []
-        for time, node, state, source in rows:
-            if source is not None:
-                self.generation_intervals.append(time - infected_at.get(source, math.nan))
-            if state in infected and states[node] not in infected:
-                infected_at[node] = time
+        for row in world.rows:
+            time, node, state, source, _ = row
+            if source is not None and state in cases.infected:
+                parent = cases.latest.get(source)
+                self.generation_intervals.append(time - parent.time if parent else math.nan)
+            cases.note(states[node], *row)
             states[node] = state
-            infectious_at[time] = sum(state in infectious for state in states)
-        self.ever_infected = sorted(infected_at)
-        peak_time = max(infectious_at, key=infectious_at.get)
-        self.figures = {
-            "final_size": len(infected_at) / len(states),
-            "peak_size": infectious_at[peak_time] / len(states),
+            self.infectious_at[time] = sum(state in infectious for state in states)
+
+    def open_cases(self):
+        states = () if self.world.stop_reason == "finished" else open_states(self.model)
+        return [case for node, case in self.cases.latest.items() if self.states[node] in states]
+
+    def figures(self):
+        peak_time, n = max(self.infectious_at, key=self.infectious_at.get), len(self.states)
+        figures = {
+            "final_size": len(self.cases.latest) / n,
+            "peak_size": self.infectious_at[peak_time] / n,
             "peak_time": peak_time,
+        }
+        entries = [(time, (state,), 1) for time, _, state, *_ in self.world.rows]
+        figures |= self.by_time("incidence", [(state,) for state in self.model.states], entries)
+        if "groups" in self.world.plan.report:
+            figures |= self.by_group()
+        if "offspring" in self.world.plan.report:
+            figures |= self.offspring()
+        return figures
+
+    def by_time(self, name, keys, entries):
+        """Sums of the entries (time, key, amount) since the time before."""
+        sums = Counter()
+        for time, key, amount in entries:
+            sums[bisect_left(self.times, time), key] += amount
+        return {
+            (name, time, *key): math.nan if self.world.is_unknown(time) else sums[k, key]
+            for k, time in enumerate(self.times)
+            for key in keys
+        }
+
+    def by_group(self):
+        groups, rows = self.model.group_of_each(), self.world.rows
+        keys = [(group, state) for group in sorted(set(groups)) for state in self.model.states]
+        final = Counter(zip(groups, self.states, strict=True))
+        figures = {("final_by_group", *key): final[key] for key in keys}
+        for time in self.times:
+            states = dict(enumerate(self.world.first_states))
+            states |= {node: state for at, node, state, *_ in rows if at <= time}
+            counts = Counter(zip(groups, states.values(), strict=True))
+            unknown = self.world.is_unknown(time)
+            for key in keys:
+                figures["counts_by_group", time, *key] = math.nan if unknown else counts[key]
+        entries = [(time, (groups[node], state), 1) for time, node, state, *_ in rows]
+        return figures | self.by_time("incidence_by_group", keys, entries)
+
+    def offspring(self):
+        cases, still_open = self.cases.all, self.open_cases()
+        closed = Counter(case.offspring for case in cases if case not in still_open)
+        return {
+            **self.by_time("cases", [()], [(c.time, (), 1) for c in cases]),
+            **self.by_time("secondary_cases", [()], [(c.time, (), c.offspring) for c in cases]),
+            **self.by_time("open_cases", [()], [(c.time, (), 1) for c in still_open]),
+            **{("offspring", number): closed[number] for number in range(FEW)},
+            "n_open_cases": len(still_open),
+        }
+
+    def details(self):
+        still_open = self.open_cases()
+        return {
+            "ever_infected": sorted(self.cases.latest),
+            "generation_intervals": self.generation_intervals,
+            "cases": [
+                (case.time, case.node, case.source, case.layer, case.offspring, case in still_open)
+                for case in self.cases.all
+            ],
         }

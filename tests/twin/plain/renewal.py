@@ -13,6 +13,10 @@ class RenewalWorld(World):
             clock = Clock(self.agenda, model.laws[kind], self.ring, process)
             clock.start(model.start == "equilibrium")
 
+    def named_counts(self):
+        named = {f"events_{kind}": number for kind, number in self.counts.items()}
+        return named | {"events": self.counts[0]}
+
     def ring(self, clock):
         self.record(clock.about)
         self.counts[self.kinds[clock.about]] += 1

@@ -5,6 +5,7 @@ from bisect import bisect_right
 
 from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Agenda
+from tests.twin.plain.formulas import evaluate
 
 
 class TableIsFull(Exception):
@@ -14,12 +15,15 @@ class TableIsFull(Exception):
 class World:
     """A family sets `counts`, and calls `record` before each event changes them."""
 
+    # Whether the run has rested on an order that the manual does not state.
+    is_unstated = False
+
     def __init__(self, model, plan, rng):
         self.model, self.plan, self.rng = model, plan, rng
         self.agenda = Agenda(rng)
         self.rows, self.counts_before = [], []
         self.until = plan.until
-        if plan.until is None and plan.max_events is None and not self.must_end():
+        if plan.until is None and plan.max_events is None and plan.times and not self.must_end():
             self.until = plan.times[-1]
         self.horizon = math.inf if self.until is None else ticks.exact(self.until)
 
@@ -56,15 +60,27 @@ class World:
         except TableIsFull:
             self.stop_reason = "max_events"
 
+    def named_counts(self):
+        return self.counts
+
+    def is_met(self, formula):
+        return bool(evaluate(formula, self.named_counts()))
+
     def _run_to_a_reason(self):
-        while not self.is_done():
+        while not (self.plan.stop_when and self.is_met(self.plan.stop_when)):
+            if self.is_done():
+                return "finished"
             if len(self.rows) == self.plan.max_events:
                 return "max_events"
             if not self.has_clocks():
                 return "no_clocks"
-            if not self.step() and not self.is_done():
-                return "until"
-        return "finished"
+            if not self.step():
+                return "finished" if self.is_done() else "until"
+        return "stop_when"
+
+    def is_unknown(self, time):
+        last = self.rows[-1][0] if self.rows else 0
+        return self.stop_reason in ("max_events", "stop_when") and time >= last
 
     def figures(self):
         """What an ensemble keeps of a run."""
@@ -78,7 +94,7 @@ class World:
         for state, number in self.counts.items():
             figures["final", state] = number
         for time in self.plan.times or ():
-            unknown = self.stop_reason == "max_events" and time >= last
+            unknown = self.is_unknown(time)
             for state, number in history[bisect_right(times, time)].items():
                 figures["counts", time, state] = math.nan if unknown else number
         return figures
