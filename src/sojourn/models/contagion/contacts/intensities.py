@@ -16,7 +16,7 @@ from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 
 NO_DISPERSION = NO_SHAPE = -1
-# Laws of one `form`, their shape, differ only in `scale`. No contact comes after the own age `last`.
+# Laws of one `form` differ only in `scale`. No contact comes after the own age `last`.
 _INTENSITY = record(
     scale=np.float64,
     last=np.float64,
@@ -71,7 +71,10 @@ class Intensities(Struct):
     @kernel
     def hazard_at(self, law: int, level: float) -> float:
         """The cumulative hazard of the law, or of its timing."""
-        return -math.log1p(-level) if self.of(law).is_profile else level
+        if not self.of(law).is_profile:
+            return level
+        # The plain logarithm is much the faster, and loses digits only near 0.
+        return -math.log(1.0 - level) if level > 0.01 else -math.log1p(-level)
 
     @kernel
     def age_at(self, law: int, level: float) -> float:
