@@ -11,7 +11,20 @@ import pandas as pd
 from scipy import sparse
 
 import sojourn as sj
-from tests.twin.descriptions import (ChangeLaw, ContactList, Epidemic, Layers, Move, Population, Reactions, Renewal, Sbml, Trace, Vaccinate, layers_like)
+from tests.twin.descriptions import (
+    ChangeLaw,
+    ContactList,
+    Epidemic,
+    Layers,
+    Move,
+    Population,
+    Reactions,
+    Renewal,
+    Sbml,
+    Trace,
+    Vaccinate,
+    layers_like,
+)
 from tests.twin.plain.curves import Curve, Sine
 from tests.twin.plain.laws import Correlated, Paced, Profile
 from tests.twin.plain.outbreak import FEW
@@ -278,7 +291,9 @@ class Product:
         position = self.model.network.labels.index
         return {
             "events": self.rows_of(run.events, "time", "node", "state", "source", "layer"),
-            "cases": self.rows_of(run.cases, "time", "node", "source", "layer", "offspring", "open"),
+            "cases": self.rows_of(
+                run.cases, "time", "node", "source", "layer", "offspring", "open"
+            ),
             "ever_infected": sorted(map(position, run.transmission_graph())),
             "generation_intervals": list(map(float, run.generation_intervals)),
         }

@@ -52,7 +52,9 @@ def has_listed_profile(model):
 
 
 def has_infinite_hazard(law):
-    return isinstance(laws.unpaced(law), laws.Uniform | laws.Fixed | laws.Empirical | laws.Correlated)
+    return isinstance(
+        laws.unpaced(law), laws.Uniform | laws.Fixed | laws.Empirical | laws.Correlated
+    )
 
 
 def laws_of(model, paced=False):

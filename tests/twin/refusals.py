@@ -1,13 +1,30 @@
 """The models that sojourn refuses."""
 
-from tests.twin.descriptions import (ContactList, Epidemic, Graph, Population, Reactions, Trace, Vaccinate, interventions_like, layers_like)
+from tests.twin.descriptions import (
+    ContactList,
+    Epidemic,
+    Graph,
+    Population,
+    Reactions,
+    Trace,
+    Vaccinate,
+    interventions_like,
+    layers_like,
+)
 from tests.twin.plain.curves import chance_at
 from tests.twin.plain.formulas import names_in
 from tests.twin.plain.laws import pace_of
 from tests.twin.plain.outbreak import infected_states
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
-from tests.twin.promises import (are_exponential, has_infinite_hazard, is_profile, laws_in_layers, laws_of, samplers_for)
+from tests.twin.promises import (
+    are_exponential,
+    has_infinite_hazard,
+    is_profile,
+    laws_in_layers,
+    laws_of,
+    samplers_for,
+)
 
 
 def has_chances_above_one(model):
@@ -129,7 +146,9 @@ REFUSALS = {
 
 def of_the_model(model):
     return [
-        words for words, (family, applies) in REFUSALS.items() if isinstance(model, family) and applies(model)
+        words
+        for words, (family, applies) in REFUSALS.items()
+        if isinstance(model, family) and applies(model)
     ]
 
 

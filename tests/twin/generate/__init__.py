@@ -34,7 +34,9 @@ def case(seed, samplers=SAMPLERS):
         plan = draw_plan(dice, model)
         if is_a_study(seed) and not suits_a_plan(model, plan):
             continue
-        if (is_a_study(seed) and is_refused(model)) or is_lively_but_short(model, plan, fewest_events):
+        if (is_a_study(seed) and is_refused(model)) or is_lively_but_short(
+            model, plan, fewest_events
+        ):
             break
     # The event list has most of the models to itself, so the others get more of the rest.
     weights = {m: 1 if m in SAMPLERS[:2] else 3 for m in samplers_for(model) if m in samplers}
@@ -64,7 +66,9 @@ def add_a_stop_and_a_report(dice, model, plan):
         first = plain.WORLDS[type(model)](model, plan, random.Random(0)).counts
         name = dice.choice(getattr(model, "record", None) or list(first))
         relation = dice.choice([">", "<", ">=", "!="])
-        plan.stop_when = f"{name} {relation} {first[name] + dice.choice([0, 0, 1, 2]) * (relation[0] == '>')}"
+        plan.stop_when = (
+            f"{name} {relation} {first[name] + dice.choice([0, 0, 1, 2]) * (relation[0] == '>')}"
+        )
 
 
 def draw_plan(dice, model):

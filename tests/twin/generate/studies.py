@@ -11,10 +11,10 @@ from tests.twin.descriptions import (
     Graph,
     Move,
     Population,
-    interventions_like,
     Trace,
     Transition,
     Vaccinate,
+    interventions_like,
     layers_like,
     layers_of,
 )
@@ -23,7 +23,14 @@ from tests.twin.generate.dice import DELAYS, TIMES
 from tests.twin.generate.epidemics import draw_destination, group_names
 from tests.twin.plain import laws
 from tests.twin.plain.outbreak import infected_states, infectious_states
-from tests.twin.promises import changes_of, has_infinite_hazard, has_listed_profile, is_profile, laws_of, leaves
+from tests.twin.promises import (
+    changes_of,
+    has_infinite_hazard,
+    has_listed_profile,
+    is_profile,
+    laws_of,
+    leaves,
+)
 
 FACTORS = [0, 0.5, 1, 1, 2, 2]
 FACTOR_LAWS = [laws.Uniform(0.5, 2), laws.Empirical((0, 1, 2)), laws.Empirical((0.5, 3))]
@@ -144,7 +151,11 @@ def suits(dice, model, transition, name, law):
         return profiled
     is_weighted = bool(model.factors) or not isinstance(layer, Graph) or layer.weighted
     # Such waits would be too long for the twin to add up, or such contacts too many.
-    if is_weighted and isinstance(plain, laws.PowerLaw) and (law != plain or model.firing != "renew"):
+    if (
+        is_weighted
+        and isinstance(plain, laws.PowerLaw)
+        and (law != plain or model.firing != "renew")
+    ):
         return False
     if isinstance(layer, Population):
         is_steep = isinstance(plain, laws.Weibull) and (plain.shape > 2 or plain.scale < 1)
@@ -184,10 +195,14 @@ def draw_condition(dice, model):
     def comparison():
         count = dice.choice(model.states)
         if model.groups and dice.chance(0.3):
-            return f"{count}[{dice.choice(group_names(model))}] {dice.choice(['> 0', '< 1', '>= 2'])}"
+            return (
+                f"{count}[{dice.choice(group_names(model))}] {dice.choice(['> 0', '< 1', '>= 2'])}"
+            )
         if dice.chance(0.15):
             count += f" + {dice.choice(model.states)}"
-        return f"{count} {dice.choice(['> 0', '> 1', '>= 2', '>= 3', '< 2', '== 1', '== 2', '< 1'])}"
+        return (
+            f"{count} {dice.choice(['> 0', '> 1', '>= 2', '>= 3', '< 2', '== 1', '== 2', '< 1'])}"
+        )
 
     forms = dice.weighted({"{}": 6, "({}) * ({})": 1, "max({}, {})": 1})
     return forms.format(comparison(), comparison())

@@ -63,7 +63,10 @@ class EpidemicWorld(World):
     def __init__(self, model, plan, rng):
         super().__init__(model, plan, rng)
         self.nodes, self.groups = range(len(model.network.labels)), model.group_of_each()
-        self.induced, self.infectious = [t for t in model.transitions if t.by], infectious_states(model)
+        self.induced, self.infectious = (
+            [t for t in model.transitions if t.by],
+            infectious_states(model),
+        )
         self.susceptibility = self.draw_factors(model.susceptibility)
         self.infectiousness = self.draw_factors(model.infectiousness)
         self.dispersed = [{} for _ in self.nodes]
@@ -147,7 +150,9 @@ class EpidemicWorld(World):
         for name, pairs in self.pairs.items():
             for (i, j), weight in pairs.items():
                 if i == source and (factor := self.infectiousness[i] * self.susceptibility[j]):
-                    yield kinds[type(self.layers[name])](self, transition, i, j, name, weight * factor)
+                    yield kinds[type(self.layers[name])](
+                        self, transition, i, j, name, weight * factor
+                    )
 
     def draw_nodes(self, candidates, number):
         left, drawn = list(candidates), []
