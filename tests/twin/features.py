@@ -4,12 +4,13 @@ import math
 from collections import Counter
 from itertools import pairwise
 
-from tests.twin.descriptions import ContactList, Epidemic, Move, Reactions, Renewal, Sbml
+from tests.twin.descriptions import ContactList, Epidemic, Graph, Move, Reactions, Renewal, Sbml
 from tests.twin.generate.sbml import may_cascade_for_ever
 from tests.twin.plain import curves, laws
 from tests.twin.plain.outbreak import has_cycle, infectious_states, reachable
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.promises import SAMPLERS, changes_of, laws_of, leaves, paces_of
+from tests.twin.study_features import study_features
 
 LAWS = "Exponential Gamma Weibull Uniform PowerLaw ExponentialMixture Fixed Empirical Correlated"
 PRESETS = "Contagion SI SIS SIR SEIR ActivitySIR"
@@ -43,6 +44,7 @@ def features_of(case):
         "pace: ends": any(pace.stops < math.inf for pace in paces_of(model)),
         "pace: two of them": len(paces_of(model)) > 1,
         "law: a wait of 0": laws.Fixed(0) in laws_of(model),
+        f"{type(model).__name__}: stop_when": plan.stop_when,
         **{f"{type(model).__name__}: {name}": has for name, has in own.items()},
     }
 
@@ -58,7 +60,7 @@ def epidemic_features(model, plan):
     induced = [t for t in model.transitions if t.by]
     spontaneous = [t for t in model.transitions if not t.by]
     chances = [p for t in model.transitions if isinstance(t.new, dict) for p in t.new.values()]
-    by_group = [t.law for t in model.transitions if isinstance(t.law, dict)]
+    by_group = [t.law for t in model.transitions if type(t.law) is dict]
     active = model.activity is not None
     return {
         **{name: model.preset == name for name in PRESETS.split()},
@@ -89,10 +91,13 @@ def epidemic_features(model, plan):
         },
         **network_features(model.network),
         **intervention_features(model, plan),
+        **study_features(model, plan),
     }
 
 
 def network_features(network):
+    if not isinstance(network, Graph | ContactList):
+        return {}
     n = len(network.labels)
     shared = {"directed": network.directed, "other labels": network.labels != list(range(n))}
     if isinstance(network, ContactList):
@@ -114,10 +119,10 @@ def network_features(network):
 def intervention_features(model, plan):
     moves, changes = [i for i in model.interventions if isinstance(i, Move)], changes_of(model)
     histories = {t.name: [t.law] for t in model.transitions} | {"activity": [model.activity]}
-    for change in sorted(changes, key=lambda change: change.time):
+    for change in sorted(changes, key=lambda change: change.time or 0):
         histories[change.transition].append(change.law)
     steps = [step for history in histories.values() for step in pairwise(history)]
-    times = [intervention.time for intervention in model.interventions]
+    times = [i.time for i in model.interventions if i.time is not None]
     return {
         **{
             f"Move {name}": any(isinstance(move.nodes, kind) for move in moves)

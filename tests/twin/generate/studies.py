@@ -280,9 +280,9 @@ def suits_a_plan(model, plan):
     """The manual orders neither a listed profile's contacts, nor says which policies cycle."""
     moving = interventions_like(model, Move | Trace | Vaccinate)
     traces = interventions_like(model, Trace)
-    if has_listed_profile(model):
-        if plan.max_events or traces or any(i.when for i in model.interventions):
-            return False
+    minds_the_order = plan.max_events or traces or any(i.when for i in model.interventions)
+    if has_listed_profile(model) and minds_the_order:
+        return False
     if plan.until is not None:
         return True
     order = model.states.index
