@@ -22,6 +22,7 @@ from tests.twin.descriptions import (
     Event,
     Graph,
     Plan,
+    Population,
     Reaction,
     Reactions,
     Renewal,
@@ -34,7 +35,7 @@ from tests.twin.plain.curves import Sine
 from tests.twin.plain.laws import Correlated, Empirical, Exponential, Fixed, Gamma, PowerLaw
 from tests.twin.plain.reactions import is_driven
 from tests.twin.product import Product
-from tests.twin.promises import paces_of
+from tests.twin.promises import are_exponential, laws_in_layers, paces_of
 
 # Each further sampler would be compiled for each class of model.
 SAMPLERS = ("auto", "next-reaction", "laplace")
@@ -66,7 +67,29 @@ def is_left_to_the_soak(given):
     return part not in (None, EarliestContacts, MixedPool)
 
 
+def is_a_plain_town(given):
+    """Whether it is of one of the two classes that `test_wrong_studies.py` compiles."""
+    model = given.model
+    if not isinstance(model.network, Population) or paces_of(model) or refusals.expected(given):
+        return False
+    is_poisson = not any(are_exponential(own) for _, own in laws_in_layers(model, Population))
+    return is_poisson and sum(bool(t.by) for t in model.transitions) == 1
+
+
+def covering(cases, covered):
+    """In their order, those with a feature that fewer than two before them have."""
+    for given in (given for given in cases if not refusals.expected(given)):
+        own = +tally([given])
+        if any(covered[name] < 2 for name in own):
+            covered.update(own)
+            yield given
+
+
+STUDIES = range(generate.FIRST_STUDY, generate.FIRST_STUDY + 300)
 SAMPLE = [seed for seed in range(280) if not is_left_to_the_soak(case(seed))]
+SAMPLE += [seed for seed in STUDIES if is_a_plain_town(case(seed))]
+# Nearly every other study would be a class of its own, so these run with the JIT off.
+UNCOMPILED = list(covering(map(generate.case, STUDIES), tally(map(case, SAMPLE))))
 
 
 @pytest.mark.parametrize("seed", SAMPLE)
@@ -74,10 +97,14 @@ def test_a_random_model_runs_as_the_manual_says(seed):
     check(case(seed))
 
 
+@pytest.mark.parametrize("given", UNCOMPILED, ids=lambda given: given.seed)
+def test_a_random_study_runs_as_the_manual_says(given, check_uncompiled):
+    check_uncompiled(given)
+
+
 def test_the_sample_has_every_feature():
-    counts = tally(map(case, SAMPLE))
-    missing = {name for name, count in counts.items() if not count}
-    assert missing == {"sampler: direct", "sampler: general"}
+    counts = tally([*map(case, SAMPLE), *UNCOMPILED])
+    assert {name for name, count in counts.items() if not count} == set()
     assert {type(case(seed).model) for seed in SAMPLE} == set(plain.WORLDS)
 
 
