@@ -28,6 +28,8 @@ from tests.twin.descriptions import (
     Renewal,
     Sbml,
     Transition,
+    Vaccinate,
+    interventions_like,
 )
 from tests.twin.features import tally
 from tests.twin.generate.epidemics import preset_transitions
@@ -43,6 +45,8 @@ SAMPLERS = ("auto", "next-reaction", "laplace")
 
 @cache
 def case(seed):
+    if generate.is_a_study(seed):
+        return generate.case(seed)
     drawn = generate.case(seed, SAMPLERS)
     model = drawn.model
     # Driven reactions are a class of their own. The soak runs them under the other samplers.
@@ -72,15 +76,17 @@ def is_a_plain_town(given):
     model = given.model
     if not isinstance(model.network, Population) or paces_of(model) or refusals.expected(given):
         return False
+    if any(not isinstance(c.rate, int) for c in interventions_like(model, Vaccinate)):
+        return False
     is_poisson = not any(are_exponential(own) for _, own in laws_in_layers(model, Population))
     return is_poisson and sum(bool(t.by) for t in model.transitions) == 1
 
 
 def covering(cases, covered):
     """In their order, those with a feature that fewer than two before them have."""
-    for given in (given for given in cases if not refusals.expected(given)):
+    for given in cases:
         own = +tally([given])
-        if any(covered[name] < 2 for name in own):
+        if not refusals.expected(given) and any(covered[name] < 2 for name in own):
             covered.update(own)
             yield given
 
@@ -89,7 +95,7 @@ STUDIES = range(generate.FIRST_STUDY, generate.FIRST_STUDY + 300)
 SAMPLE = [seed for seed in range(280) if not is_left_to_the_soak(case(seed))]
 SAMPLE += [seed for seed in STUDIES if is_a_plain_town(case(seed))]
 # Nearly every other study would be a class of its own, so these run with the JIT off.
-UNCOMPILED = list(covering(map(generate.case, STUDIES), tally(map(case, SAMPLE))))
+UNCOMPILED = list(covering((case(s) for s in STUDIES if s not in SAMPLE), tally(map(case, SAMPLE))))
 
 
 @pytest.mark.parametrize("seed", SAMPLE)

@@ -318,6 +318,7 @@ def spoil(dice, model):
             model.interventions.append(ChangeLaw(1, induced.name, laws.Uniform(0, 1)))
         case "threshold" if not has_links and model.preset == "Contagion":
             induced.threshold, induced.law, induced.probability = 1, dice.exponential(), 1.0
+            model.interventions = []
         case "neighbours" if not has_links:
             trace = Trace(None, model.states[1:], model.states[1], "neighbours", model.states[:1])
             model.interventions.append(trace)

@@ -55,7 +55,7 @@ def have_no_stated_order(a, b):
     if isinstance(a, TracingWait) and isinstance(b, TracingWait):
         return a.about[0] is not b.about[0] and a.about[1] == b.about[1]
     if isinstance(a, Link) and isinstance(b, Link) and not (a.goes_last or b.goes_last):
-        return a.about[:2] == b.about[:2] and a.layer != b.layer
+        return a.layer != b.layer
     return False
 
 

@@ -45,11 +45,14 @@ class Schedule:
         return self.listed[k]
 
     def look(self):
-        for k, held in self.held.items():
+        before = self.held
+        self.held = {k: self.world.is_met(self.listed[k].when) for k in before}
+        turned = [k for k in before if self.held[k] and not before[k]]
+        # A change is on its way for those that turned with it, also if they are listed before it.
+        for k in turned * 2:
             given = self.listed[k]
-            self.held[k] = self.world.is_met(given.when)
             is_free = k not in self.due and (given.repeat or k not in self.used)
-            if self.held[k] and not held and is_free and not self.is_idle(given):
+            if is_free and not self.is_idle(given):
                 self.due[k] = self.world.agenda.now + ticks.exact(given.delay)
                 self.used.add(k)
 
