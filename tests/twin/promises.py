@@ -138,11 +138,11 @@ def has_overlaps(contacts):
     )
 
 
-def restarts_bursts(model):
+def restarts_bursts(model, changes):
     on_links = [t.name for t in model.transitions if t.by and t.threshold is None]
     on_links *= model.firing == "stationary"
     for name in ["activity", *on_links]:
-        own = [change for change in changes_of(model) if change.transition == name]
+        own = [change for change in changes if change.transition == name]
         new = [law for change in own for law in leaves(change.law)]
         if len({change.time for change in own}) > 1 and not are_exponential(new):
             return True
@@ -162,7 +162,8 @@ def warnings_for(model):
     if isinstance(model, Sbml) and model.backward:
         must.append(f"two directions: {', '.join(model.backward)}[.]")
     if isinstance(model, Epidemic):
-        must += ["restarts its waits"] * restarts_bursts(model)
+        timed = [change for change in changes_of(model) if not change.when]
+        must += ["restarts its waits"] * restarts_bursts(model, timed)
         for contacts in layers_like(model, ContactList):
             may += ["overlap|merged|repeat"] * has_overlaps(contacts) + ["night"] * contacts.loop
         for share in map(unmatched_share, layers_like(model, Population)):

@@ -118,6 +118,7 @@ def trigger_features(model):
             f"when, {kind.__name__}": any(isinstance(i, kind) for i in triggered)
             for kind in POLICIES
         },
+        "when, under activation": triggered and model.activity is not None,
         "when, by group": any("[" in i.when for i in triggered),
         "when, delay": any(i.delay for i in triggered),
         "when, repeat": any(i.repeat for i in triggered),
@@ -131,6 +132,7 @@ def trace_features(model):
             f"Trace {whom}": any(trace.whom == whom for trace in traces)
             for whom in ("infectees", "infector", "neighbours")
         },
+        "Trace under activation": traces and model.activity is not None,
         "Trace layer": any(trace.layer for trace in traces),
         "Trace among": any(trace.among for trace in traces),
         "Trace to, by state": any(isinstance(trace.to, dict) for trace in traces),

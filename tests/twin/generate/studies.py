@@ -37,6 +37,19 @@ FACTOR_LAWS = [laws.Uniform(0.5, 2), laws.Empirical((0, 1, 2)), laws.Empirical((
 
 
 def study(dice):
+    return (with_policies if dice.chance(0.2) else from_layers)(dice)
+
+
+def with_policies(dice):
+    """Any other epidemic, so that policies meet node activation and infectious first states."""
+    model, dice.profiled = dice.choice([epidemics.contagion, epidemics.preset])(dice), {}
+    del model.interventions[1:]
+    for _ in range(dice.randint(1, 2)):
+        model.interventions += draw_interventions(dice, model)
+    return model
+
+
+def from_layers(dice):
     dice.choose_palette()
     has_thresholds = dice.chance(0.22)
     network = layers.network(dice, static=dice.avoids_chance or has_thresholds)
@@ -229,12 +242,15 @@ def draw_interventions(dice, model):
 def draw_changes(dice, model, time, trigger):
     """One change, and perhaps one back to the first law."""
     changed = dice.choice(model.transitions + [t for t in model.transitions if t.by])
-    law = None if dice.chance(0.2) else draw_law(dice, model, changed, some_layers=True)
-    changes = [ChangeLaw(time, changed.name, law, **trigger)]
+    if changed.by and model.activity is not None:
+        name, first, law = "activity", model.activity, epidemics.draw_law(dice, model, None)
+    else:
+        name, first, law = changed.name, changed.law, draw_law(dice, model, changed, True)
+    changes = [ChangeLaw(time, name, None if dice.chance(0.2) else law, **trigger)]
     if dice.chance(0.5):
         when = trigger["when"] if trigger and dice.chance(0.4) else draw_condition(dice, model)
         back = {"when": when, "delay": dice.choice([0, 0.5, 1]), "repeat": dice.chance(0.5)}
-        changes.insert(dice.chance(0.8), ChangeLaw(None, changed.name, changed.law, **back))
+        changes.insert(dice.chance(0.8), ChangeLaw(None, name, first, **back))
     return changes
 
 
@@ -245,7 +261,7 @@ def draw_trace(dice, model):
     whom = dice.weighted({"infectees": 3, "infector": 2, "neighbours": 3 * bool(static)})
     last = dice.choice([len(states) - 1, dice.randrange(1, len(states))])
     trace = Trace(None, dice.some(states[dice.chance(0.9) :], 1, 2), states[last], whom)
-    if not (infected_states(model) <= set(states[:last]) and dice.chance(0.7)):
+    if not (set() < infected_states(model) <= set(states[:last]) and dice.chance(0.7)):
         trace.among = dice.some(states[:last], min(last, dice.randint(1, 3)), 3)
         if dice.chance(0.3):
             trace.to = {s: dice.choice(states[states.index(s) + 1 :]) for s in trace.among}
