@@ -9,7 +9,10 @@ A feature joins in five places:
 3. `generate/`: a chance of drawing it.
 4. `product.py`: how sojourn is given it. What the manual says of its samplers and warnings goes in
    `promises.py`, and of what is refused in `refusals.py`.
-5. `features.py`: its name, so that the soak counts it and the quick sample must have it.
+5. `features.py` or `study_features.py`: its name, so that the soak counts it and the quick sample
+   must have it.
 
 `python -m tests.twin` is the soak. `compare.py` judges a case, by the test in `evidence.py`.
+Seeds 600 to 999 of each thousand are outbreak studies. They make over a hundred classes, so for a
+few of them `NUMBA_DISABLE_JIT=1` is faster.
 """

@@ -58,8 +58,7 @@ def add_a_stop_and_a_report(dice, model, plan):
     if isinstance(model, Epidemic):
         plan.stop_when = draw_condition(dice, model)
     elif isinstance(model, Renewal):
-        count = f"events[{dice.randrange(len(model.laws))}]" if model.laws[1:] else "events"
-        plan.stop_when = f"{count} >= {dice.randint(1, 4)}"
+        plan.stop_when = f"events[{dice.randrange(len(model.laws))}] >= {dice.randint(1, 4)}"
         if not paces_of(model) and dice.chance(0.5):
             plan.until = plan.max_events = plan.times = None
     else:

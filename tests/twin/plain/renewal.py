@@ -14,8 +14,7 @@ class RenewalWorld(World):
             clock.start(model.start == "equilibrium")
 
     def named_counts(self):
-        named = {f"events_{kind}": number for kind, number in self.counts.items()}
-        return named | {"events": self.counts[0]}
+        return {f"events_{kind}": number for kind, number in self.counts.items()}
 
     def ring(self, clock):
         self.record(clock.about)
