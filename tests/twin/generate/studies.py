@@ -9,7 +9,6 @@ from tests.twin.descriptions import (
     ContactList,
     Epidemic,
     Graph,
-    Move,
     Population,
     Trace,
     Transition,
@@ -293,8 +292,7 @@ def draw_campaign(dice, model):
 
 
 def suits_a_plan(model, plan):
-    """The manual orders neither a listed profile's contacts, nor says which policies cycle."""
-    moving = interventions_like(model, Move | Trace | Vaccinate)
+    """The manual does not order a listed profile's contacts, so nothing may turn on that."""
     traces = interventions_like(model, Trace)
     minds_the_order = plan.max_events or traces or any(i.when for i in model.interventions)
     if has_listed_profile(model) and minds_the_order:
@@ -303,8 +301,6 @@ def suits_a_plan(model, plan):
         return True
     order = model.states.index
     leads_back = any(order(s) < order(t.old) for t in model.transitions for s in t.destinations)
-    if plan.max_events is None and (any(i.repeat for i in moving) or (traces and leads_back)):
-        return False
     # Contacts that change nothing could go on for very long, or for ever.
     is_poisson = layers_like(model, Population) or any(map(is_profile, laws_of(model)))
     has_long_waits = any(isinstance(law, laws.PowerLaw) for law in laws_of(model))

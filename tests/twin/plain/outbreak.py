@@ -22,6 +22,9 @@ def reachable(states, steps):
 def has_cycle(model, with_induced=True):
     counted = [t for t in model.transitions if with_induced or not t.by]
     steps = [(t.old, new) for t in counted for new in t.destinations]
+    for moving in interventions_like(model, Move | Trace | Vaccinate):
+        if moving.repeat or isinstance(moving, Trace):
+            steps += moves_of(model, moving).items()
     return any(state in reachable({state}, steps) for state in model.states)
 
 
