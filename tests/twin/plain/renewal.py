@@ -13,6 +13,9 @@ class RenewalWorld(World):
             clock = Clock(self.agenda, model.laws[kind], self.ring, process)
             clock.start(model.start == "equilibrium")
 
+    def named_counts(self):
+        return {f"events_{kind}": number for kind, number in self.counts.items()}
+
     def ring(self, clock):
         self.record(clock.about)
         self.counts[self.kinds[clock.about]] += 1
