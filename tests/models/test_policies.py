@@ -319,3 +319,16 @@ def test_a_policy_whose_pace_has_ended_is_not_under_way(until):
     laws = {"transmission": sj.Fixed(delay=9), "recovery": sj.Fixed(delay=2)}
     run = sj.simulate(sj.SIR(sj.Network.complete(3), interventions=policies, **laws), until, rng=1)
     assert (run.stop_reason, run.time) == ("finished", 2)
+
+
+def test_stop_when_is_not_judged_in_a_move_that_is_cut_short():
+    model = script(sj.Move(time=1, nodes=3, to="Q"))
+    assert sj.simulate(model, max_events=1, stop_when="Q == 1").stop_reason == "max_events"
+
+
+def test_under_node_activation_tracing_goes_both_ways_too():
+    trace = sj.Trace(on="I", to="R", whom="neighbours", among="S")
+    options = {"activity": DAY, "start": "ordinary", "recovery": DAY, "interventions": [trace]}
+    with pytest.warns(sj.SojournWarning, match="directions are ignored"):
+        model = sj.SIR(nx.DiGraph([(0, 1)]), infected=[1], **options)
+    assert model._design.schedule.traces[0].links.targets.tolist() == [1, 0]

@@ -232,3 +232,12 @@ class Case:
     seed: int
     model: object
     plan: Plan
+
+
+def main_population(network):
+    """That of `people`, or the first that has everyone, or else the first."""
+    if not isinstance(network, Layers):
+        return network
+    layers = [network.layers.get(network.people), *network.layers.values()]
+    populations = [layer for layer in layers if isinstance(layer, Population)]
+    return max(populations, key=lambda own: len(own.labels) == len(network.labels), default=None)

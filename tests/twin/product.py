@@ -24,6 +24,7 @@ from tests.twin.descriptions import (
     Trace,
     Vaccinate,
     layers_like,
+    main_population,
 )
 from tests.twin.plain.curves import Curve, Sine
 from tests.twin.plain.laws import Correlated, Paced, Profile
@@ -68,11 +69,12 @@ def column_from(network, values):
     return values if is_numbered(network) else pd.Series(values, network.labels)
 
 
-def population_from(population):
+def population_from(population, is_main=True):
+    """Only the main one may leave its people to be numbered, or they would be matched by group."""
     groups, names = population.groups, list(population.contacts)
     rows = [[population.contacts[a][b] for b in names] for a in names]
     table = pd.DataFrame(rows, names, names).iloc[::-1]
-    if not (is_numbered(population) and groups == sorted(groups, key=names.index)):
+    if not (is_main and is_numbered(population) and groups == sorted(groups, key=names.index)):
         return sj.Population.of_people(column_from(population, groups), table)
     contacts = {"rows": rows, "sparse": sparse.csr_array(rows), "table": table}[population.form]
     return sj.Population({name: groups.count(name) for name in names}, contacts)
@@ -84,11 +86,12 @@ def households_from(graph):
     return sj.Network.households(ids=column_from(graph, graph.homes))
 
 
-def network_from(network):
+def network_from(network, is_main=True):
     if isinstance(network, Layers):
-        return {name: network_from(layer) for name, layer in network.layers.items()}
+        main = main_population(network)
+        return {name: network_from(own, own is main) for name, own in network.layers.items()}
     if isinstance(network, Population):
-        return population_from(network)
+        return population_from(network, is_main)
     return (contacts_from if isinstance(network, ContactList) else graph_from)(network)
 
 

@@ -39,6 +39,8 @@ class ModelState(Struct):
     observed_time: float
     # Set by a model that finishes a run because it has outgrown a limit.
     at_limit: bool
+    # Set by one whose step `max_events` has left half done.
+    cut_short: bool
 
     def begin(self, clocks: Clocks) -> None:
         """Return to the initial state and start the first clocks. All clocks are stopped."""
@@ -184,7 +186,7 @@ def _ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
 @cold_kernel
 def _must_stop(state: ModelState, job: Job) -> bool:
     state.observed_time = state.log.last_time
-    return job.stop.is_met(state)
+    return not state.cut_short and job.stop.is_met(state)
 
 
 @cold_kernel

@@ -133,7 +133,7 @@ class Layers:
             )
         return values
 
-    def neighbours(self, purpose: str, name: str | None) -> Links:
+    def neighbours(self, purpose: str, name: str | None, both_ways: bool) -> Links:
         """The links of the named layer, or of all the static ones, with each pair once."""
         if name is None:
             layers = [layer for layer in self.all if layer.is_static] or self.all[:1]
@@ -146,14 +146,15 @@ class Layers:
             )
         with prefixed(purpose):
             every = [listed_links(layer.network) for layer in layers]
-        if len(every) == 1:
+        if len(every) == 1 and not (both_ways and layers[0].network.directed):
             return every[0]
         shape = (self.people.n_nodes,) * 2
         matrices = (
             scipy.sparse.csr_array((np.ones(len(x.targets), bool), x.targets, x.offsets), shape)
             for x in every
         )
-        union = functools.reduce(lambda a, b: a + b, matrices).sorted_indices()
+        union = functools.reduce(lambda a, b: a + b, matrices)
+        union = (union + union.T if both_ways else union).tocsr().sorted_indices()
         return Links(union.indptr.astype(np.int64), union.indices.astype(np.int32))
 
     def number(self, name: object) -> int:
@@ -218,14 +219,14 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
 def _places_by_group(layer: Layer, main: Mixing | None, may_be_fewer: bool) -> Int32s | None:
     """For people who are only numbered, where their numbers would put them in other groups."""
     own = layer.mixing
-    if not (own and main and layer.network.labels == range(len(own.group_of))):
+    if not (own and main and own.is_of_sizes):
         return None
     size, numbers = len(own.group_of), {name: k for k, name in enumerate(main.names)}
     if size > len(main.group_of) or not (may_be_fewer or size == len(main.group_of)):
         return None
     groups = np.array([numbers.get(name, -1) for name in own.names])
     of_node = groups[own.group_of]
-    if own.members is not None or ((of_node < 0) | (of_node == main.group_of[:size])).all():
+    if ((of_node < 0) | (of_node == main.group_of[:size])).all():
         return None
     if (groups < 0).any() or (own.sizes != main.sizes[groups]).any():
         raise SojournError(

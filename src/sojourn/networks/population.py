@@ -4,7 +4,7 @@ import functools
 import os
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ class Mixing:
     sizes: Int64s
     matrix: Any
     group_of: Int32s
+    # Whether nobody said who is in which group.
+    is_of_sizes: bool = False
 
     @classmethod
     def of_everyone(cls, n: int) -> "Mixing":
@@ -79,6 +81,7 @@ class Population:
         names, counts = _checked_sizes(sizes, contacts)
         group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
         self._set_up(range(len(group_of)), names, group_of, counts, contacts)
+        self._mixing = replace(self._mixing, is_of_sizes=True)
 
     @classmethod
     def of_people(cls, groups: Any, contacts: Any, **options: Any) -> "Population":

@@ -15,6 +15,7 @@ from tests.twin.descriptions import (
     Vaccinate,
     interventions_like,
     layers_like,
+    main_population,
     layers_of,
 )
 from tests.twin.generate import epidemics, layers
@@ -84,7 +85,7 @@ def from_layers(dice):
 def draw_groups(dice, model):
     populations, labels = layers_like(model, Population), model.network.labels
     if populations and dice.chance(0.8):
-        position, first = list(map(str, labels)).index, populations[0]
+        position, first = list(map(str, labels)).index, main_population(model.network)
         for label, group in zip(first.labels, first.groups, strict=True):
             model.groups.setdefault(group, []).append(position(str(label)))
         model.groups_form = "population"

@@ -256,7 +256,8 @@ class EpidemicWorld(World):
         time = self.schedule.next_time()
         if time <= self.horizon and time < self.agenda.next_time():
             self.agenda.now = time
-            self.act(self.schedule.take_next())
+            if intervention := self.schedule.take_next():
+                self.act(intervention)
         elif not super().step():
             return False
         self.schedule.look()

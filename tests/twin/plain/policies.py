@@ -27,7 +27,7 @@ class Schedule:
             if not i.when and not is_always_on(i) and ticks.exact(i.time or 0) <= world.horizon
         }
         self.held = {k: False for k, i in enumerate(self.listed) if i.when}
-        self.used = set()
+        self.used, self.turns = set(), {}
         self.laws = {t.name: t.law for t in world.model.transitions}
         self.laws["activity"] = world.model.activity
         self.changed = {}
@@ -37,8 +37,15 @@ class Schedule:
         return min(self.due.values(), default=math.inf)
 
     def take_next(self):
-        k = min(self.due, key=lambda k: (self.due[k], k in self.held, k))
+        """None if the next one must wait for another."""
+        k = min(self.due, key=lambda k: (self.due[k], k in self.held, self.turns.get(k, 0), k))
+        is_idle = k in self.held and self.changes_nothing(self.listed[k])
+        if is_idle and (rivals := self.rivals(self.listed[k])):
+            self.due[k] = min(map(self.due.get, rivals))
+            self.turns[k] = max(self.turns.values(), default=0) + 1
+            return None
         del self.due[k]
+        self.turns.pop(k, None)
         if isinstance(change := self.listed[k], ChangeLaw):
             for layer in self.layers_under(change):
                 self.changed[change.transition, layer] = in_layer(change.law, layer)
@@ -60,12 +67,23 @@ class Schedule:
         return change.law if isinstance(change.law, ByLayer) else self.world.layers
 
     def is_idle(self, change):
-        if not isinstance(change, ChangeLaw):
-            return False
-        coming = [self.listed[k] for k in self.due if k in self.held]
-        if any(getattr(other, "transition", None) == change.transition for other in coming):
-            return False
-        return all(self.is_in_force(change, layer) for layer in self.layers_under(change))
+        return self.changes_nothing(change) and not self.rivals(change)
+
+    def changes_nothing(self, change):
+        return isinstance(change, ChangeLaw) and all(
+            self.is_in_force(change, layer) for layer in self.layers_under(change)
+        )
+
+    def rivals(self, change):
+        """The triggered changes that are on their way to alter the same law."""
+        return [
+            k
+            for k in self.due
+            if k in self.held
+            and getattr(other := self.listed[k], "transition", None) == change.transition
+            and set(self.layers_under(other)) & set(self.layers_under(change))
+            and not self.changes_nothing(other)
+        ]
 
     def is_in_force(self, change, layer):
         first = in_layer(self.laws[change.transition], layer)

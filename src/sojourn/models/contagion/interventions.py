@@ -70,6 +70,7 @@ class Interventions(Struct):
             index += 1
             if self.among[among + nodes.status[node]]:
                 if not outbreak.log.has_room():
+                    outbreak.cut_short = True
                     return False
                 outbreak.impose(clocks, node, action.to)
                 left -= 1.0

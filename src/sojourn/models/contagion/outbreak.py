@@ -59,9 +59,8 @@ class Outbreak(EpidemicState):
     most_looks: FixedInt
     looks: int
     count_at_look: int
-    # Whether this step may have emptied a state, and whether `max_events` has left it half done.
+    # Whether this step may have emptied a state.
     emptied: bool
-    cut_short: bool
 
     if TYPE_CHECKING:
         contacts: ContactPart

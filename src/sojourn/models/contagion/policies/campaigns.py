@@ -16,7 +16,6 @@ from sojourn.laws.exponential import Exponential
 from sojourn.models.contagion.law_book import NEVER, by_group
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Vaccinate
-from sojourn.models.groups import Groups
 from sojourn.native.arrays import Int8s, Int32s, Int64s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -55,7 +54,7 @@ def campaign_of(
             rates = [by_name[name] for name in groups.names]
             queues = queues if groups.of_node is None else groups.of_node
         laws = [_law_of(rate, rules) for rate in rates]
-        tiers = _tiers(given.priority, groups, layers)
+        tiers = _tiers(given.priority, rules, layers)
         doses = NO_LIMIT if given.doses is None else checks.whole("doses", given.doses)
     called = np.flatnonzero(tiers != _NOT_CALLED)
     keys = queues[called].astype(np.int64) << 32 | tiers[called]
@@ -72,12 +71,13 @@ def _law_of(rate: Any, rules: Rules) -> int:
     return rules.book.number_apart(Exponential(rate=rate)) if rate else NEVER
 
 
-def _tiers(priority: Any, groups: Groups, layers: Layers) -> Int64s:
+def _tiers(priority: Any, rules: Rules, layers: Layers) -> Int64s:
     """Each node's. The lowest is called first."""
+    groups = rules.groups
     if priority is None:
         return np.zeros(layers.people.n_nodes, np.int64)
     if isinstance(priority, str) and priority == "degree":
-        degrees = np.diff(layers.neighbours('priority "degree"', None).offsets)
+        degrees = np.diff(layers.neighbours('priority "degree"', None, rules.activated).offsets)
         return np.asarray(degrees.max() - degrees)
     if not isinstance(priority, list | tuple) or not priority:
         raise SojournError(f'priority must be a list of groups or "degree", not {priority!r}.')

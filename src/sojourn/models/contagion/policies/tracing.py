@@ -58,10 +58,13 @@ def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
             raise SojournError("each wait is drawn afresh, so it cannot be correlated.")
         if not (on := rules.mask(trace.on)).any():
             raise SojournError("on is empty. Name the state in which a node starts tracing.")
+        links = None
+        if whom == _NEIGHBOURS:
+            links = layers.neighbours("Tracing neighbours", trace.layer, rules.activated)
         return TraceRule(
             on,
             _moves(trace, rules),
-            layers.neighbours("Tracing neighbours", trace.layer) if whom == _NEIGHBOURS else None,
+            links,
             checks.real("its probability", trace.probability, at_least=0, at_most=1),
             rules.book.number_apart(wait),
             whom,
