@@ -71,6 +71,8 @@ class Population:
     argument may be a file, for which `options` settle the layout.
     """
 
+    _mixing: Mixing
+
     def __init__(self, sizes: Any, contacts: Any, **options: Any) -> None:
         _check_options(options, sizes, contacts)
         if isinstance(sizes, str | os.PathLike) or getattr(sizes, "ndim", 1) == 2:

@@ -15,8 +15,8 @@ from tests.twin.descriptions import (
     Vaccinate,
     interventions_like,
     layers_like,
-    main_population,
     layers_of,
+    main_population,
 )
 from tests.twin.generate import epidemics, layers
 from tests.twin.generate.dice import DELAYS, TIMES
