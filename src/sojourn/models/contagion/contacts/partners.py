@@ -84,12 +84,14 @@ class Partners(Struct):
         """Load what `want` will read."""
         if self.on_links:
             touch(self.graph.offsets, source)
+            touch(self.graph.offsets, source + 1)
 
     @kernel
     def want(self, fetcher: Fetcher, source: int) -> None:
         if self.on_links:
             first = self.graph.offsets[source]
             fetcher.want(self.graph.neighbours, first, True)
+            fetcher.want(self.graph.neighbours, self.graph.offsets[source + 1] - 1, True)
             if self.graph.weighted:
                 fetcher.want(self.by_weight.totals, source, True)
                 fetcher.want(self.by_weight.entries, first, True)

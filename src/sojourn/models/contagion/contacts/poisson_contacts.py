@@ -29,7 +29,7 @@ from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats, Int8s, Int32s, Int64s, record, zeros
-from sojourn.native.intrinsics import prefetch
+from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.network import Links
@@ -254,6 +254,8 @@ class PoissonContacts(ContactPart):
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         """In passes, since each address needs what the last one fetched."""
         nodes, fetcher, ahead, count = self.nodes, self.fetcher, self.ahead, 0
+        for ring in range(rings):
+            touch(nodes.status, nodes.owner(nodes.slot_ahead(clocks, ring))[0])
         for ring in range(rings):
             clock = nodes.slot_ahead(clocks, ring)
             node, slot = nodes.owner(clock)
