@@ -88,6 +88,9 @@ def cases():
     yield queueing_network(RATE, [REGULAR, RATE], [[0, 0.5], [0.2, 0]]), "auto"
     yield sj.Reactions(DRIVEN, parameters={"light": "sine(period=3)"}, record=["B"]), "auto"
     yield study(), "auto"
+    yield sj.Hawkes([1, 2], [[0.2, 0.5], [0.1, 0.3]], REGULAR, start="equilibrium"), "auto"
+    history = {"time": [0], "mark": [4]}
+    yield sj.ETAS(1, K=0.02, c=0.1, p=0.9, alpha=1, m_max=2, horizon=9, history=history), "auto"
 
 
 def results():

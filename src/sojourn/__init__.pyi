@@ -11,6 +11,8 @@ from .inference.fitting import Comparison as Comparison
 from .inference.fitting import Fit as Fit
 from .inference.fitting import compare_fits as compare_fits
 from .inference.fitting import fit as fit
+from .inference.hawkes.fitting import HawkesFit as HawkesFit
+from .inference.hawkes.fitting import fit_hawkes as fit_hawkes
 from .inference.inverse import Approximation as Approximation
 from .inference.inverse import mixture_from_survival as mixture_from_survival
 from .inference.rhythms.fitting import Rhythm as Rhythm
@@ -36,6 +38,7 @@ from .laws.law import Law as Law
 from .laws.lognormal import LogNormal as LogNormal
 from .laws.minimum import Minimum as Minimum
 from .laws.mittag_leffler import MittagLeffler as MittagLeffler
+from .laws.omori import Omori as Omori
 from .laws.pareto import Pareto as Pareto
 from .laws.power_law import PowerLaw as PowerLaw
 from .laws.power_rates import PowerRates as PowerRates
@@ -57,6 +60,8 @@ from .models.contagion.transitions import Trace as Trace
 from .models.contagion.transitions import Transition as Transition
 from .models.contagion.transitions import Vaccinate as Vaccinate
 from .models.custom.model import CustomModel as CustomModel
+from .models.hawkes.etas import ETAS as ETAS
+from .models.hawkes.model import Hawkes as Hawkes
 from .models.reactions.model import Reactions as Reactions
 from .models.reactions.reaction import Reaction as Reaction
 from .models.renewal import Renewal as Renewal

@@ -92,3 +92,30 @@ def test_a_rhythm_gives_a_law_that_generate_takes(cli):
     assert abs(report["parameters"]["shape"] - 0.5) < Z * report["errors"]["shape"]
     assert f"Best law    {report['law']}" in cli(*told)
     assert cli("generate", report["law"], "again.csv", "--events", 10)
+
+
+def test_self_exciting_fits_stand_beside_renewal_laws_on_the_same_events(cli, tmp_path):
+    model = sj.ETAS(1, K=0.02, c=0.01, p=1.3, alpha=1.2, m0=3)
+    events = sj.simulate(model, until=1000, rng=1).events
+    events[["time", "mark"]].to_csv(tmp_path / "quakes.csv", index=False)
+    told = ["fit", "quakes.csv", "--hawkes", "--marks", "mark", "--family", "exponential"]
+    rows = json.loads(cli(*told, "--json", "--plot", "fit.png"))["models"]
+    assert [rows[k]["model"] for k in (0, -1)] == ["hawkes, etas", "renewal, exponential"]
+    gaps = len(events) - 1
+    assert rows[-1]["loglik"] == pytest.approx(gaps * np.log(gaps / np.ptp(events["time"])) - gaps)
+    assert sj.fit_hawkes(sj.read_events(events["time"].values)).n_events == gaps
+    assert "Best model  hawkes, etas" in cli(*told)
+    assert "--marks needs --hawkes" in cli("fit", "quakes.csv", "--marks", "mark", fails=True)
+
+
+def test_a_model_file_continues_a_catalogue(cli, tmp_path):
+    (tmp_path / "past.csv").write_text("time,size\n0,7\n0.5,4\n")
+    keys = {"K": 0.02, "c": 0.01, "p": 1.3, "alpha": 1.2, "m0": 3}
+    lines = ["[model]", 'type = "etas"', "baseline = 0", *(f"{k} = {x}" for k, x in keys.items())]
+    lines.append('history = { file = "past.csv", marks = "size" }')
+    (tmp_path / "model.toml").write_text("\n".join(lines))
+    cli("run", "model.toml", "--seed", 1, "--output", "run.nc")
+    model = sj.ETAS(0, **keys, history={"time": [0, 0.5], "mark": [7, 4]})
+    expected = sj.simulate(model, rng=1).events
+    assert len(expected)
+    assert sj.load(tmp_path / "run.nc").events.equals(expected)

@@ -43,6 +43,7 @@ OTHERS = [
     sj.LogNormal(mean=2, sd=1),
     sj.LogNormal(mu=-1, sigma=2.5),
     sj.Pareto(alpha=1.7, minimum=0.5),
+    sj.Omori(p=0.9, c=0.02, horizon=30),
     sj.HalfCauchy(scale=2),
     sj.Uniform(low=0.5, high=2),
     sj.Uniform(low=0, high=1).residual(),

@@ -1,5 +1,7 @@
 """`sojourn fit`: from a file of timestamps to a law."""
 
+import math
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,6 +43,12 @@ def fit(
     ] = None,
     period: Annotated[
         float | None, Option(help="Also fit a rhythm that repeats this often, as 86400 for a day.")
+    ] = None,
+    hawkes: Annotated[
+        bool, Option("--hawkes", help="Also fit self-exciting processes, to the same events.")
+    ] = False,
+    marks: Annotated[
+        str | None, Option(help="With --hawkes: a column of magnitudes, to fit ETAS too.")
     ] = None,
     begins: Annotated[
         list[str] | None,
@@ -110,7 +118,7 @@ def fit(
         _refuse(
             "is for a log of events, and --from and --to read delays", time=time, entity=entity,
             no_entity=no_entity, only=only, window=window, merge_within=merge_within,
-            period=period, layout=layout,
+            period=period, layout=layout, hawkes=hawkes, marks=marks,
         )  # fmt: skip
         if not (begins and ends):
             raise SojournError("A delay needs both --from and --to. Give the other too.")
@@ -120,18 +128,41 @@ def fit(
         report = fit_reports.of_delays(delays, sj.compare_fits(delays, family, **choice))
     else:
         _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
+        _refuse("needs --hawkes", marks=None if hawkes else marks)
         log = sj.read_events(
             file, time, False if no_entity else entity or None, window=window,
-            merge_within=merge_within, layout=layout, **reading,
+            merge_within=merge_within, layout=layout, marks=marks, **reading,
+            ties="merge" if hawkes else None,
         )  # fmt: skip
         log = log if only is None else log.select(only)
-        if period is None:
+        if hawkes:
+            _refuse("does not go with --hawkes", resolution=resolution or None)
+            if len(log.entities) > 1:
+                raise SojournError(
+                    "--hawkes compares models of one sequence. Give --only LABEL or --no-entity."
+                )
+            # Both are then given the first event, and fit all the others.
+            fits = sj.compare_fits(log, family, start="unknown", **choice)
+            report = fit_reports.of_excitation(log, fits, _self_exciting(log, marks, period))
+        elif period is None:
             fits = sj.compare_fits(log, family, start=start, **choice)
             report = fit_reports.of_log(log, sj.describe(log, start=start), fits)
         else:
             _refuse("does not go with --period", components=components)
             report = fit_reports.of_rhythm(log, sj.fit_rhythm(log, period, family or None))
     report.show(as_json, plot)
+
+
+def _self_exciting(log: "sj.EventLog", marks: str | None, period: float | None) -> dict[str, Any]:
+    """By kernel, with the warnings of each fit."""
+    times, found = log.times(), {}
+    window = math.nextafter(times[0], math.inf), (log.window or times)[-1]
+    for kernel in ["exponential", "mixture", "powerlaw"] + ["etas"] * (marks is not None):
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always")
+            fit = sj.fit_hawkes(log, kernel, window=window if log.window else None, period=period)
+        found[kernel] = fit, [str(note.message) for note in notes]
+    return found
 
 
 def _refuse(cause: str, **given: object) -> None:

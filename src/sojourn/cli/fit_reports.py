@@ -64,6 +64,25 @@ def of_rhythm(log: "sj.EventLog", rhythm: "sj.Rhythm") -> Report:
     return Report(lines, _sizes(log) | figures, [rhythm.plot, rhythm.fit.plot])
 
 
+def of_excitation(log: "sj.EventLog", fits: "sj.Comparison", exciting: dict[str, Any]) -> Report:
+    import pandas as pd
+
+    models = {f"renewal, {found.family}": found for found in fits}
+    models |= {f"hawkes, {kernel}": found for kernel, (found, _) in exciting.items()}
+    models = dict(sorted(models.items(), key=lambda item: round(item[1].bic, 3)))
+    names = "loglik", "aic", "bic", "branching_ratio", "p_value"
+    rows = [{name: getattr(own, name, math.nan) for name in names} for own in models.values()]
+    table = pd.DataFrame(rows, list(models)).to_string(float_format="{:.2f}".format, na_rep="")
+    best, notes = min(exciting.values(), key=lambda pair: pair[0].bic)
+    lines = [f"Log         {_read(log)}\n\n{table}\n", f"Best Hawkes {best.model!r}"]
+    lines += [*_parameters(best), *(f"Note        {note}" for note in notes)]
+    lines.append(f"\nBest model  {next(iter(models))}")
+    for row, (name, own) in zip(rows, models.items(), strict=True):
+        row |= {"model": name, "parameters": own.parameters, "errors": own.errors}
+    figures = {"models": rows, "notes": {kernel: own[1] for kernel, own in exciting.items()}}
+    return Report(lines, _sizes(log) | figures, [best.plot, fits.plot])
+
+
 def _read(data: object) -> str:
     return str(data).partition(": ")[2][:-1]
 
@@ -72,13 +91,13 @@ def _sizes(log: "sj.EventLog") -> dict[str, Any]:
     return {"read": _read(log), "n_events": log.n_events, "n_entities": len(log.entities)}
 
 
-def _parameters(found: "sj.Fit") -> list[str]:
+def _parameters(found: "sj.Fit | sj.HawkesFit") -> list[str]:
     spreads = (
         "(not settled by the data)" if math.isnan(error) else f"± {error:.2g}"
         for error in found.errors.values()
     )
     pairs = zip(found.parameters.items(), spreads, strict=True)
-    return [f"{name:<12}{value:.5g} {spread}" for (name, value), spread in pairs]
+    return [f"{name:<11} {value:.5g} {spread}" for (name, value), spread in pairs]
 
 
 def _rows(fits: "sj.Comparison") -> list[dict[Any, Any]]:

@@ -27,6 +27,11 @@ def last_due(clocks: Clocks) -> float:
 
 
 @kernel
+def can_ring(clocks: Clocks) -> bool:
+    return clocks._can_ring()
+
+
+@kernel
 def can_tie(clocks: Clocks) -> bool:
     return clocks._can_tie
 

@@ -38,10 +38,11 @@ class EventLog:
         reading: str = "",
         resolution: float | None = None,
         ties_merged: bool = False,
+        marks: Floats | None = None,
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
         self._zone, self._resolution, self._ties_merged = zone, resolution, ties_merged
-        self._reading = reading
+        self._reading, self._marks = reading, marks
         self._labels = Labels(entities, "The log has no entity")
 
     @property
@@ -74,6 +75,16 @@ class EventLog:
         """The times of one entity's events, or of all, in increasing order."""
         return self._origin + np.sort(self._offsets[self._rows_of(entity)])
 
+    def marks(self, entity: Hashable | None = None) -> Floats:
+        """What the events carry, in the order of `times`."""
+        rows = self._rows_of(entity)
+        return self._marks_in_order()[rows][np.argsort(self._offsets[rows], kind="stable")]
+
+    def _marks_in_order(self) -> Floats:
+        if self._marks is None:
+            raise SojournError("The log has no marks. Name their column to read_events, as marks.")
+        return self._marks
+
     def gaps(self, entity: Hashable | None = None) -> Floats:
         """The gaps between one entity's events, or those of each entity one after another.
 
@@ -87,9 +98,8 @@ class EventLog:
     def select(self, entity: Hashable) -> "EventLog":
         """The log of one entity."""
         rows = self._rows_of(entity)
-        name, offsets = self.entities[self._owners[rows][0]], self._offsets[rows]
-        owners = np.zeros(len(offsets), np.int32)
-        return self._part(offsets, owners, [name], self._window)
+        name, owners = self.entities[self._owners[rows][0]], np.zeros_like(self._owners[rows])
+        return self._part(rows, owners, [name], self._window)
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.
@@ -112,13 +122,14 @@ class EventLog:
         present, owners = np.unique(self._owners[inside], return_inverse=True)
         offsets, entities = self._offsets[inside], [self.entities[k] for k in present]
         window = Window(min(first, offsets.min()), max(last, offsets.max()))
-        return self._part(offsets, owners.astype(np.int32), entities, window)
+        return self._part(inside, owners.astype(np.int32), entities, window)
 
     def _part(
-        self, offsets: Floats, owners: Int32s, entities: Sequence[Hashable], window: Window | None
+        self, rows: Any, owners: Int32s, entities: Sequence[Hashable], window: Window | None
     ) -> "EventLog":
         return EventLog(
-            offsets, owners, entities, self._origin, self._zone, window,
+            self._offsets[rows], owners, entities, self._origin, self._zone, window,
+            marks=None if self._marks is None else self._marks[rows],
             reading=self._reading, resolution=self._resolution, ties_merged=self._ties_merged,
         )  # fmt: skip
 

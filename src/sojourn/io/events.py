@@ -25,6 +25,7 @@ def read_events(
     merge_within: float | None = None,
     ties: str | None = None,
     resolution: float | None = None,
+    marks: Column | None = None,
     layout: str | None = None,
     skip_missing: bool = False,
     day_first: bool | None = None,
@@ -43,39 +44,45 @@ def read_events(
     is "keep". `window` is the start and the end of the observation.
 
     `resolution` is the step that the times were rounded to. Fits then take each for an interval,
-    and ties are kept unless `ties` is "merge".
+    and ties are kept unless `ties` is "merge". So they are with `marks`, a column of numbers such
+    as magnitudes. Events that are merged or joined have the first row's mark.
 
     `layout` is "times", or "gaps" for a column of waiting times, or "rows" or "columns" for one of
     those for each entity. `skip_missing` leaves out rows with no time or no entity, and counts
     them. `print(log)` says what was read, and how.
     """
     step = None if resolution is None else checks.real("resolution", resolution, at_least=0)
-    ties = checks.one_of("ties", ties or ("keep" if step else "merge"), ("merge", "keep"))
+    ties = checks.one_of(
+        "ties", ties or ("keep" if step or marks is not None else "merge"), ("merge", "keep")
+    )
     if layout is not None:
         checks.one_of("layout", layout, LAYOUTS)
     time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
-    name, origin, offsets, labels, ends, reading = read_records(
-        path, time, entity, layout, skip_missing, time_options, options
+    name, origin, offsets, labels, ends, reading, carried = read_records(
+        path, time, entity, marks, layout, skip_missing, time_options, options
     )
-    notes = []
+    # Each event's row, which only marks need.
+    notes, rows = [], np.arange(0 if carried is None else len(offsets))
     if merge_within is not None:
         reach = checks.real("merge_within", merge_within, at_least=0)
         begins = _begins_a_stretch(offsets, ends, reach)
         notes.append(f"joined {counted(len(begins) - begins.sum(), 'row')} to the one before")
         offsets, ends = offsets[begins], [end[begins] for end in ends]
+        rows = rows[begins[: len(rows)]]
     if len(ends) == 2:
         # A contact with oneself is one event.
         other = ends[0] != ends[1]
         offsets, ends = np.append(offsets, offsets[other]), [np.append(ends[0], ends[1][other])]
+        rows = np.append(rows, rows[other[: len(rows)]])
     order = _by_owner_then_time(ends[0], offsets)
-    offsets, owners = offsets[order], ends[0][order]
+    offsets, owners, rows = offsets[order], ends[0][order], rows[order[: len(rows)]]
     repeats = np.append(False, (offsets[1:] == offsets[:-1]) & (owners[1:] == owners[:-1]))
     if ties == "merge" and repeats.any():
         notes.append(
             f"merged {counted(repeats.sum(), 'event')} with another of the same entity and time "
             '(a resolution, or in Python ties="keep", keeps them)'
         )
-        offsets, owners = offsets[~repeats], owners[~repeats]
+        offsets, owners, rows = offsets[~repeats], owners[~repeats], rows[~repeats[: len(rows)]]
     merged = ties == "merge" and bool(repeats.any())
     log = EventLog(
         offsets,
@@ -86,6 +93,7 @@ def read_events(
         reading=reading,
         resolution=step,
         ties_merged=merged,
+        marks=None if carried is None else carried[rows],
     )
     if step:
         with prefixed(name):

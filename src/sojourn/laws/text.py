@@ -18,6 +18,7 @@ from sojourn.laws.law import Law
 from sojourn.laws.lognormal import LogNormal
 from sojourn.laws.minimum import Minimum
 from sojourn.laws.mittag_leffler import MittagLeffler
+from sojourn.laws.omori import Omori
 from sojourn.laws.pareto import Pareto
 from sojourn.laws.power_law import PowerLaw
 from sojourn.laws.power_rates import PowerRates, UniformRates
@@ -54,6 +55,7 @@ FAMILIES: tuple[type[Law], ...] = (
     MittagLeffler,
     Minimum,
     LogNormal,
+    Omori,
     Pareto,
     HalfCauchy,
     Uniform,

@@ -72,6 +72,8 @@ class Blueprint:
     # Its log.
     log_width: int = 1
     logs_counts: bool = False
+    log_values: int = 0
+    """The floats that it keeps for each event, if those are not the counts."""
     most_rows: int = 1
     """The most that one event, or the start, adds."""
     event_columns: Callable[[Rows], dict[str, Any]]

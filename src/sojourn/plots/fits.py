@@ -83,3 +83,16 @@ def plot_rhythm(curve: Curve, period: float, times: Floats, ax: Axes | None) -> 
         ax.set_xlabel(f"{unit} within the period")
     ax.legend(frameon=False)
     return ax
+
+
+def plot_rescaled_gaps(gaps: Floats, label: str, ax: Axes | None) -> Axes:
+    ax, shares = axes_or_new(ax), np.sort(-np.expm1(-gaps))
+    excess, band = (np.arange(len(gaps)) + 0.5) / len(gaps) - shares, 1.358 / np.sqrt(len(gaps))
+    shown = slice(None, None, max(1, len(gaps) // 2000))
+    if not ax.lines:
+        ax.axhspan(-band, band, color="0.9", label="95% band")
+    ax.plot(shares[shown], excess[shown], label=label)
+    ax.set(xlabel="exponential share below a rescaled gap", ylabel="the data's share, less that")
+    ax.set_xlim(0, 1)
+    ax.legend(frameon=False)
+    return ax

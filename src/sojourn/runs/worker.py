@@ -21,7 +21,7 @@ class Worker:
             keep=keep_events,
             full=NO_LIMIT,
             width=model.log_width,
-            n_values=n_counts * model.logs_counts,
+            n_values=n_counts if model.logs_counts else model.log_values,
         )
         self.state, self.n_clocks = model.new_state(plan.sampler)
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)

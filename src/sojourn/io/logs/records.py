@@ -11,7 +11,7 @@ from sojourn.io.ends import SOURCE_NAMES, TARGET_NAMES
 from sojourn.io.logs import gaps, trains
 from sojourn.io.logs.server import is_server_log, read_server_log
 from sojourn.io.tables.clock_times import warn_of_unused_hours, with_dates_joined
-from sojourn.io.tables.columns import complete_rows
+from sojourn.io.tables.columns import complete_rows, read_numbers
 from sojourn.io.tables.delimited import UnevenRowsError
 from sojourn.io.tables.durations import holds_durations
 from sojourn.io.tables.labels import read_people
@@ -49,12 +49,14 @@ class Records(NamedTuple):
     labels: Sequence[Hashable]
     ends: list[Int32s]
     reading: str
+    marks: Floats | None
 
 
 def read_records(
     path: Any,
     time: Column | None,
     entity: Any,
+    marks: Column | None,
     layout: str | None,
     skip_missing: bool,
     time_options: TimeOptions,
@@ -62,13 +64,18 @@ def read_records(
 ) -> Records:
     table, layout = _table(path, time, entity, layout, time_options, options)
     is_wide = layout in ("rows", "columns")
+    if marks is not None and layout not in (None, "times", _SERVER):
+        raise SojournError(
+            'marks need a row for each event. Leave them out, or use layout "times".'
+        )
+    carried = [] if marks is None else [table.find("marks", marks)]
     if is_wide:
         column, owners = 1, [] if entity is False else [0]
     else:
         column, owners = _columns(
-            table, time, 0 if layout == _SERVER and entity is None else entity, layout
+            table, time, 0 if layout == _SERVER and entity is None else entity, layout, carried
         )
-    table = complete_rows(table, [column], owners, skip_missing)
+    table = complete_rows(table, [column], owners + carried, skip_missing)
     labels: Sequence[Hashable] = ["all"]
     ends = [np.zeros(len(table), np.int32)]
     if owners:
@@ -80,7 +87,7 @@ def read_records(
         warn_of_unused_hours(table, column)
     kind = kind_of_times(table, column, time_options)
     are_moments = holds_dates(table.columns[column]) or bool(time_options.get("time_format"))
-    may_be_gaps = not are_moments and len(ends) == 1 and layout != "gaps"
+    may_be_gaps = not are_moments and len(ends) == 1 and layout != "gaps" and not carried
     if may_be_gaps and is_wide:
         _warn_of_disorder(table, offsets, ends[0])
     elif may_be_gaps and layout is None and not _are_unix_times(origin, offsets):
@@ -95,10 +102,12 @@ def read_records(
         kind = "gaps in seconds" if holds_durations(table.columns[column], True) else "gaps"
     whose = " and ".join(map(table.title, owners))
     how = [f"{kind} in {table.title(column)}", f"entities in {whose}" if owners else "one sequence"]
+    how += [f"marks in {table.title(k)}" for k in carried]
+    values = read_numbers(table, carried[0], "a mark") if carried else None
     line = reading(
         table.name, _IN_WORDS.get(layout or "", table.form), *([kind] if is_wide else how)
     )
-    return Records(table.name, origin, offsets, labels, ends, line)
+    return Records(table.name, origin, offsets, labels, ends, line, values)
 
 
 def _table(
@@ -154,17 +163,17 @@ def _guessed(name: str, layout: str) -> str:
 
 
 def _columns(
-    table: Table, time: Column | None, entity: Any, layout: str | None
+    table: Table, time: Column | None, entity: Any, layout: str | None, marks: list[int]
 ) -> tuple[int, list[int]]:
     """That of the times or gaps, and those of the entities."""
     told = _told_entities(table, entity)
     named_gaps = [k for k in gaps.named_as_gaps(table) if k not in told]
     if time is None and len(named_gaps) == 1 and layout == "gaps":
         time = named_gaps[0]
-    column = find_time(table, time, tuple(told), _OTHER_LAYOUTS * (len(table.columns) > 1))
+    column = find_time(table, time, (*told, *marks), _OTHER_LAYOUTS * (len(table.columns) > 1))
     if column in told:
         raise SojournError(f"time and entity both name {table.title(column)}. Change one.")
-    return column, told if entity is not None else _named_entity(table, column)
+    return column, told if entity is not None else _named_entity(table, column, marks)
 
 
 def _are_unix_times(origin: float, offsets: Floats) -> bool:
@@ -190,9 +199,9 @@ def _told_entities(table: Table, entity: Any) -> list[int]:
     return columns
 
 
-def _named_entity(table: Table, time_column: int) -> list[int]:
+def _named_entity(table: Table, time_column: int, marks: list[int]) -> list[int]:
     """A column that is named like one of entities. Whatever is chosen among several is reported."""
-    others = distinct_columns(table, list(range(len(table.columns))))
+    others = distinct_columns(table, [k for k in range(len(table.columns)) if k not in marks])
     others = [k for k in others if table.columns[k] is not table.columns[time_column]]
     # An id that never repeats numbers the rows.
     ids = [

@@ -40,6 +40,12 @@ def arguments_of(section: schema.Section, inputs: Inputs) -> dict[str, Any]:
             arguments[key] = [_CLASSES[type(part)](**arguments_of(part, inputs)) for part in parts]
         elif key in _LAW_KEYS:
             arguments[key] = _laws(value)
+        elif key == "history" and isinstance(value, dict):
+            from sojourn.io.events import read_events
+
+            arguments[key] = inputs.read(
+                read_events, **schema.checked(schema.LogFile, value, key).given()
+            )
         elif key in _NODE_KEYS:
             arguments[key] = inputs.values(key, value, as_labels=key == "groups")
     return arguments

@@ -25,6 +25,8 @@ from sojourn.io.tables.source import as_utf8, declared_encoding, read_bytes
 from sojourn.models.activity_sir import ActivitySIR
 from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
+from sojourn.models.hawkes.etas import ETAS
+from sojourn.models.hawkes.model import Hawkes
 from sojourn.models.model import Model
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.model import Reactions
@@ -35,6 +37,8 @@ _FORMAT = 1
 _MOST_POINTS = 10_000_000
 _TYPES: dict[str, tuple[type[schema.Section], Callable[..., Model]]] = {
     "renewal": (schema.Renewal, Renewal),
+    "hawkes": (schema.Hawkes, Hawkes),
+    "etas": (schema.ETAS, ETAS),
     "activity-sir": (schema.ActivitySIR, ActivitySIR),
     "si": (schema.SI, SI),
     "sis": (schema.SIS, SIS),
@@ -144,7 +148,10 @@ class ModelFile:
         if network is not None and layers is not None:
             raise SojournError("Give [network] or [layers], not both. Make the network a layer.")
         given = "[network]" if network is not None else "[layers]" if layers is not None else ""
-        if self._type in ("renewal", "reactions", "sbml"):
+        if self._type == "hawkes":
+            if layers is not None:
+                raise SojournError("A model of type hawkes takes one [network], and no [layers].")
+        elif self._type in ("renewal", "etas", "reactions", "sbml"):
             if given:
                 raise SojournError(f"A model of type {self._type} has no {given}. Remove it.")
         elif not given:

@@ -162,6 +162,41 @@ class Renewal(Typed):
     start: str | None = None
 
 
+class LogFile(_Timed):
+    file: str
+    entity: Column | bool | None = None
+    marks: Column | None = None
+    window: list[Moment] | None = None
+
+
+class _Exciting(Typed):
+    history: list[Number] | dict[str, Any] | None = None
+    now: Moment | None = None
+    max_waiting: Number | None = None
+
+
+class Hawkes(_Exciting):
+    baseline: Number | str | list[Number | str] | dict[str, Number | str]
+    branching: Number | list[list[Number]]
+    kernel: str | list[list[str]]
+    labels: list[str | int] | None = None
+    marks: str | None = None
+    start: str | None = None
+
+
+class ETAS(_Exciting):
+    baseline: Number | str
+    K: Number
+    c: Number
+    p: Number
+    alpha: Number
+    b: Number | None = None
+    m0: Number | None = None
+    m_ref: Number | None = None
+    m_max: Number | None = None
+    horizon: Number | None = None
+
+
 class ActivitySIR(Typed):
     activity: str
     recovery: str

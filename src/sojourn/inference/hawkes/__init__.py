@@ -1,0 +1,1 @@
+"""Fitting self-exciting processes, in time that grows as the number of events."""

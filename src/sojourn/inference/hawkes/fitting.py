@@ -1,0 +1,207 @@
+"""`fit_hawkes`, and what it returns."""
+
+import functools
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from sojourn import checks
+from sojourn.errors import SojournError, SojournWarning, warn
+from sojourn.inference.event_log import EventLog
+from sojourn.inference.hawkes.events import events_of
+from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
+from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
+from sojourn.inference.hawkes.reading import Magnitudes, Reading
+from sojourn.inference.hawkes.search import Summit, likeliest
+from sojourn.models.hawkes.model import Hawkes
+from sojourn.native.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+KERNELS = ("exponential", "mixture", "powerlaw", "etas")
+_MOST_COMPONENTS, _STEPS = 8, 24
+# A power law that needs a horizon gets so many times the data's span.
+_SPANS = 10
+
+
+class HawkesFit:
+    """What `fit_hawkes` returns."""
+
+    kernel: str
+    model: Hawkes
+    """The likeliest process, with no past. See also `continued`."""
+    parameters: dict[str, float]
+    errors: dict[str, float]
+    """Standard errors, good for many events. NaN where the data do not settle a parameter."""
+    branching_ratio: float
+    loglik: float
+    """Of the times in the window, given the earlier events and any marks."""
+    aic: float
+    bic: float
+    n_events: int
+
+    def __init__(self, kernel: str, reading: Reading) -> None:
+        self.kernel, self._reading, self._summit = kernel, reading, reading.summit
+        self._parameters, self.model = reading.parameters(), self._model(False)
+        self.parameters = {name: found.value for name, found in self._parameters.items()}
+        self.errors = {name: found.error for name, found in self._parameters.items()}
+        self.branching_ratio, self.loglik = self.model.branching_ratio, self._summit.value.loglik
+        self.n_events, self._n_free = reading.likelihood.events.size, self._summit.is_free.sum()
+        self.aic, self.bic = float(2 * self._n_free - 2 * self.loglik), _bic(self._summit)
+
+    def _model(self, continued: bool) -> Hawkes:
+        with warnings.catch_warnings(action="ignore", category=SojournWarning):
+            return self._reading.model(continued)
+
+    def __repr__(self) -> str:
+        return (
+            f"<HawkesFit: {self.kernel}, branching ratio {self.branching_ratio:.3g}, "
+            f"log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
+        )
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """A confidence interval for each parameter: an approximation for many events."""
+        level = checks.real("level", level, above=0, below=1)
+        return {name: found.interval(level) for name, found in self._parameters.items()}
+
+    def continued(self) -> Hawkes:
+        """The model with the log as its history, to forecast by. Its time 0 is the window's end."""
+        return self._model(True)
+
+    @functools.cached_property
+    def events(self) -> "pd.DataFrame":
+        """The fitted ones, each with its chance of being `background`, and its `rescaled_gap`."""
+        import pandas as pd
+
+        own, first = self._reading.likelihood.events, self._reading.likelihood.events.first
+        columns = {"time": own.origin + own.times[first:]}
+        columns["process"] = np.array(own.labels, object)[own.sources[first:]]
+        columns |= {} if own.marks is None else {"mark": own.marks[first:]}
+        columns |= {"background": self._summit.value.background, "rescaled_gap": self._rescaled}
+        return pd.DataFrame(columns)
+
+    @functools.cached_property
+    def _rescaled(self) -> Floats:
+        return self._reading.likelihood.rescaled_gaps(self._summit.point)
+
+    @functools.cached_property
+    def p_value(self) -> float:
+        """Of the Kolmogorov-Smirnov test that the rescaled gaps are exponential.
+
+        The model was fitted to the same events, so it errs on the high side.
+        """
+        return float(scipy.stats.kstest(self._rescaled, "expon").pvalue)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw that test: how far the rescaled gaps are from exponential, within its 95% band."""
+        from sojourn.plots.fits import plot_rescaled_gaps
+
+        return plot_rescaled_gaps(self._rescaled, f"{self.kernel}, p = {self.p_value:.2g}", ax)
+
+
+def fit_hawkes(
+    log: EventLog,
+    kernel: str = "exponential",
+    components: int | None = None,
+    *,
+    window: tuple[Any, Any] | None = None,
+    baseline: float | None = None,
+    period: float | None = None,
+    steps: int | None = None,
+    horizon: float | None = None,
+    m0: float | None = None,
+    m_ref: float | None = None,
+    m_max: float | None = None,
+) -> HawkesFit:
+    """The likeliest self-exciting process, with one dimension for each entity of the log.
+
+    `kernel` is "exponential", a "mixture" of so many `components` (by default as BIC prefers), a
+    "powerlaw", or "etas" for a log whose marks are magnitudes, of which those from `m0` on count.
+
+    Events before `window` are history. The baseline is fitted unless it is given, and with a
+    `period` has so many `steps` in it. `horizon`, `m_ref` and `m_max` are as for `ETAS`.
+    """
+    checks.one_of("kernel", kernel, KERNELS)
+    _check_options(kernel, components, horizon, (m0, m_ref, m_max))
+    m0 = None if m0 is None else checks.real("m0", m0)
+    events, sizes = events_of(log, window, m0), None
+    if kernel == "etas":
+        least = float(log.marks().min()) if m0 is None else m0
+        sizes = Magnitudes(least, least if m_ref is None else checks.real("m_ref", m_ref), m_max)
+        if len(events.labels) > 1:
+            raise SojournError("ETAS is one sequence. Read the log with entity=False.")
+    cells = _steps(period, steps, baseline, events.end - events.start)
+    baseline = None if baseline is None else checks.real("baseline", baseline, at_least=0)
+
+    def search(shape: Kernel) -> Summit:
+        return likeliest(HawkesLikelihood(events, shape, cells, sizes is not None), baseline)
+
+    if kernel in ("powerlaw", "etas"):
+        summit = search(Power())
+        p = math.exp(summit.likelihood.parts(summit.point).shape[1])
+        horizon = _SPANS * events.span if horizon is None and p <= 1 else horizon
+    elif kernel == "exponential" or components is not None:
+        count = checks.whole("components", components or 1, at_least=1, at_most=_MOST_COMPONENTS)
+        summit = search(Exponentials(count))
+    else:
+        summit = search(Exponentials(1))
+        for count in range(2, _MOST_COMPONENTS + 1):
+            if _bic(larger := search(Exponentials(count))) >= _bic(summit):
+                break
+            summit = larger
+    found = HawkesFit(kernel, Reading(summit, horizon, sizes))
+    _warn_of_doubts(found)
+    return found
+
+
+def _bic(summit: Summit) -> float:
+    size = summit.likelihood.events.size
+    return float(summit.is_free.sum() * math.log(size) - 2 * summit.value.loglik)
+
+
+def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple[Any, ...]) -> None:
+    if components is not None and kernel != "mixture":
+        raise SojournError(f"Only a mixture has components. Leave them out for {kernel}.")
+    if horizon is not None and kernel not in ("powerlaw", "etas"):
+        raise SojournError(f"Only a power law has a horizon. Leave it out for {kernel}.")
+    if kernel != "etas" and any(own is not None for own in magnitudes):
+        raise SojournError(f'm0, m_ref and m_max belong to "etas". Leave them out for {kernel}.')
+
+
+def _steps(period: Any, steps: Any, baseline: Any, span: float) -> Steps:
+    if period is None:
+        if steps is not None:
+            raise SojournError("steps divide a period. Give one, or leave steps out.")
+        return Steps()
+    if baseline is not None:
+        raise SojournError("With a period, the baseline is fitted. Leave one of them out.")
+    if (period := checks.real("period", period, above=0)) > span:
+        raise SojournError(
+            f"The window of {span:g} is shorter than the period. Give it in that unit."
+        )
+    return Steps(
+        checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500), period
+    )
+
+
+def _warn_of_doubts(found: HawkesFit) -> None:
+    if not found._summit.has_converged:
+        warn("The search had not converged when it ended, so the fit may not be the likeliest.")
+    if unsettled := [name for name, error in found.errors.items() if math.isnan(error)]:
+        warn(
+            f"The data do not settle {', '.join(unsettled[:6])}: the likelihood is flat there, or "
+            "rises towards a limit. There may be no excitation, or a simpler kernel may do."
+        )
+    if found.branching_ratio >= 1:
+        cause = "A trend or a rhythm in the baseline can look like that."
+        if found.kernel in ("powerlaw", "etas"):
+            cause += " So can lags or magnitudes far past the data's: see horizon and m_max."
+        warn(
+            f"The branching ratio is {found.branching_ratio:.4g}, so the model's events can "
+            f"multiply without end. {cause}"
+        )

@@ -1,0 +1,160 @@
+"""The log-likelihood of a self-exciting process, with its gradient and its information."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.inference.hawkes.events import Events
+from sojourn.inference.hawkes.kernels import Kernel
+from sojourn.inference.hawkes.sums import sums_before
+from sojourn.memory import require_memory
+from sojourn.native.arrays import Floats
+
+
+class Parts(NamedTuple):
+    """Of a point, which holds them in this order, so scaled that they have little to do with each
+    other: rates over the mean rate, the branching within the data's span, and a mean scale of 1.
+    """
+
+    baseline: Floats
+    branching: Floats
+    shape: Floats
+    alpha: Floats
+
+
+class Value(NamedTuple):
+    loglik: float
+    gradient: Floats
+    information: Floats
+    # For each fitted event, the baseline's share of its rate.
+    background: Floats
+
+
+class Steps(NamedTuple):
+    """A baseline's equal steps in a period, which begins at the log's time 0."""
+
+    count: int = 1
+    period: float = 1.0
+
+    def cells(self, times: Floats) -> np.ndarray:
+        return np.minimum(times % self.period / self.period * self.count, self.count - 1).astype(
+            int
+        )
+
+    def time_in(self, start: float, end: float) -> Floats:
+        """Each step."""
+        width = self.period / self.count
+        turns, within = np.divmod([[start], [end]], self.period)
+        passed = turns * width + np.clip(within - np.arange(self.count) * width, 0, width)
+        return np.asarray(passed[1] - passed[0])
+
+
+class HawkesLikelihood:
+    def __init__(self, events: Events, kernel: Kernel, steps: Steps, is_marked: bool) -> None:
+        self.events, self.kernel, self.steps, self.is_marked = events, kernel, steps, is_marked
+        self.size, self.lags = len(events.labels), events.lags
+        self.unit = events.size / self.size / (events.end - events.start)
+        self._ends = np.cumsum([self.size * steps.count, self.size**2, kernel.size, is_marked])
+        self._shift = events.origin % steps.period
+        self._cells = steps.cells(events.times[events.first :] + self._shift)
+        self._exposures = steps.time_in(events.start + self._shift, events.end + self._shift)
+        targets = events.sources[events.first :]
+        self.rows = [np.flatnonzero(targets == target) for target in range(self.size)]
+        width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.count
+        require_memory(8 * width * len(events.times), "This fit", "Give fewer events or entities.")
+
+    @property
+    def n_coordinates(self) -> int:
+        return int(self._ends[-1])
+
+    def parts(self, point: Floats) -> Parts:
+        baseline, branching, shape, alpha = np.split(point, self._ends[:-1])
+        return Parts(
+            baseline.reshape(self.size, -1), branching.reshape(self.size, -1), shape, alpha
+        )
+
+    def scales(self, alpha: Floats) -> tuple[Floats, float]:
+        """Each event's, with its slope if there are marks; and the log of what they are over."""
+        marks = self.events.marks
+        if marks is None or not self.is_marked:
+            return np.ones((len(self.events.times), 1)), 0.0
+        scales = np.exp(alpha * marks - (top := (alpha * marks).max()))
+        scales /= (mean := scales.mean())
+        slopes = scales * (marks - scales @ marks / len(marks))
+        return np.column_stack([scales, slopes]), float(top + np.log(mean))
+
+    def area(self, shape: Floats) -> Floats:
+        return self.kernel.areas(shape, np.array([self.lags.longest]))[:, 0]
+
+    def __call__(self, point: Floats) -> Value:
+        events, parts, size = self.events, self.parts(point), self.size
+        scales, area = self.scales(parts.alpha)[0], self.area(parts.shape)
+        expansion = self.kernel.expansion(parts.shape, self.lags)
+        sums = sums_before(events.times, events.sources, size, scales, *expansion)
+        heights = _with_unit_area(sums[events.first :], area)
+        areas = _with_unit_area(self._areas_in_window(parts.shape, scales), area)
+
+        gradient, information = np.zeros(len(point)), np.zeros((len(point),) * 2)
+        loglik, background = 0.0, np.empty(events.size)
+        places = self.parts(np.arange(len(point)))
+        for target, rows in enumerate(self.rows):
+            branching, own = parts.branching[:, target], heights[rows] if size > 1 else heights
+            base = self.unit * parts.baseline[target, self._cells[rows]]
+            rates = base + own[..., 0] @ branching
+            if not (rates > 1e-80 * self.unit).all():
+                return Value(-np.inf, gradient, information, background)
+            in_cell = self._cells[rows, None] == np.arange(self.steps.count)
+            by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
+            scores = np.hstack([self.unit * in_cell, own[..., 0], by_shape]) / rates[:, None]
+            costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
+            used = np.hstack([places.baseline[target], places.branching[:, target], *places[2:]])
+            linear = self.steps.count + size
+            loglik += np.log(rates).sum() - costs[:linear] @ point[used[:linear]]
+            gradient[used] += scores.sum(axis=0) - costs
+            information[np.ix_(used, used)] += scores.T @ scores
+            background[rows] = base / rates
+        return Value(float(loglik), gradient, information, background)
+
+    def _areas_in_window(self, shape: Floats, scales: Floats) -> Floats:
+        """By source, column of the scales and row of the kernel."""
+        events = self.events
+        areas = self.kernel.areas(shape, events.end - events.times)
+        areas[:, : events.first] -= self.kernel.areas(
+            shape, events.start - events.times[: events.first]
+        )
+        if self.size == 1:
+            return np.asarray((areas @ scales).T[None])
+        each = (events.sources == source for source in range(self.size))
+        return np.array([(areas[:, own] @ scales[own]).T for own in each])
+
+    def rescaled_gaps(self, point: Floats) -> Floats:
+        """The integral of each process's rate from one of its events to the next."""
+        events, parts = self.events, self.parts(point)
+        scales, first = self.scales(parts.alpha)[0][:, :1], events.first
+        rates, plain, _ = self.kernel.expansion(parts.shape, self.lags)
+        whole = plain[:1] / rates / self.area(parts.shape)[0]
+        times = np.insert(events.times, first, events.start)
+        sources, scales = np.insert(events.sources, first, 0), np.insert(scales, first, 0, axis=0)
+        to_come = sums_before(times, sources, self.size, scales, rates, whole)[first:, :, 0, 0]
+        begun = np.zeros((len(times) + 1, self.size))
+        begun[np.arange(len(times)) + 1, sources] = scales[:, 0] * whole.sum()
+        spent = np.cumsum(begun, axis=0)[np.searchsorted(times, times[first:])] - to_come
+        gaps = np.empty(events.size)
+        for target, rows in enumerate(self.rows):
+            own = np.append(0, rows + 1)
+            base = self._baseline_area(parts.baseline[target], times[first:][own] + self._shift)
+            gaps[rows] = np.diff(self.unit * base + spent[own] @ parts.branching[:, target])
+        return np.maximum(gaps, 0)
+
+    def _baseline_area(self, values: Floats, times: Floats) -> Floats:
+        period, count = self.steps.period, self.steps.count
+        totals = np.append(0, np.cumsum(values)) * period / count
+        turns, within = np.divmod(times, period)
+        return turns * totals[-1] + np.interp(within, np.linspace(0, period, count + 1), totals)
+
+
+def _with_unit_area(sums: Floats, area: Floats) -> Floats:
+    """The last two axes become one: the value, and its slopes by the shape and by any alpha."""
+    value = sums[..., :1] / area[0]
+    by_shape = (sums[..., 0, 1:] - value[..., 0, :] * area[1:]) / area[0]
+    return np.concatenate([value[..., 0, :], by_shape, value[..., 1:, 0]], axis=-1)

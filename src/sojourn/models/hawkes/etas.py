@@ -1,0 +1,68 @@
+"""The temporal ETAS model of earthquakes (Ogata, 1988)."""
+
+import math
+from typing import Any
+
+from sojourn import checks
+from sojourn.errors import SojournError
+from sojourn.laws.exponential import Exponential
+from sojourn.laws.law import Law
+from sojourn.laws.omori import Omori, omori_area
+from sojourn.laws.power_law import PowerLaw
+from sojourn.models.hawkes.excitation import excitation_of
+from sojourn.models.hawkes.marks import Marks
+from sojourn.models.hawkes.model import Hawkes
+
+
+def omori_kernel(p: float, c: float, horizon: float | None) -> tuple[Law, float]:
+    """The law, and the area under (1 + t / c)**-p."""
+    if horizon is not None:
+        law = Omori(p=p, c=c, horizon=horizon)
+        return law, float(omori_area(p, c, law.horizon))
+    if p <= 1:
+        raise SojournError(
+            f"With p={p:g}, an event has children without end. Give a horizon: the longest lag "
+            "that matters, such as the length of the history and the run together."
+        )
+    return PowerLaw(alpha=p - 1, kappa=1 / c), c / (p - 1)
+
+
+class ETAS(Hawkes):
+    """An event of magnitude M at time s adds K exp(alpha (M - m_ref)) / (t - s + c)**p to the
+    rate, at lags up to `horizon` if there is one.
+
+    Magnitudes are the marks. They follow Gutenberg and Richter's law with the b-value `b`, from
+    `m0` up to `m_max`. `m_ref` is by default `m0`. The other options are those of `Hawkes`.
+    """
+
+    def __init__(
+        self,
+        baseline: Any,
+        *,
+        K: float,
+        c: float,
+        p: float,
+        alpha: float,
+        b: float = 1.0,
+        m0: float = 0.0,
+        m_ref: float | None = None,
+        m_max: float | None = None,
+        horizon: float | None = None,
+        history: Any = None,
+        now: Any = None,
+        max_waiting: int | None = None,
+    ) -> None:
+        given = {"baseline": baseline, "K": K, "c": c, "p": p, "alpha": alpha, "b": b, "m0": m0}
+        self._describe(given | {"m_ref": m_ref, "m_max": m_max, "horizon": horizon}, history, now)
+        p, c = checks.real("p", p, above=0), checks.real("c", c, above=0)
+        alpha, m0 = checks.real("alpha", alpha), checks.real("m0", m0)
+        kernel, area = omori_kernel(p, c, horizon)
+        below = 0.0 if m_ref is None else checks.real("m_ref", m_ref) - m0
+        branching = (
+            checks.real("K", K, at_least=0) * area * math.exp(-p * math.log(c) - alpha * below)
+        )
+        self._excitation = excitation_of(branching, kernel, None, None, None)
+        magnitudes = Exponential(rate=checks.real("b", b, above=0) * math.log(10))
+        width = math.inf if m_max is None else checks.real("m_max", m_max, above=m0) - m0
+        marks = Marks(magnitudes, alpha, m0, width)
+        self._set_up(baseline, marks, "ordinary", history, now, max_waiting)

@@ -1,0 +1,76 @@
+"""Events before a run, and the children that they have still to bear."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn import checks
+from sojourn.errors import SojournError, prefixed
+from sojourn.memory import require_memory
+from sojourn.models.hawkes.excitation import Excitation
+from sojourn.models.hawkes.marks import Marks
+from sojourn.native.arrays import Floats, Int32s, Int64s
+
+ANY_LINK = -1
+
+
+class Debts(NamedTuple):
+    """The mean number of children still to come from an event of each age, along one link of its
+    process, or along any if all have one kernel.
+    """
+
+    means: Floats
+    ages: Floats
+    sources: Int32s
+    links: Int64s
+
+
+NO_DEBTS = Debts(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))
+
+
+def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None) -> Debts:
+    with prefixed("history"):
+        times, sources, sizes, end = _columns(history, excitation, marks is not None)
+        ages = (end if now is None else checks.moment("now", now, None)) - times
+        if ages.min() < 0:
+            raise SojournError(f"it goes on to {times.max():g}, past now. Leave later events out.")
+    scales, matrix = np.ones(len(ages)) if marks is None else marks.scales(sizes), excitation.matrix
+    if not len(excitation.kernel_of):
+        lasting = excitation.kernels[0].sf(ages) if excitation.kernels else 0.0
+        means = scales * matrix.sum(axis=1)[sources] * lasting
+        return Debts(means, ages, sources, np.full(len(ages), ANY_LINK))
+    degrees = np.diff(matrix.indptr)[sources]
+    require_memory(60 * int(degrees.sum()), "This history", "Give a shorter one, or one kernel.")
+    events = np.repeat(np.arange(len(ages)), degrees)
+    links = np.arange(len(events)) + (matrix.indptr[sources] - np.cumsum(degrees) + degrees)[events]
+    means = scales[events] * matrix.data[links]
+    for number, kernel in enumerate(excitation.kernels):
+        own = excitation.kernel_of[links] == number
+        means[own] *= kernel.sf(ages[events[own]])
+    return Debts(means, ages[events], sources[events], links.astype(np.int64))
+
+
+def _columns(history: Any, excitation: Excitation, has_marks: bool) -> tuple[Any, Any, Any, float]:
+    """The times, the processes and the marks; and where the history ends."""
+    end = None
+    if hasattr(history, "entities"):
+        log, end = history, history.window and history.window[1]
+        each = [log.times(entity) for entity in log.entities]
+        history = {"time": np.concatenate(each)}
+        history["process"] = np.repeat(np.array(log.entities, object), list(map(len, each)))
+        if has_marks:
+            history["mark"] = np.concatenate([log.marks(entity) for entity in log.entities])
+    elif not hasattr(history, "keys"):
+        history = {"time": history}
+    for name, is_needed in (("time", True), ("process", excitation.size > 1), ("mark", has_marks)):
+        if is_needed and name not in history:
+            raise SojournError(f"it needs a column {name!r}. Add one, or give an EventLog.")
+    times = checks.reals("its times", history["time"])
+    sources, marks = np.zeros(len(times), np.int32), np.ones(len(times))
+    if excitation.size > 1:
+        sources = excitation.labels.locate(history["process"])
+    if has_marks:
+        marks = checks.reals("its marks", history["mark"])
+    if not len(times) == len(sources) == len(marks):
+        raise SojournError("its columns differ in length. Give each event a value in each.")
+    return times, sources, marks, max(times.max(), -np.inf if end is None else end)

@@ -1,0 +1,197 @@
+"""The self-exciting process."""
+
+import functools
+import reprlib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import checks
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
+from sojourn.engine.driver import ModelState
+from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.errors import SojournError, warn
+from sojourn.laws.law import Law
+from sojourn.laws.text import as_law
+from sojourn.laws.traits import Traits
+from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.hawkes.baseline import baseline_of, size_of
+from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
+from sojourn.models.hawkes.excitation import excitation_of
+from sojourn.models.hawkes.history import NO_DEBTS, debts_of
+from sojourn.models.hawkes.marks import MarkDraws, Marks
+from sojourn.models.hawkes.offspring import Offspring, choices
+from sojourn.models.hawkes.state import CHILD, HawkesState
+from sojourn.models.model import Model, starts_in_equilibrium
+from sojourn.native.arrays import Floats, zeros
+
+_MOST_COUNTED = 1000
+_ROOM, _SUPERCRITICAL_ROOM = 10**7, 10**6
+
+
+class Hawkes(Model):
+    """Events come at the rate `baseline`, and each has a Poisson number of children, with the mean
+    `branching`, after waits from the law `kernel`.
+
+    With several processes, `branching[i][j]` is the mean number of events of j that one of i
+    causes, and `kernel` may have a law for each pair. On a `network`, each link has `branching`
+    times its weight. A baseline is a number or a `Curve`: one for all, a list, or a dict by label.
+
+    `marks` is a law, from which each event draws a factor on its children's mean.
+
+    A run begins with no past, in "equilibrium", or after a `history`: an `EventLog`, an array of
+    times, or a table like a run's events. Its time `now` becomes 0, and is by default its end.
+    A run stops if over `max_waiting` children are yet to be born.
+    """
+
+    def __init__(
+        self,
+        baseline: Any,
+        branching: Any,
+        kernel: Any,
+        *,
+        network: Any = None,
+        labels: Sequence[Hashable] | None = None,
+        marks: Law | str | None = None,
+        start: str = "ordinary",
+        history: Any = None,
+        now: Any = None,
+        max_waiting: int | None = None,
+    ) -> None:
+        given = {"baseline": baseline, "branching": branching, "kernel": kernel}
+        given |= {"network": network, "marks": marks}
+        self._describe(given | {"start": start if start != "ordinary" else None}, history, now)
+        self._excitation = excitation_of(branching, kernel, network, labels, size_of(baseline))
+        self._set_up(baseline, _marks_of(marks), start, history, now, max_waiting)
+
+    def _describe(self, given: dict[str, Any], history: Any, now: Any) -> None:
+        shown = {k: x if isinstance(x, Law) else reprlib.repr(x) for k, x in given.items()}
+        parts = [
+            f"{k}={' '.join(str(x).split())}" for k, x in shown.items() if given[k] is not None
+        ]
+        parts += ["history=..."] * (history is not None) + [f"now={now!r}"] * (now is not None)
+        self._text = f"{type(self).__name__}({', '.join(parts)})"
+
+    def _set_up(
+        self, baseline: Any, marks: Marks | None, start: str, history: Any, now: Any, room: Any
+    ) -> None:
+        excitation, self._marks = self._excitation, marks
+        self._baseline = baseline_of(baseline, excitation.labels)
+        self._mean_scale = marks.mean_scale if marks else 1.0
+        self._in_equilibrium = starts_in_equilibrium(start, excitation.kernels)
+        if history is None and now is not None:
+            raise SojournError("now belongs to a history. Give one, or leave now out.")
+        self._debts = NO_DEBTS if history is None else debts_of(history, now, excitation, marks)
+        grows = bool(self._mean_scale) and excitation.may_reach(max(1 / self._mean_scale, 1e-300))
+        if self._in_equilibrium:
+            self._check_equilibrium(grows, history is not None)
+        self._room = _SUPERCRITICAL_ROOM if grows else _ROOM
+        if room is not None:
+            self._room = checks.whole("max_waiting", room, at_least=1, at_most=MAX_CLOCKS // 2)
+        if grows:
+            warn(
+                f"The branching ratio is {self.branching_ratio:.4g}, and from 1 on events can "
+                f"multiply without end. A run stops once {self._room:,} are waiting (max_waiting)."
+            )
+
+    def _check_equilibrium(self, grows: bool, has_history: bool) -> None:
+        causes = {
+            "a branching ratio of 1 or more": grows,
+            "a baseline that is a curve": self._baseline.varies,
+            "marks": self._marks is not None,
+            "a history": has_history,
+        }
+        for cause in (cause for cause, applies in causes.items() if applies):
+            raise SojournError(
+                f'start="equilibrium" does not go with {cause}. Use "ordinary", and leave out the '
+                "beginning of each run."
+            )
+
+    @property
+    def branching_ratio(self) -> float:
+        """How a generation grows: the matrix's spectral radius, times the marks' mean scale."""
+        return self._excitation.radius and self._excitation.radius * self._mean_scale
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
+
+    def _blueprint(self) -> Blueprint:
+        excitation, own_waits = self._excitation, None
+        ages = len(self._debts.ages) > 0 and not all(
+            Traits(x).fixed_rate for x in excitation.kernels
+        )
+        if ages or self._in_equilibrium:
+            own_waits = "A Hawkes process with a past draws the rest of each wait"
+        is_counted = 1 < excitation.size <= _MOST_COUNTED
+        return Blueprint(
+            laws=list(map(LawUse, [*excitation.kernels, *self._baseline.laws])),
+            new_state=self._new_state,
+            verbs=Verbs(start_aged=ages),
+            own_waits=own_waits,
+            ends_by_itself=not self._baseline.laws,
+            limit_note=f"over {self._room:,} events were waiting. Raise max_waiting.",
+            states=[f"events[{x}]" for x in excitation.labels.names] if is_counted else ["events"],
+            log_width=2,
+            log_values=int(self._marks is not None),
+            event_columns=self._event_columns,
+            counts_after=self._counts_after,
+            content=self._content,
+        )
+
+    def _content(self) -> tuple[object, ...]:
+        matrix, kernel_of = self._excitation.matrix, self._excitation.kernel_of
+        links = matrix.indptr, matrix.indices, matrix.data, kernel_of
+        return links, self._baseline, self._marks, self._debts, self._in_equilibrium, self._room
+
+    @functools.cached_property
+    def _tables(self) -> tuple[dict[str, Any], Any]:
+        """What all threads share: fields of the state, and those of its equilibrium."""
+        excitation, baseline, debts = self._excitation, self._baseline, self._debts
+        fields = {
+            "offspring": Offspring(excitation),
+            "n_kernels": len(excitation.kernels),
+            "n_baselines": len(baseline.laws),
+            "baselines": choices(baseline.offsets, baseline.rates),
+            "baseline_processes": baseline.processes,
+            "debts": choices(np.array([0, len(debts.means)]), debts.means),
+            "debt_ages": debts.ages,
+            "debt_sources": debts.sources,
+            "debt_links": debts.links,
+        }
+        if not (self._in_equilibrium and excitation.matrix.nnz):
+            return fields, None
+        rates = np.bincount(baseline.processes, baseline.rates, excitation.size).astype(float)
+        return fields, ancestry_of(excitation, rates)
+
+    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+        (fields, ancestry), size = self._tables, len(self._baseline.laws) + self._room
+        state = HawkesState(**fields, marks=MarkDraws(self._marks), n_clocks=size)
+        state.assign(children=zeros(size, CHILD), free=zeros(size, np.int32))
+        if ancestry:
+            equilibrium = Equilibrium(ancestry, fields["offspring"], self._room)
+            state.assign(in_equilibrium=True, equilibrium=equilibrium)
+        return state, size
+
+    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+        labels, (process, parent) = self._excitation.labels, rows.fields.T
+        is_numbered = isinstance(labels.names, range)
+        columns = {"process": process if is_numbered else labels.column(process), "parent": parent}
+        return columns | ({"mark": rows.values[:, 0]} if self._marks else {})
+
+    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+        counted = rows.fields[:, :1] * (len(initial) > 1)
+        return np.cumsum(counted == np.arange(len(initial)), axis=0)
+
+
+def _marks_of(given: Law | str | None) -> Marks | None:
+    if given is None:
+        return None
+    law = as_law("marks", given)
+    if Traits(law).pace or Traits(law).keep_probability:
+        raise SojournError("Each mark is drawn afresh, so give marks a plain law.")
+    return Marks(law)
