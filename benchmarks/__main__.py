@@ -12,6 +12,7 @@ FILES = [
     "calendar_time",
     "studies",
     "reactions",
+    "hawkes",
     "inference",
     "sweeps",
     "start_up",

@@ -54,7 +54,9 @@ def fitting() -> None:
     times = sj.simulate(model, max_events=EVENTS, rng=1).events["time"].to_numpy()
     logs = {size: sj.read_events(times[:size]) for size in (EVENTS // 10, EVENTS)}
     sj.fit_hawkes(sj.read_events(times[:5000]), "powerlaw")
-    trials = {n: functools.partial(seconds, sj.fit_hawkes, own, "powerlaw") for n, own in logs.items()}
+    trials = {
+        n: functools.partial(seconds, sj.fit_hawkes, own, "powerlaw") for n, own in logs.items()
+    }
     fewer, more = in_turn(trials, 3).values()
     columns = ["10^5 events", "10^6 events", "ratio"]
     print_table("Fitting a power law, in seconds", columns, [[fewer, more, more / fewer]])

@@ -50,7 +50,9 @@ def scattered():
     times = np.cumsum(10 ** rng.uniform(-7, 3, 400) * (rng.random(400) > 0.05))
     table = {"time": times, "process": rng.integers(2, size=400), "size": rng.uniform(2, 6, 400)}
     with pytest.warns(sj.SojournWarning, match="at the same time as another"):
-        return events_of(sj.read_events(table, "time", "process", marks="size"), (4000, 20_000), None)
+        return events_of(
+            sj.read_events(table, "time", "process", marks="size"), (4000, 20_000), None
+        )
 
 
 @pytest.mark.parametrize(
@@ -157,7 +159,12 @@ def test_a_rhythm_passes_for_excitation_unless_the_baseline_is_a_curve():
     assert sj.fit_hawkes(log).intervals(1 - FALSE_ALARM)["branching"][0] > 0.5
     # The forecast begins at 7 in the morning.
     first = sj.simulate(found.continued(), until=2400, rng=1).events.query("parent == -1")
-    assert np.histogram((first["time"] + 7) % 24, [0, 6, 12, 18, 24])[0].argsort().tolist() == [0, 3, 1, 2]
+    assert np.histogram((first["time"] + 7) % 24, [0, 6, 12, 18, 24])[0].argsort().tolist() == [
+        0,
+        3,
+        1,
+        2,
+    ]
 
 
 def test_the_published_fit_of_the_miyagi_aftershocks():

@@ -39,7 +39,9 @@ def rescaled_gaps(events, baseline, branching, kernels):
     return gaps
 
 
-@pytest.mark.parametrize("method", ["auto", "laplace", pytest.param("direct", marks=pytest.mark.soak)])
+@pytest.mark.parametrize(
+    "method", ["auto", "laplace", pytest.param("direct", marks=pytest.mark.soak)]
+)
 def test_rescaled_gaps_are_exponential_and_a_row_excites_its_column(method):
     kernels = [[FAST, HEAVY], [HEAVY, sj.Weibull(shape=0.5)]]
     model = sj.Hawkes([1, 0.2], LOPSIDED, kernels, max_waiting=5000)
@@ -132,13 +134,17 @@ def test_a_log_is_a_history_up_to_the_end_of_its_window():
 def test_baselines_may_be_curves():
     day = sj.Curve.sine(period=4, amplitude=0.9)
     found = counts(sj.Hawkes([day, 2, 3 * day, day], 0, FAST), 5000, 1)
-    for own, mean in zip(found.T, day.integral(0, 1) * np.array([1, 0, 3, 1]) + [0, 2, 0, 0], strict=True):
+    for own, mean in zip(
+        found.T, day.integral(0, 1) * np.array([1, 0, 3, 1]) + [0, 2, 0, 0], strict=True
+    ):
         assert_discrete(own, stats.poisson(mean))
 
 
 def offspring(events, until):
     early = events[events["time"] < until]
-    return early, np.bincount(events["parent"][events["parent"] >= 0], minlength=len(events))[early.index]
+    return early, np.bincount(events["parent"][events["parent"] >= 0], minlength=len(events))[
+        early.index
+    ]
 
 
 def test_marks_scale_the_children():
@@ -170,7 +176,9 @@ def test_a_network_is_a_sparse_matrix():
     on_links = sj.Hawkes({"x": 1}, 0.3, FAST, network=graph)
     matrix = sparse.csr_array([[0, 0.6, 0], [0, 0, 0.3], [0, 0, 0]])
     assert fingerprint(on_links) == fingerprint(sj.Hawkes([1, 0, 0], matrix, FAST, labels="xyz"))
-    large = sj.Hawkes(0.5, 0.15, FAST, network=sj.Network.random_regular(5000, 4, rng=1), start="equilibrium")
+    large = sj.Hawkes(
+        0.5, 0.15, FAST, network=sj.Network.random_regular(5000, 4, rng=1), start="equilibrium"
+    )
     assert large.branching_ratio == pytest.approx(0.6)
     assert_mean(counts(large, 200, 0.5), 5000 * 0.5 * 0.5 / 0.4)
 

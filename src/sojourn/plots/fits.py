@@ -14,6 +14,8 @@ from sojourn.plots.figures import axes_or_new
 
 _MOST_FITS = 4
 _POINTS, _BARS = 150, 48
+# Kolmogorov's statistic stays within this 19 times in 20.
+_BAND = 1.358
 # For a day and a week in seconds.
 _MARKS: dict[float, tuple[str, int, int]] = {
     86_400: ("hours", 3600, 3),
@@ -85,14 +87,15 @@ def plot_rhythm(curve: Curve, period: float, times: Floats, ax: Axes | None) -> 
     return ax
 
 
-def plot_rescaled_gaps(gaps: Floats, label: str, ax: Axes | None) -> Axes:
-    ax, shares = axes_or_new(ax), np.sort(-np.expm1(-gaps))
-    excess, band = (np.arange(len(gaps)) + 0.5) / len(gaps) - shares, 1.358 / np.sqrt(len(gaps))
-    shown = slice(None, None, max(1, len(gaps) // 2000))
-    if not ax.lines:
-        ax.axhspan(-band, band, color="0.9", label="95% band")
-    ax.plot(shares[shown], excess[shown], label=label)
-    ax.set(xlabel="exponential share below a rescaled gap", ylabel="the data's share, less that")
-    ax.set_xlim(0, 1)
-    ax.legend(frameon=False)
+def plot_departures(samples: dict[str, Floats], title: str, ax: Axes | None) -> Axes:
+    """Of samples that should be uniform, in the unit in which chance has one band for them all."""
+    ax = axes_or_new(ax)
+    ax.axhspan(-_BAND, _BAND, color="0.9", label="95% band")
+    for name, sample in samples.items():
+        size, shares = len(sample), np.sort(sample)
+        excess = ((np.arange(size) + 0.5) / size - shares) * np.sqrt(size)
+        shown = slice(None, None, max(1, size // 2000))
+        ax.plot(shares[shown], excess[shown], label=f"rescaled {name}")
+    ax.set(xlabel="share that should lie below", ylabel="excess share, times √n", xlim=(0, 1))
+    ax.legend(frameon=False, title=title)
     return ax

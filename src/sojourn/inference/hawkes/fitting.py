@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KERNELS = ("exponential", "mixture", "powerlaw", "etas")
-_MOST_COMPONENTS, _STEPS = 8, 24
+_MOST_COMPONENTS, _STEPS, _RUN = 8, 24, 20
 # A power law that needs a horizon gets so many times the data's span.
 _SPANS = 10
 
@@ -51,8 +51,8 @@ class HawkesFit:
         self.parameters = {name: found.value for name, found in self._parameters.items()}
         self.errors = {name: found.error for name, found in self._parameters.items()}
         self.branching_ratio, self.loglik = self.model.branching_ratio, self._summit.value.loglik
-        self.n_events, self._n_free = reading.likelihood.events.size, self._summit.is_free.sum()
-        self.aic, self.bic = float(2 * self._n_free - 2 * self.loglik), _bic(self._summit)
+        self.n_events, n_free = reading.likelihood.events.size, self._summit.is_free.sum()
+        self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._summit)
 
     def _model(self, continued: bool) -> Hawkes:
         with warnings.catch_warnings(action="ignore", category=SojournWarning):
@@ -90,18 +90,29 @@ class HawkesFit:
         return self._reading.likelihood.rescaled_gaps(self._summit.point)
 
     @functools.cached_property
-    def p_value(self) -> float:
-        """Of the Kolmogorov-Smirnov test that the rescaled gaps are exponential.
+    def _shares(self) -> dict[str, Floats]:
+        """Uniform if the model is right. Single gaps would miss slow swings, which runs show."""
+        each = [self._rescaled[rows] for rows in self._reading.likelihood.rows]
+        runs = np.concatenate([own[: len(own) // _RUN * _RUN] for own in each]).reshape(-1, _RUN)
+        shares = {"gaps": -np.expm1(-self._rescaled)}
+        shares[f"sums of {_RUN}"] = scipy.special.gammainc(_RUN, runs.sum(axis=1))
+        return {name: own for name, own in shares.items() if len(own)}
 
+    @functools.cached_property
+    def p_value(self) -> float:
+        """Of the test that the rescaled gaps are independent and exponential.
+
+        It joins two Kolmogorov-Smirnov tests, of the gaps and of their sums, by Bonferroni's rule.
         The model was fitted to the same events, so it errs on the high side.
         """
-        return float(scipy.stats.kstest(self._rescaled, "expon").pvalue)
+        each = [scipy.stats.kstest(own, "uniform").pvalue for own in self._shares.values()]
+        return float(min(len(each) * min(each), 1))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw that test: how far the rescaled gaps are from exponential, within its 95% band."""
-        from sojourn.plots.fits import plot_rescaled_gaps
+        """Draw that test: how far the gaps and their sums are from their laws."""
+        from sojourn.plots.fits import plot_departures
 
-        return plot_rescaled_gaps(self._rescaled, f"{self.kernel}, p = {self.p_value:.2g}", ax)
+        return plot_departures(self._shares, f"{self.kernel}: p = {self.p_value:.2g}", ax)
 
 
 def fit_hawkes(

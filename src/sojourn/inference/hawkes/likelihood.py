@@ -1,8 +1,9 @@
 """The log-likelihood of a self-exciting process, with its gradient and its information."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.inference.hawkes.events import Events
 from sojourn.inference.hawkes.kernels import Kernel
@@ -16,10 +17,10 @@ class Parts(NamedTuple):
     other: rates over the mean rate, the branching within the data's span, and a mean scale of 1.
     """
 
-    baseline: Floats
-    branching: Floats
-    shape: Floats
-    alpha: Floats
+    baseline: NDArray[Any]
+    branching: NDArray[Any]
+    shape: NDArray[Any]
+    alpha: NDArray[Any]
 
 
 class Value(NamedTuple):
@@ -33,19 +34,17 @@ class Value(NamedTuple):
 class Steps(NamedTuple):
     """A baseline's equal steps in a period, which begins at the log's time 0."""
 
-    count: int = 1
+    size: int = 1
     period: float = 1.0
 
     def cells(self, times: Floats) -> np.ndarray:
-        return np.minimum(times % self.period / self.period * self.count, self.count - 1).astype(
-            int
-        )
+        return np.minimum(times % self.period / self.period * self.size, self.size - 1).astype(int)
 
     def time_in(self, start: float, end: float) -> Floats:
         """Each step."""
-        width = self.period / self.count
+        width = self.period / self.size
         turns, within = np.divmod([[start], [end]], self.period)
-        passed = turns * width + np.clip(within - np.arange(self.count) * width, 0, width)
+        passed = turns * width + np.clip(within - np.arange(self.size) * width, 0, width)
         return np.asarray(passed[1] - passed[0])
 
 
@@ -54,20 +53,16 @@ class HawkesLikelihood:
         self.events, self.kernel, self.steps, self.is_marked = events, kernel, steps, is_marked
         self.size, self.lags = len(events.labels), events.lags
         self.unit = events.size / self.size / (events.end - events.start)
-        self._ends = np.cumsum([self.size * steps.count, self.size**2, kernel.size, is_marked])
+        self._ends = np.cumsum([self.size * steps.size, self.size**2, kernel.size, is_marked])
         self._shift = events.origin % steps.period
         self._cells = steps.cells(events.times[events.first :] + self._shift)
         self._exposures = steps.time_in(events.start + self._shift, events.end + self._shift)
         targets = events.sources[events.first :]
         self.rows = [np.flatnonzero(targets == target) for target in range(self.size)]
-        width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.count
+        width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.size
         require_memory(8 * width * len(events.times), "This fit", "Give fewer events or entities.")
 
-    @property
-    def n_coordinates(self) -> int:
-        return int(self._ends[-1])
-
-    def parts(self, point: Floats) -> Parts:
+    def parts(self, point: NDArray[Any]) -> Parts:
         baseline, branching, shape, alpha = np.split(point, self._ends[:-1])
         return Parts(
             baseline.reshape(self.size, -1), branching.reshape(self.size, -1), shape, alpha
@@ -103,12 +98,12 @@ class HawkesLikelihood:
             rates = base + own[..., 0] @ branching
             if not (rates > 1e-80 * self.unit).all():
                 return Value(-np.inf, gradient, information, background)
-            in_cell = self._cells[rows, None] == np.arange(self.steps.count)
+            in_cell = self._cells[rows, None] == np.arange(self.steps.size)
             by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
             scores = np.hstack([self.unit * in_cell, own[..., 0], by_shape]) / rates[:, None]
             costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
             used = np.hstack([places.baseline[target], places.branching[:, target], *places[2:]])
-            linear = self.steps.count + size
+            linear = self.steps.size + size
             loglik += np.log(rates).sum() - costs[:linear] @ point[used[:linear]]
             gradient[used] += scores.sum(axis=0) - costs
             information[np.ix_(used, used)] += scores.T @ scores
@@ -147,10 +142,11 @@ class HawkesLikelihood:
         return np.maximum(gaps, 0)
 
     def _baseline_area(self, values: Floats, times: Floats) -> Floats:
-        period, count = self.steps.period, self.steps.count
+        period, count = self.steps.period, self.steps.size
         totals = np.append(0, np.cumsum(values)) * period / count
         turns, within = np.divmod(times, period)
-        return turns * totals[-1] + np.interp(within, np.linspace(0, period, count + 1), totals)
+        edges = np.linspace(0, period, count + 1)
+        return np.asarray(turns * totals[-1] + np.interp(within, edges, totals))
 
 
 def _with_unit_area(sums: Floats, area: Floats) -> Floats:

@@ -39,7 +39,7 @@ class Reading:
         own = self.likelihood
         baseline, branching, shape, alpha = own.parts(point)
         labels = [[] if own.size == 1 else [str(label)] for label in self._events.labels]
-        steps = [[] if own.steps.count == 1 else [str(k)] for k in range(own.steps.count)]
+        steps = [[] if own.steps.size == 1 else [str(k)] for k in range(own.steps.size)]
         found = _by_name("baseline", labels, steps, own.unit * baseline)
         found = found if self.summit.is_free[0] else {}
         kernel = own.kernel.named(shape)
@@ -100,12 +100,14 @@ class Reading:
         return Hawkes(rates, branching, kernel, labels=events.labels, **options)
 
     def _baseline(self, values: Floats, shift: float) -> float | Curve:
-        count, period = self.likelihood.steps.count, self.likelihood.steps.period
+        count, period = self.likelihood.steps.size, self.likelihood.steps.period
         if count == 1:
             return float(values[0])
         return Curve.steps(np.arange(count) * period / count - shift % period, values, period)
 
 
-def _by_name(name: str, rows: list[list[str]], columns: list[list[str]], table: Floats) -> Any:
+def _by_name(
+    name: str, rows: list[list[str]], columns: list[list[str]], table: Floats
+) -> dict[str, float]:
     keys = (", ".join(row + column) for row in rows for column in columns)
     return {f"{name}[{key}]" if key else name: x for key, x in zip(keys, table.flat, strict=True)}

@@ -52,7 +52,7 @@ def _start(likelihood: HawkesLikelihood, scale: float, baseline: float | None) -
     rate = 0.5 if baseline is None else baseline / likelihood.unit
     return np.hstack(
         [
-            np.full(size * likelihood.steps.count, rate),
+            np.full(size * likelihood.steps.size, rate),
             np.full(size**2, 0.5 / size),
             np.clip(kernel.start(scale), *kernel.bounds(likelihood.lags)),
             np.ones(int(likelihood.is_marked)),
@@ -75,7 +75,7 @@ def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled
             (point >= high) & (value.gradient >= 0)
         )
         moving = np.flatnonzero(is_free & ~is_held)
-        gain = value.gradient[moving] @ _step(value, moving, 1e-9) / 2
+        gain = float(value.gradient[moving] @ _step(value, moving, 1e-9)) / 2
         if gain < settled or damping > 1e9:
             break
         step = np.zeros(len(point))

@@ -145,7 +145,7 @@ class Hawkes(Model):
 
     def _content(self) -> tuple[object, ...]:
         matrix, kernel_of = self._excitation.matrix, self._excitation.kernel_of
-        links = matrix.indptr, matrix.indices, matrix.data, kernel_of
+        links = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data, kernel_of
         return links, self._baseline, self._marks, self._debts, self._in_equilibrium, self._room
 
     @functools.cached_property
