@@ -97,5 +97,5 @@ def plot_departures(samples: dict[str, Floats], title: str, ax: Axes | None) -> 
         shown = slice(None, None, max(1, size // 2000))
         ax.plot(shares[shown], excess[shown], label=f"rescaled {name}")
     ax.set(xlabel="share that should lie below", ylabel="excess share, times √n", xlim=(0, 1))
-    ax.legend(frameon=False, title=title)
+    ax.legend(title=title)
     return ax

@@ -59,7 +59,8 @@ class Reading:
         found = {}
         for (name, at), slope in zip(named.items(), slopes.T, strict=True):
             error = uncertainty.of(slope).error
-            if name != "alpha" and at > 2 * error:
+            may_be_zero = name.startswith(("baseline", "branching")) and not at > 2 * error
+            if name != "alpha" and at > 0 and not may_be_zero:
                 found[name] = Parameter.on_scale(POSITIVE, math.log(at), Spread(error / at))
             else:
                 scale = FREE if name == "alpha" else _NOT_NEGATIVE
