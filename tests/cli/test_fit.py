@@ -104,6 +104,12 @@ def test_self_exciting_fits_stand_beside_renewal_laws_on_the_same_events(cli, tm
     gaps = len(events) - 1
     assert rows[-1]["loglik"] == pytest.approx(gaps * np.log(gaps / np.ptp(events["time"])) - gaps)
     assert sj.fit_hawkes(sj.read_events(events["time"].values)).n_events == gaps
+    late = json.loads(cli(*told, "--json", "--window", 500, 1000))["models"][0]
+    log = sj.read_events("quakes.csv", marks="mark")
+    first = log.within(500, 1000).times()[0]
+    assert late["loglik"] == pytest.approx(
+        sj.fit_hawkes(log, "etas", window=(first + 1e-9, 1000)).loglik
+    )
     assert "Best model  hawkes, etas" in cli(*told)
     assert "--marks needs --hawkes" in cli("fit", "quakes.csv", "--marks", "mark", fails=True)
 

@@ -167,6 +167,32 @@ def test_a_rhythm_passes_for_excitation_unless_the_baseline_is_a_curve():
     ]
 
 
+def test_limits_that_the_data_do_not_keep_to_are_told():
+    log, events = log_of(MODELS["etas"][0], 500)
+    for options, message in (({"horizon": 1}, "too few events"), ({"m_max": 4}, "Raise m_max")):
+        with pytest.warns(sj.SojournWarning, match=message):
+            sj.fit_hawkes(log, "etas", **options)
+    with pytest.warns(sj.SojournWarning, match="last third of the window"):
+        sj.fit_hawkes(sj.read_events(events["time"].values), window=(0, 800))
+    rounded = np.floor(log_of(MODELS["exponential"][0], 500)[0].times())
+    with pytest.warns(sj.SojournWarning, match="below the resolution"):
+        sj.fit_hawkes(sj.read_events(rounded, resolution=1))
+
+
+def test_a_step_with_no_events_has_the_interval_of_a_count_of_0():
+    times = log_of(MODELS["exponential"][0], 1000)[0].times()
+    log = sj.read_events(times[times % 100 < 50], window=(0, 1000))
+    found = sj.fit_hawkes(log, period=100, steps=2)
+    assert found.intervals()["baseline[1]"] == pytest.approx((0, -math.log(0.05) / 500))
+
+
+def test_some_entities_are_selected_with_their_marks():
+    table = {"time": [5, 1, 2, 3, 4], "user": list("acbca"), "size": [50, 10, 20, 30, 40]}
+    log = sj.read_events(table, entity="user", marks="size").select("c", "a", "c")
+    assert (list(log.entities), log.gaps().tolist()) == (["a", "c"], [1, 2])
+    assert (log.marks().tolist(), log.within(2, 4).marks("a").tolist()) == ([10, 30, 40, 50], [40])
+
+
 def test_the_published_fit_of_the_miyagi_aftershocks():
     log = sj.read_events(shared("data/quakes/miyagi_2003.csv"), "time", False, marks="magnitude")
     options = {"window": (0.01, 18.68), "baseline": 0, "m0": 2.5, "m_ref": 6.2}

@@ -131,6 +131,13 @@ def test_a_log_is_a_history_up_to_the_end_of_its_window():
     assert fingerprint(models[0]) == fingerprint(models[1]) != fingerprint(models[2])
 
 
+def test_etas_leaves_small_events_out_of_its_history():
+    history = {"time": [0] * 500, "mark": [1] * 500}
+    with pytest.warns(sj.SojournWarning, match="left out 500 events below m0=3"):
+        model = sj.ETAS(0, K=0.05, c=0.1, p=1.5, alpha=0.1, m0=3, history=history)
+    assert sj.simulate(model, rng=1).n_events == 0
+
+
 def test_baselines_may_be_curves():
     day = sj.Curve.sine(period=4, amplitude=0.9)
     found = counts(sj.Hawkes([day, 2, 3 * day, day], 0, FAST), 5000, 1)
@@ -196,6 +203,7 @@ def test_how_a_run_ends_and_is_kept(tmp_path):
     aftermath = sj.Hawkes(0, 0.5, HEAVY, marks=FAST, history={"time": [0] * 200, "mark": [1] * 200})
     whole, early = (sj.simulate(aftermath, until, rng=1) for until in (None, 1))
     assert (whole.stop_reason, early.stop_reason) == ("no_clocks", "until")
+    assert sj.simulate(aftermath, times=[1], rng=1).final == early.final
     assert early.events.equals(whole.events[whole.events["time"] <= 1])
     assert sj.simulate(aftermath, stop_when="events >= 7", rng=1).n_events == 7
     assert sj.simulate(pickle.loads(pickle.dumps(aftermath)), rng=1).events.equals(whole.events)

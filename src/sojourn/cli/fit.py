@@ -130,7 +130,8 @@ def fit(
         _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
         _refuse("needs --hawkes", marks=None if hawkes else marks)
         log = sj.read_events(
-            file, time, False if no_entity else entity or None, window=window,
+            file, time, False if no_entity else entity or None,
+            window=None if hawkes else window,
             merge_within=merge_within, layout=layout, marks=marks, **reading,
             ties="merge" if hawkes else None,
         )  # fmt: skip
@@ -142,8 +143,10 @@ def fit(
                     "--hawkes compares models of one sequence. Give --only LABEL or --no-entity."
                 )
             # Both are then given the first event, and fit all the others.
-            fits = sj.compare_fits(log, family, start="unknown", **choice)
-            report = fit_reports.of_excitation(log, fits, _self_exciting(log, marks, period))
+            seen = log.within(*window) if window else log
+            fits = sj.compare_fits(seen, family, start="unknown", **choice)
+            span = seen.window and (math.nextafter(seen.times()[0], math.inf), seen.window[1])
+            report = fit_reports.of_excitation(seen, fits, _self_exciting(log, span, marks, period))
         elif period is None:
             fits = sj.compare_fits(log, family, start=start, **choice)
             report = fit_reports.of_log(log, sj.describe(log, start=start), fits)
@@ -153,14 +156,15 @@ def fit(
     report.show(as_json, plot)
 
 
-def _self_exciting(log: "sj.EventLog", marks: str | None, period: float | None) -> dict[str, Any]:
+def _self_exciting(
+    log: "sj.EventLog", window: Any, marks: str | None, period: float | None
+) -> dict[str, Any]:
     """By kernel, with the warnings of each fit."""
-    times, found = log.times(), {}
-    window = math.nextafter(times[0], math.inf), (log.window or times)[-1]
+    found = {}
     for kernel in ["exponential", "mixture", "powerlaw"] + ["etas"] * (marks is not None):
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always")
-            fit = sj.fit_hawkes(log, kernel, window=window if log.window else None, period=period)
+            fit = sj.fit_hawkes(log, kernel, window=window, period=period)
         found[kernel] = fit, [str(note.message) for note in notes]
     return found
 

@@ -95,11 +95,13 @@ class EventLog:
             return np.diff(self._offsets[self._rows_of(entity)])
         return np.diff(self._offsets)[self._continues]
 
-    def select(self, entity: Hashable) -> "EventLog":
-        """The log of one entity."""
-        rows = self._rows_of(entity)
-        name, owners = self.entities[self._owners[rows][0]], np.zeros_like(self._owners[rows])
-        return self._part(rows, owners, [name], self._window)
+    def select(self, entity: Hashable, *others: Hashable) -> "EventLog":
+        """The log of one entity, or of several."""
+        each = {own.start: own for own in sorted(map(self._rows_of, (entity, *others)))}
+        rows = np.concatenate([np.arange(own.start, own.stop) for own in each.values()])
+        owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
+        names = [self.entities[self._owners[first]] for first in each]
+        return self._part(rows, owners, names, self._window)
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.

@@ -54,6 +54,8 @@ class Blueprint:
     # How runs end.
     ends_by_itself: bool | None = False
     """None if only the user can know."""
+    ends_at_times: bool = False
+    """Whether a run ends at the last of `times`, even if it would end by itself."""
     limit_note: str = ""
     """What a run that stopped at a limit has outgrown, and the way out."""
 

@@ -103,6 +103,8 @@ class Plan:
 
     def _checked_until(self, until: float | None) -> float:
         ends = self.blueprint.ends_by_itself
+        if ends and self.blueprint.ends_at_times and self.times is not None:
+            ends = None
         if until is None or (isinstance(until, float) and until == math.inf):
             if ends or self.max_events is not None or (ends is None and until is not None):
                 return math.inf

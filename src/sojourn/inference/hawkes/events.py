@@ -81,6 +81,8 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
             f"The window holds {counted(events.size, 'event')}, and a fit needs {_FEWEST} at "
             "different times. Give a wider one."
         )
+    if window is not None and events.size > 100 and end - events.times[-1] > (end - start) / 3:
+        warn("The last third of the window has no event. If it was not observed, end it sooner.")
     if ties := int(np.sum(np.diff(events.times[first:]) == 0)):
         warn(
             f"{counted(ties, 'event')} came at the same time as another. Such events do not excite "

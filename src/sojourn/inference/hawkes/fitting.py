@@ -27,6 +27,8 @@ KERNELS = ("exponential", "mixture", "powerlaw", "etas")
 _MOST_COMPONENTS, _STEPS, _RUN = 8, 24, 20
 # A power law that needs a horizon gets so many times the data's span.
 _SPANS = 10
+# The share of waits that rounding may hide without a word.
+_UNSEEN = 0.1
 
 
 class HawkesFit:
@@ -112,7 +114,7 @@ class HawkesFit:
         """Draw that test: how far the gaps and their sums are from their laws."""
         from sojourn.plots.fits import plot_departures
 
-        return plot_departures(self._shares, f"{self.kernel}: p = {self.p_value:.2g}", ax)
+        return plot_departures(self._shares, f"{self.kernel}: p-value {self.p_value:.2g}", ax)
 
 
 def fit_hawkes(
@@ -167,6 +169,7 @@ def fit_hawkes(
             summit = larger
     found = HawkesFit(kernel, Reading(summit, horizon, sizes))
     _warn_of_doubts(found)
+    _warn_of_limits(found._reading, log.resolution, m_max)
     return found
 
 
@@ -208,11 +211,39 @@ def _warn_of_doubts(found: HawkesFit) -> None:
             f"The data do not settle {', '.join(unsettled[:6])}: the likelihood is flat there, or "
             "rises towards a limit. There may be no excitation, or a simpler kernel may do."
         )
-    if found.branching_ratio >= 1:
+    if found.branching_ratio == math.inf:
+        warn(
+            "The branching ratio is infinite, so the model's events can multiply without end: "
+            "alpha is at least b ln 10, and magnitudes have no bound. Give fit_hawkes an m_max."
+        )
+    elif found.branching_ratio >= 1:
         cause = "A trend or a rhythm in the baseline can look like that."
         if found.kernel in ("powerlaw", "etas"):
-            cause += " So can lags or magnitudes far past the data's: see horizon and m_max."
+            cause += " So can lags or magnitudes far past the data's, which fit_hawkes can bound."
         warn(
             f"The branching ratio is {found.branching_ratio:.4g}, so the model's events can "
             f"multiply without end. {cause}"
         )
+
+
+def _warn_of_limits(reading: Reading, resolution: float | None, m_max: float | None) -> None:
+    """Those that were given, and that the data or the fit do not keep to."""
+    events, shape = reading.likelihood.events, reading.likelihood.parts(reading.summit.point).shape
+    if reading.horizon is not None and reading.horizon < events.span:
+        warn(
+            f"The fit used lags up to {events.span:g}, but the model's horizon is "
+            f"{reading.horizon:g}, so it will make too few events. Give one that spans the log "
+            "and any forecast."
+        )
+    if m_max is not None and (largest := np.asarray(events.marks)[events.first :].max()) > m_max:
+        warn(
+            f"An event has the magnitude {largest:g}, and the model none above {m_max:g}. Raise m_max."
+        )
+    if resolution:
+        lags = np.array([resolution, events.span])
+        within, whole = reading.likelihood.kernel.areas(shape, lags)[0]
+        if within > _UNSEEN * whole:
+            warn(
+                f"{within / whole:.0%} of the fitted waits are below the resolution, so the kernel "
+                "is too slow and its intervals are wrong. Rely only on the baseline and the branching."
+            )

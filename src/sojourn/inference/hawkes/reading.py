@@ -60,7 +60,11 @@ class Reading:
         for (name, at), slope in zip(named.items(), slopes.T, strict=True):
             error = uncertainty.of(slope).error
             may_be_zero = name.startswith(("baseline", "branching")) and not at > 2 * error
-            if name != "alpha" and at > 0 and not may_be_zero:
+            if name.startswith("baseline") and not at and math.isnan(error):
+                # No event came where this step holds.
+                exposure = (self._events.end - self._events.start) / self.likelihood.steps.size
+                found[name] = Parameter.at_edge(0.0, 1 / exposure)
+            elif name != "alpha" and at > 0 and not may_be_zero:
                 found[name] = Parameter.on_scale(POSITIVE, math.log(at), Spread(error / at))
             else:
                 scale = FREE if name == "alpha" else _NOT_NEGATIVE

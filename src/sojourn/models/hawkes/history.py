@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn import checks
-from sojourn.errors import SojournError, prefixed
+from sojourn.errors import SojournError, counted, prefixed, warn
 from sojourn.memory import require_memory
 from sojourn.models.hawkes.excitation import Excitation
 from sojourn.models.hawkes.marks import Marks
@@ -35,6 +35,11 @@ def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None
         if ages.min() < 0:
             raise SojournError(f"it goes on to {times.max():g}, past now. Leave later events out.")
     scales, matrix = np.ones(len(ages)) if marks is None else marks.scales(sizes), excitation.matrix
+    if marks and (small := sizes < marks.least).any():
+        if marks.alpha is None:
+            raise SojournError("history: a mark is a factor, so it cannot be negative. Correct it.")
+        warn(f"history: left out {counted(small.sum(), 'event')} below m0={marks.least:g}.")
+        scales = scales * ~small
     if not len(excitation.kernel_of):
         lasting = excitation.kernels[0].sf(ages) if excitation.kernels else 0.0
         means = scales * matrix.sum(axis=1)[sources] * lasting
@@ -65,6 +70,8 @@ def _columns(history: Any, excitation: Excitation, has_marks: bool) -> tuple[Any
     for name, is_needed in (("time", True), ("process", excitation.size > 1), ("mark", has_marks)):
         if is_needed and name not in history:
             raise SojournError(f"it needs a column {name!r}. Add one, or give an EventLog.")
+    if np.asarray(history["time"]).dtype.kind in "MOU":
+        raise SojournError("its times are not numbers. For dates, give a log from read_events.")
     times = checks.reals("its times", history["time"])
     sources, marks = np.zeros(len(times), np.int32), np.ones(len(times))
     if excitation.size > 1:

@@ -134,6 +134,7 @@ class Hawkes(Model):
             verbs=Verbs(start_aged=ages),
             own_waits=own_waits,
             ends_by_itself=not self._baseline.laws,
+            ends_at_times=True,
             limit_note=f"over {self._room:,} events were waiting. Raise max_waiting.",
             states=[f"events[{x}]" for x in excitation.labels.names] if is_counted else ["events"],
             log_width=2,
