@@ -9,8 +9,9 @@ import warnings
 from itertools import zip_longest
 
 import sojourn as sj
-from tests.twin import evidence, generate, plain, promises, refusals
-from tests.twin.descriptions import Epidemic
+from tests.twin import evidence, genealogy, generate, plain, promises, refusals
+from tests.twin.descriptions import Epidemic, Hawkes
+from tests.twin.plain.hawkes import branching_ratio
 from tests.twin.product import OFFSPRING_FIGURES, Product
 from tests.twin.replay import replayed
 
@@ -18,6 +19,8 @@ from tests.twin.replay import replayed
 FIRST_STAGE = 250, 2000
 SECOND_STAGE = 2000, 12_000
 SINGLE_RUNS = 2
+# Whole tables come only from single runs, which cost far more.
+TABLES = 150, 2000
 IS_COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 if not IS_COMPILED:
     FIRST_STAGE, SECOND_STAGE, SINGLE_RUNS = (150, 150), (2000, 2000), 4
@@ -49,6 +52,9 @@ def check(case, handed_over=None):
                 product.ensemble(1, case.seed)
             else:
                 (check_exactly if is_certain(case) else check_in_distribution)(case, product)
+                if isinstance(case.model, Hawkes):
+                    check_genealogy(case, product)
+                    require_ratio(case.model, product.built.branching_ratio)
         except sj.SojournError as error:
             check_refusal(case, str(error))
             return
@@ -112,6 +118,29 @@ def check_in_distribution(case, product):
             require_same(of_one_run(first), figures, "run 0 of ensemble", f"simulate(rng={seed})")
             figures = first
         check_against_its_table(case, product, run, figures, f"simulate(rng={seed})")
+
+
+def check_genealogy(case, product):
+    suspected = evidence.suspect(*genealogies(case, product, 0))
+    if suspected and (difference := evidence.confirmed(suspected, *genealogies(case, product, 1))):
+        raise Mismatch(difference)
+
+
+def genealogies(case, product, stage):
+    rng, model, n_runs = random.Random(seed_for(case, 50 + stage)), case.model, TABLES[stage]
+    twin = [plain.simulate(model, case.plan, rng).rows for _ in range(n_runs)]
+    tables = []
+    for seed in [rng.getrandbits(48) for _ in range(n_runs)]:
+        tables.append(rows := product.details(product.simulate(seed))["events"])
+        for k, row in enumerate(rows):
+            if not genealogy.has_a_possible_parent(model, rows, k):
+                raise Mismatch(f"row {k} of simulate(rng={seed}) cannot happen in the twin: {row}")
+    return genealogy.sample_of(model, twin), genealogy.sample_of(model, tables)
+
+
+def require_ratio(model, found):
+    if not math.isclose(ratio := branching_ratio(model), found, rel_tol=1e-6, abs_tol=1e-9):
+        raise Mismatch(f"branching_ratio is {ratio} by the twin, {found} by sojourn")
 
 
 def name_of(figure):

@@ -218,6 +218,30 @@ class Renewal:
 
 
 @dataclass
+class History:
+    rows: list  # (time, process, mark)
+    form: str = "table"  # or "array", or "log"
+    now: object = None
+    window_end: object = None  # of a log
+
+
+@dataclass
+class Hawkes:
+    """With `Magnitudes` as its marks it is ETAS, and its one `branching` is K."""
+
+    labels: list
+    baselines: list
+    branching: list  # by source, and then by target, as are the kernels
+    kernels: list
+    form: str = "rows"  # or "number", "sparse", "table" or "network"
+    network: object = None
+    marks: object = None
+    start: str = "ordinary"
+    history: object = None
+    baselines_form: str = "list"  # or "one", or "dict"
+
+
+@dataclass
 class Plan:
     until: object = None
     max_events: object = None

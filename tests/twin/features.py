@@ -4,8 +4,18 @@ import math
 from collections import Counter
 from itertools import pairwise
 
-from tests.twin.descriptions import ContactList, Epidemic, Graph, Move, Reactions, Renewal, Sbml
+from tests.twin.descriptions import (
+    ContactList,
+    Epidemic,
+    Graph,
+    Hawkes,
+    Move,
+    Reactions,
+    Renewal,
+    Sbml,
+)
 from tests.twin.generate.sbml import may_cascade_for_ever
+from tests.twin.hawkes_features import hawkes_features
 from tests.twin.plain import curves, laws
 from tests.twin.plain.outbreak import has_cycle, infectious_states, reachable
 from tests.twin.plain.reactions import is_driven, renews
@@ -26,6 +36,8 @@ KINDS = {
 def features_of(case):
     """Every feature of the case's family, and whether the case has it."""
     model, plan = case.model, case.plan
+    if isinstance(model, Hawkes):
+        return {f"Hawkes: {name}": has for name, has in hawkes_features(case).items()}
     until, most = plan.until is not None, plan.max_events is not None
     families = {type(law).__name__ for law in laws_of(model)}
     own = BY_FAMILY[type(model)](model, plan)

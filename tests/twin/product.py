@@ -1,6 +1,7 @@
 """Hands a description to sojourn, and reads its results in the twin's terms."""
 
 from dataclasses import asdict
+from functools import partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from tests.twin.descriptions import (
     ChangeLaw,
     ContactList,
     Epidemic,
+    Hawkes,
     Layers,
     Move,
     Population,
@@ -26,6 +28,7 @@ from tests.twin.descriptions import (
     layers_like,
     main_population,
 )
+from tests.twin.hawkes_product import hawkes_from
 from tests.twin.plain.curves import Curve, Sine
 from tests.twin.plain.laws import Correlated, Paced, Profile
 from tests.twin.plain.outbreak import FEW
@@ -215,6 +218,7 @@ def renewal_from(model):
 
 BUILDERS = {
     Epidemic: epidemic_from,
+    Hawkes: partial(hawkes_from, curve_from=curve_from, law_from=law_from, graph_from=graph_from),
     Reactions: reactions_from,
     Renewal: renewal_from,
     Sbml: sbml_from,
@@ -288,6 +292,12 @@ class Product:
         table = {name: column.tolist() for name, column in run.events.items()}
         if isinstance(self.model, Renewal):
             return {"events": list(zip(table["time"], table["process"], strict=True))}
+        if isinstance(self.model, Hawkes):
+            labels = self.model.labels
+            processes = map(labels.index, table["process"])
+            marks = table.get("mark", [None] * run.n_events)
+            rows = zip(table["time"], processes, table["parent"], marks, strict=True)
+            return {"events": list(rows)}
         if not isinstance(self.model, Epidemic):
             phases = table.get("phase", ["instant"] * len(table["time"]))
             return {"events": list(zip(table["time"], table["reaction"], phases, strict=True))}

@@ -1,5 +1,6 @@
 """What the manual promises about a model: which samplers run it, and what it warns of."""
 
+import math
 from itertools import combinations
 
 from tests.twin.descriptions import (
@@ -7,6 +8,7 @@ from tests.twin.descriptions import (
     ContactList,
     Epidemic,
     Graph,
+    Hawkes,
     Population,
     Reactions,
     Renewal,
@@ -18,6 +20,8 @@ from tests.twin.descriptions import (
     layers_of,
 )
 from tests.twin.plain import laws
+from tests.twin.plain.hawkes import branching_ratio
+from tests.twin.plain.kernels import Omori
 from tests.twin.plain.reactions import is_driven, renews
 
 SAMPLERS = ("auto", "next-reaction", "laplace", "direct", "general")
@@ -57,12 +61,18 @@ def has_infinite_hazard(law):
     )
 
 
+def kernels_of(model):
+    return list(dict.fromkeys(law for row in model.kernels for law in row))
+
+
 def laws_of(model, paced=False):
     if isinstance(model, Epidemic):
         given = [model.activity, *(item.law for item in model.transitions + changes_of(model))]
         given += [trace.wait for trace in interventions_like(model, Trace)]
     elif isinstance(model, Renewal):
         given = model.laws
+    elif isinstance(model, Hawkes):
+        given = kernels_of(model)
     else:
         given = [law for reaction in model.reactions for law in (reaction.wait, reaction.delay)]
     return [law for value in given for law in leaves(value, paced) if law is not None]
@@ -77,6 +87,8 @@ def are_exponential(some_laws):
 
 
 def is_monotone(law):
+    if isinstance(law, Omori):
+        return law.horizon == math.inf
     if isinstance(law, laws.Gamma | laws.Weibull):
         return law.shape <= 1
     return not isinstance(law, laws.Uniform | laws.Fixed | laws.Empirical)
@@ -94,6 +106,10 @@ def ages_among_competitors(model, species):
 def needs_the_event_list(model):
     if any(isinstance(law, laws.Fixed | laws.Empirical | laws.Profile) for law in laws_of(model)):
         return True
+    if isinstance(model, Hawkes):
+        return model.start == "equilibrium" or (
+            model.history and not are_exponential(laws_of(model))
+        )
     if isinstance(model, Reactions) and model.start == "equilibrium":
         return any(ages_among_competitors(model, species) for species in model.initial)
     if not isinstance(model, Epidemic):
@@ -159,6 +175,8 @@ def unmatched_share(population):
 def warnings_for(model):
     """Patterns of the warnings that must come, and of those that may."""
     must, may = [], []
+    if isinstance(model, Hawkes) and branching_ratio(model) >= 1:
+        must.append("multiply without end")
     if isinstance(model, Sbml) and model.backward:
         must.append(f"two directions: {', '.join(model.backward)}[.]")
     if isinstance(model, Epidemic):

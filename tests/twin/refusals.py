@@ -1,9 +1,12 @@
 """The models that sojourn refuses."""
 
+import math
+
 from tests.twin.descriptions import (
     ContactList,
     Epidemic,
     Graph,
+    Hawkes,
     Population,
     Reactions,
     Trace,
@@ -11,9 +14,11 @@ from tests.twin.descriptions import (
     interventions_like,
     layers_like,
 )
-from tests.twin.plain.curves import chance_at
+from tests.twin.plain.curves import Curve, chance_at
 from tests.twin.plain.formulas import names_in
-from tests.twin.plain.laws import pace_of
+from tests.twin.plain.hawkes import branching_ratio
+from tests.twin.plain.kernels import Omori
+from tests.twin.plain.laws import Correlated, Paced, PowerLaw, pace_of
 from tests.twin.plain.outbreak import infected_states
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
@@ -21,6 +26,7 @@ from tests.twin.promises import (
     are_exponential,
     has_infinite_hazard,
     is_profile,
+    kernels_of,
     laws_in_layers,
     laws_of,
     samplers_for,
@@ -124,6 +130,39 @@ def has_paced_waits_of_one_age(model):
     return model.start == "equilibrium" and any(map(shares_an_age, present))
 
 
+def has_a_kernel_with_a_memory(model):
+    return any(isinstance(law, Paced | Correlated) for law in kernels_of(model))
+
+
+def inhibits(model):
+    return min(map(min, model.branching)) < 0
+
+
+def lacks_a_horizon(model):
+    return any(isinstance(law, Omori) and law.area() == math.inf for law in kernels_of(model))
+
+
+def has_an_infinite_mean(model):
+    return any(isinstance(law, PowerLaw) and law.alpha <= 1 for law in kernels_of(model))
+
+
+def has_a_curve(model):
+    return any(isinstance(baseline, Curve) for baseline in model.baselines)
+
+
+def in_equilibrium(applies):
+    return lambda model: model.start == "equilibrium" and applies(model)
+
+
+HAWKES_REFUSALS = {
+    "cannot be paced or correlated": has_a_kernel_with_a_memory,
+    "at least 0|inhibition": inhibits,
+    "Give a horizon": lacks_a_horizon,
+    "ratio of 1 or more": in_equilibrium(lambda model: branching_ratio(model) >= 1),
+    "infinite mean": in_equilibrium(has_an_infinite_mean),
+    "a baseline that is a curve": in_equilibrium(has_a_curve),
+    "does not go with marks": in_equilibrium(lambda model: model.marks),
+}
 # A pattern in each message, and the models that get it. The manual states each.
 REFUSALS = {
     "Every node that is not named begins in": (Epidemic, names_the_first_state),
@@ -141,6 +180,7 @@ REFUSALS = {
     "Tracing neighbours needs a network": (Epidemic, traces_neighbours_without_links),
     "degree.* needs a network": (Epidemic, ranks_by_degree_without_links),
     "that is drawn in each run": (Epidemic, draws_factors_for_stationary_links),
+    **{words: (Hawkes, applies) for words, applies in HAWKES_REFUSALS.items()},
 }
 
 

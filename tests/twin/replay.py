@@ -2,7 +2,7 @@
 
 import random
 
-from tests.twin.descriptions import Epidemic, Reactions, Renewal
+from tests.twin.descriptions import Epidemic, Hawkes, Reactions, Renewal
 from tests.twin.plain import WORLDS
 from tests.twin.plain.reactions import species_of
 
@@ -15,7 +15,9 @@ def replayed(model, plan, rows, stop_reason, first_states=None):
     elif isinstance(model, Reactions) and not any(r.bursts for r in model.reactions):
         history = reaction_counts(model, rows)
     elif isinstance(model, Renewal):
-        history = renewal_counts(world, rows)
+        history = counts_of_kinds(world, [world.kinds[process] for _, process in rows])
+    elif isinstance(model, Hawkes):
+        history = counts_of_kinds(world, [world.names[row[1]] for row in rows])
     else:
         return None
     *world.counts_before, world.counts = history
@@ -43,7 +45,6 @@ def reaction_counts(model, rows):
         yield counts
 
 
-def renewal_counts(world, rows):
-    kinds = [world.kinds[process] for _, process in rows]
-    for length in range(len(rows) + 1):
+def counts_of_kinds(world, kinds):
+    for length in range(len(kinds) + 1):
         yield {kind: kinds[:length].count(kind) for kind in world.counts}

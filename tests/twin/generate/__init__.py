@@ -7,26 +7,31 @@ from tests.twin import plain
 from tests.twin.descriptions import Case, Epidemic, Plan, Renewal, Sbml
 from tests.twin.generate.dice import TIMES, Dice
 from tests.twin.generate.epidemics import activity_sir, contagion, preset
+from tests.twin.generate.hawkes import adapt_the_ending, hawkes, rests_on_an_unstated_order
 from tests.twin.generate.reactions import reactions
 from tests.twin.generate.renewal import renewal
 from tests.twin.generate.sbml import may_cascade_for_ever, sbml
 from tests.twin.generate.studies import draw_condition, study, suits_a_plan
 from tests.twin.plain.outbreak import has_cycle
-from tests.twin.promises import SAMPLERS, has_listed_profile, paces_of, samplers_for
+from tests.twin.promises import SAMPLERS, has_listed_profile, kernels_of, paces_of, samplers_for
 from tests.twin.refusals import begins_infected, is_refused
 
 FAMILIES = {contagion: 38, preset: 22, activity_sir: 5, renewal: 3, reactions: 21, sbml: 11}
 MOST_EVENTS = 40
 # Of each thousand seeds, those from this one on are outbreak studies.
 FIRST_STUDY = 600
+# All seeds from this one on are self-exciting processes.
+FIRST_HAWKES = 1_000_000
 
 
 def is_a_study(seed):
-    return seed % 1000 >= FIRST_STUDY
+    return seed < FIRST_HAWKES and seed % 1000 >= FIRST_STUDY
 
 
 def case(seed, samplers=SAMPLERS):
     """Fewer `samplers` change the sampler alone."""
+    if seed >= FIRST_HAWKES:
+        return hawkes_case(seed, samplers)
     dice = Dice(f"case {seed}")
     family, fewest_events = dice.weighted(FAMILIES), dice.weighted({0: 1, 2: 4, 4: 5})
     while True:
@@ -38,14 +43,40 @@ def case(seed, samplers=SAMPLERS):
             model, plan, fewest_events
         ):
             break
-    # The event list has most of the models to itself, so the others get more of the rest.
-    weights = {m: 1 if m in SAMPLERS[:2] else 3 for m in samplers_for(model) if m in samplers}
-    plan.method = dice.weighted(weights or {"auto": 1})
+    plan.method = draw_sampler(dice, model, samplers)
     dice = Dice(f"ending {seed}")
     if not has_listed_profile(model):
         add_a_stop_and_a_report(dice, model, plan)
     if is_a_study(seed) and dice.chance(0.02) and "laplace" in samplers:
         plan.method = "laplace"
+    return Case(seed, model, plan)
+
+
+def draw_sampler(dice, model, samplers):
+    # The event list has most of the models to itself, so the others get more of the rest.
+    weights = {m: 1 if m in SAMPLERS[:2] else 3 for m in samplers_for(model) if m in samplers}
+    return dice.weighted(weights or {"auto": 1})
+
+
+def hawkes_case(seed, samplers):
+    dice = Dice(f"case {seed}")
+    is_etas, fewest_events = dice.chance(0.17), dice.weighted({0: 1, 2: 2, 5: 7})
+    past = dice.weighted({None: 4, "history": 4, "equilibrium": 0 if is_etas else 2.5})
+    is_faulty = dice.chance(0.2 if past == "equilibrium" else 0.08)
+    while True:
+        model = hawkes(dice, is_etas, past, is_faulty)
+        if is_faulty:
+            return Case(seed, model, Plan(until=1))
+        plan = draw_plan(dice, model)
+        adapt_the_ending(dice, model, plan)
+        if not rests_on_an_unstated_order(model, plan) and is_lively_but_short(
+            model, plan, fewest_events
+        ):
+            break
+    # The manual does not say whether the kernel of a pair with no children limits the samplers.
+    uses_its_kernels = len(kernels_of(model)) == 1 and any(map(any, model.branching))
+    is_forced = dice.chance(0.05) and uses_its_kernels and "laplace" in samplers
+    plan.method = "laplace" if is_forced else draw_sampler(dice, model, samplers)
     return Case(seed, model, plan)
 
 

@@ -2,12 +2,14 @@
 
 from tests.twin import descriptions
 from tests.twin.plain.epidemic import EpidemicWorld
+from tests.twin.plain.hawkes import HawkesWorld
 from tests.twin.plain.reactions import ReactionsWorld
 from tests.twin.plain.renewal import RenewalWorld
 from tests.twin.plain.sbml import SbmlWorld
 
 WORLDS = {
     descriptions.Epidemic: EpidemicWorld,
+    descriptions.Hawkes: HawkesWorld,
     descriptions.Reactions: ReactionsWorld,
     descriptions.Renewal: RenewalWorld,
     descriptions.Sbml: SbmlWorld,
