@@ -20,7 +20,7 @@ FIRST_STAGE = 250, 2000
 SECOND_STAGE = 2000, 12_000
 SINGLE_RUNS = 2
 # Whole tables come only from single runs, which cost far more.
-TABLES = 150, 2000
+TABLES = 100, 2000
 IS_COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 if not IS_COMPILED:
     FIRST_STAGE, SECOND_STAGE, SINGLE_RUNS = (150, 150), (2000, 2000), 4

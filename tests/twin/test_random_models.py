@@ -98,6 +98,26 @@ SAMPLE += [seed for seed in STUDIES if is_a_plain_town(case(seed))]
 UNCOMPILED = list(covering((case(s) for s in STUDIES if s not in SAMPLE), tally(map(case, SAMPLE))))
 
 
+def self_exciting_sample():
+    """Those that bring a new feature. A curve under `laplace` would be one more class."""
+    covered = set()
+    for seed in range(generate.FIRST_HAWKES, generate.FIRST_HAWKES + 500):
+        given = case(seed)
+        if given.plan.method == "laplace" and refusals.has_a_curve(given.model):
+            continue
+        if new := set(+tally([given])) - covered:
+            covered |= new
+            yield seed
+
+
+SELF_EXCITING = list(self_exciting_sample())
+
+
+@pytest.mark.parametrize("seed", SELF_EXCITING)
+def test_a_random_hawkes_process_runs_as_the_manual_says(seed):
+    check(case(seed))
+
+
 @pytest.mark.parametrize("seed", SAMPLE)
 def test_a_random_model_runs_as_the_manual_says(seed):
     check(case(seed))
@@ -109,9 +129,9 @@ def test_a_random_study_runs_as_the_manual_says(given, check_uncompiled):
 
 
 def test_the_sample_has_every_feature():
-    counts = tally([*map(case, SAMPLE), *UNCOMPILED])
+    counts = tally([*map(case, SAMPLE + SELF_EXCITING), *UNCOMPILED])
     assert {name for name, count in counts.items() if not count} == set()
-    assert {type(case(seed).model) for seed in SAMPLE} == set(plain.WORLDS)
+    assert {type(case(seed).model) for seed in SAMPLE + SELF_EXCITING} == set(plain.WORLDS)
 
 
 def test_things_happen_in_the_sample_and_ties_are_common():
