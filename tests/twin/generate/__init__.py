@@ -7,7 +7,12 @@ from tests.twin import plain
 from tests.twin.descriptions import Case, Epidemic, Plan, Renewal, Sbml
 from tests.twin.generate.dice import TIMES, Dice
 from tests.twin.generate.epidemics import activity_sir, contagion, preset
-from tests.twin.generate.hawkes import adapt_the_ending, hawkes, rests_on_an_unstated_order
+from tests.twin.generate.hawkes import (
+    adapt_the_ending,
+    has_an_unstated_end,
+    hawkes,
+    rests_on_an_unstated_order,
+)
 from tests.twin.generate.reactions import reactions
 from tests.twin.generate.renewal import renewal
 from tests.twin.generate.sbml import may_cascade_for_ever, sbml
@@ -69,9 +74,9 @@ def hawkes_case(seed, samplers):
             return Case(seed, model, Plan(until=1))
         plan = draw_plan(dice, model)
         adapt_the_ending(dice, model, plan)
-        if not rests_on_an_unstated_order(model, plan) and is_lively_but_short(
-            model, plan, fewest_events
-        ):
+        if rests_on_an_unstated_order(model, plan) or has_an_unstated_end(model, plan):
+            continue
+        if is_lively_but_short(model, plan, fewest_events):
             break
     # The manual does not say whether the kernel of a pair with no children limits the samplers.
     uses_its_kernels = len(kernels_of(model)) == 1 and any(map(any, model.branching))
