@@ -12,6 +12,7 @@ test: .venv/installed-dev
 
 soak: .venv/installed-dev
 	$(BIN)/python -m tests.twin --models 5000
+	$(BIN)/python -m tests.twin --first 1000000 --models 500
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m soak
 
 test-oldest: .venv-oldest/installed

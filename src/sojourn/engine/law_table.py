@@ -83,8 +83,14 @@ class Recipes:
     def aged(self) -> list[AgedWaits | None]:
         """For the event list's `start_aged`. None for a law that needs no table or has none."""
         wanted = (law for law in self._laws if is_invertible(law) and not Traits(law).fixed_rate)
-        tables = {law: AgedWaits(law) for law in dict.fromkeys(wanted)}
+        tables = {law: _aged_waits(law) for law in dict.fromkeys(wanted)}
         return [tables.get(law) for law in self._laws]
+
+
+@functools.lru_cache(16)
+def _aged_waits(law: Law) -> AgedWaits:
+    """A table takes far longer to make than a short run."""
+    return AgedWaits(law)
 
 
 def _variates(use: LawUse, by_rate: bool, keeps_ages: bool) -> list[Variate | None]:

@@ -97,8 +97,8 @@ class EventLog:
 
     def select(self, entity: Hashable, *others: Hashable) -> "EventLog":
         """The log of one entity, or of several."""
-        each = {own.start: own for own in sorted(map(self._rows_of, (entity, *others)))}
-        rows = np.concatenate([np.arange(own.start, own.stop) for own in each.values()])
+        each = dict(sorted((own.start, own.stop) for own in map(self._rows_of, (entity, *others))))
+        rows = np.concatenate([np.arange(*ends) for ends in each.items()])
         owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
         names = [self.entities[self._owners[first]] for first in each]
         return self._part(rows, owners, names, self._window)

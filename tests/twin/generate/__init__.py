@@ -9,7 +9,6 @@ from tests.twin.generate.dice import TIMES, Dice
 from tests.twin.generate.epidemics import activity_sir, contagion, preset
 from tests.twin.generate.hawkes import (
     adapt_the_ending,
-    has_an_unstated_end,
     hawkes,
     rests_on_an_unstated_order,
 )
@@ -74,7 +73,7 @@ def hawkes_case(seed, samplers):
             return Case(seed, model, Plan(until=1))
         plan = draw_plan(dice, model)
         adapt_the_ending(dice, model, plan)
-        if rests_on_an_unstated_order(model, plan) or has_an_unstated_end(model, plan):
+        if rests_on_an_unstated_order(model, plan):
             continue
         if is_lively_but_short(model, plan, fewest_events):
             break

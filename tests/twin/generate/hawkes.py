@@ -159,9 +159,3 @@ def rests_on_an_unstated_order(model, plan):
     """Siblings in different processes may be due together, and a run may stop among them."""
     has_ties = any(isinstance(law, laws.Fixed | laws.Empirical) for law in kernels_of(model))
     return has_ties and len(model.labels) > 1 and bool(plan.max_events or plan.stop_when)
-
-
-def has_an_unstated_end(model, plan):
-    """The manual has a run with no baseline end by itself, which from a ratio of 1 it need not."""
-    is_open = plan.until is None and plan.max_events is None
-    return is_open and not any(model.baselines) and branching_ratio(model) >= 1

@@ -236,14 +236,12 @@ def _warn_of_limits(reading: Reading, resolution: float | None, m_max: float | N
             "and any forecast."
         )
     if m_max is not None and (largest := np.asarray(events.marks)[events.first :].max()) > m_max:
-        warn(
-            f"An event has the magnitude {largest:g}, and the model none above {m_max:g}. Raise m_max."
-        )
+        warn(f"An event has magnitude {largest:g}, and the model none over {m_max:g}. Raise m_max.")
     if resolution:
         lags = np.array([resolution, events.span])
         within, whole = reading.likelihood.kernel.areas(shape, lags)[0]
         if within > _UNSEEN * whole:
             warn(
                 f"{within / whole:.0%} of the fitted waits are below the resolution, so the kernel "
-                "is too slow and its intervals are wrong. Rely only on the baseline and the branching."
+                "is too slow and its intervals are wrong. Rely on baseline and branching alone."
             )

@@ -87,7 +87,7 @@ class Hawkes(Model):
         grows = bool(self._mean_scale) and excitation.may_reach(max(1 / self._mean_scale, 1e-300))
         if self._in_equilibrium:
             self._check_equilibrium(grows, history is not None)
-        self._room = _SUPERCRITICAL_ROOM if grows else _ROOM
+        self._grows, self._room = grows, _SUPERCRITICAL_ROOM if grows else _ROOM
         if room is not None:
             self._room = checks.whole("max_waiting", room, at_least=1, at_most=MAX_CLOCKS // 2)
         if grows:
@@ -133,7 +133,7 @@ class Hawkes(Model):
             new_state=self._new_state,
             verbs=Verbs(start_aged=ages),
             own_waits=own_waits,
-            ends_by_itself=not self._baseline.laws,
+            ends_by_itself=not (self._baseline.laws or self._grows),
             ends_at_times=True,
             limit_note=f"over {self._room:,} events were waiting. Raise max_waiting.",
             states=[f"events[{x}]" for x in excitation.labels.names] if is_counted else ["events"],
