@@ -100,7 +100,7 @@ class EventLog:
         each = dict(sorted((own.start, own.stop) for own in map(self._rows_of, (entity, *others))))
         rows = np.concatenate([np.arange(*ends) for ends in each.items()])
         owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
-        names = [self.entities[self._owners[first]] for first in each]
+        names = [self.entities[owner] for owner in self._owners[list(each)]]
         return self._part(rows, owners, names, self._window)
 
     def within(self, start: Any, end: Any) -> "EventLog":

@@ -87,7 +87,8 @@ class HawkesWorld(World):
         self.thin()
 
     def must_end(self):
-        return not any(self.model.baselines) and branching_ratio(self.model) < 1
+        dies_out = not any(self.model.baselines) and branching_ratio(self.model) < 1
+        return dies_out and not self.plan.times
 
     def named_counts(self):
         return {name.replace("[", "_").rstrip("]"): n for name, n in self.counts.items()}
