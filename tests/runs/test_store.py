@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
 
 import numpy as np
 import pytest
@@ -95,7 +96,9 @@ def test_a_damaged_block_is_made_again(tmp_path):
     expected = study.run(store=tmp_path)
     block = max(tmp_path.glob("*.npz"), key=lambda file: file.stat().st_size)
     content = bytearray(block.read_bytes())
-    content[len(content) // 3] ^= 1
+    # The last byte of the first array, since some bytes of the headers mean nothing.
+    with zipfile.ZipFile(block) as archive:
+        content[archive.infolist()[1].header_offset - 1] ^= 1
     block.write_bytes(content)
     with pytest.warns(sj.SojournWarning, match="is damaged"):
         xr.testing.assert_identical(study.run(store=tmp_path), expected)

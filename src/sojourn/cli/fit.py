@@ -129,11 +129,11 @@ def fit(
     else:
         _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
         _refuse("needs --hawkes", marks=None if hawkes else marks)
+        reading |= {"ties": "merge"} if hawkes else {}
         log = sj.read_events(
             file, time, False if no_entity else entity or None,
             window=None if hawkes else window,
             merge_within=merge_within, layout=layout, marks=marks, **reading,
-            ties="merge" if hawkes else None,
         )  # fmt: skip
         log = log if only is None else log.select(only)
         if hawkes:

@@ -13,6 +13,7 @@ from sojourn.inference.delays import Delays
 from sojourn.inference.estimate import Estimate
 from sojourn.inference.families import PARAMETRIC, likeliest_member
 from sojourn.inference.mixture import estimate_of, likeliest_mixtures
+from sojourn.inference.parameters import Parameter
 from sojourn.inference.samples.observe import Data, observe
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.exponential import ExponentialMixture
@@ -45,10 +46,14 @@ class Fit:
     """The largest difference between the law's survival function and the data's."""
     n_gaps: int
 
-    def __init__(self, family: str, estimate: Estimate, data: Sample) -> None:
-        self.family, self.law, self._estimate, self._data = family, estimate.law, estimate, data
-        self.parameters = {name: found.value for name, found in estimate.parameters.items()}
-        self.errors = {name: found.error for name, found in estimate.parameters.items()}
+    _estimate: Estimate
+
+    def __init__(
+        self, family: str, law: Law, parameters: dict[str, Parameter], data: Sample
+    ) -> None:
+        self.family, self.law, self._parameters, self._data = family, law, parameters, data
+        self.parameters = {name: found.value for name, found in parameters.items()}
+        self.errors = {name: found.error for name, found in parameters.items()}
         self.loglik, self.n_gaps = data.fine(self.law), len(data.whole)
         # A mixture's weights sum to 1.
         self._n_free = len(self.parameters) - (family == "mixture")
@@ -61,7 +66,7 @@ class Fit:
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """A confidence interval for each parameter: an approximation for many gaps."""
         level = checks.real("level", level, above=0, below=1)
-        return {name: found.interval(level) for name, found in self._estimate.parameters.items()}
+        return {name: found.interval(level) for name, found in self._parameters.items()}
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
         """One for the law's mean, likewise. It ends at infinity if the mean may be infinite."""
@@ -204,7 +209,7 @@ def compare_fits(
 def fit_of(data: Sample, family: str, components: int | None, criterion: str) -> Fit:
     checks.one_of("criterion", criterion, ("bic", "aic"))
     if family != "mixture":
-        return Fit(family, likeliest_member(family, data), data)
+        return _fit_from(family, likeliest_member(family, data), data)
     if components is None:
         best = min(
             likeliest_mixtures(data, MOST_COMPONENTS),
@@ -215,16 +220,24 @@ def fit_of(data: Sample, family: str, components: int | None, criterion: str) ->
         best = likeliest_mixtures(data, wanted)[-1]
         if (size := len(best.point) // 2) < wanted:
             warn(f"No mixture of {wanted} is likelier than that of {counted(size, 'component')}.")
-    return Fit(family, estimate_of(best.point, data), data)
+    return _fit_from(family, estimate_of(best.point, data), data)
+
+
+def _fit_from(family: str, estimate: Estimate, data: Sample) -> Fit:
+    found = Fit(family, estimate.law, estimate.parameters, data)
+    found._estimate = estimate
+    return found
 
 
 def refit(found: Fit, data: Sample) -> Fit:
     """The same family, for data that are much alike."""
     if isinstance(found.law, ExponentialMixture):
-        return Fit(
+        return _fit_from(
             "mixture", estimate_of(np.log([*found.law.weights, *found.law.rates]), data), data
         )
-    return Fit(found.family, likeliest_member(found.family, data, found._estimate.point), data)
+    return _fit_from(
+        found.family, likeliest_member(found.family, data, found._estimate.point), data
+    )
 
 
 def warn_if_unsettled(found: Fit) -> None:

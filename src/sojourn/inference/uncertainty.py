@@ -58,8 +58,11 @@ class Uncertainty:
         logs, steps = data.final.logs, _STEP * np.eye(len(point))
         with np.errstate(invalid="ignore"):
             slopes = np.array([logs(member(point + x)) - logs(member(point - x)) for x in steps])
+        # Within a step of an end of the support, the likelihood has no slope to go by.
+        if not np.isfinite(slopes).all():
+            return self
         weights, sizes = data.groups
-        scores, shares = weights @ np.nan_to_num(slopes.T / (2 * _STEP)), sizes / sizes.sum()
+        scores, shares = weights @ slopes.T / (2 * _STEP), sizes / sizes.sum()
         scores -= np.outer(shares, scores.sum(axis=0))
         if (size := np.count_nonzero(sizes)) > 1:
             moves = (scores @ self.covariance / (1 - shares[:, None]))[sizes > 0]

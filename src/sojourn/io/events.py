@@ -16,6 +16,13 @@ from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats, Int32s
 
 
+class _Default(str):
+    """A word that can be told from the same one as a caller writes it."""
+
+
+_USUAL_TIES = _Default("merge")
+
+
 def read_events(
     path: Any,
     time: Column | None = None,
@@ -23,7 +30,7 @@ def read_events(
     *,
     window: tuple[Any, Any] | None = None,
     merge_within: float | None = None,
-    ties: str | None = None,
+    ties: str = _USUAL_TIES,
     resolution: float | None = None,
     marks: Column | None = None,
     layout: str | None = None,
@@ -52,9 +59,9 @@ def read_events(
     them. `print(log)` says what was read, and how.
     """
     step = None if resolution is None else checks.real("resolution", resolution, at_least=0)
-    ties = checks.one_of(
-        "ties", ties or ("keep" if step or marks is not None else "merge"), ("merge", "keep")
-    )
+    if ties is _USUAL_TIES and (step or marks is not None):
+        ties = "keep"
+    checks.one_of("ties", ties, ("merge", "keep"))
     if layout is not None:
         checks.one_of("layout", layout, LAYOUTS)
     time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
