@@ -93,6 +93,11 @@ def test_equilibrium_is_what_a_long_past_leads_to():
         assert_alike(late.values @ weights, at_once @ weights)
 
 
+def test_children_that_come_at_once_have_an_equilibrium():
+    model = sj.Hawkes(1, 0.5, sj.Fixed(delay=0), start="equilibrium")
+    assert_mean(counts(model, 5000, 3), 6)
+
+
 def test_cluster_sizes_follow_borels_law():
     events = sj.simulate(sj.Hawkes(1, 0.7, PEAKED), until=40_000, rng=1).events
     roots = np.where(events["parent"] < 0, events.index, events["parent"])

@@ -80,7 +80,9 @@ class Hawkes(Model):
         excitation, self._marks = self._excitation, marks
         self._baseline = baseline_of(baseline, excitation.labels)
         self._mean_scale = marks.mean_scale if marks else 1.0
-        self._in_equilibrium = starts_in_equilibrium(start, excitation.kernels)
+        # A wait that is always 0 never spans the start.
+        lasting = [law for law in excitation.kernels if Traits(law).support.high > 0]
+        self._in_equilibrium = starts_in_equilibrium(start, lasting)
         if history is None and now is not None:
             raise SojournError("now belongs to a history. Give one, or leave now out.")
         self._debts = NO_DEBTS if history is None else debts_of(history, now, excitation, marks)
