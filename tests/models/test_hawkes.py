@@ -40,7 +40,7 @@ def rescaled_gaps(events, baseline, branching, kernels):
 
 
 @pytest.mark.parametrize(
-    "method", ["auto", "laplace", pytest.param("direct", marks=pytest.mark.soak)]
+    "method", ["auto", "laplace", pytest.param("general", marks=pytest.mark.soak)]
 )
 def test_rescaled_gaps_are_exponential_and_a_row_excites_its_column(method):
     kernels = [[FAST, HEAVY], [HEAVY, sj.Weibull(shape=0.5)]]
