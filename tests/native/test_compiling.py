@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from sojourn.native.jit import call, cold_kernel, compiled, kernel
+from sojourn.native.jit import call, cold_kernel, compiled, kernel, register
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +48,7 @@ def new_program():
     return program
 
 
-@pytest.mark.parametrize("at", [1, 20, 40])
+@pytest.mark.parametrize("at", [1, 20, 35])
 def test_ctrl_c_stops_a_compile_at_the_next_pass_and_it_can_be_tried_again(at, handler):
     program, listener = new_program(), CtrlC(at)
     with event.install_listener("numba:run_pass", listener), pytest.raises(KeyboardInterrupt):
@@ -74,8 +74,8 @@ def test_a_kernel_gets_no_machine_code_of_its_own():
     assert not result.codegen._engine.is_symbol_defined(result.fndesc.mangled_name)
 
 
-def test_a_kernel_can_reach_python(capsys):
-    @cold_kernel
+def test_a_users_function_can_reach_python(capsys):
+    @register
     def show(values):
         print(values)
         with numba.objmode(length="int64"):
@@ -87,6 +87,43 @@ def test_a_kernel_can_reach_python(capsys):
 
     assert call(program, np.arange(3)) == 107
     assert capsys.readouterr().out == "[0 1 2]\n"
+
+
+@cold_kernel
+def root_of(number):
+    if number < 0:
+        raise ValueError("no root of", number)
+    return number**0.5
+
+
+@kernel
+def twice_the_root_of(number):
+    return 2 * root_of(number)
+
+
+def test_an_error_passes_up_through_kernels_and_can_be_caught_on_the_way():
+    def plain(number):
+        return twice_the_root_of(number)
+
+    def forgiving(number):
+        try:
+            return twice_the_root_of(number)
+        except Exception:
+            return -1.0
+
+    with pytest.raises(ValueError, match="no root of") as caught:
+        call(plain, -4.0)
+    assert caught.value.args == ("no root of", -4.0)
+    assert [call(plain, 9.0), call(forgiving, 9.0), call(forgiving, -4.0)] == [6, 6, -1]
+
+
+def test_a_function_that_numba_compiles_itself_can_call_kernels():
+    helper = numba.njit(lambda number: twice_the_root_of(number) + 1)
+
+    def program(number):
+        return helper(number) + twice_the_root_of(number)
+
+    assert [helper(9.0), call(program, 9.0)] == [7, 13]
 
 
 def test_kernels_that_call_each_other_run_and_are_not_kept(tmp_path):

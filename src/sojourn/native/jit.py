@@ -14,7 +14,7 @@ from numba.core.typing.templates import infer_global
 
 from sojourn.native.cache import DiskCache
 from sojourn.native.interrupts import holding_ctrl_c
-from sojourn.native.linking import PartCompiler, ProgramCompiler
+from sojourn.native.pipelines import KernelCompiler, PartCompiler, ProgramCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,12 +28,12 @@ _ready: dict[object, Any] = {}
 
 def kernel(function: F) -> F:
     """Let compiled code call `function`, inlined. From Python it stays a Python function."""
-    return register(function, forceinline=True)
+    return register(function, KernelCompiler, forceinline=True)
 
 
 def cold_kernel(function: F) -> F:
     """As `kernel`, but not inlined: for long or seldom-used code."""
-    return register(function, forceinline=False)
+    return register(function, KernelCompiler, forceinline=False)
 
 
 class _PartDispatcher(registry.CPUDispatcher):
@@ -50,11 +50,11 @@ class _PartDispatcher(registry.CPUDispatcher):
         return super().get_call_template(arguments, keywords)
 
 
-def register(function: F, **options: Any) -> F:
+def register(function: F, pipeline: type = PartCompiler, /, **options: Any) -> F:
     """Make `function` callable from compiled code, with Numba's `options` and `signatures`."""
     if JIT_ENABLED:
         declared, local_types = options.pop("signatures", ()), options.pop("locals", {})
-        dispatcher = _PartDispatcher(function, local_types, _PART_OPTIONS | options, PartCompiler)
+        dispatcher = _PartDispatcher(function, local_types, _PART_OPTIONS | options, pipeline)
         dispatcher.declared = declared
         # The type refers to the dispatcher only weakly.
         vars(function).update(dispatcher=dispatcher, numba_type=types.Dispatcher(dispatcher))

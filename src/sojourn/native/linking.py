@@ -1,13 +1,14 @@
 """Making machine code once, for a whole program, and not for each function in it.
 
-Left alone, Numba optimises every function and turns it into machine code, and then does both
-again inside each of its callers.
+Left alone, Numba optimises every function and turns it into machine code, and then copies it
+into each of its callers and does both again.
 """
 
 from typing import Any
 
+from llvmlite import binding
 from llvmlite.binding import Linkage
-from numba.core import codegen, compiler, environment
+from numba.core import codegen, config, environment
 
 from sojourn.native.interrupts import act_on_ctrl_c
 
@@ -15,20 +16,57 @@ from sojourn.native.interrupts import act_on_ctrl_c
 _LATE_CALL = codegen.RuntimeLinker.PREFIX
 
 
-class _Part(codegen.JITCodeLibrary):
-    """Code that is only ever linked into a program."""
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Just enough to shrink what Numba emits, since the program is optimised as a whole."""
+        module.data_layout = self._codegen._data_layout
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._codegen._pass_builder())
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def _link_callees_into(self, module: Any) -> None:
+        """Each once, however many call it."""
+        libraries = list(dict.fromkeys(self._linking_libraries))
+        for library in libraries:
+            if isinstance(library, Part):
+                called = dict.fromkeys(library._linking_libraries)
+                libraries += [other for other in called if other not in libraries]
+        # Of Numba's own libraries, the linker takes only what is called by then.
+        for library in sorted(libraries, key=lambda library: not isinstance(library, Part)):
+            self._reload_init.update(library._reload_init)
+            is_part = isinstance(library, Part)
+            own = library._final_module if is_part else library._get_module_for_linking()
+            module.link_in(own, preserve=True)
+        _change_linkage(module, Linkage.weak_odr, Linkage.linkonce_odr)
 
-    def _finalize_final_module(self) -> None:
+
+def _change_linkage(module: Any, old: Linkage, new: Linkage) -> None:
+    for function in module.functions:
+        if function.linkage == old and not function.is_declaration:
+            function.linkage = new
+
+
+class Part(_Library):
+    """One function, which is only ever linked into a program."""
+
+    def finalize(self) -> None:
+        # The linker keeps weak functions even if their callers come later.
+        _change_linkage(self._final_module, Linkage.external, Linkage.weak_odr)
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls, for a caller that Numba compiles in its own way."""
+        self._ensure_finalized()
+        module = self._final_module.clone()
+        self._link_callees_into(module)
+        return module
 
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
     @property
-    def codegen(self) -> "_Part":
+    def codegen(self) -> "Part":
         # Numba asks for it only to call `set_env`.
         return self
 
@@ -36,8 +74,13 @@ class _Part(codegen.JITCodeLibrary):
         """A part has no memory to write to. Each program sets the environments of its parts."""
 
 
-class _Program(codegen.JITCodeLibrary):
+class Program(_Library):
     """Code that Python calls, with all its parts."""
+
+    def finalize(self) -> None:
+        self._link_callees_into(self._final_module)
+        self._linking_libraries.clear()
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         called_late = late_calls(self)
@@ -45,13 +88,31 @@ class _Program(codegen.JITCodeLibrary):
             if function.name in called_late:
                 function.linkage = Linkage.weak_odr
         act_on_ctrl_c()
-        super()._optimize_final_module()
+        self._inline_and_simplify()
+        act_on_ctrl_c()
+        # Most loops here go round a few times, so unrolling only adds to the work and the wait.
+        settings = binding.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        settings.loop_unrolling = False
+        settings.loop_vectorization = bool(config.LOOP_VECTORIZE)
+        settings.slp_vectorization = bool(config.SLP_VECTORIZE)
+        builder = binding.create_pass_builder(self._codegen._tm, settings)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
         act_on_ctrl_c()
         # Numba tells functions of one name apart by a count that each process starts anew, and
         # the loader takes the first that it has seen. So a program must share none of its parts.
+        _change_linkage(self._final_module, Linkage.linkonce_odr, Linkage.internal)
+
+    def _inline_and_simplify(self) -> None:
+        """This unrolls the loops of a fixed length, and drops needless reference counts."""
+        passes = binding.create_new_module_pass_manager()
+        passes.add_always_inliner_pass()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
         for function in self.get_defined_functions():
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
+            passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
 
     def _finalize_specific(self) -> None:
         super()._finalize_specific()
@@ -73,21 +134,3 @@ def outside_symbols(library: Any) -> list[str]:
         own.name for own in (*module.functions, *module.global_variables) if own.is_declaration
     )
     return [name for name in names if not name.startswith("llvm.")]
-
-
-class PartCompiler(compiler.Compiler):
-    """For functions that only compiled code calls."""
-
-    library_class: type = _Part
-
-    def _compile_core(self) -> Any:
-        state = self.state
-        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return super()._compile_core()
-
-
-class ProgramCompiler(PartCompiler):
-    """For functions that are called from Python, or through their address."""
-
-    library_class = _Program
