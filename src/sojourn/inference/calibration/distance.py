@@ -127,9 +127,11 @@ def comparable(target: Distance, values: Floats) -> Floats:
 
 def lies_beyond(target: Distance, kept: Floats) -> bool:
     """Whether most data are outside all of chain x draw. A user's distance may compare others."""
+    if target._distance is not None:
+        return False
     data = comparable(target, target.data).ravel()
     is_outside = (data < kept.min(axis=(0, 1))) | (data > kept.max(axis=(0, 1)))
-    return target._distance is None and bool(is_outside.mean() > 0.5)
+    return bool(is_outside.mean() > 0.5)
 
 
 def _differences(target: Distance, simulated: Floats) -> Floats:

@@ -3,7 +3,7 @@
 A draw keeps the seed of its filter, or of its simulation. Making that again gives the state.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,8 @@ from sojourn.inference.calibration.filter import Filter, in_words, reading_of
 from sojourn.inference.calibration.horizon import present_of, report_starts
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import series_in
+from sojourn.inference.calibration.series import Series
+from sojourn.inference.calibration.swarm import Swarm
 from sojourn.native.arrays import Floats
 from sojourn.runs.backends.hand import Hand
 from sojourn.runs.backends.pool import Block, work_through
@@ -66,16 +68,30 @@ def futures_by_filter(
         for time in swarm.move_through(moments[moments > present].tolist() or [present], True):
             readings[time], lost[time] = swarm.readings, swarm.lost
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
-            swarm.readings, reports = readings[time], np.full((start.runs, len(every)), np.nan)
-            for number, series in enumerate(every):
-                if (earlier := readings.get(beginnings[number][k])) is not None:
-                    true, *settings = reading_of(swarm, series, time, earlier, values)
-                    reports[:, number] = series.noise.draw(rng, true, *settings)
+            swarm.readings = readings[time]
+            since = [readings.get(own[k]) for own in beginnings]
+            reports = _reports(swarm, every, time, since, values)
             row = swarm.gauges.tables(swarm.readings, readings[before]) | {"reported": reports}
             rows.append({name: _unless(lost[time], own) for name, own in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
     arrays = {name: own.swapaxes(0, 1) for name, own in stacked(rows).items()}
     return arrays | {"reasons": swarm.reasons, "losses": losses}
+
+
+def _reports(
+    swarm: Swarm,
+    every: Sequence[Series],
+    time: float,
+    since: Sequence[Floats | None],
+    values: Mapping[str, Any],
+) -> Floats:
+    """Run x series. `since` has the readings at which each series' report began, if one is due."""
+    reports = np.full((len(swarm.readings), len(every)), np.nan)
+    for number, (series, earlier) in enumerate(zip(every, since, strict=True)):
+        if earlier is not None:
+            true, *settings = reading_of(swarm, series, time, earlier, values)
+            reports[:, number] = series.noise.draw(swarm.rng, true, *settings)
+    return reports
 
 
 def _filtered(

@@ -78,10 +78,12 @@ class Search:
 
     def tuned(self, name: str, points: Floats, size: int) -> int:
         """The number of particles for these points of the posterior, starting from `size`."""
+        if self._given:
+            return self._given
         wishes: list[int] = []
         for step in range(_MOST_TRIALS):
             wanted = self._improved(f"{name}-{step}", points, size, 1.0)
-            if wanted == size and (self._given or size in (_FEWEST_PARTICLES, _MOST_PARTICLES)):
+            if wanted == size and size in (_FEWEST_PARTICLES, _MOST_PARTICLES):
                 break
             # One trial is off by a third, so those near the mark are averaged.
             wishes = [*wishes, wanted] if size / 2 < wanted < 2 * size else []
