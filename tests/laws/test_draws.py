@@ -34,13 +34,21 @@ def test_equilibrium_waits_follow_the_waiting_time_law(law):
     assert waiting.pdf(times) == pytest.approx(law.sf(times) / law.mean(), rel=1e-8)
 
 
-@pytest.mark.parametrize("shape", [1, 2, 12])
-def test_neighbours_in_a_block_of_vector_draws_are_independent(shape):
-    law = sj.Gamma(shape=shape)
+@pytest.mark.parametrize(
+    "law", [*(sj.Gamma(shape=shape) for shape in (1, 2, 12)), sj.LogNormal(mean=2, sd=1)], ids=repr
+)
+def test_neighbours_in_a_block_of_vector_draws_are_independent(law):
     shares = law.cdf(law.sample(2 * N, rng=1)).reshape(-1, 16)
     assert_follows(shares, lambda share: share)
     for lag in (1, 2, 8):
         assert_chances(shares[:, 0] * 8 // 1 * 8 + shares[:, lag] * 8 // 1, [1 / 64] * 64)
+
+
+def test_both_tails_of_a_block_of_normal_draws_have_their_weight():
+    law = sj.LogNormal(mu=0, sigma=1)
+    edges = np.exp([-4.5, -4, -3, 0, 3, 4, 4.5])
+    chances = np.diff(law.cdf(edges), prepend=0, append=1)
+    assert_chances(np.searchsorted(edges, law.sample(10**7, rng=1)), chances)
 
 
 def test_listed_laws_draw_only_their_values():

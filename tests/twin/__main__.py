@@ -33,6 +33,8 @@ def main(arguments=None):
             each = partial(stack.enter_context(ProcessPoolExecutor(options.jobs)).map, chunksize=10)
         for case, mismatch in each(partial(judge, samplers=options.samplers), seeds):
             cases.append(case)
+            if len(cases) % 250 == 0:
+                print(f"{len(cases)} of {len(seeds)} models", file=sys.stderr)
             if mismatch:
                 mismatched.append(case.seed)
                 print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)

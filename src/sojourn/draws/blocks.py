@@ -104,3 +104,17 @@ def exponential_block(rng: Stream, out: Floats, start: int, stop: int, scale: fl
     else:
         for index in range(start, stop):
             out[index] = scale * rng.exponential()
+
+
+@kernel
+def normal_block(rng: Stream, out: Floats, start: int, stop: int, mean: float, sd: float) -> None:
+    """A long block is drawn as Box and Muller do, by a radius and the sine of an angle."""
+    if stop - start < LEAST_BLOCK:
+        for index in range(start, stop):
+            out[index] = mean + sd * rng.normal()
+        return
+    radii, angles = rng.word(), rng.word()
+    for index in range(start, stop):
+        turn = uniform_at(angles, index) - 0.5
+        radius = np.sqrt(-2.0 * normal_log(uniform_at(radii, index)))
+        out[index] = mean + sd * radius * math.copysign(sin_pi(abs(turn)), turn)

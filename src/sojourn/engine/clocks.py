@@ -408,6 +408,11 @@ class Clocks(Struct):
         self._arm_rate(clock, rate)
 
     @kernel
+    def _cancel_unforeseen(self, clock: int) -> None:
+        """`_cancel`, where the processor cannot guess whether the clock is running."""
+        self._cancel(clock)
+
+    @kernel
     def _quiet_until(self) -> float:
         return self.now
 

@@ -87,7 +87,7 @@ def start_drawn(clocks: Clocks, clock: int, law: int, wait: float) -> None:
 @kernel
 def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
     """`start_after` for a calendar wait from a density, which need not be added exactly."""
-    clocks._cancel(clock)
+    clocks._cancel_unforeseen(clock)
     clocks._arm_gap(clock, 0.0, wait)
 
 

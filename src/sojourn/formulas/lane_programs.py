@@ -1,11 +1,13 @@
 """The stack machine of `Programs`, for sixteen runs side by side."""
 
+from typing import Annotated, Any
+
 import numpy as np
 
 from sojourn.formulas import operations as op
 from sojourn.formulas.programs import Programs
-from sojourn.native.arrays import Floats, zeros
-from sojourn.native.intrinsics import bits_to_float, lowest_bit
+from sojourn.native.arrays import Floats, record, zeros
+from sojourn.native.intrinsics import bits_to_float, float_to_bits, lowest_bit, shift_down
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.lanes import Lanes, either, lanes_unlike, lanes_where, load, spread, store
 from sojourn.native.struct import FixedInt, Struct
@@ -15,6 +17,15 @@ _LEFT, _RIGHT, _RESULT, _A_STEP = range(0, 4 * LANES, LANES)
 # A NaN that no operation gives.
 _UNSEEN = 0x7FF8_0000_5EED_0001
 _EVERY_LANE = (1 << LANES) - 1
+_KNOWN = record(a=np.int64, b=np.int64, operation=np.int64, result=np.float64)
+_KNOWN_BITS = 12
+_SCATTER = np.uint64(0x9E37_79B9_7F4A_7C15)
+
+
+@kernel
+def _place_of(a_bits: int, b_bits: int) -> int:
+    mixed = np.uint64((a_bits >> 32 ^ a_bits ^ b_bits >> 20) & (2**63 - 1))
+    return shift_down(mixed * _SCATTER, 64 - _KNOWN_BITS)
 
 
 class LanePrograms(Struct):
@@ -25,10 +36,14 @@ class LanePrograms(Struct):
     n_steps: FixedInt
     # By step, its last operands and result.
     seen: Floats
+    # Counts come back to the same values, so earlier results are kept by their operands.
+    known: Annotated[Any, _KNOWN]
 
     def __init__(self, programs: Programs) -> None:
         steps, stack = len(programs.steps), zeros(len(programs.stack) * LANES)
         super().__init__(programs=programs, stack=stack, n_steps=steps, seen=zeros(steps * _A_STEP))
+        self.known = zeros(1 << _KNOWN_BITS, _KNOWN)
+        self.known["operation"] = op.VALUE
 
     @kernel
     def forget(self) -> None:
@@ -85,6 +100,12 @@ class LanePrograms(Struct):
         while lanes:
             at, lanes = first + lowest_bit(lanes), lanes & (lanes - 1)
             a, b = np.float64(seen[at + _LEFT]), np.float64(seen[at + _RIGHT])
-            is_binary = operation < op.IF
-            result = op.binary(operation, a, b) if is_binary else op.function(operation, a)
-            seen[at + _RESULT] = result
+            a_bits, b_bits = float_to_bits(a), float_to_bits(b)
+            known = self.known[_place_of(a_bits, b_bits)]
+            if known.a != a_bits or known.b != b_bits or known.operation != operation:
+                known.a, known.b, known.operation = a_bits, b_bits, operation
+                is_binary = operation < op.IF
+                known.result = (
+                    op.binary(operation, a, b) if is_binary else op.function(operation, a)
+                )
+            seen[at + _RESULT] = known.result

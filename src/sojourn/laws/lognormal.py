@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from sojourn import checks
-from sojourn.draws.blocks import exp_block
+from sojourn.draws.blocks import exp_block, normal_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
 from sojourn.laws.law import Law
@@ -75,6 +75,5 @@ class _LogNormalGap(Variate):
 
     @kernel
     def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
-        for index in range(start, stop):
-            out[index] = self.mu + self.sigma * rng.normal()
+        normal_block(rng, out, start, stop, self.mu, self.sigma)
         exp_block(out, start, stop)

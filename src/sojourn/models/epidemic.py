@@ -13,6 +13,7 @@ from sojourn.models.groups import NO_GROUPS, Groups
 from sojourn.models.model import Model
 from sojourn.models.tallies import GroupTally, OffspringTally, clear, copy_out, take_differences
 from sojourn.native.arrays import Floats, zeros
+from sojourn.native.intrinsics import without_branch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.network import Network, labels_of
@@ -204,8 +205,10 @@ class EpidemicState(ModelState):
     @kernel
     def book(self, time: float, node: int, old: int, new: int, source: int, layer: int) -> None:
         """Report a change of state. Update `n_infectious` afterwards."""
-        if self.n_infectious > self.settled_peak and time > self.log.last_time:
-            self.settled_peak, self.settled_peak_time = self.n_infectious, self.log.last_time
+        peak, peak_time, last_time = self.settled_peak, self.settled_peak_time, self.log.last_time
+        rose = (self.n_infectious > peak) & (time > last_time)
+        self.settled_peak = without_branch(rose, self.n_infectious, peak)
+        self.settled_peak_time = without_branch(rose, last_time, peak_time)
         self.counts[old] -= 1.0
         self.counts[new] += 1.0
         self.entries[new] += 1.0

@@ -1,7 +1,7 @@
 """Single machine instructions, each with the Python function that it stands for."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 
 from sojourn.native.jit import F
 
+T = TypeVar("T")
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 _FALSE = ir.IntType(1)(0)
 _BYTES = ir.IntType(8).as_pointer()
 
 
 def compiles_to(emit: Callable[..., Any], returns: Any, *parameters: Any) -> Callable[[F], F]:
-    """Compile calls of a function as `emit(builder, *arguments)`. A None parameter is any type."""
+    """Compile calls of a function as `emit(builder, *arguments)`.
+
+    A None parameter is any type, and a None result has the last argument's.
+    """
 
     def decorate(function: F) -> F:
         class Template(templates.AbstractTemplate):
@@ -26,7 +30,8 @@ def compiles_to(emit: Callable[..., Any], returns: Any, *parameters: Any) -> Cal
 
             def generic(self, arguments: Any, keywords: Any) -> Any:
                 pairs = zip(parameters, arguments, strict=True)
-                return returns(*(given if wanted is None else wanted for wanted, given in pairs))
+                taken = [given if wanted is None else wanted for wanted, given in pairs]
+                return (taken[-1] if returns is None else returns)(*taken)
 
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             result = emit(builder, *arguments)
@@ -70,6 +75,12 @@ def lowest_bit(value: int) -> int:
     return (int(value) & -int(value)).bit_length() - 1
 
 
+@compiles_to(lambda b, value: b.ctpop(value), types.int64, types.int64)
+def count_bits(value: int) -> int:
+    """How many are set."""
+    return int(value).bit_count()
+
+
 @compiles_to(lambda b, word, by: b.lshr(word, by), types.int64, types.uint64, types.int64)
 def shift_down(word: np.uint64, places: int) -> int:
     """The top bits of an unsigned word, as an ordinary integer."""
@@ -80,6 +91,18 @@ def shift_down(word: np.uint64, places: int) -> int:
 def masked(word: np.uint64, mask: int) -> int:
     """The bottom bits of an unsigned word, as an ordinary integer."""
     return int(word) & mask
+
+
+def _emit_choice(builder: Any, condition: Any, if_so: Any, if_not: Any) -> Any:
+    choice = builder.select(condition, if_so, if_not)
+    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return choice
+
+
+@compiles_to(_emit_choice, None, types.boolean, None, None)
+def without_branch(condition: bool, if_so: T, if_not: T) -> T:
+    """One of two values of a type, for a condition that the processor could not predict."""
+    return if_so if condition else if_not
 
 
 def _emit_scale_word(builder: Any, word: Any, size: Any) -> Any:

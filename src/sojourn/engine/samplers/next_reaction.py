@@ -139,8 +139,11 @@ class NextReactionClocks(Clocks):
     @kernel
     def _cancel(self, clock: int) -> None:
         if self._is_armed(clock):
-            self._running -= 1
-            self._heap.cancel(clock)
+            self._running -= self._heap.cancel(clock)
+
+    @kernel
+    def _cancel_unforeseen(self, clock: int) -> None:
+        self._running -= self._heap.cancel(clock)
 
     @kernel
     def _is_armed(self, clock: int) -> bool:

@@ -27,7 +27,7 @@ def drive_particles(
     """As `drive_futures`, for futures that pause."""
     if not futures.needed:
         model.begin()
-        lanes.next_run, lanes.busy, lanes.n_busy, lanes.leaving = job.run, 0, 0, 0
+        lanes.next_run, lanes.busy, lanes.leaving = job.run, 0, 0
         for lane in range(LANES):
             _load_next(state, clocks, job, futures, lanes, model, lane)
     while lanes.leaving or (lanes.busy and not clocks._is_interrupted()):

@@ -22,7 +22,7 @@ from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_in_lanes, sum_few_in_lanes
 from sojourn.native.arrays import Floats, Int64s, Words, zeros
-from sojourn.native.intrinsics import lowest_bit
+from sojourn.native.intrinsics import count_bits, lowest_bit
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.lanes import Lanes, either, lanes_where, load, store
 from sojourn.native.struct import FixedInt, Struct
@@ -83,7 +83,6 @@ class SideBySide(Struct):
     # The time past which a lane takes no step.
     pauses: Floats
     busy: int
-    n_busy: int
     next_run: int
 
     def __init__(self, size: int, clocks: Clocks) -> None:
@@ -117,7 +116,7 @@ class SideBySide(Struct):
         is_due = (clock >= 0.0) & (later <= load(self.pauses, 0))
         ordinary &= lanes_where(is_due & (total < FASTEST))
         ordinary &= lanes_where((events < float(job.max_events)) & (ties < _MOST_TIES))
-        leaving = busy & ~ordinary if self.n_busy >= _FEWEST else busy
+        leaving = busy & ~ordinary if count_bits(busy) >= _FEWEST else busy
         passing = busy & lanes_where(load(self.point_times, 0) < later)
         if leaving:
             store(self.drawn, 0, drawn)
@@ -141,7 +140,7 @@ class SideBySide(Struct):
             self.runs[lane], self.next_run = self.next_run, self.next_run + 1
             self.points[lane], self.point_times[lane] = 0, job.grid[0]
             self.pauses[lane] = job.pause
-            self.busy, self.n_busy = self.busy | 1 << lane, self.n_busy + 1
+            self.busy |= 1 << lane
 
     @cold_kernel
     def take_in(
@@ -154,7 +153,7 @@ class SideBySide(Struct):
         course[_NOW + lane], course[_CARRY + lane] = clocks.now, clocks._carry
         course[_TIES + lane], course[_EVENTS + lane] = job.rings_at_one_time, state.log.count
         self.runs[lane], self.pauses[lane], self.point_times[lane] = job.run, job.pause, np.inf
-        self.busy, self.n_busy = self.busy | 1 << lane, self.n_busy + 1
+        self.busy |= 1 << lane
 
     @cold_kernel
     def hand_out(
@@ -171,7 +170,7 @@ class SideBySide(Struct):
         clocks._finished = state.at_limit = False
         model.show(lane)
         model.set_rates(clocks)
-        self.busy, self.n_busy = self.busy & ~(1 << lane), self.n_busy - 1
+        self.busy &= ~(1 << lane)
 
 
 def drive_side_by_side(
@@ -180,7 +179,7 @@ def drive_side_by_side(
     """As `drive`, with no events kept. After an interrupt, the job must begin again."""
     begin_run(state, clocks, job)
     model.begin()
-    lanes.next_run, lanes.busy, lanes.n_busy = job.first_row, 0, 0
+    lanes.next_run, lanes.busy = job.first_row, 0
     for lane in range(LANES):
         lanes.start_next(model, job, lane)
     while lanes.busy and not clocks._is_interrupted():

@@ -22,7 +22,7 @@ _DIGITS = 1 << _DIGIT_BITS
 _BUCKETS = 64 // _DIGIT_BITS * _DIGITS
 _WORD_BITS = 5
 _CHUNK = 16
-_MOST_NEAR = 32
+_MOST_NEAR, _MOST_SIFTED = 32, 16
 _NEAR_ROOM = 1024
 _LAST_KEY = 2**63 - 1
 _ENTRIES_A_LINE = 4
@@ -123,14 +123,16 @@ class RadixHeap(Struct):
         self.owners[ticket & _OWNER].mark -= 1
         return int(ticket & _OWNER)
 
-    @cold_kernel
-    def cancel(self, clock: int) -> None:
-        """Stop a running clock."""
-        self.owners[clock].mark = (int(self.owners[clock].mark) + 1) & _MARKS
-        self.cancelled += 1
+    @kernel
+    def cancel(self, clock: int) -> int:
+        """Stop a clock, and return 1 if it was running and 0 if not."""
+        mark = int(self.owners[clock].mark)
+        self.owners[clock].mark = (mark + (mark & 1)) & _MARKS
+        self.cancelled += mark & 1
         if self.cancelled == self.most_cancelled:
             self._refile_all(_KEEP_LIVE)
             self.cancelled = 0
+        return mark & 1
 
     @kernel
     def push(self, key: int, ticket: int) -> None:
@@ -138,7 +140,10 @@ class RadixHeap(Struct):
         if key > self.limit:
             self._file(key, ticket)
         else:
-            self._insert_near(key, ticket)
+            if self.last - self.first < _MOST_SIFTED:
+                self._sift_near(key, ticket)
+            else:
+                self._insert_near(key, ticket)
             if self.last - self.first > self.most_near or self.last == _NEAR_ROOM:
                 self._make_room()
 
@@ -149,6 +154,16 @@ class RadixHeap(Struct):
         while place > first and near[place - 1].key > key:
             near[place].key, near[place].ticket = near[place - 1].key, near[place - 1].ticket
             place -= 1
+        near[place].key, near[place].ticket = key, ticket
+
+    @kernel
+    def _sift_near(self, key: int, ticket: int) -> None:
+        """`_insert_near` for a short list. To go through all of it costs less than a bad guess."""
+        near, last = self.near, self.last
+        place, self.last = last, last + 1
+        for index in range(last - 1, self.first - 1, -1):
+            near[place].key, near[place].ticket = near[index].key, near[index].ticket
+            place -= near[index].key > key
         near[place].key, near[place].ticket = key, ticket
 
     @kernel

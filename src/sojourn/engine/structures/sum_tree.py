@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_among_few, sum_few
+from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, NONE, find_among_few, sum_few
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
 from sojourn.native.extents import IF_EXACT, NOTHING, copied
 from sojourn.native.jit import cold_kernel, kernel
@@ -11,7 +11,6 @@ from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
 
 _LANE_BITS = 4
 _NODE = 2 * LANES
-_NONE = -1
 
 
 class SumTree(Struct):
@@ -63,7 +62,7 @@ class SumTree(Struct):
             depth=depth,
             first_leaf=first_leaf,
             last_leaf=first_leaf + leaves - 1,
-            pending=_NONE,
+            pending=NONE,
             is_used=zeros(leaves, np.int8),
             used=zeros(leaves, np.int32),
             last_lanes=zeros(first_leaf + leaves, np.int8),
@@ -80,7 +79,7 @@ class SumTree(Struct):
         if pending >> _LANE_BITS == item >> _LANE_BITS:
             if pending != item:
                 self.nodes[self._place(pending)], self.has_company = self.pending_rate, True
-        elif pending != _NONE:
+        elif pending != NONE:
             self.settle_elsewhere()
         self.pending, self.pending_rate = item, rate
 
@@ -90,7 +89,7 @@ class SumTree(Struct):
 
     @kernel
     def settle(self) -> None:
-        if self.pending == _NONE:
+        if self.pending == NONE:
             if self.is_tiny:
                 self._sum_tiny()
             return
@@ -103,7 +102,7 @@ class SumTree(Struct):
             node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
             total = replace_and_sum(nodes, node * _NODE, lane, total)
             self.last_lanes[node] = lane
-        self.total, self.pending, self.has_company = total, _NONE, False
+        self.total, self.pending, self.has_company = total, NONE, False
 
     @kernel
     def _note_use(self, leaf: int) -> None:
@@ -168,7 +167,7 @@ class SumTree(Struct):
         self.leftover = target - self.nodes[node * _NODE + LANES + lane]
         if self.leftover < self.nodes[node * _NODE + lane]:
             return (node - self.first_leaf) * LANES + lane
-        return _NONE
+        return NONE
 
     @kernel
     def find_unsettled(self, share: float) -> int:
@@ -177,13 +176,13 @@ class SumTree(Struct):
         The new rate is set beside the tree, and the old one in it is rejected. The processor can
         then search and settle at the same time.
         """
-        if self.pending == _NONE or self.has_company:
-            return _NONE
+        if self.pending == NONE or self.has_company:
+            return NONE
         target = share * (self.total + self.pending_rate) - self.pending_rate
         if target < 0.0:
             return self.pending
         item = self.find(target)
-        return _NONE if item == self.pending else item
+        return NONE if item == self.pending else item
 
     @cold_kernel
     def clear(self) -> None:

@@ -228,17 +228,22 @@ class Compartments(Struct):
             cancel(clocks, self.clock_of(node, slot))
 
     @kernel
+    def notes_ages(self) -> bool:
+        """Whether the law of a stay may yet change."""
+        return bool(self.keeps_dues and not self.outlook.is_settled)
+
+    @kernel
     def begin_stay(self, clocks: Clocks, node: int, state: int) -> float:
         """Start the node's exits, and return when the first will ring."""
         end = np.inf
         for slot in range(self.states[state].n_exits):
             clock, law = self.clock_of(node, slot), self.law(self.way(state, slot).rule, node, node)
             if law < 0:
-                self.waits.start_anew(clocks, clock, law, 1.0, False)
+                self.waits.start_closed(clocks, clock)
             else:
                 start_stopped(clocks, clock, law)
             end = min(end, last_due(clocks))
-            if self.keeps_dues and not self.outlook.is_settled:
+            if self.notes_ages():
                 self.waits.note_beginning(clocks, clock)
                 if self.states[state].n_exits > 1:
                     self.dues[clock] = last_due(clocks)

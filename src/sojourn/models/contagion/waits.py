@@ -192,6 +192,12 @@ class Waits(Struct):
             self.began[clock].time, self.began[clock].excess = instant(clocks)
 
     @cold_kernel
+    def start_closed(self, clocks: Clocks, clock: int) -> None:
+        """`start_anew` under the law NEVER."""
+        self.note_beginning(clocks, clock)
+        clocks.set_rate(clock, 0.0)
+
+    @cold_kernel
     def start_anew(
         self, clocks: Clocks, clock: int, law: int, weight: float, in_equilibrium: bool
     ) -> None:

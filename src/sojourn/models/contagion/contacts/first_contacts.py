@@ -27,6 +27,9 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool
 
 _STAY = record(began=np.float64, end=np.float64)
+_OFFER = record(clock=np.int64, wait=np.float64)
+# So few lie in the outer cache, from which it costs less to fetch all than to choose and pace.
+_FEW_CLOCKS = 300_000
 
 
 class FirstContacts(ContactPart):
@@ -50,8 +53,9 @@ class FirstContacts(ContactPart):
     in_sources: Int32s
     in_links: Annotated[Any, np.dtype(np.uint32)]
     sources_ahead: Int64s
+    offers: Annotated[Any, _OFFER]
 
-    _extents_ = copied(stays=by_node(), sources_ahead=NOTHING)
+    _extents_ = copied(stays=by_node(), sources_ahead=NOTHING, offers=NOTHING)
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
@@ -63,6 +67,7 @@ class FirstContacts(ContactPart):
             plans_by_source=nodes.is_copied,
             stays=zeros(nodes.n * (wiring.can_be_upset or nodes.is_copied), _STAY),
             sources_ahead=zeros(MOST_FORESEEN, np.int64),
+            offers=zeros(wiring.listed_links.most_links + 1, _OFFER),
         )
         if wiring.sources_are_moved:
             self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
@@ -140,8 +145,9 @@ class FirstContacts(ContactPart):
 
     @kernel
     def offer(self, clocks: Clocks, rule: int, source: int, end: float) -> None:
-        nodes, graph, threats = self.nodes, self.graph, self.threats
-        slot, law = nodes.rules[rule].slot, nodes.law(rule, source, source)
+        """The waits are sifted first, without a branch, which the processor could not predict."""
+        nodes, graph, threats, offers = self.nodes, self.graph, self.threats, self.offers
+        slot, law, count = nodes.rules[rule].slot, nodes.law(rule, source, source), 0
         for index in range(threats.list_open_links(rule, source)):
             link = threats.open_links[index]
             target = graph.neighbours[link]
@@ -157,6 +163,10 @@ class FirstContacts(ContactPart):
                 self.offer_listed(clocks, clock, law, wait, end, source)
                 continue
             wait = calendar_wait(clocks, law, clocks.now, wait)
+            offers[count].clock, offers[count].wait = clock, wait
+            count += threats.would_take(clocks, clock, clocks.now + wait, end)
+        for index in range(count):
+            clock, wait = offers[index].clock, offers[index].wait
             if threats.takes(clocks, clock, clocks.now + wait, end, source, 0):
                 start_untied(clocks, clock, wait)
 
@@ -227,10 +237,14 @@ class FirstContacts(ContactPart):
             node = sources[index]
             outbreak.want_flags(self.fetcher, node)
             self.fetcher.want(self.stays, node, self.may_yet_be_upset(clocks))
+            self.fetcher.want(nodes.waits.began, nodes.clock_of(node, 0), nodes.notes_ages())
             self.fetcher.want(graph.weights, graph.offsets[node], graph.weighted)
             self.fetcher.want(graph.weights, graph.offsets[node + 1] - 1, graph.weighted)
         listed = 0
         for index in range(count):
+            if nodes.n_clocks < _FEW_CLOCKS:
+                self.threats.fetch_around(clocks, sources[index])
+                continue
             self.threats.ahead[listed] = sources[index]
             listed = self.threats.list_targets(sources[index], listed + 1)
         self.threats.want_listed(clocks, self.fetcher, listed)

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, Clocks
-from sojourn.engine.inner_verbs import is_armed, want_clock
+from sojourn.engine.inner_verbs import fetch_clock, is_armed, want_clock
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
 from sojourn.native.arrays import Int64s, record, zeros
 from sojourn.native.extents import BY_CLOCK, NOTHING, copied
 from sojourn.native.fetcher import Fetcher
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 from sojourn.networks.graph import Graph
@@ -50,12 +51,18 @@ class Threats(Struct):
         return count
 
     @kernel
+    def would_take(self, clocks: Clocks, clock: int, time: float, end: float) -> bool:
+        """Whether a contact is the earliest, and comes before `end`."""
+        is_earliest = (time < self.by_clock[clock].time) | (not is_armed(clocks, clock))
+        return bool((time < end) & is_earliest)
+
+    @kernel
     def takes(
         self, clocks: Clocks, clock: int, time: float, end: float, source: int, link: int
     ) -> bool:
-        """Note a contact if it is the earliest, and comes before `end`. Then start its clock."""
+        """Note such a contact. Then start its clock."""
         threat = self.by_clock[clock]
-        if (time < end) & ((time < threat.time) | (not is_armed(clocks, clock))):
+        if self.would_take(clocks, clock, time, end):
             threat.time, threat.source, threat.link = time, source, link
             return True
         return False
@@ -84,6 +91,14 @@ class Threats(Struct):
             self.ahead[count] = target = graph.neighbours[link]
             count += self.nodes.status[target] == 0
         return count
+
+    @kernel
+    def fetch_around(self, clocks: Clocks, source: int) -> None:
+        graph, first = self.graph, self.graph.offsets[source]
+        for link in range(first, min(graph.offsets[source + 1], first + MOST_LINKS_AHEAD)):
+            clock = self.nodes.clock_of(graph.neighbours[link], 0)
+            prefetch(self.by_clock, clock)
+            fetch_clock(clocks, clock)
 
     @kernel
     def want_listed(self, clocks: Clocks, fetcher: Fetcher, count: int) -> None:
