@@ -1,4 +1,4 @@
-"""A run's checkpoint as variables of its dataset, and back. See docs/formats.md."""
+"""A run's checkpoint as variables of its dataset, and back. See docs/saved-results.md."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,4 @@
-"""Saving and loading results: netCDF that xarray opens without sojourn. See docs/formats.md."""
+"""Saving and loading results, as netCDF that xarray opens alone. See docs/saved-results.md."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""A folder of finished tasks, from which a killed calibration resumes. See docs/formats.md."""
+"""Finished tasks in a folder, so that a killed calibration resumes. See docs/saved-results.md."""
 
 import contextlib
 import json
