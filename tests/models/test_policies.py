@@ -291,6 +291,12 @@ FAULTS = {
     'cannot have the firing "once"': lambda: sj.SI(GRAPH, transmission=PROFILE, firing="once"),
     "infinite or correlated": lambda: sj.SI(TOWN, transmission=DAY),
     "a Profile serves only": lambda: sj.SIR(TOWN, transmission=RATE, recovery=PROFILE),
+    "A ChangeLaw: recovery says nothing of group 'old'": lambda: sj.SIR(
+        TOWN,
+        transmission=RATE,
+        recovery=RATE,
+        interventions=[sj.ChangeLaw(time=1, transition="recovery", law={"young": RATE})],
+    ),
     "says nothing of layer 'b'": lambda: sj.SI({"a": TOWN, "b": GRAPH}, transmission={"a": RATE}),
     "susceptibility of node 1 must be": lambda: sj.SI(
         GRAPH, transmission=RATE, susceptibility=[1, -1] * 500

@@ -62,6 +62,21 @@ def test_a_copy_costs_what_is_alive_and_not_the_links():
     assert size(100_000, 10) < 2 * size(5000, 4) < 100_000
 
 
+@pytest.mark.parametrize("more", [[], [sj.Transition("S", "R", STAY)]], ids=["some", "all at work"])
+def test_a_copy_leaves_out_the_room_that_tracing_does_not_use(more):
+    ring = sj.Network.random_regular(20, 4, rng=1)
+    model = sj.Contagion(
+        {"home": ring, "work": ring},
+        states=["S", "I", "R"],
+        transitions=[sj.Transition("S", "I", STAY, by="I"), sj.Transition("I", "R", STAY), *more],
+        initial={"I": 10},
+        interventions=[sj.Trace(on="R", to="R", wait=STAY)],
+    )
+    run = sj.simulate(model, max_events=5, keep_events=False, rng=1)
+    assert insides_of(run).checkpoint.paused
+    assert len(pickle.dumps(run)) < 100_000
+
+
 def test_futures_share_the_past_and_their_waits_keep_their_ages():
     model = sj.Reactions([sj.Reaction("A ->", wait=STAY)], {"A": 30})
     run = sj.simulate(model, 2.5, times=[1, 2], rng=1)

@@ -17,7 +17,8 @@ _MISUSES = (
     "Clock {0:.0f} has no age. Start it first.",
     'Only method "next-reaction" can run start_after. Use that, or a law in place of the wait.',
     "start_aged cannot run the law of clock {0:.0f}. It takes no correlated law and no Minimum of "
-    'fixed times, and under methods "laplace" and "direct" only an exponential one.',
+    'fixed times, and under methods "laplace" and "direct" only an exponential one. '
+    'For any other, use method "next-reaction".',
 )
 
 

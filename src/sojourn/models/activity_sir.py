@@ -136,7 +136,7 @@ class _ActivityState(EpidemicState):
     _extents_ = copied(nodes=by_node(), touched=up_to("n_touched"))
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
-        return Touched(self.touched, location_of(self, "n_touched"), self.n), 1
+        return Touched(self.touched, location_of(self, "n_touched"), self.n), int(self.n)
 
     @kernel
     def forget_nodes(self) -> None:

@@ -28,7 +28,8 @@ class Touched(NamedTuple):
 class Chart:
     """With no `touched`, all nodes count as such.
 
-    The model may read `recalled` clocks of each such node even when they are stopped.
+    The first `recalled` clocks are the nodes' own, of which the model may read those of such nodes
+    even when they are stopped.
     """
 
     def __init__(
@@ -75,9 +76,7 @@ class Chart:
         if first in self._seen or (kind == extents.WHOLE_OR_NONE and not self._exact):
             return
         self._seen.add(first)
-        by_node = kind in (extents.NODE_ROWS, extents.LINK_ROWS) or (
-            kind == extents.CLOCK_ROWS and self._recalled
-        )
+        by_node = kind in (extents.NODE_ROWS, extents.LINK_ROWS)
         if kind in (extents.WHOLE, extents.WHOLE_OR_NONE) or (by_node and not self.touched):
             self._regions.append((extents.WHOLE, first, array.nbytes, 1, 0, 0))
             return
@@ -91,8 +90,11 @@ class Chart:
         for at in range(first, first + array.nbytes, size):
             self._regions.append((kind, at, width, size // width, guide, extent.leading))
         if kind == extents.CLOCK_ROWS and self._recalled:
-            width *= self._recalled
-            self._regions.append((extents.NODE_ROWS, first, width, size // width, 0, 0))
+            size = min(size, self._recalled * width)
+            kind, rows = (
+                (extents.NODE_ROWS, self.touched.n_nodes) if self.touched else (extents.WHOLE, 1)
+            )
+            self._regions.append((kind, first, size // rows, rows, 0, 0))
 
 
 @functools.cache

@@ -69,6 +69,7 @@ def draw(full: bool, seed: int, workers: int | None) -> Drawing:
         draw_panel(ax, pd.concat(parts), panel, f"{title}, {start} start", **labels)
     note = (
         f"N = {n:,} and {runs:,} runs a point (the paper: 10,000 of each). Bars: standard errors.\n"
-        "The theory is for Poisson activity and infinite N."
+        f"α = 1.5, and the graph has degree {_DEGREE}. The theory is for Poisson activity and "
+        "infinite N."
     )
     return Drawing(figure, pd.concat(parts), note)

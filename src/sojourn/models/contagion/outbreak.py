@@ -136,7 +136,7 @@ class Outbreak(EpidemicState):
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
         touched = Touched(self.touched, location_of(self, "n_touched"), self.n)
-        recalled = self.contacts.reads_stopped_clocks << self.nodes.slot_bits
+        recalled = self.contacts.reads_stopped_clocks * self.nodes.n_clocks
         return None if self.all_at_work else touched, int(recalled)
 
     def can_redraw(self) -> bool:

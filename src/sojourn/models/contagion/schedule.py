@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.engine.instants import as_meant
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError, prefixed, warn
 from sojourn.formulas.condition import Condition
 from sojourn.laws.traits import Traits
 from sojourn.models.contagion.law_book import Table
@@ -184,7 +184,8 @@ class Schedule:
                 'Change "activity".'
             )
         laws = rules.by_layer(change.transition, change.law, False) if induced else {0: change.law}
-        self.changes += [(own[k], rules.law_table(own[k], law)) for k, law in laws.items()]
+        with prefixed("A ChangeLaw"):
+            self.changes += [(own[k], rules.law_table(own[k], law)) for k, law in laws.items()]
         self._add(time, CHANGE_LAW, range(first, len(self.changes)))
 
     def _add(

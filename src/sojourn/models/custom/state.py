@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from sojourn.engine.clocks import Clocks
+from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.inner_verbs import forget_laws
 from sojourn.errors import SojournError, suggestion
@@ -100,7 +100,7 @@ class CustomState(ModelState):
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
         """Any stopped clock may yet be renewed, or asked its age."""
-        return None, 1
+        return None, MAX_CLOCKS
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:

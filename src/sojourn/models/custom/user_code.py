@@ -190,7 +190,10 @@ def _plain_reason(message: str, arguments: Any) -> str:
         owner = {"engine": Clocks, "draws": Stream, "networks": NetworkView}[found[2]]
         if re.search("too many|missing a required|unexpected keyword|not enough", message):
             names = list(inspect.signature(getattr(owner, found[1])).parameters)[1:]
-            return f"{found[1]} is given the wrong values. Write {found[1]}({', '.join(names)})."
+            way_out = f"Write {found[1]}({', '.join(names)})"
+            if found[1] in ("exponential", "normal", "standard_gamma"):
+                way_out += ", and multiply that by any scale"
+            return f"{found[1]} is given the wrong values. {way_out}."
     if "readonly array" in message and "setitem" in message:
         return "It writes to one of the constants. Move that array to state={...}."
     lines = [line.strip() for line in message.splitlines()]
