@@ -3,13 +3,15 @@
 import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 from pprint import pformat
 
 from tests.twin.compare import is_certain, judge
 from tests.twin.features import tally
 from tests.twin.promises import SAMPLERS
+
+# The compiler never gives its memory back, so new processes take over after so many models.
+BATCH = 250
 
 
 def parse(arguments):
@@ -23,21 +25,25 @@ def parse(arguments):
     return parser.parse_args(arguments)
 
 
+def judged(seeds, options):
+    one = partial(judge, samplers=options.samplers)
+    if options.jobs == 1 or len(seeds) == 1:
+        yield from map(one, seeds)
+        return
+    for first in range(0, len(seeds), BATCH):
+        with ProcessPoolExecutor(options.jobs) as pool:
+            yield from pool.map(one, seeds[first : first + BATCH], chunksize=5)
+        print(f"{min(first + BATCH, len(seeds))} of {len(seeds)} models", file=sys.stderr)
+
+
 def main(arguments=None):
     options = parse(arguments)
-    seeds = range(options.first, options.first + options.models)
     cases, mismatched = [], []
-    with ExitStack() as stack:
-        each = map
-        if options.jobs != 1 and options.models > 1:
-            each = partial(stack.enter_context(ProcessPoolExecutor(options.jobs)).map, chunksize=10)
-        for case, mismatch in each(partial(judge, samplers=options.samplers), seeds):
-            cases.append(case)
-            if len(cases) % 250 == 0:
-                print(f"{len(cases)} of {len(seeds)} models", file=sys.stderr)
-            if mismatch:
-                mismatched.append(case.seed)
-                print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)
+    for case, mismatch in judged(range(options.first, options.first + options.models), options):
+        cases.append(case)
+        if mismatch:
+            mismatched.append(case.seed)
+            print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)
     for name, count in sorted(tally(cases).items()):
         if count or options.models > 1:
             print(f"{count:6} {name}")
