@@ -144,6 +144,33 @@ def test_a_fixed_wait_that_is_complete_at_closing_time_ends_then():
     assert run.events["time"].tolist() == (tenths.ravel() / 10).tolist()
 
 
+def fixed(delay, curve):
+    return sj.Fixed(delay=delay).paced(curve)
+
+
+SHIFTS, FITTED = (
+    steps([0, 0.3, 0.7], [1, 2.5, 0], period=1),
+    steps([0, 1 / math.pi], [math.e, 1], 1),
+)
+WAVE = sj.Curve.sine(period=3, amplitude=0.5)
+THIRDS_AND_WHOLES = {
+    "steps with a pause": (fixed(0.3, SHIFTS), fixed(0.9, SHIFTS)),
+    "steps that are not simple": (fixed(0.3, FITTED), fixed(0.9, FITTED)),
+    "a sine": (fixed(0.3, WAVE), fixed(0.9, WAVE)),
+    "two paces": (fixed(0.3, SHIFTS), fixed(0.09, 0.1 * SHIFTS)),
+    "one pace and none": (sj.Fixed(delay=1 / 3), fixed(1.1, steps([0, 0.9], [1, 2], period=1))),
+}
+
+
+@pytest.mark.parametrize(("third", "whole"), THIRDS_AND_WHOLES.values(), ids=THIRDS_AND_WHOLES)
+def test_paced_fixed_waits_tie_from_a_random_beginning(third, whole):
+    reactions = [sj.Reaction("A -> A + P", wait=third), sj.Reaction("B -> Q", wait=whole)]
+    model = sj.Reactions([sj.Reaction("X -> A + B", rate=0.1), *reactions], {"X": 1})
+    older, younger = (sj.ensemble(model, 300, max_events=most, rng=1) for most in (4, 5))
+    assert (older["final"].sel(state="Q") == 1).all()
+    assert older["end_time"].equals(younger["end_time"])
+
+
 def test_a_pace_on_a_pace_multiplies():
     assert RATE.paced(DAY).paced("2 * " + str(OFFICE)) == RATE.paced(DAY * 2 * OFFICE)
 

@@ -8,8 +8,9 @@ import numpy as np
 from sojourn.curves.pace import Pace
 from sojourn.engine.clocks import AT_A_RATE, NEVER, NOT_YET, Clocks
 from sojourn.engine.hazards.hazard import Hazard
-from sojourn.engine.instants import Instant, nearest_simple
+from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import UNPACED, Recipes
+from sojourn.engine.paced_ends import paced_end
 from sojourn.engine.samplers.aged_clocks import CONSTANT
 from sojourn.engine.samplers.general import GeneralClocks
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
@@ -71,7 +72,7 @@ class _Pacing(_Methods):
         pace = self._pace_of(law)
         if pace == UNPACED or wait == 0.0:
             return self._end_of(began, wait)
-        return nearest_simple(self._paces[pace].first_end(began[0], wait))
+        return paced_end(self._paces[pace], began, wait)
 
 
 class PacedEventList(_Pacing, NextReactionClocks):
