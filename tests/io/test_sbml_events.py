@@ -69,6 +69,14 @@ def test_the_highest_priority_goes_first_and_none_goes_last(still):
     assert still.counts([1]) == [463215]
 
 
+def test_stop_when_waits_for_the_events_that_are_due_at_once(still):
+    write_digit(still, 1)
+    write_digit(still, 2, "X > 0")
+    write_digit(still, 3, "time >= 2")
+    run = sj.simulate(still.read(parameters={"k": 0}), until=9, stop_when="X > 0", rng=1)
+    assert (run.stop_reason, run.time, run.final["X"]) == ("stop_when", 1, 12)
+
+
 def test_priorities_are_worked_out_again_after_each_event(still):
     write_digit(still, 1, priority="1")
     write_digit(still, 2, priority="X")
