@@ -205,3 +205,12 @@ def test_a_store_of_a_sweep_over_curves_takes_more_of_them(tmp_path):
     stored = sj.load(tmp_path / "store")["n_events"]
     assert stored["pace"].values.tolist() == [str(DAY), str(OFFICE)]
     assert stored.equals(counts([DAY, OFFICE]))
+
+
+@pytest.mark.parametrize(("until", "reason"), [(0.4, "until"), (3, "finished"), (None, "finished")])
+def test_an_activity_sir_whose_recovery_closes_ends_as_any_epidemic_does(until, reason):
+    two_pairs = nx.Graph([(0, 1), (2, 3)])
+    recovery = sj.Fixed(delay=1).paced(steps([0, 0.5], [1, 0]))
+    model = sj.ActivitySIR(two_pairs, activity="fixed(delay=0.1)", recovery=recovery, infected=[0])
+    run = sj.simulate(model, until, rng=1)
+    assert (run.stop_reason, run.final) == (reason, {"S": 2, "I": 2, "R": 0})

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import ModelState
+from sojourn.engine.driver import FINISHED, ModelState
 from sojourn.engine.inner_verbs import can_tie
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
@@ -16,7 +17,7 @@ from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
 from sojourn.models.likeness import key_of
-from sojourn.models.model import starts_in_equilibrium
+from sojourn.models.model import Model, blueprint_of, starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
 from sojourn.native.arrays import Int32s, record, zeros
 from sojourn.native.chart import Touched
@@ -72,19 +73,30 @@ class ActivitySIR(EpidemicModel):
             )
         self._laws = [LawUse(activity, self._equilibrium), LawUse(recovery)]
         self._network = as_network(network)
-        self._links = as_plain_contacts(self._network)
         self._first_cases = select("infected", infected, self._network)
         if not self._first_cases.size:
             raise SojournError(
                 f"infected={infected!r} infects nobody. Give a count of at least 1, or a list of "
                 "labels such as [0]."
             )
+        self._general: Model | None = None
+        if (pace := Traits(recovery).pace) and pace_of(pace).stops < np.inf:
+            # Cases may then last for ever, and only the general form can tell when all is over.
+            from sojourn.models.contagion.presets import SIR
+
+            self._general = SIR(
+                self._network, activity=activity, recovery=recovery, infected=infected, start=start
+            )
+        else:
+            self._links = as_plain_contacts(self._network)
         self._text = (
             f"ActivitySIR({self._network!r}, activity={activity!r}, recovery={recovery!r}, "
             f"infected={reprlib.repr(infected)}, start={start!r})"
         )
 
     def _blueprint(self) -> Blueprint:
+        if self._general:
+            return blueprint_of(self._general)
         cases = self._first_cases.named.tobytes(), self._first_cases.size
         return self._epidemic_blueprint(
             laws=self._laws,
@@ -174,6 +186,11 @@ class _ActivityState(EpidemicState):
             self.activate(clocks, clock)
         else:
             self.nodes[clock].idle_since = clocks.now
+
+    @kernel
+    def ending(self, clocks: Clocks, reason: int, time: float) -> int:
+        """Only a recovery too late for a float can leave a run without clocks."""
+        return FINISHED if time == np.inf else reason
 
     @kernel
     def can_matter(self, node: int) -> bool:
