@@ -106,8 +106,8 @@ class SbmlWorld(World):
         return [firing for firing in self.firings if firing.time <= self.now]
 
     def is_met(self, formula):
-        """The events that are due belong to the step that is under way."""
-        return not self.due() and super().is_met(formula)
+        """The events that are due belong to any step that is under way."""
+        return not (self.rows and self.due()) and super().is_met(formula)
 
     def has_clocks(self):
         return self.due() or any(self.propensities) or self.next_threshold() < math.inf
