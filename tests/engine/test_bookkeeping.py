@@ -1,5 +1,6 @@
 """The samplers' structures under random use. They run uncompiled here, so bounds are checked."""
 
+import heapq
 import itertools
 import math
 
@@ -152,6 +153,38 @@ def test_thousands_of_clocks_ring_in_order_through_sorted_buckets(grid):
         start(expected)
         start(int(rng.integers(size)))
     assert sorted_buckets > 1000
+
+
+@pytest.mark.parametrize("grid", [2.0**-20, 0.25, 64.0])
+def test_a_large_list_keeps_its_order_while_it_shows_coming_rings_and_sweeps(grid):
+    """On the coarsest grid, whole buckets hold one time."""
+    rng, size = np.random.default_rng(2), 6000
+    clocks, stamps = new_clocks("next-reaction", size), itertools.count()
+    queue, latest, shown, n_foreseen, n_sweeps = [], {}, set(), 0, 0
+
+    def start(clock):
+        wait = grid * round(rng.gamma(3, 300) / grid)
+        latest[clock] = next(stamps)
+        heapq.heappush(queue, (clocks.now + wait, latest[clock], clock))
+        clocks._start_wait(clock, wait)
+
+    for clock in range(size):
+        start(clock)
+    for _ in range(5000):
+        while latest[queue[0][2]] != queue[0][1]:
+            heapq.heappop(queue)
+        time, _, expected = heapq.heappop(queue)
+        assert (clocks._advance(1e300, 1e300), clocks.now) == (expected, time)
+        n_foreseen += expected in shown
+        shown.discard(expected)
+        shown.update(map(clocks._likely_after, range(clocks._newly_foreseen())))
+        start(expected)
+        stale = clocks._heap.cancelled
+        for other in rng.integers(size, size=4).tolist():
+            start(other)
+        n_sweeps += clocks._heap.cancelled < stale
+    assert n_sweeps >= 2
+    assert n_foreseen > 4000
 
 
 @pytest.mark.parametrize(

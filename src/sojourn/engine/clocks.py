@@ -418,12 +418,15 @@ class Clocks(Struct):
 
     @kernel
     def _newly_foreseen(self) -> int:
-        """How many coming rings `_likely_after` knows, or 0 if they are the ones last reported."""
+        """This and the next two are hints, which `inner_verbs` describes."""
+        return 0
+
+    @kernel
+    def _rings_before_foreseen(self) -> int:
         return 0
 
     @kernel
     def _likely_after(self, rings: int) -> int:
-        """A guess at the clock that rings after so many others, for a model to prefetch by."""
         return 0
 
     @kernel

@@ -4,11 +4,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import AT_A_RATE, MOST_FORESEEN, NEVER, NO_LAW, NOT_YET, OWN_WAIT, Clocks
+from sojourn.engine.clocks import AT_A_RATE, NEVER, NO_LAW, NOT_YET, OWN_WAIT, Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import Recipes
-from sojourn.engine.structures.radix_heap import RadixHeap, owner_of
+from sojourn.engine.structures.buckets import owner_of
+from sojourn.engine.structures.radix_heap import RadixHeap
 from sojourn.native.arrays import Floats, Int8s, Int64s, record, zeros
 from sojourn.native.extents import BY_CLOCK, NOTHING, copied
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
@@ -159,11 +160,11 @@ class NextReactionClocks(Clocks):
     @kernel
     def _newly_foreseen(self) -> int:
         heap = self._heap
-        if heap.first < heap.foreseen:
-            return 0
-        rings = min(heap.last - heap.first, MOST_FORESEEN)
-        heap.foreseen = heap.first + rings + 1
-        return rings
+        return 0 if heap.first < heap.next_look else heap.show_more()
+
+    @kernel
+    def _rings_before_foreseen(self) -> int:
+        return self._heap.shown - self._heap.first
 
     @kernel
     def _likely_after(self, rings: int) -> int:
@@ -195,6 +196,7 @@ class NextReactionClocks(Clocks):
             if entry.key > last_key:
                 break
             heap.first += 1
+            heap.fetch_an_owner()
             clock = heap.retire(entry.ticket)
             if clock >= 0:
                 self.now = bits_to_float(entry.key)

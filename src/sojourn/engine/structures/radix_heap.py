@@ -1,138 +1,65 @@
 """A priority queue of times that never run backwards, at a cost that hardly grows with its size.
 
 It is a radix heap on the bits of the times, so it has nothing to tune and no bad case: heavy
-tails and equal times cost what any others do. An entry waits in the bucket of the first byte in
-which its time differs from `base`. When a bucket comes due it is spread over finer ones or, if
-it is small, sorted into the `near` list. Equal times leave in the order in which they came.
+tails and equal times cost what any others do. When a bucket comes due it is spread over finer ones
+or, if it is small, sorted into the `near` list. Equal times leave in the order in which they came.
 """
 
 from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import CLOCK
-from sojourn.native.arrays import Int32s, Int64s, record, zeros
-from sojourn.native.intrinsics import highest_bit, lowest_bit, prefetch
+from sojourn.engine.clocks import MOST_FORESEEN
+from sojourn.engine.structures.buckets import CHUNK, ENTRY, OWNER, Buckets
+from sojourn.native.arrays import Int32s, zeros
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.packer import Packer
-from sojourn.native.struct import Struct
 
-_DIGIT_BITS = 8
-_DIGITS = 1 << _DIGIT_BITS
-_BUCKETS = 64 // _DIGIT_BITS * _DIGITS
-_WORD_BITS = 5
-_CHUNK = 16
 _MOST_NEAR, _MOST_SIFTED = 32, 16
 _NEAR_ROOM = 1024
 _LAST_KEY = 2**63 - 1
-_ENTRIES_A_LINE = 4
 # A bucket of up to this many chunks is sorted at once, if it is a small share of all the entries.
 _MOST_SORTED, _SMALL_SHARE = 16, 16
 _SORT_BITS = 7
-_CHUNKS_AHEAD = 4
-# The clocks in a bucket of at most this many chunks ring soon enough to be worth prefetching.
-_DUE_SOON = 512
-_KEEP_ALL, _KEEP_LIVE, _KEEP_NONE = range(3)
-_OWNER = 2**32 - 1
-_MARKS = 2**31 - 1
-
-_ENTRY = record(key=np.int64, ticket=np.int64)
-# The places of a bucket's first entry and of its next one, which is 0 if it is empty.
-_BUCKET = record(tail=np.int64, head=np.int32, chunks=np.int32)
+_OWNERS_AHEAD = 10
+# In a heap of so many chunks, a model is shown the entries `_LEAD` rings before they come due.
+_MANY_CHUNKS, _LEAD = 256, 48
 
 
-@kernel
-def owner_of(ticket: int) -> int:
-    return int(ticket & _OWNER)
-
-
-class RadixHeap(Struct):
-    """An entry is a key, the bit pattern of a time, and a ticket: a clock and its mark.
-
-    A running clock's mark is odd. Cancelling moves the mark on and leaves a stale entry, which is
-    dropped when it comes due or when there are many.
-    """
-
-    owners: Annotated[Any, CLOCK]
-    # The stale entries, but for any that were in the near list at the last sweep.
-    cancelled: int
-    most_cancelled: int
-    base: int
+class RadixHeap(Buckets):
     # Keys up to the limit belong in near[first:last], in order.
     limit: int
-    near: Annotated[Any, _ENTRY]
+    near: Annotated[Any, ENTRY]
     first: int
     last: int
     # The list is emptied into the buckets if it grows longer than this.
     most_near: int
-    # The entries before this have been shown to the model, to prefetch by.
+    # The model was last shown near[shown:foreseen], to prefetch by. At `next_look` it sees more.
+    shown: int
     foreseen: int
+    next_look: int
     tallies: Int32s
-    buckets: Annotated[Any, _BUCKET]
-    # A bit for each bucket in use, and in `summary` a bit for each word of those.
-    occupied: Int64s
-    summary: int
-    # Buckets are chains of chunks, which are read and written in order. Chunk 0 is never used.
-    entries: Annotated[Any, _ENTRY]
-    next_chunk: Int32s
-    free_chunk: int
-    used_chunks: int
-    n_chunks: int
-
-    _holds_a_run_ = False
 
     def __init__(self, owners: Any) -> None:
-        most_cancelled = len(owners) // 2 + 256
-        capacity = len(owners) + most_cancelled + _MOST_NEAR + _MOST_SORTED * _CHUNK
-        chunks = capacity // _CHUNK + min(capacity, _BUCKETS) + 4
-        super().__init__(
-            owners=owners,
-            most_cancelled=most_cancelled,
+        super().__init__(owners, _NEAR_ROOM)
+        self.assign(
             limit=_LAST_KEY,
             most_near=_MOST_NEAR,
             tallies=zeros(1 << _SORT_BITS, np.int32),
-            near=zeros(_NEAR_ROOM, _ENTRY),
-            buckets=zeros(_BUCKETS, _BUCKET),
-            occupied=zeros(_BUCKETS >> _WORD_BITS, np.int64),
-            entries=zeros(chunks * _CHUNK, _ENTRY),
-            next_chunk=zeros(chunks, np.int32),
+            near=zeros(_NEAR_ROOM, ENTRY),
         )
 
     @kernel
-    def enlist(self, clock: int) -> int:
-        """Mark a clock as running, and return the ticket that stands for it."""
-        mark = int(self.owners[clock].mark) | 1
-        self.owners[clock].mark = mark
-        return mark << 32 | int(clock)
-
-    @kernel
     def owner_ahead(self, places: int) -> int:
-        """The clock of an entry in the near list."""
-        return int(self.near[self.first + places].ticket & _OWNER)
+        """The clock of one of the entries that were last shown."""
+        return int(self.near[self.shown + places].ticket & OWNER)
 
     @kernel
-    def is_live(self, ticket: int) -> bool:
-        return bool(self.owners[ticket & _OWNER].mark == ticket >> 32)
-
-    @kernel
-    def retire(self, ticket: int) -> int:
-        """Stop the ticket's clock and return it, or return -1 if the ticket is stale."""
-        if not self.is_live(ticket):
-            self.cancelled -= 1
-            return -1
-        self.owners[ticket & _OWNER].mark -= 1
-        return int(ticket & _OWNER)
-
-    @kernel
-    def cancel(self, clock: int) -> int:
-        """Stop a clock, and return 1 if it was running and 0 if not."""
-        mark = int(self.owners[clock].mark)
-        self.owners[clock].mark = (mark + (mark & 1)) & _MARKS
-        self.cancelled += mark & 1
-        if self.cancelled == self.most_cancelled:
-            self._refile_all(_KEEP_LIVE)
-            self.cancelled = 0
-        return mark & 1
+    def fetch_an_owner(self) -> None:
+        """One for each ring, since the processor drops some of a bucket's burst."""
+        place = (self.first + _OWNERS_AHEAD) & (_NEAR_ROOM - 1)
+        prefetch(self.owners, self.near[place].ticket & OWNER)
 
     @kernel
     def push(self, key: int, ticket: int) -> None:
@@ -166,50 +93,6 @@ class RadixHeap(Struct):
             place -= near[index].key > key
         near[place].key, near[place].ticket = key, ticket
 
-    @kernel
-    def _file(self, key: int, ticket: int) -> None:
-        shift = highest_bit((key ^ self.base) | 1) & -_DIGIT_BITS
-        index = shift * (_DIGITS // _DIGIT_BITS) + (key >> shift & (_DIGITS - 1))
-        place = int(self.buckets[index].tail)
-        if place & (_CHUNK - 1) == 0:
-            place = self._extend(index)
-        self.entries[place].key, self.entries[place].ticket = key, ticket
-        self.buckets[index].tail = place + 1
-
-    @kernel
-    def _extend(self, index: int) -> int:
-        chunk, bucket = self.free_chunk, self.buckets[index]
-        if chunk:
-            self.free_chunk = self.next_chunk[chunk]
-        else:
-            chunk = self.used_chunks = self.used_chunks + 1
-        if bucket.tail:
-            self.next_chunk[bucket.tail // _CHUNK - 1] = chunk
-        else:
-            bucket.head = chunk * _CHUNK
-            self.occupied[index >> _WORD_BITS] |= 1 << (index & ((1 << _WORD_BITS) - 1))
-            self.summary |= 1 << (index >> _WORD_BITS)
-        bucket.chunks += 1
-        self.n_chunks += 1
-        return int(chunk * _CHUNK)
-
-    @kernel
-    def _release(self, place: int) -> int:
-        """Free the chunk that holds `place`, and return the start of the next in its chain."""
-        chunk = place // _CHUNK
-        following = int(self.next_chunk[chunk])
-        self.n_chunks -= 1
-        self.next_chunk[chunk], self.free_chunk = self.free_chunk, chunk
-        return following * _CHUNK
-
-    @kernel
-    def _vacate(self, index: int) -> None:
-        self.buckets[index].tail = self.buckets[index].chunks = 0
-        word = index >> _WORD_BITS
-        self.occupied[word] &= ~(1 << (index & ((1 << _WORD_BITS) - 1)))
-        if self.occupied[word] == 0:
-            self.summary &= ~(1 << word)
-
     @cold_kernel
     def refill(self, horizon: int) -> bool:
         """Bring the earliest entries into the empty near list. `base` stays within `horizon`.
@@ -217,12 +100,11 @@ class RadixHeap(Struct):
         Small buckets that follow come along, even from past the horizon. That gives prefetching
         something to look ahead to, and tells a model with an alarm how long no clock will ring.
         """
-        self.first, self.last, self.most_near, self.foreseen = 0, 0, _MOST_NEAR, 0
-        while self.summary and self.last < _CHUNK:
-            word = lowest_bit(self.summary)
-            index = (word << _WORD_BITS) + lowest_bit(self.occupied[word])
-            bucket, shift = self.buckets[index], (index >> _DIGIT_BITS) * _DIGIT_BITS
-            start = ((self.base >> shift & -_DIGITS) | index & (_DIGITS - 1)) << shift
+        self.first = self.last = self.foreseen = self.next_look = 0
+        self.most_near = _MOST_NEAR
+        while self.summary and self.last < CHUNK:
+            index, shift, start = self._earliest_bucket()
+            bucket = self.buckets[index]
             if bucket.chunks > 1 and (self.last or start > horizon):
                 break
             if self.last == 0 and start <= horizon:
@@ -230,140 +112,107 @@ class RadixHeap(Struct):
                 self.base, self.limit = start, start - 1
             if bucket.chunks > 1 and shift:
                 if bucket.chunks <= min(_MOST_SORTED, self.n_chunks // _SMALL_SHARE):
-                    self._sort_into_near(index, shift - _SORT_BITS)
-                    self.limit, self.most_near = start + (1 << shift) - 1, self.last + _MOST_NEAR
+                    self._sort_into_near(index, shift, start)
                     if self.last:
                         break
                     continue
-                self._refile(index, _KEEP_ALL)
+                if not self._moves_whole(index, horizon):
+                    self._refile(index)
                 continue
-            head = int(bucket.head)
-            for place in range(head, head + _CHUNK if bucket.chunks > 1 else bucket.tail):
-                prefetch(self.owners, self.entries[place].ticket & _OWNER)
-                self._insert_near(self.entries[place].key, self.entries[place].ticket)
-            bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
-            if bucket.chunks == 0:
-                self._vacate(index)
-                self.limit = start + (1 << shift) - 1
+            self._take_chunk(index, shift, start)
         return self.last > 0
 
     @kernel
-    def _sort_into_near(self, index: int, shift: int) -> None:
+    def _take_chunk(self, index: int, shift: int, least: int) -> None:
+        bucket = self.buckets[index]
+        head = int(bucket.head)
+        for place in range(head, head + CHUNK if bucket.chunks > 1 else bucket.tail):
+            prefetch(self.owners, self.entries[place].ticket & OWNER)
+            self._insert_near(self.entries[place].key, self.entries[place].ticket)
+        bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
+        if bucket.chunks == 0:
+            self._vacate(index)
+            self.limit = least + (1 << shift) - 1
+
+    @cold_kernel
+    def show_more(self) -> int:
+        """How many entries are new to the model."""
+        is_large = self.n_chunks >= _MANY_CHUNKS
+        while is_large and self.summary and self.last - self.first < _LEAD + MOST_FORESEEN:
+            index, shift, start = self._earliest_bucket()
+            if shift == 0 or self.buckets[index].chunks > _MOST_SORTED:
+                break
+            if self.last > _NEAR_ROOM // 2:
+                self._move_to_front()
+            if self.buckets[index].chunks > 1:
+                self._sort_into_near(index, shift, start)
+            else:
+                self._take_chunk(index, shift, start)
+            self.most_near = self.last - self.first + _MOST_NEAR
+        self.shown = min(max(self.foreseen, self.first), self.last)
+        self.foreseen = min(self.last, self.shown + MOST_FORESEEN)
+        count = self.foreseen - self.shown
+        for place in range(self.shown, self.foreseen if is_large else 0):
+            prefetch(self.owners, self.near[place].ticket & OWNER)
+        self.next_look = self.foreseen - _LEAD if is_large and count else self.foreseen + 1
+        return count
+
+    @cold_kernel
+    def _sort_into_near(self, index: int, shift: int, least: int) -> None:
         """Deal a bucket out by the keys' next bits, which leaves little for insertion to do."""
         entries, near, tallies, bucket = self.entries, self.near, self.tallies, self.buckets[index]
         head, tail, chunks = int(bucket.head), int(bucket.tail), int(bucket.chunks)
         self._vacate(index)
+        self.limit, shift = least + (1 << shift) - 1, shift - _SORT_BITS
         for digit in range(1 << _SORT_BITS):
             tallies[digit] = 0
         start = head
         for remaining in range(chunks, 0, -1):
-            for place in range(start, start + _CHUNK if remaining > 1 else tail):
+            for place in range(start, start + CHUNK if remaining > 1 else tail):
                 tallies[entries[place].key >> shift & ((1 << _SORT_BITS) - 1)] += 1
-                prefetch(self.owners, entries[place].ticket & _OWNER)
-            start = int(self.next_chunk[start // _CHUNK]) * _CHUNK
-        count = 0
+                prefetch(self.owners, entries[place].ticket & OWNER)
+            start = self._after(start)
+        end = self.last
         for digit in range(1 << _SORT_BITS):
-            tallies[digit], count = count, count + tallies[digit]
+            tallies[digit], end = end, end + tallies[digit]
         for remaining in range(chunks, 0, -1):
-            for place in range(head, head + _CHUNK if remaining > 1 else tail):
+            for place in range(head, head + CHUNK if remaining > 1 else tail):
                 digit = entries[place].key >> shift & ((1 << _SORT_BITS) - 1)
                 dealt = near[tallies[digit]]
                 dealt.key, dealt.ticket = entries[place].key, entries[place].ticket
                 tallies[digit] += 1
             head = self._release(head)
-        # Stale entries are dropped without a branch, which the processor could not predict.
-        live = 0
-        for place in range(count):
+        end = self._drop_stale(end) if self.cancelled > 0 else end
+        if self.n_chunks >= _MANY_CHUNKS:
+            self._fetch_earliest()
+        for place in range(self.last, end):
+            self._insert_near(near[place].key, near[place].ticket)
+        self.most_near = self.last - self.first + _MOST_NEAR
+
+    @kernel
+    def _drop_stale(self, end: int) -> int:
+        """From near[last:end], without a branch, which the processor could not predict."""
+        near, live = self.near, self.last
+        for place in range(self.last, end):
             key, ticket = int(near[place].key), int(near[place].ticket)
             near[live].key, near[live].ticket = key, ticket
             live += self.is_live(ticket)
-        self.cancelled -= count - live
-        for place in range(live):
-            self._insert_near(near[place].key, near[place].ticket)
-
-    @cold_kernel
-    def _refile(self, index: int, keep: int) -> None:
-        """Empty a bucket, and file its entries again under the present base."""
-        bucket = self.buckets[index]
-        head, tail, chunks = int(bucket.head), int(bucket.tail), int(bucket.chunks)
-        self._vacate(index)
-        scout, lead = head // _CHUNK, 0
-        for remaining in range(chunks, 0, -1):
-            while lead < min(remaining - 1, _CHUNKS_AHEAD):
-                scout, lead = int(self.next_chunk[scout]), lead + 1
-                prefetch(self.next_chunk, scout)
-                for place in range(0, _CHUNK, _ENTRIES_A_LINE):
-                    prefetch(self.entries, scout * _CHUNK + place)
-            lead -= 1
-            end = head + _CHUNK if remaining > 1 else tail
-            for place in range(head, head if keep == _KEEP_ALL else end):
-                prefetch(self.owners, self.entries[place].ticket & _OWNER)
-            for place in range(head, end):
-                key, ticket = int(self.entries[place].key), int(self.entries[place].ticket)
-                if keep == _KEEP_NONE:
-                    self.retire(ticket)
-                elif keep == _KEEP_ALL or self.is_live(ticket):
-                    self._file(key, ticket)
-                    if chunks <= _DUE_SOON:
-                        prefetch(self.owners, ticket & _OWNER)
-            head = self._release(head)
-
-    @cold_kernel
-    def _refile_all(self, keep: int) -> None:
-        for word in range(_BUCKETS >> _WORD_BITS):
-            bits = int(self.occupied[word])
-            while bits:
-                self._refile((word << _WORD_BITS) + lowest_bit(bits), keep)
-                bits &= bits - 1
+        self.cancelled -= end - live
+        return live
 
     @cold_kernel
     def has_live_below(self, key: int) -> bool:
         for place in range(self.first, self.last):
             if self.near[place].key < key and self.is_live(self.near[place].ticket):
                 return True
-        for word in range(_BUCKETS >> _WORD_BITS):
-            bits = int(self.occupied[word])
-            while bits:
-                if self._holds_live_below((word << _WORD_BITS) + lowest_bit(bits), key):
-                    return True
-                bits &= bits - 1
-        return False
-
-    @kernel
-    def _holds_live_below(self, index: int, key: int) -> bool:
-        head, tail = int(self.buckets[index].head), int(self.buckets[index].tail)
-        for remaining in range(self.buckets[index].chunks, 0, -1):
-            for place in range(head, head + _CHUNK if remaining > 1 else tail):
-                if self.entries[place].key < key and self.is_live(self.entries[place].ticket):
-                    return True
-            head = int(self.next_chunk[head // _CHUNK]) * _CHUNK
-        return False
+        return self._any_live_below(key)
 
     @cold_kernel
     def list_live(self, packer: Packer) -> None:
         """Equal times come in their order."""
         for place in range(self.first, self.last):
             self._list_if_live(packer, self.near[place].key, self.near[place].ticket)
-        words = self.summary
-        while words:
-            word, words = lowest_bit(words), words & (words - 1)
-            bits = int(self.occupied[word])
-            while bits:
-                self._list_bucket(packer, (word << _WORD_BITS) + lowest_bit(bits))
-                bits &= bits - 1
-
-    @kernel
-    def _list_bucket(self, packer: Packer, index: int) -> None:
-        head, tail = int(self.buckets[index].head), int(self.buckets[index].tail)
-        for remaining in range(self.buckets[index].chunks, 0, -1):
-            for place in range(head, head + _CHUNK if remaining > 1 else tail):
-                self._list_if_live(packer, self.entries[place].key, self.entries[place].ticket)
-            head = int(self.next_chunk[head // _CHUNK]) * _CHUNK
-
-    @kernel
-    def _list_if_live(self, packer: Packer, key: int, ticket: int) -> None:
-        if self.is_live(ticket):
-            packer.list_clock(owner_of(ticket), 0, key)
+        self._list_buckets(packer)
 
     @kernel
     def expect(self, count: int, least_key: int) -> None:
@@ -378,20 +227,24 @@ class RadixHeap(Struct):
         for place in range(self.first, self.last):
             self.retire(self.near[place].ticket)
         if self.summary:
-            self._refile_all(_KEEP_NONE)
+            self._sweep_all(True)
         self.base = self.first = self.last = self.cancelled = 0
         # So few entries that they never leave the near list are not worth prefetching for.
-        self.limit, self.most_near, self.foreseen = _LAST_KEY, _MOST_NEAR, _NEAR_ROOM
+        self.limit, self.most_near, self.next_look = _LAST_KEY, _MOST_NEAR, _NEAR_ROOM
 
     @cold_kernel
     def _make_room(self) -> None:
-        near, count = self.near, self.last - self.first
-        if count > self.most_near:
+        if self.last - self.first > self.most_near:
             self.limit = self.base - 1
             for place in range(self.first, self.last):
-                self._file(near[place].key, near[place].ticket)
-            count = 0
-        for place in range(count):
-            source = near[self.first + place]
+                self._file(self.near[place].key, self.near[place].ticket)
+            self.first = self.last
+        self._move_to_front()
+
+    @cold_kernel
+    def _move_to_front(self) -> None:
+        near, first = self.near, self.first
+        for place in range(self.last - first):
+            source = near[first + place]
             near[place].key, near[place].ticket = source.key, source.ticket
-        self.first, self.last = 0, count
+        self.first, self.last, self.foreseen = 0, self.last - first, self.foreseen - first
