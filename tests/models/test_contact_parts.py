@@ -7,7 +7,7 @@ looking ahead.
 import networkx as nx
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import integrate, optimize
 
 import sojourn as sj
 from sojourn.models.contagion import assembly
@@ -91,6 +91,33 @@ def test_that_comparison_can_fail(monkeypatch):
     once, renewing = (build(sj.SIS, GRAPH, GAMMA, firing=x) for x in ("once", "renew"))
     with pytest.raises(Rejected):
         assert_alike(outcomes(once, 1)[0], by_clocks(renewing, monkeypatch)[0])
+
+
+def spliced_sf(before, after, time):
+    return lambda t: before.sf(np.minimum(t, time)) * after.sf(np.maximum(t, time)) / after.sf(time)
+
+
+@pytest.mark.parametrize("time", [0.8, 2.5], ids=["young waits", "waits that few outlast"])
+def test_thousands_of_waits_go_on_by_age_under_new_laws(time):
+    """Sources have a leaf each, but for a hub with more links than are drawn again at once."""
+    sources, slow = 6000, sj.Weibull(shape=2, scale=3)
+    graph = nx.Graph((k, sources + k) for k in range(sources))
+    graph.add_edges_from((0, 2 * sources + k) for k in range(3000))
+    ends = spliced_sf(slow, GAMMA, time)
+
+    def times(transition, state, **laws):
+        changes = [change(transition, GAMMA, time)]
+        model = sj.SIR(graph, infected=range(sources), interventions=changes, **laws)
+        events = sj.simulate(model, rng=1).events.query("time > 0 and state == @state")
+        return events.set_index("node")["time"]
+
+    rings = times("transmission", "I", transmission=slow, recovery=sj.Uniform(low=50, high=60))
+    assert len(rings) == len(graph) - sources
+    assert_follows(rings, lambda t: 1 - ends(t))
+    stays = times("recovery", "R", transmission=slow, recovery=slow)
+    assert_follows(stays[range(sources)], lambda t: 1 - ends(t))
+    chance = integrate.quad(lambda t: slow.pdf(t) * ends(t), 0, 20, points=[time])[0]
+    assert_mean(np.isin(sources + np.arange(sources), stays.index), chance)
 
 
 def test_the_manual_lists_every_part():

@@ -120,6 +120,13 @@ def draw_gap(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
 
 
 @kernel
+def try_gap_above(clocks: Clocks, law: int, least: float) -> float:
+    """The first of a few gaps that is above `least`, or else the last of them."""
+    clocks._laws.skip_short_gaps(law, least)
+    return draw_gap(clocks, law, False)
+
+
+@kernel
 def draw_rate(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
     """The hidden rate of a correlated law."""
     return clocks._laws.draw(law, RATE + EQUILIBRIUM * in_equilibrium, clocks.rng)
@@ -127,13 +134,19 @@ def draw_rate(clocks: Clocks, law: int, in_equilibrium: bool) -> float:
 
 @kernel
 def newly_foreseen(clocks: Clocks) -> int:
-    """How many coming rings `likely_after` knows, or 0 if they are the ones last reported."""
+    """How many coming rings `likely_after` has for the model that it has not had before."""
     return clocks._newly_foreseen()
 
 
 @kernel
+def rings_before_foreseen(clocks: Clocks) -> int:
+    """How many others are likely to come before the first of those."""
+    return clocks._rings_before_foreseen()
+
+
+@kernel
 def likely_after(clocks: Clocks, rings: int) -> int:
-    """A guess at the clock that rings after so many others, for a model to prefetch by."""
+    """A guess at the clock that rings after so many others of those, for a model to prefetch by."""
     return clocks._likely_after(rings)
 
 

@@ -25,6 +25,7 @@ GAP, RATE, EQUILIBRIUM = 0, 1, 2
 _KINDS = 4
 
 _LARGEST_BLOCK = 128
+_MOST_SKIPPED = 8
 _MOST_VALUES = 1 << 14
 _POOL = record(left=np.int32, block=np.int32)
 # A `listed` law puts weight on single times, so its waits can tie.
@@ -168,6 +169,21 @@ class LawTable(Struct):
             self._refill(index, rng)
         pool.left -= 1
         return np.float64(self.values[index * self.capacity + pool.left])
+
+    @kernel
+    def skip_short_gaps(self, law: int, least: float) -> None:
+        """Pass over the next few gaps, up to one above `least`, as rejection would.
+
+        It has no branch on them, which the processor could not predict.
+        """
+        index = law * _KINDS + GAP
+        pool, is_short = self.pools[index], True
+        if pool.left > _MOST_SKIPPED:
+            last, skipped = index * self.capacity + pool.left - 1, 0
+            for back in range(_MOST_SKIPPED):
+                is_short &= self.values[last - back] <= least
+                skipped += is_short
+            pool.left -= skipped
 
     @cold_kernel
     def _refill(self, index: int, rng: Stream) -> None:

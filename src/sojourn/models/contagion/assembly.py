@@ -39,9 +39,10 @@ class Assembly:
         # Tables that are slow to make, and that all threads share.
         self._aged: dict[Law, AgedWaits] = {}
         self._equilibria: dict[Law, WeightedEquilibrium] = {}
+        self._layouts: dict[tuple[type[ContactPart], ...], Layout] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_aged": {}, "_equilibria": {}}
+        return vars(self) | {"_aged": {}, "_equilibria": {}, "_layouts": {}}
 
     @property
     def own_waits(self) -> str | None:
@@ -77,7 +78,7 @@ class Assembly:
         )
         draws_ahead = issubclass(sampler, NextReactionClocks)
         pairs = [(choose_part(wiring, draws_ahead), wiring) for wiring in self.wirings]
-        layout = Layout(rules, design.reach, [(own.own, part.room(own)) for part, own in pairs], n)
+        layout = self._layout(tuple(part for part, _ in pairs))
         n_clocks = layout.n_clocks + Policies.n_clocks(schedule, n)
         checks.whole("The number of this model's clocks", n_clocks, at_most=MAX_CLOCKS)
         waits = self._new_waits([x for part, own in pairs for x in part.hazards(own)], layout)
@@ -102,6 +103,13 @@ class Assembly:
     def has_parts_of(self, outbreak: Outbreak) -> bool:
         wanted = [choose_part(wiring, outbreak.draws_ahead) for wiring in self.wirings]
         return wanted == list(map(type, outbreak.parts))
+
+    def _layout(self, parts: tuple[type[ContactPart], ...]) -> Layout:
+        if parts not in self._layouts:
+            design, pairs = self.design, zip(parts, self.wirings, strict=True)
+            rooms = [(own.own, part.room(own)) for part, own in pairs]
+            self._layouts[parts] = Layout(design.rules, design.reach, rooms, design.n)
+        return self._layouts[parts]
 
     def _needs(self, n_links: int) -> Needs:
         design, rules = self.design, self.design.rules

@@ -19,6 +19,7 @@ from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
 from sojourn.native.extents import BY_CLOCK, by_node, copied
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct, fields_of
 
@@ -72,7 +73,8 @@ class Compartments(Struct):
     # Those of the rule whose law changed last, as they were before.
     earlier_laws: Int32s
     waits: Waits
-    # When each of several exits will ring, kept only if a change of law will restart some.
+    # If a change of law will restart some exits: when each will ring, where a state has several.
+    stays_change: FixedBool
     keeps_dues: FixedBool
     dues: Floats
 
@@ -85,15 +87,21 @@ class Compartments(Struct):
     _extents_ = copied(dues=BY_CLOCK, status=by_node())
 
     def __init__(
-        self, layout: Layout, kinds: Int8s, waits: Waits, individuals: Individuals, keeps_dues: bool
+        self,
+        layout: Layout,
+        kinds: Int8s,
+        waits: Waits,
+        individuals: Individuals,
+        stays_change: bool,
     ) -> None:
-        super().__init__(**layout.fields, kinds=kinds, waits=waits, keeps_dues=keeps_dues)
+        super().__init__(**layout.fields, kinds=kinds, waits=waits, stays_change=stays_change)
+        self.keeps_dues = stays_change and bool(self.states["n_exits"].max() > 1)
         self.assign(
             individuals=individuals,
             outlook=Outlook(),
             laws=zeros(len(self.first_laws), np.int32),
             earlier_laws=zeros(self.n_kinds**2, np.int32),
-            dues=zeros(self.n_clocks * keeps_dues),
+            dues=zeros(self.n_clocks * self.keeps_dues),
             status=zeros(self.n, np.int8),
         )
 
@@ -230,7 +238,11 @@ class Compartments(Struct):
     @kernel
     def notes_ages(self) -> bool:
         """Whether the law of a stay may yet change."""
-        return bool(self.keeps_dues and not self.outlook.is_settled)
+        return bool(self.stays_change and not self.outlook.is_settled)
+
+    @kernel
+    def fetch_age(self, node: int) -> None:
+        prefetch(self.waits.began, self.clock_of(node, 0))
 
     @kernel
     def begin_stay(self, clocks: Clocks, node: int, state: int) -> float:

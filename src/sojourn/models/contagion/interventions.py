@@ -10,6 +10,8 @@ from sojourn.native.arrays import Int8s, Int32s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
+_NODES_AHEAD = 32
+
 
 class Interventions(Struct):
     actions: Annotated[Any, ACTION]
@@ -87,6 +89,7 @@ class Interventions(Struct):
             outbreak.contacts.on_new_law(clocks, rule)
             return
         for node in range(nodes.n):
+            nodes.fetch_age(node + _NODES_AHEAD)
             if nodes.obeys(rule, node) and nodes.has_new_law(rule, node, node):
                 end = nodes.retime_stay(clocks, rule, node)
                 outbreak.stay(clocks, node, nodes.status[node], end)

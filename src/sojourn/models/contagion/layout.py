@@ -34,7 +34,8 @@ STATE = record(
     sure=np.bool_,
 )
 # For a state and a slot. It repeats what the rule says, which saves a step on the hottest path.
-WAY = record(rule=np.int32, sole=np.int16, is_exit=np.bool_)
+# It `makes_source` if it can lead to an infectious state.
+WAY = record(rule=np.int32, sole=np.int16, is_exit=np.bool_, makes_source=np.bool_)
 # For a rule and a state: whether a node in it induces the rule, may yet do so, or may yet obey it.
 ROLE = record(induces=np.bool_, may_induce=np.bool_, may_obey=np.bool_)
 
@@ -86,7 +87,8 @@ class Layout:
         slot_bits = max(slots[-1] - 1, 0).bit_length()
         clocks = np.cumsum([n << slot_bits, *(room.own for _, room in parts)]).tolist()
         ways = np.zeros((len(rules.states), max(1 << slot_bits, n_ways.max())), WAY)
-        rows = zip(range(rules.count), table["sole"], ~rules.induced, strict=True)
+        makes_source = rules.leads_to @ rules.infectious
+        rows = zip(range(rules.count), table["sole"], ~rules.induced, makes_source, strict=True)
         ways[rules.old, table["slot"]] = list(rows)
         self.n_clocks: int = clocks[-1]
         self.views = [

@@ -167,8 +167,17 @@ class Outbreak(EpidemicState):
             self.set_alarm(clocks)
 
     @kernel
-    def want_flags(self, fetcher: Fetcher, node: int) -> None:
+    def keeps_more_books(self) -> bool:
+        return bool(self.keeps_flags | self.has_groups | (self.nodes.n_kinds > 1))
+
+    @kernel
+    def want_books(self, fetcher: Fetcher, node: int) -> None:
+        """What a change of the node's state will read, if `keeps_more_books`."""
         fetcher.want(self.flags, node, self.keeps_flags)
+        if self.has_groups:
+            fetcher.want(self.by_group.group_of, node, True)
+        if self.nodes.n_kinds > 1:
+            fetcher.want(self.nodes.kinds, node, True)
 
     @kernel
     def n_at_work(self) -> int:

@@ -22,6 +22,7 @@ from sojourn.engine.inner_verbs import (
     own_age,
     set_own_rate,
     start_untied,
+    try_gap_above,
 )
 from sojourn.engine.instants import Instant
 from sojourn.laws.law import Law
@@ -39,8 +40,8 @@ from sojourn.numerics.tabulated import Tabulated
 _LAW = record(
     rate=np.float64, keep=np.float64, stops=np.float64, inverted=np.bool_, correlated=np.bool_
 )
-# So many fresh waits cost less than inverting the hazard once, and one often outlasts the age.
-_FRESH_TRIES = 24
+# So many tries cost less than inverting the hazard once, and a fresh wait often outlasts the age.
+_FRESH_TRIES = 3
 _INSTANT = record(time=np.float64, excess=np.float64)
 
 
@@ -179,7 +180,7 @@ class Waits(Struct):
         # Without a table, the wait is one that has in fact lasted so long, so another will.
         tries = _FRESH_TRIES if self.laws[law].inverted else NO_LIMIT
         for _ in range(tries if weight == 1.0 else 0):
-            whole = draw_gap(clocks, law, False)
+            whole = try_gap_above(clocks, law, age)
             if whole > age:
                 break
         if whole <= age:

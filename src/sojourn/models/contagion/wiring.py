@@ -75,14 +75,14 @@ class Wiring:
                 links = listed_links(network)
         return self.design.factors.weigh(links) if links is not None and self.has_factors else links
 
-    @property
+    @functools.cached_property
     def can_pool(self) -> bool:
         """Whether a source's links are exponential, with one pace."""
         rows = (self.rules.book.laws_in(row) for table in self.tables for row in table)
         one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
         return self.alone and self.is_poisson and not self.must_pool and one_pace
 
-    @property
+    @functools.cached_property
     def has_one_pool(self) -> bool:
         """Whether all links have one pace, and at first rates that are cheap to thin from one.
 
@@ -110,7 +110,7 @@ class Wiring:
             return "This well-mixed population has too many pairs to give each a clock"
         return None
 
-    @property
+    @functools.cached_property
     def thins_by_time(self) -> bool:
         """Whether a curve, or a list's times, can make contacts fail."""
         paced = any(Traits(law).pace for law in self._link_laws)
@@ -118,13 +118,13 @@ class Wiring:
         chances = (self.rules.probabilities[rule] for rule in np.flatnonzero(self.own))
         return listed or any(isinstance(chance, Curve) for chance in chances)
 
-    @property
+    @functools.cached_property
     def targets_return(self) -> bool:
         """Whether a node can come to obey one of the rules during a run, having left it before."""
         old = self.rules.old[self.own]
         return bool((self.design.steps[:, old].T & self.design.reach[old]).any())
 
-    @property
+    @functools.cached_property
     def first_rings_decide(self) -> bool:
         """Whether a link's target obeys from its start or never, its first ring takes effect, and
         its source induces for one stay, which no contact can end.
@@ -138,11 +138,11 @@ class Wiring:
             if self.own[rule]
         )
 
-    @property
+    @functools.cached_property
     def sources_are_moved(self) -> bool:
         return bool(self.design.schedule.steps[self.rules.by[self.own].any(axis=0)].any())
 
-    @property
+    @functools.cached_property
     def can_be_upset(self) -> bool:
         """Whether an intervention can change a link's law, or when its source's stay ends."""
         rules = self.rules
@@ -150,13 +150,13 @@ class Wiring:
         changed = [rule for rule, _ in self.design.schedule.changes]
         return self.sources_are_moved or bool(upsetting[changed].any())
 
-    @property
+    @functools.cached_property
     def links_tie(self) -> bool:
         """A law with an upper end makes ties too, when it takes over waits that are older."""
         ends_at_once = any(Traits(law).support.bounded for law in self.resumed_laws)
         return ends_at_once or any(Traits(law).has_atoms for law in self.bursty)
 
-    @property
+    @functools.cached_property
     def often_brief(self) -> bool:
         """Whether links' waits often vanish beside the time, and need clocks to stay in order."""
         return any(Traits(law).often_brief for law in self.bursty)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import start_untied
+from sojourn.engine.inner_verbs import start_untied, tag_of
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.link_times import LinkTimes
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
@@ -14,7 +14,7 @@ from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
-from sojourn.native.extents import by_node, copied
+from sojourn.native.extents import BY_CLOCK, by_node, copied
 from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 
@@ -27,17 +27,20 @@ class EarliestContacts(LinkTimes):
     """
 
     threats: Threats
+    # The link of each threat.
+    links_due: Annotated[Any, np.dtype(np.uint32)]
     ends: Floats
     # Node i is the target of the links in_links[in_offsets[i]:in_offsets[i + 1]].
     in_offsets: Int64s
     in_sources: Int32s
     in_links: Annotated[Any, np.dtype(np.uint32)]
 
-    _extents_ = copied(ends=by_node())
+    _extents_ = copied(links_due=BY_CLOCK, ends=by_node())
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         self.threats = Threats(nodes, self.graph, wiring.listed_links.most_links)
+        self.links_due = zeros(nodes.n_clocks, np.uint32)
         self.ends, self.plans_by_source = zeros(nodes.n), True
         self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
 
@@ -73,11 +76,11 @@ class EarliestContacts(LinkTimes):
 
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
-        nodes, threat = self.nodes, self.threats.by_clock[clock]
+        nodes, time = self.nodes, self.threats.times[clock]
         target, slot = nodes.owner(clock)
-        rule, source = nodes.way_out(target, slot), int(threat.source)
-        link = int(threat.link)
-        stands = nodes.role(rule, source).induces and self.is_due_at(rule, link, threat.time)
+        rule, source = nodes.way_out(target, slot), tag_of(clocks, clock)
+        link = int(self.links_due[clock])
+        stands = nodes.role(rule, source).induces and self.is_due_at(rule, link, time)
         if stands:
             stands = self.take_ring(clocks, rule, nodes.law(rule, source, target), link)
         if stands and nodes.succeeds(clocks, rule):
@@ -127,7 +130,8 @@ class EarliestContacts(LinkTimes):
             target = self.graph.neighbours[link]
             time = self.next_ring(clocks, rule, nodes.law(rule, source, target), link)
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
-            if threats.takes(clocks, clock, time, self.ends[source], source, link):
+            if threats.takes(clocks, clock, time, self.ends[source], source):
+                self.links_due[clock] = link
                 start_untied(clocks, clock, time - clocks.now)
 
     @cold_kernel
@@ -142,8 +146,8 @@ class EarliestContacts(LinkTimes):
                 earliest, chosen = time if wins else earliest, index if wins else chosen
         if earliest < np.inf:
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
-            source, link = self.in_sources[chosen], self.in_links[chosen]
-            self.threats.takes(clocks, clock, earliest, np.inf, source, link)
+            self.threats.takes(clocks, clock, earliest, np.inf, self.in_sources[chosen])
+            self.links_due[clock] = self.in_links[chosen]
             start_untied(clocks, clock, earliest - clocks.now)
 
     @kernel
@@ -161,20 +165,21 @@ class EarliestContacts(LinkTimes):
         for ring in range(rings):
             clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
-            touch(self.threats.by_clock, clock)
+            touch(self.links_due, clock)
+            prefetch(self.threats.times, clock)
             prefetch(self.in_sources, self.in_offsets[node])
             prefetch(self.in_links, self.in_offsets[node])
         for ring in range(rings):
             clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
-            outbreak.want_flags(self.fetcher, node)
+            outbreak.want_books(self.fetcher, node)
             if nodes.states[nodes.status[node]].infectious:
                 first = self.in_offsets[node]
                 for place in range(first, min(self.in_offsets[node + 1], first + MOST_LINKS_AHEAD)):
                     fetcher.want(self.times, self.in_links[place], True)
                     fetcher.want(self.ends, self.in_sources[place], True)
             else:
-                fetcher.want(self.times, self.threats.by_clock[clock].link, True)
+                fetcher.want(self.times, self.links_due[clock], True)
                 fetcher.want(self.times, graph.offsets[node], True)
                 fetcher.want(self.times, graph.offsets[node + 1] - 1, True)
                 fetcher.want(self.ends, node, True)

@@ -4,16 +4,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     draw_gap,
+    set_tag,
     start_drawn,
     start_untied,
+    tag_of,
     time_after,
 )
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.contacts.coming_sources import ComingSources
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.threats import Threats
 from sojourn.models.contagion.law_book import NEVER
@@ -28,8 +31,7 @@ from sojourn.native.struct import FixedBool
 
 _STAY = record(began=np.float64, end=np.float64)
 _OFFER = record(clock=np.int64, wait=np.float64)
-# So few lie in the outer cache, from which it costs less to fetch all than to choose and pace.
-_FEW_CLOCKS = 300_000
+_LINKS_AHEAD = 8
 
 
 class FirstContacts(ContactPart):
@@ -52,10 +54,10 @@ class FirstContacts(ContactPart):
     in_offsets: Int64s
     in_sources: Int32s
     in_links: Annotated[Any, np.dtype(np.uint32)]
-    sources_ahead: Int64s
+    coming: ComingSources
     offers: Annotated[Any, _OFFER]
 
-    _extents_ = copied(stays=by_node(), sources_ahead=NOTHING, offers=NOTHING)
+    _extents_ = copied(stays=by_node(), offers=NOTHING)
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
@@ -66,9 +68,9 @@ class FirstContacts(ContactPart):
             can_be_upset=wiring.can_be_upset,
             plans_by_source=nodes.is_copied,
             stays=zeros(nodes.n * (wiring.can_be_upset or nodes.is_copied), _STAY),
-            sources_ahead=zeros(MOST_FORESEEN, np.int64),
             offers=zeros(wiring.listed_links.most_links + 1, _OFFER),
         )
+        self.coming = ComingSources(self.threats)
         if wiring.sources_are_moved:
             self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
 
@@ -103,6 +105,7 @@ class FirstContacts(ContactPart):
                     self.upset = True
                     return
                 self.stays[node].began = clocks.now
+            self.coming.step(self, clocks)
             for block in range(nodes.n_induced):
                 if nodes.induces(nodes.induced_rules[block], new):
                     self.offer(clocks, nodes.induced_rules[block], node, end)
@@ -122,13 +125,10 @@ class FirstContacts(ContactPart):
     @kernel
     def plan_anew(self, clocks: Clocks, node: int, end: float) -> None:
         for block in range(self.nodes.n_induced):
-            self.offer_all_rests(clocks, self.nodes.induced_rules[block], node)
-
-    @kernel
-    def offer_all_rests(self, clocks: Clocks, rule: int, source: int) -> None:
-        if self.nodes.role(rule, source).induces:
-            for index in range(self.threats.list_open_links(rule, source)):
-                self.offer_rest(clocks, rule, source, self.threats.open_links[index])
+            rule = self.nodes.induced_rules[block]
+            if self.nodes.role(rule, node).induces:
+                for index in range(self.threats.list_open_links(rule, node)):
+                    self.offer_rest(clocks, rule, node, self.threats.open_links[index])
 
     @cold_kernel
     def make_void(self, clocks: Clocks, source: int, old: int) -> None:
@@ -139,9 +139,10 @@ class FirstContacts(ContactPart):
                 self.threats.list_open_links(rule, source) * nodes.induces(rule, old)
             ):
                 target = graph.neighbours[self.threats.open_links[index]]
-                threat = self.threats.by_clock[nodes.clock_of(target, nodes.rules[rule].slot)]
-                if threat.source == source:
-                    threat.source, self.void_until = NOBODY, max(self.void_until, threat.time)
+                clock = nodes.clock_of(target, nodes.rules[rule].slot)
+                if tag_of(clocks, clock) == source:
+                    set_tag(clocks, clock, NOBODY)
+                    self.void_until = max(self.void_until, self.threats.times[clock])
 
     @kernel
     def offer(self, clocks: Clocks, rule: int, source: int, end: float) -> None:
@@ -167,7 +168,7 @@ class FirstContacts(ContactPart):
             count += threats.would_take(clocks, clock, clocks.now + wait, end)
         for index in range(count):
             clock, wait = offers[index].clock, offers[index].wait
-            if threats.takes(clocks, clock, clocks.now + wait, end, source, 0):
+            if threats.takes(clocks, clock, clocks.now + wait, end, source):
                 start_untied(clocks, clock, wait)
 
     @cold_kernel
@@ -178,13 +179,13 @@ class FirstContacts(ContactPart):
     def offer_listed(
         self, clocks: Clocks, clock: int, law: int, wait: float, end: float, source: int
     ) -> None:
-        if self.threats.takes(clocks, clock, time_after(clocks, law, wait), end, source, 0):
+        if self.threats.takes(clocks, clock, time_after(clocks, law, wait), end, source):
             start_drawn(clocks, clock, law, wait)
 
     @kernel
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
         target, slot = self.nodes.owner(clock)
-        rule, source = self.nodes.way_out(target, slot), self.threats.by_clock[clock].source
+        rule, source = self.nodes.way_out(target, slot), tag_of(clocks, clock)
         if source == NOBODY:
             self.gather(clocks, rule, target)
         else:
@@ -206,12 +207,18 @@ class FirstContacts(ContactPart):
 
     @cold_kernel
     def after_intervention(self, clocks: Clocks) -> None:
-        nodes = self.nodes
+        nodes, threats = self.nodes, self.threats
         for block in range(nodes.n_induced if self.upset else 0):
             rule = nodes.induced_rules[block]
-            self.threats.withdraw_all(clocks, rule)
-            for source in range(nodes.n):
-                self.offer_all_rests(clocks, rule, source)
+            threats.withdraw_all(clocks, rule)
+            source = 0
+            while source < nodes.n:
+                source, count = threats.list_batch(rule, source)
+                for index in range(count):
+                    ahead = min(index + _LINKS_AHEAD, count - 1)
+                    threats.fetch_listed(clocks, rule, ahead)
+                    prefetch(self.stays, threats.sources[ahead])
+                    self.offer_rest(clocks, rule, threats.sources[index], threats.open_links[index])
         self.upset = False
 
     @cold_kernel
@@ -220,31 +227,19 @@ class FirstContacts(ContactPart):
         law, weight = nodes.law(rule, source, target), self.graph.weight(link)
         wait = nodes.waits.draw_rest(clocks, law, weight, stay.began)
         clock = nodes.clock_of(target, nodes.rules[rule].slot)
-        if self.threats.takes(clocks, clock, clocks.now + wait, stay.end, source, 0):
+        if self.threats.takes(clocks, clock, clocks.now + wait, stay.end, source):
             start_untied(clocks, clock, wait)
 
     @cold_kernel
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
-        """In passes, since each address needs what the last one fetched."""
-        nodes, graph, sources, count = self.nodes, self.graph, self.sources_ahead, 0
-        for ring in range(rings):
-            sources[count] = node = nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
-            count += not nodes.states[nodes.status[node]].infectious
-        for index in range(count):
-            prefetch(graph.neighbours, graph.offsets[sources[index]])
-        keeps_more = graph.weighted or outbreak.keeps_flags or self.may_yet_be_upset(clocks)
-        for index in range(count if keeps_more else 0):
-            node = sources[index]
-            outbreak.want_flags(self.fetcher, node)
-            self.fetcher.want(self.stays, node, self.may_yet_be_upset(clocks))
-            self.fetcher.want(nodes.waits.began, nodes.clock_of(node, 0), nodes.notes_ages())
-            self.fetcher.want(graph.weights, graph.offsets[node], graph.weighted)
-            self.fetcher.want(graph.weights, graph.offsets[node + 1] - 1, graph.weighted)
-        listed = 0
-        for index in range(count):
-            if nodes.n_clocks < _FEW_CLOCKS:
-                self.threats.fetch_around(clocks, sources[index])
-                continue
-            self.threats.ahead[listed] = sources[index]
-            listed = self.threats.list_targets(sources[index], listed + 1)
-        self.threats.want_listed(clocks, self.fetcher, listed)
+        if self.coming.is_worthwhile:
+            self.coming.add(self, clocks, rings)
+            for ring in range(rings * outbreak.keeps_more_books()):
+                node = self.nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
+                outbreak.want_books(self.fetcher, node)
+
+    @kernel
+    def fetch_source(self, clocks: Clocks, node: int) -> None:
+        if self.may_yet_be_upset(clocks):
+            prefetch(self.stays, node)
+            self.nodes.fetch_age(node)

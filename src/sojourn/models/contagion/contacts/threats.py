@@ -1,69 +1,97 @@
 """Queueing only the earliest contact that each target is due."""
 
-from typing import Annotated, Any
-
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, Clocks
-from sojourn.engine.inner_verbs import fetch_clock, is_armed, want_clock
+from sojourn.engine.inner_verbs import cancel, fetch_clock, is_armed, set_tag, want_clock
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
-from sojourn.native.arrays import Int64s, record, zeros
+from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
 from sojourn.native.extents import BY_CLOCK, NOTHING, copied
 from sojourn.native.fetcher import Fetcher
-from sojourn.native.intrinsics import prefetch
+from sojourn.native.intrinsics import prefetch, without_branch
 from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 from sojourn.networks.graph import Graph
 
-# It holds while its clock runs.
-_THREAT = record(time=np.float64, source=np.int32, link=np.uint32)
+_BATCH = 256
 
 
 class Threats(Struct):
+    """A threat's source is the tag of its target's clock."""
+
     nodes: Compartments
     graph: Graph
-    by_clock: Annotated[Any, _THREAT]
+    # By clock, for as long as it runs.
+    times: Floats
     open_links: Int64s
+    # Of the open links in a batch.
+    sources: Int32s
     # Nodes whose threats are about to be read.
     ahead: Int64s
 
-    _extents_ = copied(by_clock=BY_CLOCK, open_links=NOTHING, ahead=NOTHING)
+    _extents_ = copied(times=BY_CLOCK, open_links=NOTHING, sources=NOTHING, ahead=NOTHING)
 
     def __init__(self, nodes: Compartments, graph: Graph, most_links: int) -> None:
         super().__init__(
             nodes=nodes,
             graph=graph,
-            by_clock=zeros(nodes.n_clocks, _THREAT),
-            open_links=zeros(most_links + 1, np.int64),
+            times=zeros(nodes.n_clocks),
+            open_links=zeros(most_links + _BATCH, np.int64),
+            sources=zeros(most_links + _BATCH, np.int32),
             ahead=zeros(MOST_FORESEEN * (MOST_LINKS_AHEAD + 1), np.int64),
         )
 
     @kernel
     def list_open_links(self, rule: int, source: int) -> int:
         """Put the links whose targets obey the rule in `open_links`, and count them."""
-        status, neighbours, found = self.nodes.status, self.graph.neighbours, self.open_links
-        old, count = self.nodes.rules[rule].old, 0
+        return self._add_open_links(rule, source, 0, False)
+
+    @kernel
+    def list_batch(self, rule: int, source: int) -> tuple[int, int]:
+        """Those of several sources, from this node on. Return the next node, and the count."""
+        count = 0
+        while source < self.nodes.n and count < _BATCH:
+            if self.nodes.role(rule, source).induces:
+                count = self._add_open_links(rule, source, count, True)
+            source += 1
+        return source, count
+
+    @kernel
+    def _add_open_links(self, rule: int, source: int, count: int, with_source: bool) -> int:
+        status, neighbours, old = (
+            self.nodes.status,
+            self.graph.neighbours,
+            self.nodes.rules[rule].old,
+        )
+        found, sources = self.open_links, self.sources
         # Without a branch, which the processor could not predict.
         for link in range(self.graph.offsets[source], self.graph.offsets[source + 1]):
             found[count] = link
+            if with_source:
+                sources[count] = source
             count += status[neighbours[link]] == old
         return count
 
     @kernel
+    def fetch_listed(self, clocks: Clocks, rule: int, index: int) -> None:
+        target = self.graph.neighbours[self.open_links[index]]
+        clock = self.nodes.clock_of(target, self.nodes.rules[rule].slot)
+        prefetch(self.times, clock)
+        fetch_clock(clocks, clock)
+
+    @kernel
     def would_take(self, clocks: Clocks, clock: int, time: float, end: float) -> bool:
         """Whether a contact is the earliest, and comes before `end`."""
-        is_earliest = (time < self.by_clock[clock].time) | (not is_armed(clocks, clock))
+        is_earliest = (time < self.times[clock]) | (not is_armed(clocks, clock))
         return bool((time < end) & is_earliest)
 
     @kernel
-    def takes(
-        self, clocks: Clocks, clock: int, time: float, end: float, source: int, link: int
-    ) -> bool:
+    def takes(self, clocks: Clocks, clock: int, time: float, end: float, source: int) -> bool:
         """Note such a contact. Then start its clock."""
-        threat = self.by_clock[clock]
         if self.would_take(clocks, clock, time, end):
-            threat.time, threat.source, threat.link = time, source, link
+            self.times[clock] = time
+            set_tag(clocks, clock, source)
             return True
         return False
 
@@ -71,8 +99,9 @@ class Threats(Struct):
     def withdraw_all(self, clocks: Clocks, rule: int) -> None:
         nodes = self.nodes
         for node in range(nodes.n):
-            if nodes.obeys(rule, node):
-                clocks.stop(nodes.clock_of(node, nodes.rules[rule].slot))
+            clock = nodes.clock_of(node, nodes.rules[rule].slot)
+            if nodes.obeys(rule, node) & is_armed(clocks, clock):
+                cancel(clocks, clock)
 
     @kernel
     def withdraw_around(self, clocks: Clocks, rule: int, source: int) -> int:
@@ -93,16 +122,24 @@ class Threats(Struct):
         return count
 
     @kernel
-    def fetch_around(self, clocks: Clocks, source: int) -> None:
+    def fetch_states_around(self, source: int) -> None:
         graph, first = self.graph, self.graph.offsets[source]
         for link in range(first, min(graph.offsets[source + 1], first + MOST_LINKS_AHEAD)):
-            clock = self.nodes.clock_of(graph.neighbours[link], 0)
-            prefetch(self.by_clock, clock)
+            prefetch(self.nodes.status, graph.neighbours[link])
+
+    @kernel
+    def fetch_around(self, clocks: Clocks, source: int) -> None:
+        """What an offer will read. It is one line over and over for nodes that are past it."""
+        nodes, graph, first = self.nodes, self.graph, self.graph.offsets[source]
+        for link in range(first, min(graph.offsets[source + 1], first + MOST_LINKS_AHEAD)):
+            target = graph.neighbours[link]
+            clock = nodes.clock_of(without_branch(nodes.status[target] == 0, target, 0), 0)
+            prefetch(self.times, clock)
             fetch_clock(clocks, clock)
 
     @kernel
     def want_listed(self, clocks: Clocks, fetcher: Fetcher, count: int) -> None:
         for index in range(count):
             clock = self.nodes.clock_of(self.ahead[index], 0)
-            fetcher.want(self.by_clock, clock, True)
+            fetcher.want(self.times, clock, True)
             want_clock(clocks, fetcher, clock, True)
