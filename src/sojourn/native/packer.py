@@ -11,7 +11,7 @@ from numba.core import types
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.chart import REGION, Chart
 from sojourn.native.extents import CLOCK_ROWS, FIRST_ROWS, LINK_ROWS, NODE_ROWS
-from sojourn.native.intrinsics import compiles_to, emit_indirect_call
+from sojourn.native.intrinsics import compiles_to, emit_indirect_call, prefetch_address
 from sojourn.native.jit import JIT_ENABLED, address_of, cold_kernel, kernel
 from sojourn.native.raw_memory import copy_bytes, int32_at, int64_at
 from sojourn.native.struct import FixedInt, Struct
@@ -22,6 +22,7 @@ _RUNNING_BYTES = RUNNING.itemsize
 _MEASURE, _PACK, _UNPACK = range(3)
 # With more than one node in so many touched, whole arrays are faster to copy than their rows.
 _SPARSE = 32
+_ROWS_AHEAD = 24
 
 
 class Packer(Struct):
@@ -124,7 +125,8 @@ class Packer(Struct):
         for index in range(0 if self.task == _MEASURE else count):
             # A clock past the array's end stands for the last row, which is then copied twice.
             own = first + min(int32_at(listed + index * step) + region.leading, last) * width
-            other = at + index * width
+            other, ahead = at + index * width, min(index + _ROWS_AHEAD, count - 1)
+            prefetch_address(first + int32_at(listed + ahead * step) * width)
             target, source = (other, own) if packs else (own, other)
             if width == 8:
                 copy_bytes(target, source, 8)

@@ -178,6 +178,15 @@ class Buckets(Struct):
             prefetch(self.entries, chunk * CHUNK + place)
 
     @kernel
+    def _fetch_onward(self, start: int, remaining: int) -> None:
+        """For a walk along a chain: the next chunk's clocks, and the chunk after it."""
+        following = self._after(start)
+        for place in range(following, following + CHUNK * (remaining > 1)):
+            prefetch(self.owners, self.entries[place].ticket & OWNER)
+        if remaining > 2:
+            self._fetch_chunk(self._after(following) // CHUNK)
+
+    @kernel
     def _moves_whole(self, index: int, horizon: int) -> bool:
         """A bucket whose times are all equal becomes the finest one for that time."""
         bucket = self.buckets[index]
@@ -230,9 +239,7 @@ class Buckets(Struct):
         filled, kept = 0, 1
         for remaining in range(bucket.chunks, 0, -1):
             following, spare = self._after(start), self._after(last) - CHUNK
-            self._fetch_chunk(self._after(following) // CHUNK)
-            for place in range(following, following + CHUNK * (remaining > 1)):
-                prefetch(self.owners, entries[place].ticket & OWNER)
+            self._fetch_onward(start, remaining)
             for place in range(start, start + CHUNK if remaining > 1 else bucket.tail):
                 key, ticket = int(entries[place].key), int(entries[place].ticket)
                 if stops_clocks:
@@ -284,6 +291,7 @@ class Buckets(Struct):
     def _list_bucket(self, packer: Packer, index: int) -> None:
         head, tail = int(self.buckets[index].head), int(self.buckets[index].tail)
         for remaining in range(self.buckets[index].chunks, 0, -1):
+            self._fetch_onward(head, remaining)
             for place in range(head, head + CHUNK if remaining > 1 else tail):
                 self._list_if_live(packer, self.entries[place].key, self.entries[place].ticket)
             head = self._after(head)
