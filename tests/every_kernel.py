@@ -96,6 +96,9 @@ def cases():
     yield sj.Hawkes([1, 2], [[0.2, 0.5], [0.1, 0.3]], REGULAR, start="equilibrium"), "auto"
     history = {"time": [0], "mark": [4]}
     yield sj.ETAS(1, K=0.02, c=0.1, p=0.9, alpha=1, m_max=2, horizon=9, history=history), "auto"
+    slow = {"transmission": sj.Gamma(shape=2, scale=9), "recovery": sj.Gamma(shape=2, scale=9)}
+    late = [sj.ChangeLaw(time=4, transition=name, law=REGULAR) for name in slow]
+    yield sj.SIR(PLAIN, infected=30, interventions=late, **slow), "auto"
 
 
 def results():

@@ -79,14 +79,14 @@ def set_own_rate(clocks: Clocks, clock: int, law: int, rate: float) -> None:
 
 @kernel
 def start_drawn(clocks: Clocks, clock: int, law: int, wait: float) -> None:
-    """`start_after` for a wait from `law`, which tells whether it can tie."""
+    """`start_after` for a wait from `law`, which tells whether it can tie. The tag stays."""
     clocks._cancel(clock)
     clocks._arm_drawn(clock, law, wait)
 
 
 @kernel
 def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
-    """`start_after` for a calendar wait from a density, which need not be added exactly."""
+    """The same for a calendar wait from a density, which need not be added exactly."""
     clocks._cancel_unforeseen(clock)
     clocks._arm_gap(clock, 0.0, wait)
 

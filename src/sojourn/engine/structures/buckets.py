@@ -187,7 +187,7 @@ class Buckets(Struct):
             self._fetch_chunk(self._after(following) // CHUNK)
 
     @kernel
-    def _moves_whole(self, index: int, horizon: int) -> bool:
+    def _try_moving_whole(self, index: int, horizon: int) -> bool:
         """A bucket whose times are all equal becomes the finest one for that time."""
         bucket = self.buckets[index]
         head, tail, chunks = int(bucket.head), int(bucket.tail), int(bucket.chunks)
@@ -233,27 +233,30 @@ class Buckets(Struct):
 
     @kernel
     def _sweep(self, index: int, stops_clocks: bool) -> None:
-        """Close up a bucket's live entries where they lie. `filled` of them follow `last`."""
+        """Close up a bucket's live entries where they lie.
+
+        `filled` counts them from the start of the chunk `here`, and runs over into the next.
+        """
         entries, bucket = self.entries, self.buckets[index]
-        start = last = int(bucket.head)
+        start = here = int(bucket.head)
         filled, kept = 0, 1
         for remaining in range(bucket.chunks, 0, -1):
-            following, spare = self._after(start), self._after(last) - CHUNK
+            following, onward = self._after(start), self._after(here)
             self._fetch_onward(start, remaining)
             for place in range(start, start + CHUNK if remaining > 1 else bucket.tail):
                 key, ticket = int(entries[place].key), int(entries[place].ticket)
                 if stops_clocks:
                     self.retire(ticket)
-                entry = entries[without_branch(filled < CHUNK, last, spare) + filled]
+                entry = entries[without_branch(filled < CHUNK, here, onward - CHUNK) + filled]
                 entry.key, entry.ticket = key, ticket
                 filled += self.is_live(ticket)
             if filled > CHUNK:
-                last, filled, kept = spare + CHUNK, filled - CHUNK, kept + 1
+                here, filled, kept = onward, filled - CHUNK, kept + 1
             start = following
-        start, kept = (self._after(last), kept) if filled else (last, 0)
+        start, kept = (self._after(here), kept) if filled else (here, 0)
         for _ in range(bucket.chunks - kept):
             start = self._release(start)
-        bucket.tail, bucket.chunks = last + filled, kept
+        bucket.tail, bucket.chunks = here + filled, kept
         if not filled:
             self._vacate(index)
 

@@ -116,7 +116,7 @@ class RadixHeap(Buckets):
                     if self.last:
                         break
                     continue
-                if not self._moves_whole(index, horizon):
+                if not self._try_moving_whole(index, horizon):
                     self._refile(index)
                 continue
             self._take_chunk(index, shift, start)
@@ -124,6 +124,7 @@ class RadixHeap(Buckets):
 
     @kernel
     def _take_chunk(self, index: int, shift: int, least: int) -> None:
+        """The limit waits for the last chunk, so that newcomers queue behind equal times."""
         bucket = self.buckets[index]
         head = int(bucket.head)
         for place in range(head, head + CHUNK if bucket.chunks > 1 else bucket.tail):
@@ -136,7 +137,7 @@ class RadixHeap(Buckets):
 
     @cold_kernel
     def show_more(self) -> int:
-        """How many entries are new to the model."""
+        """Count the entries that are new to the model. A large heap first brings more near."""
         is_large = self.n_chunks >= _MANY_CHUNKS
         while is_large and self.summary and self.last - self.first < _LEAD + MOST_FORESEEN:
             index, shift, start = self._earliest_bucket()

@@ -73,8 +73,9 @@ class Compartments(Struct):
     # Those of the rule whose law changed last, as they were before.
     earlier_laws: Int32s
     waits: Waits
-    # If a change of law will restart some exits: when each will ring, where a state has several.
+    # Whether a change of law will restart some exits.
     stays_change: FixedBool
+    # When each exit will ring, kept only if that is so and a state has several.
     keeps_dues: FixedBool
     dues: Floats
 

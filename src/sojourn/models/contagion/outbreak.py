@@ -167,12 +167,12 @@ class Outbreak(EpidemicState):
             self.set_alarm(clocks)
 
     @kernel
-    def keeps_more_books(self) -> bool:
+    def has_node_details(self) -> bool:
         return bool(self.keeps_flags | self.has_groups | (self.nodes.n_kinds > 1))
 
     @kernel
-    def want_books(self, fetcher: Fetcher, node: int) -> None:
-        """What a change of the node's state will read, if `keeps_more_books`."""
+    def want_node_details(self, fetcher: Fetcher, node: int) -> None:
+        """The node's flags, group and kind, which a change of its state will read."""
         fetcher.want(self.flags, node, self.keeps_flags)
         if self.has_groups:
             fetcher.want(self.by_group.group_of, node, True)

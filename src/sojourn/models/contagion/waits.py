@@ -40,7 +40,7 @@ from sojourn.numerics.tabulated import Tabulated
 _LAW = record(
     rate=np.float64, keep=np.float64, stops=np.float64, inverted=np.bool_, correlated=np.bool_
 )
-# So many tries cost less than inverting the hazard once, and a fresh wait often outlasts the age.
+# So many tries, each of a few fresh waits, cost less than inverting the hazard once.
 _FRESH_TRIES = 3
 _INSTANT = record(time=np.float64, excess=np.float64)
 

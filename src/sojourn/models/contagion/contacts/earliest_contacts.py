@@ -172,7 +172,7 @@ class EarliestContacts(LinkTimes):
         for ring in range(rings):
             clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
-            outbreak.want_books(self.fetcher, node)
+            outbreak.want_node_details(self.fetcher, node)
             if nodes.states[nodes.status[node]].infectious:
                 first = self.in_offsets[node]
                 for place in range(first, min(self.in_offsets[node + 1], first + MOST_LINKS_AHEAD)):

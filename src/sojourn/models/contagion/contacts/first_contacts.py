@@ -234,9 +234,9 @@ class FirstContacts(ContactPart):
     def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
         if self.coming.is_worthwhile:
             self.coming.add(self, clocks, rings)
-            for ring in range(rings * outbreak.keeps_more_books()):
+            for ring in range(rings * outbreak.has_node_details()):
                 node = self.nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
-                outbreak.want_books(self.fetcher, node)
+                outbreak.want_node_details(self.fetcher, node)
 
     @kernel
     def fetch_source(self, clocks: Clocks, node: int) -> None:

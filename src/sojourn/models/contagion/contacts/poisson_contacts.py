@@ -303,7 +303,7 @@ class PoissonContacts(ContactPart):
             fetcher.want(self.sources, node * self.n_channels, True)
             fetcher.want(individuals.lucks, node * size, size > 0)
             self.partners.want(fetcher, node)
-            outbreak.want_books(self.fetcher, node)
+            outbreak.want_node_details(self.fetcher, node)
 
     @cold_kernel
     def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:

@@ -139,7 +139,7 @@ class Pool(ContactPart):
         for ring in range(rings):
             node = self.nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
             self.fetcher.want(self.nodes.status, node, True)
-            outbreak.want_books(self.fetcher, node)
+            outbreak.want_node_details(self.fetcher, node)
 
 
 @kernel

@@ -257,7 +257,7 @@ class PooledLinks(ContactPart):
             source, target = ahead[index], ahead[index + 1]
             fetcher.want(self.ends, source, True)
             fetcher.want(nodes.status, target, True)
-            outbreak.want_books(self.fetcher, target)
+            outbreak.want_node_details(self.fetcher, target)
             fetcher.want(self.ends, target, True)
             want_clock(clocks, fetcher, nodes.clock_of(target, 0), True)
             self.want_links(target)

@@ -49,7 +49,7 @@ class Threats(Struct):
 
     @kernel
     def list_batch(self, rule: int, source: int) -> tuple[int, int]:
-        """Those of several sources, from this node on. Return the next node, and the count."""
+        """List the open links of sources from this node on. Return the next node and the count."""
         count = 0
         while source < self.nodes.n and count < _BATCH:
             if self.nodes.role(rule, source).induces:
@@ -129,7 +129,7 @@ class Threats(Struct):
 
     @kernel
     def fetch_around(self, clocks: Clocks, source: int) -> None:
-        """What an offer will read. It is one line over and over for nodes that are past it."""
+        """What an offer will read. Node 0 stands in for targets that have left the first state."""
         nodes, graph, first = self.nodes, self.graph, self.graph.offsets[source]
         for link in range(first, min(graph.offsets[source + 1], first + MOST_LINKS_AHEAD)):
             target = graph.neighbours[link]
