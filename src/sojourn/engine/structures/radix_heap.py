@@ -58,8 +58,9 @@ class RadixHeap(Buckets):
     @kernel
     def fetch_an_owner(self) -> None:
         """One for each ring, since the processor drops some of a bucket's burst."""
-        place = (self.first + _OWNERS_AHEAD) & (_NEAR_ROOM - 1)
-        prefetch(self.owners, self.near[place].ticket & OWNER)
+        if self.n_chunks >= _MANY_CHUNKS:
+            place = (self.first + _OWNERS_AHEAD) & (_NEAR_ROOM - 1)
+            prefetch(self.owners, self.near[place].ticket & OWNER)
 
     @kernel
     def push(self, key: int, ticket: int) -> None:
