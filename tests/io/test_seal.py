@@ -147,3 +147,15 @@ def test_a_file_that_may_not_be_read_is_not_called_damaged(monkeypatch):
     monkeypatch.setattr(hdf5_guard.GuardedFile, "__init__", refuse)
     with pytest.raises(sj.SojournError, match="Cannot read.*Permission denied"):
         sj.load(OLD / "run.nc")
+
+
+def test_chunks_are_checked_also_where_hdf5_cannot_list_them(saved, monkeypatch):
+    whole = sj.load(saved)
+    monkeypatch.setattr(hdf5_guard, "_can_list_chunks", lambda: False)
+    assert sj.load(saved).identical(whole)
+    content = bytearray(saved.read_bytes())
+    index = content.index(b"TREE\1")
+    content[index + 6 : index + 8] = bytes(2)
+    saved.write_bytes(content)
+    with pytest.raises(sj.SojournError, match="are lost"):
+        sj.load(saved)

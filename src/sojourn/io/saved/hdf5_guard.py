@@ -122,9 +122,23 @@ def _check_text_pointers(file: GuardedFile, array: Any) -> None:
             raise ValueError(_GARBLED)
 
 
-def _has_all_chunks(file: GuardedFile, array: Any) -> bool:
+def _chunks_of(array: Any) -> list[Any]:
+    # An h5py that was built on a system's older HDF5 has only the slower way.
+    if not _can_list_chunks():
+        return [array.id.get_chunk_info(k) for k in range(array.id.get_num_chunks())]
     chunks: list[Any] = []
     array.id.chunk_iter(chunks.append)
+    return chunks
+
+
+def _can_list_chunks() -> bool:
+    import h5py
+
+    return hasattr(h5py.h5d.DatasetID, "chunk_iter")
+
+
+def _has_all_chunks(file: GuardedFile, array: Any) -> bool:
+    chunks = _chunks_of(array)
     steps = (range(0, size, step) for size, step in zip(array.shape, array.chunks, strict=True))
     if sorted(chunk.chunk_offset for chunk in chunks) != list(itertools.product(*steps)):
         return False
