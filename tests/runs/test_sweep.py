@@ -24,7 +24,7 @@ def test_a_point_depends_on_its_values_alone():
     point = whole.sel(alpha=3, period=2.5)
     assert whole["counts"].dims == ("alpha", "period", "run", "time", "state")
     np.testing.assert_equal(part["end_time"].values[0, 0], point["end_time"].values[:100])
-    again = sj.ensemble(study.build(3, 2.5), 300, rng=point["point_seed"].item())
+    again = sj.ensemble(study.build(3, 2.5), 300, rng=point["point_seed"])
     np.testing.assert_equal(again["end_time"].values, point["end_time"].values)
 
 
@@ -149,3 +149,32 @@ def test_plots_draw_the_means_and_the_quantiles(keep_runs):
     medians = full["counts"].isel(alpha=1, period=1).sel(state="R").median("run")
     np.testing.assert_allclose(ax.lines[0].get_ydata(), medians, rtol=0.05, atol=0.5)
     assert len(ax.collections) == 2
+
+
+def drawn(result, *arguments, **options):
+    ax = sj.plot(result, *arguments, **options)
+    return ax.get_ylabel(), [np.asarray(line.get_ydata()).tolist() for line in ax.lines]
+
+
+@pytest.mark.parametrize("point", [{}, {"alpha": 1, "period": 1}], ids=["sweep", "ensemble"])
+@pytest.mark.parametrize(
+    ("keep_runs", "dimension", "label"),
+    [(True, "state", "I"), (False, "state", "I"), (True, "run", 3), (False, "quantile", 0.5)],
+)
+def test_one_selected_label_is_drawn_as_a_list_of_it(point, keep_runs, dimension, label):
+    result = study.run(keep_runs=keep_runs).isel(point)
+    for options in ({}, {"y": "I"}, {"of": "counts"}, {"of": "incidence"}):
+        one, listed = (drawn(result.sel({dimension: x}), **options) for x in (label, [label]))
+        np.testing.assert_equal(one, listed)
+
+
+def test_one_run_of_an_ensemble_is_drawn_as_its_counts():
+    run = study.run().isel(alpha=1, period=1, run=3)
+    assert drawn(run) == ("count", run["counts"].values.T.tolist())
+    with pytest.raises(sj.SojournError, match=r"sel\(state="):
+        sj.plot(run, ["I", "R"])
+
+
+def test_a_model_in_place_of_its_function_is_refused():
+    with pytest.raises(sj.SojournError, match=r"not this \w+. Write def build_model\(alpha\)"):
+        sj.sweep(study.build(3, 2.5), {"alpha": [2, 3]}, 10)

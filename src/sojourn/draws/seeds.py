@@ -22,6 +22,9 @@ def resolve_seed(rng: RandomSource) -> int:
         if isinstance(rng.entropy, int) and not rng.spawn_key:
             return rng.entropy
         return int(rng.generate_state(1, np.uint64)[0]) >> 64 - _SEED_BITS
+    # Such as one point's seed, selected from a sweep.
+    if getattr(rng, "shape", None) == ():
+        rng = np.asarray(rng).item()
     if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and rng >= 0:
         return int(rng)
     raise SojournError(

@@ -1,6 +1,7 @@
 """The ready plot of a run, an ensemble or a sweep."""
 
 import itertools
+import re
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 
 from sojourn import checks
 from sojourn.errors import SojournError
+from sojourn.models.tallies import DIMENSIONS
 from sojourn.plots.figures import add_legend, axes_or_new, literal
 from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
 from sojourn.results.means import (
@@ -58,6 +60,13 @@ def plot(
     is_many = isinstance(result, xr.Dataset) and {"final", "final_mean"} & set(result)
     if not (is_many or isinstance(result, Run)):
         raise SojournError("plot takes what simulate, ensemble or sweep returns.")
+    if not isinstance(y, str | None):
+        raise SojournError(
+            f"y names one quantity, not {y!r:.80}. For some of the states, plot "
+            "runs.sel(state=[...]), or draw each on the same ax."
+        )
+    if isinstance(result, xr.Dataset):
+        result = _with_selected_dimensions(result)
     is_state = y in (result.final if isinstance(result, Run) else state_names(result))
     if y == "incidence" and not is_state:
         y, of = None, y
@@ -80,6 +89,26 @@ def plot(
     if "run" not in result.dims:
         raise SojournError("A histogram needs the runs. Keep them, or give times for bands.")
     return _plot_histogram(result, y or default, ax)
+
+
+def _with_selected_dimensions(result: xr.Dataset) -> xr.Dataset:
+    """`sel(state="A")` drops the dimension, and must be drawn as `sel(state=["A"])` is."""
+    for dimension in ("run", "state", "quantile"):
+        if dimension not in result.coords or dimension in result.dims:
+            continue
+        label, bare = [result[dimension].item()], result.drop_vars(dimension)
+        having = [str(name) for name in bare if _has_dimension(str(name), dimension)]
+        result = bare.assign({name: bare[name].expand_dims({dimension: label}) for name in having})
+    return result.transpose("run", ..., missing_dims="ignore")
+
+
+def _has_dimension(variable: str, dimension: str) -> bool:
+    if dimension == "run":
+        return variable not in ("point_seed", "point_model", "n_runs")
+    if dimension == "quantile":
+        return variable.endswith("_quantile")
+    name = re.sub("_(mean|var|quantile)$", "", variable)
+    return name in ("final", "counts") or "state" in DIMENSIONS.get(name, ())
 
 
 def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
@@ -119,7 +148,8 @@ def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     )
     add_legend(ax, lines, states)
     centre = "median" if has_median else "mean"
-    ax.set(xlabel="time", ylabel=f"count ({centre}; {spans} of runs)" if spans else centre)
+    label = f"count ({centre}; {spans} of runs)" if spans else centre
+    ax.set(xlabel="time", ylabel="count" if result.sizes.get("run") == 1 else label)
     return ax
 
 

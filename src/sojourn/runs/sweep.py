@@ -52,6 +52,11 @@ def sweep(
     if not isinstance(grid, Mapping) or not grid:
         raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
     points = Grid(grid)
+    if not callable(build_model):
+        raise SojournError(
+            f"sweep takes a function that builds a model, not this {type(build_model).__name__}. "
+            f"Write def build_model({', '.join(points.names)}), returning one."
+        )
     try:
         inspect.signature(build_model).bind(**points.points[0])
     except TypeError as error:
