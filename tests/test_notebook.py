@@ -130,3 +130,9 @@ def test_what_a_cell_shows_is_short(notebook, expression):
     shown = notebook.value(expression)
     assert len(shown) < 700
     assert " at 0x" not in shown
+
+
+def test_a_reaction_is_shown_on_one_line(notebook):
+    lines = notebook.value(CHAIN).splitlines()
+    assert len(lines) > 1
+    assert all(line.startswith("    Reaction('X") for line in lines[1:])

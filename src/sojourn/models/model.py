@@ -1,5 +1,6 @@
 """What every model is."""
 
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
+
+_WIDTH, _TIE = 100, "\N{NO-BREAK SPACE}"
 
 
 class Model(ABC):
@@ -20,10 +23,18 @@ class Model(ABC):
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         """For notebooks. The whole `repr` goes into results, and may fill pages."""
+        # A line breaks only after a closing bracket, where that is possible.
+        parts = re.split(r"(?<=[])}],) (?=\w+[(=])", repr(self))
+        whole = (part if len(part) > _WIDTH - 4 else part.replace(" ", _TIE) for part in parts)
         text = textwrap.fill(
-            repr(self), 100, subsequent_indent="    ", max_lines=6, placeholder=" ...)"
+            " ".join(whole),
+            _WIDTH,
+            subsequent_indent="    ",
+            max_lines=6,
+            placeholder=" ...)",
+            break_on_hyphens=False,
         )
-        return {"text/plain": text}
+        return {"text/plain": text.replace(_TIE, " ")}
 
 
 def blueprint_of(model: Model) -> Blueprint:

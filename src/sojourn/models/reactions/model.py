@@ -1,6 +1,5 @@
 """The reaction network model."""
 
-import dataclasses
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -76,7 +75,7 @@ class Reactions(Model):
         self._set_up(system, start, max_count, max_waiting)
         chosen = "" if record is None else f", record={list(system.recorded)!r:.5000}"
         self._text = (
-            f"Reactions([{', '.join(map(_spelled, reactions[:_MOST_SHOWN]))}"
+            f"Reactions([{', '.join(map(repr, reactions[:_MOST_SHOWN]))}"
             f"{', ...' * (len(reactions) > _MOST_SHOWN)}], initial={dict(initial)!r:.5000}, "
             f"parameters={dict(parameters)!r:.5000}, start={start!r}{chosen})"
         )
@@ -269,9 +268,3 @@ def reactions_of(
     model._set_up(recording_only(system, record), "ordinary", max_count, None)
     model._text = text
     return model
-
-
-def _spelled(reaction: Reaction) -> str:
-    given = ((field, getattr(reaction, field.name)) for field in dataclasses.fields(reaction)[1:])
-    options = (f", {field.name}={value!r}" for field, value in given if value is not field.default)
-    return f"Reaction({reaction.equation!r}{''.join(options)})"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class Reaction:
     delay: Law | str | None = None
     consuming: bool = True
     name: str | None = None
+
+    def __repr__(self) -> str:
+        given = ((field, getattr(self, field.name)) for field in fields(self)[1:])
+        options = (f", {field.name}={x!r}" for field, x in given if x is not field.default)
+        return f"Reaction({self.equation!r}{''.join(options)})"
 
 
 def resolve(
