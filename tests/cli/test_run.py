@@ -135,3 +135,13 @@ def test_a_model_file_takes_a_date_and_a_period(cli, write, date):
     runs = sj.load("runs.nc")
     assert (runs["start_time"] % 86400 == 9.5 * 3600).all()
     assert ((runs["end_time"] + 1800) % 86400 <= 3600).all()
+
+
+def test_one_run_of_a_files_ensemble_is_replayed(cli, write):
+    path = write(SMALL + "runs = 50", "model.toml")
+    assert "Run 7 by" in cli("run", path, "--replay", 7, "--output", "a.nc")
+    assert sj.load("a.nc").time == sj.ensemble(small(2), 8, rng=4)["end_time"][7]
+    assert sj.load("a.nc").events.equals(sj.simulate(small(2), rng=4, run=7).events)
+    assert "Leave out --runs" in cli("run", path, "--replay", 7, "--runs", 9, fails=True)
+    unseeded = write(SMALL.replace("seed = 4", ""), "unseeded.toml")
+    assert "that ensemble's --seed" in cli("run", unseeded, "--replay", 7, fails=True)

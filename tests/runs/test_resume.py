@@ -169,3 +169,27 @@ def test_the_command_saves_a_run_that_is_interrupted(cli, write, monkeypatch):
     path = write('[model]\ntype = "renewal"\nlaw = "fixed(delay=1)"')
     cli("run", path, "--until", 9, "--output", "x.nc", fails=True)
     assert sj.load("x.interrupted.nc").final == stop.run.final
+
+
+@pytest.mark.parametrize("build", [on_links, queues, lambda: small.by_molecules(2)])
+def test_any_run_of_an_ensemble_can_be_repeated_saved_and_continued(build, tmp_path):
+    times = [0, 1, 2, 9]
+    runs = sj.ensemble(build(), 40, until=9, times=times, rng=1)
+    part = through_a_file(sj.simulate(build(), 2, rng=1, run=21), tmp_path / "run.nc")
+    whole = sj.simulate(build(), 9, times=times, resume=part)
+    assert (part.number, whole.number) == (21, 21)
+    assert repr(whole).endswith("seed 1, run 21>")
+    wanted = runs["counts"].values[21]
+    assert wanted.tolist() == whole.counts.values.tolist() != runs["counts"].values[0].tolist()
+    futures = sj.ensemble(build(), 5, until=9, times=times, resume=part, rng=1)
+    assert (futures["counts"].values[:, :3] == wanted[:3]).all()
+    assert futures.attrs["resumed_run_number"] == 21
+
+
+def test_a_run_number_needs_its_seed_and_cannot_change():
+    with pytest.raises(sj.SojournError, match="needs that ensemble's seed"):
+        sj.simulate(on_links(), run=3)
+    with pytest.raises(sj.SojournError, match="run must be a whole number"):
+        sj.simulate(on_links(), rng=1, run=-1)
+    with pytest.raises(sj.SojournError, match="cannot go on as run 0"):
+        sj.simulate(on_links(), resume=sj.simulate(on_links(), 1, rng=1, run=3), run=0)

@@ -117,24 +117,21 @@ def check_in_distribution(case, product):
         twin, more, unstated = samples(case, product, 1, *SECOND_STAGE)
         if (difference := evidence.confirmed(suspected, twin, more)) and not any(unstated):
             raise Mismatch(difference)
-    for k in range(SINGLE_RUNS):
-        seed = seed_for(case, 2 * k)
-        run = product.simulate(seed)
-        figures = product.figures(run)
+    # The step is odd, so that the runs come from different vector lanes.
+    for k in range(0, 37 * SINGLE_RUNS, 37):
+        run = product.simulate(seed := seed_for(case, 0), k)
         require_sampler(case, run)
-        if k == 0:
-            first = run_of(runs, 0)
-            require_same(of_one_run(first), figures, "run 0 of ensemble", f"simulate(rng={seed})")
-            figures = first
-        check_against_its_table(case, product, run, figures, f"simulate(rng={seed})")
+        figures, call = run_of(runs, k), f"simulate(rng={seed}, run={k})"
+        require_same(of_one_run(figures), product.figures(run), f"run {k} of ensemble", call)
+        check_against_its_table(case, product, run, figures, call)
 
 
 def check_resuming(case, product):
     for use in range(60, 60 + SINGLE_RUNS):
-        whole = product.simulate(seed := seed_for(case, use))
+        whole = product.simulate(seed := seed_for(case, use), use % 2)
         run, cuts = resuming.resumed(product, whole, random.Random(seed))
         sides = (product.figures(side) | product.details(side) for side in (whole, run))
-        require_same(*sides, f"simulate(rng={seed})", f"resuming after {cuts}")
+        require_same(*sides, f"simulate(rng={seed}, run={use % 2})", f"resuming after {cuts}")
 
 
 def check_retuning(case):

@@ -256,9 +256,9 @@ class Product:
             figures |= cells_of(name, runs[name])
         return {name: runs[name].values for name in names} | figures
 
-    def simulate(self, seed):
+    def simulate(self, seed, number=0):
         options = {name: x for name, x in asdict(self.plan).items() if name != "report"}
-        return sj.simulate(self.built, rng=seed, **options)
+        return sj.simulate(self.built, rng=seed, run=number, **options)
 
     def reported(self):
         timed, report = bool(self.plan.times), self.plan.report

@@ -33,6 +33,7 @@ def resumed(product, whole, rng):
     """The run again, in pieces, and where it was cut."""
     plan, run = product.plan, None
     common = {"method": plan.method, "stop_when": plan.stop_when, "rng": whole.seed}
+    common["run"] = whole.number
     cuts = cuts_of(whole, plan, rng)
     for cut in cuts:
         run = sj.simulate(product.built, resume=run, **cut, **common)

@@ -16,7 +16,8 @@ def print_readings(lines: list[str]) -> None:
 
 
 def print_run(run: Run) -> None:
-    print(f"One run by {_how(insides_of(run).provenance)}")
+    which = f"Run {run.number}" if run.number else "One run"
+    print(f"{which} by {_how(insides_of(run).provenance)}")
     print(f"{run.n_events:,} events to t = {run.time:g}, stopped by: {run.stop_reason}\n")
     _print_rows(
         [(name, f"{x:,.9g}") for name, x in (*run.final.items(), *insides_of(run).measures.items())]

@@ -55,6 +55,10 @@ _Report = Annotated[
 _Resume = Annotated[
     Path | None, Option(help="Go on from the run in this .nc file. With --runs, branch from it.")
 ]
+_Replay = Annotated[
+    int | None,
+    Option(min=0, metavar="K", help="Make only run K of the ensemble with this seed, from 0."),
+]
 _SameSeeds = Annotated[
     bool, Option("--same-seeds", help="Give run k the same seed at every point.")
 ]
@@ -82,6 +86,7 @@ def run(
     stop_when: _StopWhen = None,
     report: _Report = None,
     resume: _Resume = None,
+    replay: _Replay = None,
 ) -> None:
     """Run the model in a file, once or many times.
 
@@ -93,7 +98,13 @@ def run(
     from sojourn.cli.reports import print_ensemble, print_readings, print_run
     from sojourn.models.model import blueprint_of
 
+    if replay is not None and (runs not in (None, 1) or summary or store or scheduler):
+        raise SojournError(
+            "--replay makes one run. Leave out --runs, --summary, --store and --scheduler."
+        )
     described, settings = _prepare(file, until, points, seed, method, store, output, plot)
+    if replay is not None and seed is None and described.run.seed is None and not resume:
+        raise SojournError("--replay repeats one run of an ensemble. Give that ensemble's --seed.")
     if molecules_per_unit is not None:
         described.set_molecules_per_unit(molecules_per_unit)
     if stop_when is not None:
@@ -111,14 +122,15 @@ def run(
     many = _ensemble_settings(described, summary, workers, store)
     many["report"] = _reports(described, report, drawn_from)
     result: Any
-    if runs in (None, 1) and not (store or scheduler or many["precision"] or not many["keep_runs"]):
+    needs_ensemble = store or scheduler or many["precision"] or not many["keep_runs"]
+    if replay is not None or (runs in (None, 1) and not needs_ensemble):
         if plot and not (of_states or drawn_from):
             raise SojournError(f"One run has one {show}, which makes no plot. Give --runs.")
         keep = drawn_from == "offspring" or (bool(output or plot) and not settings["times"])
         if resume:
             settings["rng"] = seed
         with _saving_if_interrupted(output):
-            result = sj.simulate(model, keep_events=keep, **settings)
+            result = sj.simulate(model, keep_events=keep, run=replay, **settings)
         print_readings(described.readings)
         print_run(result)
     else:

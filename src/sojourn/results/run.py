@@ -29,7 +29,9 @@ class Run:
     "interrupted".
     """
     seed: int
-    """Passed as `rng`, it repeats the run."""
+    """Passed as `rng`, with `number` as `run`, it repeats the run."""
+    number: int = 0
+    """Which run it is of the ensemble with that seed."""
     method: str
     """The sampler that ran, also if "auto" chose it."""
     exact: bool
@@ -51,6 +53,7 @@ class Run:
         self.final, self.time, self.n_events, self.stop_reason = final, time, n_events, stop_reason
         self._measures, self._provenance, self._tables = measures, provenance, tables
         self.seed, self.method = int(provenance["seed"]), provenance["method"]
+        self.number = int(provenance.get("run_number", 0))
         self.exact = provenance["accuracy"] == "exact"
 
     def __repr__(self) -> str:
@@ -58,9 +61,10 @@ class Run:
         shown = [f"{name!r}: {count!r}" for name, count in self.final.items()]
         if len(shown) > _MOST_SHOWN:
             shown[_MOST_SHOWN - 1 :] = [f"and {len(shown) - _MOST_SHOWN + 1:,} more"]
+        number = f", run {self.number}" if self.number else ""
         return (
             f"<Run: {self.n_events:,} events to t = {self.time:g} ({self.stop_reason}), "
-            f"final {{{', '.join(shown)}}}, method {method}, seed {self.seed}>"
+            f"final {{{', '.join(shown)}}}, method {method}, seed {self.seed}{number}>"
         )
 
     @functools.cached_property

@@ -19,11 +19,9 @@ from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
 from sojourn.runs.plan import Origin, Plan
-from sojourn.runs.resuming import require_continuation, take_up
+from sojourn.runs.resuming import FIRST_FUTURE, require_continuation, take_up
 from sojourn.runs.worker import LaneWorker, Worker
 
-# Far from the streams of whole runs, since the futures may have the seed of their past.
-_FIRST_FUTURE = 1 << 62
 _LEAST_ROOM = 1 << 20
 # A last event's time may have been converted from a pace's own and back.
 _ROUNDING = 1 + 1e-9
@@ -133,7 +131,7 @@ class _BranchingWorker(CopyingWorker):
         self.futures.assign(
             pauses=False,
             sources=np.full(len(runs), origin.memory.ctypes.data),
-            first_stream=_FIRST_FUTURE,
+            first_stream=FIRST_FUTURE,
             next_point=origin.next_point,
         )
         return outcomes
@@ -156,7 +154,8 @@ def origin_of(
     past = copy.copy(plan)
     past.seed = run.seed
     worker = CopyingWorker(past, range(len(run.final)))
-    recorded, arrived, shelf = worker.take(range(1)), Arrivals(1, len(run.final)), _OneCopy()
+    rows = range(run.number, run.number + 1)
+    recorded, arrived, shelf = worker.take(rows), Arrivals(1, len(run.final)), _OneCopy()
     take_up(worker, recorded, run)
     by_events = run.stop_reason in ("max_events", "stop_when", "interrupted")
     worker.job.assign(stop_from=NO_LIMIT, max_events=run.n_events if by_events else NO_LIMIT)
@@ -164,7 +163,7 @@ def origin_of(
     if run.stop_reason != "until":
         limits = worker.futures.limits
         limits[:] = worker.state.horizon if by_events else limits * _ROUNDING
-    carry_out(worker, lambda: worker.move(range(1), shelf))
+    carry_out(worker, lambda: worker.move(rows, shelf))
     if worker.state.cut_short:
         raise SojournError(
             "max_events stopped this run in the middle of a step that has several events, so no "
@@ -179,6 +178,7 @@ def origin_of(
     seed = run.seed if run.seed < 2**63 else str(run.seed)
     attributes: dict[str, str | int | float] = {"resumed_seed": seed, "resumed_time": run.time}
     attributes["resumed_events"] = run.n_events
+    attributes |= {"resumed_run_number": run.number} if run.number else {}
     memory = shelf.last[: worker.futures.free - shelf.last.ctypes.data].copy()
     return Origin(memory, recorded, int(worker.job.next_point), attributes)
 

@@ -23,6 +23,8 @@ from sojourn.version import STREAM_VERSION, __version__
 
 # After the other reasons, a run's memory is of no more use than its seed.
 _PAUSES = ("until", "max_events", "stop_when", "interrupted")
+# Far from the streams of whole runs, since the futures may have the seed of their past.
+FIRST_FUTURE = 1 << 62
 
 
 def method_of(run: Run, method: str) -> str:
@@ -56,6 +58,15 @@ def seed_of(run: Run, rng: RandomSource) -> int:
             "futures of it, use ensemble(model, runs, resume=run)."
         )
     return run.seed
+
+
+def number_of(run: Run, asked: int | None) -> int:
+    if asked is not None and asked != run.number:
+        raise SojournError(
+            f"This is run {run.number} of its seed, and cannot go on as run {asked}. Leave run "
+            "out. One of an ensemble's futures cannot be repeated alone."
+        )
+    return run.number
 
 
 def require_continuation(plan: Plan, run: Run) -> None:

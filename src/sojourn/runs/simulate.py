@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn import checks
 from sojourn.draws.seeds import RandomSource
 from sojourn.engine.driver import MAX_EVENTS, STOP_REASONS, is_abandoned
 from sojourn.engine.log import Log
+from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.models.blueprint import Rows
 from sojourn.models.model import Model
@@ -17,7 +19,15 @@ from sojourn.results.run import Run
 from sojourn.runs.backends.threads import interruptibly
 from sojourn.runs.logged_tables import LoggedTables
 from sojourn.runs.plan import Plan
-from sojourn.runs.resuming import checkpoint_of, method_of, require_continuation, seed_of, take_up
+from sojourn.runs.resuming import (
+    FIRST_FUTURE,
+    checkpoint_of,
+    method_of,
+    number_of,
+    require_continuation,
+    seed_of,
+    take_up,
+)
 from sojourn.runs.worker import Worker
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
@@ -35,6 +45,7 @@ def simulate(
     keep_events: bool = True,
     method: str = "auto",
     rng: RandomSource = None,
+    run: int | None = None,
     resume: Run | None = None,
 ) -> Run:
     """Run `model` once.
@@ -47,12 +58,21 @@ def simulate(
     `method` is "auto", "laplace", "direct", "next-reaction" or "general", which are all exact,
     or the approximate "nmga". `rng` is a seed, a SeedSequence, a Generator or None.
 
+    The result is run 0 of the ensemble with that seed. With `run=k` it is run k, so that a run
+    which stands out, or fails, can be seen event by event.
+
     With `resume`, that run goes on, and the result is what one unbroken run would give. After
     Ctrl-C, the run so far is the `run` of the KeyboardInterrupt.
     """
+    number = 0 if run is None else checks.whole("run", run, at_most=FIRST_FUTURE - 1)
     if resume is not None:
         method = method_of(resume, method)
         rng = seed_of(resume, rng)
+        number = number_of(resume, run)
+    elif number and rng is None:
+        raise SojournError(
+            f"run={number} repeats one run of an ensemble, so it needs that ensemble's seed as rng."
+        )
     plan = Plan(
         model,
         until=until,
@@ -67,7 +87,7 @@ def simulate(
     if resume is not None:
         require_continuation(plan, resume)
     worker = Worker(plan, keep_events=bool(keep_events))
-    outcomes = worker.take(range(1))
+    outcomes = worker.take(range(number, number + 1))
     paused = resume and take_up(worker, outcomes, resume)
     chunks = [paused.rows] if paused and paused.rows and keep_events else []
     try:
@@ -77,11 +97,12 @@ def simulate(
             size = sum(column.nbytes for chunk in chunks for column in chunk)
             require_memory(size, "Keeping more events", "Set keep_events=False and give times.")
     except KeyboardInterrupt as interrupt:
-        if run := _run_so_far(worker, outcomes, chunks):
-            interrupt.run = run  # type: ignore[attr-defined]
+        if so_far := _run_so_far(worker, outcomes, chunks):
+            interrupt.run = so_far  # type: ignore[attr-defined]
             interrupt.add_note(
-                f"The run had reached t = {run.time:g}. It is this exception's .run (at a prompt, "
-                "sys.last_value.run), and simulate(model, ..., resume=run) goes on from there."
+                f"The run had reached t = {so_far.time:g}. It is this exception's .run (at a "
+                "prompt, sys.last_value.run), and simulate(model, ..., resume=run) goes on from "
+                "there."
             )
         raise
     plan.warn_of_early_stops(outcomes.tally_reasons())
@@ -98,7 +119,7 @@ def _as_run(worker: Worker, outcomes: Outcomes, chunks: list[Rows], stop_reason:
         n_events=int(outcomes.n_events[0]),
         stop_reason=stop_reason,
         measures=dict(zip(plan.blueprint.measures, outcomes.measures[0].tolist(), strict=True)),
-        provenance=plan.provenance(),
+        provenance=plan.provenance() | ({"run_number": job.first_row} if job.first_row else {}),
         tables=LoggedTables(plan, outcomes, job.initial, rows, job.initial_events),
         checkpoint=checkpoint_of(worker, stop_reason, rows),
     )
