@@ -41,8 +41,13 @@ _ENTRY = """
 """
 
 
+def _pictures_first(script):
+    return "plt.show()" not in script.read_text(encoding="utf-8"), script.name
+
+
 def _fill_gallery(app, page, source):
-    for script in sorted(_EXAMPLES.glob("[!_]*.py")) if page == "gallery" else ():
+    scripts = _EXAMPLES.glob("[!_]*.py") if page == "gallery" else ()
+    for script in sorted(scripts, key=_pictures_first):
         title = script.stem.replace("_", " ").capitalize().replace("sir", "SIR")
         summary = ast.get_docstring(ast.parse(script.read_text(encoding="utf-8")))
         entry = _ENTRY.format(title=title, rule="-" * len(title), summary=summary, name=script.name)

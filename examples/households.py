@@ -32,6 +32,6 @@ if __name__ == "__main__":
     weeks = run.transmissions.assign(week=lambda table: (table["time"] // 7).astype(int))
     weeks.groupby(["week", "layer"], observed=False).size().unstack().plot.area(ax=left, lw=0)
     left.set(ylabel="infections")
-    right.bar(infected["group"], infected)
+    right.bar(infected["group"].astype(int), infected)
     right.set(xlabel="size of household", ylabel="share infected")
     plt.show()
