@@ -40,20 +40,17 @@ def speed() -> None:
 
 
 def custom() -> None:
-    def ns_a_ring(model: object, rings: float) -> float:
-        return ms_a_run(model, 400) * 1e6 / rings
+    def ns_an_infection(model: object) -> float:
+        infections = N - float(sj.ensemble(model, 400, rng=1)["final"].sel(state="S").mean())
+        return ms_a_run(model, 400) * 1e6 / infections
 
     models = {
         "built in": sj.ActivitySIR(sj.Network.complete(N), infected=[0], **laws(1.2)),
         "custom": activity_sir(N, **laws(1.2)),
     }
-    # They use the random stream alike, so one seed gives both the very same events.
-    results = [sj.ensemble(model, 400, rng=1) for model in models.values()]
-    assert results[0]["end_time"].equals(results[1]["end_time"])
-    rings = float(results[1]["n_events"].mean())
-    ns = in_turn({name: functools.partial(ns_a_ring, m, rings) for name, m in models.items()})
+    ns = in_turn({name: functools.partial(ns_an_infection, m) for name, m in models.items()})
     row = [*ns.values(), ns["custom"] / ns["built in"]]
-    print_table("The well-mixed activity SIR, ns a ring", [*ns, "ratio"], [row])
+    print_table("The well-mixed activity SIR, ns an infection", [*ns, "ratio"], [row])
 
 
 BENCHMARKS = [speed, custom]
