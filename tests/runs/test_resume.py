@@ -193,3 +193,19 @@ def test_a_run_number_needs_its_seed_and_cannot_change():
         sj.simulate(on_links(), rng=1, run=-1)
     with pytest.raises(sj.SojournError, match="cannot go on as run 0"):
         sj.simulate(on_links(), resume=sj.simulate(on_links(), 1, rng=1, run=3), run=0)
+
+
+@pytest.mark.parametrize("method", ["next-reaction", "laplace"])
+def test_a_run_with_very_many_clocks_is_packed_only_when_it_must_be(method):
+    model = sj.Renewal(sj.PowerLaw(alpha=1.5), 300_000)
+    whole, part = (sj.simulate(model, until, method=method, rng=1) for until in (0.2, 0.1))
+    assert callable(insides_of(part).checkpoint.copy)
+    carried = pickle.loads(pickle.dumps(part))
+    assert insides_of(carried).checkpoint.paused
+    for run in (part, carried):
+        assert sj.simulate(model, 0.2, resume=run).events.equals(whole.events)
+
+
+def test_a_young_outbreak_does_not_keep_a_large_networks_memory():
+    run = sj.simulate(on_links(300_000, 4), max_events=20, rng=1)
+    assert insides_of(run).checkpoint.copy.memory.nbytes < 1_000_000

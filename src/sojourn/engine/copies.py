@@ -34,6 +34,13 @@ def packer_for(chart: Chart, clocks: Clocks) -> Packer:
     return Packer(chart, int(clocks._size) + _MOST_EXTRAS)
 
 
+def count_running(clocks: Clocks) -> int:
+    count = 0
+    for clock in range(clocks._size):
+        count += clocks.is_running(clock)
+    return count
+
+
 def make_copy(clocks: Clocks, packer: Packer, at: int) -> int:
     """With `at` 0, prepare a copy and return its size. Then call again, with room for it."""
     if at == 0:

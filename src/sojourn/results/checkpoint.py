@@ -1,5 +1,6 @@
 """What a run keeps so that it can go on."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 from sojourn.models.blueprint import Rows
 from sojourn.native.arrays import Floats
+
+_PACKING = threading.Lock()
 
 
 class Paused(NamedTuple):
@@ -28,11 +31,19 @@ class Paused(NamedTuple):
 class Checkpoint:
     """Without `paused`, the run is made again from its seed."""
 
-    paused: Paused | None
+    # The copy, or how to make it when it is first needed.
+    copy: Paused | Callable[[], Paused | None] | None
     # The model's fingerprint, or how to get it: that takes a pass over all its links.
     identity: str | Callable[[], str]
     # The model itself, if nothing can change it.
     model: object = None
+
+    @property
+    def paused(self) -> Paused | None:
+        with _PACKING:
+            if callable(self.copy):
+                self.copy = self.copy()
+            return self.copy
 
     @property
     def fingerprint(self) -> str:

@@ -1,12 +1,13 @@
 """Going on from where a run stopped."""
 
-import contextlib
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.copies import chart_of, load_copy, make_copy, packer_for
+from sojourn.engine.copies import chart_of, count_running, load_copy, make_copy, packer_for
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
@@ -25,6 +26,7 @@ from sojourn.version import STREAM_VERSION, __version__
 _PAUSES = ("until", "max_events", "stop_when", "interrupted")
 # Far from the streams of whole runs, since the futures may have the seed of their past.
 FIRST_FUTURE = 1 << 62
+_MANY_CLOCKS, _BUSY_SHARE = 1 << 18, 1 / 8
 
 
 def method_of(run: Run, method: str) -> str:
@@ -103,22 +105,32 @@ def _outline(chart: Chart) -> str:
 
 
 def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkpoint:
-    plan, state, paused = worker.plan, worker.state, None
+    plan, state = worker.plan, worker.state
+    paused: Paused | Callable[[], Paused | None] | None = None
     if stop_reason in _PAUSES and not (state.cut_short or state.is_tied_to_end):
-        # With no room for its memory, a run is still worth having.
-        with contextlib.suppress(SojournError):
-            paused = _paused(worker, rows)
+        pack = functools.partial(_paused, worker, rows)
+        paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None
     return Checkpoint(paused, lambda: _identity(plan), plan.model if is_fixed else None)
 
 
-def _paused(worker: Worker, rows: Rows | None) -> Paused:
+def _is_large_and_busy(worker: Worker) -> bool:
+    """Then its copy is no smaller than itself, and making one would triple the peak of memory."""
+    clocks, size = worker.clocks, worker.n_clocks
+    return size >= _MANY_CLOCKS and compiled(count_running, clocks)(clocks) >= _BUSY_SHARE * size
+
+
+def _paused(worker: Worker, rows: Rows | None) -> Paused | None:
     clocks, job = worker.clocks, worker.job
     chart = chart_of(worker.state, clocks, exact=True)
     packer = packer_for(chart, clocks)
     copy = compiled(make_copy, clocks, packer, 0)
     size = copy(clocks, packer, 0)
-    require_memory(2 * size, "A copy of the run", "")
+    try:
+        require_memory(2 * size, "A copy of the run", "")
+    # With no room for its memory, a run is still worth having.
+    except SojournError:
+        return None
     memory = np.empty(size, np.uint8)
     copy(clocks, packer, memory.ctypes.data)
     return Paused(
