@@ -37,7 +37,9 @@ class Measured(float):
     __rmul__ = __mul__
 
     def __truediv__(self, other: float) -> "Measured":
-        turns = self.turns / getattr(other, "turns", other)
+        # Turns that were not taken together cannot be paired.
+        are_paired = isinstance(other, Measured) and len(other.turns) == len(self.turns)
+        turns = self.turns / (other.turns if are_paired else float(other))
         return Measured(float(self) / float(other), turns, isinstance(other, Measured))
 
 
