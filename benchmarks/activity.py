@@ -1,6 +1,7 @@
 """The paper's Figure 3 workload: the activity SIR with 10,000 nodes, in equilibrium."""
 
 import functools
+from collections.abc import Callable
 
 import sojourn as sj
 from benchmarks.measuring import baseline, in_turn, print_table, seconds
@@ -40,15 +41,15 @@ def speed() -> None:
 
 
 def custom() -> None:
-    def ns_an_infection(model: object) -> float:
+    def ns_an_infection(model: object) -> Callable[[], float]:
         infections = N - float(sj.ensemble(model, 400, rng=1)["final"].sel(state="S").mean())
-        return ms_a_run(model, 400) * 1e6 / infections
+        return lambda: ms_a_run(model, 400) * 1e6 / infections
 
     models = {
         "built in": sj.ActivitySIR(sj.Network.complete(N), infected=[0], **laws(1.2)),
         "custom": activity_sir(N, **laws(1.2)),
     }
-    ns = in_turn({name: functools.partial(ns_an_infection, m) for name, m in models.items()})
+    ns = in_turn({name: ns_an_infection(model) for name, model in models.items()})
     row = [*ns.values(), ns["custom"] / ns["built in"]]
     print_table("The well-mixed activity SIR, ns an infection", [*ns, "ratio"], [row])
 

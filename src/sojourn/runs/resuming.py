@@ -108,7 +108,7 @@ def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkp
     plan, state = worker.plan, worker.state
     paused: Paused | Callable[[], Paused | None] | None = None
     if stop_reason in _PAUSES and not (state.cut_short or state.is_tied_to_end):
-        pack = functools.partial(_paused, worker, rows)
+        pack = functools.partial(_paused_if_possible, worker, rows)
         paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None
     return Checkpoint(paused, lambda: _identity(plan), plan.model if is_fixed else None)
@@ -120,17 +120,21 @@ def _is_large_and_busy(worker: Worker) -> bool:
     return size >= _MANY_CLOCKS and compiled(count_running, clocks)(clocks) >= _BUSY_SHARE * size
 
 
-def _paused(worker: Worker, rows: Rows | None) -> Paused | None:
+def _paused_if_possible(worker: Worker, rows: Rows | None) -> Paused | None:
+    try:
+        return _paused(worker, rows)
+    # With no room for its memory, a run is still worth having.
+    except SojournError:
+        return None
+
+
+def _paused(worker: Worker, rows: Rows | None) -> Paused:
     clocks, job = worker.clocks, worker.job
     chart = chart_of(worker.state, clocks, exact=True)
     packer = packer_for(chart, clocks)
     copy = compiled(make_copy, clocks, packer, 0)
     size = copy(clocks, packer, 0)
-    try:
-        require_memory(2 * size, "A copy of the run", "")
-    # With no room for its memory, a run is still worth having.
-    except SojournError:
-        return None
+    require_memory(2 * size, "A copy of the run", "")
     memory = np.empty(size, np.uint8)
     copy(clocks, packer, memory.ctypes.data)
     return Paused(
