@@ -49,8 +49,9 @@ def _emit_replace_and_sum(builder: Any, buffer: Any, start: Any, lane: Any, valu
     lanes, chosen = _WORDS(list(range(LANES))), emit_spread(builder, lane, _WORDS)
     here, past = (builder.icmp_signed(test, lanes, chosen) for test in ("==", ">"))
     parts, values = builder.load(address, align=8), emit_spread(builder, value, _FLOATS)
-    builder.store(builder.select(here, values, parts), address, align=8)
     sums = builder.select(here, _ZEROS, parts)
+    # As a sum, since a choice would become a masked store, which some processors take ages over.
+    builder.store(builder.fadd(sums, builder.select(here, values, _ZEROS)), address, align=8)
     for stride in _STRIDES:
         sums = builder.fadd(sums, _shifted(builder, sums, stride))
     before = builder.fadd(_shifted(builder, sums, 1), builder.select(past, values, _ZEROS))
