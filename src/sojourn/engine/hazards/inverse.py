@@ -10,6 +10,7 @@ from sojourn.native.struct import Struct
 
 # A level's exponent and its first four bits name its cell.
 _WITHIN_BITS = 48
+_WITHIN_MASK, _WITHIN_STEP = 2**_WITHIN_BITS - 1, 2.0 ** (1 - _WITHIN_BITS)
 _FIRST_CELL, _END_CELL = (float_to_bits(2.0**power) >> _WITHIN_BITS for power in (-40, 12))
 _CELLS, _TERMS = _END_CELL - _FIRST_CELL, 8
 _POINTS = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
@@ -45,7 +46,7 @@ class InverseHazard(Struct):
         cell = (bits >> _WITHIN_BITS) - _FIRST_CELL
         if not 0 <= cell < _CELLS or (self.kinds[cell] != _FITTED and not self._fit(cell)):
             return self._solved(level)
-        return self._fitted(cell, (bits & (2**_WITHIN_BITS - 1)) * 2.0 ** (1 - _WITHIN_BITS) - 1.0)
+        return self._fitted(cell, (bits & _WITHIN_MASK) * _WITHIN_STEP - 1.0)
 
     @kernel
     def _fitted(self, cell: int, x: float) -> float:
