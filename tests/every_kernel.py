@@ -7,8 +7,6 @@ import networkx as nx
 
 import sojourn as sj
 from examples.queues import queueing_network
-from sojourn.engine.samplers.choice import SAMPLERS
-from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from tests.laws.catalogue import ALL, MONOTONE
 
 BURSTY, REGULAR, RATE = sj.PowerLaw(alpha=1.5), sj.Gamma(shape=2), sj.Exponential(rate=2)
@@ -66,7 +64,7 @@ def cases():
     yield sj.Renewal(stationary, n=3, start="equilibrium"), "next-reaction"
     yield sj.Renewal(MONOTONE, n=12), "laplace"
     yield sj.Renewal(BURSTY.correlated(0.5), n=5), "laplace"
-    yield sj.Renewal(BURSTY, n=300), "laplace for many"
+    yield sj.Renewal(BURSTY, n=300), "laplace"
     yield sj.Renewal(RATE, n=40), "direct"
     yield sj.Renewal([BURSTY, REGULAR], n=2), "general"
     yield sj.Renewal(BURSTY, n=4), "nmga"
@@ -102,20 +100,10 @@ def cases():
 
 
 def results():
-    SAMPLERS["laplace for many"] = GroupedLaplaceClocks
-    try:
-        options = {
-            "max_events": 250,
-            "rng": 1,
-            "workers": 1,
-            "keep_runs": False,
-            "quantiles": [0, 1],
-        }
-        made = [sj.ensemble(model, 2, method=method, **options) for model, method in cases()]
-        made.append(sj.ensemble(sj.Reactions(IN_LANES), 20, times=[1, 999], **options))
-        return [runs["end_time_quantile"].values.tolist() for runs in made]
-    finally:
-        del SAMPLERS["laplace for many"]
+    options = {"max_events": 250, "rng": 1, "workers": 1, "keep_runs": False, "quantiles": [0, 1]}
+    made = [sj.ensemble(model, 2, method=method, **options) for model, method in cases()]
+    made.append(sj.ensemble(sj.Reactions(IN_LANES), 20, times=[1, 999], **options))
+    return [runs["end_time_quantile"].values.tolist() for runs in made]
 
 
 if __name__ == "__main__":

@@ -56,6 +56,31 @@ def test_in_a_large_group_of_rates_each_clock_rings_at_its_own():
         assert_discrete(counts, stats.poisson(20 * law.rate))
 
 
+@pytest.mark.parametrize("unit", [1.0, 2.0**-990])
+def test_groups_of_rates_far_below_the_fastest_ring_as_often_as_their_sums(unit):
+    """Thirteen groups with equal sums, which is more than are passed over at once."""
+    laws = [sj.Exponential(rate=1.3 * unit / 2**k) for k in range(13)]
+    model = sj.Renewal(laws, [2**k for k in range(13)])
+    rung = sj.simulate(model, max_events=50_000, method="laplace", rng=1).events["process"]
+    assert_discrete(np.log2(rung + 1).astype(int), stats.randint(0, 13))
+
+
+@pytest.mark.parametrize("method", ["laplace", "direct"])
+def test_a_long_chain_of_reactions_moves_its_molecules_as_it_should(method):
+    """Its rates are 0 at first, and then change both within their groups and between them."""
+    steps = [sj.Reaction(f"X{k} -> X{k + 1}", 1) for k in range(60)]
+    runs = sj.ensemble(sj.Reactions(steps, {"X0": 200}), 2000, until=9, method=method, rng=1)
+    for k in (3, 9, 15):
+        assert_discrete(runs["final"].sel(state=f"X{k}"), stats.binom(200, stats.poisson.pmf(k, 9)))
+
+
+def test_among_many_clocks_instant_reactions_neither_wait_nor_hide_slow_ones():
+    steps = [sj.Reaction(f"X{k} -> X{k + 1}", 1e200 if k % 2 else 1) for k in range(80)]
+    steps.append(sj.Reaction("Z ->", 1e-300))
+    runs = sj.ensemble(sj.Reactions(steps, {"X0": 30, "Z": 1}), 2000, until=6, rng=1)
+    assert_discrete(runs["final"].sel(state="X12"), stats.binom(30, stats.poisson.pmf(6, 6)))
+
+
 def test_with_large_groups_a_run_resumes_exactly_and_its_futures_part():
     model, options = sj.Renewal("exponential(rate=1)", 20_000), {"method": "laplace"}
     past, whole = (sj.simulate(model, end, rng=1, **options) for end in (0.1, 0.2))
@@ -70,8 +95,7 @@ def test_with_large_groups_a_run_resumes_exactly_and_its_futures_part():
 @pytest.mark.parametrize("law", MONOTONE, ids=repr)
 def test_the_laplace_method_for_many_clocks_gives_every_law_with_few_too(law, monkeypatch):
     monkeypatch.setitem(SAMPLERS, "laplace", GroupedLaplaceClocks)
-    for n in (3, 1000):
-        check_renewal(law, n, "equilibrium" if law.mean() < math.inf else "ordinary", "laplace")
+    check_renewal(law, 3, "equilibrium" if law.mean() < math.inf else "ordinary", "laplace")
 
 
 class RatesOffByATenth(sj.PowerLaw):
@@ -87,13 +111,13 @@ class EquilibriumFromPlainRates(sj.PowerLaw):
 class ChoosesAnyClock(LaplaceClocks):
     name = "wrong"
 
+    @classmethod
+    def for_size(cls, size):
+        return cls
+
     @kernel
-    def _advance(self, horizon, reach):
-        self._tree.settle()
-        self._step(self.rng.exponential() / self._tree.total, horizon)
-        clock = self.rng.integers(self._size)
-        self._disarm(clock)
-        return clock
+    def _find(self, target):
+        return self.rng.integers(self._size)
 
 
 @pytest.mark.parametrize("n", [1, 3, 1000])

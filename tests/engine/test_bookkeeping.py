@@ -116,6 +116,7 @@ def test_waits_too_brief_for_the_time_axis_keep_their_order():
 
 
 @example([(0, 1.0, True), (1, 1e290, True), (2, 1e295, False), (2, 0, True), (1, 1e-3, True)])
+@example([(0, 1.1, True), (1, 1.7, True), (0, 1.9, True), (1, 1.2, True), (0, 0, True)])
 @given(st.lists(st.tuples(st.integers(0, 5), RATES, st.booleans()), max_size=40))
 def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
     clocks, rates = new_clocks("laplace for many", 6), np.zeros(6)
@@ -126,6 +127,10 @@ def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
             # A horizon in the past lets it sum the rates, and ring nothing.
             clocks._advance(-1.0, -1.0)
             assert clocks._total == pytest.approx(math.fsum(rates), rel=1e-12, abs=0)
+        assert math.fsum(clocks._sums) == pytest.approx(math.fsum(rates), rel=1e-15, abs=0)
+    clocks._reset(0)
+    assert not any(map(clocks.is_running, range(6)))
+    assert not clocks._sums.any()
 
 
 @pytest.mark.parametrize("grid", [1, 2**-20])

@@ -469,7 +469,7 @@ class Clocks(Struct):
         raise NotImplementedError
 
     def _can_ring(self) -> bool:
-        """Whether any clock would ring, given time. Rates count as of the last `_advance`."""
+        """Whether any clock would ring, given time. Ask it just after `_advance`."""
         raise NotImplementedError
 
     def _list_running(self, packer: Packer) -> None:

@@ -28,7 +28,7 @@ def choose_sampler(
     it draws some waits itself, if it does.
     """
     if checks.one_of("method", method, ["auto", *SAMPLERS]) == "auto":
-        # A new rate costs the tree one sum, and the event list a cancellation and a draw.
+        # A new rate costs the Laplace method one sum, and the event list a cancellation and a draw.
         markovian = not own_waits and all(Traits(law).fixed_rate for law in laws)
         return LaplaceClocks if sets_rates and markovian else NextReactionClocks
     if own_waits and SAMPLERS[method] is not NextReactionClocks:

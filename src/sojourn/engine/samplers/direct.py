@@ -3,20 +3,32 @@
 import numpy as np
 
 from sojourn.engine.clocks import NEVER, NOT_YET
-from sojourn.engine.samplers.tree_clocks import TreeClocks
+from sojourn.engine.law_table import Recipes
+from sojourn.engine.samplers.rate_clocks import RateClocks
+from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
-from sojourn.native.jit import kernel
+from sojourn.native.intrinsics import bits_to_float
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.packer import Packer
+from sojourn.native.vectors import LANES
 
 # A clock with a smaller share of the total leaves the variate fewer than 32 bits.
 _LEAST_SHARE = 2.0**-20
 
 
-class DirectClocks(TreeClocks):
+class DirectClocks(RateClocks):
     """The paper's Appendix A: where the target fell within the chosen rate is uniform too."""
 
     name = "direct"
+
+    _tree: SumTree
+
+    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
+        super().__init__(size, recipes, seed)
+        self._tree = SumTree(size)
 
     @classmethod
     def check_law(cls, law: Law) -> None:
@@ -41,3 +53,57 @@ class DirectClocks(TreeClocks):
             return NOT_YET
         self._disarm(clock)
         return clock
+
+    @kernel
+    def _choose(self) -> int:
+        """A running clock, with a chance proportional to its rate."""
+        while True:
+            clock = self._tree.find(self.rng.random() * self._tree.total)
+            if clock >= 0:
+                return clock
+
+    @kernel
+    def _arm_rate(self, clock: int, rate: float) -> None:
+        self._clocks[clock].mark = 1
+        self._tree.set(clock, min(rate, FASTEST))
+
+    @kernel
+    def _replace_rate(self, clock: int, rate: float) -> None:
+        self._arm_rate(clock, rate)
+
+    @kernel
+    def _cancel(self, clock: int) -> None:
+        if self._is_armed(clock):
+            self._disarm(clock)
+
+    @kernel
+    def _disarm(self, clock: int) -> None:
+        self._clocks[clock].mark = 0
+        self._tree.set(clock, 0.0)
+
+    @kernel
+    def _can_ring(self) -> bool:
+        return self._tree.total > 0.0
+
+    @cold_kernel
+    def _list_running(self, packer: Packer) -> None:
+        self._tree.settle_elsewhere()
+        self._list_tree(packer, self._tree, 0)
+
+    @cold_kernel
+    def _rearm(self, packer: Packer) -> None:
+        for index in range(packer.n_running()):
+            entry = packer.running[index]
+            self._tree.put_back(entry.clock, bits_to_float(entry.bits))
+        self._tree.sum_anew()
+
+    @cold_kernel
+    def _clear(self) -> None:
+        tree = self._tree
+        tree.settle_elsewhere()
+        for index in range(tree.n_used):
+            first = int(tree.used[index]) * LANES
+            for clock in range(first, min(first + LANES, self._size)):
+                self._clocks[clock].mark = 0
+        tree.clear()
+        self._carry = 0.0

@@ -13,7 +13,7 @@ from sojourn.engine.clocks import NEVER, NOT_YET
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
-from sojourn.native.arrays import Floats, Int16s, record, zeros
+from sojourn.native.arrays import Floats, Int16s, Int64s, record, zeros
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.intrinsics import (
     bits_to_float,
@@ -30,6 +30,7 @@ _GROUPS = 2048
 _FRACTION_BITS = 52
 _LEADING_BIT = 1 << _FRACTION_BITS
 _LOW_BITS = 26
+_LOW_MASK, _HIGH_ONE = (1 << _LOW_BITS) - 1, _LEADING_BIT >> _LOW_BITS
 _LEAST_ROOM = 4
 # The running total is summed afresh once the values it has passed through add up to this many
 # times its own. Its relative error then stays below 3e-13, however huge a rate has come and gone.
@@ -39,6 +40,9 @@ _LARGE_GROUP = 2048
 # So many tries ahead a member is fetched, and then its clock.
 _MEMBER_LEAD, _CLOCK_LEAD = 8, 4
 _SPAN_BITS = 5
+_WORD_BITS, _IN_WORD = 5, 31
+# So many groups are passed over without a branch, which the processor could not predict.
+_BATCH = 8
 
 _MEMBER = record(mantissa=np.int64, clock=np.int64)
 _GROUP = record(
@@ -54,9 +58,15 @@ _GROUP = record(
 )
 
 
+@kernel
+def _parts_of(rate: float) -> tuple[int, int]:
+    bits = float_to_bits(min(abs(rate), FASTEST))
+    return bits >> _FRACTION_BITS, bits & (_LEADING_BIT - 1) | _LEADING_BIT
+
+
 class GroupedLaplaceClocks(RateClocks):
-    """A running clock's mark is 1 + its place in its group. Group 0 holds rates of 0, and
-    those so slow that their mean wait is past the largest float.
+    """A running clock's mark is 1 + its place in its group. Group 0 holds the rates below
+    2**-1022, which count as 0.
     """
 
     name = "laplace"
@@ -65,14 +75,18 @@ class GroupedLaplaceClocks(RateClocks):
     _capacity: int
     _groups: Annotated[Any, _GROUP]
     _group_of: Int16s
+    # Group k's is at k + `_BATCH`, so that a batch can run past group 0.
     _sums: Floats
+    # No group above this has members, nor any whose bit in `_used` is 0.
     _top: int
-    _bottom: int
+    _used: Int64s
     _total: float
     _churn: float
     _looked_ahead: bool
 
-    _extents_ = copied(_members=NOTHING, _groups=NOTHING, _group_of=NOTHING, _sums=NOTHING)
+    _extents_ = copied(
+        _members=NOTHING, _groups=NOTHING, _group_of=NOTHING, _sums=NOTHING, _used=NOTHING
+    )
 
     def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
         super().__init__(size, recipes, seed)
@@ -84,8 +98,8 @@ class GroupedLaplaceClocks(RateClocks):
             _capacity=capacity,
             _groups=groups,
             _group_of=zeros(size, np.int16),
-            _sums=zeros(_GROUPS),
-            _bottom=_GROUPS,
+            _sums=zeros(_BATCH + _GROUPS),
+            _used=zeros(_GROUPS >> _WORD_BITS, np.int64),
         )
 
     @kernel
@@ -109,14 +123,31 @@ class GroupedLaplaceClocks(RateClocks):
     @kernel
     def _choose_group(self) -> int:
         sums = self._sums
-        while sums[self._top] == 0.0:
-            self._top -= 1
+        if sums[_BATCH + self._top] == 0.0:
+            self._top = self._next_down(self._top)
         while True:
-            target = self.rng.random() * self._total
-            for exponent in range(self._top, self._bottom - 1, -1):
-                target -= sums[exponent]
-                if target < 0.0:
+            top, target = self._top, self.rng.random() * self._total
+            while top >= 0:
+                exponent, passed = top, 0.0
+                for step in range(_BATCH):
+                    passed += sums[_BATCH + top - step]
+                    exponent -= passed <= target
+                if target < passed:
                     return exponent
+                top, target = self._next_down(top - _BATCH), target - passed
+
+    @cold_kernel
+    def _next_down(self, exponent: int) -> int:
+        """The first group with members from this one down, or a number below 0."""
+        while exponent >= 0 and not self._groups[exponent].count:
+            word, bit = exponent >> _WORD_BITS, 1 << (exponent & _IN_WORD)
+            self._used[word] &= ~bit
+            below = self._used[word] & (bit - 1)
+            while word and not below:
+                word -= 1
+                below = self._used[word]
+            exponent = (word << _WORD_BITS) + highest_bit(below) if below else -1
+        return exponent
 
     @kernel
     def _choose_member(self, exponent: int) -> int:
@@ -149,8 +180,7 @@ class GroupedLaplaceClocks(RateClocks):
 
     @kernel
     def _arm_rate(self, clock: int, rate: float) -> None:
-        bits = float_to_bits(min(abs(rate), FASTEST))
-        exponent, mantissa = bits >> _FRACTION_BITS, bits & (_LEADING_BIT - 1) | _LEADING_BIT
+        exponent, mantissa = _parts_of(rate)
         group = self._groups[exponent]
         if group.count == group.room:
             self._repack()
@@ -158,27 +188,40 @@ class GroupedLaplaceClocks(RateClocks):
         member.mantissa, member.clock = mantissa, clock
         group.count += 1
         self._clocks[clock].mark, self._group_of[clock] = group.count, exponent
-        self._top, self._bottom = max(self._top, exponent), min(self._bottom, exponent)
-        self._tally(exponent, mantissa, 1)
+        self._top = max(self._top, exponent)
+        self._used[exponent >> _WORD_BITS] |= 1 << (exponent & _IN_WORD)
+        self._tally(exponent, 0, mantissa)
+
+    @kernel
+    def _replace_rate(self, clock: int, rate: float) -> None:
+        exponent, mantissa = _parts_of(rate)
+        if self._is_armed(clock) and self._group_of[clock] == exponent:
+            member = self._members[self._groups[exponent].start + self._clocks[clock].mark - 1]
+            self._tally(exponent, int(member.mantissa), mantissa)
+            member.mantissa = mantissa
+        else:
+            self._cancel(clock)
+            self._arm_rate(clock, rate)
 
     @kernel
     def _remove(self, clock: int, exponent: int, place: int) -> None:
         group = self._groups[exponent]
         group.count -= 1
         member, last = self._members[group.start + place], self._members[group.start + group.count]
-        self._tally(exponent, int(member.mantissa), -1)
+        self._tally(exponent, int(member.mantissa), 0)
         member.mantissa, member.clock = last.mantissa, last.clock
         self._clocks[last.clock].mark = place + 1
         self._clocks[clock].mark = 0
 
     @kernel
-    def _tally(self, exponent: int, mantissa: int, sign: int) -> None:
+    def _tally(self, exponent: int, old: int, new: int) -> None:
+        """A member's mantissa has changed. It is 0 before it comes and after it has gone."""
         group = self._groups[exponent]
-        group.high += sign * (mantissa >> _LOW_BITS)
-        group.low += sign * (mantissa & ((1 << _LOW_BITS) - 1))
+        group.high += (new >> _LOW_BITS) - (old >> _LOW_BITS)
+        group.low += (new & _LOW_MASK) - (old & _LOW_MASK)
         unit = bits_to_float(exponent << _FRACTION_BITS)
-        self._sums[exponent] = (group.high * 2.0**-_LOW_BITS + group.low / _LEADING_BIT) * unit
-        self._total += sign * mantissa / _LEADING_BIT * unit
+        self._sums[_BATCH + exponent] = (group.high / _HIGH_ONE + group.low / _LEADING_BIT) * unit
+        self._total += (new - old) / _LEADING_BIT * unit
         self._churn += abs(self._total)
 
     @kernel
@@ -192,11 +235,10 @@ class GroupedLaplaceClocks(RateClocks):
 
     @cold_kernel
     def _sum_afresh(self) -> None:
-        while self._bottom < self._top and self._groups[self._bottom].count == 0:
-            self._bottom += 1
-        total = 0.0
-        for exponent in range(self._bottom, self._top + 1):
-            total += self._sums[exponent]
+        total, exponent = 0.0, self._next_down(self._top)
+        while exponent >= 0:
+            total += self._sums[_BATCH + exponent]
+            exponent = self._next_down(exponent - 1)
         # The fresh total counts too: the rate that makes up most of it may be the next to go.
         self._total = self._churn = total
 
@@ -222,8 +264,10 @@ class GroupedLaplaceClocks(RateClocks):
 
     @kernel
     def _claim(self, exponent: int) -> int:
+        """A group that has emptied keeps some of its room, since the next run may fill it."""
         group = self._groups[exponent]
-        return int(max(group.count - group.earlier_count, 0) + (group.count + 3) // 4)
+        kept = (group.room - _LEAST_ROOM + 15) // 16
+        return int(max(group.count - group.earlier_count, 0) + (group.count + 3) // 4 + kept)
 
     @cold_kernel
     def _move(self, exponent: int, start: int) -> None:
@@ -237,12 +281,14 @@ class GroupedLaplaceClocks(RateClocks):
     @cold_kernel
     def _list_running(self, packer: Packer) -> None:
         """And where large groups' streams stand, with the group in the tag."""
-        for exponent in range(self._bottom, self._top + 1):
+        exponent = self._next_down(self._top)
+        while exponent >= 0:
             group = self._groups[exponent]
             for place in range(group.start, group.start + group.count):
                 fraction = int(self._members[place].mantissa) - _LEADING_BIT
                 bits = exponent << _FRACTION_BITS | fraction
                 packer.list_clock(self._members[place].clock, 0, bits)
+            exponent = self._next_down(exponent - 1)
         for exponent in range(_GROUPS * self._looked_ahead):
             group = self._groups[exponent]
             if group.position:
@@ -272,12 +318,14 @@ class GroupedLaplaceClocks(RateClocks):
 
     @cold_kernel
     def _clear(self) -> None:
-        for exponent in range(self._bottom, self._top + 1):
+        exponent = self._next_down(self._top)
+        while exponent >= 0:
             group = self._groups[exponent]
             for place in range(group.start, group.start + group.count):
                 self._clocks[self._members[place].clock].mark = 0
             group.count = group.high = group.low = 0
-            self._sums[exponent] = 0.0
+            self._sums[_BATCH + exponent] = 0.0
+            exponent = self._next_down(exponent - 1)
         self._drop_streams()
-        self._top, self._bottom = 0, _GROUPS
+        self._top = 0
         self._total = self._churn = self._carry = 0.0

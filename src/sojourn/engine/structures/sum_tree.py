@@ -33,8 +33,6 @@ class SumTree(Struct):
     # The latest change waits here, since the next is often to the same rate or a neighbour.
     pending: int
     pending_rate: float
-    # Whether the pending change has neighbours that their leaf's sums do not show yet.
-    has_company: bool
     is_used: Int8s
     used: Int32s
     n_used: int
@@ -45,7 +43,7 @@ class SumTree(Struct):
     _extents_ = copied(
         last_lanes=IF_EXACT,
         **dict.fromkeys(("nodes", "total", "leftover", "is_used", "used", "n_used"), NOTHING),
-        **dict.fromkeys(("pending", "pending_rate", "has_company", "ends"), NOTHING),
+        **dict.fromkeys(("pending", "pending_rate", "ends"), NOTHING),
     )
 
     def __init__(self, size: int) -> None:
@@ -78,7 +76,7 @@ class SumTree(Struct):
             return
         if pending >> _LANE_BITS == item >> _LANE_BITS:
             if pending != item:
-                self.nodes[self._place(pending)], self.has_company = self.pending_rate, True
+                self.nodes[self._place(pending)] = self.pending_rate
         elif pending != NONE:
             self.settle_elsewhere()
         self.pending, self.pending_rate = item, rate
@@ -102,7 +100,7 @@ class SumTree(Struct):
             node, lane = (node - 1) >> _LANE_BITS, (node - 1) & (LANES - 1)
             total = replace_and_sum(nodes, node * _NODE, lane, total)
             self.last_lanes[node] = lane
-        self.total, self.pending, self.has_company = total, NONE, False
+        self.total, self.pending = total, NONE
 
     @kernel
     def _note_use(self, leaf: int) -> None:
@@ -168,21 +166,6 @@ class SumTree(Struct):
         if self.leftover < self.nodes[node * _NODE + lane]:
             return (node - self.first_leaf) * LANES + lane
         return NONE
-
-    @kernel
-    def find_unsettled(self, share: float) -> int:
-        """An item by its rate, or -1 for no answer, without waiting for the pending change.
-
-        The new rate is set beside the tree, and the old one in it is rejected. The processor can
-        then search and settle at the same time.
-        """
-        if self.pending == NONE or self.has_company:
-            return NONE
-        target = share * (self.total + self.pending_rate) - self.pending_rate
-        if target < 0.0:
-            return self.pending
-        item = self.find(target)
-        return NONE if item == self.pending else item
 
     @cold_kernel
     def clear(self) -> None:
