@@ -5,7 +5,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pprint import pformat
+from unittest import mock
 
+from sojourn.engine.samplers import choice
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from tests.twin.compare import is_certain, judge
 from tests.twin.features import tally
 from tests.twin.promises import SAMPLERS
@@ -25,8 +28,19 @@ def parse(arguments):
     return parser.parse_args(arguments)
 
 
+def judge_either_way(seed, samplers):
+    """The models have few clocks, so every other one is given the Laplace method for many."""
+    sampler = GroupedLaplaceClocks if seed % 2 else choice.LaplaceClocks
+    # Under both its names, since a run that "auto" began is resumed by "laplace".
+    with (
+        mock.patch.dict(choice.SAMPLERS, laplace=sampler),
+        mock.patch.object(choice, "LaplaceClocks", sampler),
+    ):
+        return judge(seed, samplers)
+
+
 def judged(seeds, options):
-    one = partial(judge, samplers=options.samplers)
+    one = partial(judge_either_way, samplers=options.samplers)
     if options.jobs == 1 or len(seeds) == 1:
         yield from map(one, seeds)
         return
