@@ -50,7 +50,8 @@ def _print_note(message: object, *_: object, **__: object) -> None:
 
 def main() -> None:
     """Run a command, with warnings and errors as plain sentences."""
-    # Or the collector would search all that the libraries have made, just before the process ends.
+    # Or the collector would search all that the libraries make, as they load and again at the end.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", SojournWarning)
