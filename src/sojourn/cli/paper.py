@@ -15,7 +15,7 @@ def paper(
         list[int] | None, Option(min=1, max=3, help="Draw only this figure. May be repeated.")
     ] = None,
     full: Annotated[
-        bool, Option("--full", help="Use the paper's sizes, which takes hours.")
+        bool, Option("--full", help="Use the paper's sizes, which takes an hour or two.")
     ] = False,
     seed: Annotated[int, Option(help="Seed.")] = 1,
     workers: options.Workers = None,

@@ -48,9 +48,9 @@ def _watched_gaps(method: str, n: int, most_gaps: int, seed: int) -> list[Floats
 def _timings(method: str, seed: int) -> pd.DataFrame:
     def nanoseconds(n: int) -> float:
         events = 200_000_000 // (n + 200) if method == "nmga" else 3_000_000
-        began = time.perf_counter()
+        began = time.process_time()
         simulate(_thirds(n), max_events=events, keep_events=False, method=method, rng=seed)
-        return (time.perf_counter() - began) / events * 1e9
+        return (time.process_time() - began) / events * 1e9
 
     simulate(_thirds(10), max_events=1, method=method)
     times = np.array([[nanoseconds(n) for n in _SIZES] for _ in range(_REPEATS)])
@@ -71,8 +71,9 @@ def draw(full: bool, seed: int, workers: int | None) -> Drawing:
     scales = {"xscale": "log", "yscale": "log", "xlabel": "N", "ylabel": "ns an event"}
     draw_panel(axes[2, 0], table, "e", "Computation time", **scales)
     axes[2, 1].remove()
+    fewer = "" if full else f", but only {_REDUCED_GAPS:,} at N = 1,000"
     sizes = (
-        f"Until one process has {most_gaps[10]:,} gaps at N = 10, and {most_gaps[1000]:,} at "
-        "N = 1,000 (the paper: 1,000,000).\nBars: standard errors; in (e), standard deviations."
+        f"Until one process has 1,000,000 gaps, as in the paper{fewer}.\n"
+        "Bars: standard errors; in (e), standard deviations."
     )
     return Drawing(figure, table, sizes)
