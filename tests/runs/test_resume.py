@@ -11,6 +11,8 @@ from scipy import stats
 
 import sojourn as sj
 from examples.queues import queueing_network
+from sojourn.engine.copies import share_running
+from sojourn.native.jit import interpreted
 from sojourn.results.run import insides_of
 from tests.calibration import small
 from tests.support import ROOT, assert_chances, assert_discrete
@@ -209,3 +211,19 @@ def test_a_run_with_very_many_clocks_is_packed_only_when_it_must_be(method):
 def test_a_young_outbreak_does_not_keep_a_large_networks_memory():
     run = sj.simulate(on_links(300_000, 4), max_events=20, rng=1)
     assert insides_of(run).checkpoint.copy.memory.nbytes < 1_000_000
+
+
+@pytest.mark.parametrize("size", [1 << 18, 10**6, 3 * 10**7])
+@pytest.mark.parametrize(
+    ("is_running", "share"),
+    [
+        (lambda clock, size: clock < 3, 0),
+        (lambda clock, size: clock >= 0.75 * size, 0.25),
+        (lambda clock, size: clock % 2, 0.5),
+    ],
+    ids=["a few", "the last quarter", "every other"],
+)
+def test_how_busy_a_run_is_shows_in_a_few_of_its_clocks(size, is_running, share):
+    clocks = mock.Mock(_size=size, is_running=mock.Mock(side_effect=lambda c: is_running(c, size)))
+    assert interpreted(share_running)(clocks) == pytest.approx(share, abs=0.1)
+    assert clocks.is_running.call_count < 1000

@@ -1,5 +1,8 @@
 """Copies of a run: making one, going on from one, and giving each of many a future of its own."""
 
+import numpy as np
+
+from sojourn.draws.stream import word_at
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import (
     PAUSED,
@@ -13,6 +16,7 @@ from sojourn.engine.driver import (
 from sojourn.engine.instants import excess_of
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.native.chart import Chart
+from sojourn.native.intrinsics import scale_word
 from sojourn.native.jit import cold_kernel
 from sojourn.native.packer import Packer
 from sojourn.native.struct import FixedBool, FixedInt, Struct
@@ -23,6 +27,7 @@ AFRESH = 0
 HEIR = 1
 # A sampler may list a few things beside its clocks.
 _MOST_EXTRAS = 4096
+_PROBES = 512
 
 
 def chart_of(state: ModelState, clocks: Clocks, exact: bool) -> Chart:
@@ -34,11 +39,13 @@ def packer_for(chart: Chart, clocks: Clocks) -> Packer:
     return Packer(chart, int(clocks._size) + _MOST_EXTRAS)
 
 
-def count_running(clocks: Clocks) -> int:
+def share_running(clocks: Clocks) -> float:
+    """An estimate from a few clocks, since a small run may have millions that it never used."""
     count = 0
-    for clock in range(clocks._size):
-        count += clocks.is_running(clock)
-    return count
+    for probe in range(_PROBES):
+        # Even steps could fall in with a pattern in how a model numbers its clocks.
+        count += clocks.is_running(scale_word(word_at(np.uint64(0), probe), clocks._size))
+    return count / _PROBES
 
 
 def make_copy(clocks: Clocks, packer: Packer, at: int) -> int:

@@ -7,14 +7,14 @@ import numpy as np
 
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.copies import chart_of, count_running, load_copy, make_copy, packer_for
+from sojourn.engine.copies import chart_of, load_copy, make_copy, packer_for, share_running
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.models.blueprint import Rows
 from sojourn.native.arrays import Floats
 from sojourn.native.chart import Chart
-from sojourn.native.jit import compiled
+from sojourn.native.jit import call, compiled
 from sojourn.results.checkpoint import Checkpoint, Paused
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run, insides_of
@@ -116,8 +116,7 @@ def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkp
 
 def _is_large_and_busy(worker: Worker) -> bool:
     """Then its copy is no smaller than itself, and making one would triple the peak of memory."""
-    clocks, size = worker.clocks, worker.n_clocks
-    return size >= _MANY_CLOCKS and compiled(count_running, clocks)(clocks) >= _BUSY_SHARE * size
+    return worker.n_clocks >= _MANY_CLOCKS and call(share_running, worker.clocks) >= _BUSY_SHARE
 
 
 def _paused_if_possible(worker: Worker, rows: Rows | None) -> Paused | None:
