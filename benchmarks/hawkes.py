@@ -42,6 +42,7 @@ def simulation() -> None:
         for size in (1, 100):
             model = sj.Hawkes(1.0, np.full((size, size), BRANCHING / size), kernel)
             trials = {own: functools.partial(_ns_an_event, own) for own in (renewal, model)}
+            in_turn(trials, 1)  # Compiles.
             plain, ours = in_turn(trials, 9).values()
             (theirs,) = in_turn({"tick": functools.partial(_by_tick, name, size)}, 3).values()
             rows.append([name, size, ours, ours / plain, theirs, theirs / ours])

@@ -58,7 +58,9 @@ def waits() -> None:
     trials = {
         "`sojourn --help`": lambda: python("-m", "sojourn", "--help"),
         "from Ctrl-C to the end of the process": after_ctrl_c,
-        "importing Numba and SciPy alone": lambda: python("-c", "import numba, scipy.special"),
+        "without sojourn: importing Numba and making an xarray dataset": lambda: python(
+            "-c", "import numba, xarray; xarray.Dataset(coords={'run': [0]})"
+        ),
     }
     print_table("Waiting", ["what", "seconds"], list(in_turn(trials, 3).items()))
 
