@@ -13,7 +13,6 @@ from sojourn.laws.traits import Traits
 from sojourn.native.intrinsics import bits_to_float
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.packer import Packer
-from sojourn.native.vectors import LANES
 
 # A clock with a smaller share of the total leaves the variate fewer than 32 bits.
 _LEAST_SHARE = 2.0**-20
@@ -45,7 +44,7 @@ class DirectClocks(RateClocks):
         tree.settle()
         if tree.total == 0.0:
             return NEVER
-        clock = self._choose()
+        clock = self._choose_in(tree)
         rate = tree.rate(clock)
         enough_bits = rate >= _LEAST_SHARE * tree.total
         uniform = 1.0 - tree.leftover / rate if enough_bits else self.rng.random()
@@ -53,14 +52,6 @@ class DirectClocks(RateClocks):
             return NOT_YET
         self._disarm(clock)
         return clock
-
-    @kernel
-    def _choose(self) -> int:
-        """A running clock, with a chance proportional to its rate."""
-        while True:
-            clock = self._tree.find(self.rng.random() * self._tree.total)
-            if clock >= 0:
-                return clock
 
     @kernel
     def _arm_rate(self, clock: int, rate: float) -> None:
@@ -87,7 +78,6 @@ class DirectClocks(RateClocks):
 
     @cold_kernel
     def _list_running(self, packer: Packer) -> None:
-        self._tree.settle_elsewhere()
         self._list_tree(packer, self._tree, 0)
 
     @cold_kernel
@@ -99,11 +89,5 @@ class DirectClocks(RateClocks):
 
     @cold_kernel
     def _clear(self) -> None:
-        tree = self._tree
-        tree.settle_elsewhere()
-        for index in range(tree.n_used):
-            first = int(tree.used[index]) * LANES
-            for clock in range(first, min(first + LANES, self._size)):
-                self._clocks[clock].mark = 0
-        tree.clear()
+        self._clear_tree(self._tree)
         self._carry = 0.0

@@ -22,7 +22,6 @@ from sojourn.native.extents import BY_CLOCK, copied
 from sojourn.native.intrinsics import bits_to_float
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.packer import Packer
-from sojourn.native.vectors import LANES
 
 # A struct lays out its fields after those of one base, so the shared methods are in no struct.
 if TYPE_CHECKING:
@@ -121,9 +120,7 @@ class PacedRates(_Pacing, RateClocks):
                     first, least = pace, wait
         if not self._step(least, horizon):
             return NEVER if first == NEVER else NOT_YET
-        tree, clock = self._trees[first], -1
-        while clock < 0:
-            clock = tree.find(self.rng.random() * tree.total)
+        clock = self._choose_in(self._trees[first])
         self._cancel(clock)
         return clock
 
@@ -154,7 +151,6 @@ class PacedRates(_Pacing, RateClocks):
     @cold_kernel
     def _list_running(self, packer: Packer) -> None:
         for pace in range(self._n_paces):
-            self._trees[pace].settle_elsewhere()
             self._list_tree(packer, self._trees[pace], pace)
 
     @cold_kernel
@@ -168,13 +164,7 @@ class PacedRates(_Pacing, RateClocks):
     @cold_kernel
     def _clear(self) -> None:
         for pace in range(self._n_paces):
-            tree = self._trees[pace]
-            tree.settle_elsewhere()
-            for index in range(tree.n_used):
-                first = int(tree.used[index]) * LANES
-                for clock in range(first, min(first + LANES, self._size)):
-                    self._clocks[clock].mark = 0
-            tree.clear()
+            self._clear_tree(self._trees[pace])
         self._carry = self._reached = 0.0
 
 

@@ -35,10 +35,28 @@ class RateClocks(SteppingClocks):
         return bool(self._clocks[clock].mark != 0)
 
     @kernel
+    def _choose_in(self, tree: SumTree) -> int:
+        """A running clock of a settled tree, with a chance proportional to its rate."""
+        while True:
+            clock = tree.find(self.rng.random() * tree.total)
+            if clock >= 0:
+                return clock
+
+    @kernel
     def _list_tree(self, packer: Packer, tree: SumTree, number: int) -> None:
-        """Its settled rates, for samplers that mark a clock with 1 + the number of its tree."""
+        """Its rates, for samplers that mark a clock with 1 + the number of its tree."""
+        tree.settle_elsewhere()
         for index in range(tree.n_used):
             first = int(tree.used[index]) * LANES
             for clock in range(first, min(first + LANES, self._size)):
-                if self._clocks[clock].mark == 1 + number or tree.rate(clock):
+                if self._clocks[clock].mark == 1 + number:
                     packer.list_clock(clock, number, float_to_bits(tree.rate(clock)))
+
+    @kernel
+    def _clear_tree(self, tree: SumTree) -> None:
+        tree.settle_elsewhere()
+        for index in range(tree.n_used):
+            first = int(tree.used[index]) * LANES
+            for clock in range(first, min(first + LANES, self._size)):
+                self._clocks[clock].mark = 0
+        tree.clear()
