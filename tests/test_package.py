@@ -15,19 +15,8 @@ from tests.support import ROOT, python
 # Each may import from those before it, and from itself.
 LAYERS = [
     *("version", "errors", "checks", "digest", "files", "labels", "cgroups", "cores", "memory"),
-    *(
-        "text_forms",
-        "units",
-        "native",
-        "draws",
-        "numerics",
-        "curves",
-        "laws",
-        "formulas",
-        "engine",
-        "networks",
-        "models",
-    ),
+    *("text_forms", "containers", "dates", "calendar", "timed", "native", "draws", "numerics"),
+    *("curves", "laws", "formulas", "engine", "networks", "models"),
     *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
 ]
 # run.save(), the plot() methods and Population(file) are for users' convenience, and reach up.

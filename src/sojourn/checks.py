@@ -126,23 +126,6 @@ def times(name: str, values: object) -> NDArray[np.float64]:
     raise SojournError(f"{name} must be a number or an array of numbers" + _not(values))
 
 
-def moment(name: str, time: Any, zone: str | None) -> float:
-    """A number, or a date as seconds since 1970. One without an offset is in `zone`, or UTC."""
-    with contextlib.suppress(ValueError):
-        time = float(time) if isinstance(time, str) else time
-    if isinstance(time, numbers.Real | datetime.timedelta | np.timedelta64):
-        return real(name, time)
-    import pandas as pd
-
-    try:
-        date = pd.to_datetime(time, format="ISO8601")
-        return float((date if date.tzinfo else date.tz_localize(zone or "UTC")).timestamp())
-    except (TypeError, ValueError, AttributeError):
-        raise SojournError(
-            f"{name} must be a number or an ISO date such as 2024-05-31T12:00Z" + _not(time)
-        ) from None
-
-
 def one_of(name: str, value: object, known: Collection[str]) -> str:
     """One of a few words."""
     if isinstance(value, str) and value in known:

@@ -275,7 +275,7 @@ def test_bad_requests(build, priors, seen, message):
     [
         ({}, "until or times"),
         ({"until": 3}, "begins at t = 5"),
-        ({"until": "2024-01-01"}, "have no dates"),
+        ({"until": "2024-01-01"}, "until is a date"),
     ],
 )
 def test_bad_forecasts(options, message, fit):

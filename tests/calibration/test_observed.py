@@ -79,7 +79,7 @@ def test_counts_since_the_last_row():
         ([1, 2], [1, -99], {}, "If that marks a gap"),
         ([1, 2], ["1", "2"], {}, "list of numbers"),
         ([1, 2], [None, None], {}, "only gaps"),
-        (["01/02/2024", "02/02/2024"], [1, 2], {}, "read_observed reads other forms"),
+        (["01/02/2024", "02/02/2024"], [1, 2], {}, "day_first.*belong to read_observed"),
         (["2024-01-02"], [1], {}, "Give origin"),
         ([1, 2, 4], [1, 2, 3], {"of": "incidence(I)"}, "set interval=1"),
         ([1, 2], [1, 2], {"of": "incidence(I)", "interval": 7}, "overlap"),
@@ -102,9 +102,13 @@ def test_a_percentage_as_a_share_is_pointed_out():
         sj.Observed([1, 2], [1, 2], share=60)
 
 
-def test_series_on_other_calendars_are_not_joined():
+def test_series_with_other_dates_are_joined_on_one_axis():
+    joined = sj.Observed(DAYS, CASES) + sj.Observed(DAYS[1:], CASES[1:])
+    assert [list(own.times) for own in series_in(joined)] == [[1, 2, 3, 4], [2, 3, 4]]
     with pytest.raises(sj.SojournError, match="same origin"):
-        sj.Observed(DAYS, CASES) + sj.Observed(DAYS[1:], CASES[1:])
+        sj.Observed(DAYS, CASES, origin="2024-03-01") + sj.Observed(
+            DAYS, CASES, origin="2024-03-02"
+        )
 
 
 @pytest.mark.parametrize(
@@ -152,13 +156,8 @@ def test_bad_files(text, message, write):
         sj.read_observed(write(text), delimiter=",")
 
 
-def test_a_running_sum_taken_for_new_cases_is_pointed_out(write):
-    with pytest.warns(sj.SojournWarning, match="running sum"):
-        sj.read_observed(write("day,cumulative\n1,3\n2,5\n"), of="incidence(I)")
-
-
 def test_years_need_an_origin(write):
     path = write("year,I,remark\n2001,3,first\n2002,5,second\n")
-    with pytest.warns(sj.SojournWarning, match="only at 2001"):
+    with pytest.raises(sj.SojournError, match="has years.*origin"):
         sj.read_observed(path)
     assert list(sj.read_observed(path, origin=2000).times) == [1, 2]

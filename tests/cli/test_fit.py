@@ -78,7 +78,6 @@ def test_delays_between_dates(cli, tmp_path):
     for wrong, message in (
         (told[:4], "needs both --from and --to"),
         ([*told, "--only", "x"], "--only is for a log"),
-        (told[6:8], "--unit needs --from and --to"),
     ):
         assert message in cli("fit", "cases.csv", *wrong, fails=True)
 

@@ -203,8 +203,7 @@ def test_two_random_layers_differ_unless_they_are_given_one_seed(described):
 
 def test_files_are_read_once_and_count_as_inputs(described, monkeypatch, tmp_path):
     opened, read = [], table.read_bytes
-    for module in ("sojourn.io.tables.table", "sojourn.io.populations"):
-        monkeypatch.setattr(f"{module}.read_bytes", lambda p: opened.append(p.name) or read(p))
+    monkeypatch.setattr(table, "read_bytes", lambda p: opened.append(p.name) or read(p))
     file = described(
         '[parameters]\nn = 4\n[network]\npopulation.contacts = "matrix.csv"\n'
         f'population.sizes = {{ child = 2, adult = "$n" }}\n{SIR}'

@@ -117,13 +117,12 @@ def test_exact_delays_are_plain_gaps():
     assert sj.fit(delays, "gamma").loglik == pytest.approx(sj.fit(gaps, "gamma").loglik)
 
 
-def test_days_that_are_written_as_numbers_are_told():
+def test_days_that_are_written_as_numbers_are_whole_days():
     table = {"a": np.zeros(50), "b": np.ones(50), "c": np.ceil(INCUBATION.sample(50, rng=1))}
-    for start in ("a", ("a", "b")):
-        with pytest.warns(sj.SojournWarning, match="read_delays resolution=1"):
-            sj.fit(sj.read_delays(table, start, "c"), "gamma")
-    with pytest.warns(sj.SojournWarning, match="a spreadsheet's dates"):
-        sj.read_delays({"a": [45_352], "b": [45_357]}, "a", "b")
+    assert rows_of(sj.read_delays(table, "a", "c")) == [[x - 1, 1, 1] for x in table["c"]]
+    with pytest.raises(sj.SojournError, match="Set resolution to 1, or to 0"):
+        sj.read_delays(table, ("a", "b"), "c")
+    assert rows_of(sj.read_delays({"a": [45_352], "b": [45_357]}, "a", "b")) == [[4, 1, 1]]
 
 
 def rows_of(delays):
@@ -146,7 +145,7 @@ def read_line_list(folder, last, **options):
 def test_a_date_is_its_whole_day_and_is_never_padded(tmp_path):
     assert rows_of(read_line_list(tmp_path, "04.04.2024")) == [[-1, 1, 1], [3, 5, 1], [1, 2, 1]]
     in_paris = rows_of(read_line_list(tmp_path, "04.04.2024", timezone="Europe/Paris"))
-    assert in_paris[1] == pytest.approx([3, 5 - 1 / 24, 1])
+    assert in_paris[1] == [3, 5, 1]
     table = pd.DataFrame({"a": ["2024-01-01 06:00"], "b": [datetime.date(2024, 1, 2)]})
     assert rows_of(sj.read_delays(table, "a", "b")) == [[18 * 3600, 0, 86_400]]
 
@@ -158,8 +157,7 @@ def test_dates_and_exact_times_in_one_column():
     zoned = {
         k: pd.to_datetime(own, format="ISO8601").tz_localize("CET") for k, own in table.items()
     }
-    with pytest.warns(sj.SojournWarning, match="at midnight in column 'b' for whole days"):
-        assert rows_of(sj.read_delays(zoned, "a", "b", unit="days")) == rows
+    assert rows_of(sj.read_delays(zoned, "a", "b", unit="days")) == rows
 
 
 def test_an_unknown_end_can_be_skipped_so_that_the_cutoff_still_holds(tmp_path):
@@ -168,10 +166,10 @@ def test_an_unknown_end_can_be_skipped_so_that_the_cutoff_still_holds(tmp_path):
     assert repr(delays) == "<Delays: 2 delays, corrected for a cutoff>"
 
 
-def test_bounds_that_may_be_the_day_after_are_told():
+def test_bounds_that_may_be_the_day_after_need_a_resolution():
     days = np.datetime64("2024-01-01") + np.arange(20)
     table = {"EL": days, "ER": days + 1, "SL": days + 4, "SR": days + 5}
-    with pytest.warns(sj.SojournWarning, match="day after, set resolution=0"):
+    with pytest.raises(sj.SojournError, match="for the day after to 0"):
         sj.read_delays(table)
     assert rows_of(sj.read_delays(table, resolution=0, unit="days")) == [[3, 1, 1]] * 20
 
@@ -180,8 +178,7 @@ def test_bounds_that_may_be_the_day_after_are_told():
 def test_listed_delays_that_have_not_ended_are_censored_and_not_hidden(tmp_path, empty):
     with pytest.raises(sj.SojournError, match=r"line 4: the end is empty.*cutoff"):
         read_line_list(tmp_path, empty)
-    with pytest.warns(sj.SojournWarning, match="1 delay had not ended"):
-        delays = read_line_list(tmp_path, empty, cutoff="2024-04-05")
+    delays = read_line_list(tmp_path, empty, cutoff="2024-04-05")
     assert (rows_of(delays)[1:], delays._visible) == ([[3, 5, 1], [3, 2, np.inf]], None)
 
 
@@ -214,12 +211,15 @@ DATES = {"a": ["2024-01-01", "2024-01-02"], "b": ["2024-01-09", "2024-01-05"]}
         (GOOD | {"EL": [0, None]}, {}, "row 1: the start has no known bound"),
         (GOOD | {"SR": ["4", "soon"]}, {}, "row 1: column 'SR' holds 'soon'"),
         ({"a": [1, 2], "b": [3, 2]}, {"start": "a", "end": "b"}, "only be 0.*resolution"),
-        (DATES | {"b": [3, 4]}, {"start": "a", "end": "b"}, "holds numbers, and the start"),
+        (
+            DATES | {"b": [3, 4]},
+            {"start": "a", "end": "b"},
+            "holds numbers, and another column dates",
+        ),
         (DATES, {"start": "a", "end": "b", "cutoff": 30}, "cutoff must be one too"),
         (DATES, {"start": "a", "end": "b", "growth_rate": 0.2}, "seconds unless you set unit"),
         (DATES, {"start": "a", "end": "b", "resolution": 1}, "whole days, but the resolution"),
         (DATES, {}, "no column 'EL'"),
-        (GOOD, {"unit": "days"}, "plain numbers"),
         (GOOD, {"cutoff": 1}, "every delay ends after the cutoff"),
         (GOOD, {"cutoff": "limit"}, "may also name a column"),
         (GOOD, {"start": ["EL", "ER", "SL"]}, "one column, or the two"),

@@ -128,8 +128,10 @@ def test_regular_events_in_a_short_window_are_no_mixture():
     assert sj.describe(log).mixture_fits is False
 
 
-def test_coarse_timestamps_are_named_and_win_nothing_for_pareto():
-    log = sj.read_events(np.floor(np.cumsum(sj.Exponential(rate=1 / 3).sample(3000, rng=1))))
+def test_coarse_timestamps_that_are_said_to_be_exact_are_named_and_win_nothing_for_pareto():
+    log = sj.read_events(
+        np.floor(np.cumsum(sj.Exponential(rate=1 / 3).sample(3000, rng=1))), resolution=0
+    )
     assert "coarse" in sj.describe(log).reason
     with pytest.warns(sj.SojournWarning, match="best law misses.*coarse"):
         assert "pareto" in sj.compare_fits(log).omitted

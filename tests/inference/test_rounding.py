@@ -1,5 +1,4 @@
 import datetime
-import warnings
 
 import numpy as np
 import pytest
@@ -27,8 +26,8 @@ def test_intervals_cover_under_rounding(studies):
     fits = [sj.fit(rounded(table, 12, resolution=1), "weibull") for table in tables]
     for level in (0.6, 0.95):
         assert_covers(fits, BURSTY, level, figures=True)
-    with pytest.warns(sj.SojournWarning, match="look rounded to 1, .*read_events resolution=1"):
-        naive = [sj.fit(rounded(table, 12), "weibull") for table in tables[:15]]
+    assert sj.fit(rounded(tables[0], 12), "weibull").law == fits[0].law
+    naive = [sj.fit(rounded(table, 12, resolution=0), "weibull") for table in tables[:15]]
     assert_fails_to_cover(naive, BURSTY, 0.95)
 
 
@@ -82,19 +81,15 @@ def test_the_log_likelihood_is_that_of_the_recorded_gaps():
     ],
 )
 def test_rounding_is_noticed_where_it_matters(gaps, step):
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always")
-        sj.fit(gaps, "exponential", resolution=0)
-        sj.fit(gaps, "exponential")
-    assert [f"resolution={step} " in str(note.message) for note in notes] == [True] * bool(step)
+    told = sj.fit(gaps, "exponential", resolution=float(step or 0))
+    assert sj.fit(gaps, "exponential").law == told.law
 
 
-def test_a_wrong_resolution_or_lost_ties_are_not_fitted_in_silence():
+def test_a_wrong_resolution_is_refused_and_lost_ties_are_allowed_for():
     with pytest.raises(sj.SojournError, match="gap of 30 is no multiple of the resolution 20"):
         sj.read_events([0, 20, 50], resolution=20)
-    with pytest.raises(sj.SojournError, match="resolution, which looks like 1"):
-        sj.fit(np.floor(BURSTY.sample(500, rng=1)))
-    with pytest.warns(sj.SojournWarning, match="look rounded to 86400. Give that"):
+    with pytest.raises(sj.SojournError, match="look rounded to 86400. Give that"):
         sj.fit(86_400 * np.floor(BURSTY.sample(500, rng=1)), "exponential", resolution=1)
-    with pytest.warns(sj.SojournWarning, match="none is 0"):
-        sj.fit(np.ceil(BURSTY.sample(500, rng=1)), "exponential", resolution=1)
+    days = np.cumsum(sj.Exponential(rate=1).sample(5000, rng=1)) // 1
+    merged = sj.fit(np.diff(np.unique(days)), "exponential", resolution=1)
+    assert abs(merged.parameters["rate"] - 1) < 4 * merged.errors["rate"] < 0.1

@@ -1,10 +1,6 @@
 """What the tests of the readers compare."""
 
-import warnings
-
 import numpy as np
-
-import sojourn as sj
 
 
 def links(network):
@@ -28,16 +24,3 @@ def drawn(network):
 
 def times_by_entity(log):
     return {entity: log.times(entity).tolist() for entity in log.entities}
-
-
-def with_notes(reader, *arguments, **options):
-    """The result, and all warnings as one text."""
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always", sj.SojournWarning)
-        result = reader(*arguments, **options)
-    return result, " ".join(str(n.message) for n in notes if n.category is sj.SojournWarning)
-
-
-def assert_notes(notes, expected):
-    """Those that are expected, or with None, none at all."""
-    assert notes == "" if expected is None else expected in notes, notes

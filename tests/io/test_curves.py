@@ -81,7 +81,6 @@ def test_times_of_day_count_from_midnight(times, options):
         (TERMS, {"unit": "day"}, "no unit 'day'. Use one of"),
         (TERMS, {"unit": "days", "origin": 20240301}, "origin must be one too"),
         (TERMS, {"unit": "days", "period": 7}, "data.txt: times must lie within one period"),
-        ("t,x\n0,1\n1,2\n", {"unit": "days"}, "plain numbers"),
         ("t,x\n0,1\n1,-2\n", {}, "line 3: column 'x' holds '-2'"),
         ("t,x\n0,1\n1,NaN\n", {}, "line 3: column 'x'"),
         ("t,x\n0,1\n1,\n2,1\n", {}, "line 3: column 'x' is empty"),

@@ -6,15 +6,15 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import sojourn as sj
 from tests.io.links import times_by_entity
 
-pytestmark = pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
-
-CLEAN = "user,time\n007,1.5\nNA,2\n7,2.25\n007,4\nZoë,5\nNA,10.5\n7,11\nZoë,12\n"
-TIMES = {"7": [2.25, 11], "007": [1.5, 4], "NA": [2, 10.5], "Zoë": [5, 12]}
+CLEAN = "user,time\n007,1.5\nann,2\n8,2.25\n007,4\nZoë,5\nann,10.5\n8,11\nZoë,12\n"
+TIMES = {"8": [2.25, 11], "007": [1.5, 4], "ann": [2, 10.5], "Zoë": [5, 12]}
 
 
 def zipped(text):
@@ -31,11 +31,13 @@ SPELLINGS = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
-    "comments and empty rows": "# made by hand\n% really\n" + CLEAN.replace("\nNA", "\n\n,\nNA"),
+    "comments and empty rows": "# made by hand\n% really\n" + CLEAN.replace("\na", "\n\n,\na"),
     "title": "Messages, first week\n\n" + CLEAN,
     "BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "code page": CLEAN.encode("cp1252"),
+    "footnote": CLEAN + "\nSource: the office of the registrar\n",
+    "row of units": CLEAN.replace("time\n", "time\n,[s]\n"),
+    "two files in one": CLEAN.replace("007,4", "user,time\n007,4"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "capitals": CLEAN.replace("user,time", "User, TIME (s)"),
@@ -49,6 +51,13 @@ def test_every_spelling_gives_what_the_clean_file_gives(name, write):
     assert times_by_entity(sj.read_events(write(SPELLINGS[name], "log.dat"))) == TIMES
 
 
+def test_an_encoding_is_never_guessed(write):
+    path = write(CLEAN.encode("cp1252"))
+    with pytest.raises(sj.SojournError, match="line 6.*set encoding.*cp1252"):
+        sj.read_events(path)
+    assert times_by_entity(sj.read_events(path, encoding="cp1252")) == TIMES
+
+
 def test_other_containers_give_the_same(tmp_path, write):
     frame = pd.read_csv(io.StringIO(CLEAN), dtype={"user": str}, keep_default_na=False)
     frame.to_excel(tmp_path / "log.xlsx", index=False)
@@ -56,7 +65,7 @@ def test_other_containers_give_the_same(tmp_path, write):
     for source in (frame, tmp_path / "log.xlsx", tmp_path / "log.parquet"):
         assert times_by_entity(sj.read_events(source)) == TIMES
     assert times_by_entity(sj.read_events(write(CLEAN[10:]), time=1, entity=0)) == TIMES
-    assert sj.read_events(np.array([3.0, 1, 7])).gaps().tolist() == [2, 4]
+    assert sj.read_events(np.array([3.0, 1, 7]), layout="times").gaps().tolist() == [2, 4]
 
 
 MOMENTS = pd.to_datetime(
@@ -121,14 +130,14 @@ def test_long_timestamps_keep_their_last_digits(write):
     ("content", "message"),
     [
         ("01/02/2024\n02/02/2024\n", "line 1.*day or the month.*day_first"),
-        ("13/01/2024\n01/13/2024\n", "line 2"),
+        ("13/01/2024\n01/13/2024\n", "do not all have the day, or all the month, first"),
         ("1 10\n2 25\n3 31\n", "column 0 or column 1.*Set time"),
         ("20240131\n20240201\n", "time_format"),
         ("time\n1\n2\nsoon\n4\n", "line 4.*'soon'"),
         ("user,time\na,1\na,\na,3\n", "line 3.*empty"),
         ("user,time\na,n/a\nb,2\na,3\nb,4\n", "line 2.*'n/a'"),
-        ("time,user\n1,a\n#N/A,a\n3,a\n", "line 3.*spreadsheet"),
-        ((CLEAN * 3).encode() + b"Zo\xeb,3\n", "line 28: a byte is not UTF-8"),
+        ("time,user\n1,a\n#N/A,a\n3,a\n", "line 3.*#N/A"),
+        ((CLEAN * 3).encode() + b"Zo\xeb,3\n", "line 28: this is not a text file in UTF-8"),
         ("user,time\na,1\n,2\na,3\n", "line 3.*empty"),
         ("time\n1\n2\ninf\n", "line 4"),
         ("time\n2024-01-01\n2024-02-30\n2024-03-01", "line 3"),
@@ -153,27 +162,39 @@ def test_a_file_that_unpacks_without_end_is_refused(write):
         sj.read_events(write(gzip.compress(b"1\n" * 2**20) * 2000))
 
 
-def test_whatever_is_merged_or_left_out_is_reported(write):
+def test_a_loss_that_was_asked_for_is_reported(write):
     path = write("t i j\n20 a b\n40 b a\n40 a c\n100 a b\n100 a c\n500 a b\n")
-    with pytest.warns(sj.SojournWarning, match="joined 1 row.*merged 1 event.*left out 2 events"):
+    with pytest.warns(sj.SojournWarning, match="joined 1 row.*left out 2 events"):
         log = sj.read_events(path, entity=["i", "j"], merge_within=20, window=(0, 200))
+    assert "merged 1 event" in str(log)
     assert times_by_entity(log) == {"a": [20, 40, 100], "b": [20, 100], "c": [40, 100]}
     assert sj.read_events(path, entity="i", ties="keep").gaps("a").tolist() == [20, 60, 0, 400]
     with pytest.raises(sj.SojournError, match="no entity 'A'. Did you mean 'a'"):
         log.gaps("A")
 
 
-def test_labels_that_may_be_slips_are_kept_and_reported(write):
-    for last, message in (("ANN", "kept 'ANN' and 'ann' apart"), ("Total", "line 4: took 'Total'")):
-        with pytest.warns(sj.SojournWarning, match=message):
-            assert len(sj.read_events(write(f"user,time\nann,1\nann,2\n{last},3\n")).entities) == 2
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("ANN", "'ANN' could be 'ann'"),
+        ("07", "'07' could be '7'"),
+        ("Total", "line 5: 'Total' could be a name or a row of totals"),
+        ("NA", "line 5.*would join strangers"),
+        ("1.23457E+11", "line 5.*lost digits"),
+    ],
+)
+def test_a_label_that_may_be_a_slip_is_refused_unless_it_is_said_to_be_exact(last, message, write):
+    path = write(f"user,time\nann,1\nann,2\n7,4\n{last},9\n")
+    with pytest.raises(sj.SojournError, match=f'{message}.*labels to "exact"'):
+        sj.read_events(path)
+    assert set(sj.read_events(path, labels="exact").entities) == {"ann", "7", last}
 
 
 @pytest.mark.parametrize(
     ("content", "options", "gaps"),
     [
-        ("Recording\n1,1714557600\n2,1714557700\n1,1714557900\n", {}, [100, 200]),
-        ("Spike data\n1,10\n2,30\n1,70\n", {"time": 1}, [20, 40]),
+        ("Recording\n1,1714557600\n2,1714557700\n1,1714557900\n", {}, [300]),
+        ("Spike data\n1,10\n2,30\n1,70\n", {"time": 1, "entity": False}, [20, 40]),
         ("Zeit\n0,5\n1,25\n3,0\n", {}, [0.75, 1.75]),
         ("0,5\n1\n3,5\n", {}, [0.5, 2.5]),
         ("1714557600,25\n1714557601,5\n", {"decimal": ","}, [1.25]),
@@ -213,9 +234,8 @@ def test_layouts_that_must_not_be_guessed(content, options, message, write):
         sj.read_events(write(content), **options)
 
 
-def test_a_guessed_time_column_is_reported(write):
-    with pytest.warns(sj.SojournWarning, match="took the times from column 'amount'"):
-        sj.read_events(write("user,amount\na,3\na,5\n"))
+def test_the_one_column_of_numbers_is_the_time_and_the_printout_says_so(write):
+    assert "in column 'amount'" in str(sj.read_events(write("user,amount\na,3\na,5\n")))
 
 
 def test_a_window_is_in_the_zone_of_the_dates(write):
@@ -253,3 +273,19 @@ def test_dates_beyond_the_range_of_nanoseconds_do_not_wrap(year, container, tmp_
         table.to_parquet(path, use_deprecated_int96_timestamps=True)
     (times,) = times_by_entity(sj.read_events(path)).values()
     assert times == [(day - datetime.datetime(1970, 1, 1)).total_seconds() for day in days]
+
+
+@pytest.mark.parametrize("container", [pa.table, pl.DataFrame, dict])
+def test_long_ids_keep_their_digits_beside_a_missing_one(container):
+    ids = [2**60 + 1, 2**60 + 2]
+    with pytest.warns(sj.SojournWarning, match="skipped 1 row"):
+        log = sj.read_events(
+            container({"time": [1, 2, 3], "user": [*ids, None]}), skip_missing=True
+        )
+    assert log.entities == ids
+
+
+@pytest.mark.parametrize(("ties", "n_events"), [(None, 3), ("keep", 3), ("merge", 2)])
+def test_marked_events_at_one_time_are_kept_by_default(ties, n_events):
+    table = {"time": [1.25, 1.25, 2.1], "mag": [3, 4, 5]}
+    assert sj.read_events(table, marks="mag", ties=ties).n_events == n_events

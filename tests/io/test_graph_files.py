@@ -10,7 +10,7 @@ import pytest
 import sojourn as sj
 from sojourn.networks.layers import Layers
 from sojourn.networks.network import attributes_of, labels_of
-from tests.io.links import assert_notes, drawn, with_notes
+from tests.io.links import drawn
 
 
 def gml(edge, nodes="node [ id 0 ] node [ id 1 ]"):
@@ -38,41 +38,33 @@ MARKET = "%%MatrixMarket matrix coordinate {} general\n2 2 1\n"
 
 READ = [
     # Numbers in GML.
-    (gml("weight 1e-05"), {}, "0-1:1e-05", None),
-    (gml("weight 2E+3"), {}, "0-1:2000", None),
-    (gml('weight 2.5e-1 note "1e-05 graph ["'), {}, "0-1:0.25", None),
-    (gml("", 'node [ id 0 label "1e5" ] node [ id 1 label "a # b" x Inf ]'), {}, "1e5-a # b", None),
+    (gml("weight 1e-05"), {}, "0-1:1e-05"),
+    (gml("weight 2E+3"), {}, "0-1:2000"),
+    (gml('weight 2.5e-1 note "1e-05 graph ["'), {}, "0-1:0.25"),
+    (gml("", 'node [ id 0 label "1e5" ] node [ id 1 label "a # b" x Inf ]'), {}, "1e5-a # b"),
     # Weights under other names.
-    (gml("Weight 2"), {}, "0-1:2", None),
-    (gml("count 2"), {}, "0-1", "'count' may hold weights"),
-    (graphml(VALUED, key("WEIGHT")), {}, "a-b:2.5", None),
-    (graphml(VALUED, key("Edge Weight")), {}, "a-b", "'Edge Weight' may hold weights"),
-    (graphml(VALUED, key("strength")), {"weight": "strength"}, "a-b:2.5", None),
-    ("from,to,count\na,b,3\n", {"source": "from", "target": "to"}, "a-b", "'count' may hold"),
-    ("from,to,count\na,b,3\n", {"source": 0, "target": 1, "weight": False}, "a-b", None),
-    ("a b 2.5\nb c 3\n", {}, "a-b b-c", "column 2 may hold weights"),
-    ("a\t2.5\nb\t3.5\na\t0.5\n", {}, "0.5-a 2.5-a 3.5-b", "fractions in column 1"),
+    (gml("Weight 2"), {}, "0-1:2"),
+    (graphml(VALUED, key("WEIGHT")), {}, "a-b:2.5"),
+    (graphml(VALUED, key("strength")), {"weight": "strength"}, "a-b:2.5"),
+    ("from,to,count\na,b,3\n", {"source": 0, "target": 1, "weight": False}, "a-b"),
     # Parts of GraphML.
-    (graphml(AB, key("weight", "<default>2</default>", "all")), {}, "a-b:2", None),
+    (graphml(AB, key("weight", "<default>2</default>", "all")), {}, "a-b:2"),
     (
         graphml(f'<node id="g"><graph>{AB}</graph></node><edge source="g" target="a"/>'),
         {},
         "a-b a-g",
-        "2 graphs",
     ),
     (
         graphml(AB + '<node id="c"/><edge source="b" target="c" directed="true"/>'),
         {},
         "a>b b>a b>c",
-        None,
     ),
-    (graphml(AB + '<edge source="b" target="C"/>'), {}, "C-b a-b", "only links mention"),
+    (graphml(AB + '<edge source="b" target="C"/>'), {}, "C-b a-b"),
     # GEXF.
     (
         gexf('<edge source="0" target="1" weight="2"/><edge source="1" target="2"/>'),
         {},
         "a-b:2 b-c",
-        None,
     ),
     (
         gexf(
@@ -81,102 +73,108 @@ READ = [
         ),
         {},
         "a>b b>c c>b",
-        None,
     ),
-    (gexf('<edge source="0" target="1" start="1" end="2"/>'), {}, "a-b", "read_contacts"),
     # Pajek.
-    (PAJEK + "*Arcs\n1 2 2.5 c Red\n*Edges\n2 3\n", {}, "a>b:2.5 b>c c>b", None),
-    (PAJEK + "*Arcs\n*Edges\n1 2 c Red\n", {}, "a-b", None),
-    ("% by hand\n*Network x\n*vertices 3\n*Arcslist\n1 2 3\n", {}, "1>2 1>3", None),
-    (PAJEK + "*Matrix\n0 2 0\n2 0 1\n0 1 0\n", {}, "a-b:2 b-c", None),
-    ("*Vertices 3 1\n*Matrix\n1 4\n", {}, "1-2 1-3:4", None),
-    (PAJEK + "*Edges\n1 2\n*Partition p\n*Vertices 3\n1\n1\n2\n", {}, "a-b", "*partition aside"),
-    (PAJEK + "*Edges\n1 2 1 [1-5]\n", {}, "a-b", "times in brackets"),
+    (PAJEK + "*Arcs\n1 2 2.5 c Red\n*Edges\n2 3\n", {}, "a>b:2.5 b>c c>b"),
+    (PAJEK + "*Arcs\n*Edges\n1 2 c Red\n", {}, "a-b"),
+    ("% by hand\n*Network x\n*vertices 3\n*Arcslist\n1 2 3\n", {}, "1>2 1>3"),
+    (PAJEK + "*Matrix\n0 2 0\n2 0 1\n0 1 0\n", {}, "a-b:2 b-c"),
+    ("*Vertices 3 1\n*Matrix\n1 4\n", {}, "1-2 1-3:4"),
+    (PAJEK + "*Edges\n1 2\n*Partition p\n*Vertices 3\n1\n1\n2\n", {}, "a-b"),
     # NetworkX's dicts.
-    ("a\tb\t{'weight': 2}\nb\tc\t{'weight': np.float64(0.5)}\n", {}, "a-b:2 b-c:0.5", None),
-    ("a,b,{'n': 1, 'Weight': 2}\n", {}, "a-b:2", None),
-    ("a;b;{'cost': 3, 'weight': 2}\n", {"weight": "cost"}, "a-b:3", None),
-    ("a b {'of': {'weight': 9}, 'weight': 2}\n", {}, "a-b:2", None),
-    ("a b {'kind': <Kind.X: 1>, 'weight': 2}\n", {}, "a-b:2", None),
-    ("u,v,data\na,b,\"{'n': 1, 'weight': 2}\"\n", {}, "a-b:2", None),
+    ("a\tb\t{'weight': 2}\nb\tc\t{'weight': np.float64(0.5)}\n", {}, "a-b:2 b-c:0.5"),
+    ("a,b,{'n': 1, 'Weight': 2}\n", {}, "a-b:2"),
+    ("a;b;{'cost': 3, 'weight': 2}\n", {"weight": "cost"}, "a-b:3"),
+    ("a b {'of': {'weight': 9}, 'weight': 2}\n", {}, "a-b:2"),
+    ("a b {'kind': <Kind.X: 1>, 'weight': 2}\n", {}, "a-b:2"),
+    ("u,v,data\na,b,\"{'n': 1, 'weight': 2}\"\n", {}, "a-b:2"),
     # Signs between the ends.
-    ("a -> b\nb -> c\n", {}, "a>b b>c", None),
-    ("a <- b\nb <- c\n", {}, "b>a c>b", None),
-    ("1 -- 2 0.5\n2 -- 3 4\n", {"weight": True}, "1-2:0.5 2-3:4", None),
-    ("a pp b\nb pp c\n", {}, "a-b b-c", "kind of link"),
-    ("| from | to |\n|:--|--:|\n| a | b |\n", {}, "a-b", None),
+    ("a -> b\nb -> c\n", {}, "a>b b>c"),
+    ("a <- b\nb <- c\n", {}, "b>a c>b"),
+    ("1 -- 2 0.5\n2 -- 3 4\n", {"weight": True}, "1-2:0.5 2-3:4"),
+    ("a pp b\nb pp c\n", {}, "a-b b-c"),
+    ("| from | to |\n|:--|--:|\n| a | b |\n", {}, "a-b"),
     # One label, two spellings.
-    ("source,target\n1,2.0\n2,3.0\n", {}, "1-2 2-3", "2.0 and 2 for one label"),
-    ("from;to\n1;2,0\n2;3,0\n", {}, "1-2 2-3", "for one label"),
-    ("from,to\n7,100000\n1e+05,8\n", {}, "100000-7 100000-8", "1e+05 and 100000"),
-    ("1.000000e+00 2.000000e+00\n", {}, "1-2", None),
-    ("from,to\n1.1,1.10\n", {}, "1.1-1.10", "look alike"),
-    ("from,to\nx,2\n2.0,x\n", {}, "2-x 2.0-x", "look alike"),
-    ("from,to\n007,7\n", {}, "007-7", "look alike"),
-    ("from,to\nJosé,Jose\n", {}, "Jose-José", "look alike"),
-    ("from,to\nAnn Lee,ann_lee\n", {}, "Ann Lee-ann_lee", "look alike"),
-    ("from,to\na\u200b,a\n", {}, "a-a\u200b", "look alike"),
-    ("from,to\n1-11,11-1\n", {}, "1-11-11-1", None),
-    ("from,to\n1.23457E+11,5\n", {}, "1.23457E+11-5", "lost digits"),
-    ("from,to\n\x1b[32ma\x1b[0m,b\n", {}, "\x1b[32ma\x1b[0m-b", "control character"),
-    # Unknown ends.
-    *(
-        (
-            f"from,to\n{x},a\na,b\n",
-            {},
-            " ".join(sorted([f"{x}-a" if x < "a" else f"a-{x}", "a-b"])),
-            "skip_missing",
-        )
-        for x in ("NA", "NULL", "?", "None")
-    ),
-    (
-        "from,to\nNA,a\na,b\n,c\n",
-        {"skip_missing": True},
-        "a-b",
-        "2 rows with column 'from' missing",
-    ),
+    ("source,target\n1,2.0\n2,3.0\n", {}, "1-2 2-3"),
+    ("from;to\n1;2,0\n2;3,0\n", {}, "1-2 2-3"),
+    ("from,to\n7,100000\n1e+05,8\n", {}, "100000-7 100000-8"),
+    ("1.000000e+00 2.000000e+00\n", {}, "1-2"),
+    ("from,to\n1-11,11-1\n", {}, "1-11-11-1"),
+    ("from,to\n\x1b[32ma\x1b[0m,b\n", {}, "\x1b[32ma\x1b[0m-b"),
+    ("from,to\n007,7\nNA,7\n", {"labels": "exact"}, "007-7 7-NA"),
+    ("from,to\n#vote,ann\nann,bo\n", {}, "#vote-ann ann-bo"),
+    ("from,to,weight\na,b,2\nb,c,3\nTotal,,5\n", {}, "a-b:2 b-c:3"),
+    ("caller,callee,answered\na,b,answered\nb,c,missed\n", {}, "a-b b-c"),
     # A mark within a label.
-    ("from\tto\nBed # 1\tBed # 2\n", {}, "Bed # 1-Bed # 2", None),
-    ("a\tb\t# friends\nb\tc\n", {}, "a-b b-c", None),
-    ("a\tb # friends\nb\tc\n", {}, "a-b b-c", "for a comment"),
-    ("1 2 # friends\n2 3\n", {}, "1-2 2-3", None),
-    ("1,2\n# 3,4\n2,3\n", {}, "1-2 2-3", "could be data"),
+    ("from\tto\nBed # 1\tBed # 2\n", {}, "Bed # 1-Bed # 2"),
+    ("a\tb\t# friends\nb\tc\n", {}, "a-b b-c"),
+    ("1 2 # friends\n2 3\n", {}, "1-2 2-3"),
+    ("1,2\n# 3,4\n2,3\n", {}, "1-2 2-3"),
     # Matrices.
-    (",A,B,C\nA,0,1,0\nB,1,0,2\nC,0,2,0\n", {}, "A-B B-C:2", None),
-    ("who;C;B;A\nA;0;0,5;0\nB;1;0;1\nC;0;0;0\n", {}, "A>B:0.5 B>A B>C", None),
-    ('"A" "B"\n"A" 0 1\n"B" 1 0\n', {}, "A-B", None),
-    ("Ties\n,A,B\nA,FALSE,TRUE\nB,TRUE,FALSE\n", {}, "A-B", "above the table"),
-    (",A,B,C\nA,,1,\nB,,,1\nC,,,\n", {}, "A>B B>C", "one triangle"),
-    ("0 1 1\n1 0 0\n1 0 0\n", {}, "0-1 0-2", "adjacency matrix"),
-    ("A,B,C\n0,1,1\n1,0,0\n1,0,0\n", {}, "A-B A-C", "adjacency matrix"),
-    ("0 1 1\n1 0 0\n1 0 0\n", {"layout": "matrix"}, "0-1 0-2", None),
-    ('"","X1","X7"\n"1",0,3\n"7",3,0\n', {"layout": "matrix"}, "1-7:3", None),
-    ("0 3\n3 0\n", {}, "0-3", "table is square"),
-    ("0 1\n1 2\n", {}, "0-1 1-2", None),
-    ("1 2 3\n2 3 1\n3 1 2\n", {"weight": 2}, "1-2:3 1-3:2 2-3", None),
-    (",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0\nTotal,2,2,2\n", {}, "0-1", "looks like a matrix"),
-    ("0 1 1\n1 0 0\n1 1 0\n0 1 0\n1 0 1\n", {}, "0-1", "looks like a matrix"),
+    (",A,B,C\nA,0,1,0\nB,1,0,2\nC,0,2,0\n", {}, "A-B B-C:2"),
+    ("who;C;B;A\nA;0;0,5;0\nB;1;0;1\nC;0;0;0\n", {}, "A>B:0.5 B>A B>C"),
+    ('"A" "B"\n"A" 0 1\n"B" 1 0\n', {}, "A-B"),
+    ("Ties\n,A,B\nA,FALSE,TRUE\nB,TRUE,FALSE\n", {}, "A-B"),
+    (",A,B,C\nA,,1,\nB,,,1\nC,,,\n", {"directed": True}, "A>B B>C"),
+    (",A,B,C\nA,0,1,0\nB,,0,1\nC,,,0\n", {}, "A-B B-C"),
+    ("0 1 1\n1 0 0\n1 0 0\n", {}, "0-1 0-2"),
+    ("A,B,C\n0,1,1\n1,0,0\n1,0,0\n", {}, "A-B A-C"),
+    ("0 1 1\n1 0 0\n1 0 0\n", {"layout": "matrix"}, "0-1 0-2"),
+    ('"","X1","X7"\n"1",0,3\n"7",3,0\n', {"layout": "matrix"}, "1-7:3"),
+    ("0 1\n1 2\n", {}, "0-1 1-2"),
+    ("1 2 3\n2 3 1\n3 1 2\n", {"weight": 2}, "1-2:3 1-3:2 2-3"),
+    (",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0\nTotal,2,2,2\n", {}, "A-B A-C B-C"),
     # Lists of neighbours.
-    ("Ties\na,b\nb\n", {"layout": "neighbours"}, "a-b", "could be a title"),
-    ("a b c\nb a\nc a\nd\n", {"layout": "neighbours"}, "a-b a-c", None),
-    ("a,b,c\nb\nc\nd\n", {"layout": "neighbours", "directed": True}, "a>b a>c", None),
-    ("a: b, c\nb: a\nc: a\n", {}, "a-b a-c", None),
-    ("node,neighbours\n1,2,3\n2,3\n", {"layout": "neighbours"}, "1-2 1-3 2-3", "for a header"),
-    ("# a\nb 0.5\nc 2\n# b\nc 1\n", {}, "a-b:0.5 a-c:2 b-c", "took it for LGL"),
-    ("# links\n1 2\n2 3\n", {}, "1-2 2-3", None),
+    ("a b c\nb a\nc a\nd\n", {"layout": "neighbours"}, "a-b a-c"),
+    ("a,b,c\nb\nc\nd\n", {"layout": "neighbours", "directed": True}, "a>b a>c"),
+    ("a: b, c\nb: a\nc: a\n", {}, "a-b a-c"),
+    ("node,neighbours\n1,2,3\n2,3\n", {"layout": "neighbours"}, "1-2 1-3 2-3"),
+    ("# a\nb 0.5\nc 2\n# b\nc 1\n", {}, "a-b:0.5 a-c:2 b-c"),
+    ("# links\n1 2\n2 3\n", {}, "1-2 2-3"),
 ]
 
 
-@pytest.mark.parametrize(("content", "options", "expected", "note"), READ)
-def test_what_is_read_and_what_is_said(content, options, expected, note, write):
-    network, notes = with_notes(sj.read_network, write(content), **options)
-    assert drawn(network) == expected
-    assert_notes(notes, note)
+@pytest.mark.parametrize(("content", "options", "expected"), READ)
+def test_what_has_one_meaning_is_read_with_no_warning(content, options, expected, write):
+    assert drawn(sj.read_network(write(content), **options)) == expected
+
+
+def test_rows_with_an_unknown_end_are_skipped_on_request_and_counted(write):
+    with pytest.warns(sj.SojournWarning, match="2 rows with column 'from' missing"):
+        assert drawn(sj.read_network(write("from,to\nNA,a\na,b\n,c\n"), skip_missing=True)) == "a-b"
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
+        (gml("count 2"), {}, "Set weight to it, or to False"),
+        (graphml(VALUED, key("Edge Weight")), {}, "Set weight to it, or to False"),
+        (
+            "from,to,count\na,b,3\n",
+            {"source": "from", "target": "to"},
+            "Set weight to it, or to False",
+        ),
+        ("a b 2.5\nb c 3\n", {}, "Set weight to it, or to False"),
+        ("a\t2.5\nb\t3.5\na\t0.5\n", {}, "Set source and target"),
+        (gexf('<edge source="0" target="1" start="1" end="2"/>'), {}, "read_contacts"),
+        (PAJEK + "*Edges\n1 2 1 [1-5]\n", {}, "times in brackets"),
+        ("from,to\n1.1,1.10\n", {}, 'labels to "exact"'),
+        ("from,to\nx,2\n2.0,x\n", {}, 'labels to "exact"'),
+        ("from,to\n007,7\n", {}, 'labels to "exact"'),
+        ("from,to\nJosé,Jose\n", {}, 'labels to "exact"'),
+        ("from,to\nAnn Lee,ann_lee\n", {}, 'labels to "exact"'),
+        ("from,to\na\u200b,a\n", {}, 'labels to "exact"'),
+        ("from,to\n1.23457E+11,5\n", {}, "lost digits"),
+        ("0 3\n3 0\n", {}, 'layout to "matrix" or "edges"'),
+        ("0 1 1\n1 0 0\n1 1 0\n0 1 0\n1 0 1\n", {}, "looks like a matrix"),
+        ("Ties\na,b\nb\n", {"layout": "neighbours"}, "Set header"),
+        *(
+            (f"from,to\n{x},a\na,b\n", {}, "line 2.*skip_missing")
+            for x in ("NA", "NULL", "?", "None")
+        ),
+        (",A,B,C\nA,0,1,0\nB,0,0,1\nC,0,0,0\n", {}, "one triangle.*Set directed"),
+        ("a\tb # friends\nb\tc\n", {}, "'b # friends' could be 'b'"),
+        ("[7, 8]\n[8, 9]\n", {}, "half of a pair in brackets"),
         (gml("weight 3kg"), {}, "'3kg' is not a number"),
         (graphml(AB + "<hyperedge/>"), {}, "hyperedges"),
         ('<!DOCTYPE g [<!ENTITY a "b">]>' + graphml(AB), {}, "entities"),
@@ -193,7 +191,7 @@ def test_what_is_read_and_what_is_said(content, options, expected, note, write):
         ("a -> b\nc <- b\n", {}, "mixes the arrows"),
         ("a b\nb c d e\nc d\n", {}, 'layout to "neighbours"'),
         (",A,B\nA,0,x\nB,1,0\n", {}, "line 2.*'x'"),
-        (",A,B\nC,0,1\nD,1,0\n", {"layout": "matrix"}, "labels its rows and its columns"),
+        (",A,B\nC,0,1\nD,1,0\n", {"layout": "matrix"}, "the row 'C' has no column"),
         ("0 1 1\n1 0 1\n1 1 0\n0 0 1\n1 1 1\n", {"layout": "matrix"}, "not a square matrix"),
         ("a b\n", {"layout": "matrices"}, "Did you mean 'matrix'"),
     ],
@@ -210,8 +208,8 @@ def test_matrices_and_lists_in_memory():
     assert drawn(sj.read_network(nx.to_dict_of_lists(graph), layout="neighbours")) == "x-y y-z"
     numbered = nx.to_pandas_adjacency(nx.Graph([(7, 3)]))
     assert drawn(sj.read_network(numbered)) == "3-7"
-    with pytest.warns(sj.SojournWarning, match="'Weight' unused"):
-        assert not sj.as_network(nx.Graph([(0, 1, {"Weight": 2})])).weighted
+    with pytest.raises(sj.SojournError, match="'Weight'.*or weight=False"):
+        sj.as_network(nx.Graph([(0, 1, {"Weight": 2})]))
 
 
 def named(names):
@@ -236,8 +234,7 @@ def test_igraphs_names_are_the_labels_and_its_ids_still_find_the_nodes(write):
 
 
 def test_a_name_that_is_anothers_id_is_the_name(write):
-    with pytest.warns(sj.SojournWarning, match="'1' is the node of that name.*that id is '2'"):
-        labels = labels_of(sj.read_network(write(named("12"))))
+    labels = labels_of(sj.read_network(write(named("12"))))
     assert labels.locate(["1"]).tolist() == [0]
     assert labels.locate(["0", "1"]).tolist() == [0, 1]
 
@@ -294,7 +291,7 @@ def test_one_line_says_what_was_read_and_results_leave_it_out(write):
 
 
 def test_a_model_file_takes_the_layout_and_notes_what_was_read(write):
-    from sojourn.io.model_file import ModelFile
+    from sojourn.io.model_files.reader import ModelFile
 
     write("a b c\nb\n", "ties.txt")
     text = '[network]\nfile = "ties.txt"\nlayout = "neighbours"\nskip_missing = true\n'

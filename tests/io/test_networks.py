@@ -8,8 +8,6 @@ import sojourn as sj
 from tests.io.links import links
 from tests.support import shared
 
-pytestmark = pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
-
 
 @pytest.mark.parametrize(
     ("name", "expected"),
@@ -61,9 +59,9 @@ def test_every_format_keeps_labels_weights_directions_and_isolated_nodes(tmp_pat
     assert links(sj.read_network(tmp_path / "c.mtx")) == {("1", "2"): 2.5, ("2", "3"): 1}
 
 
-def test_what_is_dropped_or_merged_is_reported(write):
-    with pytest.warns(sj.SojournWarning, match="1 self-loop; merged 2 repeated links"):
-        network = sj.read_network(write("source,target\na,b\nb,a\na,b\nc,c\nb,c\n"))
+def test_the_printout_counts_what_is_dropped_or_merged(write):
+    network = sj.read_network(write("source,target\na,b\nb,a\na,b\nc,c\nb,c\n"))
+    assert "1 self-loop; merged 2 repeated links" in str(network)
     assert set(links(network)) == {("a", "b"), ("b", "a"), ("b", "c"), ("c", "b")}
 
 
@@ -132,9 +130,8 @@ def test_other_programs_edge_lists(content, expected, write):
     assert set(links(sj.as_network(network, weight=False, directed=False)).values()) == {1}
 
 
-def test_columns_that_are_left_aside_are_reported(write):
+def test_the_ends_of_a_contact_are_the_columns_that_share_their_labels(write):
     path = write("time,room,one,other\n20,R1,ann,bob\n40,R2,bob,cy\n")
-    with pytest.warns(sj.SojournWarning, match="from column 'one' to column 'other'.*'room' aside"):
-        assert list(sj.read_contacts(path, resolution=20).labels) == ["ann", "bob", "cy"]
+    assert list(sj.read_contacts(path, resolution=20).labels) == ["ann", "bob", "cy"]
     with pytest.raises(sj.SojournError, match="looks like a contact list"):
-        sj.read_network(write("20 1 2\n40 2 3\n60 3 1\n"))
+        sj.read_network(write("20 1 2\n40 2 3\n60 3 1\n80 1 2\n"))

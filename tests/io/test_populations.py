@@ -2,8 +2,11 @@ import gzip
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import scipy
+import xarray as xr
 
 import sojourn as sj
 from sojourn.io.populations import read_sizes
@@ -80,9 +83,8 @@ def test_a_header_of_numbers_needs_the_option(write):
     assert contacts(path, LABELS[2], header=True) == CONTACTS
 
 
-def test_a_title_is_skipped_with_a_note(write):
-    with pytest.warns(sj.SojournWarning, match="skipped 1 line"):
-        assert contacts(write("Survey,,\n9,3,2\n1.5,8,1\n0.5,0.5,4")) == CONTACTS
+def test_a_title_is_skipped(write):
+    assert contacts(write("Survey,,\n9,3,2\n1.5,8,1\n0.5,0.5,4")) == CONTACTS
 
 
 def test_regions_stay_sparse(tmp_path, write):
@@ -110,7 +112,7 @@ def test_regions_stay_sparse(tmp_path, write):
         ("9,3\n1,8", r"shape \(2, 2\), and there are 3 groups"),
         (",a,b,c\na,9,3,2\nb,1,8,1\nd,1,1,4", "line 4: the row 'd' has no column"),
         (",a,b,c\na,9,3,2\nb,1,8,1\nb,1,1,4", "line 4: the row 'b' comes twice"),
-        (",a,b,b\na,9,3,2\nb,1,8,1\nc,1,1,4", "line 1: the column 'b' comes twice"),
+        (",a,b,b\na,9,3,2\nb,1,8,1\nc,1,1,4", "header: the column 'b' comes twice"),
         (",a,b,d\na,9,3,2\nb,1,8,1\nd,1,1,4", "a row 'd', which is no group"),
         ("V2,V1,V3\n9,3,2\n1,8,1\n1,1,4", "a column 'V2', which is no group"),
         ("to,a,b,c\na,9,3,2\nb,1,8,1\nc,1,1,4", "Transpose"),
@@ -143,6 +145,8 @@ def test_numbers_that_miss_the_groups_by_one_are_not_taken_in_order(write):
         ("country,age,population\nIT,5,30\nIT,0,20", {"5": 30, "0": 20}),
         ("b,a\n30,20", {"b": 30, "a": 20}),
         ("5,0,9\n30,20,10", {"5": 30, "0": 20, "9": 10}),
+        ("group,size\na,30\nb,20\nTotal,50", {"a": 30, "b": 20}),
+        ('group,size\na,"4,000"\nb,200', {"a": 4000, "b": 200}),
         ("size\n30\n20", [30, 20]),
         ("30\n20", [30, 20]),
         ("30,20,10", [30, 20, 10]),
@@ -183,6 +187,19 @@ def test_bad_sizes_get_their_cause(text, cause, write):
         read_sizes(write(text))
 
 
-def test_a_row_of_totals_gets_a_warning(write):
-    with pytest.warns(sj.SojournWarning, match="line 4: took 'Total' for a label"):
-        read_sizes(write("group,size\na,30\nb,20\nTotal,50"))
+@pytest.mark.parametrize("container", ["xarray", "Arrow", "polars"])
+def test_other_libraries_labels_decide_the_order_too(container):
+    frame = pd.DataFrame(CONTACTS, [*"abc"], [*"abc"]).iloc[[2, 0, 1], [1, 2, 0]]
+    columns = frame.rename_axis("group").reset_index().to_dict("list")
+    matrices = {"xarray": xr.DataArray(frame), "Arrow": pa.table(columns)}
+    assert contacts(matrices.get(container, pl.DataFrame(columns))) == CONTACTS
+
+
+def test_totals_and_a_header_in_capitals(write):
+    text = "GROUP,A,B,C,TOTAL\na,9,3,2,14\nb,1.5,8,1,10.5\nc,0.5,0.5,4,5\nTotal,11,11.5,7,29.5"
+    assert contacts(write(text)) == CONTACTS
+
+
+def test_ages_that_are_sorted_as_text_do_not_take_a_bare_matrixs_rows():
+    with pytest.raises(sj.SojournError, match="order"):
+        sj.Population({"0-4": 5, "10-14": 5, "5-9": 5}, np.diag([1, 9, 7]))

@@ -1,8 +1,7 @@
 """What other libraries write reads back as it was, or sojourn says why not.
 
-Each writer draws its own options. Read with no options, a file must be right, refused, or come
-with a warning that asks for a choice. Read with the options that describe it, it must be right or
-refused, and mostly right.
+Each writer draws its own options. Read with no options, a file must be right or refused. Read with
+the options that describe it, it must also be mostly right.
 """
 
 import csv
@@ -18,7 +17,7 @@ import pytest
 import scipy
 
 import sojourn as sj
-from tests.io.links import links, times_by_entity, with_notes
+from tests.io.links import links, times_by_entity
 
 N_DRAWS = 20
 LABELS = [
@@ -30,7 +29,6 @@ LABELS = [
 ]
 WEIGHTS = [[1], [1, 2, 3, 40], [0.5, 2.25, 1e-05, 3e20, 1234.5, 2.0]]
 DELIMITERS = [" ", "\t", ",", ";", "|"]
-ASKS = re.compile(r"(?i)\bset \w+|looks? (like|alike)")
 
 
 def a_graph(pick):
@@ -210,10 +208,10 @@ def is_the_graph(network, graph):
 
 def outcome(reader, path, options, is_right):
     try:
-        result, notes = with_notes(reader, path, **options)
+        result = reader(path, **options)
     except sj.SojournError:
         return "refused"
-    return "right" if is_right(result) else "asked" if ASKS.search(notes) else "wrong"
+    return "right" if is_right(result) else "wrong"
 
 
 def check(draw, reader, tmp_path):
@@ -227,7 +225,7 @@ def check(draw, reader, tmp_path):
         bare = outcome(reader, path, needed, is_right)
         assert bare != "wrong", shown
         full = outcome(reader, path, needed | told, is_right) if told else bare
-        assert full in ("right", "refused") or (full == "asked" and told.get("delimiter")), shown
+        assert full != "wrong", shown
         n_right += full == "right"
     assert n_right >= 0.7 * N_DRAWS
 

@@ -154,7 +154,8 @@ WORKING_WEEK = {
 
 @pytest.mark.parametrize("period", [7 * DAY, datetime.timedelta(weeks=1), np.timedelta64(7, "D")])
 def test_a_period_keeps_the_weekend(period):
-    contacts, rate = sj.read_contacts(WORKING_WEEK), sj.Exponential(rate=1 / (50 * HOUR))
+    contacts = sj.read_contacts(WORKING_WEEK, unit="seconds")
+    rate = sj.Exponential(rate=1 / (50 * HOUR))
     ends = sj.ensemble(sj.SI(contacts, transmission=rate, period=period), 5000, rng=1)["end_time"]
     weeks, rest = np.divmod(ends.values, 7 * DAY)
     days, rest = np.divmod(rest, DAY)
@@ -166,9 +167,9 @@ def test_a_period_keeps_the_weekend(period):
     assert contacts.aggregate(period)._links.weights.tolist() == [40 / 168] * 2
 
 
-def test_a_loop_that_drops_the_nights_warns_and_a_short_period_is_refused():
+def test_a_loop_that_drops_the_nights_and_a_short_period_are_refused():
     contacts = sj.read_contacts(WORKING_WEEK)
-    with pytest.warns(sj.SojournWarning, match="period=604800 for whole weeks"):
+    with pytest.raises(sj.SojournError, match="604800 for whole weeks"):
         sj.SI(contacts, transmission=ONE, loop=True)
     with pytest.raises(sj.SojournError, match="period=7 is shorter"):
         sj.SI(contacts, transmission=ONE, period=7)
@@ -183,12 +184,6 @@ def test_a_duration_is_its_seconds_everywhere(unit):
     model = sj.SI(PAIR, transmission=sj.Fixed(delay=days), infected=0, interventions=[move])
     assert sj.simulate(model, until=2 * days).events["time"].tolist() == [2 * DAY, 4 * DAY]
     assert sj.Exponential(rate=0.5 / DAY).sf(days) == pytest.approx(np.exp(-1))
-
-
-def test_a_duration_warns_where_times_are_hardly_seconds():
-    hours = sj.read_contacts({"i": ["a"], "j": ["b"], "start": [9], "end": [105]})
-    with pytest.warns(sj.SojournWarning, match="taken as 604800 seconds"):
-        sj.SI(hours, transmission=ONE, period=datetime.timedelta(weeks=1))
 
 
 def test_times_may_pass_until_by_rounding():

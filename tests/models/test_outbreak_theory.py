@@ -19,8 +19,7 @@ WORLD = sj.Population({"all": 10**7}, [[1]])
 
 
 def town(matrix=MATRIX):
-    with pytest.warns(sj.SojournWarning, match="far from reciprocal"):
-        return sj.Population(dict(zip("abc", SIZES.tolist(), strict=True)), matrix)
+    return sj.Population(dict(zip("abc", SIZES.tolist(), strict=True)), matrix, reciprocal=False)
 
 
 def attack_rates(pressure, seeded=0.01):

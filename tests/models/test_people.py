@@ -75,10 +75,10 @@ def test_an_option_without_a_file_is_refused():
 
 
 def test_reciprocity_is_judged_with_the_sizes():
-    with pytest.warns(sj.SojournWarning, match="'adult' has 48 with 'child', which has 12.*Check"):
-        sj.Population(SIZES, [[8, 3], [3, 6]])
-    with pytest.warns(sj.SojournWarning, match="transposed matrix would fit"):
-        town = sj.Population(SIZES, FRAME.T)
+    assert sj.Population(SIZES, [[8, 3], [3, 6]]).contacts[0, 1] == 3
+    with pytest.raises(sj.SojournError, match="transposed matrix would fit"):
+        sj.Population(SIZES, FRAME.T)
+    town = sj.Population(SIZES, FRAME.T, reciprocal=False)
     assert town.contacts.toarray().tolist() == [[8, 1], [4, 6]]
 
 

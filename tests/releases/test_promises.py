@@ -14,10 +14,18 @@ from tests.releases.surface import breaks, surface
 
 RELEASES = sorted(path.parent for path in HERE.glob("*/surface.json"))
 FIRST = HERE / "0.1.0"
+# Defaults that the changelog puts right, and constructors that the manual never showed.
+ANNOUNCED = ("read_contacts: directed", "read_events: ties", "$ sojourn sir: --comments")
+ANNOUNCED += ("$ sojourn fit: --comments", "Contacts: zone", "Contacts now requires calendar")
+ANNOUNCED += ("EventLog: zone", "EventLog now requires calendar")
 
 
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
+
+
+def unannounced(before, now):
+    return [found for found in breaks(before, now) if not found.startswith(ANNOUNCED)]
 
 
 def each(paths):
@@ -26,7 +34,7 @@ def each(paths):
 
 @each(RELEASES)
 def test_every_name_argument_flag_and_key_is_still_there(path):
-    assert list(breaks(recorded(path, "surface"), surface())) == []
+    assert unannounced(recorded(path, "surface"), surface()) == []
 
 
 @pytest.mark.parametrize(
@@ -45,7 +53,7 @@ def test_every_name_argument_flag_and_key_is_still_there(path):
 def test_a_break_is_noticed(damage):
     present = copy.deepcopy(surface())
     damage(present)
-    assert len(list(breaks(recorded(FIRST, "surface"), present))) == 1
+    assert len(unannounced(recorded(FIRST, "surface"), present)) == 1
 
 
 def _lacks(found, expected):

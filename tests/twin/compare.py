@@ -88,9 +88,9 @@ def check_refusal(case, message):
 
 
 def check_warnings(model, messages):
-    must, may = promises.warnings_for(model)
+    must = promises.warnings_for(model)
     for message in messages:
-        if not any(re.search(pattern, message, re.IGNORECASE) for pattern in must + may):
+        if not any(re.search(pattern, message, re.IGNORECASE) for pattern in must):
             raise Mismatch(f"warned: {message}")
     for pattern in must:
         if not re.search(pattern, " ".join(messages), re.IGNORECASE):

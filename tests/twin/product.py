@@ -78,9 +78,9 @@ def population_from(population, is_main=True):
     rows = [[population.contacts[a][b] for b in names] for a in names]
     table = pd.DataFrame(rows, names, names).iloc[::-1]
     if not (is_main and is_numbered(population) and groups == sorted(groups, key=names.index)):
-        return sj.Population.of_people(column_from(population, groups), table)
+        return sj.Population.of_people(column_from(population, groups), table, reciprocal=False)
     contacts = {"rows": rows, "sparse": sparse.csr_array(rows), "table": table}[population.form]
-    return sj.Population({name: groups.count(name) for name in names}, contacts)
+    return sj.Population({name: groups.count(name) for name in names}, contacts, reciprocal=False)
 
 
 def households_from(graph):
@@ -95,7 +95,9 @@ def network_from(network, is_main=True):
         return {name: network_from(own, own is main) for name, own in network.layers.items()}
     if isinstance(network, Population):
         return population_from(network, is_main)
-    return (contacts_from if isinstance(network, ContactList) else graph_from)(network)
+    return (
+        contacts_from(network, is_main) if isinstance(network, ContactList) else graph_from(network)
+    )
 
 
 def graph_from(graph):
@@ -112,9 +114,18 @@ def graph_from(graph):
     return made
 
 
-def contacts_from(contacts):
+def dated_contacts(rows, begins, ends, directed):
+    """The same seconds, as dates across a change of the clocks."""
+    origin = pd.Timestamp("2024-03-31 01:59:59", tz="Europe/Berlin")
+    dates = {k: origin + pd.to_timedelta(x, "s") for k, x in (("t", begins), ("end", ends))}
+    return sj.read_contacts(dates | rows, origin=origin, directed=directed)
+
+
+def contacts_from(contacts, is_alone):
     sources, targets, begins, ends = map(np.array, zip(*contacts.contacts, strict=True))
     rows = {"i": [contacts.labels[i] for i in sources], "j": [contacts.labels[j] for j in targets]}
+    if is_alone and contacts.column == "end" and not contacts.loop:
+        return dated_contacts(rows, begins, ends, contacts.directed)
     if contacts.column == "resolution":
         resolution = ends[0] - begins[0]
         return sj.read_contacts(

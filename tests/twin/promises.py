@@ -1,7 +1,6 @@
 """What the manual promises about a model: which samplers run it, and what it warns of."""
 
 import math
-from itertools import combinations
 
 from tests.twin.descriptions import (
     ChangeLaw,
@@ -144,16 +143,6 @@ def sampler_that_runs(model, method):
     return "laplace" if changes_rates and are_exponential(laws_of(model)) else "next-reaction"
 
 
-def has_overlaps(contacts):
-    def pair(contact):
-        return contact[:2] if contacts.directed else sorted(contact[:2])
-
-    return any(
-        pair(a) == pair(b) and max(a[2], b[2]) < min(a[3], b[3])
-        for a, b in combinations(contacts.contacts, 2)
-    )
-
-
 def restarts_bursts(model, changes):
     on_links = [t.name for t in model.transitions if t.by and t.threshold is None]
     on_links *= model.firing == "stationary"
@@ -165,16 +154,9 @@ def restarts_bursts(model, changes):
     return False
 
 
-def unmatched_share(population):
-    """Of the contacts between groups."""
-    size, met = population.groups.count, population.contacts
-    totals = [(size(a) * met[a][b], size(b) * met[b][a]) for a, b in combinations(met, 2)]
-    return sum(abs(there - back) for there, back in totals) / (sum(map(sum, totals)) or 1)
-
-
 def warnings_for(model):
-    """Patterns of the warnings that must come, and of those that may."""
-    must, may = [], []
+    """Patterns of the warnings that must come."""
+    must = []
     if isinstance(model, Hawkes) and branching_ratio(model) >= 1:
         must.append("multiply without end")
     if isinstance(model, Sbml) and model.backward:
@@ -182,11 +164,6 @@ def warnings_for(model):
     if isinstance(model, Epidemic):
         timed = [change for change in changes_of(model) if not change.when]
         must += ["restarts its waits"] * restarts_bursts(model, timed)
-        for contacts in layers_like(model, ContactList):
-            may += ["overlap|merged|repeat"] * has_overlaps(contacts) + ["night"] * contacts.loop
-        for share in map(unmatched_share, layers_like(model, Population)):
-            must += ["reciprocal"] * (share > 0.2 + 1e-9)
-            may += ["reciprocal"] * (share > 0.2 - 1e-9)
         if isinstance(model.network, Graph) and model.activity is not None:
             must += ["direct"] * model.network.directed + ["weight"] * model.network.weighted
-    return must, may
+    return must

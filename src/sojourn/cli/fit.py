@@ -63,8 +63,14 @@ def fit(
         float | None, Option(help="For delays: how fast starts grew within their windows.")
     ] = None,
     unit: Annotated[
-        str | None, Option(help="For delays between dates: hours, days and so on.")
+        str | None, Option(help="The unit of time: hours, days and so on. For dates, seconds.")
     ] = None,
+    origin: Annotated[str | None, Option(help="The date or the number of time 0.")] = None,
+    count: Annotated[
+        str | None, Option(help="The column that says how many events or cases a row is.")
+    ] = None,
+    no_count: Annotated[bool, Option("--no-count", help="Take each row as one.")] = False,
+    weeks: Annotated[str | None, Option(help="How weeks are numbered: iso or mmwr.")] = None,
     family: Annotated[
         list[str] | None, Option(help="Fit only this family. May be repeated.")
     ] = None,
@@ -89,8 +95,9 @@ def fit(
     header: options.Header = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
-    comments: options.Comments = "#%",
+    comments: options.Comments = None,
     encoding: options.Encoding = None,
+    labels: options.Labels = None,
     sheet: options.Sheet = None,
 ) -> None:
     """Fit waiting-time laws to a log of events, or to delays.
@@ -112,6 +119,8 @@ def fit(
         "resolution": resolution, "day_first": day_first, "time_format": time_format,
         "timezone": timezone, "header": header, "delimiter": delimiter, "decimal": decimal,
         "comments": comments, "encoding": encoding, "sheet": sheet, "skip_missing": skip_missing,
+        "labels": labels, "unit": unit, "origin": origin, "weeks": weeks,
+        "count": False if no_count else count,
     }  # fmt: skip
     choice: dict[str, Any] = {"components": components, "criterion": criterion}
     if begins or ends:
@@ -123,11 +132,11 @@ def fit(
         if not (begins and ends):
             raise SojournError("A delay needs both --from and --to. Give the other too.")
         delays = sj.read_delays(
-            file, begins, ends, cutoff=cutoff, growth_rate=growth_rate or 0, unit=unit, **reading
+            file, begins, ends, cutoff=cutoff, growth_rate=growth_rate or 0, **reading
         )
         report = fit_reports.of_delays(delays, sj.compare_fits(delays, family, **choice))
     else:
-        _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate, unit=unit)
+        _refuse("needs --from and --to", cutoff=cutoff, growth_rate=growth_rate)
         _refuse("needs --hawkes", marks=None if hawkes else marks)
         reading |= {"ties": "merge"} if hawkes else {}
         log = sj.read_events(
@@ -137,7 +146,11 @@ def fit(
         )  # fmt: skip
         log = log if only is None else log.select(only)
         if hawkes:
-            _refuse("does not go with --hawkes", resolution=resolution or None)
+            if log.resolution:
+                raise SojournError(
+                    f"--hawkes compares exact times, and these are rounded to {log.resolution:g}. "
+                    "Use fit_hawkes in Python, or --resolution 0 if they are exact."
+                )
             if len(log.entities) > 1:
                 raise SojournError(
                     "--hawkes compares models of one sequence. Give --only LABEL or --no-entity."

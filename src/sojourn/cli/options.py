@@ -16,7 +16,10 @@ Header = Annotated[
 ]
 Delimiter = Annotated[str | None, Option(help='The file\'s delimiter: a character, or "tab".')]
 Decimal = Annotated[str | None, Option(help='The file\'s decimal mark: "." or ",".')]
-Comments = Annotated[str, Option(help="Characters that begin a comment line in the file.")]
+Comments = Annotated[str | None, Option(help="Characters that always begin a comment line.")]
+Labels = Annotated[
+    str | None, Option(help='"exact" takes labels as they are written: NA too, and Ann beside ANN.')
+]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read from a workbook.")]
 SkipMissing = Annotated[

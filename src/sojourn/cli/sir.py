@@ -68,8 +68,9 @@ def sir(
     skip_missing: options.SkipMissing = False,
     header: options.Header = None,
     delimiter: options.Delimiter = None,
-    comments: options.Comments = "#%",
+    comments: options.Comments = None,
     encoding: options.Encoding = None,
+    labels: options.Labels = None,
     sheet: options.Sheet = None,
 ) -> None:
     """Estimate the size of an SIR outbreak with bursty contacts.
@@ -105,6 +106,7 @@ def sir(
             network, source=source, target=target, weight=False, layout=layout,
             skip_missing=skip_missing,
             header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
+            labels=labels,
         )  # fmt: skip
     elif regular is not None:
         population = sj.Network.random_regular(regular, 5 if degree is None else degree, rng=seed)

@@ -12,9 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.calendar import Calendar, common_calendar
+from sojourn.dates import is_date
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
+from sojourn.timed import Timed, placed, remembered, timed_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,12 +33,12 @@ class Term(NamedTuple):
     factors: tuple["Curve", ...]
 
 
-class Curve(ABC):
+class Curve(Timed, ABC):
     """A function of calendar time that is never negative.
 
     Make one with `Curve.sine`, `Curve.steps`, `Curve.linear` or `read_curve`. Curves add to and
     multiply with each other and with numbers. They are immutable, and `str(curve)` is their text
-    form, which `parse_curve` reads.
+    form, which `parse_curve` reads. That has their numbers, and not their dates.
     """
 
     # So that a NumPy number leaves the arithmetic to us.
@@ -47,7 +50,12 @@ class Curve(ABC):
                 "Make a curve with Curve.sine, Curve.steps, Curve.linear or read_curve. To follow "
                 "a function f, use Curve.linear(times, f(times))."
             )
-        return super().__new__(cls)
+        return super().__new__(cls, *given)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The unit and the dates of its times, if it was read with any."""
+        return next((part for part in timed_parts(self) if part), None)
 
     @staticmethod
     def sine(period: float, amplitude: float = 1.0, peak: float = 0.0) -> "Curve":
@@ -81,13 +89,20 @@ class Curve(ABC):
     def __call__(self, t: ArrayLike) -> Any:
         """The values at these times."""
         with np.errstate(invalid="ignore"):
-            return self._at(checks.times("t", t))[()]
+            return self._at(self._times("t", t))[()]
 
     def integral(self, start: ArrayLike, end: ArrayLike) -> Any:
         """The area under the curve from `start` to `end`, exact to rounding."""
         from sojourn.curves.pace import areas
 
-        return areas(self, checks.times("start", start), checks.times("end", end))[()]
+        return areas(self, self._times("start", start), self._times("end", end))[()]
+
+    def _times(self, name: str, given: Any) -> Floats:
+        if calendar := self.calendar:
+            given = (
+                calendar.time_of(given, name) if is_date(given) else calendar.length(given, name)
+            )
+        return checks.times(name, given)
 
     def plot(
         self, start: float | None = None, end: float | None = None, *, ax: "Axes | None" = None
@@ -168,7 +183,7 @@ class Curve(ABC):
         raise AttributeError("Curves are immutable. Make a new one instead.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments()
+        return type(self), self._arguments(), remembered(self)
 
 
 def terms_of(curve: Curve) -> list[Term]:
@@ -247,13 +262,20 @@ def _count_terms(curve: Curve) -> int:
 
 def sum_of(given: Sequence[object]) -> Curve:
     # Python's `sum` begins at 0.
-    parts = [part for part in map(_operand, given) if part != Constant(0)] or [Constant(0)]
+    parts = [part for part in _operands(given) if part != Constant(0)] or [Constant(0)]
     return Sum(*parts) if len(parts) > 1 else parts[0]
 
 
 def product_of(given: Sequence[object]) -> Curve:
-    parts = list(map(_operand, given))
+    parts = _operands(given)
     return Product(*parts) if len(parts) > 1 else parts[0]
+
+
+def _operands(given: Sequence[object]) -> list[Curve]:
+    """On one calendar."""
+    parts = list(map(_operand, given))
+    calendar = common_calendar(own for part in parts if (own := part.calendar))
+    return parts if calendar is None else placed(parts, calendar)
 
 
 def _operand(given: object) -> Curve:

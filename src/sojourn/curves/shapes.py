@@ -1,12 +1,14 @@
 """The curves that all others are made of: sines, and tables of steps or straight lines."""
 
 import datetime
-from collections.abc import Sized
-from typing import Any
+from collections.abc import Iterator, Sized
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
@@ -46,6 +48,7 @@ class Table(Curve):
     times: Floats
     values: Floats
     period: float | None
+    _calendar: Calendar | None = None
 
     def __init__(self, times: object, values: object, period: object = None) -> None:
         at, heights = _increasing(times), _heights(values)
@@ -60,6 +63,26 @@ class Table(Curve):
             at, heights = at[:count], heights[:count]
         at.flags.writeable = heights.flags.writeable = False
         vars(self).update(times=at, values=heights, period=period)
+
+    def dated(self, calendar: Calendar) -> Self:
+        """Note what the times of a new table mean."""
+        vars(self)["_calendar"] = calendar
+        return self
+
+    def _timed_parts(self) -> Iterator[Calendar | None]:
+        return iter([self._calendar]) if self._calendar else super()._timed_parts()
+
+    def _on(self, calendar: Calendar) -> Any:
+        if (own := self._calendar) is None:
+            return super()._on(calendar)
+        if own == calendar or calendar.unit is None:
+            return self
+        times, scale = own.convert(self.times, calendar), own.scale_to(calendar)
+        if self.period:
+            times = times[0] + scale * (self.times - self.times[0])
+        moved = type(self)(times, self.values, self.period and scale * self.period)
+        has_dates = own.origin is not None and calendar.origin is not None
+        return moved.dated(calendar if has_dates else replace(own, unit=calendar.unit))
 
     def closed(self) -> tuple[Floats, Floats]:
         """The points, with the first of the next period if there is one."""

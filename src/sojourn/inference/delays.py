@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.errors import counted
 from sojourn.inference.likelihood.windows import Rows
 
@@ -11,16 +12,18 @@ class Delays:
 
     growth_rate: float
     """Within its window, a start has a density proportional to exp(growth_rate t)."""
+    calendar: Calendar
+    """It has the unit of the delays."""
 
     def __init__(
         self,
         rows: Rows,
         visible: Rows | None,
         growth_rate: float,
-        resolution: float | None,
+        calendar: Calendar,
         reading: str,
     ) -> None:
-        self._rows, self._visible, self._resolution = rows, visible, resolution
+        self._rows, self._visible, self.calendar = rows, visible, calendar
         self.growth_rate, self._reading = growth_rate, reading
 
     def __len__(self) -> int:

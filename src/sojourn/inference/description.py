@@ -40,11 +40,13 @@ class Description:
     reason: str
     survival: "pd.Series[float]" = field(repr=False, compare=False)
     """Ψ just after each gap, by Kaplan and Meier's method: corrected for a known window."""
+    unit: str | None = None
 
     def __str__(self) -> str:
         verdict = {True: "yes", False: "no", None: "cannot tell"}[self.mixture_fits]
+        unit = f" {self.unit}" * bool(self.unit)
         return (
-            f"Gaps        {self.n_gaps:,}, mean {self.mean:,.7g}, CV {self.cv:.3g}\n"
+            f"Gaps        {self.n_gaps:,}, mean {self.mean:,.7g}{unit}, CV {self.cv:.3g}\n"
             f"Burstiness  {self.burstiness:.3f}\n"
             f"Memory      {self.memory:.3f}\n"
             f"Mixture     {verdict}: {self.reason}"
@@ -75,6 +77,7 @@ def describe(
         memory_or_nan(gaps),
         *_verdict(data, cv),
         pd.Series(survival, pd.Index(times, name="gap"), name="survival"),
+        data.unit,
     )
 
 

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.calendar import Calendar, is_duration
 from sojourn.errors import SojournError, counted
 from sojourn.labels import Labels
 from sojourn.native.arrays import Floats, Int32s
+
+_FEWEST_GAPS, _LONG_SILENCE = 20, 3
 
 
 class Window(NamedTuple):
@@ -20,11 +23,32 @@ class Window(NamedTuple):
     end: float
 
 
+def window_of(given: Any) -> Any:
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
+        raise SojournError(f"window must be a start and an end, not {given!r}.")
+    return given
+
+
+def were_watched_together(
+    offsets: Floats, continues: NDArray[np.bool_], gaps: Floats, span: tuple[float, float]
+) -> bool:
+    """Whether all entities may have been observed for all of the span.
+
+    One that is silent at an edge for far longer than any gap lasts joined late, or left early.
+    """
+    firsts, lasts = offsets[np.append(True, ~continues)], offsets[np.append(~continues, True)]
+    silence = max(firsts.max() - span[0], span[1] - lasts.min())
+    return len(gaps) < _FEWEST_GAPS or bool(silence <= _LONG_SILENCE * gaps.max())
+
+
 class EventLog:
     """Events in order of entity and then of time. Make one with `read_events`.
 
     Times are held as distances from an origin, so that gaps keep their digits.
     """
+
+    calendar: Calendar
+    """The unit of the times, and the date of time 0."""
 
     def __init__(
         self,
@@ -32,16 +56,19 @@ class EventLog:
         owners: Int32s,
         entities: Sequence[Hashable],
         origin: float,
-        zone: str | None,
+        calendar: Calendar,
         window: Window | None = None,
         *,
+        span: tuple[float, float] | None = None,
         reading: str = "",
         resolution: float | None = None,
         ties_merged: bool = False,
         marks: Floats | None = None,
     ) -> None:
         self._offsets, self._owners, self._origin, self._window = offsets, owners, origin, window
-        self._zone, self._resolution, self._ties_merged = zone, resolution, ties_merged
+        # Without a window, when the log shows itself to have been observed.
+        self._span = Window(*map(float, span)) if span and span[0] < span[1] else None
+        self.calendar, self._resolution, self._ties_merged = calendar, resolution, ties_merged
         self._reading, self._marks = reading, marks
         self._labels = Labels(entities, "The log has no entity")
 
@@ -56,12 +83,20 @@ class EventLog:
 
     @property
     def window(self) -> tuple[float, float] | None:
-        """The start and the end of the observation, if they are known."""
-        return self._window and (self._origin + self._window.start, self._origin + self._window.end)
+        """The start and the end of the observation, if they are known.
+
+        For several entities that were observed together, they are by default the first and the
+        last event of any.
+        """
+        return (own := self._observed) and (self._origin + own.start, self._origin + own.end)
+
+    @property
+    def _observed(self) -> Window | None:
+        return self._window or self._span
 
     @property
     def resolution(self) -> float | None:
-        """The step that the times were rounded to, if one was given."""
+        """The step that the times were rounded to, if they were."""
         return self._resolution
 
     def __repr__(self) -> str:
@@ -101,23 +136,22 @@ class EventLog:
         rows = np.concatenate([np.arange(*ends) for ends in each.items()])
         owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
         names = [self.entities[owner] for owner in self._owners[list(each)]]
-        return self._part(rows, owners, names, self._window)
+        return self._part(rows, owners, names, self._window, self._span if len(names) > 1 else None)
 
     def within(self, start: Any, end: Any) -> "EventLog":
         """The events from `start` to `end`, taken as the window in which they were observed.
 
-        Give times as the log has them, or as ISO dates if it has dates.
+        Give times as the log has them, or as ISO dates if it has dates. A last day is included.
         """
-        first = checks.moment("The window's start", start, self._zone) - self._origin
-        last = checks.moment("The window's end", end, self._zone) - self._origin
+        first, last, is_open = self._bounds(start, end)
         # A date in seconds is rounded, and an event at the very edge must stay inside.
         slack = 2 * float(np.spacing(abs(self._origin) + abs(last)))
-        inside = (self._offsets >= first - slack) & (self._offsets <= last + slack)
+        inside = self._offsets < last - slack if is_open else self._offsets <= last + slack
+        inside &= self._offsets >= first - slack
         if not (first < last and inside.any()):
-            times = self.times()
+            span = " to ".join(map(self.calendar.show, self.times()[[0, -1]]))
             raise SojournError(
-                f"No event lies in a window from {start} to {end}. "
-                f"The log runs from {times[0]:.15g} to {times[-1]:.15g}."
+                f"No event lies in a window from {start} to {end}. The log runs from {span}."
             )
         if self._window and (first < self._window.start - slack or last > self._window.end + slack):
             raise SojournError(f"The log was observed only in {self.window}. Stay within that.")
@@ -126,11 +160,36 @@ class EventLog:
         window = Window(min(first, offsets.min()), max(last, offsets.max()))
         return self._part(inside, owners.astype(np.int32), entities, window)
 
+    def _bounds(self, start: Any, end: Any) -> tuple[float, float, bool]:
+        """From the origin; and whether the end is that of a day, and so not itself included."""
+        first = self.calendar.time_of(start, "The window's start")
+        begun, last = (
+            self.calendar.time_of(end, "The window's end", at_end=x) for x in (False, True)
+        )
+        return first - self._origin, last - self._origin, last > begun
+
+    def _period(self, given: Any) -> float:
+        """That of a rhythm. Dates are in seconds unless somebody chose, which is easily missed."""
+        period = checks.real("period", self.calendar.length(given, "period"), above=0)
+        is_unchosen = self.calendar.origin is not None and not self.calendar.is_unit_given
+        is_short = period <= 400 and np.ptp(self._offsets) > 1000 * period
+        if is_unchosen and is_short and not is_duration(given):
+            raise SojournError(
+                f"The log's dates are in {self.calendar.unit}, and a period of {period:g} of those "
+                'is unlikely. Read it with the unit that you mean, as in unit="hours".'
+            )
+        return period
+
     def _part(
-        self, rows: Any, owners: Int32s, entities: Sequence[Hashable], window: Window | None
+        self,
+        rows: Any,
+        owners: Int32s,
+        entities: Sequence[Hashable],
+        window: Window | None,
+        span: Window | None = None,
     ) -> "EventLog":
         return EventLog(
-            self._offsets[rows], owners, entities, self._origin, self._zone, window,
+            self._offsets[rows], owners, entities, self._origin, self.calendar, window, span=span,
             marks=None if self._marks is None else self._marks[rows],
             reading=self._reading, resolution=self._resolution, ties_merged=self._ties_merged,
         )  # fmt: skip
@@ -145,9 +204,10 @@ class EventLog:
 
     def _edge_gaps(self) -> tuple[Floats, Floats]:
         """For each entity, the time before its first event and after its last."""
-        assert self._window
+        window = self._observed
+        assert window
         firsts, lasts = np.append(True, ~self._continues), np.append(~self._continues, True)
-        return self._offsets[firsts] - self._window.start, self._window.end - self._offsets[lasts]
+        return self._offsets[firsts] - window.start, window.end - self._offsets[lasts]
 
     def _gap_pairs(self) -> tuple[Floats, Floats]:
         """Each gap that another of its entity follows, and that other."""

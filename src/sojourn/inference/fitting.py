@@ -45,6 +45,8 @@ class Fit:
     distance: float
     """The largest difference between the law's survival function and the data's."""
     n_gaps: int
+    unit: str | None
+    """That of the law's times, if the data have one."""
 
     _estimate: Estimate
 
@@ -58,10 +60,11 @@ class Fit:
         # A mixture's weights sum to 1.
         self._n_free = len(self.parameters) - (family == "mixture")
         self.aic, self.bic = (score(c, self.loglik, self._n_free, data) for c in ("aic", "bic"))
-        self.distance = data.distance(self.law)[0]
+        self.distance, self.unit = data.distance(self.law)[0], data.unit
 
     def __repr__(self) -> str:
-        return f"<Fit: {self.law!r}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
+        unit = f" in {self.unit}" * bool(self.unit)
+        return f"<Fit: {self.law!r}{unit}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """A confidence interval for each parameter: an approximation for many gaps."""
@@ -123,6 +126,7 @@ class Comparison(Sequence[Fit]):
         }
         table: str = self.table.drop(columns="law").to_string(index_names=False, **formats)
         notes = {f.family: f"The data do not settle {f._unsettled}." for f in self if f._unsettled}
+        table += f"\nTimes are in {self.best.unit}." * bool(self.best.unit)
         return table + "".join(f"\n{name}: {why}" for name, why in (notes | self.omitted).items())
 
     @property
@@ -165,7 +169,7 @@ def fit(
     when it opened: in "equilibrium", just after an event ("ordinary"), or "unknown".
 
     `resolution` is the step to which the times at both ends of each gap were rounded; by default,
-    that of the log.
+    that of the log, or of a coarse grid that the gaps lie on.
     """
     if checks.one_of("family", family, FAMILIES) != "mixture" and components is not None:
         raise SojournError(f"Only a mixture has components. Leave them out for {family}.")

@@ -10,13 +10,13 @@ from sojourn import checks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
 from sojourn.inference.likelihood.windows import Rows
-from sojourn.io.delay_times import Axis, Window, are_unknown
-from sojourn.io.tables.clock_times import with_dates_joined
-from sojourn.io.tables.header import simplified
-from sojourn.io.tables.table import Column, Table, TableOptions, read_table, reading
+from sojourn.io.delay_windows import Window, are_unknown, read_windows
+from sojourn.io.tables.columns import counted_rows, find_count, records_in
+from sojourn.io.tables.spelling import simplified
+from sojourn.io.tables.table import Column, Table, TableOptions, open_source
+from sojourn.io.tables.time_column import with_times_joined
 from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats
-from sojourn.units import check_unit, in_unit
 
 # exp(growth_rate t) must stay well within the floats.
 _MOST_GROWTH = 200
@@ -27,53 +27,52 @@ def read_delays(
     start: Column | Sequence[Column] = ("EL", "ER"),
     end: Column | Sequence[Column] = ("SL", "SR"),
     *,
+    unit: str | None = None,
+    origin: Any = None,
     cutoff: Any = None,
     growth_rate: float = 0.0,
-    resolution: float | None = None,
-    unit: str | None = None,
+    resolution: Any = None,
+    count: Column | bool | None = None,
     skip_missing: bool = False,
     day_first: bool | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
+    weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Delays:
-    """Read a file or a table with a row for each delay, such as from exposure to onset.
+    """Read a table with a row for each delay, as from exposure to onset, or for a `count` of them.
 
     `start` and `end` each name one column, or the two that bound a window. A delay whose last
     bound is empty or infinite had not ended by the one before. Each time stands for an interval of
-    `resolution` from it on, and by default a bare date for its whole day. Dates become seconds, or
-    the `unit` "minutes", "hours", "days" or "weeks".
+    `resolution` from it on: by default a bare date for its day, and a number on a coarse grid for
+    its cell. Dates become seconds, or the `unit` "minutes", "hours", "days" or "weeks".
 
     `cutoff` is a time, or a column of them, after which no end could be in the table. Within its
     window a start is uniform, or has a density that grows at `growth_rate`. `skip_missing` leaves
     out the rows with an unknown start, or no end at all.
     """
-    check_unit(unit)
     growth = checks.real("growth_rate", growth_rate)
     given = {"start": _listed("start", start), "end": _listed("end", end)}
-    texts = [name for listed in given.values() for name in listed if isinstance(name, str)]
-    names = {simplified(name) for name in texts if not name.isdecimal()}
-    table = with_dates_joined(read_table(path, least_width=2, known_names=names, **options))
-    if resolution is not None:
-        resolution = checks.real("resolution", in_unit(unit, resolution), at_least=0)
-    options_of_time = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
+    names = {simplified(str(x)) for own in given.values() for x in own if not str(x).isdecimal()}
+    table = with_times_joined(records_in(open_source(path, options).table(names)))
     columns = [[table.find(role, own) for own in listed] for role, listed in given.items()]
     table = _with_known_rows(table, *columns) if skip_missing else table
-    axis = Axis(table, options_of_time, unit, resolution)
-    starts, ends = map(axis.window, given, columns)
-    limits = None if cutoff is None else axis.cutoff(cutoff, ends)
+    timing = TimeOptions(unit, origin, day_first, time_format, timezone, weeks)
+    starts, ends, limits, calendar = read_windows(table, columns, cutoff, resolution, timing)
     for row in np.flatnonzero(np.isnan(starts.first + starts.last))[:1]:
         raise SojournError(
-            f"{table.place(int(row))}: the start has no known bound. Give the earliest and the "
+            f"{table.place(row)}: the start has no known bound. Give the earliest and the "
             "latest that it can be, or set skip_missing."
         )
     first, last, limits, kept = _ends_by(limits, starts, ends, table)
-    _refuse_impossible(table, starts, last, kept)
-    width = starts.last - starts.first
-    rows = Rows(first - starts.last, width, last - first).part(kept)
-    visible = None if limits is None else Rows(-width, width, limits - starts.first).part(kept)
-    _check_growth(growth, visible or rows, axis)
-    return Delays(rows, visible, growth, resolution, reading(table.name, *axis.notes))
+    counts = find_count(table, count, table.others(*columns[0], *columns[1]))
+    cases = np.arange(len(table)) if counts is None else counted_rows(table, counts)
+    cases, width = cases[kept[cases]], starts.last - starts.first
+    _refuse_impossible(table, starts, last, np.bincount(cases, minlength=len(table)) > 0)
+    rows = Rows(first - starts.last, width, last - first).part(cases)
+    visible = None if limits is None else Rows(-width, width, limits - starts.first).part(cases)
+    _check_growth(growth, visible or rows, calendar.origin is not None)
+    return Delays(rows, visible, growth, calendar, table.reading(table.form))
 
 
 def _listed(option: str, given: Any) -> list[Column]:
@@ -103,7 +102,7 @@ def _ends_by(
     if limits is None:
         for row in np.flatnonzero(np.isnan(first))[:1]:
             raise SojournError(
-                f"{table.place(int(row))}: the end is empty. If it had not come by some time, give "
+                f"{table.place(row)}: the end is empty. If it had not come by some time, give "
                 "that as cutoff. If it is only unknown, set skip_missing."
             )
         return first, last, None, np.ones(len(table), bool)
@@ -111,15 +110,9 @@ def _ends_by(
     unended = np.isnan(first) | (is_late & (last == np.inf))
     if unended.any():
         kept = starts.first < limits
-        if not kept.all():
-            warn(
-                f"{table.name}: left out {counted((~kept).sum(), 'delay')} begun after the cutoff."
-            )
-        warn(
-            f"{table.name}: {counted(unended.sum(), 'delay')} had not ended by the cutoff. Since "
-            "the table lists such delays, they count as censored, and none is taken to be hidden. "
-            "If those ends are only unknown, set skip_missing, or the fit will be too short."
-        )
+        if n_late := (~kept).sum():
+            warn(f"{table.name}: left out {counted(n_late, 'delay')} begun after the cutoff.")
+        table.notes.append("ends that had not come by the cutoff count as censored there")
         is_open = unended | (last > limits)
         return np.fmin(first, limits), np.where(is_open, np.inf, last), None, kept
     if is_late.all():
@@ -133,18 +126,18 @@ def _refuse_impossible(table: Table, starts: Window, last: Floats, kept: NDArray
     for row in np.flatnonzero(kept & (last <= starts.first))[:1]:
         if last[row] == starts.first[row]:
             raise SojournError(
-                f"{table.place(int(row))}: the delay can only be 0. If the times are rounded, give "
+                f"{table.place(row)}: the delay can only be 0. If the times are rounded, give "
                 "their resolution. Otherwise correct or remove the row."
             )
         raise SojournError(
-            f"{table.place(int(row))}: the end is before the start. Correct or remove the row."
+            f"{table.place(row)}: the end is before the start. Correct or remove the row."
         )
 
 
-def _check_growth(growth: float, rows: Rows, axis: Axis) -> None:
+def _check_growth(growth: float, rows: Rows, has_dates: bool) -> None:
     longest = np.where(rows.end_width < np.inf, rows.most, rows.least + rows.start_width)
     if abs(growth) * max(longest.max(initial=0), rows.start_width.max(initial=0)) > _MOST_GROWTH:
-        unit = ", which for dates is seconds unless you set unit" * axis.has_dates
+        unit = ", which for dates is seconds unless you set unit" * has_dates
         raise SojournError(
             f"At growth_rate={growth:g}, cases would change by a factor of over e^{_MOST_GROWTH} "
             f"within these data. Give the rate in the unit of the delays{unit}."

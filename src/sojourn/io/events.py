@@ -8,19 +8,12 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.errors import SojournError, counted, prefixed, warn
-from sojourn.inference.event_log import EventLog
-from sojourn.inference.samples.observe import on_grid
-from sojourn.io.logs.records import LAYOUTS, read_records
-from sojourn.io.tables.table import Column, TableOptions
+from sojourn.inference.event_log import EventLog, were_watched_together, window_of
+from sojourn.inference.samples.rounded import grid_of_events, on_grid
+from sojourn.io.logs.records import LAYOUTS, Records, Wanted, read_records
+from sojourn.io.tables.table import Column, TableOptions, open_source
 from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats, Int32s
-
-
-class _Default(str):
-    """A word that can be told from the same one as a caller writes it."""
-
-
-_USUAL_TIES = _Default("merge")
 
 
 def read_events(
@@ -28,52 +21,51 @@ def read_events(
     time: Column | None = None,
     entity: Column | Sequence[Column] | bool | None = None,
     *,
+    unit: str | None = None,
+    origin: Any = None,
     window: tuple[Any, Any] | None = None,
-    merge_within: float | None = None,
-    ties: str = _USUAL_TIES,
-    resolution: float | None = None,
+    merge_within: Any = None,
+    ties: str | None = None,
+    resolution: Any = None,
     marks: Column | None = None,
+    count: Column | bool | None = None,
     layout: str | None = None,
     skip_missing: bool = False,
     day_first: bool | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
+    weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> EventLog:
-    """Read a file, a DataFrame or an array with a row for each event.
+    """Read a file, a DataFrame or an array with a row for each event, or for a `count` of them.
 
     `time` and `entity` name columns, by name or by position from 0. Two entity columns are the
     ends of a contact, which is an event for both; False takes all rows as one sequence. Dates
-    become seconds since 1970, in UTC unless they or `timezone` say otherwise.
+    count `unit`, by default seconds, from `origin`, by default 1970. `window` is the start and the
+    end of the observation: for several entities, by default the first and the last event.
 
-    Rows of one entity, or one contact, that follow each other by at most `merge_within` are one
-    event at the first one's time. Simultaneous events of an entity count as one unless `ties`
-    is "keep". `window` is the start and the end of the observation.
+    `resolution` is the step that the times were rounded to: by default the day of a bare date, or
+    the coarse grid that numbers lie on. Fits take each such time for an interval.
 
-    `resolution` is the step that the times were rounded to. Fits then take each for an interval,
-    and ties are kept unless `ties` is "merge". So they are with `marks`, a column of numbers such
-    as magnitudes. Events that are merged or joined have the first row's mark.
+    `ties` is "keep" or "merge". By default an entity's simultaneous events are kept if they are
+    rounded, counted or have `marks`, a column of numbers such as magnitudes, and are otherwise one.
+    So are the rows of one entity or contact that follow each other by at most `merge_within`.
 
     `layout` is "times", or "gaps" for a column of waiting times, or "rows" or "columns" for one of
     those for each entity. `skip_missing` leaves out rows with no time or no entity, and counts
     them. `print(log)` says what was read, and how.
     """
-    step = None if resolution is None else checks.real("resolution", resolution, at_least=0)
-    if ties is _USUAL_TIES and (step or marks is not None):
-        ties = "keep"
-    checks.one_of("ties", ties, ("merge", "keep"))
-    if layout is not None:
-        checks.one_of("layout", layout, LAYOUTS)
-    time_options = TimeOptions(day_first=day_first, time_format=time_format, timezone=timezone)
-    name, origin, offsets, labels, ends, reading, carried = read_records(
-        path, time, entity, marks, layout, skip_missing, time_options, options
-    )
+    checks.one_of("ties", "keep" if ties is None else ties, ("merge", "keep"))
+    checks.one_of("layout", layout or "times", LAYOUTS)
+    wanted = Wanted(time, entity, marks, count, layout, skip_missing)
+    timing = TimeOptions(unit, origin, day_first, time_format, timezone, weeks)
+    found = read_records(open_source(path, options), wanted, timing)
+    calendar, offsets, ends, losses = found.times.calendar, found.offsets, found.ends, []
     # Each event's row, which only marks need.
-    notes, rows = [], np.arange(0 if carried is None else len(offsets))
+    rows = np.arange(0 if found.marks is None else len(offsets))
     if merge_within is not None:
-        reach = checks.real("merge_within", merge_within, at_least=0)
-        begins = _begins_a_stretch(offsets, ends, reach)
-        notes.append(f"joined {counted(len(begins) - begins.sum(), 'row')} to the one before")
+        begins = _begins_a_stretch(offsets, ends, calendar.extent(merge_within, "merge_within"))
+        losses.append(f"joined {counted(len(begins) - begins.sum(), 'row')} to the one before")
         offsets, ends = offsets[begins], [end[begins] for end in ends]
         rows = rows[begins[: len(rows)]]
     if len(ends) == 2:
@@ -83,41 +75,55 @@ def read_events(
         rows = np.append(rows, rows[other[: len(rows)]])
     order = _by_owner_then_time(ends[0], offsets)
     offsets, owners, rows = offsets[order], ends[0][order], rows[order[: len(rows)]]
-    repeats = np.append(False, (offsets[1:] == offsets[:-1]) & (owners[1:] == owners[:-1]))
-    if ties == "merge" and repeats.any():
-        notes.append(
-            f"merged {counted(repeats.sum(), 'event')} with another of the same entity and time "
-            '(a resolution, or in Python ties="keep", keeps them)'
-        )
+    continues, gaps = owners[1:] == owners[:-1], np.diff(offsets)
+    with prefixed(found.table.name):
+        step = _step(found, within := gaps[continues], resolution)
+    is_rounded = step and (merge_within is None or resolution is not None)
+    keeps = ties == "keep" if ties else is_rounded or marks is not None or found.is_counted
+    notes = [f"rounded to {step:g}"] if step else []
+    span = found.span if window is None else None
+    if span and owners[-1] and not were_watched_together(offsets, continues, within, span):
+        span = None
+        notes.append("no common window, since entities join late or leave early")
+    repeats = np.append(False, continues & (gaps == 0) & (not keeps))
+    if merged := int(repeats.sum()):
+        notes.append(f"merged {counted(merged, 'event')} with another of the same entity and time")
         offsets, owners, rows = offsets[~repeats], owners[~repeats], rows[~repeats[: len(rows)]]
-    merged = ties == "merge" and bool(repeats.any())
     log = EventLog(
-        offsets,
-        owners,
-        labels,
-        origin,
-        timezone,
-        reading=reading,
-        resolution=step,
-        ties_merged=merged,
-        marks=None if carried is None else carried[rows],
-    )
-    if step:
-        with prefixed(name):
-            on_grid(log.gaps(), step)
+        offsets, owners, found.labels, found.times.first, calendar,
+        span=span, reading=found.table.reading(*found.how, *notes), resolution=step,
+        ties_merged=bool(merged), marks=None if found.marks is None else found.marks[rows],
+    )  # fmt: skip
     if window is not None:
-        if (
-            isinstance(window, str)
-            or not isinstance(window, Sequence | np.ndarray)
-            or len(window) != 2
-        ):
-            raise SojournError(f"window must be a start and an end, not {window!r}.")
-        log = log.within(*window)
+        log = log.within(*window_of(window))
         if outside := len(offsets) - log.n_events:
-            notes.append(f"left out {counted(outside, 'event')} outside the window")
-    if notes:
-        warn(f"{name}: {'; '.join(notes)}.")
+            losses.append(f"left out {counted(outside, 'event')} outside the window")
+    if losses:
+        warn(f"{found.table.name}: {'; '.join(losses)}.")
     return log
+
+
+def _step(found: Records, gaps: Floats, resolution: Any) -> float | None:
+    calendar, lengths = found.times.calendar, found.times.ends[0] - found.times.starts[0]
+    n_bare = np.count_nonzero(lengths)
+    period = calendar.usual_length(lengths) if n_bare == len(lengths) else 0.0
+    if resolution is None:
+        # A spreadsheet leaves the time out of an odd midnight.
+        if not period and n_bare > 1 + len(lengths) / 20:
+            raise SojournError(
+                f"{n_bare:,} times have only a date, and the others a time of day. If those are "
+                "at midnight, set resolution=0. If not, cut all to their dates."
+            )
+        grid = grid_of_events(gaps, found.is_counted)
+        return grid if grid and grid > 1.5 * period else period or None
+    step = calendar.extent(resolution, "resolution")
+    if 0 < step < 0.9 * period:
+        raise SojournError(
+            f"Each date stands for {period:g} {calendar.unit}, not {step:g}. Leave resolution out."
+        )
+    if step:
+        on_grid(gaps, step)
+    return step
 
 
 def _by_owner_then_time(owners: NDArray[Any], offsets: Floats) -> NDArray[np.intp]:

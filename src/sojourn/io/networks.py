@@ -16,16 +16,9 @@ from sojourn.io.graphs.link_dicts import split_off_dicts, with_weights
 from sojourn.io.graphs.listing import network_of
 from sojourn.io.graphs.matrix_market import MATRIX_MARKET, from_matrix_market
 from sojourn.io.graphs.pajek import read_pajek
+from sojourn.io.tables.columns import records_in
 from sojourn.io.tables.delimited import UnevenRowsError
-from sojourn.io.tables.table import (
-    Column,
-    Opened,
-    TableOptions,
-    open_source,
-    read_cells,
-    read_table,
-    table_of,
-)
+from sojourn.io.tables.table import Column, Source, TableOptions, open_source
 from sojourn.networks.adapters import as_network
 from sojourn.networks.network import Network
 
@@ -77,35 +70,30 @@ def read_network(
         if layout not in (None, "edges"):
             raise SojournError(f'source and target belong to layout "edges", not "{layout}".')
         layout = "edges"
-    if listing := adjacency_list.find(opened, layout, options):
+    if listing := adjacency_list.find(opened, layout):
         return network_of(listing, directed, weight)
-    # A column of weights is an edge list's.
-    may_be_matrix = layout == "matrix" or (layout is None and isinstance(weight, bool | None))
-    opened, dicts = split_off_dicts(opened, options)
+    opened, dicts = split_off_dicts(opened)
     try:
-        if opened.is_typed:
-            table = read_table(path, content=opened.content, **options)
-            squares = adjacency_matrix.typed_squares(table, path)
-        else:
-            cells = read_cells(opened.name, opened.content or b"", 2, options)
-            squares = adjacency_matrix.text_squares(cells, opened.name, options)
-        is_told, name, is_typed = layout == "matrix", opened.name, opened.is_typed
-        del opened
-        if (
-            may_be_matrix
-            and dicts is None
-            and (square := adjacency_matrix.find(squares, name, is_told))
-        ):
-            return adjacency_matrix.network_of(square, directed, weight)
-        table = table if is_typed else table_of(cells, name, KNOWN_NAMES, options)
+        table = opened.table(KNOWN_NAMES)
     except UnevenRowsError as error:
         raise SojournError(f"{error}{OR_NEIGHBOURS}") from None
-    if dicts is not None:
+    # KONECT's first line, such as "% asym posweighted", and SNAP's "# Directed graph".
+    declared = opened.text[:200].decode(errors="ignore").lstrip().partition("\n")[0].lower()
+    # A column of weights is an edge list's.
+    is_open = layout is None and isinstance(weight, bool | None) and dicts is None
+    is_open &= not re.match(r"%\s*(a?sym|bip)\b", declared)
+    if is_open or layout == "matrix":
+        network = adjacency_matrix.read_matrix(opened, table, bool(layout), directed, weight)
+        if network is not None:
+            return network
+    if dicts is None:
+        table = records_in(table)
+    else:
         table, weight = with_weights(table, dicts, weight)
-    return from_edge_list(table, source, target, weight, directed, skip_missing)
+    return from_edge_list(table, declared, source, target, weight, directed, skip_missing)
 
 
-def _in_a_format(opened: Opened, directed: bool | None, weight: Any) -> Network | None:
+def _in_a_format(opened: Source, directed: bool | None, weight: Any) -> Network | None:
     """None if it is a table."""
     head = opened.text[:1_000_000]
 

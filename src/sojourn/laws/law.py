@@ -21,12 +21,13 @@ from sojourn.laws.monotone import MIXTURE, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 from sojourn.numerics.panels import Panels
+from sojourn.timed import Timed, remembered
 
 _LARGEST = float(np.finfo(float).max)
 _LONGEST_REPR = 200
 
 
-class Law(ABC):
+class Law(Timed, ABC):
     """The distribution of a waiting time. Laws are immutable, and equal if their parameters are.
 
     `str(law)` is its text form, which `parse_law` reads.
@@ -302,7 +303,8 @@ class Law(ABC):
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), *self._parts, **self._parameters), ()
+        make = functools.partial(type(self), *self._parts, **self._parameters)
+        return make, (), remembered(self)
 
 
 def _evaluate(

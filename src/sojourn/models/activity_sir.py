@@ -15,6 +15,7 @@ from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
 from sojourn.models.likeness import key_of
 from sojourn.models.model import Model, blueprint_of, starts_in_equilibrium
@@ -55,6 +56,7 @@ class ActivitySIR(EpidemicModel):
     _states = ("S", "I", "R")
     _infected_states = _open_states = ("I",)
 
+    @on_one_calendar()
     def __init__(
         self,
         network: Any,

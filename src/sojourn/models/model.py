@@ -3,9 +3,10 @@
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
@@ -16,6 +17,10 @@ _WIDTH, _TIE = 100, "\N{NO-BREAK SPACE}"
 
 class Model(ABC):
     """A description, which no run changes. Each thread runs on a state of its own."""
+
+    calendar: Calendar | None = None
+    """The unit of its time and the date of its time 0, if its curves or data have them."""
+    _remake: "Callable[[Calendar], Model] | None" = None
 
     @abstractmethod
     def _blueprint(self) -> Blueprint:

@@ -15,6 +15,7 @@ from sojourn.errors import SojournError, counted
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.native.jit import cold_kernel, kernel
@@ -28,6 +29,7 @@ class Renewal(Model):
     event at time 0; with "equilibrium" each has been running for ever.
     """
 
+    @on_one_calendar()
     def __init__(
         self,
         law: Law | str | Sequence[Law | str],

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sojourn.errors import SojournError, suggestion, warn
+from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
@@ -107,8 +107,8 @@ def weight_name(weight: str | bool | None, present: set[str], origin: str) -> st
         return None
     if weight is None and "weight" not in present:
         for name in sorted(x for x in map(str, present) if x.lower() in ("weight", "weights"))[:1]:
-            warn(
-                f"{origin}: left the link attribute {name!r} unused. "
+            raise SojournError(
+                f"{origin} has the link attribute {name!r}, and none that is named weight. "
                 "Give as_network that name as its weight, or weight=False."
             )
         return None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.errors import SojournError, counted, warn
 from sojourn.native.arrays import Floats
-from sojourn.networks.network import Links, Network
+from sojourn.networks.network import Links, Network, with_reading
 
 
 def from_links(
@@ -21,7 +21,7 @@ def from_links(
     directed: bool | None = False,
     origin: str = "The network",
 ) -> Network:
-    """Drop self-loops and merge repeats, and say so.
+    """Drop self-loops and merge repeats, which `print` then says.
 
     With `directed=None` the links have directions, unless every one is matched by its reverse.
     """
@@ -50,11 +50,9 @@ def from_links(
     if repeats:
         adding = ", adding the weights of those in one direction" * (weights is not None)
         notes.append(f"merged {counted(repeats, 'repeated link')}{adding}")
-    if notes:
-        warn(f"{origin}: {'; '.join(notes)}.")
     kept = None if weights is None or np.all(matrix.data == 1) else matrix.data.astype(np.float64)
     links = Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), kept)
-    return Network(labels, links, directed=directed)
+    return with_reading(Network(labels, links, directed=directed), "".join(f"; {x}" for x in notes))
 
 
 def _check_weights(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.errors import SojournError, warn
+from sojourn.containers import as_pandas
+from sojourn.errors import SojournError
 
 # The share of contacts between groups that only one side reports. Raw surveys stay below the first.
 _FAR, _NOTICEABLE = 0.2, 0.03
@@ -47,6 +48,7 @@ def as_matrix(given: Any) -> Matrix:
     """From rows, an array, a sparse matrix, a DataFrame or a dict of rows."""
     if isinstance(given, Matrix):
         return given
+    given = as_pandas(given)
     if isinstance(given, Mapping):
         given = _from_rows(given)
     rows = columns = None
@@ -71,7 +73,7 @@ def _from_rows(rows: Mapping[Any, Any]) -> Any:
 
 
 def _taken_apart(frame: Any) -> tuple[list[str] | None, list[str] | None, Any]:
-    if len(frame.columns) == len(frame) + 1 and frame.iloc[:, 0].dtype.kind in "OU":
+    if len(frame.columns) == len(frame) + 1 and frame.iloc[:, 0].dtype.kind in "OUT":
         frame = frame.set_index(frame.columns[0])
     rows, columns = (list(map(group_name, axis)) for axis in frame.axes)
     # pandas numbers a side that was given no labels.
@@ -135,23 +137,18 @@ def _places(side: str, labels: list[str], names: Sequence[str]) -> list[int]:
     return [places[name] for name in names]
 
 
-def warn_if_not_reciprocal(matrix: Any, names: Sequence[str], sizes: Any) -> None:
+def refuse_if_transposed(matrix: Any, names: Sequence[str], sizes: Any) -> None:
     """All the contacts of group a with b should be as many as those of b with a."""
     (own, totals), (turned, _) = _imbalance(matrix, sizes), _imbalance(matrix.T, sizes)
-    transposed = own > _NOTICEABLE and turned < min(own / 4, _FAR)
-    if own <= _FAR and not transposed:
-        return
-    excess = (totals - totals.T).tocoo()
-    a, b = (ends[excess.data.argmax()] for ends in (excess.row, excess.col))
-    way_out = (
-        "The transposed matrix would fit: a row must hold what one member of its group meets."
-        if transposed
-        else "Check the sizes, and that a row holds what one member of its group meets."
-    )
-    warn(
-        f"The contacts are far from reciprocal: group {names[a]!r} has {totals[a, b]:,.6g} with "
-        f"{names[b]!r}, which has {totals[b, a]:,.6g} with it. {way_out}"
-    )
+    if own > _NOTICEABLE and turned < min(own / 4, _FAR):
+        excess = (totals - totals.T).tocoo()
+        a, b = (ends[excess.data.argmax()] for ends in (excess.row, excess.col))
+        raise SojournError(
+            f"The contacts are far from reciprocal: group {names[a]!r} has {totals[a, b]:,.6g} "
+            f"with {names[b]!r}, which has {totals[b, a]:,.6g} with it. The transposed matrix "
+            "would fit: a row must hold what one member of its group meets. If it does, set "
+            "reciprocal=False."
+        )
 
 
 def _imbalance(matrix: Any, sizes: Any) -> tuple[float, Any]:

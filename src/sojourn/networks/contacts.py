@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.digest import digest
 from sojourn.errors import counted
 from sojourn.native.arrays import Floats, Int32s
@@ -23,7 +24,7 @@ class Contacts:
         stops: Floats,
         *,
         origin: float,
-        zone: str | None,
+        calendar: Calendar,
         directed: bool,
         reading: str = "",
     ) -> None:
@@ -46,13 +47,18 @@ class Contacts:
             stops - first,
             float(origin + first),
             float(stops.max() - first),
-            zone,
+            calendar,
         )
 
     @property
     def labels(self) -> Sequence[Hashable]:
         """The nodes' labels. Those read from a file are text."""
         return self._network.labels
+
+    @property
+    def calendar(self) -> Calendar:
+        """The unit of the times, and the date of time 0."""
+        return self._intervals.calendar
 
     @property
     def n_nodes(self) -> int:
@@ -82,7 +88,7 @@ class Contacts:
     def __repr__(self) -> str:
         return (
             f"<Contacts: {counted(self.n_nodes, 'node')}, {counted(self.n_contacts, 'contact')} "
-            f"from {self.window[0]:.15g} to {self.window[1]:.15g}>"
+            f"from {' to '.join(map(self.calendar.show, self.window))}>"
         )
 
     def __str__(self) -> str:

@@ -2,16 +2,18 @@
 
 import datetime
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sojourn import checks
-from sojourn.errors import SojournError, warn
+from sojourn.calendar import BY_DEFAULT, Calendar, common_calendar
+from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.networks.network import Network, sums_by_row
 
-# On the list's own axis, which for dates is in seconds.
+# A number is in the list's own unit.
 Duration = float | datetime.timedelta | np.timedelta64
 
 
@@ -27,7 +29,7 @@ class Intervals:
     stops: Floats
     origin: float
     span: float
-    zone: str | None
+    calendar: Calendar
 
     @functools.cached_property
     def spent(self) -> Floats:
@@ -42,16 +44,52 @@ class Intervals:
     def period(self, given: Duration | None) -> float:
         if given is None:
             return self.span
-        length = checks.real("period", given)
-        if isinstance(given, datetime.timedelta | np.timedelta64) and length > 1000 * self.span:
-            warn(
-                f"period is taken as {length:g} seconds, and the contact list lasts {self.span:g}. "
-                "If its times are not seconds, give period as a number in their unit."
-            )
+        length = checks.real("period", self.calendar.length(given, "period"))
         # The span is a difference of times, and has their rounding.
         if length < self.span - 2 * np.spacing(abs(self.origin) + self.span):
             raise SojournError(
                 f"period={length:g} is shorter than the contact list, which lasts {self.span:.15g}."
-                " Give at least that, in the unit of its times; for dates, in seconds."
+                f" Give at least that, in {self.calendar.unit or 'the unit of its times'}."
             )
         return max(length, self.span)
+
+    def on(self, calendar: Calendar) -> "Intervals":
+        if calendar == self.calendar:
+            return self
+        begins, stops = (
+            self.calendar.convert(self.origin + x, calendar) for x in (self.begins, self.stops)
+        )
+        first = float(begins.min())
+        times: Any = {"begins": begins - first, "stops": stops - first, "span": stops.max() - first}
+        return replace(self, origin=first, calendar=calendar, **times)
+
+
+def played_together(lists: list[Intervals]) -> list[Intervals]:
+    """On one axis, from the first contact of any to the last."""
+    if len(lists) < 2:
+        return lists
+    calendars = [own.calendar for own in lists]
+    if len({own.origin is None for own in calendars}) > 1:
+        raise SojournError(
+            "One contact list has dates and another has none, so they cannot be put on one axis. "
+            "Read the numbers with their unit and origin."
+        )
+    # Plain numbers are in the model's unit, and a list's origin only says how it numbers its times.
+    known = [replace(own, firmness=BY_DEFAULT) for own in calendars if own.unit]
+    calendar = (
+        common_calendar(known)
+        and max((own for own in calendars if own.unit), key=lambda own: own.firmness)
+    ) or calendars[0]
+    lists = [own.on(calendar) for own in lists]
+    origin = min(own.origin for own in lists)
+    span = max(own.origin - origin + own.span for own in lists)
+    if calendar.origin is None and span > 10 * sum(own.span for own in lists):
+        raise SojournError(
+            f"The contact lists lie far apart, between {origin:.15g} and {origin + span:.15g}, so "
+            "they seem not to share an axis. Read each with its origin, or shift their times."
+        )
+    shifts = [own.origin - origin for own in lists]
+    return [
+        replace(own, begins=own.begins + shift, stops=own.stops + shift, origin=origin, span=span)
+        for own, shift in zip(lists, shifts, strict=True)
+    ]

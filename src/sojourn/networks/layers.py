@@ -10,12 +10,12 @@ import scipy
 
 from sojourn import checks
 from sojourn.digest import digest
-from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
+from sojourn.errors import SojournError, counted, prefixed, suggestion
 from sojourn.labels import labels_in
 from sojourn.native.arrays import Int32s, Int64s
 from sojourn.networks.adapters import as_network
 from sojourn.networks.contacts import Contacts, intervals_of
-from sojourn.networks.intervals import Intervals
+from sojourn.networks.intervals import Intervals, played_together
 from sojourn.networks.network import Links, Network, attributes_of, labels_of, links_of
 from sojourn.networks.population import Mixing, Population, mixing_of, people_of
 
@@ -264,20 +264,5 @@ def _reordered(contacts: Intervals, network: Network, order: Int64s) -> Interval
 
 
 def _on_one_axis(layers: list[Layer]) -> list[Layer]:
-    """Several contact lists are played as one, from the first contact of any to the last."""
-    lists = [layer.contacts for layer in layers if layer.contacts]
-    if len(lists) < 2:
-        return layers
-    origin, ends = min(own.origin for own in lists), [own.origin + own.span for own in lists]
-    span = max(own.origin - origin + own.span for own in lists)
-    if span > 10 * sum(own.span for own in lists):
-        warn(
-            f"The contact lists lie far apart in time, between {origin:.15g} and {max(ends):.15g}, "
-            "and are played on one axis. Shift their times if they are meant to run together."
-        )
-
-    def moved(own: Intervals) -> Intervals:
-        begins, stops = (times + (own.origin - origin) for times in (own.begins, own.stops))
-        return dataclasses.replace(own, begins=begins, stops=stops, origin=origin, span=span)
-
-    return [layer._replace(contacts=layer.contacts and moved(layer.contacts)) for layer in layers]
+    lists = iter(played_together([layer.contacts for layer in layers if layer.contacts]))
+    return [layer._replace(contacts=layer.contacts and next(lists)) for layer in layers]

@@ -211,7 +211,7 @@ def with_ids(network: Network, ids: Sequence[str]) -> Network:
 
 def with_reading(network: Network, reading: str) -> Network:
     """How it was read. `repr` leaves that out, as it goes into results and stores."""
-    network._reading = reading
+    network._reading = reading + network._reading
     return network
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from sojourn import checks
+from sojourn.containers import as_pandas
 from sojourn.digest import digest
 from sojourn.errors import SojournError, counted
 from sojourn.labels import labels_in
@@ -21,7 +22,7 @@ from sojourn.networks.contact_matrix import (
     checked_matrix,
     group_name,
     is_counted,
-    warn_if_not_reciprocal,
+    refuse_if_transposed,
 )
 from sojourn.networks.network import MAX_NODES, Network
 
@@ -69,30 +70,40 @@ class Population:
     hazard of transmission from that member to the whole of b. It is a list of rows, an array or a
     sparse matrix in the order of `sizes`, or a DataFrame with labelled rows and columns. Either
     argument may be a file, for which `options` settle the layout.
+
+    A matrix is refused if only its transpose makes the contacts of a with b as many as those of b
+    with a. `reciprocal=False` says that they need not be.
     """
 
     _mixing: Mixing
 
-    def __init__(self, sizes: Any, contacts: Any, **options: Any) -> None:
+    def __init__(
+        self, sizes: Any, contacts: Any, *, reciprocal: bool = True, **options: Any
+    ) -> None:
         _check_options(options, sizes, contacts)
+        sizes = as_pandas(sizes)
         if isinstance(sizes, str | os.PathLike) or getattr(sizes, "ndim", 1) == 2:
             from sojourn.io.populations import read_sizes
 
             sizes = read_sizes(sizes, **options)
         contacts = _matrix(contacts, options)
         names, counts = _checked_sizes(sizes, contacts)
+        if contacts.names is None or (is_counted(contacts.names) and not is_counted(names)):
+            _refuse_doubtful_order(names)
         group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
-        self._set_up(range(len(group_of)), names, group_of, counts, contacts)
+        self._set_up(range(len(group_of)), names, group_of, counts, contacts, reciprocal)
         self._mixing = replace(self._mixing, is_of_sizes=True)
 
     @classmethod
-    def of_people(cls, groups: Any, contacts: Any, **options: Any) -> "Population":
+    def of_people(
+        cls, groups: Any, contacts: Any, *, reciprocal: bool = True, **options: Any
+    ) -> "Population":
         """From each person's group: a list, or a dict or a Series whose keys are their labels.
 
         The groups are in the order of a labelled matrix, which may have more. Otherwise they are
         in that of a categorical's categories, or sorted.
         """
-        labels, values = labels_in("groups", groups)
+        labels, values = labels_in("groups", as_pandas(groups))
         _check_options(options, contacts)
         contacts = _matrix(contacts, options)
         if _has_gaps(values):
@@ -106,14 +117,23 @@ class Population:
             _refuse_doubtful_order(names)
         population = cls.__new__(cls)
         sizes = np.bincount(group_of, minlength=len(names))
-        population._set_up(labels or range(len(group_of)), names, group_of, sizes, contacts)
+        population._set_up(
+            labels or range(len(group_of)), names, group_of, sizes, contacts, reciprocal
+        )
         return population
 
     def _set_up(
-        self, labels: Sequence[Hashable], names: list[str], group_of: Int32s, sizes: Any, given: Any
+        self,
+        labels: Sequence[Hashable],
+        names: list[str],
+        group_of: Int32s,
+        sizes: Any,
+        given: Any,
+        reciprocal: bool,
     ) -> None:
         matrix = checked_matrix(given, names)
-        warn_if_not_reciprocal(matrix, names, sizes)
+        if reciprocal:
+            refuse_if_transposed(matrix, names, sizes)
         self._people = Network(labels, None)
         self._mixing = Mixing(names, sizes.astype(np.int64), matrix, group_of)
 
@@ -183,7 +203,7 @@ def _refuse_doubtful_order(names: list[str]) -> None:
     if by_number != names and names == sorted(names):
         raise SojournError(
             f"The groups sort as {', '.join(names[:8])}, which may not be the order of contacts. "
-            "Label its rows and columns, or give the groups as a pandas Categorical."
+            "Label its rows and columns, or give the groups in their natural order."
         )
 
 

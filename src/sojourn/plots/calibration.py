@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 import xarray as xr
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +17,7 @@ from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Prior
 from sojourn.inference.calibration.result import Calibration, priors_of
 from sojourn.native.arrays import Floats
-from sojourn.plots.figures import add_legend, axes_or_new, literal
+from sojourn.plots.figures import add_legend, axes_or_new, literal, show_dates
 from sojourn.runs.study import QUANTILES
 
 _BINS, _MOST_POINTS = 24, 2000
@@ -113,13 +113,13 @@ def _plot_series(
             lw=0.8,
             zorder=0,
         )
-    if along == "date":
-        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    if has_dates := seen.calendar.origin is not None:
+        show_dates(ax)
     if len(names) > 1:
         add_legend(ax, lines, names)
     what = "reported" + f" {literal(names[0])}" * (len(names) == 1)
-    ax.set(xlabel="" if along == "date" else "time", ylabel=f"{what}\n({_BANDS})")
+    unit = f" ({seen.calendar.unit})" * bool(seen.calendar.unit)
+    ax.set(xlabel="" if has_dates else f"time{unit}", ylabel=f"{what}\n({_BANDS})")
     return ax
 
 

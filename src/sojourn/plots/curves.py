@@ -3,21 +3,30 @@
 from matplotlib.axes import Axes
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
 from sojourn.curves.extremes import extent, telling_times
-from sojourn.plots.figures import axes_or_new
+from sojourn.plots.figures import axes_or_new, label_time
 
 
 def plot_curve(curve: Curve, start: float | None, end: float | None, ax: Axes | None) -> Axes:
+    calendar = curve.calendar or Calendar()
     first, last, period = extent(curve)
-    start = min(first, 0.0) if start is None else checks.real("start", start)
+    start = min(first, 0.0) if start is None else _time(calendar, "start", start)
     if end is None:
         reach = max(last - start, 0.0)
         end = start + (max(reach + max(reach / 10, period), 2 * period) or 1.0)
-    times = telling_times(curve, start, checks.real("end", end, above=start))
+    times = telling_times(
+        curve, start, checks.real("end", _time(calendar, "end", end), above=start)
+    )
     ax = axes_or_new(ax)
     ax.plot(times, curve(times))
     ax.update_datalim([(start, 0.0)])
     ax.autoscale()
-    ax.set(xlabel="time", ylabel="value")
+    ax.set_ylabel("value")
+    label_time(ax, calendar)
     return ax
+
+
+def _time(calendar: Calendar, name: str, given: float) -> float:
+    return calendar.time_of(given, name) if calendar.unit else checks.real(name, given)

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sojourn.calendar import Calendar
 from sojourn.files import PICTURE_SUFFIXES, FileName, check_destination, replacing
 
 _MOST_IN_LEGEND = 12
@@ -32,6 +34,21 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
 def save_figure(figure: Figure, path: FileName) -> None:
     with replacing(check_destination(path, PICTURE_SUFFIXES)) as draft:
         figure.savefig(draft, dpi=130)
+
+
+def label_time(ax: Axes, calendar: Calendar, label: str = "time") -> None:
+    """Name the unit of an axis of time, and show any dates above it."""
+    ax.set_xlabel(f"{label} ({calendar})" if calendar.unit else label)
+    if calendar.origin is not None and calendar.unit:
+        zero = dates.date2num(calendar.origin.tz_localize(None))  # type: ignore[no-untyped-call]
+        days = calendar.scale_to(Calendar("days"))
+        to_and_fro = (lambda t: zero + t * days, lambda day: (day - zero) / days)
+        show_dates(ax.secondary_xaxis("top", functions=to_and_fro))
+
+
+def show_dates(ax: Any) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def add_legend(ax: Axes, lines: Sequence[Any], labels: Sequence[object], title: str = "") -> None:

@@ -32,6 +32,7 @@ def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
             name += f" of {len(fit.parameters) // 2}"
         width, style = (2, "-") if rank == 0 else (1.1, "--")
         ax.plot(grid, data.expected(fit.law, grid), style, linewidth=width, label=name)
+    ax.set_xlabel(ax.get_xlabel() + f" ({data.unit})" * bool(data.unit))
     ax.legend(frameon=False)
     return ax
 
@@ -70,15 +71,17 @@ def _draw_delays(best: Fit, ax: Axes) -> Floats:
     return grid
 
 
-def plot_rhythm(curve: Curve, period: float, times: Floats, ax: Axes | None) -> Axes:
+def plot_rhythm(
+    curve: Curve, period: float, times: Floats, unit: str | None, ax: Axes | None
+) -> Axes:
     ax, edges = axes_or_new(ax), np.linspace(0, period, _BARS + 1)
     rates = np.histogram(times % period, edges)[0] * _BARS / len(times)
     ax.stairs(rates, edges, fill=True, color="0.85", label="rate of events")
     grid = np.linspace(0, period, 2017)
     ax.plot(grid, curve(grid), linewidth=2, label="pace")
-    ax.set(xlabel="time within the period", ylabel="multiple of the mean")
+    ax.set(xlabel=f"{unit or 'time'} within the period", ylabel="multiple of the mean")
     ax.set(xlim=(0, period), ylim=(0, None))
-    if period in _MARKS:
+    if period in _MARKS and unit in (None, "seconds"):
         unit, seconds, stride = _MARKS[period]
         marks = np.arange(0, period / seconds + 1, stride)
         ax.set_xticks(marks * seconds, [f"{mark:g}" for mark in marks])

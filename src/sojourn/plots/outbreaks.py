@@ -9,8 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
-from sojourn.plots.figures import add_legend, axes_or_new, literal
+from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.results.reproduction import offspring_distribution, reproduction_number
 from sojourn.results.run import Run, insides_of
 
@@ -40,7 +41,8 @@ def plot_in_time(result: Any, y: str | None, of: str, by_group: bool, ax: Axes |
         label += f" {'into' if of == 'incidence' else 'of'} {literal(chosen)}"
     has_bands = bands is not None and len(curves) <= _MOST_BANDS
     note = "" if isinstance(result, Run) else f"\n(mean{'; middle half of runs' * has_bands})"
-    ax.set(xlabel="time", ylabel=label + note)
+    ax.set_ylabel(label + note)
+    label_time(ax, _calendar_of(result))
     return ax
 
 
@@ -79,8 +81,14 @@ def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
     shown = f" (for {_FEW_CASES} cases or more)" * bool((is_thin & (numbers["cases"] > 0)).any())
     _label(ax, lines, [point for point, _ in curves])
     note = "\n(hollow: too low, as cases are still open)" * bool(numbers["too_low"].any())
-    ax.set(xlabel="time of infection" + shown, ylabel="case reproduction number" + note, ylim=0)
+    ax.set(ylabel="case reproduction number" + note, ylim=0)
+    label_time(ax, _calendar_of(result), "time of infection" + shown)
     return ax
+
+
+def _calendar_of(result: Run | xr.Dataset) -> Calendar:
+    attributes = insides_of(result).provenance if isinstance(result, Run) else result.attrs
+    return Calendar.of_result(attributes)
 
 
 def plot_offspring(result: Any, ax: Axes | None) -> Axes:

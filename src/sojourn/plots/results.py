@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.models.tallies import DIMENSIONS
-from sojourn.plots.figures import add_legend, axes_or_new, literal
+from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
 from sojourn.results.means import (
     figure_names,
@@ -122,7 +123,8 @@ def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")
     add_legend(ax, lines, counts["state"].values.tolist())
-    ax.set(xlabel="time", ylabel="count")
+    ax.set_ylabel("count")
+    label_time(ax, Calendar.of_result(counts.attrs))
     return ax
 
 
@@ -149,7 +151,8 @@ def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     add_legend(ax, lines, states)
     centre = "median" if has_median else "mean"
     label = f"count ({centre}; {spans} of runs)" if spans else centre
-    ax.set(xlabel="time", ylabel="count" if result.sizes.get("run") == 1 else label)
+    ax.set_ylabel("count" if result.sizes.get("run") == 1 else label)
+    label_time(ax, Calendar.of_result(result.attrs))
     return ax
 
 

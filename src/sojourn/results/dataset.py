@@ -5,11 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.results.grid import Grid, point_seed, shared_seed
 from sojourn.results.outcomes import Layout
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def date_coordinate(times: Any, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """By the wall clock, if the model has dates."""
+    if "time_origin" not in attributes or not (np.abs(times) < np.inf).all():
+        return {}
+    return {"date": ("time", Calendar.of_result(attributes).dates_of(times).tz_localize(None))}
 
 
 def as_dataset(
@@ -22,6 +30,8 @@ def as_dataset(
     import xarray as xr
 
     dataset = xr.Dataset(variables, grid.coordinates() | layout.coordinates(), attrs=attributes)
+    if "time" in dataset.coords and "date" not in grid.names:
+        dataset = dataset.assign_coords(date_coordinate(dataset["time"].values, attributes))
     if "run" in dataset.dims:
         dataset.coords["run"] = np.arange(dataset.sizes["run"])
     if grid.names:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import checks
+from sojourn.calendar import Calendar, is_duration
+from sojourn.dates import is_date
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.engine.driver import LIMIT, STALLED
@@ -61,6 +63,8 @@ class Plan:
         """With no `report`, the model's groups are reported if it has any."""
         self.model, self.blueprint = model, blueprint_of(model)
         blueprint = self.blueprint
+        if calendar := model.calendar:
+            until, times = _on_its_axis(calendar, until, times)
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.stop_when = None
@@ -155,6 +159,7 @@ class Plan:
         return {
             "model": repr(self.model),
             **self.blueprint.attributes(self.until),
+            **(self.model.calendar.attributes if self.model.calendar else {}),
             # A file's attributes hold 64 bits.
             "seed": self.seed if self.seed < 2**63 else str(self.seed),
             "method": self.sampler.name,
@@ -177,6 +182,15 @@ class Plan:
             )
         if limited:
             warn(f"{counted(limited, 'run')} stopped early: {self.blueprint.limit_note}")
+
+
+def _on_its_axis(calendar: Calendar, until: Any, times: Any) -> tuple[Any, Any]:
+    """Timedeltas and dates as the model's times. A last day is included."""
+    if is_date(until) or is_duration(until):
+        until = calendar.time_of(until, "until", at_end=True)
+    if np.iterable(times) and not isinstance(times, str) and is_date(next(iter(times), None)):
+        return until, [calendar.time_of(time, "times") for time in times]
+    return until, calendar.length(times, "times")
 
 
 def _checked_times(times: ArrayLike) -> Floats:

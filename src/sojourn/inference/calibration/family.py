@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.inference.calibration.priors import Priors
+from sojourn.models.dating import model_on
 from sojourn.models.model import Model
 
 # A user's function need not be safe for threads.
@@ -32,6 +34,8 @@ class Family:
                 f"{type(build).__name__}. Write def build_model({', '.join(priors.each)})."
             )
         self._build, self.priors, self.options = build, priors, options
+        # That of the data, once it is known.
+        self.calendar: Calendar | None = None
         signature, names = inspect.signature(build), [*priors.each, *priors.fixed]
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
         self._own = [name for name in names if takes_any or name in signature.parameters]
@@ -53,7 +57,7 @@ class Family:
     def model_at(self, values: Mapping[str, Any]) -> Model:
         with _BUILDING:
             try:
-                return self._build(**{name: values[name] for name in self._own})
+                model = self._build(**{name: values[name] for name in self._own})
             except SojournError as error:
                 raise SojournError(
                     f"{error} If the priors allow a value that the model does not, narrow them."
@@ -61,6 +65,7 @@ class Family:
             except Exception as error:
                 error.add_note(f"build_model was called at {self.describe(values)}.")
                 raise
+            return model if self.calendar is None else model_on(model, self.calendar)
 
     def naming(self, values: Mapping[str, Any]) -> AbstractContextManager[None]:
         """Errors inside name the point."""

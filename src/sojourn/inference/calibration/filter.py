@@ -12,11 +12,13 @@ from sojourn.cores import threads_for
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
-from sojourn.inference.calibration.observed import Observed, free_names, series_in, when
+from sojourn.inference.calibration.noise import Span
+from sojourn.inference.calibration.observed import Observed, free_names, meeting, series_in, when
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
 from sojourn.inference.calibration.swarm import Swarm, open_plan, systematic_choice
 from sojourn.memory import require_memory
+from sojourn.models.dating import model_on
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.plan import Plan
@@ -77,7 +79,7 @@ def ceilings_of(seen: Observed, stops: list[Stop], parameters: Mapping[str, Any]
         for number, row in stop.rows:
             series = every[number]
             with prefixed(f"The series {series.name}"):
-                spread = series.noise.settings_at(stop.time, parameters)[1]
+                spread = series.noise.settings_at(series.span(row), parameters)[1]
             ceilings[place] += series.noise.most_log_chance(series.values[row], spread)
     return ceilings
 
@@ -175,7 +177,7 @@ class Filter:
         for number, row in stop.rows:
             series = series_in(self._seen)[number]
             start = None if series.starts is None else swarm.remembered[series.starts[row]]
-            true, *settings = reading_of(swarm, series, stop.time, start, self._parameters)
+            true, *settings = reading_of(swarm, series, series.span(row), start, self._parameters)
             logs += series.noise.log_chance(series.values[row], true, *settings)
             quantities.append(true)
         return logs, quantities
@@ -188,14 +190,15 @@ def _next_stride(stride: int, share_left: float) -> int:
 
 
 def reading_of(
-    swarm: Swarm, series: Series, time: float, start: Floats | None, parameters: Mapping[str, Any]
+    swarm: Swarm, series: Series, span: Span, start: Floats | None, parameters: Mapping[str, Any]
 ) -> tuple[Floats, float, float]:
     """The series' quantity in each particle, and the share and spread of its noise."""
+    time = span[1]
     values = {"time": time, **parameters, **swarm.gauges.named(swarm.readings, start)}
     true = value_of(series.formula, values)
     with prefixed(f"The series {series.name} at t = {time:g}"):
         series.noise.refuse_impossible(true)
-        return true, *series.noise.settings_at(time, parameters)
+        return true, *series.noise.settings_at(span, parameters)
 
 
 def in_words(seen: Observed, stop: Stop) -> str:
@@ -248,6 +251,8 @@ def log_likelihood(
     for name in values.keys() - free_names(seen):
         way_out = suggestion(name, free_names(seen))
         raise SojournError(f"Nothing in the observations uses the parameter {name!r}. {way_out}")
+    seen = meeting(seen, model)
+    model = model_on(model, seen.calendar)
     plan = open_plan(model, {"method": method, "max_events": max_events}, resolve_seed(rng))
     swarm = Swarm(plan, gauges_for(plan, seen, values), size, threads_for(workers))
     stops, filtered = stops_of(seen), Filter(swarm, seen, values)

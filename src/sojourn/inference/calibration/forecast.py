@@ -62,7 +62,9 @@ def futures_by_filter(
         swarm.rng = rng
         swarm.resample(filtered.weights, start.runs)
         every, present = series_in(likelihood.seen), likelihood.stops[-1].time
-        beginnings = [report_starts(series, start.times, present) for series in every]
+        beginnings = [
+            report_starts(x, start.times, present, likelihood.seen.calendar) for x in every
+        ]
         moments = np.unique(np.concatenate([start.times, *beginnings]))
         readings, lost = {present: swarm.readings}, {present: swarm.lost}
         for time in swarm.move_through(moments[moments > present].tolist() or [present], True):
@@ -70,7 +72,8 @@ def futures_by_filter(
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
             swarm.readings = readings[time]
             since = [readings.get(own[k]) for own in beginnings]
-            reports = _reports(swarm, every, time, since, values)
+            begins = [own[k] for own in beginnings]
+            reports = _reports(swarm, every, time, begins, since, values)
             row = swarm.gauges.tables(swarm.readings, readings[before]) | {"reported": reports}
             rows.append({name: _unless(lost[time], own) for name, own in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
@@ -82,6 +85,7 @@ def _reports(
     swarm: Swarm,
     every: Sequence[Series],
     time: float,
+    begins: Sequence[float],
     since: Sequence[Floats | None],
     values: Mapping[str, Any],
 ) -> Floats:
@@ -89,7 +93,7 @@ def _reports(
     reports = np.full((len(swarm.readings), len(every)), np.nan)
     for number, (series, earlier) in enumerate(zip(every, since, strict=True)):
         if earlier is not None:
-            true, *settings = reading_of(swarm, series, time, earlier, values)
+            true, *settings = reading_of(swarm, series, (begins[number], time), earlier, values)
             reports[:, number] = series.noise.draw(swarm.rng, true, *settings)
     return reports
 

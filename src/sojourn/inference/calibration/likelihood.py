@@ -62,11 +62,12 @@ class Likelihood:
         true = np.full((*paths.shape[:-1], len(times), len(every)), np.nan)
         reported = true.copy()
         named = [self.priors.named(row) for row in values.reshape(-1, values.shape[-1])]
-        reports = [(stop.time, number) for stop in self.stops for number, _ in stop.rows]
-        for k, (time, number) in enumerate(reports):
+        reports = [(stop.time, *own) for stop in self.stops for own in stop.rows]
+        for k, (time, number, row) in enumerate(reports):
             noise, place = every[number].noise, (..., np.searchsorted(times, time), number)
             settings = [
-                noise.settings_at(time, own) for own in named[: None if noise.parameters else 1]
+                noise.settings_at(every[number].span(row), own)
+                for own in named[: None if noise.parameters else 1]
             ]
             shares, spreads = np.array(settings).T
             true[place] = paths[..., k]

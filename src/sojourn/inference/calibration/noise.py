@@ -1,5 +1,6 @@
 """How a report scatters about the quantity that it is of."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from sojourn.native.arrays import Floats
 
 # A number, or the name of a parameter. A share may also be a curve.
 Setting = float | str | Curve
+# From when to when a report counts. For a count such as I, the two are one.
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,10 @@ class Noise:
     def parameters(self) -> list[str]:
         return [setting for setting in (self.share, self.spread) if isinstance(setting, str)]
 
-    def settings_at(self, time: float, values: Mapping[str, float]) -> tuple[float, float]:
-        """The share and the spread, checked."""
+    def settings_at(self, span: Span, values: Mapping[str, float]) -> tuple[float, float]:
+        """The share and the spread, checked. Over an interval, a curve gives its mean."""
         share, spread = (values[x] if isinstance(x, str) else x for x in (self.share, self.spread))
-        share = float(share(time)) if isinstance(share, Curve) else share
+        share = _mean_over(share, *span) if isinstance(share, Curve) else share
         share = checks.real("share", share, at_least=0, at_most=self.most_share)
         return share, checks.real(self.spread_name, spread, above=0) if self.spread_name else 0.0
 
@@ -144,6 +147,14 @@ def noise_of(kind: type[Noise], share: Any, spread: Any) -> Noise:
     if kind.spread_name and not _is_name(spread):
         spread = checks.real(kind.spread_name, spread, above=0)
     return kind(share, spread)
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _mean_over(curve: Curve, start: float, end: float) -> float:
+    if not start < end:
+        return float(curve(end))
+    # Rounded, or a share of 1 could come out just above it.
+    return float(f"{curve.integral(start, end) / (end - start):.12g}")
 
 
 def _is_name(setting: object) -> bool:

@@ -2,30 +2,37 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sojourn import checks
+from sojourn.calendar import FIXED, Calendar, common_calendar, require_no_doubt
+from sojourn.containers import as_pandas
+from sojourn.dates import Dates, in_zone, is_date, spelled
 from sojourn.digest import digest
-from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
+from sojourn.errors import SojournError, counted, prefixed, suggestion
 from sojourn.formulas.formula import names_in
-from sojourn.inference.calibration.calendar import Calendar, as_dates, times_and_calendar
 from sojourn.inference.calibration.noise import KINDS, kind_of_noise, noise_of
-from sojourn.inference.calibration.series import (
-    Series,
-    formula_of,
-    has_incidence,
-    interval_starts,
-)
+from sojourn.inference.calibration.report_times import SINCE_LAST, Axis, as_report_times
+from sojourn.inference.calibration.series import Series, formula_of, has_incidence
+from sojourn.inference.calibration.totals import are_totals, differences
 from sojourn.native.arrays import Floats
-from sojourn.units import SECONDS, in_unit
+from sojourn.timed import placed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Reports that begin after so many times their span are likely to be on another clock.
-_LATE = 10
+
+class _Reported(NamedTuple):
+    """A series on the calendar that it was read with. `lead` is as in `Periods`."""
+
+    series: Series
+    calendar: Calendar
+    lead: dict[str, float]
+    # Where a count that is read as its date begins would be read beside an incidence.
+    day_ends: Floats | None
 
 
 class Observed:
@@ -34,12 +41,17 @@ class Observed:
     They are `of` a count such as "I", an incidence such as "incidence(I)", or a formula of those.
     `noise` is "poisson", "negative binomial" (with `dispersion`), "binomial" or "normal" (with
     `sd`), and its mean is `share` times the quantity. Each of those three may be a parameter's
-    name. An incidence covers the `interval` before its time: by default, the times' spacing.
+    name. An incidence covers its day, week or month, or else the `interval` up to its time: by
+    default, the times' spacing. With `dated="start"` that interval begins at its time instead.
+    `cumulative` says whether an incidence is given as a running total.
 
     Dates are counted in `unit`, by default "days", from `origin`, by default one step before the
-    first. For several series, give a dict or a DataFrame of values, and any option as a dict by
-    column. Series with other times are joined by `+`.
+    first report is made. For several series, give a dict or a DataFrame of values, and any option
+    as a dict by column. Series with other times are joined by `+`.
     """
+
+    calendar: Calendar
+    """The unit of the times, and the date of time 0."""
 
     def __init__(
         self,
@@ -52,16 +64,18 @@ class Observed:
         dispersion: Any = None,
         sd: Any = None,
         interval: Any = None,
+        cumulative: Any = None,
+        dated: str | None = None,
         origin: Any = None,
         unit: str | None = None,
     ) -> None:
-        moments, self._calendar = times_and_calendar(times, origin, unit)
-        self._reading = ""
-        order = self._order_of(moments)
-        if origin is None and len(order) > 1 and moments.min() > _LATE * np.ptp(moments):
-            warn(
-                f"A model starts at t = 0, and these reports only at {moments.min():g}. If those "
-                "are years or a spreadsheet's dates, give the start as origin; else origin=0."
+        axis = Axis(times, origin, unit, dated)
+        self._reading, self._shift = "", axis.shift
+        order = np.argsort(axis.times, kind="stable")
+        for time in axis.times[order][1:][np.diff(axis.times[order]) == 0][:1]:
+            raise SojournError(
+                f"There are two rows for {_named(axis, time)}. Add them up, or give each series a "
+                "column of its own, as pandas' pivot does."
             )
         columns, formulas = _columns_of(values, of)
         given = {"noise": noise, "share": share, "dispersion": dispersion, "sd": sd}
@@ -73,26 +87,84 @@ class Observed:
                     f'{kind.spread_name} is for noise="{kind.name}". Set that, or leave it out.'
                 )
         intervals = _by_series("interval", interval, list(columns))
-        self._series: list[Series] = []
+        totals = _by_series("cumulative", cumulative, list(columns))
+        self._reported: list[_Reported] = []
+        firsts, doubts = [], []
         for k, (name, column) in enumerate(columns.items()):
             with prefixed(f"The series {name}"):
                 spread = options[kinds[k].spread_name][k] if kinds[k].spread_name else None
                 own = noise_of(kinds[k], options["share"][k], spread)
-                formula, starts = formula_of(formulas[k]), None
+                formula, starts, day_ends = formula_of(formulas[k]), None, None
+                numbers = _checked(column, axis, own.is_of_counts)[order]
                 if has_incidence(formula):
-                    starts = interval_starts(moments[order], _length(intervals[k], unit))
-                numbers = self._checked(column, moments, own.is_of_counts)[order]
-                is_plain = starts is not None and isinstance(formula, str) and own.is_of_counts
-                if is_plain and moments.min() == 0 and numbers[0] > 0:
-                    raise SojournError(
-                        f"it has new cases at {when(self, 0)}, before which the model counts none. "
-                        "Give an earlier origin, or leave out the cases that the model begins with."
-                    )
-            self._series.append(
-                Series(name, formulas[k], formula, moments[order], numbers, starts, own)
+                    is_total = are_totals(name, numbers) if totals[k] is None else bool(totals[k])
+                    periods = axis.periods(order, intervals[k], is_total)
+                    starts = periods.starts
+                    if is_total:
+                        numbers, starts = differences(
+                            numbers, starts, periods.ends, origin is not None
+                        )
+                    elif intervals[k] == SINCE_LAST and starts[0] < axis.times.min():
+                        starts = np.append(-np.inf, starts[1:])
+                else:
+                    periods = axis.instants(order)
+                    day_ends = axis.period_ends(order)
+            series = Series(name, formulas[k], formula, periods.ends, numbers, starts, own)
+            series = series._replace(
+                months=periods.months, length=periods.ends[-1] - periods.starts[-1]
             )
-        if interval is not None and all(series.starts is None for series in self._series):
-            raise SojournError('interval is for an incidence. Write of="incidence(I)", or drop it.')
+            self._reported.append(_Reported(series, axis.calendar, periods.lead, day_ends))
+            firsts.append(periods.starts[0])
+            doubts.append(periods.doubt)
+        flows = [k for k, own in enumerate(self._reported) if own.series.starts is not None]
+        for name, told in (("interval", interval), ("cumulative", cumulative or None)):
+            if told is not None and not flows:
+                raise SojournError(
+                    f'{name} is for an incidence. Write of="incidence(I)", or drop it.'
+                )
+        if flows:
+            # A row is one report, which is made as its period ends.
+            ends = self._reported[flows[0]].series.times
+            self._reported = [
+                x if k in flows else x._replace(day_ends=ends) for k, x in enumerate(self._reported)
+            ]
+        leading = flows or range(len(firsts))
+        self._place(
+            axis.model_calendar(min(firsts[k] for k in leading), max(doubts[k] for k in leading))
+        )
+
+    def _place(self, calendar: Calendar) -> None:
+        self.calendar, self._series = calendar, list[Series]()
+        flows = [own for own in self._reported if own.series.starts is not None]
+        self._lead = (flows or self._reported)[0].lead
+        for series, own, _, day_ends in self._reported:
+            times = own.convert(
+                day_ends if flows and day_ends is not None else series.times, calendar
+            )
+            starts, share = series.starts, series.noise.share
+            if starts is not None:
+                is_known = np.isfinite(starts)
+                starts = own.convert(np.where(is_known, starts, series.times), calendar)
+                # Nothing is counted before time 0.
+                starts = np.where(is_known, np.maximum(starts, 0), 0.0)
+            if dates := getattr(share, "calendar", None):
+                require_no_doubt([dates, calendar])
+            length = min(series.length * own.scale_to(calendar), times[-1])
+            noise = replace(series.noise, share=placed(share, calendar))
+            self._series.append(
+                series._replace(times=times, starts=starts, noise=noise, length=length)
+            )
+            if times[0] < 0:
+                raise SojournError(
+                    f"A model starts at t = 0, and there is a row for {when(self, times[0])}. Give "
+                    "an earlier origin, or leave the row out."
+                )
+            is_plain = starts is not None and isinstance(series.formula, str) and noise.is_of_counts
+            if is_plain and times[0] == 0 and series.values[0] > 0:
+                raise SojournError(
+                    f"The series {series.name} has new cases at {when(self, 0)}, before which the "
+                    "model counts none. Give an earlier origin, or leave out its first cases."
+                )
 
     def __len__(self) -> int:
         """The number of values, without the gaps."""
@@ -110,8 +182,8 @@ class Observed:
             parts += [counted(gaps, "gap")] * bool(gaps)
             parts += [f"t = {series.times[0]:g} to {series.times[-1]:g}", str(series.noise)]
             lines.append(f"{series.name}: " * (series.name != series.of) + ", ".join(parts))
-        if self._calendar:
-            lines.append(f"in {self._calendar.unit} from {self._date_of(0)}")
+        if self.calendar.unit:
+            lines.append(f"in {self.calendar}")
         return f"<Observed: {'; '.join(lines)}>"
 
     def __str__(self) -> str:
@@ -120,16 +192,19 @@ class Observed:
     def __add__(self, other: "Observed") -> "Observed":
         if not isinstance(other, Observed):
             return NotImplemented
-        mine, theirs = self._calendar, other._calendar
-        if mine and theirs and mine[:2] != theirs[:2]:
-            raise SojournError(
-                f"One series counts {mine.unit} from {self._date_of(0)}, and the other "
-                f"{theirs.unit} from {other._date_of(0)}. Give both the same origin and unit."
-            )
         joined = copy.copy(self)
-        joined._calendar, joined._reading, joined._series = mine or theirs, "", [*self._series]
-        for series in other._series:
-            joined._series.append(series._replace(name=_free(series.name, joined.names)))
+        joined._reading, joined._reported = "", [*self._reported]
+        for own in other._reported:
+            name = _free(own.series.name, [x.series.name for x in joined._reported])
+            joined._reported.append(own._replace(series=own.series._replace(name=name)))
+        calendars = [self.calendar, other.calendar]
+        if all(own.unit for own in calendars):
+            require_no_doubt(calendars)
+            firmest = max(calendars, key=lambda own: own.is_unit_given)
+            calendars = [x if x.is_unit_given else replace(x, unit=firmest.unit) for x in calendars]
+        if any(x.starts is not None for x in self._series + other._series):
+            calendars = list(map(_beside_an_incidence, (self, other), calendars))
+        joined._place(common_calendar([own for own in calendars if own.unit]) or self.calendar)
         return joined
 
     @property
@@ -152,57 +227,46 @@ class Observed:
 
     @property
     def _digest(self) -> str:
-        return digest([(*series[:-1], str(series.noise)) for series in self._series])
+        return digest([(*series[:6], str(series.noise)) for series in self._series])
 
-    def _date_of(self, time: float) -> str:
-        assert self._calendar
-        return str(self._calendar.dates_of(np.array([time]))[0]).removesuffix(" 00:00:00")
 
-    def _order_of(self, times: Floats) -> Any:
-        order = np.argsort(times, kind="stable")
-        for time in times[order][1:][np.diff(times[order]) == 0][:1]:
-            raise SojournError(
-                f"There are two rows for {when(self, time)}. Add them up, or give each series a "
-                "column of its own, as pandas' pivot does."
-            )
-        if times.min() < 0:
-            raise SojournError(
-                f"A model starts at t = 0, and there is a row for {when(self, times.min())}. Give "
-                "an earlier origin, or leave the row out."
-            )
-        return order
-
-    def _checked(self, column: Any, times: Floats, are_counts: bool) -> Floats:
-        import pandas as pd
-
-        try:
-            cells = pd.Series(column)
-            is_text = any(isinstance(cell, str) for cell in cells) or cells.dtype.kind in "mM"
-            values: Floats = np.array(cells.astype("Float64").to_numpy(float, na_value=np.nan))
-        except (TypeError, ValueError):
-            is_text = True
-        if is_text:
-            raise SojournError("its values must be a list of numbers, with NaN or None for a gap.")
-        if len(values) != len(times):
-            raise SojournError(f"it has {len(values):,} values for {len(times):,} times.")
-        if np.isnan(values).all():
-            raise SojournError("it has only gaps. Leave it out.")
-        for row in np.flatnonzero(np.isinf(values))[:1]:
-            raise SojournError(f"it is infinite at {when(self, times[row])}. Make that NaN.")
-        for row in np.flatnonzero(are_counts & ((values < 0) | (values % 1 > 0)))[:1]:
-            raise SojournError(
-                f"it is {values[row]:g} at {when(self, times[row])}, which is no count. If that "
-                'marks a gap, make it NaN. For measurements, use noise="normal".'
-            )
-        return values
+def _beside_an_incidence(seen: Observed, calendar: Calendar) -> Calendar:
+    """There, counts such as I are read as their day ends, and their default start moves too."""
+    first, has_flows = seen._reported[0], any(own.starts is not None for own in seen._series)
+    if has_flows or first.day_ends is None or calendar.origin is None or calendar.firmness:
+        return calendar
+    late = (first.day_ends - first.series.times)[0] * first.calendar.scale_to(seen.calendar)
+    return replace(calendar, origin=seen.calendar.dates_of(late)[0])
 
 
 def series_in(seen: Observed) -> list[Series]:
     return seen._series
 
 
-def calendar_of(seen: Observed) -> Calendar | None:
-    return seen._calendar
+def observed_on(seen: Observed, calendar: Calendar) -> Observed:
+    """With the model's time 0 and unit settled, for good."""
+    moved = copy.copy(seen)
+    moved._place(replace(calendar, firmness=FIXED, is_unit_given=True))
+    return moved
+
+
+def meeting(seen: Observed, model: object) -> Observed:
+    return observed_on(seen, meeting_calendar(seen.calendar, getattr(model, "calendar", None)))
+
+
+def meeting_calendar(seen: Calendar, model: Calendar | None) -> Calendar:
+    """That on which observations meet a model. What was said holds over a default."""
+    if model is None or model.unit is None:
+        return seen
+    if seen.is_unit_given and seen.unit != model.unit:
+        raise SojournError(
+            f"The observations count {seen.unit}, and the model's curves or data {model.unit}, so "
+            "the model's unit is not clear. Give both the same unit."
+        )
+    require_no_doubt([seen, model])
+    if model.origin is not None and (seen.origin is None or model.firmness > seen.firmness):
+        return model
+    return replace(seen, unit=model.unit)
 
 
 def note_reading(seen: Observed, reading: str) -> None:
@@ -210,18 +274,41 @@ def note_reading(seen: Observed, reading: str) -> None:
 
 
 def when(seen: Observed, time: float) -> str:
-    return f"t = {time:g}" + (f" ({seen._date_of(time)})" if seen._calendar else "")
+    has_dates = seen.calendar.origin is not None
+    return f"t = {time:g}" + (f" ({spelled(dates_in(seen, time)[0])})" if has_dates else "")
+
+
+def dates_in(seen: Observed, times: Any) -> Any:
+    """As the data would date a report at each time. Numbers have their origin added again."""
+    if seen.calendar.origin is None:
+        return np.ravel(times) + seen._shift if seen._shift else None
+    return seen.calendar.dates_of(times).tz_localize(None) - _lead_of(seen)
+
+
+def _lead_of(seen: Observed) -> Any:
+    import pandas as pd
+
+    lead: dict[str, Any] = seen._lead or {"days": 0}
+    return pd.DateOffset(**lead)
 
 
 def times_in(seen: Observed, name: str, given: Any) -> Floats:
-    """Numbers or dates, as the model's times."""
-    if (dates := as_dates(name, given)) is None:
-        is_duration = seen._calendar and checks.in_seconds(given) is not given
-        unit = SECONDS[seen._calendar.unit] if seen._calendar and is_duration else 1
-        return checks.reals(name, given) / unit
-    if not seen._calendar:
-        raise SojournError(f"The observations have no dates, so {name} must be numbers too.")
-    return seen._calendar.times_of(dates)
+    """The reverse of `dates_in`, for numbers, timedeltas or dates."""
+    moments, unit, _ = as_report_times(name, given)
+    if not isinstance(moments, Dates):
+        times = seen.calendar.length(given, name) if unit else moments - seen._shift
+        return np.asarray(times, float)
+    starts, zone = moments.starts, getattr(seen.calendar.origin, "tz", None)
+    starts = starts.tz_convert(zone) if starts.tz and zone else starts
+    dates = starts.tz_localize(None) + _lead_of(seen)
+    return seen.calendar.times_of(in_zone(dates, starts.tz), name)
+
+
+def end_in(seen: Observed, until: Any) -> float:
+    """A bare date is included, so the last report is that of its day."""
+    if not is_date(until):
+        return float(times_in(seen, "until", [until])[0])
+    return seen.calendar.time_of(until, "until", at_end=bool(seen._lead))
 
 
 def free_names(seen: Observed) -> set[str]:
@@ -231,8 +318,11 @@ def free_names(seen: Observed) -> set[str]:
 
 def _columns_of(values: Any, of: Any) -> tuple[dict[str, Any], list[Any]]:
     """The values by the series' names, and their formulas."""
+    values = as_pandas(values)
     if isinstance(values, Mapping) or hasattr(values, "columns"):
-        columns = {str(name): values[name] for name in getattr(values, "columns", values)}
+        columns = {
+            str(name): as_pandas(values[name]) for name in getattr(values, "columns", values)
+        }
         if isinstance(of, Mapping):
             columns = {name: columns[checks.one_of("column", name, columns)] for name in of}
         if not columns:
@@ -270,9 +360,30 @@ def _free(name: str, taken: list[str]) -> str:
     return next(free for free in numbered if free not in taken)
 
 
-def _length(interval: Any, unit: str | None) -> Any:
-    if isinstance(interval, str):
-        return checks.one_of("interval", interval, ["since last"])
-    if interval is None:
-        return None
-    return checks.real("interval", in_unit(unit or "days", interval), above=0)
+def _checked(column: Any, axis: Axis, are_counts: bool) -> Floats:
+    import pandas as pd
+
+    try:
+        cells = pd.Series(column)
+        is_text = any(isinstance(cell, str) for cell in cells) or cells.dtype.kind in "mM"
+        values: Floats = np.array(cells.astype("Float64").to_numpy(float, na_value=np.nan))
+    except (TypeError, ValueError):
+        is_text = True
+    if is_text:
+        raise SojournError("its values must be a list of numbers, with NaN or None for a gap.")
+    if len(values) != len(axis.times):
+        raise SojournError(f"it has {len(values):,} values for {len(axis.times):,} times.")
+    if np.isnan(values).all():
+        raise SojournError("it has only gaps. Leave it out.")
+    for row in np.flatnonzero(np.isinf(values))[:1]:
+        raise SojournError(f"it is infinite at {_named(axis, axis.times[row])}. Make that NaN.")
+    for row in np.flatnonzero(are_counts & ((values < 0) | (values % 1 > 0)))[:1]:
+        raise SojournError(
+            f"it is {values[row]:g} at {_named(axis, axis.times[row])}, which is no count. If that "
+            'marks a gap, make it NaN. For measurements, use noise="normal".'
+        )
+    return values
+
+
+def _named(axis: Axis, time: float) -> str:
+    return f"t = {time:g}" if axis.calendar.origin is None else axis.calendar.show(time)

@@ -12,7 +12,7 @@ from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, names_used_by, plan_for
 from sojourn.inference.calibration.family import Family
 from sojourn.inference.calibration.likelihood import Likelihood
-from sojourn.inference.calibration.observed import Observed, free_names
+from sojourn.inference.calibration.observed import Observed, free_names, meeting
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.swarm import open_plan
 from sojourn.models.model import Model
@@ -27,7 +27,12 @@ def problem_of(
     build: Callable[..., Model], priors: Priors, seen: Any, options: Mapping[str, Any]
 ) -> Problem:
     if isinstance(seen, Observed):
-        return Likelihood(Family(build, priors, free_names(seen), options), seen)
+        family = Family(build, priors, free_names(seen), options)
+        with family.naming(values := family.landmarks()[0]):
+            model = family.model_at(values)
+        seen = meeting(seen, model)
+        family.calendar = seen.calendar
+        return Likelihood(family, seen)
     if not (isinstance(seen, Distance) or callable(seen)):
         raise SojournError(
             f"The data must be an Observed or a Distance, not this {type(seen).__name__}. Write "

@@ -18,7 +18,7 @@ from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.horizon import forecast_times, present_of
 from sojourn.inference.calibration.likelihood import Likelihood
-from sojourn.inference.calibration.observed import Observed, calendar_of
+from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, problem_of
@@ -185,6 +185,7 @@ class Calibration:
         kept = {name: x for name, x in plan.provenance().items() if name != "max_events"}
         return result.assign_attrs(
             kept,
+            **(self.seen.calendar.attributes if isinstance(self.seen, Observed) else {}),
             kind="forecast",
             model=f"At the priors' medians: {kept['model']}",
             seed=seed if seed < 2**63 else str(seed),
@@ -232,9 +233,10 @@ class Calibration:
     def _coordinates(self, times: Floats) -> dict[str, Any]:
         if not isinstance(self.seen, Observed):
             return {"time": times}
-        calendar = calendar_of(self.seen)
-        dates = {"date": ("time", calendar.dates_of(times))} if calendar else {}
-        return {"time": times, "series": np.array(self.seen.names, str), **dates}
+        dates = dates_in(self.seen, times)
+        named = {} if dates is None else {"date": ("time", dates)}
+        unit = {"unit": self.seen.calendar.unit} if self.seen.calendar.unit else {}
+        return {"time": ("time", times, unit), "series": np.array(self.seen.names, str), **named}
 
 
 def priors_of(calibration: Calibration) -> Priors:

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.condition import place_of
 from sojourn.formulas.formula import Formula, names_in, parse_formula
-from sojourn.inference.calibration.noise import Noise
+from sojourn.inference.calibration.noise import Noise, Span
 from sojourn.models.blueprint import Blueprint
 from sojourn.native.arrays import Floats
 
@@ -25,6 +25,14 @@ class Series(NamedTuple):
     values: Floats
     starts: Floats | None
     noise: Noise
+    # Each report covers so many whole months, or else so long.
+    months: int = 0
+    length: float = 0.0
+
+    def span(self, row: int) -> Span:
+        return float((self.times if self.starts is None else self.starts)[row]), float(
+            self.times[row]
+        )
 
 
 def formula_of(text: object) -> Formula:
@@ -112,25 +120,3 @@ class Gauges:
                 f'make it also make a counter, as in "A -> {state} + Made", and observe '
                 "incidence(Made)."
             )
-
-
-def interval_starts(times: Floats, interval: Any) -> Floats:
-    """Where each report's incidence begins. Nothing is counted before time 0."""
-    gaps, earlier = np.diff(times), np.append(0.0, times[:-1])
-    if interval is None and not np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0):
-        raise SojournError(
-            f"the times are {gaps.min():g} to {gaps.max():g} apart, so it is not clear what an "
-            f"incidence covers. If rows are missing, set interval={gaps.min():g}. If each value "
-            'counts all since the row before, set interval="since last".'
-        )
-    if interval == "since last" or (interval is None and not len(gaps)):
-        return earlier
-    length = gaps[0] if interval is None else interval
-    starts = np.maximum(times - length, 0.0)
-    starts = np.where(np.abs(starts - earlier) < 2e-6 * length, earlier, starts)
-    if (starts < earlier).any():
-        raise SojournError(
-            f"intervals of {length:g} overlap, since some times are only {gaps.min():g} apart, and "
-            "a case would be reported twice. Give counts that do not overlap, not running sums."
-        )
-    return starts

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError, counted, warn
-from sojourn.inference.event_log import EventLog
+from sojourn.inference.event_log import EventLog, window_of
 from sojourn.inference.hawkes.kernels import Lags
 from sojourn.native.arrays import Floats, Int32s
 
@@ -25,6 +25,11 @@ class Events(NamedTuple):
     first: int
     start: float
     end: float
+    calendar: Calendar
+
+    def by_wall_clock(self, times: Any) -> Floats:
+        """From the calendar's origin, as a daily rhythm keeps time."""
+        return self.calendar.wall_times(self.origin + np.asarray(times, float))
 
     @property
     def size(self) -> int:
@@ -59,22 +64,31 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
         )
     times, kept = log._offsets, np.ones(log.n_events, bool)
     if least_mark is not None:
-        kept = log._marks_in_order() >= least_mark - 1e-9
+        kept = log._marks_in_order() >= least_mark - 1e-6
     if not kept.any():
         raise SojournError(f"No event has a mark of {least_mark:g} or more. Lower m0.")
-    start, end = _window(log, window, times[kept])
+    start, end, is_open = _window(log, window, times[kept])
+    kept &= times < end if is_open else True
     # With no window, the first event only opens one.
     is_fitted = times >= start if window is not None or log._window else times > start
     if log.resolution:
         times = times + log.resolution * np.random.default_rng(0).random(len(times))
         start = max(start, times[kept & ~is_fitted].max(initial=start))
-        end += log.resolution * bool((log._offsets == end).any())
+        end += log.resolution * bool((log._offsets[kept] == end).any())
     rows = np.flatnonzero(kept & (times <= end))
     rows = rows[np.argsort(times[rows], kind="stable")]
     marks = None if log._marks is None else log._marks[rows]
     first = int(np.sum(~is_fitted[rows]))
     events = Events(
-        times[rows], log._owners[rows], marks, log.entities, log._origin, first, start, end
+        times[rows],
+        log._owners[rows],
+        marks,
+        log.entities,
+        log._origin,
+        first,
+        start,
+        end,
+        log.calendar,
     )
     if events.size < _FEWEST or events.times[0] == events.times[-1]:
         raise SojournError(
@@ -91,14 +105,15 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
     return events
 
 
-def _window(log: EventLog, given: Any, times: Floats) -> tuple[float, float]:
+def _window(log: EventLog, given: Any, times: Floats) -> tuple[float, float, bool]:
     if given is None:
-        return log._window or (float(times.min()), float(times.max()))
-    if not isinstance(given, list | tuple | np.ndarray) or len(given) != 2:
-        raise SojournError(f"window must be a start and an end, not {given!r}.")
-    start, end = (checks.moment("An end of the window", x, log._zone) - log._origin for x in given)
+        start, end = (
+            log._window or (len(log.entities) == 1 and log._span) or (times.min(), times.max())
+        )
+        return float(start), float(end), False
+    start, end, is_open = log._bounds(*window_of(given))
     if log._window and (start < log._window.start or end > log._window.end):
         raise SojournError(f"The log was observed only in {log.window}. Stay within that.")
     if not start < end:
         raise SojournError("The window must end after it starts. Give the start first.")
-    return start, end
+    return start, end, is_open

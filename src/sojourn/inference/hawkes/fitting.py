@@ -14,7 +14,7 @@ from sojourn.inference.event_log import EventLog
 from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
 from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
-from sojourn.inference.hawkes.reading import Magnitudes, Reading
+from sojourn.inference.hawkes.reading import MOST_UNSEEN, Magnitudes, Reading
 from sojourn.inference.hawkes.search import Summit, likeliest
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.native.arrays import Floats
@@ -27,8 +27,6 @@ KERNELS = ("exponential", "mixture", "powerlaw", "etas")
 _MOST_COMPONENTS, _STEPS, _RUN = 8, 24, 20
 # A power law that needs a horizon gets so many times the data's span.
 _SPANS = 10
-# The share of waits that rounding may hide without a word.
-_UNSEEN = 0.1
 
 
 class HawkesFit:
@@ -46,6 +44,8 @@ class HawkesFit:
     aic: float
     bic: float
     n_events: int
+    unit: str | None
+    """That of the parameters' times, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
         self.kernel, self._reading, self._summit = kernel, reading, reading.summit
@@ -54,6 +54,7 @@ class HawkesFit:
         self.errors = {name: found.error for name, found in self._parameters.items()}
         self.branching_ratio, self.loglik = self.model.branching_ratio, self._summit.value.loglik
         self.n_events, n_free = reading.likelihood.events.size, self._summit.is_free.sum()
+        self.unit = reading.likelihood.events.calendar.unit
         self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._summit)
 
     def _model(self, continued: bool) -> Hawkes:
@@ -61,8 +62,9 @@ class HawkesFit:
             return self._reading.model(continued)
 
     def __repr__(self) -> str:
+        unit = f" in {self.unit}" * bool(self.unit)
         return (
-            f"<HawkesFit: {self.kernel}, branching ratio {self.branching_ratio:.3g}, "
+            f"<HawkesFit: {self.kernel}{unit}, branching ratio {self.branching_ratio:.3g}, "
             f"log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
         )
 
@@ -81,7 +83,9 @@ class HawkesFit:
         import pandas as pd
 
         own, first = self._reading.likelihood.events, self._reading.likelihood.events.first
-        columns = {"time": own.origin + own.times[first:]}
+        columns: dict[str, Any] = {"time": own.origin + own.times[first:]}
+        if own.calendar.origin is not None:
+            columns["date"] = own.calendar.dates_of(columns["time"])
         columns["process"] = np.array(own.labels, object)[own.sources[first:]]
         columns |= {} if own.marks is None else {"mark": own.marks[first:]}
         columns |= {"background": self._summit.value.background, "rescaled_gap": self._rescaled}
@@ -148,6 +152,8 @@ def fit_hawkes(
         sizes = Magnitudes(least, least if m_ref is None else checks.real("m_ref", m_ref), m_max)
         if len(events.labels) > 1:
             raise SojournError("ETAS is one sequence. Read the log with entity=False.")
+    horizon = log.calendar.length(horizon, "horizon")
+    period = None if period is None else log._period(period)
     cells = _steps(period, steps, baseline, events.end - events.start)
     baseline = None if baseline is None else checks.real("baseline", baseline, at_least=0)
 
@@ -167,9 +173,9 @@ def fit_hawkes(
             if _bic(larger := search(Exponentials(count))) >= _bic(summit):
                 break
             summit = larger
-    found = HawkesFit(kernel, Reading(summit, horizon, sizes))
+    found = HawkesFit(kernel, Reading(summit, horizon, sizes, log.resolution))
     _warn_of_doubts(found)
-    _warn_of_limits(found._reading, log.resolution, m_max)
+    _warn_of_limits(found._reading, m_max)
     return found
 
 
@@ -194,7 +200,7 @@ def _steps(period: Any, steps: Any, baseline: Any, span: float) -> Steps:
         return Steps()
     if baseline is not None:
         raise SojournError("With a period, the baseline is fitted. Leave one of them out.")
-    if (period := checks.real("period", period, above=0)) > span:
+    if period > span:
         raise SojournError(
             f"The window of {span:g} is shorter than the period. Give it in that unit."
         )
@@ -207,10 +213,14 @@ def _warn_of_doubts(found: HawkesFit) -> None:
     if not found._summit.has_converged:
         warn("The search had not converged when it ended, so the fit may not be the likeliest.")
     if unsettled := [name for name, error in found.errors.items() if math.isnan(error)]:
-        warn(
-            f"The data do not settle {', '.join(unsettled[:6])}: the likelihood is flat there, or "
-            "rises towards a limit. There may be no excitation, or a simpler kernel may do."
+        cause = (
+            f"{found._reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
+            "and branching."
+            if found._reading.unseen > MOST_UNSEEN
+            else "the likelihood is flat there, or rises towards a limit. There may be no "
+            "excitation, or a simpler kernel may do."
         )
+        warn(f"The data do not settle {', '.join(unsettled[:6])}: {cause}")
     if found.branching_ratio == math.inf:
         warn(
             "The branching ratio is infinite, so the model's events can multiply without end: "
@@ -226,9 +236,9 @@ def _warn_of_doubts(found: HawkesFit) -> None:
         )
 
 
-def _warn_of_limits(reading: Reading, resolution: float | None, m_max: float | None) -> None:
+def _warn_of_limits(reading: Reading, m_max: float | None) -> None:
     """Those that were given, and that the data or the fit do not keep to."""
-    events, shape = reading.likelihood.events, reading.likelihood.parts(reading.summit.point).shape
+    events = reading.likelihood.events
     if reading.horizon is not None and reading.horizon < events.span:
         warn(
             f"The fit used lags up to {events.span:g}, but the model's horizon is "
@@ -237,11 +247,3 @@ def _warn_of_limits(reading: Reading, resolution: float | None, m_max: float | N
         )
     if m_max is not None and (largest := np.asarray(events.marks)[events.first :].max()) > m_max:
         warn(f"An event has magnitude {largest:g}, and the model none over {m_max:g}. Raise m_max.")
-    if resolution:
-        lags = np.array([resolution, events.span])
-        within, whole = reading.likelihood.kernel.areas(shape, lags)[0]
-        if within > _UNSEEN * whole:
-            warn(
-                f"{within / whole:.0%} of the fitted waits are below the resolution, so the kernel "
-                "is too slow and its intervals are wrong. Rely on baseline and branching alone."
-            )

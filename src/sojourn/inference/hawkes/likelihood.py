@@ -54,13 +54,20 @@ class HawkesLikelihood:
         self.size, self.lags = len(events.labels), events.lags
         self.unit = events.size / self.size / (events.end - events.start)
         self._ends = np.cumsum([self.size * steps.size, self.size**2, kernel.size, is_marked])
-        self._shift = events.origin % steps.period
-        self._cells = steps.cells(events.times[events.first :] + self._shift)
-        self._exposures = steps.time_in(events.start + self._shift, events.end + self._shift)
+        self._cells = steps.cells(self._phases(events.times[events.first :]))
+        self._exposures = steps.time_in(*self._phases([events.start, events.end]))
+        # When the clocks change, the wall clock gains or loses an hour that did not pass.
+        self._exposures *= (events.end - events.start) / self._exposures.sum()
         targets = events.sources[events.first :]
         self.rows = [np.flatnonzero(targets == target) for target in range(self.size)]
         width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.size
         require_memory(8 * width * len(events.times), "This fit", "Give fewer events or entities.")
+
+    def _phases(self, times: Any) -> Floats:
+        """By the wall clock, from the beginning of a period."""
+        events, times = self.events, np.asarray(times, float)
+        ahead = events.by_wall_clock(times) - (events.origin + times) if self.steps.size > 1 else 0
+        return np.asarray(times + ahead + events.origin % self.steps.period)
 
     def parts(self, point: NDArray[Any]) -> Parts:
         baseline, branching, shape, alpha = np.split(point, self._ends[:-1])
@@ -137,7 +144,7 @@ class HawkesLikelihood:
         gaps = np.empty(events.size)
         for target, rows in enumerate(self.rows):
             own = np.append(0, rows + 1)
-            base = self._baseline_area(parts.baseline[target], times[first:][own] + self._shift)
+            base = self._baseline_area(parts.baseline[target], self._phases(times[first:][own]))
             gaps[rows] = np.diff(self.unit * base + spent[own] @ parts.branching[:, target])
         return np.maximum(gaps, 0)
 

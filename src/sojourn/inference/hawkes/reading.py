@@ -5,15 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
 from sojourn.inference.hawkes.search import Summit
 from sojourn.inference.parameters import FREE, POSITIVE, Parameter, Scale
 from sojourn.inference.uncertainty import Spread, Uncertainty
+from sojourn.models.dating import bind
 from sojourn.models.hawkes.etas import ETAS
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.native.arrays import Floats
 
 _STEP = 1e-6
+# Past this share of hidden waits, the data do not show the kernel's shape.
+MOST_UNSEEN = 0.1
+_GRIDS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.001)
 _NOT_NEGATIVE = Scale(float, lambda x: max(x, 0.0))
 
 
@@ -26,9 +31,21 @@ class Magnitudes(NamedTuple):
 class Reading:
     """`horizon` is the longest lag of a power law, if it has one."""
 
-    def __init__(self, summit: Summit, horizon: float | None, sizes: Magnitudes | None) -> None:
+    def __init__(
+        self,
+        summit: Summit,
+        horizon: float | None,
+        sizes: Magnitudes | None,
+        resolution: float | None,
+    ) -> None:
         self.summit, self.likelihood, self.horizon = summit, summit.likelihood, horizon
         self._sizes, self._events = sizes, summit.likelihood.events
+        lags = np.array([resolution or 0.0, self._events.span])
+        within, whole = self.likelihood.kernel.areas(
+            self.likelihood.parts(summit.point).shape, lags
+        )[0]
+        # The share of waits that rounding hides.
+        self.unseen = float(within / whole)
 
     def branching(self, point: Floats) -> Floats:
         _, branching, shape, _ = self.likelihood.parts(point)
@@ -59,6 +76,10 @@ class Reading:
         found = {}
         for (name, at), slope in zip(named.items(), slopes.T, strict=True):
             error = uncertainty.of(slope).error
+            if self.unseen > MOST_UNSEEN and not name.startswith(
+                ("baseline", "branching", "alpha")
+            ):
+                error = math.nan
             may_be_zero = name.startswith(("baseline", "branching")) and not at > 2 * error
             if name.startswith("baseline") and not at and math.isnan(error):
                 # No event came where this step holds.
@@ -75,16 +96,22 @@ class Reading:
         """And where the law begins: half a step below the least mark, if marks are in steps."""
         assert self._sizes
         marks = np.asarray(self._events.marks)[self._events.first :]
-        levels = np.unique(marks.round(9))
-        step = float(np.diff(levels).min(initial=np.inf)) if 2 * len(levels) < len(marks) else 0.0
-        least = float(levels[0]) if 0 < step < np.inf else self._sizes.m0
+        step, least = _steps_of(marks, self._sizes.m0)
         excess = max(float(marks.mean()) - least, 1e-9)
-        rate = math.log1p(step / excess) / step if 0 < step < np.inf else 1 / excess
+        rate = math.log1p(step / excess) / step if step else 1 / excess
         spread = Spread(len(marks) ** -0.5)
-        begins = least - step / 2 if step < np.inf else least
-        return Parameter.on_scale(POSITIVE, math.log(rate / math.log(10)), spread), begins
+        return Parameter.on_scale(POSITIVE, math.log(rate / math.log(10)), spread), least - step / 2
 
     def model(self, continued: bool) -> Hawkes:
+        calendar, events = self._events.calendar, self._events
+        own = (
+            calendar.starting_at(events.origin + events.end)
+            if continued
+            else Calendar(calendar.unit)
+        )
+        return bind(self._model(continued), own if own.unit else None, None)  # type: ignore[return-value]
+
+    def _model(self, continued: bool) -> Hawkes:
         own, events, point = self.likelihood, self._events, self.summit.point
         options: dict[str, Any] = {}
         if continued:
@@ -92,7 +119,7 @@ class Reading:
             history = {"time": events.times, "process": labels, "mark": events.marks}
             options = {"history": history, "now": events.end}
         baseline, _, shape, _ = own.parts(point)
-        shift = events.origin + events.end if continued else 0.0
+        shift = float(events.by_wall_clock([events.end])[0]) if continued else 0.0
         rates = [self._baseline(own.unit * values, shift) for values in baseline]
         if self._sizes:
             (b, least), named = self._b_value(), self.named(point)
@@ -109,6 +136,27 @@ class Reading:
         if count == 1:
             return float(values[0])
         return Curve.steps(np.arange(count) * period / count - shift % period, values, period)
+
+
+def _steps_of(marks: Floats, m0: float) -> tuple[float, float]:
+    """The step of the magnitudes and their lowest level. A catalogue that joins several networks
+    may have a coarse grid and a fine one, and then these are the means over its events.
+    """
+    levels, counts = np.unique(marks.round(6), return_counts=True)
+    commonest = levels[counts.argmax()]
+    cells = {step: (marks - commonest) / step for step in _GRIDS}
+    shares = {step: float(np.mean(np.abs(own - own.round()) < 1e-3)) for step, own in cells.items()}
+    fine = next((step for step, share in shares.items() if share == 1 and len(levels) > 1), 0.0)
+    coarse = next((step for step, share in shares.items() if share > 0.75), 0.1)
+    coarse = max(coarse, 0.1)
+    if fine >= coarse:
+        return fine, float(levels[0])
+    # Some of the fine ones lie on the coarse grid by chance.
+    weight = max(shares[coarse] - fine / coarse, 0) / (1 - fine / coarse)
+    least = commonest + coarse * math.ceil((levels[0] - commonest) / coarse - 1e-3)
+    return weight * coarse + (1 - weight) * fine, weight * least + (1 - weight) * (
+        levels[0] if fine else m0
+    )
 
 
 def _by_name(

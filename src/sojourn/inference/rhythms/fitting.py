@@ -62,6 +62,7 @@ class Rhythm:
             low, high = paces.argmin(), paces.argmax()
             rhythm = f"from {paces[low]:.2f} at {times[low]:,.6g} to {paces[high]:.2f} at "
             rhythm += f"{times[high]:,.6g}, in a period of {self.period:,g}"
+            rhythm += f" {self.fit.unit}" * bool(self.fit.unit)
         table = self.table.to_string(index=False, float_format="{:.1f}".format)
         return (
             f"Rhythm      {rhythm}\n"
@@ -74,7 +75,8 @@ class Rhythm:
         """Draw the pace over one period, beside the rate of events. See also `fit.plot`."""
         from sojourn.plots.fits import plot_rhythm
 
-        return plot_rhythm(self.curve, self.period, self._log.times() - self._origin, ax)
+        times = self._log.calendar.wall_times(self._log.times()) - self._origin
+        return plot_rhythm(self.curve, self.period, times, self.fit.unit, ax)
 
 
 class _Joint(NamedTuple):
@@ -94,7 +96,7 @@ class _Joint(NamedTuple):
 
 def fit_rhythm(
     log: EventLog,
-    period: float,
+    period: Any,
     family: str | Sequence[str] | None = None,
     *,
     steps: int | None = None,
@@ -106,9 +108,10 @@ def fit_rhythm(
     so many equal `steps`, or else the shape that BIC prefers, which may be flat. Its time 0 is the
     log's time `origin`.
     """
-    period = checks.real("period", period, above=0)
-    _check_log(log, period)
-    origin = checks.moment("origin", origin, log._zone)
+    period = _checked_period(log, period)
+    # A rhythm keeps to the wall clock. Time 0 stands for a midnight of that too.
+    origin = log.calendar.time_of(origin, "origin")
+    origin = origin and float(log.calendar.wall_times(np.array([origin]))[0])
     families, rescaled = _families(family), RescaledLog(log, period, origin)
     shapes = _shapes(steps, period, log.resolution or 0.0, rescaled.n_ended)
 
@@ -123,6 +126,7 @@ def fit_rhythm(
     if log.resolution:
         found = _best_fit(rescaled.cells(shape, best.values), families)
     warn_if_unsettled(found)
+    found.unit = log.calendar.unit
     gaps = best.stretches.rescaled(best.values)[: rescaled.n_ended]
     spacing = spacing_of(gaps, rescaled.gap_owners)
     # The verdict is the data's, whichever families were asked for.
@@ -142,9 +146,10 @@ def fit_rhythm(
     )
 
 
-def _check_log(log: EventLog, period: float) -> None:
+def _checked_period(log: EventLog, given: Any) -> float:
     if not isinstance(log, EventLog):
         raise SojournError("A rhythm needs the times of the events. Give a log from read_events.")
+    period = log._period(given)
     observe(log, None, "unknown", None)
     if len(log.gaps()) < _FEWEST_GAPS:
         raise SojournError(
@@ -158,8 +163,7 @@ def _check_log(log: EventLog, period: float) -> None:
         )
     if log.resolution and log._ties_merged:
         raise SojournError("A rhythm in rounded times needs their ties. Read the log with them.")
-    if period <= 400 and 5e8 < log._origin + log._offsets[0] < 4e9 and span > 1000 * period:
-        warn(f"The log's times are in seconds, so the period is {period:g} s. A day is 86400.")
+    return period
 
 
 def _families(family: str | Sequence[str] | None) -> Sequence[str]:

@@ -20,7 +20,7 @@ class RescaledLog:
         self._log, self.period, self._shift = log, period, (log._origin - origin) % period
         self._step, times = log.resolution or 0.0, log._offsets
         self._lasts = np.append(~log._continues, True)
-        self._end = log._window and max(log._window.end, times.max() + self._step)
+        self._end = log._observed and max(log._observed.end, times.max() + self._step)
         if self._step:
             times = times + self._step * np.random.default_rng(0).random(len(times))
             times = times[np.lexsort((times, log._owners))]
@@ -33,7 +33,9 @@ class RescaledLog:
         continues, lasts = self._log._continues, times[self._lasts]
         self._cut = self._log._offsets[self._lasts] < (self._end or -np.inf)
         lengths = np.append(np.diff(times)[continues], (self._end or 0.0) - lasts[self._cut])
-        return np.append(times[:-1][continues], lasts[self._cut]) + self._shift, lengths
+        begins = np.append(times[:-1][continues], lasts[self._cut])
+        moments = self._log._origin + begins
+        return begins + (self._log.calendar.wall_times(moments) - moments) + self._shift, lengths
 
     def stretches(self, shape: Shape) -> Stretches:
         return Stretches(self._begins, self._lengths, self.period, shape)

@@ -1,22 +1,26 @@
 """From what a user hands to a fit, to the sample that it is."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
-from sojourn.errors import SojournError, counted, warn
+from sojourn.containers import as_pandas
+from sojourn.errors import SojournError, counted
 from sojourn.inference.delays import Delays
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Waits
-from sojourn.inference.samples.rounded import OFF_GRID, RoundedGaps, step_that_matters
+from sojourn.inference.samples.rounded import OFF_GRID, RoundedGaps, on_grid, step_that_matters
 from sojourn.inference.samples.sample import Sample
 from sojourn.inference.samples.windowed import WindowedDelays
 from sojourn.native.arrays import Floats
 
 Data = EventLog | ArrayLike
-_FEWEST_FOR_BLOCKS = 400
+_FEWEST_FOR_BLOCKS, _MANY_ONES = 400, 10
+# With no ties, and a smaller share of gaps of one step, a cell is as good as a point.
+_COARSE = 0.05
 
 
 def observe(
@@ -29,24 +33,15 @@ def observe(
                 "Delays carry their own windows. Give resolution to read_delays, and leave the end "
                 "of an unfinished delay empty."
             )
-        return _of_delays(data)
+        sample = _of_delays(data)
+        sample.unit = data.calendar.unit
+        return sample
     gaps = observe_gaps(data, censored, start, resolution)
-    if gaps.is_exact:
-        step = None if _step_of(data, resolution) == 0 else step_that_matters(gaps.whole)
-        if zeros := np.sum(gaps.whole == 0):
-            raise SojournError(
-                f"{zeros:,} of the gaps are 0, where a likelihood has no maximum. If the times are "
-                f"rounded, give their resolution{f', which looks like {step:g}' if step else ''}. "
-                "Otherwise count simultaneous events as one, as read_events does by default."
-            )
-        if step:
-            _warn_of_rounding(step, "read_events" if isinstance(data, EventLog) else "the fit")
-    elif (
-        isinstance(gaps, RoundedGaps) and (step_that_matters(gaps.recorded) or 0) > 1.5 * gaps.step
-    ):
-        warn(
-            f"The resolution is {gaps.step:g}, but the times look rounded to "
-            f"{step_that_matters(gaps.recorded):g}. Give that: for dates it is in seconds."
+    if gaps.is_exact and (zeros := np.sum(gaps.whole == 0)):
+        raise SojournError(
+            f"{zeros:,} of the gaps are 0, where a likelihood has no maximum. If the times are "
+            "rounded, give their resolution. Otherwise count simultaneous events as one, as "
+            "read_events does by default."
         )
     return gaps
 
@@ -68,20 +63,41 @@ def observe_gaps(
     _require_enough(len(whole.values), bool(cut.values.any()))
     if not whole.values.any() and not (step and cut.values.any()):
         raise SojournError("The gaps are all 0, so no law can be told. Give finer times.")
-    if not step:
-        return Gaps(whole, cut, leading, span, start)
-    whole = whole._replace(values=on_grid(whole.values, step))
-    if not isinstance(data, EventLog):
-        _warn_if_ties_are_lost(whole.values, step)
-    merged = isinstance(data, EventLog) and data._ties_merged
-    return RoundedGaps(step, merged, whole, cut, leading, span, start)
+    sample = Gaps(whole, cut, leading, span, start)
+    if step:
+        whole = whole._replace(values=on_grid(whole.values, step))
+        if (coarser := step_that_matters(np.sort(whole.values)) or 0) > 1.5 * step:
+            raise SojournError(
+                f"The resolution is {step:g}, but the times look rounded to {coarser:g}. Give "
+                "that, or leave it out."
+            )
+        sample = RoundedGaps(
+            step, _lacks_ties(data, whole.values, step), whole, cut, leading, span, start
+        )
+    sample.unit = data.calendar.unit if isinstance(data, EventLog) else None
+    return sample
 
 
-def _step_of(data: Data, resolution: float | None) -> float | None:
-    """0 says that the times are exact, and None that nobody has said."""
-    if resolution is None:
-        return data.resolution if isinstance(data, EventLog) else None
-    return checks.real("resolution", resolution, at_least=0)
+def _step_of(data: Data, resolution: Any) -> float | None:
+    """0 says that the times are exact. Where nobody has said, a coarse grid tells."""
+    if isinstance(data, EventLog):
+        given = data.calendar.length(resolution, "resolution")
+        return data.resolution if given is None else checks.real("resolution", given, at_least=0)
+    if resolution is not None:
+        return checks.real("resolution", resolution, at_least=0)
+    gaps = np.sort(as_gaps(data))
+    step = step_that_matters(gaps)
+    is_coarse = step and (
+        not gaps[0] or np.mean(gaps < 1.5 * step) > _COARSE or gaps.std() < 3 * step
+    )
+    return step if is_coarse else None
+
+
+def _lacks_ties(data: Data, gaps: Floats, step: float) -> bool:
+    """Many gaps of one step and none of 0 show that ties were merged or left out."""
+    if isinstance(data, EventLog):
+        return data._ties_merged
+    return bool(gaps.all() and np.sum(gaps == step) >= _MANY_ONES)
 
 
 def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Waits, Waits, float]:
@@ -93,10 +109,10 @@ def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Wai
         # One rounded time enters two gaps, so only long runs of them are independent.
         owners = (np.arange(len(gaps)) // math.isqrt(len(gaps))).astype(np.int32)
         entities = np.zeros(1, np.int32)
-    if not log._window:
+    if not (window := log._observed):
         return Waits(gaps, owners), NO_WAITS, NO_WAITS, math.inf
     before, after = log._edge_gaps()
-    span = log._window.end - log._window.start
+    span = window.end - window.start
     if step:
         cells_before, cells_after = _whole_cells(before, after, step)
         inner = round((span - before[0] - after[0]) / step)
@@ -130,16 +146,6 @@ def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Fl
     return first, last
 
 
-def on_grid(gaps: Floats, step: float) -> Floats:
-    cells = np.round(gaps / step)
-    for index in np.flatnonzero(np.abs(gaps / step - cells) > OFF_GRID)[:1]:
-        raise SojournError(
-            f"A gap of {gaps[index]:.12g} is no multiple of the resolution {step:g}. Give the step "
-            "that the times were rounded to, in their unit: for dates, in seconds."
-        )
-    return cells * step
-
-
 def _require_enough(n_ended: int, any_censored: bool) -> None:
     if not n_ended and any_censored:
         raise SojournError(
@@ -152,31 +158,11 @@ def _require_enough(n_ended: int, any_censored: bool) -> None:
         )
 
 
-def _warn_of_rounding(step: float, where: str) -> None:
-    warn(
-        f"The times look rounded to {step:g}, but are fitted as if exact, so the law and its "
-        f"intervals may be far off. Give {where} resolution={step:g} (--resolution), or "
-        "resolution=0 if they are exact."
-    )
-
-
-def _warn_if_ties_are_lost(gaps: Floats, step: float) -> None:
-    ties, ones, twos = (int(np.sum(gaps == cells * step)) for cells in range(3))
-    if not ties and ones >= max(twos, 30):
-        warn(
-            f"{ones:,} gaps are of one step and none is 0. If ties were merged or left out, the "
-            "fit is wrong: keep them, or fit the log itself."
-        )
-
-
 def _of_delays(delays: Delays) -> Sample:
     rows = delays._rows
     ended = rows.end_width < np.inf
     _require_enough(int(ended.sum()), not ended.all())
     are_exact = [not widths.any() for widths in (rows.start_width, rows.end_width[ended])]
-    is_in_doubt = any(are_exact) and delays._resolution is None
-    if is_in_doubt and (step := step_that_matters(np.sort(rows.most[ended]))):
-        _warn_of_rounding(step, "read_delays")
     if delays._visible or not all(are_exact):
         return WindowedDelays(rows, delays._visible, delays.growth_rate)
     return Gaps(Waits(rows.least[ended]), Waits(np.maximum(rows.least[~ended], 0)))
@@ -192,7 +178,7 @@ def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
     cut = checks.non_negative_reals("censored", censored)
     # R's survival package also writes its flags as 1 and 2.
     if len(cut) == n_gaps and set(np.unique(cut)) in ({0}, {1}, {0, 1}, {1, 2}) and n_gaps > 2:
-        warn(f"censored looks like a flag for each gap, but is read as waiting times. {way_out}")
+        raise SojournError(f"censored looks like a flag for each gap. {way_out}")
     return cut
 
 
@@ -202,5 +188,6 @@ def as_gaps(data: ArrayLike) -> Floats:
             "Delays are known only within windows, so they have no plain gaps. Fit them, and ask "
             "the law."
         )
+    data = as_pandas(data)
     empty = getattr(data, "size", None) == 0 or (isinstance(data, list | tuple) and not data)
     return np.empty(0) if empty else checks.non_negative_reals("The gaps", data)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.errors import SojournError
 from sojourn.inference.likelihood.terms import Cut, Likelihood, Whole
 from sojourn.inference.likelihood.windows import Rows, Windows, joined
 from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Waits
@@ -21,7 +22,7 @@ from sojourn.native.arrays import Floats, Int32s, Int64s
 _MANY_CELLS = 500
 # How far from a multiple of the step a gap may be: a day on which the clocks change is 4% off.
 OFF_GRID = 0.1
-_FEWEST_TO_DETECT = 20
+_FEWEST_TO_DETECT, _MOST_TIES, _MANY = 20, 20, 100_000
 
 
 class RoundedGaps(Gaps):
@@ -102,6 +103,34 @@ class RoundedGaps(Gaps):
     def _around(self, law: Law, times: Floats) -> tuple[Floats, Floats]:
         before, after = self.expected(law, np.append(times, times + self.step)).reshape(2, -1)
         return before, after
+
+
+def on_grid(gaps: Floats, step: float) -> Floats:
+    cells = np.round(gaps / step)
+    for index in np.flatnonzero(np.abs(gaps / step - cells) > OFF_GRID)[:1]:
+        raise SojournError(
+            f"A gap of {gaps[index]:.12g} is no multiple of the resolution {step:g}. Give the step "
+            "that the times were rounded to, in their unit: for dates, by default seconds."
+        )
+    return cells * step
+
+
+def grid_of_events(gaps: Floats, are_ties_rounded: bool) -> float | None:
+    """The step that a log's times were rounded to, if that matters.
+
+    Ties that far outnumber the shortest gaps are one act, such as a message to many.
+    """
+    if len(gaps) > 10 * _MANY and not grid_of_events(gaps[:: len(gaps) // _MANY], are_ties_rounded):
+        return None
+    ordered = np.sort(gaps)
+    ties = int(np.searchsorted(ordered, 0, "right"))
+    step = step_that_matters(ordered if are_ties_rounded else ordered[ties:])
+    ones = np.searchsorted(ordered, 1.5 * step) - ties if step else 0
+    is_one_act = ties > _MOST_TIES * ones and ones < (len(ordered) - ties) / _MOST_TIES
+    if step is None and 0 < ties < len(ordered) and np.ptp(ordered[ties:]) < 1e-6 * ordered[-1]:
+        # Every cell has an event.
+        return float(f"{ordered[-1]:.9g}") if len(ordered) >= _FEWEST_TO_DETECT else None
+    return None if is_one_act and ties > 2 and not are_ties_rounded else step
 
 
 def step_that_matters(ordered: Floats) -> float | None:

@@ -29,6 +29,7 @@ class Sample(ABC):
     # Whether many gaps share the least value, as they do on a grid of times.
     is_coarse = False
     noun = "gap"
+    unit: str | None = None
 
     @property
     @abstractmethod

@@ -1,20 +1,24 @@
 """A table with a row for each link."""
 
 import re
-from collections.abc import Hashable, Sequence
-from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.io.ends import SOURCE_NAMES, TARGET_NAMES, find_ends
 from sojourn.io.graphs.listing import is_weight_like
-from sojourn.io.tables.columns import complete_rows, is_text, looks_like, read_numbers
-from sojourn.io.tables.labels import read_people
-from sojourn.io.tables.layout import is_value
-from sojourn.io.tables.table import Column, Table, reading
-from sojourn.io.tables.time_column import holds_numbers, is_unix_time, likely_times, overlap
+from sojourn.io.tables.columns import (
+    complete_rows,
+    holds_numbers,
+    is_text,
+    looks_like,
+    read_numbers,
+    texts_of,
+)
+from sojourn.io.tables.labels import read_labels
+from sojourn.io.tables.spelling import is_value
+from sojourn.io.tables.table import Column, Table
+from sojourn.io.tables.time_column import is_unix_time, likely_times, overlap
 from sojourn.networks.build import from_links
 from sojourn.networks.network import Network, with_reading
 
@@ -28,14 +32,14 @@ _FRACTION = re.compile(r"\d*\.\d*[1-9]\d*([eE][-+]?\d+)?|\d[eE]-\d+")
 
 def from_edge_list(
     table: Table,
+    declared: str,
     source: Column | None,
     target: Column | None,
     weight: Column | bool | None,
     directed: bool | None,
     skip_missing: bool,
 ) -> Network:
-    # KONECT's first line, such as "% asym posweighted", and SNAP's "# Directed graph".
-    declared = table.comments[0].lower() if table.comments else ""
+    """`declared` is the file's first line."""
     if re.match(r"%\s*bip\b", declared):
         raise SojournError(
             f"{table.name} is bipartite, so one number names two nodes. "
@@ -56,23 +60,22 @@ def from_edge_list(
     unwanted = table.named(_WEIGHT_NAMES) * (weight is False)
     is_bare = table.names is None and len(table.columns) > 2
     ends = find_ends(table, source, target, (*weights, *unwanted), OR_NEIGHBOURS * is_bare)
-    if weight is None and not weights:
-        _warn_of_unused_weights(table, ends, is_guess=source is None or bool(sign))
     if directed is None and sign in _FORWARD | _BACKWARD:
         directed = True
     elif directed is None and not re.match(r"%\s*asym\b|#\s*directed\b", declared):
         directed = _typed_as_directed(table)
     table = complete_rows(table, [], ends, skip_missing)
-    labels, (sources, targets) = read_people(table, ends)
+    labels, (sources, targets) = read_labels(table, ends)
     if target is None:
-        _warn_of_fractions(table, *ends)
-        _warn_of_matrix(table, labels)
+        _refuse_unlikely_nodes(table, ends, set(map(str, labels[:3])))
+    if weight is None and not weights:
+        _refuse_unused_weights(table, ends, is_guess=source is None or bool(sign))
     values = read_numbers(table, weights[0], "a weight") if weights else None
     network = from_links(labels, sources, targets, values, directed=directed, origin=table.name)
     links = f"links from {table.title(ends[0])} to {table.title(ends[1])}"
     how = [links if network.directed else f"undirected {links}"]
     how += [f"weights in {table.title(k)}" for k in weights]
-    return with_reading(network, reading(table.name, f"an edge list with {table.form}", *how))
+    return with_reading(network, table.reading(f"an edge list with {table.form}", *how))
 
 
 def _sign_between(table: Table) -> str | None:
@@ -90,54 +93,36 @@ def _sign_between(table: Table) -> str | None:
                 f"{table.name} mixes the arrows {' '.join(sorted(signs))}. Write each link with ->."
             )
         return sign
-    first, third = (pc.unique(table.columns[k]).cast(pa.string()) for k in (0, 2))
+    first, third = (texts_of(pc.unique(table.columns[k])) for k in (0, 2))
     is_word = len(signs) == 1 and not is_value(sign) and not holds_numbers(table.columns[2])
-    if is_word and overlap(first, third):
-        warn(f"{table.name}: took {sign!r} for the kind of link. Set source and target to choose.")
-        return sign
-    return None
+    return sign if is_word and overlap(first, third) else None
 
 
-def _warn_of_unused_weights(table: Table, ends: list[int], is_guess: bool) -> None:
-    """By its name; or with no header, the one column of numbers after the ends."""
+def _refuse_unused_weights(table: Table, ends: list[int], is_guess: bool) -> None:
+    """By its name; or with no header, a column of numbers right after the ends."""
     for k, column in enumerate(table.columns):
-        is_last = is_guess and k == max(ends) + 1 == len(table.columns) - 1
-        is_likely = is_weight_like(table.names[k]) if table.names else is_last
-        if is_likely and k not in ends and holds_numbers(column):
-            if is_unix_time(column[:50].cast(pa.string()).fill_null("")):
-                continue
-            warn(
-                f"{table.name}: {table.title(k)} may hold weights, and was left unused. "
+        is_next = is_guess and k == max(ends) + 1
+        is_likely = is_weight_like(table.names[k]) if table.names else is_next
+        is_likely &= k not in ends and holds_numbers(column)
+        if is_likely and not is_unix_time(texts_of(column[:50])):
+            raise SojournError(
+                f"{table.name}: {table.title(k)} could hold weights, or something else. "
                 "Set weight to it, or to False."
             )
-            return
 
 
-def _warn_of_fractions(table: Table, source: int, target: int) -> None:
-    first, second = (_holds_fractions(table.columns[k]) for k in (source, target))
-    if first != second:
-        warn(
-            f"{table.name}: took the fractions in {table.title(source if first else target)} for "
-            "nodes. If they are times or weights, set source and target."
+def _refuse_unlikely_nodes(table: Table, ends: list[int], first_labels: set[str]) -> None:
+    fractions = [k for k in ends if looks_like(_FRACTION, texts_of(table.columns[k][:50]))]
+    if len(fractions) == 1:
+        raise SojournError(
+            f"{table.name}: the fractions in {table.title(fractions[0])} could be labels, times or "
+            "weights. Set source and target."
         )
-
-
-def _warn_of_matrix(table: Table, labels: Sequence[Hashable]) -> None:
-    """One that a total or a remark has put out of square, or that has two kinds of node."""
-    if len(table.columns) < 3:
-        return
-    sides = (table.columns[k][: 2 * len(table.columns)].to_pylist() for k in (0, -1))
-    repeated = {str(cell) for side in sides for cell in side}.intersection(table.names or ())
-    are_flags = len(table) > 2 and len(labels) == 2 and set(map(str, labels)) == {"0", "1"}
-    if are_flags or 2 * len(repeated) > len(table.columns):
-        warn(
-            f"{table.name} looks like a matrix, but each row was taken for a link. An adjacency "
-            "matrix needs a row and a column for each node, with no totals or remarks."
+    if first_labels == {"0", "1"} and min(len(table), len(table.columns)) > 2:
+        raise SojournError(
+            f"{table.name} looks like a matrix, but is not square. Give it a row and a column for "
+            "each node, or for a list of links set source and target."
         )
-
-
-def _holds_fractions(column: Any) -> bool:
-    return looks_like(_FRACTION.fullmatch, column[:50].cast(pa.string()).fill_null(""))
 
 
 def _refuse_contact_list(table: Table) -> None:

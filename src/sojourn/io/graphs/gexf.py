@@ -4,7 +4,7 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sojourn.errors import warn
+from sojourn.errors import SojournError
 from sojourn.io.graphs import xml_tree
 from sojourn.io.graphs.listing import Listing, distinct_labels, require_few
 
@@ -16,10 +16,10 @@ _CHANGING = "that changes with time"
 
 class Gexf:
     def __init__(self, text: str, name: str) -> None:
-        self.name = name
+        self.name, notes = name, list[str]()
         self.graph = xml_tree.parse(text, name, "GEXF").findall("graph")[0]
         nodes, self.edges = list(self.graph.iter("node")), list(self.graph.iter("edge"))
-        ids, ends = xml_tree.numbered(nodes, self.edges, name, "GEXF")
+        ids, ends = xml_tree.numbered(nodes, self.edges, name, "GEXF", notes)
         by_id = {node.get("id"): node for node in nodes}
         self.nodes = [by_id.get(own, Element("node")) for own in ids]
         labels = [node.get("label") or own for node, own in zip(self.nodes, ids, strict=True)]
@@ -31,11 +31,12 @@ class Gexf:
         self.listing = Listing(
             name,
             "GEXF",
-            distinct_labels(labels, ids, name),
+            distinct_labels(labels, ids, notes),
             ends,
             [edge.get("type", usual) == "directed" for edge in self.edges] or usual == "directed",
             links,
             self._values(self.nodes, "node"),
+            notes=notes,
         )
 
     def _values(self, elements: list[Element], kind: str) -> list[dict[str, Any]]:
@@ -63,7 +64,10 @@ class Gexf:
 def read_gexf(text: str, name: str) -> Listing:
     found = Gexf(text, name)
     if any(map(spells_of, found.edges)):
-        warn(f"{name}: left the links' times aside. To keep them, read it with read_contacts.")
+        raise SojournError(
+            f"{name} has links that are there only at times. Read it with read_contacts, whose "
+            "aggregate() is the static network."
+        )
     return found.listing
 
 

@@ -2,11 +2,10 @@
 
 import re
 
-from sojourn.errors import warn
 from sojourn.io.graphs.listing import Listing, by_igraph_names, distinct_labels, malformed
 
 _TOKEN = re.compile(
-    r'"[^"]*"|#.*|\bmultigraph\s+\d|(?P<graph>\bgraph\s*\[)'
+    r'"[^"]*"|#.*|\bmultigraph\s+\d|(?P<graph>\bgraph\s*\[)|(?P<way>\bdirected\b)'
     r"|(?<![\w.])(?P<glued>(?:\d+(?:\.\d*)?|\.\d+)[A-Za-z][-+\w.]*)|\b(?P<word>Inf|NaN)\b"
 )
 
@@ -30,17 +29,17 @@ def read_gml(text: str, name: str) -> Listing:
     nodes, edges = [data for _, data in graph.nodes(data=True)], list(graph.edges(data=True))
     labels = [str(data.get("label", node)) for node, data in graph.nodes(data=True)]
     links = [data for *_, data in edges]
-    if any(link.get("directed", graph.is_directed()) != graph.is_directed() for link in links):
-        warn(f"{name}: some links say otherwise than the graph whether they are directed.")
+    usual, notes = bool(graph.graph.get("oneWay")), list[str]()
     listing = Listing(
         name,
         "GML",
-        distinct_labels(labels, list(map(str, graph)), name),
+        distinct_labels(labels, list(map(str, graph)), notes),
         [(position[source], position[target]) for source, target, _ in edges],
-        graph.is_directed(),
+        [bool(link.pop("oneWay", usual)) for link in links] or usual,
         links,
         nodes,
         weight_names=("weight", "weights", "value"),
+        notes=notes,
     )
     is_by_igraph = bool(re.match(r'\s*Creator "igraph', text))
     is_labelled = any("label" in node for node in nodes)
@@ -49,8 +48,10 @@ def read_gml(text: str, name: str) -> Listing:
 
 def _respelled(token: re.Match[str]) -> str:
     if token["graph"]:
-        # As a multigraph, since real files repeat links without saying so.
-        return "graph [ multigraph 1 "
+        # Real files repeat links without saying so, and may give each its own direction.
+        return "graph [ multigraph 1 directed 1 "
+    if token["way"]:
+        return "oneWay"
     if token["glued"]:
         # Without a point, NetworkX would take 1e-05 for a 1, and an attribute e of -5.
         if not re.fullmatch(r"[\d.]+[eE][-+]?\d+", token[0]):

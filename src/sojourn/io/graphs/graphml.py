@@ -3,7 +3,7 @@
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.io.graphs import xml_tree
 from sojourn.io.graphs.listing import Listing, by_igraph_names, malformed, require_few
 
@@ -15,23 +15,22 @@ def read_graphml(text: str, name: str) -> Listing:
             f"{name} has hyperedges, which are not read. Write each pair as an edge."
         )
     graphs = list(root.iter("graph"))
-    if len(graphs) > 1:
-        warn(
-            f"{name}: joined its {len(graphs)} graphs into one. A node that holds one stays a node."
-        )
+    notes = [f"joined its {len(graphs)} graphs into one"] * (len(graphs) > 1)
     nodes, edges, one_way = list(root.iter("node")), [], []
     for graph in graphs:
         usual = str(graph.get("edgedefault") == "directed")
         edges += (own := graph.findall("edge"))
         one_way += [edge.get("directed", usual).lower() in ("true", "1") for edge in own]
-    ids, ends = xml_tree.numbered(nodes, edges, name, "GraphML")
+    ids, ends = xml_tree.numbered(nodes, edges, name, "GraphML", notes)
     keys = {key.get("id"): key for key in root.findall("key")}
     by_id: dict[str, dict[str, Any]] = {own: {} for own in ids}
     for node, values in zip(nodes, _values(nodes, "node", keys, name), strict=True):
         by_id[node.attrib["id"]] |= values
     directed = one_way or graphs[0].get("edgedefault") == "directed"
     links = _values(edges, "edge", keys, name)
-    listing = Listing(name, "GraphML", ids, ends, directed, links, list(by_id.values()))
+    listing = Listing(
+        name, "GraphML", ids, ends, directed, links, list(by_id.values()), notes=notes
+    )
     are_counted = all(own == f"n{place}" for place, own in enumerate(ids))
     return by_igraph_names(listing) if are_counted else listing
 

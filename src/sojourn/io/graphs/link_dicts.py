@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 
 from sojourn.errors import SojournError
 from sojourn.io.graphs.listing import chosen_weight
-from sojourn.io.tables.table import Opened, Table, TableOptions
+from sojourn.io.tables.table import Source, Table
 
 _LINE = r"""^(?P<link>.*?)(?P<delimiter>[^\w{}"]) *"?(?P<attributes>\{(?:'.*)?\})"?\s*$"""
 _NUMBER = r"(?:np\.\w+\()?([-+\w.]+)\)?"
 _ONE_NUMBER = re.compile(rf"\{{'(\w+)': {_NUMBER}\}}")
 
 
-def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]:
+def split_off_dicts(opened: Source) -> tuple[Source, Any]:
     """The file without them, and each line's as text. This settles the delimiter and the header."""
     if not re.search(rb"(?m)^[^\n]*?(\{\}|\{'.{0,9999}\})\"?[ \t]*$", opened.text[:100_000]):
         return opened, None
@@ -26,7 +26,8 @@ def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]
     links, delimiters, dicts = pc.extract_regex(lines, _LINE).flatten()
     if (first := pc.index(pc.is_valid(dicts), True).as_py()) < 0:
         return opened, None
-    marks = tuple(options.get("comments", "#%"))
+    options = opened.options.copy()
+    marks = tuple(options.get("comments") or "#%")
     above = [x for x in lines[:first].to_pylist() if x.strip() and not x.startswith(marks)]
     if options.get("header") is None and not above:
         options["header"] = False
@@ -37,7 +38,7 @@ def split_off_dicts(opened: Opened, options: TableOptions) -> tuple[Opened, Any]
         rows[first - 1] = rows[first - 1].rpartition(between)[0]
         options["header"] = options.get("header") is not False
     text = "\n".join(rows)
-    return opened._replace(content=text.encode()), dicts.fill_null("{}")
+    return opened._replace(text=text.encode(), options=options), dicts.fill_null("{}")
 
 
 def with_weights(table: Table, dicts: Any, weight: Any) -> tuple[Table, Any]:
@@ -52,7 +53,10 @@ def with_weights(table: Table, dicts: Any, weight: Any) -> tuple[Table, Any]:
         return table, None
     column = pa.chunked_array([pa.array([own.get(key, "") for own in parsed]).take(coded.indices)])
     names = table.names and [*table.names, key]
-    table = dataclasses.replace(table, columns=[*table.columns, column], names=names, decimal=".")
+    options = table.options | {"decimal": "."}
+    table = dataclasses.replace(
+        table, columns=[*table.columns, column], names=names, options=options
+    )
     return table, len(table.columns) - 1
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sojourn.errors import SojournError, warn
-from sojourn.io.tables.header import simplified
+from sojourn.errors import SojournError
+from sojourn.io.tables.spelling import simplified
 from sojourn.io.tables.table import reading
 from sojourn.networks.adapters import from_ends, weight_name
 from sojourn.networks.network import Network, with_attributes, with_ids, with_reading
@@ -40,6 +40,8 @@ class Listing:
     weight_names: tuple[str, ...] = _USUAL_WEIGHTS
     # Whether each link is listed from both of its ends.
     is_mirrored: bool = False
+    # What `print` is to say of how it was read.
+    notes: list[str] = field(default_factory=list)
 
 
 def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
@@ -59,7 +61,8 @@ def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
     require_few(len(keys), len(listing.nodes), sum(map(len, listing.nodes)), listing.name)
     with_attributes(network, {key: [node.get(key) for node in listing.nodes] for key in keys})
     how = ["" if network.directed else "undirected", f"weights in {key!r}" if key else ""]
-    return with_reading(with_ids(network, listing.ids), reading(listing.name, listing.form, *how))
+    line = reading(listing.name, listing.form, *how, *listing.notes)
+    return with_reading(with_ids(network, listing.ids), line)
 
 
 def is_weight_like(name: str) -> bool:
@@ -78,17 +81,17 @@ def chosen_weight(
     if weight is not None:
         return weight_name(weight, set(present), name)
     for key in sorted(filter(is_weight_like, present))[:1]:
-        warn(
-            f"{name}: the link attribute {key!r} may hold weights, and was left unused. "
+        raise SojournError(
+            f"{name}: the link attribute {key!r} could hold weights, or something else. "
             "Set weight to it, or to False."
         )
     return None
 
 
-def distinct_labels(labels: list[str], ids: list[str], name: str) -> list[str]:
+def distinct_labels(labels: list[str], ids: list[str], notes: list[str]) -> list[str]:
     if len(set(labels)) == len(labels):
         return labels
-    warn(f"{name}: some nodes share a label, so all are known by their ids.")
+    notes.append("some nodes share a label, so all are known by their ids")
     return ids
 
 
@@ -98,14 +101,8 @@ def by_igraph_names(listing: Listing) -> Listing:
     if not listing.nodes or any(node.get("name") in (None, "") for node in listing.nodes):
         return listing
     names = [_as_text(node["name"]) for node in listing.nodes]
-    if names == ids or distinct_labels(names, ids, listing.name) is ids:
+    if names == ids or distinct_labels(names, ids, listing.notes) is ids:
         return listing
-    owners = dict(zip(ids, names, strict=True))
-    if clash := next((own for own in names if owners.get(own, own) != own), None):
-        warn(
-            f"{listing.name}: nodes are known by their names, so {clash!r} is the node of that "
-            f"name. The node with that id is {owners[clash]!r}."
-        )
     listing.labels, listing.ids = names, ids
     listing.form += " with labels in 'name'"
     return listing

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.io.graphs.listing import Listing, distinct_labels, malformed, require_room
 
 _VERTEX = re.compile(r'(\d+)(?:\s+(?:"(.*?)"|(\S+))(?:\s+(.*))?)?')
@@ -38,6 +38,7 @@ class _Reader:
         self.one_way: list[bool] = []
         self.entries: list[float] = []
         self.seen: list[str] = []
+        self.notes: list[str] = []
         # A network of two modes says how many nodes are of the first.
         self.first_mode = 0
 
@@ -55,7 +56,7 @@ class _Reader:
         elif section not in ("network", *_LINKS):
             if "vertices" not in self.seen:
                 return
-            warn(f"{self.name}: left its section *{section} aside.")
+            self.notes.append(f"left its section *{section} aside")
         self.section = section
         self.seen.append(section)
 
@@ -108,14 +109,17 @@ class _Reader:
         if "matrix" in self.seen:
             self._add_matrix()
         if len(set(re.findall(r"(?m)^\*\w+ +:(\d+)", self.text))) > 1:
-            warn(f"{self.name}: joined the links of all its relations.")
+            self.notes.append("joined the links of all its relations")
         if _WHEN.search(self.text):
-            warn(f"{self.name}: left aside the times in brackets, so every link is always there.")
+            raise SojournError(
+                f"{self.name} has times in brackets, so its links are not always there. Remove "
+                "those for a static network, or list the links with their times for read_contacts."
+            )
         ids = list(map(str, range(1, len(self.labels) + 1)))
-        labels = distinct_labels(self.labels, ids, self.name)
+        labels = distinct_labels(self.labels, ids, self.notes)
         directed = self.one_way or ("arcs" in self.seen and "edges" not in self.seen)
         links = [{"weight": weight} for weight in self.weights]
-        return Listing(self.name, "Pajek", labels, self.ends, directed, links)
+        return Listing(self.name, "Pajek", labels, self.ends, directed, links, notes=self.notes)
 
 
 def _stands_for_a_number(word: str) -> bool:

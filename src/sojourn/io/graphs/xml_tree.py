@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
 
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted
 from sojourn.io.graphs.listing import malformed
 
 _NUMBERS = {"int": int, "integer": int, "long": int, "float": float, "double": float}
@@ -37,7 +37,11 @@ def typed(text: str, kind: str | None) -> Any:
 
 
 def numbered(
-    nodes: Iterable[ElementTree.Element], edges: Iterable[ElementTree.Element], name: str, kind: str
+    nodes: Iterable[ElementTree.Element],
+    edges: Iterable[ElementTree.Element],
+    name: str,
+    kind: str,
+    notes: list[str],
 ) -> tuple[list[str], list[tuple[int, int]]]:
     """The ids, with those that only a link mentions last; and each link's ends among them."""
     try:
@@ -52,8 +56,5 @@ def numbered(
         for source, target in pairs
     ]
     if 0 < declared < len(places):
-        warn(
-            f"{name}: added {counted(len(places) - declared, 'node')} that only links mention, "
-            f"the first of them {list(places)[declared]!r}."
-        )
+        notes.append(f"added {counted(len(places) - declared, 'node')} that only links mention")
     return list(places), ends

@@ -1,218 +1,175 @@
 """From a log in any layout to a time and its owners for each event."""
 
+import itertools
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.io.ends import SOURCE_NAMES, TARGET_NAMES
 from sojourn.io.logs import gaps, trains
 from sojourn.io.logs.server import is_server_log, read_server_log
-from sojourn.io.tables.clock_times import warn_of_unused_hours, with_dates_joined
-from sojourn.io.tables.columns import complete_rows, read_numbers
+from sojourn.io.tables import columns, time_column
 from sojourn.io.tables.delimited import UnevenRowsError
-from sojourn.io.tables.durations import holds_durations
-from sojourn.io.tables.labels import read_people
-from sojourn.io.tables.table import Column, Table, TableOptions, open_source, read_table, reading
-from sojourn.io.tables.time_column import (
-    TIME_NAMES,
-    UNIX_RANGES,
-    distinct_columns,
-    find_time,
-    kind_of_times,
-    warn_of_stray_times,
-)
-from sojourn.io.tables.times import TimeOptions, holds_dates, read_times
+from sojourn.io.tables.labels import read_labels
+from sojourn.io.tables.table import Column, Source, Table
+from sojourn.io.tables.times import TimeOptions, Times, holds_dates, on_calendar, read_times
 from sojourn.native.arrays import Floats, Int32s
 
 LAYOUTS = ("times", "gaps", "rows", "columns")
 _ENTITY_NAMES = {"entity", "process", "user", "userid", "sender", "person", "neuron", "unit"}
 _ENTITY_NAMES |= {"node", "subject", "individual", "author", "account", "name", "customer"}
-_KNOWN_NAMES = TIME_NAMES | _ENTITY_NAMES | SOURCE_NAMES | TARGET_NAMES | {"id"}
+_KNOWN_NAMES = (
+    time_column.TIME_NAMES | _ENTITY_NAMES | SOURCE_NAMES | TARGET_NAMES | {"id", "year", "week"}
+)
+_NO_ENTITY = re.compile(r"type|status|kind|category|class|event|action|result|outcome|note|remark")
 _OTHER_LAYOUTS = ' With a row or a column for each entity, set layout to "rows" or "columns".'
-_SERVER = "server"
-_IN_WORDS = {
-    "rows": "a row for each entity",
-    "columns": "a column for each entity",
-    _SERVER: "a web server's log",
-}
+
+
+class Wanted(NamedTuple):
+    time: Column | None
+    entity: Any
+    marks: Column | None
+    counts: Column | bool | None
+    layout: str | None
+    skip_missing: bool
 
 
 class Records(NamedTuple):
-    """Times count from `origin`. `ends` has the owner of each, or both ends of a contact."""
+    """`ends` has the owner of each event, or both ends of a contact."""
 
-    name: str
-    origin: float
+    # Only its name and notes.
+    table: Table
+    how: list[str]
+    times: Times
     offsets: Floats
     labels: Sequence[Hashable]
     ends: list[Int32s]
-    reading: str
-    marks: Floats | None
+    marks: Floats | None = None
+    is_counted: bool = False
+    # When it shows itself to have been observed.
+    span: tuple[float, float] | None = None
 
 
-def read_records(
-    path: Any,
-    time: Column | None,
-    entity: Any,
-    marks: Column | None,
-    layout: str | None,
-    skip_missing: bool,
-    time_options: TimeOptions,
-    options: TableOptions,
-) -> Records:
-    table, layout = _table(path, time, entity, layout, time_options, options)
-    is_wide = layout in ("rows", "columns")
-    if marks is not None and layout not in (None, "times", _SERVER):
-        raise SojournError(
-            'marks need a row for each event. Leave them out, or use layout "times".'
-        )
-    carried = [] if marks is None else [table.find("marks", marks)]
-    if is_wide:
-        column, owners = 1, [] if entity is False else [0]
-    else:
-        column, owners = _columns(
-            table, time, 0 if layout == _SERVER and entity is None else entity, layout, carried
-        )
-    table = complete_rows(table, [column], owners + carried, skip_missing)
-    labels: Sequence[Hashable] = ["all"]
-    ends = [np.zeros(len(table), np.int32)]
-    if owners:
-        labels, ends = read_people(table, owners)
-    origin, offsets = 0.0, np.zeros(0)
-    if layout != "gaps":
-        origin, offsets = read_times(table, column, time_options)
-        warn_of_stray_times(table, column, origin, offsets)
-        warn_of_unused_hours(table, column)
-    kind = kind_of_times(table, column, time_options)
-    are_moments = holds_dates(table.columns[column]) or bool(time_options.get("time_format"))
-    may_be_gaps = not are_moments and len(ends) == 1 and layout != "gaps" and not carried
-    if may_be_gaps and is_wide:
-        _warn_of_disorder(table, offsets, ends[0])
-    elif may_be_gaps and layout is None and not _are_unix_times(origin, offsets):
-        is_time = column in table.named(TIME_NAMES) and column not in gaps.named_as_gaps(table)
-        layout = (
-            "gaps" if gaps.are_gaps(table, column, origin + offsets, ends[0], is_time) else None
-        )
-    if layout == "gaps":
-        if len(ends) > 1:
-            raise SojournError("A gap belongs to one entity. Give entity one column.")
-        origin, (offsets, ends[0]) = 0.0, gaps.added_up(gaps.read_gaps(table, column), ends[0])
-        kind = "gaps in seconds" if holds_durations(table.columns[column], True) else "gaps"
-    whose = " and ".join(map(table.title, owners))
-    how = [f"{kind} in {table.title(column)}", f"entities in {whose}" if owners else "one sequence"]
-    how += [f"marks in {table.title(k)}" for k in carried]
-    values = read_numbers(table, carried[0], "a mark") if carried else None
-    line = reading(
-        table.name, _IN_WORDS.get(layout or "", table.form), *([kind] if is_wide else how)
+def read_records(source: Source, wanted: Wanted, timing: TimeOptions) -> Records:
+    table, wanted, form = _table(source, wanted, timing)
+    del source  # Its text may be large.
+    marks = [] if wanted.marks is None else [table.find("marks", wanted.marks)]
+    column, owners, count = _columns(table, wanted, marks)
+    table = columns.complete_rows(table, [column], owners + marks, wanted.skip_missing)
+    alone: Any = ["all"], [np.zeros(len(table), np.int32)]
+    labels, ends = read_labels(table, owners) if owners else alone
+    whose = f"entities in {' and '.join(map(table.title, owners))}" if owners else "one sequence"
+    is_open = wanted.layout is None and len(ends) == 1 and not marks and count is None
+    is_open &= not (holds_dates(table.columns[column]) or timing.time_format)
+    if wanted.layout == "gaps" or (is_open and gaps.is_named_as_gaps(table, column)):
+        if len(ends) > 1 or marks or count is not None:
+            raise SojournError("Gaps have one column of entities, and no marks or counts.")
+        numbers, owner = gaps.read_gaps(table, column, ends[0])
+        how = [form, f"gaps in {table.title(column)}", whose]
+        times = on_calendar([numbers], timing)
+        return Records(table.select([]), how, times, times.starts[0], labels, [owner])
+    times = read_times(table, [column], timing)
+    (offsets,) = times.starts
+    if is_open and (times.calendar.origin is None or timing.origin is not None):
+        gaps.refuse_if_doubtful(table, column, times.first + offsets, ends[0])
+    span = (offsets.min(), offsets.max()) if len(labels) > 1 or count is not None else None
+    values = columns.read_numbers(table, marks[0], "a mark") if marks else None
+    if count is not None:
+        rows = columns.counted_rows(table, count)
+        offsets, values = offsets[rows], None if values is None else values[rows]
+        present, codes = np.unique([own[rows] for own in ends], return_inverse=True)
+        labels, ends = [labels[k] for k in present], [*codes.reshape(len(ends), -1).astype("i4")]
+    how = [form, f"{times.kind} in {table.title(column)}", whose]
+    how += [f"marks in {table.title(k)}" for k in marks]
+    return Records(
+        table.select([]), how, times, offsets, labels, ends, values, count is not None, span
     )
-    return Records(table.name, origin, offsets, labels, ends, line, values)
 
 
-def _table(
-    path: Any,
-    time: Column | None,
-    entity: Any,
-    layout: str | None,
-    time_options: TimeOptions,
-    options: TableOptions,
-) -> tuple[Table, str | None]:
-    """With a row for each event or gap, and the layout if it is told or seen."""
-    opened = open_source(path, options)
-    is_open = layout is None and time is None and entity is None
+def _table(source: Source, wanted: Wanted, timing: TimeOptions) -> tuple[Table, Wanted, str]:
+    """With a row for each event or gap; what is wanted of that; and its form, in words."""
+    time, entity, layout = wanted.time, wanted.entity, wanted.layout
+    named = _listed(entity)
     # Whoever gives a time_format has counted the columns between spaces.
-    if (
-        layout in (None, "times")
-        and not time_options.get("time_format")
-        and is_server_log(opened.text)
-    ):
-        return read_server_log(opened.text, opened.name), _SERVER
-    if is_open and trains.has_rows_of_times(opened.text, options.get("comments", "#%")):
-        layout = _guessed(opened.name, "rows")
-    if layout in ("rows", "columns"):
-        is_labelled = layout == "rows" and str(entity) in ("0", "['0']", "[0]")
-        if time is not None or not (entity is None or entity is False or is_labelled):
-            raise SojournError(
-                f'With layout "{layout}" there is no column of times or of entities. Leave time '
-                "and entity out, or set entity to 0 if each row begins with its label."
-            )
-        if layout == "rows":
-            return trains.read_by_row(opened, options, is_labelled), layout
-        return trains.read_by_column(opened, options), layout
-    second_column = str(time).isdecimal() and int(str(time)) > 0
-    least_width = 1 if (entity is None or entity is False) and not second_column else 2
-    try:
-        table = read_table(
-            path,
-            content=opened.content,
-            least_width=least_width,
-            known_names=_KNOWN_NAMES,
-            **options,
+    if layout in (None, "times") and not timing.time_format and is_server_log(source.text):
+        wanted = wanted._replace(entity=0 if entity is None else entity)
+        return read_server_log(source), wanted, "a web server's log"
+    is_open = layout is None and time is None and entity is None
+    if is_open and trains.has_rows_of_times(source):
+        layout = "rows"
+    if layout not in ("rows", "columns"):
+        is_second = str(time).isdecimal() and int(str(time)) > 0
+        try:
+            table = source.table(_KNOWN_NAMES, 2 if named or is_second else 1)
+        except UnevenRowsError as error:
+            raise SojournError(f"{error}{_OTHER_LAYOUTS}") from None
+        table = columns.records_in(table)
+        if not (is_open and trains.has_columns_of_times(table)):
+            return time_column.with_times_joined(table), wanted, table.form
+        layout = "columns"
+    first = "label" if list(map(str, named)) == ["0"] else "time" if str(time) == "0" else None
+    is_told = time is not None or named
+    if wanted.marks is not None or (is_told and not (layout == "rows" and first)):
+        raise SojournError(
+            f'With layout "{layout}" there is no column of times, entities or marks. Leave those '
+            "out, or set entity to 0 if each row begins with its label."
         )
-    except UnevenRowsError as error:
-        raise SojournError(f"{error}{_OTHER_LAYOUTS}") from None
-    if is_open and trains.has_columns_of_times(table):
-        return trains.from_columns(table), _guessed(table.name, "columns")
-    return with_dates_joined(table), layout
+    table = trains.read_by_row(source, first) if layout == "rows" else trains.read_by_column(source)
+    wanted = wanted._replace(
+        time=1, entity=entity is not False and [0], layout=layout, counts=False
+    )
+    return table, wanted, f"a {layout[:-1]} for each entity"
 
 
-def _guessed(name: str, layout: str) -> str:
-    warn(f"{name}: took it to have {_IN_WORDS[layout]}. Set layout to choose.")
-    return layout
-
-
-def _columns(
-    table: Table, time: Column | None, entity: Any, layout: str | None, marks: list[int]
-) -> tuple[int, list[int]]:
-    """That of the times or gaps, and those of the entities."""
-    told = _told_entities(table, entity)
-    named_gaps = [k for k in gaps.named_as_gaps(table) if k not in told]
-    if time is None and len(named_gaps) == 1 and layout == "gaps":
+def _columns(table: Table, wanted: Wanted, marks: list[int]) -> tuple[int, list[int], int | None]:
+    """That of the times or gaps, those of the entities, and any of counts."""
+    entity, time = wanted.entity, wanted.time
+    owners = [table.find("entity", column) for column in _listed(entity)]
+    if len(set(owners)) != len(owners) or len(owners) > 2:
+        raise SojournError("entity takes one column, or two different ones for a contact's ends.")
+    named_gaps = [k for k in table.others(*owners) if gaps.is_named_as_gaps(table, k)]
+    if time is None and len(named_gaps) == 1 and wanted.layout == "gaps":
         time = named_gaps[0]
-    column = find_time(table, time, (*told, *marks), _OTHER_LAYOUTS * (len(table.columns) > 1))
-    if column in told:
+    told = [] if time is None else [table.find("time", time)]
+    count = columns.find_count(table, wanted.counts, table.others(*told, *owners, *marks))
+    taken = [*owners, *marks, *([] if count is None else [count])]
+    column = time_column.find_time(table, time, taken, _OTHER_LAYOUTS * (len(table.columns) > 1))
+    if column in owners:
         raise SojournError(f"time and entity both name {table.title(column)}. Change one.")
-    return column, told if entity is not None else _named_entity(table, column, marks)
+    owners = _entity(table, table.others(column, *taken)) if entity is None else owners
+    return column, owners, count
 
 
-def _are_unix_times(origin: float, offsets: Floats) -> bool:
-    first, last = origin + offsets.min(), origin + offsets.max()
-    return any(low <= first and last <= high for low, high in UNIX_RANGES)
-
-
-def _warn_of_disorder(table: Table, offsets: Floats, owners: Int32s) -> None:
-    for row in np.flatnonzero((np.diff(offsets) < 0) & (np.diff(owners) == 0))[:1]:
-        warn(
-            f"{table.place(int(row) + 1)}: a time is earlier than the one before it, so they were "
-            "sorted. Check that they are not gaps, labels, or zeros that fill the table."
-        )
-
-
-def _told_entities(table: Table, entity: Any) -> list[int]:
+def _listed(entity: Any) -> list[Column]:
     if entity is None or entity is False:
         return []
-    given = entity if isinstance(entity, list | tuple) else [entity]
-    columns = [table.find("entity", column) for column in given]
-    if len(set(columns)) != len(columns) or len(columns) not in (1, 2):
-        raise SojournError("entity takes one column, or two different ones for a contact's ends.")
-    return columns
+    return list(entity) if isinstance(entity, list | tuple) else [entity]
 
 
-def _named_entity(table: Table, time_column: int, marks: list[int]) -> list[int]:
-    """A column that is named like one of entities. Whatever is chosen among several is reported."""
-    others = distinct_columns(table, [k for k in range(len(table.columns)) if k not in marks])
-    others = [k for k in others if table.columns[k] is not table.columns[time_column]]
-    # An id that never repeats numbers the rows.
-    ids = [
-        k for k in table.named({"id"}) if pc.count_distinct(table.columns[k]).as_py() < len(table)
-    ]
-    named = [k for k in table.named(_ENTITY_NAMES) or ids if k in others][:1]
-    if named and len(others) > 1:
-        warn(f"{table.name}: took the entities from {table.title(named[0])}. Set entity to choose.")
-    elif others and not named:
-        warn(
-            f"{table.name}: took all rows as one sequence of events. Set entity (--entity) if a "
-            "column says whose they are."
-        )
-    return named
+def _entity(table: Table, free: list[int]) -> list[int]:
+    """By its name, or as the only column of labels that repeat."""
+    if named := [k for k in table.named(_ENTITY_NAMES) if k in free]:
+        return named[:1]
+    if table.named({"mag", "magnitude"}):
+        # A catalogue of earthquakes is one sequence.
+        return []
+    idle = [*time_column.date_parts(table).values(), *gaps.censoring_in(table, free)]
+    idle += [k for k in free if holds_dates(table.columns[k])]
+    values = {k: columns.texts_of(pc.unique(table.columns[k])) for k in free if k not in idle}
+    found = [k for k, own in values.items() if 1 < len(own) < len(table)]
+    found = [k for k in found if not time_column.has_fractions(values[k])]
+    pairs = itertools.combinations(found[:3], 2)
+    shares = (time_column.overlap(values[a], values[b]) for a, b in pairs)
+    if not found or (not table.names and any(shares)):
+        # A bare list of links has events of no one end.
+        return []
+    ids = [k for k in found if re.search(r"\bid\b", table.words(k))]
+    is_label = not columns.holds_numbers(table.columns[found[0]]) or not table.names
+    is_label &= not _NO_ENTITY.search(table.words(found[0]))
+    if len(ids) == 1 or (len(found) == 1 and is_label):
+        return ids or found
+    raise table.doubt("entity", found, " For one sequence, set it to False (--no-entity).")

@@ -9,7 +9,7 @@ from sojourn.curves.text import as_curve
 from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.inference.calibration.distance import Distance
-from sojourn.inference.calibration.observed import Observed
+from sojourn.inference.calibration.observed import Observed, meeting_calendar, observed_on
 from sojourn.inference.calibration.priors import Priors
 from sojourn.io.model_files import schema
 from sojourn.io.model_files.parameters import filled, references
@@ -42,10 +42,11 @@ def data_in(
             'by [distance], with of = "R" for final sizes. Give one of the two.'
         )
     medians = Priors(priors).medians()
-    values = described.values({**fixed, **medians}, set())
+    calendar = described.calendar_of_curves({**fixed, **medians})
+    values = described.values({**fixed, **medians}, set(), calendar)
     # A curve or a derived value that depends on a prior would be stuck at the median.
     other = described.values(
-        {**fixed, **{name: 1.01 * x + 0.01 for name, x in medians.items()}}, set()
+        {**fixed, **{name: 1.01 * x + 0.01 for name, x in medians.items()}}, set(), calendar
     )
     for name in references(str([described.observed, described.distance])):
         if name not in priors and values.get(name) != other.get(name):
@@ -68,9 +69,17 @@ def data_in(
     options = schema.checked(
         schema.Observed, filled(described.observed, values, set()), "[observed]"
     ).given()
-    if "share" in options:
-        options["share"] = _share(options["share"])
-    return read_observed(path, **options)
+    if calendar is None:
+        return read_observed(path, **_with_share(options))
+    # A curve in the share goes in as text, so it must first be on the axis that the data will have.
+    calendar = meeting_calendar(read_observed(path, **_with_share(options)).calendar, calendar)
+    values = described.values({**fixed, **medians}, set(), calendar) | {x: x for x in priors}
+    share = filled((described.observed or {}).get("share"), values, set())
+    return observed_on(read_observed(path, **_with_share(options | {"share": share})), calendar)
+
+
+def _with_share(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"share": _share(options.get("share"))}
 
 
 def _share(given: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from sojourn.errors import SojournError, prefixed, warn
+from sojourn.errors import SojournError, prefixed
 from sojourn.io.model_files import schema
 
 if TYPE_CHECKING:
@@ -56,11 +56,10 @@ class Inputs:
         import pandas as pd
 
         from sojourn.io.tables.labels import read_texts
-        from sojourn.io.tables.table import read_table
 
         if any(isinstance(name, str) and not name.isdecimal() for name in (column, label)):
             options.setdefault("header", True)
-        table = self.read(read_table, file, **options)
+        table = self.read(_read_table, file, **options)
         labels = None if label is None else table.find("label", label)
         others = [k for k in range(len(table.columns)) if k != labels]
         if column is None and len(others) != 1:
@@ -68,6 +67,13 @@ class Inputs:
         place = others[0] if column is None else table.find("column", column)
         values = _labels(table, place) if as_labels else _numbers(table, place)
         return values if labels is None else pd.Series(values, read_texts(table, labels))
+
+
+def _read_table(path: Path, **options: Any) -> "Table":
+    from sojourn.io.tables.columns import records_in
+    from sojourn.io.tables.table import open_source
+
+    return records_in(open_source(path, options).table(least_width=1))  # type: ignore[arg-type]
 
 
 def _names_a_column(given: dict[str, Any]) -> bool:
@@ -78,24 +84,14 @@ def _names_a_column(given: dict[str, Any]) -> bool:
 def _labels(table: "Table", column: int) -> Any:
     """As text, in natural order. An empty cell has none."""
     import pandas as pd
-    import pyarrow.compute as pc
 
-    from sojourn.io.tables.columns import is_text
+    from sojourn.io.tables.columns import texts_of
     from sojourn.io.tables.labels import read_labels
-    from sojourn.io.tables.table import Table
 
-    cells = table.columns[column]
-    is_empty = pc.equal(cells, "") if is_text(cells) else pc.is_null(cells, nan_is_null=True)
-    rows = np.flatnonzero(~is_empty.to_numpy())
-    if not len(rows):
+    rows = ~np.isin(texts_of(table.columns[column]), ("", "nan"))
+    if not rows.any():
         raise SojournError(f"{table.name}: {table.title(column)} is empty. Set column to another.")
-    lines = None if table.lines is None else table.lines[rows]
-    labels, (positions,) = read_labels(Table(table.name, [cells.take(rows)], None, lines), [0])
-    if "NA" in labels:
-        warn(
-            f"{table.name}: took NA in {table.title(column)} for a name that its people share. "
-            "If it means none, leave those cells empty."
-        )
+    labels, (positions,) = read_labels(table.only(rows), [column])
     codes = np.full(len(table), -1)
     codes[rows] = positions
     return pd.Categorical.from_codes(codes, pd.Index(list(map(str, labels))))

@@ -75,13 +75,13 @@ def _population(table: dict[str, Any], inputs: Inputs) -> Population:
         return inputs.read(reader, **schema.checked(schema.TableFile, own, key).given())
 
     given = schema.telling_key(table, _POPULATIONS, "population").given()
-    contacts = as_matrix(read("contacts", read_matrix))
+    contacts, reciprocal = as_matrix(read("contacts", read_matrix)), given.get("reciprocal", True)
     if "groups" not in given:
         is_column = names_a_file(given["sizes"]) and {"column", "label"} & given["sizes"].keys()
         sizes = inputs.values("sizes", given["sizes"]) if is_column else read("sizes", read_sizes)
-        return Population(sizes, contacts)
+        return Population(sizes, contacts, reciprocal=reciprocal)
     groups = inputs.values("groups", given["groups"], as_labels=True)
-    population = Population.of_people(groups, contacts)
+    population = Population.of_people(groups, contacts, reciprocal=reciprocal)
     names = list(population.sizes)
     if len(names) > 1 and contacts.names != names and not is_counted(names):
         raise SojournError(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
+from sojourn.calendar import Calendar, common_calendar
 from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.errors import SojournError, prefixed, suggestion
@@ -21,10 +22,11 @@ from sojourn.io.model_files.networks import network_of
 from sojourn.io.model_files.parameters import derived_value, filled, references
 from sojourn.io.model_files.parts import arguments_of
 from sojourn.io.sbml.reader import read_sbml
-from sojourn.io.tables.source import as_utf8, declared_encoding, read_bytes
+from sojourn.io.tables.source import as_text, declared_encoding, read_bytes
 from sojourn.models.activity_sir import ActivitySIR
 from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
+from sojourn.models.dating import bind
 from sojourn.models.hawkes.etas import ETAS
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.models.model import Model
@@ -32,6 +34,7 @@ from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.model import Reactions
 from sojourn.models.reactions.reaction import Reaction
 from sojourn.models.renewal import Renewal
+from sojourn.timed import placed
 
 _FORMAT = 1
 _MOST_POINTS = 10_000_000
@@ -91,7 +94,7 @@ class ModelFile:
 
     def _read(self) -> dict[str, Any]:
         content, name = read_bytes(self._path), self._path.name
-        text = as_utf8(content, name, declared_encoding(content)).decode()
+        text = as_text(content, name, declared_encoding(content))
         if text.lstrip().startswith("<"):
             return {"model": {"type": "sbml", "file": name}}
         try:
@@ -110,13 +113,33 @@ class ModelFile:
 
     def build(self, seed: int, changes: Mapping[str, Any]) -> Model:
         """The model, with these parameters changed. `seed` is for a network that has none."""
+        curves = self.calendar_of_curves(changes)
+        model = self._build(seed, changes, curves)
+        if curves is None:
+            return model
+        # The curves go in as text, so it is here that they meet the dates of contacts or a history.
+        remake = partial(self._build, seed, changes)
+        calendar = common_calendar([curves, model.calendar or curves])
+        return bind(model if calendar == curves else remake(calendar), calendar, remake)
+
+    def calendar_of_curves(self, changes: Mapping[str, Any]) -> Calendar | None:
+        """The axis that those from files with dates or a unit have in common."""
+        values, curves = self._derived({**self._file.parameters, **changes}, set()), []
+        for name, given in self._file.curves.items():
+            with prefixed(f"The curve {name}"):
+                curves += (
+                    [self._curve(filled(given, values, set()))] if isinstance(given, dict) else []
+                )
+        return common_calendar(curve.calendar for curve in curves if curve.calendar)
+
+    def _build(self, seed: int, changes: Mapping[str, Any], calendar: Calendar | None) -> Model:
         declared = self._file.parameters
         for name in changes if self._type != "sbml" else ():
             if name not in declared and name not in self.grid and name not in self.priors:
                 way_out = suggestion(name, declared) if declared else "Declare it in [parameters]."
                 raise SojournError(f"There is no parameter {name!r}. {way_out}")
         used = set[str]()
-        values = self.values(changes, used)
+        values = self.values(changes, used, calendar)
         kind, build = _TYPES[self._type]
         table = schema.checked(kind, filled(self._file.model, values, used), "[model]")
         self._check_network()
@@ -147,15 +170,27 @@ class ModelFile:
             )
         return model
 
-    def values(self, changes: Mapping[str, Any], used: set[str]) -> dict[str, Any]:
+    def values(
+        self, changes: Mapping[str, Any], used: set[str], calendar: Calendar | None
+    ) -> dict[str, Any]:
         """What each $name stands for. The parameters that others use are added to `used`."""
-        values = {**self._file.parameters, **changes}
+        values = self._derived({**self._file.parameters, **changes}, used)
+        for name, given in self._file.curves.items():
+            if name in values:
+                raise SojournError(f"{name} is both a parameter and a curve. Rename one.")
+            own = filled(given, values, used)
+            with prefixed(f"The curve {name}"):
+                text = partial(self._curve_text, own, calendar)
+                values[name] = self._inputs.once(("curve", own, calendar), text)
+        return values
+
+    def _derived(self, given: Mapping[str, Any], used: set[str]) -> dict[str, Any]:
+        values = dict(given)
         for name, text in self._file.derived.items():
             if name in values or name in self.priors:
                 raise SojournError(f"{name} is derived, so it cannot also be set, swept or fitted.")
             with prefixed(f"In [derived], {name}"):
                 values[name] = derived_value(text, values, used)
-        self._add_curves(values, used)
         return values
 
     def _shared(self, sbml: Path) -> set[str]:
@@ -183,17 +218,10 @@ class ModelFile:
                 "and no population. Use the type sir, with a law of transmission."
             )
 
-    def _add_curves(self, values: dict[str, Any], used: set[str]) -> None:
-        """Each as its text, in brackets, so that a sum can stand in a product."""
-        for name, given in self._file.curves.items():
-            if name in values:
-                raise SojournError(f"{name} is both a parameter and a curve. Rename one.")
-            own = filled(given, values, used)
-            with prefixed(f"The curve {name}"):
-                values[name] = self._inputs.once(("curve", own), partial(self._curve_text, own))
-
-    def _curve_text(self, given: Any) -> str:
-        return f"({self._curve(given)})"
+    def _curve_text(self, given: Any, calendar: Calendar | None) -> str:
+        """In brackets, so that a sum can stand in a product."""
+        curve = self._curve(given)
+        return f"({placed(curve, calendar) if calendar else curve})"
 
     def _curve(self, given: Any) -> Curve:
         if not isinstance(given, dict):
@@ -203,7 +231,7 @@ class ModelFile:
         from sojourn.io.curves import read_curve
 
         options = schema.checked(schema.CurveFile, given, "its table").given()
-        return read_curve(self._inputs.path(options.pop("file")), **options)
+        return self._inputs.read(read_curve, **options)
 
 
 def _formulas_in(reaction: Reaction) -> str:

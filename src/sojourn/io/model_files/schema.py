@@ -70,6 +70,7 @@ class _Table(Section):
     comments: str | None = None
     encoding: str | None = None
     sheet: Column | None = None
+    labels: str | None = None
 
 
 class _Links(_Table):
@@ -84,6 +85,9 @@ class _Timed(_Table):
     day_first: bool | None = None
     time_format: str | None = None
     timezone: str | None = None
+    weeks: str | None = None
+    unit: str | None = None
+    origin: Moment | None = None
 
 
 class TableFile(_Table):
@@ -100,8 +104,7 @@ class CurveFile(_Timed):
     value: Column | None = None
     kind: str | None = None
     period: Number | None = None
-    unit: str | None = None
-    origin: Moment | None = None
+    dated: str | None = None
 
 
 class Observed(_Timed):
@@ -112,8 +115,8 @@ class Observed(_Timed):
     dispersion: Number | str | dict[str, Number | str] | None = None
     sd: Number | str | dict[str, Number | str] | None = None
     interval: Number | str | dict[str, Number | str] | None = None
-    unit: str | None = None
-    origin: Moment | None = None
+    cumulative: bool | dict[str, bool] | None = None
+    dated: str | None = None
     skip_missing: bool = False
 
 
@@ -136,6 +139,7 @@ class ContactFile(_Links, _Timed):
     contacts: str
     end: Column | None = None
     duration: Column | None = None
+    duration_unit: str | None = None
     resolution: Number | None = None
 
 
@@ -155,6 +159,7 @@ class PopulationNetwork(Section):
 
 class _Meeting(Section):
     contacts: Number | str | list[list[Number]] | dict[str, Any]
+    reciprocal: bool = True
 
 
 class Population(_Meeting):
@@ -192,6 +197,9 @@ class LogFile(_Timed):
     file: str
     entity: Column | bool | None = None
     marks: Column | None = None
+    count: Column | bool | None = None
+    resolution: Number | None = None
+    layout: str | None = None
     window: list[Moment] | None = None
 
 

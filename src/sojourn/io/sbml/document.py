@@ -8,7 +8,7 @@ from xml.parsers import expat
 from sojourn.errors import SojournError
 from sojourn.files import FileName
 from sojourn.io.sbml.mathml import unsupported
-from sojourn.io.tables.source import as_utf8, declared_encoding, read_bytes
+from sojourn.io.tables.source import as_text, declared_encoding, read_bytes
 
 _MOST_NESTING = 500
 
@@ -22,9 +22,7 @@ def read_document(path: FileName) -> tuple[Any, Any]:
             "Reading SBML needs an extra. Run pip install 'sojourn[sbml]'."
         ) from None
     name, content = Path(path).name, read_bytes(path)
-    text = re.sub(
-        r"^\s*<\?xml.*?\?>", "", as_utf8(content, name, declared_encoding(content)).decode()
-    )
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", as_text(content, name, declared_encoding(content)))
     _require_plain_xml(text, name)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted
 from sojourn.io.graphs.gexf import Gexf, Spell, spells_of
 from sojourn.io.spells.spells import Spells, within
 from sojourn.io.tables.table import Table
@@ -13,20 +13,24 @@ _UNBOUNDED = {"", "inf", "-inf", "+inf", "infinity", "-infinity", "+infinity"}
 _ALWAYS: list[Spell] = [("", "")]
 
 
-def spells_in_gexf(text: str, name: str, directed: bool, options: TimeOptions) -> Spells:
-    """A link is there only while both of its nodes are."""
+def spells_in_gexf(
+    text: str, name: str, directed: bool | None, options: TimeOptions
+) -> tuple[Spells, bool | None]:
+    """A link is there only while both of its nodes are. Also whether links have directions."""
     gexf = Gexf(text, name)
     of_links, of_nodes = list(map(spells_of, gexf.edges)), list(map(spells_of, gexf.nodes))
     every = [spell for own in (*of_links, *of_nodes, spells_of(gexf.graph)) for spell in own]
     texts = sorted({x for spell in every for x in spell if x and x.lower() not in _UNBOUNDED})
     if not texts or not gexf.edges:
         raise SojournError(f"{name} has no links with times. Read it with read_network.")
-    origin, offsets = read_times(Table(name, [pa.chunked_array([texts])], ["time"]), 0, options)
-    times = dict(zip(texts, offsets.tolist(), strict=True))
+    read = read_times(Table(name, [pa.chunked_array([texts])], ["time"]), [0], options)
+    # A last day is included, unless the file says that its ends are open.
+    lasts = read.starts[0] if "endopen" in text else read.ends[0]
+    starts, stops = (dict(zip(texts, own.tolist(), strict=True)) for own in (read.starts[0], lasts))
 
     def bounds(spells: list[Spell]) -> list[tuple[float, float]]:
         return [
-            (times.get(start, -np.inf), times.get(start if end is None else end, np.inf))
+            (starts.get(start, -np.inf), stops.get(start if end is None else end, np.inf))
             for start, end in spells or _ALWAYS
         ]
 
@@ -44,19 +48,17 @@ def spells_in_gexf(text: str, name: str, directed: bool, options: TimeOptions) -
             spans = _common(sorted(spans), lives[node]) if of_nodes[node] else spans
         absent += not spans
         rows += [(source, target, *span, way) for span in spans]
-    if absent:
-        warn(f"{name}: dropped {counted(absent, 'link')} whose nodes are never there with it.")
+    how = ["dynamic GEXF", f"dropped {counted(absent, 'link')} with no nodes there" * bool(absent)]
     found = np.array(rows).reshape(-1, 5)
-    if directed:
+    if directed := bool(found[:, 4].any()) if directed is None else directed:
         found = np.concatenate([found, found[found[:, 4] == 0][:, [1, 0, 2, 3, 4]]])
-    elif found[:, 4].any():
-        warn(f"{name}: left the links' directions aside. Set directed to True to keep them.")
     if any(link.get("weight", 1) not in (1, "1", "1.0") for link in gexf.listing.links):
-        warn(f"{name}: left the links' weights aside, as contacts have none.")
+        how.append("without its weights, as contacts have none")
     sources, targets = found[:, :2].T.astype(np.int32)
-    begins, stops = within(found[:, 2], found[:, 3], offsets, name)
-    ends_at = None if True in are_instants else stops
-    return Spells(gexf.listing.labels, sources, targets, origin, begins, ends_at, ["dynamic GEXF"])
+    begins, ends_at = within(found[:, 2], found[:, 3], np.append(read.starts[0], lasts), how)
+    last = None if True in are_instants and (begins == ends_at).any() else ends_at
+    labels = gexf.listing.labels
+    return Spells(labels, sources, targets, read.calendar, read.first, begins, last, how), directed
 
 
 def _common(

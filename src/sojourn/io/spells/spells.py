@@ -5,28 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.errors import counted, warn
+from sojourn.calendar import Calendar
+from sojourn.errors import counted
 from sojourn.native.arrays import Floats, Int32s
 
 
 class Spells(NamedTuple):
-    """Times count from `origin`. Instants have no `stops`. `how` says how they were read."""
+    """Times count from `first`. Instants have no `stops`. `how` says how they were read."""
 
     labels: Sequence[Hashable]
     sources: Int32s
     targets: Int32s
-    origin: float
+    calendar: Calendar
+    first: float
     begins: Floats
     stops: Floats | None
     how: list[str]
 
 
-def within(begins: Floats, stops: Floats, known: Floats, name: str) -> tuple[Floats, Floats]:
+def within(begins: Floats, stops: Floats, known: Floats, how: list[str]) -> tuple[Floats, Floats]:
     """What has no start or no end lasts from the first or to the last of the `known` times."""
     if endless := int((np.isinf(begins) | np.isinf(stops)).sum()):
-        warn(
-            f"{name}: took {counted(endless, 'contact')} with no start or no end to last from the "
-            "first time in the file, or to the last."
-        )
+        how.append(f"{counted(endless, 'contact')} with no start or no end, cut to the file's span")
     first, last = known.min(), known.max()
     return np.clip(begins, first, last), np.clip(stops, first, last)

@@ -1,23 +1,28 @@
 """A table's columns as numbers, and their cells that are bad or missing."""
 
+import contextlib
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from sojourn.errors import SojournError, counted, warn
-from sojourn.io.tables.layout import MISSING, NUMBER
-from sojourn.io.tables.table import Table
+from sojourn.io.tables.spelling import MISSING, NUMBER, TOTALS, is_value, simplified
+from sojourn.io.tables.table import Column, Table
+from sojourn.memory import require_memory
 from sojourn.native.arrays import Floats
 
 OR_SKIP = ", or set skip_missing (--skip-missing) to leave such rows out"
 _SAMPLE = 50
 _EXPONENT = r"([eE][-+]?\d+)?$"
-_PLAIN = rf"^-?\d+(\.\d*)?{_EXPONENT}"
 _GROUPING = "[ '’\u00a0\u202f]"
+_COUNTS = {"count", "counts", "cases", "ncases", "newcases", "events", "nevents", "freq"}
+_PERHAPS_COUNTS = re.compile(r"n|num|number|total|weight|frequency|confirm|.*\b(counts?|cases)\b.*")
 
 
 def _spelling(decimal: str, grouping: str) -> str:
@@ -25,30 +30,43 @@ def _spelling(decimal: str, grouping: str) -> str:
     return rf"^[-+]?({whole}({decimal}\d*)?|{decimal}\d+){_EXPONENT}"
 
 
-_WITH_POINT, _WITH_COMMA = _spelling(r"\.", ","), _spelling(",", r"\.")
+_BY_DECIMAL_MARK = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}
 
 
 def is_text(column: Any) -> bool:
     return bool(column.type == pa.string())
 
 
-def looks_like(pattern: Any, column: Any) -> bool:
+def texts_of(column: Any) -> Any:
+    return column.cast(pa.string()).fill_null("")
+
+
+def is_missing(column: Any) -> NDArray[np.bool_]:
+    if is_text(column):
+        return np.asarray(pc.is_in(column, pa.array(sorted(MISSING))))
+    return np.asarray(pc.is_null(column, nan_is_null=True))
+
+
+def looks_like(pattern: str | re.Pattern[str], column: Any) -> bool:
     """Whether most of a column's first cells match, of those that are not missing."""
-    if not is_text(column):
-        return False
     head = column[: 100 * _SAMPLE]
-    cells = head.filter(pc.invert(is_missing(head)))[:_SAMPLE].to_pylist()
-    return sum(bool(pattern(cell)) for cell in cells) > len(cells) / 2
+    cells = head.filter(~is_missing(head))[:_SAMPLE].to_pylist() if is_text(column) else []
+    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells) / 2
+
+
+def holds_numbers(column: Any) -> bool:
+    is_typed = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    return is_typed or pa.types.is_decimal(column.type) or looks_like(NUMBER, column)
 
 
 def first_row(flags: Any) -> int | None:
     """The first row whose flag is set."""
-    row = pc.index(flags, True).as_py()
-    return None if row < 0 else int(row)
+    flags = np.asarray(flags)
+    return int(flags.argmax()) if flags.any() else None
 
 
-def refuse_cell(table: Table, column: int, row: int, wanted: str, or_else: str = "") -> NoReturn:
-    value = table.columns[column][row].as_py()
+def refuse_cell(table: Table, column: int, row: Any, wanted: str, or_else: str = "") -> NoReturn:
+    value = table.columns[column][int(row)].as_py()
     found = "is empty" if value in ("", None) else f"holds {str(value)[:60]!r}"
     raise SojournError(
         f"{table.place(row)}: {table.title(column)} {found}, where {wanted} belongs. "
@@ -56,94 +74,143 @@ def refuse_cell(table: Table, column: int, row: int, wanted: str, or_else: str =
     )
 
 
-def is_missing(column: Any) -> Any:
-    if is_text(column):
-        return pc.is_in(column, pa.array(sorted(MISSING)))
-    return pc.is_null(column, nan_is_null=True)
+def records_in(table: Table) -> Table:
+    """Without a column that only numbers or labels the rows, and without a last row of totals."""
+    if table.names and table.names[0] in ("", "Unnamed: 0") and len(table.columns) > 1:
+        index = texts_of(table.columns[0])
+        is_counting = pc.all(pc.utf8_is_digit(index)).as_py() and len(index.unique()) == len(index)
+        if is_counting or table.lines is None:
+            table = table.select(range(1, len(table.columns)))
+    return without_totals(table)
+
+
+def without_totals(table: Table) -> Table:
+    """A last row that is named so must add a column up, since Total may also be a name."""
+    last = [str(column[-1].as_py() or "") for column in table.columns]
+    named = [k for k, cell in enumerate(last) if simplified(cell) in TOTALS]
+    if not named or table.options.get("labels") or len(table) < 2:
+        return table
+    if any(pc.index(table.columns[k], last[k]).as_py() < len(table) - 1 for k in named):
+        return table
+    for k in (k for k, x in enumerate(last) if is_value(x) and holds_numbers(table.columns[k])):
+        *parts, total = read_numbers(table.only(~is_missing(table.columns[k])), k, whole=True)
+        if abs(total - sum(parts)) <= abs(total) / 100 or total == len(table) - 1:
+            table.notes.append("skipped the row of totals")
+            return table.only(np.arange(len(table)) < len(table) - 1)
+    raise SojournError(
+        f"{table.place(len(table) - 1)}: {last[named[0]]!r} could be a name or a row of totals, "
+        'though it adds no column up. Remove the row, or set labels to "exact" if it is a name.'
+    )
 
 
 def complete_rows(table: Table, times: Sequence[int], labels: Sequence[int], skip: bool) -> Table:
     """Refuse a missing time, or else skip the rows that lack one or a label, and count them."""
-    if not skip:
-        for column in times:
-            if (row := first_row(is_missing(table.columns[column]))) is not None:
-                refuse_cell(table, column, row, "a time", OR_SKIP)
-        return table
     kept, notes = np.ones(len(table), bool), []
-    for column in (*times, *labels):
-        lacking = is_missing(table.columns[column]).to_numpy() & kept
-        if lacking.any():
+    for column in (*times, *labels) if skip else times:
+        if (lacking := is_missing(table.columns[column]) & kept).any():
+            if not skip:
+                refuse_cell(table, column, lacking.argmax(), "a time", OR_SKIP)
             notes.append(f"{counted(lacking.sum(), 'row')} with {table.title(column)} missing")
-        kept &= ~lacking
+            kept &= ~lacking
     if not kept.any():
         raise SojournError(f"{table.name} has only {' and '.join(notes)}. Check its columns.")
-    if not notes:
-        return table
-    warn(f"{table.name}: skipped {' and '.join(notes)}, of {len(table):,}.")
+    if notes:
+        warn(f"{table.name}: skipped {' and '.join(notes)}, of {len(table):,}.")
     return table.only(kept)
 
 
-def read_numbers(table: Table, column: int, wanted: str = "a number") -> Floats:
-    """Finite numbers, written with a decimal point or comma and any grouping of thousands."""
+def read_numbers(
+    table: Table, column: int, wanted: str = "a number", whole: bool = False
+) -> Floats:
+    """Finite numbers, with a decimal point or comma and any grouping of thousands. That they
+    should be `whole` settles what 1,520 means.
+    """
     array = table.columns[column]
     if is_text(array):
-        array = _with_plain_spelling(table, column, wanted)
+        array = _with_plain_spelling(table, column, wanted, whole)
+    elif array.type == pa.float32():
+        # By its digits, or 2.3 would become 2.29999995.
+        array = array.cast(pa.string())
     try:
         numbers: Floats = array.cast(pa.float64(), safe=False).to_numpy()
     except pa.ArrowException:
         refuse_cell(table, column, 0, wanted)
     for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
-        refuse_cell(table, column, int(row), wanted)
+        refuse_cell(table, column, row, wanted)
     return numbers
 
 
-def read_block(table: Table, columns: Sequence[int], wanted: str) -> Floats:
-    """Columns of text, read as one, since any cell may tell what the decimal mark is."""
-    assert table.lines is not None
-    cells = pa.chunked_array([chunk for k in columns for chunk in table.columns[k].chunks])
-    lines = np.tile(table.lines, len(columns))
-    joined = Table(table.name, [cells], ["entries"], lines, [], table.delimiter, table.decimal)
-    try:
-        return read_numbers(joined, 0, wanted).reshape(len(columns), -1).T
-    except SojournError:
-        for column in columns:
-            for row, cell in enumerate(table.columns[column].to_pylist()):
-                if not NUMBER.fullmatch(cell):
-                    refuse_cell(table, column, row, wanted)
-        raise
+def read_amounts(table: Table, column: int, wanted: str, whole: bool = False) -> Floats:
+    """Numbers that cannot be negative."""
+    numbers = read_numbers(table, column, wanted, whole)
+    for row in np.flatnonzero((numbers < 0) | (whole & (numbers % 1 > 0)))[:1]:
+        refuse_cell(table, column, row, wanted)
+    return numbers
 
 
-def _with_plain_spelling(table: Table, column: int, wanted: str) -> Any:
-    cells = table.columns[column]
+def find_count(table: Table, count: Column | bool | None, free: list[int]) -> int | None:
+    """The column that says how many cases or events each row stands for, if one does."""
+    if count is not None:
+        return None if count is False else table.find("count", count)
+    numeric = [k for k in free if table.names and holds_numbers(table.columns[k])]
+    named = [k for k in table.named(_COUNTS) if k in numeric]
+    perhaps = [k for k in numeric if k in named or _PERHAPS_COUNTS.fullmatch(table.words(k))]
+    if perhaps and not len(named) == len(perhaps) == 1:
+        raise table.doubt("count", perhaps, " If each row is one case or event, set it to False.")
+    return named[0] if named else None
+
+
+def counted_rows(table: Table, column: int) -> NDArray[np.intp]:
+    """Each row as often as its count says."""
+    counts = read_amounts(table, column, "a count", whole=True)
+    require_memory(200 * int(counts.sum()), f"{counts.sum():,.0f} rows", "Check the counts.")
+    if not counts.any():
+        raise SojournError(f"{table.name}: {table.title(column)} has only zeros. Check count.")
+    table.notes.append(f"counts in {table.title(column)}")
+    return np.repeat(np.arange(len(table)), counts.astype(np.intp))
+
+
+def stacked(table: Table, columns: Sequence[int]) -> Table:
+    """A table of one column: these, one after another."""
+    arrays = [table.columns[k] for k in columns]
+    if len({array.type for array in arrays}) > 1:
+        arrays = list(map(texts_of, arrays))
+    cells = pa.chunked_array([chunk for array in arrays for chunk in array.chunks], arrays[0].type)
+    rows = np.arange(len(table), dtype=np.int32) if table.lines is None else table.lines
+    counts = "row" if table.lines is None else table.counts
+    rows = np.tile(rows, len(arrays))
+    return replace(table, columns=[cells], names=["values"], lines=rows, counts=counts)
+
+
+def _with_plain_spelling(table: Table, column: int, wanted: str, whole: bool) -> Any:
+    cells, told = table.columns[column], table.options.get("decimal")
     if pc.all(pc.ascii_is_decimal(cells)).as_py():
         return cells
-    point_is_decimal = table.decimal == "." or (table.decimal is None and table.delimiter != ";")
-    if point_is_decimal and pc.all(pc.match_substring_regex(cells, _PLAIN)).as_py():
-        return cells
+    usual = told or ("," if table.delimiter == ";" else ".")
+    if usual == "." and not whole:
+        with contextlib.suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64())
     cells = pc.replace_substring(cells, "−", "-")
     misfits = {
         mark: first_row(pc.invert(pc.match_substring_regex(cells, pattern)))
-        for mark, pattern in ((".", _WITH_POINT), (",", _WITH_COMMA))
-        if table.decimal in (None, mark)
+        for mark, pattern in _BY_DECIMAL_MARK.items()
+        if told in (None, mark)
     }
     fitting = [mark for mark, row in misfits.items() if row is None]
     if not fitting:
         refuse_cell(table, column, max(row or 0 for row in misfits.values()), wanted)
-    if len(fitting) == 2:
-        _refuse_if_ambiguous(table, column, cells)
+    has_mark = np.asarray(pc.match_substring_regex(cells, "[.,]"))
+    if len(fitting) == 2 and has_mark.any():
+        # Both readings fit, as they do for 1,234.
+        cell = cells[int(has_mark.argmax())].as_py()
+        if whole and (usual not in cell or not has_mark.all()):
+            fitting = ["," if "." in cell else "."]
+        elif "," in cell or usual == "," or whole:
+            digits = re.sub(_GROUPING, "", cell)
+            raise SojournError(
+                f"{table.place(has_mark.argmax())}: {cell!r} could be {re.sub('[.,]', '', digits)} "
+                f'or {float(digits.replace(",", ".")):g}. Set decimal to "." or ",".'
+            )
     if fitting[0] == ",":
         cells = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
-    if pc.any(pc.match_substring_regex(cells, f"[,+]|{_GROUPING}")).as_py():
-        cells = pc.replace_substring_regex(cells, rf",|^\+|{_GROUPING}", "")
-    return cells
-
-
-def _refuse_if_ambiguous(table: Table, column: int, cells: Any) -> None:
-    """Both readings fit, as they do for 1,234. A point is trusted where commas are delimiters."""
-    doubtful = "[.,]" if table.delimiter == ";" else ","
-    if (row := first_row(pc.match_substring_regex(cells, doubtful))) is not None:
-        cell = cells[row].as_py()
-        raise SojournError(
-            f"{table.place(row)}: {cell!r} could be {re.sub('[.,]', '', cell)} or "
-            f'{cell.replace(",", ".")}. Set decimal to "." or ",".'
-        )
+    return pc.replace_substring_regex(cells, rf",|^\+|{_GROUPING}", "")

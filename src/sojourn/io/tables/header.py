@@ -1,200 +1,219 @@
-"""Telling a table's title and header from its data."""
+"""Telling a table's title, header and footnotes from its data.
+
+A row that could be data is never passed over: if it is bad, its reader refuses it.
+"""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.errors import SojournError, counted, warn
-from sojourn.io.tables.delimited import Cells, UnevenRowsError
-from sojourn.io.tables.layout import MISSING, SPACES, is_value, split
+from sojourn.errors import SojournError, counted
+from sojourn.io.tables import delimited
+from sojourn.io.tables.delimited import MOST_TITLES, SAMPLE, SPACES, Rows, UnevenRowsError, usual
+from sojourn.io.tables.spelling import (
+    MISSING,
+    TOTALS,
+    UNITS,
+    is_value,
+    kind_of,
+    simplified,
+    spellings_of,
+)
 
-_SAMPLE = 200
-_MOST_TITLE_LINES = 50
-_BOTCHED = re.compile(r"(n/?a|nan|nat|null|none|-?inf|[-?.]+)$|[\d.:/ -]*\d.?\d[\d.:/ -]*$", re.I)
-
-
-def simplified(name: str) -> str:
-    """A column's name without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold()) or name
+_BOTCHED = re.compile(r"[\d.:/ -]*\d.?\d[\d.:/ -]*|\S+ [\d.]+\.\d+|#[A-Z/0]+[!?]")
 
 
 def find_body(
-    cells: Cells, name: str, header: bool | None, known_names: Collection[str]
-) -> tuple[list[str] | None, Cells]:
-    """The names of the columns, if there are any, and the rows of data."""
-    sample = list(zip(*(column[:_SAMPLE].to_pylist() for column in cells.columns), strict=True))
-    width = Counter(cells.widths[:_SAMPLE][::-1].tolist()).most_common(1)[0][0]
-    rows = [list(row[:own]) for row, own in zip(sample, cells.widths, strict=False)]
-    first = _count_title_lines(rows, width, known_names)
-    if first:
-        title = " ".join(filter(None, rows[0]))[:60]
-        warn(f"{name}: skipped {counted(first, 'line')} above the table, beginning {title!r}.")
-    if header is None:
-        header = _is_header(rows[first:], known_names)
-    if header is None:
-        header = _refuse_if_doubtful(cells, rows[first], first, name)
-    names = rows[first] if header else _commented_names(cells, width)
-    if names and len(names) == width - 1 and not any(row[-1] for row in rows[first + 1 :]):
-        width -= 1
-    if names and header and len(names) == width - 1:
-        # R leaves its column of row names without a name.
-        names = ["", *names]
-    if names and header:
-        width = max(width, len(names))
-    body = _rows_from(cells, slice(first + header, None))
-    if not len(body.lines):
-        raise SojournError(f"{name} has a header and no rows of data. Check that it is complete.")
-    _refuse_surplus_cells(body, width, name)
-    if header:
-        body = _without_repeated_headers(body, rows[first], name)
-    return _without_idle_columns(names and [*names, *[""] * width][:width], body, width)
+    rows: Rows, header: bool | None, known: Collection[str]
+) -> tuple[list[str] | None, Rows, int, list[str]]:
+    """The names of the columns if there are any, the rows of data, their width, and notes."""
+    delimited.require_table_size(rows.lines, 0, rows.lines, rows.name)
+    top = rows.part(slice(SAMPLE + len(rows.marked)))
+    plain = top.widths[~np.isin(top.lines, rows.marked)][:SAMPLE].tolist() or [top.widths[0]]
+    width = usual([x for x in plain if x > 1] if 2 * plain.count(1) <= len(plain) else plain)
+    rows = rows.without_comments(width if width > 1 else -1, may_be_data=True)
+    delimited.require_table_size(rows.lines, 0, rows.lines, rows.name)
+    head = _Head(rows, width, known)
+    place = None if header is False else head.header(is_told=bool(header))
+    first = head.n_titles if place is None else place + 1
+    names = head.commented_names() if place is None else head.names(place)
+    if place is not None and first + 1 < len(head.top) and _are_units(units := head.top[first]):
+        pairs = zip(names or (), [*units, *[""] * width], strict=False)
+        names = [f"{x} ({y.strip('()[]')})" if y.strip("-") else x for x, y in pairs]
+        first += 1
+    last = len(rows.lines)
+    while last > first + 1 and last > len(rows.lines) - MOST_TITLES and head.is_footnote(last - 1):
+        last -= 1
+    skipped = {"above": first if place is None else place, "below": len(rows.lines) - last}
+    notes = [f"skipped {counted(n, 'line')} {where} the table" for where, n in skipped.items() if n]
+    body = rows.part(slice(first, last))
+    body.without_comments(width, may_be_data=place is not None and rows.delimiter != SPACES)
+    return names, body, max(width, len(names or ())), notes
 
 
-def _rows_from(cells: Cells, rows: Any) -> Cells:
-    columns = [c[rows] if isinstance(rows, slice) else c.filter(rows) for c in cells.columns]
-    return cells._replace(columns=columns, lines=cells.lines[rows], widths=cells.widths[rows])
-
-
-def _value_columns(rows: list[list[str]]) -> list[int]:
-    """The columns that hold numbers or dates."""
-    columns = []
-    for column in range(max(map(len, rows), default=0)):
-        filled = [row[column] for row in rows if column < len(row) and row[column] not in MISSING]
-        if filled and sum(map(is_value, filled)) > 0.5 * len(filled):
-            columns.append(column)
-    return columns
-
-
-def _is_header(rows: list[list[str]], known_names: Collection[str]) -> bool | None:
-    """None if nothing tells."""
-    top, filled = rows[0], [cell for cell in rows[0] if cell]
-    numbered = len(top) > 1 and top[0] == "" and filled == list(map(str, range(len(filled))))
-    if numbered:
-        return True
-    over_values = [top[k] for k in _value_columns(rows[1:]) if k < len(top) and top[k]]
-    # Single letters name columns in the literature, and nodes in small examples.
-    known = [simplified(cell) in known_names and len(cell) > 1 for cell in filled]
-    if over_values and not any(known):
-        # A first row of data with a bad cell: a label recurs below it, or a value is botched.
-        recurs = any(
-            k < len(row) and cell and cell == row[k] and row != top
-            for row in rows[1:]
-            for k, cell in enumerate(top)
-        )
-        if recurs or any(_BOTCHED.match(cell) for cell in over_values):
-            return False
-    if over_values:
-        return not any(map(is_value, over_values if any(known) else filled))
-    if any(map(is_value, filled)):
-        return False
-    recurs = any(cell in row for row in rows[1:] if row != top for cell in filled)
-    return False if recurs else any(known) or None
-
-
-def _count_title_lines(rows: list[list[str]], width: int, known_names: Collection[str]) -> int:
-    filled_width = Counter(sum(map(bool, row)) for row in rows[::-1]).most_common(1)[0][0]
-    for index, row in enumerate(rows[:-1][:_MOST_TITLE_LINES]):
-        filled = [cell for cell in row if cell]
-        names_known = sum(simplified(cell) in known_names for cell in filled)
-        following = [cell for cell in rows[index + 1] if cell]
-        # However odd the row below looks, it is then a row with a bad cell and not the header.
-        spans_table = len(filled) >= max(filled_width, 2) and len(row) <= width
-        names_more = names_known > sum(simplified(cell) in known_names for cell in following)
-        if spans_table and names_more and not any(map(is_value, filled)):
-            return index
-        if any(map(is_value, filled)):
-            # A sentence with a year in it, or a count of the rows. Otherwise it is data.
-            fits = len(row) == width or (len(filled) == filled_width)
-            is_title = not fits and (len(filled) == 1 or not is_value(filled[0]))
-            is_title |= (
-                fits
-                and not is_value(filled[0])
-                and _is_header(rows[index + 1 :], known_names) is True
-            )
-            is_title &= width > 1 or len(filled) > 1
-        else:
-            misfit = len(filled) == 1 < filled_width or not width - 1 <= len(row) <= width + 1
-            misfit |= (
-                len(row) != width and not names_known and not _value_columns(rows[index + 1 :])
-            )
-            header_follows = len(following) >= filled_width and _is_header(
-                rows[index + 1 :], known_names
-            )
-            is_title = (misfit and names_known < 2) or (
-                bool(header_follows) and following != filled
-            )
-        if not is_title:
-            return index
-    return min(len(rows) - 1, _MOST_TITLE_LINES)
-
-
-def _refuse_if_doubtful(cells: Cells, top: list[str], first: int, name: str) -> bool:
-    """All is text. A first row whose words never recur, unlike other rows', may be a header."""
-    body = [column[first:] for column in cells.columns[: len(top)]]
-    tally = pc.value_counts(np.concatenate([column.to_numpy() for column in body]))
-    counts = dict(zip(tally.field(0).to_pylist(), tally.field(1).to_pylist(), strict=True))
-    if all(counts[cell] == 1 for cell in top) and max(counts.values()) > 1:
-        raise SojournError(
-            f"{name}, line {cells.lines[first]}: {', '.join(top)!r} could be a header or data. "
-            "Set header to True or False (--header or --no-header)."
-        )
-    return False
-
-
-def _commented_names(cells: Cells, width: int) -> list[str] | None:
-    """Names from the last comment that could be a header, as in SNAP's and NumPy's files."""
-    for comment in reversed(cells.comments):
-        names = split(comment.lstrip("#% ").removeprefix("Fields:"), cells.delimiter or SPACES)
-        if len(names) == width and all(names) and not any(map(is_value, names)):
-            return names
-    return None
-
-
-def _refuse_surplus_cells(body: Cells, width: int, name: str) -> None:
-    surplus = np.zeros(len(body.lines), bool)
-    for column in body.columns[width:]:
-        surplus |= pc.not_equal(column, "").to_numpy()
-    # Between spaces an empty cell leaves no trace, so the later ones would shift.
-    ragged = surplus | (body.widths < width) & (body.delimiter == SPACES)
-    for row in np.flatnonzero(ragged)[:1]:
+def columns_of(body: Rows, width: int) -> list[Any]:
+    """Short rows are padded, unless spaces part the cells: then the later ones may have shifted."""
+    widths, pieces = body.widths, [list[Any]() for _ in range(width)]
+    delimited.require_table_size(widths, width, body.lines, body.name)
+    is_uneven = (widths < width) & (body.delimiter == SPACES)
+    if len(wide := np.flatnonzero(widths > width)):
+        surplus = pc.binary_join(pc.list_slice(body.cells.take(wide), width), "")
+        is_uneven[wide] = np.asarray(pc.not_equal(surplus, ""))
+    for row in np.flatnonzero(is_uneven)[:1]:
         raise UnevenRowsError(
-            f"{name}, line {body.lines[row]}: {counted(body.widths[row], 'cell')} where other "
-            f"rows have {width}. Mend the line, quoting any text that holds the delimiter, or set "
+            f"{body.name}, line {body.lines[row]}: {counted(widths[row], 'cell')} where other rows "
+            f"have {width}. Mend the line, quoting any text that holds the delimiter, or set "
             "delimiter."
         )
+    for rows in body.cells.chunks:
+        offsets = rows.offsets.to_numpy()
+        for column, piece in enumerate(pieces):
+            places = offsets[:-1] + column
+            cells = rows.values.take(pa.array(places, mask=places >= offsets[1:]))
+            piece.append(cells.fill_null("") if cells.null_count else cells)
+    return [pa.chunked_array(piece, pa.string()) for piece in pieces]
 
 
-def _without_repeated_headers(body: Cells, header: list[str], name: str) -> Cells:
-    repeated = np.ones(len(body.lines), bool)
-    for column, cell in zip(body.columns, header, strict=False):
-        repeated &= pc.equal(column, cell).to_numpy()
-        if not repeated.any():
-            return body
-    warn(
-        f"{name}: skipped the header where it is repeated, first on line {body.lines[repeated][0]}."
-    )
-    return _rows_from(body, ~repeated)
+def _are_units(row: list[str]) -> bool:
+    return all(cell in UNITS or re.fullmatch(r"-?|[(\[]\D*[)\]]", cell) for cell in row)
 
 
-def _without_idle_columns(
-    names: list[str] | None, body: Cells, width: int
-) -> tuple[list[str] | None, Cells]:
-    """Leave out the empty columns around a spreadsheet's table, and an unnamed row index."""
-    kept = [
-        k
-        for k in range(min(width, len(body.columns)))
-        if (names and names[k]) or pc.any(pc.not_equal(body.columns[k], "")).as_py()
-    ]
-    if names and len(kept) > 1 and names[kept[0]] in ("", "Unnamed: 0"):
-        index = body.columns[kept[0]]
-        if pc.all(pc.utf8_is_digit(index)).as_py() and pc.count_distinct(index).as_py() == len(
-            index
+class _Head:
+    """The first rows. `kinds` has the columns of numbers or dates, going by their later cells."""
+
+    def __init__(self, rows: Rows, width: int, known: Collection[str]) -> None:
+        self.rows, self.width, self.known = rows, width, known
+        self.top: list[list[str]] = rows.cells[: min(SAMPLE, 4 + 100_000 // width)].to_pylist()
+        self.is_spaced, self.kinds = rows.delimiter == SPACES, dict[int, str]()
+        for column in range(width):
+            cells = [x for row in self.top for x in row[column : column + 1] if x not in MISSING]
+            kinds = list(map(kind_of, cells[len(cells) // 2 :][-20:]))
+            if kinds and 2 * kinds.count(None) <= len(kinds):
+                self.kinds[column] = max(("date", "number"), key=kinds.count)
+        places = range(min(len(self.top) - 1, MOST_TITLES))
+        self.first_data = next(filter(self._could_be_data, places), len(places))
+        self.n_titles = next((k for k in places if not self._is_prose(self.top[k])), len(places))
+
+    def header(self, is_told: bool) -> int | None:
+        """Of the rows above the data that may be one, that with most usual names, or the last."""
+        above = [k for k in range(self.first_data + 1) if self._may_be_header(k)]
+        ranks = {k: (self._n_known(k), sum(map(bool, self.top[k])), k) for k in above}
+        best = max(ranks, key=ranks.__getitem__, default=None)
+        if best is not None and (self.kinds or ranks[best][0] or self._is_unlike_labels(best)):
+            return best
+        if is_told:
+            return self.n_titles
+        if best is not None and self._do_others_recur():
+            raise SojournError(
+                f"{self.rows.name}, line {self.rows.lines[above[0]]}: "
+                f"{', '.join(self.top[above[0]])!r} could be a title, a header or data. Remove a "
+                "title, or set header to True or False (--header or --no-header)."
+            )
+        return None
+
+    def names(self, place: int) -> list[str]:
+        row = self.top[place]
+        # R leaves its column of row names without a name.
+        is_short = len(row) == self.width - 1 and any(any(x[len(row) :]) for x in self.top[place:])
+        return [*[""] * is_short, *row, *[""] * self.width][: max(self.width, len(row))]
+
+    def commented_names(self) -> list[str] | None:
+        """From the last comment that could be a header, as in SNAP's and NumPy's files."""
+        for comment in reversed(self.rows.comments):
+            text = comment.lstrip("#% ").removeprefix("Fields:")
+            names = delimited.split(text, self.rows.delimiter)
+            if len(names) == self.width and all(names) and not any(map(is_value, names)):
+                return names if any(simplified(name) in self.known for name in names) else None
+        return None
+
+    def is_footnote(self, place: int) -> bool:
+        row, lines = self.rows.cells[place].as_py(), self.rows.lines
+        is_sentence = bool(re.search(r"\w: |\w \w+ \w", " ".join(row)))
+        return (is_sentence or lines[place] > lines[place - 1] + 1) and self._is_prose(row)
+
+    def _is_prose(self, row: list[str]) -> bool:
+        filled = [cell for cell in row if cell]
+        if self.is_spaced and self.width > 1:
+            is_misfit = len(row) != self.width
+        else:
+            is_misfit = len(filled) == 1 < self.width
+        return is_misfit and not is_value(filled[0]) and not self._recurs(row, filled[0])
+
+    def _recurs(self, row: list[str], cell: str) -> bool:
+        return any(cell in other for other in self.top if other != row)
+
+    def _fits(self, row: list[str]) -> list[bool]:
+        """For each cell in a column of values, whether it is one of their kind."""
+        cells = ((row[k], kind) for k, kind in self.kinds.items() if k < len(row))
+        return [kind_of(cell) == kind for cell, kind in cells if cell not in MISSING]
+
+    def _could_be_data(self, place: int) -> bool:
+        row = self.top[place]
+        if self.kinds:
+            return any(fits := self._fits(row)) and all(fits) and not self._is_prose(row)
+        labels = [cell for cell in row if cell]
+        return 2 * sum(self._recurs(row, cell) for cell in labels) >= len(labels)
+
+    def _n_known(self, place: int) -> int:
+        # Single letters name columns in the literature, and nodes in small examples.
+        row = self.top[place]
+        names = [x for x in row if simplified(x) in self.known]
+        return sum(len(x) > 1 or len(names) == len(row) or bool(self.kinds) for x in names)
+
+    def _may_be_header(self, place: int) -> bool:
+        row, below = self.top[place], self.top[place + 1 :]
+        filled, is_known = [cell for cell in row if cell], bool(self._n_known(place))
+        if self._labels_a_matrix(row, below):
+            return True
+        if place == self.first_data and (
+            below or (place and not is_known) or self._could_be_data(place)
         ):
-            kept = kept[1:]
-    return names and [names[k] for k in kept], body._replace(
-        columns=[body.columns[k] for k in kept]
-    )
+            return False
+        if len(row) != self.width and not is_known:
+            counts = [own[0] for own in below] == list(map(str, range(1, len(below) + 1)))
+            is_padded = all(not any(own[len(row) :]) for own in below)
+            return len(row) == self.width - 1 > 1 and (counts or is_padded)
+        if self._is_prose(row) and row[0] and not (is_known and len(row) >= self.width - 1):
+            return False
+        values = [row[k] for k in self.kinds if k < len(row) and row[k]]
+        labels = [cell for k, cell in enumerate(row) if cell and k not in self.kinds]
+        is_bad_row = any(x in MISSING or _BOTCHED.fullmatch(x) for x in values if not is_value(x))
+        is_bad_row |= 2 * sum(self._recurs(row, cell) for cell in labels) > len(labels)
+        is_bad_row |= any(map(is_value, labels))
+        return not any(self._fits(row)) and (is_known or not is_bad_row) and bool(filled)
+
+    def _labels_a_matrix(self, row: list[str], below: list[list[str]]) -> bool:
+        """Whether it counts the columns, as pandas does, or the first column repeats it."""
+        is_short = len(row) == self.width - 1
+        labels = [x.casefold() for x in row[not is_short :] if x and simplified(x) not in TOTALS]
+        if not (self.kinds and below and labels) or (is_value(row[0]) and not is_short):
+            return False
+        if not row[0] and labels == list(map(str, range(len(labels)))):
+            return True
+        if not len(labels) <= len(self.rows.lines) - 1 <= len(labels) + MOST_TITLES:
+            return False
+        column = next((k for k, cell in enumerate(below[-1]) if cell), 0)
+        firsts = pc.list_flatten(pc.list_slice(self.rows.cells, column, column + 1)).to_pylist()
+        side = {x for label in firsts[-len(labels) - 1 :] for x in spellings_of(label)}
+        return len(labels) > 1 and set(labels) <= side
+
+    def _is_unlike_labels(self, place: int) -> bool:
+        """Whether each label below has a digit, as p17 does, and no name has; or the names differ
+        only in their last sign, as person_a and person_b do, and no labels do.
+        """
+        row, below = self.top[place], [x for own in self.top[place + 1 :] for x in own if x]
+        stems = {re.sub(r"[\W_][a-z]$|\d$", "", name.casefold()) for name in row}
+        if len(stems) == 1 and len(stem := stems.pop()) > 2 and stem != row[0].casefold():
+            return not any(x.casefold().startswith(stem) for x in below)
+        return all(re.search(r"\d", x) for x in below) and not re.search(r"\d", "".join(row))
+
+    def _do_others_recur(self) -> bool:
+        """While no word of the first row does, in all of the table."""
+        cells = pc.list_flatten(self.rows.cells[self.n_titles :])
+        cells, top = cells.filter(pc.not_equal(cells, "")), self.top[self.n_titles]
+        is_apart = pc.sum(pc.is_in(cells, pa.array(top))).as_py() == sum(map(bool, top))
+        return bool(is_apart and pc.count_distinct(cells).as_py() < len(cells))

@@ -1,54 +1,139 @@
-"""Tables that hold a column of times and columns of values."""
+"""Tables of values in time: a column for each series, a row for each, or one long column."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from sojourn.errors import SojournError
-from sojourn.io.tables.table import Column, Table
-from sojourn.io.tables.time_column import TIME_NAMES, distinct_columns, holds_numbers
-from sojourn.io.tables.times import TimeOptions, holds_dates
+from sojourn.io.tables.columns import complete_rows, holds_numbers, records_in, stacked, texts_of
+from sojourn.io.tables.labels import read_labels
+from sojourn.io.tables.spelling import DATE, simplified
+from sojourn.io.tables.table import Column, Table, TableOptions, column_of, open_source
+from sojourn.io.tables.time_column import TIME_NAMES, date_parts, with_times_joined
+from sojourn.io.tables.times import holds_dates
 
-_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([-+]\d\d):?(\d\d)$")
-SERIES_TIMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
-SERIES_TIMES |= {f"{name}s" for name in SERIES_TIMES}
+_TIMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
+_TIMES |= {f"{name}s" for name in _TIMES}
+_TIMES |= {"epiweek", "yearweek", "isoweek", "mmwrweek", "yearmonth"}
 
 
-def series_columns(
-    table: Table, time: Column | None, values: Sequence[Column] | None, or_else: str = ""
-) -> tuple[int, list[int]]:
-    """As told; or else the time by its type, by its name, or as the first of two."""
-    every = distinct_columns(table, list(range(len(table.columns))))
+def read_series(
+    path: Any,
+    time: Column | None,
+    values: Sequence[Column] | None,
+    skip_missing: bool,
+    options: TableOptions,
+    or_else: str = "",
+) -> tuple[Table, int, list[int]]:
+    """A table with a row for each time, its column of times, and those of the values."""
+    source = open_source(path, options)
+    if isinstance(given := source.given, pd.Series):
+        levels = [x or ("series" if given.index.nlevels > 1 else "time") for x in given.index.names]
+        source = source._replace(given=given.rename_axis(levels).to_frame(given.name or "value"))
+    names = {simplified(x) for x in (time, *(values or ())) if isinstance(x, str)}
+    table = source.table(_TIMES | names)
+    dated = [k for k, name in enumerate(table.names or ()) if DATE.fullmatch(name)]
+    table = _turned(table, dated) if len(dated) > 1 else with_times_joined(records_in(table))
+    column = _find_time(table, time, values)
+    table = complete_rows(table, [column], [], skip_missing)
+    parts = date_parts(table).values()
+    free = [k for k in table.others(column) if k not in parts and not holds_dates(table.columns[k])]
+    if pc.count_distinct(table.columns[column]).as_py() < len(table) and len(free) > 1:
+        table, column = _spread(table, column, free, values)
+        free = table.others(column)
     told = [table.find("value", value) for value in values or ()]
-    free = [k for k in every if k not in told]
+    if any(table.columns[k] is table.columns[column] for k in told) or len(table.others()) < 2:
+        raise SojournError(f"{table.name}: this needs two columns, of times and of values.")
+    numbers = [k for k in free if holds_numbers(table.columns[k])]
+    found = told or numbers or free or table.others(column)
+    if not told and len(found) != 1:
+        raise table.doubt("value", found, or_else)
+    return table, column, found
+
+
+def end_named(name: str) -> str | None:
+    """Which end of its period a date is, if the words of its column's name tell."""
+    starts = re.search(r"start|begin|commenc|\b(first|from|w ?c|week ?of|monday)\b", name)
+    ends = re.search(r"\b(week ?)?end(ing|s|ed|date)?\b|\b(last|through|w ?e)\b", name)
+    return None if bool(starts) == bool(ends) else "start" if starts else "end"
+
+
+def _find_time(table: Table, time: Column | None, values: Sequence[Column] | None) -> int:
+    """As told; or else by its type, by its name, or as the first of two."""
+    if time is not None:
+        return table.find("time", time)
+    names = {simplified(value) for value in values or () if isinstance(value, str)}
+    places = [k for k in range(len(table.columns)) if k in (values or ())]
+    free = table.others(*table.named(names), *places)
     dates = [k for k in free if holds_dates(table.columns[k])]
-    named = [k for k in table.named(SERIES_TIMES) if k in free]
-    times = dates or named or free[: 1 if len(every) == 2 else None]
-    times = times if time is None else [table.find("time", time)]
-    if len(times) != 1:
-        raise doubt(table, "time", times)
-    others = [k for k in every if table.columns[k] is not table.columns[times[0]]]
-    if not set(told) <= set(others):
-        raise doubt(table, "value", [])
-    if not told and len(others) > 1:
-        others = [k for k in others if holds_numbers(table.columns[k])] or others
-    if not told and len(others) != 1:
-        raise doubt(table, "value", others, or_else)
-    return times[0], told or others
+    # A period's first and last day say the same.
+    if sorted(str(end_named(table.words(k))) for k in dates) == ["end", "start"]:
+        dates = [k for k in dates if end_named(table.words(k)) == "end"]
+    named = [k for k in table.named(_TIMES) if k in free]
+    found = dates or named or (free[:1] if len(table.others()) == 2 else free)
+    if len(found) != 1:
+        raise table.doubt("time", found)
+    return found[0]
 
 
-def doubt(table: Table, option: str, candidates: list[int], or_else: str = "") -> SojournError:
-    if not candidates:
-        return SojournError(f"{table.name}: this needs two columns, of times and of values.")
-    titles = " or ".join(map(table.title, candidates[:8]))
-    return SojournError(
-        f"{table.name}: the {option} could be in {titles}. Set {option} to its name, or its "
-        f"position counted from 0.{or_else}"
-    )
+def _turned(table: Table, dated: list[int]) -> Table:
+    """From dates across the columns. A row's name is its cells of text."""
+    assert table.names
+    rest = [own for k, own in enumerate(table.columns) if k not in dated]
+    texts = [texts_of(x).to_pylist() for x in [x for x in rest if not holds_numbers(x)] or rest[:1]]
+    names = [", ".join(filter(None, cells)) for cells in zip(*texts, strict=True)]
+    cells, places = stacked(table, dated).columns[0], len(table) * np.arange(len(dated))
+    dates = column_of([table.names[k] for k in dated])
+    columns = [dates, *(cells.take(places + row) for row in range(len(table)))]
+    names = ["date", *(names or [f"row {row}" for row in range(len(table))])]
+    lines = np.array(dated, np.int32)
+    table.notes.append("dates across the columns")
+    return replace(table, columns=columns, names=names, lines=lines, counts="column")
 
 
-def zone_of(cells: Any, options: TimeOptions) -> str | None:
-    """The clock that a column of dates goes by, if anything says."""
-    offset = _OFFSET.search(str(cells[0].as_py()))
-    zone = options["timezone"] or getattr(cells.type, "tz", None)
-    return zone or (f"{offset[1]}:{offset[2]}" if offset else None)
+def _spread(
+    table: Table, time: int, free: list[int], wanted: Sequence[Column] | None
+) -> tuple[Table, int]:
+    """A long table with a column for each series, which its labels name."""
+    names = {simplified(str(value)) for value in wanted or ()}
+    numbers = [k for k in free if holds_numbers(table.columns[k])]
+    values = [k for k in table.named(names) if k in free] or numbers
+    n_distinct = {k: len(table.columns[k].unique()) for k in free}
+    labels = [k for k in free if k not in values and n_distinct[k] > 1]
+    if not labels and len(values) == 2:
+        # Series that are numbered: their numbers repeat, for each time.
+        labels, values = ([k] for k in sorted(values, key=n_distinct.__getitem__))
+    moments = table.columns[time].combine_chunks().dictionary_encode()
+    for keys in [*([k] for k in labels), labels] if labels and values else ():
+        joined = pc.binary_join_element_wise(*(texts_of(table.columns[k]) for k in keys), ", ")
+        series, (codes,) = read_labels(table.holding(joined), [0], False)
+        if len(series) * len(moments.dictionary) > 100 * len(table) + 10**6:
+            continue
+        rows = np.full((len(series), len(moments.dictionary)), -1)
+        rows[codes, moments.indices.to_numpy()] = np.arange(len(table))
+        if (rows >= 0).sum() == len(table):
+            break
+    else:
+        return table, time
+    kept = table.only(~moments.indices.to_pandas().duplicated().to_numpy())
+    parts = [k for k, own in enumerate(table.columns) if own is table.columns[time]]
+    named = table.names or list(map(str, range(len(table.columns))))
+    columns, titles = [kept.columns[k] for k in parts], [named[k] for k in parts]
+    for value in values:
+        for label, own in zip(series, rows, strict=True):
+            cells = table.columns[value].take(pa.array(own, mask=own < 0))
+            columns.append(cells.fill_null("") if cells.type == pa.string() else cells)
+            titles.append(f"{label}, {named[value]}" if len(values) > 1 else str(label))
+    if wanted and table.named(names):
+        raise SojournError(
+            f"{table.name} has a series for each label in {table.title(keys[0])}. Pick by those: "
+            f"{', '.join(titles[len(parts) :][:8])}."
+        )
+    table.notes.append(f"a series for each label in {' and '.join(map(table.title, keys))}")
+    return replace(kept, columns=columns, names=titles), parts.index(time)

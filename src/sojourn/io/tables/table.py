@@ -3,72 +3,82 @@
 import datetime
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sojourn import checks
+from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, printable, suggestion
-from sojourn.io.tables.delimited import Cells, cut_text
-from sojourn.io.tables.header import find_body, simplified
-from sojourn.io.tables.layout import ONE_COLUMN
-from sojourn.io.tables.source import as_utf8, declared_encoding, is_workbook, read_bytes
-from sojourn.io.tables.workbook import cell_text, workbook_cells
+from sojourn.io.tables.delimited import Rows, cut, require_table_size
+from sojourn.io.tables.header import columns_of, find_body
+from sojourn.io.tables.source import as_text, declared_encoding, is_workbook, read_bytes
+from sojourn.io.tables.spelling import simplified, words_of
+from sojourn.io.tables.workbook import cell_text, workbook_rows
 
 Column = str | int
+# Arrow would give a mix of dates and times of day the type of the first.
+_OFTEN_MIXED = datetime.date, list, dict
+_IN_MEMORY = "The table"
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 _MARKUP = re.compile(rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[]|<\?xml|<table|<html|<!DOCTYPE|\\begin\{)')
 
 
 class TableOptions(TypedDict, total=False):
-    """What settles a table's layout where it cannot be worked out."""
+    """What settles a table's layout where it could have two."""
 
     header: bool | None
     delimiter: str | None
     decimal: str | None
-    comments: str
+    comments: str | None
     encoding: str | None
     sheet: str | int | None
+    labels: str | None
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns as Arrow arrays: text if they come from text, and otherwise as they were typed."""
+    """Columns as Arrow arrays: text if they come from text, and otherwise as they were typed.
+
+    Columns that were joined into one, as a date and a time of day are, hold the same array.
+    """
 
     name: str
     columns: list[Any]
     names: list[str] | None
+    options: TableOptions = field(default_factory=TableOptions)
     # Each row's line in the file. None if rows are simply counted from 0.
     lines: NDArray[np.int32] | None = None
-    comments: list[str] = field(default_factory=list)
-    delimiter: str | None = None
-    decimal: str | None = None
+    delimiter: str = ""
+    # What `print` is to say of how it was read. Its parts share the list.
+    notes: list[str] = field(default_factory=list)
     # What `lines` count.
     counts: str = "line"
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
-    def place(self, row: int) -> str:
-        return f"{self.name}, " + (
-            f"row {row}" if self.lines is None else f"{self.counts} {self.lines[row]}"
-        )
+    def place(self, row: Any) -> str:
+        where = f"row {row}" if self.lines is None else f"{self.counts} {self.lines[row]}"
+        return f"{self.name}, {where}"
 
     @property
     def form(self) -> str:
         """What was found of the layout, in words."""
-        header = "a header" if self.names else "no header"
-        if not self.delimiter or self.delimiter == ONE_COLUMN:
-            return header
-        return f"{header}, split at {_DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
+        split = f", split at {_DELIMITERS[self.delimiter]}" if self.delimiter in _DELIMITERS else ""
+        return f"{'a' if self.names else 'no'} header{split}"
 
     def only(self, kept: NDArray[np.bool_]) -> "Table":
-        """These rows, each with its old place. Columns that were one stay so."""
+        """These rows, each with its old place."""
+        if kept.all():
+            return self
         parts = {id(column): column.filter(kept) for column in self.columns}
         columns = [parts[id(column)] for column in self.columns]
         if self.lines is None:
@@ -76,16 +86,33 @@ class Table:
             return replace(self, columns=columns, lines=rows, counts="row")
         return replace(self, columns=columns, lines=self.lines[kept])
 
+    def select(self, columns: Collection[int]) -> "Table":
+        names = self.names and [self.names[k] for k in columns]
+        return replace(self, columns=[self.columns[k] for k in columns], names=names)
+
+    def holding(self, cells: Any, column: int = 0) -> "Table":
+        """A table of one column: these cells, in place of that column's."""
+        return replace(self, columns=[cells], names=self.names and [self.names[column]])
+
+    def others(self, *taken: int | None) -> list[int]:
+        """The remaining columns, and of those that were joined only the first."""
+        first = {id(column): k for k, column in reversed(list(enumerate(self.columns)))}
+        used = {id(self.columns[k]) for k in taken if k is not None}
+        return sorted(k for key, k in first.items() if key not in used)
+
     def title(self, column: int) -> str:
         return f"column {self.names[column]!r}" if self.names else f"column {column}"
+
+    def words(self, column: int) -> str:
+        """Those in its name, and in the names of the columns that are joined to it."""
+        pairs = zip(self.names or (), self.columns, strict=False)
+        return words_of(" ".join(name for name, own in pairs if own is self.columns[column]))
 
     def find(self, option: str, column: Column) -> int:
         """The column that the user named, by name in any case or by position from 0."""
         if isinstance(column, str):
             for spell in (str, simplified):
-                matches = [
-                    k for k, name in enumerate(self.names or ()) if spell(name) == spell(column)
-                ]
+                matches = [k for k, x in enumerate(self.names or ()) if spell(x) == spell(column)]
                 if len(matches) > 1:
                     raise SojournError(
                         f"{self.name} has {len(matches)} columns named {column!r}. "
@@ -111,132 +138,103 @@ class Table:
         """The columns whose names are among `words`."""
         return [k for k, name in enumerate(self.names or ()) if simplified(name) in words]
 
+    def doubt(self, option: str, candidates: list[int], or_else: str = "") -> SojournError:
+        titles = " or ".join(map(self.title, candidates[:6])) + " or others" * (len(candidates) > 6)
+        cause = f"the {option} could be in {titles}" if titles else f"no column has the {option}"
+        return SojournError(
+            f"{self.name}: {cause}. Set {option} to its name, or its position from 0.{or_else}"
+        )
 
-class Opened(NamedTuple):
-    """What a reader was given. A table in memory has no content, and text is in UTF-8."""
+    def reading(self, *how: str) -> str:
+        return reading(self.name, *how, *self.notes)
 
-    given: Any
+
+class Source(NamedTuple):
+    """What a reader was given: a table in memory, a workbook, or `text` in UTF-8."""
+
     name: str
-    content: bytes | None = None
+    options: TableOptions
+    given: Any = None
+    workbook: bytes = b""
+    text: bytes = b""
 
     @property
     def is_typed(self) -> bool:
-        return self.content is None or self.content.startswith(b"PAR1")
+        return self.given is not None
 
-    @property
-    def text(self) -> bytes:
-        """Empty unless it is a text file."""
-        return (
-            b"" if not self.content or self.is_typed or is_workbook(self.content) else self.content
-        )
+    def rows(self, least_width: int = 2) -> Rows:
+        options, comments = self.options, self.options.get("comments")
+        if self.workbook:
+            return workbook_rows(self.workbook, self.name, options.get("sheet"), comments)
+        if _MARKUP.match(self.text):
+            raise SojournError(
+                f"{self.name} is JSON, XML, HTML or LaTeX, and not a plain table. "
+                "Save it as CSV, or load it with pandas and pass the DataFrame."
+            )
+        told = options.get("delimiter"), comments, options.get("decimal")
+        return cut(self.text, self.name, *told, least_width)
+
+    def table(self, known: Collection[str] = (), least_width: int = 2) -> Table:
+        """With any labels of the rows, as a first column without a name. A first row that holds
+        one of the `known` names is a header.
+        """
+        if self.is_typed:
+            return _from_memory(self)
+        rows, header = self.rows(least_width), self.options.get("header")
+        names, body, width, notes = find_body(rows, header, known)
+        columns = columns_of(body, width)
+        table = Table(self.name, columns, names, self.options, body.lines, body.delimiter, notes)
+        if names and pc.index(columns[0], names[0]).as_py() >= 0:
+            # Files that were joined repeat their header.
+            table = table.only(np.any(list(map(pc.not_equal, columns, names)), axis=0))
+            require_table_size(table.lines, 0, body.lines, self.name)
+        # A spreadsheet's table may have empty columns around it.
+        is_used = (bool(names and names[k]) or _is_filled(own) for k, own in enumerate(columns))
+        return table.select(np.flatnonzero(list(is_used)).tolist())
 
 
-def open_source(given: Any, options: TableOptions) -> Opened:
-    """For a reader that looks at a file before it is a table. This uses up the option encoding."""
-    _check_options(options)
+def open_source(given: Any, options: TableOptions) -> Source:
+    """A file's content, or a DataFrame, a Series, a dict of columns or an array."""
+    for option in options.keys() - (known := TableOptions.__annotations__):
+        raise SojournError(f"There is no option {option!r}. {suggestion(option, known)}")
+    if options.get("decimal") not in (None, ".", ","):
+        raise SojournError(f'decimal must be "." or ",", not {options["decimal"]!r}.')
+    checks.one_of("value of labels", options.get("labels") or "exact", ["exact"])
     if not isinstance(given, str | os.PathLike):
-        return Opened(given, "The table")
-    found, encoding = (
-        Opened(given, Path(given).name, read_bytes(given)),
-        options.pop("encoding", None),
-    )
-    if not (text := found.text):
-        return found
-    return found._replace(content=as_utf8(text, found.name, encoding or declared_encoding(text)))
+        return Source(_IN_MEMORY, options, as_pandas(() if given is None else given))
+    name, content = Path(given).name, read_bytes(given)
+    if content.startswith(b"PAR1"):
+        return Source(name, options, as_pandas(_from_parquet(content, name)))
+    if is_workbook(content):
+        return Source(name, options, workbook=content)
+    text = as_text(content, name, options.get("encoding") or declared_encoding(content))
+    return Source(name, options, text=text.encode())
 
 
 def reading(name: str, *how: str) -> str:
     """The end of the line that says what was read."""
-    source = "a table in memory" if name == "The table" else name
+    source = "a table in memory" if name == _IN_MEMORY else name
     return printable(f", read from {source}: {'; '.join(filter(None, how))}")
 
 
-def read_table(
-    source: Any,
-    *,
-    least_width: int = 1,
-    known_names: Collection[str] = (),
-    content: bytes | None = None,
-    **options: Unpack[TableOptions],
-) -> Table:
-    """A file (whose `content` may be at hand), a DataFrame, a dict of columns or an array.
-
-    A first row that holds one of `known_names` is a header.
-    """
-    _check_options(options)
-    if not isinstance(source, str | os.PathLike):
-        return _from_memory(source, options.get("decimal"))
-    name, content = Path(source).name, read_bytes(source) if content is None else content
-    if content.startswith(b"PAR1"):
-        return _from_parquet(content, name, options.get("decimal"))
-    cells = read_cells(name, content, least_width, options)
-    del content
-    return table_of(cells, name, known_names, options)
-
-
-def table_of(cells: Cells, name: str, known_names: Collection[str], options: TableOptions) -> Table:
-    names, cells = find_body(cells, name, options.get("header"), known_names)
-    decimal = options.get("decimal")
-    return Table(name, cells.columns, names, cells.lines, cells.comments, cells.delimiter, decimal)
-
-
-def read_cells(name: str, content: bytes, least_width: int, options: TableOptions) -> Cells:
-    """Every row of a text or a workbook, with no search for a header."""
-    _check_options(options)
-    comments = options.get("comments", "#%")
-    if is_workbook(content):
-        return workbook_cells(content, name, options.get("sheet"), comments)
-    text, delimiter = as_utf8(content, name, options.get("encoding")), options.get("delimiter")
-    if _MARKUP.match(text):
-        raise SojournError(
-            f"{name} is JSON, XML, HTML or LaTeX, and not a plain table. "
-            "Save it as CSV, or load it with pandas and pass the DataFrame."
-        )
-    return cut_text(text, name, delimiter, comments, least_width, options.get("decimal"))
-
-
-def _check_options(options: TableOptions) -> None:
-    for option in options.keys() - TableOptions.__annotations__:
-        known = TableOptions.__annotations__
-        raise SojournError(f"There is no option {option!r}. {suggestion(option, known)}")
-    if options.get("decimal") not in (None, ".", ","):
-        raise SojournError(f'decimal must be "." or ",", not {options["decimal"]!r}.')
-
-
-def _from_memory(data: Any, decimal: str | None) -> Table:
-    import pandas as pd
-
+def column_of(cells: Any) -> Any:
+    """Without dictionary coding, and with text as the one type that readers know."""
+    series = as_pandas(cells)
+    series = pd.Series(series, dtype=object if type(series) is list and None in series else None)
+    known = series.iloc[:100].dropna()
+    if len(known) and isinstance(known.iloc[0], pd.Period):
+        periods: Any = pd.PeriodIndex(series)
+        ends = (periods + 1).start_time.astype(str)
+        # As ISO 8601 writes a period. Where the end is a day, that day is included.
+        ends = periods.end_time.date.astype(str) if ":" not in "".join(ends[:99]) else ends
+        series = pd.Series(periods.start_time.astype(str) + "/" + ends).where(~periods.isna())
+    elif series.dtype == object and len(known) and isinstance(known.iloc[0], _OFTEN_MIXED):
+        series = series.map(cell_text, na_action="ignore")
     try:
-        frame = data.to_pandas() if hasattr(data, "to_pandas") else data
-        frame = pd.DataFrame(frame)
-    except (TypeError, ValueError):
-        raise SojournError(
-            f"Cannot read a {type(data).__name__} as a table. "
-            "Give a file name, a DataFrame, an array or a dict of equally long columns."
-        ) from None
-    if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) or any(frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    if frame.empty:
-        raise SojournError("The table has no rows of data. Give one that has.")
-    columns = []
-    for _, series in frame.items():
-        # Arrow would give a mix of dates and times of day the type of the first.
-        as_text = series.dtype == object and isinstance(series.iloc[0], datetime.date | list | dict)
-        try:
-            columns.append(_arrow(series.map(cell_text, na_action="ignore") if as_text else series))
-        except (pa.ArrowException, OverflowError):
-            columns.append(_arrow(series.map(cell_text, na_action="ignore")))
-    unnamed = frame.columns.equals(pd.RangeIndex(len(columns)))
-    return Table("The table", columns, None if unnamed else list(map(str, frame)), decimal=decimal)
-
-
-def _arrow(series: Any) -> Any:
-    column = pa.array(series, from_pandas=True)
-    return _plain(column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column]))
-
-
-def _plain(column: Any) -> Any:
-    """The column without dictionary coding, and with text as the one type that readers know."""
+        column = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        column = pa.array(series.map(cell_text, na_action="ignore"), from_pandas=True)
+    column = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if column.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
@@ -244,34 +242,45 @@ def _plain(column: Any) -> Any:
     return column
 
 
-def _from_parquet(content: bytes, name: str, decimal: str | None) -> Table:
-    import pyarrow.parquet
+def _is_filled(column: Any) -> bool:
+    return bool(column[0].as_py() or pc.any(pc.not_equal(column, "")).as_py())
+
+
+def _from_memory(source: Source) -> Table:
+    given = source.given
+    try:
+        if isinstance(given, Mapping):
+            # With a gap, a list of long whole numbers would become floats and lose digits.
+            gappy = {k for k, x in given.items() if type(x) is list and None in x}
+            given = {
+                k: np.array(x, object) if k in gappy else as_pandas(x) for k, x in given.items()
+            }
+        frame = pd.DataFrame(given)
+    except (TypeError, ValueError):
+        raise SojournError(
+            f"Cannot read a {type(given).__name__} as a table. "
+            "Give a file name, a DataFrame, an array or a dict of equally long columns."
+        ) from None
+    if frame.empty:
+        raise SojournError(f"{source.name} has no rows of data. Give one that has.")
+    is_named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    is_timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
+    columns, names = [column_of(own) for _, own in frame.items()], list(map(cell_text, frame))
+    if is_timed or any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
+        levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
+        columns = [*map(column_of, levels), *columns]
+        names, is_named = [str(x.name or "time" * is_timed) for x in levels] + names, True
+    return Table(source.name, columns, names if is_named else None, source.options)
+
+
+def _from_parquet(content: bytes, name: str) -> Any:
+    from pyarrow.parquet import ParquetFile
 
     try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        # In nanoseconds, Spark's dates would wrap outside 1678 to 2261.
+        file = ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         if file.metadata.num_rows * file.metadata.num_columns > 2**30:
-            raise SojournError(
-                f"{name} is past the limit of 2**30 cells. Pass a part as a DataFrame."
-            )
-        table = file.read()
-        if any(column.physical_type == "INT96" for column in file.schema):
-            table = _with_far_dates_unwrapped(table, content)
+            raise SojournError(f"{name} has over 2**30 cells. Pass a part as a DataFrame.")
+        return file.read()
     except (pa.ArrowException, OSError) as error:
         raise SojournError(f"{name} is a damaged Parquet file ({error}). Fetch it again.") from None
-    if not table.num_rows:
-        raise SojournError(f"{name} has no rows of data. Check that it is the right file.")
-    return Table(name, list(map(_plain, table.columns)), table.column_names, decimal=decimal)
-
-
-def _with_far_dates_unwrapped(table: Any, content: bytes) -> Any:
-    """Arrow reads Spark's dates as nanoseconds, which wrap outside 1678 to 2261."""
-    import pyarrow.parquet
-
-    coarse = pyarrow.parquet.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
-    for k, column in enumerate(coarse.read().columns):
-        if pa.types.is_timestamp(column.type) and column.type != table.column(k).type:
-            try:
-                column.cast(table.column(k).type)
-            except pa.ArrowInvalid:
-                table = table.set_column(k, table.column_names[k], column)
-    return table

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from sojourn.errors import SojournError, suggestion
-from sojourn.io.tables.delimited import Cells, gather, refuse_mostly_padding
+from sojourn.io.tables.delimited import Rows, comment_pattern, require_table_size
+from sojourn.io.tables.spelling import is_value
 
 # Strict Open XML has the usual elements, in namespaces that openpyxl does not know.
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
@@ -18,7 +19,7 @@ _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _PROLOGUE_BYTES = 1 << 16
 
 
-def workbook_cells(content: bytes, name: str, sheet: str | int | None, comments: str) -> Cells:
+def workbook_rows(content: bytes, name: str, sheet: str | int | None, comments: str | None) -> Rows:
     import openpyxl
 
     try:
@@ -27,6 +28,8 @@ def workbook_cells(content: bytes, name: str, sheet: str | int | None, comments:
     except Exception as error:
         raise SojournError(f"{name} is a damaged workbook ({error}). Save it again.") from None
     filled = [title for title, rows in sheets.items() if rows]
+    # A sheet of notes has a line of prose in each row.
+    filled = [title for title in filled if not all(map(_is_note, sheets[title].values()))] or filled
     if sheet is None and len(filled) > 1:
         raise SojournError(f"{name} has several sheets. Set sheet to one of {', '.join(filled)}.")
     if sheet not in sheets and str(sheet).isdecimal() and int(str(sheet)) < len(sheets):
@@ -34,15 +37,16 @@ def workbook_cells(content: bytes, name: str, sheet: str | int | None, comments:
     if sheet is not None and sheet not in sheets:
         raise SojournError(f"{name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
     rows = sheets[str(sheet or filled[0])] if filled else {}
-    # A comment fills one cell, which tells it from a row whose label begins with a mark.
-    remark = re.compile(f"[{re.escape(comments)}](\\s|$)" if comments else "$^")
+    remark = re.compile(comment_pattern(comments))
     rows = {n: row for n, row in rows.items() if any(row[1:]) or not remark.match(row[0])}
     widths, lines = np.array(list(map(len, rows.values())), int), np.array(list(rows), np.int32)
-    refuse_mostly_padding(widths, lines, name)
-    width = widths.max(initial=0)
+    require_table_size(widths, width := widths.max(initial=0), lines, name)
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    block = pa.array(padded, pa.list_(pa.string())), lines
-    return gather([block], name, [], "")
+    return Rows(name, pa.chunked_array([padded], pa.list_(pa.string())), lines, "")
+
+
+def _is_note(row: list[str]) -> bool:
+    return len(row) == 1 and not is_value(row[0])
 
 
 def _sheet_rows(page: Any) -> dict[int, list[str]]:

@@ -18,10 +18,11 @@ from sojourn.models.contagion.frames import FRAMES, Frame, frame_key
 from sojourn.models.contagion.individuals import Factors, factor_of
 from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.outbreak import Outbreak
-from sojourn.models.contagion.replay import Replay, replay_of
+from sojourn.models.contagion.replay import Replay, calendar_of_contacts, replay_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Laws, Transition
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
 from sojourn.models.model import starts_in_equilibrium
@@ -50,9 +51,11 @@ class Contagion(EpidemicModel):
     activate a random link, as in `ActivitySIR`, with the same `start`.
 
     On a contact list, time 0 is its `start_time`: by default its beginning, or "random". With
-    a `period` the list repeats that often, and with `loop` alone as soon as it has ended.
+    a `period` the list repeats that often, and with `loop` alone by whole days or weeks if it has
+    dates, or else as soon as it has ended.
     """
 
+    @on_one_calendar(calendar_of_contacts)
     def __init__(
         self,
         network: Any,

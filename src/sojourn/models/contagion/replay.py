@@ -1,14 +1,19 @@
 """How a contact list is played: from where, and how often."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from sojourn import checks
-from sojourn.errors import SojournError, warn
-from sojourn.networks.intervals import Duration, Intervals
+from sojourn.calendar import SECONDS, Calendar
+from sojourn.errors import SojournError
+from sojourn.networks.contacts import Contacts, intervals_of
+from sojourn.networks.intervals import Duration, Intervals, played_together
 
 _RANDOM = -1.0
-# In seconds: what a list must span, and be idle for, to seem to have nights.
-_DAY, _NIGHT = 86_400, 4 * 3600
+# In days: how long a list must be idle to seem to have nights.
+_NIGHT = 1 / 6
+_SATURDAY = 5
 
 
 class Replay(NamedTuple):
@@ -19,11 +24,22 @@ class Replay(NamedTuple):
     loop: bool = False
 
 
+def calendar_of_contacts(arguments: Sequence[Any], options: Mapping[str, Any]) -> Calendar | None:
+    network = arguments[0] if arguments else options.get("network")
+    layers = network.values() if isinstance(network, Mapping) else [network]
+    if not (lists := [intervals_of(own) for own in layers if isinstance(own, Contacts)]):
+        return None
+    contacts, start = played_together(lists)[0], options.get("start_time")
+    if start == "random":
+        return replace(contacts.calendar, origin=None).starting_at(0)
+    return contacts.calendar.starting_at(contacts.origin + _start_offset(contacts, start, math.inf))
+
+
 def replay_of(
     contacts: Intervals, start_time: float | str | None, loop: bool, period: Duration | None
 ) -> Replay:
     if loop and period is None:
-        _warn_of_lost_nights(contacts)
+        period = _usual_period(contacts)
     length = contacts.period(period)
     return Replay(_start_offset(contacts, start_time, length), length, loop or period is not None)
 
@@ -34,21 +50,31 @@ def _start_offset(contacts: Intervals, start_time: float | str | None, period: f
     if start_time == "random":
         return _RANDOM
     first = contacts.origin
-    start = checks.moment('start_time, if not "random",', start_time, contacts.zone)
+    start = contacts.calendar.time_of(start_time, 'start_time, if not "random",')
     if not first <= start < first + period:
+        last = first + (period if period < math.inf else contacts.span)
+        covered = " up to ".join(map(contacts.calendar.show, (first, last)))
         raise SojournError(
-            f'start_time must be "random" or a time from {first:.15g} up to {first + period:.15g}, '
-            f"which is what the contacts cover, not {start_time!r}."
+            f'start_time must be "random" or a time from {covered}, which is what the contacts '
+            f"cover, not {start_time!r}."
         )
     return start - first
 
 
-def _warn_of_lost_nights(contacts: Intervals) -> None:
-    if contacts.span > _DAY and contacts.span % _DAY and contacts.longest_pause >= _NIGHT:
-        days = int(contacts.span // _DAY) + 1
-        weeks = -(-days // 7)
-        warn(
-            "loop starts the contact list again as soon as its last contact ends, with no night or "
-            f"weekend in between. If its times are seconds, give period={weeks * 7 * _DAY} for "
-            f"whole weeks, or period={days * _DAY} to repeat its {days} days with no day off."
-        )
+def _usual_period(contacts: Intervals) -> float | None:
+    """One that keeps a list's nights and weekends, where it is plain. None is its own length."""
+    calendar = contacts.calendar
+    day = SECONDS["days"] / SECONDS[calendar.unit or "seconds"]
+    days = math.ceil(contacts.span / day - 1e-9)
+    weeks, has_nights = -(-days // 7), days > 1 and contacts.longest_pause >= _NIGHT * day
+    if calendar.origin is not None:
+        missing = calendar.dates_of([contacts.origin + day * k for k in range(days, 7 * weeks)])
+        if days == 1 or (missing.day_of_week >= _SATURDAY).all():
+            return day * (1 if days == 1 else 7 * weeks)
+    elif not (has_nights and contacts.span % day):
+        return None
+    raise SojournError(
+        "loop would start the contact list again with no night or weekend in between. Give a "
+        f"period: in {calendar.unit or 'seconds'}, {weeks * 7 * day:g} for whole weeks, "
+        f"{days * day:g} for its {days} days, or {contacts.span:.15g} to go on at once."
+    )

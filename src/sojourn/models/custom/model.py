@@ -25,6 +25,7 @@ from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint, Loop, Rows
 from sojourn.models.custom.state import CustomState, UserState, state_class
 from sojourn.models.custom.user_code import Kernels, UserCode
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import compiled, interpreted
@@ -52,6 +53,7 @@ class CustomModel(Model):
     # Only the copy that a blueprint is made of has it.
     _code: UserCode
 
+    @on_one_calendar()
     def __init__(
         self,
         start: Callable[[Any, Any], object],

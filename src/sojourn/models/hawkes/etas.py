@@ -1,15 +1,19 @@
 """The temporal ETAS model of earthquakes (Ogata, 1988)."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.omori import Omori, omori_area
 from sojourn.laws.power_law import PowerLaw
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.excitation import excitation_of
+from sojourn.models.hawkes.history import calendar_of_history
 from sojourn.models.hawkes.marks import Marks
 from sojourn.models.hawkes.model import Hawkes
 
@@ -27,6 +31,16 @@ def omori_kernel(p: float, c: float, horizon: float | None) -> tuple[Law, float]
     return PowerLaw(alpha=p - 1, kappa=1 / c), c / (p - 1)
 
 
+def _calendar_of_catalogue(arguments: Any, options: Mapping[str, Any]) -> Calendar | None:
+    calendar = calendar_of_history(arguments, options)
+    if calendar and calendar.origin is not None and not calendar.is_unit_given:
+        raise SojournError(
+            "The catalogue has dates, and nothing says in which unit K and c are. Published ones "
+            'are nearly always in days: give read_events unit="days".'
+        )
+    return calendar
+
+
 class ETAS(Hawkes):
     """An event of magnitude M at time s adds K exp(alpha (M - m_ref)) / (t - s + c)**p to the
     rate, at lags up to `horizon` if there is one.
@@ -35,6 +49,7 @@ class ETAS(Hawkes):
     `m0` up to `m_max`. `m_ref` is by default `m0`. The other options are those of `Hawkes`.
     """
 
+    @on_one_calendar(_calendar_of_catalogue)
     def __init__(
         self,
         baseline: Any,

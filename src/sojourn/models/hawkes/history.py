@@ -1,10 +1,13 @@
 """Events before a run, and the children that they have still to bear."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn import checks
+from sojourn.calendar import Calendar
+from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, counted, prefixed, warn
 from sojourn.memory import require_memory
 from sojourn.models.hawkes.excitation import Excitation
@@ -28,14 +31,39 @@ class Debts(NamedTuple):
 NO_DEBTS = Debts(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))
 
 
+def calendar_of_history(arguments: Any, options: Mapping[str, Any]) -> Calendar | None:
+    log = options.get("history")
+    if log is None or not hasattr(log, "entities"):
+        return None
+    with prefixed("history"):
+        return log.calendar.starting_at(_now_in(log, options.get("now")))  # type: ignore[no-any-return]
+
+
+def _now_in(log: Any, given: Any) -> float:
+    """By default the end of its window, or of its last event's cell."""
+    if given is not None:
+        return float(log.calendar.time_of(given, "now"))
+    return float(max(log.times()[-1] + _cell_of(log), log.window[1] if log.window else -np.inf))
+
+
+def _cell_of(log: Any) -> float:
+    """A date names the beginning of its cell. How a number was rounded is not known."""
+    return (log.resolution or 0.0) * (log.calendar.origin is not None)
+
+
 def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None) -> Debts:
     with prefixed("history"):
-        times, sources, sizes, end = _columns(history, excitation, marks is not None)
-        ages = (end if now is None else checks.moment("now", now, None)) - times
+        times, sources, sizes = _columns(as_pandas(history), excitation, marks is not None)
+        if hasattr(history, "entities"):
+            ages = _now_in(history, now) - times
+            # The middle of what has passed of its cell stands for a rounded time.
+            ages -= np.clip(ages, 0, _cell_of(history)) / 2
+        else:
+            ages = (times.max() if now is None else Calendar("seconds").time_of(now, "now")) - times
         if ages.min() < 0:
             raise SojournError(f"it goes on to {times.max():g}, past now. Leave later events out.")
     scales, matrix = np.ones(len(ages)) if marks is None else marks.scales(sizes), excitation.matrix
-    if marks and (small := sizes < marks.least).any():
+    if marks and (small := sizes < marks.least - 1e-6 * (marks.alpha is not None)).any():
         if marks.alpha is None:
             raise SojournError("history: a mark is a factor, so it cannot be negative. Correct it.")
         warn(f"history: left out {counted(small.sum(), 'event')} below m0={marks.least:g}.")
@@ -55,11 +83,10 @@ def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None
     return Debts(means, ages[events], sources[events], links.astype(np.int64))
 
 
-def _columns(history: Any, excitation: Excitation, has_marks: bool) -> tuple[Any, Any, Any, float]:
-    """The times, the processes and the marks; and where the history ends."""
-    end = None
+def _columns(history: Any, excitation: Excitation, has_marks: bool) -> tuple[Any, Any, Any]:
+    """The times, the processes and the marks."""
     if hasattr(history, "entities"):
-        log, end = history, history.window and history.window[1]
+        log = history
         each = [log.times(entity) for entity in log.entities]
         history = {"time": np.concatenate(each)}
         history["process"] = np.repeat(np.array(log.entities, object), list(map(len, each)))
@@ -80,4 +107,4 @@ def _columns(history: Any, excitation: Excitation, has_marks: bool) -> tuple[Any
         marks = checks.reals("its marks", history["mark"])
     if not len(times) == len(sources) == len(marks):
         raise SojournError("its columns differ in length. Give each event a value in each.")
-    return times, sources, marks, max(times.max(), -np.inf if end is None else end)
+    return times, sources, marks

@@ -18,10 +18,11 @@ from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
 from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.baseline import baseline_of, size_of
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
 from sojourn.models.hawkes.excitation import excitation_of
-from sojourn.models.hawkes.history import NO_DEBTS, debts_of
+from sojourn.models.hawkes.history import NO_DEBTS, calendar_of_history, debts_of
 from sojourn.models.hawkes.marks import MarkDraws, Marks
 from sojourn.models.hawkes.offspring import Offspring, choices
 from sojourn.models.hawkes.state import CHILD, HawkesState
@@ -47,6 +48,7 @@ class Hawkes(Model):
     A run stops if over `max_waiting` children are yet to be born.
     """
 
+    @on_one_calendar(calendar_of_history)
     def __init__(
         self,
         baseline: Any,

@@ -17,6 +17,7 @@ from sojourn.engine.structures.few_rates import MOST_FEW
 from sojourn.errors import SojournError
 from sojourn.formulas.programs import Programs
 from sojourn.models.blueprint import Blueprint, Loop, Rows, compiled_driver
+from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.lanes import ReactionLanes
@@ -58,6 +59,7 @@ class Reactions(Model):
     `record` lists the species that results hold; by default, all of them.
     """
 
+    @on_one_calendar()
     def __init__(
         self,
         reactions: Sequence[Reaction],

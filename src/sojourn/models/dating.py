@@ -1,0 +1,71 @@
+"""Putting the dated parts of a model on one calendar, and the model on that of its data."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from sojourn.calendar import FIXED, Calendar, common_calendar
+from sojourn.errors import SojournError
+from sojourn.models.model import Model
+from sojourn.timed import placed, timed_parts
+
+Init = TypeVar("Init", bound=Callable[..., None])
+# From a model's arguments, the calendar of any data that it holds, from the run's time 0 on.
+Anchor = Callable[[Sequence[Any], Mapping[str, Any]], Calendar | None]
+
+
+def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callable[[Init], Init]:
+    """For a model's `__init__`, which then gets plain numbers, and curves in the run's time."""
+
+    def decorate(init: Init) -> Init:
+        @functools.wraps(init)
+        def build(model: Model, *arguments: Any, **options: Any) -> None:
+            own, parts = anchor(arguments, options), list(timed_parts((arguments, options)))
+            curves = [part for part in parts if part]
+            if own and own.origin is None and any(x.origin is not None for x in curves):
+                raise SojournError(
+                    "A curve has dates, and the run has none to start from. Give the contact list "
+                    "or the history an origin and a unit, and a start_time that is not random."
+                )
+            # Data in plain numbers are in whatever unit the curves say that the model has.
+            calendar = common_calendar(
+                [own, *curves] if own and (own.unit or not curves) else curves
+            )
+            given = (
+                (arguments, options) if calendar is None else placed((arguments, options), calendar)
+            )
+            init(model, *given[0], **given[1])
+            remake = functools.partial(_remade, type(model), build, arguments, options)
+            bind(model, calendar, remake if parts else None)
+
+        return build  # type: ignore[return-value]
+
+    return decorate
+
+
+def bind(
+    model: Model, calendar: Calendar | None, remake: Callable[[Calendar], Model] | None
+) -> Model:
+    """`remake` builds it again, with its timedeltas and dated curves on another calendar."""
+    vars(model).update(calendar=calendar, _remake=remake)
+    return model
+
+
+def model_on(model: Model, calendar: Calendar) -> Model:
+    """With its time 0 and its unit as those of the data that it is fitted to."""
+    own = getattr(model, "calendar", None)
+    if own and own.firmness == FIXED and own.origin is not None and calendar.origin is not None:
+        common_calendar([own, replace(calendar, firmness=FIXED)])
+    elif getattr(model, "_remake", None) and own != calendar:
+        return model._remake(calendar)  # type: ignore[misc]
+    return model
+
+
+def _remade(
+    kind: type[Model], build: Any, arguments: Any, options: Any, calendar: Calendar
+) -> Model:
+    arguments, options = placed((arguments, options), calendar)
+    model = kind.__new__(kind)
+    build(model, *arguments, **options)
+    return model
