@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -25,6 +25,7 @@ def test_the_code_runs(page, cli, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
     finished = python("-W", "error::RuntimeWarning", "page.py", cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
+    assert "tutorial" not in page.name or "Warning" not in finished.stderr, finished.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -177,6 +177,7 @@ def test_a_loss_that_was_asked_for_is_reported(write):
     ("last", "message"),
     [
         ("ANN", "'ANN' could be 'ann'"),
+        ("<b>ann</b>", "could be 'ann'"),
         ("07", "'07' could be '7'"),
         ("Total", "line 5: 'Total' could be a name or a row of totals"),
         ("NA", "line 5.*would join strangers"),

@@ -25,12 +25,13 @@ _BROKEN = {
 }
 # Slips of spelling, and what takes the place of each when labels are compared.
 _SLIPS = [
+    (r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*", ""),
     (r"[\s_-]+", " "),
     (r"^['\"]+|['\".,;]+$", ""),
     (r"^(\+0*|0+)(\d)", r"\2"),
     (r"^(\d+)[.,]0+$|^(\d+[.,]\d*[1-9])0+$", r"\1\2"),
 ]
-_MAY_SLIP = r"""^['"+0]|[\s_.,;'"-]"""
+_MAY_SLIP = r"""^['"+0]|[\s_.,;'"<*\x1b-]"""
 
 
 def read_texts(table: Table, column: int) -> list[str]:
