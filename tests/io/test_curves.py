@@ -19,6 +19,8 @@ DAY_FIRST = {"unit": "days", "day_first": True}
         (TERMS, {"unit": "days"}),
         ("open;date\n1;01.03.2024\n0,25;04.03.2024\n1;01.04.2024\n", DAY_FIRST),
         ("20240301 1\n20240304 0.25\n20240401 1\n", {"unit": "days", "time_format": "%Y%m%d"}),
+        ("1 Mar 2024,1\n4 Mar 2024,0.25\n1 Apr 2024,1\n", {"unit": "days"}),
+        ("0 1\n3 0,25\n31 1,0\n", {}),
         ("0 1\n3 0.25\n31 1\n", {}),
         ("open,day\n1,10\n0.25,13\n1,41\n", {"origin": 10}),
         ("a,b,c\n7,0,1\n8,3,0.25\n9,31,1\n", {"time": "b", "value": 2}),

@@ -105,6 +105,7 @@ READ = [
     ("from,to\n#vote,ann\nann,bo\n", {}, "#vote-ann ann-bo"),
     ("from,to,weight\na,b,2\nb,c,3\nTotal,,5\n", {}, "a-b:2 b-c:3"),
     ("caller,callee,answered\na,b,answered\nb,c,missed\n", {}, "a-b b-c"),
+    ("% asym positive\n1 2 1 1262454010\n", {}, "1>2"),
     # A mark within a label.
     ("from\tto\nBed # 1\tBed # 2\n", {}, "Bed # 1-Bed # 2"),
     ("a\tb\t# friends\nb\tc\n", {}, "a-b b-c"),

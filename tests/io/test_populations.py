@@ -147,6 +147,8 @@ def test_numbers_that_miss_the_groups_by_one_are_not_taken_in_order(write):
         ("5,0,9\n30,20,10", {"5": 30, "0": 20, "9": 10}),
         ("group,size\na,30\nb,20\nTotal,50", {"a": 30, "b": 20}),
         ('group,size\na,"4,000"\nb,200', {"a": 4000, "b": 200}),
+        ("group,size\na,2.000E+03\nb,4.000E+03", {"a": 2000, "b": 4000}),
+        ("ward,size\nWard 1,30\nWard 2,20", {"Ward 1": 30, "Ward 2": 20}),
         ("size\n30\n20", [30, 20]),
         ("30\n20", [30, 20]),
         ("30,20,10", [30, 20, 10]),

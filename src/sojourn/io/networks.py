@@ -8,7 +8,7 @@ import scipy
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.io.graphs import adjacency_list, adjacency_matrix
-from sojourn.io.graphs.edge_list import KNOWN_NAMES, OR_NEIGHBOURS, from_edge_list
+from sojourn.io.graphs.edge_list import KNOWN_NAMES, KONECT, OR_NEIGHBOURS, from_edge_list
 from sojourn.io.graphs.gexf import GEXF, read_gexf
 from sojourn.io.graphs.gml import read_gml
 from sojourn.io.graphs.graphml import read_graphml
@@ -81,7 +81,7 @@ def read_network(
     declared = opened.text[:200].decode(errors="ignore").lstrip().partition("\n")[0].lower()
     # A column of weights is an edge list's.
     is_open = layout is None and isinstance(weight, bool | None) and dicts is None
-    is_open &= not re.match(r"%\s*(a?sym|bip)\b", declared)
+    is_open &= not re.match(KONECT, declared)
     if is_open or layout == "matrix":
         network = adjacency_matrix.read_matrix(opened, table, bool(layout), directed, weight)
         if network is not None:

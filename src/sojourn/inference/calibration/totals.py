@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, counted
 from sojourn.native.arrays import Floats
 
 # New cases scatter, so even a growing outbreak seldom rises this often without falling.
@@ -20,11 +20,11 @@ def are_totals(name: str, values: Floats) -> bool:
     steps = np.diff(known)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     has_levelled_off = len(known) > 3 and known[-1] >= 100 and not steps[-2:].any()
-    fewest = 3 if has_levelled_off or re.search(r"(?i)total", name) else _MANY_RISES
+    fewest = 1 if re.search(r"(?i)total", name) else 3 if has_levelled_off else _MANY_RISES
     if rises >= fewest and falls * _RISES_A_FALL <= rises:
         raise SojournError(
-            f"it rises {rises} times and falls {falls}, so it could be a running total. Set "
-            "cumulative to True if it is, or to False for new cases."
+            f"it has {counted(rises, 'rise')} and {counted(falls, 'fall')}, so it could be a "
+            "running total. Set cumulative to True if it is, or to False for new cases."
         )
     return False
 

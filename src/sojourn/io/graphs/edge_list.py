@@ -24,6 +24,7 @@ from sojourn.networks.network import Network, with_reading
 
 _WEIGHT_NAMES = {"weight", "weights", "w"}
 KNOWN_NAMES = SOURCE_NAMES | TARGET_NAMES | _WEIGHT_NAMES
+KONECT = r"%\s*(a?sym|bip)\b"
 OR_NEIGHBOURS = ' If a row lists the neighbours of its first node, set layout to "neighbours".'
 _FORWARD, _BACKWARD = {"->", "-->", "=>", ">", "→"}, {"<-", "<--", "<=", "<", "←"}
 _BOTH_WAYS = {"--", "---", "-", "<->", "<-->", "<=>", "↔", "–", "—"}
@@ -49,9 +50,9 @@ def from_edge_list(
     weights = table.named(_WEIGHT_NAMES)[:1] if weight is not False else []
     if weight is not None and not isinstance(weight, bool):
         weights = [table.find("weight", weight)]
-    if not weights and (
-        weight is True or (weight is None and re.match(r"%.*\b(pos|multi)?weighted", declared))
-    ):
+    if weight is None and re.match(KONECT, declared) and not weights:
+        weight = bool(re.search(r"\b(pos|multi)?weighted", declared))
+    if weight is True and not weights:
         weights = [table.find("weight", 3 if sign else 2)]
     if sign:
         source, target = (2, 0) if sign in _BACKWARD else (0, 2)

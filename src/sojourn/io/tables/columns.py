@@ -19,15 +19,14 @@ from sojourn.native.arrays import Floats
 
 OR_SKIP = ", or set skip_missing (--skip-missing) to leave such rows out"
 _SAMPLE = 50
-_EXPONENT = r"([eE][-+]?\d+)?$"
 _GROUPING = "[ '’\u00a0\u202f]"
 _COUNTS = {"count", "counts", "cases", "ncases", "newcases", "events", "nevents", "freq"}
 _PERHAPS_COUNTS = re.compile(r"n|num|number|total|weight|frequency|confirm|.*\b(counts?|cases)\b.*")
 
 
 def _spelling(decimal: str, grouping: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}(({grouping}|{_GROUPING})\d{{3}})+)"
-    return rf"^[-+]?({whole}({decimal}\d*)?|{decimal}\d+){_EXPONENT}"
+    grouped = rf"[1-9]\d{{0,2}}(({grouping}|{_GROUPING})\d{{3}})+({decimal}\d*)?"
+    return rf"^[-+]?({grouped}|(\d+({decimal}\d*)?|{decimal}\d+)([eE][-+]?\d+)?)$"
 
 
 _BY_DECIMAL_MARK = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}

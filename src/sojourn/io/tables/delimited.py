@@ -156,10 +156,11 @@ def _delimiter_of(lines: list[str], name: str, decimal: str | None, least_width:
         tabbed = [split(line, "\t") for line in lines[len(lines) > 2 :]]
         side_by_side = (re.fullmatch(r"\d+( +\d{1,2}| +\d{4,})+", x) for row in tabbed for x in row)
         return SPACES if len(set(map(len, tabbed))) > 1 or any(side_by_side) else best
-    with_commas = [cell for row in spaced for cell in row if "," in cell]
-    are_decimal = all(map(_WITH_COMMA.fullmatch, with_commas))
-    is_dated = all(DATE.fullmatch(row[0]) and len(row) == 2 for row in spaced)
-    return SPACES if best == "," and are_decimal and len(spaced[-1]) > 1 and not is_dated else best
+    # Between spaces, as in `a b 2,5`; but not in `5 Jan 2024,661`, or below `ward,beds`.
+    are_decimal = all(_WITH_COMMA.fullmatch(x) for row in spaced for x in row if "," in x)
+    are_decimal &= not all(DATE.fullmatch(x) for x in split(body[-1], ",") if " " in x)
+    are_decimal &= not any(re.search(r'[^\W\d]"?,"?[^\W\d]', line) for line in lines)
+    return SPACES if best == "," and are_decimal else best
 
 
 def _is_one_column(lines: list[str], name: str, decimal: str | None) -> bool:

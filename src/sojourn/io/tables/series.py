@@ -38,7 +38,10 @@ def read_series(
         source = source._replace(given=given.rename_axis(levels).to_frame(given.name or "value"))
     names = {simplified(x) for x in (time, *(values or ())) if isinstance(x, str)}
     table = source.table(_TIMES | names)
-    dated = [k for k, name in enumerate(table.names or ()) if DATE.fullmatch(name)]
+    # R puts an X before a name that begins with a digit.
+    plain = [re.sub(r"^X(?=\d+\.\d+\.\d+$)", "", name) for name in table.names or ()]
+    table = replace(table, names=plain or None)
+    dated = [k for k, name in enumerate(plain) if DATE.fullmatch(name)]
     table = _turned(table, dated) if len(dated) > 1 else with_times_joined(records_in(table))
     column = _find_time(table, time, values)
     table = complete_rows(table, [column], [], skip_missing)
@@ -102,8 +105,7 @@ def _spread(
 ) -> tuple[Table, int]:
     """A long table with a column for each series, which its labels name."""
     names = {simplified(str(value)) for value in wanted or ()}
-    numbers = [k for k in free if holds_numbers(table.columns[k])]
-    values = [k for k in table.named(names) if k in free] or numbers
+    values = [k for k in free if holds_numbers(table.columns[k])]
     n_distinct = {k: len(table.columns[k].unique()) for k in free}
     labels = [k for k in free if k not in values and n_distinct[k] > 1]
     if not labels and len(values) == 2:
@@ -130,10 +132,11 @@ def _spread(
             cells = table.columns[value].take(pa.array(own, mask=own < 0))
             columns.append(cells.fill_null("") if cells.type == pa.string() else cells)
             titles.append(f"{label}, {named[value]}" if len(values) > 1 else str(label))
-    if wanted and table.named(names):
+    for value in set(values) & set(table.named(names)):
+        own = titles[len(parts) + values.index(value) * len(series) :][: min(len(series), 6)]
         raise SojournError(
             f"{table.name} has a series for each label in {table.title(keys[0])}. Pick by those: "
-            f"{', '.join(titles[len(parts) :][:8])}."
+            f"{', '.join(map(repr, own))}."
         )
     table.notes.append(f"a series for each label in {' and '.join(map(table.title, keys))}")
     return replace(kept, columns=columns, names=titles), parts.index(time)

@@ -100,6 +100,9 @@ class Table:
         used = {id(self.columns[k]) for k in taken if k is not None}
         return sorted(k for key, k in first.items() if key not in used)
 
+    def is_joined(self, column: int) -> bool:
+        return sum(own is self.columns[column] for own in self.columns) > 1
+
     def title(self, column: int) -> str:
         return f"column {self.names[column]!r}" if self.names else f"column {column}"
 

@@ -24,7 +24,7 @@ _CLOCK_NAMES = {"time", "timeofday", "clock", "clocktime", "hour", "timeutc", "l
 _CLOCK_NAMES |= {"eventtime"} | START_NAMES | END_NAMES
 _PARTS = {
     "year": "year|yr|yyyy", "quarter": "quarter", "month": "month|mon|mo", "week": "week|wk",
-    "day": "day|dd", "hour": "hour|hr|hh", "minute": "minute|min", "second": "second|sec",
+    "day": "day|dd|dy", "hour": "hour|hr|hh", "minute": "minute|min", "second": "second|sec",
 }  # fmt: skip
 _DATES = [(["year", "month", "day"], "-"), (["year", "week"], "-W"), (["year", "month"], "-")]
 _DATES += [(["year", "quarter"], "Q")]

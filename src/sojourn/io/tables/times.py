@@ -23,6 +23,12 @@ from sojourn.io.tables.spelling import ANY_DURATION, CLOCK_TIME, DATE, DURATION,
 from sojourn.io.tables.table import Table
 from sojourn.native.arrays import Floats
 
+# As 202405, 2024-05, 2024 week 5 and W5 2024 are, under a name that says so.
+_NUMBERED_WEEK = (
+    r"(?i)^(?:((?:19|20)\d\d)(?:[-/_ ]*(?:wk|week) ?|[-/_ ]|\B)(\d\d|\b\d)(?:\.0)?"
+    r"|(?:w|wk|week)? ?(\d\d?)[-/, ]+((?:19|20)\d\d))$"
+)
+
 
 class TimeOptions(NamedTuple):
     """The axis that times are put on, and what settles their meaning where it is open."""
@@ -173,6 +179,8 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
     if holds_dates(cells) and not is_text(cells):
         dates = pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
         return Dates(dates, later(dates, days=1) if pa.types.is_date(cells.type) else dates)
+    if layout is None and re.search("week|wk", words) and looks_like(_NUMBERED_WEEK, cells):
+        layout = "weeks"
     if holds_durations(cells):
         return Numbers(0.0, read_durations(table, column), "seconds")
     if layout in (None, "number", "spreadsheet") and not holds_dates(cells):
@@ -190,9 +198,9 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
             return numbers
     cells = texts_of(cells)
     if layout == "weeks":
-        cells = pc.replace_substring_regex(cells, r"^(\d{4})\D?(\d\d)(\.0)?$", r"\1-W\2")
+        cells = pc.replace_substring_regex(cells, _NUMBERED_WEEK, r"\1\4-W\2\3")
     if layout in (None, "number", "spreadsheet", "weeks"):
-        is_open = "iso" not in words and ("year" in words or layout == "weeks")
+        is_open = "iso" not in words and (layout == "weeks" or table.is_joined(column))
         weeks = "mmwr" if re.search(r"mmwr|\bepi|cdc", words) else "either" if is_open else "iso"
         day_first = bool(options.day_first)
         return parse_dates(table.holding(cells, column), day_first, options.weeks or weeks)
