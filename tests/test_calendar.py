@@ -127,3 +127,63 @@ def test_a_daily_rhythm_of_24_needs_the_log_in_hours():
         sj.fit_rhythm(sj.read_events(dates), period=24)
     curve = sj.fit_rhythm(sj.read_events(dates, unit="hours"), DAY, family="exponential").curve
     assert curve(12.0) > 10 * curve(0.5)
+
+
+def test_an_intervention_on_a_date_takes_its_time_from_the_reports():
+    move = sj.Move(time="2024-03-05T12:00", nodes=4, to="I", among="S")
+    never = sj.Fixed(delay=1000)
+    model = sj.SI(sj.Network.complete(9), transmission=never, infected=1, interventions=[move])
+    days = pd.date_range("2024-03-04", periods=3)
+    seen = sj.Observed(days, [0, 4, 0], "incidence(I)", "binomial", origin="2024-03-01")
+    assert sj.log_likelihood(model, seen, particles=5, rng=1) == pytest.approx(0)
+    with pytest.raises(sj.SojournError, match="An intervention has a date"):
+        sj.simulate(model)
+    with pytest.raises(sj.SojournError, match="is a date"):
+        sj.log_likelihood(model, sj.Observed([1, 2], [1, 1]))
+
+
+def test_a_run_on_dated_contacts_takes_dates_and_timedeltas():
+    contacts = meeting(("2024-03-01 09:00", "2024-03-02 09:00"), pair="bc", unit="hours")
+    move = sj.Move(time=datetime.datetime(2024, 3, 1, 15), nodes=["b"], to="I")
+    run = sj.simulate(chain(contacts, interventions=[move]), rng=1)
+    assert run.events["time"].iloc[0] == 6
+    for early, late in ((DAY / 5, DAY / 3), ("2024-03-01T14:00", "2024-03-01T16:00")):
+        assert [run.states_at(time)["c"] for time in (early, late)] == ["S", "I"]
+
+
+def test_a_rate_is_no_timedelta():
+    with pytest.raises(sj.SojournError, match="one over a time"):
+        sj.Exponential(rate=DAY)
+
+
+def test_a_fitted_law_keeps_its_unit():
+    log = sj.read_events({"gap": stats.expon(scale=2).rvs(200, 1)}, unit="days")
+    law = pickle.loads(pickle.dumps(sj.fit(log, "exponential").law))
+    assert law.sf(3 * DAY) == law.sf(3)
+    contacts = {"i": ["a"], "j": ["b"], "start": ["2024-03-01"], "end": ["2024-03-09"]}
+    with pytest.raises(sj.SojournError, match="in seconds and in days"):
+        sj.SIR(sj.read_contacts(contacts), transmission=law, recovery=law)
+    assert sj.SIR(sj.read_contacts(contacts, unit="days"), transmission=law, recovery=law)
+
+
+def test_a_fitted_rhythm_keeps_to_the_wall_clock_of_a_contact_list():
+    hours = np.random.default_rng(1).normal(14, 2, 900) % 24 + 24 * (np.arange(900) % 30)
+    winter = {"time": pd.Timestamp("2024-01-05") + pd.to_timedelta(hours, "h")}
+    options = {"unit": "hours", "timezone": "America/New_York"}
+    curve = sj.fit_rhythm(sj.read_events(winter, **options), 24, "exponential").curve
+    summer = meeting(("2024-07-01 09:00", "2024-07-02 09:00"), **options)
+    model = sj.SI(summer, transmission=sj.Exponential(rate=0.03).paced(curve), infected=["a"])
+    runs = sj.ensemble(model, 20_000, times=[5], rng=1)
+    infected = int(runs["counts"].sel(state="I").sum()) - 20_000
+    assert stats.binomtest(infected, 20_000, -np.expm1(-0.03 * curve.integral(9, 14))).pvalue > 1e-4
+
+
+def test_a_curve_does_not_choose_the_unit_or_the_start_of_the_reports():
+    seen = sj.Observed(["2024-03-01", "2024-03-02"], [1, 1], NEW)
+    with pytest.raises(sj.SojournError, match="Give both the same unit"):
+        sj.log_likelihood(source(rate_by_date(["2024-03-01"], [1], unit="weeks")), seen)
+    dates, numbers = ["2024-01-01", "2024-03-01"], sj.Observed([1, 2], [0, 0], NEW)
+    with pytest.raises(sj.SojournError, match="Give either an origin"):
+        sj.log_likelihood(source(rate_by_date(dates, [50, 0])), numbers)
+    told = source(rate_by_date(dates, [50, 0], origin="2024-03-01"))
+    assert sj.log_likelihood(told, numbers, rng=1) == pytest.approx(0)

@@ -95,6 +95,14 @@ class Calendar:
             )
         return checks.in_seconds(given) / SECONDS[self.unit]
 
+    def as_times(self, given: Any, name: str) -> Any:
+        """Dates or timedeltas, one or many, as times, and anything else as it is."""
+        if is_date(given):
+            return self.time_of(given, name)
+        if np.iterable(given) and is_date(next(iter(given), None)):
+            return [self.time_of(date, name) for date in given]
+        return self.length(given, name)
+
     def extent(self, given: Any, name: str) -> float:
         """A number or a timedelta of 0 or more."""
         return checks.real(name, self.length(given, name), at_least=0)
@@ -188,6 +196,15 @@ class Calendar:
         if str(self) == str(other) and self._goes_by_wall_clock == other._goes_by_wall_clock:
             return times
         return other.times_of(self.dates_of(times))
+
+    def wall_time_of(self, other: "Calendar") -> float:
+        """Of the other's time 0, as if the clocks were never changed. It is 0 without dates."""
+        if self.origin is None or other.origin is None:
+            return 0.0
+        date, zone = other.origin, self.origin.tz
+        date = date.tz_convert(zone) if date.tz and zone else date
+        passed = date.tz_localize(None) - self.origin.tz_localize(None)
+        return passed.total_seconds() / SECONDS[str(self.unit)]
 
     def scale_to(self, other: "Calendar") -> float:
         return SECONDS[self.unit] / SECONDS[other.unit] if self.unit and other.unit else 1.0

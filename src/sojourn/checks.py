@@ -25,6 +25,11 @@ def real(
     """A finite number within the given bounds. A duration counts as its seconds."""
     number = math.nan
     if isinstance(value, datetime.timedelta | np.timedelta64):
+        if name.endswith(("rate", "kappa")):
+            raise SojournError(
+                f"{name} is one over a time, and not a timedelta. For an exponential wait with "
+                "that mean, write Gamma(shape=1, scale=...)."
+            )
         number = float(in_seconds(value))
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):

@@ -2,10 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from sojourn.calendar import Calendar, is_duration
+from sojourn.dates import is_date
 
+LawOrCurve = TypeVar("LawOrCurve", bound="Timed")
 _PLAIN = {int, float, str, bool, type(None)}
 
 
@@ -16,6 +18,8 @@ class Timed:
     """
 
     _made_of: tuple[tuple[Any, ...], dict[str, Any]] | None = None
+    # That of the data which it was read from, or fitted to.
+    _calendar: Calendar | None = None
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         made = super().__new__(cls)
@@ -24,7 +28,7 @@ class Timed:
         return made
 
     def _timed_parts(self) -> Iterator[Calendar | None]:
-        return timed_parts(self._made_of)
+        return iter([self._calendar]) if self._calendar else timed_parts(self._made_of)
 
     def _on(self, calendar: Calendar) -> Any:
         if self._made_of is None:
@@ -35,6 +39,19 @@ class Timed:
         return made
 
 
+def with_calendar(made: LawOrCurve, calendar: Calendar) -> LawOrCurve:
+    """Note what the times of a new law, table or sine mean, if anything is known of that."""
+    if calendar.unit:
+        vars(made)["_calendar"] = calendar
+    return made
+
+
+def in_own_time(owner: Timed, given: Any, name: str) -> Any:
+    """Timedeltas and dates as the times of a law or a curve that has a unit."""
+    calendar = next(filter(None, timed_parts(owner)), None)
+    return given if calendar is None else calendar.as_times(given, name)
+
+
 def remembered(given: Timed) -> dict[str, Any] | None:
     """What a copy needs, beyond its numbers, to find its place on a calendar."""
     kept = {name: own for name, own in vars(given).items() if name in ("_made_of", "_calendar")}
@@ -42,10 +59,11 @@ def remembered(given: Timed) -> dict[str, Any] | None:
 
 
 def timed_parts(given: Any) -> Iterator[Calendar | None]:
-    """The calendar of each curve in it that has one, and None for each timedelta."""
+    """The calendar of each law or curve in it that has one, and None for each timedelta or date."""
     if isinstance(given, Timed):
         yield from given._timed_parts()
     elif parts := _parts_of(given):
+        yield from [None] * _is_set_by_date(given)
         for part in parts:
             yield from timed_parts(part)
     elif is_duration(given):
@@ -68,7 +86,21 @@ def placed(given: Any, calendar: Calendar) -> Any:
         return type(given)(parts)
     if isinstance(given, dict):
         return dict(zip(given, parts, strict=True))
-    return dataclasses.replace(given, **dict(zip(vars(given), parts, strict=True)))
+    fields = dict(zip(vars(given), parts, strict=True))
+    if _is_set_by_date(given):
+        fields["time"] = calendar.time_of(given.time, "An intervention's time")
+    return dataclasses.replace(given, **fields)
+
+
+def intervention_dates(given: Any) -> Iterator[Any]:
+    if _is_set_by_date(given):
+        yield given.time
+    for part in _parts_of(given):
+        yield from intervention_dates(part)
+
+
+def _is_set_by_date(given: Any) -> bool:
+    return dataclasses.is_dataclass(given) and is_date(getattr(given, "time", None))
 
 
 def _parts_of(given: Any) -> Any:
@@ -77,7 +109,7 @@ def _parts_of(given: Any) -> Any:
     elif type(given) in (list, tuple):
         parts = given
     elif dataclasses.is_dataclass(given) and type(given).__module__.startswith("sojourn.models"):
-        parts = vars(given).values()
+        return vars(given).values()
     else:
         return ()
     # At the speed of C, since a list may have a label for each of a million people.

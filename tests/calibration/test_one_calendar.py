@@ -158,7 +158,7 @@ def test_the_forecast_does_not_change(tmp_path_factory, way):
     np.testing.assert_allclose(found["time"], expected["time"])
     np.testing.assert_array_equal(found["reported"], expected["reported"])
     assert found.attrs["time_unit"] == way["unit"]
-    is_last_day = any(word in way["dating"] for word in ("last", "both", "three", "single"))
+    is_last_day = any(word in way["dating"] for word in ("last", "three", "single"))
     assert found["date"][-1] == np.datetime64("2024-04-28" if is_last_day else "2024-04-22")
 
 
@@ -177,6 +177,12 @@ def test_a_day_makes_a_difference():
     late = sj.Curve.steps([-10, 18], PACES)
     moved = likelihood(seen, lambda rate: model(rate, late, sj.Gamma(mean=2, sd=1)))
     assert moved != pytest.approx(likelihood(seen, build), rel=1e-3)
+
+
+def test_a_forecast_ends_with_the_whole_week_of_its_last_day():
+    seen = sj.read_observed({"week_start": MONDAYS, "cases": CASES}, of=NEW)
+    ahead = forecast(seen, lambda rate: model(rate, 1, sj.Fixed(delay=0.1)), "2024-04-24")
+    assert list(ahead["time"]) == [42, 49]
 
 
 def test_a_forecast_goes_by_the_years_that_the_data_have():

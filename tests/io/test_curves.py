@@ -94,3 +94,13 @@ def test_times_of_day_count_from_midnight(times, options):
 def test_what_is_refused(write, content, options, message):
     with pytest.raises(sj.SojournError, match=message):
         sj.read_curve(write(content), **options)
+
+
+def test_periods_give_a_curve_only_if_they_leave_no_time_out():
+    table = {"start": ["2024-03-01", "2024-03-04", "2024-04-01"], "open": VALUES}
+    for ends in (["03-03", "03-31", "04-09"], ["03-04", "04-01", "04-10"]):
+        curve = sj.read_curve(table | {"end": [f"2024-{x}" for x in ends]}, unit="days")
+        assert curve == steps([0, 3, 31], VALUES)
+        assert curve(pd.to_datetime(["2024-03-03", "2024-03-04"])).tolist() == [1, 0.25]
+    with pytest.raises(sj.SojournError, match="no value for the time between"):
+        sj.read_curve(table | {"end": ["2024-03-02", "2024-03-20", "2024-04-09"]}, unit="days")

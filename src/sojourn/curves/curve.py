@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.calendar import Calendar, common_calendar
-from sojourn.dates import is_date
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
-from sojourn.timed import Timed, placed, remembered, timed_parts
+from sojourn.timed import Timed, in_own_time, placed, remembered, timed_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,11 +97,7 @@ class Curve(Timed, ABC):
         return areas(self, self._times("start", start), self._times("end", end))[()]
 
     def _times(self, name: str, given: Any) -> Floats:
-        if calendar := self.calendar:
-            given = (
-                calendar.time_of(given, name) if is_date(given) else calendar.length(given, name)
-            )
-        return checks.times(name, given)
+        return checks.times(name, in_own_time(self, given, name))
 
     def plot(
         self, start: float | None = None, end: float | None = None, *, ax: "Axes | None" = None

@@ -1,9 +1,10 @@
 """The curves that all others are made of: sines, and tables of steps or straight lines."""
 
 import datetime
-from collections.abc import Iterator, Sized
+from abc import abstractmethod
+from collections.abc import Callable, Sized
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
+from sojourn.timed import with_calendar
 
 # A last time this near to a period after the first is meant to be just that.
 _ROUNDING = 2.0**-50
@@ -19,7 +21,31 @@ _ROUNDING = 2.0**-50
 NUDGE = 2.0**-51
 
 
-class Sine(Curve):
+class _Shape(Curve):
+    """A curve whose own times may be dates."""
+
+    period: float | None
+
+    def _on(self, calendar: Calendar) -> Any:
+        if (own := self._calendar) is None:
+            return super()._on(calendar)
+        if own == calendar or calendar.unit is None:
+            return self
+        scale, period = own.scale_to(calendar), self.period
+        if period:
+            # What repeats keeps to the wall clock.
+            lead = own.wall_time_of(calendar) % period
+            moved = self._moved(lambda times: scale * (times - lead), scale * period)
+        else:
+            moved = self._moved(lambda times: own.convert(times, calendar), None)
+        has_dates = own.origin is not None and calendar.origin is not None
+        return with_calendar(moved, calendar if has_dates else replace(own, unit=calendar.unit))
+
+    @abstractmethod
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve: ...
+
+
+class Sine(_Shape):
     period: float
     amplitude: float
     peak: float
@@ -41,14 +67,16 @@ class Sine(Curve):
     def _arguments(self) -> tuple[Any, ...]:
         return self.period, self.amplitude, self.peak
 
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve:
+        return Sine(period, self.amplitude, move(self.peak))
 
-class Table(Curve):
+
+class Table(_Shape):
     """`times` and `values` are read-only. A period's end is not among the times."""
 
     times: Floats
     values: Floats
     period: float | None
-    _calendar: Calendar | None = None
 
     def __init__(self, times: object, values: object, period: object = None) -> None:
         at, heights = _increasing(times), _heights(values)
@@ -64,25 +92,8 @@ class Table(Curve):
         at.flags.writeable = heights.flags.writeable = False
         vars(self).update(times=at, values=heights, period=period)
 
-    def dated(self, calendar: Calendar) -> Self:
-        """Note what the times of a new table mean."""
-        vars(self)["_calendar"] = calendar
-        return self
-
-    def _timed_parts(self) -> Iterator[Calendar | None]:
-        return iter([self._calendar]) if self._calendar else super()._timed_parts()
-
-    def _on(self, calendar: Calendar) -> Any:
-        if (own := self._calendar) is None:
-            return super()._on(calendar)
-        if own == calendar or calendar.unit is None:
-            return self
-        times, scale = own.convert(self.times, calendar), own.scale_to(calendar)
-        if self.period:
-            times = times[0] + scale * (self.times - self.times[0])
-        moved = type(self)(times, self.values, self.period and scale * self.period)
-        has_dates = own.origin is not None and calendar.origin is not None
-        return moved.dated(calendar if has_dates else replace(own, unit=calendar.unit))
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve:
+        return type(self)(move(self.times), self.values, period)
 
     def closed(self) -> tuple[Floats, Floats]:
         """The points, with the first of the next period if there is one."""

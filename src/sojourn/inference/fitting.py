@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
 from sojourn.inference.estimate import Estimate
@@ -19,6 +20,7 @@ from sojourn.inference.samples.sample import Sample
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.laws.law import Law
 from sojourn.laws.traits import Traits
+from sojourn.timed import with_calendar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +63,7 @@ class Fit:
         self._n_free = len(self.parameters) - (family == "mixture")
         self.aic, self.bic = (score(c, self.loglik, self._n_free, data) for c in ("aic", "bic"))
         self.distance, self.unit = data.distance(self.law)[0], data.unit
+        with_calendar(law, Calendar(data.unit))
 
     def __repr__(self) -> str:
         unit = f" in {self.unit}" * bool(self.unit)

@@ -11,9 +11,10 @@ from sojourn.curves.shapes import Linear, Steps
 from sojourn.dates import Dates
 from sojourn.errors import SojournError, prefixed
 from sojourn.io.tables.columns import read_amounts
-from sojourn.io.tables.series import end_named, read_series
+from sojourn.io.tables.series import read_periods, read_series
 from sojourn.io.tables.table import Column, TableOptions
-from sojourn.io.tables.times import TimeOptions, holds_durations, on_calendar, read_moments
+from sojourn.io.tables.times import TimeOptions, holds_durations, on_calendar
+from sojourn.timed import with_calendar
 
 _KINDS = {"steps": Steps, "linear": Linear}
 
@@ -47,7 +48,7 @@ def read_curve(
     wanted = None if value is None else [value]
     table, column, (values,) = read_series(path, time, wanted, False, options)
     timing = TimeOptions(unit, origin, day_first, time_format, timezone, weeks)
-    (read,) = read_moments([table], [column], timing)
+    read, end = read_periods(table, column, timing)
     are_dates = isinstance(read, Dates)
     if unit is None and (are_dates or time_format or holds_durations(table.columns[column])):
         raise SojournError(
@@ -65,10 +66,15 @@ def read_curve(
             "and keep one for each time."
         )
     times, ends = times[order], ends[order]
+    if end == "both" and (len(times) < 3 or not np.allclose(times[1:], ends[:-1])):
+        raise SojournError(
+            f"{table.name} has periods, and no value for the time between or around them. Give it "
+            "one column of dates, with a row for the time before and for each change."
+        )
     checks.one_of("value of dated", dated or "start", ("start", "end"))
-    if (dated or end_named(table.words(column))) == "end" and kind == "steps" and len(times) > 1:
+    if (dated or end) == "end" and kind == "steps" and len(times) > 1:
         times = np.append(2 * ends[0] - ends[1], ends[:-1])
     heights = read_amounts(table, values, "a number of 0 or more")[order]
     with prefixed(table.name):
         curve = make(times, heights, found.calendar.length(period, "period"))
-    return curve.dated(found.calendar) if found.calendar.unit else curve
+    return with_calendar(curve, found.calendar)

@@ -11,9 +11,9 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.inference.calibration.observed import Observed, note_reading
 from sojourn.inference.calibration.report_times import ReportTimes
 from sojourn.io.tables.columns import complete_rows, is_missing, read_numbers, records_in
-from sojourn.io.tables.series import end_named, read_series
+from sojourn.io.tables.series import read_periods, read_series
 from sojourn.io.tables.table import Column, Table, TableOptions, column_of, open_source
-from sojourn.io.tables.times import TimeOptions, holds_dates, read_moments
+from sojourn.io.tables.times import TimeOptions, holds_dates
 from sojourn.native.arrays import Floats
 
 
@@ -89,10 +89,10 @@ def read_values(path: Any, value: Column | None, **options: Unpack[TableOptions]
 
 
 def _report_times(table: Table, column: int, timing: TimeOptions, origin: Any) -> ReportTimes:
-    (read,) = read_moments([table], [column], timing, wants_dates=origin is None or is_date(origin))
+    read, end = read_periods(table, column, timing, origin is None or is_date(origin))
     words = table.words(column)
     if isinstance(read, Dates):
-        return ReportTimes(read, None, end_named(words))
+        return ReportTimes(read, None, "start" if end == "both" else end)
     times = read.first + read.offsets
     if ("week" in words or "month" in words) and np.ptp(np.sign(np.append(np.diff(times), 0))) == 2:
         raise SojournError(
@@ -103,7 +103,7 @@ def _report_times(table: Table, column: int, timing: TimeOptions, origin: Any) -
         raise SojournError(
             f"{table.name} has years. Give the one in which the model starts as origin."
         )
-    return ReportTimes(times, read.unit, end_named(words))
+    return ReportTimes(times, read.unit, end)
 
 
 def _name(table: Table, column: int, given: Column, of: Any) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.calendar import is_duration
 from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.digest import digest
@@ -21,7 +22,7 @@ from sojourn.laws.monotone import MIXTURE, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 from sojourn.numerics.panels import Panels
-from sojourn.timed import Timed, remembered
+from sojourn.timed import Timed, in_own_time, remembered
 
 _LARGEST = float(np.finfo(float).max)
 _LONGEST_REPR = 200
@@ -38,21 +39,23 @@ class Law(Timed, ABC):
 
     def sf(self, t: ArrayLike) -> Any:
         """The survival function Ψ(t): the probability that the wait is longer than t."""
-        return _evaluate(lambda t: np.exp(self._log_sf(t)), t, before=1.0, at_infinity=0.0)
+        return self._evaluate(lambda t: np.exp(self._log_sf(t)), t, before=1.0, at_infinity=0.0)
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability that the wait is at most t."""
-        return _evaluate(lambda t: 0 - np.expm1(self._log_sf(t)), t, before=0.0, at_infinity=1.0)
+        return self._evaluate(
+            lambda t: 0 - np.expm1(self._log_sf(t)), t, before=0.0, at_infinity=1.0
+        )
 
     def pdf(self, t: ArrayLike) -> Any:
         """The density ψ(t)."""
         self._require_density()
-        return _evaluate(lambda t: np.exp(self._log_pdf(t)), t, before=0.0, at_infinity=0.0)
+        return self._evaluate(lambda t: np.exp(self._log_pdf(t)), t, before=0.0, at_infinity=0.0)
 
     def hazard(self, t: ArrayLike) -> Any:
         """ψ(t) / Ψ(t): the rate at which a wait that has lasted t ends."""
         self._require_density()
-        return _evaluate(self._hazard, t, before=0.0, at_infinity=None)
+        return self._evaluate(self._hazard, t, before=0.0, at_infinity=None)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile: the shortest time by which a share q of the waits have ended."""
@@ -306,18 +309,23 @@ class Law(Timed, ABC):
         make = functools.partial(type(self), *self._parts, **self._parameters)
         return make, (), remembered(self)
 
-
-def _evaluate(
-    formula: Callable[[Floats], Floats], t: ArrayLike, *, before: float, at_infinity: float | None
-) -> Any:
-    try:
-        times = np.asarray(checks.in_seconds(t), dtype=np.float64)
-    except (TypeError, ValueError):
-        raise SojournError(f"t must be a number or an array of numbers, not {t!r}.") from None
-    values = np.where(times < 0, before, np.nan)
-    waits = times >= 0
-    with np.errstate(all="ignore"):
-        values[waits] = formula(np.minimum(times[waits], _LARGEST))
-    if at_infinity is not None:
-        values[times == np.inf] = at_infinity
-    return values[()]
+    def _evaluate(
+        self,
+        formula: Callable[[Floats], Floats],
+        t: ArrayLike,
+        *,
+        before: float,
+        at_infinity: float | None,
+    ) -> Any:
+        t = in_own_time(self, t, "t") if is_duration(t) else t
+        try:
+            times = np.asarray(checks.in_seconds(t), dtype=np.float64)
+        except (TypeError, ValueError):
+            raise SojournError(f"t must be a number or an array of numbers, not {t!r}.") from None
+        values = np.where(times < 0, before, np.nan)
+        waits = times >= 0
+        with np.errstate(all="ignore"):
+            values[waits] = formula(np.minimum(times[waits], _LARGEST))
+        if at_infinity is not None:
+            values[times == np.inf] = at_infinity
+        return values[()]

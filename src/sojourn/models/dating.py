@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from sojourn.calendar import FIXED, Calendar, common_calendar
+from sojourn.dates import one_date
 from sojourn.errors import SojournError
 from sojourn.models.model import Model
-from sojourn.timed import placed, timed_parts
+from sojourn.timed import intervention_dates, placed, timed_parts
 
 Init = TypeVar("Init", bound=Callable[..., None])
 # From a model's arguments, the calendar of any data that it holds, from the run's time 0 on.
@@ -28,14 +29,17 @@ def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callabl
                     "A curve has dates, and the run has none to start from. Give the contact list "
                     "or the history an origin and a unit, and a start_time that is not random."
                 )
-            # Data in plain numbers are in whatever unit the curves say that the model has.
-            calendar = common_calendar(
-                [own, *curves] if own and (own.unit or not curves) else curves
-            )
-            given = (
-                (arguments, options) if calendar is None else placed((arguments, options), calendar)
-            )
+            # Data in plain numbers are in whatever unit the other parts say that the model has.
+            every = [own, *curves] if own and (own.unit or not curves) else curves
+            calendar = axis = common_calendar(every)
+            dates = list(intervention_dates((arguments, options))) if parts else []
+            if awaits_dates := bool(dates) and (calendar is None or calendar.origin is None):
+                # Any origin will do for the checks, until observations bring theirs.
+                first = min((one_date("time", date).starts[0] for date in dates), key=str)
+                axis = Calendar((calendar and calendar.unit) or "seconds", first)
+            given = (arguments, options) if axis is None else placed((arguments, options), axis)
             init(model, *given[0], **given[1])
+            vars(model)["_awaits_dates"] = awaits_dates
             remake = functools.partial(_remade, type(model), build, arguments, options)
             bind(model, calendar, remake if parts else None)
 
@@ -50,6 +54,14 @@ def bind(
     """`remake` builds it again, with its timedeltas and dated curves on another calendar."""
     vars(model).update(calendar=calendar, _remake=remake)
     return model
+
+
+def require_dates(model: Model) -> None:
+    if getattr(model, "_awaits_dates", False):
+        raise SojournError(
+            "An intervention has a date, and the model none to start from. Give its time as a "
+            "number, or give the model dated contacts, curves or observations."
+        )
 
 
 def model_on(model: Model, calendar: Calendar) -> Model:

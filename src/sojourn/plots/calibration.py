@@ -119,7 +119,8 @@ def _plot_series(
         add_legend(ax, lines, names)
     what = "reported" + f" {literal(names[0])}" * (len(names) == 1)
     unit = f" ({seen.calendar.unit})" * bool(seen.calendar.unit)
-    ax.set(xlabel="" if has_dates else f"time{unit}", ylabel=f"{what}\n({_BANDS})")
+    label = f"date of report, from {seen.calendar.show(0)}" if has_dates else f"time{unit}"
+    ax.set(xlabel=label, ylabel=f"{what}\n({_BANDS})")
     return ax
 
 

@@ -47,8 +47,12 @@ def label_time(ax: Axes, calendar: Calendar, label: str = "time") -> None:
 
 
 def show_dates(ax: Any) -> None:
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
-    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=4, maxticks=8)  # type: ignore[no-untyped-call]
+    # The axis' label has the year.
+    formats = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    firsts = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
+    spell = dates.ConciseDateFormatter(locator, None, formats, None, firsts, show_offset=False)  # type: ignore[no-untyped-call]
+    ax.xaxis.set(major_locator=locator, major_formatter=spell)
 
 
 def add_legend(ax: Axes, lines: Sequence[Any], labels: Sequence[object], title: str = "") -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
@@ -71,8 +72,10 @@ class EpidemicRun(Run):
             raise SojournError("This run's model has no groups. Give it groups, or a Population.")
         raise SojournError(f"{name} is recorded on a grid. Repeat the run with times.")
 
-    def states_at(self, time: float) -> "pd.Series[Any]":
+    def states_at(self, time: Any) -> "pd.Series[Any]":
         """Each node's state at `time`, events at that very time included."""
+        if "time_unit" in self._provenance:
+            time = Calendar.of_result(self._provenance).time_of(time)
         time = checks.real("time", time, at_least=0)
         if time > self.time * SLACK and self.stop_reason not in ("finished", "no_clocks"):
             raise SojournError(f"The run stopped at t = {self.time:g}. Give no later time.")

@@ -21,6 +21,7 @@ from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.formulas.condition import Condition
 from sojourn.memory import require_memory
+from sojourn.models.dating import require_dates
 from sojourn.models.model import Model, blueprint_of
 from sojourn.models.tallies import TALLIES
 from sojourn.native.arrays import Floats
@@ -63,6 +64,7 @@ class Plan:
         """With no `report`, the model's groups are reported if it has any."""
         self.model, self.blueprint = model, blueprint_of(model)
         blueprint = self.blueprint
+        require_dates(model)
         if calendar := model.calendar:
             until, times = _on_its_axis(calendar, until, times)
         self.times = None if times is None else _checked_times(times)
@@ -188,9 +190,7 @@ def _on_its_axis(calendar: Calendar, until: Any, times: Any) -> tuple[Any, Any]:
     """Timedeltas and dates as the model's times. A last day is included."""
     if is_date(until) or is_duration(until):
         until = calendar.time_of(until, "until", at_end=True)
-    if np.iterable(times) and not isinstance(times, str) and is_date(next(iter(times), None)):
-        return until, [calendar.time_of(time, "times") for time in times]
-    return until, calendar.length(times, "times")
+    return until, calendar.as_times(times, "times")
 
 
 def _checked_times(times: ArrayLike) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.calendar import Calendar
-from sojourn.dates import later
+from sojourn.dates import is_date, later
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.filter import stops_of
-from sojourn.inference.calibration.observed import Observed, end_in, series_in, times_in, when
+from sojourn.inference.calibration.observed import Observed, end_in, series_in, times_in
 from sojourn.inference.calibration.series import Series
 from sojourn.native.arrays import Floats
 
@@ -39,10 +39,7 @@ def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
     else:
         grid = times_in(seen, name, given) if until is None else np.array([end_in(seen, until)])
     if grid.min() < present or (times is None and grid[0] == present):
-        end, asked = (
-            when(seen, t) if isinstance(seen, Observed) else f"t = {t:g}"
-            for t in (present, grid.min())
-        )
+        end, asked = (_spelled(seen, t) for t in (present, grid.min()))
         raise SojournError(
             f"A forecast begins at {end}, where the data end, and {name} has "
             f"{asked}. Give later times, on the data's own clock."
@@ -57,8 +54,17 @@ def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
     checks.whole("The number of the data's steps up to until", steps, at_most=_MOST_STEPS)
     even: Floats = present + step * np.arange(1, steps + 1)
     if isinstance(seen, Observed) and seen.calendar.is_daily and seen.calendar.origin is not None:
-        even = _by_the_wall_clock(seen, present, step, steps + 1)
+        even = _by_the_wall_clock(seen, present, step, steps + 2)
+        if is_date(until) and series_in(seen)[0].starts is not None:
+            # Through the report that holds that day, so that no two overlap.
+            return even[: np.searchsorted(even, grid[0] - 1e-6 * step) + 1]
     return np.array([*even[even < grid[0] - 1e-6 * step], grid[0]])
+
+
+def _spelled(seen: Observed | Distance, time: float) -> str:
+    if isinstance(seen, Observed) and seen.calendar.origin is not None:
+        return f"t = {time:g} ({seen.calendar.show(time)})"
+    return f"t = {time:g}"
 
 
 def _by_the_wall_clock(seen: Observed, present: float, step: float, steps: int) -> Floats:

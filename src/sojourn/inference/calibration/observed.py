@@ -101,6 +101,7 @@ class Observed:
                     periods = axis.periods(order, intervals[k], is_total)
                     starts = periods.starts
                     if is_total:
+                        self._reading += f"; {name} as the differences of running totals"
                         numbers, starts = differences(
                             numbers, starts, periods.ends, origin is not None
                         )
@@ -148,7 +149,7 @@ class Observed:
                 # Nothing is counted before time 0.
                 starts = np.where(is_known, np.maximum(starts, 0), 0.0)
             if dates := getattr(share, "calendar", None):
-                require_no_doubt([dates, calendar])
+                _require_one_axis(calendar, dates)
             length = min(series.length * own.scale_to(calendar), times[-1])
             noise = replace(series.noise, share=placed(share, calendar))
             self._series.append(
@@ -258,19 +259,29 @@ def meeting_calendar(seen: Calendar, model: Calendar | None) -> Calendar:
     """That on which observations meet a model. What was said holds over a default."""
     if model is None or model.unit is None:
         return seen
-    if seen.is_unit_given and seen.unit != model.unit:
+    # Only a contact list or a history shows which unit the rates are in.
+    if seen.unit not in (None, model.unit) and (seen.is_unit_given or model.firmness != FIXED):
         raise SojournError(
-            f"The observations count {seen.unit}, and the model's curves or data {model.unit}, so "
-            "the model's unit is not clear. Give both the same unit."
+            f"The observations count {seen.unit}, and the model's laws, curves or data "
+            f"{model.unit}, so the model's unit is not clear. Give both the same unit."
         )
-    require_no_doubt([seen, model])
+    _require_one_axis(seen, model)
     if model.origin is not None and (seen.origin is None or model.firmness > seen.firmness):
         return model
     return replace(seen, unit=model.unit)
 
 
+def _require_one_axis(seen: Calendar, other: Calendar) -> None:
+    require_no_doubt([seen, other])
+    if seen.origin is None and other.origin is not None and not other.firmness:
+        raise SojournError(
+            "A curve has dates, and the observations are numbers. Give either an origin: the date "
+            "of the observations' time 0."
+        )
+
+
 def note_reading(seen: Observed, reading: str) -> None:
-    seen._reading = reading
+    seen._reading = reading + seen._reading
 
 
 def when(seen: Observed, time: float) -> str:

@@ -1,5 +1,6 @@
 """`fit_rhythm`, and what it returns."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sojourn import checks
+from sojourn.calendar import SECONDS, Calendar
 from sojourn.curves.curve import Curve
+from sojourn.dates import in_zone
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, score, warn_if_unsettled
@@ -18,6 +21,7 @@ from sojourn.inference.samples.observe import observe
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
+from sojourn.timed import with_calendar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,11 +131,12 @@ def fit_rhythm(
         found = _best_fit(rescaled.cells(shape, best.values), families)
     warn_if_unsettled(found)
     found.unit = log.calendar.unit
+    with_calendar(found.law, Calendar(found.unit))
     gaps = best.stretches.rescaled(best.values)[: rescaled.n_ended]
     spacing = spacing_of(gaps, rescaled.gap_owners)
     # The verdict is the data's, whichever families were asked for.
     is_exponential = found.family == "exponential" if family is None else None
-    curve = shape.curve(best.values, period)
+    curve = with_calendar(shape.curve(best.values, period), _calendar_of_curve(log, period, origin))
     return Rhythm(
         found.law.paced(curve) if best is paced else found.law,
         curve,
@@ -144,6 +149,19 @@ def fit_rhythm(
         log,
         origin,
     )
+
+
+def _calendar_of_curve(log: EventLog, period: float, origin: float) -> Calendar:
+    """From the start of the period in which the log begins, by the wall clock."""
+    if log.calendar.origin is None:
+        return Calendar(log.calendar.unit)
+    first = log.times()[:1]
+    phase = float(log.calendar.wall_times(first)[0] - origin) % period
+    date = log.calendar.dates_of(first)[0]
+    wall = date.tz_localize(None) - datetime.timedelta(
+        seconds=phase * SECONDS[str(log.calendar.unit)]
+    )
+    return Calendar(log.calendar.unit, in_zone(wall.round("ms"), date.tz))
 
 
 def _checked_period(log: EventLog, given: Any) -> float:

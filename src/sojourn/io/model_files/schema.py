@@ -289,7 +289,7 @@ class Transition(Section):
 
 
 class _Intervention(Section):
-    time: Number | None = None
+    time: Moment | None = None
     when: str | None = None
     delay: Number = 0
     repeat: bool = False

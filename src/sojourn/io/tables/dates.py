@@ -96,11 +96,11 @@ def parse_dates(table: Table, day_first: bool, weeks: str) -> Dates:
     days = _by_distinct(pc.binary_join_element_wise(day, year, ""), _periods, day_first, weeks)
     starts = pd.DatetimeIndex(days["start"].to_numpy() + passed)
     if starts.hasnans:
-        refuse_cell(
-            table, 0, starts.isna().argmax(), "a time like the others (or set time_format),"
-        )
+        refuse_cell(table, 0, starts.isna().argmax(), "a date that exists", ", or set time_format")
     ends = pd.DatetimeIndex(days["end"]).where(np.asarray(pc.equal(clock, "")), starts)
-    doubt = _WEEKS * (weeks == "either" and bool(days["is_week"].any()))
+    if are_weeks := bool(days["is_week"].any()):
+        table.notes.append("MMWR weeks" if weeks == "mmwr" else "ISO weeks")
+    doubt = _WEEKS * (are_weeks and weeks == "either")
     return _in_their_zone(Dates(starts, ends, doubt), zones, table)
 
 

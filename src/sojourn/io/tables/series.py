@@ -10,13 +10,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sojourn.dates import Dates
 from sojourn.errors import SojournError
 from sojourn.io.tables.columns import complete_rows, holds_numbers, records_in, stacked, texts_of
 from sojourn.io.tables.labels import read_labels
 from sojourn.io.tables.spelling import DATE, simplified
 from sojourn.io.tables.table import Column, Table, TableOptions, column_of, open_source
 from sojourn.io.tables.time_column import TIME_NAMES, date_parts, with_times_joined
-from sojourn.io.tables.times import holds_dates
+from sojourn.io.tables.times import TimeOptions, holds_dates, read_moments
 
 _TIMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
 _TIMES |= {f"{name}s" for name in _TIMES}
@@ -60,10 +61,25 @@ def read_series(
     return table, column, found
 
 
+def read_periods(
+    table: Table, column: int, options: TimeOptions, wants_dates: bool = False
+) -> tuple[Any, str | None]:
+    """The times, and which end of a period they name. Beside a first day, a last one bounds it."""
+    dates = [k for k in table.others(column) if holds_dates(table.columns[k])]
+    firsts = [k for k in dates if end_named(table.words(k)) == "start"]
+    if (end := end_named(table.words(column))) != "end" or len(firsts) != 1:
+        return read_moments([table], [column], options, wants_dates)[0], end
+    both: Any = read_moments([table, table], [firsts[0], column], options, wants_dates)
+    first, last = both
+    table.notes.append(f"each period from {table.title(firsts[0])}")
+    is_day_after = last.starts.isin(first.starts).any() and (last.starts > first.starts).all()
+    return Dates(first.starts, last.starts if is_day_after else last.ends), "both"
+
+
 def end_named(name: str) -> str | None:
     """Which end of its period a date is, if the words of its column's name tell."""
     starts = re.search(r"start|begin|commenc|\b(first|from|w ?c|week ?of|monday)\b", name)
-    ends = re.search(r"\b(week ?)?end(ing|s|ed|date)?\b|\b(last|through|w ?e)\b", name)
+    ends = re.search(r"\b(week ?)?end(ing|s|ed)?(date)?\b|\b(last|through|w ?e)\b", name)
     return None if bool(starts) == bool(ends) else "start" if starts else "end"
 
 
@@ -75,7 +91,7 @@ def _find_time(table: Table, time: Column | None, values: Sequence[Column] | Non
     places = [k for k in range(len(table.columns)) if k in (values or ())]
     free = table.others(*table.named(names), *places)
     dates = [k for k in free if holds_dates(table.columns[k])]
-    # A period's first and last day say the same.
+    # `read_periods` finds a period's first day from its last.
     if sorted(str(end_named(table.words(k))) for k in dates) == ["end", "start"]:
         dates = [k for k in dates if end_named(table.words(k)) == "end"]
     named = [k for k in table.named(_TIMES) if k in free]
@@ -131,12 +147,12 @@ def _spread(
         for label, own in zip(series, rows, strict=True):
             cells = table.columns[value].take(pa.array(own, mask=own < 0))
             columns.append(cells.fill_null("") if cells.type == pa.string() else cells)
-            titles.append(f"{label}, {named[value]}" if len(values) > 1 else str(label))
+            titles.append(f"{label}: {named[value]}" if len(values) > 1 else str(label))
     for value in set(values) & set(table.named(names)):
-        own = titles[len(parts) + values.index(value) * len(series) :][: min(len(series), 6)]
+        picks = titles[len(parts) + values.index(value) * len(series) :][: min(len(series), 6)]
         raise SojournError(
             f"{table.name} has a series for each label in {table.title(keys[0])}. Pick by those: "
-            f"{', '.join(map(repr, own))}."
+            f"{', '.join(map(repr, picks))}."
         )
     table.notes.append(f"a series for each label in {' and '.join(map(table.title, keys))}")
     return replace(kept, columns=columns, names=titles), parts.index(time)

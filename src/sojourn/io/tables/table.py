@@ -104,7 +104,8 @@ class Table:
         return sum(own is self.columns[column] for own in self.columns) > 1
 
     def title(self, column: int) -> str:
-        return f"column {self.names[column]!r}" if self.names else f"column {column}"
+        joined = [k for k, own in enumerate(self.columns) if own is self.columns[column]]
+        return "column " + " with ".join(repr(self.names[k] if self.names else k) for k in joined)
 
     def words(self, column: int) -> str:
         """Those in its name, and in the names of the columns that are joined to it."""

@@ -179,7 +179,11 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
     if holds_dates(cells) and not is_text(cells):
         dates = pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
         return Dates(dates, later(dates, days=1) if pa.types.is_date(cells.type) else dates)
-    if layout is None and re.search("week|wk", words) and looks_like(_NUMBERED_WEEK, cells):
+    if (
+        layout is None
+        and re.search("week|wk|woche|sema", words)
+        and looks_like(_NUMBERED_WEEK, cells)
+    ):
         layout = "weeks"
     if holds_durations(cells):
         return Numbers(0.0, read_durations(table, column), "seconds")
@@ -202,8 +206,8 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
     if layout in (None, "number", "spreadsheet", "weeks"):
         is_open = "iso" not in words and (layout == "weeks" or table.is_joined(column))
         weeks = "mmwr" if re.search(r"mmwr|\bepi|cdc", words) else "either" if is_open else "iso"
-        day_first = bool(options.day_first)
-        return parse_dates(table.holding(cells, column), day_first, options.weeks or weeks)
+        weeks = options.weeks or weeks
+        return parse_dates(table.holding(cells, column), bool(options.day_first), weeks)
     found = parse_by_format(table.holding(cells, column), str(layout))
     if re.search("%[YyGmbBdjcxFD]", str(layout)):
         return found
