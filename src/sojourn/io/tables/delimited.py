@@ -213,7 +213,9 @@ def _begin_with(lines: Any, pattern: str) -> Any:
     """For a pattern that begins with a mark or a space, so that few lines need be tried."""
     _, bounds, letters = lines.buffers()
     found = ~_IS_PLAIN[np.frombuffer(letters, np.uint8)[np.frombuffer(bounds, np.int32)[:-1]]]
-    found[found] = pc.match_substring_regex(pc.ascii_rtrim(lines.filter(found), "\n"), pattern)
+    found[found] = pc.match_substring_regex(
+        pc.ascii_rtrim(lines.filter(pa.array(found)), "\n"), pattern
+    )
     return found
 
 
@@ -221,7 +223,7 @@ def _by_arrow(blocks: _Blocks, delimiter: str, skipped: str) -> _Blocks:
     idle = rf'^\s*({skipped[1:]})|^[\s"\x{{{ord(delimiter):x}}}]*$'
     for lines, numbers in blocks:
         kept = ~_begin_with(lines, idle)
-        lines = lines if kept.all() else lines.filter(kept)
+        lines = lines if kept.all() else lines.filter(pa.array(kept))
         letters = lines.buffers()[2].to_pybytes()
         if delimiter in _REMARKS and re.match(skipped, "#") and b"#" in letters:
             lines = pc.replace_substring_regex(lines, _REMARKS[delimiter], r"\1")
