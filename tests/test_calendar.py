@@ -138,6 +138,8 @@ def test_an_intervention_on_a_date_takes_its_time_from_the_reports():
     assert sj.log_likelihood(model, seen, particles=5, rng=1) == pytest.approx(0)
     with pytest.raises(sj.SojournError, match="An intervention has a date"):
         sj.simulate(model)
+    with pytest.raises(sj.SojournError, match="Set dated"):
+        sj.log_likelihood(model, sj.Observed(["2024-03-04", "2024-03-11"], [0, 4], "incidence(I)"))
     with pytest.raises(sj.SojournError, match="is a date"):
         sj.log_likelihood(model, sj.Observed([1, 2], [1, 1]))
 

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 from sojourn.calendar import Calendar, is_duration
 from sojourn.dates import is_date
+from sojourn.errors import SojournError
 
 LawOrCurve = TypeVar("LawOrCurve", bound="Timed")
 _PLAIN = {int, float, str, bool, type(None)}
@@ -88,6 +89,8 @@ def placed(given: Any, calendar: Calendar) -> Any:
         return dict(zip(given, parts, strict=True))
     fields = dict(zip(vars(given), parts, strict=True))
     if _is_set_by_date(given):
+        if calendar.doubt:
+            raise SojournError(calendar.doubt)
         fields["time"] = calendar.time_of(given.time, "An intervention's time")
     return dataclasses.replace(given, **fields)
 

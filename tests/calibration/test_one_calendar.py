@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sojourn as sj
+from sojourn.io.model_files.reader import ModelFile
 
 MONDAYS = pd.date_range("2024-03-11", periods=5, freq="7D")
 CHANGES, PACES = pd.to_datetime(["2024-03-01", "2024-03-28"]), [1.0, 0.4]
@@ -189,3 +190,17 @@ def test_a_forecast_goes_by_the_years_that_the_data_have():
     seen = sj.Observed([2001, 2002], [10, 20], NEW, origin=2000)
     ahead = forecast(seen, lambda rate: model(rate, 2, sj.Fixed(delay=0.1)), 2004)
     assert ahead["date"].to_series().to_dict() == {3: 2003, 4: 2004}
+
+
+def test_a_model_file_puts_an_intervention_on_the_reports_calendar(write):
+    file = ModelFile(
+        write(
+            '[network]\nwell_mixed = 9\n[model]\ntype = "si"\ntransmission = "fixed(delay=99)"\n'
+            'interventions = [{ time = 2024-03-20, nodes = 4, to = "I", among = "S" }]\n'
+        )
+    )
+    reports = write("year,week,total\n2024,11,0\n2024,12,4\n2024,13,4\n", "cases.csv")
+    seen = sj.read_observed(
+        reports, of="incidence(I)", noise="binomial", cumulative=True, weeks="iso"
+    )
+    assert sj.log_likelihood(file.build(1, {}), seen, particles=5) == pytest.approx(0)
