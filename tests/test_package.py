@@ -14,7 +14,18 @@ from tests.support import ROOT, python
 
 # Each may import from those before it, and from itself.
 LAYERS = [
-    *("version", "errors", "checks", "digest", "files", "labels", "cgroups", "cores", "memory"),
+    *(
+        "version",
+        "errors",
+        "calls",
+        "checks",
+        "digest",
+        "files",
+        "labels",
+        "cgroups",
+        "cores",
+        "memory",
+    ),
     *("text_forms", "containers", "dates", "calendar", "timed", "native", "draws", "numerics"),
     *("curves", "laws", "formulas", "engine", "networks", "models"),
     *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
@@ -82,8 +93,8 @@ def test_no_folder_reads_anothers_underscored_names():
     package = ROOT / "src/sojourn"
     sources = {path.relative_to(package): path.read_text() for path in package.rglob("*.py")}
     assert list(trespasses(sources)) == []
-    sources[Path("runs/prying.py")] = "from sojourn.laws.law import _LARGEST\nlaw._fixed_rate"
-    assert [name for _, name in trespasses(sources)] == ["_LARGEST", "_fixed_rate"]
+    sources[Path("runs/prying.py")] = "from sojourn.laws.law import _LARGEST\nlaw._identity"
+    assert [name for _, name in trespasses(sources)] == ["_LARGEST", "_identity"]
 
 
 @pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"__version__"}))

@@ -1,17 +1,19 @@
 """What sojourn raises and warns with."""
 
+import contextlib
+import contextvars
 import difflib
 import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
-_n_warnings = 0
-# What moves a terminal's cursor, changes its state, or reverses its text.
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_said = contextvars.ContextVar[set[str] | None]("warnings given in this call", default=None)
+# What moves a terminal's cursor, changes its state, or reverses its text; and what XML forbids.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class SojournError(ValueError):
@@ -22,7 +24,7 @@ class SojournError(ValueError):
 
 
 class SojournWarning(UserWarning):
-    """Something that sojourn handled, and that may change how a result is read."""
+    """A diagnostic of a right result, such as chains that have not mixed."""
 
 
 def printable(text: object) -> str:
@@ -50,8 +52,10 @@ class prefixed:
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
-    global _n_warnings
-    _n_warnings += 1
+    if (said := _said.get()) is not None:
+        if (kind := re.sub(r"\d[\d.,e+-]*", "", message)) in said:
+            return
+        said.add(kind)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -59,9 +63,15 @@ def warn(message: str) -> None:
     warnings.warn(_printable_lines(message), SojournWarning, stacklevel=level)
 
 
-def count_warnings() -> int:
-    """Those given so far, shown or not."""
-    return _n_warnings
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Warnings that differ only in their numbers are one."""
+    said = _said.get()
+    token = _said.set(set() if said is None else said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
 
 
 def suggestion(given: object, known: Iterable[str], most: int = 30) -> str:

@@ -12,31 +12,21 @@ from numpy.typing import NDArray
 from sojourn.errors import SojournError, suggestion
 
 _WHOLE = re.compile("0|-?[1-9][0-9]{0,17}")
-# As pandas, NumPy and R write whole numbers. 2.000 is left out, as it may be two thousand.
-WHOLE_AS_FLOAT = r"-?(0|[1-9]\d*)[.,](00?|0{4,})|-?\d([.,]\d+)?[eE]\+\d\d"
 
 
 class Labels:
     """Distinct labels in a fixed order. A whole number also finds the text that spells it."""
 
-    def __init__(self, names: Sequence[Hashable], missing: str, ids: Sequence[str] = ()) -> None:
-        """`missing` begins the message for an unknown label: "The network has no node".
-
-        `ids` are a file's own, which also find what they stand for.
-        """
-        self.names, self._missing, self.ids = names, missing, ids
-        self._by_id = Labels(ids, missing) if ids else None
+    def __init__(self, names: Sequence[Hashable], missing: str) -> None:
+        """`missing` begins the message for an unknown label: "The network has no node"."""
+        self.names, self._missing = names, missing
 
     def locate(self, labels: Iterable[object]) -> NDArray[np.int32]:
         """The positions of these labels."""
         labels = [given.item() if isinstance(given, np.generic) else given for given in labels]
-        if (by_id := self._as_ids(labels)) is not None:
-            return by_id
         positions = []
         for label in labels:
             position = self._position(label)
-            if position is None and self._by_id:
-                position = self._by_id._position(label)
             if position is None:
                 raise SojournError(f"{self._missing} {label!r}. {self._nearest(label)}")
             positions.append(position)
@@ -47,8 +37,6 @@ class Labels:
         if isinstance(labels, range) and isinstance(self.names, range):
             own = np.arange(len(labels), dtype=np.int32)
             return np.where(own < len(self.names), own, np.int32(-1))
-        if (by_id := self._as_ids(labels)) is not None:
-            return by_id
         positions = []
         for label in labels:
             position = self._position(label)
@@ -71,13 +59,6 @@ class Labels:
 
         return pd.Index(self.names, tupleize_cols=False)
 
-    def _as_ids(self, labels: Sequence[Any]) -> NDArray[np.int32] | None:
-        """One that can only be an id shows that the others are ids too, if they can be."""
-        if not self._by_id or all(self._position(label) is not None for label in labels):
-            return None
-        positions = self._by_id.match(labels)
-        return positions if (positions >= 0).all() else None
-
     @functools.cached_property
     def _positions(self) -> dict[Hashable, int]:
         return {label: position for position, label in enumerate(self.names)}
@@ -90,9 +71,6 @@ class Labels:
             return int(label) if whole and label in self.names else None  # type: ignore[call-overload]
         if label in self._positions:
             return self._positions[label]
-        if isinstance(label, str) and re.fullmatch(WHOLE_AS_FLOAT, label):
-            number = float(label.replace(",", "."))
-            return self._positions.get(str(int(number))) if number.is_integer() else None
         return self._positions.get(str(label)) if whole else None
 
     def _nearest(self, label: object) -> str:

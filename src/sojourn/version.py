@@ -3,6 +3,6 @@
 __version__ = "0.2.0"
 
 # Raised by any release in which a seed gives other runs than before.
-STREAM_VERSION = 4
+STREAM_VERSION = 5
 # Of saved results and of stores. A release reads every format up to its own.
 FORMAT_VERSION = 2

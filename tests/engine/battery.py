@@ -33,7 +33,7 @@ def _events(law, n, start, method, size):
 def _shares(law, began, ended, stopped, rng):
     finished, blur = ~np.isnan(ended), began * _RESOLUTION
     wait = np.where(finished, ended, stopped) - began
-    if law._has_atoms:
+    if law.has_atoms:
         low, high = law.cdf(wait * (1 - 1e-9)), law.cdf(wait * (1 + 1e-9))
     else:
         low, high = np.where(wait < blur, 0, law.cdf(wait)), law.cdf(np.maximum(wait, blur))
@@ -66,6 +66,6 @@ def check_renewal(law, n, start, method, size=20_000, theory=None, rescale=np.as
     if len(first) >= 1000:
         assert_uniform(first)
     assert_uniform(later)
-    if not law._has_atoms:
+    if not law.has_atoms:
         # A wait must not depend on the one before.
         assert_uniform(later[previous < 0.3])

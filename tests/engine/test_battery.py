@@ -99,8 +99,8 @@ def test_the_laplace_method_for_many_clocks_gives_every_law_with_few_too(law, mo
 
 
 class RatesOffByATenth(sj.PowerLaw):
-    def _rates(self, bias):
-        return sj.PowerLaw(alpha=self.alpha * 1.1)._rates(bias)
+    def rate_variate(self, bias):
+        return sj.PowerLaw(alpha=self.alpha * 1.1).rate_variate(bias)
 
 
 class EquilibriumFromPlainRates(sj.PowerLaw):

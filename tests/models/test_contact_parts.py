@@ -139,7 +139,7 @@ def test_a_large_population_follows_the_final_size_equation(firing):
 def test_the_first_of_ten_million_waits_follows_their_minimum(law):
     n = 10**7
     runs = sj.ensemble(sj.SI(sj.Network.complete(n), transmission=law), 5000, max_events=1, rng=1)
-    assert_follows(runs["end_time"], lambda t: -np.expm1((n - 1) * law._log_sf(t)))
+    assert_follows(runs["end_time"], lambda t: -np.expm1((n - 1) * law.log_sf(t)))
 
 
 def test_fixed_waits_of_a_large_population_all_end_together():

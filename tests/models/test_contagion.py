@@ -169,13 +169,13 @@ def test_large_outbreaks_match_percolation_theory():
     "law", [sj.Gamma(shape=3), sj.Uniform(low=1, high=2), sj.LogNormal(mu=0, sigma=0.3)], ids=repr
 )
 def test_a_weight_multiplies_the_hazard(law, weight):
-    if law._support.bounded and weight < 0.1:
+    if law.support.bounded and weight < 0.1:
         # Most such waits lie nearer to the upper end than a float can tell.
         weight = 0.3
     graph = nx.Graph([(0, 1, {"weight": weight}), (2, 3, {"weight": weight / 2.9})])
 
     def survival(t):
-        return np.exp(weight * law._log_sf(np.asarray(t)))
+        return np.exp(weight * law.log_sf(np.asarray(t)))
 
     with np.errstate(divide="ignore"):
         fresh = first_event_times(sj.SI(graph, transmission=law, infected=[0]))

@@ -17,8 +17,6 @@ def misbehave(state, clocks, clock):
     state.slots[state.slot] += 1
     if state.fault == 1:
         clocks.stop(state.slot - 1)
-    elif state.fault == 2:
-        clocks.start(0, 7)
     elif state.fault == 3:
         clocks.renew(1)
     elif state.fault == 4:
@@ -64,7 +62,6 @@ def test_uncompiled_runs_match_compiled_ones():
     ("fault", "message"),
     [
         (1, "no clock -1"),
-        (2, "no law 7"),
         (3, "no law to renew"),
         (4, "0 or more"),
         (5, "has none"),
@@ -106,8 +103,8 @@ def own_generator(state, clocks, clock):
     [
         (misspelled, r"(?s)Did you mean 'slot'.*state.slotz\[0\]"),
         (uses_python_objects, "(?s)cannot be compiled.*debug=True"),
-        (loses_a_fraction, "'count' holds whole numbers"),
-        (numpy_habits, r"Write integers\(size\)"),
+        (loses_a_fraction, "would lose its fraction"),
+        (numpy_habits, r"integers\(high - low\)"),
         (own_generator, "clocks.rng"),
         (start, "wrong parameters"),
     ],

@@ -147,14 +147,24 @@ def test_each_point_of_a_sweep_runs_with_the_globals_that_it_was_built_with(debu
     assert result["final"].values.ravel().tolist() == [1111, 2222]
 
 
-def test_a_global_that_changes_after_the_model_is_built_is_used_with_a_warning():
+@pytest.mark.parametrize("debug", [False, True])
+def test_models_built_in_a_loop_keep_the_globals_and_helpers_that_they_were_built_with(debug):
+    on_ring = defined("def f(state, clocks, clock): state.total += x + y[0] + g()", y=np.zeros(1))
+    scope, models = on_ring.__globals__, []
+    for k in (1, 2):
+        scope["x"], scope["y"][0], scope["g"] = k, 10 * k, defined(f"def f(): return {100 * k}")
+        models.append(model(on_ring, debug=debug))
+    assert [total(built) for built in models] == [111, 222]
+
+
+def test_a_helper_may_be_defined_later_unless_a_value_has_changed_too():
     on_ring = defined("def f(state, clocks, clock): state.total += step + later()", step=1)
     built = model(on_ring, debug=True)
     on_ring.__globals__["later"] = reading(10)
     assert total(built) == 11
     on_ring.__globals__["step"] = 2
-    with pytest.warns(sj.SojournWarning, match="reads step .* constants"):
-        assert total(built) == 12
+    with pytest.raises(sj.SojournError, match="reads step .* constants"):
+        total(built)
 
 
 def test_uncompiled_code_reaches_the_users_own_objects():
@@ -173,7 +183,8 @@ def test_uncompiled_code_reaches_the_users_own_objects():
     assert (calls, rings[0], times) == (2, 2, [1, 1])
 
 
-def test_helpers_keep_their_signatures_options_and_defaults():
+@pytest.mark.parametrize("debug", [False, True])
+def test_helpers_keep_their_signatures_options_and_defaults(debug):
     whole = numba.njit("int64(float64)")(lambda number: number)
     inverse = numba.njit(error_model="numpy")(lambda number: 1 / number)
     first = numba.njit("float64(float64[::1])")(lambda values: values[0])
@@ -182,15 +193,13 @@ def test_helpers_keep_their_signatures_options_and_defaults():
     def on_ring(state, clocks, clock):
         state.total = whole(2.75) + min(inverse(state.total), 10.0) + first(fixed) + tools.times(1)
 
-    assert total(model(on_ring)) == 1112
+    assert total(model(on_ring, debug=debug)) == 1112
 
 
-def test_the_random_module_is_warned_of():
-    def on_ring(state, clocks, clock):
-        state.total = random.random()
-
-    with pytest.warns(sj.SojournWarning, match="will not repeat"):
-        total(model(on_ring, debug=True))
+@pytest.mark.parametrize("source", [random, random.random, random.Random(1), np.random])
+def test_the_random_module_is_refused(source):
+    with pytest.raises(sj.SojournError, match="would not repeat.*clocks.rng"):
+        model(defined("def f(state, clocks, clock): state.total = x.random()", x=source))
 
 
 def add_step(state, clocks, clock):
@@ -204,7 +213,7 @@ def test_a_model_about_to_run_takes_its_globals_with_it_when_pickled(monkeypatch
     packed = pickle.dumps(model(add_step, debug=True)._blueprint())
     monkeypatch.setitem(globals(), "STEP", (3,))
     state = types.SimpleNamespace(total=0)
-    pickle.loads(packed).new_state.__self__._code.uncompiled[1](state, None, 0)
+    pickle.loads(packed).new_state.__self__._code.uncompiled()[1](state, None, 0)
     assert state.total == 2
 
 

@@ -221,6 +221,6 @@ def test_debugging_changes_no_number():
         np.testing.assert_allclose(fast.events, slow.events, rtol=1e-9)
 
 
-def test_a_graph_that_is_no_network_is_told_the_way():
-    with pytest.raises(sj.SojournError, match=r"as_network\(graph\) in constants"):
-        sj.CustomModel(draw, rest, n_clocks=1, constants={"network": STAR})
+def test_a_graph_belongs_among_the_constants():
+    with pytest.raises(sj.SojournError, match="a network, which belongs in constants"):
+        sj.CustomModel(draw, rest, n_clocks=1, state={"network": STAR})

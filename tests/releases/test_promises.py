@@ -86,7 +86,6 @@ def test_a_model_file_gives_the_same_events(path):
 
 
 @each([file for release in RELEASES for file in sorted(release.glob("examples/*.toml"))])
-@pytest.mark.filterwarnings("ignore:.*amounts are run as numbers of molecules")
 def test_the_examples_of_a_release_still_give_models(path):
     file = ModelFile(path)
     assert repr(file.build(1, {name: values[0] for name, values in file.grid.items()}))

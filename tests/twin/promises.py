@@ -19,7 +19,6 @@ from tests.twin.descriptions import (
     layers_of,
 )
 from tests.twin.plain import laws
-from tests.twin.plain.hawkes import branching_ratio
 from tests.twin.plain.kernels import Omori
 from tests.twin.plain.reactions import is_driven, renews
 
@@ -143,27 +142,9 @@ def sampler_that_runs(model, method):
     return "laplace" if changes_rates and are_exponential(laws_of(model)) else "next-reaction"
 
 
-def restarts_bursts(model, changes):
-    on_links = [t.name for t in model.transitions if t.by and t.threshold is None]
-    on_links *= model.firing == "stationary"
-    for name in ["activity", *on_links]:
-        own = [change for change in changes if change.transition == name]
-        new = [law for change in own for law in leaves(change.law)]
-        if len({change.time for change in own}) > 1 and not are_exponential(new):
-            return True
-    return False
-
-
 def warnings_for(model):
     """Patterns of the warnings that must come."""
     must = []
-    if isinstance(model, Hawkes) and branching_ratio(model) >= 1:
-        must.append("multiply without end")
     if isinstance(model, Sbml) and model.backward:
         must.append(f"two directions: {', '.join(model.backward)}[.]")
-    if isinstance(model, Epidemic):
-        timed = [change for change in changes_of(model) if not change.when]
-        must += ["restarts its waits"] * restarts_bursts(model, timed)
-        if isinstance(model.network, Graph) and model.activity is not None:
-            must += ["direct"] * model.network.directed + ["weight"] * model.network.weighted
     return must

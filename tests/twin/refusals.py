@@ -1,8 +1,11 @@
 """The models that sojourn refuses."""
 
 import math
+from itertools import product
 
 from tests.twin.descriptions import (
+    ByLayer,
+    ChangeLaw,
     ContactList,
     Epidemic,
     Graph,
@@ -11,15 +14,19 @@ from tests.twin.descriptions import (
     Reactions,
     Trace,
     Vaccinate,
+    in_layer,
     interventions_like,
     layers_like,
+    layers_of,
 )
 from tests.twin.plain.curves import Curve, chance_at
+from tests.twin.plain.epidemic import by_groups
 from tests.twin.plain.formulas import names_in
 from tests.twin.plain.hawkes import branching_ratio
 from tests.twin.plain.kernels import Omori
-from tests.twin.plain.laws import Correlated, Paced, PowerLaw, pace_of
-from tests.twin.plain.outbreak import infected_states
+from tests.twin.plain.laws import Correlated, Paced, PowerLaw, pace_of, unpaced
+from tests.twin.plain.links import pairs_in
+from tests.twin.plain.outbreak import has_unclear_cases, infected_states
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
 from tests.twin.promises import (
@@ -67,6 +74,34 @@ def has_thresholds(model):
 def activates_a_study(model):
     is_plain = isinstance(model.network, Graph) and not (model.factors or has_thresholds(model))
     return model.activity is not None and not is_plain
+
+
+def activates_unlike_links(model):
+    if model.activity is None or not isinstance(graph := model.network, Graph):
+        return False
+    pairs = pairs_in(graph)
+    weights = set(pairs.values())
+    return len(weights) > 1 or 0 in weights or any((j, i) not in pairs for i, j in pairs)
+
+
+def restarts_a_correlated_law(model):
+    """For some groups in some layer, it follows another law that has a memory."""
+    firsts = {t.name: t.law for t in model.transitions} | {"activity": model.activity}
+    groups = set(model.group_of_each())
+    for name, layer, *pair in product(firsts, layers_of(model), groups, groups):
+        changes = [c for c in interventions_like(model, ChangeLaw) if c.transition == name]
+        changes = [c for c in changes if not isinstance(c.law, ByLayer) or layer in c.law]
+        changes.sort(key=lambda change: fraction(change.time or 0))
+        given = [firsts[name], *(change.law for change in changes)]
+        laws = [by_groups(in_layer(law, layer), *pair) for law in given]
+        in_any_order = any(change.when for change in changes)
+        for k, law in list(enumerate(laws))[1:]:
+            earlier = laws[:k] + laws[k + 1 :] * in_any_order
+            is_new = any(other != law for other in (earlier if in_any_order else earlier[-1:]))
+            is_correlated = isinstance(unpaced(law), Correlated) and not are_exponential([law])
+            if is_correlated and is_new and not are_exponential(filter(None, earlier)):
+                return True
+    return False
 
 
 def does_not_renew_a_poisson_process(model):
@@ -172,6 +207,9 @@ REFUSALS = {
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
     "A contact list says itself when links are active": (Epidemic, is_stationary_on_contacts),
     "[Nn]ode activation|With activity": (Epidemic, activates_a_study),
+    "would be lost": (Epidemic, activates_unlike_links),
+    "a correlated law, which cannot": (Epidemic, restarts_a_correlated_law),
+    "Say which states count as cases": (Epidemic, has_unclear_cases),
     "cannot have the firing": (Epidemic, does_not_renew_a_poisson_process),
     "A Population multiplies a hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
     "both a Profile and": (Epidemic, mixes_a_profile_with_another_law),

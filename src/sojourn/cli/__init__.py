@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -53,6 +54,9 @@ def main() -> None:
     # Or the collector would search all that the libraries make, as they load and again at the end.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Output that is sent to a file may have a code page that lacks a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", SojournWarning)
         warnings.showwarning = _print_note

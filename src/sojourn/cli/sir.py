@@ -103,7 +103,7 @@ def sir(
 
     if network is not None:
         population = sj.read_network(
-            network, source=source, target=target, weight=False, layout=layout,
+            network, source=source, target=target, weight=False, directed=False, layout=layout,
             skip_missing=skip_missing,
             header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
             labels=labels,
@@ -142,11 +142,10 @@ def _exactly_one(given: dict[str, object]) -> None:
 
 def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     from sojourn import checks
-    from sojourn.laws.traits import Traits
 
-    if Traits(activity).pace:
+    if activity.pace:
         raise SojournError("Paced gaps have no single mean for --lambda-eff. Use --recovery.")
-    Traits(activity).require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
+    activity.require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
     mean = checks.real("--lambda-eff", lambda_eff, above=0) * activity.mean()
     return sj.Exponential(rate=1 / mean)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn.engine.instants import excess_of
-from sojourn.engine.law_table import GAP, RATE
+from sojourn.engine.law_table import FRESH_WAIT, GAP, RATE
 from sojourn.engine.misuse import BAD_TIME, refuse
 from sojourn.native.jit import cold_kernel, kernel
 
@@ -69,3 +69,4 @@ def _by_listed_gaps(clocks: "Clocks", clock: int, law: int, since: float) -> Non
         end = clocks._end_under(law, began, gap)
     clocks._note_age(clock, clocks.now - began[0])
     clocks._arm_listed(clock, law, began, gap)
+    clocks._note_origin(clock, FRESH_WAIT, law, began[0])

@@ -8,7 +8,15 @@ import numpy as np
 from sojourn.draws.stream import Stream
 from sojourn.engine.catching_up import catch_up
 from sojourn.engine.instants import Instant, excess_of, later
-from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE, LawTable, Recipes
+from sojourn.engine.law_table import (
+    EQUILIBRIUM,
+    FRESH_WAIT,
+    GAP,
+    RATE,
+    REST_OF_A_WAIT,
+    LawTable,
+    Recipes,
+)
 from sojourn.engine.misuse import (
     BAD_AGE,
     BAD_CLOCK,
@@ -34,8 +42,6 @@ NOT_YET, NEVER = -1, -2
 
 # What `_interrupted` can ask: to pause between two events, or to stop even within one.
 PAUSE, ABANDON = 1, 2
-# How a running clock's wait came about.
-OWN_WAIT, AT_A_RATE, FRESH_WAIT, REST_OF_A_WAIT = range(4)
 
 MAX_CLOCKS = 2**30
 NO_LAW = -1
@@ -257,8 +263,8 @@ class Clocks(Struct):
 
     @kernel
     def _check_law(self, law: int) -> None:
-        if not 0 <= law < self._laws.size or law != int(law):
-            refuse(BAD_LAW, float(law), float(self._laws.size))
+        if not 0 <= law < self._laws.size:
+            refuse(BAD_LAW, 0.0, 0.0)
 
     @kernel
     def _assign(self, clock: int, law: int) -> None:
@@ -366,6 +372,26 @@ class Clocks(Struct):
     @kernel
     def _note_own_origin(self, clock: int, law: int, age: float) -> None:
         """The same, by the age of a fresh wait in its own time."""
+
+    @kernel
+    def _note_listed(self, clock: int, began: Instant) -> None:
+        """The instant at which a wait that can tie began."""
+
+    @kernel
+    def _take_turns(self, count: int) -> int:
+        return 0
+
+    @kernel
+    def _turn_of(self, clock: int) -> int:
+        return 0
+
+    @kernel
+    def _set_turn(self, clock: int, turn: int) -> None:
+        """Move the clock to this place in the order of starting, by `_restore_turns`."""
+
+    @kernel
+    def _restore_turns(self, packer: Packer) -> None:
+        """After waits have been drawn again, let those that now tie ring as they were started."""
 
     @kernel
     def _due_after_loading(self, clock: int) -> float:

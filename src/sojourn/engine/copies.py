@@ -5,7 +5,10 @@ import numpy as np
 from sojourn.draws.stream import word_at
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import (
+    LIMIT,
+    MAX_EVENTS,
     PAUSED,
+    STALLED,
     UNTIL,
     Job,
     ModelState,
@@ -28,6 +31,7 @@ HEIR = 1
 # A sampler may list a few things beside its clocks.
 _MOST_EXTRAS = 4096
 _PROBES = 512
+_STOPPED_EARLY = (MAX_EVENTS, STALLED, LIMIT)
 
 
 def chart_of(state: ModelState, clocks: Clocks, exact: bool) -> Chart:
@@ -94,6 +98,7 @@ class Futures(Struct):
     stage: int
     # Its copy goes to the memory from `free` up to `end`. One that does not fit sets `needed`.
     keeps_copies: bool
+    drops_stopped: FixedBool
     copies: Int64s
     free: int
     end: int
@@ -142,6 +147,7 @@ def _begin_future(state: ModelState, clocks: Clocks, job: Job, futures: Futures)
     else:
         clocks._rearm_anew(futures.packer)
     state.redraw(clocks, is_heir)
+    clocks._restore_turns(futures.packer)
     futures.n_events -= state.log.count
     state.log.allowed = job.max_events
     job.begun, job.next_point, job.rings_at_one_time = True, futures.next_point, 0
@@ -163,7 +169,8 @@ def _pause_future(state: ModelState, clocks: Clocks, job: Job, futures: Futures)
     if not is_last:
         futures.stage += 1
         return True
-    if futures.keeps_copies:
+    # A run that has stopped early is no particle, and may be huge.
+    if futures.keeps_copies and not (futures.drops_stopped and futures.reason in _STOPPED_EARLY):
         size = _list_and_measure(clocks, futures.packer)
         futures.needed = size if size > futures.end - futures.free else 0
         if futures.needed:

@@ -96,10 +96,6 @@ class ModelState(Struct):
         """What `Chart` asks. By default no stopped clock is read again."""
         return None, 0
 
-    def can_redraw(self) -> bool:
-        """Whether its copies can do with other waits than those that it has been told of."""
-        return True
-
     @kernel
     def before_loading(self, is_partial: bool) -> None:
         """A copy is about to replace the run. If `is_partial`, clear the nodes that it touched."""

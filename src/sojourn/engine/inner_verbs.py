@@ -7,9 +7,9 @@ A wait that is drawn from a law is in that law's own time, which a pace sets apa
 calendar's.
 """
 
-from sojourn.engine.clocks import FRESH_WAIT, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import Instant
-from sojourn.engine.law_table import EQUILIBRIUM, GAP, RATE
+from sojourn.engine.law_table import EQUILIBRIUM, FRESH_WAIT, GAP, RATE
 from sojourn.native.fetcher import Fetcher
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import kernel
@@ -48,11 +48,11 @@ def is_interrupted(clocks: Clocks) -> bool:
 
 
 @kernel
-def time_after(clocks: Clocks, law: int, wait: float) -> float:
-    """When a wait from `law` would end, if it began now."""
+def time_after(clocks: Clocks, law: int, began: Instant, wait: float) -> float:
+    """When a wait from `law` ends, if it began at this instant."""
     if clocks._laws.traits[law].listed:
-        return clocks._end_under(law, clocks._instant(), wait)[0]
-    return clocks.now + clocks._calendar_wait(law, clocks.now, wait)
+        return clocks._end_under(law, began, wait)[0]
+    return began[0] + clocks._calendar_wait(law, began[0], wait)
 
 
 @kernel
@@ -65,6 +65,12 @@ def calendar_wait(clocks: Clocks, law: int, since: float, own: float) -> float:
 def own_age(clocks: Clocks, law: int, began: float) -> float:
     """The age of a wait that began then, on the clock of `law`."""
     return clocks._own_age(law, clocks.now - began)
+
+
+@kernel
+def calendar_age(clocks: Clocks, law: int, own: float) -> float:
+    """The reverse. It is infinite if the pace has never run so far."""
+    return clocks._calendar_age(law, own)
 
 
 @kernel
@@ -95,6 +101,30 @@ def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
 def note_wait(clocks: Clocks, clock: int, law: int, began: float) -> None:
     """The clock that was just started runs the rest of a plain wait, so a copy may redraw it."""
     clocks._note_origin(clock, FRESH_WAIT, law, began)
+
+
+@kernel
+def take_turns(clocks: Clocks, count: int) -> int:
+    """The first of so many places in the order of starting, for `start_in_turn`."""
+    return clocks._take_turns(count)
+
+
+@kernel
+def turn_of(clocks: Clocks, clock: int) -> int:
+    return clocks._turn_of(clock)
+
+
+@kernel
+def start_in_turn(
+    clocks: Clocks, clock: int, law: int, began: Instant, wait: float, turn: int
+) -> None:
+    """In a model's `redraw`: `start_drawn`, as if it had been called at an earlier instant."""
+    clocks._cancel(clock)
+    if clocks._laws.traits[law].listed:
+        clocks._arm_listed(clock, law, began, wait)
+    else:
+        clocks._arm_gap(clock, 0.0, time_after(clocks, law, began, wait) - clocks.now)
+    clocks._set_turn(clock, turn)
 
 
 @kernel

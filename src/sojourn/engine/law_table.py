@@ -14,7 +14,6 @@ from sojourn.draws.variate import Variate, fill_from
 from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of, is_invertible
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.extents import IF_EXACT, copied
 from sojourn.native.jit import cold_kernel, kernel
@@ -23,6 +22,8 @@ from sojourn.native.struct import FixedInt, Struct
 # What can be drawn from a law. Adding EQUILIBRIUM gives the draw for a process long under way.
 GAP, RATE, EQUILIBRIUM = 0, 1, 2
 _KINDS = 4
+# How a running clock's wait came about.
+OWN_WAIT, AT_A_RATE, FRESH_WAIT, REST_OF_A_WAIT = range(4)
 
 _LARGEST_BLOCK = 128
 _MOST_SKIPPED = 8
@@ -62,7 +63,7 @@ class Recipes:
         built: dict[LawUse, list[Variate | None]] = {}
         curves: dict[Curve | None, int] = {None: UNPACED}
         for index, use in enumerate(uses):
-            law = Traits(use.law)
+            law = use.law
             keep = 0.0 if law.fixed_rate else law.keep_probability
             by_rate = always_by_rate or keep > 0
             if use not in built:
@@ -76,7 +77,7 @@ class Recipes:
         self.is_paced = len(curves) > 1
         self.can_tie = bool(verbs.start_after or self.traits["listed"].any())
         self.keeps_ages = verbs.age
-        self._laws = [Traits(use.law).unpaced for use in uses] * verbs.start_aged
+        self._laws = [use.law.unpaced for use in uses] * verbs.start_aged
 
     @property
     def form(self) -> list[bool] | None:
@@ -91,21 +92,21 @@ class Recipes:
     @functools.cached_property
     def aged(self) -> list[AgedWaits | None]:
         """For the event list's `start_aged`. None for a law that needs no table or has none."""
-        wanted = (law for law in self._laws if is_invertible(law) and not Traits(law).fixed_rate)
+        wanted = (law for law in self._laws if is_invertible(law) and not law.fixed_rate)
         tables = {law: aged_waits_of(law) for law in dict.fromkeys(wanted)}
         return [tables.get(law) for law in self._laws]
 
 
 def _variates(use: LawUse, by_rate: bool, keeps_ages: bool) -> list[Variate | None]:
-    law = Traits(use.law)
-    fresh = [law.gaps(0.0), law.rates(0.0) if by_rate else None]
+    law = use.law
+    fresh = [law.gap_variate(0.0), law.rate_variate(0.0) if by_rate else None]
     if not use.equilibrium:
         return [*fresh, None, None]
-    waiting = Traits(use.law.residual())
+    waiting = use.law.residual()
     if by_rate:
-        return [*fresh, None, waiting.rates(0.0)]
+        return [*fresh, None, waiting.rate_variate(0.0)]
     # An age and the wait that remains are the two parts of one gap, met by its length.
-    return [*fresh, law.gaps(1.0) if keeps_ages else waiting.gaps(0.0), None]
+    return [*fresh, law.gap_variate(1.0) if keeps_ages else waiting.gap_variate(0.0), None]
 
 
 @functools.cache

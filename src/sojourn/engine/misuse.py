@@ -8,7 +8,7 @@ BAD_WAIT, BAD_AGE, NO_AGE, NO_OWN_WAITS, NO_AGED_WAITS = range(5, 10)
 _MISUSES = (
     "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
     "correct the id.",
-    "There is no law {0:g}: the model has {1:.0f}. Pass a law as state.<its name>.",
+    "A verb was given a part of the state that holds no law yet. Assign a law to it first.",
     "Clock {0:.0f} has no law to renew. Start it with one first.",
     "The rate of clock {1:.0f} was set to {0}. A rate must be 0 or more.",
     "A clock was started since t = {0}, at t = {1}. Give a finite time that has passed.",

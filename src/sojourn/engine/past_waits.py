@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn.engine.clocks import NO_LAW, Clocks
 from sojourn.engine.instants import Instant
+from sojourn.engine.law_table import FRESH_WAIT
 from sojourn.native.arrays import record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -41,6 +42,8 @@ class PastWaits(Struct):
             if wait.law != NO_LAW:
                 clocks._assign(wait.clock, wait.law)
             clocks._start_listed(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
+            if wait.law != NO_LAW:
+                clocks._note_origin(wait.clock, FRESH_WAIT, wait.law, wait.began)
         self.count = 0
 
     @kernel

@@ -10,7 +10,6 @@ from sojourn.errors import SojournError
 from sojourn.inference.statistics import memory_coefficient
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 
 _HIGHEST_Q = 0.99
 _SEQUENCES, _MOST_DRAWS = 400, 10_000_000
@@ -25,7 +24,7 @@ def fit_q(law: Law | str, memory: float, n_gaps: int | None = None) -> float:
     good to about 0.02 in M. A law of infinite variance needs it.
     """
     law = as_law("law", law).correlated(0)
-    Traits(law).require_rates("it has no rate to keep", "Fit a mixture or a power law.")
+    law.require_rates("it has no rate to keep", "Fit a mixture or a power law.")
     memory = checks.real("memory", memory, at_least=-1, at_most=1)
     if memory < 0:
         raise SojournError(
@@ -33,7 +32,7 @@ def fit_q(law: Law | str, memory: float, n_gaps: int | None = None) -> float:
             "correlates gaps only positively. Use q = 0."
         )
     if n_gaps is None:
-        if Traits(law).moment_limit <= 2:
+        if law.moment_limit <= 2:
             raise SojournError(
                 f"{law!r} has an infinite variance, so its memory coefficient depends on the "
                 "length of the sequence. Give n_gaps."

@@ -9,17 +9,16 @@ from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.calendar import Calendar
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
 from sojourn.inference.estimate import Estimate
 from sojourn.inference.families import PARAMETRIC, likeliest_member
 from sojourn.inference.mixture import estimate_of, likeliest_mixtures
-from sojourn.inference.parameters import Parameter
 from sojourn.inference.samples.observe import Data, observe
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.timed import with_calendar
 
 if TYPE_CHECKING:
@@ -50,11 +49,8 @@ class Fit:
     unit: str | None
     """That of the law's times, if the data have one."""
 
-    _estimate: Estimate
-
-    def __init__(
-        self, family: str, law: Law, parameters: dict[str, Parameter], data: Sample
-    ) -> None:
+    def __init__(self, family: str, estimate: Estimate, data: Sample) -> None:
+        law, parameters, self._estimate = estimate.law, estimate.parameters, estimate
         self.family, self.law, self._parameters, self._data = family, law, parameters, data
         self.parameters = {name: found.value for name, found in parameters.items()}
         self.errors = {name: found.error for name, found in parameters.items()}
@@ -78,11 +74,11 @@ class Fit:
         """One for the law's mean, likewise. It ends at infinity if the mean may be infinite."""
         level = checks.real("level", level, above=0, below=1)
         # Near an infinite mean, all hangs on the exponent of the tail.
-        is_heavy = Traits(self.law).moment_limit < 1.01
+        is_heavy = self.law.moment_limit < 1.01
         return self._estimate.interval(
             lambda law: law.mean(),
             level,
-            lambda law: Traits(law).moment_limit if is_heavy else law.mean(),
+            lambda law: law.moment_limit if is_heavy else law.mean(),
         )
 
     def quantile_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
@@ -152,6 +148,7 @@ class Comparison(Sequence[Fit]):
         return plot_fits(self._fits, ax)
 
 
+@entry_point("Give fewer data.")
 def fit(
     gaps: Data | Delays,
     family: str = "mixture",
@@ -216,7 +213,7 @@ def compare_fits(
 def fit_of(data: Sample, family: str, components: int | None, criterion: str) -> Fit:
     checks.one_of("criterion", criterion, ("bic", "aic"))
     if family != "mixture":
-        return _fit_from(family, likeliest_member(family, data), data)
+        return Fit(family, likeliest_member(family, data), data)
     if components is None:
         best = min(
             likeliest_mixtures(data, MOST_COMPONENTS),
@@ -227,24 +224,16 @@ def fit_of(data: Sample, family: str, components: int | None, criterion: str) ->
         best = likeliest_mixtures(data, wanted)[-1]
         if (size := len(best.point) // 2) < wanted:
             warn(f"No mixture of {wanted} is likelier than that of {counted(size, 'component')}.")
-    return _fit_from(family, estimate_of(best.point, data), data)
-
-
-def _fit_from(family: str, estimate: Estimate, data: Sample) -> Fit:
-    found = Fit(family, estimate.law, estimate.parameters, data)
-    found._estimate = estimate
-    return found
+    return Fit(family, estimate_of(best.point, data), data)
 
 
 def refit(found: Fit, data: Sample) -> Fit:
     """The same family, for data that are much alike."""
     if isinstance(found.law, ExponentialMixture):
-        return _fit_from(
+        return Fit(
             "mixture", estimate_of(np.log([*found.law.weights, *found.law.rates]), data), data
         )
-    return _fit_from(
-        found.family, likeliest_member(found.family, data, found._estimate.point), data
-    )
+    return Fit(found.family, likeliest_member(found.family, data, found._estimate.point), data)
 
 
 def warn_if_unsettled(found: Fit) -> None:

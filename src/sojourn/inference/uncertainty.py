@@ -1,5 +1,6 @@
 """How well the data settle a point: by the likelihood's curvature, and by how entities differ."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from sojourn.errors import SojournError
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
@@ -14,7 +16,7 @@ from sojourn.native.arrays import Floats
 Member = Callable[[Floats], Law]
 
 # With less curvature than this the data say nothing: the standard error would be 30 e-folds.
-_FLAT = 1e-3
+FLAT = 1e-3
 # With fewer degrees of freedom, entities may look alike by chance.
 _FEW = 30
 _STEP = 1e-4
@@ -47,7 +49,7 @@ class Uncertainty:
         self._influences: Floats | None = None
         if np.isfinite(information).all():
             curvatures, axes = np.linalg.eigh(information)
-            flat = curvatures < _FLAT
+            flat = curvatures < FLAT
             self._flat = axes[:, flat]
             self.covariance = (axes[:, ~flat] / curvatures[~flat]) @ axes[:, ~flat].T
 
@@ -56,9 +58,10 @@ class Uncertainty:
         if not data.groups or not self.covariance.any():
             return self
         logs, steps = data.final.logs, _STEP * np.eye(len(point))
-        with np.errstate(invalid="ignore"):
+        # Within a step of an end of the support or of the family, there is no slope to go by.
+        slopes = np.array(np.nan)
+        with np.errstate(invalid="ignore"), contextlib.suppress(SojournError):
             slopes = np.array([logs(member(point + x)) - logs(member(point - x)) for x in steps])
-        # Within a step of an end of the support, the likelihood has no slope to go by.
         if not np.isfinite(slopes).all():
             return self
         weights, sizes = data.groups

@@ -16,7 +16,7 @@ class Correlated(Law):
     _parts: tuple[Law]
 
     def __init__(self, law: Law, *, q: float) -> None:
-        law._require_rates("it has no rate to keep", "Use q = 0 or a completely monotone law.")
+        law.require_rates("it has no rate to keep", "Use q = 0 or a completely monotone law.")
         super().__init__(law, q=q)
 
     def __repr__(self) -> str:
@@ -43,30 +43,30 @@ class Correlated(Law):
     def var(self) -> float:
         return self._base.var()
 
-    def _log_sf(self, t: Floats) -> Floats:
-        return self._base._log_sf(t)
+    def log_sf(self, t: Floats) -> Floats:
+        return self._base.log_sf(t)
 
     def _hazard(self, t: Floats) -> Floats:
         return self._base._hazard(t)
 
-    def _rates(self, bias: float) -> Variate:
-        return self._base._rates(bias)
+    def rate_variate(self, bias: float) -> Variate:
+        return self._base.rate_variate(bias)
 
     def _residual(self) -> Law:
         return self._base._residual()
 
     @property
-    def _moment_limit(self) -> float:
-        return self._base._moment_limit
+    def moment_limit(self) -> float:
+        return self._base.moment_limit
 
     @property
     def _finite_mean_hint(self) -> str:
         return self._base._finite_mean_hint
 
     @property
-    def _fixed_rate(self) -> float | None:
-        return self._base._fixed_rate
+    def fixed_rate(self) -> float | None:
+        return self._base.fixed_rate
 
     @property
-    def _keep_probability(self) -> float:
+    def keep_probability(self) -> float:
         return self.q

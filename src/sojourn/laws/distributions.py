@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from sojourn.digest import digest
 from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
@@ -41,6 +42,12 @@ class Distribution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Distribution, (self.text, self.support, self.identity, self.source)
+
+    @property
+    def _digest(self) -> str:
+        """Its table has points wherever it has weight."""
+        edges = self.support.to_x(self.panels.left)
+        return digest(self.text, edges, self.panels.log_share_above(edges).round(10))
 
     def log_pdf(self, x: Floats) -> Floats:
         # The table probes the far tails on purpose, where SciPy's formulas complain.
@@ -103,12 +110,24 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
     if hasattr(source, "logpdf") and hasattr(source, "support"):
         if support is not None:
             raise SojournError("A SciPy distribution has its own support. Leave support out.")
-        support, text = source.support(), _scipy_text(source)
+        support, text = _from_zero_if_nearly(source), _scipy_text(source)
     elif not callable(source):
         raise SojournError(f"{source!r} is not a distribution. Give one from scipy.stats.")
-    name = text or f"<{getattr(source, '__name__', type(family).__name__)}>"
+    # SciPy's new-style distributions spell out their parameters, though no text form reads them.
+    shown = (
+        source if hasattr(source, "icdf") else getattr(source, "__name__", type(family).__name__)
+    )
+    name = text or f"<{' '.join(str(shown).split())}>"
     axis = _checked_support(name, (0.0, math.inf) if support is None else support)
     return Distribution(name, axis, text or (source, axis), source)
+
+
+def _from_zero_if_nearly(source: Any) -> Any:
+    """SciPy works a support out as a * scale + loc, which may round to just below 0."""
+    low, high = source.support()
+    if np.ndim(low) or not -1e-3 < low < 0:
+        return low, high
+    return 0.0 if -low < 1e-12 * source.median() else low, high
 
 
 def _checked_support(name: str, support: Any) -> Axis:

@@ -17,22 +17,22 @@ from sojourn.numerics.axis import Axis
 
 
 class _Listed(Law):
-    """Each of the increasing values in `_breaks` is as likely as any other."""
+    """Each of the increasing values in `breaks` is as likely as any other."""
 
     def mean(self) -> float:
-        return float(self._breaks.mean())
+        return float(self.breaks.mean())
 
     def var(self) -> float:
-        return float(self._breaks.var())
+        return float(self.breaks.var())
 
-    def _log_sf(self, t: Floats) -> Floats:
-        return np.log1p(-np.searchsorted(self._breaks, t, "right") / len(self._breaks))
+    def log_sf(self, t: Floats) -> Floats:
+        return np.log1p(-np.searchsorted(self.breaks, t, "right") / len(self.breaks))
 
     def _hazard(self, t: Floats) -> Floats:
         raise NotImplementedError
 
     def _log_weights(self, bias: float) -> Floats:
-        return np.asarray(scipy.special.xlogy(bias, self._breaks) - math.log(len(self._breaks)))
+        return np.asarray(scipy.special.xlogy(bias, self.breaks) - math.log(len(self.breaks)))
 
     def _log_moment(self, order: float) -> float:
         return float(scipy.special.logsumexp(self._log_weights(order)))
@@ -42,11 +42,11 @@ class _Listed(Law):
         return ATOMS
 
     @property
-    def _support(self) -> Axis:
-        return Axis(float(self._breaks[0]), float(self._breaks[-1]))
+    def support(self) -> Axis:
+        return Axis(float(self.breaks[0]), float(self.breaks[-1]))
 
     @property
-    def _has_atoms(self) -> bool:
+    def has_atoms(self) -> bool:
         return True
 
 
@@ -59,10 +59,10 @@ class Fixed(_Listed):
         super().__init__(delay=checks.real("Fixed's delay", delay, at_least=0))
 
     @property
-    def _breaks(self) -> Floats:
+    def breaks(self) -> Floats:
         return np.array([self.delay])
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return Constant(value=self.delay)
 
 
@@ -79,8 +79,8 @@ class Empirical(_Listed):
         super().__init__(ordered)
 
     @property
-    def _breaks(self) -> Floats:
+    def breaks(self) -> Floats:
         return self._parts[0]
 
-    def _gaps(self, bias: float) -> Variate:
-        return Discrete(self._breaks, self._log_weights(bias))
+    def gap_variate(self, bias: float) -> Variate:
+        return Discrete(self.breaks, self._log_weights(bias))

@@ -29,7 +29,7 @@ class Exponential(Law):
     def var(self) -> float:
         return self.mean() * self.mean()
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return -self.rate * t
 
     def _hazard(self, t: Floats) -> Floats:
@@ -41,17 +41,17 @@ class Exponential(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) - order * math.log(self.rate)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return Constant(value=self.rate)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return ScaledGamma(shape=1.0 + bias, scale=1 / self.rate)
 
     def _residual(self) -> Law:
         return self
 
     @property
-    def _fixed_rate(self) -> float:
+    def fixed_rate(self) -> float:
         return self.rate
 
 
@@ -83,7 +83,7 @@ class ExponentialMixture(Law):
         rates, weights = np.array(sorted(zip(self.rates, self.weights, strict=True))).T
         return rates[weights > 0], np.log(weights[weights > 0] / weights.sum())
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return mixture_curves(*self._components, t)[0]
 
     def _hazard(self, t: Floats) -> Floats:
@@ -96,7 +96,7 @@ class ExponentialMixture(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + float(np.logaddexp.reduce(self._biased_log_weights(order)))
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return Discrete(self._components[0], self._biased_log_weights(bias))
 
     def _residual(self) -> Law:
@@ -104,6 +104,6 @@ class ExponentialMixture(Law):
         return ExponentialMixture(weights=np.exp(biased - biased.max()), rates=self._components[0])
 
     @property
-    def _fixed_rate(self) -> float | None:
+    def fixed_rate(self) -> float | None:
         rates = self._components[0]
         return float(rates[0]) if rates[0] == rates[-1] else None

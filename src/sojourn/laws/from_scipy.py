@@ -44,24 +44,24 @@ class ScipyLaw(Law):
     def __repr__(self) -> str:
         return str(self)
 
-    def _log_pdf(self, t: Floats) -> Floats:
+    def log_pdf(self, t: Floats) -> Floats:
         values = self._parts[0].log_pdf(t)
         return np.where(np.isnan(values), -np.inf, values)
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return self._panels.log_share_above(t)
 
     def _hazard(self, t: Floats) -> Floats:
-        return np.where(t < self._support.high, np.exp(self._log_pdf(t) - self._log_sf(t)), np.inf)
+        return np.where(t < self.support.high, np.exp(self.log_pdf(t) - self.log_sf(t)), np.inf)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return self._panels.power_limits()[1]
 
     def _log_moment(self, order: float) -> float:
         return self._panels.log_moment(order) - self._panels.log_total
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return Tabulated(self._panels, bias)
 
     @functools.cached_property
@@ -69,9 +69,9 @@ class ScipyLaw(Law):
         return diagnose(self)
 
     @property
-    def _support(self) -> Axis:
+    def support(self) -> Axis:
         return self._panels.axis
 
     @property
-    def _breaks(self) -> Floats:
-        return self._support.to_x(self._panels.left)
+    def breaks(self) -> Floats:
+        return self.support.to_x(self._panels.left)

@@ -46,7 +46,7 @@ class Gamma(Law):
     def var(self) -> float:
         return self.shape * self.scale * self.scale
 
-    def _log_pdf(self, t: Floats) -> Floats:
+    def log_pdf(self, t: Floats) -> Floats:
         x = t / self.scale
         unscaled = scipy.special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape)
         return np.where(x < np.inf, unscaled - math.log(self.scale), -np.inf)
@@ -55,18 +55,18 @@ class Gamma(Law):
     def _is_far_from_brief(self) -> bool:
         return self.shape >= 0.5
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         cdf = scipy.special.gammainc(self.shape, t / self.scale)
         log_sf = np.log1p(-cdf)
         late = cdf > 0.5
         log_sf[late] = np.log(scipy.special.gammaincc(self.shape, t[late] / self.scale))
         far = log_sf < _FAR
-        log_sf[far] = self._log_pdf(t[far]) - np.log(self._far_hazard(t[far]))
+        log_sf[far] = self.log_pdf(t[far]) - np.log(self._far_hazard(t[far]))
         return np.asarray(log_sf)
 
     def _hazard(self, t: Floats) -> Floats:
-        log_sf = self._log_sf(t)
-        hazard = np.exp(self._log_pdf(t) - log_sf)
+        log_sf = self.log_sf(t)
+        hazard = np.exp(self.log_pdf(t) - log_sf)
         hazard[log_sf < _FAR] = self._far_hazard(t[log_sf < _FAR])
         return hazard
 
@@ -87,12 +87,12 @@ class Gamma(Law):
         ratio = math.lgamma(self.shape + order) - math.lgamma(self.shape)
         return ratio + order * math.log(self.scale)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         if self.shape == 1:
             return Constant(value=1 / self.scale)
         return _GammaRate(first=self.shape + bias, second=1 - self.shape, floor=1 / self.scale)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return ScaledGamma(shape=self.shape + bias, scale=self.scale)
 
     @property
@@ -100,7 +100,7 @@ class Gamma(Law):
         return MIXTURE if self.shape <= 1 else RISING
 
     @property
-    def _fixed_rate(self) -> float | None:
+    def fixed_rate(self) -> float | None:
         return 1 / self.scale if self.shape == 1 else None
 
 

@@ -22,7 +22,7 @@ class HalfCauchy(Law):
     def __init__(self, *, scale: float = 1.0) -> None:
         super().__init__(scale=checks.real("HalfCauchy's scale", scale, above=0))
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         early = np.log1p(-2 / math.pi * np.arctan2(t, self.scale))
         return np.where(t < self.scale, early, np.log(2 / math.pi * np.arctan2(self.scale, t)))
 
@@ -31,13 +31,13 @@ class HalfCauchy(Law):
         return self.scale / length / np.arctan2(self.scale, t) / length
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return 1.0
 
     def _log_moment(self, order: float) -> float:
         return order * math.log(self.scale) - math.log(math.cos(math.pi * order / 2))
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return _HalfCauchyGap(bias=bias, scale=self.scale)
 
     @property

@@ -39,18 +39,18 @@ class Law(Timed, ABC):
 
     def sf(self, t: ArrayLike) -> Any:
         """The survival function Ψ(t): the probability that the wait is longer than t."""
-        return self._evaluate(lambda t: np.exp(self._log_sf(t)), t, before=1.0, at_infinity=0.0)
+        return self._evaluate(lambda t: np.exp(self.log_sf(t)), t, before=1.0, at_infinity=0.0)
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability that the wait is at most t."""
         return self._evaluate(
-            lambda t: 0 - np.expm1(self._log_sf(t)), t, before=0.0, at_infinity=1.0
+            lambda t: 0 - np.expm1(self.log_sf(t)), t, before=0.0, at_infinity=1.0
         )
 
     def pdf(self, t: ArrayLike) -> Any:
         """The density ψ(t)."""
         self._require_density()
-        return self._evaluate(lambda t: np.exp(self._log_pdf(t)), t, before=0.0, at_infinity=0.0)
+        return self._evaluate(lambda t: np.exp(self.log_pdf(t)), t, before=0.0, at_infinity=0.0)
 
     def hazard(self, t: ArrayLike) -> Any:
         """ψ(t) / Ψ(t): the rate at which a wait that has lasted t ends."""
@@ -88,16 +88,16 @@ class Law(Timed, ABC):
 
     def sample(self, n: int, rng: RandomSource = None) -> Floats:
         """n waiting times."""
-        return self._gaps(0.0).sample(checks.whole("n", n), resolve_seed(rng))
+        return self.gap_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
 
     def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
         """n rates from p(λ), the distribution whose Laplace transform is Ψ."""
-        self._require_rates("it has no rates to draw", "Use sample() for waiting times.")
-        return self._rates(0.0).sample(checks.whole("n", n), resolve_seed(rng))
+        self.require_rates("it has no rates to draw", "Use sample() for waiting times.")
+        return self.rate_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
 
     def residual(self) -> "Law":
         """The law of the wait from a random moment to the next event: density Ψ(t) / mean."""
-        self._require_equilibrium("it has no waiting-time law", "Use")
+        self.require_equilibrium("it has no waiting-time law", "Use")
         return self._residual()
 
     def correlated(self, q: float) -> "Law":
@@ -116,54 +116,54 @@ class Law(Timed, ABC):
 
         return Paced(self, as_curve("A pace", curve))
 
-    # A family defines the next three, and `_rates`, `_gaps` or both.
+    # A family defines the next three, and `rate_variate`, `gap_variate` or both.
 
     @abstractmethod
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         """log Ψ for finite t of 0 or more, to full relative accuracy also near 0."""
 
     @abstractmethod
     def _hazard(self, t: Floats) -> Floats: ...
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         """The order from which moments are infinite."""
         return math.inf
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         """Rates with density proportional to p(λ) / λ**bias. Bias 1 is the equilibrium."""
         raise NotImplementedError
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         """Waits with density proportional to ψ(t) t**bias."""
-        return GapOfRate(rate=self._rates(bias), shape=1.0 + bias)
+        return GapOfRate(rate=self.rate_variate(bias), shape=1.0 + bias)
 
-    def _log_pdf(self, t: Floats) -> Floats:
-        log_sf = self._log_sf(t)
+    def log_pdf(self, t: Floats) -> Floats:
+        log_sf = self.log_sf(t)
         return np.where(log_sf > -np.inf, np.log(self._hazard(t)) + log_sf, -np.inf)
 
     def _inverse(self, log_sf: Floats) -> Floats:
         """The least t with this log Ψ or less, by halving the range of its bits."""
         # A share such as 0.7 must not miss, by its rounding, the step of Ψ that it names.
-        level = log_sf + 1e-15 * self._has_atoms * np.exp(np.minimum(-log_sf, 25))
+        level = log_sf + 1e-15 * self.has_atoms * np.exp(np.minimum(-log_sf, 25))
         low, high = np.full(len(level), -1), np.full(len(level), np.inf).view(np.int64)
         while (open_ := np.flatnonzero(high - low > 1)).size:
             middle = low[open_] + (high[open_] - low[open_]) // 2
-            log_sf = self._log_sf(middle.view(np.float64))
+            log_sf = self.log_sf(middle.view(np.float64))
             reached = (log_sf <= level[open_]) & (log_sf < 0)
             high[open_[reached]], low[open_[~reached]] = middle[reached], middle[~reached]
         return high.view(np.float64)
 
     def _quantiles(self, log_sf: Floats) -> Any:
         inner = (log_sf < 0) & (log_sf > -np.inf)
-        times = np.where(log_sf < 0, self._support.high, self._support.low).astype(np.float64)
+        times = np.where(log_sf < 0, self.support.high, self.support.low).astype(np.float64)
         with np.errstate(all="ignore"):
             times[inner] = self._inverse(np.asarray(log_sf)[inner])
         return times[()]
 
     def _log_moment(self, order: float) -> float:
         """log E[τ**order], for an order above 0 and below the limit."""
-        low = self._support.low
+        low = self.support.low
         past_low = math.log(order) + self._survival_panels.log_moment(order - 1)
         return float(np.logaddexp(past_low, order * math.log(low))) if low else past_low
 
@@ -177,38 +177,38 @@ class Law(Timed, ABC):
         return MIXTURE
 
     @property
-    def _support(self) -> Axis:
+    def support(self) -> Axis:
         return Axis(0.0, math.inf)
 
     @property
-    def _breaks(self) -> Floats:
+    def breaks(self) -> Floats:
         """Times at which Ψ has a jump or a kink."""
         return np.empty(0)
 
     @property
-    def _has_atoms(self) -> bool:
+    def has_atoms(self) -> bool:
         return False
 
     @property
-    def _fixed_rate(self) -> float | None:
+    def fixed_rate(self) -> float | None:
         """The rate, if the law is exponential."""
         return None
 
     @property
-    def _keep_probability(self) -> float:
+    def keep_probability(self) -> float:
         return 0.0
 
     @property
-    def _pace(self) -> Curve | None:
+    def pace(self) -> Curve | None:
         return None
 
     @property
-    def _unpaced(self) -> "Law":
+    def unpaced(self) -> "Law":
         return self
 
     @property
-    def _has_equilibrium(self) -> bool:
-        return self._moment_limit > 1 and self._support.high > 0
+    def has_equilibrium(self) -> bool:
+        return self.moment_limit > 1 and self.support.high > 0
 
     @property
     def _finite_mean_hint(self) -> str:
@@ -217,10 +217,10 @@ class Law(Timed, ABC):
     @property
     def _is_far_from_brief(self) -> bool:
         """For a family that can tell without a search."""
-        return bool(self._fixed_rate)
+        return bool(self.fixed_rate)
 
     @functools.cached_property
-    def _often_brief(self) -> bool:
+    def often_brief(self) -> bool:
         """Whether one wait in a thousand is too brief to add to a long one, without being 0."""
         if self._is_far_from_brief:
             return False
@@ -230,22 +230,22 @@ class Law(Timed, ABC):
 
     @functools.cached_property
     def _survival_panels(self) -> Panels:
-        return Panels(self._log_sf, self._support, self._breaks)
+        return Panels(self.log_sf, self.support, self.breaks)
 
     def _moment(self, order: float) -> float:
-        if order >= self._moment_limit:
+        if order >= self.moment_limit:
             return math.inf
         with np.errstate(over="ignore"):
             return float(np.exp(self._log_moment(order)))
 
     def _require_density(self) -> None:
-        if self._has_atoms:
+        if self.has_atoms:
             raise SojournError(
                 f"{self!r} puts weight on single times, so it has no density or hazard. "
                 "Use sf() or cdf()."
             )
 
-    def _require_rates(self, consequence: str, way_out: str) -> None:
+    def require_rates(self, consequence: str, way_out: str) -> None:
         if not self.completely_monotone:
             state = "is not known to be" if self.completely_monotone is None else "is not"
             raise SojournError(
@@ -253,13 +253,13 @@ class Law(Timed, ABC):
                 f"so {consequence}. {way_out}"
             )
 
-    def _require_equilibrium(self, consequence: str, way_out: str) -> None:
-        if self._moment_limit <= 1:
+    def require_equilibrium(self, consequence: str, way_out: str) -> None:
+        if self.moment_limit <= 1:
             raise SojournError(
                 f"{self!r} has an infinite mean, so {consequence}. "
                 f"{way_out} {self._finite_mean_hint}."
             )
-        if self._support.high == 0:
+        if self.support.high == 0:
             raise SojournError(f"{self!r} is always 0, so {consequence}. {way_out} a longer wait.")
 
     _parts: tuple[Any, ...]
@@ -281,6 +281,13 @@ class Law(Timed, ABC):
         text = self._spell(type(self).__name__, repr)
         return text if len(text) <= _LONGEST_REPR else f"{text[: _LONGEST_REPR - 5]} ...)"
 
+    @property
+    def form(self) -> tuple[object, ...]:
+        """All that may decide how a model is put together. Only the waits depend on the rest."""
+        kinds = type(self), type(self.unpaced), self.pace, self.has_equilibrium, self.has_atoms
+        rates = not self.fixed_rate, not self.keep_probability
+        return *kinds, *rates, self.support.bounded, self.often_brief
+
     @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
         values = (*self._parts, *self._parameters.values())
@@ -290,8 +297,7 @@ class Law(Timed, ABC):
     def _digest(self) -> str:
         # The text shows a Python function only by its name, so its values must stand for it.
         text = str(self)
-        values = self.sf(np.geomspace(1e-20, 1e20, 400)).round(12) if "<" in text else None
-        return digest(text, values)
+        return digest(text, self._identity[1:] if "<" in text else None)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Law) and self._identity == other._identity

@@ -48,7 +48,7 @@ class LogNormal(Law):
     def _is_far_from_brief(self) -> bool:
         return self.sigma <= 4
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return np.asarray(scipy.special.log_ndtr(-self._score(t)))
 
     def _hazard(self, t: Floats) -> Floats:
@@ -61,7 +61,7 @@ class LogNormal(Law):
     def _log_moment(self, order: float) -> float:
         return order * self.mu + order * self.sigma * order * self.sigma / 2
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return _LogNormalGap(mu=self.mu + bias * self.sigma * self.sigma, sigma=self.sigma)
 
     @property

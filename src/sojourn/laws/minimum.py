@@ -28,12 +28,12 @@ class Minimum(Law):
         for part in (first, second):
             if not isinstance(part, Law) or isinstance(part, Profile):
                 raise SojournError(f"Minimum takes two laws, not {part!r}.")
-            if part._pace:
+            if part.pace:
                 raise SojournError(
                     f"Minimum cannot keep the pace of {part!r}. Pace the whole, as in "
                     "Minimum(a, b).paced(curve), or give each law a transition of its own."
                 )
-            if part._keep_probability:
+            if part.keep_probability:
                 raise SojournError(
                     f"Minimum cannot keep the correlation of {part!r}. "
                     "Correlate the whole: Minimum(a, b).correlated(q)."
@@ -42,18 +42,18 @@ class Minimum(Law):
 
     _parts: tuple[Law, Law]
 
-    def _log_sf(self, t: Floats) -> Floats:
-        return self._parts[0]._log_sf(t) + self._parts[1]._log_sf(t)
+    def log_sf(self, t: Floats) -> Floats:
+        return self._parts[0].log_sf(t) + self._parts[1].log_sf(t)
 
     def _hazard(self, t: Floats) -> Floats:
         return self._parts[0]._hazard(t) + self._parts[1]._hazard(t)
 
     @property
-    def _moment_limit(self) -> float:
-        return round(sum(part._moment_limit for part in self._parts), 14)
+    def moment_limit(self) -> float:
+        return round(sum(part.moment_limit for part in self._parts), 14)
 
     def _log_moment(self, order: float) -> float:
-        support = self._support
+        support = self.support
         if support.low < support.high:
             return super()._log_moment(order)
         return order * math.log(support.low) if support.low else -math.inf
@@ -63,34 +63,34 @@ class Minimum(Law):
         return MIXTURE if all(part.completely_monotone for part in self._parts) else diagnose(self)
 
     @property
-    def _support(self) -> Axis:
-        first, second = (part._support for part in self._parts)
+    def support(self) -> Axis:
+        first, second = (part.support for part in self._parts)
         return Axis(min(first.low, second.low), min(first.high, second.high))
 
     @property
-    def _breaks(self) -> Floats:
-        starts = [part._support.low for part in self._parts]
-        return np.concatenate([starts, *(part._breaks for part in self._parts)])
+    def breaks(self) -> Floats:
+        starts = [part.support.low for part in self._parts]
+        return np.concatenate([starts, *(part.breaks for part in self._parts)])
 
     @property
-    def _has_atoms(self) -> bool:
-        return any(part._has_atoms for part in self._parts)
+    def has_atoms(self) -> bool:
+        return any(part.has_atoms for part in self._parts)
 
     @property
-    def _fixed_rate(self) -> float | None:
-        first, second = (part._fixed_rate for part in self._parts)
+    def fixed_rate(self) -> float | None:
+        first, second = (part.fixed_rate for part in self._parts)
         return first + second if first and second else None
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return self._pair(bias, of_rates=True)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return self._pair(bias, of_rates=False)
 
     def _pair(self, bias: float, of_rates: bool) -> Variate:
         shares = self._share_out(bias, of_rates) if bias else (0.0, 0.0)
         first, second = (
-            part._rates(share) if of_rates else part._gaps(share)
+            part.rate_variate(share) if of_rates else part.gap_variate(share)
             for part, share in zip(self._parts, shares, strict=True)
         )
         return _Pair(
@@ -112,7 +112,7 @@ class Minimum(Law):
             parts = sum(map(log_mass, self._parts, shares))
             return parts + (_log_ceiling(shares) if of_rates else 0.0)
 
-        most = [max(0.0, min(bias, part._moment_limit - _MARGIN)) for part in self._parts]
+        most = [max(0.0, min(bias, part.moment_limit - _MARGIN)) for part in self._parts]
         if sum(most) >= bias:
             firsts = np.linspace(bias - most[1], most[0], 33).tolist()
             best = min(((share, max(bias - share, 0.0)) for share in firsts), key=log_envelope)

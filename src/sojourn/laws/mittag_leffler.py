@@ -34,7 +34,7 @@ class MittagLeffler(Law):
             scale=checks.real("MittagLeffler's scale", scale, above=0),
         )
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return self._curves(t / self.scale)[0]
 
     def _hazard(self, t: Floats) -> Floats:
@@ -80,20 +80,20 @@ class MittagLeffler(Law):
         return thinned(*Panels(log_density, Axis(0.0, math.inf), np.ones(1)).quadrature(), span)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return self.beta if self.beta < 1 else math.inf
 
     def _log_moment(self, order: float) -> float:
         ratio = np.sinc(order) / np.sinc(order / self.beta) if self.beta < 1 else 1
         return math.lgamma(1 + order) + math.log(ratio) + order * math.log(self.scale)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         if self.beta == 1:
             return Constant(value=1 / self.scale)
         return _LampertiRate(self.beta, bias / self.beta, self.scale)
 
     @property
-    def _fixed_rate(self) -> float | None:
+    def fixed_rate(self) -> float | None:
         return 1 / self.scale if self.beta == 1 else None
 
 

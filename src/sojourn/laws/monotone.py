@@ -31,19 +31,19 @@ def too_regular(cv: float) -> Verdict:
 @np.errstate(all="ignore")
 def diagnose(law: "Law") -> Verdict:
     """Look for a reason why `law` cannot be completely monotone."""
-    if law._has_atoms:
+    if law.has_atoms:
         return ATOMS
-    if law._support.low > 0:
+    if law.support.low > 0:
         return RISING
     times = np.exp(np.arange(-200, 200, 0.05))
-    log_sf = law._log_sf(times)
+    log_sf = law.log_sf(times)
     times = times[(log_sf < -1e-30) & (log_sf > -100)]
-    if _rises(law._log_pdf(times)):
+    if _rises(law.log_pdf(times)):
         return RISING
-    if law._moment_limit > 2 and (cv := math.sqrt(law.var()) / law.mean()) < 1 - _NOISE:
+    if law.moment_limit > 2 and (cv := math.sqrt(law.var()) / law.mean()) < 1 - _NOISE:
         return too_regular(cv)
     # Every mixture of exponentials has a hazard that never rises.
-    if law._support.bounded or _rises(np.log(law._hazard(times))):
+    if law.support.bounded or _rises(np.log(law._hazard(times))):
         return HIGHER
     return UNKNOWN
 

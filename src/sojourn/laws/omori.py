@@ -42,7 +42,7 @@ class Omori(Law):
         """The area from t on, over the density at t."""
         return omori_area(self.p, self.c + t, np.maximum(self.horizon - t, 0))
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         whole = omori_area(self.p, self.c, self.horizon)
         ended = omori_area(self.p, self.c, np.minimum(t, self.horizon)) / whole
         late = np.log(self._ahead(t) / whole) - self.p * np.log1p(t / self.c)
@@ -51,7 +51,7 @@ class Omori(Law):
     def _hazard(self, t: Floats) -> Floats:
         return 1 / self._ahead(t)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         exponent, length = 1 - self.p + bias, math.log1p(self.horizon / self.c)
         reach = math.expm1(exponent * length) if exponent else length
         return _OmoriGap(exponent=exponent, reach=reach, c=self.c, horizon=self.horizon, bias=bias)
@@ -61,7 +61,7 @@ class Omori(Law):
         return HIGHER
 
     @property
-    def _support(self) -> Axis:
+    def support(self) -> Axis:
         return Axis(0.0, self.horizon)
 
 

@@ -13,7 +13,7 @@ from sojourn.native.arrays import Floats
 
 
 def _of_plain_law(name: str) -> Any:
-    return property(lambda self: getattr(self._unpaced, name))
+    return property(lambda self: getattr(self.unpaced, name))
 
 
 class Paced(Law):
@@ -25,24 +25,24 @@ class Paced(Law):
         super().__init__(law, curve)
 
     def __repr__(self) -> str:
-        return f"{self._unpaced!r}.paced({self._pace!r})"
+        return f"{self.unpaced!r}.paced({self.pace!r})"
 
     @property
-    def _unpaced(self) -> Law:
+    def unpaced(self) -> Law:
         return self._parts[0]
 
     @property
-    def _pace(self) -> Curve:
+    def pace(self) -> Curve:
         return self._parts[1]
 
     def paced(self, curve: Curve | str) -> Law:
-        return self._unpaced.paced(self._pace * as_curve("A pace", curve))
+        return self.unpaced.paced(self.pace * as_curve("A pace", curve))
 
     def correlated(self, q: float) -> Law:
-        return self._unpaced.correlated(q).paced(self._pace)
+        return self.unpaced.correlated(q).paced(self.pace)
 
     def _residual(self) -> Law:
-        return self._unpaced._residual().paced(self._pace)
+        return self.unpaced._residual().paced(self.pace)
 
     def _has_no_one_distribution(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(
@@ -55,28 +55,28 @@ class Paced(Law):
 
     def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
         """Rates before they are multiplied by the pace."""
-        return self._unpaced.sample_rates(n, rng)
+        return self.unpaced.sample_rates(n, rng)
 
     @functools.cached_property
     def _digest(self) -> str:
         return digest(self._parts)
 
-    def _log_sf(self, t: Floats) -> Floats:
-        return self._unpaced._log_sf(t)
+    def log_sf(self, t: Floats) -> Floats:
+        return self.unpaced.log_sf(t)
 
     def _hazard(self, t: Floats) -> Floats:
-        return self._unpaced._hazard(t)
+        return self.unpaced._hazard(t)
 
-    _breaks = _of_plain_law("_breaks")
+    breaks = _of_plain_law("breaks")
     _finite_mean_hint = _of_plain_law("_finite_mean_hint")
-    _fixed_rate = _of_plain_law("_fixed_rate")
-    _gaps = _of_plain_law("_gaps")
-    _has_atoms = _of_plain_law("_has_atoms")
-    _has_equilibrium = _of_plain_law("_has_equilibrium")
-    _keep_probability = _of_plain_law("_keep_probability")
-    _log_pdf = _of_plain_law("_log_pdf")
-    _moment_limit = _of_plain_law("_moment_limit")
-    _often_brief = _of_plain_law("_often_brief")
-    _rates = _of_plain_law("_rates")
-    _support = _of_plain_law("_support")
+    fixed_rate = _of_plain_law("fixed_rate")
+    gap_variate = _of_plain_law("gap_variate")
+    has_atoms = _of_plain_law("has_atoms")
+    has_equilibrium = _of_plain_law("has_equilibrium")
+    keep_probability = _of_plain_law("keep_probability")
+    log_pdf = _of_plain_law("log_pdf")
+    moment_limit = _of_plain_law("moment_limit")
+    often_brief = _of_plain_law("often_brief")
+    rate_variate = _of_plain_law("rate_variate")
+    support = _of_plain_law("support")
     _verdict = _of_plain_law("_verdict")

@@ -28,7 +28,7 @@ class Pareto(Law):
     def var(self) -> float:
         return self._moment(2) / (self.alpha - 1) ** 2 if self.alpha > 2 else math.inf
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         excess = np.maximum(t - self.minimum, 0) / self.minimum
         growth = np.where(excess < np.inf, np.log1p(excess), np.log(t) - math.log(self.minimum))
         return -self.alpha * growth
@@ -37,7 +37,7 @@ class Pareto(Law):
         return np.where(t < self.minimum, 0.0, self.alpha / t)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return self.alpha
 
     @property
@@ -47,7 +47,7 @@ class Pareto(Law):
     def _log_moment(self, order: float) -> float:
         return order * math.log(self.minimum) + math.log(self.alpha / (self.alpha - order))
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return PowerDensity(bias - self.alpha, self.minimum, math.inf)
 
     @property
@@ -55,5 +55,5 @@ class Pareto(Law):
         return RISING
 
     @property
-    def _support(self) -> Axis:
+    def support(self) -> Axis:
         return Axis(self.minimum, math.inf)

@@ -44,7 +44,7 @@ class PowerLaw(Law):
     def _is_far_from_brief(self) -> bool:
         return self.alpha >= 0.25
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         scaled = self.kappa * t
         growth = np.where(scaled < np.inf, np.log1p(scaled), math.log(self.kappa) + np.log(t))
         return -self.alpha * growth - self.cutoff * t
@@ -53,7 +53,7 @@ class PowerLaw(Law):
         return self.cutoff + self.alpha / (1 / self.kappa + t)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return math.inf if self.cutoff else self.alpha
 
     @property
@@ -66,15 +66,15 @@ class PowerLaw(Law):
         ratio = math.lgamma(self.alpha - order) - math.lgamma(self.alpha)
         return math.lgamma(1 + order) + ratio - order * math.log(self.kappa)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         if self.cutoff and bias:
             pure = PowerLaw(alpha=self.alpha, kappa=self.kappa)
-            return Minimum(pure, Exponential(rate=self.cutoff))._rates(bias)
+            return Minimum(pure, Exponential(rate=self.cutoff)).rate_variate(bias)
         return ScaledGamma(shape=self.alpha - bias, scale=self.kappa, shift=self.cutoff)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         if self.cutoff or bias:
-            return super()._gaps(bias)
+            return super().gap_variate(bias)
         return _PowerLawGap(power=1 / self.alpha, scale=1 / self.kappa)
 
     def _residual(self) -> Law:

@@ -42,14 +42,14 @@ class PowerRates(Law):
     def __init__(self, *, alpha: float) -> None:
         super().__init__(alpha=checks.real("PowerRates' alpha", alpha, above=-1))
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return _log_transform(self.alpha + 1, t)
 
     def _hazard(self, t: Floats) -> Floats:
         return _mean_rate(self.alpha + 1, t)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return self.alpha + 1
 
     @property
@@ -59,7 +59,7 @@ class PowerRates(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + math.log((self.alpha + 1) / (self.alpha + 1 - order))
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return PowerDensity(self.alpha + 1 - bias, 0.0, 1.0)
 
     def _residual(self) -> Law:
@@ -76,7 +76,7 @@ class UniformRates(Law):
         low = checks.real("UniformRates' low", low, at_least=0)
         super().__init__(low=low, high=checks.real("UniformRates' high", high, above=low))
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return _log_transform(1.0, (self.high - self.low) * t) - self.low * t
 
     def _hazard(self, t: Floats) -> Floats:
@@ -84,7 +84,7 @@ class UniformRates(Law):
         return self.low + np.where(width * t < 1e3, width * _mean_rate(1.0, width * t), 1 / t)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return math.inf if self.low else 1.0
 
     @property
@@ -94,7 +94,7 @@ class UniformRates(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + log_uniform_moment(-order, self.low, self.high)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return PowerDensity(1 - bias, self.low, self.high)
 
 

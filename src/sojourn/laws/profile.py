@@ -26,11 +26,16 @@ class Profile(Law):
         from sojourn.laws.text import as_law
 
         timing = as_law("A profile's timing", timing)
-        is_listed = isinstance(timing._unpaced, Fixed | Empirical)
-        if timing._keep_probability or (timing._has_atoms and not is_listed):
+        is_listed = isinstance(timing.unpaced, Fixed | Empirical)
+        if timing.keep_probability or (timing.has_atoms and not is_listed):
             raise SojournError(
                 f"A profile cannot have the timing {timing!r}. Use a law without correlation, and "
                 "without a Minimum of fixed times."
+            )
+        if isinstance(mean, Curve):
+            raise SojournError(
+                "A profile's mean is one number. For one that varies in time, give the highest, "
+                "and give the transition the curve over that as its probability."
             )
         given = {"timing": timing, "mean": checks.real("A profile's mean", mean, at_least=0)}
         if dispersion is not None and dispersion != float("inf"):
@@ -49,15 +54,15 @@ class Profile(Law):
         )
 
     sf = cdf = pdf = hazard = var = sample = sample_rates = residual = correlated = _is_no_wait
-    ppf = isf = _log_sf = _hazard = _is_no_wait
+    ppf = isf = log_sf = _hazard = _is_no_wait
 
     @property
     def _verdict(self) -> Any:
         return self._is_no_wait()
 
     @property
-    def _pace(self) -> Curve | None:
-        return self.timing._pace
+    def pace(self) -> Curve | None:
+        return self.timing.pace
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -35,7 +35,7 @@ class RateMixture(Law):
     def _quadrature(self) -> tuple[Floats, Floats]:
         return self._panels.quadrature()
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return mixture_curves(*self._quadrature, t)[0]
 
     def _hazard(self, t: Floats) -> Floats:
@@ -43,7 +43,7 @@ class RateMixture(Law):
         return np.where(t > 0, mixture_curves(*self._quadrature, t)[1], mean_rate)
 
     @property
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return self._panels.power_limits()[0]
 
     @property
@@ -53,5 +53,5 @@ class RateMixture(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + self._panels.log_moment(-order) - self._panels.log_total
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         return Tabulated(self._panels, -bias)

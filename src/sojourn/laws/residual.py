@@ -30,25 +30,25 @@ class Residual(Law):
     def _base(self) -> Law:
         return self._parts[0]
 
-    def _log_pdf(self, t: Floats) -> Floats:
-        return self._base._log_sf(t) - self._base._log_moment(1)
+    def log_pdf(self, t: Floats) -> Floats:
+        return self._base.log_sf(t) - self._base._log_moment(1)
 
-    def _log_sf(self, t: Floats) -> Floats:
-        base, low = self._base, self._base._support.low
+    def log_sf(self, t: Floats) -> Floats:
+        base, low = self._base, self._base.support.low
         log_sf = np.log1p(-np.minimum(t, low) / base.mean())
-        if low < base._support.high:
+        if low < base.support.high:
             log_sf += base._survival_panels.log_share_above(t)
         (root, order), far = self._root, self._is_far(t)
         log_scale = math.lgamma(order + 1) - root._log_moment(order)
-        log_sf[far] = root._log_sf(t[far]) + _log_tail_integral(root, order, t[far]) + log_scale
-        return np.where(t < base._support.high, log_sf, -np.inf)
+        log_sf[far] = root.log_sf(t[far]) + _log_tail_integral(root, order, t[far]) + log_scale
+        return np.where(t < base.support.high, log_sf, -np.inf)
 
     def _hazard(self, t: Floats) -> Floats:
-        hazard = np.exp(self._log_pdf(t) - self._log_sf(t))
+        hazard = np.exp(self.log_pdf(t) - self.log_sf(t))
         (root, order), far = self._root, self._is_far(t)
         log_density = _log_tail_integral(root, order - 1, t[far]) if order > 1 else 0.0
         hazard[far] = np.exp(log_density - _log_tail_integral(root, order, t[far]))
-        return np.where(t < self._support.high, hazard, np.inf)
+        return np.where(t < self.support.high, hazard, np.inf)
 
     @property
     def _root(self) -> tuple[Law, int]:
@@ -57,20 +57,20 @@ class Residual(Law):
         return root, order + 1
 
     def _is_far(self, t: Floats) -> np.ndarray:
-        return (self._root[0]._log_sf(t) < _PAST_PANELS) & (not self._support.bounded)
+        return (self._root[0].log_sf(t) < _PAST_PANELS) & (not self.support.bounded)
 
     @property
-    def _moment_limit(self) -> float:
-        return self._base._moment_limit - 1
+    def moment_limit(self) -> float:
+        return self._base.moment_limit - 1
 
     def _log_moment(self, order: float) -> float:
         return self._base._log_moment(order + 1) - math.log(order + 1) - self._base._log_moment(1)
 
-    def _rates(self, bias: float) -> Variate:
-        return self._base._rates(bias + 1)
+    def rate_variate(self, bias: float) -> Variate:
+        return self._base.rate_variate(bias + 1)
 
-    def _gaps(self, bias: float) -> Variate:
-        return PartOfGap(gap=self._base._gaps(bias + 1), power=1 / (bias + 1))
+    def gap_variate(self, bias: float) -> Variate:
+        return PartOfGap(gap=self._base.gap_variate(bias + 1), power=1 / (bias + 1))
 
     @property
     def _verdict(self) -> Verdict:
@@ -78,28 +78,28 @@ class Residual(Law):
         return HIGHER if self._base.completely_monotone is False else self._base._verdict
 
     @property
-    def _support(self) -> Axis:
-        return Axis(0.0, self._base._support.high)
+    def support(self) -> Axis:
+        return Axis(0.0, self._base.support.high)
 
     @property
-    def _breaks(self) -> Floats:
-        return np.append(self._base._breaks, self._base._support.low)
+    def breaks(self) -> Floats:
+        return np.append(self._base.breaks, self._base.support.low)
 
     @property
-    def _fixed_rate(self) -> float | None:
-        return self._base._fixed_rate
+    def fixed_rate(self) -> float | None:
+        return self._base.fixed_rate
 
 
 def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
     """log ∫ u**(order - 1) Ψ(t + u) / Ψ(t) du / (order - 1)!, by the trapezoid rule in log u."""
     if not t.size:
         return t
-    log_sf, hazard, largest = law._log_sf(t), law._hazard(t), np.finfo(float).max
+    log_sf, hazard, largest = law.log_sf(t), law._hazard(t), np.finfo(float).max
     # Farthest out, the hazard changes so slowly that one point of it will do.
     result = -order * np.log(law._hazard(np.minimum(t + (order + 1) / 2 / hazard, largest)))
     near, weights = np.flatnonzero(log_sf > _PAST_DIFFERENCES), _OFFSETS**order * _STEP
     for part in np.array_split(near, 1 + len(near) // _TIMES_AT_ONCE):
         later = np.minimum(t[part, None] + _OFFSETS / hazard[part, None], largest)
-        ratios = np.exp(law._log_sf(later.ravel()).reshape(later.shape) - log_sf[part, None])
+        ratios = np.exp(law.log_sf(later.ravel()).reshape(later.shape) - log_sf[part, None])
         result[part] = np.log(ratios @ weights) - order * np.log(hazard[part]) - math.lgamma(order)
     return np.asarray(result)

@@ -30,12 +30,12 @@ class Uniform(Law):
     def var(self) -> float:
         return (self.high - self.low) * (self.high - self.low) / 12
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         inside, width = np.clip(t, self.low, self.high), self.high - self.low
         early = np.log1p((self.low - inside) / width)
         return np.where(inside < self.mean(), early, np.log((self.high - inside) / width))
 
-    def _log_pdf(self, t: Floats) -> Floats:
+    def log_pdf(self, t: Floats) -> Floats:
         inside = (t >= self.low) & (t <= self.high)
         return np.where(inside, -math.log(self.high - self.low), -np.inf)
 
@@ -45,7 +45,7 @@ class Uniform(Law):
     def _log_moment(self, order: float) -> float:
         return log_uniform_moment(order, self.low, self.high)
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return PowerDensity(1 + bias, self.low, self.high)
 
     @property
@@ -53,5 +53,5 @@ class Uniform(Law):
         return RISING if self.low else too_regular(1 / math.sqrt(3))
 
     @property
-    def _support(self) -> Axis:
+    def support(self) -> Axis:
         return Axis(self.low, self.high)

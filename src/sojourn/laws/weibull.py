@@ -60,7 +60,7 @@ class Weibull(Law):
     def _is_far_from_brief(self) -> bool:
         return self.shape >= 0.5
 
-    def _log_sf(self, t: Floats) -> Floats:
+    def log_sf(self, t: Floats) -> Floats:
         return -((t / self.scale) ** self.shape)
 
     def _hazard(self, t: Floats) -> Floats:
@@ -72,12 +72,12 @@ class Weibull(Law):
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order / self.shape) + order * math.log(self.scale)
 
-    def _rates(self, bias: float) -> Variate:
+    def rate_variate(self, bias: float) -> Variate:
         if self.shape == 1:
             return Constant(value=1 / self.scale)
         return _StableRate(alpha=self.shape, bias=bias, log_scale=math.log(self.scale))
 
-    def _gaps(self, bias: float) -> Variate:
+    def gap_variate(self, bias: float) -> Variate:
         return _PowerOfGamma(
             shape=1 + bias / self.shape, power=1 / self.shape, log_scale=math.log(self.scale)
         )
@@ -87,7 +87,7 @@ class Weibull(Law):
         return MIXTURE if self.shape <= 1 else RISING
 
     @property
-    def _fixed_rate(self) -> float | None:
+    def fixed_rate(self) -> float | None:
         return 1 / self.scale if self.shape == 1 else None
 
 

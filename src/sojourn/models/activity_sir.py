@@ -13,7 +13,6 @@ from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
@@ -68,7 +67,7 @@ class ActivitySIR(EpidemicModel):
     ) -> None:
         activity, recovery = as_law("activity", activity), as_law("recovery", recovery)
         self._equilibrium = starts_in_equilibrium(start, [activity])
-        if Traits(recovery).keep_probability:
+        if recovery.keep_probability:
             raise SojournError(
                 "A node recovers only once, so its recovery times cannot be correlated. "
                 "Correlate the activity instead."
@@ -82,7 +81,7 @@ class ActivitySIR(EpidemicModel):
                 "labels such as [0]."
             )
         self._general: Model | None = None
-        if (pace := Traits(recovery).pace) and pace_of(pace).stops < np.inf:
+        if (pace := recovery.pace) and pace_of(pace).stops < np.inf:
             # Cases may then last for ever, and only the general form can tell when all is over.
             from sojourn.models.contagion.presets import SIR
 
@@ -119,7 +118,7 @@ class ActivitySIR(EpidemicModel):
             n=n,
             graph=Graph(n, links),
             # Where activations can tie with infections, a clock started late would lose its turn.
-            lazy=links is not None and not Traits(self._laws[ACTIVITY].law).has_atoms,
+            lazy=links is not None and not self._laws[ACTIVITY].law.has_atoms,
             equilibrium=self._equilibrium,
             named_cases=self._first_cases.named,
             n_named_cases=len(self._first_cases.named),

@@ -15,6 +15,7 @@ from sojourn.native.arrays import Floats
 from sojourn.native.jit import compiled
 
 Content = tuple[object, ...]
+NewState = Callable[[type[Clocks]], tuple[ModelState, int]]
 
 
 class Rows(NamedTuple):
@@ -48,8 +49,10 @@ def _needs_nothing(state: object) -> bool:
 class Blueprint:
     # What runs.
     laws: Sequence[LawUse]
-    new_state: Callable[[type[Clocks]], tuple[ModelState, int]]
+    new_state: NewState
     """A state for one thread under this sampler, and the number of its clocks."""
+    leaner_states: Sequence[NewState] = ()
+    """The same with less room, the least first. A run that fits in one is the same in all."""
     driver: Callable[..., Loop] = compiled_driver
     """From a function of the engine and its arguments, what to call in its place."""
     verbs: Verbs | None = None
@@ -72,6 +75,8 @@ class Blueprint:
     # How runs end.
     ends_by_itself: bool | None = False
     """None if only the user can know."""
+    may_end: bool = False
+    """Whether chance can end a run, so that an infinite `until` is the user's to ask for."""
     ends_at_times: bool = False
     """Whether a run ends at the last of `times`, even if it would end by itself."""
     limit_note: str = ""
@@ -79,6 +84,8 @@ class Blueprint:
 
     shared_future: str = ""
     """What futures of one run have in common though it is yet to happen, and the way out."""
+    given_events: "Callable[[Any, float], Blueprint] | None" = None
+    """For futures that need a run's table of events, and its time, to draw what is to come."""
 
     # What a run records.
     states: Sequence[str]

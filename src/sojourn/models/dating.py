@@ -40,7 +40,8 @@ def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callabl
             given = (arguments, options) if axis is None else placed((arguments, options), axis)
             init(model, *given[0], **given[1])
             vars(model)["_awaits_dates"] = awaits_dates
-            remake = functools.partial(_remade, type(model), build, arguments, options)
+            kept = {name: getattr(model, name) for name in model._kept_when_remade}
+            remake = functools.partial(_remade, type(model), build, arguments, options, kept)
             bind(model, calendar, remake if parts else None)
 
         return build  # type: ignore[return-value]
@@ -75,9 +76,10 @@ def model_on(model: Model, calendar: Calendar) -> Model:
 
 
 def _remade(
-    kind: type[Model], build: Any, arguments: Any, options: Any, calendar: Calendar
+    kind: type[Model], build: Any, arguments: Any, options: Any, kept: Any, calendar: Calendar
 ) -> Model:
     arguments, options = placed((arguments, options), calendar)
     model = kind.__new__(kind)
     build(model, *arguments, **options)
+    vars(model).update(kept)
     return model

@@ -32,6 +32,17 @@ class Groups:
         assert self.of_node is not None
         return np.bincount(self.of_node, minlength=len(self.names))
 
+    @functools.cached_property
+    def members(self) -> Int32s:
+        """All nodes, group after group."""
+        assert self.of_node is not None
+        return np.argsort(self.of_node, kind="stable").astype(np.int32)
+
+    def span(self, group: int) -> tuple[int, int]:
+        """Where its own lie among the `members`."""
+        first = int(self.sizes[:group].sum())
+        return first, first + int(self.sizes[group])
+
 
 NO_GROUPS = Groups([OTHER])
 

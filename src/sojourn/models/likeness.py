@@ -11,7 +11,6 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.laws.text import parse_law
-from sojourn.laws.traits import Traits
 from sojourn.networks.contacts import Contacts
 from sojourn.networks.network import Network, attributes_of, links_of
 from sojourn.networks.population import Population, mixing_of
@@ -42,7 +41,7 @@ class Likeness:
         if isinstance(given, Profile):
             return self.of_laws(given.timing), given.dispersion, self._number(given)
         if isinstance(given, Law):
-            return Traits(given).form, self._number(given)
+            return given.form, self._number(given)
         if isinstance(given, dict):
             return dict, *((key_of(name), self.of_laws(own)) for name, own in given.items())
         return key_of(given)

@@ -9,7 +9,6 @@ from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
 
 _WIDTH, _TIE = 100, "\N{NO-BREAK SPACE}"
@@ -21,6 +20,8 @@ class Model(ABC):
     calendar: Calendar | None = None
     """The unit of its time and the date of its time 0, if its curves or data have them."""
     _remake: "Callable[[Calendar], Model] | None" = None
+    # What it took from outside its arguments, which may have changed since.
+    _kept_when_remade: tuple[str, ...] = ()
 
     @abstractmethod
     def _blueprint(self) -> Blueprint:
@@ -53,5 +54,5 @@ def starts_in_equilibrium(start: str, laws: Sequence[Law]) -> bool:
     if checks.one_of("start", start, ("ordinary", "equilibrium")) == "ordinary":
         return False
     for law in laws:
-        Traits(law).require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+        law.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
     return True

@@ -21,6 +21,7 @@ TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "offspring": {
         "offspring": ("n_offspring",),
+        "most_offspring": ("rank",),
         "n_open_cases": (),
         "cases": ("time",),
         "secondary_cases": ("time",),
@@ -28,8 +29,8 @@ TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
     },
 }
 DIMENSIONS = {name: own for report in TALLIES.values() for name, own in report.items()}
-# The last bin holds the cases with so many offspring or more.
-MOST_OFFSPRING = 200
+# The last bin holds the cases with so many offspring or more. Of those, a run lists the largest.
+MOST_OFFSPRING, N_RANKS = 200, 100
 _ABSENT = -1
 
 # A node's latest case, if it `has_one`: the point of the grid that counts it, and its offspring.
@@ -98,7 +99,9 @@ class OffspringTally(Struct):
     n_points: FixedInt
     points: Annotated[Any, _POINT]
     histogram: Floats
+    largest: Floats
     offspring_at: FixedInt
+    largest_at: FixedInt
     n_open_at: FixedInt
     cases_at: FixedInt
     secondary_at: FixedInt
@@ -113,9 +116,10 @@ class OffspringTally(Struct):
         super().__init__(cases=zeros(n, _CASE), members=zeros(n, np.int32), n_points=n_points + 1)
         self.infected, self.may_infect = states.astype(np.int8)
         self.assign(points=zeros(n_points + 1, _POINT), histogram=zeros(MOST_OFFSPRING + 1))
-        self.offspring_at, self.n_open_at, self.cases_at, self.secondary_at, self.open_at = (
-            starts.get(name, _ABSENT) for name in TALLIES["offspring"]
-        )
+        self.largest = zeros(N_RANKS)
+        places = [starts.get(name, _ABSENT) for name in TALLIES["offspring"]]
+        self.offspring_at, self.largest_at, self.n_open_at = places[:3]
+        self.cases_at, self.secondary_at, self.open_at = places[3:]
 
     @cold_kernel
     def reset(self) -> None:
@@ -126,6 +130,15 @@ class OffspringTally(Struct):
             point.cases = point.secondary = point.still_open = 0
         self.n_members = 0
         clear(self.histogram, MOST_OFFSPRING + 1)
+        clear(self.largest, N_RANKS)
+
+    @cold_kernel
+    def count_closed(self, offspring: int) -> None:
+        self.histogram[min(offspring, MOST_OFFSPRING)] += 1.0
+        carried = float(offspring)
+        for rank in range(N_RANKS * (offspring >= MOST_OFFSPRING)):
+            held = self.largest[rank]
+            self.largest[rank], carried = max(held, carried), min(held, carried)
 
     @kernel
     def book(self, node: int, old: int, new: int, source: int, point: int) -> None:
@@ -135,7 +148,7 @@ class OffspringTally(Struct):
                 self.cases[source].offspring += 1
                 self.points[self.cases[source].point].secondary += 1
             if case.has_one:
-                self.histogram[min(case.offspring, MOST_OFFSPRING)] += 1.0
+                self.count_closed(case.offspring)
             else:
                 self.members[self.n_members], self.n_members = node, self.n_members + 1
             case.point, case.offspring, case.has_one = point, 0, True
@@ -150,7 +163,9 @@ class OffspringTally(Struct):
             is_open = case.is_open and not finished
             n_open += is_open
             self.points[case.point].still_open += is_open
-            self.histogram[min(case.offspring, MOST_OFFSPRING)] += not is_open
+            if not is_open:
+                self.count_closed(case.offspring)
+        copy_out(self.largest, N_RANKS, out, first + self.largest_at)
         copy_out(self.histogram, MOST_OFFSPRING + 1, out, first + self.offspring_at)
         out[first + self.n_open_at] = n_open
         for index in range(n_known):

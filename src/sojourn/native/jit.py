@@ -22,6 +22,7 @@ JIT_ENABLED: bool = not numba.config.DISABLE_JIT
 # Division by zero gives infinity, which is a legitimate time. For that reason, too, no fastmath.
 _OPTIONS: dict[str, object] = {"error_model": "numpy"}
 _PART_OPTIONS = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_EMPTY_BODY = len((lambda: None).__code__.co_code)
 _COMPILING = threading.RLock()
 _ready: dict[object, Any] = {}
 
@@ -54,6 +55,9 @@ def register(function: F, pipeline: type = PartCompiler, /, **options: Any) -> F
     """Make `function` callable from compiled code, with Numba's `options` and `signatures`."""
     if JIT_ENABLED:
         declared, local_types = options.pop("signatures", ()), options.pop("locals", {})
+        if len(function.__code__.co_code) <= _EMPTY_BODY:
+            # Numba's debug information needs a statement after the docstring.
+            options["debug"] = False
         dispatcher = _PartDispatcher(function, local_types, _PART_OPTIONS | options, pipeline)
         dispatcher.declared = declared
         # The type refers to the dispatcher only weakly.

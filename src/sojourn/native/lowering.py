@@ -30,13 +30,6 @@ class StructType(types.Type):
         # By name, so that the disk cache also finds classes that are made at run time.
         return _struct_type_named, (self.name,)
 
-    @staticmethod
-    def truncation_message(field: str) -> str:
-        return (
-            f"'{field}' holds whole numbers, so a float would lose its fraction. "
-            "Give it a float as its first value, such as 0.0."
-        )
-
 
 class BufferType(types.Type):
     """A pointer to the first item of an array: no length, no checks, no negative indices."""
@@ -70,6 +63,8 @@ def _unbox_struct(numba_type: StructType, struct: Any, c: Any) -> Any:
 def _widened(numba_type: Any) -> Any:
     """One type for all small integers, so that each function is compiled once."""
     plain = types.unliteral(numba_type)
+    if stand_in := getattr(getattr(plain, "type", plain), "passed_as", None):
+        return stand_in
     return types.int64 if isinstance(plain, types.Integer) and plain.bitwidth < 64 else plain
 
 
@@ -93,7 +88,8 @@ def _bound_method(struct: StructType, name: str) -> Any:
         def generic(self, arguments: Any, keywords: Any) -> Any:
             function = getattr(struct.owner, name).numba_type
             positional = (struct, *map(_widened, arguments))
-            return function.get_call_type(self.context, positional, keywords).as_method()
+            named = {name: _widened(kind) for name, kind in keywords.items()}
+            return function.get_call_type(self.context, positional, named).as_method()
 
     return types.BoundFunction(Method, struct)
 

@@ -1,11 +1,11 @@
 """Sorting in a buffer."""
 
-from sojourn.native.arrays import Int32s
+from sojourn.native.arrays import Int32s, Int64s
 from sojourn.native.jit import cold_kernel
 
 
 @cold_kernel
-def sort_first(items: Int32s, count: int) -> None:
+def sort_first(items: Int32s | Int64s, count: int) -> None:
     """Put items[:count] in increasing order, by Shell's method."""
     gap = 1
     while 3 * gap < count:

@@ -53,8 +53,8 @@ class _Scalar(Field):
         return self if struct is None else struct._slots.view(self.kind)[self.index]
 
     def __set__(self, struct: "Struct", value: Any) -> None:
-        if self.kind is not np.float64 and isinstance(value, float):
-            raise TypeError(StructType.truncation_message(self.name))
+        if self.kind is not np.float64 and isinstance(value, float) and not value.is_integer():
+            raise TypeError(f"{self.name} holds whole numbers, not {value}")
         struct._slots.view(self.kind)[self.index] = value
 
 

@@ -11,7 +11,7 @@ from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
-from sojourn.networks.network import Links, Network, with_attributes, with_ids
+from sojourn.networks.network import Links, Network, with_attributes
 from sojourn.networks.population import Population
 
 
@@ -34,7 +34,7 @@ def as_network(
             other = Network(graph.labels, Links(offsets, targets, kept), directed=wanted)
         else:
             other = from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
-        return with_attributes(with_ids(other, graph._labels.ids), graph._attributes)
+        return with_attributes(other, graph._attributes)
     if hasattr(graph, "is_multigraph"):
         return _from_networkx(graph, directed, weight)
     if hasattr(graph, "get_edgelist"):

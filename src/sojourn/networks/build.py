@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted
 from sojourn.native.arrays import Floats
 from sojourn.networks.network import Links, Network, with_reading
 
@@ -78,15 +78,21 @@ def _count_two_way(matrix: Any, labels: Sequence[Hashable], origin: str) -> int:
 
 
 def as_plain_contacts(network: Network) -> Links | None:
-    """The links without direction or weight, as node activation uses them."""
+    """The links as node activation uses them."""
     links = network._links
-    if links is None or not (network.directed or network.weighted):
-        return links
-    ignored = " and ".join(["directions"] * network.directed + ["weights"] * network.weighted)
-    warn(f"Node activation picks any link with equal chance, so the links' {ignored} are ignored.")
-    n = network.n_nodes
-    ones = np.ones(len(links.targets), bool)
-    matrix = scipy.sparse.csr_array((ones, links.targets, links.offsets), shape=(n, n))
-    matrix = (matrix + matrix.T).tocsr()
-    matrix.sort_indices()
-    return Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32))
+    if links is None:
+        return None
+    causes: dict[str, str] = {}
+    if network.directed:
+        ones, n = np.ones(len(links.targets), bool), network.n_nodes
+        matrix = scipy.sparse.csr_array((ones, links.targets, links.offsets), shape=(n, n))
+        causes |= {"directions": "directed=False"} if (matrix != matrix.T).nnz else {}
+    if links.weights is not None and (links.weights != links.weights.max(initial=1e-300)).any():
+        causes["weights"] = "weight=False"
+    if causes:
+        raise SojournError(
+            "Under node activation a node picks any link with equal chance, and infection crosses "
+            f"it both ways, so the links' {' and '.join(causes)} would be lost. Drop them with "
+            f"as_network(graph, {', '.join(causes.values())}), or give transmission a law."
+        )
+    return Links(links.offsets, links.targets)

@@ -198,9 +198,6 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
     if own == lead.network.labels:
         return None
     places = labels_of(lead.network).match(own)
-    if (places < 0).any() and (ids := labels_of(layer.network).ids):
-        by_id = labels_of(lead.network).match(ids)
-        places = by_id if (by_id >= 0).all() else places
     seen = np.bincount(places[places >= 0], minlength=n)
     if (places < 0).any():
         _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0).tolist()])

@@ -174,9 +174,6 @@ class Network:
         return digest(self.n_nodes, self._links)
 
 
-# For the rest of the package. Any plain name on `Network` itself would be a promise for ever.
-
-
 def links_of(network: Network) -> Links | None:
     """None if it is well mixed."""
     return network._links
@@ -200,12 +197,6 @@ def with_attributes(network: Network, columns: Mapping[Any, Sequence[Any]]) -> N
         for name, own in columns.items()
         if isinstance(name, str)
     }
-    return network
-
-
-def with_ids(network: Network, ids: Sequence[str]) -> Network:
-    """A file's ids, by which the nodes are found as well as by their labels."""
-    network._labels = Labels(network.labels, _NO_NODE, ids)
     return network
 
 

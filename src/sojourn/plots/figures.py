@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sojourn.calendar import Calendar
+from sojourn.errors import printable
 from sojourn.files import PICTURE_SUFFIXES, FileName, check_destination, replacing
 
 _MOST_IN_LEGEND = 12
@@ -15,7 +16,7 @@ _MOST_IN_LEGEND = 12
 
 def literal(text: object) -> str:
     """Text that Matplotlib will show as it is, and not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

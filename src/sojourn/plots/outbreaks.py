@@ -69,7 +69,7 @@ def _recorded(result: Any, name: str) -> tuple[xr.DataArray, xr.DataArray | None
 
 def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
     numbers, ax, lines = reproduction_number(result), axes_or_new(ax), []
-    curves = list(_curves(numbers["R"], "time"))
+    curves = list(_curves(numbers["R_so_far"], "time"))
     # The few cases at an outbreak's ends would set the scale by their luck.
     is_thin = (numbers["cases"] < _FEW_CASES) & (numbers["cases"].max() >= 5 * _FEW_CASES)
     for point, whole in curves:

@@ -80,6 +80,11 @@ def _checked_values(name: object, given: Any) -> list[Any]:
                 f"{name} has the value {value!r}, which cannot label a result. Give numbers, text, "
                 "laws or curves, and look anything else up in the function that builds the model."
             )
+    if len(set(map(_canonical, values))) < len(set(values)):
+        raise SojournError(
+            f"Two values of {name} are spelled alike, so they cannot label a result. Sweep over "
+            "names or numbers, and look the values up in the function that builds the model."
+        )
     if not values or len(set(map(_canonical, values))) < len(values):
         raise SojournError(f"{name} needs one or more values, each listed once.")
     return values

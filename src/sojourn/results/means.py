@@ -15,13 +15,15 @@ def figure_names(result: xr.Dataset) -> list[str]:
         str(name).removesuffix("_mean")
         for name, values in result.items()
         if ("run" in values.dims or str(name).endswith("_mean"))
-        and not ({"state", "time", "n_offspring"} & set(values.dims))
+        and not ({"state", "time", "n_offspring", "rank"} & set(values.dims))
         and name != "stop_reason"
     ]
 
 
 def parameter_names(result: xr.Dataset) -> list[str]:
-    return [name for name in result.attrs.get("parameters", "").split() if name in result.dims]
+    names = result["point_seed"].dims if "point_seed" in result else result.attrs.get("parameters")
+    listed = names.split() if isinstance(names, str) else names if isinstance(names, tuple) else ()
+    return [str(name) for name in listed if name in result.dims]
 
 
 def main_quantity(result: xr.Dataset) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.driver import STOP_REASONS
-from sojourn.models.tallies import DIMENSIONS, MOST_OFFSPRING
+from sojourn.models.tallies import DIMENSIONS, MOST_OFFSPRING, N_RANKS
 from sojourn.native.arrays import Floats
 
 _NOT_RUN = -1
@@ -68,7 +68,7 @@ class Layout(NamedTuple):
     @property
     def tally_places(self) -> dict[str, Tally]:
         sizes = {"time": len(self.times or ()), "state": len(self.states)}
-        sizes |= {"group": len(self.groups), "n_offspring": MOST_OFFSPRING + 1}
+        sizes |= {"group": len(self.groups), "n_offspring": MOST_OFFSPRING + 1, "rank": N_RANKS}
         places, start = {}, 0
         for name in self.tallies:
             shape = tuple(sizes[dimension] for dimension in DIMENSIONS[name])
@@ -120,6 +120,8 @@ class Layout(NamedTuple):
             coordinates["group"] = np.array(self.groups, str)
         if "offspring" in self.tallies:
             coordinates["n_offspring"] = np.arange(MOST_OFFSPRING + 1)
+        if "most_offspring" in self.tallies:
+            coordinates["rank"] = np.arange(1, N_RANKS + 1)
         return coordinates
 
     def tally_variables(self, tallies: Floats, leading: Sequence[str]) -> dict[str, Any]:

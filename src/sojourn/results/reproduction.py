@@ -8,19 +8,23 @@ from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.engine.instants import SLACK
-from sojourn.errors import SojournError, warn
-from sojourn.models.tallies import MOST_OFFSPRING
+from sojourn.errors import SojournError
+from sojourn.models.tallies import MOST_OFFSPRING, N_RANKS
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.run import insides_of
 
 Result = EpidemicRun | xr.Dataset
 
+# Leaving out this share of the cases moves no share of the distribution by more.
+MOST_OPEN = 0.01
+
 
 def reproduction_number(result: Result, times: ArrayLike | None = None) -> xr.Dataset:
     """The case reproduction number `R`: the mean offspring of those infected since the time before.
 
-    The first time has all earlier cases. `cases` is their number, and `too_low` is true where some
-    were still open when the run ended. Runs are pooled. Only one run takes other `times`.
+    The first time has all earlier cases, and `cases` is their number. `too_low` is true where some
+    were still open when the run ended. Where over 1% were, `R` is NaN, and `R_so_far` is a lower
+    bound. Runs are pooled. Only one run takes other `times`.
     """
     if isinstance(result, EpidemicRun):
         cases, secondary, still_open = _on_grid(result, times)
@@ -31,31 +35,63 @@ def reproduction_number(result: Result, times: ArrayLike | None = None) -> xr.Da
             _pooled(result, name) for name in ("cases", "secondary_cases", "open_cases")
         )
     ratio = secondary / cases.where(cases > 0)
-    return xr.Dataset({"R": ratio, "cases": cases, "too_low": still_open > 0})
+    known = ratio.where(still_open <= MOST_OPEN * cases)
+    return xr.Dataset({"R": known, "R_so_far": ratio, "cases": cases, "too_low": still_open > 0})
 
 
-def offspring_distribution(result: Result) -> xr.DataArray:
-    """The share of cases with each `n_offspring`. Cases that are still open are left out.
+def offspring_distribution(result: Result, before: float | None = None) -> xr.DataArray:
+    """The share of cases with each `n_offspring`. Many runs are pooled.
 
-    Many runs are pooled, and their last bin, at 200, holds all cases with so many or more.
+    It is refused if over 1% of the cases are still open, since those that have closed are the short
+    ones. Of one run, `before` keeps only the cases that began before that time.
     """
     if isinstance(result, EpidemicRun):
-        is_open = result.cases["open"].to_numpy()
-        tally = np.bincount(result.cases["offspring"].to_numpy()[~is_open], minlength=1)
-        counts, n_open = xr.DataArray(tally, {"n_offspring": np.arange(len(tally))}), is_open.sum()
+        cases = result.cases
+        cases = cases if before is None else cases[cases["time"] < checks.real("before", before)]
+        tally = np.bincount(cases["offspring"][~cases["open"]], minlength=1)
+        counts = xr.DataArray(tally, {"n_offspring": np.arange(len(tally))})
+        n_open = xr.DataArray(cases["open"].sum())
+        way_out = f"before={cases['time'][cases['open']].min():.6g}, for the cases up to the first"
+    elif before is not None:
+        raise SojournError("Many runs do not keep each case's time. Leave before out.")
     else:
-        counts, n_open = _pooled(result, "offspring"), _pooled(result, "n_open_cases").sum().item()
-        if counts.isel(n_offspring=-1).any():
-            warn(f"Some cases had {MOST_OFFSPRING} offspring or more, and count as having so many.")
-        seen = np.flatnonzero(counts.any([d for d in counts.dims if d != "n_offspring"]))
-        counts = counts.isel(n_offspring=slice(seen.max(initial=0) + 1))
-    if n_open:
-        warn(
-            f"{n_open:,.0f} cases were still open at the end and are left out, which favours short "
-            "infections. Run until the outbreak is over."
-        )
+        counts, n_open = _whole_tail(result), _pooled(result, "n_open_cases")
+        way_out = "times, for reproduction_number"
     total = counts.sum("n_offspring")
+    if (n_open > MOST_OPEN * (total + n_open)).any():
+        raise SojournError(
+            f"{n_open.sum().item():,.0f} of {(total + n_open).sum().item():,.0f} cases were still "
+            "open at the end, and leaving them out would favour short infections. Run until the "
+            f"outbreak is over, or give {way_out}."
+        )
     return (counts / total.where(total > 0)).rename("share")
+
+
+def _whole_tail(result: xr.Dataset) -> xr.DataArray:
+    counts = _pooled(result, "offspring")
+    if (in_last_bin := counts.isel(n_offspring=-1)).any():
+        listed: Any = result.get("most_offspring")
+        if listed is None or (_summed(listed > 0).sum("rank") != in_last_bin).any():
+            raise SojournError(
+                f"Some cases had {MOST_OFFSPRING} offspring or more, and these runs do not list "
+                f"them all: a run lists {N_RANKS}, and a summary none. Use keep_runs=True, or "
+                "simulate each run."
+            )
+        size, along = int(listed.max()) + 1, [x for x in ("run", "rank") if x in listed.dims]
+        tail = xr.apply_ufunc(
+            lambda own: np.bincount(own[own > 0].astype(int), minlength=size)[MOST_OFFSPRING:],
+            listed,
+            input_core_dims=[along],
+            output_core_dims=[["n_offspring"]],
+            vectorize=True,
+        ).assign_coords(n_offspring=np.arange(MOST_OFFSPRING, size))
+        counts = xr.concat([counts.isel(n_offspring=slice(-1)), tail], "n_offspring")
+    seen = np.flatnonzero(counts.any([d for d in counts.dims if d != "n_offspring"]))
+    return counts.isel(n_offspring=slice(seen.max(initial=0) + 1))
+
+
+def _summed(values: xr.DataArray) -> xr.DataArray:
+    return values.sum("run") if "run" in values.dims else values
 
 
 def _on_grid(run: EpidemicRun, times: ArrayLike | None) -> list[xr.DataArray]:
@@ -75,7 +111,7 @@ def _pooled(result: Any, name: str) -> xr.DataArray:
     if not isinstance(result, xr.Dataset):
         raise SojournError("This needs what simulate, ensemble or sweep returns for an epidemic.")
     if name in result:
-        return result[name].sum("run") if "run" in result[name].dims else result[name]
+        return _summed(result[name])
     if f"{name}_mean" in result:
         return (result[f"{name}_mean"] * result["n_runs"]).round()
     wanted = 'report="offspring"' + " and times" * name.endswith("cases")

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource
 from sojourn.files import FileName
 from sojourn.models.model import Model
 from sojourn.results.grid import Grid
 from sojourn.results.run import Run
 from sojourn.runs.backends.threads import interruptibly
-from sojourn.runs.futures import origin_of
+from sojourn.runs.branching import branch_from
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.resuming import method_of
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@entry_point("Give fewer workers or times, or set keep_runs=False.")
 def ensemble(
     model: Model,
     runs: int,
@@ -63,6 +65,6 @@ def ensemble(
     method = method if resume is None else method_of(resume, method)
     plan = Plan(model, times=times, report=report or (), method=method, rng=rng, **ends)
     if resume is not None:
-        plan.origin = origin_of(plan, resume, interruptibly)
+        branch_from(plan, resume, interruptibly)
     study = Study(Grid({}), [plan], plan.seed, runs, keep_runs, quantiles, precision)
     return study.run(workers, client, store, progress, lambda _: plan)

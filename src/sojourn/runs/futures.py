@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from sojourn.engine.copies import AFRESH, Futures, chart_of, drive_futures, packer_for
 from sojourn.engine.driver import NO_LIMIT
+from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.particle_lanes import ParticleLanes, drive_particles
 from sojourn.errors import SojournError, warn
-from sojourn.laws.empirical import Fixed
-from sojourn.laws.traits import Traits
 from sojourn.memory import require_memory
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
 from sojourn.runs.plan import Origin, Plan
-from sojourn.runs.resuming import FIRST_FUTURE, require_continuation, take_up
-from sojourn.runs.worker import LaneWorker, Worker
+from sojourn.runs.resuming import FIRST_FUTURE, take_up
+from sojourn.runs.worker import GrowingWorker, LaneWorker, Worker
 
 _LEAST_ROOM = 1 << 20
 # A last event's time may have been converted from a pace's own and back.
@@ -108,6 +107,7 @@ class ParticleWorker(CopyingWorker):
     """For futures that begin afresh or from copies, and pause."""
 
     def _loop(self) -> tuple[Any, ...]:
+        self.futures.drops_stopped = True
         new_lanes = self.plan.blueprint.new_lanes
         if new_lanes is None or self.plan.runs_at_once == 1:
             return super()._loop()
@@ -143,14 +143,15 @@ def worker_for(plan: Plan, spare: object = None) -> Worker:
         return spare
     if plan.origin:
         return _BranchingWorker(plan)
+    if plan.blueprint.leaner_states and plan.sampler is NextReactionClocks:
+        return GrowingWorker(plan)
     return LaneWorker(plan) if plan.runs_at_once > 1 else Worker(plan)
 
 
 def origin_of(
     plan: Plan, run: Run, carry_out: Callable[[Worker, Callable[[], None]], None]
 ) -> Origin:
-    """The run, as the plan's futures need it. `carry_out` does work so that Ctrl-C is heard."""
-    require_continuation(plan, run)
+    """The run, as the plan's futures need it."""
     past = copy.copy(plan)
     past.seed = run.seed
     worker = CopyingWorker(past, range(len(run.final)))
@@ -174,7 +175,8 @@ def origin_of(
             "The run's seed does not repeat it, so its futures cannot be made. Draw all random "
             "numbers in a custom model from clocks.rng."
         )
-    _warn_of_shared_waits(worker)
+    if shared := plan.blueprint.shared_future:
+        warn(f"The futures have this run's past, and also share {shared}.")
     seed = run.seed if run.seed < 2**63 else str(run.seed)
     attributes: dict[str, str | int | float] = {"resumed_seed": seed, "resumed_time": run.time}
     attributes["resumed_events"] = run.n_events
@@ -187,17 +189,3 @@ class _OneCopy(Shelf):
     def more(self, needed: int) -> NDArray[np.uint8]:
         self.last = super().more(needed)
         return self.last
-
-
-def _warn_of_shared_waits(worker: Worker) -> None:
-    model = worker.plan.blueprint
-    laws = (Traits(use.law) for use in model.laws)
-    shared = model.shared_future
-    if any(law.has_atoms and not isinstance(law.unpaced, Fixed) for law in laws):
-        shared = "the waits under way from laws of listed values. A law with a density parts them"
-    elif model.verbs and model.verbs.start_after:
-        shared = "the waits under way from start_after. If random, start them by a law"
-    elif worker.plan.sampler.name == "next-reaction" and not worker.state.can_redraw():
-        shared = "all waits under way, since its links can tie. A law with a density parts them"
-    if shared:
-        warn(f"The futures vary less than they could, since they share {shared}.")

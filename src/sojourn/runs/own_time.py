@@ -8,14 +8,13 @@ import numpy as np
 from sojourn.curves.curve import Curve
 from sojourn.curves.pace import move_to_calendar, pace_of
 from sojourn.engine.driver import NO_CLOCKS, UNTIL, Job
-from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint
 from sojourn.native.arrays import Floats
 
 
 def common_pace(model: Blueprint, until: float) -> Curve | None:
     """The pace, if the model can be run so."""
-    laws = [Traits(use.law) for use in model.laws]
+    laws = [use.law for use in model.laws]
     paces = {law.pace for law in laws}
     if not model.heeds_only_waits or len(paces) > 1 or (pace := paces.pop()) is None:
         return None

@@ -140,12 +140,13 @@ class Plan:
                 return math.inf
             if self.times is not None:
                 return float(self.times[-1])
-            if self.stop_when:
+            if self.stop_when or (self.blueprint.may_end and until is not None):
                 return math.inf
+            can_end = ends is None or self.blueprint.may_end
             raise SojournError(
                 f"This {type(self.model).__name__} has no stopping condition, so it could run "
-                "for ever. Give until, max_events, stop_when or times"
-                + ("." if ends is False else ", or until=math.inf if it ends by itself.")
+                "for ever. Give a finite until, max_events, stop_when or times"
+                + (", or until=math.inf if it ends by itself." if can_end else ".")
             )
         until = checks.real("until", until, at_least=0) + 0.0
         if self.times is not None and self.times[-1] > until * SLACK:

@@ -23,7 +23,7 @@ from sojourn.runs.worker import Worker
 from sojourn.version import STREAM_VERSION, __version__
 
 # After the other reasons, a run's memory is of no more use than its seed.
-_PAUSES = ("until", "max_events", "stop_when", "interrupted")
+PAUSES = ("until", "max_events", "stop_when", "interrupted")
 # Far from the streams of whole runs, since the futures may have the seed of their past.
 FIRST_FUTURE = 1 << 62
 _MANY_CLOCKS, _BUSY_SHARE = 1 << 18, 1 / 8
@@ -107,7 +107,7 @@ def _outline(chart: Chart) -> str:
 def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkpoint:
     plan, state = worker.plan, worker.state
     paused: Paused | Callable[[], Paused | None] | None = None
-    if stop_reason in _PAUSES and not (state.cut_short or state.is_tied_to_end):
+    if stop_reason in PAUSES and not (state.cut_short or state.is_tied_to_end):
         pack = functools.partial(_paused_if_possible, worker, rows)
         paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None

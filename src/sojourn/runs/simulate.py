@@ -1,17 +1,20 @@
 """One run of a model."""
 
 from collections.abc import Iterator
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource
 from sojourn.engine.driver import MAX_EVENTS, STOP_REASONS, is_abandoned
 from sojourn.engine.log import Log
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.models.blueprint import Rows
+from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.outcomes import Outcomes
@@ -35,6 +38,28 @@ _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 _ROWS_A_CLOCK = 8
 
 
+class _Options(TypedDict, total=False):
+    max_events: int | None
+    stop_when: str | None
+    times: ArrayLike | None
+    keep_events: bool
+    method: str
+    rng: RandomSource
+    run: int | None
+    resume: Run | None
+
+
+@overload
+def simulate(
+    model: EpidemicModel, until: Any = None, **options: Unpack[_Options]
+) -> EpidemicRun: ...
+
+
+@overload
+def simulate(model: Model, until: Any = None, **options: Unpack[_Options]) -> Run: ...
+
+
+@entry_point("Set keep_events=False, or give a smaller model or limit.")
 def simulate(
     model: Model,
     until: float | None = None,

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.errors import SojournError, prefixed, warn
+from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.models.model import Model
 from sojourn.results.grid import Grid, describe_point, point_seed, shared_seed
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@entry_point("Give fewer workers or times, or set keep_runs=False.")
 def sweep(
     build_model: Callable[..., Model],
     grid: Mapping[str, Iterable[Any]],
@@ -72,9 +74,6 @@ def sweep(
         own_seed = shared_seed(seed) if same_seeds else point_seed(seed, point)
         with prefixed(f"At {describe_point(point)}"):
             plan = Plan(build_model(**point), method=method, rng=own_seed, **settings)
-        if "incidence" in point and "incidence" in plan.layout.tallies:
-            warn("A parameter is named incidence, so the result has no incidence. Rename it.")
-            plan.layout = plan.layout._replace(tallies=plan.layout.tallies[1:])
         plan.where = describe_point(point)
         return plan
 

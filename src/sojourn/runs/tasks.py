@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sojourn.cores import threads_for
+from sojourn.memory import threads_that_fit
 from sojourn.runs.backends.hand import Hand, Task
 from sojourn.runs.backends.pool import require_client
 from sojourn.runs.backends.threads import Crew
@@ -15,12 +16,20 @@ from sojourn.runs.stores.task_store import TaskStore
 class Tasks:
     """A task returns arrays by name, which must follow from `content` and the task's own name."""
 
-    def __init__(self, content: object, workers: int | None, client: Any, debug: bool) -> None:
+    def __init__(
+        self,
+        content: object,
+        workers: int | None,
+        client: Any,
+        debug: bool,
+        memory_of_one: Callable[[], object],
+    ) -> None:
+        """`memory_of_one` makes what one task needs, to see how many fit side by side."""
         self.store: TaskStore | None = None
         self._content, self._debug = content, debug
         self._crew, self._cluster = Crew(), None
         if client is None:
-            self._threads = threads_for(workers)
+            self._threads = threads_that_fit(memory_of_one, threads_for(workers))
         else:
             require_client(client, workers)
             from sojourn.runs.backends.cluster import Cluster

@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn.engine.clocks import ABANDON, retune_clocks
-from sojourn.engine.driver import LAST_TIME, NO_LIMIT, Job, drive, interrupt
+from sojourn.engine.driver import LAST_TIME, LIMIT, NO_LIMIT, STALLED, Job, drive, interrupt
 from sojourn.engine.instants import SLACK
 from sojourn.engine.log import Log
 from sojourn.engine.samplers.paced import paced
 from sojourn.engine.samplers.redrawing import redrawing
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.formulas.condition import Watch
+from sojourn.models.blueprint import NewState
 from sojourn.native.arrays import Floats, zeros
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.own_time import OwnTime, common_pace
@@ -24,7 +25,9 @@ class Worker:
     has_futures = False
     reads_groups = False
 
-    def __init__(self, plan: Plan, keep_events: bool = False) -> None:
+    def __init__(
+        self, plan: Plan, keep_events: bool = False, new_state: NewState | None = None
+    ) -> None:
         model, n_counts = plan.blueprint, len(plan.blueprint.states)
         self.plan, self.debug = plan, model.debug
         self.log = Log(
@@ -33,7 +36,7 @@ class Worker:
             width=model.log_width,
             n_values=n_counts if model.logs_counts else model.log_values,
         )
-        self.state, self.n_clocks = model.new_state(
+        self.state, self.n_clocks = (new_state or model.new_state)(
             redrawing(plan.sampler) if self.has_futures else plan.sampler
         )
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
@@ -46,7 +49,7 @@ class Worker:
         pace = common_pace(model, plan.until)
         converts = recipes.is_paced and pace is None
         sampler = paced(plan.sampler) if converts else plan.sampler.for_size(size)
-        if self.has_futures and self.state.can_redraw():
+        if self.has_futures:
             sampler = redrawing(sampler)
         self.clocks = sampler(size, recipes, plan.seed, **shared)
         # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
@@ -95,9 +98,12 @@ class Worker:
     def take(self, runs: range) -> Outcomes:
         """Make these runs the job, and return the arrays that `resume` will fill."""
         outcomes = self.plan.layout.empty(len(runs))
+        self._aim_at(runs, outcomes)
+        return outcomes
+
+    def _aim_at(self, runs: range, outcomes: Outcomes) -> None:
         arrays = {name: array.reshape(-1) for name, array in outcomes._asdict().items()}
         self.job.assign(run=runs.start, end_run=runs.stop, first_row=runs.start, **arrays)
-        return outcomes
 
     def resume(self) -> bool:
         """Work until the runs are done, the log is full or an interrupt comes. True if done."""
@@ -108,6 +114,37 @@ class Worker:
             if self.log.keep:
                 self._own_time.restore_events(self.log.times[first_row : self.log.used])
         return bool(self.job.run == self.job.end_run)
+
+
+class GrowingWorker(Worker):
+    """It begins with the model's leanest state, and takes the next when a run outgrows that."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._roomier = [*plan.blueprint.leaner_states, plan.blueprint.new_state]
+        self._asked = 0
+        super().__init__(plan, new_state=self._roomier.pop(0))
+
+    def interrupt(self, how: int = ABANDON) -> None:
+        self._asked = how
+        super().interrupt(how)
+
+    def take(self, runs: range) -> Outcomes:
+        self._runs, self._outcomes = runs, super().take(runs)
+        return self._outcomes
+
+    def resume(self) -> bool:
+        while (done := super().resume()) and self._roomier:
+            # A run is taken to have stalled sooner, the fewer clocks it has.
+            outgrown = np.flatnonzero(np.isin(self._outcomes.reasons, (LIMIT, STALLED)))
+            if not len(outgrown):
+                break
+            super().__init__(self.plan, new_state=self._roomier.pop(0))
+            super().interrupt(self._asked)
+            first = int(outgrown[0])
+            self._outcomes.write(first, self.plan.layout.empty(len(self._runs) - first))
+            self._aim_at(self._runs, self._outcomes)
+            self.job.run += first
+        return done
 
 
 class LaneWorker(Worker):

@@ -15,10 +15,10 @@ from tests.twin.generate.hawkes import (
 from tests.twin.generate.reactions import reactions
 from tests.twin.generate.renewal import renewal
 from tests.twin.generate.sbml import may_cascade_for_ever, sbml
-from tests.twin.generate.studies import draw_condition, study, suits_a_plan
-from tests.twin.plain.outbreak import has_cycle
+from tests.twin.generate.studies import draw_condition, draw_infected_states, study, suits_a_plan
+from tests.twin.plain.outbreak import has_cycle, has_unclear_cases
 from tests.twin.promises import SAMPLERS, has_listed_profile, kernels_of, paces_of, samplers_for
-from tests.twin.refusals import begins_infected, is_refused
+from tests.twin.refusals import activates_unlike_links, begins_infected, is_refused
 
 FAMILIES = {contagion: 38, preset: 22, activity_sir: 5, renewal: 3, reactions: 21, sbml: 11}
 MOST_EVENTS = 40
@@ -40,6 +40,8 @@ def case(seed, samplers=SAMPLERS):
     family, fewest_events = dice.weighted(FAMILIES), dice.weighted({0: 1, 2: 4, 4: 5})
     while True:
         model = study(dice) if is_a_study(seed) else family(dice)
+        if isinstance(model, Epidemic):
+            make_clear(Dice(f"clear {seed}"), model)
         plan = draw_plan(dice, model)
         if is_a_study(seed) and not suits_a_plan(model, plan):
             continue
@@ -54,6 +56,15 @@ def case(seed, samplers=SAMPLERS):
     if is_a_study(seed) and dice.chance(0.02) and "laplace" in samplers:
         plan.method = "laplace"
     return Case(seed, model, plan)
+
+
+def make_clear(dice, model):
+    """Most models that would be refused as unclear say what they mean."""
+    if has_unclear_cases(model) and dice.chance(0.95):
+        model.infected_states = draw_infected_states(dice, model)
+    if activates_unlike_links(model) and dice.chance(0.95):
+        pairs = sorted({(min(i, j), max(i, j), 1) for i, j, _ in model.network.links})
+        model.network = replace(model.network, links=pairs, directed=False, weighted=False)
 
 
 def draw_sampler(dice, model, samplers):

@@ -43,6 +43,8 @@ class Clock:
     """It is `running` from a start until it rings or stops, even while its law is None."""
 
     goes_last = False
+    # Whether its wait was met in equilibrium, so that it began before `began`.
+    is_unseen = False
 
     def __init__(self, agenda, law, on_ring, about=None, weight=1):
         self.agenda, self.law, self.weight = agenda, law, weight
@@ -51,7 +53,7 @@ class Clock:
 
     def start(self, equilibrium=False):
         rng, law = self.agenda.rng, unpaced(self.law)
-        self.began = self.agenda.now
+        self.began, self.is_unseen = self.agenda.now, equilibrium
         if isinstance(law, Correlated):
             self.rate = law.law.draw_rate(rng, by_length=equilibrium)
             self._set(ticks.nearest(rng.expovariate(self.rate)))
@@ -63,7 +65,7 @@ class Clock:
     def renew(self):
         law = unpaced(self.law)
         if isinstance(law, Correlated) and self.agenda.rng.random() < law.q:
-            self.began = self.agenda.now
+            self.began, self.is_unseen = self.agenda.now, False
             self._set(ticks.nearest(self.agenda.rng.expovariate(self.rate)))
         else:
             self.start()
@@ -78,6 +80,26 @@ class Clock:
             self._set_due(self.agenda.now if at_once else pace.end(self.agenda.now, 0))
         else:
             self._set(whole)
+
+    def find_beginning(self, law):
+        """Under the law that it has had: draw how old it was when met, given that it still runs."""
+        rng, plain, pace = self.agenda.rng, unpaced(law), pace_of(law)
+        plain = plain.law if isinstance(plain, Correlated) else plain
+        passed = pace.area(self.began, self.agenda.now) if pace else self.agenda.now - self.began
+        while (age := draw_age(rng, (plain,), self.weight)) < passed:
+            pass
+        reach = age
+        if pace:
+            low, reach = 0, max(age, 1)
+            while pace.area(self.agenda.now - reach, self.agenda.now) < age:
+                if (reach := 2 * reach) > 10**6 * ticks.PER_UNIT:
+                    return False
+            for _ in range(60):
+                middle = (low + reach) // 2
+                is_short = pace.area(self.agenda.now - middle, self.agenda.now) < age
+                low, reach = (middle, reach) if is_short else (low, middle)
+        self.began, self.is_unseen = self.agenda.now - reach, False
+        return True
 
     def stop(self):
         self.running, self.ticket = False, None

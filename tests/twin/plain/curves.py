@@ -19,6 +19,7 @@ class Steps:
     def _pieces_after(self, start):
         times, period = list(map(ticks.exact, self.times)), ticks.exact(self.period or 0)
         ends = [*times[1:], period or math.inf]
+        times[0] = times[0] if period else min(start, times[0])
         for lap in count(start // period) if period else [0]:
             for begin, end, value in zip(times, ends, self.values, strict=True):
                 if end + lap * period > start:

@@ -303,14 +303,13 @@ class EpidemicWorld(World):
             old, clock.law = clock.law, self.for_nodes(law, *nodes)
             if clock.law == old or not clock.running:
                 continue
-            if transition is None:
-                clock.start(self.model.start == "equilibrium")
-            elif isinstance(clock, Link) and self.model.firing == "stationary":
-                clock.start(equilibrium=True)
-            elif isinstance(unpaced(clock.law), Correlated):
-                clock.start()
-            else:
-                clock.go_on(self.agenda.now - clock.began)
+            is_stationary = isinstance(clock, Link) and self.model.firing == "stationary"
+            if isinstance(unpaced(clock.law), Correlated) or (clock.is_unseen and old is None):
+                clock.start(is_stationary if transition else self.model.start == "equilibrium")
+                continue
+            if clock.is_unseen and not clock.find_beginning(old):
+                self.is_unstated = True
+            clock.go_on(self.agenda.now - clock.began)
 
     def has_clocks(self):
         """An epidemic never stops with `no_clocks`."""

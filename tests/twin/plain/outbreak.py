@@ -32,17 +32,62 @@ def infectious_states(model):
     return {state for transition in model.transitions for state in transition.by}
 
 
+def _spontaneous_steps(model):
+    """Those that lead to no healthy state, and the healthy states."""
+    first, infectious = model.states[0], infectious_states(model)
+    caught = {new for t in model.transitions if t.by for new in t.destinations}
+    healthy = ({t.old for t in model.transitions if t.by} - caught | {first}) - infectious
+    steps = [(t.old, new) for t in model.transitions if not t.by for new in t.destinations]
+    return [step for step in steps if step[1] not in healthy], healthy, caught
+
+
+def _carriers(model):
+    """Infectious, or on the way there with no further contact."""
+    steps, healthy, caught = _spontaneous_steps(model)
+    infectious = infectious_states(model)
+
+    def with_later(states):
+        return states | reachable(states, steps)
+
+    only_after_health = with_later(healthy) - with_later((caught | infectious) - healthy)
+    on_the_way = {state for state in model.states if with_later({state}) & infectious}
+    return infectious | (on_the_way - only_after_health)
+
+
+def _at_risk(model):
+    return {t.old for t in model.transitions if t.by} | {model.states[0]}
+
+
 def infected_states(model):
-    """A stage is not susceptible, and is on a spontaneous way from infected to infectious."""
     if model.infected_states:
         return set(model.infected_states)
-    caught = {new for t in model.transitions if t.by for new in t.destinations}
-    ends = caught | infectious_states(model)
-    susceptible = {t.old for t in model.transitions if t.by} - ends
-    spontaneous = [(t.old, new) for t in model.transitions if not t.by for new in t.destinations]
-    steps = [step for step in spontaneous if susceptible.isdisjoint(step)]
-    backwards = [step[::-1] for step in steps]
-    return ends | (reachable(ends, steps) & reachable(infectious_states(model), backwards))
+    carriers = _carriers(model)
+    catching = [t for t in model.transitions if t.by and t.old not in carriers]
+    return carriers | ({new for t in catching for new in t.destinations} - _at_risk(model))
+
+
+def has_unclear_cases(model):
+    """Cases also cause something that gives no new ones, or are moved out and back."""
+    if model.infected_states:
+        return False
+    steps, healthy, _ = _spontaneous_steps(model)
+    carriers, at_risk = _carriers(model), _at_risk(model)
+    catching = [t for t in model.transitions if t.by and t.old not in carriers]
+    causes = [(by, new) for t in catching for by in t.by for new in t.destinations]
+    every = [step for step in steps if step[0] not in healthy] + causes
+    after = {state: {state} | reachable({state}, every) for state in model.states}
+    spreading = {
+        s for s in model.states for by, new in causes if by in after[s] and s in after[new]
+    }
+    for t in catching:
+        barren = {new for new in t.destinations if not spreading & set(t.by) <= after[new]}
+        variants = carriers if barren != set(t.destinations) else set()
+        if (barren - variants) - (at_risk - carriers):
+            return True
+    infected, moving = infected_states(model), interventions_like(model, Move | Trace | Vaccinate)
+    moves = [move for own in moving for move in moves_of(model, own).items()]
+    held = {new for old, new in moves if old in infected} - infected - at_risk
+    return any(old in held and new in infected for old, new in moves)
 
 
 def moves_of(model, intervention):

@@ -16,7 +16,6 @@ from sojourn.engine.instants import SLACK, Instant
 from sojourn.errors import SojournError
 from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.search import count_at_most
@@ -27,8 +26,8 @@ if TYPE_CHECKING:
 
 
 def is_invertible(law: Law) -> bool:
-    return not Traits(law).keep_probability and (
-        not Traits(law).has_atoms or isinstance(Traits(law).unpaced, Fixed | Empirical)
+    return not law.keep_probability and (
+        not law.has_atoms or isinstance(law.unpaced, Fixed | Empirical)
     )
 
 
@@ -51,16 +50,14 @@ class AgedWaits(Struct):
     _holds_a_run_ = False
 
     def __init__(self, law: Law, least_weight: float = 1.0) -> None:
-        law = Traits(law).unpaced
+        law = law.unpaced
         self._idle: list[InverseHazard] = []
-        if not Traits(law).has_atoms:
+        if not law.has_atoms:
             super().__init__(inverse=InverseHazard(HazardCurve(law, least_weight)))
             return
-        values = np.unique(Traits(law).breaks)
+        values = np.unique(law.breaks)
         with np.errstate(divide="ignore"):
-            super().__init__(
-                n_values=len(values), values=values, levels=-Traits(law).log_sf(values)
-            )
+            super().__init__(n_values=len(values), values=values, levels=-law.log_sf(values))
 
     def for_another_thread(self) -> "AgedWaits":
         """It shares the table of H, which is slow to make. Its inverse, with the cells that it has

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.search import count_at_most
@@ -27,14 +26,13 @@ class HazardCurve(Struct):
     slopes: Floats
 
     def __init__(self, law: Law, least_weight: float = 1.0) -> None:
-        own = Traits(law)
-        table = tabulate_hazard(own.log_sf, own.support, own.breaks, least_weight)
+        table = tabulate_hazard(law.log_sf, law.support, law.breaks, least_weight)
         at_left = table.series @ (-1.0) ** np.arange(table.series.shape[1])
         super().__init__(
             size=len(table.edges),
-            low=own.support.low,
-            high=own.support.high,
-            at_birth=law.hazard(own.support.low),
+            low=law.support.low,
+            high=law.support.high,
+            at_birth=law.hazard(law.support.low),
             edges=table.edges,
             levels=np.maximum.accumulate(np.append(at_left, table.series[-1].sum())),
             series=table.series.ravel(),

@@ -5,7 +5,6 @@ import numpy as np
 from sojourn.engine.hazards.curve import HazardCurve
 from sojourn.laws.law import Law
 from sojourn.laws.power_law import PowerLaw
-from sojourn.laws.traits import Traits
 from sojourn.native.jit import kernel
 from sojourn.native.struct import Struct
 
@@ -24,9 +23,9 @@ class Hazard(Struct):
     def __init__(self, law: Law) -> None:
         if isinstance(law, PowerLaw):
             super().__init__(alpha=law.alpha, offset=1 / law.kappa, cutoff=law.cutoff)
-        elif Traits(law).fixed_rate or Traits(law).keep_probability:
+        elif law.fixed_rate or law.keep_probability:
             # A correlated clock runs at its hidden rate, and never asks for its hazard.
-            super().__init__(offset=1.0, cutoff=Traits(law).fixed_rate or 0.0)
+            super().__init__(offset=1.0, cutoff=law.fixed_rate or 0.0)
         else:
             super().__init__(tabulated=True, curve=HazardCurve(law))
 

@@ -10,7 +10,6 @@ from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.stepping_clocks import FASTEST, SteppingClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, Int32s, zeros
 from sojourn.native.extents import NOTHING, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
@@ -49,7 +48,7 @@ class AgedClocks(SteppingClocks):
 
     @classmethod
     def check_law(cls, law: Law) -> None:
-        if Traits(law).has_atoms:
+        if law.has_atoms:
             raise SojournError(
                 f'{law!r} has no hazard, which method "{cls.name}" works with. '
                 'Use method "next-reaction".'
@@ -57,7 +56,7 @@ class AgedClocks(SteppingClocks):
 
     @classmethod
     def prepare(cls, laws: Sequence[Law]) -> dict[str, object]:
-        distinct = {law: Hazard(Traits(law).unpaced) for law in set(laws)}
+        distinct = {law: Hazard(law.unpaced) for law in set(laws)}
         return {"hazards": [distinct[law] for law in laws]}
 
     @cold_kernel

@@ -11,7 +11,6 @@ from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.nmga import NmgaClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 
 SAMPLERS: dict[str, type[Clocks]] = {
     sampler.name: sampler
@@ -29,7 +28,7 @@ def choose_sampler(
     """
     if checks.one_of("method", method, ["auto", *SAMPLERS]) == "auto":
         # A new rate costs the Laplace method one sum, and the event list a cancellation and a draw.
-        markovian = not own_waits and all(Traits(law).fixed_rate for law in laws)
+        markovian = not own_waits and all(law.fixed_rate for law in laws)
         return LaplaceClocks if sets_rates and markovian else NextReactionClocks
     if own_waits and SAMPLERS[method] is not NextReactionClocks:
         raise SojournError(

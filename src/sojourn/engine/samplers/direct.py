@@ -9,7 +9,6 @@ from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.intrinsics import bits_to_float
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.packer import Packer
@@ -31,7 +30,7 @@ class DirectClocks(RateClocks):
 
     @classmethod
     def check_law(cls, law: Law) -> None:
-        if Traits(law).fixed_rate is None:
+        if law.fixed_rate is None:
             other = "laplace" if law.completely_monotone else "next-reaction"
             raise SojournError(
                 f"{law!r} is not exponential, so the direct method cannot run it. "

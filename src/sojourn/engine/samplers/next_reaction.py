@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import AT_A_RATE, NEVER, NO_LAW, NOT_YET, OWN_WAIT, Clocks
+from sojourn.engine.clocks import NEVER, NO_LAW, NOT_YET, Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant, excess_of, later
-from sojourn.engine.law_table import Recipes
+from sojourn.engine.law_table import AT_A_RATE, OWN_WAIT, Recipes
 from sojourn.engine.structures.buckets import owner_of
 from sojourn.engine.structures.radix_heap import RadixHeap
 from sojourn.native.arrays import Floats, Int8s, Int64s, record, zeros
@@ -101,6 +101,7 @@ class NextReactionClocks(Clocks):
             self._arm_at(clock, last.end, last.end_excess)
         else:
             self._arm_other_listed(clock, law, began, wait)
+        self._note_listed(clock, began)
 
     @cold_kernel
     def _arm_other_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:

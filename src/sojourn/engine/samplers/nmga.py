@@ -6,7 +6,6 @@ from sojourn.engine.clocks import NEVER, NOT_YET
 from sojourn.engine.samplers.aged_clocks import CONSTANT, AgedClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.jit import kernel
 
 
@@ -19,12 +18,12 @@ class NmgaClocks(AgedClocks):
     @classmethod
     def check_law(cls, law: Law) -> None:
         super().check_law(law)
-        if Traits(law).pace:
+        if law.pace:
             raise SojournError(
                 f"{law!r} is paced, and the nMGA would freeze its pace between events. "
                 'Use method "auto", which is exact.'
             )
-        if not Traits(law).keep_probability and law.hazard(0) == math.inf:
+        if not law.keep_probability and law.hazard(0) == math.inf:
             raise SojournError(
                 f"{law!r} has an infinite hazard at age 0, where the nMGA is undefined. "
                 'Use method "auto", which is exact.'

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn.curves.pace import Pace
-from sojourn.engine.clocks import AT_A_RATE, NEVER, NOT_YET, Clocks
+from sojourn.engine.clocks import NEVER, NOT_YET, Clocks
 from sojourn.engine.hazards.hazard import Hazard
 from sojourn.engine.instants import Instant
-from sojourn.engine.law_table import UNPACED, Recipes
+from sojourn.engine.law_table import AT_A_RATE, UNPACED, Recipes
 from sojourn.engine.paced_ends import paced_end
 from sojourn.engine.samplers.aged_clocks import CONSTANT
 from sojourn.engine.samplers.general import GeneralClocks

@@ -3,7 +3,6 @@
 from sojourn.engine.samplers.stepping_clocks import SteppingClocks
 from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.intrinsics import float_to_bits
 from sojourn.native.jit import kernel
 from sojourn.native.packer import Packer
@@ -20,7 +19,7 @@ class RateClocks(SteppingClocks):
 
     @classmethod
     def check_law(cls, law: Law) -> None:
-        Traits(law).require_rates("the Laplace method cannot run it", 'Use method "next-reaction".')
+        law.require_rates("the Laplace method cannot run it", 'Use method "next-reaction".')
 
     @kernel
     def _by_rate(self, law: int) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
@@ -19,22 +20,24 @@ from sojourn.inference.calibration.filter import checked_particles, warn_of_lost
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.problem import first_plan, identity_of, problem_of
+from sojourn.inference.calibration.problem import first_plan, identity_of, new_tasks, problem_of
 from sojourn.inference.calibration.result import Calibration
+from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.results.run import Run
 from sojourn.runs.plan import Plan
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.task_store import open_task_store, seed_of_tasks
-from sojourn.runs.tasks import Tasks
 from sojourn.version import STREAM_VERSION
 
 # Past this standard deviation of the log-likelihood's estimate, chains stick for long.
 _TOO_NOISY = 2.0
 # Below this effective sample size, R-hat itself cannot be trusted.
 _FEW = 100
+_BYTES_A_POINT = 512
 
 
+@entry_point("Give fewer particles or workers.")
 def calibrate(
     build_model: Callable[..., Model],
     priors: Mapping[str, Any],
@@ -75,10 +78,16 @@ def calibrate(
     plan = first_plan(problem)
     attributes = _attributes(problem, plan, seed)
     with contextlib.ExitStack() as stack:
-        tasks = Tasks(problem, workers, client, plan.blueprint.debug)
+        tasks = new_tasks(problem, plan, workers, client)
         stack.callback(tasks.close)
         if isinstance(problem, Simulator):
             particles = particles or (chains * draws if draws else 2 * ess)
+            way_out = "Give a smaller ess, or fewer draws or particles."
+            size = _BYTES_A_POINT + 32 * problem.target.data.size
+            require_memory(size * particles, f"A generation of {particles:,} points", way_out)
+        elif draws:
+            size = _BYTES_A_POINT + 32 * sum(len(stop.rows) for stop in problem.stops)
+            require_memory(size * chains * draws, f"{chains * draws:,} draws", "Give fewer.")
         if store is not None:
             settings = {"stream version": STREAM_VERSION, "seed": str(seed)}
             settings |= identity_of(problem, plan.blueprint.debug)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.cores import threads_for
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
@@ -229,6 +230,7 @@ def warn_of_lost(count: int, where: str = "") -> None:
         )
 
 
+@entry_point("Give fewer particles or workers.")
 def log_likelihood(
     model: Model,
     seen: Observed,

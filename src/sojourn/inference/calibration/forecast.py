@@ -23,7 +23,8 @@ from sojourn.inference.calibration.swarm import Swarm
 from sojourn.native.arrays import Floats
 from sojourn.runs.backends.hand import Hand
 from sojourn.runs.backends.pool import Block, work_through
-from sojourn.runs.futures import origin_of, worker_for
+from sojourn.runs.branching import branch_from
+from sojourn.runs.futures import worker_for
 from sojourn.runs.plan import Plan
 from sojourn.runs.simulate import simulate
 from sojourn.runs.stores.archives import Arrays
@@ -139,7 +140,7 @@ def futures_by_simulation(
         plan = Plan(model, rng=fresh_seed(rng), **ends, **family.options)
         if end:
             past = simulate(model, end, rng=start.seed, keep_events=False, **family.options)
-            plan.origin = origin_of(plan, past, lambda _, work: work())
+            branch_from(plan, past, lambda _, work: work())
         made = work_through(hand.hold(worker_for(plan)), Block(0, range(start.runs))).outcomes
     arrays = {name: own.within(made.tallies) for name, own in plan.layout.tally_places.items()}
     arrays = {name: own for name, own in arrays.items() if name in _DIMENSIONS}

@@ -12,7 +12,7 @@ from sojourn.calendar import FIXED, Calendar, common_calendar, require_no_doubt
 from sojourn.containers import as_pandas
 from sojourn.dates import Dates, in_zone, is_date, spelled
 from sojourn.digest import digest
-from sojourn.errors import SojournError, counted, prefixed, suggestion
+from sojourn.errors import SojournError, counted, prefixed, printable, suggestion
 from sojourn.formulas.formula import names_in
 from sojourn.inference.calibration.noise import KINDS, kind_of_noise, noise_of
 from sojourn.inference.calibration.report_times import SINCE_LAST, Axis, as_report_times
@@ -185,7 +185,7 @@ class Observed:
             lines.append(f"{series.name}: " * (series.name != series.of) + ", ".join(parts))
         if self.calendar.unit:
             lines.append(f"in {self.calendar}")
-        return f"<Observed: {'; '.join(lines)}>"
+        return f"<Observed: {printable('; '.join(lines))}>"
 
     def __str__(self) -> str:
         return f"{repr(self)[:-1]}{self._reading}>"

@@ -18,7 +18,8 @@ from sojourn.runs.stores.archives import Arrays
 
 _TAKEN = ("chain", "draw", "run", "time", "date", "state", "group", "series", "final", "counts")
 _TAKEN_TOO = ("incidence", "reported", "stop_reason")
-_TRIED_SCORES = np.array([-2.0, -0.7, 0.0, 0.4, 2.0])
+_TRIED_SCORES = np.linspace(-4, 4, 81)
+_RARE = 1e-12
 
 
 class Prior:
@@ -32,19 +33,25 @@ class Prior:
                 f"{way_out * isinstance(given, list | tuple)}Give one from scipy.stats, a law, or "
                 "a number to hold the parameter fixed."
             )
-        self.is_whole = _is_discrete(given)
+        self._is_discrete = _is_discrete(given)
+        has_atoms = isinstance(given, Law) and given.has_atoms
         try:
             with warnings.catch_warnings(action="ignore"):
                 self._ends = np.array([self._from_below(0.0), self._from_below(1.0)], float)
+                near_ends = self._from_below(_RARE), self._from_above(_RARE)
+            self._takes_end = has_atoms & (self._ends == near_ends)
             self.landmarks = self.at(_TRIED_SCORES) if self._ends.shape == (2,) else self._ends[:0]
         except (TypeError, ValueError):
             self.landmarks = np.empty(0)
-        if not (len(self.landmarks) and np.isfinite(self.landmarks[2])):
+        if not (len(self.landmarks) and np.isfinite(self.landmarks[len(_TRIED_SCORES) // 2])):
             raise SojournError(
                 "it has no quantiles. Give the distribution one valid value for each of its "
-                "parameters, as in scipy.stats.gamma(a=2, scale=0.5). Note that uniform takes the "
-                "low end and the width."
+                "parameters, as in scipy.stats.gamma(a=2, scale=0.5). uniform takes the low end "
+                "and the width."
             )
+        listed = getattr(getattr(given, "dist", given), "xk", 0)
+        seen = np.append(np.asarray(listed) - np.min(listed), np.nan_to_num(self.landmarks))
+        self.is_whole = self._is_discrete and bool((seen % 1 == 0).all())
 
     def at(self, scores: Floats) -> Floats:
         """NaN where rounding has led to an end of the range, which a model may not take."""
@@ -54,8 +61,8 @@ class Prior:
                 if side.any():
                     values[side] = quantile(tails[side])
         is_inside = (self._ends[0] < values) & (values < self._ends[1])
-        is_valid = np.isfinite(values) & (tails > 0) & (is_inside | self.is_whole)
-        return np.where(is_valid, values, np.nan)
+        is_atom = np.isin(values, self._ends[self._takes_end]) | self._is_discrete
+        return np.where(np.isfinite(values) & (tails > 0) & (is_inside | is_atom), values, np.nan)
 
 
 def _is_discrete(given: Any) -> bool:

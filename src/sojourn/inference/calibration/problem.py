@@ -18,7 +18,9 @@ from sojourn.inference.calibration.swarm import open_plan
 from sojourn.models.model import Model
 from sojourn.runs.backends.hand import Hand
 from sojourn.runs.backends.threads import together
+from sojourn.runs.futures import ParticleWorker, worker_for
 from sojourn.runs.plan import Plan
+from sojourn.runs.tasks import Tasks
 
 Problem = Likelihood | Simulator
 
@@ -53,6 +55,32 @@ def first_plan(problem: Problem) -> Plan:
             problem.floors(values, -np.inf)
             return plan
         return plan_for(problem.target, model, family.options, 0)
+
+
+def new_tasks(problem: Problem, plan: Plan, workers: int | None, client: Any) -> Tasks:
+    """`plan` is the first."""
+
+    def memory_of_one() -> object:
+        if isinstance(problem, Simulator):
+            return worker_for(plan)
+        # A task makes its next filter while it still has the last.
+        return [ParticleWorker(plan) for _ in range(2)]
+
+    return Tasks(problem, workers, client, plan.blueprint.debug, memory_of_one)
+
+
+def models_of(family: Family) -> list[str]:
+    """What its models are known by, at a few points."""
+    marks = []
+    for values in family.landmarks():
+        with family.naming(values):
+            plan = open_plan(family.model_at(values), family.options, 0)
+        try:
+            marks.append(plan.fingerprint())
+        except SojournError:
+            # It reads something that cannot be compared.
+            marks.append(repr(plan.model))
+    return marks
 
 
 def identity_of(problem: Problem, debug: bool) -> dict[str, Any]:

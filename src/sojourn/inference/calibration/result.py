@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted
 from sojourn.files import FileName
 from sojourn.inference.calibration import forecast as futures
 from sojourn.inference.calibration.abc import Simulator
@@ -21,14 +22,13 @@ from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
 from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.problem import first_plan, problem_of
+from sojourn.inference.calibration.problem import first_plan, models_of, new_tasks, problem_of
 from sojourn.inference.calibration.swarm import systematic_choice
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.archives import Arrays
-from sojourn.runs.tasks import Tasks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +38,10 @@ if TYPE_CHECKING:
 
 # A draw's own estimate is higher than a fresh one by its variance, which is near 1.
 _MOST_LOSS = 5.0
+_OTHER_MODELS = (
+    "build_model no longer gives the models that were calibrated. Let it depend on its parameters "
+    "alone, with a seed for anything that it draws, or calibrate again."
+)
 
 
 class Calibration:
@@ -67,6 +71,10 @@ class Calibration:
         self, problem: Likelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
     ) -> None:
         self._problem, self._steps, priors = problem, steps, problem.family.priors
+        # Unless build_model draws something of its own, as a network for each simulation.
+        self._models = (
+            marks if (marks := models_of(problem.family)) == models_of(problem.family) else None
+        )
         self.seen = problem.seen if isinstance(problem, Likelihood) else problem.target
         self.posterior = as_draws(by_name(priors.labelled(steps["values"])), attributes)
         names = "log_likelihood", "accepted", "distance"
@@ -122,6 +130,7 @@ class Calibration:
         variables = {name: ((*DRAWS, "time", "series"), own) for name, own in tables.items()}
         return xr.Dataset(variables, labels | self._coordinates(self._problem.seen.times))
 
+    @entry_point("Give fewer runs, times or workers.")
     def forecast(
         self,
         until: Any = None,
@@ -153,6 +162,8 @@ class Calibration:
                     "scenario must be a function of the parameters, as build_model is."
                 )
             problem = problem_of(scenario, problem.family.priors, self.seen, problem.family.options)
+        elif self._models and models_of(problem.family) != self._models:
+            raise SojournError(_OTHER_MODELS)
         plan = first_plan(problem)
         columns = len(plan.layout.states) * (2 + 2 * len(plan.blueprint.groups))
         require_memory(
@@ -161,7 +172,7 @@ class Calibration:
         starts = self._starts(count, grid, np.random.default_rng(seed))
         is_filtered = isinstance(problem, Likelihood)
         work: Any = futures.futures_by_filter if is_filtered else futures.futures_by_simulation
-        tasks = Tasks(problem, workers, client, plan.blueprint.debug)
+        tasks = new_tasks(problem, plan, workers, client)
         with contextlib.closing(tasks), staged_bar(progress) as show:
             course = Course(tasks, seed, show)
             course.report("runs", 0, count)
@@ -173,15 +184,12 @@ class Calibration:
         # Of log-likelihood, against the draws' own filters.
         is_same = np.abs(arrays["losses"]).max() < 1e-6
         if scenario is not None and arrays["losses"].mean() > _MOST_LOSS:
-            warn(
-                "The scenario explains the data far worse than the calibrated model does, so its "
-                "forecast is not to be trusted. Let it differ only after the data end."
+            raise SojournError(
+                "The scenario explains the data far worse than the calibrated model does. Let it "
+                "differ only after the data end. If it does, calibrate with more particles."
             )
         if not is_same and scenario is None:
-            warn(
-                "build_model no longer gives the models that were calibrated, so this forecast "
-                "rests on other ones. Let it depend on its parameters alone, or calibrate again."
-            )
+            raise SojournError(_OTHER_MODELS)
         kept = {name: x for name, x in plan.provenance().items() if name != "max_events"}
         return result.assign_attrs(
             kept,

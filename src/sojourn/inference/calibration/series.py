@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.condition import place_of
 from sojourn.formulas.formula import Formula, names_in, parse_formula
@@ -57,10 +55,13 @@ class Gauges:
         self._model = model
         self.counts: dict[str, int] = {}
         self.inflows: dict[str, int] = {}
+        # After the named ones come so many places in order, for `tables`.
+        self._n_all = self._n_all_inflows = 0
 
     @property
     def places(self) -> tuple[list[int], list[int]]:
-        return list(self.counts.values()), list(self.inflows.values())
+        counts = [*self.counts.values(), *range(self._n_all)]
+        return counts, [*self.inflows.values(), *range(self._n_all_inflows)]
 
     def add(self, text: str, formula: Formula, parameters: Mapping[str, Any]) -> None:
         states, groups = self._model.states, self._model.groups
@@ -83,34 +84,29 @@ class Gauges:
 
     def add_all_states(self) -> None:
         """By group too, and their incidence if the model is an epidemic."""
-        for place, name in enumerate(self._all_names):
-            self.counts[name] = place
-            if self._model.refused_reports is not None:
-                self.inflows[f"{_INCIDENCE}({name})"] = place
+        states, groups = self._model.states, self._model.groups
+        self._n_all = len(states) * (1 + len(groups))
+        self._n_all_inflows = self._n_all * (self._model.refused_reports is not None)
 
     def tables(self, readings: Floats, earlier: Floats) -> dict[str, Floats]:
         """After `add_all_states`: what an ensemble records at one time, a row a particle."""
-        named, states, tables = self.named(readings, earlier), self._model.states, {}
-        forms = {"counts": "{}", _INCIDENCE: _INCIDENCE + "({})"}
-        for kind, form in list(forms.items())[: 1 if self._model.refused_reports is None else 2]:
-            columns = np.stack([named[form.format(name)] for name in self._all_names], axis=1)
-            tables[kind] = columns[:, : len(states)]
-            if self._model.groups:
-                shape = len(readings), len(self._model.groups), len(states)
-                tables[f"{kind}_by_group"] = columns[:, len(states) :].reshape(shape)
+        n_states, n_groups = len(self._model.states), len(self._model.groups)
+        n_counts, tables = len(self.counts) + self._n_all, {}
+        kinds = {"counts": readings[:, len(self.counts) : n_counts]}
+        if self._n_all_inflows:
+            kinds[_INCIDENCE] = readings[:, -self._n_all :] - earlier[:, -self._n_all :]
+        for kind, columns in kinds.items():
+            tables[kind] = columns[:, :n_states]
+            if n_groups:
+                tables[f"{kind}_by_group"] = columns[:, n_states:].reshape(-1, n_groups, n_states)
         return tables
-
-    @property
-    def _all_names(self) -> list[str]:
-        """In the order of their places."""
-        states = self._model.states
-        return [*states, *(f"{state}[{group}]" for group in self._model.groups for state in states)]
 
     def named(self, readings: Floats, earlier: Floats | None) -> dict[str, Any]:
         """From readings, particle x gauge, and those at which the incidence begins."""
         values = dict(zip(self.counts, readings.T, strict=False))
         if earlier is not None:
-            values |= zip(self.inflows, (readings - earlier).T[len(self.counts) :], strict=True)
+            for column, name in enumerate(self.inflows, len(self.counts) + self._n_all):
+                values[name] = readings[:, column] - earlier[:, column]
         return values
 
     def _refuse_falling(self, state: str) -> None:

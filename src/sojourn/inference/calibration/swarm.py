@@ -11,6 +11,7 @@ from sojourn.engine.clocks import ABANDON
 from sojourn.engine.copies import AFRESH, HEIR
 from sojourn.engine.driver import LIMIT, MAX_EVENTS, NO_LIMIT, STALLED
 from sojourn.inference.calibration.series import Gauges
+from sojourn.memory import with_room_for
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.backends.threads import together
@@ -41,6 +42,9 @@ class Swarm:
         places, count = gauges.places, max(1, min(threads, size // _FEWEST_FOR_A_THREAD))
         kept = spare._workers if isinstance(spare, Swarm) and spare.gauges.places == places else []
         self._workers: list[ParticleWorker] = [own for own in kept[:count] if own.turn_to(plan)]
+        if not self._workers:
+            first, count = with_room_for(lambda: ParticleWorker(plan, *places), count)
+            self._workers.append(first)
         self._workers += [ParticleWorker(plan, *places) for _ in range(count - len(self._workers))]
         for worker in self._workers:
             worker.futures.n_events = 0

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError, SojournWarning, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.hawkes.events import events_of
@@ -121,6 +122,7 @@ class HawkesFit:
         return plot_departures(self._shares, f"{self.kernel}: p-value {self.p_value:.2g}", ax)
 
 
+@entry_point("Give fewer entities, steps or events.")
 def fit_hawkes(
     log: EventLog,
     kernel: str = "exponential",
@@ -149,6 +151,11 @@ def fit_hawkes(
     events, sizes = events_of(log, window, m0), None
     if kernel == "etas":
         least = float(log.marks().min()) if m0 is None else m0
+        largest = np.asarray(events.marks)[events.first :].max()
+        if m_max is not None and largest > checks.real("m_max", m_max, above=least) + 1e-6:
+            raise SojournError(
+                f"An event has magnitude {largest:g}, over m_max={m_max:g}. Raise it."
+            )
         sizes = Magnitudes(least, least if m_ref is None else checks.real("m_ref", m_ref), m_max)
         if len(events.labels) > 1:
             raise SojournError("ETAS is one sequence. Read the log with entity=False.")
@@ -175,7 +182,7 @@ def fit_hawkes(
             summit = larger
     found = HawkesFit(kernel, Reading(summit, horizon, sizes, log.resolution))
     _warn_of_doubts(found)
-    _warn_of_limits(found._reading, m_max)
+    _warn_of_horizon(found._reading)
     return found
 
 
@@ -236,8 +243,7 @@ def _warn_of_doubts(found: HawkesFit) -> None:
         )
 
 
-def _warn_of_limits(reading: Reading, m_max: float | None) -> None:
-    """Those that were given, and that the data or the fit do not keep to."""
+def _warn_of_horizon(reading: Reading) -> None:
     events = reading.likelihood.events
     if reading.horizon is not None and reading.horizon < events.span:
         warn(
@@ -245,5 +251,3 @@ def _warn_of_limits(reading: Reading, m_max: float | None) -> None:
             f"{reading.horizon:g}, so it will make too few events. Give one that spans the log "
             "and any forecast."
         )
-    if m_max is not None and (largest := np.asarray(events.marks)[events.first :].max()) > m_max:
-        warn(f"An event has magnitude {largest:g}, and the model none over {m_max:g}. Raise m_max.")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.inference.hawkes.events import Events
+from sojourn.inference.hawkes.information import Information
 from sojourn.inference.hawkes.kernels import Kernel
 from sojourn.inference.hawkes.sums import sums_before
 from sojourn.memory import require_memory
@@ -26,7 +27,7 @@ class Parts(NamedTuple):
 class Value(NamedTuple):
     loglik: float
     gradient: Floats
-    information: Floats
+    information: Information
     # For each fitted event, the baseline's share of its rate.
     background: Floats
 
@@ -61,7 +62,11 @@ class HawkesLikelihood:
         targets = events.sources[events.first :]
         self.rows = [np.flatnonzero(targets == target) for target in range(self.size)]
         width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.size
-        require_memory(8 * width * len(events.times), "This fit", "Give fewer events or entities.")
+        places = self.parts(np.arange(self._ends[-1]))
+        shared = np.tile(np.append(places.shape, places.alpha), (self.size, 1))
+        self._places = np.hstack([places.baseline, places.branching.T, shared])
+        size = 8 * (width * len(events.times) + 4 * self._places.size * self._places.shape[1])
+        require_memory(size, "This fit", "Give fewer events, entities or steps.")
 
     def _phases(self, times: Any) -> Floats:
         """By the wall clock, from the beginning of a period."""
@@ -96,9 +101,10 @@ class HawkesLikelihood:
         heights = _with_unit_area(sums[events.first :], area)
         areas = _with_unit_area(self._areas_in_window(parts.shape, scales), area)
 
-        gradient, information = np.zeros(len(point)), np.zeros((len(point),) * 2)
+        gradient, linear = np.zeros(len(point)), self.steps.size + size
+        blocks = np.zeros((*self._places.shape, self._places.shape[1]))
+        information = Information(blocks, self._places, self._places.shape[1] - linear)
         loglik, background = 0.0, np.empty(events.size)
-        places = self.parts(np.arange(len(point)))
         for target, rows in enumerate(self.rows):
             branching, own = parts.branching[:, target], heights[rows] if size > 1 else heights
             base = self.unit * parts.baseline[target, self._cells[rows]]
@@ -109,11 +115,10 @@ class HawkesLikelihood:
             by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
             scores = np.hstack([self.unit * in_cell, own[..., 0], by_shape]) / rates[:, None]
             costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
-            used = np.hstack([places.baseline[target], places.branching[:, target], *places[2:]])
-            linear = self.steps.size + size
+            used = self._places[target]
             loglik += np.log(rates).sum() - costs[:linear] @ point[used[:linear]]
             gradient[used] += scores.sum(axis=0) - costs
-            information[np.ix_(used, used)] += scores.T @ scores
+            blocks[target] = scores.T @ scores
             background[rows] = base / rates
         return Value(float(loglik), gradient, information, background)
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
@@ -67,15 +68,9 @@ class Reading:
         return found | {"K": height * math.exp(log_size), **kernel, "alpha": alpha[0]}
 
     def parameters(self) -> dict[str, Parameter]:
-        _, point, value, is_free, is_stuck, _ = self.summit
-        information = value.information * np.outer(~is_stuck, ~is_stuck)
-        uncertainty = Uncertainty(information[np.ix_(is_free, is_free)])
-        named = self.named(point)
-        values, steps = np.array(list(named.values())), _STEP * np.eye(len(point))[is_free]
-        slopes = (np.array([list(self.named(point + x).values()) for x in steps]) - values) / _STEP
         found = {}
-        for (name, at), slope in zip(named.items(), slopes.T, strict=True):
-            error = uncertainty.of(slope).error
+        named = self.named(self.summit.point)
+        for (name, at), error in zip(named.items(), self._errors(), strict=True):
             if self.unseen > MOST_UNSEEN and not name.startswith(
                 ("baseline", "branching", "alpha")
             ):
@@ -92,15 +87,34 @@ class Reading:
                 found[name] = Parameter(float(at), error, scale, Spread(error))
         return found | ({"b": self._b_value()[0]} if self._sizes else {})
 
+    def _errors(self) -> Floats:
+        """A baseline or a branching depends on its own coordinate, and on the shared ones."""
+        _, point, value, is_free, is_stuck, _ = self.summit
+        values, n_shared = np.array(list(self.named(point).values())), value.information.n_shared
+        places = np.arange(len(point))
+        steps = [places < len(point) - n_shared, *(places == k for k in places[-n_shared:])]
+        moved = [list(self.named(point + _STEP * step).values()) for step in steps]
+        slopes, n_fixed = (np.array(moved) - values).T / _STEP, int(np.sum(~is_free))
+        errors = np.empty(len(values))
+        for own, information in value.information.by_process(is_free, is_stuck):
+            uncertainty = Uncertainty(information)
+            for row in (*own[:-n_shared] - n_fixed, *range(own[-n_shared] - n_fixed, len(values))):
+                slope = slopes[row, 0] * (own == row + n_fixed)
+                slope[-n_shared:] = slopes[row, 1:]
+                errors[row] = uncertainty.of(slope).error
+        return errors
+
     def _b_value(self) -> tuple[Parameter, float]:
         """And where the law begins: half a step below the least mark, if marks are in steps."""
         assert self._sizes
         marks = np.asarray(self._events.marks)[self._events.first :]
         step, least = _steps_of(marks, self._sizes.m0)
         excess = max(float(marks.mean()) - least, 1e-9)
-        rate = math.log1p(step / excess) / step if step else 1 / excess
-        spread = Spread(len(marks) ** -0.5)
-        return Parameter.on_scale(POSITIVE, math.log(rate / math.log(10)), spread), least - step / 2
+        log_rate, error = math.log(math.log1p(step / excess) / step if step else 1 / excess), 1.0
+        if self._sizes.m_max is not None:
+            log_rate, error = _truncated(marks - least, step, self._sizes.m_max - least, log_rate)
+        spread, log_b = Spread(error / math.sqrt(len(marks))), log_rate - math.log(math.log(10))
+        return Parameter.on_scale(POSITIVE, log_b, spread), least - step / 2
 
     def model(self, continued: bool) -> Hawkes:
         calendar, events = self._events.calendar, self._events
@@ -136,6 +150,22 @@ class Reading:
         if count == 1:
             return float(values[0])
         return Curve.steps(np.arange(count) * period / count - shift % period, values, period)
+
+
+def _truncated(excess: Floats, step: float, most: float, guess: float) -> tuple[float, float]:
+    """The log of the rate of an exponential law that ends at `most`, and one value's error."""
+    widths = np.clip(most - excess + step / 2, 0, step)
+
+    def cost(log_rate: float) -> float:
+        rate = math.exp(log_rate)
+        in_cell = np.log(scipy.special.exprel(-rate * widths)).mean()
+        in_all = math.log(scipy.special.exprel(-rate * (most + step / 2)))
+        return float(rate * excess.mean() - in_cell + in_all)
+
+    bounds, options = (guess - 10, guess + 1), {"xatol": 1e-8}
+    at = float(scipy.optimize.minimize_scalar(cost, bounds=bounds, options=options).x)
+    curvature = (cost(at + 0.01) + cost(at - 0.01) - 2 * cost(at)) / 0.01**2
+    return at, curvature**-0.5 if curvature > 1e-6 else math.nan
 
 
 def _steps_of(marks: Floats, m0: float) -> tuple[float, float]:

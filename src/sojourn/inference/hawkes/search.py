@@ -31,7 +31,7 @@ def likeliest(whole: HawkesLikelihood, baseline: float | None) -> Summit:
     gaps = np.diff(events.times)
     shortest = np.quantile(gaps[gaps > 0], 0.02) if gaps.any() else whole.lags.shortest
     scales = np.geomspace(shortest, max(min(30 * gaps.mean(), events.span), shortest), _N_STARTS)
-    tried = [_climb(head, _start(head, scale, baseline), baseline, _ROUGH) for scale in scales]
+    tried = (_climb(head, _start(head, scale, baseline), baseline, _ROUGH) for scale in scales)
     best = max(tried, key=lambda summit: summit.value.loglik)
     if best.value.loglik == -np.inf:
         raise SojournError(
@@ -74,12 +74,11 @@ def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled
         is_held = ((point <= low) & (value.gradient <= 0)) | (
             (point >= high) & (value.gradient >= 0)
         )
-        moving = np.flatnonzero(is_free & ~is_held)
-        gain = float(value.gradient[moving] @ _step(value, moving, 1e-9)) / 2
+        moving = is_free & ~is_held
+        gain = float(value.gradient @ value.information.step(value.gradient, moving, 1e-9)) / 2
         if gain < settled or damping > 1e9:
             break
-        step = np.zeros(len(point))
-        step[moving] = _step(value, moving, damping)
+        step = value.information.step(value.gradient, moving, damping)
         step[curved] /= max(1.0, np.abs(step[curved]).max() / _LONGEST_STEP)
         trial = np.clip(point + step, low, high)
         if (found := own(trial)).loglik > value.loglik:
@@ -89,11 +88,3 @@ def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled
     is_stuck = np.zeros(len(point), bool)
     is_stuck[curved] = ((point <= low) | (point >= high))[curved]
     return Summit(own, point, value, is_free, is_stuck, bool(gain < _NEAR))
-
-
-def _step(value: Value, moving: np.ndarray, damping: float) -> Floats:
-    information = value.information[np.ix_(moving, moving)]
-    # The floor is for a coordinate on which nothing depends just now.
-    scale = 1 / np.sqrt(np.diag(information) + 1e-6)
-    scaled = information * np.outer(scale, scale) + damping * np.eye(len(moving))
-    return np.asarray(scale * np.linalg.solve(scaled, scale * value.gradient[moving]))

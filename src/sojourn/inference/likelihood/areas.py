@@ -10,7 +10,6 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, Int64s
 
 _DEGREE = 9
@@ -58,7 +57,7 @@ def tail_of(log_sf: Floats, is_late: np.ndarray) -> Floats:
 
 
 def _first_edges(law: Law, points: Floats) -> Floats:
-    top, support = points[-1], Traits(law).support
+    top, support = points[-1], law.support
     octaves = math.log2(top) - math.log2(points[1])
     near_zero = points[1] * 4.0 ** -np.arange(1, 14)
     regular = np.geomspace(points[1], top, min(math.ceil(1.5 * octaves), 200) + 1)[:-1]
@@ -71,7 +70,7 @@ def _panels(law: Law, edges: Floats, tilt: float) -> tuple[Floats, Floats, Float
     left, right, done, room = edges[:-1], edges[1:], [], _MOST_PANELS - len(edges)
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         times = left[:, None] + (right - left)[:, None] * (1 + _NODES) / 2
-        log_sf = Traits(law).log_sf(times.ravel()).reshape(times.shape)
+        log_sf = law.log_sf(times.ravel()).reshape(times.shape)
         is_late = log_sf[:, 0] < -math.log(2)
         tail = tail_of(log_sf, is_late[:, None])
         values = tail * np.exp(-tilt * times)

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 
 # Widths of a bin in log time: for the search, and for the log-likelihood that is reported.
@@ -81,7 +80,7 @@ class Whole(Exact):
     """Waits that ended."""
 
     def logs(self, law: Law) -> Floats:
-        return Traits(law).log_pdf(self.values)
+        return law.log_pdf(self.values)
 
     def of_exponentials(self, log_rates: Floats) -> Slopes:
         fall = np.outer(-np.exp(log_rates), self.values)
@@ -92,7 +91,7 @@ class Cut(Exact):
     """Waits that had not ended."""
 
     def logs(self, law: Law) -> Floats:
-        return Traits(law).log_sf(self.values)
+        return law.log_sf(self.values)
 
     def of_exponentials(self, log_rates: Floats) -> Slopes:
         fall = np.outer(-np.exp(log_rates), self.values)
@@ -118,7 +117,7 @@ class Seen(Terms):
     def logs(self, law: Law) -> Floats:
         if not self._in_equilibrium:
             return np.log([law.cdf(self._span)])
-        kinks = [x for x in (Traits(law).support.low, Traits(law).support.high) if x < self._span]
+        kinks = [x for x in (law.support.low, law.support.high) if x < self._span]
         edges = np.union1d(self._edges, kinks)
         half = np.diff(edges)[:, None] / 2
         panels = half * law.sf(edges[:-1, None] + half * (1 + _NODES))

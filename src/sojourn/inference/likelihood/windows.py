@@ -8,7 +8,6 @@ import numpy as np
 from sojourn.inference.likelihood.areas import NEGLIGIBLE, Areas, tail_of
 from sojourn.inference.likelihood.terms import Slopes, Terms
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, Int64s
 
 # A window narrower than this share of its wait is a point: its two edges would only cancel.
@@ -164,7 +163,7 @@ class _SpreadStarts:
     def _edges(self, law: Law, middle: float) -> Floats:
         """How the tilted tail changes over each window, apart from its jump at the middle."""
         ends = self._knots[np.array([self._firsts[self._exact], self._lasts[self._exact]])]
-        log_sf = Traits(law).log_sf(ends.ravel()).reshape(ends.shape)
+        log_sf = law.log_sf(ends.ravel()).reshape(ends.shape)
         low, high = tail_of(log_sf, ends >= middle) * np.exp(-self._growth * ends)
         crosses = (ends[0] < middle) & (middle <= ends[1])
         return np.asarray(
@@ -173,13 +172,13 @@ class _SpreadStarts:
 
 
 def _from_exact_start(law: Law, least: Floats, width: Floats) -> Floats:
-    traits, logs, exact = Traits(law), np.empty(len(least)), width == 0
+    logs, exact = np.empty(len(least)), width == 0
     if exact.any():
-        logs[exact] = traits.log_pdf(least[exact])
+        logs[exact] = law.log_pdf(least[exact])
     if not exact.all():
         edges = np.maximum([least[~exact], least[~exact] + width[~exact]], 0)
         log_sf = np.full(edges.shape, -np.inf)
-        log_sf[edges < np.inf] = traits.log_sf(edges[edges < np.inf])
+        log_sf[edges < np.inf] = law.log_sf(edges[edges < np.inf])
         begins, ends = log_sf
         logs[~exact] = np.where(
             begins > -np.inf, begins + np.log(-np.expm1(ends - begins)), -np.inf

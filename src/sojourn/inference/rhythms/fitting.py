@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.calendar import SECONDS, Calendar
+from sojourn.calls import entry_point
 from sojourn.curves.curve import Curve
 from sojourn.dates import in_zone
 from sojourn.errors import SojournError, counted, warn
@@ -98,6 +99,7 @@ class _Joint(NamedTuple):
         return score("bic", self.loglik, self.n_free, self.fit._data)
 
 
+@entry_point("Give fewer steps or events.")
 def fit_rhythm(
     log: EventLog,
     period: Any,

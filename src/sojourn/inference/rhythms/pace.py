@@ -9,7 +9,6 @@ import scipy
 
 from sojourn.curves.curve import Curve
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 
 # A stretch below this share of a cell has the pace of its end: two areas would only cancel.
@@ -134,7 +133,7 @@ class Stretches:
         start = np.maximum(start, LEAST_PACE)
         logs = np.log(self.rescaled(start))
         grid = np.linspace(logs.min() - 12, logs.max() + 4, _TABLE_SIZE)
-        ended, cut = (_table(f, grid) for f in (Traits(law).log_pdf, Traits(law).log_sf))
+        ended, cut = (_table(f, grid) for f in (law.log_pdf, law.log_sf))
         is_ended = np.arange(len(logs)) < n_ended
         # About the error of each number.
         unit = math.sqrt(self.shape.n_numbers / n_ended) / 2

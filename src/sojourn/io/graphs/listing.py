@@ -11,7 +11,7 @@ from sojourn.errors import SojournError
 from sojourn.io.tables.spelling import simplified
 from sojourn.io.tables.table import reading
 from sojourn.networks.adapters import from_ends, weight_name
-from sojourn.networks.network import Network, with_attributes, with_ids, with_reading
+from sojourn.networks.network import Network, with_attributes, with_reading
 
 _USUAL_WEIGHTS = ("weight", "weights")
 _WEIGHT_LIKE = re.compile(
@@ -36,7 +36,6 @@ class Listing:
     links: Sequence[dict[str, Any]] = ()
     nodes: Sequence[dict[str, Any]] = ()
     # The file's own, where they find nodes as the labels do.
-    ids: Sequence[str] = ()
     weight_names: tuple[str, ...] = _USUAL_WEIGHTS
     # Whether each link is listed from both of its ends.
     is_mirrored: bool = False
@@ -62,7 +61,7 @@ def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
     with_attributes(network, {key: [node.get(key) for node in listing.nodes] for key in keys})
     how = ["" if network.directed else "undirected", f"weights in {key!r}" if key else ""]
     line = reading(listing.name, listing.form, *how, *listing.notes)
-    return with_reading(with_ids(network, listing.ids), line)
+    return with_reading(network, line)
 
 
 def is_weight_like(name: str) -> bool:
@@ -103,7 +102,7 @@ def by_igraph_names(listing: Listing) -> Listing:
     names = [_as_text(node["name"]) for node in listing.nodes]
     if names == ids or distinct_labels(names, ids, listing.notes) is ids:
         return listing
-    listing.labels, listing.ids = names, ids
+    listing.labels = names
     listing.form += " with labels in 'name'"
     return listing
 

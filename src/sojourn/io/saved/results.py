@@ -1,10 +1,12 @@
 """Saving and loading results, as netCDF that xarray opens alone. See docs/saved-results.md."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
 from sojourn.inference.calibration.posterior import stored_posterior
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+_ACROSS_COLUMNS = ("stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile")
+
 
 def save(result: Any, path: FileName) -> None:
     """Write a result, or a calibration's posterior. A .nc file holds all of it, for `load`.
@@ -44,9 +48,33 @@ def save(result: Any, path: FileName) -> None:
     if path.suffix.lower() != ".nc":
         write_table(_as_table(result), path)
         return
-    content = to_netcdf(run_to_dataset(result) if isinstance(result, Run) else result)
+    content = to_netcdf(run_to_dataset(result) if isinstance(result, Run) else _readable(result))
     with replacing(path) as draft:
         draft.write_bytes(content)
+
+
+def _readable(result: "xr.Dataset") -> "xr.Dataset":
+    """Refuse now what could not be loaded or plotted later."""
+    readers: dict[str, Any] = {
+        "sojourn_format": lambda: range(1, FORMAT_VERSION + 1).index(
+            result.attrs["sojourn_format"]
+        ),
+        "kind": lambda: _is_a_run(result) and dataset_to_run(result),
+        "time_unit or time_origin": lambda: Calendar.of_result(result.attrs),
+    }
+    for name, read in readers.items():
+        try:
+            read()
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise SojournError(
+                f"sojourn reads a result by its attribute {name}, and this one's has been changed. "
+                "Put it back, and give yours another name."
+            ) from None
+    return result
+
+
+def _is_a_run(dataset: "xr.Dataset") -> bool:
+    return str(dataset.attrs.get("kind")) == "run"
 
 
 def load(path: FileName) -> Any:
@@ -67,7 +95,7 @@ def load(path: FileName) -> Any:
             dataset = from_netcdf(file)
         version = dataset.attrs.get("sojourn_format")
         if version in range(1, FORMAT_VERSION + 1):
-            return dataset_to_run(dataset) if dataset.attrs["kind"] == "run" else dataset
+            return dataset_to_run(dataset) if _is_a_run(dataset) else dataset
     except MemoryError:
         raise
     # HDF5 and the layers above it answer damage with errors of every kind.
@@ -116,18 +144,21 @@ def _as_table(result: "Run | xr.Dataset") -> "pd.DataFrame":
             return result.events
         tables = insides_of(result).tables
         result = result.counts.to_dataset().assign(tables.tallies() if tables.on_grid else {})
-    columns: dict[str, Any] = {}
-    parameters = parameter_names(result)
+    parameters, parts = parameter_names(result), dict[tuple[str, ...], Any]()
     for name, variable in result.drop_vars("point_model", errors="ignore").data_vars.items():
-        parts = {str(name): variable}
-        for dimension in ("stop_reason", "state", "group", "series", "n_offspring", "quantile"):
+        own: dict[tuple[str, ...], Any] = {(str(name),): variable}
+        for dimension in _ACROSS_COLUMNS:
             if dimension in variable.dims and dimension not in parameters:
-                parts = {
-                    f"{title}_{label}": part.sel({dimension: label}, drop=True)
-                    for title, part in parts.items()
-                    for label in variable[dimension].values.tolist()
+                own = {
+                    (*key, str(label)): part.isel({dimension: place}, drop=True)
+                    for key, part in own.items()
+                    for place, label in enumerate(variable[dimension].values.tolist())
                 }
-        columns |= parts
+        parts |= own
+    titles, columns = Counter([*map("_".join, parts), *parameters]), {}
+    for (name, *labels), part in parts.items():
+        title = "_".join([name, *labels])
+        columns[f"{name}{labels}" if labels and titles[title] > 1 else title] = part
     flat = xr.Dataset(columns)
     table = flat.to_dataframe() if flat.dims else flat.expand_dims("row").to_dataframe()
     return table.reset_index(drop=not flat.dims)

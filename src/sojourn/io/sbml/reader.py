@@ -19,6 +19,7 @@ from sojourn.models.reactions.model import Reactions, reactions_of
 from sojourn.models.reactions.system import System
 
 _MOST_NAMED = 20
+_MOST_BY_DEFAULT = 1e9
 
 
 def read_sbml(
@@ -33,8 +34,8 @@ def read_sbml(
     """Read a model from SBML. It needs the extra `sbml`.
 
     `molecules_per_unit` is the number of molecules in the file's unit of substance, by which
-    amounts and rates are converted. Without it they are taken as molecules, with a warning if the
-    file says otherwise. A reversible reaction with a net rate is split in two, with a warning.
+    amounts and rates are converted. By default it is what the file declares. A reversible reaction
+    with a net rate is split in two, with a warning.
 
     `parameters` replaces the values of global parameters or the sizes of compartments, or of local
     ones as "reaction.name", in the file's units. `initial` replaces the amounts of species, in
@@ -47,8 +48,13 @@ def read_sbml(
     model, name = document.getModel(), Path(path).name
     with prefixed(name):
         refuse_unsupported(document)
+        units, declared = Units(libsbml, model), None
+        if scale is None:
+            scale = declared = units.molecules_per_unit()
         symbols = Symbols(libsbml, model, parameters or {}, initial or {}, scale)
-        system, notes = _system(model, symbols, Units(libsbml, model))
+        if declared:
+            _require_countable(symbols, units)
+        system, notes = _system(model, symbols, units, declared is not None)
     for note in notes:
         warn(f"{name}: {note}")
     given = {"parameters": parameters, "initial": initial}
@@ -58,7 +64,20 @@ def read_sbml(
     return reactions_of(system, f"read_sbml({name!r}{options})", max_count, record)
 
 
-def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[str]]:
+def _require_countable(symbols: Symbols, units: Units) -> None:
+    """A model that was written for differential equations may have a litre of cell."""
+    names = (k for k in symbols.species if k not in symbols.rules and k not in symbols.given)
+    free = map(symbols.first_value, names)
+    if (most := max(free, default=0) or symbols.scale) > _MOST_BY_DEFAULT:
+        raise units.refusal(
+            f"its amounts are in {units.spelled}, and {most:.3g} molecules are too many to "
+            "simulate one by one"
+        )
+
+
+def _system(
+    model: Any, symbols: Symbols, units: Units, is_declared: bool
+) -> tuple[System, list[str]]:
     """The system, and what the user must be told about how it was read."""
     reactions = [read_reaction(reaction, symbols) for reaction in symbols.reactions.values()]
     reacting = {name for r in reactions for name in (*r.reactants, *r.products)}
@@ -77,13 +96,11 @@ def _system(model: Any, symbols: Symbols, units: Units) -> tuple[System, list[st
     notes = []
     if symbols.converts:
         if coarse := list(coarse_roundings(amounts, events, reacting)):
-            notes.append(
-                f"rounding to whole molecules takes {_listed(coarse)}. "
-                "Raise molecules_per_unit if that matters."
-            )
+            loss = f"rounding to whole molecules takes {_listed(coarse)}"
+            if is_declared:
+                raise units.refusal(f"in the file's units, {loss}")
+            notes.append(f"{loss}. Raise molecules_per_unit if that matters.")
         events = [with_whole_counts(event, reacting) for event in events]
-    elif doubt := units.doubt():
-        notes.append(doubt)
 
     ranges = Ranges(variables, counted, events)
     directions = {r.name: directions_of(r, symbols, ranges) for r in reactions}

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.errors import SojournError
+
 _AVOGADRO = 6.02214076e23
 _MOLECULES_IN = {"mole": _AVOGADRO, "avogadro": _AVOGADRO, "item": 1.0, "dimensionless": 1.0}
 # Files define one molecule in moles with as few as three digits.
@@ -21,6 +23,7 @@ class Units:
             default = model.getSubstanceUnits() or model.getExtentUnits()
         names = [s.getSubstanceUnits() or default for s in species]
         self._declared = {name: self._molecules_in(name) for name in names if name}
+        self._some_lack_one = not all(names)
         # Whoever names no unit and writes only amounts, which must be whole, is counting.
         self._only_counts = (
             model.getLevel() < 3
@@ -35,20 +38,27 @@ class Units:
             and (s.isSetInitialConcentration() or not s.getHasOnlySubstanceUnits())
         ]
 
-    def doubt(self) -> str | None:
-        """Why the amounts may not be numbers of molecules."""
+    def molecules_per_unit(self) -> float | None:
+        """What the file declares, or None if it counts molecules."""
+        sizes = list(self._declared.values())
         if self._only_counts:
             return None
-        if others := [name for name, size in self._declared.items() if not _is_near(size, 1)]:
-            cause = f"its amounts are in {' and '.join(map(self._spelled, others))}"
-        elif self._bare_concentrations:
-            cause = f"{self._bare_concentrations[0]} is a concentration with no unit of substance"
-        else:
+        if self._bare_concentrations:
+            raise self.refusal(f"{self._bare_concentrations[0]} is a concentration with no unit")
+        if all(_is_near(size, 1) for size in sizes):
             return None
-        return (
-            f"{cause}, but amounts are run as numbers of molecules. {self.how_to_convert()} "
-            "If they are molecules, give molecules_per_unit=1."
+        if self._some_lack_one or not all(_is_near(size, sizes[0]) for size in sizes):
+            raise self.refusal(f"its amounts are in {self.spelled}")
+        return sizes[0]
+
+    def refusal(self, cause: str) -> SojournError:
+        return SojournError(
+            f"{cause}. {self.how_to_convert()} If they are molecules, give molecules_per_unit=1."
         )
+
+    @property
+    def spelled(self) -> str:
+        return " and ".join([*map(self._spelled, self._declared), *["none"] * self._some_lack_one])
 
     def how_to_convert(self) -> str:
         way_out = "Give molecules_per_unit, the number of molecules in one unit of substance"

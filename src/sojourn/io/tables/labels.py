@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from sojourn.errors import SojournError
 from sojourn.io.tables.columns import OR_SKIP, first_row, is_missing, is_text, refuse_cell
 from sojourn.io.tables.table import Table
-from sojourn.labels import WHOLE_AS_FLOAT
 from sojourn.native.arrays import Int32s
 
+# As pandas, NumPy and R write whole numbers. 2.000 is left out, as it may be two thousand.
+_WHOLE_AS_FLOAT = r"-?(0|[1-9]\d*)[.,](00?|0{4,})|-?\d([.,]\d+)?[eE]\+\d\d"
 _OR_EXACT = 'set labels to "exact" to take each as it is written'
 _ROUNDED = r"^\d[.,](\d{1,5}E\+1\d|\d{5}[eE]\+(0[6-9]|1\d))$|^-?\d(\.\d+)?e\+(1[6-9]|[2-9]\d)$"
 # What is not a whole name, and why.
@@ -126,7 +127,7 @@ def _with_whole_numbers_plain(labels: Any) -> Any:
     others = pa.array(~is_plain & ~is_missing(labels))
     floats = labels.filter(others)
     for some in (floats[:1], floats):
-        if not pc.all(pc.match_substring_regex(some, f"^({WHOLE_AS_FLOAT})$")).as_py():
+        if not pc.all(pc.match_substring_regex(some, f"^({_WHOLE_AS_FLOAT})$")).as_py():
             return labels
     numbers = pc.replace_substring(floats, ",", ".").cast(pa.float64()).to_numpy()
     is_rounded = pc.any(pc.match_substring_regex(floats, _ROUNDED)).as_py()

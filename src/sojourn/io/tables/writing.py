@@ -9,12 +9,14 @@ from sojourn.files import TABLE_SUFFIXES, FileName, check_destination, replacing
 if TYPE_CHECKING:
     import pandas as pd
 
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+_NUMBER = re.compile(r"[-+]\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+
 
 def as_spreadsheet_text(value: object) -> object:
     """Text that a spreadsheet would run as a formula, behind the apostrophe that stops it."""
-    if isinstance(value, str) and re.match(r"[\t\r]|\s*[-=+@]", value):
-        return "'" + value
-    return value
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_formula else value
 
 
 def write_table(table: "pd.DataFrame", path: FileName) -> None:
@@ -31,7 +33,10 @@ def write_table(table: "pd.DataFrame", path: FileName) -> None:
         if parquet:
             safe.to_parquet(draft, index=False)
         else:
-            safe.rename(columns=as_spreadsheet_text).to_csv(draft, index=False)
+            # With both in the line's ending, a cell that holds either is quoted.
+            safe.rename(columns=as_spreadsheet_text).to_csv(
+                draft, index=False, lineterminator="\r\n"
+            )
 
 
 def stream_numbers(parts: Iterable[dict[str, Any]], path: FileName) -> int:

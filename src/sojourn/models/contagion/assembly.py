@@ -10,9 +10,9 @@ from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of, require_
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.redrawing import RedrawingEventList
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.choice import choose_part
+from sojourn.models.contagion.contacts.clocked_links import ClockedLinks
 from sojourn.models.contagion.contacts.layered import layered
 from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
 from sojourn.models.contagion.contacts.part import ContactPart
@@ -32,7 +32,7 @@ class Assembly:
         self.design, self.wirings, rules = design, wirings_of(design), design.rules
         self._kinds = rules.book.kinds_of_nodes(design.n)
         self._resumed = design.resumed_laws(
-            rule for rule in range(rules.count) if not rules.is_link_rule(rule)
+            rule for rule in range(rules.count + 1) if not rules.is_link_rule(rule)
         ) + [law for wiring in self.wirings for law in wiring.resumed_laws]
         for law in self._resumed:
             require_invertible(law, "taking over a wait under way")
@@ -49,6 +49,13 @@ class Assembly:
         """Why only the event list can run the model."""
         changes = "This model changes to a law that is not exponential" if self._resumed else None
         return next(filter(None, (wiring.own_waits for wiring in self.wirings)), changes)
+
+    @property
+    def shared_future(self) -> str:
+        weighted = (own for own in self.wirings if own.weighted_laws)
+        if any(choose_part(own, True) is ClockedLinks for own in weighted):
+            return "the waits under way on its weighted links"
+        return ""
 
     @property
     def limit_note(self) -> str:
@@ -85,8 +92,7 @@ class Assembly:
         individuals = Individuals(design.factors, design.dispersions, n)
         stays_change = any(rules.is_spontaneous(rule) for rule, _ in schedule.changes)
         nodes = Compartments(layout, self._kinds, waits, individuals, stays_change)
-        can_replan = all(part.can_replan(own) for part, own in pairs)
-        nodes.is_copied = sampler is RedrawingEventList and can_replan
+        nodes.is_copied = sampler is RedrawingEventList
         contacts: ContactPart
         if self.wirings[0].alone and pairs[0][0].stands_alone:
             parts = [contacts := pairs[0][0](self.wirings[0], nodes)]
@@ -121,7 +127,7 @@ class Assembly:
         return Needs(
             all_at_work=bool(rules.infected[0] or rules.infectious[0] or has_exits),
             keeps_flags=not design.state_tells_past,
-            starts_in_order=any(law >= 0 and Traits(uses[law].law).has_atoms for law in first_laws),
+            starts_in_order=any(law >= 0 and uses[law].law.has_atoms for law in first_laws),
             thins_by_time=any(wiring.thins_by_time for wiring in self.wirings),
             n_links=n_links,
         )

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.individuals import Factors
+from sojourn.models.contagion.infected_states import reachable
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.replay import Replay
-from sojourn.models.contagion.rules import Rules, reachable
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.networks.layers import Layers
 
@@ -54,7 +54,7 @@ class Design:
             for rule in own
             for table in self.tables_of(rule)[1:]
             for law in self.rules.book.laws_in(table)
-            if not Traits(law).fixed_rate and not Traits(law).keep_probability
+            if not law.fixed_rate and not law.keep_probability
         ]
 
     @functools.cached_property
@@ -75,6 +75,11 @@ class Design:
         infected = self.rules.infected
         cured = (infected @ self.reach) & ~infected
         return not (self.steps[:, 0].any() or self.steps[cured][:, infected].any())
+
+    @property
+    def may_end(self) -> bool:
+        """Whether there are states that nobody leaves without a contact."""
+        return bool((~self.rules.steps(~self.rules.induced).any(axis=1)).any())
 
     @functools.cached_property
     def must_end(self) -> bool:

@@ -24,7 +24,7 @@ class Frame:
             [state for state, is_one in zip(rules.states, flags, strict=True) if is_one]
             for flags in (rules.infected, self.design.open_states)
         )
-        self.must_end = self.design.must_end
+        self.must_end, self.may_end = self.design.must_end, self.design.may_end
 
     def design_with(self, laws: Sequence[Law]) -> Design:
         rules = self.design.rules

@@ -12,7 +12,6 @@ from sojourn.draws.variate import Variate, fill_from
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.law_book import by_group
 from sojourn.models.groups import Groups
 from sojourn.native.arrays import Floats, zeros
@@ -70,7 +69,7 @@ def factor_of(role: str, given: Any, layers: Layers, groups: Groups) -> Factor:
         return as_numbers(role, values_by_node(role, given, layers, groups), layers)
     with prefixed(role):
         law = as_law("It", given)
-    if Traits(law).pace or Traits(law).keep_probability:
+    if law.pace or law.keep_probability:
         raise SojournError(f"{role} is drawn once for each node, so give it a plain law.")
     return law
 
@@ -106,7 +105,7 @@ class NodeFactor(Struct):
     def __init__(self, factor: Factor, n: int) -> None:
         super().__init__(varies=factor is not None, is_drawn=isinstance(factor, Law), n=n)
         if isinstance(factor, Law):
-            self.assign(variate=Traits(factor).gaps(0.0), values=zeros(n))
+            self.assign(variate=factor.gap_variate(0.0), values=zeros(n))
         else:
             self.values = zeros(0) if factor is None else factor
 

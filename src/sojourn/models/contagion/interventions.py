@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, MOVE, TRACE, Schedule
+from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, DRAW, MOVE, TRACE, Schedule
 from sojourn.native.arrays import Int8s, Int32s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -17,6 +17,8 @@ class Interventions(Struct):
     actions: Annotated[Any, ACTION]
     n_initial: int
     named: Int32s
+    draws: Annotated[Any, DRAW]
+    members: Int32s
     among: Int8s
     changed_rules: Int32s
     later_laws: Int32s
@@ -27,6 +29,8 @@ class Interventions(Struct):
             actions=schedule.actions,
             n_initial=schedule.n_initial,
             named=schedule.named,
+            draws=schedule.draws,
+            members=schedule.members,
             among=schedule.among.astype(np.int8).ravel(),
             changed_rules=np.array([rule for rule, _ in schedule.changes], np.int32),
             later_laws=np.array([table for _, table in schedule.changes], np.int32).ravel(),
@@ -62,21 +66,43 @@ class Interventions(Struct):
     @cold_kernel
     def move(self, outbreak: Any, clocks: Clocks, number: int) -> bool:
         nodes, action = outbreak.nodes, self.actions[number]
-        among, eligible = number * nodes.n_states, 0.0
-        for state in range(nodes.n_states):
-            eligible += outbreak.counts[state] * self.among[among + state]
-        left = min(action.drawn + np.rint(action.share * eligible), eligible)
-        index = action.first
-        while index < action.last or left > 0.0:
-            node = self.named[index] if index < action.last else clocks.rng.integers(nodes.n)
-            index += 1
-            if self.among[among + nodes.status[node]]:
-                if not outbreak.log.has_room():
-                    outbreak.cut_short = True
-                    return False
-                outbreak.impose(clocks, node, action.to)
-                left -= 1.0
+        among = number * nodes.n_states
+        for index in range(action.first, action.last):
+            node = int(self.named[index])
+            if self.among[among + nodes.status[node]] and not self.take(
+                outbreak, clocks, number, node
+            ):
+                return False
+        for index in range(action.first_draw, action.last_draw):
+            draw, left = self.draws[index], self.n_to_draw(outbreak, number, index)
+            size = draw.last - draw.first
+            while left > 0.0:
+                node = clocks.rng.integers(size if size else nodes.n)
+                node = int(self.members[draw.first + node]) if size else node
+                if self.among[among + nodes.status[node]]:
+                    if not self.take(outbreak, clocks, number, node):
+                        return False
+                    left -= 1.0
         return True
+
+    @cold_kernel
+    def take(self, outbreak: Any, clocks: Clocks, number: int, node: int) -> bool:
+        outbreak.cut_short = not outbreak.log.has_room()
+        if not outbreak.cut_short:
+            outbreak.impose(clocks, node, self.actions[number].to)
+        return not outbreak.cut_short
+
+    @kernel
+    def n_to_draw(self, outbreak: Any, number: int, index: int) -> float:
+        nodes, draw, eligible = outbreak.nodes, self.draws[index], 0.0
+        if number < self.n_initial:
+            return float(draw.count)
+        among = number * nodes.n_states
+        for state in range(0 if draw.last else nodes.n_states):
+            eligible += outbreak.counts[state] * self.among[among + state]
+        for place in range(draw.first, draw.last):
+            eligible += self.among[among + nodes.status[self.members[place]]]
+        return float(min(draw.count + np.rint(draw.share * eligible), eligible))
 
     @kernel
     def change_law(self, outbreak: Any, clocks: Clocks, change: int) -> None:

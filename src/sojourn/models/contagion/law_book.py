@@ -12,7 +12,6 @@ from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.laws.text import as_law, as_law_or_profile
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.transitions import Laws
 from sojourn.models.groups import Groups
 from sojourn.models.likeness import shallow_copy
@@ -84,9 +83,7 @@ class LawBook:
             law = (as_law_or_profile if pairs else as_law)(f"The law of {name}", law)
             use = LawUse(law, equilibrium and not isinstance(law, Profile))
             if use.equilibrium:
-                Traits(law).require_equilibrium(
-                    "it has no stationary form", "Start it afresh, or use"
-                )
+                law.require_equilibrium("it has no stationary form", "Start it afresh, or use")
             return self._numbers.setdefault((use, False), len(self._numbers))
 
         rows = [

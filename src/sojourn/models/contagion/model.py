@@ -9,7 +9,7 @@ from sojourn import checks
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.instants import SLACK
-from sojourn.errors import SojournError, count_warnings
+from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.models.blueprint import Blueprint
 from sojourn.models.contagion.assembly import Assembly, retune
@@ -38,8 +38,8 @@ class Contagion(EpidemicModel):
     or a dict of such layers. If these differ in their nodes, `people` names the one that has all.
 
     Nodes begin in the first state, but for those in `initial`, which maps a state to a list of
-    labels, or to a count or a fraction drawn anew in each run. `groups` maps names to lists of
-    labels, or names a node attribute, for laws and counts that differ between them.
+    labels, to a count or a fraction drawn anew in each run, or to a dict of those by group.
+    `groups` maps names to lists of labels, or names a node attribute.
 
     `susceptibility` and `infectiousness` multiply the hazards to and from each node. They are
     arrays, attributes' names, dicts by group, or laws that are drawn from anew in each run.
@@ -85,12 +85,10 @@ class Contagion(EpidemicModel):
         if frame := FRAMES.get(key):
             self._design = design = frame.design_with(laws)
         else:
-            warnings = count_warnings()
             self._design = design = _designed(transitions, interventions, activity, **given)
             self._assembly = Assembly(design)
             frame = Frame(self._assembly, laws)
-            # Each model is to give its own warnings.
-            if key is not None and count_warnings() == warnings:
+            if key is not None:
                 FRAMES[key] = frame
         layers, rules, self._frame = design.layers, design.rules, frame
         self._network, self._layer_names, self._groups = layers.people, layers.names, rules.groups
@@ -120,8 +118,8 @@ class Contagion(EpidemicModel):
     def r0(self) -> float:
         """The basic reproduction number, with everyone in the first state and no intervention.
 
-        It is that of the limit of a large population, and on a network that of a random graph with
-        the same degrees. A model for which theory gives none is refused.
+        It is that of the limit of a large population. A model for which theory gives none is
+        refused, as is one on a network that is unlike a random graph with the same degrees.
         """
         from sojourn.models.contagion.theory.next_generation import NextGeneration
 
@@ -142,6 +140,8 @@ class Contagion(EpidemicModel):
             retune=self._retune,
             own_waits=self._frame.own_waits,
             ends_by_itself=self._frame.must_end,
+            may_end=self._frame.may_end,
+            shared_future=self._frame.assembly.shared_future,
             limit_note=self._frame.limit_note,
             measures=(*MEASURES, "start_time") if has_list else MEASURES,
             most_rows=self._network.n_nodes + 2,
@@ -178,7 +178,7 @@ class Contagion(EpidemicModel):
             (design.firing, rules.stationary, rules.activated, rules.infected, rules.book.laws),
             (rules.old, rules.by, rules.layer, rules.probabilities, rules.chances, rules.laws),
             (rules.book.kinds_of_nodes(design.n), [own.needed for own in self._assembly.wirings]),
-            (schedule.actions, schedule.named, schedule.among, schedule.changes),
+            (schedule.actions, schedule.named, schedule.among, schedule.changes, schedule.draws),
             ([own.content for own in schedule.triggers], schedule.traces, schedule.campaigns),
         )
 

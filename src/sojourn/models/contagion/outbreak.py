@@ -139,9 +139,6 @@ class Outbreak(EpidemicState):
         recalled = self.contacts.reads_stopped_clocks * self.nodes.n_clocks
         return None if self.all_at_work else touched, int(recalled)
 
-    def can_redraw(self) -> bool:
-        return bool(self.nodes.is_copied)
-
     @kernel
     def before_loading(self, is_partial: bool) -> None:
         _before_loading(self, is_partial)

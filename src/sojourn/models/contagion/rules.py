@@ -11,8 +11,8 @@ from sojourn import checks
 from sojourn.curves.curve import Curve, sum_of
 from sojourn.curves.extremes import highest_found
 from sojourn.errors import SojournError, prefixed
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
+from sojourn.models.contagion.infected_states import infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table
 from sojourn.models.contagion.transitions import Laws, Transition
 from sojourn.models.groups import Groups
@@ -65,6 +65,7 @@ class Rules:
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
         self.infectious = np.asarray(self.by.any(axis=0))
         self.infected = self._infected(infected_states)
+        self.names_infected = infected_states is not None
 
     def _infected(self, given: Any) -> NDArray[np.bool_]:
         if given is not None:
@@ -72,13 +73,7 @@ class Rules:
                 if not (infected := self.mask(given)).any():
                     raise SojournError("it is empty. Name a state, or leave it out.")
             return infected
-        infected = self.infectious | self.leads_to[self.induced].any(axis=0)
-        # So are the stages on the way from infection to infectiousness.
-        stages = self.steps(~self.induced)
-        at_risk = self.old[self.induced]
-        stages[:, at_risk[~infected[at_risk]]] = False
-        onward = reachable(stages)
-        return np.asarray(infected | (infected @ onward) & (onward @ self.infectious))
+        return infected_by_default(self)
 
     def by_layer(self, name: str, given: Laws, whole: bool = True) -> dict[int, Laws]:
         """Anything but a dict by layer holds in them all."""
@@ -129,7 +124,7 @@ class Rules:
                 "Give it a probability, or leave activity out."
             )
         table = self.book.table(name, given, pairs=pairs, equilibrium=renews and self.stationary)
-        if not renews and any(Traits(law).keep_probability for law in self.book.laws_in(table)):
+        if not renews and any(law.keep_probability for law in self.book.laws_in(table)):
             raise SojournError(
                 f"Each stay in a state begins afresh, so the law of {name} cannot be correlated. "
                 "Correlate the contacts instead."
@@ -196,14 +191,6 @@ class Rules:
                 f"{name} has a threshold, so it makes no contacts and takes no probability. Let it "
                 'branch, as in {"A": 0.9, "R": 0.1}.'
             )
-
-
-def reachable(steps: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Whether a state leads to another in any number of steps, or is that state."""
-    reach = steps | np.eye(len(steps), dtype=bool)
-    for _ in range((len(steps) - 2).bit_length()):
-        reach = reach @ reach
-    return reach
 
 
 def _name_of(transition: Transition) -> str:

@@ -9,31 +9,44 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.engine.instants import as_meant
-from sojourn.errors import SojournError, prefixed, warn
+from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.condition import Condition
-from sojourn.laws.traits import Traits
+from sojourn.models.contagion.infected_states import refuse_unclear_returns
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
 from sojourn.models.contagion.policies.triggers import Trigger
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Move, Trace, Vaccinate
-from sojourn.models.selection import Nodes, Selection, refuse_overlap, select, select_together
+from sojourn.models.selection import (
+    Nodes,
+    Selection,
+    counts_together,
+    numbers_by_group,
+    refuse_overlap,
+    select,
+    select_together,
+)
 from sojourn.native.arrays import record
 from sojourn.networks.layers import Layers
 
 MOVE, CHANGE_LAW, TRACE, VACCINATE = range(4)
-# A move takes named[first:last], `drawn` more nodes, and a `share` of those it may take. A change
-# of law makes changes[first:last]. The others start the trace or the campaign `first`.
+# A move takes named[first:last], and then makes draws[first_draw:last_draw]. A change of law makes
+# changes[first:last]. The others start the trace or the campaign `first`.
 ACTION = record(
     time=np.float64,
-    share=np.float64,
-    drawn=np.int64,
     first=np.int64,
     last=np.int64,
+    first_draw=np.int64,
+    last_draw=np.int64,
     to=np.int64,
     kind=np.int64,
 )
+# So many nodes, and a `share` of those that the move may take, of members[first:last] or of all.
+DRAW = record(count=np.int64, share=np.float64, first=np.int64, last=np.int64)
+EVERYONE = (0, 0)
+_NOBODY = np.empty(0, np.int32)
+Draw = tuple[int, float, int, int]
 
 
 class Schedule:
@@ -53,6 +66,7 @@ class Schedule:
         self._rules, self._layers, self._network = rules, layers, layers.people
         self._rows: list[tuple[Any, ...]] = []
         self._named: list[NDArray[np.int32]] = []
+        self._draws: list[Draw] = []
         self._among: list[NDArray[np.bool_]] = []
         self.changes: list[tuple[int, Table]] = []
         self.triggers: list[Trigger] = []
@@ -66,38 +80,46 @@ class Schedule:
         timed = [k for k, time in enumerate(times) if time is not None]
         for k in sorted(timed, key=lambda k: as_meant(times[k] or 0.0)):
             self._add_action(times[k] or 0.0, interventions[k], policies[k])
-        self._warn_of_restarts()
         self.n_timed = len(self._rows)
         self._add(np.inf)
         for given, policy in zip(interventions, policies, strict=True):
             if given.when is not None:
                 self._add_trigger(given, policy)
+        self._refuse_restarts()
+        if not rules.names_infected:
+            refuse_unclear_returns(rules, self.steps)
+        self.draws = np.array(self._draws, DRAW)
+        by_group = self.draws["last"].any()
+        self.members = rules.groups.members if by_group else np.empty(0, np.int32)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among)
         self.named, own = np.concatenate(self._named), self.actions["time"][: self.n_timed]
-        can_tie = any(Traits(use.law).has_atoms for use in rules.book.uses)
+        can_tie = any(use.law.has_atoms for use in rules.book.uses)
         own[:] = list(map(as_meant, own.tolist())) if can_tie else np.maximum.accumulate(own)
 
     @property
     def has_policies(self) -> bool:
         return bool(self.triggers or self.traces or self.campaigns)
 
-    def _warn_of_restarts(self) -> None:
-        rules, actions = self._rules, np.array(self._rows, ACTION)
-        changing = actions[actions["kind"] == CHANGE_LAW]
-        times = np.repeat(changing["time"], changing["last"] - changing["first"])
-        for rule in [
-            rules.count,
-            *filter(rules.is_link_rule, range(rules.count * rules.stationary)),
-        ]:
-            own = [k for k, (changed, _) in enumerate(self.changes) if changed == rule]
-            laws = (law for k in own for law in rules.book.laws_in(self.changes[k][1]))
-            if (count := len(set(times[own]))) > 1 and any(not Traits(x).fixed_rate for x in laws):
-                warn(
-                    f"The law of {rules.names[rule]} changes {count} times, and each change "
-                    "restarts its waits, which breaks up bursts and long silences. For a rate "
-                    "that varies in time, use law.paced(Curve.steps(times, speeds)), which keeps "
-                    "them."
-                )
+    def _refuse_restarts(self) -> None:
+        """A correlated law has a hidden rate, which the age of a wait does not tell."""
+        rules, laws = self._rules, self._rules.book.laws
+        # The last of each is for NEVER, which is -1.
+        correlated = np.array(
+            [bool(x.keep_probability and not x.fixed_rate) for x in laws] + [False]
+        )
+        remembers = np.array([not law.fixed_rate for law in laws] + [False])
+        for rule in dict.fromkeys(rule for rule, _ in self.changes):
+            tables = np.array([rules.laws[rule], *(x for own, x in self.changes if own == rule)])
+            in_any_order = any(rule in trigger.changed for trigger in self.triggers)
+            for k in range(1, len(tables)):
+                earlier = np.delete(tables, k, axis=0) if in_any_order else tables[:k]
+                is_new = (earlier if in_any_order else earlier[-1:]) != tables[k]
+                if (correlated[tables[k]] & remembers[earlier].any(0) & is_new.any(0)).any():
+                    raise SojournError(
+                        f"A ChangeLaw gives {rules.names[rule]} a correlated law, which cannot "
+                        "take over a wait under way, so every long silence would end. To speed it "
+                        "up or slow it down, use a pace: law.paced(Curve.steps(times, speeds))."
+                    )
 
     def _add_initial(self, initial: Mapping[str, Nodes]) -> None:
         if not isinstance(initial, Mapping):
@@ -107,13 +129,47 @@ class Schedule:
             raise SojournError(
                 f"Every node that is not named begins in {first}. Leave {first} out."
             )
-        chosen = select_together(initial, self._network)
+        by_group = {state: own for state, x in initial.items() if (own := self._by_group(x))}
+        plain = {state: nodes for state, nodes in initial.items() if state not in by_group}
+        chosen = select_together(plain, self._network)
         refuse_overlap(chosen, self._network, "initial states")
-        if (total := sum(selection.size for selection in chosen.values())) > n:
+        draws = self._first_draws_by_group(by_group, chosen)
+        total = sum(x.size for x in chosen.values()) + sum(x[0] for y in draws.values() for x in y)
+        if total > n:
             raise SojournError(f"The initial states take {total:,} of {n:,} nodes. Give fewer.")
-        # Named nodes first, so that none of them is drawn for another state.
-        for state, selection in sorted(chosen.items(), key=lambda item: item[1].drawn > 0):
-            self._add(0.0, nodes=selection, to=self._rules.state(state))
+        # From the narrowest choice to the widest, so that none takes what another needs.
+        for state in (state for state, own in chosen.items() if not own.drawn):
+            self._add(0.0, named=chosen[state].named, to=self._rules.state(state))
+        draws |= {
+            state: [(own.drawn, 0.0, *EVERYONE)] for state, own in chosen.items() if own.drawn
+        }
+        for state, its_draws in draws.items():
+            self._add(0.0, draws=its_draws, to=self._rules.state(state))
+
+    def _by_group(self, nodes: Nodes) -> dict[int, Any]:
+        names = self._rules.groups.reported
+        given = (numbers_by_group(nodes) if names else None) or {}
+        return {names.index(checks.one_of("group", name, names)): x for name, x in given.items()}
+
+    def _first_draws_by_group(
+        self, given: Mapping[str, Mapping[int, Any]], chosen: Mapping[str, Selection]
+    ) -> dict[str, list[Draw]]:
+        groups, draws = self._rules.groups, dict[str, list[Draw]]({state: [] for state in given})
+        if not given:
+            return draws
+        assert groups.of_node is not None
+        named = np.concatenate([np.empty(0, np.int32), *(own.named for own in chosen.values())])
+        rooms = groups.sizes - np.bincount(groups.of_node[named], minlength=len(groups.names))
+        for group in sorted(set().union(*given.values())):
+            name, size = groups.names[group], int(groups.sizes[group])
+            wanted = {state: own[group] for state, own in given.items() if group in own}
+            with prefixed(f"In group {name!r}"):
+                counts = counts_together(wanted, size, int(rooms[group]))
+                if (total := sum(counts.values())) > rooms[group]:
+                    raise SojournError(f"the initial states take {total:,} of {rooms[group]:,}.")
+            for state, count in counts.items():
+                draws[state] += [(count, 0.0, *groups.span(group))] * (count > 0)
+        return draws
 
     def _policy(self, given: Intervention) -> int:
         """Its number among the traces or the campaigns."""
@@ -146,17 +202,16 @@ class Schedule:
             self._add(time, TRACE if isinstance(given, Trace) else VACCINATE, range(policy, policy))
 
     def _add_move(self, time: float, move: Move) -> None:
-        share, nodes = 0.0, move.nodes
-        if isinstance(nodes, numbers.Real) and not isinstance(nodes, numbers.Integral):
-            share, nodes = (
-                checks.real("A Move's fraction of nodes", nodes, at_least=0, at_most=1),
-                0,
-            )
-        elif isinstance(nodes, numbers.Integral):
-            nodes = min(checks.whole("A Move's count of nodes", nodes), self._network.n_nodes)
-        to, among = self._to_and_among(move)
-        chosen = select("A Move's nodes", nodes, self._network)
-        self._add(time, nodes=chosen, share=share, to=to, among=among)
+        groups, nodes, (to, among) = self._rules.groups, move.nodes, self._to_and_among(move)
+        if by_group := self._by_group(nodes):
+            filled = (group for group in by_group if groups.sizes[group])
+            draws = [(*_count_and_share(by_group[k]), *groups.span(k)) for k in filled]
+            self._add(time, draws=draws, to=to, among=among)
+        elif isinstance(nodes, numbers.Real):
+            self._add(time, draws=[(*_count_and_share(nodes), *EVERYONE)], to=to, among=among)
+        else:
+            named = select("A Move's nodes", nodes, self._network).named
+            self._add(time, named=named, to=to, among=among)
 
     def _to_and_among(self, given: Move | Vaccinate) -> tuple[int, NDArray[np.bool_]]:
         rules = self._rules
@@ -194,17 +249,24 @@ class Schedule:
         kind: int = MOVE,
         span: range | None = None,
         *,
-        nodes: Selection | None = None,
-        share: float = 0.0,
+        named: NDArray[np.int32] = _NOBODY,
+        draws: Sequence[Draw] = (),
         to: int = 0,
         among: NDArray[np.bool_] | None = None,
     ) -> None:
-        named, drawn = nodes or Selection(np.empty(0, np.int32), 0)
         if span is None:
             span = range(first := sum(map(len, self._named)), first + len(named))
-        self._rows.append((time, share, drawn, span.start, span.stop, to, kind))
+        n_draws = len(self._draws)
+        self._rows.append((time, span.start, span.stop, n_draws, n_draws + len(draws), to, kind))
+        self._draws += draws
         self._named.append(named)
         self._among.append(self._rules.mask(self._rules.states[0]) if among is None else among)
+
+
+def _count_and_share(given: Any) -> tuple[int, float]:
+    if isinstance(given, numbers.Integral):
+        return checks.whole("A Move's count of nodes", given), 0.0
+    return 0, checks.real("A Move's fraction of nodes", given, at_least=0, at_most=1)
 
 
 def _checked_time(given: Intervention) -> float | None:

@@ -14,9 +14,11 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import NO_LIMIT
 from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of
 from sojourn.engine.inner_verbs import (
+    calendar_age,
     calendar_wait,
     can_tie,
     draw_gap,
+    draw_rate,
     instant,
     note_wait,
     own_age,
@@ -26,7 +28,6 @@ from sojourn.engine.inner_verbs import (
 )
 from sojourn.engine.instants import Instant
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.extents import BY_CLOCK, copied
@@ -46,7 +47,7 @@ _INSTANT = record(time=np.float64, excess=np.float64)
 
 
 def _weighted_log_sf(law: Law, weight: float, t: Floats) -> Floats:
-    return weight * Traits(law).log_sf(t)
+    return weight * law.log_sf(t)
 
 
 class WeightedEquilibrium(Struct):
@@ -63,13 +64,13 @@ class WeightedEquilibrium(Struct):
     _holds_a_run_ = False
 
     def __init__(self, law: Law, least: float, most: float) -> None:
-        shares, envelopes, low = [], [], Traits(law).support.low
+        shares, envelopes, low = [], [], law.support.low
         envelope: Variate
         for weight in least * 2.0 ** np.arange(int(np.log2(most / least)) + 1):
             envelope, mass = Constant(value=low), 0.0
-            if low < Traits(law).support.high:
+            if low < law.support.high:
                 log_density = functools.partial(_weighted_log_sf, law, weight)
-                panels = Panels(log_density, Traits(law).support, Traits(law).breaks)
+                panels = Panels(log_density, law.support, law.breaks)
                 envelope, mass = Tabulated(panels, 0.0), np.exp(panels.log_total)
             shares.append(low / (low + mass))
             envelopes.append(envelope)
@@ -92,7 +93,8 @@ class Waits(Struct):
     laws: Annotated[Any, _LAW]
     aged: list[AgedWaits]
     equilibria: list[WeightedEquilibrium]
-    # When each clock's wait began, kept only if a change of law will ask.
+    # When each clock's wait began, kept only if a change of law will ask. With an excess of NaN,
+    # that is when it was met in equilibrium, at an age that is yet to be drawn.
     keeps_ages: FixedBool
     began: Annotated[Any, _INSTANT]
 
@@ -121,7 +123,7 @@ class Waits(Struct):
 
     def _take(self, laws: Sequence[Law], aged: Sequence[AgedWaits | None]) -> None:
         rows = []
-        for law, table in zip(map(Traits, laws), aged, strict=True):
+        for law, table in zip(laws, aged, strict=True):
             rate, keep = law.fixed_rate or 0.0, law.keep_probability
             stops = pace_of(law.pace).stops if law.pace else np.inf
             rows.append((rate, 0.0 if rate else keep, stops, table is not None, keep > 0))
@@ -192,6 +194,11 @@ class Waits(Struct):
         if self.keeps_ages:
             self.began[clock].time, self.began[clock].excess = instant(clocks)
 
+    @kernel
+    def note_equilibrium(self, clocks: Clocks, clock: int) -> None:
+        if self.keeps_ages:
+            self.began[clock].time, self.began[clock].excess = clocks.now, np.nan
+
     @cold_kernel
     def start_closed(self, clocks: Clocks, clock: int) -> None:
         """`start_anew` under the law NEVER."""
@@ -202,7 +209,10 @@ class Waits(Struct):
     def start_anew(
         self, clocks: Clocks, clock: int, law: int, weight: float, in_equilibrium: bool
     ) -> None:
-        self.note_beginning(clocks, clock)
+        if in_equilibrium:
+            self.note_equilibrium(clocks, clock)
+        else:
+            self.note_beginning(clocks, clock)
         if self.is_ageless(law) or weight == 0.0:
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif weight != 1.0 and in_equilibrium:
@@ -237,6 +247,41 @@ class Waits(Struct):
             start_untied(clocks, clock, self.draw_rest(clocks, law, weight, self.began[clock].time))
         if weight == 1.0 and self.keeps_age_under(law) and not self.is_ageless(law):
             note_wait(clocks, clock, law, self.began[clock].time)
+
+    @cold_kernel
+    def take_over(
+        self, clocks: Clocks, clock: int, earlier: int, law: int, weight: float, stationary: bool
+    ) -> None:
+        """`resume`, for a process that may have been renewing under the `earlier` law for ever."""
+        own = 0.0
+        if self.keeps_ages and np.isnan(self.began[clock].excess):
+            own = self.age_in_equilibrium(clocks, earlier, weight, self.began[clock].time)
+            age = calendar_age(clocks, earlier, own) if own < np.inf else own
+            if age < np.inf:
+                self.began[clock].time, self.began[clock].excess = clocks.now - age, 0.0
+                own = 0.0
+        if own == np.inf or not self.keeps_age_under(law):
+            self.start_anew(clocks, clock, law, weight, stationary)
+        elif own and not self.is_ageless(law):
+            # Its pace stood still before the run, so the age has no date.
+            rest = self.aged[law].draw(own, weight, clocks.rng) - own
+            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, rest))
+        else:
+            self.resume(clocks, clock, law, weight)
+
+    @kernel
+    def age_in_equilibrium(self, clocks: Clocks, law: int, weight: float, since: float) -> float:
+        """In its own time, given no ring since then. It has the law of the wait that remains."""
+        if law == NEVER or weight == 0.0:
+            return np.inf
+        least = own_age(clocks, law, since)
+        while True:
+            if self.keep(law) > 0.0:
+                age = clocks.rng.exponential() / draw_rate(clocks, law, True)
+            else:
+                age = self.draw(clocks, law, weight, True)
+            if age >= least:
+                return age
 
     @kernel
     def start_until_level(

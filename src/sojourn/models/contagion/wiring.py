@@ -11,7 +11,6 @@ from sojourn.engine.hazards.aged_waits import is_invertible, require_invertible
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER, Table
 from sojourn.models.contagion.needed import needed_neighbours
@@ -46,18 +45,17 @@ class Wiring:
         self.must_pool = layer.mixing is not None or bool(self.profiles)
         # Those of hazards, and of them those that are not exponential.
         self._link_laws = [law for law in laws if not isinstance(law, Profile)]
-        self.bursty = [law for law in self._link_laws if not Traits(law).fixed_rate]
+        self.bursty = [law for law in self._link_laws if not law.fixed_rate]
         self.is_poisson = not self.by_threshold and (
             self.must_pool or not (self.bursty or self.once)
         )
-        self.correlated = any(Traits(law).keep_probability for law in self.bursty)
+        self.correlated = any(law.keep_probability for law in self.bursty)
         self.by_target = any((table != table[:, :1]).any() for table in self.tables)
         self.has_factors = design.factors.are_given and not self.by_threshold
         self.links = self._links()
         self.is_weighted = self.links is not None and self.links.weights is not None
         self.weighted_laws = self.bursty * self.is_weighted
-        resumes = not (self.stationary or self.must_pool)
-        self.resumed_laws = design.resumed_laws(self._link_rules * resumes)
+        self.resumed_laws = design.resumed_laws([] if self.must_pool else self._link_rules)
         self.pairs_can_be_listed = self.n * (self.n - 1) <= MOST_LISTED_PAIRS
         self.needed = (
             needed_neighbours(design, self.listed_links, numbers) if self.by_threshold else None
@@ -79,7 +77,7 @@ class Wiring:
     def can_pool(self) -> bool:
         """Whether a source's links are exponential, with one pace."""
         rows = (self.rules.book.laws_in(row) for table in self.tables for row in table)
-        one_pace = all(len({Traits(law).pace for law in row}) <= 1 for row in rows)
+        one_pace = all(len({law.pace for law in row}) <= 1 for row in rows)
         return self.alone and self.is_poisson and not self.must_pool and one_pace
 
     @functools.cached_property
@@ -90,7 +88,7 @@ class Wiring:
         """
         if not self.can_pool or self.n_induced != 1 or self.has_factors or self.is_weighted:
             return False
-        laws = [list(map(Traits, self.rules.book.laws_in(table))) for table in self.tables]
+        laws = [self.rules.book.laws_in(table) for table in self.tables]
         rates = [law.fixed_rate or 0.0 for law in laws[0]] + [0.0] * (NEVER in self.tables[0])
         one_pace = all(len({law.pace for law in own}) <= 1 for own in laws)
         return one_pace and max(rates) <= _MOST_THINNING * min(rates)
@@ -113,7 +111,7 @@ class Wiring:
     @functools.cached_property
     def thins_by_time(self) -> bool:
         """Whether a curve, or a list's times, can make contacts fail."""
-        paced = any(Traits(law).pace for law in self._link_laws)
+        paced = any(law.pace for law in self._link_laws)
         listed = self.contacts is not None and (paced or self.must_pool)
         chances = (self.rules.probabilities[rule] for rule in np.flatnonzero(self.own))
         return listed or any(isinstance(chance, Curve) for chance in chances)
@@ -153,13 +151,13 @@ class Wiring:
     @functools.cached_property
     def links_tie(self) -> bool:
         """A law with an upper end makes ties too, when it takes over waits that are older."""
-        ends_at_once = any(Traits(law).support.bounded for law in self.resumed_laws)
-        return ends_at_once or any(Traits(law).has_atoms for law in self.bursty)
+        ends_at_once = any(law.support.bounded for law in self.resumed_laws)
+        return ends_at_once or any(law.has_atoms for law in self.bursty)
 
     @functools.cached_property
     def often_brief(self) -> bool:
         """Whether links' waits often vanish beside the time, and need clocks to stay in order."""
-        return any(Traits(law).often_brief for law in self.bursty)
+        return any(law.often_brief for law in self.bursty)
 
     @property
     def unordered(self) -> str | None:
@@ -167,7 +165,7 @@ class Wiring:
         if self.stationary:
             return 'firing "stationary"'
         for law in self.bursty:
-            if not (self.once if Traits(law).keep_probability else is_invertible(law)):
+            if not (self.once if law.keep_probability else is_invertible(law)):
                 return repr(law)
         return None
 
@@ -224,7 +222,7 @@ class Wiring:
                     f"One transition cannot have both a Profile and {law!r} on these links. Make "
                     "that a Profile too, or an Exponential."
                 )
-            if Traits(law).has_atoms or Traits(law).support.bounded or self.correlated:
+            if law.has_atoms or law.support.bounded or self.correlated:
                 raise SojournError(
                     f"A Population multiplies a hazard, and that of {law!r} is infinite or "
                     "correlated. For contacts at such times, give Profile(timing=law, mean=...)."
@@ -245,7 +243,7 @@ class Wiring:
                 f"A stationary link of {law!r} cannot have a susceptibility or an infectiousness "
                 "that is drawn in each run. Give an array, such as law.sample(n)."
             )
-        if self.stationary and least * Traits(law).moment_limit <= 1:
+        if self.stationary and least * law.moment_limit <= 1:
             raise SojournError(
                 f"At weight {least:g}, {law!r} has an infinite mean, so the link has no stationary "
                 'form. Use firing "renew", larger weights or a lighter tail.'

@@ -44,14 +44,27 @@ def references(code: CodeType) -> tuple[Reference, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def assigns_outside(code: CodeType) -> bool:
-    """Whether it sets a `global` or `nonlocal` name, as only uncompiled code can."""
-    return any(
-        step.opname == "STORE_GLOBAL"
-        or (step.opname == "STORE_DEREF" and step.argval in code.co_freevars)
-        for part in nested(code)
-        for step in dis.get_instructions(part)
-    )
+def assigned_outside(code: CodeType) -> set[str]:
+    """The names from outside that it sets, or whose items it sets, as only uncompiled code can."""
+    steps = [step for part in nested(code) for step in dis.get_instructions(part)]
+    # An assignment to an item begins in the source where its array's name does.
+    items = {_start(step) for step in steps if step.opname in ("STORE_SUBSCR", "STORE_SLICE")}
+    return {
+        step.argval
+        for step in steps
+        if step.opname in ("STORE_GLOBAL", "STORE_DEREF")
+        or (step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and _start(step) in items)
+    }
+
+
+def _start(step: dis.Instruction) -> object:
+    return step.positions and (step.positions.lineno, step.positions.col_offset)
+
+
+def lines_of(code: CodeType) -> list[int]:
+    """That of each stretch of its bytecode, counted from the function's first."""
+    lines = (line for part in nested(code) for *_, line in part.co_lines() if line)
+    return [line - code.co_firstlineno for line in lines]
 
 
 def substance(code: CodeType) -> tuple[object, ...]:

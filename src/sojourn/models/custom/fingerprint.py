@@ -24,8 +24,8 @@ from sojourn.models.custom.snapshot import (
     within,
 )
 
-_GENERATORS = ("numpy.random", "random")
-_NUMPY_GENERATORS = (np.random.Generator, np.random.RandomState)
+_GENERATORS = ("numpy.random", "random", "secrets")
+_GENERATOR_CLASSES = (np.random.Generator, np.random.RandomState, random.Random)
 _TOLD_BY_REPR = (bool, int, str, bytes, range, NoneType, EllipsisType)
 
 
@@ -37,10 +37,8 @@ class Description:
         self._seen: dict[object, int] = {}
         # The type of something that the code reads, and that no description can hold.
         self.undescribed = ""
-        self.draws_unseeded = False
-        # A hash of each number, array and so on, by the name of its reader and its own.
+        # A hash of each number, array, helper and so on, by the name of its reader and its own.
         self.values: dict[tuple[str, str], str] = {}
-        self.arrays: set[str] = set()
         self.hash = _hash(self._describe(snapshot.roots))
 
     def _describe(self, value: Any) -> str:
@@ -81,7 +79,7 @@ class Description:
         return f"function({code},{named},{sorted(options.items())})"
 
     def _module(self, module: FrozenModule) -> str:
-        if within(module.name, _GENERATORS) and not (module.name == "random" and module.attributes):
+        if within(module.name, _GENERATORS):
             raise _own_generator()
         name = module.name if within(module.name, LIBRARIES) else ""
         return f"module {name}{self._scope(module.name, module.attributes)}"
@@ -90,20 +88,19 @@ class Description:
         # By name, since the order in which bytecode meets them changes with Python's version.
         hashes = {name: _hash(self._describe(values[name])) for name in sorted(values)}
         for name, value in values.items():
-            if not isinstance(value, FrozenFunction | FrozenModule):
+            if isinstance(value, FrozenFunction):
+                # What it reads has entries of its own.
+                own = (substance(value.code), *(x for x in value.defaults if np.isscalar(x)))
+                self.values[owner, name] = _hash(self._describe(own))
+            elif not isinstance(value, FrozenModule):
                 self.values[owner, name] = hashes[name]
-            if isinstance(value, FrozenArray):
-                self.arrays.add(name)
         return str(hashes)
 
     def _foreign(self, value: Any) -> str:
         module = getattr(value, "__module__", None) or type(value).__module__
         name, owner = getattr(value, "__name__", ""), getattr(value, "__self__", value)
-        if isinstance(owner, _NUMPY_GENERATORS) or within(module, _GENERATORS):
+        if isinstance(owner, _GENERATOR_CLASSES) or within(module, _GENERATORS):
             raise _own_generator()
-        if isinstance(owner, random.Random):
-            self.draws_unseeded = True
-            return f"random.{name}"
         # A name tells what it is only if the library itself knows it by that name.
         homes = (module, "numpy", "scipy.special") if within(module, LIBRARIES) else ()
         for home in homes:
@@ -130,8 +127,8 @@ def _describe_plain(value: Any) -> str | None:
 
 def _own_generator() -> SojournError:
     return SojournError(
-        "This model draws from a generator of its own, so a seed would not repeat its "
-        "runs. Use clocks.rng: random(), integers(n), normal(), poisson(mean) and the like."
+        "This model draws from the random module or a generator of its own, so a seed would not "
+        "repeat its runs. Use clocks.rng: random(), integers(n), normal(), poisson(mean) and so on."
     )
 
 

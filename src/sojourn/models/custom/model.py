@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import inspect
 import keyword
 import numbers
@@ -15,20 +14,25 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.curves.curve import Curve
+from sojourn.digest import digest
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import Job, ModelState
 from sojourn.engine.law_table import LawUse, Verbs
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint, Loop, Rows
+from sojourn.models.custom.guards import GuardError
+from sojourn.models.custom.law_handles import FIRST_LAW, holding_laws
 from sojourn.models.custom.state import CustomState, UserState, state_class
+from sojourn.models.custom.uncompiled import with_python_values
 from sojourn.models.custom.user_code import Kernels, UserCode
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
-from sojourn.native.jit import compiled, interpreted
+from sojourn.native.jit import JIT_ENABLED, compiled, interpreted
+from sojourn.native.struct import fields_of
+from sojourn.networks.adapters import as_network
 from sojourn.networks.network import Network
 from sojourn.networks.view import NetworkView
 
@@ -46,12 +50,12 @@ class CustomModel(Model):
     - `state`: numbers and arrays, put back to these values at the start of every run;
     - `constants`: numbers, read-only arrays and networks, which are not copied for each run.
 
+    Globals that the functions read keep the values that they have when the model is built.
     `record` names the numbers and arrays in `state` that become the run's counts. With
     `debug=True` the functions run uncompiled, so `print`, breakpoints and tracebacks work.
     """
 
-    # Only the copy that a blueprint is made of has it.
-    _code: UserCode
+    _kept_when_remade = ("_code",)
 
     @on_one_calendar()
     def __init__(
@@ -71,11 +75,11 @@ class CustomModel(Model):
             _checked_function("on_ring", on_ring, "state", "clocks", "clock"),
         )
         self._n_clocks = checks.whole("n_clocks", n_clocks, at_least=1, at_most=MAX_CLOCKS)
-        self._debug = bool(debug)
+        self._debug = bool(debug) or not JIT_ENABLED
         _check_names(laws=laws, state=state, constants=constants)
         self._variables = {name: _checked_value(name, v) for name, v in (state or {}).items()}
-        self._constants = {
-            name: value if isinstance(value, Network) else _checked_value(name, value)
+        self._constants: dict[str, Any] = {
+            name: as_network(value) if _is_graph(value) else _checked_value(name, value)
             for name, value in (constants or {}).items()
         }
         self._named_laws = dict(laws or {})
@@ -84,14 +88,11 @@ class CustomModel(Model):
             self._constants[name] = self._number_laws(name, given)
         self._record = [record] if isinstance(record, str) else list(dict.fromkeys(record))
         self._states = [label for name in self._record for label in self._count_names(name)]
-        self._values_when_built = UserCode(*self._functions).values
+        self._code = UserCode(*self._functions)
 
     def _blueprint(self) -> Blueprint:
         model = copy.copy(self)
-        model._code = code = UserCode(*self._functions)
-        code.warn_of_changes(self._values_when_built, self._debug)
-        code.warn_of_unseeded_draws()
-        code.warn_of_mix_ups(self._variables, self._constants, self._named_laws)
+        model._code = code = self._code.completed()
         stationary = "start_in_equilibrium" in code.names
         verbs = Verbs(*(verb in code.names for verb in Verbs._fields))
         whole = {
@@ -100,7 +101,7 @@ class CustomModel(Model):
             for label in self._count_names(name)
         }
         return Blueprint(
-            laws=[LawUse(x, stationary and Traits(x).has_equilibrium) for x in self._all_laws],
+            laws=[LawUse(x, stationary and x.has_equilibrium) for x in self._all_laws],
             new_state=model._new_state,
             driver=model._driver,
             verbs=verbs,
@@ -108,6 +109,10 @@ class CustomModel(Model):
             # Only the event list runs `start_after`, so `auto` must not leave it.
             sets_rates="set_rate" in code.names and not verbs.start_after,
             ends_by_itself=True if "finish" in code.names else None,
+            shared_future="the waits under way from start_after. If those are random, start them "
+            "by a law"
+            if verbs.start_after
+            else "",
             states=self._states,
             whole_counts=all(whole.values()),
             logs_counts=True,
@@ -165,33 +170,52 @@ class CustomModel(Model):
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}
         fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
         if self._debug:
-            kind = state_class("Debugged", fields, *self._code.uncompiled)
+            kind = state_class("Debugged", fields)
+            functions = (with_python_values(f, self._named_laws) for f in self._code.uncompiled())
+            kind.own_class.run_with(*functions)
         else:
-            code = self._code
-            name = (
-                "State_" + hashlib.sha256(f"{code.fingerprint}{fields}".encode()).hexdigest()[:24]
-            )
-            if name not in _state_classes:
-                kernels = code.kernels()
-                _state_classes[name] = state_class(name, fields, *kernels.roots), kernels
-            kind = _state_classes[name][0]
-        return kind(self._variables, self._constants, self._record), self._n_clocks
+            kind = self._compiled_class(fields)
+        laws = {name: FIRST_LAW + self._constants[name] for name in self._named_laws}
+        return kind(self._variables, self._constants | laws, self._record), self._n_clocks
+
+    def _compiled_class(self, fields: dict[str, Any]) -> type[CustomState]:
+        code = self._code
+        name = "State_" + digest(code.fingerprint, code.lines, str(fields), self._roles())[:24]
+        if name not in _state_classes:
+            kind = state_class(name, fields)
+            for law in self._named_laws:
+                field = fields_of(kind.own_class)[law]
+                field.numba_type = holding_laws(field.numba_type)
+            _state_classes[name] = kind, code.kernels(kind.own_class)
+        return _state_classes[name][0]
+
+    def _roles(self) -> tuple[list[str], list[str]]:
+        """The names of the laws, and of what may come to hold one."""
+        return list(self._named_laws), [x for x in self._variables if x not in self._record]
 
     def _driver(self, loop: Loop, state: ModelState, clocks: Clocks, *more: Any) -> Loop:
         if self._debug:
-            return interpreted(loop)
+            return functools.partial(self._explaining_errors, interpreted(loop))
         assert isinstance(state, CustomState)
-        own = state.own_class
-        kernels = _state_classes[own.__name__][1]
+        kernels = _state_classes[state.own_class.__name__][1]
+        check = functools.partial(kernels.check, numba.typeof(clocks), self._roles()[1])
+        run = compiled(loop, state, clocks, *more, first=check)
+        return functools.partial(self._explaining_errors, run)
 
-        def check_functions() -> None:
-            both = numba.typeof(state.own), numba.typeof(clocks)
-            kernels.check(own._users_start, *both)
-            kernels.check(own._users_on_ring, *both, numba.int64)
-
-        return functools.partial(
-            _explain_errors, compiled(loop, state, clocks, *more, first=check_functions)
-        )
+    def _explaining_errors(
+        self, run: Loop, state: ModelState, clocks: Clocks, job: Job, *more: Any
+    ) -> None:
+        try:
+            run(state, clocks, job, *more)
+        except (GuardError, IndexError, ZeroDivisionError) as error:
+            failed = f"The model failed in run {job.run} at t = {clocks.now:g}"
+            if isinstance(error, GuardError):
+                line = "" if self._debug else self._code.quoted(error.place)
+                raise SojournError(f"{failed}. {error}{line}") from error
+            if self._debug:
+                raise
+            way_out = "Pass debug=True to CustomModel to see the line."
+            raise SojournError(f"{failed}: {error}. {way_out}") from error
 
 
 def _event_columns(whole: Mapping[str, bool], rows: Rows) -> dict[str, Any]:
@@ -206,14 +230,9 @@ def _counts_after(rows: Rows, initial: Floats) -> NDArray[Any]:
     return rows.values
 
 
-def _explain_errors(run: Loop, state: ModelState, clocks: Clocks, job: Job, *more: Any) -> None:
-    try:
-        run(state, clocks, job, *more)
-    except (IndexError, ZeroDivisionError) as error:
-        raise SojournError(
-            f"The model failed in run {job.run} at t = {clocks.now:g}: {error}. "
-            "Pass debug=True to CustomModel to see the line."
-        ) from error
+def _is_graph(value: Any) -> bool:
+    is_foreign = hasattr(value, "is_multigraph") or hasattr(value, "get_edgelist")
+    return is_foreign or isinstance(value, Network)
 
 
 def _field_type(value: Any, writable: bool) -> Any:
@@ -257,7 +276,7 @@ def _checked_value(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return float(value)
     try:
-        array = np.array(value, order="C")
+        array = np.array(None if _is_graph(value) else value, order="C")
     except ValueError:
         array = np.array(None)
     if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
@@ -266,8 +285,10 @@ def _checked_value(name: str, value: Any) -> Any:
             kind = "a law, which belongs in laws={...}"
         elif isinstance(value, Curve):
             kind = "a curve. Put law.paced(curve) in laws={...}, or its values in an array"
-        elif isinstance(value, Network) or kind.endswith("Graph"):
-            kind = "a graph. Put as_network(graph) in constants={...}"
+        elif _is_graph(value):
+            kind = "a network, which belongs in constants={...}"
+        elif "scipy.sparse" in type(value).__module__:
+            kind = "a sparse matrix. Give as_network(matrix) in constants, or matrix.toarray()"
         raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")
     array.flags.writeable = False
     return array if array.ndim else array.item()

@@ -4,6 +4,7 @@ Compiled code holds the globals that it reads as constants. So what is fingerpri
 compiled must be one copy, which no later assignment can reach.
 """
 
+import builtins
 import contextlib
 import hashlib
 import importlib
@@ -73,9 +74,12 @@ class Snapshot:
         freezer.follow_aliases()
         self.functions = list(freezer.functions.values())
         self.modules = list(freezer.modules.values())
-        self.names = freezer.names
+        self.names, self.lacks_names = freezer.names, freezer.lacks_names
+        self.has_jitted = any(map(numba.extending.is_jitted, freezer.functions))
 
-    def thaw(self, wrap: Callable[[FrozenFunction, Any], Any] | None = None) -> dict[Any, Any]:
+    def thaw(
+        self, wrap: Callable[[FrozenFunction, Any], Any], writable: bool = False
+    ) -> dict[Any, Any]:
         """A new Python function for each frozen one. They call each other through `wrap`."""
         copies = {frozen: _empty_copy(frozen) for frozen in self.functions}
         made: dict[Any, Any] = {frozen: _empty_module(frozen) for frozen in self.modules}
@@ -86,12 +90,11 @@ class Snapshot:
                 # Numba reads the defaults when it wraps a function, and the rest when it compiles.
                 copy.__defaults__ = thawed(value.defaults)
                 copy.__kwdefaults__ = all_thawed(value.keyword_defaults)
-                made[value] = wrap(value, copy) if wrap else copy
+                made[value] = wrap(value, copy)
             if isinstance(value, FrozenFunction | FrozenModule):
                 return made[value]
             if isinstance(value, FrozenArray):
-                # Uncompiled code could write to it.
-                return value.array if wrap else value.array.copy("A")
+                return value.array.copy("A") if writable else value.array
             return _map_tuple(thawed, value) if isinstance(value, tuple) else value
 
         def all_thawed(values: dict[str, Any]) -> dict[str, Any]:
@@ -114,6 +117,7 @@ class _Freezer:
         self.functions: dict[Any, FrozenFunction] = {}
         self.modules: dict[ModuleType, FrozenModule] = {}
         self.names: set[str] = set()
+        self.lacks_names = False
         self._strings: set[str] = set()
         self._aliased: list[ModuleType] = []
 
@@ -137,6 +141,8 @@ class _Freezer:
             values = frozen.enclosed if enclosed else frozen.globals
             if name in scope:
                 values[name] = self._value(scope[name], attributes)
+            elif enclosed or not hasattr(builtins, name):
+                self.lacks_names = True
         frozen.defaults = self._value(function.__defaults__ or ())
         for name, value in (function.__kwdefaults__ or {}).items():
             frozen.keyword_defaults[name] = self._value(value)

@@ -8,16 +8,18 @@ import numpy as np
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.inner_verbs import forget_laws
-from sojourn.errors import SojournError, suggestion
 from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
 from sojourn.native.chart import Touched
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.lowering import expose_method
 from sojourn.native.struct import Struct, fields_of, slots_of
 from sojourn.networks.network import Network
 from sojourn.networks.view import NetworkView
 
 _IN_ARRAYS, _FLOAT = 1, 2
+expose_method("_users_start")
+expose_method("_users_on_ring")
 
 
 class UserState(Struct):
@@ -26,17 +28,9 @@ class UserState(Struct):
     _users_start: ClassVar[Callable[..., object]]
     _users_on_ring: ClassVar[Callable[..., object]]
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        # What compiled code refuses, uncompiled code must refuse too.
-        if not name.startswith("_"):
-            fields = fields_of(type(self))
-            if name not in fields:
-                raise SojournError(f"There is no {name!r} to set. {suggestion(name, fields)}")
-            if isinstance(getattr(self, name), NetworkView):
-                raise SojournError(f"The network '{name}' cannot be replaced.")
-            if fields[name].fixed:
-                raise SojournError(f"The array '{name}' cannot be replaced. Assign to {name}[:].")
-        super().__setattr__(name, value)
+    @classmethod
+    def run_with(cls, start: Callable[..., object], on_ring: Callable[..., object]) -> None:
+        cls._users_start, cls._users_on_ring = start, on_ring
 
 
 class CustomState(ModelState):
@@ -74,7 +68,7 @@ class CustomState(ModelState):
             if name in words:
                 value = arrays[starts[name] :].view(given.dtype)[: given.size].reshape(given.shape)
                 value[...] = given
-            Struct.__setattr__(own, name, value)
+            setattr(own, name, value)
         places: list[int] = []
         kinds = []
         for name in record:
@@ -128,8 +122,7 @@ class CustomState(ModelState):
         return float((self._arrays if kind & _IN_ARRAYS else self._numbers)[place])
 
 
-def state_class(name: str, fields: dict[str, Any], start: Any, on_ring: Any) -> type[CustomState]:
-    functions = {"_users_start": start, "_users_on_ring": on_ring, "__module__": __name__}
-    own = type(name, (UserState,), functions | {"__annotations__": fields})
+def state_class(name: str, fields: dict[str, Any]) -> type[CustomState]:
+    own = type(name, (UserState,), {"__annotations__": fields, "__module__": __name__})
     members = {"own_class": own, "__annotations__": {"own": own}, "__module__": __name__}
     return type(f"Around{name}", (CustomState,), members)

@@ -13,7 +13,6 @@ from sojourn.draws.alias import AliasRows
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import draw_gap
-from sojourn.laws.traits import Traits
 from sojourn.models.hawkes.excitation import Excitation, means_of
 from sojourn.models.hawkes.offspring import Offspring, choices, pick_entry
 from sojourn.native.arrays import Floats, Int32s, Int64s, record, zeros
@@ -45,7 +44,7 @@ def ancestry_of(excitation: Excitation, baseline: Floats) -> Ancestry:
     offsets = np.append(0, np.cumsum(np.bincount(targets)))
     return Ancestry(
         choices(np.array([0, matrix.nnz]), flows * waits),
-        [Traits(law).gaps(1.0) for law in excitation.kernels],
+        [law.gap_variate(1.0) for law in excitation.kernels],
         excitation.sources,
         choices(offsets, np.append(flows, baseline)[order]),
         np.append(np.arange(matrix.nnz), np.full(size, _NO_PARENT))[order],

@@ -13,7 +13,6 @@ from sojourn.errors import SojournError, counted, prefixed
 from sojourn.labels import Labels
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.networks.adapters import as_network
 from sojourn.networks.layers import listed_links
@@ -135,7 +134,7 @@ def _kernels(kernel: Any, matrix: Any) -> tuple[list[Law], Int32s]:
 
 def _checked(kernel: Any) -> Law:
     law = as_law("kernel", kernel)
-    if Traits(law).pace or Traits(law).keep_probability:
+    if law.pace or law.keep_probability:
         raise SojournError(
             "A kernel cannot be paced or correlated, since each child waits on its own. For a "
             "rhythm, make the baseline a curve."

@@ -1,5 +1,6 @@
 """Events before a run, and the children that they have still to bear."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -62,12 +63,40 @@ def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None
             ages = (times.max() if now is None else Calendar("seconds").time_of(now, "now")) - times
         if ages.min() < 0:
             raise SojournError(f"it goes on to {times.max():g}, past now. Leave later events out.")
-    scales, matrix = np.ones(len(ages)) if marks is None else marks.scales(sizes), excitation.matrix
+    scales = np.ones(len(ages)) if marks is None else marks.scales(sizes)
     if marks and (small := sizes < marks.least - 1e-6 * (marks.alpha is not None)).any():
         if marks.alpha is None:
             raise SojournError("history: a mark is a factor, so it cannot be negative. Correct it.")
         warn(f"history: left out {counted(small.sum(), 'event')} below m0={marks.least:g}.")
         scales = scales * ~small
+    return _debts(ages, sources, scales, excitation)
+
+
+def debts_after(
+    first: Debts, events: Any, now: float, excitation: Excitation, marks: Marks | None
+) -> Debts:
+    """At the time `now` of a run that began with the `first`, and has had these events."""
+
+    def rounded(ages: Floats) -> Floats:
+        # So that a child that has been born after a listed wait is not owed again.
+        return np.round(ages, 13 - math.ceil(math.log10(max(now, ages.max(initial=0), 1e-200))))
+
+    as_ages = rounded if any(law.has_atoms for law in excitation.kernels) else np.asarray
+    ages, means = as_ages(first.ages + now), first.means.copy()
+    kernels = excitation.kernel_of[first.links] if len(excitation.kernel_of) else 0
+    for number, kernel in enumerate(excitation.kernels):
+        own = (kernels == number) & (means > 0)
+        means[own] *= kernel.sf(ages[own]) / kernel.sf(first.ages[own])
+    parts = [first._replace(means=means, ages=ages)]
+    if len(events):
+        times, sources, sizes = _columns(events, excitation, marks is not None)
+        scales = np.ones(len(times)) if marks is None else marks.scales(sizes)
+        parts.append(_debts(as_ages(now - times), sources, scales, excitation))
+    return Debts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _debts(ages: Floats, sources: Int32s, scales: Floats, excitation: Excitation) -> Debts:
+    matrix = excitation.matrix
     if not len(excitation.kernel_of):
         lasting = excitation.kernels[0].sf(ages) if excitation.kernels else 0.0
         means = scales * matrix.sum(axis=1)[sources] * lasting

@@ -9,7 +9,6 @@ import scipy
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.native.struct import FixedBool, FixedFloat, Struct
@@ -51,7 +50,7 @@ class MarkDraws(Struct):
     def __init__(self, marks: Marks | None) -> None:
         super().__init__(are_given=marks is not None)
         if marks is not None:
-            self.assign(variate=Traits(marks.law).gaps(0.0), is_magnitude=marks.alpha is not None)
+            self.assign(variate=marks.law.gap_variate(0.0), is_magnitude=marks.alpha is not None)
             self.assign(alpha=marks.alpha or 0.0, least=marks.least, width=marks.width)
 
     @kernel

@@ -1,5 +1,6 @@
 """The self-exciting process."""
 
+import copy
 import functools
 import reprlib
 from collections.abc import Hashable, Sequence
@@ -12,25 +13,31 @@ from sojourn import checks
 from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.driver import ModelState
 from sojourn.engine.law_table import LawUse, Verbs
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.labels import Labels
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.blueprint import Blueprint, Rows
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.baseline import baseline_of, size_of
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
 from sojourn.models.hawkes.excitation import excitation_of
-from sojourn.models.hawkes.history import NO_DEBTS, calendar_of_history, debts_of
+from sojourn.models.hawkes.history import (
+    NO_DEBTS,
+    Debts,
+    calendar_of_history,
+    debts_after,
+    debts_of,
+)
 from sojourn.models.hawkes.marks import MarkDraws, Marks
 from sojourn.models.hawkes.offspring import Offspring, choices
-from sojourn.models.hawkes.state import CHILD, HawkesState
+from sojourn.models.hawkes.state import CHILD, HawkesState, Owed
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.native.arrays import Floats, zeros
 
 _MOST_COUNTED = 1000
 _ROOM, _SUPERCRITICAL_ROOM = 10**7, 10**6
+_LEANER_ROOMS = (1 << 14, 1 << 19)
 
 
 class Hawkes(Model):
@@ -47,6 +54,9 @@ class Hawkes(Model):
     times, or a table like a run's events. Its time `now` becomes 0, and is by default its end.
     A run stops if over `max_waiting` children are yet to be born.
     """
+
+    # Only a copy for the futures of a run has them.
+    _later_debts: Debts | None = None
 
     @on_one_calendar(calendar_of_history)
     def __init__(
@@ -84,7 +94,7 @@ class Hawkes(Model):
         self._baseline = baseline_of(baseline, excitation.labels)
         self._mean_scale = marks.mean_scale if marks else 1.0
         # A wait that is always 0 never spans the start.
-        lasting = [law for law in excitation.kernels if Traits(law).support.high > 0]
+        lasting = [law for law in excitation.kernels if law.support.high > 0]
         self._in_equilibrium = starts_in_equilibrium(start, lasting)
         if history is None and now is not None:
             raise SojournError("now belongs to a history. Give one, or leave now out.")
@@ -95,11 +105,6 @@ class Hawkes(Model):
         self._grows, self._room = grows, _SUPERCRITICAL_ROOM if grows else _ROOM
         if room is not None:
             self._room = checks.whole("max_waiting", room, at_least=1, at_most=MAX_CLOCKS // 2)
-        if grows:
-            warn(
-                f"The branching ratio is {self.branching_ratio:.4g}, and from 1 on events can "
-                f"multiply without end. A run stops once {self._room:,} are waiting (max_waiting)."
-            )
 
     def _check_equilibrium(self, grows: bool, has_history: bool) -> None:
         causes = {
@@ -127,22 +132,30 @@ class Hawkes(Model):
 
     def _blueprint(self) -> Blueprint:
         excitation, own_waits = self._excitation, None
-        ages = len(self._debts.ages) > 0 and not all(
-            Traits(x).fixed_rate for x in excitation.kernels
-        )
+        has_past = len(self._debts.ages) > 0 or self._later_debts is not None
+        ages = has_past and not all(x.fixed_rate for x in excitation.kernels)
         if ages or self._in_equilibrium:
             own_waits = "A Hawkes process with a past draws the rest of each wait"
+        leaner = [room for room in _LEANER_ROOMS if room < self._room]
         is_counted = 1 < excitation.size <= _MOST_COUNTED
         return Blueprint(
             laws=list(map(LawUse, [*excitation.kernels, *self._baseline.laws])),
-            new_state=self._new_state,
+            new_state=functools.partial(self._new_state, self._room),
+            leaner_states=[functools.partial(self._new_state, room) for room in leaner],
             verbs=Verbs(start_aged=ages),
             own_waits=own_waits,
             ends_by_itself=not (self._baseline.laws or self._grows),
             ends_at_times=True,
-            shared_future="the children that the events so far will yet have. For futures that "
-            "know only the events, give a Hawkes process history=run.events",
-            limit_note=f"over {self._room:,} events were waiting. Raise max_waiting.",
+            shared_future="the descendants that are yet to come of events before its start"
+            * self._in_equilibrium,
+            given_events=self._given_events,
+            limit_note=f"over {self._room:,} events were waiting. "
+            + (
+                f"The branching ratio is {self.branching_ratio:.4g}, and from 1 on events can "
+                "multiply without end."
+                if self._grows
+                else "Raise max_waiting."
+            ),
             states=[f"events[{x}]" for x in excitation.labels.names] if is_counted else ["events"],
             log_width=2,
             log_values=int(self._marks is not None),
@@ -150,6 +163,11 @@ class Hawkes(Model):
             counts_after=_counts_after,
             content=self._content,
         )
+
+    def _given_events(self, events: Any, now: float) -> Blueprint:
+        model = copy.copy(self)
+        model._later_debts = debts_after(self._debts, events, now, self._excitation, self._marks)
+        return model._blueprint()
 
     def _content(self) -> tuple[object, ...]:
         matrix, kernel_of = self._excitation.matrix, self._excitation.kernel_of
@@ -159,29 +177,27 @@ class Hawkes(Model):
     @functools.cached_property
     def _tables(self) -> tuple[dict[str, Any], Any]:
         """What all threads share: fields of the state, and those of its equilibrium."""
-        excitation, baseline, debts = self._excitation, self._baseline, self._debts
+        excitation, baseline = self._excitation, self._baseline
         fields = {
             "offspring": Offspring(excitation),
             "n_kernels": len(excitation.kernels),
             "n_baselines": len(baseline.laws),
             "baselines": choices(baseline.offsets, baseline.rates),
             "baseline_processes": baseline.processes,
-            "debts": choices(np.array([0, len(debts.means)]), debts.means),
-            "debt_ages": debts.ages,
-            "debt_sources": debts.sources,
-            "debt_links": debts.links,
+            "debts": Owed(self._debts),
+            "later_debts": Owed(self._later_debts),
         }
         if not (self._in_equilibrium and excitation.matrix.nnz):
             return fields, None
         rates = np.bincount(baseline.processes, baseline.rates, excitation.size).astype(float)
         return fields, ancestry_of(excitation, rates)
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
-        (fields, ancestry), size = self._tables, len(self._baseline.laws) + self._room
+    def _new_state(self, room: int, sampler: type[Clocks]) -> tuple[ModelState, int]:
+        (fields, ancestry), size = self._tables, len(self._baseline.laws) + room
         state = HawkesState(**fields, marks=MarkDraws(self._marks), n_clocks=size)
         state.assign(children=zeros(size, CHILD), free=zeros(size, np.int32))
         if ancestry:
-            equilibrium = Equilibrium(ancestry, fields["offspring"], self._room)
+            equilibrium = Equilibrium(ancestry, fields["offspring"], room)
             state.assign(in_equilibrium=True, equilibrium=equilibrium)
         return state, size
 
@@ -202,6 +218,6 @@ def _marks_of(given: Law | str | None) -> Marks | None:
     if given is None:
         return None
     law = as_law("marks", given)
-    if Traits(law).pace or Traits(law).keep_probability:
+    if law.pace or law.keep_probability:
         raise SojournError("Each mark is drawn afresh, so give marks a plain law.")
     return Marks(law)

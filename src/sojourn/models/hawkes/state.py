@@ -12,23 +12,42 @@ from sojourn.engine.inner_verbs import (
     can_tie,
     draw_gap,
     draws_ahead,
+    due_after_loading,
     start_drawn,
     start_stopped,
     start_untied,
 )
 from sojourn.models.hawkes.equilibrium import Equilibrium
-from sojourn.models.hawkes.history import ANY_LINK
+from sojourn.models.hawkes.history import ANY_LINK, NO_DEBTS, Debts
 from sojourn.models.hawkes.marks import MarkDraws
-from sojourn.models.hawkes.offspring import MOST_CHILDREN, Offspring, pick_entry
+from sojourn.models.hawkes.offspring import MOST_CHILDREN, Offspring, choices, pick_entry
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.extents import BY_CLOCK, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedBool, FixedInt
+from sojourn.native.struct import FixedBool, FixedInt, Struct
 
 # In place of a parent's row.
 BACKGROUND, BEFORE_THE_RUN = -1, -2
 CHILD = record(process=np.int32, parent=np.int32)
 _ROWS = 2**31 - 1
+
+
+class Owed(Struct):
+    """What `history.Debts` holds."""
+
+    is_given: FixedBool
+    means: AliasRows
+    ages: Floats
+    sources: Int32s
+    links: Int64s
+
+    _holds_a_run_ = False
+
+    def __init__(self, debts: Debts | None) -> None:
+        means, ages, sources, links = NO_DEBTS if debts is None else debts
+        rows = choices(np.array([0, len(means)]), means)
+        super().__init__(means=rows, ages=ages, sources=sources, links=links)
+        self.is_given = debts is not None
 
 
 class HawkesState(ModelState):
@@ -41,11 +60,9 @@ class HawkesState(ModelState):
     baselines: AliasRows
     baseline_processes: Int32s
 
-    # What `history.Debts` holds.
-    debts: AliasRows
-    debt_ages: Floats
-    debt_sources: Int32s
-    debt_links: Int64s
+    # At the start, and for the futures of a run, at its end.
+    debts: Owed
+    later_debts: Owed
     in_equilibrium: FixedBool
     equilibrium: Equilibrium
 
@@ -65,22 +82,36 @@ class HawkesState(ModelState):
         self.n_used, self.n_free = self.n_baselines, 0
         for clock in range(self.n_baselines):
             clocks.start(clock, self.n_kernels + clock)
-        self.pay_debts(clocks)
+        self.pay(clocks, self.debts)
         if self.in_equilibrium:
             self.begin_in_equilibrium(clocks)
 
-    @kernel
-    def pay_debts(self, clocks: Clocks) -> None:
+    @cold_kernel
+    def pay(self, clocks: Clocks, debts: Owed) -> None:
         offspring, rng = self.offspring, clocks.rng
-        for _ in range(
-            self.within_room(clocks, rng.poisson(min(self.debts.totals[0], MOST_CHILDREN)))
-        ):
-            debt = pick_entry(self.debts, rng, 0)
-            link = self.debt_links[debt]
+        count = rng.poisson(min(debts.means.totals[0], MOST_CHILDREN))
+        for _ in range(self.within_room(clocks, count)):
+            debt = pick_entry(debts.means, rng, 0)
+            link = debts.links[debt]
             if link == ANY_LINK:
-                link = pick_entry(offspring.links, rng, self.debt_sources[debt])
+                link = pick_entry(offspring.links, rng, debts.sources[debt])
             clock = self.take(offspring.targets[link], BEFORE_THE_RUN)
-            clocks.start_aged(clock, offspring.law_of(link), self.debt_ages[debt])
+            clocks.start_aged(clock, offspring.law_of(link), debts.ages[debt])
+
+    @cold_kernel
+    def redraw(self, clocks: Clocks, keeps_waits: bool) -> None:
+        """Given the events so far, their unborn children are a Poisson process."""
+        if self.later_debts.is_given:
+            for clock in range(self.n_baselines, self.n_used):
+                is_of_unseen = self.in_equilibrium and self.children[clock].parent == BEFORE_THE_RUN
+                is_later = (
+                    clocks.is_running(clock) and due_after_loading(clocks, clock) > clocks.now
+                )
+                if is_later and not is_of_unseen:
+                    clocks.stop(clock)
+                    self.free[self.n_free], self.n_free = clock, self.n_free + 1
+            self.is_tied_to_end = False
+            self.pay(clocks, self.later_debts)
 
     @kernel
     def begin_in_equilibrium(self, clocks: Clocks) -> None:

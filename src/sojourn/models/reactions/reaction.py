@@ -11,7 +11,6 @@ from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.formula import NAME, names_in
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.scope import Quantity, Scope, constant
 from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
@@ -125,7 +124,7 @@ def _timed(channel: Channel, reaction: Reaction, scope: Scope) -> Channel:
                 "a wait belongs to one molecule. Give it at most one reactant, or a rate."
             )
     once = [channel.delay, channel.wait if channel.uses_up(channel.molecule or "") else None]
-    if any(law and Traits(law).keep_probability for law in once):
+    if any(law and law.keep_probability for law in once):
         raise SojournError(
             "a wait that happens once cannot be correlated. Correlate only that of a source, or "
             'of a molecule that stays, as in "A -> A + B".'

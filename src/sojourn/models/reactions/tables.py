@@ -17,7 +17,6 @@ from sojourn.formulas.programs import Assembler
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
-from sojourn.laws.traits import Traits
 from sojourn.models.reactions.drives import split_drives
 from sojourn.models.reactions.state import (
     BURST,
@@ -75,7 +74,7 @@ class Tables:
         if law is None:
             return NO_LAW
         if equilibrium:
-            Traits(law).require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+            law.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return self._law_numbers.setdefault(LawUse(law, equilibrium), len(self._law_numbers))
 
     def _tabulate_kinds(self) -> None:
@@ -111,21 +110,21 @@ class Tables:
         channels = [self._system.channels[index] for index in self._by_reactant[species]]
         own = [channel for channel in channels if sum(channel.reactants.values()) == 1]
         ending = [law for c in own if c.uses_up(species) and (law := _own_wait(c))]
-        aging = [c.wait for c in own if c.wait and not Traits(c.wait).fixed_rate]
+        aging = [c.wait for c in own if c.wait and not c.wait.fixed_rate]
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
             return None
-        if any(Traits(law).pace for law in ending + aging):
+        if any(law.pace for law in ending + aging):
             raise SojournError(
                 f"The molecules of {species} have several waits, one of them paced, so their ages "
                 'have no equilibrium. Use start "ordinary", and leave out the early times.'
             )
         self._with_age.add(species)
-        for law in (law for law in ending if not Traits(law).fixed_rate):
+        for law in (law for law in ending if not law.fixed_rate):
             require_invertible(law, "an equilibrium of competing waits")
             self.resumed.append(law)
         life = functools.reduce(Minimum, ending)
-        Traits(life).require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
+        life.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return life.residual()
 
     def _channel_row(self, channel: Channel) -> tuple[Any, ...]:
@@ -142,7 +141,7 @@ class Tables:
             terms: list[Formula] = [("+", name, -float(k)) for name, k in factors]
             formula = self.assembler.add(("*", channel.rate, *terms))
         shares_age = channel.molecule in self._with_age and not (
-            channel.wait and Traits(channel.wait).fixed_rate
+            channel.wait and channel.wait.fixed_rate
         )
         wait = self._law(channel.wait, self._begins_aged(channel.molecule) and not shares_age)
         less = factors[1][1] if len(factors) > 1 else 0

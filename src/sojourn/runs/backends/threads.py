@@ -1,5 +1,7 @@
 """Compiled code runs on other threads, so that the main one can hear Ctrl-C and show progress."""
 
+import contextvars
+import functools
 import queue
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -7,6 +9,7 @@ from typing import Any, TypeVar
 
 from sojourn.cores import threads_for
 from sojourn.engine.clocks import ABANDON, PAUSE
+from sojourn.memory import with_room_for
 from sojourn.runs.backends.hand import Interruptible
 from sojourn.runs.backends.pool import Block, Finished, Pool, work_through
 from sojourn.runs.futures import worker_for
@@ -39,7 +42,7 @@ class Crew:
             # A daemon, so that an endless loop in a user's model cannot keep Python from exiting.
             self._threads.append(threading.Thread(target=self._serve, daemon=True))
             self._threads[-1].start()
-        self._orders.put((worker, work))
+        self._orders.put((worker, functools.partial(contextvars.copy_context().run, work)))
 
     def _serve(self) -> None:
         while order := self._orders.get():
@@ -96,7 +99,7 @@ class ThreadPool(Pool):
     def __init__(self, plans: Sequence[Plan], workers: int | None) -> None:
         self._plans, self._crew = plans, Crew()
         self._idle: list[Worker] = []
-        self._slots = threads_for(workers)
+        self._slots, self._n_busy = threads_for(workers), 0
 
     @property
     def slots(self) -> int:
@@ -108,13 +111,19 @@ class ThreadPool(Pool):
         # The spare one is let go first, if it will not do, since both may not fit in memory.
         if self._idle and not self._idle[-1].turn_to(plan):
             self._idle.clear()
-        worker = self._idle.pop() if self._idle else worker_for(plan)
+        if self._idle:
+            worker = self._idle.pop()
+        else:
+            worker, more = with_room_for(lambda: worker_for(plan), self._slots - self._n_busy)
+            self._slots = self._n_busy + more
+        self._n_busy += 1
         self._crew.start(worker, lambda: work_through(worker, block))
 
     def wait(self) -> Finished | None:
         if (ending := self._crew.wait()) is None:
             return None
         self._idle.append(ending[0])
+        self._n_busy -= 1
         finished: Finished = ending[1]
         return finished
 

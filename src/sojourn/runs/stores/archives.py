@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.files import is_clutter
 from sojourn.runs.stores.lock import CLAIM, LOCK
@@ -17,6 +18,7 @@ from sojourn.version import FORMAT_VERSION
 
 Arrays = dict[str, NDArray[Any]]
 
+_SEAL = "seal"
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -34,11 +36,20 @@ def read_archive(file: Path) -> Arrays | None:
         return None
 
 
+def sealed(manifest: dict[str, Any]) -> str:
+    """As the text of its file."""
+    return json.dumps(manifest | {_SEAL: digest(json.dumps(manifest))}, indent=1)
+
+
 def manifest_in(folder: Path, name: str, entries: set[str]) -> dict[str, Any] | None:
     """None if the folder is free to become a store."""
     try:
         manifest: dict[str, Any] = json.loads((folder / name).read_bytes())
-        if manifest["sojourn_format"] <= FORMAT_VERSION and not manifest.keys() >= entries:
+        # Those of sojourn 0.2 and before have no seal.
+        is_sound = manifest.pop(_SEAL, None) in (None, digest(json.dumps(manifest)))
+        if manifest["sojourn_format"] <= FORMAT_VERSION and not (
+            is_sound and manifest.keys() >= entries
+        ):
             raise KeyError
     except FileNotFoundError:
         # Another process may have written the manifest just now.
@@ -52,9 +63,10 @@ def manifest_in(folder: Path, name: str, entries: set[str]) -> dict[str, Any] | 
         raise SojournError(
             f"Cannot use {folder} as a store: {error.strerror}. Name a folder."
         ) from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise SojournError(
-            f"{folder / name} is damaged. Restore it from a copy, or name a new folder."
+            f"{folder / name} is damaged or has been changed. Restore it from a copy, or name a "
+            "new folder."
         ) from None
     if manifest["sojourn_format"] > FORMAT_VERSION:
         raise SojournError(f"{folder} was written by a newer sojourn. Upgrade to use it.")

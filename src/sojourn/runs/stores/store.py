@@ -1,7 +1,6 @@
 """A folder of finished blocks, from which a killed sweep resumes. See docs/saved-results.md."""
 
 import contextlib
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +15,7 @@ from sojourn.results.grid import Grid, point_key
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.runs.backends.pool import Block
 from sojourn.runs.plan import Plan
-from sojourn.runs.stores.archives import manifest_in, read_archive
+from sojourn.runs.stores.archives import manifest_in, read_archive, sealed
 from sojourn.runs.stores.lock import Claim, claiming
 from sojourn.runs.stores.manifest import Replan, merged, new_manifest
 
@@ -88,7 +87,7 @@ def open_store(
             manifest = merged(folder, found, wanted, replan)
         if manifest != found:
             with claim.replacing(folder / _MANIFEST) as draft:
-                draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+                draft.write_text(sealed(manifest), encoding="utf-8")
         yield Store(folder, [point_key(point) for point in grid.points], plans[0].layout, claim)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
-from sojourn.runs.stores.archives import Arrays, manifest_in, read_archive
+from sojourn.runs.stores.archives import Arrays, manifest_in, read_archive, sealed
 from sojourn.runs.stores.lock import Claim, claiming
 from sojourn.version import FORMAT_VERSION
 
@@ -57,7 +57,7 @@ def open_task_store(
     """`settings` are all that decides the tasks. A store with others is left as it is."""
     folder = Path(path).expanduser()
     manifest = {"sojourn_format": FORMAT_VERSION, "settings": settings, "attributes": attributes}
-    text = json.dumps(manifest, indent=1)
+    text = sealed(manifest)
     _is_in_use(folder, json.loads(text)["settings"])
     with claiming(folder) as claim:
         # Another process may have written between the first look and the claim.

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.inner_verbs import set_tag
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.layout import Room
@@ -44,6 +45,7 @@ class Activation(ContactPart):
     def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
         """Each end acts on the other, as they both stood before the contact."""
         clocks.renew(clock)
+        self.nodes.waits.note_beginning(clocks, clock)
         node = self.nodes.owner(clock)[0]
         other = self.graph.random_neighbour(clocks.rng, node)
         theirs, mine = self.effect(clocks, node, other), self.effect(clocks, other, node)
@@ -54,11 +56,16 @@ class Activation(ContactPart):
             if not outbreak.cut_short:
                 outbreak.move(clocks, node, mine, other)
 
-    @kernel
+    @cold_kernel
     def on_new_law(self, clocks: Clocks, rule: int) -> None:
-        for node in range(self.nodes.n):
-            if self.nodes.has_new_law(rule, node, node):
-                self.start(clocks, node)
+        nodes, waits = self.nodes, self.nodes.waits
+        for node in range(nodes.n):
+            if nodes.has_new_law(rule, node, node) and self.graph.degree(node):
+                clock, law = nodes.clock_of(node, nodes.first_lasting), self.activity(node)
+                earlier = nodes.earlier_law(node, node)
+                waits.take_over(clocks, clock, earlier, law, 1.0, self.in_equilibrium)
+                if not waits.is_ageless(law):
+                    set_tag(clocks, clock, law)
 
     @cold_kernel
     def start(self, clocks: Clocks, node: int) -> None:

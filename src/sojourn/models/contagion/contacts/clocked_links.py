@@ -21,11 +21,14 @@ class ClockedLinks(ContactPart):
 
     once: FixedBool
     stationary: FixedBool
+    # Whether a change of law upsets the equilibrium, so that every link must run from then on.
+    is_upset: FixedBool
     sources: Int32s
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         self.assign(once=wiring.once, stationary=wiring.stationary)
+        self.is_upset = wiring.stationary and bool(wiring.resumed_laws)
         self.sources = wiring.listed_links.sources
 
     @classmethod
@@ -78,12 +81,15 @@ class ClockedLinks(ContactPart):
                 self.sources[link],
                 graph.neighbours[link],
             )
-            if clocks.is_running(clock) and nodes.has_new_law(rule, source, target):
-                law, weight = nodes.law(rule, source, target), graph.weight(link)
-                if self.stationary:
-                    nodes.waits.start_anew(clocks, clock, law, weight, True)
-                else:
-                    nodes.waits.resume(clocks, clock, law, weight)
+            if not nodes.has_new_law(rule, source, target):
+                continue
+            if not clocks.is_running(clock):
+                matters = nodes.role(rule, source).may_induce and nodes.role(rule, target).may_obey
+                if not (self.is_upset and matters):
+                    continue
+                nodes.waits.note_equilibrium(clocks, clock)
+            earlier, law = nodes.earlier_law(source, target), nodes.law(rule, source, target)
+            nodes.waits.take_over(clocks, clock, earlier, law, graph.weight(link), self.stationary)
 
     @kernel
     def is_open(self, clocks: Clocks, rule: int, source: int, link: int, time: float) -> bool:

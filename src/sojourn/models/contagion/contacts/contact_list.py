@@ -8,7 +8,6 @@ from sojourn.curves.curve import Constant
 from sojourn.curves.values import CurveValues
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import is_paced
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.timetable import Timetable
@@ -30,7 +29,7 @@ class ContactList(EarliestContacts):
         super().__init__(wiring, nodes)
         assert wiring.contacts
         self.timetable = Timetable(wiring.contacts, wiring.design.replay, nodes.outlook)
-        paces = [Traits(use.law).pace or Constant(1) for use in wiring.rules.book.uses]
+        paces = [use.law.pace or Constant(1) for use in wiring.rules.book.uses]
         self.paces = CurveValues(paces)
         self.top_paces = np.array(list(map(self.paces.highest_from_zero, range(len(paces)))))
 

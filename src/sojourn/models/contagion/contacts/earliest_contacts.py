@@ -48,6 +48,8 @@ class EarliestContacts(LinkTimes):
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
         """A time that is worked out late cannot take its turn in a tie."""
         in_turn = not (wiring.links_tie or wiring.often_brief)
+        # Once a law has taken over, a link that nobody has asked about is not in equilibrium.
+        in_turn &= not (wiring.stationary and wiring.resumed_laws)
         return draws_ahead and in_turn and len(wiring.listed_links.targets) < 2**32
 
     @classmethod

@@ -8,11 +8,16 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     draw_gap,
+    instant,
+    is_armed,
     set_tag,
     start_drawn,
+    start_in_turn,
     start_untied,
     tag_of,
+    take_turns,
     time_after,
+    turn_of,
 )
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
@@ -30,6 +35,8 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool
 
 _STAY = record(began=np.float64, end=np.float64)
+# Where waits tie in a copy: what `began` falls short by, and the turn of the source's first link.
+_START = record(excess=np.float64, turn=np.int64)
 _OFFER = record(clock=np.int64, wait=np.float64)
 _LINKS_AHEAD = 8
 
@@ -49,6 +56,7 @@ class FirstContacts(ContactPart):
     can_be_upset: FixedBool
     upset: bool
     stays: Annotated[Any, _STAY]
+    starts: Annotated[Any, _START]
     # The last time at which a moved source was due.
     void_until: float
     in_offsets: Int64s
@@ -57,7 +65,7 @@ class FirstContacts(ContactPart):
     coming: ComingSources
     offers: Annotated[Any, _OFFER]
 
-    _extents_ = copied(stays=by_node(), offers=NOTHING)
+    _extents_ = copied(stays=by_node(), starts=by_node(), offers=NOTHING)
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
@@ -68,6 +76,7 @@ class FirstContacts(ContactPart):
             can_be_upset=wiring.can_be_upset,
             plans_by_source=nodes.is_copied,
             stays=zeros(nodes.n * (wiring.can_be_upset or nodes.is_copied), _STAY),
+            starts=zeros(nodes.n * (wiring.links_tie and nodes.is_copied), _START),
             offers=zeros(wiring.listed_links.most_links + 1, _OFFER),
         )
         self.coming = ComingSources(self.threats)
@@ -80,10 +89,6 @@ class FirstContacts(ContactPart):
         in_turn = not wiring.often_brief and (wiring.alone or not wiring.links_tie)
         stuck = wiring.can_be_upset and (wiring.links_tie or wiring.correlated)
         return draws_ahead and wiring.first_rings_decide and in_turn and not stuck
-
-    @classmethod
-    def can_replan(cls, wiring: Wiring) -> bool:
-        return not wiring.links_tie
 
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
@@ -105,6 +110,9 @@ class FirstContacts(ContactPart):
                     self.upset = True
                     return
                 self.stays[node].began = clocks.now
+                if self.waits_tie and self.plans_by_source:
+                    turn = take_turns(clocks, nodes.n_induced * self.graph.degree(node))
+                    self.starts[node].excess, self.starts[node].turn = instant(clocks)[1], turn
             self.coming.step(self, clocks)
             for block in range(nodes.n_induced):
                 if nodes.induces(nodes.induced_rules[block], new):
@@ -128,7 +136,31 @@ class FirstContacts(ContactPart):
             rule = self.nodes.induced_rules[block]
             if self.nodes.role(rule, node).induces:
                 for index in range(self.threats.list_open_links(rule, node)):
-                    self.offer_rest(clocks, rule, node, self.threats.open_links[index])
+                    if self.waits_tie:
+                        self.offer_in_turn(clocks, rule, node, self.threats.open_links[index])
+                    else:
+                        self.offer_rest(clocks, rule, node, self.threats.open_links[index])
+
+    @cold_kernel
+    def offer_in_turn(self, clocks: Clocks, rule: int, source: int, link: int) -> None:
+        """`offer_rest`, where waits can tie."""
+        nodes, graph, stay, start = self.nodes, self.graph, self.stays[source], self.starts[source]
+        target, began = graph.neighbours[link], (stay.began, start.excess)
+        law, clock = nodes.law(rule, source, target), nodes.clock_of(target, nodes.rules[rule].slot)
+        due = self.threats.times[clock] if is_armed(clocks, clock) else np.inf
+        if law == NEVER or clocks.now in (due, stay.end):
+            return
+        time = wait = 0.0
+        # The link has in fact lasted so long, so another wait will.
+        while time <= clocks.now:
+            wait = nodes.waits.draw(clocks, law, graph.weight(link), False)
+            time = time_after(clocks, law, began, wait)
+        turn = start.turn + nodes.rules[rule].block * graph.degree(source) + link
+        turn -= graph.offsets[source]
+        if time < stay.end and (time < due or (time == due and turn < turn_of(clocks, clock))):
+            self.threats.times[clock] = time
+            set_tag(clocks, clock, source)
+            start_in_turn(clocks, clock, law, began, wait, turn)
 
     @cold_kernel
     def make_void(self, clocks: Clocks, source: int, old: int) -> None:
@@ -179,7 +211,9 @@ class FirstContacts(ContactPart):
     def offer_listed(
         self, clocks: Clocks, clock: int, law: int, wait: float, end: float, source: int
     ) -> None:
-        if self.threats.takes(clocks, clock, time_after(clocks, law, wait), end, source):
+        if self.threats.takes(
+            clocks, clock, time_after(clocks, law, instant(clocks), wait), end, source
+        ):
             start_drawn(clocks, clock, law, wait)
 
     @kernel

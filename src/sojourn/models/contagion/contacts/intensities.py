@@ -7,7 +7,6 @@ import numpy as np
 
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile, mean_contacts
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER, timing_of
 from sojourn.models.contagion.waits import Waits
@@ -31,7 +30,7 @@ _INTENSITY = record(
 def _shape_of(law: Law) -> object:
     if isinstance(law, Profile):
         return law.timing, law.dispersion
-    return Traits(law).pace if Traits(law).fixed_rate else law
+    return law.pace if law.fixed_rate else law
 
 
 def most_shapes(wiring: Wiring) -> int:
@@ -57,10 +56,10 @@ class Intensities(Struct):
         rows, dispersions = [(0.0, 0.0, NO_SHAPE, NO_DISPERSION, False, True)], design.dispersions
         shapes: dict[object, int] = {}
         for law in design.rules.book.laws:
-            shape, rate = shapes.setdefault(_shape_of(law), len(shapes)), Traits(law).fixed_rate
+            shape, rate = shapes.setdefault(_shape_of(law), len(shapes)), law.fixed_rate
             if isinstance(law, Profile):
                 own = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
-                last = Traits(timing_of(law)).support.high
+                last = timing_of(law).support.high
                 rows.append((mean_contacts(law), last, shape, own, True, False))
             else:
                 rows.append((rate or 1.0, math.inf, shape, NO_DISPERSION, False, bool(rate)))

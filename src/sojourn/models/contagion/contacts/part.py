@@ -65,11 +65,6 @@ class ContactPart(Struct):
         """The laws that it draws from by their cumulative hazard, which needs tables."""
         return []
 
-    @classmethod
-    def can_replan(cls, wiring: Wiring) -> bool:
-        """Whether it can do with new ends of stays. If not, copies of a run share their waits."""
-        return True
-
     def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
         """The node has come from state `old` to `new`, and leaves by `end` if nothing intervenes.
 

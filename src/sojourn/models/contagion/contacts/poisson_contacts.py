@@ -20,7 +20,6 @@ from sojourn.engine.inner_verbs import (
     want_clock,
 )
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.intensities import NO_DISPERSION, Intensities, most_shapes
 from sojourn.models.contagion.contacts.part import ContactPart
@@ -81,7 +80,7 @@ class PoissonContacts(ContactPart):
         super().__init__(wiring, nodes)
         n_shapes, rules = most_shapes(wiring), wiring.rules
         n_channels = n_shapes * wiring.n_induced
-        has_excesses = any(Traits(profile.timing).has_atoms for profile in wiring.profiles)
+        has_excesses = any(profile.timing.has_atoms for profile in wiring.profiles)
         n_groups = len(wiring.layer.mixing.names) if wiring.layer.mixing else 1
         self.assign(
             partners=Partners(wiring, nodes, self.graph),
@@ -116,7 +115,7 @@ class PoissonContacts(ContactPart):
     @classmethod
     def hazards(cls, wiring: Wiring) -> list[Law]:
         timings = (profile.timing for profile in wiring.profiles)
-        return wiring.bursty + [law for law in timings if not Traits(law).fixed_rate]
+        return wiring.bursty + [law for law in timings if not law.fixed_rate]
 
     def retune(self, design: Design) -> None:
         self.intensities.retune(design)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.engine.clocks import MOST_FORESEEN, Clocks
-from sojourn.engine.inner_verbs import cancel, fetch_clock, is_armed, set_tag, want_clock
+from sojourn.engine.inner_verbs import can_tie, cancel, fetch_clock, is_armed, set_tag, want_clock
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
 from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
@@ -109,7 +109,10 @@ class Threats(Struct):
         nodes, count = self.nodes, self.list_open_links(rule, source)
         for index in range(count):
             target = self.graph.neighbours[self.open_links[index]]
-            clocks.stop(nodes.clock_of(target, nodes.rules[rule].slot))
+            clock = nodes.clock_of(target, nodes.rules[rule].slot)
+            # One that is due at this very instant is half way through a tie.
+            if not (can_tie(clocks) and self.times[clock] == clocks.now):
+                clocks.stop(clock)
         return count
 
     @kernel

@@ -12,7 +12,6 @@ from sojourn.engine.clocks import Clocks
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.empirical import Fixed
 from sojourn.laws.text import as_law
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.policies.kin import ANY_LAYER, Kin
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Trace
@@ -55,7 +54,7 @@ def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
         given = "neighbours" if trace.whom == "neighbors" else trace.whom
         whom = _WHOM.index(checks.one_of("choice of whom", given, _WHOM))
         wait = Fixed(delay=0) if trace.wait is None else as_law("its wait", trace.wait)
-        if Traits(wait).keep_probability:
+        if wait.keep_probability:
             raise SojournError("each wait is drawn afresh, so it cannot be correlated.")
         if not (on := rules.mask(trace.on)).any():
             raise SojournError("on is empty. Name the state in which a node starts tracing.")

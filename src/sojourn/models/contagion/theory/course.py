@@ -7,9 +7,9 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
+from sojourn.models.contagion.infected_states import reachable
 from sojourn.models.contagion.law_book import NEVER, timing_of
-from sojourn.models.contagion.rules import Rules, reachable
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.theory.spans import Spans, contact_ages, race
 from sojourn.native.arrays import Floats
 
@@ -18,7 +18,7 @@ Transform = Callable[[float, bool], float]
 
 
 def plain(law: Law) -> Law:
-    if Traits(law).pace:
+    if law.pace:
         raise SojournError("a pace makes it depend on the date. Build the model without the curve.")
     return law
 

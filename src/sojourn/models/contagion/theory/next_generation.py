@@ -13,14 +13,14 @@ import numpy as np
 import scipy
 
 from sojourn.curves.curve import Curve
-from sojourn.errors import SojournError, prefixed, warn
+from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile, mean_contacts
-from sojourn.laws.traits import Traits
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.theory.course import Course, Transform, plain
 from sojourn.models.contagion.theory.spans import hazard_of
+from sojourn.models.contagion.theory.tree_likeness import is_like_a_random_graph
 from sojourn.native.arrays import Floats
 from sojourn.networks.layers import Layer
 from sojourn.networks.network import links_of
@@ -28,7 +28,7 @@ from sojourn.networks.population import Mixing
 
 _REFUSAL = "Theory gives this model no R0 or growth rate"
 _MEASURE_IT = "Measure it in runs, with reproduction_number."
-_MOST_DENSE, _MOST_CLUSTERING, _SAMPLE = 300, 0.05, 2000
+_MOST_DENSE = 300
 
 
 class NextGeneration:
@@ -157,15 +157,12 @@ class NextGeneration:
             raise SojournError(f"neighbours can infect each other again. {_MEASURE_IT}")
         links = links_of(network)
         assert links is not None
-        degrees, shape = np.diff(links.offsets).astype(float), (design.n, design.n)
-        matrix = scipy.sparse.csr_array((np.ones(len(links.targets)), *links[1::-1]), shape)
-        sample = np.arange(0, design.n, -(-design.n // _SAMPLE))
-        closed = (matrix[sample] @ matrix).multiply(matrix[sample]).sum()
-        if closed > _MOST_CLUSTERING * (degrees * (degrees - 1))[sample].sum():
-            warn(
-                "This network has many triangles, and the figure is that of a random graph with "
-                f"its degrees, which has none. {_MEASURE_IT}"
+        if not is_like_a_random_graph(links):
+            raise SojournError(
+                "the theory is that of a random graph with the same degrees, and this network "
+                f"differs, by short loops or by alike neighbours. {_MEASURE_IT}"
             )
+        degrees = np.diff(links.offsets).astype(float)
         return scipy.sparse.csr_array([[degrees @ (degrees - 1) / max(degrees.sum(), 1)]])
 
     def _accrued(self, rule: int, layer: Layer, on_links: bool) -> Callable[[Law, Floats], Floats]:
@@ -178,9 +175,9 @@ class NextGeneration:
                 mean, k = chance * mean_contacts(law) * law.timing.cdf(ages), law.dispersion
                 hazard = k * np.log1p(mean / k) if k else mean
                 return np.asarray(-np.expm1(-hazard) if on_links else mean)
-            if not on_links and (layer.mixing or Traits(law).fixed_rate):
+            if not on_links and (layer.mixing or law.fixed_rate):
                 return np.asarray(chance * hazard_of(law, ages))
-            if Traits(law).fixed_rate and not once:
+            if law.fixed_rate and not once:
                 return np.asarray(-np.expm1(-chance * hazard_of(law, ages)))
             if on_links and chance < 1 and not once:
                 raise SojournError(f"its contacts can fail, and then renew. {_MEASURE_IT}")

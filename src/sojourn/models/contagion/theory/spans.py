@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.laws.law import Law
-from sojourn.laws.traits import Traits
 from sojourn.native.arrays import Floats
 
 # Cumulative hazards, even in the log odds of having ended, and coarser in the far tail.
@@ -64,14 +63,14 @@ def edges_of(law: Law) -> Floats:
         middle = (low + high) / 2
         is_past = hazard_of(law, np.exp(middle)) >= _LEVELS
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    breaks = Traits(law).breaks
+    breaks = law.breaks
     return np.unique(np.r_[0.0, np.exp(high), breaks, np.nextafter(breaks, 0)])
 
 
 def hazard_of(law: Law, times: Floats) -> Floats:
     """The cumulative hazard."""
     with np.errstate(all="ignore"):
-        return -Traits(law).log_sf(times)
+        return -law.log_sf(times)
 
 
 def race(laws: Sequence[Law]) -> list[Spans]:
