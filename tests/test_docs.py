@@ -1,30 +1,20 @@
 """The manual's code runs as it is printed, each page in a folder of its own."""
 
 import re
-import shlex
 
 import pytest
 
-from tests.support import ROOT, python
+from tests.releases.record import code_in
+from tests.support import ROOT, run_page
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
-
-
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda page: page.name
+    "page", [p for p in PAGES if code_in(p.read_text())], ids=lambda page: page.name
 )
 def test_the_code_runs(page, cli, tmp_path):
-    (tmp_path / "model.toml").write_text("".join(blocks(page, "toml")))
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("sojourn "):
-            assert cli(*shlex.split(line)[1:])
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
-    finished = python("-W", "error::RuntimeWarning", "page.py", cwd=tmp_path)
-    assert finished.returncode == 0, finished.stderr
+    finished = run_page(code_in(page.read_text()), cli, tmp_path)
     assert "tutorial" not in page.name or "Warning" not in finished.stderr, finished.stderr
 
 

@@ -178,3 +178,12 @@ def test_the_comparison_puts_the_true_family_first():
 def test_bad_data(gaps, options, message):
     with pytest.raises(sj.SojournError, match=message):
         sj.fit(gaps, **options)
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood of uniformrates")
+def test_a_family_that_ends_in_the_exponential_is_fitted_there():
+    rng = np.random.default_rng(2)
+    rows = [(t, k) for k in range(2000) for t in rng.uniform(0, 50, rng.poisson(2.5))]
+    log = sj.read_events(dict(zip(("time", "user"), zip(*rows, strict=True), strict=True)))
+    mean = sj.fit(log, "exponential").law.mean()
+    assert sj.fit(log, "uniformrates").law.mean() == pytest.approx(mean, rel=0.05)

@@ -7,6 +7,7 @@ import pytest
 from numba.core import event
 
 from sojourn.native.jit import call, cold_kernel, compiled, kernel, register
+from tests.support import python
 
 
 @pytest.fixture(autouse=True)
@@ -144,3 +145,9 @@ def test_kernels_that_call_each_other_run_and_are_not_kept(tmp_path):
 
     assert [call(program, 6), call(program, 7)] == [True, False]
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_numbas_debug_information_can_be_asked_for(tmp_path):
+    script = "import sojourn as sj; print(sj.simulate(sj.Renewal('fixed(delay=1)'), 3).n_events)"
+    finished = python("-c", script, NUMBA_DEBUGINFO="1", NUMBA_CACHE_DIR=str(tmp_path))
+    assert finished.stdout == "3\n", finished.stderr

@@ -4,6 +4,7 @@ It writes a folder, named after the version, that is never edited afterwards.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import networkx as nx
 import sojourn as sj
 from examples.voter import voter_model
 from sojourn.io.model_files.reader import ModelFile
-from tests.releases.surface import surface
+from tests.releases.surface import documented
 
 HERE = Path(__file__).parent
 # No law here is random, so every release must give this file the same events.
@@ -66,6 +67,12 @@ def contents(result):
     return json.loads(json.dumps(found, default=str), parse_constant=str)
 
 
+def code_in(page):
+    """By language. Empty if there is nothing to run."""
+    found = {x: re.findall(rf"(?ms)^```{x}\n(.*?)^```", page) for x in ("python", "sh", "toml")}
+    return found if found["python"] or found["sh"] else {}
+
+
 def model_file_events(folder):
     run = sj.simulate(ModelFile(folder / "model.toml").build(1, {}), until=20)
     return run.events.astype(str).fillna("nan").to_numpy().tolist()
@@ -90,6 +97,23 @@ def _results(folder):
     )
     voters = voter_model(4, 2, sj.PowerLaw(alpha=3))
     yield "custom.nc", sj.ensemble(voters, 2, store=folder / "custom.store", **options)
+    town = sj.Population({"young": 20, "old": 30}, [[3, 3], [2, 1]])
+    outbreak = sj.SIR(town, transmission="exponential(rate=0.3)", recovery=laws["recovery"])
+    report = {"report": ["groups", "offspring"], "store": folder / "reports.store"}
+    yield "reports.nc", sj.ensemble(outbreak, 3, **report, **options)
+    quakes = sj.Hawkes([1, 2], 0.5, "gamma(mean=1, sd=1)", marks="exponential(rate=1)")
+    yield "hawkes.nc", sj.simulate(quakes, until=3, rng=1)
+
+    def births(rate):
+        return sj.Reactions([sj.Reaction("-> A", rate)])
+
+    seen, store = sj.Observed([1, 2], [2, 5], of="A"), folder / "calibration.store"
+    sizes = {"draws": 8, "chains": 1, "particles": 20, "rng": 1, "store": store}
+    fit = sj.calibrate(births, {"rate": sj.Gamma(mean=2, sd=1)}, seen, **sizes)
+    for task in set(store.glob("*.npz")) - {store / "posterior.npz"}:
+        task.unlink()
+    yield "posterior.nc", fit
+    yield "forecast.nc", fit.forecast(4, runs=3, rng=1)
 
 
 def record(folder):
@@ -101,10 +125,13 @@ def record(folder):
     stored = {path.name: contents(sj.load(path)) for path in sorted(folder.iterdir())}
     (folder / "model.toml").write_text(MODEL_FILE, encoding="utf-8")
     (folder / "links.csv").write_text(LINKS, encoding="utf-8")
-    examples = Path(sj.__file__).parents[2] / "examples"
+    root = Path(sj.__file__).parents[2]
+    examples, manual = root / "examples", [root / "README.md", *sorted(root.glob("docs/*.md"))]
+    pages = {page.name: page.read_text(encoding="utf-8") for page in manual}
     shutil.copytree(examples, folder / "examples", ignore=shutil.ignore_patterns("*.py", "__*"))
     for name, values in (
-        ("surface", surface()),
+        ("surface", documented(pages.values())),
+        ("manual", {name: code_in(text) for name, text in pages.items() if code_in(text)}),
         ("stored", stored),
         ("events", dict(enumerate(model_file_events(folder)))),
     ):

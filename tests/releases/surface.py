@@ -1,6 +1,7 @@
 """What a program, a shell script or a model file can rely on, as plain data."""
 
 import inspect
+import re
 
 import typer
 
@@ -12,6 +13,8 @@ from sojourn.io.model_files import schema as model_schema
 
 _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _REQUIRED = "required"
+_RESULTS = ("Approximation", "Calibration", "Comparison", "Contacts", "Delays", "Description")
+_RESULTS += ("EpidemicRun", "EventLog", "Fit", "HawkesFit", "Law", "Network", "Rhythm", "Run")
 # What a custom model may call. The other methods of these two are for the engine.
 _VERBS = ("start", "renew", "stop", "set_rate", "is_running", "draw", "finish", "now", "rng")
 _VERBS += ("start_in_equilibrium", "start_since", "renew_since", "start_after", "start_aged", "age")
@@ -22,6 +25,17 @@ _DRAWS += ("poisson", "binomial", "geometric", "weighted_choice")
 def surface():
     """Each name, with a description of each of its arguments, flags or keys."""
     return dict(_library()) | dict(_commands()) | dict(_model_file())
+
+
+def documented(pages):
+    """The part of the surface that these texts show."""
+    code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", "\n".join(pages)))
+    words, found = set(re.findall(r"\w+", code)), {}
+    for name, parts in surface().items():
+        if name.startswith(("$", "model file")) or name.split()[0].split(".")[-1] in words:
+            # Nobody calls the class of a result.
+            found[name] = {} if name in _RESULTS else parts
+    return found
 
 
 def breaks(recorded, present):

@@ -1,4 +1,4 @@
-"""What was written against any release, or stored by it, still works."""
+"""What the latest release's manual shows still works, and what any release stored still opens."""
 
 import copy
 import json
@@ -9,15 +9,15 @@ import pytest
 
 import sojourn as sj
 from sojourn.io.model_files.reader import ModelFile
-from tests.releases.record import HERE, contents, model_file_events
+from tests.releases.record import HERE, code_in, contents, model_file_events
 from tests.releases.surface import breaks, surface
+from tests.support import ROOT, run_page
 
-RELEASES = sorted(path.parent for path in HERE.glob("*/surface.json"))
-FIRST = HERE / "0.1.0"
-# Defaults that the changelog puts right, and constructors that the manual never showed.
+RELEASES = sorted(path.parent for path in HERE.glob("*/stored.json"))
+LATEST = RELEASES[-1]
+# Defaults that the changelog puts right.
 ANNOUNCED = ("read_contacts: directed", "read_events: ties", "$ sojourn sir: --comments")
-ANNOUNCED += ("$ sojourn fit: --comments", "Contacts: zone", "Contacts now requires calendar")
-ANNOUNCED += ("EventLog: zone", "EventLog now requires calendar")
+ANNOUNCED += ("$ sojourn fit: --comments",)
 
 
 def recorded(release, name):
@@ -32,9 +32,19 @@ def each(paths):
     return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(HERE)))
 
 
-@each(RELEASES)
-def test_every_name_argument_flag_and_key_is_still_there(path):
-    assert unannounced(recorded(path, "surface"), surface()) == []
+def test_every_documented_name_argument_flag_and_key_is_still_there():
+    assert unannounced(recorded(LATEST, "surface"), surface()) == []
+
+
+def _pages_that_have_changed():
+    """Today's are run by test_docs."""
+    today = [code_in(page.read_text()) for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))]
+    return [name for name, code in recorded(LATEST, "manual").items() if code not in today]
+
+
+@pytest.mark.parametrize("page", _pages_that_have_changed())
+def test_the_programs_of_the_manual_still_run(page, cli, tmp_path):
+    run_page(recorded(LATEST, "manual")[page], cli, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +63,7 @@ def test_every_name_argument_flag_and_key_is_still_there(path):
 def test_a_break_is_noticed(damage):
     present = copy.deepcopy(surface())
     damage(present)
-    assert len(unannounced(recorded(FIRST, "surface"), present)) == 1
+    assert len(unannounced(recorded(LATEST, "surface"), present)) == 1
 
 
 def _lacks(found, expected):
@@ -71,8 +81,9 @@ def test_results_and_stores_open_whole(path, tmp_path):
     assert not _lacks(contents(sj.load(tmp_path / "again.nc")), expected)
 
 
-def test_a_store_of_other_streams_is_not_added_to(tmp_path):
-    store = shutil.copytree(FIRST / "sweep.store", tmp_path / "store")
+@each(RELEASES)
+def test_a_store_of_other_streams_is_not_added_to(path, tmp_path):
+    store = shutil.copytree(path / "sweep.store", tmp_path / "store")
     before = {file.name: file.read_bytes() for file in store.iterdir()}
     model = sj.SIR(nx.path_graph(2), transmission="fixed(delay=1)", recovery="fixed(delay=1)")
     with pytest.raises(sj.SojournError, match="stream version.*sojourn.load opens it"):

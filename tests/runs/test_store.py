@@ -176,3 +176,16 @@ def test_a_fault_names_its_point_and_leaves_the_store_free_for_the_mended_model(
     with pytest.raises(sj.SojournError, match="At k=2: At t = 0.*propensity -2"):
         sweep("-k")
     assert sweep("k").sizes["run"] == 3
+
+
+@pytest.mark.parametrize(("old", "new"), [("10.0", "11.0"), ('"B"', '"A"'), ("0.3", "0.7")])
+def test_a_changed_manifest_relabels_nothing(old, new, tmp_path):
+    def decay(rate):
+        return sj.Reactions([sj.Reaction("A -> B", rate)], {"A": 5})
+
+    sj.sweep(decay, {"rate": [0.1, 0.3]}, 2, times=[0, 10], rng=1, store=tmp_path)
+    sound = (tmp_path / "store.json").read_text()
+    assert old in sound
+    (tmp_path / "store.json").write_text(sound.replace(old, new, 1))
+    with pytest.raises(sj.SojournError, match="damaged or has been changed"):
+        sj.load(tmp_path)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from sojourn.inference.hawkes.events import Events
@@ -61,11 +62,11 @@ class HawkesLikelihood:
         self._exposures *= (events.end - events.start) / self._exposures.sum()
         targets = events.sources[events.first :]
         self.rows = [np.flatnonzero(targets == target) for target in range(self.size)]
-        width = 2 * self.size * (1 + kernel.size) * (1 + is_marked) + steps.size
+        width = 2 * self.size * (1 + kernel.size) * (1 + is_marked)
         places = self.parts(np.arange(self._ends[-1]))
         shared = np.tile(np.append(places.shape, places.alpha), (self.size, 1))
         self._places = np.hstack([places.baseline, places.branching.T, shared])
-        size = 8 * (width * len(events.times) + 4 * self._places.size * self._places.shape[1])
+        size = 8 * (width * len(events.times) + self._places.size * self._places.shape[1])
         require_memory(size, "This fit", "Give fewer events, entities or steps.")
 
     def _phases(self, times: Any) -> Floats:
@@ -101,9 +102,11 @@ class HawkesLikelihood:
         heights = _with_unit_area(sums[events.first :], area)
         areas = _with_unit_area(self._areas_in_window(parts.shape, scales), area)
 
-        gradient, linear = np.zeros(len(point)), self.steps.size + size
-        blocks = np.zeros((*self._places.shape, self._places.shape[1]))
-        information = Information(blocks, self._places, self._places.shape[1] - linear)
+        gradient, n_steps = np.zeros(len(point)), self.steps.size
+        width = self._places.shape[1] - n_steps
+        steps, cross = np.zeros((size, n_steps)), np.zeros((size, n_steps, width))
+        rest = np.zeros((size, width, width))
+        information = Information(steps, cross, rest, self._places, width - size)
         loglik, background = 0.0, np.empty(events.size)
         for target, rows in enumerate(self.rows):
             branching, own = parts.branching[:, target], heights[rows] if size > 1 else heights
@@ -111,14 +114,16 @@ class HawkesLikelihood:
             rates = base + own[..., 0] @ branching
             if not (rates > 1e-80 * self.unit).all():
                 return Value(-np.inf, gradient, information, background)
-            in_cell = self._cells[rows, None] == np.arange(self.steps.size)
             by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
-            scores = np.hstack([self.unit * in_cell, own[..., 0], by_shape]) / rates[:, None]
+            scores, cells = np.hstack([own[..., 0], by_shape]) / rates[:, None], self._cells[rows]
+            by_step = self.unit / rates
             costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
-            used = self._places[target]
+            used, linear = self._places[target], n_steps + size
             loglik += np.log(rates).sum() - costs[:linear] @ point[used[:linear]]
-            gradient[used] += scores.sum(axis=0) - costs
-            blocks[target] = scores.T @ scores
+            gradient[used] += np.append(np.bincount(cells, by_step, n_steps), scores.sum(0)) - costs
+            steps[target] = np.bincount(cells, by_step**2, n_steps)
+            cross[target] = _sums_by_cell(scores, by_step, cells, n_steps)
+            rest[target] = scores.T @ scores
             background[rows] = base / rates
         return Value(float(loglik), gradient, information, background)
 
@@ -159,6 +164,13 @@ class HawkesLikelihood:
         turns, within = np.divmod(times, period)
         edges = np.linspace(0, period, count + 1)
         return np.asarray(turns * totals[-1] + np.interp(within, edges, totals))
+
+
+def _sums_by_cell(rows: Floats, weights: Floats, cells: NDArray[Any], size: int) -> Floats:
+    if size == 1:
+        return (weights @ rows)[None]
+    picking = (weights, cells, np.arange(len(cells) + 1))
+    return np.asarray(scipy.sparse.csc_array(picking, (size, len(cells))) @ rows)
 
 
 def _with_unit_area(sums: Floats, area: Floats) -> Floats:
