@@ -63,6 +63,8 @@ def notebook(tmp_path_factory):
 def test_a_bar_shows_until_an_interrupt_and_then_goes(notebook):
     cell = "sj.ensemble(bursts, 10**7, until=1e4, keep_runs=False)"
     bars = notebook.run(cell, interrupt_at="left", fails_with="KeyboardInterrupt")
+    # With a cold cache, it first says that it is compiling.
+    bars = [bar for bar in bars if "stderr" not in bar]
     assert "of 10,000,000 runs" in bars[0]["text/plain"]
     assert "<progress" in bars[0]["text/html"]
     assert bars[-1] == {"text/plain": "", "text/html": ""}

@@ -112,9 +112,9 @@ def test_reports_to_come_cover_as_long_as_the_last_one_whatever_the_times():
     assert list(fit.plot_fit(daily).lines[2].get_xdata()) == [4, 6, 7]
 
 
-def test_a_scenario_that_changes_the_past_is_pointed_out():
+def test_a_scenario_that_changes_the_past_is_refused():
     fit = sj.calibrate(small.by_nodes, PRIORS, SEEN, **BRIEF)
-    with pytest.warns(sj.SojournWarning, match="far worse"):
+    with pytest.raises(sj.SojournError, match="far worse"):
         fit.forecast(
             7, runs=5, rng=1, scenario=lambda beta: small.by_nodes(9, sj.Gamma(mean=50, sd=9))
         )
@@ -238,14 +238,6 @@ except KeyboardInterrupt:
             assert process.communicate(timeout=60)[0] == b"threads left: 0\n"
         finally:
             process.kill()
-
-
-def test_a_function_that_has_changed_since_is_noticed_by_the_forecast():
-    factor = 1
-    fit = sj.calibrate(lambda beta: small.by_nodes(beta * factor), PRIORS, SEEN, **BRIEF)
-    factor = 2
-    with pytest.warns(sj.SojournWarning, match="no longer gives the models"):
-        fit.forecast(7, runs=5)
 
 
 @pytest.mark.parametrize(

@@ -123,8 +123,7 @@ def test_now_is_in_the_zone_of_the_history():
     times = {"time": ["2024-01-01 10:00", "2024-01-01 11:59"]}
     kernel = sj.Fixed(delay=datetime.timedelta(hours=1))
     log = sj.read_events(times, timezone="Asia/Tokyo", unit="minutes")
-    with pytest.warns(sj.SojournWarning, match="branching ratio"):
-        model = sj.Hawkes(0, 30, kernel, history=log, now="2024-01-01 12:00")
+    model = sj.Hawkes(0, 30, kernel, history=log, now="2024-01-01 12:00")
     assert set(sj.simulate(model, until=100, rng=1).events["time"].round(6)) == {59}
 
 

@@ -169,9 +169,10 @@ def test_a_rhythm_passes_for_excitation_unless_the_baseline_is_a_curve():
 
 def test_limits_that_the_data_do_not_keep_to_are_told():
     log, events = log_of(MODELS["etas"][0], 500)
-    for options, message in (({"horizon": 1}, "too few events"), ({"m_max": 4}, "Raise m_max")):
-        with pytest.warns(sj.SojournWarning, match=message):
-            sj.fit_hawkes(log, "etas", **options)
+    with pytest.warns(sj.SojournWarning, match="too few events"):
+        sj.fit_hawkes(log, "etas", horizon=1)
+    with pytest.raises(sj.SojournError, match="over m_max=4"):
+        sj.fit_hawkes(log, "etas", m_max=4)
     with pytest.warns(sj.SojournWarning, match="last third of the window"):
         sj.fit_hawkes(sj.read_events(events["time"].values), window=(0, 800))
     rounded = np.floor(log_of(MODELS["exponential"][0], 500)[0].times())

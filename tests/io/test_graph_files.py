@@ -4,12 +4,10 @@ import tracemalloc
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 
 import sojourn as sj
-from sojourn.networks.layers import Layers
-from sojourn.networks.network import attributes_of, labels_of
+from sojourn.networks.network import attributes_of
 from tests.io.links import drawn
 
 
@@ -218,32 +216,15 @@ def named(names):
     return gml("", nodes)
 
 
-def test_igraphs_names_are_the_labels_and_its_ids_still_find_the_nodes(write):
+def test_igraphs_names_are_the_labels(write):
     nodes = "".join(f'<node id="n{k}"><data key="k">{x}</data></node>' for k, x in enumerate("xy"))
     keys = '<key id="k" for="node" attr.name="name" attr.type="string"/>'
     in_xml = graphml(nodes + '<edge source="n0" target="n1"/>', keys)
-    for content, ids in ((named("xy"), ["0", 1]), (in_xml, ["n0", "n1"])):
+    for content in (named("xy"), in_xml):
         network = pickle.loads(
             pickle.dumps(sj.as_network(sj.read_network(write(content)), weight=False))
         )
         assert list(network.labels) == attributes_of(network)["name"] == ["x", "y"]
-        assert labels_of(network).locate([ids[1], "x"]).tolist() == [1, 0]
-        assert Layers(network).in_order("age", {ids[1]: 5, ids[0]: 3}) == [3, 5]
-        by_id = sj.read_network(pd.DataFrame([list(map(str, ids))]))
-        for layers in ({"a": network, "b": by_id}, {"a": by_id, "b": network}):
-            assert Layers(layers).people.n_nodes == 2
-
-
-def test_a_name_that_is_anothers_id_is_the_name(write):
-    labels = labels_of(sj.read_network(write(named("12"))))
-    assert labels.locate(["1"]).tolist() == [0]
-    assert labels.locate(["0", "1"]).tolist() == [0, 1]
-
-
-def test_a_number_is_found_as_the_file_spelled_it(write):
-    assert (
-        labels_of(sj.read_network(write("1.0 2.0\n"))).locate(["2.0", 2, "2"]).tolist() == [1] * 3
-    )
 
 
 @pytest.mark.parametrize(

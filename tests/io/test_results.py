@@ -95,7 +95,7 @@ def test_a_damaged_or_newer_file_gets_a_clear_message(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(sj.SojournError, match="damaged"):
             sj.load(path)
-    sj.save(result.assign_attrs(sojourn_format=99), path)
+    result.assign_attrs(sojourn_format=99).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(sj.SojournError, match="format 99.*Upgrade"):
         sj.load(path)
     xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")

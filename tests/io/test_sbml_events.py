@@ -132,6 +132,6 @@ def test_a_concentration_is_not_held_while_its_compartment_changes(still):
     still.event("time >= 2", cell="5")
     event = still.event("time >= 1", delay="2", X="3")
     with pytest.raises(sj.SojournError, match="holding a concentration for X"):
-        still.read()
+        still.read(molecules_per_unit=1)
     event.setUseValuesFromTriggerTime(False)
     assert still.counts([4], molecules_per_unit=10) == [150]

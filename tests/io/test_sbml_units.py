@@ -101,46 +101,33 @@ def with_unit(tmp_path, level, kind, scale=0, multiplier=1):
     [
         (((2, 4), MOLE), "imply 6.02214e[+]23"),
         (((2, 4), MOLE, -9), "imply 6.02214e[+]14"),
-        (((3, 1), MOLE, -21, 2), "imply 1204.43"),
-        (((3, 2), ITEM, 3), "imply 1000"),
+        (((3, 1), MOLE, -27), "rounding to whole molecules takes X"),
         (((3, 1), GRAM), "based on gram.*one unit of substance[.]"),
     ],
 )
-def test_other_units_are_not_run_as_molecules_in_silence(tmp_path, unit, message):
+def test_a_unit_that_gives_no_usable_counts_needs_a_number(tmp_path, unit, message):
     sbml = with_unit(tmp_path, *unit)
-    with pytest.warns(sj.SojournWarning, match=message):
-        as_it_stands = sbml.read()
-    confirmed = sbml.read(molecules_per_unit=1)
-    first, second = (sj.simulate(m, until=5, rng=1).events for m in (as_it_stands, confirmed))
-    assert first.equals(second)
-    sbml.x.setInitialAmount(0.5)
-    with pytest.raises(sj.SojournError, match="0.5, which is not a number.*molecules_per_unit"):
+    with pytest.raises(sj.SojournError, match=message):
         sbml.read()
+    assert sbml.counts([0], molecules_per_unit=1) == [sbml.x.getInitialAmount()]
 
 
-@pytest.mark.parametrize("unit", [((2, 4), ITEM), ((3, 1), ITEM), ((3, 1), MOLE, -24, 1.66)])
-def test_a_file_in_molecules_needs_no_word(tmp_path, unit):
+@pytest.mark.parametrize(
+    ("unit", "size"), [(((3, 1), MOLE, -21, 2), 1204.428), (((3, 2), ITEM, 3), 1000)]
+)
+def test_the_unit_that_a_file_declares_is_converted(tmp_path, unit, size):
     sbml = with_unit(tmp_path, *unit)
-    in_concentrations(sbml)
-    sbml.x.setInitialConcentration(4)
-    assert sbml.counts([0]) == [8]
+    sbml.x.setInitialAmount(2.5)
+    assert sbml.counts([0]) == [round(2.5 * size)]
 
 
-def test_level_2_has_moles_unless_it_names_no_unit_and_only_counts(tmp_path):
-    sbml = with_unit(tmp_path, (2, 4), None)
-    assert sbml.counts([0]) == [sbml.x.getInitialAmount()]
+def test_a_species_with_a_unit_of_its_own_or_a_bare_concentration_is_refused(sbml):
     sbml.x.setHasOnlySubstanceUnits(False)
-    with pytest.warns(sj.SojournWarning, match="the default of Level 2.*imply 6.02214e[+]23"):
-        sbml.read()
-
-
-def test_a_species_with_a_unit_of_its_own_or_a_bare_concentration_is_told(sbml):
-    sbml.x.setHasOnlySubstanceUnits(False)
-    with pytest.warns(sj.SojournWarning, match="X is a concentration with no unit"):
+    with pytest.raises(sj.SojournError, match="X is a concentration with no unit"):
         sbml.read()
     sbml.model.setSubstanceUnits("item")
     sbml.species("Y", InitialAmount=1, SubstanceUnits="mole")
-    with pytest.warns(sj.SojournWarning, match="in the unit mole.*one unit of substance[.]"):
+    with pytest.raises(sj.SojournError, match="the unit mole.*one unit of substance[.]"):
         sbml.read()
 
 

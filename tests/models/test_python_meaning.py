@@ -77,6 +77,9 @@ AS_IN_PYTHON = {
     "state.small[1] * state.small[1] * 20": 500,
     "-state.ten // 3 + -state.ten % 3": -2,
     "np.log(state.x) < 0 < 1 / (1 + np.exp(state.ten * 10.0))": 1,
+    "-state.small[0] + (64 >> 7 * state.ten)": -3,
+    "state.ten**20 > state.big": 1,
+    "(state.fast is state.fast) + 2 * (state.fast is not state.slow)": 3,
     "(state.one << state.ten) + round(2.5)": 1026,
 }
 
@@ -102,10 +105,12 @@ FAILING = {
     "state.small[0] += 300": "does not fit",
     "state.small[0] -= 4": "does not fit",
     "state.up[0] += 1": "does not fit",
-    "state.count = int(state.ten * 1e30)": "does not fit",
+    "state.count = int(state.ten * 1e30)": "does not fit|cannot be made",
     "state.x = math.log(state.x)": "no finite value|domain|positive",
     "state.x = math.sqrt(state.x - 1)": "no finite value|domain|nonnegative",
     "state.x = state.x**-1.0": "no finite value|negative power",
+    "rate = 3.0": "",
+    "state.x = rate": "not been given a value|not associated",
     "state.x = 1.0 / state.count": "division by zero",
     "state.x = 1.0 / clocks.now": "division by zero",
     "state.x = 1.0 / np.sqrt(state.x)": "division by zero",
@@ -114,14 +119,16 @@ FAILING = {
 
 @pytest.mark.parametrize("debug", [False, True])
 def test_what_python_refuses_or_no_place_can_keep_is_an_error(debug):
-    # One program for all, chosen among by the time of the ring.
+    # One program for all, which `held` chooses among.
     body = "\n".join(f"if state.held == {k}: {text}" for k, text in enumerate(FAILING))
     built = model(body, debug)
     for k, (text, message) in enumerate(FAILING.items()):
         built._variables["held"] = k
-        with pytest.raises((ValueError, ArithmeticError), match=message) as caught:
+        if not message:
+            continue
+        with pytest.raises((ValueError, ArithmeticError, NameError), match=message) as caught:
             sj.simulate(built, max_events=1, rng=1)
-        if not debug and "division" not in message:
+        if not debug:
             assert f"line {FIRST_LINE + k}: if state.held == {k}: {text}" in str(caught.value)
 
 

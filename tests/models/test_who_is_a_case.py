@@ -29,10 +29,11 @@ def contagion(transitions, **options):
     [
         ([T("S", "aware", RATE, by="I"), T("aware", "I", RATE, by="I")], "I"),
         ([T("Eq", "Iq", DAY), T("Iq", "I", DAY)], "I Eq Iq"),
-        ([T("I", "R", RATE, by="R")], "I R"),
+        ([T("I", "R", RATE, by="R")], "I"),
+        ([T("S", "aware", RATE, by="R"), T("aware", "I", RATE, by="I")], "I"),
         ([T("I", "D", RATE, by="I")], "I"),
         ([T("S", "risky", RATE), T("risky", "I", RATE), T("R", "S", DAY)], "I"),
-        ([T("S", "J", RATE, by="J"), T("I", "J", RATE, by="J")], "I J"),
+        ([T("S", "J", RATE, by="J"), T("R", "J", RATE, by="J")], "I J"),
         ([T("S", {"I": 0.9, "J": 0.1}, RATE, by="I"), T("S", "J", RATE, by="J")], "I J"),
         ([T("S", "L", RATE, by="I"), T("L", "I", DAY), T("L", "I", RATE, by="I")], "I L"),
     ],
@@ -46,6 +47,9 @@ def test_the_infected_states_follow_from_the_transitions(more, infected):
     [
         {"more": [T("S", "aware", RATE, by="I")]},
         {"more": [T("S", "aware", RATE, by=["I", "aware"]), T("aware", "I", RATE, by="I")]},
+        {"more": [T("S", "aware", RATE, by="aware"), T("aware", "I", RATE, by="I")]},
+        {"more": [T("S", "aware", RATE, by="R")]},
+        {"more": [T("V", "I", RATE)], "initial": {"V": 2}},
         {"more": [T("S", {"I": 0.5, "R": 0.5}, RATE, by="I")]},
         {
             "interventions": [
@@ -150,6 +154,13 @@ def test_r0_is_given_on_random_graphs(graph, seed):
     assert on(graph(seed)).r0() == pytest.approx(
         0.4 * degrees @ (degrees - 1) / degrees.sum(), 1e-3
     )
+
+
+def test_r0_is_refused_where_the_first_state_alone_cannot_keep_it_going():
+    rules = [T("S", "I", RATE, by="Iv"), T("Sv", "Iv", RATE, by="I"), T("I", "R", DAY)]
+    states, mixed = ["S", "I", "Sv", "Iv", "R"], sj.Network.complete(9)
+    with pytest.raises(sj.SojournError, match="hosts and vectors"):
+        sj.Contagion(mixed, states=states, transitions=rules, initial={"Sv": 4, "I": 1}).r0()
 
 
 def growing():

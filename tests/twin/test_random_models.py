@@ -238,15 +238,17 @@ def test_a_wrong_variant_is_rejected(name):
         check(given, handed_over=wrong)
 
 
-def test_a_refusal_or_a_warning_that_is_not_promised_is_a_mismatch():
+def test_a_refusal_or_a_warning_that_is_not_promised_is_a_mismatch(monkeypatch):
     given = Case(0, epidemic(None, Fixed(1), activity=Exponential(1)), Plan(until=1))
     with pytest.raises(Mismatch, match="refused"):
         check(given, handed_over=replace(given.model, start="sudden"))
-    directed = replace(given.model, network=replace(TRIANGLE, directed=True))
+    with monkeypatch.context() as patched:
+        patched.setattr(compare, "warnings_for", lambda model: ["promised"])
+        with pytest.raises(Mismatch, match="no warning"):
+            check(given)
+    monkeypatch.setattr(sj, "SIR", lambda *x, _plain=sj.SIR, **y: warn("new") or _plain(*x, **y))
     with pytest.raises(Mismatch, match="warned"):
-        check(given, handed_over=directed)
-    with pytest.raises(Mismatch, match="no warning"):
-        check(replace(given, model=directed), handed_over=given.model)
+        check(given)
 
 
 def test_an_atom_may_differ_in_its_last_digit_but_no_more():

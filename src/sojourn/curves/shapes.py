@@ -27,7 +27,7 @@ class _Shape(Curve):
     period: float | None
 
     def _on(self, calendar: Calendar) -> Any:
-        if (own := self._calendar) is None:
+        if (own := self.calendar) is None:
             return super()._on(calendar)
         if own == calendar or calendar.unit is None:
             return self

@@ -33,7 +33,9 @@ def numbers_by_group(nodes: object) -> dict[str, Any] | None:
         has_fractions = series.dtype.kind == "f" and (series % 1 != 0).any()
         is_named = series.dtype.kind in "iuf" and series.index.dtype.kind not in "iu"
         nodes = series.to_dict() if has_fractions or is_named else None
-    if isinstance(nodes, Mapping) and any(isinstance(x, numbers.Real) for x in nodes.values()):
+    if isinstance(nodes, Mapping) and any(
+        isinstance(x, numbers.Real | list) for x in nodes.values()
+    ):
         return {str(group): number for group, number in nodes.items()}
     return None
 

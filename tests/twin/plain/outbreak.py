@@ -32,26 +32,34 @@ def infectious_states(model):
     return {state for transition in model.transitions for state in transition.by}
 
 
-def _spontaneous_steps(model):
+def _spontaneous_steps(model, sources):
     """Those that lead to no healthy state, and the healthy states."""
-    first, infectious = model.states[0], infectious_states(model)
     caught = {new for t in model.transitions if t.by for new in t.destinations}
-    healthy = ({t.old for t in model.transitions if t.by} - caught | {first}) - infectious
+    healthy = ({t.old for t in model.transitions if t.by} - caught | {model.states[0]}) - sources
     steps = [(t.old, new) for t in model.transitions if not t.by for new in t.destinations]
     return [step for step in steps if step[1] not in healthy], healthy, caught
 
 
-def _carriers(model):
-    """Infectious, or on the way there with no further contact."""
-    steps, healthy, caught = _spontaneous_steps(model)
-    infectious = infectious_states(model)
+def _carriers(model, sources):
+    """Sources, or on the way there with no further contact."""
+    steps, healthy, caught = _spontaneous_steps(model, sources)
 
     def with_later(states):
         return states | reachable(states, steps)
 
-    only_after_health = with_later(healthy) - with_later((caught | infectious) - healthy)
-    on_the_way = {state for state in model.states if with_later({state}) & infectious}
-    return infectious | (on_the_way - only_after_health)
+    only_after_health = with_later(healthy) - with_later((caught | sources) - healthy)
+    on_the_way = {state for state in model.states if with_later({state}) & sources}
+    return sources | (on_the_way - only_after_health)
+
+
+def _sources(model):
+    """The infectious states whose contacts make carriers, if there are any."""
+    sources = infectious_states(model)
+    for _ in model.states:
+        carriers = _carriers(model, sources)
+        making = [t for t in model.transitions if carriers & set(t.destinations)]
+        sources = {state for t in making for state in t.by} or sources
+    return sources
 
 
 def _at_risk(model):
@@ -61,7 +69,7 @@ def _at_risk(model):
 def infected_states(model):
     if model.infected_states:
         return set(model.infected_states)
-    carriers = _carriers(model)
+    carriers = _carriers(model, _sources(model))
     catching = [t for t in model.transitions if t.by and t.old not in carriers]
     return carriers | ({new for t in catching for new in t.destinations} - _at_risk(model))
 
@@ -70,8 +78,8 @@ def has_unclear_cases(model):
     """Cases also cause something that gives no new ones, or are moved out and back."""
     if model.infected_states:
         return False
-    steps, healthy, _ = _spontaneous_steps(model)
-    carriers, at_risk = _carriers(model), _at_risk(model)
+    steps, healthy, _ = _spontaneous_steps(model, sources := _sources(model))
+    carriers, at_risk = _carriers(model, sources), _at_risk(model)
     catching = [t for t in model.transitions if t.by and t.old not in carriers]
     causes = [(by, new) for t in catching for by in t.by for new in t.destinations]
     every = [step for step in steps if step[0] not in healthy] + causes
@@ -80,14 +88,22 @@ def has_unclear_cases(model):
         s for s in model.states for by, new in causes if by in after[s] and s in after[new]
     }
     for t in catching:
-        barren = {new for new in t.destinations if not spreading & set(t.by) <= after[new]}
+        own = {state for state in t.by if state in spreading or state not in sources}
+        barren = {new for new in t.destinations if not own <= after[new]}
         variants = carriers if barren != set(t.destinations) else set()
         if (barren - variants) - (at_risk - carriers):
+            return True
+    for t in (t for t in model.transitions if t.by and t.old in sources & spreading):
+        rivals = set(t.destinations) & carriers & spreading - after[t.old]
+        if any(t.old not in after[new] for new in rivals):
             return True
     infected, moving = infected_states(model), interventions_like(model, Move | Trace | Vaccinate)
     moves = [move for own in moving for move in moves_of(model, own).items()]
     held = {new for old, new in moves if old in infected} - infected - at_risk
-    return any(old in held and new in infected for old, new in moves)
+    apart = infected - infectious_states(model) - {new for old, new in moves if old in infected}
+    apart -= {new for t in model.transitions for new in t.destinations}
+    from_health = {*model.initial, *(new for old, new in moves if old not in infected)}
+    return bool(apart & from_health) or any(old in held and new in infected for old, new in moves)
 
 
 def moves_of(model, intervention):

@@ -27,7 +27,8 @@ class Prior:
         self._from_below: Any = getattr(given, "ppf", None) or getattr(given, "icdf", None)
         self._from_above: Any = getattr(given, "isf", None) or getattr(given, "iccdf", None)
         if not (self._from_below and self._from_above):
-            way_out = "For a range, write scipy.stats.uniform(low, high - low). "
+            way_out = "For a range, write scipy.stats.uniform(low, high - low), and "
+            way_out += "for a few values, Empirical(values). "
             raise SojournError(
                 f"{given!r:.60} is no distribution of one number. "
                 f"{way_out * isinstance(given, list | tuple)}Give one from scipy.stats, a law, or "

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sojourn.models.contagion.rules import Rules
 
 Flags = NDArray[np.bool_]
+_WARNED = "may be infected, or only warned or immune"
 
 
 def reachable(steps: Flags) -> Flags:
@@ -22,39 +23,58 @@ def reachable(steps: Flags) -> Flags:
 
 
 def infected_by_default(rules: "Rules") -> Flags:
-    """The infectious states, and those from which a person becomes so with no further contact."""
+    """Those who can infect, and those who will with no further contact."""
     numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
-    at_risk = np.isin(numbers, rules.old[induced]) | (numbers == 0)
-    exposed = rules.infectious | rules.leads_to[induced].any(axis=0)
-    healthy = at_risk & ~exposed | (numbers == 0) & ~rules.infectious
-    stages = rules.steps(~rules.induced) & ~healthy
-    onward = reachable(stages)
-    # A state that only an intervention leads to, such as quarantine, has no healthy past.
-    is_a_stage = (exposed & ~healthy) @ onward | ~(healthy @ onward)
-    infected: Flags = rules.infectious | is_a_stage & (onward @ rules.infectious)
+    at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
+    while True:
+        infected, stages = _carriers(rules, sources, at_risk)
+        # Whoever only warns, as the dead may, is no source of cases.
+        infecting = rules.by[rules.leads_to @ infected].any(axis=0)
+        if not infecting.any() or (infecting == sources).all():
+            break
+        sources = infecting
 
     catching = induced[~infected[rules.old[induced]]]
     causes = rules.by[catching].T @ rules.leads_to[catching]
-    descends = reachable(stages & ~healthy[:, None] | causes)
+    descends = reachable(stages | causes)
     spreads = ((descends @ causes) & descends.T).any(axis=1)
     for rule in catching:
-        sources = rules.by[rule] & spreads
-        gives_sources = np.asarray(descends[:, sources].all(axis=1))
+        own = rules.by[rule] & (spreads | ~sources)
+        gives_sources = np.asarray(descends[:, own].all(axis=1))
         for state in np.flatnonzero(rules.leads_to[rule] & ~gives_sources).tolist():
             # One branch of an infection that can be passed on is a variant of it.
             is_variant = infected[state] and gives_sources[rules.leads_to[rule]].any()
             if not is_variant and (infected[state] or not at_risk[state]):
-                raise _unclear(rules, infected, state, "may be infected, or only warned or immune")
+                raise _unclear(rules, infected, state, _WARNED)
+    for rule in induced[(sources & spreads)[rules.old[induced]]]:
+        old = int(rules.old[rule])
+        if (rules.leads_to[rule] & infected & spreads & ~descends[:, old] & ~descends[old]).any():
+            raise _unclear(rules, infected, old, _WARNED)
     return np.asarray(infected | rules.leads_to[catching].any(axis=0) & ~at_risk)
 
 
-def refuse_unclear_returns(rules: "Rules", moves: Flags) -> None:
+def _carriers(rules: "Rules", sources: Flags, at_risk: Flags) -> tuple[Flags, Flags]:
+    """And the spontaneous steps between states that are not healthy."""
+    exposed = sources | rules.leads_to[rules.induced].any(axis=0)
+    healthy = at_risk & ~exposed | (np.arange(len(sources)) == 0) & ~sources
+    stages = rules.steps(~rules.induced) & ~healthy
+    onward = reachable(stages)
+    # A state that only an intervention leads to, such as quarantine, has no healthy past.
+    is_a_stage = (exposed & ~healthy) @ onward | ~(healthy @ onward)
+    return sources | is_a_stage & (onward @ sources), stages & ~healthy[:, None]
+
+
+def refuse_unclear_moves(rules: "Rules", moves: Flags, first_states: list[int]) -> None:
     """`moves` says from which state to which the interventions lead."""
-    infected = rules.infected
+    infected, numbers = rules.infected, np.arange(len(rules.states))
     taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)
-    can_catch = np.isin(np.arange(len(infected)), [0, *rules.old[rules.induced]])
+    can_catch = np.isin(numbers, [0, *rules.old[rules.induced]])
     for state in np.flatnonzero(taken_out & put_back & ~infected & ~can_catch).tolist():
         raise _unclear(rules, infected, state, "may be cases who are isolated, or may be cured")
+    from_health = moves[~infected].any(axis=0) | np.isin(numbers, first_states)
+    apart = infected & ~rules.infectious & ~rules.leads_to.any(axis=0) & ~taken_out
+    for state in np.flatnonzero(apart & from_health).tolist():
+        raise _unclear(rules, infected, state, "may be latent cases, or only at risk")
 
 
 def _unclear(rules: "Rules", infected: Flags, state: int, doubt: str) -> SojournError:

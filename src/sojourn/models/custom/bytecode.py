@@ -61,6 +61,10 @@ def _start(step: dis.Instruction) -> object:
     return step.positions and (step.positions.lineno, step.positions.col_offset)
 
 
+def saved_by_comprehensions(code: CodeType) -> set[str]:
+    return {x.argval for x in dis.get_instructions(code) if x.opname == "LOAD_FAST_AND_CLEAR"}
+
+
 def lines_of(code: CodeType) -> list[int]:
     """That of each stretch of its bytecode, counted from the function's first."""
     lines = (line for part in nested(code) for *_, line in part.co_lines() if line)

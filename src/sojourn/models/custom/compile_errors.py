@@ -61,6 +61,8 @@ _BY_PATTERN = {
         "It changes an array of whole numbers by floats, which would lose their fractions. Begin "
         "it as floats, with np.zeros(n)."
     ),
+    r"yield in a closure": "It has a generator. Write a list in brackets, or a loop.",
+    r"Invalid use of (float|int|bool)\d* with parameters": "It calls a number. Leave out the ().",
     r"IMPORT_NAME": "It imports a module. Move the import to the top of the file.",
 }
 

@@ -12,7 +12,7 @@ from numba.extending import intrinsic, overload
 
 from sojourn.native.jit import cold_kernel, kernel
 
-OVERFLOW, NEGATIVE_POWER, FRACTION, TOO_LARGE, NOT_FINITE = range(5)
+OVERFLOW, NEGATIVE_POWER, FRACTION, TOO_LARGE, NOT_FINITE, NOT_WHOLE, BY_ZERO, UNASSIGNED = range(8)
 _LARGEST = 2.0**63
 _FAULTS = (
     "A whole number overflows 64 bits, from {0:.0f} and {1:.0f}. Make one a float, with float(x).",
@@ -22,6 +22,9 @@ _FAULTS = (
     "{0:g} does not fit where it is put. Give that a wider type, such as int64 or float64.",
     "A function or a power has no finite value at {0:g}, which is an error in Python. Check for "
     "that first. NumPy's functions, such as np.exp and np.log, give inf or nan instead.",
+    "{0:g} cannot be made a whole number of 64 bits. Check for that first.",
+    "It makes a division by zero. Check for that first.",
+    "It reads a variable that has not been given a value. Give it one on every path.",
 )
 
 
@@ -86,6 +89,23 @@ def shift_left(first: int, second: int, place: int) -> int:
 
 
 @kernel
+def shift_right(first: int, second: int, place: int) -> int:
+    return first >> min(second, 63)
+
+
+@kernel
+def check_divisor(value: float, place: int) -> None:
+    if value == 0:
+        _fail(BY_ZERO, place, 0.0, 0.0)
+
+
+@kernel
+def check_assigned(is_assigned: bool, place: int) -> None:
+    if not is_assigned:
+        _fail(UNASSIGNED, place, 0.0, 0.0)
+
+
+@kernel
 def check_whole_power(base: Any, exponent: Any, place: int) -> None:
     """Of numbers or arrays."""
     if _any(exponent < 0):
@@ -103,7 +123,7 @@ def check_finite(result: float, first: float, last: float, place: int) -> None:
 @kernel
 def check_rounded(value: float, place: int) -> None:
     if not -_LARGEST <= value < _LARGEST:
-        _fail(TOO_LARGE, place, float(value), 0.0)
+        _fail(NOT_WHOLE, place, float(value), 0.0)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic, lower_cast, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model
 
 # In memory a law is this plus its place among the model's laws. So where `state` keeps one, the
 # number that was there first, such as 0, is no law.
@@ -58,6 +58,11 @@ def _to_position(context: Any, builder: Any, source: Any, target: Any, law: Any)
 @intrinsic
 def _position(context: Any, law: Any) -> Any:
     return types.int64(law), lambda context, builder, signature, arguments: arguments[0]
+
+
+@lower_builtin(operator.is_, LawType, LawType)
+def _is_same(context: Any, builder: Any, signature: Any, laws: Any) -> Any:
+    return builder.icmp_signed("==", *laws)
 
 
 def _comparing(operation: Any) -> None:

@@ -207,7 +207,7 @@ class CustomModel(Model):
     ) -> None:
         try:
             run(state, clocks, job, *more)
-        except (GuardError, IndexError, ZeroDivisionError) as error:
+        except (ArithmeticError, IndexError, TypeError, ValueError) as error:
             failed = f"The model failed in run {job.run} at t = {clocks.now:g}"
             if isinstance(error, GuardError):
                 line = "" if self._debug else self._code.quoted(error.place)
@@ -215,7 +215,7 @@ class CustomModel(Model):
             if self._debug:
                 raise
             way_out = "Pass debug=True to CustomModel to see the line."
-            raise SojournError(f"{failed}: {error}. {way_out}") from error
+            raise SojournError(f"{failed}: {str(error).rstrip('.')}. {way_out}") from error
 
 
 def _event_columns(whole: Mapping[str, bool], rows: Rows) -> dict[str, Any]:

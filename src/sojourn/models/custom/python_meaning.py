@@ -5,6 +5,7 @@ fit. So a power of whole numbers is taken in floats wherever a float is all that
 the rest is checked as it runs.
 """
 
+import functools
 import inspect
 import math
 import operator
@@ -14,10 +15,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba.core import compiler, errors, ir, ir_utils, typed_passes, types, untyped_passes
+from numba.core import analysis, compiler, errors, ir, ir_utils, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
 from sojourn.models.custom import guards
+from sojourn.models.custom.bytecode import saved_by_comprehensions
 from sojourn.models.custom.law_handles import is_law
 from sojourn.native.lowering import StructType
 from sojourn.native.pipelines import PartCompiler
@@ -40,8 +42,10 @@ _CHECKED = {
     operator.sub: guards.subtract,
     operator.mul: guards.multiply,
     operator.lshift: guards.shift_left,
+    operator.rshift: guards.shift_right,
 }
 _POWERS = (operator.pow, pow, np.power)
+_DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 _ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
 _COMPARISONS = (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt)
 
@@ -62,6 +66,7 @@ class UserCompiler(PartCompiler):
     def define_pipelines(self) -> list[PassManager]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_Pass, untyped_passes.LiteralPropagationSubPipelinePass)
+        passes.add_pass_after(_UnassignedPass, untyped_passes.LiteralUnroll)
         passes.finalize()
         return [passes]
 
@@ -84,11 +89,58 @@ class _Pass(FunctionPass):
         return True
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnassignedPass(FunctionPass):
+    """Numba reads a variable that has no value yet as 0. So each that may have none gets a flag."""
+
+    _name = "unassigned_variables"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        code, source = state.func_ir, state.func_id.func
+        first, used = code.blocks[min(code.blocks)], analysis.compute_use_defs(code.blocks)
+        graph = analysis.compute_cfg_from_blocks(code.blocks)
+        live = analysis.compute_live_map(graph, code.blocks, used.usemap, used.defmap)
+        # A comprehension saves and restores its variable, whether that has a value or not.
+        own = set(source.__code__.co_varnames) - saved_by_comprehensions(source.__code__)
+        names = sorted(name for name in live[min(code.blocks)] if name.split(".")[0] in own)
+        flags = {name: first.scope.redefine(f"$has_{name}", first.loc) for name in names}
+
+        def flagged(step: Any) -> list[Any]:
+            new = _Statements(step, first.scope)
+            for var in (var for var in _read_by(step) if var.name in flags):
+                new.call(guards.check_assigned, flags[var.name], _place_of(source, step))
+            if isinstance(step, ir.Assign) and step.target.name in flags:
+                new.made.append(_set(flags[step.target.name], True))
+            return [*new.made, step]
+
+        for block in code.blocks.values() if flags else ():
+            block.body = [new for step in block.body for new in flagged(step)]
+        first.body[:0] = [_set(flag, False) for flag in flags.values()]
+        code._definitions = ir_utils.build_definitions(code.blocks)
+        return bool(flags)
+
+
+def _set(flag: Any, value: bool) -> Any:
+    return ir.Assign(ir.Const(value, flag.loc, use_literal_type=False), flag, flag.loc)
+
+
+def _read_by(step: Any) -> list[Any]:
+    read = step.value if isinstance(step, ir.Assign) else step
+    return [read] if isinstance(read, ir.Var) else list(getattr(read, "list_vars", list)())
+
+
+def _place_of(function: Any, step: Any) -> int:
+    return int(function.number * LINES + step.loc.line - function.__code__.co_firstlineno)
+
+
 class _TypedFunction:
     def __init__(self, state: Any) -> None:
         self._code, source = state.func_ir, state.func_id.func
         self._findings: Findings = source.findings
-        self._first_place = source.number * LINES - source.__code__.co_firstlineno
+        self._place = functools.partial(_place_of, source)
         self._code._definitions = ir_utils.build_definitions(self._code.blocks)
         self._types, _, self._calls, failures = typed_passes.type_inference_stage(
             state.typingctx, state.targetctx, self._code, state.args, None, raise_errors=False
@@ -96,8 +148,7 @@ class _TypedFunction:
         self.is_typed = not failures
         self._uses: dict[str, list[Any]] = defaultdict(list)
         for step in self._steps():
-            read = step.value if isinstance(step, ir.Assign) else step
-            for var in [read] if isinstance(read, ir.Var) else getattr(read, "list_vars", list)():
+            for var in _read_by(step):
                 self._uses[var.name].append(step)
 
     def check_laws(self) -> None:
@@ -151,8 +202,13 @@ class _TypedFunction:
             return [step]
         result, whole = self._type(step.target), all(map(self._is_whole, operands))
         is_not = operation is operator.invert and isinstance(result, types.Boolean)
-        if is_not and self._operation_of(operands[0]) in _COMPARISONS:
-            self._refuse("In Python, ~ of a comparison is -1 or -2. Write not.", step)
+        is_of_state = is_not and getattr(self._definition(operands[0]), "op", "") == "getattr"
+        if is_of_state or (is_not and self._operation_of(operands[0]) in _COMPARISONS):
+            self._refuse("In Python, ~ of True or False is -2 or -1. Write not.", step)
+        if operation in _DIVISIONS and isinstance(result, types.Number):
+            new.call(guards.check_divisor, operands[1], place)
+        if whole and operation is operator.neg and isinstance(result, types.Integer):
+            operation, operands = operator.sub, [new.constant(0), *operands]
         if whole and operation in _POWERS and len(operands) == 2:
             new.call(guards.check_whole_power, *operands, place)
         elif whole and operation in _CHECKED and isinstance(result, types.Integer):
@@ -183,7 +239,7 @@ class _TypedFunction:
             return False
         operation, operands = self._operation(step)
         if operation in _COMPARISONS:
-            return any(map(self._is_real, operands))
+            return operation not in (operator.eq, operator.ne) or any(map(self._is_real, operands))
         passes_on = isinstance(step.value, ir.Var) or step.value.op == "phi"
         if passes_on or operation in (operator.add, operator.sub, operator.mul, operator.neg):
             return self._is_wanted_as_real(step.target, seen)
@@ -223,14 +279,15 @@ class _TypedFunction:
         ):
             known = fields_of(owner.owner).get(step.attr)
             return (step.attr, known.numba_type, step.value) if known else None
-        operation, operands = self._operation(step)
+        operands = self._operation(step)[1]
+        method: Any = operands and step.value.op == "call" and self._definition(step.value.func)
         if isinstance(step, ir.SetItem | ir.StaticSetItem):
             array, value = step.target, step.value
-        elif operation == "array.fill" and operands:
-            array, value = getattr(self._definition(step.value.func), "value", None), operands[0]
+        elif getattr(method, "op", "") == "getattr" and method.attr == "fill":
+            array, value = method.value, operands[0]
         else:
             return None
-        if array is None or not isinstance(self._type(array), types.Array | types.List):
+        if not isinstance(self._type(array), types.Array | types.List):
             return None
         return self._field_behind(array), self._item(array), value
 
@@ -276,9 +333,6 @@ class _TypedFunction:
     def _is_real(self, var: Any) -> bool:
         return isinstance(self._item(var), types.Float)
 
-    def _place(self, step: Any) -> int:
-        return int(self._first_place + step.loc.line)
-
     def _refuse(self, message: str, step: Any) -> None:
         self._findings.mistakes.append((message, self._place(step)))
         raise errors.TypingError(message, step.loc)
@@ -287,11 +341,11 @@ class _TypedFunction:
 class _Statements:
     """New statements, to stand beside `step` or in its place."""
 
-    def __init__(self, step: Any) -> None:
-        self._step, self.made = step, list[Any]()
+    def __init__(self, step: Any, scope: Any = None) -> None:
+        self._step, self._scope, self.made = step, scope, list[Any]()
 
     def hold(self, value: Any) -> Any:
-        scope, loc = self._step.target.scope, self._step.loc
+        scope, loc = self._scope or self._step.target.scope, self._step.loc
         self.made.append(
             ir.Assign(value, scope.redefine(ir_utils.mk_unique_var("$check"), loc), loc)
         )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import SojournError, suggestion
+from sojourn.laws.law import Law
 from sojourn.models.custom import guards
 from sojourn.models.custom.law_handles import FIRST_LAW, MOST_LAWS, LawHandle
 from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, NUMBER_FOR_LAW
@@ -39,7 +40,7 @@ _ENGINE = tuple(f"sojourn.{x}" for x in ("engine", "draws", "laws", "curves", "n
 
 
 class _Truth(int):
-    """It counts as Python's bool does, and `~` is "not", as for NumPy's."""
+    """An array's item: it counts as Python's bool does, and `~` is "not", as for NumPy's."""
 
     def __invert__(self) -> "_Truth":
         return _Truth(not self)
@@ -101,13 +102,17 @@ class _Methods:
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._struct, name)
-        return functools.partial(_called, member) if callable(member) else _handed_out(member)
+        if callable(member):
+            return functools.partial(_called, member)
+        return bool(member) if isinstance(member, np.bool_) else _handed_out(member)
 
 
 def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
     given = _signature(method.__func__).bind(None, *arguments, **keywords).arguments
     del given["self"]
     for name, value in given.items():
+        if isinstance(value, Law):
+            raise SojournError("A verb takes a law from laws={...}, as state.<its name>.")
         if isinstance(value, LawHandle) != (name == "law"):
             raise SojournError(NUMBER_FOR_LAW if name == "law" else LAW_FOR_NUMBER)
         if isinstance(value, LawHandle | _Methods):
@@ -115,10 +120,11 @@ def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
         else:
             # The engine divides by 0 to get infinity.
             given[name] = np.float64(value) if isinstance(value, float) else _plain(value)
-    return _handed_out(method(**given))
+    result = method(**given)
+    return bool(result) if isinstance(result, np.bool_) else _handed_out(result)
 
 
-_signature = functools.cache(inspect.signature)
+_signature, _handle = functools.cache(inspect.signature), functools.cache(LawHandle)
 
 
 def _plain(value: Any) -> Any:
@@ -154,7 +160,7 @@ def _handed_out(value: Any) -> Any:
     if isinstance(value, np.bool_):
         return _Truth(value)
     if isinstance(value, np.int64) and 0 <= int(value) - FIRST_LAW < MOST_LAWS:
-        return LawHandle(int(value) - FIRST_LAW)
+        return _handle(int(value) - FIRST_LAW)
     is_python = isinstance(value, np.generic) and not isinstance(value, np.uint64)
     return value.item() if is_python else value
 
@@ -165,6 +171,8 @@ def _kept(value: Any, dtype: np.dtype[Any]) -> Any:
         if dtype != np.int64:
             raise SojournError(LAW_FOR_NUMBER)
         return FIRST_LAW + value.position
+    if value is None:
+        raise SojournError("The state holds numbers, not None. Let a helper return on every path.")
     if dtype.kind != "f" and getattr(value, "dtype", None) != dtype:
         guards.check_kept(value, *guards.range_of(dtype.name), 0)
     return value

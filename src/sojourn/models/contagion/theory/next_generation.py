@@ -47,7 +47,13 @@ class NextGeneration:
                 self._add_rule(rule)
 
     def r0(self) -> float:
-        return self._radius(0.0, True)
+        rules, r0 = self._rules, self._radius(0.0, True)
+        if not r0 and (rules.induced & (rules.old > 0) & (rules.leads_to @ rules.infected)).any():
+            raise SojournError(
+                f"{_REFUSAL}: with everyone in {rules.states[0]} it cannot spread. Give hosts and "
+                f"vectors the same states, and laws by group. {_MEASURE_IT}"
+            )
+        return r0
 
     def growth_rate(self) -> float:
         if not (r0 := self.r0()):
@@ -157,7 +163,7 @@ class NextGeneration:
             raise SojournError(f"neighbours can infect each other again. {_MEASURE_IT}")
         links = links_of(network)
         assert links is not None
-        if not is_like_a_random_graph(links):
+        if not is_like_a_random_graph(network, links):
             raise SojournError(
                 "the theory is that of a random graph with the same degrees, and this network "
                 f"differs, by short loops or by alike neighbours. {_MEASURE_IT}"

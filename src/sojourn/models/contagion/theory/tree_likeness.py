@@ -1,6 +1,7 @@
 """Whether a network is like a random graph with its degrees, as a branching process needs."""
 
 import itertools
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,14 +9,23 @@ import numpy as np
 import scipy
 
 from sojourn.native.arrays import Floats
-from sojourn.networks.network import Links
+from sojourn.networks.network import Links, Network
 
 # In the factor by which a node's surroundings grow with each step.
-MOST_DIFFERENCE = 0.05
+_MOST_DIFFERENCE = 0.04
 _SAMPLE, _MOST_STEPS, _MOST_LINKS_FOLLOWED = 400, 12, 10**7
 
 
-def is_like_a_random_graph(links: Links) -> bool:
+_verdicts = weakref.WeakKeyDictionary[Network, bool]()
+
+
+def is_like_a_random_graph(network: Network, links: Links) -> bool:
+    if network not in _verdicts:
+        _verdicts[network] = _grows_alike(links)
+    return _verdicts[network]
+
+
+def _grows_alike(links: Links) -> bool:
     """Short loops and alike neighbours both change how many nodes lie within a few steps."""
     # One seed, so that a network always gets the same answer.
     rng, degrees = np.random.default_rng(0), np.diff(links.offsets)
@@ -28,7 +38,7 @@ def is_like_a_random_graph(links: Links) -> bool:
     surroundings = zip(*(_reached(own, starts, degrees) for own in graphs), strict=False)
     for steps, (given, random) in enumerate(itertools.islice(surroundings, _MOST_STEPS), 1):
         error = np.std(given - random) / np.sqrt(len(starts))
-        allowed = (1 + MOST_DIFFERENCE) ** steps
+        allowed = (1 + _MOST_DIFFERENCE) ** steps
         least, most = random.mean() / allowed - 3 * error, random.mean() * allowed + 3 * error
         # At the first step a random pairing loses a few links by repeating them.
         if steps > 1 and not least <= given.mean() <= most:
