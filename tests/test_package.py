@@ -93,8 +93,8 @@ def test_no_folder_reads_anothers_underscored_names():
     package = ROOT / "src/sojourn"
     sources = {path.relative_to(package): path.read_text() for path in package.rglob("*.py")}
     assert list(trespasses(sources)) == []
-    sources[Path("runs/prying.py")] = "from sojourn.laws.law import _LARGEST\nlaw._identity"
-    assert [name for _, name in trespasses(sources)] == ["_LARGEST", "_identity"]
+    sources[Path("runs/prying.py")] = "from sojourn.laws.law import _LARGEST\nlaw._parameters"
+    assert [name for _, name in trespasses(sources)] == ["_LARGEST", "_parameters"]
 
 
 @pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"__version__"}))

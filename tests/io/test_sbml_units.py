@@ -107,6 +107,7 @@ def with_unit(tmp_path, level, kind, scale=0, multiplier=1):
 )
 def test_a_unit_that_gives_no_usable_counts_needs_a_number(tmp_path, unit, message):
     sbml = with_unit(tmp_path, *unit)
+    sbml.x.setInitialAmount(5)
     with pytest.raises(sj.SojournError, match=message):
         sbml.read()
     assert sbml.counts([0], molecules_per_unit=1) == [sbml.x.getInitialAmount()]
@@ -119,6 +120,22 @@ def test_the_unit_that_a_file_declares_is_converted(tmp_path, unit, size):
     sbml = with_unit(tmp_path, *unit)
     sbml.x.setInitialAmount(2.5)
     assert sbml.counts([0]) == [round(2.5 * size)]
+
+
+@pytest.mark.parametrize("unit", [((2, 4), ITEM), ((3, 1), ITEM), ((3, 1), MOLE, -24, 1.66)])
+def test_a_file_in_molecules_needs_no_word(tmp_path, unit):
+    sbml = with_unit(tmp_path, *unit)
+    in_concentrations(sbml)
+    sbml.x.setInitialConcentration(4)
+    assert sbml.counts([0]) == [8]
+
+
+def test_level_2_has_moles_unless_it_names_no_unit_and_only_counts(tmp_path):
+    sbml = with_unit(tmp_path, (2, 4), None)
+    assert sbml.counts([0]) == [sbml.x.getInitialAmount()]
+    sbml.x.setHasOnlySubstanceUnits(False)
+    with pytest.raises(sj.SojournError, match="the default of Level 2.*imply 6.02214e[+]23"):
+        sbml.read()
 
 
 def test_a_species_with_a_unit_of_its_own_or_a_bare_concentration_is_refused(sbml):

@@ -126,16 +126,6 @@ def test_bad_chances_are_refused():
         sj.Contagion(EVERYONE, transitions=[night, replace(day, probability=0.1)], **options)
 
 
-def test_repeated_changes_of_bursty_activity_warn_and_name_the_pace():
-    def model(law, *times):
-        changes = [sj.ChangeLaw(time=t, transition="activity", law=law) for t in times]
-        return sj.SIR(EVERYONE, activity=BURSTY, recovery=ONE, interventions=changes)
-
-    model(BURSTY, 1), model(ONE, 1, 2, 3)
-    with pytest.warns(sj.SojournWarning, match=r"changes 3 times.*law\.paced"):
-        model(BURSTY, 1, 2, 3)
-
-
 @pytest.mark.parametrize("debug", [True, pytest.param(False, marks=soak)])
 @pytest.mark.parametrize(
     ("law", "method"), [(GAMMA, "auto"), (BURSTY, "laplace"), (BURSTY, "general"), (ONE, "auto")]

@@ -195,12 +195,9 @@ def test_a_network_is_a_sparse_matrix():
     assert_mean(counts(large, 200, 0.5), 5000 * 0.5 * 0.5 / 0.4)
 
 
-def test_a_supercritical_model_warns_and_stops_at_its_limit():
-    with pytest.warns(sj.SojournWarning, match="ratio is 1.5.*once 1,000,000 are waiting"):
-        sj.Hawkes(1, 1.5, FAST)
-    with pytest.warns(sj.SojournWarning, match="ratio is 1.5"):
-        model = sj.Hawkes(1, [[0, 0.75], [3, 0]], FAST, max_waiting=500)
-    with pytest.warns(sj.SojournWarning, match="over 500 events were waiting"):
+def test_a_supercritical_model_stops_at_its_limit_and_says_why():
+    model = sj.Hawkes(1, [[0, 0.75], [3, 0]], FAST, max_waiting=500)
+    with pytest.warns(sj.SojournWarning, match="over 500 events were waiting.*ratio is 1.5"):
         assert sj.simulate(model, until=1e6, rng=1).stop_reason == "limit"
 
 

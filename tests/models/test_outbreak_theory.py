@@ -253,7 +253,7 @@ def test_r0_on_a_random_graph_is_the_transmissibility_times_the_excess_degree():
     assert sj.SIR(network, transmission="fixed(delay=5)", recovery=DAYS).r0() == 0
     listed = sj.SIR(network, transmission="fixed(delay=2)", recovery=DAYS)
     assert (listed.r0(), listed.growth_rate()) == pytest.approx((4, math.log(4) / 2))
-    with pytest.warns(sj.SojournWarning, match="many triangles"):
+    with pytest.raises(sj.SojournError, match="short loops"):
         sj.SIR(sj.Network.households([4] * 9), transmission=TIMING, recovery=DAYS).r0()
 
 

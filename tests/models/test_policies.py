@@ -332,9 +332,11 @@ def test_stop_when_is_not_judged_in_a_move_that_is_cut_short():
     assert sj.simulate(model, max_events=1, stop_when="Q == 1").stop_reason == "max_events"
 
 
-def test_under_node_activation_tracing_goes_both_ways_too():
-    trace = sj.Trace(on="I", to="R", whom="neighbours", among="S")
-    options = {"activity": DAY, "start": "ordinary", "recovery": DAY, "interventions": [trace]}
-    with pytest.warns(sj.SojournWarning, match="directions are ignored"):
-        model = sj.SIR(nx.DiGraph([(0, 1)]), infected=[1], **options)
-    assert model._design.schedule.traces[0].links.targets.tolist() == [1, 0]
+def test_node_activation_takes_no_directions_or_weights_that_matter():
+    options = {"activity": DAY, "start": "ordinary", "recovery": DAY}
+    weighted = nx.Graph([(0, 1, {"weight": 2}), (1, 2, {"weight": 3})])
+    for kind in sj.SIR, sj.ActivitySIR:
+        for graph, way_out in (nx.DiGraph([(0, 1)]), "directed=False"), (weighted, "weight=False"):
+            with pytest.raises(sj.SojournError, match=way_out):
+                kind(graph, **options)
+        kind(nx.DiGraph([(0, 1, {"weight": 2}), (1, 0, {"weight": 2})]), **options)

@@ -102,17 +102,20 @@ def test_a_wait_that_keeps_its_age_ends_on_the_dot():
 
 @pytest.mark.parametrize("transition", ["transmission", "recovery"])
 def test_age_runs_on_while_closed_and_begins_anew_under_a_correlated_law(transition):
-    def ends_at(between):
+    def ends_at(between, first):
         changes = [
             sj.ChangeLaw(time=time, transition=transition, law=law)
             for time, law in ((3, between), (4, fixed(5)))
         ]
-        laws = {"transmission": fixed(99), "recovery": fixed(99)}
+        laws = {"transmission": fixed(99), "recovery": fixed(99), transition: first}
         return times_of(sj.SIR(PAIR, interventions=changes, **laws))[0]
 
-    assert ends_at(None) == 5
+    assert ends_at(None, fixed(99)) == 5
     if transition == "transmission":
-        assert ends_at(sj.PowerLaw(alpha=3, kappa=1e-12).correlated(0.5)) == 8
+        assert (
+            ends_at(sj.PowerLaw(alpha=3, kappa=1e-12).correlated(0.5), sj.Exponential(rate=1e-12))
+            == 8
+        )
 
 
 def test_first_cases_start_their_clocks_in_the_networks_order():

@@ -2,7 +2,6 @@
 
 import collections
 import enum
-import json
 import linecache
 import operator
 import pickle
@@ -17,6 +16,8 @@ import pytest
 
 import sojourn as sj
 from sojourn.models.custom.user_code import UserCode
+from sojourn.runs.stores.archives import sealed
+from sojourn.runs.stores.store import read_manifest
 
 
 def defined(source, **scope):
@@ -248,10 +249,10 @@ def resume(write, tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr("importlib.util.MAGIC_NUMBER", b"other")
         run(runs=2)
-    manifest = json.loads((store / "store.json").read_text())
+    manifest = read_manifest(store)
     for point in manifest["points"].values():
         point["python"] = "3.1"
-    (store / "store.json").write_text(json.dumps(manifest))
+    (store / "store.json").write_text(sealed(manifest))
     return run
 
 

@@ -28,8 +28,8 @@ def contagion(transitions, **options):
     ("more", "infected"),
     [
         ([T("S", "aware", RATE, by="I"), T("aware", "I", RATE, by="I")], "I"),
-        ([T("Eq", "Iq", DAY), T("Iq", "I", DAY)], "I Eq Iq"),
-        ([T("I", "R", RATE, by="R")], "I"),
+        ([T("V", "I", RATE)], "I"),
+        ([T("I", "R", RATE, by="R")], "I R"),
         ([T("S", "aware", RATE, by="R"), T("aware", "I", RATE, by="I")], "I"),
         ([T("I", "D", RATE, by="I")], "I"),
         ([T("S", "risky", RATE), T("risky", "I", RATE), T("R", "S", DAY)], "I"),
@@ -49,7 +49,6 @@ def test_the_infected_states_follow_from_the_transitions(more, infected):
         {"more": [T("S", "aware", RATE, by=["I", "aware"]), T("aware", "I", RATE, by="I")]},
         {"more": [T("S", "aware", RATE, by="aware"), T("aware", "I", RATE, by="I")]},
         {"more": [T("S", "aware", RATE, by="R")]},
-        {"more": [T("V", "I", RATE)], "initial": {"V": 2}},
         {"more": [T("S", {"I": 0.5, "R": 0.5}, RATE, by="I")]},
         {
             "interventions": [

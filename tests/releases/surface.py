@@ -34,7 +34,7 @@ def documented(pages):
     for name, parts in surface().items():
         if name.startswith(("$", "model file")) or name.split()[0].split(".")[-1] in words:
             # Nobody calls the class of a result.
-            found[name] = {} if name in _RESULTS else parts
+            found[name] = parts
     return found
 
 
@@ -70,7 +70,8 @@ def _arguments(function):
 def _library():
     for name in sj.__all__:
         item = getattr(sj, name)
-        yield name, _arguments(item)
+        # Nobody calls the class of a result.
+        yield name, {} if name in _RESULTS else _arguments(item)
         if inspect.isclass(item):
             ours = [base for base in item.__mro__ if base.__module__.startswith("sojourn")]
             yield from ((f"{name} is a {b.__name__}", {}) for b in item.__mro__ if _is_named(b))

@@ -53,9 +53,8 @@ def test_an_ensembles_offspring_are_those_of_each_runs_cases(model):
     run, many = sj.simulate(model, **options), sj.ensemble(model, 3, report="offspring", **options)
     xr.testing.assert_equal(sj.reproduction_number(run), sj.reproduction_number(many.isel(run=[0])))
     assert run.cases["open"].sum() == many["n_open_cases"][0] > 0
-    with pytest.warns(sj.SojournWarning, match="still open"):
-        one, first = sj.offspring_distribution(run), sj.offspring_distribution(many.isel(run=[0]))
-    xr.testing.assert_equal(one, first)
+    closed = np.bincount(run.cases.query("not open")["offspring"], minlength=201)
+    assert (many["offspring"][0] == closed).all()
     assert run.cases["offspring"].sum() == len(run.transmissions)
 
 
@@ -67,7 +66,8 @@ def chain(**options):
 def test_first_and_imported_cases_that_infect_nobody_count_as_zeros():
     model = chain(infected=[0, 8], interventions=[sj.Move(time=0.5, nodes=[9], to="I")])
     numbers = sj.reproduction_number(sj.simulate(model, until=3.2), times=[0, 1, 2, 2.5, 3])
-    np.testing.assert_equal(numbers["R"].values, [0.5, 1, 0.5, np.nan, 0])
+    np.testing.assert_equal(numbers["R_so_far"].values, [0.5, 1, 0.5, np.nan, 0])
+    np.testing.assert_equal(numbers["R"].values, [0.5, 1, np.nan, np.nan, np.nan])
     assert numbers["too_low"].values.tolist() == [False, False, True, False, True]
     assert sj.offspring_distribution(sj.simulate(model)).values.tolist() == [4 / 7, 2 / 7, 1 / 7]
 
@@ -160,9 +160,11 @@ def test_the_plots_show_the_reported_numbers(kind):
     np.testing.assert_allclose([line.get_ydata() for line in lines], expected)
     assert len(sj.plot(result, "incidence").lines) == (1 if kind == "sweep" else 2)
     sure, too_low = (line.get_ydata() for line in sj.plot(result, "reproduction_number").lines[:2])
-    np.testing.assert_allclose(np.fmax(sure, too_low), sj.reproduction_number(runs)["R"])
-    with pytest.warns(sj.SojournWarning, match="still open"):
-        assert np.nansum(sj.plot(result, "offspring").lines[0].get_ydata()) == pytest.approx(1)
+    np.testing.assert_allclose(np.fmax(sure, too_low), sj.reproduction_number(runs)["R_so_far"])
+    with pytest.raises(sj.SojournError, match="still open"):
+        sj.plot(result, "offspring")
+    over = sj.simulate(chain(infected=[0]))
+    assert np.nansum(sj.plot(over, "offspring").lines[0].get_ydata()) == pytest.approx(1)
 
 
 def test_what_was_not_recorded_says_how_to_get_it():
@@ -179,10 +181,9 @@ def test_what_was_not_recorded_says_how_to_get_it():
             ask()
 
 
-def test_a_parameter_may_still_be_named_incidence_or_group():
-    with pytest.warns(sj.SojournWarning, match="no incidence"):
-        runs = sj.sweep(lambda **_: sirs(), {"incidence": [1], "group": ["a"]}, 2, times=[1], rng=1)
-    assert runs["final"].dims == ("incidence", "group", "run", "state")
+def test_a_parameter_may_be_named_group():
+    runs = sj.sweep(lambda **_: sirs(), {"group": ["a"]}, 2, times=[1], rng=1)
+    assert runs["final"].dims == ("group", "run", "state")
 
 
 STOPS = {

@@ -1,5 +1,4 @@
 import errno
-import json
 import random
 import signal
 import subprocess
@@ -13,6 +12,8 @@ import xarray as xr
 
 import sojourn as sj
 from sojourn.runs.backends import threads
+from sojourn.runs.stores.archives import sealed
+from sojourn.runs.stores.store import read_manifest
 from tests.runs import study
 from tests.support import ROOT
 
@@ -118,10 +119,10 @@ def test_a_damaged_block_is_made_again(tmp_path):
 )
 def test_a_store_of_something_else_is_refused_and_untouched(change, message, tmp_path, monkeypatch):
     study.run(5, store=tmp_path)
-    options, manifest = dict(change), json.loads((tmp_path / "store.json").read_text())
+    options, manifest = dict(change), read_manifest(tmp_path)
     monkeypatch.setattr(study, "NETWORK", options.pop("network", study.NETWORK))
     edits = {key: options.pop(key) for key in change if key in manifest}
-    (tmp_path / "store.json").write_text(json.dumps(manifest | edits))
+    (tmp_path / "store.json").write_text(sealed(manifest | edits))
     before = contents(tmp_path)
     with pytest.raises(sj.SojournError, match=message):
         study.run(9, store=tmp_path, **options)

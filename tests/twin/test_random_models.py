@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
+from sojourn.errors import warn
 from sojourn.models.contagion.contacts.choice import choose_part
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.mixed_pool import MixedPool
@@ -243,10 +244,11 @@ def test_a_refusal_or_a_warning_that_is_not_promised_is_a_mismatch(monkeypatch):
     with pytest.raises(Mismatch, match="refused"):
         check(given, handed_over=replace(given.model, start="sudden"))
     with monkeypatch.context() as patched:
-        patched.setattr(compare, "warnings_for", lambda model: ["promised"])
+        patched.setattr(compare.promises, "warnings_for", lambda model: ["promised"])
         with pytest.raises(Mismatch, match="no warning"):
             check(given)
-    monkeypatch.setattr(sj, "SIR", lambda *x, _plain=sj.SIR, **y: warn("new") or _plain(*x, **y))
+    plain_model = sj.Contagion
+    monkeypatch.setattr(sj, "Contagion", lambda *x, **y: warn("new") or plain_model(*x, **y))
     with pytest.raises(Mismatch, match="warned"):
         check(given)
 

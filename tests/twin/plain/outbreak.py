@@ -47,9 +47,14 @@ def _carriers(model, sources):
     def with_later(states):
         return states | reachable(states, steps)
 
-    only_after_health = with_later(healthy) - with_later((caught | sources) - healthy)
     on_the_way = {state for state in model.states if with_later({state}) & sources}
-    return sources | (on_the_way - only_after_health)
+    entered = (caught | sources) - healthy
+    for _ in model.states:
+        carriers = sources | (on_the_way & with_later(entered))
+        for moving in interventions_like(model, Move | Trace | Vaccinate):
+            moves = moves_of(model, moving, carriers)
+            entered |= {new for old, new in moves.items() if old in carriers} - healthy
+    return carriers
 
 
 def _sources(model):
@@ -100,17 +105,16 @@ def has_unclear_cases(model):
     infected, moving = infected_states(model), interventions_like(model, Move | Trace | Vaccinate)
     moves = [move for own in moving for move in moves_of(model, own).items()]
     held = {new for old, new in moves if old in infected} - infected - at_risk
-    apart = infected - infectious_states(model) - {new for old, new in moves if old in infected}
-    apart -= {new for t in model.transitions for new in t.destinations}
-    from_health = {*model.initial, *(new for old, new in moves if old not in infected)}
-    return bool(apart & from_health) or any(old in held and new in infected for old, new in moves)
+    return any(old in held and new in infected for old, new in moves)
 
 
-def moves_of(model, intervention):
+def moves_of(model, intervention, infected=None):
     """The new state, by the old."""
     if isinstance(intervention.to, dict):
         return intervention.to
-    default = infected_states(model) if isinstance(intervention, Trace) else model.states[:1]
+    default = model.states[:1]
+    if isinstance(intervention, Trace):
+        default = infected_states(model) if infected is None else infected
     return dict.fromkeys(intervention.among or default, intervention.to)
 
 

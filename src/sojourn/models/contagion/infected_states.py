@@ -1,11 +1,13 @@
 """Which states hold a case, where the model does not say."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.errors import SojournError
+from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Trace
 
 if TYPE_CHECKING:
     from sojourn.models.contagion.rules import Rules
@@ -22,14 +24,14 @@ def reachable(steps: Flags) -> Flags:
     return reach
 
 
-def infected_by_default(rules: "Rules") -> Flags:
+def infected_by_default(rules: "Rules", interventions: Sequence[Intervention]) -> Flags:
     """Those who can infect, and those who will with no further contact."""
     numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
     at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
     while True:
-        infected, stages = _carriers(rules, sources, at_risk)
+        infected, stages = _carriers(rules, sources, at_risk, interventions)
         # Whoever only warns, as the dead may, is no source of cases.
-        infecting = rules.by[rules.leads_to @ infected].any(axis=0)
+        infecting = np.asarray(rules.by[rules.leads_to @ infected].any(axis=0))
         if not infecting.any() or (infecting == sources).all():
             break
         sources = infecting
@@ -53,28 +55,46 @@ def infected_by_default(rules: "Rules") -> Flags:
     return np.asarray(infected | rules.leads_to[catching].any(axis=0) & ~at_risk)
 
 
-def _carriers(rules: "Rules", sources: Flags, at_risk: Flags) -> tuple[Flags, Flags]:
+def _carriers(
+    rules: "Rules", sources: Flags, at_risk: Flags, interventions: Sequence[Intervention]
+) -> tuple[Flags, Flags]:
     """And the spontaneous steps between states that are not healthy."""
     exposed = sources | rules.leads_to[rules.induced].any(axis=0)
     healthy = at_risk & ~exposed | (np.arange(len(sources)) == 0) & ~sources
     stages = rules.steps(~rules.induced) & ~healthy
-    onward = reachable(stages)
-    # A state that only an intervention leads to, such as quarantine, has no healthy past.
-    is_a_stage = (exposed & ~healthy) @ onward | ~(healthy @ onward)
-    return sources | is_a_stage & (onward @ sources), stages & ~healthy[:, None]
+    onward, entered = reachable(stages), exposed & ~healthy
+    while True:
+        infected = sources | (entered @ onward) & (onward @ sources)
+        # A case stays one when it is moved to such a state as quarantine.
+        cases = [name for name, is_one in zip(rules.states, infected, strict=True) if is_one]
+        moved = [
+            new for given in interventions for new in _destinations(given, cases, rules.states)
+        ]
+        if not (more := np.isin(rules.states, moved) & ~healthy & ~entered).any():
+            return infected, stages & ~healthy[:, None]
+        entered = entered | more
 
 
-def refuse_unclear_moves(rules: "Rules", moves: Flags, first_states: list[int]) -> None:
+def _destinations(given: Any, cases: list[str], states: list[str]) -> list[str]:
+    """Where an intervention takes those in these states. `Schedule` checks the names."""
+    if isinstance(given, ChangeLaw):
+        return []
+    if isinstance(given.to, Mapping):
+        return [str(new) for old, new in given.to.items() if old in cases]
+    among = (
+        (cases if isinstance(given, Trace) else states[0]) if given.among is None else given.among
+    )
+    listed = among if isinstance(among, list | tuple | set) else [among]
+    return [str(given.to)] * any(old in cases for old in listed)
+
+
+def refuse_unclear_returns(rules: "Rules", moves: Flags) -> None:
     """`moves` says from which state to which the interventions lead."""
     infected, numbers = rules.infected, np.arange(len(rules.states))
     taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)
     can_catch = np.isin(numbers, [0, *rules.old[rules.induced]])
     for state in np.flatnonzero(taken_out & put_back & ~infected & ~can_catch).tolist():
         raise _unclear(rules, infected, state, "may be cases who are isolated, or may be cured")
-    from_health = moves[~infected].any(axis=0) | np.isin(numbers, first_states)
-    apart = infected & ~rules.infectious & ~rules.leads_to.any(axis=0) & ~taken_out
-    for state in np.flatnonzero(apart & from_health).tolist():
-        raise _unclear(rules, infected, state, "may be latent cases, or only at risk")
 
 
 def _unclear(rules: "Rules", infected: Flags, state: int, doubt: str) -> SojournError:

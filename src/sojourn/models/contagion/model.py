@@ -229,6 +229,7 @@ def _designed(
         activity=activity,
         stationary=stationary,
         infected_states=infected_states,
+        interventions=interventions,
     )
     replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
     schedule = Schedule(initial, interventions, rules, layers)

@@ -14,7 +14,7 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
 from sojourn.models.contagion.infected_states import infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table
-from sojourn.models.contagion.transitions import Laws, Transition
+from sojourn.models.contagion.transitions import Intervention, Laws, Transition
 from sojourn.models.groups import Groups
 
 MOST_STATES = 127
@@ -37,6 +37,7 @@ class Rules:
         activity: Laws,
         stationary: bool,
         infected_states: Any,
+        interventions: Sequence[Intervention],
     ) -> None:
         self.states, self.book, self.groups = _checked_states(states), book, groups
         self.layer_names, self.activated = layer_names, activity is not None
@@ -64,16 +65,16 @@ class Rules:
         given = [transition.law for transition in own] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
         self.infectious = np.asarray(self.by.any(axis=0))
-        self.infected = self._infected(infected_states)
+        self.infected = self._infected(infected_states, interventions)
         self.names_infected = infected_states is not None
 
-    def _infected(self, given: Any) -> NDArray[np.bool_]:
+    def _infected(self, given: Any, interventions: Sequence[Intervention]) -> NDArray[np.bool_]:
         if given is not None:
             with prefixed("infected_states"):
                 if not (infected := self.mask(given)).any():
                     raise SojournError("it is empty. Name a state, or leave it out.")
             return infected
-        return infected_by_default(self)
+        return infected_by_default(self, interventions)
 
     def by_layer(self, name: str, given: Laws, whole: bool = True) -> dict[int, Laws]:
         """Anything but a dict by layer holds in them all."""

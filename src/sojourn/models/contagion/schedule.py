@@ -11,7 +11,7 @@ from sojourn import checks
 from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.condition import Condition
-from sojourn.models.contagion.infected_states import refuse_unclear_moves
+from sojourn.models.contagion.infected_states import refuse_unclear_returns
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
@@ -87,7 +87,7 @@ class Schedule:
                 self._add_trigger(given, policy)
         self._refuse_restarts()
         if not rules.names_infected:
-            refuse_unclear_moves(rules, self.steps, list(map(rules.state, initial)))
+            refuse_unclear_returns(rules, self.steps)
         self.draws = np.array(self._draws, DRAW)
         by_group = self.draws["last"].any()
         self.members = rules.groups.members if by_group else np.empty(0, np.int32)

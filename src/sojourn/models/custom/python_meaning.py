@@ -100,12 +100,10 @@ class _UnassignedPass(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         code, source = state.func_ir, state.func_id.func
-        first, used = code.blocks[min(code.blocks)], analysis.compute_use_defs(code.blocks)
-        graph = analysis.compute_cfg_from_blocks(code.blocks)
-        live = analysis.compute_live_map(graph, code.blocks, used.usemap, used.defmap)
+        first = code.blocks[min(code.blocks)]
         # A comprehension saves and restores its variable, whether that has a value or not.
         own = set(source.__code__.co_varnames) - saved_by_comprehensions(source.__code__)
-        names = sorted(name for name in live[min(code.blocks)] if name.split(".")[0] in own)
+        names = sorted(name for name in _read_before_set(code.blocks) if name.split(".")[0] in own)
         flags = {name: first.scope.redefine(f"$has_{name}", first.loc) for name in names}
 
         def flagged(step: Any) -> list[Any]:
@@ -121,6 +119,23 @@ class _UnassignedPass(FunctionPass):
         first.body[:0] = [_set(flag, False) for flag in flags.values()]
         code._definitions = ir_utils.build_definitions(code.blocks)
         return bool(flags)
+
+
+def _read_before_set(blocks: dict[int, Any]) -> set[str]:
+    """On some path from the first block."""
+    graph, (read, written) = (
+        analysis.compute_cfg_from_blocks(blocks),
+        analysis.compute_use_defs(blocks),
+    )
+    while growing := [
+        (label, more)
+        for label in blocks
+        for after, _ in graph.successors(label)
+        if (more := read[after] - written[label] - read[label])
+    ]:
+        for label, more in growing:
+            read[label] |= more
+    return set(read[min(blocks)])
 
 
 def _set(flag: Any, value: bool) -> Any:
