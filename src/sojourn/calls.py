@@ -22,7 +22,8 @@ def entry_point(needs_less: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             except MemoryError:
                 pass
             # Out here, so that the error does not keep that memory.
-            raise SojournError(f"{function.__name__} ran out of memory. {needs_less}")
+            name = function.__qualname__.removesuffix(".__init__")
+            raise SojournError(f"{name} ran out of memory. {needs_less}")
 
         return call
 

@@ -316,3 +316,20 @@ def test_one_run_with_groups_is_written_and_plotted(cli, write):
 def test_bad_options_are_refused_before_the_run(flags, cause, cli, write):
     write(SMALL.replace("until = 400", ""), "m.toml")
     assert cause in cli("run", "m.toml", *flags, fails=True)
+
+
+def test_first_states_and_moves_are_given_by_group(cli, write):
+    model = """
+[network]
+well_mixed = 6
+
+[model]
+type = "SIR"
+groups = { young = [0, 1], old = [2, 3, 4, 5] }
+transmission = "exponential(rate=1e-12)"
+recovery = "fixed(delay=9)"
+infected = { young = 1 }
+interventions = [{ time = 1, nodes = { old = 0.5 }, to = "R" }]
+"""
+    cli("run", write(model, "model.toml"), "--until", 2, "--output", "run.nc")
+    assert sj.load("run.nc").final_by_group.values.tolist() == [[1, 1, 0], [2, 0, 2]]

@@ -49,3 +49,10 @@ def test_help_loads_no_heavy_library():
     imports = python("-X", "importtime", "-m", "sojourn", "--help")
     assert "sir" in imports.stdout
     assert not re.search(r"\| +(numpy|numba|pandas|scipy)\n", imports.stderr)
+
+
+def test_weights_and_directions_are_dropped_only_when_asked(cli, write):
+    file = write("source,target,weight\na,b,1\nb,c,5\n", "links.csv")
+    options = ["--lambda-eff", 1, "--runs", 5]
+    assert "--plain-links" in cli("sir", file, *options, fails=True)
+    assert "3 nodes" in cli("sir", file, "--plain-links", *options)

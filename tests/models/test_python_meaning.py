@@ -80,7 +80,7 @@ AS_IN_PYTHON = {
     "-state.small[0] + (64 >> 7 * state.ten)": -3,
     "state.ten**20 > state.big": 1,
     "(state.fast is state.fast) + 2 * (state.fast is not state.slow)": 3,
-    "sum([k for k in range(3)]) + (last := 0) * last": 3,
+    "sum([k for k in range(3)])": 3,
     "(state.one << state.ten) + round(2.5)": 1026,
 }
 

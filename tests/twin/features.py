@@ -140,6 +140,7 @@ def intervention_features(model, plan):
             f"Move {name}": any(isinstance(move.nodes, kind) for move in moves)
             for name, kind in CHOICES.items()
         },
+        "Move by group": any(isinstance(move.nodes, dict) for move in moves),
         "Move among": any(move.among for move in moves),
         **{
             f"ChangeLaw {way} {name}": any(

@@ -1,7 +1,10 @@
 """`sojourn sir`: the paper's epidemic, many times over."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -65,6 +68,9 @@ def sir(
     layout: Annotated[
         str | None, Option(help="What the file holds: edges, matrix, neighbours or lgl.")
     ] = None,
+    plain_links: Annotated[
+        bool, Option("--plain-links", help="Drop the file's directions and weights.")
+    ] = False,
     skip_missing: options.SkipMissing = False,
     header: options.Header = None,
     delimiter: options.Delimiter = None,
@@ -84,6 +90,7 @@ def sir(
     from sojourn import checks
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+    from sojourn.networks.build import as_plain_contacts
     from sojourn.networks.network import summary_of
 
     _exactly_one({"a network file": network, "--well-mixed": well_mixed, "--regular": regular})
@@ -102,12 +109,14 @@ def sir(
     illness = sj.parse_law(recovery) if recovery is not None else _recovery_at(lambda_eff, gaps)
 
     if network is not None:
-        population = sj.read_network(
-            network, source=source, target=target, weight=False, directed=False, layout=layout,
-            skip_missing=skip_missing,
-            header=header, delimiter=delimiter, comments=comments, encoding=encoding, sheet=sheet,
-            labels=labels,
-        )  # fmt: skip
+        plain: Any = {"weight": False, "directed": False} if plain_links else {}
+        with _naming_plain_links():
+            population = sj.read_network(
+                network, source=source, target=target, layout=layout, skip_missing=skip_missing,
+                header=header, delimiter=delimiter, comments=comments, encoding=encoding,
+                sheet=sheet, labels=labels, **plain,
+            )  # fmt: skip
+            as_plain_contacts(population)
     elif regular is not None:
         population = sj.Network.random_regular(regular, 5 if degree is None else degree, rng=seed)
     else:
@@ -155,6 +164,16 @@ def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
     return (result["final_size"] >= major - 1e-12) & (
         result["n_events"] > result["final"].sel(state="R", drop=True)
     )
+
+
+@contextlib.contextmanager
+def _naming_plain_links() -> Iterator[None]:
+    try:
+        yield
+    except SojournError as error:
+        if not re.search(r"\b(weight|directed)\b", str(error)):
+            raise
+        raise SojournError(f"{error} Here, --plain-links drops directions and weights.") from None
 
 
 def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:

@@ -178,6 +178,7 @@ def fit(
     return found
 
 
+@entry_point("Give fewer data.")
 def compare_fits(
     gaps: Data | Delays,
     families: Sequence[str] | None = None,

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted
 from sojourn.io.graphs.gexf import GEXF
 from sojourn.io.spells.from_gexf import spells_in_gexf
@@ -16,6 +17,7 @@ from sojourn.native.arrays import Floats
 from sojourn.networks.contacts import Contacts
 
 
+@entry_point("Read a part of the file, or raise the limit on memory.")
 def read_contacts(
     path: Any,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
 from sojourn.inference.likelihood.windows import Rows
@@ -22,6 +23,7 @@ from sojourn.native.arrays import Floats
 _MOST_GROWTH = 200
 
 
+@entry_point("Read a part of the file, or raise the limit on memory.")
 def read_delays(
     path: Any,
     start: Column | Sequence[Column] = ("EL", "ER"),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, prefixed, warn
 from sojourn.inference.event_log import EventLog, were_watched_together, window_of
 from sojourn.inference.samples.rounded import grid_of_events, on_grid
@@ -16,6 +17,7 @@ from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats, Int32s
 
 
+@entry_point("Read a part of the file, or raise the limit on memory.")
 def read_events(
     path: Any,
     time: Column | None = None,

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import scipy
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError
 from sojourn.io.graphs import adjacency_list, adjacency_matrix
 from sojourn.io.graphs.edge_list import KNOWN_NAMES, KONECT, OR_NEIGHBOURS, from_edge_list
@@ -40,6 +41,7 @@ _NOT_READ = {
 }
 
 
+@entry_point("Read a part of the file, or raise the limit on memory.")
 def read_network(
     path: Any,
     *,

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from sojourn.calls import entry_point
 from sojourn.dates import Dates, is_date
 from sojourn.errors import SojournError, prefixed
 from sojourn.inference.calibration.observed import Observed, note_reading
@@ -17,6 +18,7 @@ from sojourn.io.tables.times import TimeOptions, holds_dates
 from sojourn.native.arrays import Floats
 
 
+@entry_point("Read a part of the file, or raise the limit on memory.")
 def read_observed(
     path: Any,
     time: Column | None = None,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from sojourn.calendar import FIXED, Calendar, common_calendar
+from sojourn.calls import entry_point
 from sojourn.dates import one_date
 from sojourn.errors import SojournError
 from sojourn.models.model import Model
@@ -20,6 +21,7 @@ def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callabl
     """For a model's `__init__`, which then gets plain numbers, and curves in the run's time."""
 
     def decorate(init: Init) -> Init:
+        @entry_point("Give a smaller model.")
         @functools.wraps(init)
         def build(model: Model, *arguments: Any, **options: Any) -> None:
             own, parts = anchor(arguments, options), list(timed_parts((arguments, options)))

@@ -9,6 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.calls import entry_point
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted
@@ -108,6 +109,7 @@ class Network:
         return cls(range(checks.whole("n", n, at_least=1)), None)
 
     @classmethod
+    @entry_point("Give fewer nodes or a lower degree.")
     def random_regular(cls, n: int, degree: int, rng: RandomSource = None) -> "Network":
         """A random graph on nodes 0 to n - 1, in which each has `degree` neighbours.
 

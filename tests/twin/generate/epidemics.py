@@ -177,6 +177,9 @@ def draw_move(dice, model, time):
     nodes = dice.some(range(len(model.network.labels)), 1, 4)
     if dice.gamble(0.6):
         nodes = dice.choice([dice.randint(1, 3), dice.choice(FRACTIONS)])
+        if model.groups and dice.chance(0.6):
+            groups = dice.some(sorted(set(model.group_of_each())), 1, 2)
+            nodes = {group: dice.choice([nodes, 1, 0.5]) for group in groups}
     if dice.chance(0.5):
         return Move(time, nodes, dice.choice(model.states[1:]))
     to = dice.choice(model.states)

@@ -276,16 +276,23 @@ class EpidemicWorld(World):
         if id(given) not in self.campaigns or self.campaigns[id(given)].has_ended():
             self.campaigns[id(given)] = Campaign(self, given)
 
+    def draw_part(self, nodes, given):
+        is_count = isinstance(given, int)
+        return self.draw_nodes(
+            nodes, given if is_count else round(ticks.fraction(given) * len(nodes))
+        )
+
     def move(self, move):
         among = move.among or self.model.states[:1]
         candidates = [node for node in self.nodes if self.states[node] in among]
         if isinstance(move.nodes, list):
             moving = [node for node in candidates if node in move.nodes]
-        elif isinstance(move.nodes, int):
-            moving = self.draw_nodes(candidates, move.nodes)
+        elif isinstance(move.nodes, dict):
+            moving = []
+            for group, number in move.nodes.items():
+                moving += self.draw_part([i for i in candidates if self.groups[i] == group], number)
         else:
-            number = round(ticks.fraction(move.nodes) * len(candidates))
-            moving = self.draw_nodes(candidates, number)
+            moving = self.draw_part(candidates, move.nodes)
         for node in moving:
             self.enter(node, move.to)
 

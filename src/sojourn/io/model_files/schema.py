@@ -10,7 +10,7 @@ from sojourn.errors import SojournError, suggestion
 Number = int | float
 Column = str | int
 Moment = Number | str | datetime.datetime | datetime.date
-Nodes = int | float | list[str | int] | str
+Nodes = int | float | list[str | int] | str | dict[str, int | float]
 # A law's text, "never", or tables of those by layer, by the source's group and by the target's.
 Laws = str | dict[str, str | dict[str, str | dict[str, str]]]
 States = str | list[str]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.calendar import Calendar
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError
 from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
 from sojourn.inference.calibration.posterior import stored_posterior
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _ACROSS_COLUMNS = ("stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile")
 
 
+@entry_point("Save a selection of it.")
 def save(result: Any, path: FileName) -> None:
     """Write a result, or a calibration's posterior. A .nc file holds all of it, for `load`.
 
@@ -77,6 +79,7 @@ def _is_a_run(dataset: "xr.Dataset") -> bool:
     return str(dataset.attrs.get("kind")) == "run"
 
 
+@entry_point("Open it with xarray, which reads parts.")
 def load(path: FileName) -> Any:
     """The `Run` or the dataset that `save` wrote, or what a store holds so far."""
     path = Path(path).expanduser()
