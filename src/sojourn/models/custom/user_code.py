@@ -16,9 +16,10 @@ from sojourn.models.custom.bytecode import assigned_outside, lines_of
 from sojourn.models.custom.compile_errors import plain_reason
 from sojourn.models.custom.fingerprint import Description
 from sojourn.models.custom.law_handles import holding_laws
-from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, LINES, Findings, UserCompiler
+from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, Findings, UserCompiler
 from sojourn.models.custom.snapshot import FrozenFunction, Snapshot
 from sojourn.models.custom.source_form import NoSource, source_form
+from sojourn.models.custom.statements import LINES
 from sojourn.native.jit import register
 from sojourn.native.pipelines import PartCompiler
 from sojourn.native.struct import Struct, fields_of
