@@ -23,6 +23,7 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 assert sj.log_likelihood(hawkes(20_000), seen, 300, rng=1, workers=1) == -float("inf")
 assert sj.log_likelihood(hawkes(0.5), seen, 400, rng=1, workers=16) == one
 assert sj.ensemble(hawkes(0.5), 1000, until=10, rng=1, workers=16).equals(alone)
+sj.calibrate(hawkes, {"b": stats.uniform(0, 0.9)}, seen, draws=9, particles=30, rng=1, workers=16)
 data = sj.Distance([20], of="events", until=10)
 try:
     sj.calibrate(hawkes, {"b": stats.uniform(0, 0.9)}, data, ess=10**9)
@@ -43,6 +44,22 @@ def test_running_out_all_the_same_names_a_way_out():
 
     with pytest.raises(sj.SojournError, match="sweep ran out of memory.*keep_runs"):
         sj.sweep(build, {"size": [2**55]}, 1)
+
+
+def test_a_sweep_that_outgrows_its_first_room_for_pairs_has_the_same_runs():
+    def build(scale):
+        laws = {
+            "transmission": sj.Weibull(shape=2, scale=scale),
+            "recovery": sj.Gamma(mean=3, sd=1),
+        }
+        return sj.SIS(sj.Network.complete(20_000), infected=5, **laws)
+
+    swept = sj.sweep(build, {"scale": [400, 50]}, 2, until=4, rng=1, workers=1)
+    for scale in 400, 50:
+        own = swept.sel(scale=scale)
+        run = sj.simulate(build(scale), 4, rng=own["point_seed"].item(), run=1, keep_events=False)
+        assert run.n_events == own["n_events"][1]
+        assert list(run.final.values()) == own["final"][1].values.tolist()
 
 
 def test_a_run_that_outgrows_its_first_room_is_the_same_run():

@@ -120,9 +120,8 @@ class GrowingWorker(Worker):
     """It begins with the model's leanest state, and takes the next when a run outgrows that."""
 
     def __init__(self, plan: Plan) -> None:
-        self._roomier = [*plan.blueprint.leaner_states, plan.blueprint.new_state]
-        self._asked = 0
-        super().__init__(plan, new_state=self._roomier.pop(0))
+        self._level = self._asked = 0
+        super().__init__(plan, new_state=plan.blueprint.leaner_states[0])
 
     def interrupt(self, how: int = ABANDON) -> None:
         self._asked = how
@@ -133,12 +132,14 @@ class GrowingWorker(Worker):
         return self._outcomes
 
     def resume(self) -> bool:
-        while (done := super().resume()) and self._roomier:
+        states = [*self.plan.blueprint.leaner_states, self.plan.blueprint.new_state]
+        while (done := super().resume()) and self._level < len(states) - 1:
             # A run is taken to have stalled sooner, the fewer clocks it has.
             outgrown = np.flatnonzero(np.isin(self._outcomes.reasons, (LIMIT, STALLED)))
             if not len(outgrown):
                 break
-            super().__init__(self.plan, new_state=self._roomier.pop(0))
+            self._level += 1
+            super().__init__(self.plan, new_state=states[self._level])
             super().interrupt(self._asked)
             first = int(outgrown[0])
             self._outcomes.write(first, self.plan.layout.empty(len(self._runs) - first))

@@ -61,10 +61,7 @@ def new_tasks(problem: Problem, plan: Plan, workers: int | None, client: Any) ->
     """`plan` is the first."""
 
     def memory_of_one() -> object:
-        if isinstance(problem, Simulator):
-            return worker_for(plan)
-        # A task makes its next filter while it still has the last.
-        return [ParticleWorker(plan) for _ in range(2)]
+        return worker_for(plan) if isinstance(problem, Simulator) else ParticleWorker(plan)
 
     return Tasks(problem, workers, client, plan.blueprint.debug, memory_of_one)
 

@@ -42,6 +42,10 @@ class Swarm:
         places, count = gauges.places, max(1, min(threads, size // _FEWEST_FOR_A_THREAD))
         kept = spare._workers if isinstance(spare, Swarm) and spare.gauges.places == places else []
         self._workers: list[ParticleWorker] = [own for own in kept[:count] if own.turn_to(plan)]
+        if isinstance(spare, Swarm):
+            # The rest go first, since old and new may not both fit in memory.
+            kept.clear()
+            spare._workers = []
         if not self._workers:
             first, count = with_room_for(lambda: ParticleWorker(plan, *places), count)
             self._workers.append(first)
@@ -51,7 +55,7 @@ class Swarm:
         self.debug = plan.blueprint.debug
         # Copies are read from one shelf while the other is filled.
         self._shelves: list[list[Shelf]] = [[Shelf() for _ in range(count)] for _ in range(2)]
-        if isinstance(spare, Swarm) and len(spare._workers) == count:
+        if isinstance(spare, Swarm) and len(spare._shelves[0]) == count:
             self._shelves = spare._shelves
         self._sources = np.full(size, AFRESH)
         self.rng = np.random.default_rng([plan.seed, 1])

@@ -1,5 +1,6 @@
 """Putting a contagion's parts together, for one thread under one sampler."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,14 @@ from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
 from sojourn.models.contagion.wiring import wirings_of
 from sojourn.models.epidemic import Subjects
 
+_LEANER_ROOMS = (1 << 18, 1 << 22)
+
 
 class Assembly:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, most_pairs: int | None = None) -> None:
         self.design, self.wirings, rules = design, wirings_of(design), design.rules
+        for wiring in self.wirings:
+            wiring.most_pairs = most_pairs
         self._kinds = rules.book.kinds_of_nodes(design.n)
         self._resumed = design.resumed_laws(
             rule for rule in range(rules.count + 1) if not rules.is_link_rule(rule)
@@ -50,7 +55,14 @@ class Assembly:
         changes = "This model changes to a law that is not exponential" if self._resumed else None
         return next(filter(None, (wiring.own_waits for wiring in self.wirings)), changes)
 
-    @property
+    @functools.cached_property
+    def leaner_rooms(self) -> list[int]:
+        """For `most_pairs`. Few runs meet as many pairs as they may."""
+        lazy = (own for own in self.wirings if choose_part(own, True) is LazyPairs)
+        most = max(map(LazyPairs.capacity, lazy), default=0)
+        return [room for room in _LEANER_ROOMS if 4 * room < most]
+
+    @functools.cached_property
     def shared_future(self) -> str:
         weighted = (own for own in self.wirings if own.weighted_laws)
         if any(choose_part(own, True) is ClockedLinks for own in weighted):

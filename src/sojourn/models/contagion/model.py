@@ -136,6 +136,10 @@ class Contagion(EpidemicModel):
         return self._epidemic_blueprint(
             laws=self._design.rules.book.uses,
             new_state=self._new_state,
+            leaner_states=[
+                functools.partial(self._new_state, most_pairs=room)
+                for room in self._frame.assembly.leaner_rooms
+            ],
             frame=self._frame,
             retune=self._retune,
             own_waits=self._frame.own_waits,
@@ -182,9 +186,12 @@ class Contagion(EpidemicModel):
             ([own.content for own in schedule.triggers], schedule.traces, schedule.campaigns),
         )
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+    def _new_state(
+        self, sampler: type[Clocks], most_pairs: int | None = None
+    ) -> tuple[ModelState, int]:
         by_group = any(trigger.condition.by_group for trigger in self._design.schedule.triggers)
-        return self._assembly.new_outbreak(self._subjects(by_group), sampler)
+        assembly = Assembly(self._design, most_pairs) if most_pairs else self._assembly
+        return assembly.new_outbreak(self._subjects(by_group), sampler)
 
 
 def _designed(

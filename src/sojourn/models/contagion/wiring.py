@@ -29,6 +29,9 @@ class Wiring:
     makes contacts, or changes its weights.
     """
 
+    # A leaner state has room for so many pairs that have met.
+    most_pairs: int | None = None
+
     def __init__(self, design: Design, layer: Layer, own: NDArray[np.bool_], alone: bool) -> None:
         self.design, self.layer, self.own, self.alone = design, layer, own, alone
         self.rules = rules = design.rules

@@ -88,7 +88,7 @@ class LazyPairs(ContactPart):
     def capacity(wiring: Wiring) -> int:
         n = wiring.n
         pairs = min(n * (n - 1), max(MOST_LISTED_PAIRS, _PAIRS_A_NODE * n))
-        return min(pairs * wiring.n_induced, _MOST_PAIRS)
+        return min(pairs * wiring.n_induced, wiring.most_pairs or _MOST_PAIRS)
 
     @staticmethod
     def _n_batches(wiring: Wiring) -> int:
