@@ -54,5 +54,10 @@ def _fill_gallery(app, page, source):
         source[0] += entry
 
 
+def _link_the_changelog(app, path, page, content):
+    content[0] = content[0].replace("](CHANGELOG.md)", "](docs/changelog.md)")
+
+
 def setup(app):
+    app.connect("include-read", _link_the_changelog)
     app.connect("source-read", _fill_gallery)
