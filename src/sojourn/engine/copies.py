@@ -5,10 +5,8 @@ import numpy as np
 from sojourn.draws.stream import word_at
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.driver import (
-    LIMIT,
-    MAX_EVENTS,
     PAUSED,
-    STALLED,
+    STOPPED_EARLY,
     UNTIL,
     Job,
     ModelState,
@@ -31,7 +29,6 @@ HEIR = 1
 # A sampler may list a few things beside its clocks.
 _MOST_EXTRAS = 4096
 _PROBES = 512
-_STOPPED_EARLY = (MAX_EVENTS, STALLED, LIMIT)
 
 
 def chart_of(state: ModelState, clocks: Clocks, exact: bool) -> Chart:
@@ -170,7 +167,7 @@ def _pause_future(state: ModelState, clocks: Clocks, job: Job, futures: Futures)
         futures.stage += 1
         return True
     # A run that has stopped early is no particle, and may be huge.
-    if futures.keeps_copies and not (futures.drops_stopped and futures.reason in _STOPPED_EARLY):
+    if futures.keeps_copies and not (futures.drops_stopped and futures.reason in STOPPED_EARLY):
         size = _list_and_measure(clocks, futures.packer)
         futures.needed = size if size > futures.end - futures.free else 0
         if futures.needed:

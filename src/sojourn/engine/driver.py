@@ -16,6 +16,8 @@ from sojourn.native.struct import FixedBool, FixedFloat, FixedInt, Struct
 
 STOP_REASONS = ("until", "max_events", "finished", "no_clocks", "stalled", "limit", "stop_when")
 UNTIL, MAX_EVENTS, FINISHED, NO_CLOCKS, STALLED, LIMIT, STOP_WHEN = range(7)
+# After these a run has not come as far as it was asked to.
+STOPPED_EARLY = (MAX_EVENTS, STALLED, LIMIT)
 PAUSED = -1
 NO_LIMIT = 2**63 - 1
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.engine.clocks import ABANDON
 from sojourn.engine.copies import AFRESH, HEIR
-from sojourn.engine.driver import LIMIT, MAX_EVENTS, NO_LIMIT, STALLED
+from sojourn.engine.driver import NO_LIMIT, STOP_REASONS, STOPPED_EARLY
 from sojourn.inference.calibration.series import Gauges
 from sojourn.memory import with_room_for
 from sojourn.models.model import Model
@@ -19,7 +19,7 @@ from sojourn.runs.futures import Arrivals, ParticleWorker, Shelf
 from sojourn.runs.plan import Plan
 
 _FEWEST_FOR_A_THREAD = 16
-_IS_LOST = np.isin(np.arange(LIMIT + 2), (MAX_EVENTS, STALLED, LIMIT))
+_IS_LOST = np.isin(np.arange(len(STOP_REASONS)), STOPPED_EARLY)
 
 
 def open_plan(model: Model, options: Mapping[str, Any], seed: int) -> Plan:

@@ -35,7 +35,6 @@ class Listing:
     directed: bool | Sequence[bool] | None
     links: Sequence[dict[str, Any]] = ()
     nodes: Sequence[dict[str, Any]] = ()
-    # The file's own, where they find nodes as the labels do.
     weight_names: tuple[str, ...] = _USUAL_WEIGHTS
     # Whether each link is listed from both of its ends.
     is_mirrored: bool = False

@@ -28,16 +28,17 @@ _RECIPES = {
     "standard_gamma": "scale * clocks.rng.standard_gamma(shape)",
     "random": "clocks.rng.random(), once for each number",
 }
+_LAW_MADE_IN_A_RUN = (
+    "A law cannot be made while a model runs. Put it in laws={...}. For a rate that depends on "
+    "the state, call set_rate(clock, rate), and for a scale, "
+    "start_after(clock, scale * clocks.draw(law))."
+)
 _BY_PATTERN = {
     r"Unknown attribute '\w+' of type Law": (
         "Inside a model a law has no methods. Call clocks.draw(law) for a value from it, and work "
         "out anything else beforehand, for constants={...}."
     ),
-    r"Unknown attribute '\w+' of type Module\(<module 'sojourn": (
-        "A law cannot be made while a model runs. Put it in laws={...}. For a rate that depends on "
-        "the state, call set_rate(clock, rate), and for a scale, "
-        "start_after(clock, scale * clocks.draw(law))."
-    ),
+    r"Unknown attribute '\w+' of type Module\(<module 'sojourn": _LAW_MADE_IN_A_RUN,
     r"Unknown attribute '(append|pop|insert|remove|extend|clear)' of type (readonly )?array": (
         "A list in state or constants becomes an array, whose length is fixed. Begin with as many "
         "places as can be needed, as in np.zeros(n), and keep a count of those in use."
@@ -113,7 +114,7 @@ def _unusable_global(name: str, outside: Mapping[str, Any]) -> str:
     if isinstance(value, Curve):
         return f"'{name}' is a curve. Put law.paced({name}) in laws={{...}}."
     if isinstance(value, type) and issubclass(value, Law):
-        return list(_BY_PATTERN.values())[1]
+        return _LAW_MADE_IN_A_RUN
     return (
         f"'{name}' is a {type(value).__name__}, which compiled code cannot read. Put its numbers, "
         "arrays or network in constants={...}, and read them as state.<name>."

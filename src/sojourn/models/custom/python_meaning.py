@@ -93,7 +93,7 @@ class _TypedFunction:
         self._findings: Findings = source.findings
         self._place = functools.partial(place_of, source)
         self._code._definitions = ir_utils.build_definitions(self._code.blocks)
-        self._types, _, self._calls, failures = typed_passes.type_inference_stage(
+        self._types, _, _, failures = typed_passes.type_inference_stage(
             state.typingctx, state.targetctx, self._code, state.args, None, raise_errors=False
         )
         self.is_typed = not failures
