@@ -116,3 +116,49 @@ def test_futures_of_a_hawkes_process_draw_the_unborn_children_again(kernel, keep
     ages = 1.4 - np.append(events.query("process == 0")["time"], -0.5)
     later = sj.ensemble(model, 5000, until=99, resume=past, rng=2)["n_events"] - past.n_events
     assert_discrete(later, stats.poisson(0.8 * kernel.sf(ages).sum()))
+
+
+def test_futures_draw_a_first_molecules_listed_wait_again():
+    ways = [
+        sj.Reaction("A ->", wait=sj.Empirical([10, 11, 12, 13])),
+        sj.Reaction("A ->", rate=1e-12),
+    ]
+    model = sj.Reactions(ways, {"A": 1}, start="equilibrium")
+    # One that lasts so long is young enough for all four waits.
+    seed = next(k for k in itertools.count() if sj.simulate(model, until=4, rng=k).final["A"])
+    past = sj.simulate(model, until=0.5, rng=seed)
+    ends = sj.ensemble(model, 4000, max_events=1, resume=past, rng=2)["end_time"].values
+    assert_chances(np.round(ends - ends.min()), [0.25] * 4)
+
+
+def test_futures_are_refused_where_weighted_links_would_share_their_waits():
+    graph = nx.Graph([(0, 1, {"weight": 2}), (2, 3, {"weight": 1})])
+    laws = {"transmission": sj.Gamma(shape=0.05, scale=100), "recovery": sj.Fixed(delay=1000)}
+    with pytest.raises(sj.SojournError, match=r"weighted links.*weight=False"):
+        futures(sj.SIR(graph, infected=[0], **laws), 1)
+    plain = sj.SIR(sj.as_network(graph, weight=False), infected=[0], **laws)
+    ends = futures(plain, 1, max_events=1)["end_time"].values
+    law = stats.gamma(0.05, scale=100)
+    assert_follows(ends, lambda t: 1 - law.sf(t) / law.sf(1))
+
+
+def test_futures_of_a_hawkes_process_in_equilibrium_wait_until_its_start_is_forgotten():
+    model = sj.Hawkes(1, 0.5, sj.Exponential(rate=1), start="equilibrium")
+    with pytest.raises(sj.SojournError, match="events before its start"):
+        sj.ensemble(model, 5, until=40, resume=sj.simulate(model, until=2, rng=1), rng=2)
+    past = sj.simulate(model, until=30, rng=1)
+    owed = 0.5 * np.exp(past.events["time"] - 30).sum()
+    ends = sj.ensemble(model, 4000, max_events=past.n_events + 1, resume=past, rng=2)["end_time"]
+    assert_follows(ends.values - 30, lambda t: -np.expm1(-t + owed * np.expm1(-t)))
+
+
+def test_futures_say_that_they_share_a_wait_that_the_code_has_settled():
+    def start(state, clocks):
+        clocks.start_after(0, 3.0)
+
+    def on_ring(state, clocks, clock):
+        clocks.finish()
+
+    model = sj.CustomModel(start, on_ring, n_clocks=1)
+    with pytest.warns(sj.SojournWarning, match="start_after"):
+        assert (futures(model, 1, 5)["end_time"] == 3).all()

@@ -4,14 +4,21 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import NO_LAW, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import FRESH_WAIT
 from sojourn.native.arrays import record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
-_WAIT = record(began=np.float64, excess=np.float64, length=np.float64, clock=np.int32, law=np.int32)
+_WAIT = record(
+    began=np.float64,
+    excess=np.float64,
+    length=np.float64,
+    clock=np.int32,
+    law=np.int32,
+    renews=np.bool_,
+)
 
 
 class PastWaits(Struct):
@@ -26,11 +33,10 @@ class PastWaits(Struct):
         super().__init__(waits=zeros(most, _WAIT))
 
     @cold_kernel
-    def add(self, clock: int, law: int, began: Instant, length: float) -> None:
-        """`law` is the one that the wait renews with, if it does."""
+    def add(self, clock: int, law: int, began: Instant, length: float, renews: bool) -> None:
         wait = self.waits[self.count]
         wait.began, wait.excess = began
-        wait.length, wait.clock, wait.law = length, clock, law
+        wait.length, wait.clock, wait.law, wait.renews = length, clock, law, renews
         self.count += 1
 
     @cold_kernel
@@ -39,11 +45,10 @@ class PastWaits(Struct):
             pass
         for index in range(self.count):
             wait = self.waits[index]
-            if wait.law != NO_LAW:
+            if wait.renews:
                 clocks._assign(wait.clock, wait.law)
             clocks._start_listed(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
-            if wait.law != NO_LAW:
-                clocks._note_origin(wait.clock, FRESH_WAIT, wait.law, wait.began)
+            clocks._note_origin(wait.clock, FRESH_WAIT, wait.law, wait.began)
         self.count = 0
 
     @kernel
@@ -53,7 +58,7 @@ class PastWaits(Struct):
         for index in range(self.count):
             wait = self.waits[index]
             end = clocks._end_of((wait.began, wait.excess), wait.length)
-            if end[0] < ended[0] and wait.law != NO_LAW:
+            if end[0] < ended[0] and wait.renews:
                 earliest, ended = index, end
         if earliest < 0:
             return False
@@ -61,6 +66,6 @@ class PastWaits(Struct):
         self.count = earliest
         for index in range(earliest + 1, count):
             wait = self.waits[index]
-            self.add(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
-        self.add(clock, law, ended, clocks.draw(law))
+            self.add(wait.clock, wait.law, (wait.began, wait.excess), wait.length, wait.renews)
+        self.add(clock, law, ended, clocks.draw(law), True)
         return True

@@ -3,13 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.results.run import Run, insides_of
 from sojourn.runs.futures import origin_of
 from sojourn.runs.plan import Plan
 from sojourn.runs.resuming import PAUSES, require_continuation
 from sojourn.runs.simulate import simulate
 from sojourn.runs.worker import Worker
+
+
+def require_own_futures(plan: Plan, run: Run) -> None:
+    """Futures of one past must differ in all that is to come. A forecast pools many pasts."""
+    if run.stop_reason in PAUSES and (shared := plan.blueprint.futures_refusal(run.time)):
+        raise SojournError(f"This run's futures would vary too little, by sharing {shared}.")
+    if shared := plan.blueprint.shared_future:
+        warn(f"The futures have this run's past, and also share {shared}.")
 
 
 def branch_from(

@@ -11,7 +11,7 @@ from sojourn.models.model import Model
 from sojourn.results.grid import Grid
 from sojourn.results.run import Run
 from sojourn.runs.backends.threads import interruptibly
-from sojourn.runs.branching import branch_from
+from sojourn.runs.branching import branch_from, require_own_futures
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.resuming import method_of
@@ -66,5 +66,6 @@ def ensemble(
     plan = Plan(model, times=times, report=report or (), method=method, rng=rng, **ends)
     if resume is not None:
         branch_from(plan, resume, interruptibly)
+        require_own_futures(plan, resume)
     study = Study(Grid({}), [plan], plan.seed, runs, keep_runs, quantiles, precision)
     return study.run(workers, client, store, progress, lambda _: plan)

@@ -12,7 +12,7 @@ from sojourn.engine.copies import AFRESH, Futures, chart_of, drive_futures, pack
 from sojourn.engine.driver import NO_LIMIT
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.particle_lanes import ParticleLanes, drive_particles
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.native.arrays import Floats, Int8s, Int64s
 from sojourn.results.outcomes import Outcomes
@@ -175,8 +175,6 @@ def origin_of(
             "The run's seed does not repeat it, so its futures cannot be made. Draw all random "
             "numbers in a custom model from clocks.rng."
         )
-    if shared := plan.blueprint.shared_future:
-        warn(f"The futures have this run's past, and also share {shared}.")
     seed = run.seed if run.seed < 2**63 else str(run.seed)
     attributes: dict[str, str | int | float] = {"resumed_seed": seed, "resumed_time": run.time}
     attributes["resumed_events"] = run.n_events

@@ -62,11 +62,13 @@ class Assembly:
         most = max(map(LazyPairs.capacity, lazy), default=0)
         return [room for room in _LEANER_ROOMS if 4 * room < most]
 
-    @functools.cached_property
-    def shared_future(self) -> str:
+    def futures_refusal(self, time: float) -> str:
         weighted = (own for own in self.wirings if own.weighted_laws)
         if any(choose_part(own, True) is ClockedLinks for own in weighted):
-            return "the waits under way on its weighted links"
+            return (
+                "the waits under way on its weighted links. Drop the weights with "
+                "as_network(graph, weight=False), or make whole runs"
+            )
         return ""
 
     @property

@@ -145,7 +145,7 @@ class Contagion(EpidemicModel):
             own_waits=self._frame.own_waits,
             ends_by_itself=self._frame.must_end,
             may_end=self._frame.may_end,
-            shared_future=self._frame.assembly.shared_future,
+            futures_refusal=self._frame.assembly.futures_refusal,
             limit_note=self._frame.limit_note,
             measures=(*MEASURES, "start_time") if has_list else MEASURES,
             most_rows=self._network.n_nodes + 2,

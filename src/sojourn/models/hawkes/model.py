@@ -38,6 +38,8 @@ from sojourn.native.arrays import Floats, zeros
 _MOST_COUNTED = 1000
 _ROOM, _SUPERCRITICAL_ROOM = 10**7, 10**6
 _LEANER_ROOMS = (1 << 14, 1 << 19)
+# A mean number of events, and so a bound on the chance that they change a future.
+_NEGLIGIBLE = 1e-6
 
 
 class Hawkes(Model):
@@ -146,8 +148,7 @@ class Hawkes(Model):
             own_waits=own_waits,
             ends_by_itself=not (self._baseline.laws or self._grows),
             ends_at_times=True,
-            shared_future="the descendants that are yet to come of events before its start"
-            * self._in_equilibrium,
+            futures_refusal=self._futures_refusal,
             given_events=self._given_events,
             limit_note=f"over {self._room:,} events were waiting. "
             + (
@@ -162,6 +163,19 @@ class Hawkes(Model):
             event_columns=functools.partial(_event_columns, excitation.labels, bool(self._marks)),
             counts_after=_counts_after,
             content=self._content,
+        )
+
+    def _futures_refusal(self, now: float) -> str:
+        """The parents that came before an equilibrium's start are not known."""
+        if not (ancestry := self._tables[1]):
+            return ""
+        lasting = (law for law in self._excitation.kernels if law.support.high > 0)
+        unborn = max((law.residual().sf(now) for law in lasting), default=0.0)
+        if ancestry.spanning.totals[0] * unborn < _NEGLIGIBLE:
+            return ""
+        return (
+            "the children that are yet to come of events before its start. Go on from a later "
+            'time, or use start "ordinary" and leave out the beginning'
         )
 
     def _given_events(self, events: Any, now: float) -> Blueprint:

@@ -263,9 +263,10 @@ class ReactionState(ModelState):
             if kind.age == NO_LAW or is_exponential(clocks, law):
                 clocks.start_in_equilibrium(clock, law)
             elif is_listed(clocks, law) and channel.molecule_stays:
-                self.past_waits.add(clock, law, born, clocks.draw(law))
+                self.past_waits.add(clock, law, born, clocks.draw(law), True)
             elif is_listed(clocks, law):
-                self.past_waits.add(clock, NO_LAW, born, self.aged[law].draw(age, 1.0, clocks.rng))
+                length = self.aged[law].draw(age, 1.0, clocks.rng)
+                self.past_waits.add(clock, law, born, length, False)
             elif channel.molecule_stays:
                 clocks.start_since(clock, law, -age)
             else:
