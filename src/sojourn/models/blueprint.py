@@ -84,7 +84,7 @@ class Blueprint:
 
     shared_future: str = ""
     """What futures of one run share because the user's code has settled it, and the way out."""
-    futures_refusal: Callable[[float], str] = lambda time: ""
+    futures_refusal: Callable[[float], str] | None = None
     """At this time, what they would share though it is left to chance, and the way out."""
     given_events: "Callable[[Any, float], Blueprint] | None" = None
     """For futures that need a run's table of events, and its time, to draw what is to come."""

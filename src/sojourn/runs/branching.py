@@ -14,7 +14,8 @@ from sojourn.runs.worker import Worker
 
 def require_own_futures(plan: Plan, run: Run) -> None:
     """Futures of one past must differ in all that is to come. A forecast pools many pasts."""
-    if run.stop_reason in PAUSES and (shared := plan.blueprint.futures_refusal(run.time)):
+    refusal = plan.blueprint.futures_refusal
+    if refusal and run.stop_reason in PAUSES and (shared := refusal(run.time)):
         raise SojournError(f"This run's futures would vary too little, by sharing {shared}.")
     if shared := plan.blueprint.shared_future:
         warn(f"The futures have this run's past, and also share {shared}.")
