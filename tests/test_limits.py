@@ -10,7 +10,7 @@ import pytest
 
 import sojourn as sj
 from sojourn import cgroups, memory
-from sojourn.runs.backends.threads import ThreadPool
+from sojourn.runs.executors.choice import executor_for
 
 MB = 10**6
 OWN, V2, V1 = "proc/self/cgroup", "sys/fs/cgroup", "sys/fs/cgroup/memory"
@@ -126,4 +126,4 @@ def test_threads_obey_the_quota_and_the_affinity(files, threads, machine, monkey
     machine(files)
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(10, 16)), raising=False)
-    assert (ThreadPool([], None).slots, ThreadPool([], 9).slots) == (threads, 9)
+    assert [executor_for([], asked, None, False).slots for asked in (None, 9)] == [threads, 9]

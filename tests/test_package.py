@@ -1,6 +1,5 @@
 import ast
 import json
-import os
 from collections import defaultdict
 from pathlib import Path
 
@@ -26,9 +25,20 @@ LAYERS = [
         "cores",
         "memory",
     ),
-    *("text_forms", "containers", "dates", "calendar", "timed", "native", "draws", "numerics"),
+    *(
+        "text_forms",
+        "containers",
+        "dates",
+        "calendar",
+        "timed",
+        "native",
+        "compiler",
+        "programs",
+        "draws",
+        "numerics",
+    ),
     *("curves", "laws", "formulas", "engine", "networks", "models"),
-    *("results", "runs", "inference", "io", "plots", "paper", "cli", "__main__"),
+    *("results", "runs", "inference", "io", "plots", "paper", "cli", "prebuilt", "__main__"),
 ]
 # run.save(), the plot() methods and Population(file) are for users' convenience, and reach up.
 CONVENIENCES = {(own, "io") for own in ("results", "networks", "inference")}
@@ -101,10 +111,3 @@ def test_no_folder_reads_anothers_underscored_names():
 def test_every_public_name_is_documented(name):
     assert getattr(sj, name).__doc__
     assert f"`{name}" in (ROOT / "docs/api.md").read_text()
-
-
-def test_compiling_is_announced_once_and_then_cached(tmp_path):
-    script = "import sojourn as sj; print(sj.simulate(sj.Renewal('fixed(delay=1)'), 3).n_events)"
-    first, second = (python("-c", script, NUMBA_CACHE_DIR=os.fspath(tmp_path)) for _ in range(2))
-    assert (first.stdout, first.stderr.count("compiling")) == ("3\n", 1)
-    assert (second.stdout, second.stderr) == ("3\n", "")

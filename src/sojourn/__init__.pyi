@@ -62,13 +62,14 @@ from .models.contagion.presets import SI as SI
 from .models.contagion.presets import SIR as SIR
 from .models.contagion.presets import SIS as SIS
 from .models.contagion.transitions import ChangeLaw as ChangeLaw
-from .models.contagion.transitions import Move as Move
 from .models.contagion.transitions import Trace as Trace
 from .models.contagion.transitions import Transition as Transition
 from .models.contagion.transitions import Vaccinate as Vaccinate
 from .models.custom.model import CustomModel as CustomModel
 from .models.hawkes.etas import ETAS as ETAS
 from .models.hawkes.model import Hawkes as Hawkes
+from .models.interventions import Assign as Assign
+from .models.interventions import Move as Move
 from .models.reactions.model import Reactions as Reactions
 from .models.reactions.reaction import Reaction as Reaction
 from .models.renewal import Renewal as Renewal

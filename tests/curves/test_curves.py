@@ -8,7 +8,7 @@ from scipy import integrate
 import sojourn as sj
 from sojourn.curves.pace import pace_of
 from sojourn.curves.values import CurveValues
-from sojourn.native.jit import call
+from sojourn.programs import call
 from tests.curves.catalogue import CLOSING, CURVES, DAY, OFFICE, linear, own_time, sine, steps
 
 every_curve = pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn.engine.samplers import paced
+from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.native.jit import kernel
 from sojourn.runs import worker
 from tests.curves.catalogue import CLOSING, CURVES, DAY, OFFICE, own_time, steps
@@ -52,7 +52,7 @@ def test_from_a_single_process(method, curve, either_way):
     check_paced(law, curve, 1, "equilibrium", method, 10_000)
 
 
-class FrozenPace(paced.PacedEventList):
+class FrozenPace(FullEventList):
     """It keeps for a whole wait the pace at which it began."""
 
     @kernel
@@ -61,7 +61,7 @@ class FrozenPace(paced.PacedEventList):
 
 
 def test_a_pace_frozen_at_the_last_event_fails(monkeypatch):
-    monkeypatch.setattr(worker, "paced", lambda sampler: FrozenPace)
+    monkeypatch.setattr(worker, "class_for", lambda *_: FrozenPace)
     monkeypatch.setattr(worker, "common_pace", lambda model, until: None)
     with pytest.raises(Rejected):
         check_paced(BURSTY, DAY, 1000, "ordinary", "next-reaction")

@@ -16,8 +16,8 @@ import pytest
 
 import sojourn as sj
 from sojourn.models.custom.user_code import UserCode
-from sojourn.runs.stores.archives import sealed
-from sojourn.runs.stores.store import read_manifest
+from sojourn.runs.stores.block_store import read_manifest
+from sojourn.runs.stores.store import sealed
 
 
 def defined(source, **scope):

@@ -13,8 +13,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, Reschedule
 
 import sojourn as sj
-from sojourn.runs.backends import cluster, cluster_plugins
-from sojourn.runs.backends.pool import Block
+from sojourn.runs import blocks
+from sojourn.runs.executors import cluster, cluster_plugins
 from tests.runs import study
 from tests.support import ROOT
 
@@ -203,11 +203,14 @@ def test_a_teardown_during_compilation_stops_the_block(monkeypatch):
     )
     plans.setup(None)
     ran = []
-    worker = types.SimpleNamespace(interrupt=lambda how: None)
-    monkeypatch.setattr(cluster, "worker_for", lambda *_: plans.teardown(None) or worker)
-    monkeypatch.setattr(cluster, "work_through", lambda *job: ran.append(job))
+    worker = types.SimpleNamespace(interrupt=lambda how: None, take=ran.append)
+    monkeypatch.setattr(
+        blocks,
+        "Worker",
+        type("New", (), {"__new__": lambda *_, **__: plans.teardown(None) or worker}),
+    )
     with pytest.raises(Reschedule):
-        plans.carry_out(cloudpickle.dumps(partial(cluster._make_runs, Block(0, range(1)))))
+        plans.carry_out(cloudpickle.dumps(partial(blocks.work_through, blocks.Block(0, range(1)))))
     assert not ran
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import sojourn as sj
 from sojourn.engine.structures import few_rates
-from sojourn.native.vectors import LANES
-from sojourn.runs import futures
+from sojourn.native.lanes import LANES
+from sojourn.runs import arena
 from sojourn.runs.plan import Plan
 
 FORMULAS = [
@@ -99,7 +99,7 @@ def test_a_filter_gives_the_same_estimate_in_lanes(monkeypatch):
         return xr.DataArray([*found.terms, *found.ess, found.n_events])
 
     # So that the copies often run out of room.
-    monkeypatch.setattr(futures, "_LEAST_ROOM", 1)
+    monkeypatch.setattr(arena, "_LEAST_ROOM", 1)
     rng, finite = np.random.default_rng(2), 0
     for size in range(1, few_rates.MOST_FEW + 1):
         model, times = random_network(rng, size), np.linspace(0, 2, 12)

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import sojourn as sj
-from sojourn.runs.backends import threads
-from sojourn.runs.stores.archives import sealed
-from sojourn.runs.stores.store import read_manifest
+from sojourn.runs.executors import threads
+from sojourn.runs.stores.block_store import read_manifest
+from sojourn.runs.stores.store import sealed
 from tests.runs import study
 from tests.support import ROOT
 
@@ -51,9 +51,9 @@ def test_more_runs_and_more_points_reuse_what_is_there(tmp_path, made):
 def test_a_sweep_killed_again_and_again_equals_an_unbroken_one(kills, tmp_path):
     runs, rng = 25_000, random.Random(1)
     script = f"""
-from sojourn.runs.backends.threads import ThreadPool
+from sojourn.runs.executors.threads import ThreadExecutor
 from tests.runs import study
-ThreadPool.block_seconds = 0.004
+ThreadExecutor.task_seconds = 0.004
 study.run(1)
 print(flush=True)
 study.run({runs}, store={str(tmp_path)!r}, workers=2)

@@ -15,8 +15,7 @@ A feature joins in five places:
 `python -m tests.twin` is the soak. `compare.py` judges a case, by the test in `evidence.py`.
 `resuming.py` stops and copies its runs, and `retuning.py` runs it after a model with other values.
 
-Seeds 600 to 999 of each thousand are outbreak studies. They make over a hundred classes, so for a
-few of them `NUMBA_DISABLE_JIT=1` is faster.
+Seeds 600 to 999 of each thousand are outbreak studies.
 
 Seeds from 1,000,000 on are self-exciting processes: `python -m tests.twin --first 1000000`. Their
 features are in `hawkes_features.py`, and `genealogy.py` reads their parents and marks.

@@ -96,6 +96,11 @@ class Move(Intervention):
 
 
 @dataclass
+class Assign(Intervention):
+    values: dict
+
+
+@dataclass
 class ChangeLaw(Intervention):
     transition: str
     law: object
@@ -172,6 +177,7 @@ class Reactions:
     parameters: dict = field(default_factory=dict)  # numbers, and curves of `plain/curves.py`
     start: str = "ordinary"
     record: object = None
+    interventions: list = field(default_factory=list)
 
 
 @dataclass

@@ -162,6 +162,7 @@ def reaction_features(model, plan):
     owners = [species for r in waits for species in r.reactants]
     driven = [r for r in model.reactions if is_driven(model, r)]
     leaving = [r for r in model.reactions if not r.consuming]
+    assigned = [i.values for i in model.interventions if hasattr(i, "values")]
     return {
         **{f"mass action of order {order}": order in orders for order in range(4)},
         "formula": any(r.propensity for r in model.reactions),
@@ -180,6 +181,13 @@ def reaction_features(model, plan):
         "time in a propensity": any("time" in (r.propensity or "") for r in driven),
         "curve in a propensity": any("time" not in (r.propensity or "time") for r in driven),
         "driven, with a delay or a wait": driven and laws_of(model),
+        "assigned count": any(set(x) - set(model.parameters) for x in assigned),
+        "assigned parameter": any(set(x) & set(model.parameters) for x in assigned),
+        "moved molecules": len(assigned) < len(model.interventions),
+        "timed intervention": any(not i.when for i in model.interventions),
+        "triggered intervention": any(i.when for i in model.interventions),
+        "repeated intervention": any(i.repeat for i in model.interventions),
+        "intervention among waits": waits and model.interventions,
         "chosen species": model.record,
         **{start: waits and model.start == start for start in ("ordinary", "equilibrium")},
     }

@@ -211,9 +211,9 @@ def reactions_from(model):
         for r in model.reactions
     ]
     parameters = {name: curve_from(value) for name, value in model.parameters.items()}
-    return sj.Reactions(
-        reactions, model.initial, parameters, start=model.start, record=model.record
-    )
+    given = [getattr(sj, type(i).__name__)(**vars(i)) for i in model.interventions]
+    options = {"interventions": given, "start": model.start, "record": model.record}
+    return sj.Reactions(reactions, model.initial, parameters, **options)
 
 
 def sbml_from(model):

@@ -149,6 +149,7 @@ def has_a_species_in_no_reaction(model):
     named = [
         {*r.reactants, *r.products, *r.bursts, *names_in(r.propensity)} for r in model.reactions
     ]
+    named += [getattr(i, "values", None) or (i.among, i.to) for i in model.interventions]
     return set(model.initial).difference(*named)
 
 

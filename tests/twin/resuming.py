@@ -7,10 +7,11 @@ from dataclasses import asdict
 import numpy as np
 
 import sojourn as sj
-from sojourn.engine.copies import HEIR
-from sojourn.engine.driver import STOP_REASONS
-from sojourn.runs.futures import Arrivals, CopyingWorker, Shelf
+from sojourn.engine.job import HEIR
+from sojourn.engine.model_state import STOP_REASONS
+from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.plan import Plan
+from sojourn.runs.worker import Worker
 
 
 def cuts_of(run, plan, rng):
@@ -51,18 +52,20 @@ def relayed(product, n_runs, stops, seed):
     options = asdict(product.plan) | {"report": ()}
     until = Plan(product.built, rng=seed, **options).until
     plan = Plan(product.built, rng=seed, **options | {"until": until, "times": None})
-    worker, rows = CopyingWorker(plan), range(n_runs)
-    outcomes, sources, shelves = worker.take(rows), np.zeros(n_runs, np.int64), []
+    worker, rows = Worker(plan, places=((), ())), range(n_runs)
+    outcomes, sources, arenas = worker.take(rows), np.zeros(n_runs, np.int64), []
     heirs = np.random.default_rng(seed)
     own_times = worker.engine_times(np.array(stops))
     for step, time in enumerate((own_times[:1], own_times[1:3], own_times[3:])):
         arrived = Arrivals(n_runs, 0, len(time))
-        shelves.append(Shelf())
-        worker.aim(time, (step + 1) << 32, sources, arrived)
-        worker.move(rows, shelves[-1])
+        arenas.append(Arena())
+        worker.begin_from(sources, (step + 1) << 32)
+        worker.aim(time, arrived)
+        worker.move(rows, arenas[-1])
         sources = arrived.copies + HEIR * heirs.integers(2, size=n_runs)
     worker.job.assign(run=0, pause=worker.state.horizon)
-    worker.futures.assign(pauses=False, sources=sources, first_stream=1 << 40)
+    worker.copies.pauses = False
+    worker.begin_from(sources, 1 << 40)
     worker.resume()
     reasons = np.array(STOP_REASONS)[outcomes.reasons]
     figures = {"stop_reason": reasons, "n_events": outcomes.n_events}

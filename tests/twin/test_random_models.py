@@ -9,8 +9,7 @@ import pytest
 import sojourn as sj
 from sojourn.errors import warn
 from sojourn.models.contagion.contacts.choice import choose_part
-from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
-from sojourn.models.contagion.contacts.mixed_pool import MixedPool
+from sojourn.models.contagion.contacts.layered import USUAL_PARTS
 from tests.twin import compare, evidence, generate, plain, refusals
 from tests.twin.__main__ import main
 from tests.twin.compare import Mismatch, check, is_certain
@@ -23,22 +22,18 @@ from tests.twin.descriptions import (
     Event,
     Graph,
     Plan,
-    Population,
     Reaction,
     Reactions,
     Renewal,
     Sbml,
     Transition,
-    Vaccinate,
-    interventions_like,
 )
 from tests.twin.features import tally
 from tests.twin.generate.epidemics import preset_transitions
 from tests.twin.plain.curves import Sine
 from tests.twin.plain.laws import Correlated, Empirical, Exponential, Fixed, Gamma, PowerLaw
-from tests.twin.plain.reactions import is_driven
 from tests.twin.product import Product
-from tests.twin.promises import are_exponential, laws_in_layers, paces_of
+from tests.twin.promises import paces_of, sampler_that_runs
 
 # Each further sampler would be compiled for each class of model.
 SAMPLERS = ("auto", "next-reaction", "laplace")
@@ -46,41 +41,21 @@ SAMPLERS = ("auto", "next-reaction", "laplace")
 
 @cache
 def case(seed):
-    if generate.is_a_study(seed):
-        return generate.case(seed)
-    drawn = generate.case(seed, SAMPLERS)
-    model = drawn.model
-    # Driven reactions are a class of their own. The soak runs them under the other samplers.
-    if isinstance(model, Reactions) and any(is_driven(model, r) for r in model.reactions):
-        return generate.case(seed, ["next-reaction"])
-    return drawn
+    return generate.case(seed) if generate.is_a_study(seed) else generate.case(seed, SAMPLERS)
 
 
-def is_left_to_the_soak(given):
-    """A pace needs each model compiled anew, so only those that other tests compile stay."""
-    if not paces_of(given.model):
-        return False
-    if not isinstance(given.model, Epidemic):
-        return isinstance(given.model, Reactions)
-    if refusals.expected(given) or given.plan.method == "laplace":
+def is_prebuilt(given):
+    """Whether its program is one of the list. The others would take 15 s each to compile."""
+    if refusals.expected(given):
         return True
     with warnings.catch_warnings(action="ignore"):
         built = Product(given.model, given.plan).built
-    part = (
-        choose_part(built._assembly.wirings[0], True) if isinstance(built, sj.Contagion) else None
-    )
-    return part not in (None, EarliestContacts, MixedPool)
-
-
-def is_a_plain_town(given):
-    """Whether it is of one of the two classes that `test_wrong_studies.py` compiles."""
-    model = given.model
-    if not isinstance(model.network, Population) or paces_of(model) or refusals.expected(given):
-        return False
-    if any(not isinstance(c.rate, int) for c in interventions_like(model, Vaccinate)):
-        return False
-    is_poisson = not any(are_exponential(own) for _, own in laws_in_layers(model, Population))
-    return is_poisson and sum(bool(t.by) for t in model.transitions) == 1
+    if sampler_that_runs(given.model, given.plan.method) != "next-reaction":
+        return not (paces_of(given.model) or isinstance(built, sj.Contagion))
+    if not isinstance(built, sj.Contagion):
+        return True
+    wirings = built._assembly.wirings
+    return wirings[0].alone or {choose_part(wiring, True) for wiring in wirings} <= {*USUAL_PARTS}
 
 
 def covering(cases, covered):
@@ -93,10 +68,10 @@ def covering(cases, covered):
 
 
 STUDIES = range(generate.FIRST_STUDY, generate.FIRST_STUDY + 300)
-SAMPLE = [seed for seed in range(280) if not is_left_to_the_soak(case(seed))]
-SAMPLE += [seed for seed in STUDIES if is_a_plain_town(case(seed))]
-# Nearly every other study would be a class of its own, so these run with the JIT off.
-UNCOMPILED = list(covering((case(s) for s in STUDIES if s not in SAMPLE), tally(map(case, SAMPLE))))
+SAMPLE = [seed for seed in [*range(280), *STUDIES[:100]] if is_prebuilt(case(seed))]
+# These run with the JIT off.
+_REST = (case(seed) for seed in [*range(280), *STUDIES] if seed not in SAMPLE)
+UNCOMPILED = list(covering(_REST, tally(map(case, SAMPLE))))
 
 
 def self_exciting_sample():

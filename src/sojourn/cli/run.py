@@ -220,7 +220,7 @@ def _prepare(
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
     from sojourn.io.model_files.reader import ModelFile
-    from sojourn.runs.stores.store import stored_seed
+    from sojourn.runs.stores.block_store import stored_seed
 
     for path, suffixes in ((output, RESULT_SUFFIXES), (plot, PICTURE_SUFFIXES)):
         if path is not None:

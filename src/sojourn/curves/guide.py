@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import FixedFloat, Struct
 
 _CELLS_A_PIECE, _LEAST_CELLS = 4, 256

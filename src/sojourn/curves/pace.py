@@ -13,8 +13,9 @@ from sojourn.curves.values import CurveValues
 from sojourn.curves.waves import Wave, waves_of
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
-from sojourn.native.jit import call, cold_kernel, kernel
+from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
+from sojourn.programs import call
 
 # No time beyond this is told from infinity, so that sums and products of times stay finite.
 _FARTHEST = 1e290
@@ -173,28 +174,28 @@ def pace_of(curve: Curve) -> Pace:
 
 
 def areas(curve: Curve, starts: Floats, ends: Floats) -> Floats:
-    starts, ends = np.broadcast_arrays(starts, ends)
+    starts, ends = np.broadcast_arrays(np.asarray(starts, float), np.asarray(ends, float))
     if not (np.isfinite(starts).all() and np.isfinite(ends).all()):
         raise SojournError("A curve is integrated between finite times. Give those.")
     out = np.empty(starts.shape)
-    call(_fill_areas, pace_of(curve), starts.flatten(), ends.flatten(), out.reshape(-1))
+    call(fill_areas, pace_of(curve), starts.flatten(), ends.flatten(), out.reshape(-1), out.size)
     return out
 
 
-def _fill_areas(pace: Pace, starts: Floats, ends: Floats, out: Floats) -> None:
-    for index in range(len(out)):
+def fill_areas(pace: Pace, starts: Floats, ends: Floats, out: Floats, count: int) -> None:
+    for index in range(count):
         start, end = starts[index], ends[index]
         out[index] = pace.area(start, end) if start <= end else -pace.area(end, start)
 
 
 def move_to_calendar(curve: Curve, times: Floats, latest: float) -> None:
     """Replace own times, counted from time 0, by calendar times. 0 stays 0."""
-    call(_move_to_calendar, pace_of(curve).copy(), times, latest)
+    call(fill_calendar_times, pace_of(curve).copy(), times, len(times), latest)
 
 
-def _move_to_calendar(pace: Pace, times: Floats, latest: float) -> None:
+def fill_calendar_times(pace: Pace, times: Floats, count: int, latest: float) -> None:
     earlier, time = 0.0, 0.0
-    for index in range(len(times)):
+    for index in range(count):
         own = times[index]
         # Rounding must not change the order of two events.
         least = time if own >= earlier else 0.0

@@ -9,7 +9,7 @@ from sojourn.curves.curve import Curve, terms_of
 from sojourn.curves.shapes import NUDGE, Linear, Sine, Table
 from sojourn.native.arrays import Floats, Int64s, record
 from sojourn.native.jit import cold_kernel, interpreted, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
 
 # A sine has no points, and a table that does not repeat has a period of 0.

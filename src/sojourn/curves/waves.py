@@ -12,9 +12,10 @@ from sojourn.curves.shapes import Linear, Sine, Table
 from sojourn.curves.span import MOST_KNOTS, Span, span_of
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, zeros
-from sojourn.native.jit import call, cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
+from sojourn.programs import call
 
 # Beyond this angle a recurrence is stable, and up to it a series is short.
 _SMALL_ANGLE, _SERIES_TERMS = 2.0, 26
@@ -57,7 +58,7 @@ class Wave(Struct):
             past_end=span.place(knots[0] + span.period),
             cycle_start=span.place(knots[-1] - span.period),
         )
-        call(_add_up, self)
+        call(add_up, self)
 
     @cold_kernel
     def level(self, t: float) -> float:
@@ -103,7 +104,7 @@ class Wave(Struct):
         return total * _turned(self.knots[max(piece - 1, 0)] * self.frequency)
 
 
-def _add_up(wave: Wave) -> None:
+def add_up(wave: Wave) -> None:
     knots, levels = wave.knots, wave.levels
     for knot in range(wave.zero + 1, wave.n_knots):
         levels[knot] = levels[knot - 1] + wave.within(knot, knots[knot] - knots[knot - 1])

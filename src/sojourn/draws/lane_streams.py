@@ -7,9 +7,8 @@ from sojourn.draws.stream import Stream, sfc_step
 from sojourn.native.arrays import Floats, Words, zeros
 from sojourn.native.intrinsics import lowest_bit
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import Lanes, as_floats, lanes_where, load, look_up, store
+from sojourn.native.lanes import LANES, Lanes, as_floats, lanes_where, load, look_up, store
 from sojourn.native.struct import Struct
-from sojourn.native.vectors import LANES
 
 _U = np.uint64
 _A, _B, _C, _COUNTER, _LAYER, _END = range(0, 6 * LANES, LANES)

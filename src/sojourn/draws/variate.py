@@ -4,18 +4,13 @@ The engine calls a variate through the address of its compiled `fill`. So a law 
 parameter compiles nothing, and a new family only its own few lines.
 """
 
-import functools
-from typing import Any
-
 import numpy as np
-from numba.core import types
 
 from sojourn.draws.stream import Stream
 from sojourn.native.arrays import Floats
-from sojourn.native.intrinsics import compiles_to, emit_indirect_call
-from sojourn.native.jit import JIT_ENABLED, address_of, call, kernel
-from sojourn.native.lowering import BufferType
+from sojourn.native.jit import by_address, kernel
 from sojourn.native.struct import Struct
+from sojourn.programs import address_of, call
 
 # Draws between returns to Python, where Ctrl-C is noticed.
 _SLICE = 1 << 18
@@ -29,7 +24,8 @@ class Variate(Struct):
     _holds_a_run_ = False
 
     def __init__(self, **parameters: object) -> None:
-        super().__init__(code=_address_for(self._numba_type_) if JIT_ENABLED else 0, **parameters)
+        kind: type = type(self)
+        super().__init__(code=address_of(fill_from, kind), **parameters)
 
     def draw(self, rng: Stream) -> float:
         raise NotImplementedError
@@ -43,21 +39,11 @@ class Variate(Struct):
         """`size` independent draws."""
         request = _Request(variate=self, rng=Stream(seed), out=np.empty(size))
         for start in range(0, size, _SLICE):
-            call(_serve, request, start, min(start + _SLICE, size))
+            call(serve, request, start, min(start + _SLICE, size))
         return request.out
 
 
-def _fill_as_own_class(variate: Variate, rng: Stream, out: Floats, start: int, stop: int) -> None:
-    variate.fill(rng, out, start, stop)
-
-
-@functools.cache
-def _address_for(kind: Any) -> int:
-    rest = (Stream._numba_type_, BufferType(types.float64), types.int64, types.int64)
-    return address_of(_fill_as_own_class, types.none(kind, *rest))
-
-
-@compiles_to(emit_indirect_call, types.none, None, None, None, types.int64, types.int64)
+@by_address
 def fill_from(variate: Variate, rng: Stream, out: Floats, start: int, stop: int) -> None:
     """Fill `out[start:stop]` from a variate of any class."""
     variate.fill(rng, out, start, stop)
@@ -76,7 +62,7 @@ class _Request(Struct):
     out: Floats
 
 
-def _serve(request: _Request, start: int, stop: int) -> None:
+def serve(request: _Request, start: int, stop: int) -> None:
     if start == 0:
         request.rng.seek(0)
     fill_from(request.variate, request.rng, request.out, start, stop)

@@ -1,20 +1,16 @@
 """Bringing a renewing clock from an earlier time up to now, without ringing it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sojourn.engine.instants import excess_of
 from sojourn.engine.law_table import FRESH_WAIT, GAP, RATE
 from sojourn.engine.misuse import BAD_TIME, refuse
+from sojourn.engine.starting import Starting
 from sojourn.native.jit import cold_kernel, kernel
-
-if TYPE_CHECKING:
-    from sojourn.engine.clocks import Clocks
 
 
 @cold_kernel
-def catch_up(clocks: "Clocks", clock: int, law: int, since: float, kept: bool) -> None:
+def catch_up(clocks: Starting, clock: int, law: int, since: float, kept: bool) -> None:
     """`kept` says that the wait which began at `since` has the clock's earlier rate."""
     if not -np.inf < since <= clocks.now:
         refuse(BAD_TIME, since, clocks.now)
@@ -38,7 +34,7 @@ def catch_up(clocks: "Clocks", clock: int, law: int, since: float, kept: bool) -
 
 
 @kernel
-def _by_rates(clocks: "Clocks", clock: int, law: int, age: float, kept: bool) -> float:
+def _by_rates(clocks: Starting, clock: int, law: int, age: float, kept: bool) -> float:
     laws, rng = clocks._laws, clocks.rng
     rate = clocks._kept_rates[clock] if kept else laws.draw(law, RATE, rng)
     gap = rng.exponential() / rate
@@ -51,7 +47,7 @@ def _by_rates(clocks: "Clocks", clock: int, law: int, age: float, kept: bool) ->
 
 
 @kernel
-def _by_gaps(clocks: "Clocks", clock: int, law: int, age: float) -> float:
+def _by_gaps(clocks: Starting, clock: int, law: int, age: float) -> float:
     gap = clocks._laws.draw(law, GAP, clocks.rng)
     while gap < age and not clocks._is_abandoned():
         age, gap = age - gap, clocks._laws.draw(law, GAP, clocks.rng)
@@ -61,7 +57,7 @@ def _by_gaps(clocks: "Clocks", clock: int, law: int, age: float) -> float:
 
 
 @kernel
-def _by_listed_gaps(clocks: "Clocks", clock: int, law: int, since: float) -> None:
+def _by_listed_gaps(clocks: Starting, clock: int, law: int, since: float) -> None:
     began, gap = (since, excess_of(since)), clocks._laws.draw(law, GAP, clocks.rng)
     end = clocks._end_under(law, began, gap)
     while end[0] < clocks.now and not clocks._is_abandoned():

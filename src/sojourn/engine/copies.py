@@ -4,40 +4,26 @@ import numpy as np
 
 from sojourn.draws.stream import word_at
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import (
-    PAUSED,
-    STOPPED_EARLY,
-    UNTIL,
-    Job,
-    ModelState,
-    begin_run,
-    end_run,
-    ring_clocks,
-)
 from sojourn.engine.instants import excess_of
-from sojourn.native.arrays import Floats, Int8s, Int64s
-from sojourn.native.chart import Chart
+from sojourn.engine.job import AFRESH, HEIR, Job, begin_run
+from sojourn.engine.model_state import STOPPED_EARLY, UNTIL, ModelState
+from sojourn.engine.snapshots.memory_map import MemoryMap
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.native.intrinsics import scale_word
-from sojourn.native.jit import cold_kernel
-from sojourn.native.packer import Packer
-from sojourn.native.struct import FixedBool, FixedInt, Struct
+from sojourn.native.jit import cold_kernel, kernel
 
-# In place of a copy's address: the run is yet to begin.
-AFRESH = 0
-# Added to a copy's address: this one of its futures keeps the waits that have been drawn.
-HEIR = 1
 # A sampler may list a few things beside its clocks.
 _MOST_EXTRAS = 4096
 _PROBES = 512
 
 
-def chart_of(state: ModelState, clocks: Clocks, exact: bool) -> Chart:
+def memory_map_of(state: ModelState, clocks: Clocks, exact: bool) -> MemoryMap:
     """An `exact` copy goes on as the run would. The others are for futures of their own."""
-    return Chart((state, clocks), *state.touched_nodes(), exact)
+    return MemoryMap((state, clocks), *state.touched_nodes(), exact)
 
 
-def packer_for(chart: Chart, clocks: Clocks) -> Packer:
-    return Packer(chart, int(clocks._size) + _MOST_EXTRAS)
+def packer_for(memory_map: MemoryMap, clocks: Clocks) -> Packer:
+    return Packer(memory_map, int(clocks._size) + _MOST_EXTRAS)
 
 
 def share_running(clocks: Clocks) -> float:
@@ -57,12 +43,6 @@ def make_copy(clocks: Clocks, packer: Packer, at: int) -> int:
     return 0
 
 
-def load_copy(state: ModelState, clocks: Clocks, packer: Packer, at: int) -> None:
-    """Go on as the run would have."""
-    _unpack(state, clocks, packer, at)
-    clocks._rearm(packer)
-
-
 @cold_kernel
 def _list_and_measure(clocks: Clocks, packer: Packer) -> int:
     packer.begin_list()
@@ -71,109 +51,67 @@ def _list_and_measure(clocks: Clocks, packer: Packer) -> int:
 
 
 @cold_kernel
-def _unpack(state: ModelState, clocks: Clocks, packer: Packer, at: int) -> None:
-    clocks._clear()
-    state.before_loading(packer.is_partial(at))
-    packer.unpack(at)
-    state.after_loading()
-
-
-class Futures(Struct):
-    """For each of a job's rows: the copy that its run goes on from, and what becomes of it."""
-
-    packer: Packer
-    sources: Int64s
-    # Run k draws from the stream of run k + `first_stream`.
-    first_stream: int
-    next_point: int
-    # If so, a run is not ended. It is read at each of the `times`, and copied at the last. It
-    # gets to one by ringing the clocks up to its limit. `stage` is the next.
-    pauses: FixedBool
-    n_times: FixedInt
-    times: Floats
-    limits: Floats
-    stage: int
-    # Its copy goes to the memory from `free` up to `end`. One that does not fit sets `needed`.
-    keeps_copies: bool
-    drops_stopped: FixedBool
-    copies: Int64s
-    free: int
-    end: int
-    needed: int
-    # By time and row: so many counts and then inflows, and why the run stopped.
-    n_rows: FixedInt
-    n_counts: FixedInt
-    n_read: FixedInt
-    places: Int64s
-    readings: Floats
-    reasons: Int8s
-    n_events: int
-    # The present run's reason, while its copy waits for room.
-    reason: int
-
-
-def drive_futures(state: ModelState, clocks: Clocks, job: Job, futures: Futures) -> None:
-    """As `drive`. It also returns early for more room."""
-    while job.run < job.end_run:
-        if not futures.needed:
-            if not job.begun:
-                _begin_future(state, clocks, job, futures)
-            if futures.pauses:
-                job.pause = futures.limits[futures.stage]
-            futures.reason = ring_clocks(state, clocks, job)
-        if futures.reason == PAUSED:
-            return
-        if not futures.pauses:
-            end_run(state, clocks, job, futures.reason)
-        elif not _pause_future(state, clocks, job, futures):
-            return
-
-
-@cold_kernel
-def _begin_future(state: ModelState, clocks: Clocks, job: Job, futures: Futures) -> None:
-    source = futures.sources[job.run - job.first_row]
+def begin_row(state: ModelState, clocks: Clocks, job: Job) -> None:
+    """Begin the job's present run, afresh or from its copy."""
+    copies = job.copies
+    source = copies.sources[job.run - job.first_row] if copies.has_sources else AFRESH
     if source == AFRESH:
         begin_run(state, clocks, job)
         return
-    is_heir = (source & HEIR) != 0
-    _unpack(state, clocks, futures.packer, source & ~HEIR)
-    clocks.rng.seek(futures.first_stream + job.run)
+    is_heir = not copies.are_exact and (source & HEIR) != 0
+    packer = copies.exact_packer if copies.are_exact else copies.packer
+    clocks._clear()
+    state.before_loading(packer.is_partial(source - is_heir))
+    packer.unpack(source - is_heir)
+    state.after_loading()
+    if copies.are_exact:
+        clocks._rearm(packer)
+        state.skip_tallies(copies.next_point)
+    else:
+        _give_a_future(state, clocks, job, is_heir)
+    state.log.allowed = job.max_events
+    job.begun, job.next_point, job.rings_at_one_time = True, copies.next_point, 0
+
+
+@kernel
+def _give_a_future(state: ModelState, clocks: Clocks, job: Job, is_heir: bool) -> None:
+    copies = job.copies
+    clocks.rng.seek(copies.first_stream + job.run)
     clocks._laws.drop_unused()
     if is_heir:
-        clocks._rearm(futures.packer)
+        clocks._rearm(copies.packer)
     else:
-        clocks._rearm_anew(futures.packer)
+        clocks._rearm_anew(copies.packer)
     state.redraw(clocks, is_heir)
-    clocks._restore_turns(futures.packer)
-    futures.n_events -= state.log.count
-    state.log.allowed = job.max_events
-    job.begun, job.next_point, job.rings_at_one_time = True, futures.next_point, 0
+    clocks._restore_turns(copies.packer)
+    copies.n_events -= state.log.count
 
 
 @cold_kernel
-def _pause_future(state: ModelState, clocks: Clocks, job: Job, futures: Futures) -> bool:
+def pause_run(state: ModelState, clocks: Clocks, job: Job) -> bool:
     """False if its copy does not fit."""
-    row, time = job.run - job.first_row, futures.times[futures.stage]
-    cell, is_last = futures.stage * futures.n_rows + row, futures.stage == futures.n_times - 1
-    if futures.reason == UNTIL and clocks.now < time:
+    copies = job.copies
+    row, time = job.run - job.first_row, copies.times[copies.stage]
+    cell, is_last = copies.stage * copies.n_rows + row, copies.stage == copies.n_times - 1
+    if copies.reason == UNTIL and clocks.now < time:
         clocks._jump_to(time, excess_of(time) if clocks._can_tie else 0.0)
-    for index in range(futures.n_read):
-        place, is_count = futures.places[index], index < futures.n_counts
+    for index in range(copies.n_read):
+        place, is_count = copies.places[index], index < copies.n_counts
         state.observed_time = time
         value = state.count(place) if is_count else state.inflow(place)
-        futures.readings[cell * futures.n_read + index] = value
-    futures.reasons[cell] = futures.reason
+        copies.readings[cell * copies.n_read + index] = value
+    copies.reasons[cell] = copies.reason
     if not is_last:
-        futures.stage += 1
+        copies.stage += 1
         return True
     # A run that has stopped early is no particle, and may be huge.
-    if futures.keeps_copies and not (futures.drops_stopped and futures.reason in STOPPED_EARLY):
-        size = _list_and_measure(clocks, futures.packer)
-        futures.needed = size if size > futures.end - futures.free else 0
-        if futures.needed:
+    if copies.keeps_copies and not (copies.drops_stopped and copies.reason in STOPPED_EARLY):
+        size = _list_and_measure(clocks, copies.packer)
+        copies.needed = size if size > copies.end - copies.free else 0
+        if copies.needed:
             return False
-        futures.packer.pack(futures.free)
-        futures.copies[row], futures.free = futures.free, futures.free + (size + 63 & -64)
-    futures.n_events += state.log.count
-    job.run, job.begun, futures.stage = job.run + 1, False, 0
+        copies.packer.pack(copies.free)
+        copies.made[row], copies.free = copies.free, copies.free + (size + 63 & -64)
+    copies.n_events += state.log.count
+    job.run, job.begun, copies.stage = job.run + 1, False, 0
     return True

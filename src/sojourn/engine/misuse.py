@@ -1,6 +1,6 @@
 """What a clock verb says when it is misused."""
 
-from sojourn.errors import SojournError
+from sojourn.native.faults import Fault, fail
 from sojourn.native.jit import cold_kernel
 
 BAD_CLOCK, BAD_LAW, NEVER_STARTED, BAD_RATE, BAD_TIME = range(5)
@@ -22,13 +22,13 @@ _MISUSES = (
 )
 
 
-class ClockError(SojournError):
-    """A verb was misused. Compiled code passes numbers, and the sentence is made here."""
+class ClockError(Fault):
+    """A verb was misused."""
 
     def __str__(self) -> str:
-        return _MISUSES[self.args[0]].format(*self.args[1:])
+        return _MISUSES[int(self.args[0])].format(*self.args[1:])
 
 
 @cold_kernel
 def refuse(misuse: int, first: float, second: float) -> None:
-    raise ClockError(misuse, first, second)
+    fail(ClockError, misuse, first, second)

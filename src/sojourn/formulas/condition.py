@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba.core import types
 
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.formula import names_in, parse_formula
 from sojourn.formulas.programs import Assembler, Programs
 from sojourn.native.arrays import Floats, Int64s, zeros
-from sojourn.native.intrinsics import compiles_to, emit_indirect_call
-from sojourn.native.jit import JIT_ENABLED, address_of, kernel
+from sojourn.native.jit import by_address, kernel
 from sojourn.native.struct import FixedInt, Struct
+from sojourn.programs import address_of
 
 
 class Condition:
@@ -70,7 +69,7 @@ class Watch(Struct):
         assembler = Assembler({name: slot for slot, name in enumerate(condition.places)})
         assembler.add(condition.formula)
         super().__init__(
-            code=address_of(_work_out, _SIGNATURE) if JIT_ENABLED else 0,
+            code=address_of(work_out),
             programs=Programs(assembler),
             n_places=len(condition.places),
             places=np.array(list(condition.places.values()), np.int64),
@@ -86,18 +85,11 @@ class Watch(Struct):
             changed |= count != self.values[slot]
             self.values[slot] = count
         if changed:
-            _work_out_by_address(self)
+            work_out(self)
         return self.holds
 
 
-_SIGNATURE = types.none(Watch._numba_type_)
-
-
-def _work_out(watch: Watch) -> None:
+@by_address
+def work_out(watch: Watch) -> None:
     """0 / 0 is false."""
     watch.holds = abs(watch.programs.run(0, watch.values)) > 0.0
-
-
-@compiles_to(emit_indirect_call, types.none, None)
-def _work_out_by_address(watch: Watch) -> None:
-    _work_out(watch)

@@ -9,9 +9,17 @@ from sojourn.formulas.programs import Programs
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.intrinsics import bits_to_float, float_to_bits, lowest_bit, shift_down
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import Lanes, either, lanes_unlike, lanes_where, load, spread, store
+from sojourn.native.lanes import (
+    LANES,
+    Lanes,
+    either,
+    lanes_unlike,
+    lanes_where,
+    load,
+    spread,
+    store,
+)
 from sojourn.native.struct import FixedInt, Struct
-from sojourn.native.vectors import LANES
 
 _LEFT, _RIGHT, _RESULT, _A_STEP = range(0, 4 * LANES, LANES)
 # A NaN that no operation gives.

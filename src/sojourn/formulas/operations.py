@@ -1,9 +1,8 @@
 """The operations that formulas are made of: their names, their codes and their values."""
 
-import math
-
 import numpy as np
 
+from sojourn.native.intrinsics import gamma_function
 from sojourn.native.jit import cold_kernel, kernel
 
 BINARY = ("*", "+", "/", "pow", "min", "max", "<", "<=", ">", ">=", "==", "!=")
@@ -53,7 +52,7 @@ def function(operation: int, x: float) -> float:
     if operation <= CEIL:
         return float(np.floor(x) if operation == FLOOR else np.ceil(x))
     if operation == FACTORIAL:
-        return np.nan if not x >= 0.0 else np.inf if x > 170.0 else math.gamma(x + 1.0)
+        return np.nan if not x >= 0.0 else np.inf if x > 170.0 else gamma_function(x + 1.0)
     if operation <= TAN:
         return float(
             np.sin(x) if operation == SIN else np.cos(x) if operation == COS else np.tan(x)

@@ -7,20 +7,20 @@ import numpy as np
 
 from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import FINISHED, ModelState
 from sojourn.engine.inner_verbs import can_tie
 from sojourn.engine.law_table import LawUse
+from sojourn.engine.model_state import FINISHED, ModelState
+from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint
+from sojourn.models.blueprint import Blueprint, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
 from sojourn.models.likeness import key_of
 from sojourn.models.model import Model, blueprint_of, starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
 from sojourn.native.arrays import Int32s, record, zeros
-from sojourn.native.chart import Touched
 from sojourn.native.extents import by_node, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
@@ -111,9 +111,9 @@ class ActivitySIR(EpidemicModel):
     def _content(self) -> tuple[object, ...]:
         return self._network, self._first_cases
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+    def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
         n, links = self._network.n_nodes, self._links
-        state = _ActivityState(
+        state = ActivityState(
             self._subjects(),
             n=n,
             graph=Graph(n, links),
@@ -129,7 +129,7 @@ class ActivitySIR(EpidemicModel):
         return state, 2 * n
 
 
-class _ActivityState(EpidemicState):
+class ActivityState(EpidemicState):
     """Clock i is node i's activity, and clock n + i its recovery.
 
     On a graph a node's activity matters only while the node is exposed, so only then does its

@@ -7,15 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import ModelState
 from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.engine.model_state import ModelState
 from sojourn.engine.samplers.side_by_side import LaneModel
 from sojourn.native.arrays import Floats
-from sojourn.native.jit import compiled
+from sojourn.programs import compiled
 
 Content = tuple[object, ...]
-NewState = Callable[[type[Clocks]], tuple[ModelState, int]]
+
+
+class Sampling(NamedTuple):
+    """Whether the sampler is the event list, and whether copies of a run must draw waits again."""
+
+    draws_ahead: bool
+    redraws: bool
+
+
+NewState = Callable[[Sampling], tuple[ModelState, int]]
 
 
 class Rows(NamedTuple):
@@ -31,10 +39,6 @@ class Rows(NamedTuple):
 
 # It takes a model's state, the clocks, and more structs.
 Loop = Callable[..., Any]
-
-
-def compiled_driver(loop: Loop, *arguments: Any) -> Loop:
-    return compiled(loop, *arguments)
 
 
 def _no_attributes(until: float) -> Mapping[str, str | float]:
@@ -53,7 +57,7 @@ class Blueprint:
     """A state for one thread under this sampler, and the number of its clocks."""
     leaner_states: Sequence[NewState] = ()
     """The same with less room, the least first. A run that fits in one is the same in all."""
-    driver: Callable[..., Loop] = compiled_driver
+    driver: Callable[..., Loop] = compiled
     """From a function of the engine and its arguments, what to call in its place."""
     verbs: Verbs | None = None
     debug: bool = False

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.driver import ModelState
+from sojourn.engine.model_state import ModelState
 from sojourn.labels import Labels
 from sojourn.models.blueprint import Blueprint, Rows
 from sojourn.models.groups import NO_GROUPS, Groups
@@ -176,6 +176,7 @@ class EpidemicState(ModelState):
             return float(self.entries[index])
         return float(self.by_group.entries[index - self.n_counts])
 
+    @kernel
     def skip_tallies(self, n_points: int) -> None:
         self.point = n_points
 

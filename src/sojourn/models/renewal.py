@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
-from sojourn.engine.driver import ModelState
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import law_of
 from sojourn.engine.law_table import LawUse
+from sojourn.engine.model_state import ModelState
+from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError, counted
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.blueprint import Blueprint, Rows, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.native.arrays import Floats, Int64s
@@ -75,8 +76,8 @@ class Renewal(Model):
     def _content(self) -> tuple[object, ...]:
         return (self._sizes,)
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
-        return _RenewalState(ends=self._ends, equilibrium=self._equilibrium), self._n_clocks
+    def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
+        return RenewalState(ends=self._ends, equilibrium=self._equilibrium), self._n_clocks
 
     def _event_columns(self, rows: Rows) -> dict[str, Any]:
         return {"process": rows.fields[:, 0]}
@@ -86,7 +87,7 @@ class Renewal(Model):
         return np.cumsum(groups[:, None] == np.arange(len(self._ends)), axis=0)
 
 
-class _RenewalState(ModelState):
+class RenewalState(ModelState):
     ends: Int64s
     equilibrium: bool
 

@@ -1,1 +1,1 @@
-"""The seam with Numba. Everything built on it is plain Python that also runs uncompiled."""
+"""What Python and compiled code share. Nothing here imports Numba."""

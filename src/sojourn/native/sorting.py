@@ -1,7 +1,7 @@
-"""Sorting in a buffer."""
+"""Sorting and searching in a buffer."""
 
-from sojourn.native.arrays import Int32s, Int64s
-from sojourn.native.jit import cold_kernel
+from sojourn.native.arrays import Floats, Int32s, Int64s
+from sojourn.native.jit import cold_kernel, kernel
 
 
 @cold_kernel
@@ -18,3 +18,16 @@ def sort_first(items: Int32s | Int64s, count: int) -> None:
                 place -= gap
             items[place] = item
         gap //= 3
+
+
+@kernel
+def count_at_most(ordered: Floats, start: int, stop: int, bound: float) -> int:
+    """How many of ordered[start:stop] do not exceed `bound`."""
+    low, high = start, stop
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] <= bound:
+            low = middle + 1
+        else:
+            high = middle
+    return low - start

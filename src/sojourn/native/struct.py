@@ -6,15 +6,13 @@ arrays themselves, with their bounds checks.
 """
 
 import inspect
-from typing import Annotated, Any, ClassVar, get_args, get_origin
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, NamedTuple, get_args, get_origin
 
-import numba
 import numpy as np
-from numba.core import types
 
 from sojourn.native.arrays import Int64s, address_of_array, zeros
 from sojourn.native.extents import Extent
-from sojourn.native.lowering import BufferType, StructType, expose_method
 
 _SCALARS: dict[object, type[np.generic]] = {
     int: np.int64,
@@ -29,6 +27,17 @@ FixedBool = Annotated[bool, "fixed"]
 FixedFloat = Annotated[float, "fixed"]
 
 
+_classes: dict[str, type["Struct"]] = {}
+
+
+class WholeArray(NamedTuple):
+    """The annotation of an array with its shape: for users' code, which slices and checks it."""
+
+    dtype: np.dtype[Any]
+    ndim: int
+    writable: bool
+
+
 class Field:
     """One or more 8-byte slots of a struct."""
 
@@ -37,17 +46,19 @@ class Field:
     fixed = False
     # Whether a copy of a run must look at what it points to.
     refers = False
+    # Numba's type for it, if that is not the annotation's.
+    compiled_as: Any = None
 
-    def __init__(self, name: str, slot: int, numba_type: Any) -> None:
-        self.name, self.slot, self.numba_type = name, slot, numba_type
+    def __init__(self, name: str, slot: int, annotation: Any) -> None:
+        self.name, self.slot, self.annotation = name, slot, annotation
         self.place: int | slice = slot
 
 
 class _Scalar(Field):
-    def __init__(self, name: str, slot: int, kind: type[np.generic]) -> None:
-        super().__init__(name, slot, numba.from_dtype(np.dtype(kind)))
-        self.kind = kind
-        self.index = slot * 8 // np.dtype(kind).itemsize
+    def __init__(self, name: str, slot: int, annotation: Any) -> None:
+        super().__init__(name, slot, annotation)
+        self.kind = _SCALARS[annotation]
+        self.index = slot * 8 // np.dtype(self.kind).itemsize
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
         return self if struct is None else struct._slots.view(self.kind)[self.index]
@@ -75,9 +86,9 @@ class _Reference(Field):
 
 
 class _Buffer(_Reference):
-    def __init__(self, name: str, slot: int, dtype: np.dtype[Any]) -> None:
-        super().__init__(name, slot, BufferType(numba.from_dtype(dtype)))
-        self.dtype = dtype
+    def __init__(self, name: str, slot: int, annotation: Any) -> None:
+        super().__init__(name, slot, annotation)
+        self.dtype = annotation.__metadata__[-1]
 
     def encode(self, struct: "Struct", value: Any) -> Any:
         if value.dtype != self.dtype or not value.flags.c_contiguous:
@@ -93,14 +104,12 @@ class _StructList(_Reference):
 
 
 class _Array(_Reference):
-    """A whole NumPy array, with its shape: for users' code, which slices and checks bounds."""
-
     # A model that has such arrays holds their memory as one buffer too.
     refers = False
 
-    def __init__(self, name: str, slot: int, numba_type: Any) -> None:
-        super().__init__(name, slot, numba_type)
-        self.width = 1 + numba_type.ndim
+    def __init__(self, name: str, slot: int, annotation: WholeArray) -> None:
+        super().__init__(name, slot, annotation)
+        self.width = 1 + annotation.ndim
         self.place = slice(slot, slot + self.width)
 
     def encode(self, struct: "Struct", value: Any) -> Any:
@@ -112,15 +121,13 @@ def _field(name: str, slot: int, annotation: Any) -> Field:
         field = _field(name, slot, get_args(annotation)[0])
         field.fixed = True
         return field
-    if isinstance(annotation, types.Array):
+    if isinstance(annotation, WholeArray):
         return _Array(name, slot, annotation)
     if get_origin(annotation) is list:
-        return _StructList(name, slot, BufferType(get_args(annotation)[0]._numba_type_))
+        return _StructList(name, slot, annotation)
     if hasattr(annotation, "__metadata__"):
-        return _Buffer(name, slot, annotation.__metadata__[-1])
-    if annotation in _SCALARS:
-        return _Scalar(name, slot, _SCALARS[annotation])
-    return _Reference(name, slot, annotation._numba_type_)
+        return _Buffer(name, slot, annotation)
+    return (_Scalar if annotation in _SCALARS else _Reference)(name, slot, annotation)
 
 
 class Struct:
@@ -128,7 +135,6 @@ class Struct:
 
     _fields: ClassVar[dict[str, Field]] = {}
     _width: ClassVar[int] = 0
-    _numba_type_: ClassVar[Any]
     # For copies of a run, as `extents` describes.
     _holds_a_run_: ClassVar[bool] = True
     _extents_: ClassVar[dict[str, Extent]] = {}
@@ -141,10 +147,7 @@ class Struct:
                 cls._fields[name] = field = _field(name, cls._width, annotation)
                 cls._width += field.width
                 setattr(cls, name, field)
-        cls._numba_type_ = StructType(cls)
-        for name, member in (item for base in cls.__mro__ for item in vars(base).items()):
-            if inspect.isfunction(member) and hasattr(member, "numba_type"):
-                expose_method(name)
+        _classes[f"{cls.__module__}.{cls.__qualname__}"] = cls
 
     def __init__(self, **values: object) -> None:
         self._slots = zeros(self._width, np.int64)
@@ -159,6 +162,21 @@ class Struct:
 
     def __reduce__(self) -> Any:
         raise TypeError("A struct holds addresses, which mean nothing in a copy.")
+
+
+def class_named(name: str) -> type[Struct]:
+    return _classes[name]
+
+
+def classes_within(kinds: Iterable[type[Struct]]) -> list[type]:
+    """These, their bases, and the classes of all that they refer to."""
+    found: list[type] = list(kinds)
+    for kind in found:
+        held = [field.annotation for field in getattr(kind, "_fields", {}).values()]
+        held = [get_args(x)[0] if get_origin(x) is list else x for x in held]
+        structs = [x for x in held if isinstance(x, type) and issubclass(x, Struct)]
+        found += [x for x in dict.fromkeys((*kind.__mro__[:-1], *structs)) if x not in found]
+    return found
 
 
 def fields_of(kind: type[Struct]) -> dict[str, Field]:

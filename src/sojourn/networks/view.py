@@ -1,18 +1,17 @@
 """A network as a custom model's functions see it."""
 
-import numba
 import numpy as np
 
 from sojourn.draws.stream import Stream
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Int32s, Int64s
 from sojourn.native.jit import kernel
-from sojourn.native.struct import FixedBool, FixedInt, Struct
+from sojourn.native.struct import FixedBool, FixedInt, Struct, WholeArray
 from sojourn.networks.graph import Graph
 from sojourn.networks.network import Network, links_of
 
-_Neighbours = numba.types.Array(numba.int32, 1, "C", readonly=True)
-_Weights = numba.types.Array(numba.float64, 1, "C", readonly=True)
+_Neighbours = WholeArray(np.dtype(np.int32), 1, writable=False)
+_Weights = WholeArray(np.dtype(np.float64), 1, writable=False)
 
 
 class NetworkView(Struct):

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import float_to_bits
-from sojourn.native.jit import call, cold_kernel, kernel
+from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
+from sojourn.programs import call
 
 BINS = 2048
 BYTES_A_COLUMN = 8 * (BINS + 8)
@@ -47,7 +48,7 @@ class RunningSummary(Struct):
 
     def add(self, rows: Floats) -> None:
         self.rows = np.ascontiguousarray(rows, np.float64).reshape(-1)
-        call(_add_rows, self, len(rows))
+        call(add_rows, self, len(rows))
 
     def means(self) -> Floats:
         return np.array(self.columns["average"])
@@ -104,7 +105,7 @@ def _value(keys: NDArray[np.int64], floor: float) -> Floats:
     return np.asarray(np.sign(keys) * sizes)
 
 
-def _add_rows(summary: RunningSummary, count: int) -> None:
+def add_rows(summary: RunningSummary, count: int) -> None:
     for index in range(summary.width):
         column = summary.columns[index]
         for row in range(count):

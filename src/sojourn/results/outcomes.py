@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.driver import STOP_REASONS
+from sojourn.engine.model_state import STOP_REASONS
 from sojourn.models.tallies import DIMENSIONS, MOST_OFFSPRING, N_RANKS
 from sojourn.native.arrays import Floats
 

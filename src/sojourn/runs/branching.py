@@ -1,15 +1,22 @@
 """Making a plan that of the futures of one run."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, warn
 from sojourn.results.run import Run, insides_of
-from sojourn.runs.futures import origin_of
-from sojourn.runs.plan import Plan
-from sojourn.runs.resuming import PAUSES, require_continuation
+from sojourn.runs.arena import Arena, Arrivals
+from sojourn.runs.plan import Origin, Plan
+from sojourn.runs.resuming import PAUSES, require_continuation, take_up
 from sojourn.runs.simulate import simulate
 from sojourn.runs.worker import Worker
+
+# A last event's time may have been converted from a pace's own and back.
+_ROUNDING = 1 + 1e-9
 
 
 def require_own_futures(plan: Plan, run: Run) -> None:
@@ -37,4 +44,39 @@ def branch_from(
                 f'{plan.blueprint.own_waits}, which method "{run.method}" cannot do. Make the run '
                 'with method "next-reaction".'
             )
-    plan.origin = origin_of(plan, run, carry_out)
+    plan.origin = _origin_of(plan, run, carry_out)
+
+
+def _origin_of(
+    plan: Plan, run: Run, carry_out: Callable[[Worker, Callable[[], None]], None]
+) -> Origin:
+    """The run, as the plan's futures need it."""
+    past = copy.copy(plan)
+    past.seed = run.seed
+    worker = Worker(past, places=(range(len(run.final)), ()))
+    rows = range(run.number, run.number + 1)
+    recorded, arrived, arena = worker.take(rows), Arrivals(1, len(run.final)), Arena()
+    take_up(worker, recorded, run)
+    by_events = run.stop_reason in ("max_events", "stop_when", "interrupted")
+    worker.job.assign(stop_from=NO_LIMIT, max_events=run.n_events if by_events else NO_LIMIT)
+    worker.aim(worker.engine_times(np.array([run.time])), arrived)
+    if run.stop_reason != "until":
+        limits = worker.copies.limits
+        limits[:] = worker.state.horizon if by_events else limits * _ROUNDING
+    carry_out(worker, lambda: worker.move(rows, arena))
+    if worker.state.cut_short:
+        raise SojournError(
+            "max_events stopped this run in the middle of a step that has several events, so no "
+            "futures can part there. Resume it with simulate to a time, and give that run."
+        )
+    if worker.log.count != run.n_events or not np.allclose(arrived.readings, [*run.final.values()]):
+        raise SojournError(
+            "The run's seed does not repeat it, so its futures cannot be made. Draw all random "
+            "numbers in a custom model from clocks.rng."
+        )
+    seed = run.seed if run.seed < 2**63 else str(run.seed)
+    attributes: dict[str, str | int | float] = {"resumed_seed": seed, "resumed_time": run.time}
+    attributes["resumed_events"] = run.n_events
+    attributes |= {"resumed_run_number": run.number} if run.number else {}
+    memory = arena.last[: worker.copies.free - arena.last.ctypes.data].copy()
+    return Origin(memory, recorded, int(worker.job.next_point), attributes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.driver import STOP_REASONS
+from sojourn.engine.model_state import STOP_REASONS
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.summaries import Summaries
 from sojourn.runs.plan import Plan

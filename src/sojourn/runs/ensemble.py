@@ -10,12 +10,12 @@ from sojourn.files import FileName
 from sojourn.models.model import Model
 from sojourn.results.grid import Grid
 from sojourn.results.run import Run
-from sojourn.runs.backends.threads import interruptibly
 from sojourn.runs.branching import branch_from, require_own_futures
+from sojourn.runs.executors.threads import interruptibly
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.resuming import method_of
-from sojourn.runs.stores.store import stored_seed
+from sojourn.runs.stores.block_store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.curves.pace import move_to_calendar, pace_of
-from sojourn.engine.driver import NO_CLOCKS, UNTIL, Job
+from sojourn.engine.job import Job
+from sojourn.engine.model_state import NO_CLOCKS, UNTIL
 from sojourn.models.blueprint import Blueprint
 from sojourn.native.arrays import Floats
 

@@ -13,9 +13,9 @@ from sojourn.calendar import Calendar, is_duration
 from sojourn.dates import is_date
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.driver import LIMIT, STALLED
 from sojourn.engine.instants import SLACK
 from sojourn.engine.law_table import Recipes
+from sojourn.engine.model_state import LIMIT, STALLED
 from sojourn.engine.samplers.choice import choose_sampler
 from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.errors import SojournError, counted, warn
@@ -25,7 +25,7 @@ from sojourn.models.dating import require_dates
 from sojourn.models.model import Model, blueprint_of
 from sojourn.models.tallies import TALLIES
 from sojourn.native.arrays import Floats
-from sojourn.native.vectors import LANES
+from sojourn.native.lanes import LANES
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.copies import chart_of, load_copy, make_copy, packer_for, share_running
+from sojourn.engine.copies import make_copy, memory_map_of, packer_for, share_running
 from sojourn.engine.instants import SLACK
+from sojourn.engine.snapshots.memory_map import MemoryMap
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.models.blueprint import Rows
 from sojourn.native.arrays import Floats
-from sojourn.native.chart import Chart
-from sojourn.native.jit import call, compiled
+from sojourn.programs import call, compiled
 from sojourn.results.checkpoint import Checkpoint, Paused
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run, insides_of
@@ -24,8 +24,6 @@ from sojourn.version import STREAM_VERSION, __version__
 
 # After the other reasons, a run's memory is of no more use than its seed.
 PAUSES = ("until", "max_events", "stop_when", "interrupted")
-# Far from the streams of whole runs, since the futures may have the seed of their past.
-FIRST_FUTURE = 1 << 62
 _MANY_CLOCKS, _BUSY_SHARE = 1 << 18, 1 / 8
 
 
@@ -100,8 +98,8 @@ def _identity(plan: Plan) -> str:
         return digest(repr(plan.model))
 
 
-def _outline(chart: Chart) -> str:
-    return digest(__version__, repr(chart.outline()))
+def _outline(memory_map: MemoryMap) -> str:
+    return digest(__version__, repr(memory_map.outline()))
 
 
 def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkpoint:
@@ -129,15 +127,20 @@ def _paused_if_possible(worker: Worker, rows: Rows | None) -> Paused | None:
 
 def _paused(worker: Worker, rows: Rows | None) -> Paused:
     clocks, job = worker.clocks, worker.job
-    chart = chart_of(worker.state, clocks, exact=True)
-    packer = packer_for(chart, clocks)
+    memory_map = memory_map_of(worker.state, clocks, exact=True)
+    packer = packer_for(memory_map, clocks)
     copy = compiled(make_copy, clocks, packer, 0)
     size = copy(clocks, packer, 0)
     require_memory(2 * size, "A copy of the run", "")
     memory = np.empty(size, np.uint8)
     copy(clocks, packer, memory.ctypes.data)
     return Paused(
-        _outline(chart), memory, float(clocks.now), job.initial.copy(), rows, job.initial_events
+        _outline(memory_map),
+        memory,
+        float(clocks.now),
+        job.initial.copy(),
+        rows,
+        job.initial_events,
     )
 
 
@@ -146,19 +149,20 @@ def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
 
     If that lacks something that the plan records, the job is left to make the run again.
     """
-    checkpoint, (state, clocks, job) = insides_of(run).checkpoint, worker.parts
+    checkpoint, clocks, job = insides_of(run).checkpoint, worker.clocks, worker.job
     job.stop_from = run.n_events
     paused = checkpoint and checkpoint.paused
     if not paused or (worker.log.keep and paused.rows is None):
         return None
-    chart, n_past = chart_of(state, clocks, exact=True), int(np.sum(job.grid < paused.now))
-    if _outline(chart) != paused.outline or not _fill_past(worker.plan, outcomes, run, n_past):
+    memory_map, n_past = (
+        memory_map_of(worker.state, clocks, exact=True),
+        int(np.sum(job.grid < paused.now)),
+    )
+    if _outline(memory_map) != paused.outline or not _fill_past(worker.plan, outcomes, run, n_past):
         return None
-    arguments = state, clocks, packer_for(chart, clocks), paused.memory.ctypes.data
-    compiled(load_copy, *arguments)(*arguments)
-    state.skip_tallies(n_past)
-    state.log.allowed = job.max_events
-    job.assign(begun=True, next_point=n_past, initial_events=paused.n_initial)
+    worker.begin_from(np.array([paused.memory.ctypes.data]), 0)
+    worker.copies.assign(are_exact=True, exact_packer=packer_for(memory_map, clocks))
+    worker.copies.next_point, job.initial_events = n_past, paused.n_initial
     job.initial[:] = paused.initial
     return paused
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sojourn import checks
 from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource
-from sojourn.engine.driver import MAX_EVENTS, STOP_REASONS, is_abandoned
 from sojourn.engine.log import Log
+from sojourn.engine.model_state import MAX_EVENTS, STOP_REASONS
+from sojourn.engine.sampler import is_abandoned
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
 from sojourn.models.blueprint import Rows
@@ -19,11 +20,10 @@ from sojourn.models.model import Model
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
-from sojourn.runs.backends.threads import interruptibly
+from sojourn.runs.executors.threads import interruptibly
 from sojourn.runs.logged_tables import LoggedTables
 from sojourn.runs.plan import Plan
 from sojourn.runs.resuming import (
-    FIRST_FUTURE,
     checkpoint_of,
     method_of,
     number_of,
@@ -31,7 +31,7 @@ from sojourn.runs.resuming import (
     seed_of,
     take_up,
 )
-from sojourn.runs.worker import Worker
+from sojourn.runs.worker import FIRST_FUTURE, Worker
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 # Rows never written take no memory, so the first chunk has room for most whole runs.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
-from sojourn.engine.driver import STOP_REASONS
+from sojourn.engine.model_state import STOP_REASONS
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
 from sojourn.memory import require_memory
@@ -17,15 +17,14 @@ from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import Grid
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import Summaries, scalar_names, summary_variables
-from sojourn.runs.backends.pool import Pool, require_client
-from sojourn.runs.backends.threads import ThreadPool
 from sojourn.runs.collect import Collector
+from sojourn.runs.dealer import Dealer
+from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.plan import Plan
 from sojourn.runs.precision import Precision, PrecisionWatch
 from sojourn.runs.progress import progress_bar
-from sojourn.runs.schedule import Schedule
+from sojourn.runs.stores.block_store import open_block_store
 from sojourn.runs.stores.manifest import Replan
-from sojourn.runs.stores.store import open_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,28 +84,22 @@ class Study:
     ) -> "xr.Dataset":
         attributes, total = self._attributes(), sum(c.most_runs for c in self._collectors)
         with contextlib.ExitStack() as stack:
-            pool = stack.enter_context(contextlib.closing(self._pool(workers, client)))
+            debug = any(plan.blueprint.debug for plan in self._plans)
+            executor = executor_for(self._plans, workers, client, debug)
+            stack.callback(executor.close)
             held = None
             if store is not None:
                 held = stack.enter_context(
-                    open_store(store, self._grid, self._plans, attributes, replan)
+                    open_block_store(store, self._grid, self._plans, attributes, replan)
                 )
             show = stack.enter_context(progress_bar(total, progress))
-            Schedule(self._collectors, pool, held).carry_out(show)
+            Dealer(self._collectors, executor, held).carry_out(show)
         self._plans[0].warn_of_early_stops(sum(c.reasons for c in self._collectors))
         if short := [c for c in self._collectors if c.watch and not c.watch.reached]:
             where = f" at {len(short):,} of {len(self._plans):,} points" * bool(self._grid.names)
             warn(f"The precision was not reached in {short[0].n_runs:,} runs{where}. Allow more.")
         models = [repr(plan.model) for plan in self._plans]
         return as_dataset(self._grid, self._layout, self._variables(), models, attributes)
-
-    def _pool(self, workers: int | None, client: Any) -> Pool:
-        if client is None:
-            return ThreadPool(self._plans, workers)
-        require_client(client, workers)
-        from sojourn.runs.backends.cluster import ClusterPool
-
-        return ClusterPool(self._plans, client)
 
     def _attributes(self) -> dict[str, Any]:
         attributes = self._plans[0].provenance() | {"kind": "ensemble"}

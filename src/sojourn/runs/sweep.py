@@ -14,7 +14,7 @@ from sojourn.models.model import Model
 from sojourn.results.grid import Grid, describe_point, point_seed, shared_seed
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
-from sojourn.runs.stores.store import stored_seed
+from sojourn.runs.stores.block_store import stored_seed
 from sojourn.runs.study import QUANTILES, Study
 
 if TYPE_CHECKING:

@@ -1,75 +1,103 @@
 """One thread's share of a plan: a model state and clocks, compiled and ready."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.clocks import ABANDON, retune_clocks
-from sojourn.engine.driver import LAST_TIME, LIMIT, NO_LIMIT, STALLED, Job, drive, interrupt
+from sojourn.engine.copies import memory_map_of, packer_for
+from sojourn.engine.driver import LAST_TIME, drive
 from sojourn.engine.instants import SLACK
+from sojourn.engine.job import Copies, Job
 from sojourn.engine.log import Log
-from sojourn.engine.samplers.paced import paced
-from sojourn.engine.samplers.redrawing import redrawing
+from sojourn.engine.model_state import LIMIT, NO_LIMIT, STALLED
+from sojourn.engine.sampler import ABANDON, interrupt, retune_clocks
+from sojourn.engine.samplers.choice import class_for
+from sojourn.engine.samplers.full_event_list import FullEventList
+from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
+from sojourn.errors import SojournError
 from sojourn.formulas.condition import Watch
-from sojourn.models.blueprint import NewState
-from sojourn.native.arrays import Floats, zeros
+from sojourn.models.blueprint import Loop, Sampling
+from sojourn.native.arrays import Floats, Int64s, zeros
+from sojourn.native.struct import Struct
 from sojourn.results.outcomes import Outcomes
+from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.own_time import OwnTime, common_pace
 from sojourn.runs.plan import Plan
 
+# Far from the streams of whole runs, since the futures may have the seed of their past.
+FIRST_FUTURE = 1 << 62
+INTERRUPTED = "The runs were interrupted. Start them again."
+# The places of the counts, and of the inflows, that are read where a run pauses.
+Places = tuple[Sequence[int], Sequence[int]]
+
 
 class Worker:
-    # Whether its runs are copied, each copy with a future of its own.
-    has_futures = False
-    reads_groups = False
+    """Its runs begin afresh or from copies. They end, by `take` and `resume`, or else pause.
+
+    For pausing, by `aim` and `move`, it needs `places`. With `in_bulk` it may make several runs
+    side by side, or begin with the model's leanest state and take the next when a run outgrows it.
+    """
 
     def __init__(
-        self, plan: Plan, keep_events: bool = False, new_state: NewState | None = None
+        self,
+        plan: Plan,
+        keep_events: bool = False,
+        in_bulk: bool = False,
+        places: Places | None = None,
     ) -> None:
-        model, n_counts = plan.blueprint, len(plan.blueprint.states)
-        self.plan, self.debug = plan, model.debug
+        model = plan.blueprint
+        self.plan, self.debug, self._in_bulk, self._asked = plan, model.debug, in_bulk, 0
+        self._is_copied = bool(places or plan.origin)
         self.log = Log(
             keep=keep_events,
             full=NO_LIMIT,
             width=model.log_width,
-            n_values=n_counts if model.logs_counts else model.log_values,
+            n_values=len(model.states) if model.logs_counts else model.log_values,
         )
-        self.state, self.n_clocks = (new_state or model.new_state)(
-            redrawing(plan.sampler) if self.has_futures else plan.sampler
-        )
+        read = np.array([*places[0], *places[1]] if places else [], np.int64)
+        self.copies = Copies(pauses=bool(places), drops_stopped=in_bulk, places=read)
+        self.copies.assign(n_counts=len(places[0]) if places else 0, n_read=len(read))
+        may_grow = in_bulk and not self._is_copied and plan.sampler is NextReactionClocks
+        self._level = 0 if may_grow else len(model.leaner_states)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        plan, model, n_counts = self.plan, self.plan.blueprint, len(self.plan.blueprint.states)
+        draws_ahead = plan.sampler is NextReactionClocks
+        new_state = [*model.leaner_states, model.new_state][self._level]
+        self.state, self.n_clocks = new_state(Sampling(draws_ahead, draws_ahead & self._is_copied))
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         starts = {name: tally.start for name, tally in plan.layout.tally_places.items()}
-        by_group = self.reads_groups or (plan.stop_when is not None and plan.stop_when.by_group)
+        reads_groups = self.copies.places.max(initial=-1) >= n_counts
+        by_group = bool(reads_groups or (plan.stop_when and plan.stop_when.by_group))
         self.state.keep_tallies(starts, len(plan.layout.times or ()), by_group)
-        recipes, shared = plan.prepared
-        size = self.n_clocks
-        pace = common_pace(model, plan.until)
-        converts = recipes.is_paced and pace is None
-        sampler = paced(plan.sampler) if converts else plan.sampler.for_size(size)
-        if self.has_futures:
-            sampler = redrawing(sampler)
-        self.clocks = sampler(size, recipes, plan.seed, **shared)
+
+        (recipes, options), pace = plan.prepared, common_pace(model, plan.until)
+        has_paces = recipes.is_paced and pace is None
+        in_full = self._is_copied or self.state.takes_full_event_list
+        sampler = class_for(plan.sampler, self.n_clocks, has_paces, in_full)
+        if issubclass(sampler, FullEventList):
+            options = {"has_paces": has_paces, "is_copied": self._is_copied}
+        self.clocks = sampler(self.n_clocks, recipes, plan.seed, **options)
+
         # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
-        self.slack = slack = SLACK if recipes.can_tie else 1.0
-        grid = np.append([] if plan.times is None else plan.times, np.inf) * slack
-        self.job = Job(
-            until=plan.until,
-            horizon=plan.until * slack,
-            max_events=NO_LIMIT if plan.max_events is None else plan.max_events,
-            grid=grid,
-            grid_size=len(grid) - 1,
-            initial=zeros(n_counts),
-            n_tallies=plan.layout.n_tallies,
-        )
-        if plan.stop_when:
-            self.job.assign(has_stop=True, stop=Watch(plan.stop_when))
+        self._slack = SLACK if recipes.can_tie else 1.0
+        self.job = _new_job(plan, self._slack, self.copies)
         self._own_time = pace and OwnTime(pace, self.job)
         self.job.pause = self.state.horizon = min(self.job.horizon, LAST_TIME)
-        self.parts = self.state, self.clocks, self.job
-        self._drive = self._driver()
+        if self._is_copied:
+            memory_map = memory_map_of(self.state, self.clocks, exact=False)
+            self.copies.packer = packer_for(memory_map, self.clocks)
+
+        loop: Loop = drive
+        parts: list[Struct] = [self.state, self.clocks, self.job]
+        if self._in_bulk and model.new_lanes and plan.runs_at_once > 1:
+            loop = drive_side_by_side
+            parts += [SideBySide(self.n_clocks, self.clocks), model.new_lanes(self.state)]
+        self._drive = functools.partial(model.driver(loop, *parts), *parts)
 
     def turn_to(self, plan: Plan) -> bool:
         """Serve that plan, if only values of parameters differ."""
@@ -85,25 +113,33 @@ class Worker:
         self.plan = plan
         return True
 
-    def _driver(self) -> Callable[[], None]:
-        return functools.partial(self.plan.blueprint.driver(drive, *self.parts), *self.parts)
-
     def engine_times(self, times: Floats) -> Floats:
         return self._own_time.of(times) if self._own_time else times
 
     def interrupt(self, how: int = ABANDON) -> None:
         """Make `resume` return. After `PAUSE` it can go on. Any thread may call this."""
+        self._asked = how
         interrupt(self.clocks, how)
 
     def take(self, runs: range) -> Outcomes:
         """Make these runs the job, and return the arrays that `resume` will fill."""
-        outcomes = self.plan.layout.empty(len(runs))
-        self._aim_at(runs, outcomes)
-        return outcomes
+        self._runs, self._outcomes = runs, self.plan.layout.empty(len(runs))
+        self._give_job()
+        if origin := self.plan.origin:
+            self._outcomes.counts[:] = origin.recorded.counts
+            self._outcomes.tallies[:] = origin.recorded.tallies
+            self.begin_from(np.full(len(runs), origin.memory.ctypes.data), FIRST_FUTURE)
+            self.copies.next_point = origin.next_point
+        return self._outcomes
 
-    def _aim_at(self, runs: range, outcomes: Outcomes) -> None:
-        arrays = {name: array.reshape(-1) for name, array in outcomes._asdict().items()}
-        self.job.assign(run=runs.start, end_run=runs.stop, first_row=runs.start, **arrays)
+    def _give_job(self) -> None:
+        arrays = {name: array.reshape(-1) for name, array in self._outcomes._asdict().items()}
+        first, end = self._runs.start, self._runs.stop
+        self.job.assign(run=first, end_run=end, first_row=first, **arrays)
+
+    def begin_from(self, sources: Int64s, first_stream: int) -> None:
+        """Row k is to go on from the copy at sources[k]."""
+        self.copies.assign(has_sources=True, sources=sources, first_stream=first_stream)
 
     def resume(self) -> bool:
         """Work until the runs are done, the log is full or an interrupt comes. True if done."""
@@ -113,46 +149,62 @@ class Worker:
             self._own_time.restore_ends(first_run)
             if self.log.keep:
                 self._own_time.restore_events(self.log.times[first_row : self.log.used])
-        return bool(self.job.run == self.job.end_run)
+        return bool(self.job.run == self.job.end_run) and (not self._grow() or self.resume())
+
+    def _grow(self) -> bool:
+        """Whether a run has outgrown the state, so that the job begins again from there."""
+        if self._level == len(self.plan.blueprint.leaner_states):
+            return False
+        # A run is taken to have stalled sooner, the fewer clocks it has.
+        outgrown = np.flatnonzero(np.isin(self._outcomes.reasons, (LIMIT, STALLED)))
+        if not len(outgrown):
+            return False
+        self._level, first = self._level + 1, int(outgrown[0])
+        self._set_up()
+        self.interrupt(self._asked)
+        self._outcomes.write(first, self.plan.layout.empty(len(self._runs) - first))
+        self._give_job()
+        self.job.run += first
+        return True
+
+    def aim(self, times: Floats, into: Arrivals) -> None:
+        """Runs are to pause at these times of the engine's."""
+        self.copies.assign(
+            n_times=len(times),
+            times=times,
+            limits=np.minimum(times * self._slack, self.state.horizon),
+            n_rows=len(into.copies),
+            made=into.copies,
+            readings=into.readings.reshape(-1),
+            reasons=into.reasons.reshape(-1),
+        )
+
+    def move(self, rows: range, arena: Arena | None) -> None:
+        """Take these through the times. With no arena, no copies are made."""
+        job, copies = self.job, self.copies
+        job.assign(run=rows.start, end_run=rows.stop)
+        copies.assign(keeps_copies=arena is not None, free=0, end=0)
+        while True:
+            if arena:
+                room = arena.more(int(copies.needed))
+                copies.assign(free=room.ctypes.data, end=room.ctypes.data + len(room))
+            self._drive()
+            if job.run == job.end_run:
+                return
+            if not copies.needed:
+                raise SojournError(INTERRUPTED)
 
 
-class GrowingWorker(Worker):
-    """It begins with the model's leanest state, and takes the next when a run outgrows that."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._level = self._asked = 0
-        super().__init__(plan, new_state=plan.blueprint.leaner_states[0])
-
-    def interrupt(self, how: int = ABANDON) -> None:
-        self._asked = how
-        super().interrupt(how)
-
-    def take(self, runs: range) -> Outcomes:
-        self._runs, self._outcomes = runs, super().take(runs)
-        return self._outcomes
-
-    def resume(self) -> bool:
-        states = [*self.plan.blueprint.leaner_states, self.plan.blueprint.new_state]
-        while (done := super().resume()) and self._level < len(states) - 1:
-            # A run is taken to have stalled sooner, the fewer clocks it has.
-            outgrown = np.flatnonzero(np.isin(self._outcomes.reasons, (LIMIT, STALLED)))
-            if not len(outgrown):
-                break
-            self._level += 1
-            super().__init__(self.plan, new_state=states[self._level])
-            super().interrupt(self._asked)
-            first = int(outgrown[0])
-            self._outcomes.write(first, self.plan.layout.empty(len(self._runs) - first))
-            self._aim_at(self._runs, self._outcomes)
-            self.job.run += first
-        return done
-
-
-class LaneWorker(Worker):
-    """For many runs of a plan that allows several at once."""
-
-    def _driver(self) -> Callable[[], None]:
-        model = self.plan.blueprint
-        assert model.new_lanes
-        parts = *self.parts, SideBySide(self.n_clocks, self.clocks), model.new_lanes(self.state)
-        return functools.partial(model.driver(drive_side_by_side, *parts), *parts)
+def _new_job(plan: Plan, slack: float, copies: Copies) -> Job:
+    grid = np.append([] if plan.times is None else plan.times, np.inf) * slack
+    return Job(
+        copies=copies,
+        until=plan.until,
+        horizon=plan.until * slack,
+        max_events=NO_LIMIT if plan.max_events is None else plan.max_events,
+        grid=grid,
+        grid_size=len(grid) - 1,
+        initial=zeros(len(plan.blueprint.states)),
+        n_tallies=plan.layout.n_tallies,
+        **({"has_stop": True, "stop": Watch(plan.stop_when)} if plan.stop_when else {}),
+    )

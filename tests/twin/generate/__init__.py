@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 
 from tests.twin import plain
-from tests.twin.descriptions import Case, Epidemic, Plan, Renewal, Sbml
+from tests.twin.descriptions import Case, Epidemic, Plan, Reactions, Renewal, Sbml
 from tests.twin.generate.dice import TIMES, Dice
 from tests.twin.generate.epidemics import activity_sir, contagion, preset
 from tests.twin.generate.hawkes import (
@@ -12,7 +12,7 @@ from tests.twin.generate.hawkes import (
     hawkes,
     rests_on_an_unstated_order,
 )
-from tests.twin.generate.reactions import reactions
+from tests.twin.generate.reactions import interventions_for, reactions
 from tests.twin.generate.renewal import renewal
 from tests.twin.generate.sbml import may_cascade_for_ever, sbml
 from tests.twin.generate.studies import draw_condition, draw_infected_states, study, suits_a_plan
@@ -49,6 +49,9 @@ def case(seed, samplers=SAMPLERS):
             model, plan, fewest_events
         ):
             break
+    if isinstance(model, Reactions) and (own := Dice(f"interventions {seed}")).chance(0.4):
+        changed = replace(model, interventions=interventions_for(own, model))
+        model = changed if is_lively_but_short(changed, plan, 0) else model
     plan.method = draw_sampler(dice, model, samplers)
     dice = Dice(f"ending {seed}")
     if not has_listed_profile(model):

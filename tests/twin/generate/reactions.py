@@ -1,6 +1,7 @@
 from collections import Counter
 
-from tests.twin.descriptions import Reaction, Reactions
+from tests.twin.descriptions import Assign, Move, Reaction, Reactions
+from tests.twin.generate.dice import TIMES
 from tests.twin.plain.curves import Linear, Sine, Steps
 from tests.twin.plain.reactions import kept, renews, species_of
 
@@ -56,6 +57,27 @@ def reactions(dice):
     if dice.chance(0.2):
         model.record = dice.some(species_of(model), 1, 2)
     return model
+
+
+def interventions_for(dice, model):
+    species, drawn = species_of(model), []
+    sizes = " ".join(str(mean) for r in model.reactions for mean in r.bursts.values())
+    numbers = [name for name in ("k", "K") if name in model.parameters and name not in sizes]
+    for _ in range(dice.randint(1, 3)):
+        name, other = dice.choice(species), dice.choice(species)
+        when = {"time": dice.choice(TIMES)}
+        if dice.chance(0.5):
+            condition = f"{dice.choice(species)} {dice.choice(['>', '<'])} {dice.randint(1, 3)}"
+            when = {"time": None, "when": condition, "delay": dice.choice([0, 0, 0.3, 1 / 3, 1])}
+            when["repeat"] = bool(when["delay"]) and dice.chance(0.6)
+        values = {name: dice.choice([0, 2, f"{name} + 1", other, f"floor({name} / 2)"])}
+        if numbers and dice.chance(0.6):
+            values[dice.choice(numbers)] = dice.choice([0.2, 1.5, 3])
+        if name != other and dice.chance(0.5):
+            drawn.append(Move(nodes=dice.choice([1, 2, 0.5, 1.0]), to=other, among=name, **when))
+        else:
+            drawn.append(Assign(values=values, **when))
+    return drawn
 
 
 def draw_sides(dice, species, order):

@@ -2,6 +2,7 @@
 
 import math
 
+from tests.twin.descriptions import Assign
 from tests.twin.plain import ticks
 from tests.twin.plain.clocks import Clock
 from tests.twin.plain.drives import DrivenWait, varies
@@ -36,6 +37,7 @@ class ReactionsWorld(World):
     def __init__(self, model, plan, rng):
         super().__init__(model, plan, rng)
         self.counts = dict.fromkeys(species_of(model), 0)
+        self.parameters = dict(model.parameters)
         self.molecules = {species: [] for species in self.counts}
         timed = [r for r in model.reactions if r.wait is not None]
         self.waits = {name: [r for r in timed if name in r.reactants] for name in self.counts}
@@ -54,6 +56,53 @@ class ReactionsWorld(World):
         ]
         self.driven = {r.name for r in model.reactions if is_driven(model, r)}
         self.redraw_ordinary()
+        listed = dict(enumerate(model.interventions))
+        self.due = {k: ticks.exact(i.time) for k, i in listed.items() if not i.when}
+        self.held, self.used = {k: False for k, i in listed.items() if i.when}, set()
+        self.look()
+
+    def look(self):
+        for k, held in self.held.items():
+            given = self.model.interventions[k]
+            self.held[k] = bool(evaluate(given.when, self.parameters | self.counts))
+            is_free = k not in self.due and (given.repeat or k not in self.used)
+            if self.held[k] and not held and is_free:
+                self.due[k] = self.agenda.now + ticks.exact(given.delay)
+                self.used.add(k)
+
+    def step(self):
+        """Interventions come after the clocks of their time, and all in one step."""
+        first = min(self.due.values(), default=math.inf)
+        if first > self.horizon or first >= self.agenda.next_time():
+            stepped = super().step()
+            self.look()
+            return stepped
+        self.agenda.now = first
+        while now := [k for k, time in self.due.items() if time == first]:
+            k = min(now, key=lambda k: (k in self.held, k))
+            del self.due[k]
+            self.record(f"interventions[{k}]", "instant")
+            self.carry_out(self.model.interventions[k])
+            self.look()
+        self.redraw_ordinary()
+        return True
+
+    def carry_out(self, given):
+        if isinstance(given, Assign):
+            before = self.parameters | self.counts
+            values = {name: evaluate(value, before) for name, value in given.values.items()}
+        else:
+            old, new, nodes = self.counts[given.among], self.counts[given.to], given.nodes
+            moved = min(nodes, old) if isinstance(nodes, int) else round(nodes * old)
+            values = {given.among: old - moved, given.to: new + moved}
+        for name, value in values.items():
+            if name not in self.counts:
+                self.parameters[name] = value
+                continue
+            while self.counts[name] > value:
+                self.use_up(name, pick(self.rng, self.molecules[name]))
+            while self.counts[name] < value:
+                self.make(name)
 
     def new_molecule(self, species):
         molecule = []
@@ -104,7 +153,7 @@ class ReactionsWorld(World):
             clock.stop()
 
     def law_of_next(self, reaction):
-        given, ways, values = reaction.propensity, 1, self.model.parameters | self.counts
+        given, ways, values = reaction.propensity, 1, self.parameters | self.counts
         if given is None:
             given = reaction.rate
             ways = math.prod(math.perm(self.counts[s], n) for s, n in reaction.reactants.items())
@@ -120,6 +169,8 @@ class ReactionsWorld(World):
 
     def has_clocks(self):
         """A rate that is not yet spent at the end could ring, even if by chance it never will."""
+        if self.due:
+            return True
         return super().has_clocks() or any(
             clock.law.can_end_after(ticks.to_float(self.horizon))
             for clock in self.ordinary

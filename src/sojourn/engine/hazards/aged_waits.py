@@ -18,7 +18,7 @@ from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
 
 if TYPE_CHECKING:

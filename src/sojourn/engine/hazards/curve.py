@@ -5,7 +5,7 @@ import numpy as np
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
 from sojourn.numerics.axis import series_at
 from sojourn.numerics.hazard_table import tabulate_hazard

@@ -8,12 +8,12 @@ from sojourn.draws.basic import pick
 from sojourn.engine.hazards.hazard import Hazard
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.stepping_clocks import FASTEST, SteppingClocks
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s, zeros
 from sojourn.native.extents import NOTHING, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 
 # In place of a law: the clock runs at a constant rate, which is stored as its age.
 CONSTANT = -1

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from sojourn import checks
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.samplers.direct import DirectClocks
+from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.engine.samplers.general import GeneralClocks
 from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.nmga import NmgaClocks
+from sojourn.engine.samplers.paced import PacedHazards, PacedRates
+from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 
@@ -37,3 +40,12 @@ def choose_sampler(
     for law in dict.fromkeys(laws):
         SAMPLERS[method].check_law(law)
     return SAMPLERS[method]
+
+
+def class_for(sampler: type[Clocks], size: int, has_paces: bool, in_full: bool) -> type[Clocks]:
+    """The class that runs a sampler's method. `in_full` asks for the event list with all in it."""
+    if sampler is NextReactionClocks and (has_paces or in_full):
+        return FullEventList
+    if has_paces:
+        return PacedRates if issubclass(sampler, RateClocks) else PacedHazards
+    return sampler.for_size(size)

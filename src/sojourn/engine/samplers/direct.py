@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from sojourn.engine.clocks import NEVER, NOT_YET
 from sojourn.engine.law_table import Recipes
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.intrinsics import bits_to_float
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 
 # A clock with a smaller share of the total leaves the variate fewer than 32 bits.
 _LEAST_SHARE = 2.0**-20

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.clocks import NEVER, NOT_YET
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.aged_clocks import CONSTANT, AgedClocks
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
 from sojourn.native.jit import cold_kernel, kernel

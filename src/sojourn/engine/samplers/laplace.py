@@ -1,16 +1,17 @@
 """The Laplace Gillespie algorithm: draw rates, take the step from their sum, choose by rate."""
 
-from sojourn.engine.clocks import NEVER, NOT_YET, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.law_table import Recipes
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_among_few, sum_few
 from sojourn.native.arrays import Floats, zeros
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 from sojourn.native.struct import FixedInt
 
 

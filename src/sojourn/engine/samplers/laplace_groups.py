@@ -9,10 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.draws.stream import position_after, word_at
-from sojourn.engine.clocks import NEVER, NOT_YET
 from sojourn.engine.law_table import Recipes
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.native.arrays import Floats, Int16s, Int64s, record, zeros
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.intrinsics import (
@@ -24,7 +25,6 @@ from sojourn.native.intrinsics import (
     shift_down,
 )
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 
 _GROUPS = 2048
 _FRACTION_BITS = 52

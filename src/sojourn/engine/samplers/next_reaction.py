@@ -4,17 +4,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import NEVER, NO_LAW, NOT_YET, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant, excess_of, later
 from sojourn.engine.law_table import AT_A_RATE, OWN_WAIT, Recipes
+from sojourn.engine.sampler import NEVER, NO_LAW, NOT_YET
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.buckets import owner_of
 from sojourn.engine.structures.radix_heap import RadixHeap
 from sojourn.native.arrays import Floats, Int8s, Int64s, record, zeros
 from sojourn.native.extents import BY_CLOCK, NOTHING, copied
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 
 # Added to `now`, a wait below this share of it would keep fewer than 20 bits.
 _BRIEF = 2.0**-32

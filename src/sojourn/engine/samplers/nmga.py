@@ -2,7 +2,7 @@
 
 import math
 
-from sojourn.engine.clocks import NEVER, NOT_YET
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.aged_clocks import CONSTANT, AgedClocks
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law

@@ -1,96 +1,25 @@
-"""The exact samplers for models with paced laws. Models without any never meet this code."""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+"""The Gillespie samplers for models with paced laws."""
 
 import numpy as np
 
 from sojourn.curves.pace import Pace
-from sojourn.engine.clocks import NEVER, NOT_YET, Clocks
 from sojourn.engine.hazards.hazard import Hazard
-from sojourn.engine.instants import Instant
-from sojourn.engine.law_table import AT_A_RATE, UNPACED, Recipes
-from sojourn.engine.paced_ends import paced_end
+from sojourn.engine.law_table import UNPACED, Recipes
+from sojourn.engine.pacing import Pacing
+from sojourn.engine.sampler import NEVER, NOT_YET
 from sojourn.engine.samplers.aged_clocks import CONSTANT
 from sojourn.engine.samplers.general import GeneralClocks
-from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.native.arrays import Floats, Int32s, zeros
 from sojourn.native.extents import BY_CLOCK, copied
 from sojourn.native.intrinsics import bits_to_float
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
-
-# A struct lays out its fields after those of one base, so the shared methods are in no struct.
-if TYPE_CHECKING:
-    _Methods = Clocks
-else:
-    _Methods = object
 
 
-class _Pacing(_Methods):
-    """The conversions between calendar time and a law's own. Pace `UNPACED` has no curve."""
-
-    _paces: Sequence[Pace]
-
-    @kernel
-    def _pace_of(self, law: int) -> int:
-        return int(self._laws.traits[law].pace) if law >= 0 else UNPACED
-
-    @kernel
-    def _is_paced(self, law: int) -> bool:
-        return self._pace_of(law) != UNPACED
-
-    @cold_kernel
-    def _time_left(self, pace: int, reached: float) -> float:
-        """All the own time that is to come. The event list knows whether a wait fits into it, so
-        the others draw that when a run ends, and give the same stop reasons.
-        """
-        stops, now = np.inf if pace == UNPACED else self._paces[pace].stops, max(self.now, reached)
-        return np.inf if stops == np.inf else self._paces[pace].area(now, max(stops, now))
-
-    @kernel
-    def _calendar_wait(self, law: int, since: float, own: float) -> float:
-        pace = self._pace_of(law)
-        return own if pace == UNPACED else self._paces[pace].wait(since, own)
-
-    @kernel
-    def _own_age(self, law: int, age: float) -> float:
-        pace = self._pace_of(law)
-        return age if pace == UNPACED else self._paces[pace].own_time(self.now - age, age)
-
-    @cold_kernel
-    def _calendar_age(self, law: int, own: float) -> float:
-        pace = self._pace_of(law)
-        return own if pace == UNPACED else self.now - self._paces[pace].time_before(self.now, own)
-
-    @cold_kernel
-    def _end_under(self, law: int, began: Instant, wait: float) -> Instant:
-        pace = self._pace_of(law)
-        if pace == UNPACED or wait == 0.0:
-            return self._end_of(began, wait)
-        return paced_end(self._paces[pace], began, wait)
-
-
-class PacedEventList(_Pacing, NextReactionClocks):
-    """Each wait is drawn in its own time, and the curve's integral is inverted."""
-
-    _paces: list[Pace]
-
-    def __init__(self, size: int, recipes: Recipes, seed: int) -> None:
-        super().__init__(size, recipes, seed)
-        self.assign(_paces=recipes.new_paces())
-
-    @kernel
-    def _arm_own_rate(self, clock: int, law: int, rate: float) -> None:
-        own = self.rng.exponential() / np.abs(rate)
-        self._arm_gap(clock, 0.0, self._calendar_wait(law, self.now, own))
-        self._note_origin(clock, AT_A_RATE, law, rate)
-
-
-class PacedRates(_Pacing, RateClocks):
+class PacedRates(Pacing, RateClocks):
     """The Laplace method, with each rate times its pace.
 
     The clocks of one pace keep their shares of their sum while it varies, so each pace has a tree.
@@ -168,7 +97,7 @@ class PacedRates(_Pacing, RateClocks):
         self._carry = self._reached = 0.0
 
 
-class PacedHazards(_Pacing, GeneralClocks):
+class PacedHazards(Pacing, GeneralClocks):
     """Ages are own times, and each hazard is multiplied by its pace."""
 
     _paces: list[Pace]
@@ -227,13 +156,3 @@ class PacedHazards(_Pacing, GeneralClocks):
         law, age, passed = self._law_at[place], self._ages[place], self._passed_at(place, waited)
         accrued = age * left if law == CONSTANT else self._hazards[law].accrued(age + passed, left)
         return bool(self.rng.exponential() < accrued)
-
-
-def paced(sampler: type[Clocks]) -> type[Clocks]:
-    """The class that runs a sampler's method on paced laws."""
-    kinds: dict[type[Clocks], type[Clocks]] = {
-        NextReactionClocks: PacedEventList,
-        RateClocks: PacedRates,
-        GeneralClocks: PacedHazards,
-    }
-    return next(own for kind, own in kinds.items() if issubclass(sampler, kind))

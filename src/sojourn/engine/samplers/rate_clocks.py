@@ -1,12 +1,12 @@
 """Clocks that know only their rates."""
 
 from sojourn.engine.samplers.stepping_clocks import SteppingClocks
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.sum_tree import SumTree
 from sojourn.laws.law import Law
 from sojourn.native.intrinsics import float_to_bits
 from sojourn.native.jit import kernel
-from sojourn.native.packer import Packer
-from sojourn.native.vectors import LANES
+from sojourn.native.lanes import LANES
 
 
 class RateClocks(SteppingClocks):

@@ -9,24 +9,18 @@ import numpy as np
 
 from sojourn.draws.lane_streams import LaneStreams
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import (
-    PAUSED,
-    Job,
-    ModelState,
-    begin_run,
-    end_run,
-    record_before,
-    ring_clocks,
-)
+from sojourn.engine.copies import begin_row, pause_run
+from sojourn.engine.driver import ring_clocks
+from sojourn.engine.job import Job, begin_run, end_run, record_before
+from sojourn.engine.model_state import PAUSED, UNTIL, ModelState
 from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_in_lanes, sum_few_in_lanes
 from sojourn.native.arrays import Floats, Int64s, Words, zeros
 from sojourn.native.intrinsics import count_bits, lowest_bit
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import Lanes, either, lanes_where, load, store
+from sojourn.native.lanes import LANES, Lanes, either, lanes_where, load, store
 from sojourn.native.struct import FixedInt, Struct
-from sojourn.native.vectors import LANES
 
 # A lane's time and its carry, its rings in a row at one time, and its events.
 _NOW, _CARRY, _TIES, _EVENTS, _END = range(0, 5 * LANES, LANES)
@@ -77,13 +71,15 @@ class SideBySide(Struct):
     earlier: Floats
     drawn: Words
     runs: Int64s
-    # The next point of the grid, and its time.
+    # The next point of the grid, and its time. For runs that pause, the next of those times.
     points: Int64s
     point_times: Floats
     # The time past which a lane takes no step.
     pauses: Floats
     busy: int
     next_run: int
+    # Those that the driver has yet to deal with, which outlasts a return for more room.
+    leaving: int
 
     def __init__(self, size: int, clocks: Clocks) -> None:
         super().__init__(
@@ -129,18 +125,33 @@ class SideBySide(Struct):
         return leaving, passing
 
     @cold_kernel
-    def start_next(self, model: LaneModel, job: Job, lane: int) -> None:
+    def start_next(
+        self, state: ModelState, clocks: LaplaceClocks, job: Job, model: LaneModel, lane: int
+    ) -> None:
         """In a free lane."""
-        if self.next_run < job.end_run:
-            model.start(lane)
-            self.rng.single.seek(self.next_run)
-            self.rng.take_in(lane)
-            for row in range(0, _END, LANES):
-                self.course[row + lane] = 0.0
-            self.runs[lane], self.next_run = self.next_run, self.next_run + 1
-            self.points[lane], self.point_times[lane] = 0, job.grid[0]
-            self.pauses[lane] = job.pause
-            self.busy |= 1 << lane
+        if self.next_run == job.end_run:
+            return
+        job.run, self.next_run, self.points[lane] = self.next_run, self.next_run + 1, 0
+        if job.copies.pauses:
+            begin_row(state, clocks, job)
+            job.pause = job.copies.limits[0]
+            self.take_in(state, clocks, job, model, lane)
+            return
+        model.start(lane)
+        self.rng.single.seek(job.run)
+        self.rng.take_in(lane)
+        for row in range(0, _END, LANES):
+            self.course[row + lane] = 0.0
+        self.runs[lane], self.pauses[lane], self.point_times[lane] = job.run, job.pause, job.grid[0]
+        self.busy |= 1 << lane
+
+    @kernel
+    def record(self, state: ModelState, job: Job, model: LaneModel, lane: int) -> None:
+        """The times of the grid that the lane's last step has passed."""
+        job.run, job.next_point = self.runs[lane], self.points[lane]
+        model.show(lane)
+        record_before(state, job, self.course[_NOW + lane])
+        self.points[lane], self.point_times[lane] = job.next_point, job.grid[job.next_point]
 
     @cold_kernel
     def take_in(
@@ -177,33 +188,51 @@ def drive_side_by_side(
     state: ModelState, clocks: LaplaceClocks, job: Job, lanes: SideBySide, model: LaneModel
 ) -> None:
     """As `drive`, with no events kept. After an interrupt, the job must begin again."""
-    begin_run(state, clocks, job)
-    model.begin()
-    lanes.next_run, lanes.busy = job.first_row, 0
-    for lane in range(LANES):
-        lanes.start_next(model, job, lane)
-    while lanes.busy and not clocks._is_interrupted():
-        leaving, passing = lanes.step(model, job)
-        waiting = leaving | passing
-        while waiting:
-            lane, waiting = lowest_bit(waiting), waiting & (waiting - 1)
-            job.run, job.next_point = lanes.runs[lane], lanes.points[lane]
-            if not leaving >> lane & 1:
-                model.show(lane)
-                record_before(state, job, lanes.course[_NOW + lane])
-                lanes.points[lane] = job.next_point
-                lanes.point_times[lane] = job.grid[job.next_point]
-                continue
-            lanes.hand_out(state, clocks, job, model, lane)
-            reason = ring_alone(state, clocks, job)
-            if reason == PAUSED:
-                return
-            end_run(state, clocks, job, reason)
-            lanes.start_next(model, job, lane)
-    job.run = job.first_row if lanes.busy else job.end_run
+    if not job.copies.needed:
+        if not job.copies.pauses:
+            begin_run(state, clocks, job)
+        model.begin()
+        lanes.next_run, lanes.busy, lanes.leaving = job.run, 0, 0
+        for lane in range(LANES):
+            lanes.start_next(state, clocks, job, model, lane)
+    while lanes.leaving or (lanes.busy and not clocks._is_interrupted()):
+        if not lanes.leaving:
+            lanes.leaving, passing = lanes.step(model, job)
+            passing &= ~lanes.leaving
+            while passing:
+                lanes.record(state, job, model, lowest_bit(passing))
+                passing &= passing - 1
+        elif _go_on_alone(state, clocks, job, lanes, model):
+            lanes.leaving &= lanes.leaving - 1
+        else:
+            return
+    job.run = job.end_run - (lanes.busy != 0)
 
 
 @cold_kernel
-def ring_alone(state: ModelState, clocks: Clocks, job: Job) -> int:
-    """Not inlined, so that it does not crowd the lanes' loop."""
-    return ring_clocks(state, clocks, job)
+def _go_on_alone(
+    state: ModelState, clocks: LaplaceClocks, job: Job, lanes: SideBySide, model: LaneModel
+) -> bool:
+    """Take a leaving lane's run to its end or its pause. False if the driver must return."""
+    copies, lane = job.copies, lowest_bit(lanes.leaving)
+    if not copies.needed:
+        copies.stage = lanes.points[lane] if copies.pauses else 0
+        job.next_point = 0 if copies.pauses else lanes.points[lane]
+        lanes.hand_out(state, clocks, job, model, lane)
+        copies.reason = ring_clocks(state, clocks, job)
+    if copies.reason == PAUSED:
+        return False
+    if not copies.pauses:
+        end_run(state, clocks, job, copies.reason)
+    while copies.pauses:
+        if not pause_run(state, clocks, job):
+            return False
+        # A run that has stopped short stays so at the later times.
+        if copies.reason == UNTIL or not copies.stage:
+            break
+    if copies.stage:
+        job.pause, lanes.points[lane] = copies.limits[copies.stage], copies.stage
+        lanes.take_in(state, clocks, job, model, lane)
+    else:
+        lanes.start_next(state, clocks, job, model, lane)
+    return True

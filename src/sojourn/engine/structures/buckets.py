@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import CLOCK
+from sojourn.engine.sampler import CLOCK
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.intrinsics import highest_bit, lowest_bit, prefetch, without_branch
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 from sojourn.native.struct import Struct
 
 _DIGIT_BITS = 8

@@ -6,8 +6,7 @@ twin for many runs in lanes, which must round alike.
 
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
-from sojourn.native.lanes import Lanes, either, load, spread, store
-from sojourn.native.vectors import LANES
+from sojourn.native.lanes import LANES, Lanes, either, load, spread, store
 
 BLOCK, MOST_FEW = 8, 32
 NONE = -1

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN
+from sojourn.engine.sampler import MOST_FORESEEN
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.buckets import CHUNK, ENTRY, OWNER, Buckets
 from sojourn.native.arrays import Int32s, zeros
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.packer import Packer
 
 _MOST_NEAR, _MOST_SIFTED = 32, 16
 _NEAR_ROOM = 1024

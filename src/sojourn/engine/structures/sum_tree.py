@@ -6,8 +6,8 @@ from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, NONE, find_amon
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
 from sojourn.native.extents import IF_EXACT, NOTHING, copied
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.lanes import LANES, last_at_most, replace_and_sum
 from sojourn.native.struct import FixedBool, FixedInt, Struct
-from sojourn.native.vectors import LANES, last_at_most, replace_and_sum
 
 _LANE_BITS = 4
 _NODE = 2 * LANES

@@ -11,7 +11,6 @@ import numpy as np
 import scipy
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.course import Course, fresh_seed, joined, stacked
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import (
     Distance,
@@ -21,12 +20,13 @@ from sojourn.inference.calibration.distance import (
     simulated_data,
 )
 from sojourn.inference.calibration.family import Family
+from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
-from sojourn.inference.calibration.swarm import systematic_choice
+from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined, stacked
 from sojourn.native.arrays import Floats
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.stores.store import Arrays
 
 _KEPT_A_TASK, _MOST_GENERATIONS, _MOST_ADDITIONS = 25, 60, 12
 # With no tolerance given, a generation that keeps less than the first share is the last. One that
@@ -40,11 +40,11 @@ class Simulator(NamedTuple):
     family: Family
     target: Distance
 
-    def at(self, point: Floats, seed: int, hand: Hand) -> tuple[Floats, float]:
+    def at(self, point: Floats, seed: int, context: TaskContext) -> tuple[Floats, float]:
         values = self.family.priors.named(point)
         with self.family.naming(values):
             plan = plan_for(self.target, self.family.model_at(values), self.family.options, seed)
-            simulated = simulated_data(self.target, plan, values, hand)
+            simulated = simulated_data(self.target, plan, values, context)
             return simulated, distance_of(self.target, simulated)
 
 
@@ -73,8 +73,8 @@ class Source(NamedTuple):
 
 
 class Generations:
-    def __init__(self, simulator: Simulator, course: Course, chains: int, size: int) -> None:
-        self._simulator, self._course, self._chains = simulator, course, chains
+    def __init__(self, simulator: Simulator, tasks: Tasks, chains: int, size: int) -> None:
+        self._simulator, self._tasks, self._chains = simulator, tasks, chains
         self._priors, self._goal = simulator.family.priors, simulator.target.tolerance
         self._tasks_a_chain = -(-size // (chains * _KEPT_A_TASK))
         self._standard = Proposal.standard(len(self._priors))
@@ -91,7 +91,7 @@ class Generations:
             )
         while self._number < _MOST_GENERATIONS and self.tolerance > (self._goal or 0):
             kept = joined(self._batches)
-            self._course.keep(self._priors.labelled(self.draws(None)["values"]), self.tolerance)
+            self._tasks.keep(self._priors.labelled(self.draws(None)["values"]), self.tolerance)
             tolerance = self._next_tolerance(kept["distance"])
             if self._goal is None and self.acceptance < _RARE:
                 return
@@ -114,12 +114,12 @@ class Generations:
             count = -(-self._tasks_a_chain // 4)
             self._batches += self._made(name, self._source, self.tolerance, count)
         found = self.draws(draws)
-        self._course.keep(self._priors.labelled(found["values"]), self.tolerance)
+        self._tasks.keep(self._priors.labelled(found["values"]), self.tolerance)
         return found
 
     def draws(self, count: int | None) -> Arrays:
         """Of equal weight. Copies of a point stay together, so that an ESS takes them as one."""
-        rng, chains = self._course.rng("abc-draws"), []
+        rng, chains = self._tasks.rng("abc-draws"), []
         for chain in range(self._chains):
             own = joined(self._batches[chain :: self._chains])
             weights = weights_of(own.pop("log_weight"))
@@ -136,14 +136,14 @@ class Generations:
         """So many batches for each chain, or none if simulations come near too rarely."""
         total = count * self._chains
         stage = f"simulations within {tolerance:.3g}" if tolerance < math.inf else "simulations"
-        self._course.report(stage, 0, total * _KEPT_A_TASK)
+        self._tasks.report(stage, 0, total * _KEPT_A_TASK)
         most = _KEPT_A_TASK / (_HOPELESS if self._goal is None else _HOPELESS_IF_ASKED)
         batches: list[Arrays] = []
         name += "-asked" * (self._goal is not None)
         # A few go first, so that a hopeless generation is soon given up.
         for part, size in enumerate((self._chains, total - self._chains)):
             inputs = [(source, tolerance, most * (1 + 4 * part))] * size
-            batches += self._course.each(f"{name}-{part}", _keep_near, inputs, size * _KEPT_A_TASK)
+            batches += self._tasks.each(f"{name}-{part}", _keep_near, inputs, size * _KEPT_A_TASK)
             if any("scores" not in batch for batch in batches):
                 break
         tries = sum(int(batch["tries"].sum()) for batch in batches)
@@ -155,7 +155,10 @@ class Generations:
 
 
 def _keep_near(
-    given: tuple[Source, float, float], rng: np.random.Generator, simulator: Simulator, hand: Hand
+    given: tuple[Source, float, float],
+    rng: np.random.Generator,
+    simulator: Simulator,
+    context: TaskContext,
 ) -> Arrays:
     source, tolerance, most = given
     kept, tries = list[Arrays](), 0
@@ -165,7 +168,7 @@ def _keep_near(
             seed, tries = fresh_seed(rng), tries + 1
             if np.isnan(values).any():
                 continue
-            simulated, distance = simulator.at(values, seed, hand)
+            simulated, distance = simulator.at(values, seed, context)
             if distance <= tolerance and distance < math.inf:
                 row = {"scores": own, "values": values, "seed": seed, "distance": distance}
                 row["simulated"] = _for_a_plot(simulator.target, simulated)

@@ -13,15 +13,15 @@ from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
 from sojourn.inference.calibration.abc import Generations, Simulator
 from sojourn.inference.calibration.chains import Chains
-from sojourn.inference.calibration.course import Course
 from sojourn.inference.calibration.diagnostics import FEWEST_DRAWS, MOST_RHAT
 from sojourn.inference.calibration.distance import Distance, lies_beyond
 from sojourn.inference.calibration.filter import checked_particles, warn_of_lost
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.problem import first_plan, identity_of, new_tasks, problem_of
+from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
 from sojourn.inference.calibration.result import Calibration
+from sojourn.inference.calibration.tasks import Tasks
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.results.run import Run
@@ -78,8 +78,8 @@ def calibrate(
     plan = first_plan(problem)
     attributes = _attributes(problem, plan, seed)
     with contextlib.ExitStack() as stack:
-        tasks = new_tasks(problem, plan, workers, client)
-        stack.callback(tasks.close)
+        executor, held = new_executor(problem, plan, workers, client), None
+        stack.callback(executor.close)
         if isinstance(problem, Simulator):
             particles = particles or (chains * draws if draws else 2 * ess)
             way_out = "Give a smaller ess, or fewer draws or particles."
@@ -92,13 +92,13 @@ def calibrate(
             settings = {"stream version": STREAM_VERSION, "seed": str(seed)}
             settings |= identity_of(problem, plan.blueprint.debug)
             settings |= {"number of chains": chains, "number of particles": particles}
-            tasks.store = stack.enter_context(open_task_store(store, settings, attributes))
-        course = Course(tasks, seed, stack.enter_context(staged_bar(progress)))
+            held = stack.enter_context(open_task_store(store, settings, attributes))
+        tasks = Tasks(executor, seed, stack.enter_context(staged_bar(progress)), held)
         if isinstance(problem, Simulator):
-            generations = Generations(problem, course, chains, particles or 0)
+            generations = Generations(problem, tasks, chains, particles or 0)
             return _by_distance(problem, generations, draws, ess, attributes)
         return _by_filter(
-            problem, Chains(problem, course, chains, particles), draws, ess, attributes
+            problem, Chains(problem, tasks, chains, particles), draws, ess, attributes
         )
 
 

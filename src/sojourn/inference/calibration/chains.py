@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.course import Course, fresh_seed, joined, stacked
 from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
 from sojourn.inference.calibration.likelihood import Estimator, Likelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
 from sojourn.inference.calibration.search import Search
+from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined, stacked
 from sojourn.native.arrays import Floats
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.stores.store import Arrays
 
 _BLOCK, _FEWEST_DRAWS = 25, 100
 _WARM_UP_STAGES, _MOST_STAGES = 2, 4
@@ -43,10 +43,10 @@ class Chains:
     """Its results are arrays of chain x draw."""
 
     def __init__(
-        self, likelihood: Likelihood, course: Course, count: int, particles: int | None
+        self, likelihood: Likelihood, tasks: Tasks, count: int, particles: int | None
     ) -> None:
-        self._likelihood, self._course = likelihood, course
-        self._search = Search(likelihood, course, particles)
+        self._likelihood, self._tasks = likelihood, tasks
+        self._search = Search(likelihood, tasks, particles)
         found = self._search.run()
         self.kernel = Kernel(found.proposal, 0.5, found.particles)
         self._start_at(np.resize(found.points, (count, len(likelihood.priors))))
@@ -55,7 +55,7 @@ class Chains:
         dimension = len(self._likelihood.priors)
         for stage in range(1, _MOST_STAGES + 1):
             blocks = 2**stage * -(-dimension // 2)
-            self._course.report(f"steps in stage {stage} of the warm-up", 0, blocks * _BLOCK)
+            self._tasks.report(f"steps in stage {stage} of the warm-up", 0, blocks * _BLOCK)
             steps = joined([self._move(f"warm-{stage}-{k}", _BLOCK) for k in range(blocks)], 1)
             later = steps["scores"][:, steps["scores"].shape[1] // 5 :]
             mixing, points = mixing_of(later), later.reshape(-1, dimension)
@@ -83,16 +83,16 @@ class Chains:
         most = draws or max(_FEWEST_DRAWS, _MOST_STEPS * ess // count)
         blocks: list[Arrays] = []
         stage = "draws in each chain" if draws else "effective draws"
-        self._course.report(stage, 0, draws or ess)
+        self._tasks.report(stage, 0, draws or ess)
         while len(blocks) * _BLOCK < most:
             blocks.append(self._move(f"draws-{len(blocks)}", _BLOCK if draws else 0))
             values = np.concatenate([block["values"] for block in blocks], axis=1)[:, :most]
-            self._course.keep(priors.labelled(values))
+            self._tasks.keep(priors.labelled(values))
             if not draws and values.shape[1] >= _FEWEST_DRAWS:
                 mixing = mixing_of(
                     values, np.concatenate([b["scores"] for b in blocks], 1)[:, :most]
                 )
-                self._course.report(stage, int(mixing.ess.min()), ess)
+                self._tasks.report(stage, int(mixing.ess.min()), ess)
                 if mixing.ess.min() >= ess and mixing.rhat.max() <= MOST_RHAT:
                     break
         return {name: array[:, :most] for name, array in joined(blocks, 1).items()}
@@ -112,7 +112,7 @@ class Chains:
 
     def _move(self, name: str, worth: int) -> Arrays:
         inputs = [(state, self.kernel) for state in self._states]
-        results = self._course.each(name, _take_steps, inputs, worth)
+        results = self._tasks.each(name, _take_steps, inputs, worth)
         self._states = [{key: own[key][-1] for key in _STATE} for own in results]
         return stacked(results)
 
@@ -126,10 +126,13 @@ def _share_of_leaps(steps: Arrays, proposal: Proposal) -> float:
 
 
 def _take_steps(
-    given: tuple[Arrays, Kernel], rng: np.random.Generator, likelihood: Likelihood, hand: Hand
+    given: tuple[Arrays, Kernel],
+    rng: np.random.Generator,
+    likelihood: Likelihood,
+    context: TaskContext,
 ) -> Arrays:
     state, (proposal, leaps, size) = given
-    estimator, steps = Estimator(likelihood, hand, size), list[Arrays]()
+    estimator, steps = Estimator(likelihood, context, size), list[Arrays]()
     for _ in range(_BLOCK):
         here, is_leap, seed = state["scores"], rng.random() < leaps, fresh_seed(rng)
         if state["log_likelihood"] == -math.inf and not steps:

@@ -17,9 +17,8 @@ from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.backends.pool import Block, work_through
-from sojourn.runs.futures import worker_for
+from sojourn.runs.blocks import Block, work_through
+from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.plan import Plan
 from sojourn.runs.simulate import simulate
 
@@ -87,15 +86,15 @@ def plan_for(target: Distance, model: Model, options: Mapping[str, Any], seed: i
     return Plan(model, until=target.until, times=target.times, rng=seed, **options)
 
 
-def simulated_data(target: Distance, plan: Plan, values: Mapping[str, Any], hand: Hand) -> Floats:
+def simulated_data(
+    target: Distance, plan: Plan, values: Mapping[str, Any], context: TaskContext
+) -> Floats:
     if callable(target.of):
         seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**63, size=target.runs - 1)]
-        each = [_summary(target.of, plan, int(seed), hand) for seed in seeds]
+        each = [_summary(target.of, plan, int(seed), context) for seed in seeds]
         return each[0] if target.runs == 1 else np.stack(each)
     assert target._formula is not None
-    outcomes = work_through(
-        hand.hold(worker_for(plan, hand.held)), Block(0, range(target.runs))
-    ).outcomes
+    outcomes = work_through(Block(0, range(target.runs)), [plan], context).outcomes
     with prefixed(f"of={target.of!r:.80}"):
         named = {name: _quantity(name, plan, outcomes, values) for name in names_used_by(target)}
     made = np.broadcast_to(
@@ -152,8 +151,8 @@ def _differences(target: Distance, simulated: Floats) -> Floats:
     return simulated - target.data
 
 
-def _summary(of: Callable[[Run], Any], plan: Plan, seed: int, hand: Hand) -> Floats:
-    hand.require_wanted()
+def _summary(of: Callable[[Run], Any], plan: Plan, seed: int, context: TaskContext) -> Floats:
+    context.require_wanted()
     ends: dict[str, Any] = {"until": plan.until, "max_events": plan.max_events, "times": plan.times}
     found = of(simulate(plan.model, method=plan.sampler.name, rng=seed, **ends))
     if np.asarray(found).dtype.kind not in "iufb":

@@ -15,9 +15,9 @@ from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
 from sojourn.inference.calibration.noise import Span
 from sojourn.inference.calibration.observed import Observed, free_names, meeting, series_in, when
+from sojourn.inference.calibration.particles import Particles, open_plan, systematic_choice
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
-from sojourn.inference.calibration.swarm import Swarm, open_plan, systematic_choice
 from sojourn.memory import require_memory
 from sojourn.models.dating import model_on
 from sojourn.models.model import Model
@@ -103,8 +103,8 @@ class Filter:
     How many reports come between two resamplings is settled beforehand, so there is no bias.
     """
 
-    def __init__(self, swarm: Swarm, seen: Observed, parameters: Mapping[str, Any]) -> None:
-        self.swarm, self._seen, self._parameters = swarm, seen, parameters
+    def __init__(self, particles: Particles, seen: Observed, parameters: Mapping[str, Any]) -> None:
+        self.particles, self._seen, self._parameters = particles, seen, parameters
         self.so_far: dict[float, float] = {}
         self.ess: dict[float, float] = {}
         self.died_at: Stop | None = None
@@ -112,9 +112,9 @@ class Filter:
         # For each stop, the particles' quantities by report, and their parents afterwards.
         self._history: list[tuple[list[Floats], Any]] = []
         # The logs of the weights since the last resampling, and the estimate up to that.
-        self._logs, self._settled = np.zeros(len(swarm)), 0.0
+        self._logs, self._settled = np.zeros(len(particles)), 0.0
         self._needed: dict[float, float] = {}
-        self.weights = np.ones(len(swarm))
+        self.weights = np.ones(len(particles))
 
     def run(
         self,
@@ -127,36 +127,41 @@ class Filter:
 
         It gives up, with minus infinity, once the estimate so far is below its time's floor.
         """
-        swarm, done, stride = self.swarm, 0, 1
+        particles, done, stride = self.particles, 0, 1
         while done < len(stops):
             stretch, done = stops[done : done + stride], done + stride
             is_last = done >= len(stops)
-            self._logs = np.zeros(len(swarm))
-            times = swarm.move_through([stop.time for stop in stretch], is_last and not goes_on)
+            self._logs = np.zeros(len(particles))
+            times = particles.move_through([stop.time for stop in stretch], is_last and not goes_on)
             for stop, _ in zip(stretch, times, strict=True):
                 self._take_in(stop, keeps_paths)
                 if self.died_at or (floors and self.log_likelihood < floors[stop.time]):
                     self.log_likelihood = -math.inf
                     return
-            self.n_lost += int(swarm.lost.sum())
+            self.n_lost += int(particles.lost.sum())
             self._settled = self.log_likelihood
             if not is_last:
-                stride = _next_stride(len(stretch), effective_size(self.weights) / len(swarm))
-                parents = swarm.resample(self.weights, len(swarm))
+                stride = _next_stride(len(stretch), effective_size(self.weights) / len(particles))
+                parents = particles.resample(self.weights, len(particles))
                 if keeps_paths:
                     self._history[-1] = self._history[-1][0], parents
 
     def _take_in(self, stop: Stop, keeps_paths: bool) -> None:
-        swarm, needed = self.swarm, self._needed
-        swarm.remembered[stop.time], needed[stop.time] = swarm.readings, stop.remembered_until
+        particles, needed = self.particles, self._needed
+        particles.remembered[stop.time], needed[stop.time] = (
+            particles.readings,
+            stop.remembered_until,
+        )
         logs, quantities = self._weigh(stop)
-        swarm.remembered = {t: x for t, x in swarm.remembered.items() if needed[t] > stop.time}
+        particles.remembered = {
+            t: x for t, x in particles.remembered.items() if needed[t] > stop.time
+        }
         self._logs += logs
         if (top := self._logs.max()) == -np.inf:
-            self.died_at, self.n_lost = stop, self.n_lost + int(swarm.lost.sum())
+            self.died_at, self.n_lost = stop, self.n_lost + int(particles.lost.sum())
             return
         self.weights = np.exp(self._logs - top)
-        self.log_likelihood = self._settled + top + math.log(self.weights.sum() / len(swarm))
+        self.log_likelihood = self._settled + top + math.log(self.weights.sum() / len(particles))
         if stop.rows:
             self.so_far[stop.time] = self.log_likelihood
             self.ess[stop.time] = effective_size(self.weights)
@@ -165,7 +170,7 @@ class Filter:
 
     def path(self) -> Floats:
         """The quantities of one particle's forebears, drawn by weight, in the stops' order."""
-        index = int(systematic_choice(self.weights, 1, self.swarm.rng)[0])
+        index = int(systematic_choice(self.weights, 1, self.particles.rng)[0])
         backwards = []
         for quantities, parents in reversed(self._history):
             index = index if parents is None else parents[index]
@@ -173,12 +178,14 @@ class Filter:
         return np.array(backwards[::-1])
 
     def _weigh(self, stop: Stop) -> tuple[Floats, list[Floats]]:
-        swarm, quantities = self.swarm, []
-        logs = np.where(swarm.lost, -np.inf, 0.0)
+        particles, quantities = self.particles, []
+        logs = np.where(particles.lost, -np.inf, 0.0)
         for number, row in stop.rows:
             series = series_in(self._seen)[number]
-            start = None if series.starts is None else swarm.remembered[series.starts[row]]
-            true, *settings = reading_of(swarm, series, series.span(row), start, self._parameters)
+            start = None if series.starts is None else particles.remembered[series.starts[row]]
+            true, *settings = reading_of(
+                particles, series, series.span(row), start, self._parameters
+            )
             logs += series.noise.log_chance(series.values[row], true, *settings)
             quantities.append(true)
         return logs, quantities
@@ -191,11 +198,15 @@ def _next_stride(stride: int, share_left: float) -> int:
 
 
 def reading_of(
-    swarm: Swarm, series: Series, span: Span, start: Floats | None, parameters: Mapping[str, Any]
+    particles: Particles,
+    series: Series,
+    span: Span,
+    start: Floats | None,
+    parameters: Mapping[str, Any],
 ) -> tuple[Floats, float, float]:
     """The series' quantity in each particle, and the share and spread of its noise."""
     time = span[1]
-    values = {"time": time, **parameters, **swarm.gauges.named(swarm.readings, start)}
+    values = {"time": time, **parameters, **particles.gauges.named(particles.readings, start)}
     true = value_of(series.formula, values)
     with prefixed(f"The series {series.name} at t = {time:g}"):
         series.noise.refuse_impossible(true)
@@ -256,8 +267,8 @@ def log_likelihood(
     seen = meeting(seen, model)
     model = model_on(model, seen.calendar)
     plan = open_plan(model, {"method": method, "max_events": max_events}, resolve_seed(rng))
-    swarm = Swarm(plan, gauges_for(plan, seen, values), size, threads_for(workers))
-    stops, filtered = stops_of(seen), Filter(swarm, seen, values)
+    copies = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
+    stops, filtered = stops_of(seen), Filter(copies, seen, values)
     filtered.run(stops)
     result = LogLikelihood(filtered.log_likelihood)
     result.times = np.array([stop.time for stop in stops if stop.rows])
@@ -265,7 +276,7 @@ def log_likelihood(
     result.terms[: len(filtered.so_far)] = np.diff([0.0, *filtered.so_far.values()])
     result.ess = np.array([filtered.ess.get(time, 0.0) for time in result.times])
     result.died_at = filtered.died_at and in_words(seen, filtered.died_at)
-    result.n_events, result.seed = swarm.n_events, plan.seed
+    result.n_events, result.seed = copies.n_events, plan.seed
     warn_of_lost(filtered.n_lost)
     if result.died_at:
         warn(

@@ -9,25 +9,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.driver import STOP_REASONS
+from sojourn.engine.model_state import STOP_REASONS
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
-from sojourn.inference.calibration.course import fresh_seed, stacked
 from sojourn.inference.calibration.distance import plan_for
 from sojourn.inference.calibration.filter import Filter, in_words, reading_of
 from sojourn.inference.calibration.horizon import present_of, report_starts
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import series_in
+from sojourn.inference.calibration.particles import Particles
 from sojourn.inference.calibration.series import Series
-from sojourn.inference.calibration.swarm import Swarm
+from sojourn.inference.calibration.tasks import fresh_seed, stacked
 from sojourn.native.arrays import Floats
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.backends.pool import Block, work_through
+from sojourn.runs.blocks import Block, work_through
 from sojourn.runs.branching import branch_from
-from sojourn.runs.futures import worker_for
+from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.plan import Plan
 from sojourn.runs.simulate import simulate
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.stores.store import Arrays
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,36 +53,38 @@ class Start(NamedTuple):
 
 
 def futures_by_filter(
-    start: Start, rng: np.random.Generator, likelihood: Likelihood, hand: Hand
+    start: Start, rng: np.random.Generator, likelihood: Likelihood, context: TaskContext
 ) -> Arrays:
     values = likelihood.priors.named(start.values)
     with likelihood.family.naming(values):
-        filtered = _filtered(start, rng, likelihood, values, hand)
-        swarm, rows = filtered.swarm, []
-        swarm.rng = rng
-        swarm.resample(filtered.weights, start.runs)
+        filtered = _filtered(start, rng, likelihood, values, context)
+        particles, rows = filtered.particles, []
+        particles.rng = rng
+        particles.resample(filtered.weights, start.runs)
         every, present = series_in(likelihood.seen), likelihood.stops[-1].time
         beginnings = [
             report_starts(x, start.times, present, likelihood.seen.calendar) for x in every
         ]
         moments = np.unique(np.concatenate([start.times, *beginnings]))
-        readings, lost = {present: swarm.readings}, {present: swarm.lost}
-        for time in swarm.move_through(moments[moments > present].tolist() or [present], True):
-            readings[time], lost[time] = swarm.readings, swarm.lost
+        readings, lost = {present: particles.readings}, {present: particles.lost}
+        for time in particles.move_through(moments[moments > present].tolist() or [present], True):
+            readings[time], lost[time] = particles.readings, particles.lost
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
-            swarm.readings = readings[time]
+            particles.readings = readings[time]
             since = [readings.get(own[k]) for own in beginnings]
             begins = [own[k] for own in beginnings]
-            reports = _reports(swarm, every, time, begins, since, values)
-            row = swarm.gauges.tables(swarm.readings, readings[before]) | {"reported": reports}
+            reports = _reports(particles, every, time, begins, since, values)
+            row = particles.gauges.tables(particles.readings, readings[before]) | {
+                "reported": reports
+            }
             rows.append({name: _unless(lost[time], own) for name, own in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
     arrays = {name: own.swapaxes(0, 1) for name, own in stacked(rows).items()}
-    return arrays | {"reasons": swarm.reasons, "losses": losses}
+    return arrays | {"reasons": particles.reasons, "losses": losses}
 
 
 def _reports(
-    swarm: Swarm,
+    particles: Particles,
     every: Sequence[Series],
     time: float,
     begins: Sequence[float],
@@ -91,11 +92,11 @@ def _reports(
     values: Mapping[str, Any],
 ) -> Floats:
     """Run x series. `since` has the readings at which each series' report began, if one is due."""
-    reports = np.full((len(swarm.readings), len(every)), np.nan)
+    reports = np.full((len(particles.readings), len(every)), np.nan)
     for number, (series, earlier) in enumerate(zip(every, since, strict=True)):
         if earlier is not None:
-            true, *settings = reading_of(swarm, series, (begins[number], time), earlier, values)
-            reports[:, number] = series.noise.draw(swarm.rng, true, *settings)
+            true, *settings = reading_of(particles, series, (begins[number], time), earlier, values)
+            reports[:, number] = series.noise.draw(particles.rng, true, *settings)
     return reports
 
 
@@ -104,13 +105,13 @@ def _filtered(
     rng: np.random.Generator,
     likelihood: Likelihood,
     values: Mapping[str, Any],
-    hand: Hand,
+    context: TaskContext,
 ) -> Filter:
     """Only another model than the draw's can need another seed."""
     model, seed = likelihood.family.model_at(values), start.seed
     for _ in range(_MOST_FILTERS):
         filtered = likelihood.new_filter(model, values, start.particles, seed, 0, reads_all=True)
-        hand.hold(filtered.swarm)
+        context.hold(filtered.particles)
         filtered.run(likelihood.stops, goes_on=True)
         if not filtered.died_at:
             return filtered
@@ -127,7 +128,7 @@ def _unless(is_lost: Any, values: Floats) -> Floats:
 
 
 def futures_by_simulation(
-    start: Start, rng: np.random.Generator, simulator: Simulator, hand: Hand
+    start: Start, rng: np.random.Generator, simulator: Simulator, context: TaskContext
 ) -> Arrays:
     """The run that came near the data goes on. If those are of whole runs, the runs are new."""
     family, target = simulator
@@ -141,7 +142,7 @@ def futures_by_simulation(
         if end:
             past = simulate(model, end, rng=start.seed, keep_events=False, **family.options)
             branch_from(plan, past, lambda _, work: work())
-        made = work_through(hand.hold(worker_for(plan)), Block(0, range(start.runs))).outcomes
+        made = work_through(Block(0, range(start.runs)), [plan], context).outcomes
     arrays = {name: own.within(made.tallies) for name, own in plan.layout.tally_places.items()}
     arrays = {name: own for name, own in arrays.items() if name in _DIMENSIONS}
     arrays = {

@@ -9,10 +9,10 @@ import numpy as np
 from sojourn.inference.calibration.family import Family
 from sojourn.inference.calibration.filter import Filter, ceilings_of, gauges_for, stops_of
 from sojourn.inference.calibration.observed import Observed, series_in
-from sojourn.inference.calibration.swarm import Swarm, open_plan
+from sojourn.inference.calibration.particles import Particles, open_plan
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
-from sojourn.runs.backends.hand import Hand
+from sojourn.runs.executors.executor import TaskContext
 
 # With less work for it at each stop, a thread costs more than it saves.
 _EVENTS_FOR_A_THREAD = 20_000
@@ -41,7 +41,7 @@ class Likelihood:
         gauges = gauges_for(plan, self.seen, values)
         if reads_all:
             gauges.add_all_states()
-        return Filter(Swarm(plan, gauges, size, threads, spare), self.seen, values)
+        return Filter(Particles(plan, gauges, size, threads, spare), self.seen, values)
 
     def floors(self, values: Mapping[str, Any], least: float) -> dict[float, float] | None:
         """By time, what the estimate so far must be to end above `least`. None if it cannot."""
@@ -86,8 +86,8 @@ class Estimate(NamedTuple):
 class Estimator:
     """For one task."""
 
-    def __init__(self, likelihood: Likelihood, hand: Hand, size: int) -> None:
-        self._likelihood, self._hand, self._size = likelihood, hand, size
+    def __init__(self, likelihood: Likelihood, context: TaskContext, size: int) -> None:
+        self._likelihood, self._context, self._size = likelihood, context, size
         self._threads = 1
 
     def at(self, point: Floats, seed: int, least: float = -math.inf) -> Estimate:
@@ -102,11 +102,11 @@ class Estimator:
             model = likelihood.family.model_at(values)
             threads = self._threads * (self._threads > 1)
             filtered = likelihood.new_filter(
-                model, values, self._size, seed, threads, spare=self._hand.held
+                model, values, self._size, seed, threads, spare=self._context.held
             )
-            swarm = self._hand.hold(filtered.swarm)
+            particles = self._context.hold(filtered.particles)
             filtered.run(likelihood.stops, floors, keeps_paths=True)
         if filtered.log_likelihood > -math.inf:
-            worth = swarm.n_events // (_EVENTS_FOR_A_THREAD * len(likelihood.stops))
-            self._threads = min(self._hand.threads, worth)
+            worth = particles.n_events // (_EVENTS_FOR_A_THREAD * len(likelihood.stops))
+            self._threads = min(self._context.threads, worth)
         return Estimate(filtered.log_likelihood, filtered)

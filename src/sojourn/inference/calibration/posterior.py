@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.course import POSTERIOR
-from sojourn.runs.stores.archives import Arrays
-from sojourn.runs.stores.task_store import TaskStore, task_manifest
+from sojourn.inference.calibration.tasks import POSTERIOR
+from sojourn.runs.stores.store import Arrays, Store
+from sojourn.runs.stores.task_store import task_manifest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +32,7 @@ def as_draws(arrays: Arrays, attributes: Mapping[str, Any] | None = None) -> "xr
 
 
 def stored_posterior(folder: Path) -> "xr.Dataset":
-    manifest, kept = task_manifest(folder), TaskStore(folder).read(POSTERIOR)
+    manifest, kept = task_manifest(folder), Store(folder).read(POSTERIOR)
     if not (manifest and kept):
         raise SojournError(f"{folder} holds no draws yet. Call calibrate again, and it goes on.")
     attributes = manifest["attributes"]

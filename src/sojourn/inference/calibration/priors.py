@@ -14,7 +14,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.stores.store import Arrays
 
 _TAKEN = ("chain", "draw", "run", "time", "date", "state", "group", "series", "final", "counts")
 _TAKEN_TOO = ("incidence", "reported", "stop_reason")

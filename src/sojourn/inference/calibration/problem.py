@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.cores import threads_for
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
@@ -13,14 +14,15 @@ from sojourn.inference.calibration.distance import Distance, names_used_by, plan
 from sojourn.inference.calibration.family import Family
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed, free_names, meeting
+from sojourn.inference.calibration.particles import open_plan
 from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.swarm import open_plan
+from sojourn.memory import threads_that_fit
 from sojourn.models.model import Model
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.backends.threads import together
-from sojourn.runs.futures import ParticleWorker, worker_for
+from sojourn.runs.executors.choice import executor_for
+from sojourn.runs.executors.executor import Executor, TaskContext
+from sojourn.runs.executors.threads import together
 from sojourn.runs.plan import Plan
-from sojourn.runs.tasks import Tasks
+from sojourn.runs.worker import Worker
 
 Problem = Likelihood | Simulator
 
@@ -51,19 +53,19 @@ def first_plan(problem: Problem) -> Plan:
     with family.naming(values):
         model = family.model_at(values)
         if isinstance(problem, Likelihood):
-            plan = problem.new_filter(model, values, 1, 0, 0).swarm.plan
+            plan = problem.new_filter(model, values, 1, 0, 0).particles.plan
             problem.floors(values, -np.inf)
             return plan
         return plan_for(problem.target, model, family.options, 0)
 
 
-def new_tasks(problem: Problem, plan: Plan, workers: int | None, client: Any) -> Tasks:
+def new_executor(problem: Problem, plan: Plan, workers: int | None, client: Any) -> Executor:
     """`plan` is the first."""
-
-    def memory_of_one() -> object:
-        return worker_for(plan) if isinstance(problem, Simulator) else ParticleWorker(plan)
-
-    return Tasks(problem, workers, client, plan.blueprint.debug, memory_of_one)
+    if client is None:
+        places = None if isinstance(problem, Simulator) else ((), ())
+        new_worker = partial(Worker, plan, in_bulk=True, places=places)
+        workers = threads_that_fit(new_worker, threads_for(workers))
+    return executor_for(problem, workers, client, plan.blueprint.debug)
 
 
 def models_of(family: Family) -> list[str]:
@@ -89,9 +91,9 @@ def identity_of(problem: Problem, debug: bool) -> dict[str, Any]:
     identity = {"set of priors": family.priors.content, "model": digest(marks), **family.options}
     if isinstance(problem, Likelihood):
         return identity | {"set of data": digest(problem.seen)}
-    hand, distances = Hand(debug=debug), []
+    context, distances = TaskContext(debug=debug), []
     for seed, values in enumerate(family.landmarks() * 3):
         point = np.array([values[name] for name in family.priors.each], float)
-        distances.append(together({hand: partial(problem.at, point, seed, hand)})[0][1])
+        distances.append(together({context: partial(problem.at, point, seed, context)})[0][1])
     measured = [f"{distance:.8g}" for distance in distances]
     return identity | {"set of data": digest(problem.target), "distance": measured}

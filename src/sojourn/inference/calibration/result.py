@@ -14,21 +14,21 @@ from sojourn.errors import SojournError, counted
 from sojourn.files import FileName
 from sojourn.inference.calibration import forecast as futures
 from sojourn.inference.calibration.abc import Simulator
-from sojourn.inference.calibration.course import Course, joined
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.horizon import forecast_times, present_of
 from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
+from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
 from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.problem import first_plan, models_of, new_tasks, problem_of
-from sojourn.inference.calibration.swarm import systematic_choice
+from sojourn.inference.calibration.problem import first_plan, models_of, new_executor, problem_of
+from sojourn.inference.calibration.tasks import Tasks, joined
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.progress import staged_bar
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.stores.store import Arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,11 +172,11 @@ class Calibration:
         starts = self._starts(count, grid, np.random.default_rng(seed))
         is_filtered = isinstance(problem, Likelihood)
         work: Any = futures.futures_by_filter if is_filtered else futures.futures_by_simulation
-        tasks = new_tasks(problem, plan, workers, client)
-        with contextlib.closing(tasks), staged_bar(progress) as show:
-            course = Course(tasks, seed, show)
-            course.report("runs", 0, count)
-            arrays = joined(course.each("forecast", work, starts, count))
+        executor = new_executor(problem, plan, workers, client)
+        with contextlib.closing(executor), staged_bar(progress) as show:
+            tasks = Tasks(executor, seed, show)
+            tasks.report("runs", 0, count)
+            arrays = joined(tasks.each("forecast", work, starts, count))
         plan.warn_of_early_stops(np.bincount(arrays["reasons"], minlength=16))
         values = np.repeat([own.values for own in starts], [own.runs for own in starts], axis=0)
         parameters = by_name(problem.family.priors.labelled(values))

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.course import Course, fresh_seed, joined
 from sojourn.inference.calibration.filter import in_words
 from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
-from sojourn.inference.calibration.swarm import systematic_choice
+from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined
 from sojourn.native.arrays import Floats
-from sojourn.runs.backends.hand import Hand
-from sojourn.runs.stores.archives import Arrays
+from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.stores.store import Arrays
 
 _FEWEST_PARTICLES, _FIRST_PARTICLES, _MOST_PARTICLES = 30, 60, 10_000
 # Of the log-likelihood's estimate. Near 1, an effective draw costs least (Doucet et al. 2015).
@@ -43,8 +43,8 @@ class Found(NamedTuple):
 
 
 class Search:
-    def __init__(self, likelihood: Likelihood, course: Course, particles: int | None) -> None:
-        self._likelihood, self._course, self._given = likelihood, course, particles
+    def __init__(self, likelihood: Likelihood, tasks: Tasks, particles: int | None) -> None:
+        self._likelihood, self._tasks, self._given = likelihood, tasks, particles
         self._dimension = len(likelihood.priors)
         self._count = 32 * (1 + self._dimension)
         # The fewest effective points that a proposal is fitted to.
@@ -58,7 +58,7 @@ class Search:
             before, power = power, self._next_power(logs, offsets, power)
             weights = self._flattened(offsets + _raised(logs, power))
             proposal = proposal.refitted(scores, weights, effective_size(weights), 0.25)
-            rng = self._course.rng(name := f"search-{step}")
+            rng = self._tasks.rng(name := f"search-{step}")
             points = scores[rng.permutation(systematic_choice(weights, _PAIRS, rng))]
             if before == 1 or step == _MOST_ROUNDS:
                 break
@@ -69,7 +69,7 @@ class Search:
             scores = proposal.draw(rng, self._count)
             with np.errstate(divide="ignore"):
                 least = (best - _NEGLIGIBLE - log_prior(scores)) / power if power else -np.inf
-            self._course.report(f"points in round {step} of the search", 0, self._count)
+            self._tasks.report(f"points in round {step} of the search", 0, self._count)
             logs = self._estimates(name, scores, size, least)["log_likelihood"]
             if np.isneginf(logs).all():
                 break
@@ -95,7 +95,7 @@ class Search:
     def variance(self, name: str, points: Floats, size: int, most: float = 50.0) -> float:
         """Of the log-likelihood's estimate, from two at each point. A pair counts at `most`."""
         points = np.repeat(points[np.linspace(0, len(points) - 1, _PAIRS).astype(int)], 2, axis=0)
-        self._course.report(f"trials of {size:,} particles", 0, len(points))
+        self._tasks.report(f"trials of {size:,} particles", 0, len(points))
         logs = self._estimates(name, points, size, -np.inf)["log_likelihood"].reshape(-1, 2)
         with np.errstate(invalid="ignore"):
             halved = 0.5 * (logs[:, 0] - logs[:, 1]) ** 2
@@ -114,8 +114,8 @@ class Search:
         found: list[Arrays] = []
         for step, (points, particles, slack) in enumerate(_FIRST_TRIES):
             name, size = f"search-0-{step}", self._given or _FIRST_PARTICLES * particles
-            scores = self._course.rng(name).standard_normal((points * self._count, self._dimension))
-            self._course.report("draws from the priors", 0, len(scores))
+            scores = self._tasks.rng(name).standard_normal((points * self._count, self._dimension))
+            self._tasks.report("draws from the priors", 0, len(scores))
             least = -slack * len(self._likelihood.seen)
             found.append(self._estimates(name, scores, size, least) | {"scores": scores})
             if np.isfinite(joined(found)["log_likelihood"]).sum() > self._dimension + 1:
@@ -136,7 +136,7 @@ class Search:
         values, floors = self._likelihood.priors.values_at(scores), least + np.zeros(len(scores))
         parts = [slice(k, k + _POINTS_A_TASK) for k in range(0, len(scores), _POINTS_A_TASK)]
         inputs = [(values[part], floors[part], size) for part in parts]
-        return joined(self._course.each(name, _estimate_each, inputs, len(scores)))
+        return joined(self._tasks.each(name, _estimate_each, inputs, len(scores)))
 
     def _next_power(self, logs: Floats, offsets: Floats, power: float) -> float:
         """The greatest that leaves enough effective points."""
@@ -161,10 +161,13 @@ def _raised(logs: Floats, power: float) -> Floats:
 
 
 def _estimate_each(
-    given: tuple[Floats, Floats, int], rng: np.random.Generator, likelihood: Likelihood, hand: Hand
+    given: tuple[Floats, Floats, int],
+    rng: np.random.Generator,
+    likelihood: Likelihood,
+    context: TaskContext,
 ) -> Arrays:
     points, floors, size = given
-    estimator, rows = Estimator(likelihood, hand, size), []
+    estimator, rows = Estimator(likelihood, context, size), []
     for point, least in zip(points, floors.tolist(), strict=True):
         estimate, filtered = estimator.at(point, fresh_seed(rng), least)
         died_at = likelihood.stops.index(filtered.died_at) if filtered and filtered.died_at else 0

@@ -4,8 +4,9 @@ import numpy as np
 
 from sojourn.draws.blocks import exp_block
 from sojourn.native.arrays import Floats, Int32s, zeros
-from sojourn.native.jit import compiled, kernel
+from sojourn.native.jit import kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
+from sojourn.programs import compiled
 
 # So many sums are written at a time, which the processor's cache holds until they are weighed.
 _BLOCK = 1 << 16
@@ -28,7 +29,7 @@ def sums_before(
     is by event, source, column of `weights` and row of `plain`.
     """
     sums = _Sums(times, sources, n_sources, weights, rates, lagged is not None)
-    advance, size = compiled(_advance, sums), sums.n_rows * len(rates)
+    advance, size = compiled(advance_sums, sums), sums.n_rows * len(rates)
     found = np.empty((len(times), sums.n_rows, len(plain)))
     for first in range(0, len(times), sums.block):
         part = found[first : first + sums.block].reshape(-1, len(plain))
@@ -90,7 +91,7 @@ class _Sums(Struct):
             self.fresh[row] = 0.0
 
 
-def _advance(sums: _Sums) -> None:
+def advance_sums(sums: _Sums) -> None:
     width, first = sums.n_rows * sums.n_rates, sums.done
     plain, lagged, plain_out, lagged_out = sums.plain, sums.lagged, sums.plain_out, sums.lagged_out
     sums.done = min(first + sums.block, sums.n_events)

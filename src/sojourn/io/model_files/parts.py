@@ -5,19 +5,22 @@ from typing import Any
 
 from sojourn.io.model_files import schema
 from sojourn.io.model_files.inputs import Inputs
-from sojourn.models.contagion.transitions import ChangeLaw, Move, Trace, Transition, Vaccinate
+from sojourn.models.contagion.transitions import ChangeLaw, Trace, Transition, Vaccinate
+from sojourn.models.interventions import Assign, Move
 from sojourn.models.reactions.reaction import Reaction
 
 _LAW_KEYS = ("law", "activity", "transmission", "latency", "recovery")
 _NODE_KEYS = ("groups", "susceptibility", "infectiousness", "threshold")
 _INTERVENTIONS: dict[str, type[schema.Section]] = {
     "nodes": schema.Move,
+    "values": schema.Assign,
     "law": schema.ChangeLaw,
     "on": schema.Trace,
     "rate": schema.Vaccinate,
 }
 _CLASSES: dict[type[schema.Section], Callable[..., Any]] = {
     schema.Move: Move,
+    schema.Assign: Assign,
     schema.ChangeLaw: ChangeLaw,
     schema.Trace: Trace,
     schema.Vaccinate: Vaccinate,

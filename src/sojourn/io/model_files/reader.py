@@ -157,7 +157,8 @@ class ModelFile:
             arguments |= {"path": path, "parameters": own}
             used |= set(own)
         elif self._type == "reactions":
-            formulas = " ".join(map(_formulas_in, arguments["reactions"]))
+            parts = [*arguments["reactions"], *arguments.get("interventions", ())]
+            formulas = " ".join(map(_formulas_in, parts))
             own = {k: value for k, value in values.items() if k in re.findall(NAME, formulas)}
             numbers = {k: value for k, value in values.items() if not isinstance(value, str | bool)}
             arguments["parameters"] = numbers | own
@@ -234,7 +235,10 @@ class ModelFile:
         return self._inputs.read(read_curve, **options)
 
 
-def _formulas_in(reaction: Reaction) -> str:
+def _formulas_in(reaction: Any) -> str:
+    """Of a reaction or an intervention."""
+    if not isinstance(reaction, Reaction):
+        return f"{reaction.when} {getattr(reaction, 'values', '')}"
     means = [mean for _, mean in read_equation(reaction.equation).bursts]
     return " ".join(map(str, [reaction.rate, reaction.propensity, *means]))
 

@@ -306,6 +306,10 @@ class ChangeLaw(_Intervention):
     law: Laws
 
 
+class Assign(_Intervention):
+    values: dict[str, Number | str]
+
+
 class Trace(_Intervention):
     on: States
     to: str | dict[str, str]
@@ -327,6 +331,7 @@ class Vaccinate(_Intervention):
 class Reactions(Typed):
     reactions: list[dict[str, Any]]
     initial: dict[str, Number] | None = None
+    interventions: list[dict[str, Any]] = []
     start: str | None = None
     max_count: Number | None = None
     max_waiting: Number | None = None

@@ -20,8 +20,9 @@ from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import Grid, point_key
 from sojourn.results.outcomes import Layout
 from sojourn.results.run import Run, insides_of
-from sojourn.runs.backends.pool import Block
-from sojourn.runs.stores.store import Store, read_manifest
+from sojourn.runs.blocks import Block
+from sojourn.runs.stores.block_store import BlockStore, read_manifest
+from sojourn.runs.stores.store import Store
 from sojourn.runs.stores.task_store import MANIFEST as TASK_MANIFEST
 from sojourn.version import FORMAT_VERSION
 
@@ -126,7 +127,7 @@ def _load_store(folder: Path) -> "xr.Dataset":
     tallies, groups = (tuple(recorded.get(key, ())) for key in ("tallies", "groups"))
     layout = Layout(*names, times, recorded["whole_counts"], tallies, groups)
     keys = [point_key(point) for point in grid.points]
-    store = Store(folder, keys, layout)
+    store = BlockStore(Store(folder), keys, layout)
     blocks = [Block(point, runs) for point in range(len(keys)) for runs in store.blocks(point)]
     outcomes = layout.empty(*grid.shape, max((block.runs.stop for block in blocks), default=0))
     for block in blocks:

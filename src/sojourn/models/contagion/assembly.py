@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of, require_invertible
-from sojourn.engine.samplers.next_reaction import NextReactionClocks
-from sojourn.engine.samplers.redrawing import RedrawingEventList
+from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.laws.law import Law
+from sojourn.models.blueprint import Sampling
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.choice import choose_part
 from sojourn.models.contagion.contacts.clocked_links import ClockedLinks
@@ -19,10 +18,9 @@ from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.individuals import Individuals
-from sojourn.models.contagion.interventions import Interventions
 from sojourn.models.contagion.layout import Layout
 from sojourn.models.contagion.outbreak import Needs, Outbreak
-from sojourn.models.contagion.policies.policies import NoPolicies, Policies
+from sojourn.models.contagion.policies.policies import Policies
 from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
 from sojourn.models.contagion.wiring import wirings_of
 from sojourn.models.epidemic import Subjects
@@ -89,7 +87,7 @@ class Assembly:
         ] * bool(self.design.schedule.traces)
         return " Or else ".join(notes)
 
-    def new_outbreak(self, subjects: Subjects, sampler: type[Clocks]) -> tuple[Outbreak, int]:
+    def new_outbreak(self, subjects: Subjects, sampling: Sampling) -> tuple[Outbreak, int]:
         """And the number of its clocks."""
         design, rules, schedule, n = (
             self.design,
@@ -97,7 +95,7 @@ class Assembly:
             self.design.schedule,
             self.design.n,
         )
-        draws_ahead = issubclass(sampler, NextReactionClocks)
+        draws_ahead = sampling.draws_ahead
         pairs = [(choose_part(wiring, draws_ahead), wiring) for wiring in self.wirings]
         layout = self._layout(tuple(part for part, _ in pairs))
         n_clocks = layout.n_clocks + Policies.n_clocks(schedule, n)
@@ -106,7 +104,7 @@ class Assembly:
         individuals = Individuals(design.factors, design.dispersions, n)
         stays_change = any(rules.is_spontaneous(rule) for rule, _ in schedule.changes)
         nodes = Compartments(layout, self._kinds, waits, individuals, stays_change)
-        nodes.is_copied = sampler is RedrawingEventList
+        nodes.is_copied = sampling.redraws
         contacts: ContactPart
         if self.wirings[0].alone and pairs[0][0].stands_alone:
             parts = [contacts := pairs[0][0](self.wirings[0], nodes)]
@@ -114,9 +112,9 @@ class Assembly:
             views = map(nodes.view, layout.views)
             parts = [part(own, view) for (part, own), view in zip(pairs, views, strict=True)]
             contacts = layered(parts, nodes)
-        policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else NoPolicies()
+        policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else None
         needs = self._needs(sum(part.graph.n_links for part in parts))
-        outbreak = Outbreak.of(subjects, nodes, contacts, Interventions(schedule), policies, needs)
+        outbreak = Outbreak.of(subjects, nodes, contacts, schedule, policies, needs)
         outbreak.parts, outbreak.draws_ahead = parts, draws_ahead
         return outbreak, n_clocks
 

@@ -10,8 +10,8 @@ from sojourn.curves.curve import Curve
 from sojourn.curves.extremes import highest_found, last_positive_time
 from sojourn.curves.text import as_curve, parse_curve
 from sojourn.curves.values import CurveValues
-from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
+from sojourn.native.faults import Fault, fail
 from sojourn.native.jit import cold_kernel
 from sojourn.native.struct import Struct
 
@@ -19,9 +19,7 @@ from sojourn.native.struct import Struct
 CERTAIN = 1 + 1e-9
 
 
-class ChanceError(SojournError):
-    """Compiled code passes numbers, and the sentence is made here."""
-
+class ChanceError(Fault):
     def __str__(self) -> str:
         return (
             "A probability reaches {:.12g} at t = {:g}. Scale its curve to stay within 1.".format(
@@ -66,5 +64,5 @@ class Chances(Struct):
         chance = self.curves.value(rule, time)
         # The search for the highest value can miss a peak of sines with no common period.
         if chance > CERTAIN:
-            raise ChanceError(chance, time)
+            fail(ChanceError, chance, time, 0.0)
         return chance

@@ -7,7 +7,8 @@ from typing import Any
 from sojourn.laws.law import Law
 from sojourn.models.contagion.assembly import Assembly
 from sojourn.models.contagion.design import Design
-from sojourn.models.contagion.transitions import ChangeLaw, Move, Trace, Transition, Vaccinate
+from sojourn.models.contagion.transitions import ChangeLaw, Trace, Transition, Vaccinate
+from sojourn.models.interventions import Move
 from sojourn.models.likeness import Likeness, Unlike, key_of, shallow_copy
 
 _PARTS = (Transition, Move, ChangeLaw, Trace, Vaccinate)

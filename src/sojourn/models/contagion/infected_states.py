@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.errors import SojournError
-from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Trace
+from sojourn.models.contagion.transitions import ChangeLaw, Trace
+from sojourn.models.interventions import Intervention
 
 if TYPE_CHECKING:
     from sojourn.models.contagion.rules import Rules

@@ -22,7 +22,6 @@ class Interventions(Struct):
     among: Int8s
     changed_rules: Int32s
     later_laws: Int32s
-    next_action: int
 
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(
@@ -37,18 +36,9 @@ class Interventions(Struct):
         )
 
     @kernel
-    def next_time(self) -> float:
-        return float(self.actions[self.next_action].time)
-
-    @kernel
     def set_up(self, outbreak: Any, clocks: Clocks) -> None:
         for number in range(self.n_initial):
             self.move(outbreak, clocks, number)
-        self.next_action = self.n_initial
-
-    @kernel
-    def act(self, outbreak: Any, clocks: Clocks) -> None:
-        self.next_action += self.carry_out(outbreak, clocks, self.next_action)
 
     @cold_kernel
     def carry_out(self, outbreak: Any, clocks: Clocks, number: int) -> bool:

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sojourn import checks
-from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import ModelState
 from sojourn.engine.instants import SLACK
+from sojourn.engine.model_state import ModelState
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.models.blueprint import Blueprint
+from sojourn.models.blueprint import Blueprint, Sampling
 from sojourn.models.contagion.assembly import Assembly, retune
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.frames import FRAMES, Frame, frame_key
@@ -21,10 +20,11 @@ from sojourn.models.contagion.outbreak import Outbreak
 from sojourn.models.contagion.replay import Replay, calendar_of_contacts, replay_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
-from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Laws, Transition
+from sojourn.models.contagion.transitions import ChangeLaw, Laws, Transition
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
+from sojourn.models.interventions import Intervention
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
 from sojourn.networks.intervals import Duration, Intervals
@@ -187,11 +187,11 @@ class Contagion(EpidemicModel):
         )
 
     def _new_state(
-        self, sampler: type[Clocks], most_pairs: int | None = None
+        self, sampling: Sampling, most_pairs: int | None = None
     ) -> tuple[ModelState, int]:
         by_group = any(trigger.condition.by_group for trigger in self._design.schedule.triggers)
         assembly = Assembly(self._design, most_pairs) if most_pairs else self._assembly
-        return assembly.new_outbreak(self._subjects(by_group), sampler)
+        return assembly.new_outbreak(self._subjects(by_group), sampling)
 
 
 def _designed(

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import FINISHED
 from sojourn.engine.inner_verbs import newly_foreseen
-from sojourn.engine.instants import excess_of
+from sojourn.engine.model_state import FINISHED
+from sojourn.engine.snapshots.memory_map import Touched
+from sojourn.models.contagion.agenda import OutbreakAgenda
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.interventions import Interventions
-from sojourn.models.contagion.policies.policies import NoPolicies
+from sojourn.models.contagion.policies.policies import Policies
+from sojourn.models.contagion.schedule import Schedule
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicState, Subjects
 from sojourn.native.arrays import Int8s, Int32s, zeros
-from sojourn.native.chart import Touched
 from sojourn.native.extents import by_node, copied, up_to
 from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
@@ -41,10 +42,13 @@ class Needs(NamedTuple):
 
 
 class Outbreak(EpidemicState):
-    """It has a subclass for each class of `contacts` and of `policies`."""
+    """It has a subclass for each class of `contacts`."""
 
     nodes: Compartments
     interventions: Interventions
+    agenda: OutbreakAgenda
+    has_policies: FixedBool
+    policies: Policies
 
     # Unless the first state is at work, a run costs only the nodes that it touches.
     all_at_work: FixedBool
@@ -67,11 +71,11 @@ class Outbreak(EpidemicState):
     # Whether this step may have emptied a state.
     emptied: bool
 
+    takes_full_event_list = True
     _extents_ = copied(flags=by_node(), touched=up_to("n_touched"))
 
     if TYPE_CHECKING:
         contacts: ContactPart
-        policies: NoPolicies
         # For Python: the parts that make up `contacts`, and what they were chosen for.
         parts: list[ContactPart]
         draws_ahead: bool
@@ -81,20 +85,21 @@ class Outbreak(EpidemicState):
         subjects: Subjects,
         nodes: Compartments,
         contacts: ContactPart,
-        interventions: Interventions,
-        policies: NoPolicies,
+        schedule: Schedule,
+        policies: Policies | None,
         needs: Needs,
     ) -> "Outbreak":
-        kinds: tuple[type, type] = type(contacts), type(policies)
+        part: type = type(contacts)
         n = nodes.n
         patience = 1000 + n + needs.n_links
-        return _with_parts(*kinds)(
+        return outbreak_on(part)(
             subjects,
             n=n,
             nodes=nodes,
             contacts=contacts,
-            interventions=interventions,
-            policies=policies,
+            interventions=Interventions(schedule),
+            agenda=OutbreakAgenda(schedule.times, schedule.triggers),
+            **({"has_policies": True, "policies": policies} if policies else {}),
             all_at_work=needs.all_at_work,
             keeps_flags=needs.keeps_flags,
             starts_in_order=needs.starts_in_order,
@@ -112,7 +117,8 @@ class Outbreak(EpidemicState):
             if self.keeps_flags:
                 self.flags[node] = 0
             self.contacts.forget(node)
-            self.policies.forget(node)
+            if self.has_policies:
+                self.policies.forget(node)
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
@@ -122,7 +128,9 @@ class Outbreak(EpidemicState):
         self.nodes.restore_laws()
         self.open_books()
         self.contacts.before_run(self, clocks)
-        self.policies.before_run(clocks)
+        if self.has_policies:
+            self.policies.before_run(clocks)
+        self.agenda.begin()
         self.interventions.set_up(self, clocks)
         self.setting_up = False
         self.look_out()
@@ -151,7 +159,8 @@ class Outbreak(EpidemicState):
     @cold_kernel
     def redraw(self, clocks: Clocks, keeps_waits: bool) -> None:
         """Contacts are planned by the ends of stays, so they learn all the new ones first."""
-        self.policies.redraw(clocks)
+        if self.has_policies:
+            self.policies.redraw(clocks)
         if self.nodes.is_copied:
             count = 0 if keeps_waits else self.n_at_work() * self.contacts.plans_by_source
             for index in range(count):
@@ -196,7 +205,7 @@ class Outbreak(EpidemicState):
         if way.is_exit and node < nodes.n:
             new = way.sole if way.sole >= 0 else nodes.outcome(clocks, way.rule, node)
             self.change(clocks, node, new, NOBODY, NO_LAYER)
-        elif self.policies.owns(clock):
+        elif self.has_policies and self.policies.owns(clock):
             self.policies.on_ring(self, clocks, clock)
         else:
             self.idle += 1
@@ -218,21 +227,16 @@ class Outbreak(EpidemicState):
 
     @cold_kernel
     def intervene(self, clocks: Clocks) -> None:
-        if self.interventions.next_time() <= clocks.now:
-            self.interventions.act(self, clocks)
-        else:
-            self.policies.act(self, clocks)
+        self.agenda.act(self, clocks)
         self.contacts.after_intervention(clocks)
         self.emptied = True
         self.look_out()
 
     @cold_kernel
     def look_out(self) -> None:
-        outlook, time = self.nodes.outlook, self.interventions.next_time()
-        outlook.is_settled = time == np.inf and not self.policies.may_act()
-        outlook.next_intervention, outlook.excess = self.policies.next_due()
-        if time <= outlook.next_intervention:
-            outlook.next_intervention, outlook.excess = time, excess_of(min(time, _NO_END))
+        outlook = self.nodes.outlook
+        outlook.is_settled = self.agenda.next_time() == np.inf and not self.has_policies
+        outlook.next_intervention, outlook.excess = self.agenda.next_due()
 
     @kernel
     def induce(self, clocks: Clocks, rule: int, source: int, target: int) -> None:
@@ -244,7 +248,7 @@ class Outbreak(EpidemicState):
     def change(self, clocks: Clocks, node: int, new: int, source: int, layer: int) -> None:
         nodes, old = self.nodes, int(self.nodes.status[node])
         self.book(clocks.now, node, old, new, source, layer)
-        if nodes.states[new].infected and not nodes.states[old].infected:
+        if self.has_policies and nodes.states[new].infected and not nodes.states[old].infected:
             self.policies.on_infection(node, source, layer)
         nodes.end_stay(clocks, node, old)
         nodes.status[node], self.idle = new, 0
@@ -291,13 +295,13 @@ class Outbreak(EpidemicState):
                 self.n_ever_infected += state.infected & (not was_infected)
             end = self.nodes.begin_stay(clocks, node, new)
         self.contacts.on_stay(clocks, node, old, new, end)
-        if old != new:
+        if self.has_policies and old != new:
             self.policies.on_entry(self, clocks, node, new)
 
     @kernel
     def go_on(self, clocks: Clocks) -> None:
         """After a whole step, since the end of the run cannot be told from half of a contact."""
-        if self.policies.after_step(self, clocks):
+        if self.has_policies and self.policies.after_step(self, clocks):
             self.look_out()
         if self.emptied or self.idle > self.patience:
             self.finish_if_over(clocks)
@@ -332,7 +336,9 @@ class Outbreak(EpidemicState):
     @kernel
     def is_held_open(self, clocks: Clocks, time: float) -> bool:
         is_due = self.nodes.outlook.next_intervention <= self.horizon
-        return bool(self.cut_short or is_due or self.policies.are_under_way(self, clocks, time))
+        if self.cut_short or is_due:
+            return True
+        return self.has_policies and self.policies.are_under_way(self, clocks, time)
 
     @kernel
     def counts_allow_more(self) -> bool:
@@ -375,6 +381,6 @@ class Outbreak(EpidemicState):
 
 
 @functools.cache
-def _with_parts(part: type, policies: type) -> type[Outbreak]:
-    members = {"__annotations__": {"contacts": part, "policies": policies}, "__module__": __name__}
-    return type(f"OutbreakOn{part.__name__}With{policies.__name__}", (Outbreak,), members)
+def outbreak_on(part: type) -> type[Outbreak]:
+    members = {"__annotations__": {"contacts": part}, "__module__": __name__}
+    return type(f"OutbreakOn{part.__name__}", (Outbreak,), members)

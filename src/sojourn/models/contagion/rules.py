@@ -14,8 +14,9 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
 from sojourn.models.contagion.infected_states import infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table
-from sojourn.models.contagion.transitions import Intervention, Laws, Transition
+from sojourn.models.contagion.transitions import Laws, Transition
 from sojourn.models.groups import Groups
+from sojourn.models.interventions import Intervention
 
 MOST_STATES = 127
 ACTIVITY = "activity"

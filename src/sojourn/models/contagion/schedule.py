@@ -11,13 +11,14 @@ from sojourn import checks
 from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.condition import Condition
+from sojourn.models.contagion.agenda import Conditional
 from sojourn.models.contagion.infected_states import refuse_unclear_returns
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
-from sojourn.models.contagion.policies.triggers import Trigger
 from sojourn.models.contagion.rules import Rules
-from sojourn.models.contagion.transitions import ChangeLaw, Intervention, Move, Trace, Vaccinate
+from sojourn.models.contagion.transitions import ChangeLaw, Trace, Vaccinate
+from sojourn.models.interventions import Assign, Intervention, Move, checked_time, count_and_share
 from sojourn.models.selection import (
     Nodes,
     Selection,
@@ -50,8 +51,8 @@ Draw = tuple[int, float, int, int]
 
 
 class Schedule:
-    """The first `n_initial` actions set up a run. Then come those with a time, in order, and one at
-    infinity. The triggers' actions follow.
+    """The first `n_initial` actions set up a run. Then come those with a time, in order, and then
+    the triggers' actions.
 
     `steps` says which moves the interventions can make, and `endless_steps` which without limit.
     """
@@ -69,19 +70,18 @@ class Schedule:
         self._draws: list[Draw] = []
         self._among: list[NDArray[np.bool_]] = []
         self.changes: list[tuple[int, Table]] = []
-        self.triggers: list[Trigger] = []
+        self.triggers: list[Conditional] = []
         self.traces: list[TraceRule] = []
         self.campaigns: list[Campaign] = []
         self.steps, self.endless_steps = np.zeros((2, len(rules.states), len(rules.states)), bool)
         self._add_initial(initial)
         self.n_initial = len(self._rows)
-        times = list(map(_checked_time, interventions))
+        times = list(map(_time_of, interventions))
         policies = [self._policy(given) for given in interventions]
         timed = [k for k, time in enumerate(times) if time is not None]
         for k in sorted(timed, key=lambda k: as_meant(times[k] or 0.0)):
             self._add_action(times[k] or 0.0, interventions[k], policies[k])
         self.n_timed = len(self._rows)
-        self._add(np.inf)
         for given, policy in zip(interventions, policies, strict=True):
             if given.when is not None:
                 self._add_trigger(given, policy)
@@ -91,10 +91,18 @@ class Schedule:
         self.draws = np.array(self._draws, DRAW)
         by_group = self.draws["last"].any()
         self.members = rules.groups.members if by_group else np.empty(0, np.int32)
-        self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among)
-        self.named, own = np.concatenate(self._named), self.actions["time"][: self.n_timed]
+        self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among, bool)
+        self.named, own = (
+            np.concatenate([_NOBODY, *self._named]),
+            self.actions["time"][: self.n_timed],
+        )
         can_tie = any(use.law.has_atoms for use in rules.book.uses)
         own[:] = list(map(as_meant, own.tolist())) if can_tie else np.maximum.accumulate(own)
+
+    @property
+    def times(self) -> list[float]:
+        """Of the timed actions."""
+        return list(self.actions["time"][self.n_initial : self.n_timed].tolist())
 
     @property
     def has_policies(self) -> bool:
@@ -191,7 +199,7 @@ class Schedule:
         action, first_change = len(self._rows), len(self.changes)
         self._add_action(np.inf, given, policy)
         changed = tuple(rule for rule, _ in self.changes[first_change:])
-        self.triggers.append(Trigger(condition, delay, bool(given.repeat), action, changed))
+        self.triggers.append(Conditional(condition, delay, bool(given.repeat), action, changed))
 
     def _add_action(self, time: float, given: Intervention, policy: int) -> None:
         if isinstance(given, Move):
@@ -205,10 +213,10 @@ class Schedule:
         groups, nodes, (to, among) = self._rules.groups, move.nodes, self._to_and_among(move)
         if by_group := self._by_group(nodes):
             filled = (group for group in by_group if groups.sizes[group])
-            draws = [(*_count_and_share(by_group[k]), *groups.span(k)) for k in filled]
+            draws = [(*count_and_share(by_group[k]), *groups.span(k)) for k in filled]
             self._add(time, draws=draws, to=to, among=among)
         elif isinstance(nodes, numbers.Real):
-            self._add(time, draws=[(*_count_and_share(nodes), *EVERYONE)], to=to, among=among)
+            self._add(time, draws=[(*count_and_share(nodes), *EVERYONE)], to=to, among=among)
         else:
             named = select("A Move's nodes", nodes, self._network).named
             self._add(time, named=named, to=to, among=among)
@@ -263,26 +271,9 @@ class Schedule:
         self._among.append(self._rules.mask(self._rules.states[0]) if among is None else among)
 
 
-def _count_and_share(given: Any) -> tuple[int, float]:
-    if isinstance(given, numbers.Integral):
-        return checks.whole("A Move's count of nodes", given), 0.0
-    return 0, checks.real("A Move's fraction of nodes", given, at_least=0, at_most=1)
-
-
-def _checked_time(given: Intervention) -> float | None:
+def _time_of(given: Intervention) -> float | None:
     """None if it waits for a condition, or is in force from the start."""
-    kind = type(given).__name__
-    if given.when is not None:
-        if given.time is not None:
-            raise SojournError(f"A {kind} has both a time and when. Give it one.")
-        return None
-    if given.delay or given.repeat:
-        raise SojournError(
-            f"A {kind}'s delay and repeat belong to when, which it lacks. Leave them out"
-            + ("; the time that tracing takes is its wait." if isinstance(given, Trace) else ".")
-        )
-    if given.time is not None:
-        return checks.real("An intervention's time", given.time, at_least=0)
-    if isinstance(given, Move | ChangeLaw):
-        raise SojournError(f'A {kind} needs a time, or a condition such as when="I > 500".')
-    return None if isinstance(given, Trace) else 0.0
+    if isinstance(given, Assign):
+        raise SojournError("Assign is for Reactions. In an epidemic, use Move or ChangeLaw.")
+    time = checked_time(given, is_needed=isinstance(given, Move | ChangeLaw))
+    return 0.0 if isinstance(given, Vaccinate) and time is None and given.when is None else time

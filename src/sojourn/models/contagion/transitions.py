@@ -1,12 +1,12 @@
 """The parts that a user describes a contagion with."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from sojourn.curves.curve import Curve
 from sojourn.laws.law import Law
-from sojourn.models.selection import Nodes
+from sojourn.models.interventions import Brief, Intervention
 
 # One law for all, or a dict by group. For a link, a dict by the source's group, whose values
 # may be dicts by the target's. Around those may be a dict by layer. None never ends.
@@ -14,16 +14,8 @@ Laws = Law | str | None | Mapping[str, "Laws"]
 Chance = float | Mapping[str, float]
 
 
-class _Brief:
-    def __repr__(self) -> str:
-        own: Any = self
-        values = ((field.name, getattr(self, field.name), field.default) for field in fields(own))
-        given = (f"{name}={value!r:.2000}" for name, value, usual in values if value is not usual)
-        return f"{type(self).__name__}({', '.join(given)})"
-
-
 @dataclass(frozen=True, repr=False)
-class Transition(_Brief):
+class Transition(Brief):
     """A node in state `old` goes to state `new` after a wait from `law`.
 
     With `by`, a state or a list of states, a neighbour in one of those induces it: each link has
@@ -44,31 +36,6 @@ class Transition(_Brief):
     probability: float | Curve | str = 1.0
     name: str | None = None
     threshold: Any = None
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Intervention(_Brief):
-    """It acts at `time`, or a `delay` after the formula `when` turns true: once, or with `repeat`
-    each time.
-    """
-
-    time: float | None = None
-    when: str | None = None
-    delay: float = 0.0
-    repeat: bool = False
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Move(Intervention):
-    """At `time`, or `when` a formula turns true, put `nodes` in state `to`.
-
-    Only nodes that are then in one of the states `among` move; by default, in the first state.
-    `nodes` is a list of labels, or a count or a fraction of those, drawn at random.
-    """
-
-    nodes: Nodes
-    to: str
-    among: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -11,7 +11,6 @@ from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import NO_LIMIT
 from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of
 from sojourn.engine.inner_verbs import (
     calendar_age,
@@ -27,6 +26,7 @@ from sojourn.engine.inner_verbs import (
     try_gap_above,
 )
 from sojourn.engine.instants import Instant
+from sojourn.engine.model_state import NO_LIMIT
 from sojourn.laws.law import Law
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.native.arrays import Floats, record, zeros

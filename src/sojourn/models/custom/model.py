@@ -5,23 +5,27 @@ import functools
 import inspect
 import keyword
 import numbers
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.compiler.compiling import in_numba
+from sojourn.compiler.lowering import type_of_field
 from sojourn.curves.curve import Curve
 from sojourn.digest import digest
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
-from sojourn.engine.driver import Job, ModelState
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.job import Job
 from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.engine.model_state import ModelState
+from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Loop, Rows
+from sojourn.models.blueprint import Blueprint, Loop, Rows, Sampling
 from sojourn.models.custom.guards import GuardError
 from sojourn.models.custom.law_handles import FIRST_LAW, holding_laws
 from sojourn.models.custom.state import CustomState, UserState, state_class
@@ -30,14 +34,17 @@ from sojourn.models.custom.user_code import Kernels, UserCode
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
-from sojourn.native.jit import JIT_ENABLED, compiled, interpreted
-from sojourn.native.struct import fields_of
+from sojourn.native.jit import JIT_ENABLED, interpreted
+from sojourn.native.program import Program, program_of
+from sojourn.native.struct import WholeArray, fields_of
 from sojourn.networks.adapters import as_network
 from sojourn.networks.network import Network
 from sojourn.networks.view import NetworkView
 
 _ARRAY_TYPES = "?bhilqBHILQfd"
 _state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
+_compiled: dict[Program, Loop] = {}
+_COMPILING = threading.Lock()
 
 
 class CustomModel(Model):
@@ -166,11 +173,11 @@ class CustomModel(Model):
         source = self._code.source_fingerprint()
         return None if source is None else (source, *self._content()[1:])
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+    def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
         fields = {name: _field_type(value, True) for name, value in self._variables.items()}
         fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
         if self._debug:
-            kind = state_class("Debugged", fields)
+            kind = state_class("Debugged", fields, __name__)
             functions = (with_python_values(f, self._named_laws) for f in self._code.uncompiled())
             kind.own_class.run_with(*functions)
         else:
@@ -182,10 +189,10 @@ class CustomModel(Model):
         code = self._code
         name = "State_" + digest(code.fingerprint, code.lines, str(fields), self._roles())[:24]
         if name not in _state_classes:
-            kind = state_class(name, fields)
+            kind = state_class(name, fields, __name__)
             for law in self._named_laws:
                 field = fields_of(kind.own_class)[law]
-                field.numba_type = holding_laws(field.numba_type)
+                field.compiled_as = holding_laws(type_of_field(field))
             _state_classes[name] = kind, code.kernels(kind.own_class)
         return _state_classes[name][0]
 
@@ -198,8 +205,12 @@ class CustomModel(Model):
             return functools.partial(self._explaining_errors, interpreted(loop))
         assert isinstance(state, CustomState)
         kernels = _state_classes[state.own_class.__name__][1]
-        check = functools.partial(kernels.check, numba.typeof(clocks), self._roles()[1])
-        run = compiled(loop, state, clocks, *more, first=check)
+        check = functools.partial(kernels.check, type(clocks), self._roles()[1])
+        program = program_of(loop, *map(type, (state, clocks, *more)))
+        with _COMPILING:
+            if program not in _compiled:
+                _compiled[program] = in_numba(program, first=check)
+        run = _compiled[program]
         return functools.partial(self._explaining_errors, run)
 
     def _explaining_errors(
@@ -237,7 +248,7 @@ def _is_graph(value: Any) -> bool:
 
 def _field_type(value: Any, writable: bool) -> Any:
     if isinstance(value, np.ndarray):
-        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
+        return WholeArray(value.dtype, value.ndim, writable)
     return NetworkView if isinstance(value, Network) else type(value)
 
 

@@ -18,12 +18,12 @@ import numpy as np
 from numba.core import compiler, errors, ir, ir_utils, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
+from sojourn.compiler.lowering import StructType, type_of_field
+from sojourn.compiler.pipelines import PartCompiler
 from sojourn.models.custom import guards
 from sojourn.models.custom.law_handles import is_law
 from sojourn.models.custom.statements import Statements, place_of, read_by
 from sojourn.models.custom.unassigned import UnassignedPass
-from sojourn.native.lowering import StructType
-from sojourn.native.pipelines import PartCompiler
 from sojourn.native.struct import fields_of
 
 NUMBER_FOR_LAW = (
@@ -229,7 +229,7 @@ class _TypedFunction:
             owner := self._type(step.target), StructType
         ):
             known = fields_of(owner.owner).get(step.attr)
-            return (step.attr, known.numba_type, step.value) if known else None
+            return (step.attr, type_of_field(known), step.value) if known else None
         operands = self._operation(step)[1]
         method: Any = operands and step.value.op == "call" and self._definition(step.value.func)
         if isinstance(step, ir.SetItem | ir.StaticSetItem):

@@ -5,21 +5,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
-from sojourn.engine.driver import ModelState
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import forget_laws
+from sojourn.engine.model_state import ModelState
+from sojourn.engine.sampler import MAX_CLOCKS
+from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
-from sojourn.native.chart import Touched
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lowering import expose_method
 from sojourn.native.struct import Struct, fields_of, slots_of
 from sojourn.networks.network import Network
 from sojourn.networks.view import NetworkView
 
 _IN_ARRAYS, _FLOAT = 1, 2
-expose_method("_users_start")
-expose_method("_users_on_ring")
 
 
 class UserState(Struct):
@@ -122,7 +120,8 @@ class CustomState(ModelState):
         return float((self._arrays if kind & _IN_ARRAYS else self._numbers)[place])
 
 
-def state_class(name: str, fields: dict[str, Any]) -> type[CustomState]:
-    own = type(name, (UserState,), {"__annotations__": fields, "__module__": __name__})
+def state_class(name: str, fields: dict[str, Any], module: str) -> type[CustomState]:
+    """Its compiled code depends on all that `module` imports."""
+    own = type(name, (UserState,), {"__annotations__": fields, "__module__": module})
     members = {"own_class": own, "__annotations__": {"own": own}, "__module__": __name__}
     return type(f"Around{name}", (CustomState,), members)

@@ -10,6 +10,9 @@ from typing import Any
 
 import numba
 
+from sojourn.compiler.dispatch import register
+from sojourn.compiler.lowering import numba_type, type_of_field
+from sojourn.compiler.pipelines import PartCompiler
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.models.custom.bytecode import assigned_outside, lines_of
@@ -20,8 +23,6 @@ from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, Findings, UserC
 from sojourn.models.custom.snapshot import FrozenFunction, Snapshot
 from sojourn.models.custom.source_form import NoSource, source_form
 from sojourn.models.custom.statements import LINES
-from sojourn.native.jit import register
-from sojourn.native.pipelines import PartCompiler
 from sojourn.native.struct import Struct, fields_of
 
 
@@ -98,9 +99,9 @@ class Kernels:
         self._snapshot, self._own_class = snapshot, own_class
         self._make()
 
-    def check(self, clocks: Any, may_hold_laws: Collection[str]) -> None:
+    def check(self, clocks: type, may_hold_laws: Collection[str]) -> None:
         """Compile them now, so that a failure can be put into plain words."""
-        both = self._own_class._numba_type_, clocks
+        both = numba_type(self._own_class), numba_type(clocks)
         failures = []
         for root, arguments in zip(self._roots, (both, (*both, numba.int64)), strict=True):
             try:
@@ -113,7 +114,7 @@ class Kernels:
                 if name not in may_hold_laws:
                     raise _refusal(LAW_FOR_NUMBER, *_file_and_line(self._snapshot, place))
                 field = fields_of(self._own_class)[name]
-                field.numba_type = holding_laws(field.numba_type)
+                field.compiled_as = holding_laws(type_of_field(field))
             self._make()
             self.check(clocks, may_hold_laws)
         elif failures:

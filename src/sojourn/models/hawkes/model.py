@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
-from sojourn.engine.driver import ModelState
 from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.engine.model_state import ModelState
+from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError
 from sojourn.labels import Labels
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.blueprint import Blueprint, Rows, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.baseline import baseline_of, size_of
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
@@ -206,7 +206,7 @@ class Hawkes(Model):
         rates = np.bincount(baseline.processes, baseline.rates, excitation.size).astype(float)
         return fields, ancestry_of(excitation, rates)
 
-    def _new_state(self, room: int, sampler: type[Clocks]) -> tuple[ModelState, int]:
+    def _new_state(self, room: int, sampling: Sampling) -> tuple[ModelState, int]:
         (fields, ancestry), size = self._tables, len(self._baseline.laws) + room
         state = HawkesState(**fields, marks=MarkDraws(self._marks), n_clocks=size)
         state.assign(children=zeros(size, CHILD), free=zeros(size, np.int32))

@@ -6,8 +6,9 @@ from sojourn.draws.alias import AliasRows
 from sojourn.draws.stream import Stream
 from sojourn.models.hawkes.excitation import Excitation
 from sojourn.native.arrays import Floats, Int32s, Int64s
-from sojourn.native.jit import call, kernel
+from sojourn.native.jit import kernel
 from sojourn.native.struct import FixedBool, Struct
+from sojourn.programs import call
 
 MOST_CHILDREN = 1e15
 
@@ -16,11 +17,11 @@ def choices(offsets: Int64s, weights: Floats) -> AliasRows:
     """Ready to pick from. Threads may share it."""
     rows = AliasRows(offsets.astype(np.int64))
     rows.entries["own"] = weights
-    call(_settle, rows)
+    call(settle, rows)
     return rows
 
 
-def _settle(rows: AliasRows) -> None:
+def settle(rows: AliasRows) -> None:
     rows.settle()
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from sojourn.draws.alias import AliasRows
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import NO_CLOCKS, UNTIL, ModelState
 from sojourn.engine.inner_verbs import (
     can_ring,
     can_tie,
@@ -17,6 +16,7 @@ from sojourn.engine.inner_verbs import (
     start_stopped,
     start_untied,
 )
+from sojourn.engine.model_state import NO_CLOCKS, UNTIL, ModelState
 from sojourn.models.hawkes.equilibrium import Equilibrium
 from sojourn.models.hawkes.history import ANY_LINK, NO_DEBTS, Debts
 from sojourn.models.hawkes.marks import MarkDraws

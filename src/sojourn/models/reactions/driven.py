@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import UNTIL
 from sojourn.engine.instants import SLACK
+from sojourn.engine.model_state import UNTIL
 from sojourn.models.reactions.state import (
     BAD_PROPENSITY,
     NO_HEADWAY,
@@ -22,6 +22,7 @@ from sojourn.models.reactions.state import (
 from sojourn.models.reactions.timed_programs import TimedPrograms
 from sojourn.models.reactions.windows import Windows, is_rate
 from sojourn.native.arrays import Floats, Int32s
+from sojourn.native.faults import fail
 from sojourn.native.jit import cold_kernel, kernel
 
 NOT_DRIVEN = -1
@@ -113,14 +114,14 @@ class DrivenState(ReactionState):
         # A rate such as 1 - time / 10 need hold only up to `until`, whatever the rounding there.
         if clocks.now * SLACK * SLACK < self.horizon:
             fault = UNBOUNDED if is_rate(value) else BAD_PROPENSITY
-            raise ReactionFault(fault, self.reaction_of_drive[drive], value)
+            fail(ReactionFault, fault, self.reaction_of_drive[drive], value)
         self.is_tied_to_end = True
 
     @cold_kernel
     def on_alarm(self, clocks: Clocks) -> None:
         self.alarm = self.events_alarm
         if self.alarm <= clocks.now:
-            self.settle_events(clocks)
+            self.settle_events(clocks, True)
         else:
             drive = self.windows.close_first()
             self.require_headway(clocks, drive)
@@ -137,7 +138,7 @@ class DrivenState(ReactionState):
             if self.idle_windows < _MOST_IDLE_WINDOWS + 4096 * self.windows.count:
                 return
             if (self.horizon - clocks.now) / _MOST_ROUNDS > clocks.now - self.idle_since:
-                raise ReactionFault(NO_HEADWAY, self.reaction_of_drive[drive], 0.0)
+                fail(ReactionFault, NO_HEADWAY, self.reaction_of_drive[drive], 0.0)
         self.idle_since, self.idle_count, self.idle_windows = clocks.now, self.log.count, 0
 
     @kernel

@@ -10,8 +10,7 @@ from sojourn.formulas.lane_programs import LanePrograms
 from sojourn.models.reactions.state import MASS_ACTION, ReactionState
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.jit import kernel
-from sojourn.native.lanes import Lanes, either, lanes_where, load, spread, store
-from sojourn.native.vectors import LANES
+from sojourn.native.lanes import LANES, Lanes, either, lanes_where, load, spread, store
 
 _MOVE = record(reaction=np.float64, amount=np.float64)
 

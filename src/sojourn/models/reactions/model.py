@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
-from sojourn.engine.clocks import MAX_CLOCKS, Clocks
-from sojourn.engine.driver import Job, ModelState
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.job import Job
+from sojourn.engine.model_state import ModelState
 from sojourn.engine.past_waits import PastWaits
+from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.engine.structures.few_rates import MOST_FEW
 from sojourn.errors import SojournError
 from sojourn.formulas.programs import Programs
-from sojourn.models.blueprint import Blueprint, Loop, Rows, compiled_driver
+from sojourn.models.blueprint import Blueprint, Loop, Rows, Sampling
 from sojourn.models.dating import on_one_calendar
+from sojourn.models.interventions import Intervention
 from sojourn.models.model import Model, starts_in_equilibrium
+from sojourn.models.reactions.agenda import EventFault, ReactionAgenda
 from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.lanes import ReactionLanes
 from sojourn.models.reactions.molecules import Places
@@ -36,8 +40,8 @@ from sojourn.models.reactions.state import (
 )
 from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
 from sojourn.models.reactions.tables import Tables
-from sojourn.models.reactions.triggers import EventFault, Triggers
 from sojourn.native.arrays import Floats, zeros
+from sojourn.programs import compiled
 
 _MOST_SHOWN = 200
 # The tables that hold the values of parameters.
@@ -56,6 +60,8 @@ class Reactions(Model):
     first counts) or when more than `max_waiting` molecules and delays wait at once (10**6, or 10
     times the first ones).
 
+    `interventions` are `Assign`, which sets counts and parameters, and `Move`.
+
     `record` lists the species that results hold; by default, all of them.
     """
 
@@ -66,6 +72,7 @@ class Reactions(Model):
         initial: Mapping[str, int] | None = None,
         parameters: Mapping[str, Quantity] | None = None,
         *,
+        interventions: Sequence[Intervention] = (),
         start: str = "ordinary",
         max_count: int | None = None,
         max_waiting: int | None = None,
@@ -73,9 +80,10 @@ class Reactions(Model):
     ) -> None:
         initial = {} if initial is None else initial
         parameters = {} if parameters is None else parameters
-        system = recording_only(resolve(reactions, initial, parameters), record)
+        system = recording_only(resolve(reactions, initial, parameters, interventions), record)
         self._set_up(system, start, max_count, max_waiting)
         chosen = "" if record is None else f", record={list(system.recorded)!r:.5000}"
+        chosen += f", interventions={list(interventions)!r:.5000}" * bool(interventions)
         self._text = (
             f"Reactions([{', '.join(map(repr, reactions[:_MOST_SHOWN]))}"
             f"{', ...' * (len(reactions) > _MOST_SHOWN)}], initial={dict(initial)!r:.5000}, "
@@ -159,7 +167,7 @@ class Reactions(Model):
     def _content(self) -> tuple[object, ...]:
         return self._system, self._equilibrium, self._max_count, self._capacity
 
-    def _new_state(self, sampler: type[Clocks]) -> tuple[ModelState, int]:
+    def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
         tables, programs = self._tables, Programs(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])
@@ -176,14 +184,15 @@ class Reactions(Model):
             width=tables.width,
             aged=[aged.get(use.law) for use in tables.laws],
             past_waits=PastWaits(tables.width),
-            triggers=Triggers(tables.events, programs),
+            agenda=ReactionAgenda(tables.events, programs),
+            acts_at_once=any(event.overlaps for event in self._system.events),
         )
         if isinstance(state, DrivenState):
             state.add_drives(tables.drives, list(self._system.curves.values()))
         return state, max(1, len(self._system.channels) + self._capacity * tables.width)
 
     def _driver(self, loop: Loop, *arguments: Any) -> Loop:
-        return functools.partial(self._word_faults, compiled_driver(loop, *arguments))
+        return functools.partial(self._word_faults, compiled(loop, *arguments))
 
     def _word_faults(
         self, drive: Loop, state: ModelState, clocks: Clocks, job: Job, *more: Any
@@ -195,7 +204,7 @@ class Reactions(Model):
             raise SojournError(f"At t = {clocks.now:g} in run {job.run}, {what}") from None
         except ReactionFault as fault:
             kind, stage, value = fault.args
-            name = self._names()[self._name_of_stage(np.array([stage]))[0]]
+            name = self._names()[self._name_of_stage(np.array([int(stage)]))[0]]
             if kind == BAD_PROPENSITY:
                 what = f"reaction {name!r} has the propensity {value:g}"
                 way_out = "It must be finite and not negative: check its formula and parameters."

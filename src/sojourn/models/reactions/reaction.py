@@ -11,9 +11,11 @@ from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.formula import NAME, names_in
 from sojourn.laws.law import Law
 from sojourn.laws.text import as_law
+from sojourn.models.interventions import Intervention
 from sojourn.models.reactions.equation import read_equation
+from sojourn.models.reactions.interventions import assigned_by, events_of
 from sojourn.models.reactions.scope import Quantity, Scope, constant
-from sojourn.models.reactions.system import MOST_MOLECULES, Channel, System
+from sojourn.models.reactions.system import MOST_MOLECULES, Channel, Event, System
 
 _MOST_ORDER, _MOST_BURST = 100, 1e12
 
@@ -51,7 +53,10 @@ class Reaction:
 
 
 def resolve(
-    reactions: Sequence[Reaction], initial: Mapping[str, int], parameters: Mapping[str, Quantity]
+    reactions: Sequence[Reaction],
+    initial: Mapping[str, int],
+    parameters: Mapping[str, Quantity],
+    interventions: Sequence[Intervention],
 ) -> System:
     listed = isinstance(reactions, list | tuple) and len(reactions)
     if not listed or not all(isinstance(given, Reaction) for given in reactions):
@@ -63,7 +68,7 @@ def resolve(
     species = dict.fromkeys([*initial, *(name for found in equations for name in found.species)])
     for name in species.keys() & parameters.keys():
         raise SojournError(f"{name!r} is both a species and a parameter. Rename one.")
-    scope = Scope(species, parameters)
+    scope = Scope(species, parameters, assigned_by(interventions))
     channels = []
     for reaction, (reactants, products, means) in zip(reactions, equations, strict=True):
         name = str(reaction.name or " ".join(reaction.equation.split()))
@@ -71,7 +76,8 @@ def resolve(
             bursts = [(made, _burst_mean(mean, scope)) for made, mean in means]
             channel = Channel(name, reactants, products, bursts=bursts)
             channels.append(_timed(channel, reaction, scope))
-    _refuse_strays(channels, initial)
+    events = events_of(interventions, scope)
+    _refuse_strays(channels, initial, events)
     counts = {
         name: float(
             checks.whole(f"The count of {name}", initial.get(name, 0), at_most=MOST_MOLECULES)
@@ -79,7 +85,8 @@ def resolve(
         for name in species
     }
     curves = {name: curve for curve, name in scope.curves.items()}
-    return System(list(species), counts, channels, {name: name for name in species}, curves=curves)
+    recorded = {name: name for name in species}
+    return System(list(species), counts | scope.variables, channels, recorded, events, curves)
 
 
 def _burst_mean(text: str, scope: Scope) -> float:
@@ -132,9 +139,13 @@ def _timed(channel: Channel, reaction: Reaction, scope: Scope) -> Channel:
     return channel
 
 
-def _refuse_strays(channels: Sequence[Channel], initial: Mapping[str, int]) -> None:
+def _refuse_strays(
+    channels: Sequence[Channel], initial: Mapping[str, int], events: Sequence[Event]
+) -> None:
     """A species that can never be there, or that nothing refers to, is a misspelling."""
     made = {name for c in channels for name in c.made if name not in c.reactants}
+    assigned = {name for event in events for name in event.assignments}
+    made |= assigned
     for channel in channels:
         for name in (
             name for name in channel.reactants if name not in made and name not in initial
@@ -145,7 +156,7 @@ def _refuse_strays(channels: Sequence[Channel], initial: Mapping[str, int]) -> N
                 f"made. {suggestion(name, known) if known else ''} If it is meant, give it a count."
             )
     used = {s for c in channels for s in (*c.reactants, *c.made, *names_in(c.propensity or 0.0))}
-    for name in (name for name in initial if name not in used):
+    for name in (name for name in initial if name not in used | assigned):
         raise SojournError(
             f"initial names {name!r}, which is in no reaction. {suggestion(name, sorted(used))}"
         )

@@ -21,10 +21,20 @@ _SHAPE = re.compile(rf"\b({'|'.join(SHAPES)})\s*\(", re.IGNORECASE)
 
 
 class Scope:
-    """`curves` gives each curve that has been met a name, which no species can have."""
+    """`curves` gives each curve that has been met a name, which no species can have.
 
-    def __init__(self, species: Collection[str], parameters: Mapping[str, Quantity]) -> None:
+    The parameters that are `assigned` to stay names, and `variables` has their first values.
+    """
+
+    def __init__(
+        self,
+        species: Collection[str],
+        parameters: Mapping[str, Quantity],
+        assigned: Collection[str],
+    ) -> None:
         self.species = species
+        self.variables: dict[str, float] = {}
+        self.numbers: list[str] = []
         self.curves: dict[Curve, str] = {}
         self._meanings = {name: x for name, x in _BUILT_IN.items() if name not in species}
         for name, given in parameters.items():
@@ -33,6 +43,9 @@ class Scope:
                 is_curve = isinstance(given, Curve) or (isinstance(given, str) and "(" in given)
                 curve = self._name_of(given) if is_curve else None
             self._meanings[name] = curve or checks.real(role, given)
+            self.numbers += [] if curve else [name]
+            if name in assigned and not curve:
+                self.variables[name], self._meanings[name] = checks.real(role, given), name
 
     def formula(self, role: str, given: Quantity) -> Formula:
         """With what each parameter stands for written in."""

@@ -4,17 +4,20 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import NO_LAW, Clocks
-from sojourn.engine.driver import ModelState
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate
+from sojourn.engine.instants import excess_of
+from sojourn.engine.model_state import UNTIL, ModelState
 from sojourn.engine.past_waits import PastWaits
+from sojourn.engine.sampler import NO_LAW
 from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.formulas.programs import Programs
+from sojourn.models.reactions.agenda import ReactionAgenda
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.system import MOST_MOLECULES
-from sojourn.models.reactions.triggers import Triggers
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
+from sojourn.native.faults import Fault, fail
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedFloat, FixedInt
 
@@ -51,13 +54,17 @@ BURST = record(scale=np.float64, slot=np.int64)
 KIND = record(first_wait=np.int32, last_wait=np.int32, delayed=np.int32, age=np.int32)
 
 
-class ReactionFault(Exception):
+# Compiled code has no super().
+_ending = ModelState.ending
+
+
+class ReactionFault(Fault):
     """Compiled code gives the kind of fault, the stage and a value. The model words them."""
 
 
 @cold_kernel
 def _fail(fault: int, stage: int, value: float) -> None:
-    raise ReactionFault(fault, stage, value)
+    fail(ReactionFault, fault, stage, value)
 
 
 class ReactionState(ModelState):
@@ -92,7 +99,10 @@ class ReactionState(ModelState):
     waits: Int32s
     aged: list[AgedWaits]
     past_waits: PastWaits
-    triggers: Triggers
+    agenda: ReactionAgenda
+    # SBML's events come straight after the reaction that sets them off. Interventions come after
+    # all the clocks that ring at their time.
+    acts_at_once: FixedBool
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
@@ -112,9 +122,8 @@ class ReactionState(ModelState):
                 else:
                     clocks.start(reaction, law)
         self.update_all(clocks)
-        self.triggers.begin()
-        if self.triggers.count:
-            self.alarm = 0.0
+        self.agenda.begin()
+        self.alarm = 0.0 if self.agenda.count else self.agenda.next_time()
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
@@ -192,8 +201,8 @@ class ReactionState(ModelState):
             for index in range(self.first_bursts[stage], self.first_bursts[stage + 1]):
                 self.make_burst(clocks, index)
         self.report(clocks, stage)
-        if self.triggers.count:
-            self.settle_events(clocks)
+        if self.agenda.count:
+            self.settle_events(clocks, self.acts_at_once)
         return int(stage)
 
     @kernel
@@ -289,31 +298,52 @@ class ReactionState(ModelState):
 
     @kernel
     def on_alarm(self, clocks: Clocks) -> None:
-        self.settle_events(clocks)
+        self.settle_events(clocks, True)
+
+    @kernel
+    def alarm_excess(self) -> float:
+        time, excess = self.agenda.next_due()
+        return excess if time == self.alarm else excess_of(self.alarm)
+
+    @kernel
+    def ending(self, clocks: Clocks, reason: int, time: float) -> int:
+        if reason == UNTIL and not self.acts_at_once and self.agenda.next_due()[0] < np.inf:
+            return UNTIL
+        return _ending(self, clocks, reason, time)
 
     @cold_kernel
-    def settle_events(self, clocks: Clocks) -> None:
+    def settle_events(self, clocks: Clocks, may_act: bool) -> None:
         """Carry out the events that are due, and those that they set off."""
-        values, triggers, turns = self.values, self.triggers, 0
+        values, agenda, turns = self.values, self.agenda, 0
         values[self.time_slot] = clocks.now
-        due = triggers.next_due(values, clocks.now, clocks.rng)
+        due = agenda.choose(clocks, values, may_act)
         while due >= 0 and self.log.has_room():
             stage, turns = 2 * self.n_channels + due, turns + 1
             if turns > MOST_EVENTS_AT_ONCE:
                 _fail(ENDLESS_EVENTS, stage, 0.0)
-            for index in range(triggers.events[due].first, triggers.events[due].last):
-                slot, value = triggers.assignments[index].slot, triggers.assignments[index].value
-                values[slot] = (
-                    self.as_count(clocks, stage, value) if slot < self.n_species else value
-                )
-                if value != value:
-                    _fail(BAD_ASSIGNMENT, stage, value)
+            for index in range(agenda.events[due].first, agenda.events[due].last):
+                assignment = agenda.assignments[index]
+                self.set_value(clocks, stage, assignment.slot, assignment.value)
             self.report(clocks, stage)
-            due = triggers.next_due(values, clocks.now, clocks.rng)
+            due = agenda.choose(clocks, values, may_act)
         self.cut_short = due >= 0
         if turns:
             self.update_all(clocks)
-        self.alarm = triggers.next_look(clocks.now, values)
+        self.alarm = agenda.next_look(clocks.now, values)
+
+    @kernel
+    def set_value(self, clocks: Clocks, stage: int, slot: int, value: float) -> None:
+        if value != value:
+            _fail(BAD_ASSIGNMENT, stage, value)
+        if slot < self.n_species:
+            value = self.as_count(clocks, stage, value)
+            if self.kind_of_species[slot] != UNTRACKED:
+                self.add_assigned(clocks, slot, value)
+        self.values[slot] = value
+
+    @cold_kernel
+    def add_assigned(self, clocks: Clocks, slot: int, count: float) -> None:
+        self.add_molecules(clocks, self.kind_of_species[slot], count - self.values[slot])
 
     @kernel
     def as_count(self, clocks: Clocks, stage: int, value: float) -> float:

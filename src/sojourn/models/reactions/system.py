@@ -44,10 +44,10 @@ class Channel(NamedTuple):
 
 
 class Event(NamedTuple):
-    """Assignments that are made whenever `trigger` turns true, as SBML defines them."""
+    """Assignments that are made at a `time`, or when `trigger` turns true. The rest is SBML's."""
 
     name: str
-    trigger: Formula
+    trigger: Formula | None
     # The times at which the trigger can turn though nothing else changes.
     thresholds: Sequence[Formula]
     assignments: Mapping[str, Formula]
@@ -56,6 +56,10 @@ class Event(NamedTuple):
     values_from_trigger: bool
     delay: Formula | None = None
     priority: Formula | None = None
+    time: float | None = None
+    # An intervention may act only once, and is deaf to its condition while it waits out its delay.
+    repeats: bool = True
+    overlaps: bool = True
 
 
 class System(NamedTuple):

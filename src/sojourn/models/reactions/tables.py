@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sojourn.engine.clocks import NO_LAW
 from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
+from sojourn.engine.sampler import NO_LAW
 from sojourn.errors import SojournError
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import Assembler
+from sojourn.formulas.programs import Assembler, value_of
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
+from sojourn.models.reactions.agenda import tabulate_events
 from sojourn.models.reactions.drives import split_drives
 from sojourn.models.reactions.state import (
     BURST,
@@ -29,7 +30,6 @@ from sojourn.models.reactions.state import (
     UNTRACKED,
 )
 from sojourn.models.reactions.system import TIME, Channel, System
-from sojourn.models.reactions.triggers import tabulate_events
 
 
 class Tables:
@@ -59,7 +59,8 @@ class Tables:
             "recorded": np.array(recorded, np.int64),
             "first_values": np.array([system.variables.get(k, 0.0) for k in self._slots] + [1.0]),
         }
-        self.events = tabulate_events(system.events, self._slots, self.assembler)
+        can_tie = any(use.law.has_atoms for use in self._law_numbers)
+        self.events = tabulate_events(system.events, self._slots, self.assembler, can_tie)
         self._tabulate_stages()
         self.laws = list(self._law_numbers)
 
@@ -109,7 +110,7 @@ class Tables:
         """The law of a molecule's age under a steady supply, if its waits must agree on one."""
         channels = [self._system.channels[index] for index in self._by_reactant[species]]
         own = [channel for channel in channels if sum(channel.reactants.values()) == 1]
-        ending = [law for c in own if c.uses_up(species) and (law := _own_wait(c))]
+        ending = [law for c in own if c.uses_up(species) and (law := self._own_wait(c))]
         aging = [c.wait for c in own if c.wait and not c.wait.fixed_rate]
         lone_wait = len(ending) == 1 and ending == aging
         if not (self._begins_aged(species) and ending and aging) or lone_wait:
@@ -127,6 +128,13 @@ class Tables:
         life.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return life.residual()
 
+    def _own_wait(self, channel: Channel) -> Law | None:
+        """The law of a lone reactant's wait for this reaction, if it has always had the same."""
+        rate, first_values = channel.rate or 0.0, self._system.variables
+        is_steady = set(names_in(rate)) <= first_values.keys()
+        value = value_of(rate, first_values) if is_steady else 0.0
+        return Exponential(rate=value) if value > 0 else channel.wait
+
     def _channel_row(self, channel: Channel) -> tuple[Any, ...]:
         factors = (
             [(name, k) for name, count in channel.reactants.items() for k in range(count)]
@@ -137,7 +145,7 @@ class Tables:
         formula = BY_WAIT if channel.wait else MASS_ACTION
         if channel.propensity is not None:
             formula = self.assembler.add(channel.propensity)
-        elif len(factors) > 2:
+        elif len(factors) > 2 or not isinstance(channel.rate, float | None):
             terms: list[Formula] = [("+", name, -float(k)) for name, k in factors]
             formula = self.assembler.add(("*", channel.rate, *terms))
         shares_age = channel.molecule in self._with_age and not (
@@ -146,7 +154,8 @@ class Tables:
         wait = self._law(channel.wait, self._begins_aged(channel.molecule) and not shares_age)
         less = factors[1][1] if len(factors) > 1 else 0
         stays = not channel.uses_up(channel.molecule or "")
-        return channel.rate or 0.0, less, a, b, formula, wait, self._law(channel.delay), stays
+        rate = channel.rate if isinstance(channel.rate, float) else 0.0
+        return rate, less, a, b, formula, wait, self._law(channel.delay), stays
 
     def _tabulate_stages(self) -> None:
         system, readers = self._system, defaultdict(list)
@@ -216,13 +225,6 @@ class Tables:
     @functools.cached_property
     def has_recorded_bursts(self) -> bool:
         return bool(np.isin(self.arrays["bursts"]["slot"], self.arrays["recorded"]).any())
-
-
-def _own_wait(channel: Channel) -> Law | None:
-    """The law of a lone reactant's wait for this reaction, if it has one that never changes."""
-    if isinstance(channel.rate, float) and channel.rate > 0:
-        return Exponential(rate=channel.rate)
-    return channel.wait
 
 
 def _amounts(channel: Channel, ending: bool) -> dict[str, int]:

@@ -12,6 +12,7 @@ import numpy as np
 from sojourn.models.reactions.intervals import Interval
 from sojourn.models.reactions.timed_programs import TimedPrograms
 from sojourn.native.arrays import Floats, record, zeros
+from sojourn.native.intrinsics import float_after
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
@@ -119,7 +120,7 @@ class Windows(Struct):
     @cold_kernel
     def open(self, drive: int, now: float) -> bool:
         """Choose a window from now on. False if the drive is bad now, or has no bound."""
-        window, next_float = self.each[drive], float(np.nextafter(now, np.inf))
+        window, next_float = self.each[drive], float_after(now)
         end, bounds = self._widest(drive, now, next_float)
         low, high, is_suspect, is_sound = bounds[0], bounds[1], _is_suspect(bounds), True
         if is_suspect or end == next_float:

@@ -1,98 +1,128 @@
-"""A folder of finished blocks, from which a killed sweep resumes. See docs/saved-results.md."""
+"""A folder of named arrays, from which killed work resumes. See docs/saved-results.md."""
 
 import contextlib
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sojourn.errors import warn
-from sojourn.files import FileName
-from sojourn.results.grid import Grid, point_key
-from sojourn.results.outcomes import Layout, Outcomes
-from sojourn.runs.backends.pool import Block
-from sojourn.runs.plan import Plan
-from sojourn.runs.stores.archives import manifest_in, read_archive, sealed
-from sojourn.runs.stores.lock import Claim, claiming
-from sojourn.runs.stores.manifest import Replan, merged, new_manifest
+from sojourn.digest import digest
+from sojourn.errors import SojournError, warn
+from sojourn.files import is_clutter
+from sojourn.runs.stores.lock import CLAIM, LOCK, Claim, claiming
+from sojourn.version import FORMAT_VERSION
 
-_MANIFEST = "store.json"
-_BLOCK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
-_ENTRIES = {"sojourn_format", "stream_version", "seed", "grid", "layout", "attributes", "points"}
+Arrays = dict[str, NDArray[Any]]
+Manifest = dict[str, Any]
 
-
-def read_manifest(path: FileName) -> dict[str, Any] | None:
-    """What the store holds, or None if there is none yet."""
-    return manifest_in(Path(path).expanduser(), _MANIFEST, _ENTRIES)
-
-
-def stored_seed(path: FileName | None) -> int | None:
-    """The seed to go on with, if the store exists."""
-    manifest = None if path is None else read_manifest(path)
-    return int(manifest["seed"]) if manifest else None
+_SEAL = "seal"
+# The names of a file's arrays, since damage to a zip file's directory can hide some.
+_CONTENTS = "contents"
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 class Store:
-    """The blocks of the points that have these keys. Writing them needs a claim."""
+    """Writing needs a claim."""
 
-    def __init__(
-        self, folder: Path, keys: Sequence[str], layout: Layout, claim: Claim | None = None
-    ) -> None:
-        self._folder, self._keys, self._claim = folder, keys, claim
-        # The blocks of format 1 have no array for them.
-        self._has_tallies = bool(layout.tallies)
-        self._found: dict[str, list[range]] = defaultdict(list)
-        for file in folder.iterdir():
-            if match := _BLOCK_NAME.fullmatch(file.name):
-                self._found[match[1]].append(range(int(match[2]), int(match[3])))
+    def __init__(self, folder: Path, claim: Claim | None = None) -> None:
+        self.folder, self._claim = folder, claim
 
-    def blocks(self, point: int) -> list[range]:
-        return sorted(self._found[self._keys[point]], key=lambda runs: (runs.start, -runs.stop))
-
-    def write(self, block: Block, outcomes: Outcomes) -> None:
+    def write(self, name: str, arrays: Arrays) -> None:
         assert self._claim
-        with self._claim.replacing(self._file(block)) as draft:
-            np.savez(draft, **outcomes._asdict())
+        listed: dict[str, Any] = arrays | {_CONTENTS: np.array(list(arrays))}
+        with self._claim.replacing(self.folder / f"{name}.npz") as draft:
+            np.savez(draft, **listed)
 
-    def read(self, block: Block) -> Outcomes | None:
-        """None if the file is damaged."""
-        arrays = read_archive(self._file(block)) or {}
-        if not self._has_tallies:
-            arrays["tallies"] = np.empty((len(block.runs), 0))
-        if all(
-            np.shape(arrays.get(name, 0))[:1] == (len(block.runs),) for name in Outcomes._fields
-        ):
-            return Outcomes(*(arrays[name] for name in Outcomes._fields))
-        warn(f"{self._file(block)} is damaged, so its runs count as not made. It can be deleted.")
+    def read(self, name: str, is_whole: Callable[[Arrays], bool] | None = None) -> Arrays | None:
+        """None if it is absent or damaged. `is_whole` can tell without a list of its arrays."""
+        if not (file := self.folder / f"{name}.npz").exists():
+            return None
+        arrays = _read_archive(file) or {}
+        listed = arrays.pop(_CONTENTS).tolist() if _CONTENTS in arrays else None
+        if is_whole(arrays) if is_whole else listed == list(arrays):
+            return arrays
+        warn(f"{file} is damaged, so its work counts as not done. It can be deleted.")
         return None
-
-    def _file(self, block: Block) -> Path:
-        return self._folder / f"{self._keys[block.point]}-{block.runs.start}-{block.runs.stop}.npz"
 
 
 @contextlib.contextmanager
 def open_store(
-    path: FileName, grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any], replan: Replan
+    folder: Path, name: str, entries: set[str], settle: Callable[[Manifest | None], Manifest]
 ) -> Iterator[Store]:
-    """Hold the store for these plans. One that they do not fit is refused and left as it is."""
-    folder, wanted = Path(path).expanduser(), new_manifest(grid, plans, attributes)
-    seen = _in_use(folder)
-    manifest = merged(folder, seen, wanted, replan)
+    """Hold the store whose manifest has this name.
+
+    `settle` takes the manifest that is there, and gives the one to keep. If it refuses, the store
+    is left as it is.
+    """
+
+    def in_use() -> Manifest | None:
+        """With no work in it, nothing ties a store to a model."""
+        manifest = manifest_in(folder, name, entries)
+        return manifest if any(folder.glob("[!.]*.npz")) else None
+
+    manifest = settle(seen := in_use())
     with claiming(folder) as claim:
         # Another process may have written between the first look and the claim.
-        if (found := _in_use(folder)) != seen:
-            manifest = merged(folder, found, wanted, replan)
+        if (found := in_use()) != seen:
+            manifest = settle(found)
         if manifest != found:
-            with claim.replacing(folder / _MANIFEST) as draft:
+            with claim.replacing(folder / name) as draft:
                 draft.write_text(sealed(manifest), encoding="utf-8")
-        yield Store(folder, [point_key(point) for point in grid.points], plans[0].layout, claim)
+        yield Store(folder, claim)
 
 
-def _in_use(folder: Path) -> dict[str, Any] | None:
-    """The manifest, unless the store has no runs yet that would tie it to a model."""
-    manifest = read_manifest(folder)
-    has_runs = any(_BLOCK_NAME.fullmatch(file.name) for file in folder.glob("*.npz"))
-    return manifest if has_runs else None
+def _read_archive(file: Path) -> Arrays | None:
+    """None if the file is damaged, which the checksums of its zip format show."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            # Read whole first: NumPy trusts an array's header, and may stop short of the check.
+            parts = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        return {
+            name.removesuffix(".npy"): np.load(part, allow_pickle=False)
+            for name, part in parts.items()
+        }
+    except _DAMAGE:
+        return None
+
+
+def sealed(manifest: dict[str, Any]) -> str:
+    """As the text of its file."""
+    return json.dumps(manifest | {_SEAL: digest(json.dumps(manifest))}, indent=1)
+
+
+def manifest_in(folder: Path, name: str, entries: set[str]) -> dict[str, Any] | None:
+    """None if the folder is free to become a store."""
+    try:
+        manifest: dict[str, Any] = json.loads((folder / name).read_bytes())
+        # Those of sojourn 0.2 and before have no seal.
+        is_sound = manifest.pop(_SEAL, None) in (None, digest(json.dumps(manifest)))
+        if manifest["sojourn_format"] <= FORMAT_VERSION and not (
+            is_sound and manifest.keys() >= entries
+        ):
+            raise KeyError
+    except FileNotFoundError:
+        # Another process may have written the manifest just now.
+        own = (LOCK, CLAIM, name)
+        if any(not is_clutter(file) and file.name not in own for file in folder.glob("*")):
+            raise SojournError(
+                f"{folder} holds files and is no store for this. Name a new folder."
+            ) from None
+        return None
+    except OSError as error:
+        raise SojournError(
+            f"Cannot use {folder} as a store: {error.strerror}. Name a folder."
+        ) from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise SojournError(
+            f"{folder / name} is damaged or has been changed. Restore it from a copy, or name a "
+            "new folder."
+        ) from None
+    if manifest["sojourn_format"] > FORMAT_VERSION:
+        raise SojournError(f"{folder} was written by a newer sojourn. Upgrade to use it.")
+    return manifest

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import rings_before_foreseen
+from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.models.contagion.contacts.threats import Threats
 from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.intrinsics import prefetch

@@ -1,16 +1,24 @@
 """Several ways of making contacts at once, which to the outbreak are one."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.choice import PARTS
+from sojourn.models.contagion.contacts.contact_list import ContactList
+from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
+from sojourn.models.contagion.contacts.first_contacts import FirstContacts
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
 from sojourn.native.fetcher import AT_A_TIME, Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
+
+# Any mix of these is one program, with a list for each, which may be empty. Populations and
+# exponential layers need only the first, and have a smaller one.
+USUAL_PARTS = (PoissonContacts, ContactList, FirstContacts, EarliestContacts)
 
 
 class Ground(ContactPart):
@@ -41,8 +49,7 @@ class Ground(ContactPart):
 class Layered(ContactPart):
     """The `parts` of one class, on top of those of other classes, which are `below` and go first.
 
-    So what is compiled depends on the classes, and not on the number of layers. Parts that work by
-    alarms need to be alone, and never come here.
+    Parts that work by alarms need to be alone, and never come here.
     """
 
     reads_stopped_clocks = True
@@ -144,22 +151,32 @@ class Layered(ContactPart):
 
 def layered(parts: Sequence[ContactPart], nodes: Compartments) -> ContactPart:
     shared = {"nodes": nodes, "fetcher": Fetcher(), "plans_by_source": True}
-    top = _new(Ground, **shared)
-    for kind in reversed(PARTS):
-        if own := [part for part in parts if type(part) is kind]:
-            kinds: tuple[type, type] = kind, type(top)
-            top = _new(_on_top(*kinds), parts=own, count=len(own), below=top, **shared)
+    kinds = {type(part) for part in parts}
+    if kinds != {PoissonContacts} and kinds <= set(USUAL_PARTS):
+        kinds = set(USUAL_PARTS)
+    return _filled(layered_class(kinds), parts, shared)
+
+
+def layered_class(kinds: Collection[type]) -> type:
+    top: type = Ground
+    for kind in list[type](reversed(PARTS)):
+        top = _on_top(kind, top) if kind in kinds else top
     return top
 
 
-def _new(kind: type[ContactPart], **fields: object) -> ContactPart:
+def _filled(kind: Any, parts: Sequence[ContactPart], fields: dict[str, object]) -> ContactPart:
     """One that has no wiring of its own."""
-    part = kind.__new__(kind)
-    Struct.__init__(part, **fields)
-    return part
+    layer: ContactPart = kind.__new__(kind)
+    Struct.__init__(layer, **fields)
+    if kind is not Ground:
+        own = [part for part in parts if type(part) is kind.of_class]
+        below = _filled(kind.__annotations__["below"], parts, fields)
+        layer.assign(parts=own, count=len(own), below=below)
+    return layer
 
 
 @functools.cache
 def _on_top(kind: Any, below: type) -> type[Layered]:
     members = {"__annotations__": {"parts": list[kind], "below": below}, "__module__": __name__}
+    members["of_class"] = kind
     return type(f"{kind.__name__}On{below.__name__}", (Layered,), members)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import calendar_wait, draw_rate, is_interrupted
-from sojourn.engine.samplers.redrawing import MOST_TRIES
+from sojourn.engine.samplers.full_event_list import MOST_TRIES
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.wiring import Wiring
@@ -150,7 +150,7 @@ class LinkTimes(ContactPart):
 
     @cold_kernel
     def redraw_link(self, clocks: Clocks, rule: int, source: int, link: int) -> None:
-        """If its next ring is yet to come: by rejection, as `samplers.redrawing` explains."""
+        """If its next ring is yet to come: by rejection, as `full_event_list` explains."""
         place, waits = self.place(rule, link), self.nodes.waits
         law = self.nodes.law(rule, source, self.graph.neighbours[link])
         if not -self.times[place] > clocks.now:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     cancel,
@@ -19,6 +19,7 @@ from sojourn.engine.inner_verbs import (
     tag_of,
     want_clock,
 )
+from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.intensities import NO_DISPERSION, Intensities, most_shapes

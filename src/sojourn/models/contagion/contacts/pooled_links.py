@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     cancel,
@@ -16,6 +16,7 @@ from sojourn.engine.inner_verbs import (
     tag_of,
     want_clock,
 )
+from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.law_book import NEVER
@@ -25,7 +26,7 @@ from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
 from sojourn.native.extents import NOTHING, by_node, copied
 from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import FixedBool
 
 # After so many contacts are passed over, one is queued anyway: there may be no other kind.

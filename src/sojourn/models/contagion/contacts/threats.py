@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sojourn.engine.clocks import MOST_FORESEEN, Clocks
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import can_tie, cancel, fetch_clock, is_armed, set_tag, want_clock
+from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
 from sojourn.native.arrays import Floats, Int32s, Int64s, zeros

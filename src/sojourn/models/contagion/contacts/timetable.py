@@ -10,7 +10,7 @@ from sojourn.models.contagion.replay import Replay
 from sojourn.models.epidemic import MEASURES
 from sojourn.native.arrays import Floats, Int64s
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.search import count_at_most
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
 from sojourn.networks.intervals import Intervals
 

@@ -10,7 +10,7 @@ from sojourn import checks
 from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import NO_LIMIT
+from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.exponential import Exponential
 from sojourn.models.contagion.law_book import NEVER, by_group

@@ -1,79 +1,19 @@
-"""What an outbreak asks of its policies. A model without any compiles none of them."""
+"""What an outbreak asks of its policies."""
 
 from typing import Any
 
-import numpy as np
-
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.instants import Instant
 from sojourn.models.contagion.policies.campaigns import Campaigns
 from sojourn.models.contagion.policies.tracing import Tracing, room_for
-from sojourn.models.contagion.policies.triggers import Triggers
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
 
-class NoPolicies(Struct):
-    @kernel
-    def forget(self, node: int) -> None:
-        """Clear what the last run left of a node."""
-
-    @kernel
-    def before_run(self, clocks: Clocks) -> None:
-        """No node has its first state yet."""
-
-    @kernel
-    def redraw(self, clocks: Clocks) -> None:
-        """A copy of the run has been given a stream of its own."""
-
-    @kernel
-    def on_infection(self, node: int, source: int, layer: int) -> None:
-        """The node has come into the infected states."""
-
-    @kernel
-    def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
-        """The node has begun a stay, and its own clocks have started."""
-
-    @kernel
-    def after_step(self, outbreak: Any, clocks: Clocks) -> bool:
-        """Whether `next_due` may have changed."""
-        return False
-
-    @kernel
-    def owns(self, clock: int) -> bool:
-        return False
-
-    @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
-        """One of the clocks that it owns has rung."""
-
-    @kernel
-    def next_due(self) -> Instant:
-        return np.inf, 0.0
-
-    @kernel
-    def act(self, outbreak: Any, clocks: Clocks) -> None:
-        """At `next_due`."""
-
-    @kernel
-    def start(self, clocks: Clocks, is_trace: bool, number: int) -> None:
-        """Put a trace or a campaign in force."""
-
-    @kernel
-    def may_act(self) -> bool:
-        return False
-
-    @kernel
-    def are_under_way(self, outbreak: Any, clocks: Clocks, time: float) -> bool:
-        return False
-
-
-class Policies(NoPolicies):
+class Policies(Struct):
     """The campaigns' clocks come first, from `first_clock`, and then those of tracing."""
 
     first_clock: FixedInt
-    triggers: Triggers
     tracing: Tracing
     campaigns: Campaigns
     counts_changed: bool
@@ -83,7 +23,6 @@ class Policies(NoPolicies):
         campaigns = Campaigns(schedule.campaigns, n_states, first_clock)
         super().__init__(
             first_clock=first_clock,
-            triggers=Triggers(schedule.triggers),
             tracing=Tracing(schedule.traces, n, n_states, first_clock + campaigns.n_queues),
             campaigns=campaigns,
         )
@@ -99,7 +38,6 @@ class Policies(NoPolicies):
 
     @cold_kernel
     def before_run(self, clocks: Clocks) -> None:
-        self.triggers.reset()
         self.tracing.reset(clocks)
         self.campaigns.reset()
         self.counts_changed = True
@@ -113,7 +51,7 @@ class Policies(NoPolicies):
         if self.tracing.has_kin:
             self.tracing.kin.note_infection(node, source, layer)
 
-    @kernel
+    @cold_kernel
     def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
         self.counts_changed = True
         if self.tracing.any_on[state]:
@@ -121,8 +59,9 @@ class Policies(NoPolicies):
 
     @cold_kernel
     def after_step(self, outbreak: Any, clocks: Clocks) -> bool:
+        """Whether a trigger's condition has turned true."""
         changed, self.counts_changed = self.counts_changed, False
-        return changed and self.triggers.look(outbreak, clocks)
+        return changed and outbreak.agenda.look(outbreak, clocks)
 
     @kernel
     def owns(self, clock: int) -> bool:
@@ -137,24 +76,12 @@ class Policies(NoPolicies):
         outbreak.emptied |= not self.are_under_way(outbreak, clocks, clocks.now)
 
     @kernel
-    def next_due(self) -> Instant:
-        trigger = self.triggers.triggers[self.triggers.first]
-        return trigger.due, trigger.excess
-
-    @kernel
-    def act(self, outbreak: Any, clocks: Clocks) -> None:
-        self.triggers.act(outbreak, clocks)
-
-    @kernel
     def start(self, clocks: Clocks, is_trace: bool, number: int) -> None:
+        """Put a trace or a campaign in force."""
         if is_trace:
             self.tracing.in_force[number] = 1
         else:
             self.campaigns.start(clocks, number)
-
-    @kernel
-    def may_act(self) -> bool:
-        return True
 
     @cold_kernel
     def are_under_way(self, outbreak: Any, clocks: Clocks, time: float) -> bool:
@@ -167,4 +94,4 @@ class Policies(NoPolicies):
         for rule in range(tracing.count):
             if tracing.n_waiting[rule] and waits.can_end(tracing.rules[rule].law, time):
                 return True
-        return self.triggers.first < self.triggers.count
+        return bool(outbreak.agenda.first_trigger() < outbreak.agenda.count)

@@ -1,0 +1,1 @@
+"""Finding the memory of a run, and copying it."""

@@ -1,0 +1,126 @@
+"""The steps that the clock verbs share."""
+
+import numpy as np
+
+from sojourn.engine.instants import Instant
+from sojourn.engine.law_table import (
+    FRESH_WAIT,
+    GAP,
+    RATE,
+)
+from sojourn.engine.misuse import (
+    BAD_CLOCK,
+    BAD_LAW,
+    NEVER_STARTED,
+    refuse,
+)
+from sojourn.engine.origins import WithoutOrigins
+from sojourn.engine.sampler import NO_LAW
+from sojourn.native.jit import cold_kernel, kernel
+
+
+class Starting(WithoutOrigins):
+    @kernel
+    def _start_wait(self, clock: int, wait: float) -> None:
+        """Ring after a wait that the model has drawn itself. Only the event list can do that."""
+        self._stop(clock)
+        self._arm_gap(clock, 0.0, wait)
+
+    @kernel
+    def _start_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
+        """Ring when a listed wait ends that began at this instant."""
+        self._stop(clock)
+        self._arm_listed(clock, law, began, wait)
+
+    @kernel
+    def _note_age(self, clock: int, age: float) -> None:
+        if self._keeps_ages:
+            self._began[clock] = self.now - age
+
+    @kernel
+    def _note_own_age(self, clock: int, law: int, own: float) -> None:
+        if self._keeps_ages:
+            self._note_age(clock, self._calendar_age(law, own))
+
+    @kernel
+    def _note_poisson_age(self, clock: int, law: int, rate: float, most: float) -> None:
+        """Seen backwards, a Poisson process is one too."""
+        if self._keeps_ages:
+            age = self._calendar_age(law, self.rng.exponential() / np.abs(rate))
+            self._note_age(clock, min(age, most))
+
+    @kernel
+    def _check(self, clock: int) -> None:
+        if not 0 <= clock < self._size:
+            refuse(BAD_CLOCK, float(clock), float(self._size))
+
+    @kernel
+    def _check_law(self, law: int) -> None:
+        if not 0 <= law < self._laws.size:
+            refuse(BAD_LAW, 0.0, 0.0)
+
+    @kernel
+    def _stop(self, clock: int) -> None:
+        self._check(clock)
+        self._cancel(clock)
+
+    @kernel
+    def _assign(self, clock: int, law: int) -> None:
+        self._check_law(law)
+        self._stop(clock)
+        self._clocks[clock].law = law
+
+    @kernel
+    def _recall(self, clock: int) -> int:
+        self._stop(clock)
+        law = int(self._clocks[clock].law)
+        if law == NO_LAW:
+            refuse(NEVER_STARTED, float(clock), 0.0)
+        return law
+
+    @kernel
+    def _keeps_rate(self, law: int) -> bool:
+        keep = self._laws.traits[law].keep
+        return bool(keep > 0.0 and self.rng.random() < keep)
+
+    @kernel
+    def _begin_wait(self, clock: int, law: int) -> None:
+        if self._by_rate(law):
+            self._run_at(clock, law, self._laws.draw(law, RATE, self.rng))
+        else:
+            self._arm_drawn(clock, law, self._laws.draw(law, GAP, self.rng))
+            self._note_origin(clock, FRESH_WAIT, law, self.now)
+
+    @kernel
+    def _arm_drawn(self, clock: int, law: int, wait: float) -> None:
+        if self._laws.traits[law].listed:
+            self._arm_listed(clock, law, self._instant(), wait)
+        else:
+            self._arm_own_gap(clock, law, 0.0, wait)
+
+    @kernel
+    def _arm_aged(self, clock: int, law: int, age: float) -> bool:
+        """Run a stopped clock whose wait is known to outlast `age`, if the sampler can."""
+        self._arm_gap(clock, self._own_age(law, age), 0.0)
+        return True
+
+    @kernel
+    def _arm_own_gap(self, clock: int, law: int, age: float, wait: float) -> None:
+        self._arm_gap(clock, age, self._calendar_wait(law, self.now, wait))
+
+    @kernel
+    def _run_at(self, clock: int, law: int, rate: float) -> None:
+        if self._laws.traits[law].keep > 0.0:
+            self._kept_rates[clock] = rate
+        self._arm_own_rate(clock, law, rate)
+
+    @cold_kernel
+    def _arm_kept_rate(self, clock: int, law: int) -> None:
+        self._arm_own_rate(clock, law, self._kept_rates[clock])
+
+    @cold_kernel
+    def _forget_laws(self) -> None:
+        """Make it an error to renew a clock, or to ask its age, before it is started."""
+        for clock in range(self._size):
+            self._clocks[clock].law = NO_LAW
+            self._note_age(clock, np.nan)

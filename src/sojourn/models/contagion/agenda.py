@@ -1,0 +1,112 @@
+"""When an outbreak's interventions act."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from sojourn.engine.agenda import EXCESS, Agenda, Trigger
+from sojourn.engine.clocks import Clocks
+from sojourn.engine.inner_verbs import can_tie, instant
+from sojourn.engine.instants import excess_of, later
+from sojourn.formulas.condition import Condition, Watch
+from sojourn.native.arrays import Int8s, record
+from sojourn.native.jit import cold_kernel, kernel
+
+
+class Conditional(NamedTuple):
+    """`action` is the schedule's. `changed` has the rules of a `ChangeLaw`."""
+
+    condition: Condition
+    delay: float
+    repeat: bool
+    action: int
+    changed: tuple[int, ...]
+
+    @property
+    def content(self) -> tuple[object, ...]:
+        return self.condition.formula, *self[1:]
+
+
+_RULE = record(delay=np.float64, action=np.int32, is_change=np.bool_, has_turned=np.bool_)
+
+
+class OutbreakAgenda(Agenda):
+    """Two triggers are rivals if they change the law of one rule. Among those due together, one
+    that has waited for a rival has a later turn.
+    """
+
+    rules: Annotated[Any, _RULE]
+    watches: list[Watch]
+    rivals: Int8s
+    n_turns: int
+
+    def __init__(self, times: Sequence[float], given: Sequence[Conditional]) -> None:
+        super().__init__(times, [Trigger(one.repeat) for one in given])
+        rules = [(one.delay, one.action, bool(one.changed), False) for one in given]
+        rivals = [bool({*one.changed} & {*other.changed}) for one in given for other in given]
+        self.assign(rules=np.array(rules, _RULE), rivals=np.array(rivals, np.int8))
+        self.watches = [Watch(one.condition) for one in given]
+
+    @kernel
+    def look(self, outbreak: Any, clocks: Clocks) -> bool:
+        """Whether any has turned true."""
+        any_turned = False
+        for number in range(self.count):
+            trigger = self.triggers[number]
+            holds = (trigger.is_ready | trigger.repeats) and self.watches[number].is_met(outbreak)
+            self.rules[number].has_turned = self.turns_true(number, holds)
+            any_turned |= self.rules[number].has_turned
+        if any_turned:
+            self.set_off(outbreak, clocks)
+        return any_turned
+
+    @cold_kernel
+    def set_off(self, outbreak: Any, clocks: Clocks) -> None:
+        """Twice over, since a change of law may matter only once another is on its way."""
+        for turn in range(2 * self.count):
+            number = turn % self.count
+            rule = self.rules[number]
+            if rule.has_turned and self.matters(outbreak, number):
+                excess = excess_of(rule.delay) if can_tie(clocks) else 0.0
+                self.fire(number, later(instant(clocks), (rule.delay, excess)))
+                rule.has_turned = False
+
+    @kernel
+    def is_idle(self, outbreak: Any, number: int) -> bool:
+        rule = self.rules[number]
+        return bool(rule.is_change and outbreak.interventions.is_in_force(outbreak, rule.action))
+
+    @cold_kernel
+    def rival_to_wait_for(self, outbreak: Any, number: int) -> int:
+        """The earliest that is on its way and will change something, or else `count`."""
+        earliest, time = self.count, np.inf
+        for other in range(self.count):
+            is_earlier = self.rivals[number * self.count + other] and self.time(other, 0) < time
+            if is_earlier and not self.is_idle(outbreak, other):
+                earliest, time = other, self.time(other, 0)
+        return earliest
+
+    @kernel
+    def matters(self, outbreak: Any, number: int) -> bool:
+        is_idle = self.is_idle(outbreak, number)
+        return not is_idle or self.rival_to_wait_for(outbreak, number) < self.count
+
+    @cold_kernel
+    def act(self, outbreak: Any, clocks: Clocks) -> None:
+        """At `next_due`. What `max_events` cuts short stays due."""
+        interventions = outbreak.interventions
+        if self.next_time() <= clocks.now:
+            action = interventions.n_initial + self.next_timed
+            self.next_timed += interventions.carry_out(outbreak, clocks, action)
+            return
+        first, rival = self.first_trigger(), self.count
+        if self.is_idle(outbreak, first):
+            rival = self.rival_to_wait_for(outbreak, first)
+        if rival < self.count:
+            self.cancel(first)
+            self.fire(first, (self.time(rival, 0), self.cells[self.firing(rival, 0) + EXCESS]))
+            self.n_turns += 1
+            self.triggers[first].turn = self.n_turns
+        elif interventions.carry_out(outbreak, clocks, self.rules[first].action):
+            self.remove(first, 0)

@@ -1,1 +1,0 @@
-"""Where blocks of runs are made: on threads, or on a Dask cluster."""

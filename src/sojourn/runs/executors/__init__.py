@@ -1,0 +1,1 @@
+"""Where tasks are carried out: on threads, or on a Dask cluster."""
