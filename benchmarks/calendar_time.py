@@ -54,7 +54,7 @@ MODELS = {
 }
 
 
-def _ns_an_event(model: sj.Renewal | sj.SIR, method: str) -> float:
+def ns_an_event(model: sj.Renewal | sj.SIR, method: str) -> float:
     began = time.perf_counter()
     run = sj.simulate(model, max_events=300_000, method=method, rng=1)
     return (time.perf_counter() - began) / run.n_events * 1e9
@@ -67,7 +67,7 @@ def paces() -> None:
         models |= {key: build(lambda law, c=c: law.paced(c)) for key, c in CURVES.items()}
         for model in models.values():
             sj.simulate(model, until=0, method=method)
-        trials = {k: functools.partial(_ns_an_event, model, method) for k, model in models.items()}
+        trials = {k: functools.partial(ns_an_event, model, method) for k, model in models.items()}
         plain, *others = in_turn(trials, 9).values()
         rows.append([name, plain, *(ns / plain for ns in others)])
     print_table(

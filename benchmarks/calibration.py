@@ -26,7 +26,8 @@ def _daily_cases(model: sj.Contagion, days: int) -> sj.Observed:
     return sj.Observed(times, cases, "incidence(I)", "negative binomial", dispersion=10)
 
 
-def _cases() -> dict[str, tuple[object, sj.Observed]]:
+@functools.cache
+def cases() -> dict[str, tuple[object, sj.Observed]]:
     stay = sj.Gamma(mean=4, sd=2)
     steps = [sj.Reaction("S + I -> 2 I", 1.8 / 762), sj.Reaction("I -> R", 0.48)]
     town = sj.SIR(
@@ -49,7 +50,7 @@ def _cases() -> dict[str, tuple[object, sj.Observed]]:
     }
 
 
-def _ns_by_filter(model: sj.SIR, seen: sj.Observed) -> float:
+def ns_by_filter(model: sj.SIR, seen: sj.Observed) -> float:
     began = time.perf_counter()
     events = sj.log_likelihood(model, seen, PARTICLES, rng=1, workers=1).n_events
     return 1e9 * (time.perf_counter() - began) / events
@@ -63,8 +64,8 @@ def _ns_by_ensemble(model: sj.SIR, seen: sj.Observed) -> float:
 
 def filters() -> None:
     rows = []
-    for name, case in _cases().items():
-        trials = {f.__name__: functools.partial(f, *case) for f in (_ns_by_ensemble, _ns_by_filter)}
+    for name, case in cases().items():
+        trials = {f.__name__: functools.partial(f, *case) for f in (_ns_by_ensemble, ns_by_filter)}
         in_turn(trials, 1)
         plain, filtered = in_turn(trials).values()
         rows.append([name, plain, filtered, filtered / plain])

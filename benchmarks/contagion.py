@@ -20,7 +20,7 @@ _OURS = ["sojourn", "ratio"]
 
 def graphs(n: int) -> tuple[sj.Network, scipy.sparse.csr_array]:
     network = sj.Network.random_regular(n, 5, rng=1)
-    offsets, targets, _ = network._links
+    offsets, targets, _ = network.links
     return network, scipy.sparse.csr_array((np.ones(len(targets)), targets, offsets))
 
 

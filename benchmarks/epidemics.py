@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 import sojourn as sj
-from benchmarks.first_release import in_first_release
+from benchmarks.last_release import links_in
 from benchmarks.measuring import baseline, in_new_process, in_turn, print_table
 
 NODES = 10**5
@@ -32,7 +32,7 @@ FEATURES = [
 def matrix(name: str) -> scipy.sparse.csr_array:
     if name == "Barabási-Albert":
         return nx.to_scipy_sparse_array(nx.barabasi_albert_graph(NODES, 10, seed=1))
-    offsets, targets, _ = sj.Network.random_regular(NODES, 5, rng=1)._links
+    offsets, targets, _ = links_in(sj.Network.random_regular(NODES, 5, rng=1))
     links = scipy.sparse.csr_array((np.ones(len(targets)), targets, offsets))
     if name == "weighted":
         links = scipy.sparse.triu(links, format="csr")
@@ -106,16 +106,10 @@ def markov_sis() -> None:
     print_table("Markov SIS to t = 20, ns an event", columns, rows)
 
 
-def since_first_release() -> None:
-    rows = []
-    for name in ("SIS, gamma links", "well-mixed Markov SIR"):
-        trials = {
-            "0.1": functools.partial(in_first_release, ns_an_event, name),
-            "now": functools.partial(ns_an_event, name),
-        }
-        times = in_turn(trials)
-        rows.append([name, *times.values(), times["0.1"] / times["now"]])
-    print_table("Beside version 0.1, ns an event", ["model", "0.1", "now", "ratio"], rows)
+def other_models() -> None:
+    names = "SIS, gamma links", "well-mixed Markov SIR"
+    times = in_turn({name: functools.partial(ns_an_event, name) for name in names})
+    print_table("Two more epidemics", ["model", "ns an event"], list(times.items()))
 
 
 def features() -> None:
@@ -146,4 +140,4 @@ def largest() -> None:
     print_table("One SIR outbreak in a new process, events not kept", columns, rows)
 
 
-BENCHMARKS = [markov_sis, since_first_release, features, largest]
+BENCHMARKS = [markov_sis, other_models, features, largest]

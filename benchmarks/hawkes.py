@@ -15,7 +15,7 @@ TICK_EVENTS = {("exponential", 1): 10**6, ("exponential", 100): 10**4}
 TICK_FEW = 2000
 
 
-def _ns_an_event(model: sj.Hawkes | sj.Renewal) -> float:
+def ns_an_event(model: sj.Hawkes | sj.Renewal) -> float:
     return seconds(sj.simulate, model, max_events=EVENTS, rng=1) / EVENTS * 1e9
 
 
@@ -41,7 +41,7 @@ def simulation() -> None:
     for name, kernel in KERNELS.items():
         for size in (1, 100):
             model = sj.Hawkes(1.0, np.full((size, size), BRANCHING / size), kernel)
-            trials = {own: functools.partial(_ns_an_event, own) for own in (renewal, model)}
+            trials = {own: functools.partial(ns_an_event, own) for own in (renewal, model)}
             in_turn(trials, 1)  # Compiles.
             plain, ours = in_turn(trials, 9).values()
             (theirs,) = in_turn({"tick": functools.partial(_by_tick, name, size)}, 3).values()

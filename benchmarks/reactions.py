@@ -3,12 +3,9 @@
 import functools
 import time
 
-import nomass
 import numpy as np
-import rebop
 
 import sojourn as sj
-from benchmarks.first_release import in_first_release
 from benchmarks.measuring import in_turn, print_table, seconds
 
 # Vilar, Kueh, Barkai and Leibler (2002).
@@ -70,6 +67,8 @@ def ns_in_ensemble(model: sj.Reactions, until: float) -> float:
 
 
 def _beside_rebop(rates: dict[str, float], initial: dict[str, int], until: float) -> list[float]:
+    import rebop
+
     ours = sj.Reactions([sj.Reaction(*pair) for pair in rates.items()], initial)
     theirs = rebop.Gillespie()
     for equation, rate in rates.items():
@@ -94,7 +93,7 @@ def markovian() -> None:
     print_table("Mass action, ns an event", columns, rows)
 
 
-def _repressilator(hill: float) -> float:
+def repressilator(hill: float) -> float:
     steps = []
     for k in range(3):
         repressed = f"0.03 + 30 / (1 + (P{(k + 2) % 3} / 40)^{hill})"
@@ -105,15 +104,10 @@ def _repressilator(hill: float) -> float:
 
 
 def formulas() -> None:
-    rows = []
-    for hill in (2, 2.5):
-        first = functools.partial(in_first_release, _repressilator, hill)
-        then, now = in_turn(
-            {"then": first, "now": functools.partial(_repressilator, hill)}
-        ).values()
-        rows.append([hill, then, now, then / now])
-    columns = ["Hill coefficient", "0.1", "now", "ratio"]
-    print_table("Ensembles of a repressilator, ns an event", columns, rows)
+    times = in_turn({hill: functools.partial(repressilator, hill) for hill in (2, 2.5)})
+    print_table(
+        "Ensembles of a repressilator", ["Hill coefficient", "ns an event"], [*times.items()]
+    )
 
 
 def scaling() -> None:
@@ -134,12 +128,16 @@ def samplers() -> None:
     print_table("Samplers on the Vilar oscillator, ns an event", methods, [list(ns.values())])
 
 
-def non_markovian() -> None:
-    initial, until, rows = {"A": 1000, "B": 0}, 200, []
+def two_steps() -> sj.Reactions:
     laws = sj.Gamma(shape=5, scale=1 / 5), sj.Weibull(shape=2, scale=1 / sj.Weibull(shape=2).mean())
-    ours = sj.Reactions(
-        [sj.Reaction("A -> B", wait=laws[0]), sj.Reaction("B -> A", wait=laws[1])], initial
-    )
+    steps = [sj.Reaction("A -> B", wait=laws[0]), sj.Reaction("B -> A", wait=laws[1])]
+    return sj.Reactions(steps, {"A": 1000, "B": 0})
+
+
+def non_markovian() -> None:
+    import nomass
+
+    ours, initial, until, rows = two_steps(), {"A": 1000, "B": 0}, 200, []
     events = sj.simulate(ours, until, rng=1).n_events
 
     def by_nomass(method: str) -> float:
@@ -161,20 +159,22 @@ def non_markovian() -> None:
     print_table("1,000 molecules with gamma and Weibull steps, ns an event", columns, rows)
 
 
+_STEPS = np.arange(10_000)
+BIRTHS = {
+    "constant": "100",
+    "sine": "100 * (1 + sin(time))",
+    "10,000 steps": sj.Curve.steps(_STEPS, np.random.default_rng(1).uniform(0, 200, len(_STEPS))),
+    "pulses, 1/1000 of the time": sj.Curve.steps([0, 0.1], [1e5, 0], period=100),
+    "counts and time entangled": "200 / (1 + X * (1 + sin(time)) / 100)",
+}
+
+
+def births(name: str) -> sj.Reactions:
+    return sj.Reactions([sj.Reaction("-> X", propensity=BIRTHS[name]), sj.Reaction("X ->", 1)])
+
+
 def driven() -> None:
-    until, steps = 10_000, np.arange(10_000)
-    births = {
-        "constant": "100",
-        "sine": "100 * (1 + sin(time))",
-        "10,000 steps": sj.Curve.steps(steps, np.random.default_rng(1).uniform(0, 200, len(steps))),
-        "pulses, 1/1000 of the time": sj.Curve.steps([0, 0.1], [1e5, 0], period=100),
-        "counts and time entangled": "200 / (1 + X * (1 + sin(time)) / 100)",
-    }
-    models = {
-        name: sj.Reactions([sj.Reaction("-> X", propensity=birth), sj.Reaction("X ->", 1)])
-        for name, birth in births.items()
-    }
-    ns = in_turn({name: functools.partial(ns_an_event, m, until) for name, m in models.items()})
+    ns = in_turn({name: functools.partial(ns_an_event, births(name), 10_000) for name in BIRTHS})
     rows = [[name, cost, cost / ns["constant"]] for name, cost in ns.items()]
     print_table("Driven births with deaths", ["birth rate", "ns an event", "/ constant"], rows)
 

@@ -1,11 +1,23 @@
-"""The other files' main workloads beside version 0.1, which a busy host slows alike."""
+"""The other files' workloads beside the last release, which a busy host slows alike."""
 
-import functools
+from functools import partial
+
+import numpy as np
 
 import sojourn as sj
-from benchmarks import activity, epidemics, renewal
-from benchmarks.first_release import in_first_release
-from benchmarks.measuring import in_turn, print_table
+from benchmarks import (
+    activity,
+    calendar_time,
+    calibration,
+    epidemics,
+    hawkes,
+    reactions,
+    renewal,
+    studies,
+    sweeps,
+)
+from benchmarks.last_release import NAME, in_last_release
+from benchmarks.measuring import in_turn, print_table, seconds
 
 EVENTS = 3_000_000
 
@@ -14,63 +26,103 @@ def _event_list(build, *arguments: object, method: str = "auto") -> float:
     return renewal.ns_per_event(build(*arguments), method, EVENTS)
 
 
-def _dimers() -> sj.Reactions:
-    rates = {"G -> G + M": 25, "M -> M + P": 1000, "P + P -> D": 0.001, "M ->": 0.1, "P ->": 1}
-    return sj.Reactions([sj.Reaction(*item) for item in rates.items()], {"G": 1})
+def _activity_sir(degree: int, lambda_eff: float, runs: int) -> float:
+    n = activity.N
+    network = sj.Network.random_regular(n, degree, rng=1) if degree else sj.Network.complete(n)
+    return activity.ms_a_run(sj.ActivitySIR(network, **activity.laws(lambda_eff)), runs)
 
 
-def _ring(n: int) -> sj.Reactions:
-    steps = [sj.Reaction(f"X{k} -> X{(k + 1) % n}", 1 + k / n) for k in range(n)]
-    return sj.Reactions(steps, {f"X{k}": 10 for k in range(n)})
+def _sir_with_events() -> float:
+    return seconds(sj.simulate, epidemics.workload("plain")[0], rng=1)
 
 
-def _activity_sir() -> float:
-    model = sj.ActivitySIR(sj.Network.random_regular(10**4, 5, rng=1), **activity.laws(1.2))
-    return activity.ms_a_run(model, 200)
+def _hawkes(kernel: str, size: int) -> float:
+    branching = np.full((size, size), hawkes.BRANCHING / size)
+    return hawkes.ns_an_event(sj.Hawkes(1.0, branching, hawkes.KERNELS[kernel]))
 
 
-def _five_nodes() -> float:
-    law = sj.Exponential(rate=1)
-    model = sj.SIR(sj.Network.complete(5), transmission=law, recovery=law)
-    return activity.ms_a_run(model, 200_000)
+def _network(name: str, in_ensemble: bool) -> float:
+    rates, initial, until = reactions.NETWORKS[name]
+    model = sj.Reactions([sj.Reaction(*pair) for pair in rates.items()], initial)
+    if in_ensemble:
+        return reactions.ns_in_ensemble(model, until)
+    return reactions.ns_an_event(model, until, 20)
 
 
-WORKLOADS = {
+def _paced(name: str) -> float:
+    build, method = calendar_time.MODELS[name]
+    model = build(lambda law: law.paced(calendar_time.CURVES["sine"]))
+    return calendar_time.ns_an_event(model, method)
+
+
+def _filter(name: str) -> float:
+    return calibration.ns_by_filter(*calibration.cases()[name])
+
+
+def _tiny(name: str) -> float:
+    return seconds(sj.ensemble, sweeps.tiny_models()[name], 300_000, until=5, rng=1, workers=1)
+
+
+# Those of the README's table.
+HEADLINES = {
     **{
-        f"Figure 1, N = {n:,}": functools.partial(_event_list, renewal.thirds, n)
-        for n in (10, 10**3, 10**6)
+        f"Figure 1, N = {n:,}, {method}": partial(_event_list, renewal.thirds, n, method=method)
+        for method in ("laplace", "auto")
+        for n in (10, 10**6)
     },
-    "the same by `laplace`, N = 1,000": functools.partial(
-        _event_list, renewal.thirds, 10**3, method="laplace"
-    ),
-    "all times equal, N = 1,000": functools.partial(
-        _event_list, sj.Renewal, "fixed(delay=1)", 1000
-    ),
-    "each event cancels a random clock, N = 1,000": functools.partial(
-        _event_list, renewal.custom, renewal.restart_another, 1000
-    ),
-    "gene expression with dimers": functools.partial(_event_list, _dimers),
-    **{f"a ring of {n} reactions": functools.partial(_event_list, _ring, n) for n in (16, 30)},
-    "the activity SIR, 5-regular": _activity_sir,
-    "link SIR": functools.partial(epidemics.ns_an_event, "plain"),
-    "SIR on five nodes": _five_nodes,
+    "the activity SIR, well mixed": partial(_activity_sir, 0, 1.2, 100),
+    "the activity SIR, 5-regular": partial(_activity_sir, 5, 1.2, 200),
+    "link SIR, with events kept": _sir_with_events,
+    **{f"Markov SIS, {x}": partial(epidemics.ns_an_event, x) for x in epidemics.MARKOV_SIS},
+    **{x: partial(studies.ns_in_study, x) for x in ("16 groups", "three layers, with profiles")},
+    **{f"Hawkes, {kernel}": partial(_hawkes, kernel, 1) for kernel in hawkes.KERNELS},
+    **{f"ensembles: {name}": partial(_network, name, True) for name in reactions.NETWORKS},
+    "one run: an enzyme, 3": partial(_network, "an enzyme, 3", False),
+    "gamma and Weibull steps": lambda: reactions.ns_an_event(reactions.two_steps(), 200, 10),
+}
+OTHERS = {
+    "Figure 1, N = 1,000": partial(_event_list, renewal.thirds, 10**3),
+    "all times equal": partial(_event_list, sj.Renewal, "fixed(delay=1)", 1000),
+    "a custom model": partial(_event_list, renewal.custom, renewal.restart_another, 1000),
+    "the activity SIR, below its threshold": partial(_activity_sir, 5, 0.4, 100_000),
+    **{
+        name: partial(epidemics.ns_an_event, name)
+        for name in ("plain", *epidemics.FEATURES, "SIS, gamma links", "well-mixed Markov SIR")
+    },
+    **{name: partial(studies.ns_in_study, name) for name in list(studies.MODELS)[2::3]},
+    "100 Hawkes processes": partial(_hawkes, "power law", 100),
+    **{
+        f"one run: {name}": partial(_network, name, False) for name in list(reactions.NETWORKS)[::4]
+    },
+    "a repressilator": partial(reactions.repressilator, 2.5),
+    "a driven birth rate": lambda: reactions.ns_an_event(reactions.births("sine"), 10_000),
+    **{f"paced: {name}": partial(_paced, name) for name in list(calendar_time.MODELS)[3:]},
+    **{f"filter: {name}": partial(_filter, name) for name in calibration.cases()},
+    **{f"tiny runs: {name}": partial(_tiny, name) for name in sweeps.tiny_models()},
+    **{f"a point: {name}": partial(sweeps.ms_a_point, name) for name in sweeps.families()},
 }
 
 
 def measure(name: str) -> float:
-    return WORKLOADS[name]()
+    return (HEADLINES | OTHERS)[name]()
 
 
-def beside_first_release() -> None:
+def _beside_last_release(title: str, names: list[str], turns: int) -> None:
     rows = []
-    for name in WORKLOADS:
-        trials = {
-            "0.1": functools.partial(in_first_release, measure, name),
-            "now": functools.partial(measure, name),
-        }
-        times = in_turn(trials, 9)
-        rows.append([name, times["now"] / times["0.1"]])
-    print_table("Time now, over that of version 0.1", ["workload", "ratio"], rows)
+    for name in names:
+        trials = {"then": partial(in_last_release, measure, name), "now": partial(measure, name)}
+        in_turn(trials, 1)
+        then, now = in_turn(trials, turns).values()
+        rows.append([name, now / then])
+    print_table(f"{title}: the time now, over that of {NAME}", ["workload", "ratio"], rows)
 
 
-BENCHMARKS = [beside_first_release]
+def headlines() -> None:
+    _beside_last_release("The README's table", list(HEADLINES), 9)
+
+
+def others() -> None:
+    _beside_last_release("The other benchmarks", list(OTHERS), 5)
+
+
+BENCHMARKS = [headlines, others]

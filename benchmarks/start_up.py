@@ -1,22 +1,33 @@
-"""How long a user waits: for the compiler, for a first result, for help and after Ctrl-C."""
+"""How long a user waits: for a first result, for help and after Ctrl-C."""
 
 import functools
 import os
+import re
 import signal
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-from benchmarks.first_release import first_source
+from benchmarks.last_release import NAME, last_source
 from benchmarks.measuring import in_turn, print_table, seconds
 
 SIR = ["-m", "sojourn", "sir", "--regular", "1000", "--lambda-eff", "1.2", "--runs"]
-LINK_SIR = [
-    "-c",
-    "import sojourn as sj; network = sj.Network.random_regular(1000, 5, rng=1); "
-    "sj.ensemble(sj.SIR(network, transmission='gamma(shape=2)', recovery='gamma(shape=3)'), 10)",
-]
+_README = (Path(__file__).parents[1] / "README.md").read_text()
+WORK = {
+    "an `SIR` ensemble": [
+        "-c",
+        "import sojourn as sj; network = sj.Network.random_regular(1000, 5, rng=1); "
+        "sj.ensemble(sj.SIR(network, transmission='gamma(shape=2)', recovery='gamma(shape=3)'),"
+        "10)",
+    ],
+    "the README's example, up to its plot": [
+        "-c",
+        re.search(r"python\n(.*?)sj.plot", _README, re.S)[1],
+    ],
+    "`sojourn sir`": [*SIR, "10"],
+}
 
 
 def python(*arguments: str, **environment: str) -> float:
@@ -26,7 +37,7 @@ def python(*arguments: str, **environment: str) -> float:
     return seconds(subprocess.run, command, env=env, check=True, capture_output=True)
 
 
-def first_ever(*arguments: str, **environment: str) -> float:
+def with_empty_cache(*arguments: str, **environment: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         return python(*arguments, NUMBA_CACHE_DIR=folder, **environment)
 
@@ -39,18 +50,19 @@ def after_ctrl_c() -> float:
 
 
 def first_results() -> None:
+    """A prebuilt program loads as a cached one does, so a checkout stands for an install."""
     rows = []
-    for name, arguments in {"`sojourn sir`": [*SIR, "10"], "an `SIR` ensemble": LINK_SIR}.items():
-        for kind, wait in {"compiling": first_ever, "in a later process": python}.items():
-            trials = {
-                "then": functools.partial(wait, *arguments, PYTHONPATH=first_source()),
-                "now": functools.partial(wait, *arguments),
-            }
-            if wait is python:
-                in_turn(trials, 1)
-            then, now = in_turn(trials, 3).values()
-            rows.append([f"{name}, {kind}", then, now, now / then])
-    print_table("From a new process to a result, seconds", ["what", "0.1", "now", "ratio"], rows)
+    for name, arguments in WORK.items():
+        trials = {
+            "cold": functools.partial(with_empty_cache, *arguments, PYTHONPATH=last_source()),
+            "warm": functools.partial(python, *arguments, PYTHONPATH=last_source()),
+            "now": functools.partial(python, *arguments),
+        }
+        in_turn({name: trials[name] for name in ("warm", "now")}, 1)
+        cold, warm, now = in_turn(trials, 3).values()
+        rows.append([name, cold, warm, now, now / cold, now / warm])
+    columns = ["what", f"{NAME}, cold", f"{NAME}, warm", "now", "over cold", "over warm"]
+    print_table("From a new process to a result, seconds", columns, rows)
 
 
 def waits() -> None:
@@ -58,8 +70,11 @@ def waits() -> None:
     trials = {
         "`sojourn --help`": lambda: python("-m", "sojourn", "--help"),
         "from Ctrl-C to the end of the process": after_ctrl_c,
-        "without sojourn: importing Numba and making an xarray dataset": lambda: python(
-            "-c", "import numba, xarray; xarray.Dataset(coords={'run': [0]})"
+        "without sojourn: making an xarray dataset": lambda: python(
+            "-c", "import xarray; xarray.Dataset(coords={'run': [0]})"
+        ),
+        "the `SIR` ensemble, where nothing is prebuilt": lambda: with_empty_cache(
+            *WORK["an `SIR` ensemble"], NUMBA_OPT="3"
         ),
     }
     print_table("Waiting", ["what", "seconds"], list(in_turn(trials, 3).items()))

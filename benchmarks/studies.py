@@ -85,7 +85,7 @@ def _model(name: str) -> sj.SEIR:
     return model
 
 
-def _ns_an_event(name: str) -> float:
+def ns_in_study(name: str) -> float:
     model, began = _model(name), time.perf_counter()
     runs = sj.ensemble(model, 1, workers=1, rng=1)
     return (time.perf_counter() - began) / runs["n_events"].item() * 1e9
@@ -93,7 +93,7 @@ def _ns_an_event(name: str) -> float:
 
 def populations() -> None:
     trials = {"plain": functools.partial(ns_an_event, "plain")}
-    times = in_turn(trials | {name: functools.partial(_ns_an_event, name) for name in MODELS})
+    times = in_turn(trials | {name: functools.partial(ns_in_study, name) for name in MODELS})
     rows = [[name, ns, ns / times["plain"]] for name, ns in times.items()]
     print_table(
         "SEIR at 10^6 people, beside plain SIR", ["model", "ns an event", "over plain"], rows

@@ -9,7 +9,6 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import sojourn as sj
-from benchmarks.first_release import in_first_release
 from benchmarks.measuring import in_turn, print_table, seconds
 
 NETWORK = sj.Network.random_regular(10_000, 5, rng=1)
@@ -64,21 +63,24 @@ def dask(target_seconds: float = 60) -> None:
     )
 
 
-def tiny() -> None:
+def tiny_models() -> dict[str, object]:
     law = sj.Exponential(rate=1)
-    models = {
+    return {
         "`Renewal`, one clock": sj.Renewal(law),
         "`SIR`, five nodes": sj.SIR(sj.Network.complete(5), transmission=law, recovery=law),
         "`Reactions`, five molecules": sj.Reactions([sj.Reaction("A ->", 1)], {"A": 5}),
     }
+
+
+def tiny() -> None:
     trials = {
         name: functools.partial(seconds, sj.ensemble, model, 10**6, until=5, rng=1, workers=1)
-        for name, model in models.items()
+        for name, model in tiny_models().items()
     }
     print_table("A tiny model in an ensemble", ["model", "µs a run"], list(in_turn(trials).items()))
 
 
-def _families() -> dict[str, Callable[[float], object]]:
+def families() -> dict[str, Callable[[float], object]]:
     network, stay = sj.Network.random_regular(1000, 5, rng=1), sj.Gamma(mean=1, sd=0.5)
     lockdown = sj.Move(time=3, nodes=0.3, to="R")
     return {
@@ -111,20 +113,17 @@ def _families() -> dict[str, Callable[[float], object]]:
 
 def ms_a_point(name: str, points: int = 300) -> float:
     """With one run that ends at once, so that all of it is overhead."""
-    family = _families()[name]
+    family = families()[name]
     sj.sweep(family, {"x": [1.0]}, 1, until=0, rng=1)
     grid = {"x": np.linspace(1, 2, points)}
     return 1e3 * seconds(sj.sweep, family, grid, 1, until=0, rng=1, workers=1) / points
 
 
 def points() -> None:
-    rows = []
-    for name in _families():
-        first = functools.partial(in_first_release, ms_a_point, name)
-        then, now = in_turn({"then": first, "now": functools.partial(ms_a_point, name)}).values()
-        rows.append([name, then, now, now / then])
-    columns = ["model", "first release", "now", "ratio"]
-    print_table("A point of a sweep, with the building of its model, ms", columns, rows)
+    times = in_turn({name: functools.partial(ms_a_point, name) for name in families()})
+    print_table(
+        "A point of a sweep, with the building of its model", ["model", "ms"], [*times.items()]
+    )
 
 
 BENCHMARKS = [threads, dask, tiny, points]

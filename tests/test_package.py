@@ -1,8 +1,9 @@
 import ast
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -74,6 +75,28 @@ def test_imports_run_one_way():
                 other = node.module.split(".")[1]
                 excused = (own, other) in CONVENIENCES and node not in tree.body
                 assert excused or LAYERS.index(other) <= LAYERS.index(own), (path, node.module)
+
+
+def modules():
+    package = ROOT / "src"
+    for path in package.rglob("*.py"):
+        name = ".".join(path.relative_to(package).with_suffix("").parts).removesuffix(".__init__")
+        yield name, ast.parse(path.read_text())
+
+
+def test_no_import_goes_round_even_within_a_function_or_for_typing():
+    trees, imports = dict(modules()), nx.DiGraph()
+    for name, tree in trees.items():
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)):
+            named = (f"{node.module}.{alias.name}" for alias in node.names)
+            imports.add_edges_from((name, x if x in trees else node.module) for x in named)
+    assert [own for own in nx.strongly_connected_components(imports) if len(own) > 1] == []
+
+
+def test_a_class_name_has_one_meaning():
+    classes = (node for _, tree in modules() for node in tree.body)
+    names = Counter(node.name.lstrip("_") for node in classes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def trespasses(sources):

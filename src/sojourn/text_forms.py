@@ -1,6 +1,7 @@
 """What the text forms of laws and of curves share. Text is parsed, and never evaluated."""
 
 import ast
+import functools
 import inspect
 import warnings
 from collections.abc import Callable
@@ -28,6 +29,9 @@ def parse(text: str, noun: str, example: str) -> ast.expr:
         raise SojournError(f"Cannot read {text[:80]!r} as a {noun}. {example}") from None
 
 
+_signature_of = functools.lru_cache(64)(inspect.signature)
+
+
 def check_depth(depth: int, noun: str) -> None:
     if depth > _MAX_DEPTH:
         raise SojournError(f"{noun.title()}s nest at most {_MAX_DEPTH} deep. Simplify this one.")
@@ -43,7 +47,7 @@ def call(
     keywords = {str(keyword.arg): keyword.value for keyword in node.keywords}
     if len(keywords) < len(node.keywords):
         raise SojournError(f"{name} is given one parameter twice. Remove one.")
-    signature = inspect.signature(builder)
+    signature = _signature_of(builder)
     try:
         signature.bind(*node.args, **keywords)
     except TypeError:

@@ -66,8 +66,9 @@ def timed_parts(given: Any) -> Iterator[Calendar | None]:
     elif parts := _parts_of(given):
         yield from [None] * _is_set_by_date(given)
         for part in parts:
-            yield from timed_parts(part)
-    elif is_duration(given):
+            if type(part) not in _PLAIN:
+                yield from timed_parts(part)
+    elif given is not None and is_duration(given):
         yield None
 
 
@@ -103,7 +104,8 @@ def intervention_dates(given: Any) -> Iterator[Any]:
 
 
 def _is_set_by_date(given: Any) -> bool:
-    return dataclasses.is_dataclass(given) and is_date(getattr(given, "time", None))
+    time = getattr(given, "time", None)
+    return type(time) not in _PLAIN and dataclasses.is_dataclass(given) and is_date(time)
 
 
 def _parts_of(given: Any) -> Any:

@@ -48,7 +48,7 @@ def alike(first, second):
     if not isinstance(first, sj.Run):
         return first.identical(second)
     same_tables = first.counts.identical(second.counts) and first.events.equals(second.events)
-    return same_tables and (repr(first), first._measures) == (repr(second), second._measures)
+    return same_tables and (repr(first), first.measures) == (repr(second), second.measures)
 
 
 def main(path, flips):

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def links(network):
-    offsets, targets, weights = network._links
+    offsets, targets, weights = network.links
     ends = zip(np.repeat(range(network.n_nodes), np.diff(offsets)), targets, strict=True)
     return {
         (network.labels[i], network.labels[j]): 1 if weights is None else weights[k]

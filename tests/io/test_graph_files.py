@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.networks.network import attributes_of
 from tests.io.links import drawn
 
 
@@ -224,7 +223,7 @@ def test_igraphs_names_are_the_labels(write):
         network = pickle.loads(
             pickle.dumps(sj.as_network(sj.read_network(write(content)), weight=False))
         )
-        assert list(network.labels) == attributes_of(network)["name"] == ["x", "y"]
+        assert list(network.labels) == network.attributes["name"] == ["x", "y"]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_a_run_comes_back_whole(name, options, tmp_path):
     run.save(tmp_path / "first.nc")
     sj.load(tmp_path / "first.nc").save(tmp_path / "second.nc")
     loaded = sj.load(tmp_path / "second.nc")
-    assert (type(loaded), repr(loaded), loaded._measures) == (type(run), repr(run), run._measures)
+    assert (type(loaded), repr(loaded), loaded.measures) == (type(run), repr(run), run.measures)
     xr.testing.assert_identical(loaded.counts, run.counts)
     if "keep_events" not in options:
         pd.testing.assert_frame_equal(loaded.events, run.events)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn.formulas.programs import value_of
+from sojourn.formulas.evaluator import value_of
 from sojourn.models.reactions.system import TIME
 from tests.support import assert_chances, assert_discrete
 

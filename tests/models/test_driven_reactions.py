@@ -13,7 +13,7 @@ import sojourn as sj
 from sojourn import Curve, Reaction
 from sojourn.models.reactions.model import reactions_of
 from sojourn.models.reactions.system import TIME, Channel, Event, System
-from sojourn.models.reactions.windows import Windows
+from sojourn.models.reactions.windows import BoundWindows
 from tests.support import Rejected, assert_chances, assert_discrete, assert_follows
 
 RUNS, METHOD = 10_000, "next-reaction"
@@ -114,8 +114,8 @@ def test_a_narrow_pulse_has_its_count_and_its_shape(width, method):
     [("1e7 * (time > 5) * (time < 5 + 1e-6)", 10), ("(time > 1e9) * (time < 1e9 + 1)", 1e12)],
 )
 def test_a_pulse_or_a_long_silence_takes_few_windows(propensity, until, monkeypatch):
-    ends, set_end = [], Windows._set_end
-    monkeypatch.setattr(Windows, "_set_end", lambda *a: (ends.append(a[2]), set_end(*a)))
+    ends, set_end = [], BoundWindows._set_end
+    monkeypatch.setattr(BoundWindows, "_set_end", lambda *a: (ends.append(a[2]), set_end(*a)))
     monkeypatch.setattr("sojourn.native.jit.JIT_ENABLED", False)
     assert simulate(source(propensity), until).stop_reason == "no_clocks"
     assert 4 < len(set(ends)) < 100

@@ -164,7 +164,7 @@ def test_a_period_keeps_the_weekend(period):
     anywhere = sj.SI(contacts, transmission=rate, period=period, start_time="random")
     starts = sj.ensemble(anywhere, 5000, rng=1)["start_time"]
     assert_follows(starts, stats.uniform(9 * HOUR, 7 * DAY).cdf)
-    assert contacts.aggregate(period)._links.weights.tolist() == [40 / 168] * 2
+    assert contacts.aggregate(period).links.weights.tolist() == [40 / 168] * 2
 
 
 def test_a_loop_that_drops_the_nights_and_a_short_period_are_refused():

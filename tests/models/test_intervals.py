@@ -8,12 +8,12 @@ import pytest
 
 import sojourn as sj
 from sojourn.formulas import operations
+from sojourn.formulas.evaluator import Assembler, Evaluator, value_of
 from sojourn.formulas.formula import names_in, parse_formula, substituted
-from sojourn.formulas.programs import Assembler, Programs, value_of
 from sojourn.models.reactions.drives import split_drives
 from sojourn.models.reactions.intervals import boundable
 from sojourn.models.reactions.system import TIME, Channel, System
-from sojourn.models.reactions.timed_programs import TimedPrograms
+from sojourn.models.reactions.timed_evaluator import TimedEvaluator
 
 CURVE = sj.Curve.linear([0, 1, 2], [0, 2, 0.5], period=3)
 NUMBERS = [0.0, 1.0, -1.0, 2.0, -2.0, 3.0, -3.0, 0.5, -0.5, 1.5, 200.0, 1e200, math.inf, math.nan]
@@ -24,7 +24,7 @@ ARITY = dict.fromkeys(operations.BINARY, 2) | dict.fromkeys(operations.UNARY, 1)
 def timed(formula):
     assembler = Assembler({"A": 0, "curve": 1, TIME: 2})
     assembler.add(boundable(formula))
-    return TimedPrograms(Programs(assembler), np.array([2.0, 0, 0]), [CURVE], time_slot=2)
+    return TimedEvaluator(Evaluator(assembler), np.array([2.0, 0, 0]), [CURVE], time_slot=2)
 
 
 def random_formula(rng, depth, operation=None):

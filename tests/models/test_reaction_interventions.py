@@ -39,7 +39,7 @@ def test_molecules_of_a_dose_begin_their_own_waits():
 
 
 def test_those_that_are_left_keep_their_ages():
-    life, wash = sj.Uniform(2, 4), sj.Move(time=1, nodes=0.25, among="X", to="Y")
+    life, wash = sj.Uniform(low=2, high=4), sj.Move(time=1, nodes=0.25, among="X", to="Y")
     reactions = [sj.Reaction("X ->", wait=life), sj.Reaction("Y ->", 0)]
     model = sj.Reactions(reactions, {"X": 20, "Y": 0}, interventions=[wash])
     assert_discrete(final(model, 3), stats.binom(15, 0.5))
@@ -82,7 +82,7 @@ def test_a_run_that_waits_for_a_dose_has_not_ended_and_can_go_on():
 def test_the_filter_sees_them():
     model = decaying(sj.Assign(time=1, values={"X": 10}), x=3)
     found = sj.log_likelihood(
-        model, sj.Observed([2], [6], of="X", noise="exact"), particles=50_000, rng=1
+        model, sj.Observed([2], [6], of="X", noise="binomial", share=1), particles=50_000, rng=1
     )
     chance = stats.binom.pmf(6, 10, np.exp(-0.5))
     assert abs(np.exp(found) - chance) < 5 * np.sqrt(chance * (1 - chance) / 50_000)
@@ -100,7 +100,7 @@ reactions = [{ equation = "X ->", rate = "k" }]
 interventions = [{ when = "X < 10", repeat = true, values = { X = "top", k = "2 * k" } }]
 """
     refill = sj.Assign(when="X < 10", repeat=True, values={"X": 30, "k": "2 * k"})
-    read = ModelFile(write(text, "model.toml")).model()
+    read = ModelFile(write(text, "model.toml")).build(1, {})
     ours, theirs = (sj.simulate(x, max_events=99, rng=1).events for x in (decaying(refill), read))
     assert ours.equals(theirs)
     assert (ours["reaction"] == "interventions[0]").sum() == 4

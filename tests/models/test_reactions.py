@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 import sojourn as sj
 from sojourn import Reaction
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import parse_formula
-from sojourn.formulas.programs import value_of
 from sojourn.native import jit
 from tests.models.master_equation import assert_distributed, distribution
 from tests.support import assert_alike, assert_discrete, assert_follows, assert_mean

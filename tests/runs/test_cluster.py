@@ -81,7 +81,7 @@ def test_a_network_is_sent_once_however_many_points_use_it(client, monkeypatch):
     )
     study.run(2, client=client, max_events=10)
     assert len(sent) == 1
-    assert len(sent[0]) < 1.05 * sum(array.nbytes for array in study.NETWORK._links[:2])
+    assert len(sent[0]) < 1.05 * sum(array.nbytes for array in study.NETWORK.links[:2])
 
 
 def test_a_custom_model_and_its_errors_cross_the_cluster(client):

@@ -13,7 +13,6 @@ import sojourn as sj
 from examples.queues import queueing_network
 from sojourn.engine.copies import share_running
 from sojourn.native.jit import interpreted
-from sojourn.results.run import insides_of
 from tests.calibration import small
 from tests.support import ROOT, assert_chances, assert_discrete
 
@@ -49,7 +48,7 @@ def test_a_run_goes_on_as_an_unbroken_one_and_is_not_changed_by_it(build, carry,
     whole, part = (sj.simulate(build(), until, rng=1) for until in (9, 1.5))
     assert 0 < part.n_events < whole.n_events
     carried = carry(part, tmp_path / "run.nc")
-    assert insides_of(carried).checkpoint.paused
+    assert carried.checkpoint.paused
     for _ in range(2):
         resumed = sj.simulate(build(), 9, resume=carried)
         assert resumed.events.equals(whole.events)
@@ -75,7 +74,7 @@ def test_a_copy_leaves_out_the_room_that_tracing_does_not_use(more):
         interventions=[sj.Trace(on="R", to="R", wait=STAY)],
     )
     run = sj.simulate(model, max_events=5, keep_events=False, rng=1)
-    assert insides_of(run).checkpoint.paused
+    assert run.checkpoint.paused
     assert len(pickle.dumps(run)) < 100_000
 
 
@@ -201,16 +200,16 @@ def test_a_run_number_needs_its_seed_and_cannot_change():
 def test_a_run_with_very_many_clocks_is_packed_only_when_it_must_be(method):
     model = sj.Renewal(sj.PowerLaw(alpha=1.5), 300_000)
     whole, part = (sj.simulate(model, until, method=method, rng=1) for until in (0.2, 0.1))
-    assert callable(insides_of(part).checkpoint.copy)
+    assert callable(part.checkpoint.copy)
     carried = pickle.loads(pickle.dumps(part))
-    assert insides_of(carried).checkpoint.paused
+    assert carried.checkpoint.paused
     for run in (part, carried):
         assert sj.simulate(model, 0.2, resume=run).events.equals(whole.events)
 
 
 def test_a_young_outbreak_does_not_keep_a_large_networks_memory():
     run = sj.simulate(on_links(300_000, 4), max_events=20, rng=1)
-    assert insides_of(run).checkpoint.copy.memory.nbytes < 1_000_000
+    assert run.checkpoint.copy.memory.nbytes < 1_000_000
 
 
 @pytest.mark.parametrize("size", [1 << 18, 10**6, 3 * 10**7])

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sojourn.errors import printable
 from sojourn.results.means import figure_names, main_quantity, mean_of, state_names
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 
 _MOST_ROWS = 60
 
@@ -17,11 +17,9 @@ def print_readings(lines: list[str]) -> None:
 
 def print_run(run: Run) -> None:
     which = f"Run {run.number}" if run.number else "One run"
-    print(f"{which} by {_how(insides_of(run).provenance)}")
+    print(f"{which} by {_how(run.provenance)}")
     print(f"{run.n_events:,} events to t = {run.time:g}, stopped by: {run.stop_reason}\n")
-    _print_rows(
-        [(name, f"{x:,.9g}") for name, x in (*run.final.items(), *insides_of(run).measures.items())]
-    )
+    _print_rows([(name, f"{x:,.9g}") for name, x in (*run.final.items(), *run.measures.items())])
 
 
 def print_ensemble(result: xr.Dataset) -> None:

@@ -91,7 +91,9 @@ def sir(
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
     from sojourn.networks.build import as_plain_contacts
-    from sojourn.networks.network import summary_of
+    from sojourn.results.grid import Grid
+    from sojourn.runs.plan import Plan
+    from sojourn.runs.study import Study
 
     _exactly_one({"a network file": network, "--well-mixed": well_mixed, "--regular": regular})
     _exactly_one({"--recovery": recovery, "--lambda-eff": lambda_eff})
@@ -127,20 +129,24 @@ def sir(
     model = sj.ActivitySIR(
         population, activity=gaps, recovery=illness, infected=first_cases, start=start
     )
-    result = sj.ensemble(model, runs, method=method, rng=seed, workers=workers)
-    if (result["stop_reason"] == "stalled").any():
+    # As `ensemble`, but only a table or a plot is worth the wait for xarray.
+    plan = Plan(model, until=None, max_events=None, times=None, method=method, rng=seed)
+    study = Study(Grid({}), [plan], seed, runs, True, (), None)
+    study.run(workers, None, None, None, lambda _: plan)
+    arrays = {name: values for name, (_, values) in study.variables().items()}
+    if (arrays["stop_reason"] == "stalled").any():
         raise SojournError("Some outbreaks stalled before their end. Use less extreme laws.")
 
-    print(f"Network         {summary_of(population)}")
+    print(f"Network         {population.summary}")
     print(f"Activity        {gaps}, {start} start")
     print(f"Recovery        {illness}")
     cases_shown = printable(", ".join(infected)) if infected else f"{first_cases} at random"
     print(f"First cases     {cases_shown}")
-    _print_estimates(result, population.n_nodes, major)
+    _print_estimates(arrays, study.attributes(), population.n_nodes, major)
     if table is not None:
-        _write_table(result, table)
+        _write_table(study.dataset(), table)
     if plot is not None:
-        _write_plot(model, result, population.n_nodes, major, plot, workers)
+        _write_plot(model, study.dataset(), population.n_nodes, major, plot, workers)
 
 
 def _exactly_one(given: dict[str, object]) -> None:
@@ -159,13 +165,6 @@ def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     return sj.Exponential(rate=1 / mean)
 
 
-def _is_major(result: "xr.Dataset", major: float) -> "xr.DataArray":
-    # Each case recovers once, so any further event was a transmission.
-    return (result["final_size"] >= major - 1e-12) & (
-        result["n_events"] > result["final"].sel(state="R", drop=True)
-    )
-
-
 @contextlib.contextmanager
 def _naming_plain_links() -> Iterator[None]:
     try:
@@ -176,13 +175,17 @@ def _naming_plain_links() -> Iterator[None]:
         raise SojournError(f"{error} Here, --plain-links drops directions and weights.") from None
 
 
-def _print_estimates(result: "xr.Dataset", n_nodes: int, major: float) -> None:
+def _print_estimates(
+    arrays: dict[str, Any], made: dict[str, Any], n_nodes: int, major: float
+) -> None:
     from sojourn.results.estimates import chance_estimate, mean_estimate
 
-    sizes, large = result["final_size"].values, _is_major(result, major).values
+    sizes, recovered = arrays["final_size"], arrays["final"][:, -1]
+    # Each case recovers once, so any further event was a transmission.
+    large = (sizes >= major - 1e-12) & (arrays["n_events"] > recovered)
     print(
-        f"Runs            {len(sizes):,} by {result.attrs['method']} "
-        f"({result.attrs['accuracy']}), seed {result.attrs['seed']}\n"
+        f"Runs            {len(sizes):,} by {made['method']} "
+        f"({made['accuracy']}), seed {made['seed']}\n"
     )
     mean = mean_estimate(sizes)
     print(f"Final size      {_shown(mean)}, or {mean.value * n_nodes:,.1f} nodes")

@@ -14,7 +14,7 @@ from numba.np.arrayobj import populate_array
 
 from sojourn.compiler.calls import lower_as
 from sojourn.compiler.dispatch import type_of_kernel
-from sojourn.native.struct import Field, Struct, WholeArray, class_named
+from sojourn.native.struct import Field, Struct, WholeArray, class_named, fields_of
 
 _SLOT = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, np.uint64: types.uint64}
@@ -78,7 +78,8 @@ class _BufferModel(models.PrimitiveModel):
 
 @typeof_impl.register(Struct)
 def _type_of_struct(struct: Struct, context: Any) -> Any:
-    return numba_type(type(struct))
+    kind: type = type(struct)
+    return numba_type(kind)
 
 
 @unbox(StructType)
@@ -159,7 +160,7 @@ def _load_fixed(context: Any, builder: Any, pointer: Any, kind: Any) -> Any:
     data = builder.load(pointer)
     data.set_metadata("invariant.load", builder.module.add_metadata([]))
     if isinstance(kind, StructType):
-        size = _SLOT(8 * kind.owner._width)
+        size = _SLOT(8 * sum(field.width for field in fields_of(kind.owner).values()))
         data.set_metadata("dereferenceable_or_null", builder.module.add_metadata([size]))
     return context.data_model_manager[kind].from_data(builder, data)
 

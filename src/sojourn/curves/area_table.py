@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.curve import Curve
 from sojourn.curves.guide import Guide
 from sojourn.curves.pieces import ORDER, Pieces, inverses_of
 from sojourn.curves.roots import last_within
+from sojourn.curves.shapes import Function
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Int32s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
@@ -52,7 +52,7 @@ class AreaTable(Struct):
 
     # An area too small to have a reciprocal is never landed in.
     @np.errstate(over="ignore", invalid="ignore")
-    def __init__(self, curve: Curve, pieces: Pieces) -> None:
+    def __init__(self, curve: Function, pieces: Pieces) -> None:
         span, areas = pieces.span, pieces.areas
         if not np.isfinite(areas.sum()):
             raise SojournError("This curve's integral is past the largest float. Scale it down.")

@@ -5,34 +5,29 @@ import itertools
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.calendar import Calendar, common_calendar
+from sojourn.curves.pace import areas
+from sojourn.curves.shapes import MOST_TERMS, Function, Linear, Sine, Steps, Term
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
-from sojourn.timed import Timed, in_own_time, placed, remembered, timed_parts
+from sojourn.timed import Timed, in_own_time, placed, remembered, timed_parts, with_calendar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_TERMS = 4096
 _LONGEST_REPR = 200
 
 
-class Term(NamedTuple):
-    """A number times a product of sines and tables."""
-
-    scale: float
-    factors: tuple["Curve", ...]
-
-
-class Curve(Timed, ABC):
+class Curve(Function, Timed, ABC):
     """A function of calendar time that is never negative.
 
     Make one with `Curve.sine`, `Curve.steps`, `Curve.linear` or `read_curve`. Curves add to and
@@ -59,9 +54,7 @@ class Curve(Timed, ABC):
     @staticmethod
     def sine(period: float, amplitude: float = 1.0, peak: float = 0.0) -> "Curve":
         """1 + amplitude cos(2π (t - peak) / period), for an amplitude from 0 to 1."""
-        from sojourn.curves.shapes import Sine
-
-        return Sine(period, amplitude, peak)
+        return SineCurve(period, amplitude, peak)
 
     @staticmethod
     def steps(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
@@ -70,9 +63,7 @@ class Curve(Timed, ABC):
         With a `period` the table repeats, in both directions. Without one, the first value holds
         before it and the last for ever after.
         """
-        from sojourn.curves.shapes import Steps
-
-        return Steps(times, values, period)
+        return StepsCurve(times, values, period)
 
     @staticmethod
     def linear(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
@@ -81,9 +72,7 @@ class Curve(Timed, ABC):
         With a `period` the last point is joined to the next period's first. Without one, the
         first value holds before the table and the last for ever after.
         """
-        from sojourn.curves.shapes import Linear
-
-        return Linear(times, values, period)
+        return LinearCurve(times, values, period)
 
     def __call__(self, t: ArrayLike) -> Any:
         """The values at these times."""
@@ -92,8 +81,6 @@ class Curve(Timed, ABC):
 
     def integral(self, start: ArrayLike, end: ArrayLike) -> Any:
         """The area under the curve from `start` to `end`, exact to rounding."""
-        from sojourn.curves.pace import areas
-
         return areas(self, self._times("start", start), self._times("end", end))[()]
 
     def _times(self, name: str, given: Any) -> Floats:
@@ -105,7 +92,7 @@ class Curve(Timed, ABC):
         """Draw the curve, by default over its tables and two periods, and return the axes."""
         from sojourn.plots.curves import plot_curve
 
-        return plot_curve(self, start, end, ax)
+        return plot_curve(self, self.calendar or Calendar(), start, end, ax)
 
     def __add__(self, other: "Curve | float") -> "Curve":
         return sum_of([self, other])
@@ -148,9 +135,6 @@ class Curve(Timed, ABC):
     def _arguments(self) -> tuple[Any, ...]:
         """What the constructor takes to make it again."""
 
-    def _expand(self) -> list[Term]:
-        return [Term(1.0, (self,))]
-
     @functools.cached_property
     def _text(self) -> str:
         return self._spell()
@@ -181,12 +165,43 @@ class Curve(Timed, ABC):
         return type(self), self._arguments(), remembered(self)
 
 
-def terms_of(curve: Curve) -> list[Term]:
-    """The curve multiplied out, as a sum."""
-    return [term for term in curve._expand() if term.scale]
+class _Dated(Curve):
+    """A curve whose own times may be dates."""
+
+    period: Any
+
+    def _on(self, calendar: Calendar) -> Any:
+        if (own := self.calendar) is None:
+            return super()._on(calendar)
+        if own == calendar or calendar.unit is None:
+            return self
+        scale, period = own.scale_to(calendar), self.period
+        if period:
+            # What repeats keeps to the wall clock.
+            lead = own.wall_time_of(calendar) % period
+            moved = self._moved(lambda times: scale * (times - lead), scale * period)
+        else:
+            moved = self._moved(lambda times: own.convert(times, calendar), None)
+        has_dates = own.origin is not None and calendar.origin is not None
+        return with_calendar(moved, calendar if has_dates else replace(own, unit=calendar.unit))
+
+    @abstractmethod
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Any: ...
 
 
-class Constant(Curve):
+class SineCurve(Sine, _Dated):
+    pass
+
+
+class StepsCurve(Steps, _Dated):
+    pass
+
+
+class LinearCurve(Linear, _Dated):
+    pass
+
+
+class ConstantCurve(Curve):
     """A number that stands beside curves."""
 
     value: float
@@ -257,7 +272,7 @@ def _count_terms(curve: Curve) -> int:
 
 def sum_of(given: Sequence[object]) -> Curve:
     # Python's `sum` begins at 0.
-    parts = [part for part in _operands(given) if part != Constant(0)] or [Constant(0)]
+    parts = [part for part in _operands(given) if part != ConstantCurve(0)] or [ConstantCurve(0)]
     return Sum(*parts) if len(parts) > 1 else parts[0]
 
 
@@ -277,7 +292,7 @@ def _operand(given: object) -> Curve:
     if isinstance(given, Curve):
         return given
     if isinstance(given, numbers.Real):
-        return Constant(given)
+        return ConstantCurve(given)
     raise SojournError(
         f"A curve combines with curves and numbers, not with {type(given).__name__}. "
         "To run a law at a curve's pace, write law.paced(curve)."

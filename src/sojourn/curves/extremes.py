@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sojourn.curves.curve import Curve, Term, terms_of
-from sojourn.curves.shapes import Sine, Table
+from sojourn.curves.shapes import Function, Knots, Sine, Term, terms_of
 from sojourn.curves.span import span_of
 from sojourn.native.arrays import Floats
 
@@ -11,13 +10,13 @@ _MOST_LOOKS = 1 << 20
 _LOOKS_A_PERIOD = 256
 
 
-def last_positive_time(curve: Curve) -> float:
+def last_positive_time(curve: Function) -> float:
     """A time from which the curve is 0 for ever, or else infinity."""
     return max(map(_last_positive_time, terms_of(curve)), default=-np.inf)
 
 
 def _last_positive_time(term: Term) -> float:
-    tables = [shape for shape in term.factors if isinstance(shape, Table)]
+    tables = [shape for shape in term.factors if isinstance(shape, Knots)]
     span = span_of(tables)
     if span is None:
         return min(_last_positive_time(Term(1.0, (table,))) for table in tables)
@@ -29,14 +28,14 @@ def _last_positive_time(term: Term) -> float:
     return np.inf if repeats else float(last)
 
 
-def telling_times(curve: Curve, start: float, end: float) -> Floats:
+def telling_times(curve: Function, start: float, end: float) -> Floats:
     """Times from `start` to `end` that show the curve: its breaks from both sides, and a grid."""
     shapes = dict.fromkeys(shape for term in terms_of(curve) for shape in term.factors)
     cycles = max(((end - start) / s.period for s in shapes if isinstance(s, Sine)), default=0)
     times = [np.linspace(start, end, int(min(_LOOKS_A_PERIOD * (cycles + 2), _MOST_LOOKS)))]
     for shape in shapes:
-        if isinstance(shape, Sine | Table):
-            breaks = shape.times if isinstance(shape, Table) else np.array([shape.peak])
+        if isinstance(shape, Sine | Knots):
+            breaks = shape.times if isinstance(shape, Knots) else np.array([shape.peak])
             if shape.period:
                 count = min((end - start) / shape.period + 3, _MOST_LOOKS / len(breaks))
                 first = (start - breaks[-1]) // shape.period
@@ -46,15 +45,15 @@ def telling_times(curve: Curve, start: float, end: float) -> Floats:
     return np.asarray(every[(start <= every) & (every <= end)])
 
 
-def extent(curve: Curve) -> tuple[float, float, float]:
+def extent(curve: Function) -> tuple[float, float, float]:
     """The first and last time of its tables that do not repeat, or 0; and its longest period."""
-    shapes = [s for term in terms_of(curve) for s in term.factors if isinstance(s, Sine | Table)]
-    times = [s.times[[0, -1]] for s in shapes if isinstance(s, Table) and not s.period]
+    shapes = [s for term in terms_of(curve) for s in term.factors if isinstance(s, Sine | Knots)]
+    times = [s.times[[0, -1]] for s in shapes if isinstance(s, Knots) and not s.period]
     period = max((shape.period or 0.0 for shape in shapes), default=0.0)
     return float(np.min(times or 0.0)), float(np.max(times or 0.0)), period
 
 
-def highest_found(curve: Curve) -> tuple[float, float]:
+def highest_found(curve: Function) -> tuple[float, float]:
     """A time from 0 on and the value there: the highest that a search finds."""
     _, last, period = extent(curve)
     span = span_of(shape for term in terms_of(curve) for shape in term.factors)

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from sojourn.curves.area_table import AreaTable
-from sojourn.curves.curve import Curve
 from sojourn.curves.extremes import last_positive_time
 from sojourn.curves.pieces import pieces_of
 from sojourn.curves.roots import last_within
+from sojourn.curves.shapes import Function
 from sojourn.curves.values import CurveValues
 from sojourn.curves.waves import Wave, waves_of
 from sojourn.errors import SojournError
@@ -42,7 +42,7 @@ class Pace(Struct):
 
     _holds_a_run_ = False
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Function) -> None:
         super().__init__(values=CurveValues([curve]), stops=last_positive_time(curve), since=np.nan)
         if pieces := pieces_of(curve):
             self.assign(tabulated=True, table=AreaTable(curve, pieces))
@@ -169,11 +169,11 @@ class Pace(Struct):
 
 
 @functools.lru_cache(maxsize=16)
-def pace_of(curve: Curve) -> Pace:
+def pace_of(curve: Function) -> Pace:
     return Pace(curve)
 
 
-def areas(curve: Curve, starts: Floats, ends: Floats) -> Floats:
+def areas(curve: Function, starts: Floats, ends: Floats) -> Floats:
     starts, ends = np.broadcast_arrays(np.asarray(starts, float), np.asarray(ends, float))
     if not (np.isfinite(starts).all() and np.isfinite(ends).all()):
         raise SojournError("A curve is integrated between finite times. Give those.")
@@ -188,7 +188,7 @@ def fill_areas(pace: Pace, starts: Floats, ends: Floats, out: Floats, count: int
         out[index] = pace.area(start, end) if start <= end else -pace.area(end, start)
 
 
-def move_to_calendar(curve: Curve, times: Floats, latest: float) -> None:
+def move_to_calendar(curve: Function, times: Floats, latest: float) -> None:
     """Replace own times, counted from time 0, by calendar times. 0 stays 0."""
     call(fill_calendar_times, pace_of(curve).copy(), times, len(times), latest)
 

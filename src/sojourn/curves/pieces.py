@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from sojourn.curves.curve import Curve, terms_of
-from sojourn.curves.shapes import Linear, Sine
+from sojourn.curves.shapes import Function, Linear, Sine, terms_of
 from sojourn.curves.span import Span, span_of
 from sojourn.native.arrays import Floats
 
@@ -44,7 +43,7 @@ class Pieces(NamedTuple):
         return np.asarray(np.diff(self.span.knots) * np.maximum(self.heights.sum(axis=1), 0.0))
 
 
-def pieces_of(curve: Curve) -> Pieces | None:
+def pieces_of(curve: Function) -> Pieces | None:
     """None if they would be too many."""
     products = [term.factors for term in terms_of(curve)]
     span = span_of(shape for shapes in products for shape in shapes)

@@ -1,51 +1,46 @@
 """The curves that all others are made of: sines, and tables of steps or straight lines."""
 
 import datetime
-from abc import abstractmethod
 from collections.abc import Callable, Sized
-from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn import checks
-from sojourn.calendar import Calendar
-from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
-from sojourn.timed import with_calendar
 
+MOST_TERMS = 4096
 # A last time this near to a period after the first is meant to be just that.
 _ROUNDING = 2.0**-50
 # So that 2.3 is on the step that begins at 0.3 in each period of 1, though 2.3 - 2 < 0.3.
 NUDGE = 2.0**-51
 
 
-class _Shape(Curve):
-    """A curve whose own times may be dates."""
+class Term(NamedTuple):
+    """A number times a product of sines and tables."""
 
-    period: float | None
-
-    def _on(self, calendar: Calendar) -> Any:
-        if (own := self.calendar) is None:
-            return super()._on(calendar)
-        if own == calendar or calendar.unit is None:
-            return self
-        scale, period = own.scale_to(calendar), self.period
-        if period:
-            # What repeats keeps to the wall clock.
-            lead = own.wall_time_of(calendar) % period
-            moved = self._moved(lambda times: scale * (times - lead), scale * period)
-        else:
-            moved = self._moved(lambda times: own.convert(times, calendar), None)
-        has_dates = own.origin is not None and calendar.origin is not None
-        return with_calendar(moved, calendar if has_dates else replace(own, unit=calendar.unit))
-
-    @abstractmethod
-    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve: ...
+    scale: float
+    factors: tuple["Function", ...]
 
 
-class Sine(_Shape):
+class Function:
+    """What integrating and bounding a curve need of it. `Curve` adds what users do."""
+
+    def __call__(self, t: ArrayLike) -> Any:
+        raise NotImplementedError
+
+    def _expand(self) -> list[Term]:
+        return [Term(1.0, (self,))]
+
+
+def terms_of(curve: Function) -> list[Term]:
+    """The curve multiplied out, as a sum."""
+    return [term for term in curve._expand() if term.scale]
+
+
+class Sine(Function):
     period: float
     amplitude: float
     peak: float
@@ -67,13 +62,14 @@ class Sine(_Shape):
     def _arguments(self) -> tuple[Any, ...]:
         return self.period, self.amplitude, self.peak
 
-    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve:
-        return Sine(period, self.amplitude, move(self.peak))
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Self:
+        return type(self)(period, self.amplitude, move(self.peak))
 
 
-class Table(_Shape):
+class Knots(Function):
     """`times` and `values` are read-only. A period's end is not among the times."""
 
+    _name: ClassVar[str]
     times: Floats
     values: Floats
     period: float | None
@@ -92,7 +88,7 @@ class Table(_Shape):
         at.flags.writeable = heights.flags.writeable = False
         vars(self).update(times=at, values=heights, period=period)
 
-    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Curve:
+    def _moved(self, move: Callable[[Any], Any], period: float | None) -> Self:
         return type(self)(move(self.times), self.values, period)
 
     def closed(self) -> tuple[Floats, Floats]:
@@ -112,14 +108,15 @@ class Table(_Shape):
 
     def _spell(self) -> str:
         period = "" if self.period is None else f", period={self.period}"
-        name = type(self).__name__.lower()
-        return f"{name}(times={self.times.tolist()}, values={self.values.tolist()}{period})"
+        return f"{self._name}(times={self.times.tolist()}, values={self.values.tolist()}{period})"
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.times, self.values, self.period
 
 
-class Steps(Table):
+class Steps(Knots):
+    _name = "steps"
+
     def _at(self, t: Floats) -> Floats:
         t = self.folded(t + NUDGE * (abs(t) + self.period)) if self.period else t
         times, values = self.closed()
@@ -127,7 +124,9 @@ class Steps(Table):
         return np.where(np.isnan(t), t, values[place])
 
 
-class Linear(Table):
+class Linear(Knots):
+    _name = "linear"
+
     def _at(self, t: Floats) -> Floats:
         return np.asarray(np.maximum(np.interp(self.folded(t), *self.closed()), 0.0))
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.curves.curve import Curve
-from sojourn.curves.shapes import Sine, Table
+from sojourn.curves.shapes import Function, Knots, Sine
 from sojourn.native.arrays import Floats
 
 MOST_KNOTS = 1 << 22
@@ -33,11 +32,11 @@ class Span(NamedTuple):
         return int(np.abs(self.knots - time).argmin())
 
 
-def span_of(shapes: Iterable[Curve]) -> Span | None:
+def span_of(shapes: Iterable[Function]) -> Span | None:
     """None if the shapes have no common period, or it takes too many knots."""
-    own = [shape for shape in dict.fromkeys(shapes) if isinstance(shape, Sine | Table)]
+    own = [shape for shape in dict.fromkeys(shapes) if isinstance(shape, Sine | Knots)]
     period = _common_period([shape.period for shape in own if shape.period])
-    tables = [shape for shape in own if isinstance(shape, Table)]
+    tables = [shape for shape in own if isinstance(shape, Knots)]
     times = np.concatenate([[0.0], *(table.times for table in tables if not table.period)])
     early, late = times.min(), times.max()
     first, last = early - period, late + period

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.curve import Curve, terms_of
-from sojourn.curves.shapes import NUDGE, Linear, Sine, Table
+from sojourn.curves.shapes import NUDGE, Function, Knots, Linear, Sine, terms_of
 from sojourn.native.arrays import Floats, Int64s, record
 from sojourn.native.jit import cold_kernel, interpreted, kernel
 from sojourn.native.sorting import count_at_most
@@ -24,7 +23,7 @@ _SHAPE = record(
 
 
 class CurveValues(Struct):
-    """Curve k is the sum of the terms from `first_terms[k]`, each a product of shapes."""
+    """Function k is the sum of the terms from `first_terms[k]`, each a product of shapes."""
 
     first_terms: Int64s
     scales: Floats
@@ -39,7 +38,7 @@ class CurveValues(Struct):
 
     _holds_a_run_ = False
 
-    def __init__(self, curves: Sequence[Curve]) -> None:
+    def __init__(self, curves: Sequence[Function]) -> None:
         sums = [terms_of(curve) for curve in curves]
         terms = [term for own in sums for term in own]
         factors = [factor for term in terms for factor in term.factors]
@@ -49,7 +48,7 @@ class CurveValues(Struct):
         for shape, place in places.items():
             if isinstance(shape, Sine):
                 shapes[place] = shape.period, shape.amplitude, shape.peak, 0, 0, False
-            elif isinstance(shape, Table):
+            elif isinstance(shape, Knots):
                 points.append(np.array(shape.closed()))
                 count, sloped = points[-1].shape[1], isinstance(shape, Linear)
                 shapes[place] = shape.period or 0.0, 0.0, shape.times[0], first, count, sloped

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.curve import MOST_TERMS, Curve, Term, terms_of
-from sojourn.curves.shapes import Linear, Sine, Table
+from sojourn.curves.shapes import MOST_TERMS, Function, Knots, Linear, Sine, Term, terms_of
 from sojourn.curves.span import MOST_KNOTS, Span, span_of
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, zeros
@@ -124,12 +123,12 @@ def _turned(turns: float) -> complex:
     return complex(np.cos(angle), np.sin(angle)) if angle else 1 + 0j
 
 
-def waves_of(curve: Curve) -> list[Wave]:
-    spectra: dict[tuple[Table, ...], dict[float, complex]] = defaultdict(
+def waves_of(curve: Function) -> list[Wave]:
+    spectra: dict[tuple[Knots, ...], dict[float, complex]] = defaultdict(
         lambda: defaultdict(complex)
     )
     for term in terms_of(curve):
-        tables = tuple(shape for shape in term.factors if isinstance(shape, Table))
+        tables = tuple(shape for shape in term.factors if isinstance(shape, Knots))
         for frequency, size in _spectrum(term).items():
             spectra[tables][frequency] += size
     waves = []
@@ -164,7 +163,7 @@ def _spectrum(term: Term) -> dict[float, complex]:
     return spectrum
 
 
-def _polynomials(tables: Sequence[Table], span: Span) -> Floats:
+def _polynomials(tables: Sequence[Knots], span: Span) -> Floats:
     knots, middles = span.knots, span.middles
     rows = np.ones((len(knots) + 1, 1))
     for table in tables:

@@ -8,6 +8,7 @@ calendar's.
 """
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import EQUILIBRIUM, FRESH_WAIT, GAP, RATE
 from sojourn.native.fetcher import Fetcher
@@ -95,6 +96,22 @@ def start_untied(clocks: Clocks, clock: int, wait: float) -> None:
     """The same for a calendar wait from a density, which need not be added exactly."""
     clocks._cancel_unforeseen(clock)
     clocks._arm_gap(clock, 0.0, wait)
+
+
+@kernel
+def start_by_hazard(
+    clocks: Clocks, waits: AgedWaits, clock: int, law: int, began: Instant, weight: float
+) -> None:
+    """Run a wait that began at this instant, with its hazard multiplied by `weight`."""
+    clocks._start_by_hazard(waits, clock, law, began, weight)
+
+
+@kernel
+def start_until_level(
+    clocks: Clocks, waits: AgedWaits, clock: int, law: int, began: Instant, level: float
+) -> None:
+    """Ring when its cumulative hazard reaches `level`, or at once if that is infinite."""
+    clocks._start_until_level(waits, clock, law, began, level)
 
 
 @kernel

@@ -47,7 +47,8 @@ class PastWaits(Struct):
             wait = self.waits[index]
             if wait.renews:
                 clocks._assign(wait.clock, wait.law)
-            clocks._start_listed(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
+            clocks.stop(wait.clock)
+            clocks._arm_listed(wait.clock, wait.law, (wait.began, wait.excess), wait.length)
             clocks._note_origin(wait.clock, FRESH_WAIT, wait.law, wait.began)
         self.count = 0
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn.engine.hazards.aged_waits import AgedWaits
 from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import (
     FRESH_WAIT,
@@ -21,16 +22,29 @@ from sojourn.native.jit import cold_kernel, kernel
 
 class Starting(WithoutOrigins):
     @kernel
-    def _start_wait(self, clock: int, wait: float) -> None:
-        """Ring after a wait that the model has drawn itself. Only the event list can do that."""
+    def _start_by_hazard(
+        self, waits: AgedWaits, clock: int, law: int, began: Instant, weight: float
+    ) -> None:
+        level = waits.accrued(self._age_since(law, began)) + self.rng.exponential() / weight
+        self._start_until_level(waits, clock, law, began, level)
+
+    @cold_kernel
+    def _start_until_level(
+        self, waits: AgedWaits, clock: int, law: int, began: Instant, level: float
+    ) -> None:
+        age = self._age_since(law, began)
+        whole = max(waits.age_at(level), age) if level < np.inf else age
         self._stop(clock)
-        self._arm_gap(clock, 0.0, wait)
+        if waits.n_values and whole > age:
+            self._arm_listed(clock, law, began, whole)
+        else:
+            wait = 0.0 if waits.n_values else self._calendar_wait(law, self.now, whole - age)
+            self._arm_gap(clock, 0.0, wait)
 
     @kernel
-    def _start_listed(self, clock: int, law: int, began: Instant, wait: float) -> None:
-        """Ring when a listed wait ends that began at this instant."""
-        self._stop(clock)
-        self._arm_listed(clock, law, began, wait)
+    def _age_since(self, law: int, began: Instant) -> float:
+        age = self.now - began[0]
+        return self._own_age(law, age + (self._excess - began[1])) if age else 0.0
 
     @kernel
     def _note_age(self, clock: int, age: float) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.evaluator import Assembler, Evaluator
 from sojourn.formulas.formula import names_in, parse_formula
-from sojourn.formulas.programs import Assembler, Programs
 from sojourn.native.arrays import Floats, Int64s, zeros
 from sojourn.native.jit import by_address, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -57,7 +57,7 @@ class Watch(Struct):
     """
 
     code: FixedInt
-    programs: Programs
+    evaluator: Evaluator
     n_places: FixedInt
     places: Int64s
     values: Floats
@@ -70,7 +70,7 @@ class Watch(Struct):
         assembler.add(condition.formula)
         super().__init__(
             code=address_of(work_out),
-            programs=Programs(assembler),
+            evaluator=Evaluator(assembler),
             n_places=len(condition.places),
             places=np.array(list(condition.places.values()), np.int64),
             values=zeros(len(condition.places)) + np.nan,
@@ -92,4 +92,4 @@ class Watch(Struct):
 @by_address
 def work_out(watch: Watch) -> None:
     """0 / 0 is false."""
-    watch.holds = abs(watch.programs.run(0, watch.values)) > 0.0
+    watch.holds = abs(watch.evaluator.run(0, watch.values)) > 0.0

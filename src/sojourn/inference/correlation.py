@@ -9,7 +9,7 @@ from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.inference.statistics import memory_coefficient
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
+from sojourn.laws.wait_text import as_law
 
 _HIGHEST_Q = 0.99
 _SEQUENCES, _MOST_DRAWS = 400, 10_000_000

@@ -51,7 +51,7 @@ class Fit:
 
     def __init__(self, family: str, estimate: Estimate, data: Sample) -> None:
         law, parameters, self._estimate = estimate.law, estimate.parameters, estimate
-        self.family, self.law, self._parameters, self._data = family, law, parameters, data
+        self.family, self.law, self._parameters, self.data = family, law, parameters, data
         self.parameters = {name: found.value for name, found in parameters.items()}
         self.errors = {name: found.error for name, found in parameters.items()}
         self.loglik, self.n_gaps = data.fine(self.law), len(data.whole)
@@ -248,7 +248,3 @@ def warn_if_unsettled(found: Fit) -> None:
 
 def score(criterion: str, loglik: float, n_free: int, data: Sample) -> float:
     return n_free * (math.log(data.size) if criterion == "bic" else 2) - 2 * loglik
-
-
-def sample_of(found: Fit) -> Sample:
-    return found._data

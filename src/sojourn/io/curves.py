@@ -6,8 +6,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.calendar import SECONDS
-from sojourn.curves.curve import Curve
-from sojourn.curves.shapes import Linear, Steps
+from sojourn.curves.curve import Curve, LinearCurve, StepsCurve
 from sojourn.dates import Dates
 from sojourn.errors import SojournError, prefixed
 from sojourn.io.tables.columns import read_amounts
@@ -16,7 +15,7 @@ from sojourn.io.tables.table import Column, TableOptions
 from sojourn.io.tables.times import TimeOptions, holds_durations, on_calendar
 from sojourn.timed import with_calendar
 
-_KINDS = {"steps": Steps, "linear": Linear}
+_KINDS = {"steps": StepsCurve, "linear": LinearCurve}
 
 
 def read_curve(

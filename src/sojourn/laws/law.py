@@ -1,99 +1,38 @@
-"""What every waiting-time law can do."""
+"""A waiting-time law, and those that any law gives: its residual, correlated and paced forms."""
 
 import functools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sojourn import checks
-from sojourn.calendar import is_duration
 from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.digest import digest
-from sojourn.draws.basic import GapOfRate
+from sojourn.draws.basic import PartOfGap
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
-from sojourn.laws.monotone import MIXTURE, Verdict
+from sojourn.laws.base import BaseLaw
+from sojourn.laws.monotone import HIGHER, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
-from sojourn.numerics.panels import Panels
-from sojourn.timed import Timed, in_own_time, remembered
 
-_LARGEST = float(np.finfo(float).max)
-_LONGEST_REPR = 200
+# Log survivals below which the panels end, and below which differences of logs lose digits.
+_PAST_PANELS, _PAST_DIFFERENCES = -500.0, -1e5
+_STEP = 0.25
+_TIMES_AT_ONCE = 2000
+_OFFSETS = np.exp(np.arange(-37, 40, _STEP))
 
 
-class Law(Timed, ABC):
+class Law(BaseLaw):
     """The distribution of a waiting time. Laws are immutable, and equal if their parameters are.
 
     `str(law)` is its text form, which `parse_law` reads.
     """
 
-    def __init__(self, *parts: object, **parameters: object) -> None:
-        vars(self).update(parameters, _parts=parts, _parameters=parameters)
-
-    def sf(self, t: ArrayLike) -> Any:
-        """The survival function Ψ(t): the probability that the wait is longer than t."""
-        return self._evaluate(lambda t: np.exp(self.log_sf(t)), t, before=1.0, at_infinity=0.0)
-
-    def cdf(self, t: ArrayLike) -> Any:
-        """The probability that the wait is at most t."""
-        return self._evaluate(
-            lambda t: 0 - np.expm1(self.log_sf(t)), t, before=0.0, at_infinity=1.0
-        )
-
-    def pdf(self, t: ArrayLike) -> Any:
-        """The density ψ(t)."""
-        self._require_density()
-        return self._evaluate(lambda t: np.exp(self.log_pdf(t)), t, before=0.0, at_infinity=0.0)
-
-    def hazard(self, t: ArrayLike) -> Any:
-        """ψ(t) / Ψ(t): the rate at which a wait that has lasted t ends."""
-        self._require_density()
-        return self._evaluate(self._hazard, t, before=0.0, at_infinity=None)
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """The quantile: the shortest time by which a share q of the waits have ended."""
-        with np.errstate(divide="ignore"):
-            return self._quantiles(np.log1p(-checks.shares("q", q)))
-
-    def isf(self, q: ArrayLike) -> Any:
-        """The shortest time that at most a share q of the waits outlast. It suits a far tail."""
-        with np.errstate(divide="ignore"):
-            return self._quantiles(np.log(checks.shares("q", q)))
-
-    def mean(self) -> float:
-        """The mean, which may be infinite."""
-        return self._moment(1)
-
-    def var(self) -> float:
-        """The variance, which may be infinite."""
-        square = self._moment(2)
-        return max(square - self.mean() ** 2, 0.0) if square < math.inf else math.inf
-
-    @property
-    def completely_monotone(self) -> bool | None:
-        """Whether the law is a mixture of exponentials. None if that cannot be known."""
-        return self._verdict.holds
-
-    @property
-    def monotone_reason(self) -> str:
-        """Why `completely_monotone` is what it is."""
-        return self._verdict.reason
-
-    def sample(self, n: int, rng: RandomSource = None) -> Floats:
-        """n waiting times."""
-        return self.gap_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
-
-    def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
-        """n rates from p(λ), the distribution whose Laplace transform is Ψ."""
-        self.require_rates("it has no rates to draw", "Use sample() for waiting times.")
-        return self.rate_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
+    is_wait = True
 
     def residual(self) -> "Law":
         """The law of the wait from a random moment to the next event: density Ψ(t) / mean."""
@@ -102,8 +41,6 @@ class Law(Timed, ABC):
 
     def correlated(self, q: float) -> "Law":
         """The same gaps, positively correlated: after an event the rate is kept with chance q."""
-        from sojourn.laws.correlated import Correlated
-
         q = checks.real("q", q, at_least=0, below=1)
         return Correlated(self, q=q) if q else self
 
@@ -112,174 +49,14 @@ class Law(Timed, ABC):
 
         A wait τ that begins at time s ends where the integral of the curve from s reaches τ.
         """
-        from sojourn.laws.paced import Paced
-
         return Paced(self, as_curve("A pace", curve))
 
-    # A family defines the next three, and `rate_variate`, `gap_variate` or both.
-
-    @abstractmethod
-    def log_sf(self, t: Floats) -> Floats:
-        """log Ψ for finite t of 0 or more, to full relative accuracy also near 0."""
-
-    @abstractmethod
-    def _hazard(self, t: Floats) -> Floats: ...
-
-    @property
-    def moment_limit(self) -> float:
-        """The order from which moments are infinite."""
-        return math.inf
-
-    def rate_variate(self, bias: float) -> Variate:
-        """Rates with density proportional to p(λ) / λ**bias. Bias 1 is the equilibrium."""
-        raise NotImplementedError
-
-    def gap_variate(self, bias: float) -> Variate:
-        """Waits with density proportional to ψ(t) t**bias."""
-        return GapOfRate(rate=self.rate_variate(bias), shape=1.0 + bias)
-
-    def log_pdf(self, t: Floats) -> Floats:
-        log_sf = self.log_sf(t)
-        return np.where(log_sf > -np.inf, np.log(self._hazard(t)) + log_sf, -np.inf)
-
-    def _inverse(self, log_sf: Floats) -> Floats:
-        """The least t with this log Ψ or less, by halving the range of its bits."""
-        # A share such as 0.7 must not miss, by its rounding, the step of Ψ that it names.
-        level = log_sf + 1e-15 * self.has_atoms * np.exp(np.minimum(-log_sf, 25))
-        low, high = np.full(len(level), -1), np.full(len(level), np.inf).view(np.int64)
-        while (open_ := np.flatnonzero(high - low > 1)).size:
-            middle = low[open_] + (high[open_] - low[open_]) // 2
-            log_sf = self.log_sf(middle.view(np.float64))
-            reached = (log_sf <= level[open_]) & (log_sf < 0)
-            high[open_[reached]], low[open_[~reached]] = middle[reached], middle[~reached]
-        return high.view(np.float64)
-
-    def _quantiles(self, log_sf: Floats) -> Any:
-        inner = (log_sf < 0) & (log_sf > -np.inf)
-        times = np.where(log_sf < 0, self.support.high, self.support.low).astype(np.float64)
-        with np.errstate(all="ignore"):
-            times[inner] = self._inverse(np.asarray(log_sf)[inner])
-        return times[()]
-
-    def _log_moment(self, order: float) -> float:
-        """log E[τ**order], for an order above 0 and below the limit."""
-        low = self.support.low
-        past_low = math.log(order) + self._survival_panels.log_moment(order - 1)
-        return float(np.logaddexp(past_low, order * math.log(low))) if low else past_low
-
     def _residual(self) -> "Law":
-        from sojourn.laws.residual import Residual
-
         return Residual(self)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return MIXTURE
-
-    @property
-    def support(self) -> Axis:
-        return Axis(0.0, math.inf)
-
-    @property
-    def breaks(self) -> Floats:
-        """Times at which Ψ has a jump or a kink."""
-        return np.empty(0)
-
-    @property
-    def has_atoms(self) -> bool:
-        return False
-
-    @property
-    def fixed_rate(self) -> float | None:
-        """The rate, if the law is exponential."""
-        return None
-
-    @property
-    def keep_probability(self) -> float:
-        return 0.0
-
-    @property
-    def pace(self) -> Curve | None:
-        return None
 
     @property
     def unpaced(self) -> "Law":
         return self
-
-    @property
-    def has_equilibrium(self) -> bool:
-        return self.moment_limit > 1 and self.support.high > 0
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "a law with a finite mean"
-
-    @property
-    def _is_far_from_brief(self) -> bool:
-        """For a family that can tell without a search."""
-        return bool(self.fixed_rate)
-
-    @functools.cached_property
-    def often_brief(self) -> bool:
-        """Whether one wait in a thousand is too brief to add to a long one, without being 0."""
-        if self._is_far_from_brief:
-            return False
-        times = 10.0 ** np.arange(-300, 301, 4)
-        long = times[min(int(np.searchsorted(self.cdf(times), 0.9)), len(times) - 1)]
-        return bool(self.cdf(long * 1e-16) - self.cdf(0) > 1e-3)
-
-    @functools.cached_property
-    def _survival_panels(self) -> Panels:
-        return Panels(self.log_sf, self.support, self.breaks)
-
-    def _moment(self, order: float) -> float:
-        if order >= self.moment_limit:
-            return math.inf
-        with np.errstate(over="ignore"):
-            return float(np.exp(self._log_moment(order)))
-
-    def _require_density(self) -> None:
-        if self.has_atoms:
-            raise SojournError(
-                f"{self!r} puts weight on single times, so it has no density or hazard. "
-                "Use sf() or cdf()."
-            )
-
-    def require_rates(self, consequence: str, way_out: str) -> None:
-        if not self.completely_monotone:
-            state = "is not known to be" if self.completely_monotone is None else "is not"
-            raise SojournError(
-                f"{self!r} {state} completely monotone ({self.monotone_reason}), "
-                f"so {consequence}. {way_out}"
-            )
-
-    def require_equilibrium(self, consequence: str, way_out: str) -> None:
-        if self.moment_limit <= 1:
-            raise SojournError(
-                f"{self!r} has an infinite mean, so {consequence}. "
-                f"{way_out} {self._finite_mean_hint}."
-            )
-        if self.support.high == 0:
-            raise SojournError(f"{self!r} is always 0, so {consequence}. {way_out} a longer wait.")
-
-    _parts: tuple[Any, ...]
-    _parameters: dict[str, Any]
-
-    def _spell(self, name: str, show: Callable[[object], str]) -> str:
-        def item(value: object) -> str:
-            if isinstance(value, tuple | np.ndarray):
-                return repr(np.asarray(value).tolist())
-            return show(value)
-
-        keywords = (f"{key}={item(value)}" for key, value in self._parameters.items())
-        return f"{name}({', '.join([*map(item, self._parts), *keywords])})"
-
-    def __str__(self) -> str:
-        return self._spell(type(self).__name__.lower(), str)
-
-    def __repr__(self) -> str:
-        text = self._spell(type(self).__name__, repr)
-        return text if len(text) <= _LONGEST_REPR else f"{text[: _LONGEST_REPR - 5]} ...)"
 
     @property
     def form(self) -> tuple[object, ...]:
@@ -288,50 +65,222 @@ class Law(Timed, ABC):
         rates = not self.fixed_rate, not self.keep_probability
         return *kinds, *rates, self.support.bounded, self.often_brief
 
-    @functools.cached_property
-    def _identity(self) -> tuple[object, ...]:
-        values = (*self._parts, *self._parameters.values())
-        return (type(self), *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values))
+
+class Residual(Law):
+    """Density Ψ(t) / mean. Made by `law.residual()`."""
+
+    _parts: tuple[Law]
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(law)
+
+    @property
+    def _base(self) -> Law:
+        return self._parts[0]
+
+    def log_pdf(self, t: Floats) -> Floats:
+        return self._base.log_sf(t) - self._base._log_moment(1)
+
+    def log_sf(self, t: Floats) -> Floats:
+        base, low = self._base, self._base.support.low
+        log_sf = np.log1p(-np.minimum(t, low) / base.mean())
+        if low < base.support.high:
+            log_sf += base._survival_panels.log_share_above(t)
+        (root, order), far = self._root, self._is_far(t)
+        log_scale = math.lgamma(order + 1) - root._log_moment(order)
+        log_sf[far] = root.log_sf(t[far]) + _log_tail_integral(root, order, t[far]) + log_scale
+        return np.where(t < base.support.high, log_sf, -np.inf)
+
+    def _hazard(self, t: Floats) -> Floats:
+        hazard = np.exp(self.log_pdf(t) - self.log_sf(t))
+        (root, order), far = self._root, self._is_far(t)
+        log_density = _log_tail_integral(root, order - 1, t[far]) if order > 1 else 0.0
+        hazard[far] = np.exp(log_density - _log_tail_integral(root, order, t[far]))
+        return np.where(t < self.support.high, hazard, np.inf)
+
+    @property
+    def _root(self) -> tuple[Law, int]:
+        """The law that this comes from, and how many times its residual was taken."""
+        root, order = self._base._root if isinstance(self._base, Residual) else (self._base, 0)
+        return root, order + 1
+
+    def _is_far(self, t: Floats) -> np.ndarray:
+        return (self._root[0].log_sf(t) < _PAST_PANELS) & (not self.support.bounded)
+
+    @property
+    def moment_limit(self) -> float:
+        return self._base.moment_limit - 1
+
+    def _log_moment(self, order: float) -> float:
+        return self._base._log_moment(order + 1) - math.log(order + 1) - self._base._log_moment(1)
+
+    def rate_variate(self, bias: float) -> Variate:
+        return self._base.rate_variate(bias + 1)
+
+    def gap_variate(self, bias: float) -> Variate:
+        return PartOfGap(gap=self._base.gap_variate(bias + 1), power=1 / (bias + 1))
+
+    @property
+    def _verdict(self) -> Verdict:
+        # The density is the base's Ψ, so the one law is completely monotone if the other is.
+        return HIGHER if self._base.completely_monotone is False else self._base._verdict
+
+    @property
+    def support(self) -> Axis:
+        return Axis(0.0, self._base.support.high)
+
+    @property
+    def breaks(self) -> Floats:
+        return np.append(self._base.breaks, self._base.support.low)
+
+    @property
+    def fixed_rate(self) -> float | None:
+        return self._base.fixed_rate
+
+
+def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
+    """log ∫ u**(order - 1) Ψ(t + u) / Ψ(t) du / (order - 1)!, by the trapezoid rule in log u."""
+    if not t.size:
+        return t
+    log_sf, hazard, largest = law.log_sf(t), law._hazard(t), np.finfo(float).max
+    # Farthest out, the hazard changes so slowly that one point of it will do.
+    result = -order * np.log(law._hazard(np.minimum(t + (order + 1) / 2 / hazard, largest)))
+    near, weights = np.flatnonzero(log_sf > _PAST_DIFFERENCES), _OFFSETS**order * _STEP
+    for part in np.array_split(near, 1 + len(near) // _TIMES_AT_ONCE):
+        later = np.minimum(t[part, None] + _OFFSETS / hazard[part, None], largest)
+        ratios = np.exp(law.log_sf(later.ravel()).reshape(later.shape) - log_sf[part, None])
+        result[part] = np.log(ratios @ weights) - order * np.log(hazard[part]) - math.lgamma(order)
+    return np.asarray(result)
+
+
+class Correlated(Law):
+    """Made by `law.correlated(q)`. Each gap on its own still follows `law`."""
+
+    q: float
+    _parts: tuple[Law]
+
+    def __init__(self, law: Law, *, q: float) -> None:
+        law.require_rates("it has no rate to keep", "Use q = 0 or a completely monotone law.")
+        super().__init__(law, q=q)
+
+    def __repr__(self) -> str:
+        return f"{self._base!r}.correlated({self.q})"
+
+    @property
+    def _base(self) -> Law:
+        return self._parts[0]
+
+    def sample(self, n: int, rng: RandomSource = None) -> Floats:
+        """A sequence of n consecutive gaps."""
+        n, generator = checks.whole("n", n), np.random.default_rng(resolve_seed(rng))
+        redrawn = generator.random(n) >= self.q
+        rates = self.sample_rates(int(redrawn.sum()) + 1, generator)[np.cumsum(redrawn)]
+        with np.errstate(divide="ignore", over="ignore"):
+            return generator.standard_exponential(n) / rates
+
+    def correlated(self, q: float) -> Law:
+        return self._base.correlated(q)
+
+    def mean(self) -> float:
+        return self._base.mean()
+
+    def var(self) -> float:
+        return self._base.var()
+
+    def log_sf(self, t: Floats) -> Floats:
+        return self._base.log_sf(t)
+
+    def _hazard(self, t: Floats) -> Floats:
+        return self._base._hazard(t)
+
+    def rate_variate(self, bias: float) -> Variate:
+        return self._base.rate_variate(bias)
+
+    def _residual(self) -> Law:
+        return self._base._residual()
+
+    @property
+    def moment_limit(self) -> float:
+        return self._base.moment_limit
+
+    @property
+    def _finite_mean_hint(self) -> str:
+        return self._base._finite_mean_hint
+
+    @property
+    def fixed_rate(self) -> float | None:
+        return self._base.fixed_rate
+
+    @property
+    def keep_probability(self) -> float:
+        return self.q
+
+
+def _of_plain_law(name: str) -> Any:
+    return property(lambda self: getattr(self.unpaced, name))
+
+
+class Paced(Law):
+    """Made by `law.paced(curve)`. To the engine it is the plain law, in the clock's own time."""
+
+    _parts: tuple[Law, Curve]
+
+    def __init__(self, law: Law, curve: Curve) -> None:
+        super().__init__(law, curve)
+
+    def __repr__(self) -> str:
+        return f"{self.unpaced!r}.paced({self.pace!r})"
+
+    @property
+    def unpaced(self) -> Law:
+        return self._parts[0]
+
+    @property
+    def pace(self) -> Curve:
+        return self._parts[1]
+
+    def paced(self, curve: Curve | str) -> Law:
+        return self.unpaced.paced(self.pace * as_curve("A pace", curve))
+
+    def correlated(self, q: float) -> Law:
+        return self.unpaced.correlated(q).paced(self.pace)
+
+    def _residual(self) -> Law:
+        return self.unpaced._residual().paced(self.pace)
+
+    def _has_no_one_distribution(self, *given: object, **named: object) -> NoReturn:
+        raise SojournError(
+            f"A wait from {self!r} depends on when it begins, so it has no single distribution. "
+            "Ask the plain law: a wait from s outlasts t with chance law.sf(curve.integral(s, t)). "
+            "To draw waits, simulate a Renewal."
+        )
+
+    sf = cdf = pdf = ppf = isf = hazard = mean = var = sample = _has_no_one_distribution
+
+    def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
+        """Rates before they are multiplied by the pace."""
+        return self.unpaced.sample_rates(n, rng)
 
     @functools.cached_property
     def _digest(self) -> str:
-        # The text shows a Python function only by its name, so its values must stand for it.
-        text = str(self)
-        return digest(text, self._identity[1:] if "<" in text else None)
+        return digest(self._parts)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Law) and self._identity == other._identity
+    def log_sf(self, t: Floats) -> Floats:
+        return self.unpaced.log_sf(t)
 
-    def __hash__(self) -> int:
-        return hash(self._identity)
+    def _hazard(self, t: Floats) -> Floats:
+        return self.unpaced._hazard(t)
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"Laws are immutable. Make a new {type(self).__name__} instead.")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        make = functools.partial(type(self), *self._parts, **self._parameters)
-        return make, (), remembered(self)
-
-    def _evaluate(
-        self,
-        formula: Callable[[Floats], Floats],
-        t: ArrayLike,
-        *,
-        before: float,
-        at_infinity: float | None,
-    ) -> Any:
-        t = in_own_time(self, t, "t") if is_duration(t) else t
-        try:
-            times = np.asarray(checks.in_seconds(t), dtype=np.float64)
-        except (TypeError, ValueError):
-            raise SojournError(f"t must be a number or an array of numbers, not {t!r}.") from None
-        values = np.where(times < 0, before, np.nan)
-        waits = times >= 0
-        with np.errstate(all="ignore"):
-            values[waits] = formula(np.minimum(times[waits], _LARGEST))
-        if at_infinity is not None:
-            values[times == np.inf] = at_infinity
-        return values[()]
+    breaks = _of_plain_law("breaks")
+    _finite_mean_hint = _of_plain_law("_finite_mean_hint")
+    fixed_rate = _of_plain_law("fixed_rate")
+    gap_variate = _of_plain_law("gap_variate")
+    has_atoms = _of_plain_law("has_atoms")
+    has_equilibrium = _of_plain_law("has_equilibrium")
+    keep_probability = _of_plain_law("keep_probability")
+    log_pdf = _of_plain_law("log_pdf")
+    moment_limit = _of_plain_law("moment_limit")
+    often_brief = _of_plain_law("often_brief")
+    rate_variate = _of_plain_law("rate_variate")
+    support = _of_plain_law("support")
+    _verdict = _of_plain_law("_verdict")

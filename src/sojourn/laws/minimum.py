@@ -8,9 +8,9 @@ import numpy as np
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.errors import SojournError
+from sojourn.laws.base import diagnose
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import MIXTURE, Verdict, diagnose
-from sojourn.laws.profile import Profile
+from sojourn.laws.monotone import MIXTURE, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.numerics.axis import Axis
@@ -26,7 +26,7 @@ class Minimum(Law):
 
     def __init__(self, first: Law, second: Law) -> None:
         for part in (first, second):
-            if not isinstance(part, Law) or isinstance(part, Profile):
+            if not isinstance(part, Law) or not part.is_wait:
                 raise SojournError(f"Minimum takes two laws, not {part!r}.")
             if part.pace:
                 raise SojournError(

@@ -9,6 +9,7 @@ from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
+from sojourn.laws.wait_text import as_law
 
 
 class Profile(Law):
@@ -19,12 +20,11 @@ class Profile(Law):
     its contacts are negative binomial in number.
     """
 
+    is_wait = False
     timing: Law
     dispersion: float | None
 
     def __init__(self, timing: Law | str, mean: float, dispersion: float | None = None) -> None:
-        from sojourn.laws.text import as_law
-
         timing = as_law("A profile's timing", timing)
         is_listed = isinstance(timing.unpaced, Fixed | Empirical)
         if timing.keep_probability or (timing.has_atoms and not is_listed):

@@ -1,135 +1,16 @@
 """Reading a law's text form, such as `powerlaw(alpha=1.5)`. It is parsed and never evaluated."""
 
-import ast
-from collections.abc import Callable
-from typing import Any
-
-from sojourn import text_forms
-from sojourn.curves.curve import Curve
-from sojourn.curves.text import curve_of
-from sojourn.errors import SojournError, suggestion
-from sojourn.laws.distributions import named_scipy_distribution
-from sojourn.laws.empirical import Empirical, Fixed
-from sojourn.laws.exponential import Exponential, ExponentialMixture
-from sojourn.laws.from_scipy import ScipyLaw, from_scipy
-from sojourn.laws.gamma import Gamma
-from sojourn.laws.half_cauchy import HalfCauchy
 from sojourn.laws.law import Law
-from sojourn.laws.lognormal import LogNormal
-from sojourn.laws.minimum import Minimum
-from sojourn.laws.mittag_leffler import MittagLeffler
-from sojourn.laws.omori import Omori
-from sojourn.laws.pareto import Pareto
-from sojourn.laws.power_law import PowerLaw
-from sojourn.laws.power_rates import PowerRates, UniformRates
 from sojourn.laws.profile import Profile
-from sojourn.laws.rate_mixture import RateMixture
-from sojourn.laws.uniform import Uniform
-from sojourn.laws.weibull import Weibull
+from sojourn.laws.wait_text import WAITS, law_given, read_law
 
-_EXAMPLE = "Write a name with parameters, such as powerlaw(alpha=1.5)."
-
-
-def _inner(law: object) -> Law:
-    if not isinstance(law, Law):
-        raise SojournError(f"{law!r} stands where a law belongs. {_EXAMPLE}")
-    return law
-
-
-def _rate_mixture(rates: Law) -> Law:
-    if not isinstance(rates, ScipyLaw):
-        raise SojournError(
-            "Give ratemixture a SciPy distribution: ratemixture(scipy('chi', df=3))."
-        )
-    return RateMixture(rates._parts[0])
-
-
-FAMILIES: tuple[type[Law], ...] = (
-    Exponential,
-    ExponentialMixture,
-    PowerLaw,
-    UniformRates,
-    PowerRates,
-    Weibull,
-    Gamma,
-    MittagLeffler,
-    Minimum,
-    LogNormal,
-    Omori,
-    Pareto,
-    HalfCauchy,
-    Uniform,
-    Fixed,
-    Empirical,
-)
-_BUILDERS: dict[str, Callable[..., Law]] = {
-    **{family.__name__.lower(): family for family in FAMILIES},
-    "profile": Profile,
-    "ratemixture": _rate_mixture,
-    "residual": lambda law: _inner(law).residual(),
-    "correlated": lambda law, q: _inner(law).correlated(q),
-    "paced": lambda law, curve: _inner(law).paced(curve),
-    "scipy": lambda name, **given: from_scipy(named_scipy_distribution(str(name), given)),
-}
+_BUILDERS = WAITS | {"profile": Profile}
 
 
 def parse_law(text: str) -> Law:
     """The law that `text` describes: the reverse of `str(law)`."""
-    if isinstance(text, str) and "<" in text:
-        raise SojournError(
-            "This law was made from a Python object, which text cannot hold. "
-            "Build it in Python, or use a named distribution: scipy('gamma', a=2)."
-        )
-    return _build(text_forms.parse(text, "law", _EXAMPLE), depth=0)
-
-
-def as_law(name: str, given: object) -> Law:
-    """A model's argument as the law of a wait. It may be given in text form."""
-    law = as_law_or_profile(name, given)
-    if isinstance(law, Profile):
-        raise SojournError(
-            f"{name} is a wait, and a Profile serves only for transmission on links or in a "
-            "population. Give a plain law, such as its timing."
-        )
-    return law
+    return read_law(text, _BUILDERS)
 
 
 def as_law_or_profile(name: str, given: object) -> Law:
-    if isinstance(given, Law):
-        return given
-    if isinstance(given, str):
-        return parse_law(given)
-    if isinstance(given, int | float):
-        raise SojournError(
-            f"{name} must be a law, not {given}. Say what the number is: Fixed(delay={given}) "
-            f"or Exponential(rate={given})."
-        )
-    if isinstance(given, Curve):
-        raise SojournError(
-            f"{name} must be a law, not a curve. For a rate that varies, write "
-            "Exponential(rate=1).paced(curve)."
-        )
-    way_out = "Wrap it in from_scipy()" if hasattr(given, "support") else "Give one"
-    raise SojournError(
-        f"{name} must be a law, not {given!r}. {way_out}, such as Exponential(rate=1)."
-    )
-
-
-def _build(node: ast.expr, depth: int) -> Law:
-    if isinstance(node, ast.Name):
-        node = ast.Call(node, [], [])
-    if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
-        raise SojournError(f"That is not the text form of a law. {_EXAMPLE}")
-    text_forms.check_depth(depth, "law")
-    name = node.func.id.lower().replace("_", "")
-    if name not in _BUILDERS:
-        raise SojournError(f"There is no law {node.func.id!r}. {suggestion(name, _BUILDERS)}")
-
-    def read(parameter: str, given: ast.expr) -> Any:
-        if parameter == "curve":
-            return curve_of(given)
-        if isinstance(given, ast.Call):
-            return _build(given, depth + 1)
-        return text_forms.value(given, "law")
-
-    return text_forms.call(name, _BUILDERS[name], node, read)
+    return law_given(name, given, _BUILDERS)

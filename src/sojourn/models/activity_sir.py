@@ -13,13 +13,13 @@ from sojourn.engine.model_state import FINISHED, ModelState
 from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
+from sojourn.laws.wait_text import as_law
 from sojourn.models.blueprint import Blueprint, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicModel, EpidemicState
-from sojourn.models.likeness import key_of
 from sojourn.models.model import Model, blueprint_of, starts_in_equilibrium
 from sojourn.models.selection import Nodes, select
+from sojourn.models.structure_key import key_of
 from sojourn.native.arrays import Int32s, record, zeros
 from sojourn.native.extents import by_node, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
@@ -95,7 +95,7 @@ class ActivitySIR(EpidemicModel):
             f"infected={reprlib.repr(infected)}, start={start!r})"
         )
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         if self._general:
             return blueprint_of(self._general)
         cases = self._first_cases.named.tobytes(), self._first_cases.size

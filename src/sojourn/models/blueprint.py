@@ -26,19 +26,23 @@ class Sampling(NamedTuple):
 NewState = Callable[[Sampling], tuple[ModelState, int]]
 
 
-class Rows(NamedTuple):
+class LoggedEvents(NamedTuple):
     """Events as the log holds them."""
 
     times: Floats
     fields: NDArray[np.int32]
     values: Floats
 
-    def part(self, rows: slice) -> "Rows":
-        return Rows(self.times[rows], self.fields[rows], self.values[rows])
+    def part(self, rows: slice) -> "LoggedEvents":
+        return LoggedEvents(self.times[rows], self.fields[rows], self.values[rows])
 
 
 # It takes a model's state, the clocks, and more structs.
 Loop = Callable[..., Any]
+
+
+def _plain_clocks(draws_ahead: bool) -> str:
+    return ""
 
 
 def _no_attributes(until: float) -> Mapping[str, str | float]:
@@ -59,6 +63,8 @@ class Blueprint:
     """The same with less room, the least first. A run that fits in one is the same in all."""
     driver: Callable[..., Loop] = compiled
     """From a function of the engine and its arguments, what to call in its place."""
+    scheme: Callable[[bool], str] = _plain_clocks
+    """From whether the sampler is the event list, how the model saves itself work, in words."""
     verbs: Verbs | None = None
     debug: bool = False
     heeds_only_waits: bool = False
@@ -114,11 +120,11 @@ class Blueprint:
     """The floats that it keeps for each event, if those are not the counts."""
     most_rows: int = 1
     """The most that one event, or the start, adds."""
-    event_columns: Callable[[Rows], dict[str, Any]]
+    event_columns: Callable[[LoggedEvents], dict[str, Any]]
     """The columns of the event table, other than the time."""
-    counts_after: Callable[[Rows, Floats], NDArray[Any]]
+    counts_after: Callable[[LoggedEvents, Floats], NDArray[Any]]
     """From the first counts, those after each event."""
-    first_states: Callable[[Rows], Any] | None = None
+    first_states: Callable[[LoggedEvents], Any] | None = None
     """For an epidemic, each node's state after the rows that set up a run."""
 
     # What a store knows it by.

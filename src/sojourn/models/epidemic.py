@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.engine.model_state import ModelState
 from sojourn.labels import Labels
-from sojourn.models.blueprint import Blueprint, Rows
+from sojourn.models.blueprint import Blueprint, LoggedEvents
 from sojourn.models.groups import NO_GROUPS, Groups
 from sojourn.models.model import Model
 from sojourn.models.tallies import GroupTally, OffspringTally, clear, copy_out, take_differences
@@ -16,7 +16,7 @@ from sojourn.native.arrays import Floats, zeros
 from sojourn.native.intrinsics import without_branch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
-from sojourn.networks.network import Network, labels_of
+from sojourn.networks.network import Network
 
 NOBODY = -1
 MEASURES = ("final_size", "peak_size", "peak_time")
@@ -43,7 +43,7 @@ class EpidemicModel(Model):
         return self._text
 
     def _epidemic_blueprint(self, **own: Any) -> Blueprint:
-        labels, n = labels_of(self._network), self._network.n_nodes
+        labels, n = self._network.named_nodes, self._network.n_nodes
         reader = _LogReader(labels, n, self._states, self._layer_names)
         shared: dict[str, Any] = {
             "states": self._states,
@@ -85,7 +85,7 @@ class _LogReader(NamedTuple):
     states: Sequence[str]
     layer_names: Sequence[str]
 
-    def event_columns(self, rows: Rows) -> dict[str, Any]:
+    def event_columns(self, rows: LoggedEvents) -> dict[str, Any]:
         node, change, source = rows.fields.T
         columns = {
             "node": self.labels.column(node),
@@ -96,13 +96,13 @@ class _LogReader(NamedTuple):
             columns["layer"] = _categories((change >> 2 * _STATE_BITS) - 1, self.layer_names)
         return columns
 
-    def counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+    def counts_after(self, rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
         change, states = rows.fields[:, 1:2], np.arange(len(self.states))
         left = change >> _STATE_BITS & _NEW_STATE == states
         steps = (change & _NEW_STATE == states).astype(np.int8) - left
         return np.asarray(initial + np.cumsum(steps, axis=0))
 
-    def first_states(self, rows: Rows) -> Any:
+    def first_states(self, rows: LoggedEvents) -> Any:
         """Each node's state after the rows that set up a run."""
         import pandas as pd
 

@@ -24,7 +24,7 @@ class Model(ABC):
     _kept_when_remade: tuple[str, ...] = ()
 
     @abstractmethod
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         """The model as it stands, cut off from anything outside it that may yet change."""
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
@@ -46,7 +46,7 @@ class Model(ABC):
 def blueprint_of(model: Model) -> Blueprint:
     if not isinstance(model, Model):
         raise SojournError(f"{model!r} is not a model. Give one, such as Renewal(law).")
-    return model._blueprint()
+    return model.blueprint()
 
 
 def starts_in_equilibrium(start: str, laws: Sequence[Law]) -> bool:

@@ -14,8 +14,8 @@ from sojourn.engine.model_state import ModelState
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError, counted
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Rows, Sampling
+from sojourn.laws.wait_text import as_law
+from sojourn.models.blueprint import Blueprint, LoggedEvents, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.native.arrays import Floats, Int64s
@@ -61,7 +61,7 @@ class Renewal(Model):
             return f"Renewal({laws[0]!r}, n={self._n_clocks}, start={self._start!r})"
         return f"Renewal({laws}, n={self._sizes}, start={self._start!r})"
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         return Blueprint(
             laws=self._laws,
             new_state=self._new_state,
@@ -79,10 +79,10 @@ class Renewal(Model):
     def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
         return RenewalState(ends=self._ends, equilibrium=self._equilibrium), self._n_clocks
 
-    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+    def _event_columns(self, rows: LoggedEvents) -> dict[str, Any]:
         return {"process": rows.fields[:, 0]}
 
-    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+    def _counts_after(self, rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
         groups = np.searchsorted(self._ends, rows.fields[:, 0], "right")
         return np.cumsum(groups[:, None] == np.arange(len(self._ends)), axis=0)
 

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Int32s
-from sojourn.networks.network import Network, labels_of
+from sojourn.networks.network import Network
 
 Nodes = int | float | str | Iterable[Hashable] | Mapping[Any, int | float]
 
@@ -53,7 +53,7 @@ def select(name: str, nodes: Nodes, network: Network) -> Selection:
             f"{name} is a dict of numbers by group, which needs a Contagion that has groups. Give "
             "it those, or give a list of labels, a count or a fraction."
         )
-    named = labels_of(network).locate([nodes] if isinstance(nodes, str) else nodes)
+    named = network.named_nodes.locate([nodes] if isinstance(nodes, str) else nodes)
     distinct, counts = np.unique(named, return_counts=True)
     for node in distinct[counts > 1][:1]:
         raise SojournError(f"{name} names node {network.labels[node]!r} twice. Remove one.")

@@ -21,6 +21,8 @@ def fail(kind: type[Fault], first: float, second: float, third: float) -> None:
     raise kind(float(first), float(second), float(third))
 
 
-@ctypes.CFUNCTYPE(None, ctypes.c_double, ctypes.c_double, ctypes.c_double)
-def note(*numbers: float) -> None:
+def _note(*numbers: float) -> None:
     _noted.numbers = numbers
+
+
+note = ctypes.CFUNCTYPE(None, ctypes.c_double, ctypes.c_double, ctypes.c_double)(_note)

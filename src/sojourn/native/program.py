@@ -37,7 +37,7 @@ class Program(NamedTuple):
 
         None if some are not in a file, or have changed since they were loaded.
         """
-        parts = [self.function, *classes_within(self._structs())]
+        parts: list[Any] = [self.function, *classes_within(self._structs())]
         modules = {_COMPILER, *(part.__module__ for part in parts)}
         hasher = hashlib.sha256(str([(x.__module__, x.__qualname__) for x in parts]).encode())
         if foreign := sorted(modules - _LOADED.keys()):

@@ -69,7 +69,7 @@ class _Scalar(Field):
         struct._slots.view(self.kind)[self.index] = value
 
 
-class _Reference(Field):
+class _Pointer(Field):
     """A field that points at an object, which the struct keeps alive."""
 
     fixed = refers = True
@@ -85,7 +85,7 @@ class _Reference(Field):
         return value._address
 
 
-class _Buffer(_Reference):
+class _Buffer(_Pointer):
     def __init__(self, name: str, slot: int, annotation: Any) -> None:
         super().__init__(name, slot, annotation)
         self.dtype = annotation.__metadata__[-1]
@@ -96,14 +96,14 @@ class _Buffer(_Reference):
         return address_of_array(value)
 
 
-class _StructList(_Reference):
+class _StructList(_Pointer):
     def encode(self, struct: "Struct", value: Any) -> Any:
         addresses = np.array([item._address if item else 0 for item in value], np.int64)
         struct._referents[f"addresses of {self.name}"] = addresses
         return address_of_array(addresses)
 
 
-class _Array(_Reference):
+class _WholeArrayField(_Pointer):
     # A model that has such arrays holds their memory as one buffer too.
     refers = False
 
@@ -122,12 +122,12 @@ def _field(name: str, slot: int, annotation: Any) -> Field:
         field.fixed = True
         return field
     if isinstance(annotation, WholeArray):
-        return _Array(name, slot, annotation)
+        return _WholeArrayField(name, slot, annotation)
     if get_origin(annotation) is list:
         return _StructList(name, slot, annotation)
     if hasattr(annotation, "__metadata__"):
         return _Buffer(name, slot, annotation)
-    return (_Scalar if annotation in _SCALARS else _Reference)(name, slot, annotation)
+    return (_Scalar if annotation in _SCALARS else _Pointer)(name, slot, annotation)
 
 
 class Struct:
@@ -164,7 +164,7 @@ class Struct:
         raise TypeError("A struct holds addresses, which mean nothing in a copy.")
 
 
-def class_named(name: str) -> type[Struct]:
+def class_named(name: str) -> type:
     return _classes[name]
 
 

@@ -12,7 +12,6 @@ from sojourn.native.arrays import Floats
 from sojourn.networks.build import from_links
 from sojourn.networks.contacts import Contacts
 from sojourn.networks.network import Links, Network, with_attributes
-from sojourn.networks.population import Population
 
 
 def as_network(
@@ -25,16 +24,16 @@ def as_network(
     a link from i to j at [i, j], and is directed unless it is symmetric.
     """
     if isinstance(graph, Network):
-        if graph._links is None or (directed in (None, graph.directed) and weight is None):
+        if graph.links is None or (directed in (None, graph.directed) and weight is None):
             return graph
         wanted = graph.directed if directed is None else directed
-        offsets, targets, weights = graph._links
+        offsets, targets, weights = graph.links
         kept = None if weight is False else weights
         if wanted == graph.directed:
             other = Network(graph.labels, Links(offsets, targets, kept), directed=wanted)
         else:
-            other = from_links(graph.labels, graph._links.sources, targets, kept, directed=wanted)
-        return with_attributes(other, graph._attributes)
+            other = from_links(graph.labels, graph.links.sources, targets, kept, directed=wanted)
+        return with_attributes(other, graph.attributes)
     if hasattr(graph, "is_multigraph"):
         return _from_networkx(graph, directed, weight)
     if hasattr(graph, "get_edgelist"):
@@ -43,7 +42,7 @@ def as_network(
         return from_matrix(graph, range(graph.shape[0]), directed, weight)
     if isinstance(graph, Contacts):
         raise SojournError("This needs a static network. Pass contacts.aggregate(), or use SIR.")
-    if isinstance(graph, Population | dict):
+    if isinstance(graph, dict) or hasattr(graph, "mixing"):
         raise SojournError(
             "This needs one network, and takes no Population or layers. Use SIR or Contagion."
         )

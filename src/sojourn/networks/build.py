@@ -79,7 +79,7 @@ def _count_two_way(matrix: Any, labels: Sequence[Hashable], origin: str) -> int:
 
 def as_plain_contacts(network: Network) -> Links | None:
     """The links as node activation uses them."""
-    links = network._links
+    links = network.links
     if links is None:
         return None
     causes: dict[str, str] = {}

@@ -40,7 +40,7 @@ class Contacts:
         self._network = Network(
             labels, Links(offsets, (links & 2**32 - 1).astype(np.int32)), directed=directed
         )
-        self._intervals = Intervals(
+        self.intervals = Intervals(
             self._network,
             np.append(firsts, len(pairs)).astype(np.int64),
             begins - first,
@@ -58,7 +58,7 @@ class Contacts:
     @property
     def calendar(self) -> Calendar:
         """The unit of the times, and the date of time 0."""
-        return self._intervals.calendar
+        return self.intervals.calendar
 
     @property
     def n_nodes(self) -> int:
@@ -67,22 +67,22 @@ class Contacts:
     @property
     def n_contacts(self) -> int:
         """The number of unbroken intervals of contact."""
-        return len(self._intervals.begins) // (1 if self._network.directed else 2)
+        return len(self.intervals.begins) // (1 if self._network.directed else 2)
 
     @property
     def window(self) -> tuple[float, float]:
         """When the first contact begins and the last one ends."""
-        return self._intervals.origin, self._intervals.origin + self._intervals.span
+        return self.intervals.origin, self.intervals.origin + self.intervals.span
 
     def aggregate(self, period: Duration | None = None) -> Network:
         """The static network, with each link weighted by its share of the time in contact.
 
         That time is the window, or the `period` with which the list repeats.
         """
-        assert self._network._links
-        own = self._intervals
+        assert self._network.links
+        own = self.intervals
         spent = np.add.reduceat(own.stops - own.begins, own.firsts[:-1])
-        links = self._network._links._replace(weights=spent / own.period(period))
+        links = self._network.links._replace(weights=spent / own.period(period))
         return Network(self.labels, links, directed=self._network.directed)
 
     def __repr__(self) -> str:
@@ -96,12 +96,8 @@ class Contacts:
 
     @functools.cached_property
     def _digest(self) -> str:
-        own = self._intervals
+        own = self.intervals
         return digest(self._network, own.firsts, own.begins, own.stops, self.window)
-
-
-def intervals_of(contacts: Contacts) -> Intervals:
-    return contacts._intervals
 
 
 def _unions(pairs: np.ndarray, begins: Floats, stops: Floats) -> tuple[np.ndarray, Floats, Floats]:

@@ -14,10 +14,10 @@ from sojourn.errors import SojournError, counted, prefixed, suggestion
 from sojourn.labels import labels_in
 from sojourn.native.arrays import Int32s, Int64s
 from sojourn.networks.adapters import as_network
-from sojourn.networks.contacts import Contacts, intervals_of
+from sojourn.networks.contacts import Contacts
 from sojourn.networks.intervals import Intervals, played_together
-from sojourn.networks.network import Links, Network, attributes_of, labels_of, links_of
-from sojourn.networks.population import Mixing, Population, mixing_of, people_of
+from sojourn.networks.network import Links, Network
+from sojourn.networks.population import Mixing, Population
 
 MOST_LISTED_PAIRS = 50_000_000
 _MOST_LAYERS = 100
@@ -50,7 +50,7 @@ class Layers:
             if people is not None:
                 raise SojournError("people names one of several layers. Leave it out.")
             self.all = [_layer("", given)]
-            self.people, self._attributes = self.all[0].network, attributes_of(self.all[0].network)
+            self.people, self._attributes = self.all[0].network, self.all[0].network.attributes
             self.mixing = self.all[0].mixing
             self.text = repr(given if isinstance(given, Contacts | Population) else self.people)
             return
@@ -82,7 +82,7 @@ class Layers:
 
     def _aligned(self, layer: Layer, places: Int32s | None) -> Layer:
         n = self.people.n_nodes
-        for name, column in attributes_of(layer.network).items():
+        for name, column in layer.network.attributes.items():
             if places is not None:
                 column, values = np.full(n, None), column  # type: ignore[assignment]
                 column[places] = values  # type: ignore[index]
@@ -94,7 +94,7 @@ class Layers:
             group_of[places] = layer.mixing.group_of
             mixing = dataclasses.replace(layer.mixing, group_of=group_of)
             return Layer(layer.name, Network(self.people.labels, None), None, mixing)
-        if links_of(layer.network) is None and len(places) == n:
+        if layer.network.links is None and len(places) == n:
             return layer
         with prefixed(f"The layer {layer.name!r}"):
             links, order = _renumbered(listed_links(layer.network), places, n)
@@ -118,9 +118,9 @@ class Layers:
         (keys, values), n = labels_in(role, column), self.people.n_nodes
         if keys is not None and keys != self.people.labels:
             with prefixed(role):
-                places = labels_of(self.people).match(keys)
+                places = self.people.named_nodes.match(keys)
                 for stranger in np.flatnonzero(places < 0)[:1]:
-                    labels_of(self.people).locate([keys[stranger]])
+                    self.people.named_nodes.locate([keys[stranger]])
             for node in np.flatnonzero(np.bincount(places, minlength=n) != 1)[:1]:
                 label = self.people.labels[node]
                 raise SojournError(f"{role} must have one value for node {label!r}. Give it that.")
@@ -171,7 +171,7 @@ class Layers:
 
 def listed_links(network: Network) -> Links:
     """Also those of a well-mixed one, if they are not too many."""
-    if (links := links_of(network)) is not None:
+    if (links := network.links) is not None:
         return links
     n = network.n_nodes
     if n * (n - 1) > MOST_LISTED_PAIRS:
@@ -186,9 +186,9 @@ def listed_links(network: Network) -> Links:
 
 def _layer(name: str, given: Any) -> Layer:
     if isinstance(given, Contacts):
-        return Layer(name, intervals_of(given).network, intervals_of(given))
+        return Layer(name, given.intervals.network, given.intervals)
     if isinstance(given, Population):
-        return Layer(name, people_of(given), None, mixing_of(given))
+        return Layer(name, given.people, None, given.mixing)
     return Layer(name, as_network(given))
 
 
@@ -197,7 +197,7 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
     own, n = layer.network.labels, lead.network.n_nodes
     if own == lead.network.labels:
         return None
-    places = labels_of(lead.network).match(own)
+    places = lead.network.named_nodes.match(own)
     seen = np.bincount(places[places >= 0], minlength=n)
     if (places < 0).any():
         _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0).tolist()])

@@ -22,13 +22,13 @@ MAX_NODES = 2**29
 _NO_NODE = "The network has no node"
 
 
-class _Rows(NamedTuple):
+class _Adjacency(NamedTuple):
     offsets: Int64s
     targets: Int32s
     weights: Floats | None = None
 
 
-class Links(_Rows):
+class Links(_Adjacency):
     """Node i's links lead to targets[offsets[i]:offsets[i + 1]], in increasing order.
 
     What is worked out from them is kept, so that all the models on a network share it.
@@ -98,9 +98,9 @@ class Network:
         self, labels: Sequence[Hashable], links: Links | None, *, directed: bool = False
     ) -> None:
         checks.whole("The number of nodes", len(labels), at_least=1, at_most=MAX_NODES)
-        self._labels = Labels(labels, _NO_NODE)
-        self._links, self._directed = links, directed
-        self._attributes: Mapping[str, Sequence[Any]] = {}
+        self.named_nodes = Labels(labels, _NO_NODE)
+        self.links, self._directed = links, directed
+        self.attributes: Mapping[str, Sequence[Any]] = {}
         self._reading = ""
 
     @classmethod
@@ -139,7 +139,7 @@ class Network:
     @property
     def labels(self) -> Sequence[Hashable]:
         """The nodes' labels. Those read from a file are text."""
-        return self._labels.names
+        return self.named_nodes.names
 
     @property
     def n_nodes(self) -> int:
@@ -147,7 +147,7 @@ class Network:
 
     @property
     def n_links(self) -> int:
-        ends = len(self._links.targets) if self._links else self.n_nodes * (self.n_nodes - 1)
+        ends = len(self.links.targets) if self.links else self.n_nodes * (self.n_nodes - 1)
         return ends if self._directed else ends // 2
 
     @property
@@ -156,43 +156,33 @@ class Network:
 
     @property
     def weighted(self) -> bool:
-        return self._links is not None and self._links.weights is not None
+        return self.links is not None and self.links.weights is not None
 
     def __repr__(self) -> str:
         return f"<Network: {self._summary}>"
 
     def __str__(self) -> str:
-        return f"<Network: {self._summary}{self._reading}>"
+        return f"<Network: {self.summary}>"
+
+    @property
+    def summary(self) -> str:
+        return self._summary + self._reading
 
     @property
     def _summary(self) -> str:
-        if self._links is None:
+        if self.links is None:
             return f"{counted(self.n_nodes, 'node')}, well mixed"
         kind = "directed " * self.directed + "weighted " * self.weighted
         return f"{counted(self.n_nodes, 'node')}, {counted(self.n_links, kind + 'link')}"
 
     @functools.cached_property
     def _digest(self) -> str:
-        return digest(self.n_nodes, self._links)
-
-
-def links_of(network: Network) -> Links | None:
-    """None if it is well mixed."""
-    return network._links
-
-
-def labels_of(network: Network) -> Labels:
-    return network._labels
-
-
-def attributes_of(network: Network) -> Mapping[str, Sequence[Any]]:
-    """By name, a value for each node. None is a gap."""
-    return network._attributes
+        return digest(self.n_nodes, self.links)
 
 
 def with_attributes(network: Network, columns: Mapping[Any, Sequence[Any]]) -> Network:
     """Only numbers and text are kept, since nothing else can name a group or scale a hazard."""
-    network._attributes = {
+    network.attributes = {
         name: [
             value if isinstance(value, str | int | float | np.generic) else None for value in own
         ]
@@ -206,7 +196,3 @@ def with_reading(network: Network, reading: str) -> Network:
     """How it was read. `repr` leaves that out, as it goes into results and stores."""
     network._reading = reading + network._reading
     return network
-
-
-def summary_of(network: Network) -> str:
-    return network._summary + network._reading

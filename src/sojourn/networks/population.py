@@ -75,7 +75,7 @@ class Population:
     with a. `reciprocal=False` says that they need not be.
     """
 
-    _mixing: Mixing
+    mixing: Mixing
 
     def __init__(
         self, sizes: Any, contacts: Any, *, reciprocal: bool = True, **options: Any
@@ -92,7 +92,7 @@ class Population:
             _refuse_doubtful_order(names)
         group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
         self._set_up(range(len(group_of)), names, group_of, counts, contacts, reciprocal)
-        self._mixing = replace(self._mixing, is_of_sizes=True)
+        self.mixing = replace(self.mixing, is_of_sizes=True)
 
     @classmethod
     def of_people(
@@ -134,46 +134,38 @@ class Population:
         matrix = checked_matrix(given, names)
         if reciprocal:
             refuse_if_transposed(matrix, names, sizes)
-        self._people = Network(labels, None)
-        self._mixing = Mixing(names, sizes.astype(np.int64), matrix, group_of)
+        self.people = Network(labels, None)
+        self.mixing = Mixing(names, sizes.astype(np.int64), matrix, group_of)
 
     @property
     def labels(self) -> Sequence[Hashable]:
-        return self._people.labels
+        return self.people.labels
 
     @property
     def n_nodes(self) -> int:
-        return self._people.n_nodes
+        return self.people.n_nodes
 
     @property
     def sizes(self) -> dict[str, int]:
         """By group, in the order of the matrix."""
-        return dict(zip(self._mixing.names, self._mixing.sizes.tolist(), strict=True))
+        return dict(zip(self.mixing.names, self.mixing.sizes.tolist(), strict=True))
 
     @property
     def contacts(self) -> Any:
         """The matrix, as a SciPy sparse array."""
-        return self._mixing.matrix.copy()
+        return self.mixing.matrix.copy()
 
     def members(self, group: str) -> Sequence[Hashable]:
         """The labels of those in a group."""
-        names = self._mixing.names
+        names = self.mixing.names
         number = names.index(checks.one_of("group", group_name(group), names))
         return [
-            self.labels[node] for node in np.flatnonzero(self._mixing.group_of == number).tolist()
+            self.labels[node] for node in np.flatnonzero(self.mixing.group_of == number).tolist()
         ]
 
     def __repr__(self) -> str:
-        groups = counted(len(self._mixing.names), "group")
+        groups = counted(len(self.mixing.names), "group")
         return f"<Population: {counted(self.n_nodes, 'node')} in {groups}>"
-
-
-def mixing_of(population: Population) -> Mixing:
-    return population._mixing
-
-
-def people_of(population: Population) -> Network:
-    return population._people
 
 
 def named_groups(column: Any) -> tuple[list[str], Int32s]:

@@ -8,7 +8,7 @@ from sojourn.native.arrays import Floats, Int32s, Int64s
 from sojourn.native.jit import kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct, WholeArray
 from sojourn.networks.graph import Graph
-from sojourn.networks.network import Network, links_of
+from sojourn.networks.network import Network
 
 _Neighbours = WholeArray(np.dtype(np.int32), 1, writable=False)
 _Weights = WholeArray(np.dtype(np.float64), 1, writable=False)
@@ -28,7 +28,7 @@ class NetworkView(Struct):
     _holds_a_run_ = False
 
     def __init__(self, network: Network) -> None:
-        n, links = network.n_nodes, links_of(network)
+        n, links = network.n_nodes, network.links
         super().__init__(n_nodes=n, _graph=Graph(n, links), _weighted=network.weighted)
         targets = np.empty(0, np.int32) if links is None else links.targets
         weights = links.weights if links is not None else None

@@ -15,7 +15,7 @@ from sojourn.errors import SojournError
 from sojourn.inference.calibration.distance import Distance, comparable
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Prior
-from sojourn.inference.calibration.result import Calibration, priors_of
+from sojourn.inference.calibration.result import Calibration
 from sojourn.native.arrays import Floats
 from sojourn.plots.figures import add_legend, axes_or_new, literal, show_dates
 from sojourn.runs.study import QUANTILES
@@ -25,7 +25,7 @@ _BANDS = "median; 50% and 95% of draws"
 
 
 def plot_posterior(fit: Calibration, figure: Figure | None) -> Figure:
-    priors, posterior = priors_of(fit).each, fit.posterior
+    priors, posterior = fit.priors.each, fit.posterior
     count = len(priors)
     if figure is None:
         from matplotlib import pyplot

@@ -4,13 +4,14 @@ from matplotlib.axes import Axes
 
 from sojourn import checks
 from sojourn.calendar import Calendar
-from sojourn.curves.curve import Curve
 from sojourn.curves.extremes import extent, telling_times
+from sojourn.curves.shapes import Function
 from sojourn.plots.figures import axes_or_new, label_time
 
 
-def plot_curve(curve: Curve, start: float | None, end: float | None, ax: Axes | None) -> Axes:
-    calendar = curve.calendar or Calendar()
+def plot_curve(
+    curve: Function, calendar: Calendar, start: float | None, end: float | None, ax: Axes | None
+) -> Axes:
     first, last, period = extent(curve)
     start = min(first, 0.0) if start is None else _time(calendar, "start", start)
     if end is None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sojourn.curves.curve import Curve
-from sojourn.inference.fitting import Fit, sample_of
+from sojourn.inference.fitting import Fit
 from sojourn.inference.samples.gaps import Gaps
 from sojourn.inference.samples.rounded import RoundedGaps
 from sojourn.native.arrays import Floats
@@ -24,7 +24,7 @@ _MARKS: dict[float, tuple[str, int, int]] = {
 
 
 def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
-    ax, data = axes_or_new(ax), sample_of(fits[0])
+    ax, data = axes_or_new(ax), fits[0].data
     grid = _draw_gaps(data, ax) if isinstance(data, Gaps) else _draw_delays(fits[0], ax)
     for rank, fit in enumerate(fits[:_MOST_FITS]):
         name = fit.family
@@ -58,7 +58,7 @@ def _draw_gaps(data: Gaps, ax: Axes) -> Floats:
 
 
 def _draw_delays(best: Fit, ax: Axes) -> Floats:
-    curves = sample_of(best).beside(best.law)
+    curves = best.data.beside(best.law)
     last = curves.times[min(int(np.searchsorted(-curves.after, -0.003)), len(curves.times) - 1)]
     if last > 100 * curves.times[np.argmax(curves.after < 0.5)]:
         ax.set_xscale("log")

@@ -13,7 +13,7 @@ from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.results.reproduction import offspring_distribution, reproduction_number
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 
 _MOST_BANDS, _MIDDLE_HALF = 4, [0.25, 0.75]
 _FEW_CASES = 20
@@ -24,7 +24,7 @@ def plot_in_time(result: Any, y: str | None, of: str, by_group: bool, ax: Axes |
     name = checks.one_of("choice for of", of, ("counts", "incidence")) + "_by_group" * by_group
     values, bands = _recorded(result, name)
     states = values["state"].values.tolist()
-    attributes = insides_of(result).provenance if isinstance(result, Run) else result.attrs
+    attributes = result.provenance if isinstance(result, Run) else result.attrs
     usual = str(attributes.get("infected_states", "")).split() or states
     shown = [checks.one_of("state", y, states)] if y else usual
     chosen = shown[0] if len(shown) == 1 or values.ndim > 2 else shown
@@ -87,7 +87,7 @@ def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
 
 
 def _calendar_of(result: Run | xr.Dataset) -> Calendar:
-    attributes = insides_of(result).provenance if isinstance(result, Run) else result.attrs
+    attributes = result.provenance if isinstance(result, Run) else result.attrs
     return Calendar.of_result(attributes)
 
 

@@ -22,7 +22,7 @@ from sojourn.results.means import (
     quantity,
     state_names,
 )
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 from sojourn.runs.study import QUANTILES
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
     counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
     shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
     times, values = counts["time"].values[shown], counts.values[shown]
-    if steps := insides_of(run).tables.has_events and not insides_of(run).tables.on_grid:
+    if steps := run.tables.has_events and not run.tables.on_grid:
         times, values = np.append(times, run.time), np.vstack([values, values[-1]])
     ax = axes_or_new(ax)
     lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")

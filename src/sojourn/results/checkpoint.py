@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.models.blueprint import Rows
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 
 _PACKING = threading.Lock()
@@ -23,7 +23,7 @@ class Paused(NamedTuple):
     now: float
     initial: Floats
     # The log so far, if it was kept, and how many of its rows set the run up.
-    rows: Rows | None
+    rows: LoggedEvents | None
     n_initial: int
 
 

@@ -25,22 +25,22 @@ class EpidemicRun(Run):
     @property
     def final_size(self) -> float:
         """The share of nodes that were ever infected, first cases included."""
-        return self._measures["final_size"]
+        return self.measures["final_size"]
 
     @property
     def peak_size(self) -> float:
         """The largest share of nodes that were infectious at once."""
-        return self._measures["peak_size"]
+        return self.measures["peak_size"]
 
     @property
     def peak_time(self) -> float:
         """When that was first reached."""
-        return self._measures["peak_time"]
+        return self.measures["peak_time"]
 
     @property
     def start_time(self) -> float:
         """On a contact list, its time at which this run began. Otherwise 0."""
-        return self._measures.get("start_time", 0.0)
+        return self.measures.get("start_time", 0.0)
 
     @property
     def incidence(self) -> "xr.DataArray":
@@ -63,10 +63,10 @@ class EpidemicRun(Run):
         return self._tally("final_by_group")
 
     def _tally(self, name: str) -> "xr.DataArray":
-        tallies = self._tables.tallies()
+        tallies = self.tables.tallies()
         if name in tallies:
             return tallies[name]
-        if "open_states" not in self._provenance:
+        if "open_states" not in self.provenance:
             raise SojournError(f"This run was saved by sojourn 0.1, without {name}. Repeat it.")
         if name.endswith("group") and "final_by_group" not in tallies:
             raise SojournError("This run's model has no groups. Give it groups, or a Population.")
@@ -74,20 +74,20 @@ class EpidemicRun(Run):
 
     def states_at(self, time: Any) -> "pd.Series[Any]":
         """Each node's state at `time`, events at that very time included."""
-        if "time_unit" in self._provenance:
-            time = Calendar.of_result(self._provenance).time_of(time)
+        if "time_unit" in self.provenance:
+            time = Calendar.of_result(self.provenance).time_of(time)
         time = checks.real("time", time, at_least=0)
         if time > self.time * SLACK and self.stop_reason not in ("finished", "no_clocks"):
             raise SojournError(f"The run stopped at t = {self.time:g}. Give no later time.")
-        if time >= (left_out := self._provenance.get("next_intervention", np.inf)):
+        if time >= (left_out := self.provenance.get("next_intervention", np.inf)):
             raise SojournError(
                 f"The run stopped before its intervention at t = {left_out:g}. Give an earlier "
                 "time, or raise until."
             )
         past = slice(int(np.searchsorted(self.events["time"], time * SLACK, "right")))
-        nodes = self._positions("node")[past]
+        nodes = self.positions("node")[past]
         last = len(nodes) - 1 - np.unique(nodes[::-1], return_index=True)[1]
-        states = self._first_states.copy()
+        states = self.first_states.copy()
         states.iloc[nodes[last]] = self.events["state"].array[last]
         return states
 
@@ -99,7 +99,7 @@ class EpidemicRun(Run):
         from the start, and for an imported case from its import. With layers, it has the `layer`.
         """
         events, lineage = self.events, self._lineage
-        rows = np.flatnonzero((self._positions("source") >= 0) & lineage.enters_infected)
+        rows = np.flatnonzero((self.positions("source") >= 0) & lineage.enters_infected)
         columns = [name for name in ("time", "source", "node", "state", "layer") if name in events]
         table = events.loc[rows, columns].reset_index(drop=True)
         began = np.append(lineage.times, 0.0)[lineage.case_of_source(rows)]
@@ -111,11 +111,11 @@ class EpidemicRun(Run):
         number of `offspring`, and whether it is still `open`, so that it might have had more.
         """
         lineage = self._lineage
-        is_open = self._provenance.get("open_states", self._provenance["infected_states"])
+        is_open = self.provenance.get("open_states", self.provenance["infected_states"])
         last = self.states_at(self.time).isin(str(is_open).split()).to_numpy()
         columns = [name for name in ("source", "layer") if name in self.events]
         table = self.events[columns].reindex(lineage.rows).reset_index(drop=True)
-        table.insert(0, "node", self._first_states.index.take(lineage.nodes))
+        table.insert(0, "node", self.first_states.index.take(lineage.nodes))
         table.insert(0, "time", lineage.times)
         still = last[lineage.nodes] & lineage.is_latest & (self.stop_reason != "finished")
         return table.assign(offspring=lineage.offspring, open=still)
@@ -133,7 +133,7 @@ class EpidemicRun(Run):
         """
         import networkx as nx
 
-        table, first = self.transmissions, self._first_states
+        table, first = self.transmissions, self.first_states
         repeats = table.duplicated(["source", "node"]).any()
         graph = nx.MultiDiGraph() if repeats else nx.DiGraph()
         graph.add_nodes_from(first.index[first.isin(self._infected_states)].tolist())
@@ -145,13 +145,13 @@ class EpidemicRun(Run):
 
     @property
     def _infected_states(self) -> list[str]:
-        return str(self._provenance["infected_states"]).split()
+        return str(self.provenance["infected_states"]).split()
 
     @functools.cached_property
-    def _first_states(self) -> "pd.Series[Any]":
+    def first_states(self) -> "pd.Series[Any]":
         return self._with_events().first_states()
 
-    def _positions(self, column: str) -> NDArray[np.int64]:
+    def positions(self, column: str) -> NDArray[np.int64]:
         values = self.events[column]
         positions = values.cat.codes if values.dtype == "category" else values.fillna(-1)
         return np.asarray(positions.to_numpy(np.int64))
@@ -159,18 +159,9 @@ class EpidemicRun(Run):
     @functools.cached_property
     def _lineage(self) -> Lineage:
         return Lineage(
-            self._first_states.isin(self._infected_states).to_numpy(),
+            self.first_states.isin(self._infected_states).to_numpy(),
             self.events["time"].to_numpy(),
-            self._positions("node"),
-            self._positions("source"),
+            self.positions("node"),
+            self.positions("source"),
             self.events["state"].isin(self._infected_states).to_numpy(),
         )
-
-
-def first_states_of(run: EpidemicRun) -> "pd.Series[Any]":
-    return run._first_states
-
-
-def positions_of(run: EpidemicRun, column: str) -> NDArray[np.int64]:
-    """A column of nodes as their places in the network, with -1 for none."""
-    return run._positions(column)

@@ -11,7 +11,6 @@ from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.models.tallies import MOST_OFFSPRING, N_RANKS
 from sojourn.results.epidemic_run import EpidemicRun
-from sojourn.results.run import insides_of
 
 Result = EpidemicRun | xr.Dataset
 
@@ -95,7 +94,7 @@ def _summed(values: xr.DataArray) -> xr.DataArray:
 
 
 def _on_grid(run: EpidemicRun, times: ArrayLike | None) -> list[xr.DataArray]:
-    if times is None and not insides_of(run).tables.on_grid:
+    if times is None and not run.tables.on_grid:
         raise SojournError("This run has no grid. Give times, such as range(0, 100, 7).")
     grid = checks.increasing_times(run.counts["time"].values if times is None else times)
     points = np.searchsorted(grid * SLACK, run.cases["time"])

@@ -1,7 +1,7 @@
 """The result of one run."""
 
 import functools
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from sojourn.errors import SojournError
 from sojourn.files import FileName
@@ -37,6 +37,9 @@ class Run:
     exact: bool
     """False if the sampler is an approximation."""
 
+    algorithm: str
+    """How the model was run under that sampler, such as "next-reaction with first contacts"."""
+
     def __init__(
         self,
         *,
@@ -49,10 +52,11 @@ class Run:
         tables: Tables,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self._checkpoint = checkpoint
+        self.checkpoint = checkpoint
         self.final, self.time, self.n_events, self.stop_reason = final, time, n_events, stop_reason
-        self._measures, self._provenance, self._tables = measures, provenance, tables
+        self.measures, self.provenance, self.tables = measures, provenance, tables
         self.seed, self.method = int(provenance["seed"]), provenance["method"]
+        self.algorithm = provenance.get("algorithm", self.method)
         self.number = int(provenance.get("run_number", 0))
         self.exact = provenance["accuracy"] == "exact"
 
@@ -80,9 +84,9 @@ class Run:
         """
         import xarray as xr
 
-        times, values = self._tables.counts()
+        times, values = self.tables.counts()
         coordinates = {"time": times, "state": list(self.final)}
-        return xr.DataArray(values, coordinates, name="counts", attrs=self._provenance)
+        return xr.DataArray(values, coordinates, name="counts", attrs=self.provenance)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the counts against time."""
@@ -97,19 +101,6 @@ class Run:
         save(self, path)
 
     def _with_events(self) -> Tables:
-        if not self._tables.has_events:
+        if not self.tables.has_events:
             raise SojournError("This run did not keep its events. Repeat it with keep_events=True.")
-        return self._tables
-
-
-class Insides(NamedTuple):
-    """What saving, plotting and reporting need of a run, beyond what users do."""
-
-    measures: dict[str, float]
-    provenance: dict[str, Any]
-    tables: Tables
-    checkpoint: Checkpoint | None
-
-
-def insides_of(run: Run) -> Insides:
-    return Insides(run._measures, run._provenance, run._tables, run._checkpoint)
+        return self.tables

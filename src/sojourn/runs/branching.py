@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, warn
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.plan import Origin, Plan
 from sojourn.runs.resuming import PAUSES, require_continuation, take_up
@@ -35,7 +35,7 @@ def branch_from(
     require_continuation(plan, run)
     if plan.blueprint.given_events and run.stop_reason in PAUSES:
         logged = run
-        if not insides_of(run).tables.has_events:
+        if not run.tables.has_events:
             same: Any = {"method": run.method, "rng": run.seed, "run": run.number}
             logged = simulate(plan.model, run.time, max_events=run.n_events, **same)
         plan.blueprint = plan.blueprint.given_events(logged.events, run.time)

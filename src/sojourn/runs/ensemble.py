@@ -68,4 +68,5 @@ def ensemble(
         branch_from(plan, resume, interruptibly)
         require_own_futures(plan, resume)
     study = Study(Grid({}), [plan], plan.seed, runs, keep_runs, quantiles, precision)
-    return study.run(workers, client, store, progress, lambda _: plan)
+    study.run(workers, client, store, progress, lambda _: plan)
+    return study.dataset()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.memory import require_memory
-from sojourn.models.blueprint import Rows
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.plan import Plan
@@ -20,7 +20,12 @@ class LoggedTables:
     """From the engine's log, whose first `n_initial` rows set the run up."""
 
     def __init__(
-        self, plan: Plan, outcomes: Outcomes, initial: Floats, rows: Rows | None, n_initial: int
+        self,
+        plan: Plan,
+        outcomes: Outcomes,
+        initial: Floats,
+        rows: LoggedEvents | None,
+        n_initial: int,
     ) -> None:
         model, self._layout, self._outcomes = plan.blueprint, plan.layout, outcomes
         # Not the whole model, which a copy of the run would have to carry.
@@ -34,7 +39,7 @@ class LoggedTables:
         return self
 
     @property
-    def _rows(self) -> Rows:
+    def _rows(self) -> LoggedEvents:
         assert self._log
         return self._log.part(slice(self._n_initial, None))
 

@@ -18,6 +18,7 @@ from sojourn.engine.law_table import Recipes
 from sojourn.engine.model_state import LIMIT, STALLED
 from sojourn.engine.samplers.choice import choose_sampler
 from sojourn.engine.samplers.laplace import LaplaceClocks
+from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.formulas.condition import Condition
 from sojourn.memory import require_memory
@@ -112,6 +113,11 @@ class Plan:
         return recipes, self.sampler.prepare(self._laws)
 
     @property
+    def algorithm(self) -> str:
+        scheme = self.blueprint.scheme(self.sampler is NextReactionClocks)
+        return self.sampler.name + (scheme and f" with {scheme}")
+
+    @property
     def runs_at_once(self) -> int:
         """How many of an ensemble's runs one thread makes side by side."""
         is_plain = self.sampler is LaplaceClocks and not (self.stop_when or self.origin)
@@ -166,6 +172,7 @@ class Plan:
             # A file's attributes hold 64 bits.
             "seed": self.seed if self.seed < 2**63 else str(self.seed),
             "method": self.sampler.name,
+            "algorithm": self.algorithm,
             "accuracy": "exact" if self.sampler.exact else "approximate",
             **{name: at for name, at in limits.items() if at is not None and at < math.inf},
             **({"stop_when": self.stop_when.text} if self.stop_when else {}),

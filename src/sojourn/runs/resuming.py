@@ -12,12 +12,12 @@ from sojourn.engine.instants import SLACK
 from sojourn.engine.snapshots.memory_map import MemoryMap
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
-from sojourn.models.blueprint import Rows
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 from sojourn.programs import call, compiled
 from sojourn.results.checkpoint import Checkpoint, Paused
 from sojourn.results.outcomes import Outcomes
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 from sojourn.version import STREAM_VERSION, __version__
@@ -31,8 +31,8 @@ def method_of(run: Run, method: str) -> str:
     """The sampler to go on with, once `run` is known to be one that can."""
     if not isinstance(run, Run):
         raise SojournError(f"resume takes what simulate returns, not this {type(run).__name__}.")
-    made = insides_of(run).provenance
-    if made.get("stream_version") != STREAM_VERSION or not insides_of(run).checkpoint:
+    made = run.provenance
+    if made.get("stream_version") != STREAM_VERSION or not run.checkpoint:
         raise SojournError(
             f"This run cannot go on: it is from sojourn {made.get('sojourn_version')}, whose "
             f"state and random numbers are not those of {__version__}. Its results are whole. "
@@ -70,13 +70,13 @@ def number_of(run: Run, asked: int | None) -> int:
 
 
 def require_continuation(plan: Plan, run: Run) -> None:
-    checkpoint = insides_of(run).checkpoint
+    checkpoint = run.checkpoint
     assert checkpoint
     if checkpoint.model is not plan.model and checkpoint.fingerprint != _identity(plan):
         raise SojournError(
             "The run was made by another model, and waits that are under way cannot change their "
             "laws. Give the same model. For a change on the way, put a ChangeLaw or a Move in it "
-            f"from the start. The run's model was {insides_of(run).provenance['model']:.300}."
+            f"from the start. The run's model was {run.provenance['model']:.300}."
         )
     if plan.until * SLACK < run.time:
         raise SojournError(
@@ -102,7 +102,7 @@ def _outline(memory_map: MemoryMap) -> str:
     return digest(__version__, repr(memory_map.outline()))
 
 
-def checkpoint_of(worker: Worker, stop_reason: str, rows: Rows | None) -> Checkpoint:
+def checkpoint_of(worker: Worker, stop_reason: str, rows: LoggedEvents | None) -> Checkpoint:
     plan, state = worker.plan, worker.state
     paused: Paused | Callable[[], Paused | None] | None = None
     if stop_reason in PAUSES and not (state.cut_short or state.is_tied_to_end):
@@ -117,7 +117,7 @@ def _is_large_and_busy(worker: Worker) -> bool:
     return worker.n_clocks >= _MANY_CLOCKS and call(share_running, worker.clocks) >= _BUSY_SHARE
 
 
-def _paused_if_possible(worker: Worker, rows: Rows | None) -> Paused | None:
+def _paused_if_possible(worker: Worker, rows: LoggedEvents | None) -> Paused | None:
     try:
         return _paused(worker, rows)
     # With no room for its memory, a run is still worth having.
@@ -125,7 +125,7 @@ def _paused_if_possible(worker: Worker, rows: Rows | None) -> Paused | None:
         return None
 
 
-def _paused(worker: Worker, rows: Rows | None) -> Paused:
+def _paused(worker: Worker, rows: LoggedEvents | None) -> Paused:
     clocks, job = worker.clocks, worker.job
     memory_map = memory_map_of(worker.state, clocks, exact=True)
     packer = packer_for(memory_map, clocks)
@@ -149,7 +149,7 @@ def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
 
     If that lacks something that the plan records, the job is left to make the run again.
     """
-    checkpoint, clocks, job = insides_of(run).checkpoint, worker.clocks, worker.job
+    checkpoint, clocks, job = run.checkpoint, worker.clocks, worker.job
     job.stop_from = run.n_events
     paused = checkpoint and checkpoint.paused
     if not paused or (worker.log.keep and paused.rows is None):
@@ -171,7 +171,7 @@ def _fill_past(plan: Plan, outcomes: Outcomes, run: Run, n_past: int) -> bool:
     """Whether the run has recorded the first times of the plan's grid."""
     if n_past == 0:
         return True
-    tables = insides_of(run).tables
+    tables = run.tables
     if plan.times is None or not tables.on_grid:
         return False
     times, counts = tables.counts()

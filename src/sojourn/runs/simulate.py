@@ -14,7 +14,7 @@ from sojourn.engine.model_state import MAX_EVENTS, STOP_REASONS
 from sojourn.engine.sampler import is_abandoned
 from sojourn.errors import SojournError
 from sojourn.memory import require_memory
-from sojourn.models.blueprint import Rows
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model
 from sojourn.results.epidemic_run import EpidemicRun
@@ -34,7 +34,7 @@ from sojourn.runs.resuming import (
 from sojourn.runs.worker import FIRST_FUTURE, Worker
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
-# Rows never written take no memory, so the first chunk has room for most whole runs.
+# LoggedEvents never written take no memory, so the first chunk has room for most whole runs.
 _ROWS_A_CLOCK = 8
 
 
@@ -134,7 +134,9 @@ def simulate(
     return _as_run(worker, outcomes, chunks, STOP_REASONS[outcomes.reasons[0]])
 
 
-def _as_run(worker: Worker, outcomes: Outcomes, chunks: list[Rows], stop_reason: str) -> Run:
+def _as_run(
+    worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents], stop_reason: str
+) -> Run:
     plan, job = worker.plan, worker.job
     rows = _join(chunks, worker.log.full) if worker.log.keep else None
     final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
@@ -150,7 +152,7 @@ def _as_run(worker: Worker, outcomes: Outcomes, chunks: list[Rows], stop_reason:
     )
 
 
-def _run_so_far(worker: Worker, outcomes: Outcomes, chunks: list[Rows]) -> Run | None:
+def _run_so_far(worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents]) -> Run | None:
     """None if Ctrl-C came before the run began, or stopped it within an event."""
     job, log, is_over = worker.job, worker.log, worker.job.run == worker.job.end_run
     if is_abandoned(worker.clocks) or worker.plan.blueprint.debug or not (job.begun or is_over):
@@ -167,7 +169,7 @@ def _run_so_far(worker: Worker, outcomes: Outcomes, chunks: list[Rows]) -> Run |
     return _as_run(worker, outcomes, chunks, name)
 
 
-def event_chunks(worker: Worker) -> Iterator[Rows]:
+def event_chunks(worker: Worker) -> Iterator[LoggedEvents]:
     """Do the worker's job, and yield its events as they come."""
     log, done = worker.log, False
     rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.n_clocks)
@@ -179,14 +181,14 @@ def event_chunks(worker: Worker) -> Iterator[Rows]:
         rows = min(4 * rows, most_rows)
 
 
-def _rows_in(log: Log) -> Rows:
+def _rows_in(log: Log) -> LoggedEvents:
     size = len(log.times)
     fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
-    return Rows(log.times, fields, values).part(slice(log.used))
+    return LoggedEvents(log.times, fields, values).part(slice(log.used))
 
 
-def _join(chunks: list[Rows], room: int) -> Rows:
+def _join(chunks: list[LoggedEvents], room: int) -> LoggedEvents:
     """A lone chunk is not copied, unless it is so short that its spare room would dwarf it."""
     if len(chunks) == 1 and len(chunks[0].times) > room // _ROWS_A_CLOCK:
         return chunks[0]
-    return Rows(*map(np.concatenate, zip(*chunks, strict=True)))
+    return LoggedEvents(*map(np.concatenate, zip(*chunks, strict=True)))

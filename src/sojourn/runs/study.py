@@ -81,8 +81,8 @@ class Study:
         store: FileName | None,
         progress: bool | None,
         replan: Replan,
-    ) -> "xr.Dataset":
-        attributes, total = self._attributes(), sum(c.most_runs for c in self._collectors)
+    ) -> None:
+        attributes, total = self.attributes(), sum(c.most_runs for c in self._collectors)
         with contextlib.ExitStack() as stack:
             debug = any(plan.blueprint.debug for plan in self._plans)
             executor = executor_for(self._plans, workers, client, debug)
@@ -98,20 +98,23 @@ class Study:
         if short := [c for c in self._collectors if c.watch and not c.watch.reached]:
             where = f" at {len(short):,} of {len(self._plans):,} points" * bool(self._grid.names)
             warn(f"The precision was not reached in {short[0].n_runs:,} runs{where}. Allow more.")
-        models = [repr(plan.model) for plan in self._plans]
-        return as_dataset(self._grid, self._layout, self._variables(), models, attributes)
 
-    def _attributes(self) -> dict[str, Any]:
+    def dataset(self) -> "xr.Dataset":
+        models = [repr(plan.model) for plan in self._plans]
+        return as_dataset(self._grid, self._layout, self.variables(), models, self.attributes())
+
+    def attributes(self) -> dict[str, Any]:
         attributes = self._plans[0].provenance() | {"kind": "ensemble"}
         if self._grid.names:
             methods = ", ".join(dict.fromkeys(plan.sampler.name for plan in self._plans))
             seed = self._seed if self._seed < 2**63 else str(self._seed)
             attributes |= {"kind": "sweep", "seed": seed, "method": methods}
+            attributes["algorithm"] = "; ".join(dict.fromkeys(x.algorithm for x in self._plans))
             attributes |= {"same_seeds": 1} if self._same_seeds else {}
             attributes["model"] = f"At {self._plans[0].where}: {attributes['model']}"
         return attributes
 
-    def _variables(self) -> dict[str, Any]:
+    def variables(self) -> dict[str, Any]:
         names, shape = self._grid.names, self._grid.shape
         n_runs = np.reshape([collector.n_runs for collector in self._collectors], shape)
         if self._kept is not None:

@@ -87,4 +87,5 @@ def sweep(
             )
         plan.times, plan.layout = plans[0].times, plans[0].layout
     study = Study(points, plans, seed, runs, keep_runs, quantiles, precision, same_seeds)
-    return study.run(workers, client, store, progress, plan_at)
+    study.run(workers, client, store, progress, plan_at)
+    return study.dataset()

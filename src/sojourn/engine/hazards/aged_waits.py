@@ -5,14 +5,13 @@ They are drawn by inverting the cumulative hazard H, so only the event list can 
 
 import functools
 import weakref
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.draws.stream import Stream
 from sojourn.engine.hazards.curve import HazardCurve
 from sojourn.engine.hazards.inverse import InverseHazard
-from sojourn.engine.instants import SLACK, Instant
+from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
@@ -20,9 +19,6 @@ from sojourn.native.arrays import Floats
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
-
-if TYPE_CHECKING:
-    from sojourn.engine.clocks import Clocks
 
 
 def is_invertible(law: Law) -> bool:
@@ -74,26 +70,6 @@ class AgedWaits(Struct):
         weakref.finalize(other, self._idle.append, inverse)
         return other
 
-    @kernel
-    def start(self, clocks: "Clocks", clock: int, law: int, began: Instant, weight: float) -> None:
-        """Run a wait that began at this instant, with its hazard multiplied by `weight`."""
-        level = self.accrued(_age(clocks, law, began)) + clocks.rng.exponential() / weight
-        self.start_until(clocks, clock, law, began, level)
-
-    @cold_kernel
-    def start_until(
-        self, clocks: "Clocks", clock: int, law: int, began: Instant, level: float
-    ) -> None:
-        """Ring when H reaches `level`, or at once if that is infinite."""
-        age = _age(clocks, law, began)
-        whole = max(self.age_at(level), age) if level < np.inf else age
-        if self.n_values and whole > age:
-            clocks._start_listed(clock, law, began, whole)
-        elif self.n_values:
-            clocks._start_wait(clock, 0.0)
-        else:
-            clocks._start_wait(clock, clocks._calendar_wait(law, clocks.now, whole - age))
-
     @cold_kernel
     def draw(self, age: float, weight: float, rng: Stream) -> float:
         """The whole of a wait that has reached this age, or that age if the law allows no such."""
@@ -113,12 +89,6 @@ class AgedWaits(Struct):
             return self.inverse.curve.at(age)[0]
         passed = count_at_most(self.values, 0, self.n_values, age * SLACK)
         return float(self.levels[passed - 1]) if passed and age > 0.0 else 0.0
-
-
-@kernel
-def _age(clocks: "Clocks", law: int, began: Instant) -> float:
-    age = clocks.now - began[0]
-    return clocks._own_age(law, age + (clocks._excess - began[1])) if age else 0.0
 
 
 @functools.lru_cache(16)

@@ -128,7 +128,7 @@ class NextReactionClocks(Clocks):
     def _arm_aged(self, clock: int, law: int, age: float) -> bool:
         if self._is_invertible[law]:
             began = later(self._instant(), (-age, -excess_of(age) if self._can_tie else 0.0))
-            self._aged[law].start(self, clock, law, began, 1.0)
+            self._start_by_hazard(self._aged[law], clock, law, began, 1.0)
         return bool(self._is_invertible[law] != 0)
 
     @kernel

@@ -197,8 +197,10 @@ def drive_side_by_side(
             lanes.start_next(state, clocks, job, model, lane)
     while lanes.leaving or (lanes.busy and not clocks._is_interrupted()):
         if not lanes.leaving:
-            lanes.leaving, passing = lanes.step(model, job)
-            passing &= ~lanes.leaving
+            leaving = passing = 0
+            while not (leaving | passing or clocks._is_interrupted()):
+                leaving, passing = lanes.step(model, job)
+            lanes.leaving, passing = leaving, passing & ~leaving
             while passing:
                 lanes.record(state, job, model, lowest_bit(passing))
                 passing &= passing - 1

@@ -21,7 +21,6 @@ from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
-from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, models_of, new_executor, problem_of
 from sojourn.inference.calibration.tasks import Tasks, joined
 from sojourn.memory import require_memory
@@ -70,7 +69,8 @@ class Calibration:
     def __init__(
         self, problem: Likelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
     ) -> None:
-        self._problem, self._steps, priors = problem, steps, problem.family.priors
+        self._problem, self._steps = problem, steps
+        self.priors = priors = problem.family.priors
         # Unless build_model draws something of its own, as a network for each simulation.
         self._models = (
             marks if (marks := models_of(problem.family)) == models_of(problem.family) else None
@@ -245,7 +245,3 @@ class Calibration:
         named = {} if dates is None else {"date": ("time", dates)}
         unit = {"unit": self.seen.calendar.unit} if self.seen.calendar.unit else {}
         return {"time": ("time", times, unit), "series": np.array(self.seen.names, str), **named}
-
-
-def priors_of(calibration: Calibration) -> Priors:
-    return calibration._problem.family.priors

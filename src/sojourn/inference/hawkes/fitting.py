@@ -16,7 +16,7 @@ from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
 from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
 from sojourn.inference.hawkes.reading import MOST_UNSEEN, Magnitudes, Reading
-from sojourn.inference.hawkes.search import Summit, likeliest
+from sojourn.inference.hawkes.search import Optimum, likeliest
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.native.arrays import Floats
 
@@ -49,7 +49,7 @@ class HawkesFit:
     """That of the parameters' times, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
-        self.kernel, self._reading, self._summit = kernel, reading, reading.summit
+        self.kernel, self._reading, self._summit = kernel, reading, reading.optimum
         self._parameters, self.model = reading.parameters(), self._model(False)
         self.parameters = {name: found.value for name, found in self._parameters.items()}
         self.errors = {name: found.error for name, found in self._parameters.items()}
@@ -164,31 +164,31 @@ def fit_hawkes(
     cells = _steps(period, steps, baseline, events.end - events.start)
     baseline = None if baseline is None else checks.real("baseline", baseline, at_least=0)
 
-    def search(shape: Kernel) -> Summit:
+    def search(shape: Kernel) -> Optimum:
         return likeliest(HawkesLikelihood(events, shape, cells, sizes is not None), baseline)
 
     if kernel in ("powerlaw", "etas"):
-        summit = search(Power())
-        p = math.exp(summit.likelihood.parts(summit.point).shape[1])
+        optimum = search(Power())
+        p = math.exp(optimum.likelihood.parts(optimum.point).shape[1])
         horizon = _SPANS * events.span if horizon is None and p <= 1 else horizon
     elif kernel == "exponential" or components is not None:
         count = checks.whole("components", components or 1, at_least=1, at_most=_MOST_COMPONENTS)
-        summit = search(Exponentials(count))
+        optimum = search(Exponentials(count))
     else:
-        summit = search(Exponentials(1))
+        optimum = search(Exponentials(1))
         for count in range(2, _MOST_COMPONENTS + 1):
-            if _bic(larger := search(Exponentials(count))) >= _bic(summit):
+            if _bic(larger := search(Exponentials(count))) >= _bic(optimum):
                 break
-            summit = larger
-    found = HawkesFit(kernel, Reading(summit, horizon, sizes, log.resolution))
+            optimum = larger
+    found = HawkesFit(kernel, Reading(optimum, horizon, sizes, log.resolution))
     _warn_of_doubts(found)
     _warn_of_horizon(found._reading)
     return found
 
 
-def _bic(summit: Summit) -> float:
-    size = summit.likelihood.events.size
-    return float(summit.is_free.sum() * math.log(size) - 2 * summit.value.loglik)
+def _bic(optimum: Optimum) -> float:
+    size = optimum.likelihood.events.size
+    return float(optimum.is_free.sum() * math.log(size) - 2 * optimum.value.loglik)
 
 
 def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple[Any, ...]) -> None:

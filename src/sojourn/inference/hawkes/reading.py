@@ -8,7 +8,7 @@ import scipy
 
 from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
-from sojourn.inference.hawkes.search import Summit
+from sojourn.inference.hawkes.search import Optimum
 from sojourn.inference.parameters import FREE, POSITIVE, Parameter, Scale
 from sojourn.inference.uncertainty import Spread, Uncertainty
 from sojourn.models.dating import bind
@@ -34,16 +34,16 @@ class Reading:
 
     def __init__(
         self,
-        summit: Summit,
+        optimum: Optimum,
         horizon: float | None,
         sizes: Magnitudes | None,
         resolution: float | None,
     ) -> None:
-        self.summit, self.likelihood, self.horizon = summit, summit.likelihood, horizon
-        self._sizes, self._events = sizes, summit.likelihood.events
+        self.optimum, self.likelihood, self.horizon = optimum, optimum.likelihood, horizon
+        self._sizes, self._events = sizes, optimum.likelihood.events
         lags = np.array([resolution or 0.0, self._events.span])
         within, whole = self.likelihood.kernel.areas(
-            self.likelihood.parts(summit.point).shape, lags
+            self.likelihood.parts(optimum.point).shape, lags
         )[0]
         # The share of waits that rounding hides.
         self.unseen = float(within / whole)
@@ -59,7 +59,7 @@ class Reading:
         labels = [[] if own.size == 1 else [str(label)] for label in self._events.labels]
         steps = [[] if own.steps.size == 1 else [str(k)] for k in range(own.steps.size)]
         found = _by_name("baseline", labels, steps, own.unit * baseline)
-        found = found if self.summit.is_free[0] else {}
+        found = found if self.optimum.is_free[0] else {}
         kernel = own.kernel.named(shape)
         if self._sizes is None:
             return found | _by_name("branching", labels, labels, self.branching(point)) | kernel
@@ -69,7 +69,7 @@ class Reading:
 
     def parameters(self) -> dict[str, Parameter]:
         found = {}
-        named = self.named(self.summit.point)
+        named = self.named(self.optimum.point)
         for (name, at), error in zip(named.items(), self._errors(), strict=True):
             if self.unseen > MOST_UNSEEN and not name.startswith(
                 ("baseline", "branching", "alpha")
@@ -89,7 +89,7 @@ class Reading:
 
     def _errors(self) -> Floats:
         """A baseline or a branching depends on its own coordinate, and on the shared ones."""
-        _, point, value, is_free, is_stuck, _ = self.summit
+        _, point, value, is_free, is_stuck, _ = self.optimum
         values, n_shared = np.array(list(self.named(point).values())), value.information.n_shared
         places = np.arange(len(point))
         steps = [places < len(point) - n_shared, *(places == k for k in places[-n_shared:])]
@@ -126,7 +126,7 @@ class Reading:
         return bind(self._model(continued), own if own.unit else None, None)  # type: ignore[return-value]
 
     def _model(self, continued: bool) -> Hawkes:
-        own, events, point = self.likelihood, self._events, self.summit.point
+        own, events, point = self.likelihood, self._events, self.optimum.point
         options: dict[str, Any] = {}
         if continued:
             labels = np.array(events.labels, object)[events.sources]

@@ -14,7 +14,7 @@ _N_STARTS, _MOST_STEPS, _ROUGH, _SETTLED, _NEAR = 5, 300, 0.01, 1e-7, 0.01
 _LONGEST_STEP = 1.5
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     likelihood: HawkesLikelihood
     point: Floats
     value: Value
@@ -24,7 +24,7 @@ class Summit(NamedTuple):
     has_converged: bool
 
 
-def likeliest(whole: HawkesLikelihood, baseline: float | None) -> Summit:
+def likeliest(whole: HawkesLikelihood, baseline: float | None) -> Optimum:
     """A `baseline` that is given stays as it is."""
     events = whole.events.head(_HEAD)
     head = HawkesLikelihood(events, whole.kernel, whole.steps, whole.is_marked)
@@ -32,7 +32,7 @@ def likeliest(whole: HawkesLikelihood, baseline: float | None) -> Summit:
     shortest = np.quantile(gaps[gaps > 0], 0.02) if gaps.any() else whole.lags.shortest
     scales = np.geomspace(shortest, max(min(30 * gaps.mean(), events.span), shortest), _N_STARTS)
     tried = (_climb(head, _start(head, scale, baseline), baseline, _ROUGH) for scale in scales)
-    best = max(tried, key=lambda summit: summit.value.loglik)
+    best = max(tried, key=lambda optimum: optimum.value.loglik)
     if best.value.loglik == -np.inf:
         raise SojournError(
             "With no baseline, every event needs an earlier one to cause it. Begin the window "
@@ -60,7 +60,7 @@ def _start(likelihood: HawkesLikelihood, scale: float, baseline: float | None) -
     )
 
 
-def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled: float) -> Summit:
+def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled: float) -> Optimum:
     places = own.parts(np.arange(len(point)))
     low, high = np.zeros(len(point)), np.full(len(point), np.inf)
     low[places.shape], high[places.shape] = own.kernel.bounds(own.lags)
@@ -87,4 +87,4 @@ def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled
             damping = max(10 * damping, 1e-3)
     is_stuck = np.zeros(len(point), bool)
     is_stuck[curved] = ((point <= low) | (point >= high))[curved]
-    return Summit(own, point, value, is_free, is_stuck, bool(gain < _NEAR))
+    return Optimum(own, point, value, is_free, is_stuck, bool(gain < _NEAR))

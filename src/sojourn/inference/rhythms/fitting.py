@@ -96,7 +96,7 @@ class _Joint(NamedTuple):
 
     @property
     def bic(self) -> float:
-        return score("bic", self.loglik, self.n_free, self.fit._data)
+        return score("bic", self.loglik, self.n_free, self.fit.data)
 
 
 @entry_point("Give fewer steps or events.")
@@ -247,7 +247,7 @@ def _with_best_shape(
     for shape in shapes:
         stretches, start = log.stretches(shape), curve((np.arange(shape.size) + 0.5) / shape.size)
         values, loglik = stretches.likeliest(joint.fit.law, log.n_ended, start)
-        bic = score("bic", loglik, shape.n_numbers, joint.fit._data)
+        bic = score("bic", loglik, shape.n_numbers, joint.fit.data)
         best = min(best, (bic, stretches, values), key=lambda found: found[0])
     return _settled(log, _joint(log, *best[1:], families))
 

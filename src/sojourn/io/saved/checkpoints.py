@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sojourn.models.blueprint import Rows
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.results.checkpoint import Checkpoint, Paused
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def checkpoint_in(dataset: "xr.Dataset") -> Checkpoint | None:
     if _MEMORY in dataset and _INITIAL in dataset:
         memory, notes = dataset[_MEMORY].values, dataset[_MEMORY].attrs
         has_log = all(name in dataset for name in _LOG)
-        rows = Rows(*(dataset[name].values for name in _LOG)) if has_log else None
+        rows = LoggedEvents(*(dataset[name].values for name in _LOG)) if has_log else None
         initial = dataset[_INITIAL].values
         paused = Paused(notes["outline"], memory, notes["now"], initial, rows, notes["n_initial"])
     return Checkpoint(paused, dataset.attrs[FINGERPRINT])

@@ -19,7 +19,7 @@ from sojourn.io.tables.writing import write_table
 from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import Grid, point_key
 from sojourn.results.outcomes import Layout
-from sojourn.results.run import Run, insides_of
+from sojourn.results.run import Run
 from sojourn.runs.blocks import Block
 from sojourn.runs.stores.block_store import BlockStore, read_manifest
 from sojourn.runs.stores.store import Store
@@ -144,9 +144,9 @@ def _as_table(result: "Run | xr.Dataset") -> "pd.DataFrame":
     from sojourn.results.means import parameter_names
 
     if isinstance(result, Run):
-        if insides_of(result).tables.has_events and not insides_of(result).tables.on_grid:
+        if result.tables.has_events and not result.tables.on_grid:
             return result.events
-        tables = insides_of(result).tables
+        tables = result.tables
         result = result.counts.to_dataset().assign(tables.tallies() if tables.on_grid else {})
     parameters, parts = parameter_names(result), dict[tuple[str, ...], Any]()
     for name, variable in result.drop_vars("point_model", errors="ignore").data_vars.items():

@@ -12,8 +12,8 @@ from sojourn.io.saved.checkpoints import FINGERPRINT, checkpoint_in, variables_o
 from sojourn.labels import Labels
 from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
-from sojourn.results.epidemic_run import EpidemicRun, first_states_of, positions_of
-from sojourn.results.run import Run, insides_of
+from sojourn.results.epidemic_run import EpidemicRun
+from sojourn.results.run import Run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,32 +26,30 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
     import xarray as xr
 
     variables: dict[str, Any] = {"counts": run.counts.drop_attrs()}
-    variables |= {str(name): own for name, own in insides_of(run).tables.tallies().items()}
+    variables |= {str(name): own for name, own in run.tables.tallies().items()}
     variables["final"] = ("state", np.array(list(run.final.values())))
     variables |= dict(zip(_SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
-    variables |= {
-        name: ((), value, {"measure": 1}) for name, value in insides_of(run).measures.items()
-    }
-    if insides_of(run).tables.has_events:
+    variables |= {name: ((), value, {"measure": 1}) for name, value in run.measures.items()}
+    if run.tables.has_events:
         if isinstance(run, EpidemicRun):
-            variables["node"] = _label_variable("node", first_states_of(run).index)
-            variables["first_state"] = ("node", first_states_of(run).cat.codes.to_numpy())
+            variables["node"] = _label_variable("node", run.first_states.index)
+            variables["first_state"] = ("node", run.first_states.cat.codes.to_numpy())
         values: NDArray[Any]
         for place, (name, column) in enumerate(run.events.items()):
             notes: dict[str, Any] = {"column": name, "place": place}
             if isinstance(run, EpidemicRun) and name in ("node", "source"):
-                values, notes["labels"] = positions_of(run, str(name)).astype(np.int32), "node"
+                values, notes["labels"] = run.positions(str(name)).astype(np.int32), "node"
             elif column.dtype == "category":
                 values, notes["labels"] = column.cat.codes.to_numpy(), str(name)
                 variables[str(name)] = _label_variable(str(name), column.cat.categories)
             else:
                 values = column.to_numpy()
             variables[f"event_{name}"] = ("event", values, notes)
-    attributes = insides_of(run).provenance | {
+    attributes = run.provenance | {
         "kind": "run",
-        "counts_on_grid": int(insides_of(run).tables.on_grid),
+        "counts_on_grid": int(run.tables.on_grid),
     }
-    if checkpoint := insides_of(run).checkpoint:
+    if checkpoint := run.checkpoint:
         attributes[FINGERPRINT] = checkpoint.fingerprint
         variables |= variables_of(checkpoint.paused) if checkpoint.paused else {}
     dataset = xr.Dataset(variables, attrs=attributes)
@@ -61,13 +59,13 @@ def run_to_dataset(run: Run) -> "xr.Dataset":
 
 def _keep_added_attributes(run: Run, dataset: "xr.Dataset") -> None:
     """Those that the user gave to `counts`, or to any variable of the file that the run is from."""
-    tables = insides_of(run).tables
+    tables = run.tables
     earlier = dict(tables.dataset.variables) if isinstance(tables, _SavedTables) else {}
     added = {name: variable.attrs for name, variable in earlier.items()}
     for name, coordinate in run.counts.coords.items():
         added[name] = added.get(name, {}) | coordinate.attrs
     # Every `counts` shows the provenance, which the file has once.
-    own = insides_of(run).provenance
+    own = run.provenance
     added["counts"] = {k: v for k, v in run.counts.attrs.items() if k not in own or v is not own[k]}
     for name in added.keys() & dataset.variables.keys():
         dataset.variables[name].attrs = added[name] | dataset.variables[name].attrs

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import value_of
 
 # A constant, and the power of each other factor.
 _Product = tuple[np.float64, Counter[Formula]]

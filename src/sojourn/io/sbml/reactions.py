@@ -4,8 +4,8 @@ from typing import Any
 
 from sojourn import checks
 from sojourn.errors import SojournError, prefixed
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import value_of
 from sojourn.io.sbml.algebra import simplified, vanishes_without
 from sojourn.io.sbml.mathml import unsupported
 from sojourn.io.sbml.ranges import Ranges

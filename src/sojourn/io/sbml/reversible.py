@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from sojourn.formulas.evaluator import values_of
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import values_of
 from sojourn.io.sbml.ranges import Ranges
 from sojourn.models.reactions.system import TIME
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sojourn.errors import SojournError
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import value_of
 from sojourn.io.sbml.symbols import Symbols, is_count
 from sojourn.io.sbml.units import Units
 from sojourn.models.reactions.system import MOST_MOLECULES, Event

@@ -6,8 +6,8 @@ from typing import Any
 
 from sojourn import checks
 from sojourn.errors import SojournError, suggestion
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import Formula, substituted
-from sojourn.formulas.programs import value_of
 from sojourn.io.sbml.mathml import MathReader
 from sojourn.models.reactions.system import MOST_MOLECULES, TIME
 

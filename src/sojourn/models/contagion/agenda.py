@@ -10,6 +10,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import can_tie, instant
 from sojourn.engine.instants import excess_of, later
 from sojourn.formulas.condition import Condition, Watch
+from sojourn.models.contagion.host import Host
 from sojourn.native.arrays import Int8s, record
 from sojourn.native.jit import cold_kernel, kernel
 
@@ -49,7 +50,7 @@ class OutbreakAgenda(Agenda):
         self.watches = [Watch(one.condition) for one in given]
 
     @kernel
-    def look(self, outbreak: Any, clocks: Clocks) -> bool:
+    def look(self, outbreak: Host, clocks: Clocks) -> bool:
         """Whether any has turned true."""
         any_turned = False
         for number in range(self.count):
@@ -62,7 +63,7 @@ class OutbreakAgenda(Agenda):
         return any_turned
 
     @cold_kernel
-    def set_off(self, outbreak: Any, clocks: Clocks) -> None:
+    def set_off(self, outbreak: Host, clocks: Clocks) -> None:
         """Twice over, since a change of law may matter only once another is on its way."""
         for turn in range(2 * self.count):
             number = turn % self.count
@@ -73,12 +74,12 @@ class OutbreakAgenda(Agenda):
                 rule.has_turned = False
 
     @kernel
-    def is_idle(self, outbreak: Any, number: int) -> bool:
+    def is_idle(self, outbreak: Host, number: int) -> bool:
         rule = self.rules[number]
         return bool(rule.is_change and outbreak.interventions.is_in_force(outbreak, rule.action))
 
     @cold_kernel
-    def rival_to_wait_for(self, outbreak: Any, number: int) -> int:
+    def rival_to_wait_for(self, outbreak: Host, number: int) -> int:
         """The earliest that is on its way and will change something, or else `count`."""
         earliest, time = self.count, np.inf
         for other in range(self.count):
@@ -88,12 +89,12 @@ class OutbreakAgenda(Agenda):
         return earliest
 
     @kernel
-    def matters(self, outbreak: Any, number: int) -> bool:
+    def matters(self, outbreak: Host, number: int) -> bool:
         is_idle = self.is_idle(outbreak, number)
         return not is_idle or self.rival_to_wait_for(outbreak, number) < self.count
 
     @cold_kernel
-    def act(self, outbreak: Any, clocks: Clocks) -> None:
+    def act(self, outbreak: Host, clocks: Clocks) -> None:
         """At `next_due`. What `max_events` cuts short stays due."""
         interventions = outbreak.interventions
         if self.next_time() <= clocks.now:

@@ -1,6 +1,7 @@
 """Putting a contagion's parts together, for one thread under one sampler."""
 
 import functools
+import re
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from sojourn.models.contagion.contacts.lazy_pairs import LazyPairs
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.individuals import Individuals
-from sojourn.models.contagion.layout import Layout
+from sojourn.models.contagion.layout import ClockLayout
 from sojourn.models.contagion.outbreak import Needs, Outbreak
 from sojourn.models.contagion.policies.policies import Policies
 from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
@@ -42,7 +43,7 @@ class Assembly:
         # Tables that are slow to make, and that all threads share.
         self._aged: dict[Law, AgedWaits] = {}
         self._equilibria: dict[Law, WeightedEquilibrium] = {}
-        self._layouts: dict[tuple[type[ContactPart], ...], Layout] = {}
+        self._layouts: dict[tuple[type[ContactPart], ...], ClockLayout] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_aged": {}, "_equilibria": {}, "_layouts": {}}
@@ -59,6 +60,10 @@ class Assembly:
         lazy = (own for own in self.wirings if choose_part(own, True) is LazyPairs)
         most = max(map(LazyPairs.capacity, lazy), default=0)
         return [room for room in _LEANER_ROOMS if 4 * room < most]
+
+    def scheme(self, draws_ahead: bool) -> str:
+        names = dict.fromkeys(choose_part(wiring, draws_ahead).__name__ for wiring in self.wirings)
+        return " and ".join(re.sub(r"\B[A-Z]", r" \g<0>", name).lower() for name in names)
 
     def futures_refusal(self, time: float) -> str:
         weighted = (own for own in self.wirings if own.weighted_laws)
@@ -122,11 +127,11 @@ class Assembly:
         wanted = [choose_part(wiring, outbreak.draws_ahead) for wiring in self.wirings]
         return wanted == list(map(type, outbreak.parts))
 
-    def _layout(self, parts: tuple[type[ContactPart], ...]) -> Layout:
+    def _layout(self, parts: tuple[type[ContactPart], ...]) -> ClockLayout:
         if parts not in self._layouts:
             design, pairs = self.design, zip(parts, self.wirings, strict=True)
             rooms = [(own.own, part.room(own)) for part, own in pairs]
-            self._layouts[parts] = Layout(design.rules, design.reach, rooms, design.n)
+            self._layouts[parts] = ClockLayout(design.rules, design.reach, rooms, design.n)
         return self._layouts[parts]
 
     def _needs(self, n_links: int) -> Needs:
@@ -144,7 +149,7 @@ class Assembly:
             n_links=n_links,
         )
 
-    def _new_waits(self, hazards: list[Law], layout: Layout) -> Waits:
+    def _new_waits(self, hazards: list[Law], layout: ClockLayout) -> Waits:
         weighted = [law for wiring in self.wirings for law in wiring.weighted_laws]
         ranges = np.array([wiring.weight_range for wiring in self.wirings])
         least = float(ranges.min())

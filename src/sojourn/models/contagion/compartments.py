@@ -14,7 +14,7 @@ from sojourn.engine.inner_verbs import (
 )
 from sojourn.models.contagion.chances import Chances
 from sojourn.models.contagion.individuals import Individuals
-from sojourn.models.contagion.layout import ROLE, RULE, STATE, WAY, Layout
+from sojourn.models.contagion.layout import ROLE, RULE, STATE, WAY, ClockLayout
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Floats, Int8s, Int32s, zeros
@@ -89,7 +89,7 @@ class Compartments(Struct):
 
     def __init__(
         self,
-        layout: Layout,
+        layout: ClockLayout,
         kinds: Int8s,
         waits: Waits,
         individuals: Individuals,

@@ -9,7 +9,7 @@ from sojourn.models.contagion.assembly import Assembly
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Transition, Vaccinate
 from sojourn.models.interventions import Move
-from sojourn.models.likeness import Likeness, Unlike, key_of, shallow_copy
+from sojourn.models.structure_key import StructureKey, Unlike, key_of, shallow_copy
 
 _PARTS = (Transition, Move, ChangeLaw, Trace, Vaccinate)
 
@@ -40,17 +40,17 @@ def frame_key(
     parts: Sequence[Any], activity: Any, others: Mapping[str, Any]
 ) -> tuple[Hashable, list[Law]]:
     """The key, which is None if there is none, and the laws that it leaves out."""
-    likeness = Likeness()
+    structure = StructureKey()
 
     def of_part(part: Any) -> Hashable:
         if type(part) not in _PARTS:
             raise Unlike
         fields = vars(part).items()
-        return type(part), *(likeness.of_laws(x) if k == "law" else key_of(x) for k, x in fields)
+        return type(part), *(structure.of_laws(x) if k == "law" else key_of(x) for k, x in fields)
 
     try:
-        key = *map(of_part, parts), likeness.of_laws(activity), *map(key_of, others.values())
+        key = *map(of_part, parts), structure.of_laws(activity), *map(key_of, others.values())
     except (Unlike, RecursionError):
         return None, []
     # What a stationary link needs depends on its law's tail.
-    return None if others["firing"] == "stationary" else key, list(likeness.laws)
+    return None if others["firing"] == "stationary" else key, list(structure.laws)

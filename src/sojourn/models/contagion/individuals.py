@@ -11,7 +11,7 @@ from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, fill_from
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
+from sojourn.laws.wait_text import as_law
 from sojourn.models.contagion.law_book import by_group
 from sojourn.models.groups import Groups
 from sojourn.native.arrays import Floats, zeros

@@ -1,7 +1,7 @@
 """Which states hold a case, where the model does not say."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,24 @@ from sojourn.errors import SojournError
 from sojourn.models.contagion.transitions import ChangeLaw, Trace
 from sojourn.models.interventions import Intervention
 
-if TYPE_CHECKING:
-    from sojourn.models.contagion.rules import Rules
-
 Flags = NDArray[np.bool_]
 _WARNED = "may be infected, or only warned or immune"
+
+
+class StateGraph(Protocol):
+    """What is read of `Rules`."""
+
+    states: list[str]
+    # By rule, and for the last two also by state.
+    old: NDArray[Any]
+    induced: Flags
+    by: Flags
+    leads_to: Flags
+    # By state.
+    infectious: Flags
+    infected: Flags
+
+    def steps(self, chosen: Flags) -> Flags: ...
 
 
 def reachable(steps: Flags) -> Flags:
@@ -25,7 +38,7 @@ def reachable(steps: Flags) -> Flags:
     return reach
 
 
-def infected_by_default(rules: "Rules", interventions: Sequence[Intervention]) -> Flags:
+def infected_by_default(rules: StateGraph, interventions: Sequence[Intervention]) -> Flags:
     """Those who can infect, and those who will with no further contact."""
     numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
     at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
@@ -57,7 +70,7 @@ def infected_by_default(rules: "Rules", interventions: Sequence[Intervention]) -
 
 
 def _carriers(
-    rules: "Rules", sources: Flags, at_risk: Flags, interventions: Sequence[Intervention]
+    rules: StateGraph, sources: Flags, at_risk: Flags, interventions: Sequence[Intervention]
 ) -> tuple[Flags, Flags]:
     """And the spontaneous steps between states that are not healthy."""
     exposed = sources | rules.leads_to[rules.induced].any(axis=0)
@@ -89,7 +102,7 @@ def _destinations(given: Any, cases: list[str], states: list[str]) -> list[str]:
     return [str(given.to)] * any(old in cases for old in listed)
 
 
-def refuse_unclear_returns(rules: "Rules", moves: Flags) -> None:
+def refuse_unclear_returns(rules: StateGraph, moves: Flags) -> None:
     """`moves` says from which state to which the interventions lead."""
     infected, numbers = rules.infected, np.arange(len(rules.states))
     taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)
@@ -98,7 +111,7 @@ def refuse_unclear_returns(rules: "Rules", moves: Flags) -> None:
         raise _unclear(rules, infected, state, "may be cases who are isolated, or may be cured")
 
 
-def _unclear(rules: "Rules", infected: Flags, state: int, doubt: str) -> SojournError:
+def _unclear(rules: StateGraph, infected: Flags, state: int, doubt: str) -> SojournError:
     name = rules.states[state]
     others = [x for x, is_one in zip(rules.states, infected, strict=True) if is_one and x != name]
     return SojournError(

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, DRAW, MOVE, TRACE, Schedule
 from sojourn.native.arrays import Int8s, Int32s
 from sojourn.native.jit import cold_kernel, kernel
@@ -36,12 +37,12 @@ class Interventions(Struct):
         )
 
     @kernel
-    def set_up(self, outbreak: Any, clocks: Clocks) -> None:
+    def set_up(self, outbreak: Host, clocks: Clocks) -> None:
         for number in range(self.n_initial):
             self.move(outbreak, clocks, number)
 
     @cold_kernel
-    def carry_out(self, outbreak: Any, clocks: Clocks, number: int) -> bool:
+    def carry_out(self, outbreak: Host, clocks: Clocks, number: int) -> bool:
         """False if `max_events` has cut it short."""
         action = self.actions[number]
         if action.kind == MOVE:
@@ -54,7 +55,7 @@ class Interventions(Struct):
         return True
 
     @cold_kernel
-    def move(self, outbreak: Any, clocks: Clocks, number: int) -> bool:
+    def move(self, outbreak: Host, clocks: Clocks, number: int) -> bool:
         nodes, action = outbreak.nodes, self.actions[number]
         among = number * nodes.n_states
         for index in range(action.first, action.last):
@@ -76,14 +77,14 @@ class Interventions(Struct):
         return True
 
     @cold_kernel
-    def take(self, outbreak: Any, clocks: Clocks, number: int, node: int) -> bool:
+    def take(self, outbreak: Host, clocks: Clocks, number: int, node: int) -> bool:
         outbreak.cut_short = not outbreak.log.has_room()
         if not outbreak.cut_short:
             outbreak.impose(clocks, node, self.actions[number].to)
         return not outbreak.cut_short
 
     @kernel
-    def n_to_draw(self, outbreak: Any, number: int, index: int) -> float:
+    def n_to_draw(self, outbreak: Host, number: int, index: int) -> float:
         nodes, draw, eligible = outbreak.nodes, self.draws[index], 0.0
         if number < self.n_initial:
             return float(draw.count)
@@ -95,7 +96,7 @@ class Interventions(Struct):
         return float(min(draw.count + np.rint(draw.share * eligible), eligible))
 
     @kernel
-    def change_law(self, outbreak: Any, clocks: Clocks, change: int) -> None:
+    def change_law(self, outbreak: Host, clocks: Clocks, change: int) -> None:
         nodes, rule = outbreak.nodes, self.changed_rules[change]
         size = nodes.n_kinds * nodes.n_kinds
         for pair in range(size):
@@ -111,7 +112,7 @@ class Interventions(Struct):
                 outbreak.stay(clocks, node, nodes.status[node], end)
 
     @cold_kernel
-    def is_in_force(self, outbreak: Any, number: int) -> bool:
+    def is_in_force(self, outbreak: Host, number: int) -> bool:
         """Whether this change of law would change nothing."""
         nodes, size = outbreak.nodes, outbreak.nodes.n_kinds**2
         for change in range(self.actions[number].first, self.actions[number].last):

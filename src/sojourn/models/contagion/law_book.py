@@ -11,10 +11,11 @@ from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
-from sojourn.laws.text import as_law, as_law_or_profile
+from sojourn.laws.text import as_law_or_profile
+from sojourn.laws.wait_text import as_law
 from sojourn.models.contagion.transitions import Laws
 from sojourn.models.groups import Groups
-from sojourn.models.likeness import shallow_copy
+from sojourn.models.structure_key import shallow_copy
 from sojourn.native.arrays import Int8s
 from sojourn.networks.contact_matrix import group_name
 from sojourn.networks.population import OTHER

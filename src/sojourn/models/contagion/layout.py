@@ -51,7 +51,7 @@ class Room(NamedTuple):
     own: int = 0
 
 
-class Layout:
+class ClockLayout:
     """Node i has the clocks from i << `slot_bits`. `views` hold what is each part's own."""
 
     def __init__(

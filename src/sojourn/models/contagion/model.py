@@ -24,7 +24,7 @@ from sojourn.models.contagion.transitions import ChangeLaw, Laws, Transition
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
-from sojourn.models.interventions import Intervention
+from sojourn.models.interventions import Assign, Intervention
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
 from sojourn.networks.intervals import Duration, Intervals
@@ -131,11 +131,12 @@ class Contagion(EpidemicModel):
 
         return NextGeneration(self._design).growth_rate()
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         has_list = any(layer.contacts for layer in self._design.layers.all)
         return self._epidemic_blueprint(
             laws=self._design.rules.book.uses,
             new_state=self._new_state,
+            scheme=self._scheme,
             leaner_states=[
                 functools.partial(self._new_state, most_pairs=room)
                 for room in self._frame.assembly.leaner_rooms
@@ -185,6 +186,9 @@ class Contagion(EpidemicModel):
             (schedule.actions, schedule.named, schedule.among, schedule.changes, schedule.draws),
             ([own.content for own in schedule.triggers], schedule.traces, schedule.campaigns),
         )
+
+    def _scheme(self, draws_ahead: bool) -> str:
+        return self._assembly.scheme(draws_ahead)
 
     def _new_state(
         self, sampling: Sampling, most_pairs: int | None = None
@@ -253,6 +257,8 @@ def _check_lists(transitions: Any, interventions: Any) -> None:
     if not listed or not all(isinstance(given, Transition) for given in transitions):
         raise SojournError('transitions must be a list such as [Transition("I", "R", law)].')
     listed = isinstance(interventions, list | tuple)
+    if listed and any(isinstance(given, Assign) for given in interventions):
+        raise SojournError("Assign is for Reactions. In an epidemic, use Move or ChangeLaw.")
     if not listed or not all(isinstance(given, Intervention) for given in interventions):
         raise SojournError(
             "interventions must be a list of Move and ChangeLaw, Trace or Vaccinate."

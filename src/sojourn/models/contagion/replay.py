@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sojourn.calendar import SECONDS, Calendar
 from sojourn.errors import SojournError
-from sojourn.networks.contacts import Contacts, intervals_of
+from sojourn.networks.contacts import Contacts
 from sojourn.networks.intervals import Duration, Intervals, played_together
 
 _RANDOM = -1.0
@@ -27,7 +27,7 @@ class Replay(NamedTuple):
 def calendar_of_contacts(arguments: Sequence[Any], options: Mapping[str, Any]) -> Calendar | None:
     network = arguments[0] if arguments else options.get("network")
     layers = network.values() if isinstance(network, Mapping) else [network]
-    if not (lists := [intervals_of(own) for own in layers if isinstance(own, Contacts)]):
+    if not (lists := [own.intervals for own in layers if isinstance(own, Contacts)]):
         return None
     contacts, start = played_together(lists)[0], options.get("start_time")
     if start == "random":

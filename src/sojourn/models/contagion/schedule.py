@@ -18,7 +18,7 @@ from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Vaccinate
-from sojourn.models.interventions import Assign, Intervention, Move, checked_time, count_and_share
+from sojourn.models.interventions import Intervention, Move, checked_time, count_and_share
 from sojourn.models.selection import (
     Nodes,
     Selection,
@@ -273,7 +273,5 @@ class Schedule:
 
 def _time_of(given: Intervention) -> float | None:
     """None if it waits for a condition, or is in force from the start."""
-    if isinstance(given, Assign):
-        raise SojournError("Assign is for Reactions. In an epidemic, use Move or ChangeLaw.")
     time = checked_time(given, is_needed=isinstance(given, Move | ChangeLaw))
     return 0.0 if isinstance(given, Vaccinate) and time is None and given.when is None else time

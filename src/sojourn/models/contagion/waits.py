@@ -22,7 +22,9 @@ from sojourn.engine.inner_verbs import (
     note_wait,
     own_age,
     set_own_rate,
+    start_by_hazard,
     start_untied,
+    start_until_level,
     try_gap_above,
 )
 from sojourn.engine.instants import Instant
@@ -219,7 +221,7 @@ class Waits(Struct):
             own = self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
             start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
         elif weight != 1.0:
-            self.aged[law].start(clocks, clock, law, instant(clocks), weight)
+            start_by_hazard(clocks, self.aged[law], clock, law, instant(clocks), weight)
         elif in_equilibrium:
             clocks.start_in_equilibrium(clock, law)
         else:
@@ -242,7 +244,7 @@ class Waits(Struct):
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif can_tie(clocks):
             began = self.began[clock].time, self.began[clock].excess
-            self.aged[law].start(clocks, clock, law, began, weight)
+            start_by_hazard(clocks, self.aged[law], clock, law, began, weight)
         else:
             start_untied(clocks, clock, self.draw_rest(clocks, law, weight, self.began[clock].time))
         if weight == 1.0 and self.keeps_age_under(law) and not self.is_ageless(law):
@@ -292,4 +294,4 @@ class Waits(Struct):
             own = max(level / self.rate(law) - own_age(clocks, law, began[0]), 0.0)
             start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
         else:
-            self.aged[law].start_until(clocks, clock, law, began, level)
+            start_until_level(clocks, self.aged[law], clock, law, began, level)

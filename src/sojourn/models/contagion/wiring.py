@@ -16,7 +16,7 @@ from sojourn.models.contagion.law_book import NEVER, Table
 from sojourn.models.contagion.needed import needed_neighbours
 from sojourn.networks.build import as_plain_contacts
 from sojourn.networks.layers import MOST_LISTED_PAIRS, Layer, listed_links
-from sojourn.networks.network import Links, links_of
+from sojourn.networks.network import Links
 
 WIDEST_WEIGHTS = 1e12
 _MOST_THINNING = 4
@@ -68,7 +68,7 @@ class Wiring:
 
     def _links(self) -> Links | None:
         network = self.layer.network
-        links = as_plain_contacts(network) if self.rules.activated else links_of(network)
+        links = as_plain_contacts(network) if self.rules.activated else network.links
         if self.by_threshold or (self.has_factors and not self.is_poisson):
             with prefixed(
                 "With a threshold" if self.by_threshold else "With a factor for each node"

@@ -29,7 +29,7 @@ _GENERATOR_CLASSES = (np.random.Generator, np.random.RandomState, random.Random)
 _TOLD_BY_REPR = (bool, int, str, bytes, range, NoneType, EllipsisType)
 
 
-class Description:
+class CodeDescription:
     """`form` gives what stands for a function's own code."""
 
     def __init__(self, snapshot: Snapshot, form: Callable[[CodeType], object] = substance) -> None:

@@ -24,8 +24,8 @@ from sojourn.engine.model_state import ModelState
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Loop, Rows, Sampling
+from sojourn.laws.wait_text import as_law
+from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
 from sojourn.models.custom.guards import GuardError
 from sojourn.models.custom.law_handles import FIRST_LAW, holding_laws
 from sojourn.models.custom.state import CustomState, UserState, state_class
@@ -97,7 +97,7 @@ class CustomModel(Model):
         self._states = [label for name in self._record for label in self._count_names(name)]
         self._code = UserCode(*self._functions)
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         model = copy.copy(self)
         model._code = code = self._code.completed()
         stationary = "start_in_equilibrium" in code.names
@@ -229,7 +229,7 @@ class CustomModel(Model):
             raise SojournError(f"{failed}: {str(error).rstrip('.')}. {way_out}") from error
 
 
-def _event_columns(whole: Mapping[str, bool], rows: Rows) -> dict[str, Any]:
+def _event_columns(whole: Mapping[str, bool], rows: LoggedEvents) -> dict[str, Any]:
     """`whole` says of each count whether it is a whole number."""
     columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
     for (label, is_whole), values in zip(whole.items(), rows.values.T, strict=True):
@@ -237,7 +237,7 @@ def _event_columns(whole: Mapping[str, bool], rows: Rows) -> dict[str, Any]:
     return columns
 
 
-def _counts_after(rows: Rows, initial: Floats) -> NDArray[Any]:
+def _counts_after(rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
     return rows.values
 
 

@@ -17,7 +17,7 @@ from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.models.custom.bytecode import assigned_outside, lines_of
 from sojourn.models.custom.compile_errors import plain_reason
-from sojourn.models.custom.fingerprint import Description
+from sojourn.models.custom.fingerprint import CodeDescription
 from sojourn.models.custom.law_handles import holding_laws
 from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, Findings, UserCompiler
 from sojourn.models.custom.snapshot import FrozenFunction, Snapshot
@@ -32,7 +32,7 @@ class UserCode:
     def __init__(self, *functions: Callable[..., object]) -> None:
         self._originals = functions
         self._snapshot = Snapshot(functions)
-        self._description = description = Description(self._snapshot)
+        self._description = description = CodeDescription(self._snapshot)
         self.names, self.undescribed = self._snapshot.names, description.undescribed
         # What cannot be described is never taken for something compiled before.
         unique = secrets.token_hex() if self.undescribed else ""
@@ -59,7 +59,7 @@ class UserCode:
     def source_fingerprint(self) -> str | None:
         """As `fingerprint`, but the same under any Python. None if there is no source to read."""
         try:
-            return Description(self._snapshot, source_form).hash
+            return CodeDescription(self._snapshot, source_form).hash
         except NoSource:
             return None
 

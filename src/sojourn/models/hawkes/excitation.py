@@ -12,7 +12,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, counted, prefixed
 from sojourn.labels import Labels
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
+from sojourn.laws.wait_text import as_law
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.networks.adapters import as_network
 from sojourn.networks.layers import listed_links

@@ -16,8 +16,8 @@ from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError
 from sojourn.labels import Labels
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
-from sojourn.models.blueprint import Blueprint, Rows, Sampling
+from sojourn.laws.wait_text import as_law
+from sojourn.models.blueprint import Blueprint, LoggedEvents, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.baseline import baseline_of, size_of
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
@@ -132,7 +132,7 @@ class Hawkes(Model):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tables"}
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         excitation, own_waits = self._excitation, None
         has_past = len(self._debts.ages) > 0 or self._later_debts is not None
         ages = has_past and not all(x.fixed_rate for x in excitation.kernels)
@@ -143,6 +143,7 @@ class Hawkes(Model):
         return Blueprint(
             laws=list(map(LawUse, [*excitation.kernels, *self._baseline.laws])),
             new_state=functools.partial(self._new_state, self._room),
+            scheme=_scheme,
             leaner_states=[functools.partial(self._new_state, room) for room in leaner],
             verbs=Verbs(start_aged=ages),
             own_waits=own_waits,
@@ -181,7 +182,7 @@ class Hawkes(Model):
     def _given_events(self, events: Any, now: float) -> Blueprint:
         model = copy.copy(self)
         model._later_debts = debts_after(self._debts, events, now, self._excitation, self._marks)
-        return model._blueprint()
+        return model.blueprint()
 
     def _content(self) -> tuple[object, ...]:
         matrix, kernel_of = self._excitation.matrix, self._excitation.kernel_of
@@ -216,14 +217,18 @@ class Hawkes(Model):
         return state, size
 
 
-def _event_columns(labels: Labels, has_marks: bool, rows: Rows) -> dict[str, Any]:
+def _scheme(draws_ahead: bool) -> str:
+    return "branching"
+
+
+def _event_columns(labels: Labels, has_marks: bool, rows: LoggedEvents) -> dict[str, Any]:
     process, parent = rows.fields.T
     is_numbered = isinstance(labels.names, range)
     columns = {"process": process if is_numbered else labels.column(process), "parent": parent}
     return columns | ({"mark": rows.values[:, 0]} if has_marks else {})
 
 
-def _counts_after(rows: Rows, initial: Floats) -> NDArray[Any]:
+def _counts_after(rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
     counted = rows.fields[:, :1] * (len(initial) > 1)
     return np.cumsum(counted == np.arange(len(initial)), axis=0)
 

@@ -9,7 +9,7 @@ from sojourn.engine.agenda import VALUES, Agenda, Trigger
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import can_tie, instant
 from sojourn.engine.instants import as_meant, excess_of, later
-from sojourn.formulas.programs import Assembler, Programs
+from sojourn.formulas.evaluator import Assembler, Evaluator
 from sojourn.models.reactions.system import Event
 from sojourn.native.arrays import Floats, Int64s, record
 from sojourn.native.faults import Fault, fail
@@ -99,11 +99,13 @@ class ReactionAgenda(Agenda):
     assignments: Annotated[Any, _ASSIGNMENT]
     n_thresholds: FixedInt
     thresholds: Int64s
-    programs: Programs
+    evaluator: Evaluator
 
-    def __init__(self, tables: EventTables, programs: Programs) -> None:
+    def __init__(self, tables: EventTables, evaluator: Evaluator) -> None:
         super().__init__(tables.times, tables.triggers)
-        self.assign(events=tables.events, assignments=tables.assignments.copy(), programs=programs)
+        self.assign(
+            events=tables.events, assignments=tables.assignments.copy(), evaluator=evaluator
+        )
         self.assign(n_thresholds=len(tables.thresholds), thresholds=tables.thresholds)
 
     @cold_kernel
@@ -115,7 +117,7 @@ class ReactionAgenda(Agenda):
         due, rank, highest, tied = -1, 0, -np.inf, 0
         for index in range(self.count):
             event = self.events[index]
-            holds = self.programs.run(event.trigger, values) != 0.0
+            holds = self.evaluator.run(event.trigger, values) != 0.0
             if self.turns_true(index, holds):
                 self._fire(clocks, index, values)
             elif not holds and not event.persistent:
@@ -125,7 +127,7 @@ class ReactionAgenda(Agenda):
             if event.priority == _ABSENT:
                 due = index if due < 0 else due
                 continue
-            priority = self.programs.run(event.priority, values)
+            priority = self.evaluator.run(event.priority, values)
             if priority != priority:
                 fail(EventFault, _BAD_PRIORITY, index, priority)
             if priority > highest:
@@ -148,7 +150,7 @@ class ReactionAgenda(Agenda):
     @cold_kernel
     def _fire(self, clocks: Clocks, index: int, values: Floats) -> None:
         event = self.events[index]
-        delay = 0.0 if event.delay == _ABSENT else self.programs.run(event.delay, values)
+        delay = 0.0 if event.delay == _ABSENT else self.evaluator.run(event.delay, values)
         if not delay >= 0.0:
             fail(EventFault, _BAD_DELAY, index, delay)
         due = clocks.now + delay, 0.0
@@ -159,7 +161,7 @@ class ReactionAgenda(Agenda):
             fail(EventFault, _CROWDED, index, self.triggers[index].room)
         if event.values_from_trigger:
             for place in range(event.first, event.last):
-                value = self.programs.run(self.assignments[place].formula, values)
+                value = self.evaluator.run(self.assignments[place].formula, values)
                 self.cells[cell + VALUES + place - event.first] = value
 
     @kernel
@@ -172,7 +174,7 @@ class ReactionAgenda(Agenda):
                     self.firing(index, rank) + VALUES + place - event.first
                 ]
             else:
-                assignment.value = self.programs.run(assignment.formula, values)
+                assignment.value = self.evaluator.run(assignment.formula, values)
         if index < self.count:
             self.remove(index, rank)
 
@@ -181,7 +183,7 @@ class ReactionAgenda(Agenda):
         """When something is due, or a trigger may turn: at a threshold, or after it for `>`."""
         earliest = self.next_due()[0]
         for index in range(self.n_thresholds):
-            time = self.programs.run(self.thresholds[index], values)
+            time = self.evaluator.run(self.thresholds[index], values)
             if time >= now:
                 earliest = min(earliest, time if time > now else float_after(now))
         return float(earliest)

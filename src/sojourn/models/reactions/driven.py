@@ -19,8 +19,8 @@ from sojourn.models.reactions.state import (
     ReactionFault,
     ReactionState,
 )
-from sojourn.models.reactions.timed_programs import TimedPrograms
-from sojourn.models.reactions.windows import Windows, is_rate
+from sojourn.models.reactions.timed_evaluator import TimedEvaluator
+from sojourn.models.reactions.windows import BoundWindows, is_rate
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.native.faults import fail
 from sojourn.native.jit import cold_kernel, kernel
@@ -36,7 +36,7 @@ _begin, _on_ring, _ending = ReactionState.begin, ReactionState.on_ring, Reaction
 class DrivenState(ReactionState):
     """`propensity` gives the factor that the time leaves alone, and `windows` bound the other."""
 
-    windows: Windows
+    windows: BoundWindows
     drive_of_reaction: Int32s
     reaction_of_drive: Int32s
     # The alarm that the plain network would have set. The ends of windows share `alarm` with it.
@@ -51,8 +51,8 @@ class DrivenState(ReactionState):
         reactions = np.array([drive[0] for drive in drives], np.int32)
         of_reaction = np.full(self.n_channels, NOT_DRIVEN, np.int32)
         of_reaction[reactions] = range(len(drives))
-        programs = TimedPrograms(self.programs, self.values, curves, self.time_slot)
-        windows = Windows(programs, [drive[1:] for drive in drives])
+        evaluator = TimedEvaluator(self.evaluator, self.values, curves, self.time_slot)
+        windows = BoundWindows(evaluator, [drive[1:] for drive in drives])
         self.assign(windows=windows, drive_of_reaction=of_reaction, reaction_of_drive=reactions)
 
     @cold_kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.samplers.side_by_side import LaneModel
-from sojourn.formulas.lane_programs import LanePrograms
+from sojourn.formulas.lane_evaluator import LaneEvaluator
 from sojourn.models.reactions.state import MASS_ACTION, ReactionState
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.jit import kernel
@@ -19,7 +19,7 @@ class ReactionLanes(LaneModel):
     """Every propensity is worked out at every step, which costs less than finding out which."""
 
     state: ReactionState
-    programs: LanePrograms
+    evaluator: LaneEvaluator
     # Two sets of rows, which take turns to be the present one.
     values: Floats
     present: int
@@ -37,7 +37,7 @@ class ReactionLanes(LaneModel):
         moves["amount"] = changes["amount"][order]
         super().__init__(
             state=state,
-            programs=LanePrograms(state.programs),
+            evaluator=LaneEvaluator(state.evaluator),
             values=zeros(2 * size),
             past=size,
             moves=moves,
@@ -46,7 +46,7 @@ class ReactionLanes(LaneModel):
 
     @kernel
     def begin(self) -> None:
-        self.programs.forget()
+        self.evaluator.forget()
         for slot in range(self.state.time_slot + 2):
             store(self.values, self.present + slot * LANES, spread(self.state.first_values[slot]))
             store(self.values, self.past + slot * LANES, spread(self.state.first_values[slot]))
@@ -70,7 +70,7 @@ class ReactionLanes(LaneModel):
                 rate = channel.rate * load(values, first + int(channel.a) * LANES)
                 rate = rate * (load(values, first + int(channel.b) * LANES) - channel.less)
             else:
-                rate = self.programs.run(channel.formula, values, first, wanted)
+                rate = self.evaluator.run(channel.formula, values, first, wanted)
                 rate = either(rate >= 0.0, rate, np.nan)
             store(rates, reaction * LANES, rate)
 

@@ -17,8 +17,8 @@ from sojourn.engine.past_waits import PastWaits
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.engine.structures.few_rates import MOST_FEW
 from sojourn.errors import SojournError
-from sojourn.formulas.programs import Programs
-from sojourn.models.blueprint import Blueprint, Loop, Rows, Sampling
+from sojourn.formulas.evaluator import Evaluator
+from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.interventions import Intervention
 from sojourn.models.model import Model, starts_in_equilibrium
@@ -39,7 +39,7 @@ from sojourn.models.reactions.state import (
     ReactionState,
 )
 from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
-from sojourn.models.reactions.tables import Tables
+from sojourn.models.reactions.tables import ReactionTables
 from sojourn.native.arrays import Floats, zeros
 from sojourn.programs import compiled
 
@@ -94,7 +94,7 @@ class Reactions(Model):
         self, system: System, start: str, max_count: int | None, max_waiting: int | None
     ) -> None:
         self._system, self._equilibrium = system, starts_in_equilibrium(start, [])
-        self._tables = tables = Tables(system, self._equilibrium)
+        self._tables = tables = ReactionTables(system, self._equilibrium)
         counts = tables.arrays["first_values"][: len(system.species)]
         most, waiting = (
             int(counts.max(initial=0)),
@@ -113,12 +113,13 @@ class Reactions(Model):
     def __repr__(self) -> str:
         return self._text
 
-    def _blueprint(self) -> Blueprint:
+    def blueprint(self) -> Blueprint:
         system, tables = self._system, self._tables
         crowded = f", or more than max_waiting = {self._capacity:,} waited at once"
         return Blueprint(
             laws=tables.laws,
             new_state=self._new_state,
+            scheme=self._scheme,
             frame=self._frame,
             retune=self._retune,
             driver=self._driver,
@@ -161,20 +162,23 @@ class Reactions(Model):
 
     def _retune(self, state: ReactionState) -> bool:
         state.assign(**{name: self._tables.arrays[name] for name in _TUNED})
-        state.programs.retune(self._tables.assembler)
+        state.evaluator.retune(self._tables.assembler)
         return True
+
+    def _scheme(self, draws_ahead: bool) -> str:
+        return "thinning" if self._tables.drives else ""
 
     def _content(self) -> tuple[object, ...]:
         return self._system, self._equilibrium, self._max_count, self._capacity
 
     def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
-        tables, programs = self._tables, Programs(self._tables.assembler)
+        tables, evaluator = self._tables, Evaluator(self._tables.assembler)
         aged = {law: AgedWaits(law) for law in set(tables.resumed)}
         n_values = len(tables.arrays["first_values"])
         state = (DrivenState if tables.drives else ReactionState)(
             **tables.arrays,
             n_channels=len(self._system.channels),
-            programs=programs,
+            evaluator=evaluator,
             values=zeros(n_values),
             n_species=len(self._system.species),
             time_slot=n_values - 2,
@@ -184,7 +188,7 @@ class Reactions(Model):
             width=tables.width,
             aged=[aged.get(use.law) for use in tables.laws],
             past_waits=PastWaits(tables.width),
-            agenda=ReactionAgenda(tables.events, programs),
+            agenda=ReactionAgenda(tables.events, evaluator),
             acts_at_once=any(event.overlaps for event in self._system.events),
         )
         if isinstance(state, DrivenState):
@@ -242,7 +246,7 @@ class Reactions(Model):
         count = len(self._system.channels)
         return np.where(stages < count, stages, stages - count)
 
-    def _event_columns(self, rows: Rows) -> dict[str, Any]:
+    def _event_columns(self, rows: LoggedEvents) -> dict[str, Any]:
         import pandas as pd
 
         stages, channels = rows.fields[:, 0], self._system.channels
@@ -258,7 +262,7 @@ class Reactions(Model):
             )
         return columns
 
-    def _counts_after(self, rows: Rows, initial: Floats) -> NDArray[Any]:
+    def _counts_after(self, rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
         tables, stages = self._tables, rows.fields[:, 0]
         if tables.has_rules:
             return rows.values

@@ -10,7 +10,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.formula import NAME, names_in
 from sojourn.laws.law import Law
-from sojourn.laws.text import as_law
+from sojourn.laws.wait_text import as_law
 from sojourn.models.interventions import Intervention
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.interventions import assigned_by, events_of

@@ -8,8 +8,8 @@ from sojourn import checks
 from sojourn.curves.curve import Curve
 from sojourn.curves.text import SHAPES, as_curve
 from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import Formula, names_in, parse_formula, substituted
-from sojourn.formulas.programs import value_of
 from sojourn.models.reactions.system import TIME
 
 Quantity = float | str | Curve

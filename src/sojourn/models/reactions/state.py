@@ -6,13 +6,13 @@ import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards.aged_waits import AgedWaits
-from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate
+from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate, start_by_hazard
 from sojourn.engine.instants import excess_of
 from sojourn.engine.model_state import UNTIL, ModelState
 from sojourn.engine.past_waits import PastWaits
 from sojourn.engine.sampler import NO_LAW
 from sojourn.engine.samplers.stepping_clocks import FASTEST
-from sojourn.formulas.programs import Programs
+from sojourn.formulas.evaluator import Evaluator
 from sojourn.models.reactions.agenda import ReactionAgenda
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.system import MOST_MOLECULES
@@ -79,7 +79,7 @@ class ReactionState(ModelState):
     # By stage, with one more at the end.
     first_bursts: Int32s
     dependents: Int32s
-    programs: Programs
+    evaluator: Evaluator
     # The species, other variables, curves, the time and the number 1.
     values: Floats
     first_values: Floats
@@ -142,7 +142,7 @@ class ReactionState(ModelState):
         channel = self.channels[reaction]
         if channel.formula == MASS_ACTION:
             return float(channel.rate * values[channel.a] * (values[channel.b] - channel.less))
-        return self.programs.run(channel.formula, values)
+        return self.evaluator.run(channel.formula, values)
 
     @kernel
     def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
@@ -279,7 +279,7 @@ class ReactionState(ModelState):
             elif channel.molecule_stays:
                 clocks.start_since(clock, law, -age)
             else:
-                self.aged[law].start(clocks, clock, law, born, 1.0)
+                start_by_hazard(clocks, self.aged[law], clock, law, born, 1.0)
         self.past_waits.start_all(clocks)
 
     @kernel
@@ -369,4 +369,4 @@ class ReactionState(ModelState):
     def count(self, index: int) -> float:
         """A recorded quantity is a slot, or the complement of a formula's number."""
         self.values[self.time_slot], source = self.observed_time, self.recorded[index]
-        return self.values[source] if source >= 0 else self.programs.run(~source, self.values)
+        return self.values[source] if source >= 0 else self.evaluator.run(~source, self.values)

@@ -12,8 +12,8 @@ from sojourn.engine.hazards.aged_waits import require_invertible
 from sojourn.engine.law_table import LawUse
 from sojourn.engine.sampler import NO_LAW
 from sojourn.errors import SojournError
+from sojourn.formulas.evaluator import Assembler, value_of
 from sojourn.formulas.formula import Formula, names_in
-from sojourn.formulas.programs import Assembler, value_of
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
@@ -32,7 +32,7 @@ from sojourn.models.reactions.state import (
 from sojourn.models.reactions.system import TIME, Channel, System
 
 
-class Tables:
+class ReactionTables:
     """`arrays` holds the state's fields by name. `resumed` are the laws that need AgedWaits."""
 
     def __init__(self, system: System, equilibrium: bool) -> None:

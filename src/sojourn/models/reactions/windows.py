@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.models.reactions.intervals import Interval
-from sojourn.models.reactions.timed_programs import TimedPrograms
+from sojourn.models.reactions.timed_evaluator import TimedEvaluator
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.intrinsics import float_after
 from sojourn.native.jit import cold_kernel, kernel
@@ -54,18 +54,18 @@ def _waste(scale: float, low: float, high: float, width: float) -> float:
     return 0.0 if low == high else scale * abs(high - low) * width
 
 
-class Windows(Struct):
+class BoundWindows(Struct):
     count: int
     each: Annotated[Any, _WINDOW]
-    programs: TimedPrograms
+    evaluator: TimedEvaluator
     # A tree in which each node holds the earlier of its two. Window k's end is leaf `count` + k.
     ends: Floats
 
-    def __init__(self, programs: TimedPrograms, drives: Sequence[tuple[int, bool]]) -> None:
+    def __init__(self, evaluator: TimedEvaluator, drives: Sequence[tuple[int, bool]]) -> None:
         """Each drive is its formula's number, and whether that reads counts."""
         each = zeros(len(drives), _WINDOW)
         each["formula"], each["reads_counts"] = zip(*drives, strict=True)
-        super().__init__(count=len(each), each=each, programs=programs, ends=zeros(2 * len(each)))
+        super().__init__(count=len(each), each=each, evaluator=evaluator, ends=zeros(2 * len(each)))
 
     @cold_kernel
     def clear(self) -> None:
@@ -115,7 +115,7 @@ class Windows(Struct):
 
     @kernel
     def value(self, drive: int, time: float) -> float:
-        return float(self.each[drive].sign * self.programs.value(self.each[drive].formula, time))
+        return float(self.each[drive].sign * self.evaluator.value(self.each[drive].formula, time))
 
     @cold_kernel
     def open(self, drive: int, now: float) -> bool:
@@ -197,7 +197,7 @@ class Windows(Struct):
 
     @kernel
     def _bounds(self, drive: int, start: float, end: float) -> Interval:
-        low, high, may_be_nan = self.programs.bounds(self.each[drive].formula, start, end)
+        low, high, may_be_nan = self.evaluator.bounds(self.each[drive].formula, start, end)
         return (low, high, may_be_nan) if self.each[drive].sign > 0.0 else (-high, -low, may_be_nan)
 
     @kernel

@@ -1,11 +1,10 @@
 """Nodes that activate a random link at the events of a renewal process."""
 
-from typing import Any
-
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import set_tag
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NO_LAYER, NOBODY
@@ -42,7 +41,7 @@ class Activation(ContactPart):
         """A node is active whatever its state."""
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         """Each end acts on the other, as they both stood before the contact."""
         clocks.renew(clock)
         self.nodes.waits.note_beginning(clocks, clock)
@@ -96,7 +95,7 @@ class Activation(ContactPart):
         return NOBODY
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         if not self.graph.complete:
             return self.has_open_link(outbreak, clocks, rule, time)
         nodes = self.nodes

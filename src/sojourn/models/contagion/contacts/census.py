@@ -1,10 +1,9 @@
 """Counting a well-mixed population's possible targets, since it has no links to look along."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.models.contagion.compartments import Compartments
+from sojourn.models.contagion.host import Host
 from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -18,7 +17,7 @@ class Census(Struct):
         super().__init__(nodes=nodes, by_kind=zeros(nodes.n_kinds, np.int64))
 
     @cold_kernel
-    def take(self, outbreak: Any, rule: int) -> None:
+    def take(self, outbreak: Host, rule: int) -> None:
         nodes = self.nodes
         if nodes.n_kinds == 1:
             self.by_kind[0] = int(outbreak.counts[nodes.rules[rule].old])
@@ -29,7 +28,7 @@ class Census(Struct):
             self.by_kind[nodes.kinds[node]] += nodes.obeys(rule, node)
 
     @cold_kernel
-    def has_open_pair(self, outbreak: Any, rule: int, time: float) -> bool:
+    def has_open_pair(self, outbreak: Host, rule: int, time: float) -> bool:
         self.take(outbreak, rule)
         for index in range(outbreak.n_at_work()):
             source = outbreak.node_at_work(index)

@@ -4,11 +4,10 @@ It is the only part in which every wait is a clock, so it serves where waits can
 samplers that must see each link's rate or age.
 """
 
-from typing import Any
-
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int32s
@@ -61,7 +60,7 @@ class ClockedLinks(ContactPart):
                     nodes.waits.start_anew(clocks, clock, law, weight, self.stationary)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         nodes, graph, place = self.nodes, self.graph, clock - self.nodes.first_own
         block = 0 if place < graph.n_links else place // graph.n_links
         rule, link = nodes.induced_rules[block], place - block * graph.n_links

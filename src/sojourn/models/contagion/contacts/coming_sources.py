@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import rings_before_foreseen
 from sojourn.engine.sampler import MOST_FORESEEN
-from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.contacts.next_infections import NextInfections
 from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
@@ -26,7 +26,7 @@ class ComingSources(Struct):
     of its links, the links, and their targets. A step takes one node through each.
     """
 
-    threats: Threats
+    infections: NextInfections
     is_worthwhile: FixedBool
     fetches_states: FixedBool
     # From the first stage to the last.
@@ -38,10 +38,10 @@ class ComingSources(Struct):
 
     _holds_a_run_ = False
 
-    def __init__(self, threats: Threats) -> None:
-        n = threats.nodes.n
+    def __init__(self, infections: NextInfections) -> None:
+        n = infections.nodes.n
         super().__init__(
-            threats=threats,
+            infections=infections,
             is_worthwhile=n > _FEW_NODES,
             fetches_states=n > _FEW_STATES,
             steps=_STEPS_A_STAGE * (2 + (n > _FEW_STATES)),
@@ -51,7 +51,7 @@ class ComingSources(Struct):
     @kernel
     def add(self, part: Any, clocks: Clocks, rings: int) -> None:
         """The nodes that so many foreseen rings will make sources."""
-        nodes, count = self.threats.nodes, self.n_listed
+        nodes, count = self.infections.nodes, self.n_listed
         self._catch_up(part, clocks)
         for ring in range(rings):
             node, slot = nodes.owner(nodes.slot_ahead(clocks, ring))
@@ -72,7 +72,7 @@ class ComingSources(Struct):
     @kernel
     def step(self, part: Any, clocks: Clocks) -> None:
         """`part` fetches its own figures for a node, by `fetch_source`."""
-        graph, place = self.threats.graph, self.n_begun
+        graph, place = self.infections.graph, self.n_begun
         if place == self.n_listed:
             return
         self.n_begun, node = place + 1, self._at(place)
@@ -87,8 +87,8 @@ class ComingSources(Struct):
             prefetch(graph.weights, last)
         part.fetch_source(clocks, node)
         if self.fetches_states:
-            self.threats.fetch_states_around(self._at(place - 2 * _STEPS_A_STAGE))
-        self.threats.fetch_around(clocks, self._at(place - self.steps))
+            self.infections.fetch_states_around(self._at(place - 2 * _STEPS_A_STAGE))
+        self.infections.fetch_around(clocks, self._at(place - self.steps))
 
     @kernel
     def _at(self, place: int) -> int:

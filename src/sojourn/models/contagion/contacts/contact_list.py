@@ -1,16 +1,15 @@
 """Recorded contacts: links whose exponential waits run only while their ends are together."""
 
-from typing import Any
-
 import numpy as np
 
-from sojourn.curves.curve import Constant
+from sojourn.curves.curve import ConstantCurve
 from sojourn.curves.values import CurveValues
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import is_paced
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.timetable import Timetable
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
@@ -29,7 +28,7 @@ class ContactList(EarliestContacts):
         super().__init__(wiring, nodes)
         assert wiring.contacts
         self.timetable = Timetable(wiring.contacts, wiring.design.replay, nodes.outlook)
-        paces = [use.law.pace or Constant(1) for use in wiring.rules.book.uses]
+        paces = [use.law.pace or ConstantCurve(1) for use in wiring.rules.book.uses]
         self.paces = CurveValues(paces)
         self.top_paces = np.array(list(map(self.paces.highest_from_zero, range(len(paces)))))
 
@@ -38,7 +37,7 @@ class ContactList(EarliestContacts):
         return wiring.contacts is not None
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.timetable.begin(outbreak, clocks.rng)
 
     @kernel

@@ -8,8 +8,9 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import start_untied, tag_of
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.link_times import LinkTimes
+from sojourn.models.contagion.contacts.next_infections import NextInfections
 from sojourn.models.contagion.contacts.part import MOST_LINKS_AHEAD
-from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY
@@ -26,8 +27,8 @@ class EarliestContacts(LinkTimes):
     out to be stale. So any stay may be cut short, and nothing need be cancelled.
     """
 
-    threats: Threats
-    # The link of each threat.
+    infections: NextInfections
+    # The link of each target's next infection.
     links_due: Annotated[Any, np.dtype(np.uint32)]
     ends: Floats
     # Node i is the target of the links in_links[in_offsets[i]:in_offsets[i + 1]].
@@ -39,7 +40,7 @@ class EarliestContacts(LinkTimes):
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
-        self.threats = Threats(nodes, self.graph, wiring.listed_links.most_links)
+        self.infections = NextInfections(nodes, self.graph, wiring.listed_links.most_links)
         self.links_due = zeros(nodes.n_clocks, np.uint32)
         self.ends, self.plans_by_source = zeros(nodes.n), True
         self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
@@ -77,8 +78,8 @@ class EarliestContacts(LinkTimes):
                 self.gather(clocks, nodes.induced_rules[block], node)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
-        nodes, time = self.nodes, self.threats.times[clock]
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
+        nodes, time = self.nodes, self.infections.times[clock]
         target, slot = nodes.owner(clock)
         rule, source = nodes.way_out(target, slot), tag_of(clocks, clock)
         link = int(self.links_due[clock])
@@ -98,7 +99,7 @@ class EarliestContacts(LinkTimes):
         for block in range(nodes.n_induced):
             rule = nodes.induced_rules[block]
             if nodes.role(rule, node).induces:
-                self.threats.withdraw_around(clocks, rule, node)
+                self.infections.withdraw_around(clocks, rule, node)
             if nodes.role(rule, node).induces or self.stationary:
                 for link in range(graph.offsets[node], graph.offsets[node + 1]):
                     self.redraw_link(clocks, rule, node, link)
@@ -112,7 +113,7 @@ class EarliestContacts(LinkTimes):
     @cold_kernel
     def on_new_law(self, clocks: Clocks, rule: int) -> None:
         nodes, graph = self.nodes, self.graph
-        self.threats.withdraw_all(clocks, rule)
+        self.infections.withdraw_all(clocks, rule)
         for source in range(nodes.n):
             induces = nodes.role(rule, source).induces
             if induces or self.stationary:
@@ -126,13 +127,13 @@ class EarliestContacts(LinkTimes):
 
     @cold_kernel
     def offer(self, clocks: Clocks, rule: int, source: int) -> None:
-        nodes, threats = self.nodes, self.threats
-        for index in range(threats.list_open_links(rule, source)):
-            link = threats.open_links[index]
+        nodes, infections = self.nodes, self.infections
+        for index in range(infections.list_open_links(rule, source)):
+            link = infections.open_links[index]
             target = self.graph.neighbours[link]
             time = self.next_ring(clocks, rule, nodes.law(rule, source, target), link)
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
-            if threats.takes(clocks, clock, time, self.ends[source], source):
+            if infections.takes(clocks, clock, time, self.ends[source], source):
                 self.links_due[clock] = link
                 start_untied(clocks, clock, time - clocks.now)
 
@@ -148,7 +149,7 @@ class EarliestContacts(LinkTimes):
                 earliest, chosen = time if wins else earliest, index if wins else chosen
         if earliest < np.inf:
             clock = nodes.clock_of(target, nodes.rules[rule].slot)
-            self.threats.takes(clocks, clock, earliest, np.inf, self.in_sources[chosen])
+            self.infections.takes(clocks, clock, earliest, np.inf, self.in_sources[chosen])
             self.links_due[clock] = self.in_links[chosen]
             start_untied(clocks, clock, earliest - clocks.now)
 
@@ -161,14 +162,14 @@ class EarliestContacts(LinkTimes):
         return self.has_law(rule, source, link, time) and not self.is_spent(rule, link)
 
     @cold_kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, fetcher = self.nodes, self.graph, self.fetcher
         for ring in range(rings):
             clock = self.nodes.slot_ahead(clocks, ring)
             node = nodes.owner(clock)[0]
             touch(self.links_due, clock)
-            prefetch(self.threats.times, clock)
+            prefetch(self.infections.times, clock)
             prefetch(self.in_sources, self.in_offsets[node])
             prefetch(self.in_links, self.in_offsets[node])
         for ring in range(rings):
@@ -185,4 +186,4 @@ class EarliestContacts(LinkTimes):
                 fetcher.want(self.times, graph.offsets[node], True)
                 fetcher.want(self.times, graph.offsets[node + 1] - 1, True)
                 fetcher.want(self.ends, node, True)
-                self.threats.want_listed(clocks, fetcher, self.threats.list_targets(node, 0))
+                self.infections.want_listed(clocks, fetcher, self.infections.list_targets(node, 0))

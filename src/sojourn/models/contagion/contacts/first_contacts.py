@@ -22,8 +22,9 @@ from sojourn.engine.inner_verbs import (
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.coming_sources import ComingSources
+from sojourn.models.contagion.contacts.next_infections import NextInfections
 from sojourn.models.contagion.contacts.part import ContactPart
-from sojourn.models.contagion.contacts.threats import Threats
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
@@ -50,7 +51,7 @@ class FirstContacts(ContactPart):
     source is moved, a target that it was due to reach draws its own when that time comes.
     """
 
-    threats: Threats
+    infections: NextInfections
     by_target: FixedBool
     waits_tie: FixedBool
     can_be_upset: FixedBool
@@ -70,7 +71,7 @@ class FirstContacts(ContactPart):
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         self.assign(
-            threats=Threats(nodes, self.graph, wiring.listed_links.most_links),
+            infections=NextInfections(nodes, self.graph, wiring.listed_links.most_links),
             by_target=wiring.by_target,
             waits_tie=wiring.links_tie,
             can_be_upset=wiring.can_be_upset,
@@ -79,7 +80,7 @@ class FirstContacts(ContactPart):
             starts=zeros(nodes.n * (wiring.links_tie and nodes.is_copied), _START),
             offers=zeros(wiring.listed_links.most_links + 1, _OFFER),
         )
-        self.coming = ComingSources(self.threats)
+        self.coming = ComingSources(self.infections)
         if wiring.sources_are_moved:
             self.in_offsets, self.in_sources, self.in_links = wiring.listed_links.incoming
 
@@ -128,18 +129,18 @@ class FirstContacts(ContactPart):
         self.stays[node].end = end
         for block in range(self.nodes.n_induced):
             if self.nodes.role(self.nodes.induced_rules[block], node).induces:
-                self.threats.withdraw_around(clocks, self.nodes.induced_rules[block], node)
+                self.infections.withdraw_around(clocks, self.nodes.induced_rules[block], node)
 
     @kernel
     def plan_anew(self, clocks: Clocks, node: int, end: float) -> None:
         for block in range(self.nodes.n_induced):
             rule = self.nodes.induced_rules[block]
             if self.nodes.role(rule, node).induces:
-                for index in range(self.threats.list_open_links(rule, node)):
+                for index in range(self.infections.list_open_links(rule, node)):
                     if self.waits_tie:
-                        self.offer_in_turn(clocks, rule, node, self.threats.open_links[index])
+                        self.offer_in_turn(clocks, rule, node, self.infections.open_links[index])
                     else:
-                        self.offer_rest(clocks, rule, node, self.threats.open_links[index])
+                        self.offer_rest(clocks, rule, node, self.infections.open_links[index])
 
     @cold_kernel
     def offer_in_turn(self, clocks: Clocks, rule: int, source: int, link: int) -> None:
@@ -147,7 +148,7 @@ class FirstContacts(ContactPart):
         nodes, graph, stay, start = self.nodes, self.graph, self.stays[source], self.starts[source]
         target, began = graph.neighbours[link], (stay.began, start.excess)
         law, clock = nodes.law(rule, source, target), nodes.clock_of(target, nodes.rules[rule].slot)
-        due = self.threats.times[clock] if is_armed(clocks, clock) else np.inf
+        due = self.infections.times[clock] if is_armed(clocks, clock) else np.inf
         if law == NEVER or clocks.now in (due, stay.end):
             return
         time = wait = 0.0
@@ -158,7 +159,7 @@ class FirstContacts(ContactPart):
         turn = start.turn + nodes.rules[rule].block * graph.degree(source) + link
         turn -= graph.offsets[source]
         if time < stay.end and (time < due or (time == due and turn < turn_of(clocks, clock))):
-            self.threats.times[clock] = time
+            self.infections.times[clock] = time
             set_tag(clocks, clock, source)
             start_in_turn(clocks, clock, law, began, wait, turn)
 
@@ -168,21 +169,21 @@ class FirstContacts(ContactPart):
         for block in range(nodes.n_induced):
             rule = nodes.induced_rules[block]
             for index in range(
-                self.threats.list_open_links(rule, source) * nodes.induces(rule, old)
+                self.infections.list_open_links(rule, source) * nodes.induces(rule, old)
             ):
-                target = graph.neighbours[self.threats.open_links[index]]
+                target = graph.neighbours[self.infections.open_links[index]]
                 clock = nodes.clock_of(target, nodes.rules[rule].slot)
                 if tag_of(clocks, clock) == source:
                     set_tag(clocks, clock, NOBODY)
-                    self.void_until = max(self.void_until, self.threats.times[clock])
+                    self.void_until = max(self.void_until, self.infections.times[clock])
 
     @kernel
     def offer(self, clocks: Clocks, rule: int, source: int, end: float) -> None:
         """The waits are sifted first, without a branch, which the processor could not predict."""
-        nodes, graph, threats, offers = self.nodes, self.graph, self.threats, self.offers
+        nodes, graph, infections, offers = self.nodes, self.graph, self.infections, self.offers
         slot, law, count = nodes.rules[rule].slot, nodes.law(rule, source, source), 0
-        for index in range(threats.list_open_links(rule, source)):
-            link = threats.open_links[index]
+        for index in range(infections.list_open_links(rule, source)):
+            link = infections.open_links[index]
             target = graph.neighbours[link]
             law = nodes.law(rule, source, target) if self.by_target else law
             if law == NEVER:
@@ -197,10 +198,10 @@ class FirstContacts(ContactPart):
                 continue
             wait = calendar_wait(clocks, law, clocks.now, wait)
             offers[count].clock, offers[count].wait = clock, wait
-            count += threats.would_take(clocks, clock, clocks.now + wait, end)
+            count += infections.would_take(clocks, clock, clocks.now + wait, end)
         for index in range(count):
             clock, wait = offers[index].clock, offers[index].wait
-            if threats.takes(clocks, clock, clocks.now + wait, end, source):
+            if infections.takes(clocks, clock, clocks.now + wait, end, source):
                 start_untied(clocks, clock, wait)
 
     @cold_kernel
@@ -211,13 +212,13 @@ class FirstContacts(ContactPart):
     def offer_listed(
         self, clocks: Clocks, clock: int, law: int, wait: float, end: float, source: int
     ) -> None:
-        if self.threats.takes(
+        if self.infections.takes(
             clocks, clock, time_after(clocks, law, instant(clocks), wait), end, source
         ):
             start_drawn(clocks, clock, law, wait)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         target, slot = self.nodes.owner(clock)
         rule, source = self.nodes.way_out(target, slot), tag_of(clocks, clock)
         if source == NOBODY:
@@ -236,23 +237,25 @@ class FirstContacts(ContactPart):
         self.upset = True
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.upset, self.void_until = False, -np.inf
 
     @cold_kernel
     def after_intervention(self, clocks: Clocks) -> None:
-        nodes, threats = self.nodes, self.threats
+        nodes, infections = self.nodes, self.infections
         for block in range(nodes.n_induced if self.upset else 0):
             rule = nodes.induced_rules[block]
-            threats.withdraw_all(clocks, rule)
+            infections.withdraw_all(clocks, rule)
             source = 0
             while source < nodes.n:
-                source, count = threats.list_batch(rule, source)
+                source, count = infections.list_batch(rule, source)
                 for index in range(count):
                     ahead = min(index + _LINKS_AHEAD, count - 1)
-                    threats.fetch_listed(clocks, rule, ahead)
-                    prefetch(self.stays, threats.sources[ahead])
-                    self.offer_rest(clocks, rule, threats.sources[index], threats.open_links[index])
+                    infections.fetch_listed(clocks, rule, ahead)
+                    prefetch(self.stays, infections.sources[ahead])
+                    self.offer_rest(
+                        clocks, rule, infections.sources[index], infections.open_links[index]
+                    )
         self.upset = False
 
     @cold_kernel
@@ -261,11 +264,11 @@ class FirstContacts(ContactPart):
         law, weight = nodes.law(rule, source, target), self.graph.weight(link)
         wait = nodes.waits.draw_rest(clocks, law, weight, stay.began)
         clock = nodes.clock_of(target, nodes.rules[rule].slot)
-        if self.threats.takes(clocks, clock, clocks.now + wait, stay.end, source):
+        if self.infections.takes(clocks, clock, clocks.now + wait, stay.end, source):
             start_untied(clocks, clock, wait)
 
     @cold_kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         if self.coming.is_worthwhile:
             self.coming.add(self, clocks, rings)
             for ring in range(rings * outbreak.has_node_details()):

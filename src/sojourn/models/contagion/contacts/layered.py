@@ -12,6 +12,7 @@ from sojourn.models.contagion.contacts.earliest_contacts import EarliestContacts
 from sojourn.models.contagion.contacts.first_contacts import FirstContacts
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
+from sojourn.models.contagion.host import Host
 from sojourn.native.fetcher import AT_A_TIME, Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -25,7 +26,7 @@ class Ground(ContactPart):
     """What lies under all layers: the nodes' own factors, which they share."""
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.nodes.individuals.draw_anew(clocks.rng)
 
     @kernel
@@ -34,7 +35,7 @@ class Ground(ContactPart):
             self.nodes.individuals.begin_case(node)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         """It has no clocks."""
 
     @kernel
@@ -42,7 +43,7 @@ class Ground(ContactPart):
         """It has no rules."""
 
     @kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         return False
 
 
@@ -67,7 +68,7 @@ class Layered(ContactPart):
             self.parts[index].forget(node)
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.below.before_run(outbreak, clocks)
         for index in range(self.count):
             self.parts[index].reweigh()
@@ -80,7 +81,7 @@ class Layered(ContactPart):
             self.parts[index].on_stay(clocks, node, old, new, end)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         index = 0
         while index < self.count and not self.parts[index].nodes.has_clock(clock):
             index += 1
@@ -109,7 +110,7 @@ class Layered(ContactPart):
             self.parts[index].before_loading()
 
     @kernel
-    def after_loading(self, outbreak: Any) -> None:
+    def after_loading(self, outbreak: Host) -> None:
         self.below.after_loading(outbreak)
         for index in range(self.count):
             self.parts[index].reweigh()
@@ -128,7 +129,7 @@ class Layered(ContactPart):
             self.parts[index].plan_anew(clocks, node, end)
 
     @kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         self.below.look_ahead(outbreak, clocks, rings)
         for index in range(self.count):
             self.parts[index].fetcher.begin()
@@ -142,7 +143,7 @@ class Layered(ContactPart):
             self.parts[index].fetcher.fetch(AT_A_TIME // 2)
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         for index in range(self.count):
             if self.parts[index].nodes.has_rule(rule):
                 return self.parts[index].can_induce(outbreak, clocks, rule, time)

@@ -11,6 +11,7 @@ from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.census import Census
 from sojourn.models.contagion.contacts.pair_set import PairSet
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
@@ -105,7 +106,7 @@ class LazyPairs(ContactPart):
         self.rung.empty_buckets()
 
     @kernel
-    def after_loading(self, outbreak: Any) -> None:
+    def after_loading(self, outbreak: Host) -> None:
         for index in range(outbreak.n_at_work()):
             self.rung.put_in_buckets(outbreak.node_at_work(index))
 
@@ -166,7 +167,7 @@ class LazyPairs(ContactPart):
             self.nodes.waits.start_until_level(clocks, clock, law, began, batch.level)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         nodes, place = self.nodes, clock - self.first_pair_clock
         if place < 0:
             place = self.take_from_batch(outbreak, clocks, clock - nodes.first_own)
@@ -181,7 +182,7 @@ class LazyPairs(ContactPart):
             nodes.waits.start_anew(clocks, self.first_pair_clock + place, law, 1.0, False)
 
     @kernel
-    def take_from_batch(self, outbreak: Any, clocks: Clocks, number: int) -> int:
+    def take_from_batch(self, outbreak: Host, clocks: Clocks, number: int) -> int:
         """The place of the pair that has rung, or 0 if it cannot matter or finds no room."""
         owner, kind = divmod(number, self.n_batches)
         source, block = divmod(owner, self.nodes.n_induced)
@@ -201,7 +202,7 @@ class LazyPairs(ContactPart):
         return place
 
     @kernel
-    def anyone_may_obey(self, outbreak: Any, rule: int) -> bool:
+    def anyone_may_obey(self, outbreak: Host, rule: int) -> bool:
         nodes = self.nodes
         for state in range(nodes.n_states):
             if outbreak.counts[state] and nodes.roles[rule * nodes.n_states + state].may_obey:
@@ -237,7 +238,7 @@ class LazyPairs(ContactPart):
             place = self.rung.pairs[place].next_of_owner
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         self.census.take(outbreak, rule)
         for index in range(outbreak.n_at_work()):
             source = outbreak.node_at_work(index)

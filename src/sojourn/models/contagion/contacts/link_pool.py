@@ -8,6 +8,7 @@ from sojourn.draws.basic import two_integers
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.pool import LEAD, MOST_TRIES, Pool, with_spare
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int64s, record, zeros
 from sojourn.native.extents import IF_EXACT, copied, up_to
@@ -48,7 +49,7 @@ class LinkPool(Pool):
         return draws_ahead and plain and wiring.targets_return and wiring.has_one_pool
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.size = self.capacity = self.n_tried = self.n_stale = 0
         self.on_new_law(clocks, self.rule)
 
@@ -64,7 +65,7 @@ class LinkPool(Pool):
                 self.forget_tries(clocks)
 
     @kernel
-    def on_alarm(self, outbreak: Any, clocks: Clocks) -> None:
+    def on_alarm(self, outbreak: Host, clocks: Clocks) -> None:
         nodes, index = self.nodes, self.next
         self.next += 1
         # As `next_alarm` counts, so that the run does not depend on how far that could see.
@@ -87,7 +88,7 @@ class LinkPool(Pool):
         return True
 
     @kernel
-    def next_alarm(self, outbreak: Any, clocks: Clocks) -> float:
+    def next_alarm(self, outbreak: Host, clocks: Clocks) -> float:
         nodes, sources, targets, index = self.nodes, self.sources, self.targets, self.next
         quiet, stale = self.quiet_until(clocks), 0
         while sources[index] != _LATE:
@@ -104,7 +105,7 @@ class LinkPool(Pool):
         return float(self.times[self.next])
 
     @cold_kernel
-    def draw_tries(self, outbreak: Any, clocks: Clocks) -> None:
+    def draw_tries(self, outbreak: Host, clocks: Clocks) -> None:
         outbreak.idle, self.n_tried = outbreak.idle + 1, self.n_tried + self.count
         if self.n_tried > self.size:
             if 2 * self.n_stale > self.n_tried:

@@ -1,7 +1,5 @@
 """The pool of a well-mixed population, where only the number of sources sets the rate."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.draws.basic import two_integers
@@ -9,6 +7,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.census import Census
 from sojourn.models.contagion.contacts.pool import LEAD, MOST_TRIES, Pool, with_spare
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int32s, Int64s, Words, zeros
 from sojourn.native.extents import IF_EXACT, copied, up_to
@@ -47,7 +46,7 @@ class MixedPool(Pool):
         return draws_ahead and wiring.links is None and wiring.has_one_pool
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.size = self.capacity = self.n_sources = self.turn = self.span = 0
         self.drop_unused(clocks)
         self.on_new_law(clocks, self.rule)
@@ -69,7 +68,7 @@ class MixedPool(Pool):
                 self.forget_tries(clocks)
 
     @kernel
-    def on_alarm(self, outbreak: Any, clocks: Clocks) -> None:
+    def on_alarm(self, outbreak: Host, clocks: Clocks) -> None:
         index, target = self.next, self.targets[self.next]
         self.next += 1
         if self.ranks[index] < self.n_sources and self.nodes.obeys(self.rule, target):
@@ -91,7 +90,7 @@ class MixedPool(Pool):
                 return int(members[place])
 
     @kernel
-    def next_alarm(self, outbreak: Any, clocks: Clocks) -> float:
+    def next_alarm(self, outbreak: Host, clocks: Clocks) -> float:
         nodes, targets, index, quiet = self.nodes, self.targets, self.next, self.quiet_until(clocks)
         while True:
             holds = (self.ranks[index] < self.n_sources) & nodes.obeys(self.rule, targets[index])
@@ -105,7 +104,7 @@ class MixedPool(Pool):
         return float(self.times[self.next])
 
     @cold_kernel
-    def draw_tries(self, outbreak: Any, clocks: Clocks) -> None:
+    def draw_tries(self, outbreak: Host, clocks: Clocks) -> None:
         outbreak.idle += 1
         if 4 * self.size > 5 * self.n_sources:
             self.sweep()
@@ -126,5 +125,5 @@ class MixedPool(Pool):
         self.size = kept
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         return self.census.has_open_pair(outbreak, rule, time)

@@ -1,6 +1,6 @@
 """What an outbreak asks of a way of making contacts."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Floats, zeros
@@ -22,10 +23,7 @@ MOST_LINKS_AHEAD = 12
 
 
 class ContactPart(Struct):
-    """A part says when it suits and what clocks it needs, and defines the three verbs `on_...`.
-
-    Where a method takes the `outbreak`, it is an `Outbreak`.
-    """
+    """A part says when it suits and what clocks it needs, and defines the three verbs `on_...`."""
 
     # If not, it runs only within `Layered`, which looks after the nodes' own factors.
     stands_alone: ClassVar[bool] = True
@@ -72,7 +70,7 @@ class ContactPart(Struct):
         """
         raise NotImplementedError
 
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         """One of the part's clocks has rung. Tell `outbreak.induce` of a contact that succeeds."""
         raise NotImplementedError
 
@@ -90,7 +88,7 @@ class ContactPart(Struct):
         """Clear what the last run left of a node that `on_stay` was told of."""
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         """No node has its first state yet."""
 
     @kernel
@@ -102,12 +100,12 @@ class ContactPart(Struct):
         """A whole move or change of law is done."""
 
     @kernel
-    def next_alarm(self, outbreak: Any, clocks: Clocks) -> float:
+    def next_alarm(self, outbreak: Host, clocks: Clocks) -> float:
         """When `on_alarm` is due, for contacts that have no clock. It is asked after each event."""
         return np.inf
 
     @kernel
-    def on_alarm(self, outbreak: Any, clocks: Clocks) -> None:
+    def on_alarm(self, outbreak: Host, clocks: Clocks) -> None:
         """As `on_ring`."""
 
     # For copies of a run. What a part has started by `Waits` is drawn again without its help.
@@ -117,7 +115,7 @@ class ContactPart(Struct):
         """Clear what `after_loading` will work out."""
 
     @kernel
-    def after_loading(self, outbreak: Any) -> None:
+    def after_loading(self, outbreak: Host) -> None:
         """Work out what its `_extents_` leave out."""
 
     @kernel
@@ -133,7 +131,7 @@ class ContactPart(Struct):
         """Forget any other random numbers that were drawn early."""
 
     @kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         """Tell `fetcher` what so many coming rings will read."""
 
     @kernel
@@ -151,12 +149,12 @@ class ContactPart(Struct):
                 graph.weights[link] = self.bare_weights[link] * factor
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         """Whether a contact after `time` could reach a node that obeys the rule."""
         return self.has_open_link(outbreak, clocks, rule, time)
 
     @kernel
-    def has_open_link(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def has_open_link(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         nodes, graph = self.nodes, self.graph
         for index in range(outbreak.n_at_work()):
             source = outbreak.node_at_work(index)

@@ -1,7 +1,5 @@
 """Whom a source's next contact falls on: a member of a population, or a neighbour."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.draws.alias import AliasRows
@@ -9,6 +7,7 @@ from sojourn.draws.stream import Stream
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.crowd import Crowd
 from sojourn.models.contagion.contacts.timetable import Timetable
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.individuals import Individuals
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.extents import NOTHING, copied
@@ -45,7 +44,7 @@ class Partners(Struct):
             self.timetable = Timetable(wiring.contacts, wiring.design.replay, nodes.outlook)
 
     @cold_kernel
-    def before_run(self, outbreak: Any, rng: Stream) -> None:
+    def before_run(self, outbreak: Host, rng: Stream) -> None:
         if self.on_list:
             self.timetable.begin(outbreak, rng)
         self.weigh()

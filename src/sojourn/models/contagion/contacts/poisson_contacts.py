@@ -26,6 +26,7 @@ from sojourn.models.contagion.contacts.intensities import NO_DISPERSION, Intensi
 from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.contacts.partners import Partners
 from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
@@ -122,12 +123,12 @@ class PoissonContacts(ContactPart):
         self.intensities.retune(design)
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.partners.before_run(outbreak, clocks.rng)
         self.find_top_laws()
 
     @kernel
-    def after_loading(self, outbreak: Any) -> None:
+    def after_loading(self, outbreak: Host) -> None:
         self.partners.weigh()
 
     @kernel
@@ -175,7 +176,7 @@ class PoissonContacts(ContactPart):
                 self.queue(clocks, channel, node, source.due - clocks.now)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         nodes, partners = self.nodes, self.partners
         source, slot = nodes.owner(clock)
         channel = slot - nodes.first_lasting
@@ -280,7 +281,7 @@ class PoissonContacts(ContactPart):
                     place += size
 
     @cold_kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         """In passes, since each address needs what the last one fetched."""
         nodes, fetcher, ahead, count = self.nodes, self.fetcher, self.ahead, 0
         for ring in range(rings):
@@ -306,7 +307,7 @@ class PoissonContacts(ContactPart):
             outbreak.want_node_details(self.fetcher, node)
 
     @cold_kernel
-    def can_induce(self, outbreak: Any, clocks: Clocks, rule: int, time: float) -> bool:
+    def can_induce(self, outbreak: Host, clocks: Clocks, rule: int, time: float) -> bool:
         if self.partners.on_links:
             return self.has_open_link(outbreak, clocks, rule, time)
         nodes, crowd = self.nodes, self.partners.crowd

@@ -1,7 +1,5 @@
 """Exponential links of all sources, pooled into one Poisson process that stays out of the queue."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.draws.blocks import exponential_block
@@ -9,6 +7,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import calendar_wait, fetch_clock, quiet_until
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
@@ -77,7 +76,7 @@ class Pool(ContactPart):
         self.forget_tries(clocks)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         """It has no clocks."""
 
     @cold_kernel
@@ -118,7 +117,7 @@ class Pool(ContactPart):
         return min(quiet_until(clocks), self.nodes.outlook.next_intervention)
 
     @kernel
-    def make_contact(self, outbreak: Any, clocks: Clocks, source: int, target: int) -> None:
+    def make_contact(self, outbreak: Host, clocks: Clocks, source: int, target: int) -> None:
         if not self.thins or self.passes(clocks, source, target):
             outbreak.induce(clocks, self.rule, source, target)
 
@@ -129,13 +128,13 @@ class Pool(ContactPart):
         return bool(rate >= self.top_rate or clocks.rng.random() * self.top_rate < rate)
 
     @kernel
-    def fetch_target(self, outbreak: Any, clocks: Clocks, target: int) -> None:
+    def fetch_target(self, outbreak: Host, clocks: Clocks, target: int) -> None:
         prefetch(self.is_pooled, target)
         prefetch(outbreak.flags, target * outbreak.keeps_flags)
         fetch_clock(clocks, self.nodes.clock_of(target, 0))
 
     @cold_kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         for ring in range(rings):
             node = self.nodes.owner(self.nodes.slot_ahead(clocks, ring))[0]
             self.fetcher.want(self.nodes.status, node, True)

@@ -19,6 +19,7 @@ from sojourn.engine.inner_verbs import (
 from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
@@ -101,7 +102,7 @@ class PooledLinks(ContactPart):
             self.safe[node * self.nodes.n_induced + block] = 0.0
 
     @kernel
-    def before_run(self, outbreak: Any, clocks: Clocks) -> None:
+    def before_run(self, outbreak: Host, clocks: Clocks) -> None:
         self.find_top_rates()
 
     @kernel
@@ -140,7 +141,7 @@ class PooledLinks(ContactPart):
                 cancel(clocks, nodes.clock_of(node, nodes.first_lasting + block))
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         nodes = self.nodes
         source, slot = nodes.owner(clock)
         block = slot - nodes.first_lasting
@@ -243,7 +244,7 @@ class PooledLinks(ContactPart):
                 )
 
     @cold_kernel
-    def look_ahead(self, outbreak: Any, clocks: Clocks, rings: int) -> None:
+    def look_ahead(self, outbreak: Host, clocks: Clocks, rings: int) -> None:
         """In passes, since each address needs what the last one fetched."""
         nodes, graph, fetcher, ahead, count = self.nodes, self.graph, self.fetcher, self.ahead, 0
         for ring in range(rings):

@@ -1,12 +1,11 @@
 """Threshold contagion: a node waits while enough of its neighbours are in a state."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NOBODY
@@ -73,7 +72,7 @@ class Thresholds(ContactPart):
             nodes.waits.start_anew(clocks, clock, nodes.law(rule, node, node), 1.0, False)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         node, slot = self.nodes.owner(clock)
         outbreak.induce(clocks, self.nodes.way_out(node, slot), NOBODY, node)
 

@@ -1,11 +1,10 @@
 """When a link of a contact list next transmits."""
 
-from typing import Any
-
 import numpy as np
 
 from sojourn.draws.stream import Stream
 from sojourn.models.contagion.compartments import Outlook
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.replay import Replay
 from sojourn.models.epidemic import MEASURES
 from sojourn.native.arrays import Floats, Int64s
@@ -45,7 +44,7 @@ class Timetable(Struct):
         )
 
     @kernel
-    def begin(self, outbreak: Any, rng: Stream) -> None:
+    def begin(self, outbreak: Host, rng: Stream) -> None:
         anywhere = self.chosen_offset < 0.0
         self.outlook.offset = rng.random() * self.period if anywhere else self.chosen_offset
         outbreak.measures[_START_TIME] = self.origin + self.outlook.offset

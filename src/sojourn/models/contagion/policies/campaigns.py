@@ -13,6 +13,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.exponential import Exponential
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER, by_group
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Vaccinate
@@ -169,7 +170,7 @@ class Campaigns(Struct):
             clocks.start(self.first_clock + number, queue.law)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         queue = self.queues[clock - self.first_clock]
         campaign, among = self.campaigns[queue.campaign], queue.campaign * self.n_states
         while queue.next < queue.end:

@@ -1,8 +1,7 @@
 """What an outbreak asks of its policies."""
 
-from typing import Any
-
 from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.policies.campaigns import Campaigns
 from sojourn.models.contagion.policies.tracing import Tracing, room_for
 from sojourn.models.contagion.schedule import Schedule
@@ -33,8 +32,8 @@ class Policies(Struct):
 
     @kernel
     def forget(self, node: int) -> None:
-        if self.tracing.has_kin:
-            self.tracing.kin.forget(node)
+        if self.tracing.has_tree:
+            self.tracing.tree.forget(node)
 
     @cold_kernel
     def before_run(self, clocks: Clocks) -> None:
@@ -48,17 +47,17 @@ class Policies(Struct):
 
     @kernel
     def on_infection(self, node: int, source: int, layer: int) -> None:
-        if self.tracing.has_kin:
-            self.tracing.kin.note_infection(node, source, layer)
+        if self.tracing.has_tree:
+            self.tracing.tree.note_infection(node, source, layer)
 
     @cold_kernel
-    def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
+    def on_entry(self, outbreak: Host, clocks: Clocks, node: int, state: int) -> None:
         self.counts_changed = True
         if self.tracing.any_on[state]:
             self.tracing.on_entry(outbreak, clocks, node, state)
 
     @cold_kernel
-    def after_step(self, outbreak: Any, clocks: Clocks) -> bool:
+    def after_step(self, outbreak: Host, clocks: Clocks) -> bool:
         """Whether a trigger's condition has turned true."""
         changed, self.counts_changed = self.counts_changed, False
         return changed and outbreak.agenda.look(outbreak, clocks)
@@ -68,7 +67,7 @@ class Policies(Struct):
         return clock >= self.first_clock
 
     @cold_kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         if clock < self.tracing.first_clock:
             self.campaigns.on_ring(outbreak, clocks, clock)
         else:
@@ -84,7 +83,7 @@ class Policies(Struct):
             self.campaigns.start(clocks, number)
 
     @cold_kernel
-    def are_under_way(self, outbreak: Any, clocks: Clocks, time: float) -> bool:
+    def are_under_way(self, outbreak: Host, clocks: Clocks, time: float) -> bool:
         """A wait whose pace has ended by then is not."""
         waits, campaigns, tracing = outbreak.nodes.waits, self.campaigns, self.tracing
         for queue in range(campaigns.n_queues):

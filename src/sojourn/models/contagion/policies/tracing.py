@@ -11,8 +11,9 @@ from sojourn.draws.stream import Stream
 from sojourn.engine.clocks import Clocks
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.empirical import Fixed
-from sojourn.laws.text import as_law
-from sojourn.models.contagion.policies.kin import ANY_LAYER, Kin
+from sojourn.laws.wait_text import as_law
+from sojourn.models.contagion.host import Host
+from sojourn.models.contagion.policies.infection_tree import ANY_LAYER, InfectionTree
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Trace
 from sojourn.native.arrays import Int8s, Int32s, record, zeros
@@ -113,8 +114,8 @@ class Tracing(Struct):
     moves: Int8s
     any_on: Int8s
     graphs: list[Graph]
-    has_kin: FixedBool
-    kin: Kin
+    has_tree: FixedBool
+    tree: InfectionTree
     found: Int32s
     aside: Stream
 
@@ -130,7 +131,7 @@ class Tracing(Struct):
 
     def __init__(self, traces: Sequence[TraceRule], n: int, n_states: int, first: int) -> None:
         on = np.array([trace.on for trace in traces], np.int8).reshape(-1, n_states)
-        has_kin, room = any(trace.links is None for trace in traces), room_for(traces, n)
+        has_tree, room = any(trace.links is None for trace in traces), room_for(traces, n)
         super().__init__(
             count=len(traces),
             n_states=n_states,
@@ -141,8 +142,8 @@ class Tracing(Struct):
             moves=np.array([trace.moves for trace in traces], np.int8).ravel(),
             any_on=on.any(axis=0).astype(np.int8),
             graphs=[Graph(n, trace.links) for trace in traces],
-            has_kin=has_kin,
-            kin=Kin(n * has_kin),
+            has_tree=has_tree,
+            tree=InfectionTree(n * has_tree),
             found=zeros(n * bool(traces), np.int32),
             aside=Stream(0),
             first_clock=first,
@@ -159,7 +160,7 @@ class Tracing(Struct):
         self.aside.branch_from(clocks.rng)
 
     @cold_kernel
-    def on_entry(self, outbreak: Any, clocks: Clocks, node: int, state: int) -> None:
+    def on_entry(self, outbreak: Host, clocks: Clocks, node: int, state: int) -> None:
         self.aside.swap_with(clocks.rng)
         for rule in range(self.count):
             if self.in_force[rule] and self.on[rule * self.n_states + state]:
@@ -173,9 +174,9 @@ class Tracing(Struct):
         """Into `found`, in the network's order."""
         own, graph = self.rules[rule], self.graphs[rule]
         if own.whom == _INFECTOR:
-            return self.kin.list_infector(node, own.layer, self.found)
+            return self.tree.list_infector(node, own.layer, self.found)
         if own.whom == _INFECTEES:
-            count = self.kin.list_infectees(node, own.layer, self.found)
+            count = self.tree.list_infectees(node, own.layer, self.found)
             sort_first(self.found, count)
             return count
         for index in range(graph.degree(node)):
@@ -183,7 +184,7 @@ class Tracing(Struct):
         return graph.degree(node)
 
     @kernel
-    def begin_wait(self, outbreak: Any, clocks: Clocks, rule: int, node: int) -> None:
+    def begin_wait(self, outbreak: Host, clocks: Clocks, rule: int, node: int) -> None:
         if self.n_pending == self.room:
             outbreak.at_limit = True
             clocks.finish()
@@ -196,7 +197,7 @@ class Tracing(Struct):
         clocks.start(self.first_clock + place, self.rules[rule].law)
 
     @kernel
-    def on_ring(self, outbreak: Any, clocks: Clocks, clock: int) -> None:
+    def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         place = clock - self.first_clock
         node, rule = self.pending[place].node, self.pending[place].rule
         self.free[self.n_used - self.n_pending], self.n_pending = place, self.n_pending - 1

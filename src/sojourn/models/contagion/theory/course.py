@@ -23,7 +23,7 @@ def plain(law: Law) -> Law:
     return law
 
 
-class Course:
+class DiseaseCourse:
     """Of a node of one kind, as far as it can yet be a source of one rule."""
 
     def __init__(self, rules: Rules, kind: int, rule: int) -> None:

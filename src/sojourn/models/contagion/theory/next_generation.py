@@ -18,12 +18,11 @@ from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile, mean_contacts
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER
-from sojourn.models.contagion.theory.course import Course, Transform, plain
+from sojourn.models.contagion.theory.course import DiseaseCourse, Transform, plain
 from sojourn.models.contagion.theory.spans import hazard_of
 from sojourn.models.contagion.theory.tree_likeness import is_like_a_random_graph
 from sojourn.native.arrays import Floats
 from sojourn.networks.layers import Layer
-from sojourn.networks.network import links_of
 from sojourn.networks.population import Mixing
 
 _REFUSAL = "Theory gives this model no R0 or growth rate"
@@ -122,10 +121,10 @@ class NextGeneration:
     def _add_rule(self, rule: int) -> None:
         rules, kinds, n_entries = self._rules, self._kinds, len(self._entries)
         layer = self._design.layers.all[rules.layer[rule]]
-        on_links = links_of(layer.network) is not None
+        on_links = layer.network.links is not None
         meetings = self._on_links(rule, layer) if on_links else self._in_population(layer)
         for source in np.unique(kinds).tolist():
-            course, towards = Course(rules, source, rule), rules.laws[rule, source, kinds]
+            course, towards = DiseaseCourse(rules, source, rule), rules.laws[rule, source, kinds]
             if on_links and course.comes_back:
                 raise SojournError(f"a case can be infectious twice on one link. {_MEASURE_IT}")
             for number, entry in itertools.product(
@@ -161,7 +160,7 @@ class NextGeneration:
             )
         if self._rules.steps(np.ones(self._rules.count, bool))[:, 0].any():
             raise SojournError(f"neighbours can infect each other again. {_MEASURE_IT}")
-        links = links_of(network)
+        links = network.links
         assert links is not None
         if not is_like_a_random_graph(network, links):
             raise SojournError(

@@ -13,7 +13,7 @@ from sojourn.native.struct import Struct
 ANY_LAYER = -1
 # Nodes are counted from 1, so that fresh memory says "none". A node `is_listed` among its
 # infector's infectees until either is infected again.
-_KIN = record(
+_RELATIVES = record(
     infector=np.int32,
     newest=np.int32,
     older=np.int32,
@@ -23,15 +23,15 @@ _KIN = record(
 )
 
 
-class Kin(Struct):
+class InfectionTree(Struct):
     """Of each node's latest infection."""
 
-    nodes: Annotated[Any, _KIN]
+    nodes: Annotated[Any, _RELATIVES]
 
     _extents_ = copied(nodes=by_node(leading=1))
 
     def __init__(self, n: int) -> None:
-        super().__init__(nodes=zeros(n + 1, _KIN))
+        super().__init__(nodes=zeros(n + 1, _RELATIVES))
 
     @kernel
     def forget(self, node: int) -> None:

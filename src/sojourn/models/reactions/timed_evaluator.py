@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.curves.curve import Curve
 from sojourn.curves.values import CurveValues
 from sojourn.formulas import operations as op
-from sojourn.formulas.programs import Programs
+from sojourn.formulas.evaluator import Evaluator
 from sojourn.models.reactions import intervals
 from sojourn.models.reactions.intervals import Interval
 from sojourn.native.arrays import Floats, record, zeros
@@ -18,10 +18,10 @@ from sojourn.native.struct import Struct
 _INTERVAL = record(low=np.float64, high=np.float64, may_be_nan=np.bool_)
 
 
-class TimedPrograms(Struct):
+class TimedEvaluator(Struct):
     """Among `values`, the slots of the curves come just before that of the time, which is last."""
 
-    programs: Programs
+    evaluator: Evaluator
     values: Floats
     curves: CurveValues
     first_curve: int
@@ -29,29 +29,29 @@ class TimedPrograms(Struct):
     stack: Annotated[Any, _INTERVAL]
 
     def __init__(
-        self, programs: Programs, values: Floats, curves: Sequence[Curve], time_slot: int
+        self, evaluator: Evaluator, values: Floats, curves: Sequence[Curve], time_slot: int
     ) -> None:
         super().__init__(
-            programs=programs,
+            evaluator=evaluator,
             values=values,
             curves=CurveValues(curves),
             first_curve=time_slot - len(curves),
             time_slot=time_slot,
-            stack=zeros(len(programs.stack), _INTERVAL),
+            stack=zeros(len(evaluator.stack), _INTERVAL),
         )
 
     @cold_kernel
     def value(self, number: int, time: float) -> float:
-        programs = self.programs
+        evaluator = self.evaluator
         self.values[self.time_slot] = time
-        for index in range(programs.starts[number], programs.starts[number + 1]):
-            slot = int(programs.steps[index].slot)
+        for index in range(evaluator.starts[number], evaluator.starts[number + 1]):
+            slot = int(evaluator.steps[index].slot)
             if (
-                programs.steps[index].operation == op.VALUE
+                evaluator.steps[index].operation == op.VALUE
                 and self.first_curve <= slot < self.time_slot
             ):
                 self.values[slot] = self.curves.value(slot - self.first_curve, time)
-        return programs.run(number, self.values)
+        return evaluator.run(number, self.values)
 
     @cold_kernel
     def bounds(self, number: int, start: float, end: float) -> Interval:
@@ -59,9 +59,9 @@ class TimedPrograms(Struct):
 
         The formula must have been made `boundable`.
         """
-        programs, depth, top = self.programs, 0, intervals.point(0.0)
-        for index in range(programs.starts[number], programs.starts[number + 1]):
-            step = programs.steps[index]
+        evaluator, depth, top = self.evaluator, 0, intervals.point(0.0)
+        for index in range(evaluator.starts[number], evaluator.starts[number + 1]):
+            step = evaluator.steps[index]
             operation = int(step.operation)
             if operation <= op.NUMBER:
                 saved, depth = self.stack[depth], depth + 1

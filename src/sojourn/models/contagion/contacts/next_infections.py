@@ -18,8 +18,8 @@ from sojourn.networks.graph import Graph
 _BATCH = 256
 
 
-class Threats(Struct):
-    """A threat's source is the tag of its target's clock."""
+class NextInfections(Struct):
+    """The source of a target's next infection is the tag of its clock."""
 
     nodes: Compartments
     graph: Graph
@@ -28,7 +28,7 @@ class Threats(Struct):
     open_links: Int64s
     # Of the open links in a batch.
     sources: Int32s
-    # Nodes whose threats are about to be read.
+    # Nodes whose infections are about to be read.
     ahead: Int64s
 
     _extents_ = copied(times=BY_CLOCK, open_links=NOTHING, sources=NOTHING, ahead=NOTHING)

@@ -53,11 +53,11 @@ def values_of(
     """The formula in each state, which holds a value for each name."""
     assembler = Assembler({name: slot for slot, name in enumerate(names)})
     number = assembler.add(formula)
-    run = interpreted(Programs(assembler).run)
+    run = interpreted(Evaluator(assembler).run)
     return (float(run(number, np.array(state, float))) for state in states)
 
 
-class Programs(Struct):
+class Evaluator(Struct):
     steps: Annotated[Any, _STEP]
     starts: Int64s
     stack: Floats

@@ -1,11 +1,11 @@
-"""The stack machine of `Programs`, for sixteen runs side by side."""
+"""The stack machine of `Evaluator`, for sixteen runs side by side."""
 
 from typing import Annotated, Any
 
 import numpy as np
 
 from sojourn.formulas import operations as op
-from sojourn.formulas.programs import Programs
+from sojourn.formulas.evaluator import Evaluator
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.intrinsics import bits_to_float, float_to_bits, lowest_bit, shift_down
 from sojourn.native.jit import cold_kernel, kernel
@@ -36,10 +36,10 @@ def _place_of(a_bits: int, b_bits: int) -> int:
     return shift_down(mixed * _SCATTER, 64 - _KNOWN_BITS)
 
 
-class LanePrograms(Struct):
+class LaneEvaluator(Struct):
     """What is not plain arithmetic is worked out lane by lane, where its operands have changed."""
 
-    programs: Programs
+    evaluator: Evaluator
     stack: Floats
     n_steps: FixedInt
     # By step, its last operands and result.
@@ -47,9 +47,11 @@ class LanePrograms(Struct):
     # Counts come back to the same values, so earlier results are kept by their operands.
     known: Annotated[Any, _KNOWN]
 
-    def __init__(self, programs: Programs) -> None:
-        steps, stack = len(programs.steps), zeros(len(programs.stack) * LANES)
-        super().__init__(programs=programs, stack=stack, n_steps=steps, seen=zeros(steps * _A_STEP))
+    def __init__(self, evaluator: Evaluator) -> None:
+        steps, stack = len(evaluator.steps), zeros(len(evaluator.stack) * LANES)
+        super().__init__(
+            evaluator=evaluator, stack=stack, n_steps=steps, seen=zeros(steps * _A_STEP)
+        )
         self.known = zeros(1 << _KNOWN_BITS, _KNOWN)
         self.known["operation"] = op.VALUE
 
@@ -62,9 +64,9 @@ class LanePrograms(Struct):
     @kernel
     def run(self, number: int, values: Floats, first: int, wanted: int) -> Lanes:
         """The rows of the values begin at `first`. Only the `wanted` lanes need be right."""
-        programs, stack, depth, top = self.programs, self.stack, 0, spread(0.0)
-        for index in range(programs.starts[number], programs.starts[number + 1]):
-            step = programs.steps[index]
+        evaluator, stack, depth, top = self.evaluator, self.stack, 0, spread(0.0)
+        for index in range(evaluator.starts[number], evaluator.starts[number + 1]):
+            step = evaluator.steps[index]
             if step.operation <= op.NUMBER:
                 store(stack, depth, top)
                 depth += LANES

@@ -12,8 +12,8 @@ from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.laws.text import parse_law
 from sojourn.networks.contacts import Contacts
-from sojourn.networks.network import Network, attributes_of, links_of
-from sojourn.networks.population import Population, mixing_of
+from sojourn.networks.network import Network
+from sojourn.networks.population import Population
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class Unlike(Exception):
     """A value that may change unseen, or is too large to compare."""
 
 
-class Likeness:
+class StructureKey:
     """`laws` are the distinct ones that have been met, in order."""
 
     def __init__(self) -> None:
@@ -58,12 +58,12 @@ def key_of(value: Any) -> Hashable:
     if kind in (list, tuple, dict) and len(value) <= _MOST_ITEMS:
         return kind, *map(key_of, value.items() if isinstance(value, Mapping) else value)
     if kind is Network:
-        is_plain = links_of(value) is None and not attributes_of(value) and not value.directed
+        is_plain = value.links is None and not value.attributes and not value.directed
         return value.labels if is_plain and isinstance(value.labels, range) else value
     if kind is Contacts:
         return kind, value
     if kind is Population:
-        mixing = mixing_of(value)
+        mixing = value.mixing
         arrays = mixing.sizes, mixing.matrix.indptr, mixing.matrix.indices, mixing.matrix.data
         return (*mixing.names, *(x.tobytes() for x in arrays)) if mixing.is_of_sizes else value
     raise Unlike
