@@ -93,3 +93,14 @@ except KeyboardInterrupt:
             assert process.communicate(timeout=60)[0] == b"interrupted\n"
         finally:
             process.kill()
+
+
+def test_a_result_records_its_algorithm(tmp_path):
+    laws = {"transmission": "gamma(shape=2)", "recovery": "gamma(shape=3)"}
+    network = sj.Network.random_regular(10, 3, rng=1)
+    sj.simulate(sj.SIR(network, **laws)).save(tmp_path / "run.nc")
+    assert sj.load(tmp_path / "run.nc").algorithm == "next-reaction with first contacts"
+    runs = sj.ensemble(sj.SIS(network, **laws), 1, until=1)
+    assert runs.attrs["algorithm"] == "next-reaction with earliest contacts"
+    renewal = sj.Renewal("exponential(rate=1)")
+    assert sj.simulate(renewal, 1, method="laplace").algorithm == "laplace"

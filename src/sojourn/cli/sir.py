@@ -142,7 +142,7 @@ def sir(
     print(f"Recovery        {illness}")
     cases_shown = printable(", ".join(infected)) if infected else f"{first_cases} at random"
     print(f"First cases     {cases_shown}")
-    _print_estimates(arrays, study.attributes(), population.n_nodes, major)
+    _print_estimates(arrays, study.attributes, population.n_nodes, major)
     if table is not None:
         _write_table(study.dataset(), table)
     if plot is not None:

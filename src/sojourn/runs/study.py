@@ -1,6 +1,7 @@
 """What `ensemble` and `sweep` share: from plans on a grid to one dataset."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -82,7 +83,7 @@ class Study:
         progress: bool | None,
         replan: Replan,
     ) -> None:
-        attributes, total = self.attributes(), sum(c.most_runs for c in self._collectors)
+        attributes, total = self.attributes, sum(c.most_runs for c in self._collectors)
         with contextlib.ExitStack() as stack:
             debug = any(plan.blueprint.debug for plan in self._plans)
             executor = executor_for(self._plans, workers, client, debug)
@@ -101,8 +102,9 @@ class Study:
 
     def dataset(self) -> "xr.Dataset":
         models = [repr(plan.model) for plan in self._plans]
-        return as_dataset(self._grid, self._layout, self.variables(), models, self.attributes())
+        return as_dataset(self._grid, self._layout, self.variables(), models, self.attributes)
 
+    @functools.cached_property
     def attributes(self) -> dict[str, Any]:
         attributes = self._plans[0].provenance() | {"kind": "ensemble"}
         if self._grid.names:

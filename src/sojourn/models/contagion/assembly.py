@@ -61,9 +61,13 @@ class Assembly:
         most = max(map(LazyPairs.capacity, lazy), default=0)
         return [room for room in _LEANER_ROOMS if 4 * room < most]
 
-    def scheme(self, draws_ahead: bool) -> str:
-        names = dict.fromkeys(choose_part(wiring, draws_ahead).__name__ for wiring in self.wirings)
-        return " and ".join(re.sub(r"\B[A-Z]", r" \g<0>", name).lower() for name in names)
+    @functools.cached_property
+    def schemes(self) -> list[str]:
+        """Its ways of making contacts, in words: without the event list, and with it."""
+        names = (
+            {choose_part(x, ahead).__name__: 0 for x in self.wirings} for ahead in (False, True)
+        )
+        return [re.sub(r"\B[A-Z]", r" \g<0>", " and ".join(parts)).lower() for parts in names]
 
     def futures_refusal(self, time: float) -> str:
         weighted = (own for own in self.wirings if own.weighted_laws)

@@ -188,7 +188,8 @@ class Contagion(EpidemicModel):
         )
 
     def _scheme(self, draws_ahead: bool) -> str:
-        return self._assembly.scheme(draws_ahead)
+        by_group = self._design.rules.book.n_kinds > 1
+        return (self._assembly if by_group else self._frame.assembly).schemes[draws_ahead]
 
     def _new_state(
         self, sampling: Sampling, most_pairs: int | None = None

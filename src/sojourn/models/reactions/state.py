@@ -307,7 +307,8 @@ class ReactionState(ModelState):
 
     @kernel
     def ending(self, clocks: Clocks, reason: int, time: float) -> int:
-        if reason == UNTIL and not self.acts_at_once and self.agenda.next_due()[0] < np.inf:
+        may_wait = reason == UNTIL and self.alarm < np.inf and not self.acts_at_once
+        if may_wait and self.agenda.next_due()[0] < np.inf:
             return UNTIL
         return _ending(self, clocks, reason, time)
 
