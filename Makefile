@@ -1,22 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test soak test-oldest lint bench docs
+.PHONY: demo programs test test-all soak test-oldest wheel lint bench docs
 
 demo: .venv/installed
 	$(BIN)/sojourn sir --regular 2000 --degree 5 --activity "powerlaw(alpha=1.5)" \
 		--method laplace --lambda-eff 1.2 --runs 2000 --seed 1 --plot demo.png
 
-test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+programs: .venv/installed-test
+	$(BIN)/python -m sojourn.prebuilt
 
-soak: .venv/installed-dev
+test: programs
+	$(BIN)/python $(PYTEST) -m "not slow and not soak"
+
+test-all: programs
+	$(BIN)/python $(PYTEST) -m "slow and not soak"
+
+soak: programs
 	$(BIN)/python -m tests.twin --models 5000
 	$(BIN)/python -m tests.twin --first 1000000 --models 500
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m soak
+	$(BIN)/python $(PYTEST) -m soak
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	.venv-oldest/bin/python $(PYTEST)
+
+wheel: | $(BIN)/python
+	SOJOURN_PROGRAMS=all $(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -27,7 +37,7 @@ docs: .venv/installed-dev
 	$(BIN)/sphinx-build -q --fail-on-warning docs build/docs
 	@echo "Open build/docs/index.html"
 
-bench: .venv/installed-dev
+bench: programs
 	$(BIN)/python -m pip install --quiet --editable ".[peers]"
 	$(BIN)/python -m benchmarks
 
@@ -38,9 +48,13 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed-test .venv/installed
 
 # Made afresh, so that nothing stays from other bounds. Old wheels need the oldest Python allowed.
 .venv-oldest/installed: pyproject.toml tests/oldest.py

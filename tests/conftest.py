@@ -1,11 +1,15 @@
 import signal
 import sys
+from collections import Counter
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sojourn import prebuilt, programs
 from sojourn.cli import main
+from sojourn.models.custom import model as custom
+from sojourn.native.program import program_of
 
 matplotlib.use("agg")
 # A shell's background job ignores Ctrl-C, and would pass that on to the processes that test it.
@@ -14,6 +18,31 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+LISTED = set(prebuilt.all_programs())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is `sampled(n)`, every nth case is quick and the others are slow."""
+    counts = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("sampled"):
+            if counts[item.function] % mark.args[0]:
+                item.add_marker("slow")
+            counts[item.function] += 1
+
+
+@pytest.fixture(autouse=True)
+def _only_listed_programs(request, monkeypatch):
+    """Whatever the cache holds, so that the quick tests stay quick in a fresh clone."""
+    used, find = set(), programs._callable
+    if not any(map(request.node.get_closest_marker, ("compiles", "slow", "soak"))):
+        monkeypatch.setattr(programs, "_callable", lambda *x: used.add(program_of(*x)) or find(*x))
+        monkeypatch.setattr(
+            custom, "program_of", lambda *x: used.add(program_of(*x)) or program_of(*x)
+        )
+    yield
+    assert not [*map(str, used - LISTED)], "Mark a test that needs these `slow` or `compiles`."
 
 
 @pytest.fixture

@@ -27,12 +27,14 @@ from tests.support import (
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples/__init__.py"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_each_script_prints_its_answer(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert any(character.isdigit() for character in capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_custom_epidemic_is_short_and_matches_the_built_in_one():
     assert len((ROOT / "examples/activity_sir.py").read_text().splitlines()) < 40
     laws = {"activity": sj.PowerLaw(alpha=1.5), "recovery": sj.Exponential(rate=0.4)}
@@ -79,11 +81,13 @@ def test_nobody_is_infected_asleep_but_people_recover():
     assert awake.mean()["R"] < 0.9
 
 
+@pytest.mark.slow
 def test_an_opinion_wins_as_often_as_it_was_held():
     runs = sj.ensemble(voter_model(10, 3, sj.PowerLaw(alpha=1.5)), 40_000, rng=1)
     assert_chances(runs["final"] == 10, [0.7, 0.3])
 
 
+@pytest.mark.slow
 def test_the_first_queue_obeys_pollaczek_and_khinchine():
     service, load = sj.Gamma(mean=0.6, sd=0.9), 0.6
     model = queueing_network(sj.Exponential(rate=1), [service], [[0]])
@@ -92,6 +96,7 @@ def test_the_first_queue_obeys_pollaczek_and_khinchine():
     assert_chances(lengths > 0, [1 - load, load])
 
 
+@pytest.mark.slow
 def test_exponential_queues_with_feedback_obey_jackson():
     service = [sj.Exponential(rate=3), sj.Exponential(rate=2)]
     model = queueing_network(sj.Exponential(rate=1), service, [[0, 0.5], [0.4, 0]])
@@ -100,6 +105,7 @@ def test_exponential_queues_with_feedback_obey_jackson():
         assert_discrete(lengths[:, station], stats.geom(1 - load, loc=-1))
 
 
+@pytest.mark.slow
 def test_neurons_fire_at_the_rates_of_a_hawkes_and_of_a_dead_time_process():
     laws = {"delay": sj.Fixed(delay=0.1), "fade": sj.Gamma(mean=0.2, sd=0.1)}
 
@@ -112,6 +118,7 @@ def test_neurons_fire_at_the_rates_of_a_hawkes_and_of_a_dead_time_process():
     assert_mean(rates(gain=0, dead_time=0.3), 1 / (1 / 2 + 0.3))
 
 
+@pytest.mark.slow
 def test_the_adaptive_epidemic_obeys_its_master_equation():
     rates = {"life": 0.3, "recovery": 0.4, "transmission": 1.5, "rewiring": 1.1}
     links = list(itertools.permutations(range(3), 2))

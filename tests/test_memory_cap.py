@@ -32,6 +32,7 @@ except sj.SojournError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 def test_threads_and_lost_particles_fit_and_a_huge_generation_is_refused():
     finished = python("-c", CAPPED)

@@ -60,6 +60,7 @@ def notebook(tmp_path_factory):
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_a_bar_shows_until_an_interrupt_and_then_goes(notebook):
     cell = "sj.ensemble(bursts, 10**7, until=1e4, keep_runs=False)"
     bars = notebook.run(cell, interrupt_at="left", fails_with="KeyboardInterrupt")
@@ -94,6 +95,7 @@ def test_a_plot_shows_once(notebook, cell):
     assert base64.b64decode(picture).startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_custom_model_follows_its_edited_cell(notebook):
     cell = """
         def start(state, clocks):

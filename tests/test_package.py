@@ -48,6 +48,7 @@ CONVENIENCES |= {(own, "plots") for own in ("results", "inference", "curves")}
 OF_TUPLES = ("_asdict", "_fields", "_replace")
 
 
+@pytest.mark.slow
 def test_with_the_jit_off_and_bounds_checked_the_kernels_give_the_same_runs():
     uncompiled = python(
         "-W", "error::RuntimeWarning", "-m", "tests.every_kernel", NUMBA_DISABLE_JIT="1"
@@ -56,6 +57,7 @@ def test_with_the_jit_off_and_bounds_checked_the_kernels_give_the_same_runs():
     np.testing.assert_allclose(json.loads(uncompiled.stdout), every_kernel.results(), rtol=1e-9)
 
 
+@pytest.mark.compiles
 def test_streams_do_not_change_without_a_new_stream_version():
     """If this fails on purpose, raise STREAM_VERSION, so that stores are not resumed across it."""
     recorded = json.loads((ROOT / "tests/streams.json").read_text())

@@ -22,10 +22,13 @@ from sojourn.draws import variate
 from sojourn.engine.copies import make_copy, share_running
 from sojourn.engine.driver import drive
 from sojourn.engine.job import Job
+from sojourn.engine.samplers.direct import DirectClocks
 from sojourn.engine.samplers.full_event_list import FullEventList
+from sojourn.engine.samplers.general import GeneralClocks
 from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
+from sojourn.engine.samplers.nmga import NmgaClocks
 from sojourn.engine.samplers.paced import PacedRates
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.engine.snapshots.packer import move_all
@@ -51,6 +54,7 @@ from sojourn.native.program import Program, program_of
 from sojourn.numerics import running
 
 _EVENT_LISTS = NextReactionClocks, FullEventList
+_FOR_RENEWAL = PacedRates, DirectClocks, GeneralClocks, NmgaClocks
 _LAPLACE = LaplaceClocks, GroupedLaplaceClocks
 
 
@@ -65,7 +69,7 @@ def helpers() -> list[Program]:
     kinds = [x for x in variate.Variate.__subclasses__() if x.__module__.startswith("sojourn.")]
     small: list[Any] = [variate.serve, move_all, work_out, running.add_rows, sums.advance_sums]
     small += [pace.fill_areas, pace.fill_calendar_times, waves.add_up, offspring.settle]
-    samplers = [*_EVENT_LISTS, *_LAPLACE, PacedRates]
+    samplers = [*_EVENT_LISTS, *_LAPLACE, *_FOR_RENEWAL]
     return [
         *(program_of(variate.fill_from, kind) for kind in sorted(kinds, key=str)),
         *map(program_of, small),
@@ -73,12 +77,19 @@ def helpers() -> list[Program]:
     ]
 
 
-def common_programs() -> list[Program]:
-    """What an install from source builds, the most needed first."""
+def first_programs() -> list[Program]:
+    """For the README's example and for SIR on a network. They are built however long that takes."""
     return [
         _outbreak(FirstContacts),
         program_of(drive, ActivityState, GroupedLaplaceClocks),
         *helpers(),
+    ]
+
+
+def common_programs() -> list[Program]:
+    """What an install from source builds, the most needed first."""
+    return [
+        *first_programs(),
         _outbreak(MixedPool),
         program_of(drive, ActivityState, NextReactionClocks),
         program_of(drive, RenewalState, NextReactionClocks),
@@ -94,12 +105,11 @@ def common_programs() -> list[Program]:
 def all_programs() -> list[Program]:
     """What a wheel holds."""
     parts = [layered_class(USUAL_PARTS), *(part for part in PARTS if part.stands_alone)]
-    others = ActivityState, RenewalState, ReactionState, DrivenState
+    others = ActivityState, RenewalState, ReactionState, DrivenState, HawkesState
     listed = [
         *map(_outbreak, parts),
         *(program_of(drive, x, sampler) for sampler in _EVENT_LISTS + _LAPLACE for x in others),
-        *(program_of(drive, HawkesState, sampler) for sampler in _EVENT_LISTS),
-        program_of(drive, RenewalState, PacedRates),
+        *(program_of(drive, RenewalState, sampler) for sampler in _FOR_RENEWAL),
     ]
     return list(dict.fromkeys([*listed, *common_programs()]))
 
@@ -132,9 +142,9 @@ def _build_one(targets: Sequence[str], folder: Path | None, deadline: float, nam
     """By name, since a class that is made at run time cannot be pickled."""
     from sojourn.compiler.compiling import object_files
 
-    if (began := time.time()) > deadline:
-        return ""
     program = next(program for program in all_programs() if str(program) == name)
+    if (began := time.time()) > deadline and program not in first_programs():
+        return ""
     files = object_files(program, str(program.key()), targets)
     if not files:
         raise RuntimeError(f"{name} needs more than the C library, so it cannot be prebuilt.")
@@ -150,10 +160,11 @@ def main() -> None:
     parser.add_argument("--into", type=Path, help="a folder, in place of the cache")
     parser.add_argument("--seconds", type=float, default=float("inf"), help="begin none later")
     asked = parser.parse_args()
-    if not (target := objects.host_target()):
+    target = objects.host_target()
+    if not (target or asked.every_target):
         print("Nothing can be prebuilt here. Each program is compiled when it is first needed.")
         return
-    targets = list(objects.TARGETS) if asked.every_target else [target]
+    targets = list(objects.TARGETS) if asked.every_target else [str(target)]
     build(common_programs() if asked.common else all_programs(), targets, asked.into, asked.seconds)
 
 

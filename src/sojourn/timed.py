@@ -105,7 +105,7 @@ def intervention_dates(given: Any) -> Iterator[Any]:
 
 def _is_set_by_date(given: Any) -> bool:
     time = getattr(given, "time", None)
-    return type(time) not in _PLAIN and dataclasses.is_dataclass(given) and is_date(time)
+    return time is not None and dataclasses.is_dataclass(given) and is_date(time)
 
 
 def _parts_of(given: Any) -> Any:

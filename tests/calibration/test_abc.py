@@ -37,6 +37,7 @@ def fit_to_the_sizes():
     return sj.calibrate(small.by_nodes, PRIORS, sizes, rng=1, draws=150, workers=1)
 
 
+@pytest.mark.slow
 def test_at_a_tolerance_of_0_final_sizes_give_the_exact_posterior():
     fit = fit_to_the_sizes()
     assert (fit.tolerance, fit.exact, fit.posterior.attrs["accuracy"]) == (0, False, "approximate")
@@ -54,6 +55,7 @@ def test_generations_without_their_weights_are_rejected(monkeypatch):
         assert_follows(fit.posterior["beta"], posterior_of_the_sizes())
 
 
+@pytest.mark.slow
 def test_a_forecast_goes_on_from_the_runs_that_came_near():
     seen = sj.Distance([5], of="I", times=[2], tolerance=0)
     fit = sj.calibrate(small.by_nodes, PRIORS, seen, rng=1, draws=150, workers=1)
@@ -66,6 +68,7 @@ def test_a_forecast_goes_on_from_the_runs_that_came_near():
     assert_chances(ill[:, 1], np.bincount(INFECTED, joint / joint.sum()))
 
 
+@pytest.mark.slow
 def test_a_function_of_the_run_and_a_plain_distance_give_what_a_formula_does():
     ways = [
         sj.Distance(6, of="R"),

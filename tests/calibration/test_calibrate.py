@@ -49,6 +49,7 @@ def fit():
     return long_fit(2000)
 
 
+@pytest.mark.slow
 def test_the_posterior_is_the_exact_one(fit):
     assert fit.ess["beta"] > 2 * fit.posterior["beta"].size / APART
     assert_follows(fit.posterior["beta"][:, ::APART], cdf_of(exact_joint().sum(axis=1)))
@@ -61,6 +62,7 @@ def test_chains_that_forget_the_proposals_density_are_rejected(monkeypatch):
         assert_follows(long_fit(4000).posterior["beta"][:, ::8], cdf_of(exact_joint().sum(axis=1)))
 
 
+@pytest.mark.slow
 def test_the_hidden_state_and_the_forecast_are_the_exact_ones(fit):
     joint = exact_joint()
     last = fit.fitted["quantity"].sel(time=5, series="I")[:, ::APART]
@@ -132,6 +134,7 @@ def test_a_scenario_keeps_the_past_and_changes_the_future(fit):
     assert not ill[:, 1].any()
 
 
+@pytest.mark.slow
 def test_it_tunes_itself_and_stops_when_the_chains_have_mixed():
     """The noise's parameter and a whole one are fitted too, and one is held fixed."""
 
@@ -155,6 +158,7 @@ def test_it_tunes_itself_and_stops_when_the_chains_have_mixed():
     assert set(np.unique(fit.posterior["first"])) == {1, 2, 3}
 
 
+@pytest.mark.slow
 def test_chains_that_have_not_mixed_are_reported_with_the_cause():
     seen = sj.Observed(TIMES, ILL, noise="normal", sd=0.2)
     with pytest.warns(sj.SojournWarning, match="have not mixed.*beta has R-hat.*too noisy"):
@@ -177,6 +181,7 @@ def test_neither_threads_nor_giving_up_early_change_the_draws(monkeypatch):
     assert first.posterior.identical(second.posterior)
 
 
+@pytest.mark.slow
 def test_a_store_survives_a_kill_and_damage_and_refuses_other_work(tmp_path):
     script = f"""
 import sojourn as sj
@@ -205,6 +210,7 @@ sj.calibrate(small.by_nodes, PRIORS, SEEN, store={str(tmp_path)!r}, **BRIEF | {{
             sj.calibrate(*arguments, **options)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_draws_and_forecast():
     from distributed import Client, LocalCluster
 
@@ -219,6 +225,7 @@ def test_a_cluster_gives_the_same_draws_and_forecast():
     assert here.forecast(7, runs=10, rng=1).identical(ahead)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_an_endless_filter():
     script = """
 import threading, sojourn as sj

@@ -66,6 +66,7 @@ def test_a_derived_parameter_is_a_formula_of_the_others(write):
         ModelFile(write(text.replace("$beta", "bet"), "model.toml")).build(1, {})
 
 
+@pytest.mark.slow
 def test_final_sizes(cli, write):
     files = write(MODEL + '[distance]\nof = "R"', "model.toml"), write("size\n3\n9\n5\n")
     assert "ABC-SMC to a distance of" in cli("calibrate", *files, *BRIEF, "--plot", "f.png")

@@ -29,6 +29,7 @@ def school(beta, gamma):
     return sj.SIR(sj.Network.complete(763), transmission=contact, recovery=stay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rates", "exact"), [((1.8, 0.48), -60.368), ((2.0, 0.5), -61.416)])
 def test_the_boarding_school_has_its_exact_likelihood(rates, exact):
     seen = sj.read_observed(shared("data/outbreaks/boarding_school_1978.csv"), of={"in_bed": "I"})
@@ -36,6 +37,7 @@ def test_the_boarding_school_has_its_exact_likelihood(rates, exact):
     assert_mean(likelihoods(school(*rates), seen, 40, 500) / np.exp(exact), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "of", "method"),
     [
@@ -63,6 +65,7 @@ def test_an_exponential_stay_of_the_same_mean_is_rejected():
         assert_mean(found, small.forward(1.3).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["laplace", "next-reaction"])
 def test_the_hidden_rates_of_a_mixture_go_with_their_particles(method):
     stay = sj.ExponentialMixture(weights=[0.5, 0.5], rates=[0.2, 3])
@@ -70,11 +73,13 @@ def test_the_hidden_rates_of_a_mixture_go_with_their_particles(method):
     assert_mean(found, small.forward(1.3, mixture=(0.2, 3)).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Every particle died")
 def test_two_particles_are_enough_to_be_unbiased():
     assert_mean(likelihoods(small.by_nodes(1.3), SEEN, 1500, 2), small.forward(1.3).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("build", "count"), [(small.by_nodes, "I"), (small.by_molecules, "Made")])
 def test_two_series_with_gaps_an_incidence_and_a_named_share(build, count):
     def chances(row):
@@ -96,6 +101,7 @@ def test_an_incidence_after_a_missing_row_covers_only_its_interval():
     assert_mean(likelihoods(small.by_nodes(1.3), seen), small.forward(1.3, chances).sum())
 
 
+@pytest.mark.slow
 def test_a_custom_model_has_the_likelihood_of_plain_runs():
     model = activity_sir(12, activity=sj.PowerLaw(alpha=1.5), recovery=sj.Gamma(mean=2, sd=0.5))
     seen = sj.Observed([1, 2, 3], [10, 9, 8], "S", "normal", sd=1.5)

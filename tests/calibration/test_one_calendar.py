@@ -143,6 +143,7 @@ def plain_forecast(step, unit):
     return forecast(*in_plain_numbers(step, unit), 49 / DAYS_IN[unit])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(ways())
 def test_the_likelihood_does_not_change(tmp_path_factory, way):
@@ -151,6 +152,7 @@ def test_the_likelihood_does_not_change(tmp_path_factory, way):
     assert likelihood(seen, build) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, phases=[Phase.generate])
 @given(ways())
 def test_the_forecast_does_not_change(tmp_path_factory, way):
@@ -180,12 +182,14 @@ def test_a_day_makes_a_difference():
     assert moved != pytest.approx(likelihood(seen, build), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_forecast_ends_with_the_whole_week_of_its_last_day():
     seen = sj.read_observed({"week_start": MONDAYS, "cases": CASES}, of=NEW)
     ahead = forecast(seen, lambda rate: model(rate, 1, sj.Fixed(delay=0.1)), "2024-04-24")
     assert list(ahead["time"]) == [42, 49]
 
 
+@pytest.mark.slow
 def test_a_forecast_goes_by_the_years_that_the_data_have():
     seen = sj.Observed([2001, 2002], [10, 20], NEW, origin=2000)
     ahead = forecast(seen, lambda rate: model(rate, 2, sj.Fixed(delay=0.1)), 2004)

@@ -33,6 +33,7 @@ def test_a_capped_prior_keeps_its_cap():
     assert priors.values_at(np.array([[1.0], [3.0]])).ravel().tolist() == [1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The (chains|posterior)")
 @pytest.mark.parametrize(
     "seen",
@@ -52,6 +53,7 @@ def test_a_forecast_is_refused_once_build_model_gives_other_models(seen):
         fit.forecast(times=[4], runs=50, rng=1)
 
 
+@pytest.mark.slow
 def test_a_warning_comes_once_a_call_from_any_thread():
     def build(rate):
         sj.Observed([1], [1], of="X", share=1 + rate)

@@ -8,6 +8,7 @@ import sojourn as sj
 from tests.support import Z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["log.csv", "log.parquet"])
 def test_a_generated_log_is_fitted_back(name, cli, tmp_path):
     cli(
@@ -42,6 +43,7 @@ def test_the_table_the_best_law_and_q_are_printed(cli):
     assert {"mixture", "weibull", "pareto"} < set(lines)
 
 
+@pytest.mark.slow
 def test_a_long_log_is_streamed(cli):
     cli("generate", "exponential(rate=1)", "log.parquet", "--events", 10)
     tracemalloc.start()
@@ -93,6 +95,7 @@ def test_a_rhythm_gives_a_law_that_generate_takes(cli):
     assert cli("generate", report["law"], "again.csv", "--events", 10)
 
 
+@pytest.mark.slow
 def test_self_exciting_fits_stand_beside_renewal_laws_on_the_same_events(cli, tmp_path):
     model = sj.ETAS(1, K=0.02, c=0.01, p=1.3, alpha=1.2, m0=3)
     events = sj.simulate(model, until=1000, rng=1).events

@@ -240,7 +240,7 @@ def test_files_are_read_once_and_count_as_inputs(described, monkeypatch, tmp_pat
             "no state 'H'",
         ),
         (f"[network]\n{TOWN}{SIR}interventions = [{{ nodes = 1, to = 'R' }}]", "time.*when"),
-        (f"[network]\n{TOWN}{SIR}interventions = [{{ to = 'R' }}]", "nodes, law, on, rate"),
+        (f"[network]\n{TOWN}{SIR}interventions = [{{ to = 'R' }}]", "nodes, values, law, on, rate"),
     ],
 )
 def test_a_bad_file_gets_its_cause(text, cause, built):
@@ -281,6 +281,7 @@ def test_report_and_same_seeds(keys, flags, cli, write):
     assert result["point_seed"][0] == result["point_seed"][1]
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(
     "command",
     [("run",), ("run", "--runs", 3), ("run", "--runs", 3, "--summary"), ("sweep", "--runs", 2)],

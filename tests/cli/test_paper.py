@@ -22,6 +22,7 @@ def tables(cli, monkeypatch, tmp_path):
     return draw
 
 
+@pytest.mark.slow
 def test_only_the_nmga_with_few_processes_misses_the_theory(tables):
     table = tables(1)
     worst = table[table["y"].between(0.05, 0.95)].groupby("panel")["score"].max()
@@ -30,6 +31,7 @@ def test_only_the_nmga_with_few_processes_misses_the_theory(tables):
     assert table["panel"].eq("e").sum() == 3
 
 
+@pytest.mark.slow
 def test_correlation_raises_the_memory_and_leaves_the_law(tables):
     table = tables(2)
     assert table["y"][table["panel"] == "b"].tolist() == pytest.approx([0, 0.39], abs=0.04)

@@ -27,6 +27,7 @@ def small(period):
     return sj.SIR(sj.Network.complete(20), **laws)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_each_example_runs_from_another_folder(path, cli, tmp_path):
     assert "(exact), seed 1" in cli("run", path, "--output", "out.nc", "--plot", "out.svg")

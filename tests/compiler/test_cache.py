@@ -184,6 +184,7 @@ print(*(call(globals()[name], 5) for name in sys.argv[1:]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"NUMBA_OPT": "3"}], ids=["objects", "within Numba"])
 def test_programs_from_other_processes_keep_their_own_helpers(write, tmp_path, settings):
     script = write(PROGRAMS, "programs.py")

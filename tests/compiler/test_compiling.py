@@ -162,6 +162,7 @@ def test_kernels_that_call_each_other_run_and_are_not_kept(tmp_path):
     assert not list(tmp_path.rglob("program-*[!k]"))
 
 
+@pytest.mark.slow
 def test_numbas_debug_information_can_be_asked_for(tmp_path):
     script = "import sojourn as sj; print(sj.simulate(sj.Renewal('fixed(delay=1)'), 3).n_events)"
     finished = python("-c", script, NUMBA_DEBUGINFO="1", NUMBA_CACHE_DIR=str(tmp_path))

@@ -8,6 +8,7 @@ from scipy import integrate
 import sojourn as sj
 from sojourn.curves.pace import pace_of
 from sojourn.curves.values import CurveValues
+from sojourn.native.arrays import Floats
 from sojourn.programs import call
 from tests.curves.catalogue import CLOSING, CURVES, DAY, OFFICE, linear, own_time, sine, steps
 
@@ -88,18 +89,19 @@ def test_misuse_is_refused_with_the_way_out(use, message):
         use()
 
 
-def _look(values, starts, ends, out):
-    for k in range(len(starts)):
-        out[k, 0] = values.value(0, starts[k])
-        out[k, 1], out[k, 2] = values.bounds(0, starts[k], ends[k])
+def _look(values, starts: Floats, ends: Floats, out: Floats, count: int):
+    for k in range(count):
+        out[3 * k] = values.value(0, starts[k])
+        out[3 * k + 1], out[3 * k + 2] = values.bounds(0, starts[k], ends[k])
 
 
+@pytest.mark.slow
 @every_curve
 def test_compiled_values_and_their_bounds(curve):
     rng, out = np.random.default_rng(1), np.empty((300, 3))
     starts = rng.uniform(-8, 12, 300)
     ends = starts + rng.exponential(size=300) ** 3
-    call(_look, CurveValues([curve]), starts, ends, out)
+    call(_look, CurveValues([curve]), starts, ends, out, len(out))
     between = curve(np.linspace(starts, ends, 1000))
     assert out[:, 0] == pytest.approx(between[0], abs=1e-12)
     assert (out[:, 1] - 1e-12 <= between).all()
@@ -114,19 +116,20 @@ def test_the_integral_is_right_to_rounding(curve):
     assert curve.integral(0, t) == pytest.approx(own_time(curve, t), abs=3e-13)
 
 
-def _waits(pace, starts, owns, out):
-    for k in range(len(starts)):
-        out[k, 0] = pace.wait(starts[k], owns[k])
-        out[k, 1] = pace.time_before(starts[k], owns[k])
+def _waits(pace, starts: Floats, owns: Floats, out: Floats, count: int):
+    for k in range(count):
+        out[2 * k] = pace.wait(starts[k], owns[k])
+        out[2 * k + 1] = pace.time_before(starts[k], owns[k])
 
 
 def waits(curve, starts, owns):
     starts, owns = (np.array(x, float).ravel() for x in np.broadcast_arrays(starts, owns))
     out = np.empty((len(starts), 2))
-    call(_waits, pace_of(curve).copy(), starts, owns, out)
+    call(_waits, pace_of(curve).copy(), starts, owns, out, len(out))
     return out.T
 
 
+@pytest.mark.compiles
 @every_curve
 def test_a_wait_ends_where_the_integral_reaches_it(curve):
     rng = np.random.default_rng(3)
@@ -140,6 +143,7 @@ def test_a_wait_ends_where_the_integral_reaches_it(curve):
     assert (curve((starts + ahead)[np.isfinite(ahead)]) > 0).all()
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("curve", [DAY, OFFICE, CURVES["product with no common period"]], ids=repr)
 def test_extreme_waits(curve):
     brief = [1e-300, 1e-30, 1e-13]
@@ -151,6 +155,7 @@ def test_extreme_waits(curve):
         assert waits(curve, 2.25, [0.0, *brief])[0] == pytest.approx(1.0)
 
 
+@pytest.mark.compiles
 def test_a_pulse_whose_tails_underflow():
     times = np.linspace(0, 100, 2001)
     pulse = sj.Curve.linear(times, np.exp(-((times - 50) ** 2) / 2))
@@ -164,6 +169,7 @@ def test_an_integral_past_the_largest_float_is_refused():
         steps([0, 1e200], [1e200, 1]).integral(0, 1)
 
 
+@pytest.mark.compiles
 def test_a_slow_pace_after_a_huge_one_keeps_its_digits():
     assert waits(steps([0, 1], [1e15, 1e-6]), 2.0, 1 / 3)[0] == pytest.approx(1e6 / 3, rel=1e-14)
 

@@ -25,6 +25,7 @@ RUNNABLE = {
 CURVE_OF = functools.cache(hazards.HazardCurve)
 
 
+@pytest.mark.sampled(17)
 @pytest.mark.parametrize(
     ("method", "law", "n"),
     [
@@ -65,6 +66,7 @@ def test_groups_of_rates_far_below_the_fastest_ring_as_often_as_their_sums(unit)
     assert_discrete(np.log2(rung + 1).astype(int), stats.randint(0, 13))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["laplace", "direct"])
 def test_a_long_chain_of_reactions_moves_its_molecules_as_it_should(method):
     """Its rates are 0 at first, and then change both within their groups and between them."""
@@ -92,6 +94,7 @@ def test_with_large_groups_a_run_resumes_exactly_and_its_futures_part():
     assert_discrete(futures - past.final["events[0]"], stats.binom(400, 0.5))
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("law", MONOTONE, ids=repr)
 def test_the_laplace_method_for_many_clocks_gives_every_law_with_few_too(law, monkeypatch):
     monkeypatch.setitem(SAMPLERS, "laplace", GroupedLaplaceClocks)
@@ -135,6 +138,7 @@ def test_wrong_draws_fail_the_battery(wrong, n):
         check_renewal(wrong, n, "equilibrium", "laplace", theory=sj.PowerLaw(alpha=1.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [3, 1000])
 def test_a_wrong_sampler_fails_the_battery(n, monkeypatch):
     monkeypatch.setitem(SAMPLERS, "wrong", ChoosesAnyClock)

@@ -25,6 +25,11 @@ RATES = st.sampled_from([0.0, 1e-300, 1e-12, 1.0, 1e12, 1e290]) | st.floats(1e-3
 WAITS = st.sampled_from([0.0, 1.0, 2.0, 2.0**40, math.inf]) | st.integers(0, 10**6).map(float)
 
 
+def start_wait(clocks, clock, wait):
+    clocks.stop(clock)
+    clocks._arm_gap(clock, 0.0, wait)
+
+
 def new_clocks(method, size):
     sampler, laws = SAMPLERS[method], [sj.Exponential(rate=1)]
     recipes = Recipes([LawUse(law) for law in laws], sampler.always_by_rate)
@@ -73,7 +78,7 @@ def test_the_event_list_rings_in_order_of_time_and_then_of_starting(steps):
                 own = wait * (1 + k % 3 * (clock % 2))
                 due.pop(k, None)
                 due[k] = clocks.now + own
-                clocks._start_wait(k, own)
+                start_wait(clocks, k, own)
         elif action == "c":
             due.pop(clock, None)
             clocks.stop(clock)
@@ -88,6 +93,7 @@ def test_the_event_list_rings_in_order_of_time_and_then_of_starting(steps):
         pass
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("method", SAMPLERS)
 @given(steps=st.lists(st.tuples(st.sampled_from("ssca"), st.integers(0, 39), RATES), max_size=40))
 def test_only_a_running_clock_with_a_rate_rings(method, steps):
@@ -108,10 +114,10 @@ def test_only_a_running_clock_with_a_rate_rings(method, steps):
 
 def test_waits_too_brief_for_the_time_axis_keep_their_order():
     clocks = new_clocks("next-reaction", 4)
-    clocks._start_wait(0, 1e20)
+    start_wait(clocks, 0, 1e20)
     clocks._advance(1e300, 1e300)
     for clock, wait in enumerate([3e-9, 1e-9, 4e-9, 2e-9]):
-        clocks._start_wait(clock, wait)
+        start_wait(clocks, clock, wait)
     assert [clocks._advance(1e300, 1e300) for _ in range(4)] == [1, 3, 0, 2]
 
 
@@ -133,6 +139,7 @@ def test_the_running_total_of_grouped_rates_survives_huge_ones(steps):
     assert not clocks._sums.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", [1, 2**-20])
 def test_thousands_of_clocks_ring_in_order_through_sorted_buckets(grid):
     """Waits lie on a grid, so that sums are exact and, on the coarse one, ties are common."""
@@ -147,7 +154,7 @@ def test_thousands_of_clocks_ring_in_order_through_sorted_buckets(grid):
     def start(clock):
         wait = grid * round(rng.exponential(900) / grid)
         due[clock] = (clocks.now + wait, next(stamps))
-        clocks._start_wait(clock, wait)
+        start_wait(clocks, clock, wait)
 
     for clock in range(size):
         start(clock)
@@ -160,6 +167,7 @@ def test_thousands_of_clocks_ring_in_order_through_sorted_buckets(grid):
     assert sorted_buckets > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", [2.0**-20, 0.25, 64.0])
 def test_a_large_list_keeps_its_order_while_it_shows_coming_rings_and_sweeps(grid):
     """On the coarsest grid, whole buckets hold one time."""
@@ -171,7 +179,7 @@ def test_a_large_list_keeps_its_order_while_it_shows_coming_rings_and_sweeps(gri
         wait = grid * round(rng.gamma(3, 300) / grid)
         latest[clock] = next(stamps)
         heapq.heappush(queue, (clocks.now + wait, latest[clock], clock))
-        clocks._start_wait(clock, wait)
+        start_wait(clocks, clock, wait)
 
     for clock in range(size):
         start(clock)

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
+from sojourn import programs
 from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.native.jit import kernel
 from sojourn.runs import worker
@@ -37,6 +38,7 @@ def check_paced(law, curve, n, start, method, size=20_000):
     check_renewal(law.paced(curve), n, start, method, size, theory=law, rescale=rescale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENDLESS)
 @pytest.mark.parametrize("method", LAWS)
 def test_rescaled_gaps_follow_the_law_under_every_exact_sampler(method, name, either_way):
@@ -45,6 +47,7 @@ def test_rescaled_gaps_follow_the_law_under_every_exact_sampler(method, name, ei
         check_paced(law, CURVES[name], n, start, method, size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LAWS)
 @pytest.mark.parametrize("curve", [DAY, OFFICE], ids=repr)
 def test_from_a_single_process(method, curve, either_way):
@@ -60,6 +63,7 @@ class FrozenPace(FullEventList):
         return own / self._paces[1].at(since)
 
 
+@pytest.mark.slow
 def test_a_pace_frozen_at_the_last_event_fails(monkeypatch):
     monkeypatch.setattr(worker, "class_for", lambda *_: FrozenPace)
     monkeypatch.setattr(worker, "common_pace", lambda model, until: None)
@@ -74,6 +78,7 @@ def test_thinning_in_place_of_a_pace_fails():
         assert_follows(np.diff(own_time(DAY, kept)) / 1.8, REGULAR.cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LAWS)
 def test_each_step_has_the_count_of_its_integral_beside_other_paces(method):
     """Waits are longer than the steps, all rates are 0 at first, and one pace ends."""
@@ -92,6 +97,7 @@ def test_each_step_has_the_count_of_its_integral_beside_other_paces(method):
                     assert not seen.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LAWS)
 def test_a_pace_that_ends_leaves_no_clocks(method, either_way):
     model = sj.Renewal(RATE.paced(CLOSING))
@@ -103,6 +109,7 @@ def test_a_pace_that_ends_leaves_no_clocks(method, either_way):
     assert sj.simulate(resting, until=0.5, method=method).stop_reason == "until"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["next-reaction", "laplace", "general"])
 def test_correlated_gaps_keep_their_correlation(method, either_way):
     law = sj.PowerLaw(alpha=4).correlated(0.7)
@@ -114,6 +121,7 @@ def test_correlated_gaps_keep_their_correlation(method, either_way):
     assert_alike(plain["end_time"].values, own_time(OFFICE, own["end_time"].values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LAWS)
 def test_a_run_is_the_same_with_times_and_whatever_the_curve_does_after_it(method, either_way):
     def events(later, **times):
@@ -176,14 +184,13 @@ def test_a_pace_on_a_pace_multiplies():
 
 
 def test_a_new_curve_compiles_nothing():
-    from sojourn.native import jit
 
     for curve in CURVES["sum with no common period"], CLOSING:
         sj.simulate(sj.Renewal(RATE.paced(curve)), until=1)
-    programs = len(jit._ready)
+    before = programs._entry_of.cache_info().currsize
     for curve in CURVES.values():
         sj.simulate(sj.Renewal(RATE.paced(curve * math.pi)), until=1)
-    assert len(jit._ready) == programs
+    assert programs._entry_of.cache_info().currsize == before
 
 
 def test_the_nmga_refuses_a_pace():

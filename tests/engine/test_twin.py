@@ -105,6 +105,7 @@ def compare(method, first, second, **twin_options):
         assert_alike(ours @ weights, theirs @ weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "first", "second"),
     [
@@ -120,11 +121,13 @@ def test_samplers_match_the_twin(method, first, second):
     compare(method, first, second)
 
 
+@pytest.mark.slow
 def test_the_laplace_method_for_many_clocks_matches_the_twin(monkeypatch):
     monkeypatch.setitem(SAMPLERS, "laplace", GroupedLaplaceClocks)
     compare("laplace", "power", "bursty")
 
 
+@pytest.mark.slow
 def test_a_twin_that_ignores_restarts_is_told_apart():
     with pytest.raises(Rejected):
         compare("next-reaction", "regular", "power", restarts=False)

@@ -33,6 +33,7 @@ def travellers(n, seed, law=INCUBATION):
     return {"EL": np.zeros(n), "ER": stay, "SL": np.minimum(first, followed), "SR": last}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", STUDIES)
 def test_intervals_cover_under_double_censoring(studies):
     tables = [pd.DataFrame(travellers(300, seed)) for seed in range(studies)]
@@ -52,6 +53,7 @@ def outbreak(seed, growth=0.25, cutoff=40):
     return {"EL": week, "ER": week + 7, "SL": day, "SR": day + 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", STUDIES)
 def test_intervals_cover_under_a_cutoff_during_growth(studies):
     def fits(count, **told):
@@ -71,12 +73,12 @@ def test_intervals_cover_under_a_cutoff_during_growth(studies):
 def test_many_rows_end_on_the_whole_likelihood():
     delays = sj.read_delays(travellers(12_000, 1))
     found = sj.fit(delays, "lognormal")
-    assert found._data.is_thinned
+    assert found.data.is_thinned
     for name, (low, high) in found.intervals(1 - FALSE_ALARM).items():
         assert low < getattr(INCUBATION, name) < high
         for side in (-0.1, 0.1):
             nearby = found.parameters | {name: found.parameters[name] + side * found.errors[name]}
-            assert found._data.fine(sj.LogNormal(**nearby)) < found.loglik
+            assert found.data.fine(sj.LogNormal(**nearby)) < found.loglik
 
 
 @pytest.mark.parametrize(
@@ -94,9 +96,10 @@ def test_other_families_are_found_again(family, law):
     table = {name: column[table["SR"] > table["SL"]] for name, column in table.items()}
     found = sj.fit(sj.read_delays(table), family)
     np.testing.assert_allclose(found.law.ppf([0.3, 0.9]), law.ppf([0.3, 0.9]), rtol=0.2)
-    assert found.loglik > found._data.fine(law)
+    assert found.loglik > found.data.fine(law)
 
 
+@pytest.mark.slow
 def test_the_comparison_has_every_family():
     fits = sj.compare_fits(sj.read_delays(travellers(600, 3, sj.Weibull(shape=4, scale=9))))
     assert {found.family for found in fits} == set(FAMILIES)

@@ -21,6 +21,7 @@ def test_the_right_answers_for_office_contacts():
     assert sj.fit(gaps, components=3).loglik == pytest.approx(-2916.24, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_spike_train_is_too_regular_and_gets_a_law_that_suits_it():
     log = sj.read_events(shared("data/spikes/grasshopper_spike_times1.txt"))
     description, best = sj.describe(log), sj.compare_fits(log).best
@@ -48,6 +49,7 @@ def test_real_logs_are_read_whole(name, entity, rows, entities):
     assert np.ptp(sj.read_events(shared(f"data/{name}")).times()) == np.ptp(log.times())
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("law", "fits", "reason"),
     [
@@ -128,6 +130,7 @@ def test_regular_events_in_a_short_window_are_no_mixture():
     assert sj.describe(log).mixture_fits is False
 
 
+@pytest.mark.slow
 def test_coarse_timestamps_that_are_said_to_be_exact_are_named_and_win_nothing_for_pareto():
     log = sj.read_events(
         np.floor(np.cumsum(sj.Exponential(rate=1 / 3).sample(3000, rng=1))), resolution=0

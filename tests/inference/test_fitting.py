@@ -30,6 +30,7 @@ MEMBERS = {
 }
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("family", MEMBERS)
 def test_each_family_recovers_its_parameters(family):
     law = MEMBERS[family]
@@ -43,6 +44,7 @@ def test_each_family_recovers_its_parameters(family):
     assert found.distance == pytest.approx(stats.kstest(gaps, found.law.cdf).statistic, abs=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["mixture", "powerlaw", "weibull", "pareto", "uniform"])
 def test_intervals_cover_at_their_stated_rate(family):
     law, components = MEMBERS[family], 2 if family == "mixture" else None
@@ -51,6 +53,7 @@ def test_intervals_cover_at_their_stated_rate(family):
         assert_covers(fits, law, level, figures=family == "weibull")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["equilibrium", "ordinary"])
 @pytest.mark.parametrize(
     ("family", "law"), [("weibull", sj.Weibull(shape=0.6, scale=2)), ("mixture", TWO_SCALES)]
@@ -63,6 +66,7 @@ def test_in_a_short_window_only_the_corrected_fit_is_right(family, law, start):
     assert sj.fit(logs[0].gaps(), family, components).law.mean() < 0.4 * law.mean()
 
 
+@pytest.mark.slow
 def test_the_survival_curve_is_corrected_for_the_window():
     law = sj.Weibull(shape=0.6, scale=2)
     logs = [simulated_log(law, 2000, 4, rng=seed) for seed in range(30)]
@@ -151,6 +155,7 @@ def test_asking_for_more_components_than_help_is_reported():
         assert len(sj.fit(sj.Gamma(shape=5).sample(500, rng=1), components=3).law.rates) == 1
 
 
+@pytest.mark.slow
 def test_the_comparison_puts_the_true_family_first():
     fits = sj.compare_fits(sj.Weibull(shape=1.8).sample(5000, rng=1))
     assert (fits.best.family, len(fits)) == ("weibull", len(MEMBERS))

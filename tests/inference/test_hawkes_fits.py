@@ -101,6 +101,7 @@ def test_with_no_excitation_it_is_that_of_a_poisson_process():
     assert found.loglik == pytest.approx(100 * math.log(100 / 101) - 100, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", STUDIES)
 @pytest.mark.parametrize("kernel", ["exponential", "powerlaw", "etas"])
 def test_intervals_cover(kernel, studies):
@@ -121,6 +122,7 @@ def assert_holds(found, truth):
         assert found.errors[name] < 0.25 * value + 0.02, name
 
 
+@pytest.mark.slow
 def test_a_mixture_is_found_with_its_size_and_an_exponential_fails_its_test():
     model, truth = MODELS["mixture"]
     log, events = log_of(model, 10_000)

@@ -35,6 +35,7 @@ def test_steps_and_errors_are_those_of_the_dense_matrix():
     np.testing.assert_allclose(list(fit.errors.values()), errors, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The (data|branching|search)")
 @pytest.mark.parametrize("step", [0, 0.1])
 def test_the_b_value_allows_for_the_greatest_magnitude(step):

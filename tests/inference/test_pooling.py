@@ -16,6 +16,7 @@ def unlike_entities(entities, seed):
     return sj.read_events({"time": times, "entity": np.repeat(np.arange(entities), sizes)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", [400, pytest.param(2000, marks=pytest.mark.soak)])
 def test_intervals_cover_with_unlike_entities(studies):
     pooled = sj.LogNormal(mu=0, sigma=1)
@@ -26,6 +27,7 @@ def test_intervals_cover_with_unlike_entities(studies):
     assert_fails_to_cover([sj.fit(log.gaps(), "lognormal") for log in logs[:40]], pooled, 0.95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", STUDIES)
 def test_a_mixture_covers_too_where_entities_have_one_rate_each(studies):
     law = sj.ExponentialMixture(weights=[0.5, 0.5], rates=[10, 0.5])

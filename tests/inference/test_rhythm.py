@@ -39,6 +39,7 @@ def test_rescaled_lengths_are_the_curves_integrals(shape):
     np.testing.assert_allclose(found, expected, rtol=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", [DAY, OFFICE])
 def test_a_poisson_process_with_a_rhythm_is_called_so(curve):
     log = log_of(POISSON.paced(curve))
@@ -52,6 +53,7 @@ def test_a_poisson_process_with_a_rhythm_is_called_so(curve):
     assert_near(rhythm, POISSON, curve)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "verdict"), [(BURSTY, "bursty"), (sj.Gamma(shape=3, scale=0.6), "regular")]
 )
@@ -71,6 +73,7 @@ def test_both_parts_come_back_and_can_be_simulated(law, verdict):
     assert rhythm.plot().lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("opens", "closes"), [(9, 17), (12, 14)])
 def test_hours_with_no_events_at_all(opens, closes):
     times = np.sort(np.random.default_rng(0).uniform(0, 24 * 60, 9000))
@@ -85,6 +88,7 @@ def test_bursts_alone_are_no_rhythm():
     assert rhythm.curve(HOURS).tolist() == [1] * 24
 
 
+@pytest.mark.slow
 def test_unlike_rates_are_no_bursts():
     laws = [sj.Exponential(rate=rate).paced(DAY) for rate in np.geomspace(0.05, 2, 8)]
     rhythm = sj.fit_rhythm(log_of(laws, [3] * 8), 24)
@@ -110,6 +114,7 @@ def test_the_laws_intervals_cover(studies):
     assert_covers([sj.fit_rhythm(log, 24, "weibull").fit for log in logs], BURSTY, 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sojourn.errors.SojournWarning")
 def test_students_are_bursty_and_also_sleep():
     log = sj.read_events(shared("data/messages/CollegeMsg.txt"), entity=0)

@@ -20,6 +20,7 @@ def rounded(table, span, how=np.floor, **options):
     return sj.read_events(table | {"time": how(table["time"])}, window=(0, span), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studies", STUDIES)
 def test_intervals_cover_under_rounding(studies):
     tables = [events(BURSTY, 150, 12, seed) for seed in range(studies)]
@@ -48,6 +49,7 @@ def test_a_short_window_has_its_own_cells_however_times_were_rounded(how, ties):
     assert found.distance < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["equilibrium", "unknown"])
 def test_a_mixture_is_found_from_rounded_times(start):
     law = sj.ExponentialMixture(weights=[0.7, 0.3], rates=[1.5, 0.003])

@@ -31,6 +31,7 @@ def by_quadrature(law, least, width, end_width, growth):
     return total[0] / integrate.quad(lambda s: np.exp(-growth * s), 0, width)[0]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize(
     ("law", "growth"),

@@ -157,6 +157,7 @@ def test_bad_or_ambiguous_files_are_refused_with_the_cause(content, message, wri
         sj.read_events(write(content))
 
 
+@pytest.mark.slow
 def test_a_file_that_unpacks_without_end_is_refused(write):
     with pytest.raises(sj.SojournError, match="past the limit"):
         sj.read_events(write(gzip.compress(b"1\n" * 2**20) * 2000))

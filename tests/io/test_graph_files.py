@@ -226,6 +226,7 @@ def test_igraphs_names_are_the_labels(write):
         assert list(network.labels) == network.attributes["name"] == ["x", "y"]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -43,6 +43,7 @@ def contacts(path, names="abc", **options):
     return sj.Population(sizes, path, **options).contacts.toarray().tolist()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("names", LABELS, ids=str)
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("order", [([0, 1, 2], [2, 0, 1]), ([1, 2, 0], [0, 1, 2])], ids=str)

@@ -21,6 +21,7 @@ MODELS = {
 }
 
 
+@pytest.mark.sampled(10)
 @pytest.mark.parametrize(
     "options", [{}, {"times": [0, 1, 2]}, {"keep_events": False}, {"max_events": 0}]
 )
@@ -42,6 +43,7 @@ def test_a_run_comes_back_whole(name, options, tmp_path):
     assert len(loaded.plot().lines) == len(run.final)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"keep_runs": False}, {"precision": 9}])
 def test_a_sweep_comes_back_whole(options, tmp_path):
     result = study.run(1000, **options)
@@ -121,6 +123,7 @@ def test_tables_keep_labels_as_text(name, tmp_path):
     np.testing.assert_equal(cells["time"].values, run.events["time"].values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run.nc", "run.csv", "run.parquet"])
 def test_a_failed_write_leaves_the_good_file(name, tmp_path):
     (tmp_path / name).write_text("good")

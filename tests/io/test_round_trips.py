@@ -236,6 +236,7 @@ WHOLE = [nx_gml, nx_graphml, nx_gexf, nx_pajek, igraph_with_names, igraph_adjace
 WHOLE += [pandas_adjacency, numpy_matrix, scipy_matrix_market]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("write", LISTS + WHOLE)
 def test_a_graph_reads_back(write, tmp_path):
     def draw(path, pick):

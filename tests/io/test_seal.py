@@ -45,6 +45,7 @@ def add_with_xarray(path, notes):
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flips", [6, pytest.param(400, marks=pytest.mark.soak)])
 @pytest.mark.parametrize("name", ["old run", "new sweep"])
 def test_a_damaged_file_is_refused_or_loads_as_it_was(name, flips, tmp_path):
@@ -84,6 +85,7 @@ def test_attributes_added_before_saving_come_back(tmp_path):
         sj.save(result.assign_attrs(tool=print), path)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("add", "notes"), [(add_with_h5py, NOTES | {"checked": True}), (add_with_xarray, NOTES)]
 )

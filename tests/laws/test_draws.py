@@ -13,11 +13,13 @@ from tests.support import assert_chances, assert_follows, assert_mean
 N = 200_000
 
 
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("law", MONOTONE + OTHERS, ids=repr)
 def test_gaps_follow_the_law(law):
     assert_follows(law.sample(N, rng=1), law.cdf)
 
 
+@pytest.mark.sampled(13)
 @pytest.mark.parametrize("law", MONOTONE, ids=repr)
 def test_rates_have_the_law_as_their_laplace_transform(law):
     for wanted in [law, law.residual()] if law.mean() < math.inf else [law]:
@@ -26,6 +28,7 @@ def test_rates_have_the_law_as_their_laplace_transform(law):
         assert_follows(gaps, wanted.cdf)
 
 
+@pytest.mark.sampled(10)
 @pytest.mark.parametrize("law", [law for law in ALL if law.mean() < math.inf], ids=repr)
 def test_equilibrium_waits_follow_the_waiting_time_law(law):
     waiting = law.residual()
@@ -77,6 +80,7 @@ def test_memory_coefficient_is_q_over_alpha(q):
     assert_mean(memories(sj.PowerLaw(alpha=9).correlated(q), 50), q / 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "expected"), [(1, [0.09, 0.22, 0.44]), (2, [0.09, 0.22, 0.39])])
 def test_memory_coefficients_of_the_papers_second_figure(alpha, expected):
     for q, memory in zip([0.2, 0.5, 0.9], expected, strict=True):

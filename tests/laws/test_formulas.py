@@ -59,6 +59,7 @@ SURVIVALS = {
 }
 
 
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("law", SURVIVALS, ids=repr)
 def test_formulas_match_mpmath_from_near_zero_to_the_far_tail(law):
     survival = SURVIVALS[law]

@@ -7,6 +7,7 @@ import sojourn as sj
 from tests.support import Z, assert_alike, assert_follows, shared
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", pytest.param("laplace", marks=pytest.mark.soak)])
 @pytest.mark.parametrize("degree", [0, 5])
 def test_final_sizes_agree_with_the_reference_program(degree, method):

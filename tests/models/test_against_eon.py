@@ -31,6 +31,7 @@ def test_sir():
     assert_alike(ours["end_time"], [run[0][-1] for run in theirs])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("firing", ["once", "renew"])
 def test_sis(firing):
     def contacts(draw, period):

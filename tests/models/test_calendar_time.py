@@ -35,6 +35,7 @@ def case(part, kind, network, *marks, **options):
     return pytest.param(part, kind, network, options, marks=marks, id=part)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "kind", "network", "options"),
     [
@@ -126,6 +127,7 @@ def test_bad_chances_are_refused():
         sj.Contagion(EVERYONE, transitions=[night, replace(day, probability=0.1)], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [True, pytest.param(False, marks=soak)])
 @pytest.mark.parametrize(
     ("law", "method"), [(GAMMA, "auto"), (BURSTY, "laplace"), (BURSTY, "general"), (ONE, "auto")]

@@ -80,6 +80,7 @@ def by_clocks(model, monkeypatch):
     return outcomes(model, 2)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(("part", "model"), CASES, ids=[part for part, _ in CASES])
 def test_a_part_gives_what_a_clock_on_each_link_gives(part, model, monkeypatch):
     assert choose_part(model._assembly.wirings[0], True).__name__ == part

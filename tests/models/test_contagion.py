@@ -31,6 +31,7 @@ def tally(states):
     return lambda state: [state.count(name) for name in states]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["next-reaction", "laplace"])
 @pytest.mark.parametrize("well_mixed", [False, True])
 def test_own_compartments_obey_the_master_equation(method, well_mixed):
@@ -108,6 +109,7 @@ def erlang_sis(firing):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["next-reaction", "general"])
 @pytest.mark.parametrize("firing", ["renew", "once", "stationary"])
 def test_each_way_of_firing_obeys_the_master_equation_by_phases(firing, method):
@@ -122,6 +124,7 @@ def test_each_way_of_firing_obeys_the_master_equation_by_phases(firing, method):
         assert_distributed(counts, erlang_sis("once" if firing == "renew" else "renew"), summary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["next-reaction", "laplace"])
 def test_seir_with_weights_obeys_the_master_equation(method):
     def moves(state):
@@ -138,6 +141,7 @@ def test_seir_with_weights_obeys_the_master_equation(method):
     )
 
 
+@pytest.mark.slow
 def test_the_shortcut_for_first_contacts_gives_the_same_outbreaks():
     laws = {"transmission": sj.Weibull(shape=0.6), "recovery": sj.Gamma(shape=0.8)}
     model = sj.SIR(nx.petersen_graph(), infected=2, recovered=1, **laws)
@@ -149,6 +153,7 @@ def test_the_shortcut_for_first_contacts_gives_the_same_outbreaks():
         assert_alike(quick[name], plain[name])
 
 
+@pytest.mark.slow
 def test_large_outbreaks_match_percolation_theory():
     transmission, recovery = sj.Gamma(shape=3, scale=1), sj.LogNormal(mean=2, sd=1)
     periods = np.linspace(1e-9, 40, 40_001)
@@ -164,6 +169,7 @@ def test_large_outbreaks_match_percolation_theory():
     assert_mean(sizes[sizes > 0.1], 1 - (1 - weights @ passes * (1 - escapes)) ** 5)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("weight", [0.004, 0.7, 1, 30])
 @pytest.mark.parametrize(
     "law", [sj.Gamma(shape=3), sj.Uniform(low=1, high=2), sj.LogNormal(mu=0, sigma=0.3)], ids=repr
@@ -219,6 +225,7 @@ def test_node_activation_matches_the_papers_model(start):
         assert_alike(general[name], special[name])
 
 
+@pytest.mark.slow
 def test_initial_states_are_drawn_anew_and_never_overlap():
     laws = {"transmission": rate(1), "latency": rate(1), "recovery": rate(1)}
     model = sj.SEIR(nx.empty_graph(10), infected=2, exposed=0.3, recovered=[4], **laws)

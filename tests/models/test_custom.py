@@ -43,6 +43,7 @@ def model(on_ring=misbehave, fault=0, slot=0, **options):
     )
 
 
+@pytest.mark.slow
 def test_state_is_put_back_for_each_run_and_recorded():
     runs = sj.ensemble(model(), 20_000, rng=1)
     assert (runs["final"].sel(state="slots[0]") == 3).all()
@@ -50,6 +51,7 @@ def test_state_is_put_back_for_each_run_and_recorded():
     assert_follows(runs["end_time"], stats.gamma(3).cdf)
 
 
+@pytest.mark.slow
 def test_uncompiled_runs_match_compiled_ones():
     fast, slow = (sj.simulate(model(debug=debug), rng=1) for debug in (False, True))
     assert list(fast.events) == ["time", "clock", "total", "slots[0]", "slots[1]"]
@@ -57,6 +59,7 @@ def test_uncompiled_runs_match_compiled_ones():
     assert fast.counts.sel(state="slots[0]").values.tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 @pytest.mark.parametrize(
     ("fault", "message"),
@@ -73,6 +76,7 @@ def test_a_misused_verb_is_an_error(fault, message, debug):
         sj.ensemble(model(fault=fault, debug=debug), 4, rng=1)
 
 
+@pytest.mark.slow
 def test_an_index_past_an_array_is_an_error():
     with pytest.raises(sj.SojournError, match=r"out of bounds.*debug=True"):
         sj.simulate(model(slot=10**9), rng=1)
@@ -98,6 +102,7 @@ def own_generator(state, clocks, clock):
     state.total += np.random.default_rng().random()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("on_ring", "message"),
     [
@@ -118,6 +123,7 @@ def test_what_cannot_be_compiled_runs_with_debug():
     assert sj.simulate(model(uses_python_objects, debug=True), until=100, rng=1).final["total"] == 1
 
 
+@pytest.mark.slow
 def test_a_changed_enclosed_value_is_not_taken_from_the_cache():
     def adding(amount):
         def on_ring(state, clocks, clock):

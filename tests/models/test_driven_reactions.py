@@ -83,6 +83,7 @@ def thinned_against_a_grid(rate, loss, until, rng):
     return sum(rng.random() * bound < rate(t) * math.exp(-loss * (until - t)) for t in times)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("variant", "propensity"),
     [
@@ -116,7 +117,7 @@ def test_a_narrow_pulse_has_its_count_and_its_shape(width, method):
 def test_a_pulse_or_a_long_silence_takes_few_windows(propensity, until, monkeypatch):
     ends, set_end = [], BoundWindows._set_end
     monkeypatch.setattr(BoundWindows, "_set_end", lambda *a: (ends.append(a[2]), set_end(*a)))
-    monkeypatch.setattr("sojourn.native.jit.JIT_ENABLED", False)
+    monkeypatch.setattr("sojourn.programs.JIT_ENABLED", False)
     assert simulate(source(propensity), until).stop_reason == "no_clocks"
     assert 4 < len(set(ends)) < 100
 
@@ -250,6 +251,7 @@ def test_a_drive_with_no_reactants_left_is_no_clock():
     assert simulate(model, 1000).stop_reason == "no_clocks"
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_zero_beyond_what_bounds_can_show_does_not_hang():
     assert simulate(source("day * night"), 100).stop_reason == "until"
     with pytest.raises(sj.SojournError, match=r"looked ahead millions of times.*earlier until"):

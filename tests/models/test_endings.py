@@ -47,6 +47,7 @@ def test_a_node_is_not_its_own_partner(contacts):
     assert ending(model, until=1e9) == ("finished", 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_closed_transition_keeps_no_run_open(method):
     laws = {"transmission": sj.Exponential(rate=2), "recovery": {"carrier": None, "other": ONE}}
@@ -56,6 +57,7 @@ def test_a_closed_transition_keeps_no_run_open(method):
     assert_follows(runs["end_time"], lambda t: np.expm1(-t) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("options", [{"until": 50}, {"max_events": 1}, {}])
 @pytest.mark.parametrize("firing", ["renew", "once", "stationary"])
@@ -66,6 +68,7 @@ def test_an_outbreak_that_cannot_reach_the_rest_is_finished(method, options, fir
     assert runs["end_time"].max() < 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_reactions_that_have_died_out_have_no_clocks(method):
     model = sj.Reactions([Reaction("A ->", 1)], {"A": 1})

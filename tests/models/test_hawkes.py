@@ -39,6 +39,7 @@ def rescaled_gaps(events, baseline, branching, kernels):
     return gaps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["auto", "laplace", pytest.param("general", marks=pytest.mark.soak)]
 )

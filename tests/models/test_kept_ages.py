@@ -22,6 +22,7 @@ def changes(name, *laws):
     return [sj.ChangeLaw(time=k + 1, transition=name, law=law) for k, law in enumerate(laws)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVES)
 @pytest.mark.parametrize("kind", ["ordinary", "equilibrium", "stationary"])
 def test_a_change_by_one_part_in_a_million_changes_nothing(kind, curve):
@@ -40,6 +41,7 @@ def test_a_change_by_one_part_in_a_million_changes_nothing(kind, curve):
     assert_alike(infected([], 1), infected([1, 2, 3], 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_seen", [True, False])
 def test_a_stationary_link_goes_on_from_its_age_in_equilibrium(is_seen):
     """Its source is infectious from the change on, or from the start with no contact succeeding."""
@@ -152,6 +154,7 @@ def test_futures_of_a_hawkes_process_in_equilibrium_wait_until_its_start_is_forg
     assert_follows(ends.values - 30, lambda t: -np.expm1(-t + owed * np.expm1(-t)))
 
 
+@pytest.mark.slow
 def test_futures_say_that_they_share_a_wait_that_the_code_has_settled():
     def start(state, clocks):
         clocks.start_after(0, 3.0)

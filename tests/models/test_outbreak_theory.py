@@ -35,6 +35,7 @@ def assert_attack_rates(model, expected):
         assert_mean(shares, own)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "contacts"),
     [
@@ -58,6 +59,7 @@ def test_the_transposed_matrix_fails_that_equation():
         assert_attack_rates(model, attack_rates(0.5 * MATRIX / SIZES))
 
 
+@pytest.mark.slow
 def test_laws_and_factors_by_group_scale_the_matrix():
     slow, quick, other = sj.Profile(TIMING, 0.3), sj.Profile(TIMING, 0.9), sj.Exponential(rate=0.1)
     model = sj.SIR(
@@ -101,6 +103,7 @@ def test_ten_thousand_regions_in_a_ring():
     assert_chances(region - 6, [0.125, 0.75, 0.125])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("r0", "k"), [(3, 0.16), (1.5, 1), (2, None)])
 def test_extinction_is_that_of_a_negative_binomial_branching_process(r0, k):
     contacts = sj.Profile(sj.Uniform(low=1, high=4), mean=r0, dispersion=k)
@@ -136,6 +139,7 @@ def test_a_case_has_negative_binomial_contacts_at_the_ages_of_its_timing():
     assert_follows(ages, lambda age: TIMING.cdf(age) / TIMING.cdf(5))
 
 
+@pytest.mark.slow
 def test_a_case_keeps_its_luck_across_layers_and_changes_of_law():
     everyone = sj.Population({"all": 10**6}, [[1]])
     before, after = (sj.Profile(TIMING, mean=mean, dispersion=0.5) for mean in (1, 3))
@@ -157,6 +161,7 @@ def test_on_links_the_luck_of_a_case_is_shared_by_its_neighbours():
     assert_chances(counts, list(map(chance, range(7))))
 
 
+@pytest.mark.slow
 def test_cases_grow_at_the_rate_of_euler_and_lotka():
     latency, profile = sj.Gamma(shape=4, scale=0.5), sj.Profile(TIMING, mean=1.8, dispersion=2)
     model = sj.SEIR(
@@ -223,6 +228,7 @@ def test_r0_and_growth_of_the_markov_seir():
         assert model.growth_rate() == pytest.approx(rate, rel=1e-4, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_r0_with_branches_competing_exits_and_two_infectious_stages():
     first, second, found = sj.Gamma(shape=2, scale=1), sj.Weibull(shape=2, scale=3), 0.2
     model = sj.Contagion(
@@ -245,6 +251,7 @@ def test_r0_with_branches_competing_exits_and_two_infectious_stages():
     assert model.r0() == pytest.approx(0.7 * contacts, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_r0_on_a_random_graph_is_the_transmissibility_times_the_excess_degree():
     network = sj.Network.random_regular(5000, 5, rng=1)
     markov = sj.SIR(network, transmission="exponential(rate=0.3)", recovery="exponential(rate=0.5)")
@@ -270,6 +277,7 @@ WITHOUT_THEORY = {
 }
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("cause", WITHOUT_THEORY)
 def test_where_theory_gives_no_figure_none_is_given(cause):
     with pytest.raises(sj.SojournError, match=cause):

@@ -162,6 +162,7 @@ def test_backward_tracing_finds_the_infector():
     ]
 
 
+@pytest.mark.slow
 def test_without_tracing_control_is_the_extinction_of_isolated_cases():
     model = tracing.outbreak(r0=1.5, traced=0)
     delay, ages = sj.Weibull(shape=1.65, scale=4.29), np.linspace(0, 40, 4001)

@@ -85,6 +85,7 @@ AS_IN_PYTHON = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_arithmetic_is_pythons(debug):
     body = "\n".join(f"state.out[{k}] = {text}" for k, text in enumerate(AS_IN_PYTHON))
@@ -118,6 +119,7 @@ FAILING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_what_python_refuses_or_no_place_can_keep_is_an_error(debug):
     # One program for all, which `held` chooses among.
@@ -133,6 +135,7 @@ def test_what_python_refuses_or_no_place_can_keep_is_an_error(debug):
             assert f"line {FIRST_LINE + k}: if state.held == {k}: {text}" in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_laws_may_be_kept_chosen_and_passed_on(debug):
     body = """
@@ -154,6 +157,7 @@ state.out[5] = (state.held == state.slow) + (state.held != state.fast) + clocks.
     assert outputs(body, debug)[:6] == [5, 11, 11, 2, 5, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_a_place_that_holds_no_law_yet_is_no_law(debug):
     with pytest.raises(sj.SojournError, match="no law yet|number where a law"):
@@ -201,6 +205,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(("body", "message"), (MIX_UPS | MISTAKES).items())
 def test_a_compile_error_names_the_line_and_what_to_write(body, message):
     with pytest.raises(sj.SojournError, match=message) as caught:
@@ -214,6 +219,7 @@ def test_uncompiled_code_tells_laws_from_numbers_too(body):
         outputs(body, True)
 
 
+@pytest.mark.compiles
 def test_a_mistake_in_a_helper_is_shown_there():
     with pytest.raises(sj.SojournError, match=r"(?s)number where a law.*line 7: clocks.start"):
         outputs("arm(clocks, state.fast)\narm(clocks, 1)", False)

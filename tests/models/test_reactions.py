@@ -5,10 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 import sojourn as sj
-from sojourn import Reaction
+from sojourn import Reaction, programs
 from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import parse_formula
-from sojourn.native import jit
 from tests.models.master_equation import assert_distributed, distribution
 from tests.support import assert_alike, assert_discrete, assert_follows, assert_mean
 
@@ -25,6 +24,7 @@ def area(function, end):
     return integrate.quad(function, 0, end, limit=200)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "direct", "next-reaction"])
 def test_mass_action_and_formulas_obey_the_master_equation(method):
     def moves(state):
@@ -145,11 +145,11 @@ def test_many_reactions():
 
 def test_a_new_parameter_or_formula_compiles_nothing():
     sj.simulate(sj.Reactions([Reaction("-> A", "k")], parameters={"k": 1}), until=1)
-    before = len(jit._ready)
+    before = programs._entry_of.cache_info().currsize
     sj.simulate(
         sj.Reactions([Reaction("-> B", propensity="exp(-k * B)")], parameters={"k": 2}), until=1
     )
-    assert len(jit._ready) == before
+    assert programs._entry_of.cache_info().currsize == before
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,7 @@ def total(model):
 SUMMING = "def f(state, clocks, clock): state.total += x + y[0] + z.size + z.g()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_each_point_of_a_sweep_runs_with_the_globals_that_it_was_built_with(debug):
     helper = reading(0)
@@ -148,6 +149,7 @@ def test_each_point_of_a_sweep_runs_with_the_globals_that_it_was_built_with(debu
     assert result["final"].values.ravel().tolist() == [1111, 2222]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_models_built_in_a_loop_keep_the_globals_and_helpers_that_they_were_built_with(debug):
     on_ring = defined("def f(state, clocks, clock): state.total += x + y[0] + g()", y=np.zeros(1))
@@ -184,6 +186,7 @@ def test_uncompiled_code_reaches_the_users_own_objects():
     assert (calls, rings[0], times) == (2, 2, [1, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_helpers_keep_their_signatures_options_and_defaults(debug):
     whole = numba.njit("int64(float64)")(lambda number: number)
@@ -211,7 +214,7 @@ STEP = (2,)
 
 
 def test_a_model_about_to_run_takes_its_globals_with_it_when_pickled(monkeypatch):
-    packed = pickle.dumps(model(add_step, debug=True)._blueprint())
+    packed = pickle.dumps(model(add_step, debug=True).blueprint())
     monkeypatch.setitem(globals(), "STEP", (3,))
     state = types.SimpleNamespace(total=0)
     pickle.loads(packed).new_state.__self__._code.uncompiled()[1](state, None, 0)

@@ -61,6 +61,7 @@ def first_rings(how, law, x=0.0, method="auto"):
     return first, runs["end_time"].values, last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "method"),
     [(GAMMA, "auto"), (BURSTY, "auto"), (GAMMA, "general"), (RATE, "auto"), (RATE, "laplace")],
@@ -72,6 +73,7 @@ def test_an_aged_wait_is_one_known_to_have_lasted(law, method, age):
     assert_follows(wait, lambda t: 1 - law.sf(age + t) / law.sf(age))
 
 
+@pytest.mark.slow
 def test_an_aged_listed_wait_ends_on_the_dot_or_at_once():
     law = sj.Empirical([0.1, 0.3, 0.3, 0.7])
     waits = first_rings(AGED, law, 0.1)[1]
@@ -80,6 +82,7 @@ def test_an_aged_listed_wait_ends_on_the_dot_or_at_once():
     assert not first_rings(AGED, law, 0.7)[1].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "method"),
     [(GAMMA, "auto"), (GAMMA, "general"), (BURSTY, "laplace"), (BURSTY.correlated(0.5), "auto")],
@@ -91,6 +94,7 @@ def test_in_equilibrium_the_age_and_the_wait_are_parts_of_one_gap(law, method):
     assert_follows(wait, law.residual().cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "method"), [(GAMMA, "auto"), (BURSTY, "laplace"), (RATE, "auto")])
 def test_the_age_of_a_process_under_way_counts_from_its_last_ring(law, method):
     age, _, whole = first_rings(SINCE, law, 1.5, method)
@@ -98,18 +102,21 @@ def test_the_age_of_a_process_under_way_counts_from_its_last_ring(law, method):
     assert_uniform(law.sf(whole) / law.sf(age))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [FRESH, RATED])
 def test_at_a_ring_the_age_is_the_length_of_the_wait(how):
     events = sj.simulate(clock_model(how, x=2), max_events=50, rng=1).events
     np.testing.assert_allclose(events["last_age"].cumsum(), events["time"])
 
 
+@pytest.mark.slow
 def test_own_waits_add_up_exactly():
     times = sj.simulate(clock_model(AFTER, x=0.1), until=10).events["time"]
     assert times.tolist() == [k / 10 for k in range(1, 101)]
     assert sj.simulate(clock_model(AFTER, x=math.inf), until=10).stop_reason == "no_clocks"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 @pytest.mark.parametrize(
     ("arguments", "method", "message"),
@@ -162,6 +169,7 @@ def draws(what, x=0.0, n=0, weights=(1,), network=STAR, runs=RUNS, debug=False):
     return sj.ensemble(model, runs, until=0, rng=1)["final"].values.ravel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "distribution"),
     [
@@ -177,6 +185,7 @@ def test_counts_follow_their_distributions(arguments, distribution):
     assert_discrete(draws(*arguments), distribution)
 
 
+@pytest.mark.slow
 def test_huge_and_certain_counts():
     assert_follows(draws(POISSON, 1e14), stats.norm(1e14, 1e7).cdf)
     assert_follows(draws(BINOMIAL, 0.5, 4 * 10**14), stats.norm(2e14, 1e7).cdf)
@@ -185,6 +194,7 @@ def test_huge_and_certain_counts():
         assert set(draws(*arguments, runs=50)) == {value}
 
 
+@pytest.mark.slow
 def test_choices_go_by_weight():
     assert_chances(draws(CHOICE, weights=[0, 1, 3, 0]), [0, 0.25, 0.75, 0])
     assert_chances(draws(WALK), [0, 0.75, 0.25])
@@ -193,6 +203,7 @@ def test_choices_go_by_weight():
     assert_chances(draws(ANY_NEIGHBOUR, n=1, network=sj.Network.complete(3)), [0.5, 0, 0.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 @pytest.mark.parametrize(
     ("options", "message"),
@@ -213,6 +224,7 @@ def test_a_bad_draw_is_an_error(options, message, debug):
         draws(**options, runs=1, debug=debug)
 
 
+@pytest.mark.slow
 def test_debugging_changes_no_number():
     for arguments in ((POISSON, 40), (BINOMIAL, 0.3, 200), (GEOMETRIC, 0.1), (WALK,)):
         assert (draws(*arguments, runs=30) == draws(*arguments, runs=30, debug=True)).all()

@@ -99,6 +99,7 @@ def test_first_states_and_moves_are_given_by_group(carry):
     assert counts.sel(state="R").values.tolist() == [[10, 100, 0], [55, 100, 50]]
 
 
+@pytest.mark.slow
 def test_each_member_of_a_group_is_as_likely():
     model = sj.SIR(AGES, infected={65: 1}, **QUIET)
     first = [sj.simulate(model, until=0, rng=k).cases["node"][0] - 300 for k in range(600)]
@@ -122,6 +123,7 @@ def on(graph):
     return sj.SIR(graph, transmission=sj.Exponential(rate=-math.log(0.6)), recovery=DAY)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "graph",
     [
@@ -138,6 +140,7 @@ def test_r0_is_refused_where_the_network_is_unlike_a_random_graph(graph):
         on(graph()).r0()
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     "graph",

@@ -42,6 +42,7 @@ def _pages_that_have_changed():
     return [name for name, code in recorded(LATEST, "manual").items() if code not in today]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", _pages_that_have_changed())
 def test_the_programs_of_the_manual_still_run(page, cli, tmp_path):
     run_page(recorded(LATEST, "manual")[page], cli, tmp_path)

@@ -63,6 +63,7 @@ def endless(client, **options):
     return sj.ensemble(sj.Renewal("fixed(delay=1)"), 9, until=1e15, client=client, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"keep_runs": False, "precision": {"final_size": 0.03}}])
 def test_a_cluster_gives_what_one_thread_gives(client, options):
     expected = study.run(3000, workers=1, **options)
@@ -84,6 +85,7 @@ def test_a_network_is_sent_once_however_many_points_use_it(client, monkeypatch):
     assert len(sent[0]) < 1.05 * sum(array.nbytes for array in study.NETWORK.links[:2])
 
 
+@pytest.mark.slow
 def test_a_custom_model_and_its_errors_cross_the_cluster(client):
     def start(state, clocks):
         clocks.start(0, state.gap)
@@ -110,6 +112,7 @@ def test_a_custom_model_and_its_errors_cross_the_cluster(client):
     wait_until(lambda: not leftovers(client))
 
 
+@pytest.mark.slow
 def test_a_killed_client_leaves_nothing(client):
     script = "import sys, distributed; from tests.runs.test_cluster import endless\n"
     script += "endless(distributed.Client(sys.argv[1]))"
@@ -127,7 +130,7 @@ def test_ctrl_c_leaves_nothing(client, monkeypatch):
         wait_until(lambda: is_simulating(client))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cluster.ClusterPool, "wait", interrupted)
+    monkeypatch.setattr(cluster.Cluster, "wait", interrupted)
     with pytest.raises(KeyboardInterrupt):
         endless(client)
     wait_until(lambda: not leftovers(client))
@@ -214,6 +217,7 @@ def test_a_teardown_during_compilation_stops_the_block(monkeypatch):
     assert not ran
 
 
+@pytest.mark.slow
 def test_only_the_workers_need_sojourn():
     script = """
 import sys; sys.modules["sojourn"] = None
@@ -239,7 +243,7 @@ with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as loca
 
 
 def test_a_worker_killed_in_mid_sweep_changes_nothing(client, monkeypatch):
-    victim, original, seen = min(client.run(os.getpid).values()), cluster.ClusterPool.wait, []
+    victim, original, seen = min(client.run(os.getpid).values()), cluster.Cluster.wait, []
 
     def wait(pool):
         if finished := original(pool):
@@ -248,8 +252,8 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(client, monkeypatch):
                 os.kill(victim, signal.SIGKILL)
         return finished
 
-    monkeypatch.setattr(cluster.ClusterPool, "wait", wait)
-    monkeypatch.setattr(cluster.ClusterPool, "block_seconds", 0.05)
+    monkeypatch.setattr(cluster.Cluster, "wait", wait)
+    monkeypatch.setattr(cluster.Cluster, "task_seconds", 0.05)
     xr.testing.assert_identical(study.run(15_000, client=client), study.run(15_000))
     client.wait_for_workers(2)
     assert len(seen) > 24
@@ -263,10 +267,8 @@ def test_the_command_line_reaches_a_scheduler(client, cli):
 
 def test_a_cluster_that_is_gone_gets_a_plain_message(monkeypatch):
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as local:
-        client, original = Client(local, set_as_default=False), cluster.ClusterPool.wait
-        monkeypatch.setattr(
-            cluster.ClusterPool, "wait", lambda pool: client.close() or original(pool)
-        )
+        client, original = Client(local, set_as_default=False), cluster.Cluster.wait
+        monkeypatch.setattr(cluster.Cluster, "wait", lambda pool: client.close() or original(pool))
         with (
             pytest.warns(sj.SojournWarning, match="no workers"),
             pytest.raises(sj.SojournError, match="is gone"),

@@ -198,6 +198,7 @@ STOPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", STOPS)
 def test_a_run_stops_when_its_formula_first_holds(family):
     model, formula, is_right = STOPS[family]

@@ -35,6 +35,7 @@ def through_a_file(run, path):
     return sj.load(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [on_links, queues, lambda: small.by_molecules(2)])
 @pytest.mark.parametrize(
     "carry",
@@ -172,6 +173,7 @@ def test_the_command_saves_a_run_that_is_interrupted(cli, write, monkeypatch):
     assert sj.load("x.interrupted.nc").final == stop.run.final
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [on_links, queues, lambda: small.by_molecules(2)])
 def test_any_run_of_an_ensemble_can_be_repeated_saved_and_continued(build, tmp_path):
     times = [0, 1, 2, 9]

@@ -74,6 +74,7 @@ def test_bad_requests(law, options, message):
         sj.simulate(sj.Renewal(law), **{"until": 5} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["simulate(model, keep_events=False,", "ensemble(model, 10,"])
 def test_ctrl_c_stops_an_endless_run(call):
     script = f"""

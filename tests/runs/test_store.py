@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sojourn as sj
-from sojourn.runs.executors import threads
+from sojourn.runs import dealer
 from sojourn.runs.stores.block_store import read_manifest
 from sojourn.runs.stores.store import sealed
 from tests.runs import study
@@ -25,13 +25,13 @@ def contents(folder):
 @pytest.fixture
 def made(monkeypatch):
     """Counts the runs that are made, and not reused."""
-    sizes, original = [], threads.work_through
+    sizes, original = [], dealer.work_through
 
-    def counting(worker, block):
+    def counting(block, *others):
         sizes.append(len(block.runs))
-        return original(worker, block)
+        return original(block, *others)
 
-    monkeypatch.setattr(threads, "work_through", counting)
+    monkeypatch.setattr(dealer, "work_through", counting)
     return sizes
 
 
@@ -47,6 +47,7 @@ def test_more_runs_and_more_points_reuse_what_is_there(tmp_path, made):
     xr.testing.assert_equal(sj.load(tmp_path).sel(period=grid["period"]), extended)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.soak)])
 def test_a_sweep_killed_again_and_again_equals_an_unbroken_one(kills, tmp_path):
     runs, rng = 25_000, random.Random(1)

@@ -77,6 +77,7 @@ def test_quantiles_of_counts_in_a_small_range_are_exact(values):
     )
 
 
+@pytest.mark.slow
 def test_summaries_take_no_more_memory_for_more_runs():
     model, peaks = sj.Renewal(sj.Exponential(rate=1)), []
     for runs in (1, 300_000, 1_500_000):
@@ -88,6 +89,7 @@ def test_summaries_take_no_more_memory_for_more_runs():
     assert max(peaks) < 100e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_runs", [True, False])
 def test_runs_go_on_until_the_precision_is_reached(keep_runs):
     result = study.run(20_000, precision={"final_size": 0.01}, keep_runs=keep_runs)
@@ -156,6 +158,7 @@ def drawn(result, *arguments, **options):
     return ax.get_ylabel(), [np.asarray(line.get_ydata()).tolist() for line in ax.lines]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("point", [{}, {"alpha": 1, "period": 1}], ids=["sweep", "ensemble"])
 @pytest.mark.parametrize(
     ("keep_runs", "dimension", "label"),

@@ -32,6 +32,11 @@ def figures_of(model, rows):
     return figures | {("caused", *pair): causes[pair] for pair in pairs}
 
 
+def sample_of(model, tables):
+    runs = [figures_of(model, rows) for rows in tables]
+    return {figure: [run[figure] for run in runs] for figure in runs[0]}
+
+
 def has_a_possible_parent(model, rows, k):
     time, process, parent, _ = rows[k]
     if parent == BASELINE:

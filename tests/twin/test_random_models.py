@@ -89,26 +89,31 @@ def self_exciting_sample():
 SELF_EXCITING = list(self_exciting_sample())
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", SELF_EXCITING)
 def test_a_random_hawkes_process_runs_as_the_manual_says(seed):
     check(case(seed))
 
 
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("seed", SAMPLE)
 def test_a_random_model_runs_as_the_manual_says(seed):
     check(case(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", UNCOMPILED, ids=lambda given: given.seed)
 def test_a_random_study_runs_as_the_manual_says(given, check_uncompiled):
     check_uncompiled(given)
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize("seed", [*SAMPLE[:16], *STUDIES[:2], *SELF_EXCITING[:2]])
 def test_copies_with_futures_of_their_own_run_as_unbroken_runs_do(seed, check_uncompiled):
     check_uncompiled(case(seed), copies=True)
 
 
+@pytest.mark.slow
 def test_many_of_the_sample_can_take_over_a_used_worker():
     given = [own for own in map(case, SAMPLE[:100]) if not refusals.expected(own)]
     assert sum(map(compare.check_retuning, given)) > 10
@@ -205,6 +210,7 @@ WRONG_VARIANTS = {
 }
 
 
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("name", WRONG_VARIANTS)
 def test_a_wrong_variant_is_rejected(name):
     right, wrong = WRONG_VARIANTS[name]

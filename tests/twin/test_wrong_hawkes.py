@@ -28,6 +28,7 @@ WRONG_VARIANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRONG_VARIANTS)
 def test_a_wrong_process_is_rejected(name):
     right, wrong = WRONG_VARIANTS[name]

@@ -128,11 +128,13 @@ def require_rejection(check, right, wrong):
         check(given, handed_over=wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CERTAIN)
 def test_a_wrong_study_is_rejected_by_its_events(name, check_uncompiled):
     require_rejection(check_uncompiled, *CERTAIN[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RANDOM)
 def test_a_wrong_study_is_rejected_by_its_distribution(name):
     require_rejection(check, *RANDOM[name])

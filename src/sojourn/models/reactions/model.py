@@ -256,7 +256,9 @@ class Reactions(Model):
             )
         }
         if any(delayed := [bool(channel.delay) for channel in channels]):
-            phases = np.append(delayed, [2] * len(channels))[stages]
+            phases = np.r_[delayed, [2] * len(channels), [0] * len(self._system.events)][
+                stages
+            ].astype(int)
             columns["phase"] = pd.Categorical.from_codes(
                 phases, pd.Index(["instant", "start", "end"])
             )
