@@ -10,7 +10,7 @@ from tests.support import ROOT, run_page
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.slow
+@pytest.mark.sampled(len(PAGES))
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if code_in(p.read_text())], ids=lambda page: page.name
 )
