@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn.engine.hazards import hazard as hazards
+from sojourn.engine import hazards
 from sojourn.engine.samplers.choice import SAMPLERS
 from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks

@@ -10,8 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
-from sojourn.engine.hazards.curve import HazardCurve
-from sojourn.engine.hazards.inverse import InverseHazard
+from sojourn.engine.hazards import HazardCurve, InverseHazard
 from sojourn.engine.law_table import LawUse, Recipes
 from sojourn.engine.samplers.choice import SAMPLERS as BY_NAME
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 import sojourn as sj
-from sojourn.models.contagion.frames import FRAMES
+from sojourn.models.contagion.model import FRAMES
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 from tests.twin import product

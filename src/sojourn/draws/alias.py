@@ -9,8 +9,8 @@ from sojourn.native.arrays import Floats, Int32s, Int64s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
-# An entry that is drawn stands with chance `own`, and else gives way to its `alias`.
-_ENTRY = record(own=np.float64, alias=np.int64)
+# An entry that is drawn stands with its `chance`, and else gives way to its `alias`.
+_ENTRY = record(chance=np.float64, alias=np.int64)
 
 
 class AliasRows(Struct):
@@ -33,7 +33,7 @@ class AliasRows(Struct):
     @kernel
     def weigh(self, entry: int, weight: float) -> None:
         """Then call `settle`."""
-        self.entries[entry].own = weight
+        self.entries[entry].chance = weight
 
     @cold_kernel
     def settle(self) -> None:
@@ -44,19 +44,19 @@ class AliasRows(Struct):
     def _settle_row(self, row: int, first: int, size: int) -> None:
         entries, work, total, n_light, heavy = self.entries, self.work, 0.0, 0, size
         for rank in range(size):
-            total += entries[first + rank].own
+            total += entries[first + rank].chance
         self.totals[row] = total
         for rank in range(size if total > 0.0 else 0):
             entry = entries[first + rank]
-            entry.own, entry.alias = entry.own / total * size, rank
-            if entry.own < 1.0:
+            entry.chance, entry.alias = entry.chance / total * size, rank
+            if entry.chance < 1.0:
                 work[n_light], n_light = rank, n_light + 1
             else:
                 work[heavy - 1], heavy = rank, heavy - 1
         while n_light and heavy < size:
             light, giver = entries[first + work[n_light - 1]], entries[first + work[heavy]]
-            light.alias, giver.own = work[heavy], (giver.own + light.own) - 1.0
-            if giver.own < 1.0:
+            light.alias, giver.chance = work[heavy], (giver.chance + light.chance) - 1.0
+            if giver.chance < 1.0:
                 work[n_light - 1], heavy = work[heavy], heavy + 1
             else:
                 n_light -= 1
@@ -66,4 +66,4 @@ class AliasRows(Struct):
         """An entry's rank in its row, whose total must be above 0."""
         rank = rng.integers(self.offsets[row + 1] - self.offsets[row])
         entry = self.entries[self.offsets[row] + rank]
-        return rank if rng.random() < entry.own else int(entry.alias)
+        return rank if rng.random() < entry.chance else int(entry.alias)

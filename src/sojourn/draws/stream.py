@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.draws import counts, ziggurat
+from sojourn.draws import ziggurat
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Words, zeros
 from sojourn.native.extents import NOTHING, copied
@@ -19,6 +19,8 @@ _NINTH = _U(pow(9, -1, 2**64))
 _MOST_COUNT = 2.0**53
 _ONE_BITS = 1023 << 52
 _LAYER = ziggurat.LAYERS - 1
+# Up to this mean, the events are simply counted.
+_FEW = 12.0
 
 
 @kernel
@@ -217,7 +219,7 @@ class Stream(Struct):
         """A Poisson count."""
         if not 0.0 <= mean <= _MOST_COUNT:
             raise SojournError("rng.poisson(mean) needs a mean from 0 to 2**53.")
-        return counts.poisson(self, np.float64(mean))
+        return _poisson(self, np.float64(mean))
 
     @kernel
     def binomial(self, n: int, p: float) -> int:
@@ -226,14 +228,14 @@ class Stream(Struct):
             raise SojournError(
                 "rng.binomial(n, p) needs a whole n from 0 to 2**53, and a p from 0 to 1."
             )
-        return counts.binomial(self, int(n), np.float64(p))
+        return _binomial(self, int(n), np.float64(p))
 
     @kernel
     def geometric(self, p: float) -> int:
         """The number of trials up to and with the first success: 1, 2, ..., as in NumPy."""
         if not 1.0 / _MOST_COUNT <= p <= 1.0:
             raise SojournError("rng.geometric(p) needs a p from 2**-53 to 1.")
-        return int(counts.trials_to_success(self, np.float64(p)))
+        return int(_trials_to_success(self, np.float64(p)))
 
     @cold_kernel
     def weighted_choice(self, weights: Any) -> int:
@@ -251,3 +253,51 @@ class Stream(Struct):
                 target -= np.float64(weights[index])
                 if target < 0.0:
                     return index
+
+
+@cold_kernel
+def _gamma(rng: Stream, shape: int) -> float:
+    return np.float64(rng.standard_gamma(float(shape)))
+
+
+@cold_kernel
+def _poisson(rng: Stream, mean: float) -> int:
+    """A large count is cut down by the time of a middle event, which is exact and takes a few steps
+    at any size (Ahrens and Dieter, 1974).
+    """
+    count = 0
+    while mean > _FEW:
+        events = int(mean)
+        time = _gamma(rng, events)
+        if time > mean:
+            return count + _binomial(rng, events - 1, mean / time)
+        count, mean = count + events, mean - time
+    mean -= rng.exponential()
+    while mean > 0.0:
+        count, mean = count + 1, mean - rng.exponential()
+    return count
+
+
+@cold_kernel
+def _binomial(rng: Stream, trials: int, chance: float) -> int:
+    """How many of so many uniform numbers lie below `chance`, cut down likewise."""
+    count = 0
+    while trials * min(chance, 1.0 - chance) > _FEW:
+        rank = int(trials * chance) + 1
+        below = _gamma(rng, rank)
+        value = below / (below + _gamma(rng, trials + 1 - rank))
+        if value < chance:
+            count, trials, chance = count + rank, trials - rank, (chance - value) / (1.0 - value)
+        else:
+            trials, chance = rank - 1, chance / value
+    rare, hits = min(chance, 1.0 - chance), 0
+    tried = _trials_to_success(rng, rare)
+    while tried <= trials:
+        hits, tried = hits + 1, tried + _trials_to_success(rng, rare)
+    return count + (hits if chance <= 0.5 else trials - hits)
+
+
+@cold_kernel
+def _trials_to_success(rng: Stream, chance: float) -> float:
+    """As a float, since at a chance of 0 it is infinite."""
+    return float(np.floor(rng.exponential() / np.abs(np.log1p(-np.float64(chance)))) + 1.0)

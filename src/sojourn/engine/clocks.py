@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.catching_up import catch_up
-from sojourn.engine.law_table import (
-    EQUILIBRIUM,
-    FRESH_WAIT,
-    GAP,
-    RATE,
-    REST_OF_A_WAIT,
-)
+from sojourn.engine.law_table import EQUILIBRIUM, FRESH_WAIT, GAP, RATE, REST_OF_A_WAIT
 from sojourn.engine.misuse import (
     BAD_AGE,
     BAD_RATE,
@@ -20,7 +13,7 @@ from sojourn.engine.misuse import (
     refuse,
 )
 from sojourn.engine.sampler import NO_LAW
-from sojourn.engine.starting import Starting
+from sojourn.engine.starting import Starting, catch_up
 from sojourn.native.jit import cold_kernel, kernel
 
 

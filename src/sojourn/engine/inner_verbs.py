@@ -8,7 +8,7 @@ calendar's.
 """
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.hazards import AgedWaits
 from sojourn.engine.instants import Instant
 from sojourn.engine.law_table import EQUILIBRIUM, FRESH_WAIT, GAP, RATE
 from sojourn.native.fetcher import Fetcher

@@ -11,7 +11,7 @@ from sojourn.curves.pace import Pace, pace_of
 from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, fill_from
-from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of, is_invertible
+from sojourn.engine.hazards import AgedWaits, aged_waits_of, is_invertible
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, record, zeros
@@ -23,7 +23,7 @@ from sojourn.native.struct import FixedInt, Struct
 GAP, RATE, EQUILIBRIUM = 0, 1, 2
 _KINDS = 4
 # How a running clock's wait came about.
-OWN_WAIT, AT_A_RATE, FRESH_WAIT, REST_OF_A_WAIT = range(4)
+GIVEN_WAIT, AT_A_RATE, FRESH_WAIT, REST_OF_A_WAIT = range(4)
 
 _LARGEST_BLOCK = 128
 _MOST_SKIPPED = 8

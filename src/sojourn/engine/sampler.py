@@ -7,10 +7,7 @@ import numpy as np
 
 from sojourn.draws.stream import Stream
 from sojourn.engine.instants import Instant, excess_of, later
-from sojourn.engine.law_table import (
-    LawTable,
-    Recipes,
-)
+from sojourn.engine.law_table import LawTable, Recipes
 from sojourn.engine.snapshots.packer import Packer
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int64s, record, zeros

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.draws.basic import pick
-from sojourn.engine.hazards.hazard import Hazard
+from sojourn.engine.hazards import Hazard
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.stepping_clocks import FASTEST, SteppingClocks
 from sojourn.engine.snapshots.packer import Packer
@@ -85,10 +85,6 @@ class AgedClocks(SteppingClocks):
             ages[place] += 0.0 if law_at[place] == CONSTANT else self._passed_at(place, wait)
 
     @kernel
-    def _before_jump(self, wait: float) -> None:
-        self._grow_older(wait)
-
-    @kernel
     def _look(self, wait: float) -> None:
         """Make ready for the next two, which differ from these only under a pace."""
 
@@ -133,10 +129,6 @@ class AgedClocks(SteppingClocks):
             self._ages[place], self._n_running = self._ages[last], last
             self._clocks[self._ids[last]].mark = place + 1
             self._clocks[clock].mark = 0
-
-    @kernel
-    def _is_armed(self, clock: int) -> bool:
-        return bool(self._clocks[clock].mark != 0)
 
     @kernel
     def _can_ring(self) -> bool:

@@ -18,7 +18,7 @@ from sojourn.engine.law_table import (
     EQUILIBRIUM,
     FRESH_WAIT,
     GAP,
-    OWN_WAIT,
+    GIVEN_WAIT,
     REST_OF_A_WAIT,
     UNPACED,
     Recipes,
@@ -83,7 +83,7 @@ class FullEventList(Pacing, NextReactionClocks):
         if self._is_copied:
             origin = self._origins[clock]
             origin.value, origin.law, origin.kind = value, law, kind
-            if self._can_tie and kind == OWN_WAIT:
+            if self._can_tie and kind == GIVEN_WAIT:
                 self._starts[clock].turn, self._starts[clock].began = self._take_turns(1), np.nan
 
     @kernel
@@ -153,7 +153,7 @@ class FullEventList(Pacing, NextReactionClocks):
         """When it will ring now, or the present to keep the wait."""
         origin, laws = self._origins[clock], self._laws
         law = int(origin.law)
-        if origin.kind == OWN_WAIT:
+        if origin.kind == GIVEN_WAIT:
             return self.now
         if origin.kind == AT_A_RATE:
             return self._after(law, self.rng.exponential() / np.abs(origin.value))

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.hazards import AgedWaits
 from sojourn.engine.instants import Instant, excess_of, later
-from sojourn.engine.law_table import AT_A_RATE, OWN_WAIT, Recipes
+from sojourn.engine.law_table import AT_A_RATE, GIVEN_WAIT, Recipes
 from sojourn.engine.sampler import NEVER, NO_LAW, NOT_YET
 from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.buckets import owner_of
@@ -69,8 +69,8 @@ class NextReactionClocks(Clocks):
             _excesses=zeros(size * self._can_tie),
             _known=zeros(2 * _MOST_KNOWN * self._can_tie),
             _last_listed=zeros(1, _LISTED),
-            _is_invertible=np.array([own is not None for own in recipes.aged], np.int8),
-            _aged=[own and own.for_another_thread() for own in recipes.aged],
+            _is_invertible=np.array([waits is not None for waits in recipes.aged], np.int8),
+            _aged=[waits and waits.for_another_thread() for waits in recipes.aged],
         )
 
     @kernel
@@ -86,7 +86,7 @@ class NextReactionClocks(Clocks):
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
         ticket = self._heap.enlist(clock)
         self._running, self._due = self._running + 1, self.now + wait
-        self._note_origin(clock, OWN_WAIT, NO_LAW, 0.0)
+        self._note_origin(clock, GIVEN_WAIT, NO_LAW, 0.0)
         if self._can_tie:
             self._excesses[clock] = 0.0 if wait else self._excess
         if wait < _BRIEF * self.now and wait > 0.0 and self._n_brief < _MOST_BRIEF:
@@ -121,7 +121,7 @@ class NextReactionClocks(Clocks):
     def _arm_at(self, clock: int, time: float, excess: float) -> None:
         self._running, self._due = self._running + 1, time
         self._excesses[clock] = excess
-        self._note_origin(clock, OWN_WAIT, NO_LAW, 0.0)
+        self._note_origin(clock, GIVEN_WAIT, NO_LAW, 0.0)
         self._heap.push(float_to_bits(time), self._heap.enlist(clock))
 
     @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.curves.pace import Pace
-from sojourn.engine.hazards.hazard import Hazard
+from sojourn.engine.hazards import Hazard
 from sojourn.engine.law_table import UNPACED, Recipes
 from sojourn.engine.pacing import Pacing
 from sojourn.engine.sampler import NEVER, NOT_YET

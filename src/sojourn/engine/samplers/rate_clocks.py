@@ -10,10 +10,7 @@ from sojourn.native.lanes import LANES
 
 
 class RateClocks(SteppingClocks):
-    """Each wait is that of a Poisson process, whose rate is drawn from p(λ) when it begins.
-
-    A running clock's mark is not 0.
-    """
+    """Each wait is that of a Poisson process, whose rate is drawn from p(λ) when it begins."""
 
     always_by_rate = True
 
@@ -28,10 +25,6 @@ class RateClocks(SteppingClocks):
     @kernel
     def _arm_gap(self, clock: int, age: float, wait: float) -> None:
         """Never reached, since every law comes as a rate."""
-
-    @kernel
-    def _is_armed(self, clock: int) -> bool:
-        return bool(self._clocks[clock].mark != 0)
 
     @kernel
     def _choose_in(self, tree: SumTree) -> int:

@@ -8,7 +8,7 @@ FASTEST = 2.0**990
 
 
 class SteppingClocks(Clocks):
-    """Clocks whose time is a sum of steps."""
+    """Clocks whose time is a sum of steps. A running clock's mark is not 0."""
 
     # What rounding has dropped from `now`, so that many tiny steps still add up.
     _carry: float
@@ -17,12 +17,16 @@ class SteppingClocks(Clocks):
 
     @kernel
     def _jump_to(self, time: float, excess: float) -> None:
-        self._before_jump(time - self.now)
+        self._grow_older(time - self.now)
         self.now, self._excess, self._carry = time, excess, 0.0
 
     @kernel
-    def _before_jump(self, wait: float) -> None:
+    def _grow_older(self, wait: float) -> None:
         """So much time is about to pass without a ring."""
+
+    @kernel
+    def _is_armed(self, clock: int) -> bool:
+        return bool(self._clocks[clock].mark != 0)
 
     @kernel
     def _passes(self, wait: float, horizon: float) -> bool:

@@ -1,7 +1,6 @@
 """Where in memory a run lies: found by walking its structs, as `extents` describes."""
 
 import functools
-from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -48,7 +47,7 @@ class MemoryMap:
         return np.array(sorted(self._regions, key=lambda region: region[0]), REGION)
 
     def outline(self) -> tuple[object, ...]:
-        """It is equal for charts whose copies fit each other."""
+        """It is equal for maps whose copies fit each other."""
         return *self._outline, [(kind, width, rows) for kind, _, width, rows, *_ in self._regions]
 
     def _add_struct(self, struct: Struct) -> None:
@@ -91,26 +90,19 @@ class MemoryMap:
             self._regions.append((kind, at, width, size // width, guide, extent.leading))
         if kind == extents.CLOCK_ROWS and self._recalled:
             size = min(size, self._recalled * width)
-            kind, rows = (
-                (extents.NODE_ROWS, self.touched.n_nodes) if self.touched else (extents.WHOLE, 1)
-            )
+            kind = extents.NODE_ROWS if self.touched else extents.WHOLE
+            rows = self.touched.n_nodes if self.touched else 1
             self._regions.append((kind, first, size // rows, rows, 0, 0))
 
 
 @functools.cache
 def _plan_for(kind: type[Struct]) -> tuple[list[int], list[tuple[str, Extent | None]], str]:
     """The offsets of its numbers, its other fields, and its form in words."""
-    fields = dict(_fields_in_a_run(kind))
-    own = fields_of(kind)
-    numbers = [8 * own[name].slot for name in fields if not own[name].fixed]
-    others = [(name, extent) for name, extent in fields.items() if own[name].refers]
-    return numbers, others, f"{kind.__name__}({', '.join(fields)})"
-
-
-def _fields_in_a_run(kind: type[Struct]) -> Iterator[tuple[str, Extent | None]]:
     declared: dict[str, Extent] = {}
     for base in reversed(kind.__mro__):
         declared |= vars(base).get("_extents_", {})
-    for name in fields_of(kind) if kind._holds_a_run_ else ():
-        if declared.get(name) != NOTHING:
-            yield name, declared.get(name)
+    fields = fields_of(kind) if kind._holds_a_run_ else {}
+    names = [name for name in fields if declared.get(name) != NOTHING]
+    numbers = [8 * fields[name].slot for name in names if not fields[name].fixed]
+    others = [(name, declared.get(name)) for name in names if fields[name].refers]
+    return numbers, others, f"{kind.__name__}({', '.join(names)})"

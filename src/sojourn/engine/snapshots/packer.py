@@ -1,4 +1,4 @@
-"""Copying the regions of a memory_map into one stretch of memory, and back.
+"""Copying the regions of a memory map into one stretch of memory, and back.
 
 It is compiled once for all models, which call it by its address.
 """
@@ -44,11 +44,8 @@ class Packer(Struct):
     at: int
 
     def __init__(self, memory_map: MemoryMap, most_running: int) -> None:
-        regions, running, header = (
-            memory_map.regions(),
-            zeros(most_running, RUNNING),
-            zeros(2, np.int64),
-        )
+        regions = memory_map.regions()
+        running, header = zeros(most_running, RUNNING), zeros(2, np.int64)
         super().__init__(
             code=address_of(move_all),
             n_words=len(memory_map.words),
@@ -127,10 +124,10 @@ class Packer(Struct):
         self.at += count * width
         for index in range(0 if self.task == _MEASURE else count):
             # A clock past the array's end stands for the last row, which is then copied twice.
-            own = first + min(int32_at(listed + index * step) + region.leading, last) * width
+            row = first + min(int32_at(listed + index * step) + region.leading, last) * width
             other, ahead = at + index * width, min(index + _ROWS_AHEAD, count - 1)
             prefetch_address(first + int32_at(listed + ahead * step) * width)
-            target, source = (other, own) if packs else (own, other)
+            target, source = (other, row) if packs else (row, other)
             if width == 8:
                 copy_bytes(target, source, 8)
             elif width == 16:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import checks
-from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of, require_invertible
+from sojourn.engine.hazards import AgedWaits, aged_waits_of, require_invertible
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.laws.law import Law
 from sojourn.models.blueprint import Sampling
@@ -20,7 +20,7 @@ from sojourn.models.contagion.contacts.part import ContactPart
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.individuals import Individuals
 from sojourn.models.contagion.layout import ClockLayout
-from sojourn.models.contagion.outbreak import Needs, Outbreak
+from sojourn.models.contagion.outbreak import Outbreak, outbreak_on
 from sojourn.models.contagion.policies.policies import Policies
 from sojourn.models.contagion.waits import Waits, WeightedEquilibrium
 from sojourn.models.contagion.wiring import wirings_of
@@ -35,6 +35,7 @@ class Assembly:
         for wiring in self.wirings:
             wiring.most_pairs = most_pairs
         self._kinds = rules.book.kinds_of_nodes(design.n)
+        self._thins_by_time = any(wiring.thins_by_time for wiring in self.wirings)
         self._resumed = design.resumed_laws(
             rule for rule in range(rules.count + 1) if not rules.is_link_rule(rule)
         ) + [law for wiring in self.wirings for law in wiring.resumed_laws]
@@ -57,7 +58,7 @@ class Assembly:
     @functools.cached_property
     def leaner_rooms(self) -> list[int]:
         """For `most_pairs`. Few runs meet as many pairs as they may."""
-        lazy = (own for own in self.wirings if choose_part(own, True) is LazyPairs)
+        lazy = (wiring for wiring in self.wirings if choose_part(wiring, True) is LazyPairs)
         most = max(map(LazyPairs.capacity, lazy), default=0)
         return [room for room in _LEANER_ROOMS if 4 * room < most]
 
@@ -70,8 +71,8 @@ class Assembly:
         return [re.sub(r"\B[A-Z]", r" \g<0>", " and ".join(parts)).lower() for parts in names]
 
     def futures_refusal(self, time: float) -> str:
-        weighted = (own for own in self.wirings if own.weighted_laws)
-        if any(choose_part(own, True) is ClockedLinks for own in weighted):
+        weighted = (wiring for wiring in self.wirings if wiring.weighted_laws)
+        if any(choose_part(wiring, True) is ClockedLinks for wiring in weighted):
             return (
                 "the waits under way on its weighted links. Drop the weights with "
                 "as_network(graph, weight=False), or make whole runs"
@@ -80,15 +81,15 @@ class Assembly:
 
     @property
     def limit_note(self) -> str:
-        paired = [own for own in self.wirings if own.links is None and not own.is_poisson]
+        paired = [x for x in self.wirings if x.links is None and not x.is_poisson]
         notes = [
             "tens of millions of contacts in a row failed, so they may all come while a curve is "
             "0. Check the curve's times and unit, or give until."
-        ] * any(wiring.thins_by_time for wiring in self.wirings)
+        ] * self._thins_by_time
         notes += [
-            f"more than {LazyPairs.capacity(own):,} pairs had met within their sources' infectious "
-            "periods. The law is that of each pair, so make it slower."
-            for own in paired[:1]
+            f"more than {most:,} pairs had met within their sources' infectious periods. The law "
+            "is that of each pair, so make it slower."
+            for most in map(LazyPairs.capacity, paired[:1])
         ]
         notes += [
             "the same nodes were being traced many times over. Shorten the wait, or keep traced "
@@ -98,18 +99,14 @@ class Assembly:
 
     def new_outbreak(self, subjects: Subjects, sampling: Sampling) -> tuple[Outbreak, int]:
         """And the number of its clocks."""
-        design, rules, schedule, n = (
-            self.design,
-            self.design.rules,
-            self.design.schedule,
-            self.design.n,
-        )
-        draws_ahead = sampling.draws_ahead
+        design, draws_ahead = self.design, sampling.draws_ahead
+        rules, schedule, n = design.rules, design.schedule, design.n
         pairs = [(choose_part(wiring, draws_ahead), wiring) for wiring in self.wirings]
         layout = self._layout(tuple(part for part, _ in pairs))
         n_clocks = layout.n_clocks + Policies.n_clocks(schedule, n)
         checks.whole("The number of this model's clocks", n_clocks, at_most=MAX_CLOCKS)
-        waits = self._new_waits([x for part, own in pairs for x in part.hazards(own)], layout)
+        hazards = [law for part, wiring in pairs for law in part.hazards(wiring)]
+        waits = self._new_waits(hazards, layout)
         individuals = Individuals(design.factors, design.dispersions, n)
         stays_change = any(rules.is_spontaneous(rule) for rule, _ in schedule.changes)
         nodes = Compartments(layout, self._kinds, waits, individuals, stays_change)
@@ -118,12 +115,13 @@ class Assembly:
         if self.wirings[0].alone and pairs[0][0].stands_alone:
             parts = [contacts := pairs[0][0](self.wirings[0], nodes)]
         else:
-            views = map(nodes.view, layout.views)
-            parts = [part(own, view) for (part, own), view in zip(pairs, views, strict=True)]
+            views = zip(pairs, layout.views, strict=True)
+            parts = [part(wiring, nodes.view(fields)) for (part, wiring), fields in views]
             contacts = layered(parts, nodes)
         policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else None
-        needs = self._needs(sum(part.graph.n_links for part in parts))
-        outbreak = Outbreak.of(subjects, nodes, contacts, schedule, policies, needs)
+        kind: type = type(contacts)
+        outbreak = outbreak_on(kind)(subjects, design, nodes, contacts, policies)
+        outbreak.set_patience(sum(part.graph.n_links for part in parts), self._thins_by_time)
         outbreak.parts, outbreak.draws_ahead = parts, draws_ahead
         return outbreak, n_clocks
 
@@ -134,24 +132,9 @@ class Assembly:
     def _layout(self, parts: tuple[type[ContactPart], ...]) -> ClockLayout:
         if parts not in self._layouts:
             design, pairs = self.design, zip(parts, self.wirings, strict=True)
-            rooms = [(own.own, part.room(own)) for part, own in pairs]
+            rooms = [(wiring.rule_mask, part.room(wiring)) for part, wiring in pairs]
             self._layouts[parts] = ClockLayout(design.rules, design.reach, rooms, design.n)
         return self._layouts[parts]
-
-    def _needs(self, n_links: int) -> Needs:
-        design, rules = self.design, self.design.rules
-        schedule, uses = design.schedule, rules.book.uses
-        early = [trace for trace in schedule.traces if trace.from_start and trace.links]
-        first_states = [0, *schedule.actions["to"][: schedule.n_initial]]
-        first_laws = {*rules.laws.flat, *(x.law for x in early if x.on[first_states].any())}
-        has_exits = 0 in rules.old[~rules.induced] or any(trace.on[0] for trace in early)
-        return Needs(
-            all_at_work=bool(rules.infected[0] or rules.infectious[0] or has_exits),
-            keeps_flags=not design.state_tells_past,
-            starts_in_order=any(law >= 0 and uses[law].law.has_atoms for law in first_laws),
-            thins_by_time=any(wiring.thins_by_time for wiring in self.wirings),
-            n_links=n_links,
-        )
 
     def _new_waits(self, hazards: list[Law], layout: ClockLayout) -> Waits:
         weighted = [law for wiring in self.wirings for law in wiring.weighted_laws]
@@ -162,16 +145,9 @@ class Assembly:
                 self._aged[law] = aged_waits_of(law, least)
         for law in weighted * (self.design.firing == "stationary"):
             if law not in self._equilibria:
-                own = ranges[[law in wiring.weighted_laws for wiring in self.wirings]]
-                self._equilibria[law] = WeightedEquilibrium(law, own.min(), own.max())
+                weights = ranges[[law in wiring.weighted_laws for wiring in self.wirings]]
+                self._equilibria[law] = WeightedEquilibrium(law, weights.min(), weights.max())
         used = [use.law for use in self.design.rules.book.uses]
         return Waits(
             used, self._aged, self._equilibria, layout.n_clocks * bool(self._resumed), least
         )
-
-
-def retune(outbreak: Outbreak, design: Design) -> None:
-    """Give it the laws of a design with the same frame."""
-    outbreak.nodes.waits.retune([use.law for use in design.rules.book.uses])
-    for part in outbreak.parts:
-        part.retune(design)

@@ -62,8 +62,8 @@ class Compartments(Struct):
     n_clocks: FixedInt
     first_lasting: FixedInt
     end_lasting: FixedInt
-    first_own: FixedInt
-    end_own: FixedInt
+    first_extra: FixedInt
+    end_extra: FixedInt
 
     n_kinds: FixedInt
     kinds: Int8s
@@ -106,10 +106,10 @@ class Compartments(Struct):
             status=zeros(self.n, np.int8),
         )
 
-    def view(self, own: dict[str, Any]) -> "Compartments":
+    def view(self, fields: dict[str, Any]) -> "Compartments":
         other = Compartments.__new__(Compartments)
         Struct.__init__(
-            other, **{name: getattr(self, name) for name in fields_of(type(self))} | own
+            other, **{name: getattr(self, name) for name in fields_of(type(self))} | fields
         )
         return other
 
@@ -122,7 +122,7 @@ class Compartments(Struct):
         """Of a clock that has rung, and is no exit."""
         node, slot = self.owner(clock)
         if node >= self.n:
-            return self.first_own <= clock < self.end_own
+            return self.first_extra <= clock < self.end_extra
         if slot >= self.n_held:
             return self.first_lasting <= slot < self.end_lasting
         return self.has_rule(self.way_out(node, slot))
@@ -177,8 +177,8 @@ class Compartments(Struct):
 
     @kernel
     def chance(self, rule: int, time: float) -> float:
-        own = self.rules[rule]
-        return self.chances.at(rule, time) if own.varies else float(own.probability)
+        entry = self.rules[rule]
+        return self.chances.at(rule, time) if entry.varies else float(entry.probability)
 
     @kernel
     def succeeds(self, clocks: Clocks, rule: int) -> bool:

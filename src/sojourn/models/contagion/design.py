@@ -5,19 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.individuals import Factors
-from sojourn.models.contagion.infected_states import reachable
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.replay import Replay
-from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.rules import Flags, Rules, reachable
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.networks.layers import Layers
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +43,11 @@ class Design:
         later = (table for changed, table in self.schedule.changes if changed == rule)
         return [self.rules.laws[rule], *later]
 
-    def resumed_laws(self, own: Iterable[int]) -> list[Law]:
+    def resumed_laws(self, rules: Iterable[int]) -> list[Law]:
         """These rules' later laws that take over a wait's age. A correlated one begins anew."""
         return [
             law
-            for rule in own
+            for rule in rules
             for table in self.tables_of(rule)[1:]
             for law in self.rules.book.laws_in(table)
             if not law.fixed_rate and not law.keep_probability
@@ -60,7 +56,7 @@ class Design:
     @functools.cached_property
     def dispersions(self) -> list[float]:
         profiles = (law for law in self.rules.book.laws if isinstance(law, Profile))
-        return list(dict.fromkeys(own.dispersion for own in profiles if own.dispersion))
+        return list(dict.fromkeys(profile.dispersion for profile in profiles if profile.dispersion))
 
     @property
     def open_states(self) -> Flags:

@@ -30,7 +30,7 @@ _LEAST_LUCK = 1e-300
 def values_by_node(role: str, given: Any, layers: Layers, groups: Groups) -> np.ndarray:
     """From one value, a dict by group, an attribute's name, or a list, a dict or a Series by node.
 
-    Values by group keep their own types.
+    Values by group keep their factor types.
     """
     if isinstance(given, numbers.Number):
         return np.full(layers.people.n_nodes, given)
@@ -133,7 +133,7 @@ class Individuals(Struct):
 
     def __init__(self, factors: Factors, dispersions: Sequence[float], n: int) -> None:
         super().__init__(are_drawn=factors.are_drawn, n_dispersions=len(dispersions))
-        self.infectiousness, self.susceptibility = (NodeFactor(own, n) for own in factors)
+        self.infectiousness, self.susceptibility = (NodeFactor(factor, n) for factor in factors)
         self.dispersions, self.lucks = np.array(dispersions, float), zeros(n * len(dispersions))
 
     @cold_kernel

@@ -32,8 +32,8 @@ class LawBook:
         """`settings` are all the laws and chances that may be by group."""
         self._groups = groups
         self._numbers: dict[tuple[LawUse, bool], int] = {}
-        dicts = [own for setting in settings for own in _dicts_in(setting)]
-        marks = [tuple(_mark(own.get(name)) for own in dicts) for name in groups.names]
+        dicts = [by_name for setting in settings for by_name in _dicts_in(setting)]
+        marks = [tuple(_mark(by_name.get(name)) for by_name in dicts) for name in groups.names]
         examples: dict[Hashable, tuple[int, str]] = {}
         for mark, name in zip(marks, groups.names, strict=True):
             examples.setdefault(mark, (len(examples), name))
@@ -126,5 +126,5 @@ def _dicts_in(setting: Any) -> Iterator[dict[str, Any]]:
 
 def _mark(value: Any) -> Hashable:
     if isinstance(value, Mapping):
-        return frozenset((key, _mark(own)) for key, own in value.items())
+        return frozenset((key, _mark(inner)) for key, inner in value.items())
     return value if isinstance(value, Hashable) else id(value)

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.curves.curve import Curve
 from sojourn.models.contagion.chances import chances_of
-from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.rules import Flags, Rules
 from sojourn.native.arrays import record
 
 # `slot` is a rule's place among the ways out of `old`, and `block` its place among a part's
@@ -27,7 +26,6 @@ RULE = record(
 STATE = record(
     n_exits=np.int16,
     n_held=np.int16,
-    n_ways=np.int16,
     infectious=np.bool_,
     infected=np.bool_,
     in_peak=np.bool_,
@@ -47,37 +45,32 @@ class Room(NamedTuple):
     for_targets: bool = False
     # Slots of each node that outlast its stays, from `Compartments.first_lasting`.
     lasting: int = 0
-    # Clocks of the part's own, from `Compartments.first_own`.
-    own: int = 0
+    # Clocks that belong to no node, from `Compartments.first_extra`.
+    extra: int = 0
 
 
 class ClockLayout:
-    """Node i has the clocks from i << `slot_bits`. `views` hold what is each part's own."""
+    """Node i has the clocks from i << `slot_bits`. `views` hold each part's rules and clocks."""
 
     def __init__(
-        self,
-        rules: Rules,
-        reach: np.ndarray,
-        parts: Sequence[tuple[NDArray[np.bool_], Room]],
-        n: int,
+        self, rules: Rules, reach: Flags, parts: Sequence[tuple[Flags, Room]], n: int
     ) -> None:
         """`parts` gives each one's rules."""
-        held = np.any([~rules.induced, *(own for own, room in parts if room.for_targets)], axis=0)
+        held = np.any([~rules.induced, *(mask for mask, room in parts if room.for_targets)], axis=0)
         order = np.lexsort((~held, rules.induced, rules.old))
         n_ways, n_held, n_exits = (
             np.bincount(old, minlength=len(rules.states))
             for old in (rules.old, rules.old[held], rules.old[~rules.induced])
         )
         kinds = rules.infectious, rules.infected, rules.infectious & rules.infected
-        states = n_exits, n_held, n_ways, *kinds, n_ways == n_exits
+        states = n_exits, n_held, *kinds, n_ways == n_exits
         self._table = table = np.zeros(rules.count, RULE)
         chances = chances_of(tuple(rules.probabilities))
         table["probability"], table["old"] = chances.tops, rules.old
         table["varies"] = [isinstance(chance, Curve) for chance in rules.probabilities]
         table["sole"] = np.where(rules.leads_to.sum(1) == 1, rules.leads_to.argmax(1), -1)
-        table["slot"][order] = (
-            np.arange(rules.count) - (np.cumsum(n_ways) - n_ways)[rules.old[order]]
-        )
+        first_ways = np.cumsum(n_ways) - n_ways
+        table["slot"][order] = np.arange(rules.count) - first_ways[rules.old[order]]
         table["layer"] = (rules.layer + 1) * bool(rules.layer_names)
         roles = np.zeros(rules.by.shape, ROLE)
         roles["induces"], roles["may_obey"] = rules.by, reach[:, rules.old].T
@@ -85,14 +78,15 @@ class ClockLayout:
         cumulative = np.cumsum(rules.chances, axis=2)
         slots = np.cumsum([n_held.max(), *(room.lasting for _, room in parts)]).tolist()
         slot_bits = max(slots[-1] - 1, 0).bit_length()
-        clocks = np.cumsum([n << slot_bits, *(room.own for _, room in parts)]).tolist()
+        clocks = np.cumsum([n << slot_bits, *(room.extra for _, room in parts)]).tolist()
         ways = np.zeros((len(rules.states), max(1 << slot_bits, n_ways.max())), WAY)
         makes_source = rules.leads_to @ rules.infectious
         rows = zip(range(rules.count), table["sole"], ~rules.induced, makes_source, strict=True)
         ways[rules.old, table["slot"]] = list(rows)
         self.n_clocks: int = clocks[-1]
         self.views = [
-            self._view(own, slots[k : k + 2], clocks[k : k + 2]) for k, (own, _) in enumerate(parts)
+            self._view(mask, slots[k : k + 2], clocks[k : k + 2])
+            for k, (mask, _) in enumerate(parts)
         ]
         self.fields = self._view(rules.induced, slots[:: len(parts)], clocks[:: len(parts)]) | {
             "n": n,
@@ -111,13 +105,13 @@ class ClockLayout:
             "first_laws": rules.laws.ravel(),
         }
 
-    def _view(self, own: NDArray[np.bool_], slots: list[int], clocks: list[int]) -> dict[str, Any]:
+    def _view(self, mask: Flags, slots: list[int], clocks: list[int]) -> dict[str, Any]:
         table = self._table.copy()
-        table["block"] = np.where(own, np.cumsum(own) - 1, -1)
+        table["block"] = np.where(mask, np.cumsum(mask) - 1, -1)
         return {
             "rules": table,
-            "induced_rules": np.flatnonzero(own).astype(np.int32),
-            "n_induced": own.sum(),
+            "induced_rules": np.flatnonzero(mask).astype(np.int32),
+            "n_induced": mask.sum(),
             **dict(zip(("first_lasting", "end_lasting"), slots, strict=True)),
-            **dict(zip(("first_own", "end_own"), clocks, strict=True)),
+            **dict(zip(("first_extra", "end_extra"), clocks, strict=True)),
         }

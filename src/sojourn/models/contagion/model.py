@@ -2,7 +2,8 @@
 
 import functools
 import reprlib
-from collections.abc import Mapping, Sequence
+import weakref
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from sojourn import checks
@@ -11,26 +12,70 @@ from sojourn.engine.model_state import ModelState
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.models.blueprint import Blueprint, Sampling
-from sojourn.models.contagion.assembly import Assembly, retune
+from sojourn.models.contagion.assembly import Assembly
 from sojourn.models.contagion.design import Design
-from sojourn.models.contagion.frames import FRAMES, Frame, frame_key
 from sojourn.models.contagion.individuals import Factors, factor_of
 from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.outbreak import Outbreak
 from sojourn.models.contagion.replay import Replay, calendar_of_contacts, replay_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
-from sojourn.models.contagion.transitions import ChangeLaw, Laws, Transition
+from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition, Vaccinate
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
-from sojourn.models.interventions import Assign, Intervention
+from sojourn.models.interventions import Assign, Intervention, Move
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
+from sojourn.models.structure_key import StructureKey, Unlike, key_of, shallow_copy
 from sojourn.networks.intervals import Duration, Intervals
 from sojourn.networks.layers import Layers
 
 FIRINGS = ("renew", "once", "stationary")
+_PARTS = (Transition, Move, ChangeLaw, Trace, Vaccinate)
+
+
+class Frame:
+    """The analysis that contagions share if they differ only in the values of their laws.
+
+    It is the first such model's, and is kept as long as a model uses it.
+    """
+
+    def __init__(self, assembly: Assembly, laws: Sequence[Law]) -> None:
+        self.assembly, self.design, self._laws = assembly, assembly.design, laws
+        self.own_waits, self.limit_note = assembly.own_waits, assembly.limit_note
+        rules = self.design.rules
+        self.infected_states = rules.names_of(rules.infected)
+        self.open_states = rules.names_of(self.design.open_states)
+        self.must_end, self.may_end = self.design.must_end, self.design.may_end
+
+    def design_with(self, laws: Sequence[Law]) -> Design:
+        rules = self.design.rules
+        book = rules.book.with_laws(dict(zip(self._laws, laws, strict=True)))
+        return shallow_copy(self.design, rules=shallow_copy(rules, book=book))
+
+
+FRAMES = weakref.WeakValueDictionary[Hashable, Frame]()
+
+
+def _frame_key(
+    parts: Sequence[Any], activity: Any, others: Mapping[str, Any]
+) -> tuple[Hashable, list[Law]]:
+    """The key, which is None if there is none, and the laws that it leaves out."""
+    structure = StructureKey()
+
+    def of_part(part: Any) -> Hashable:
+        if type(part) not in _PARTS:
+            raise Unlike
+        fields = vars(part).items()
+        return type(part), *(structure.of_laws(x) if k == "law" else key_of(x) for k, x in fields)
+
+    try:
+        key = *map(of_part, parts), structure.of_laws(activity), *map(key_of, others.values())
+    except (Unlike, RecursionError):
+        return None, []
+    # What a stationary link needs depends on its law's tail.
+    return None if others["firing"] == "stationary" else key, list(structure.laws)
 
 
 class Contagion(EpidemicModel):
@@ -81,11 +126,11 @@ class Contagion(EpidemicModel):
         given |= {"groups": groups, "infected_states": infected_states, "firing": firing}
         given |= {"start": start, "start_time": start_time, "loop": loop, "period": period}
         given |= {"susceptibility": susceptibility, "infectiousness": infectiousness}
-        key, laws = frame_key([*transitions, *interventions], activity, given)
+        key, laws = _frame_key([*transitions, *interventions], activity, given)
         if frame := FRAMES.get(key):
             self._design = design = frame.design_with(laws)
         else:
-            self._design = design = _designed(transitions, interventions, activity, **given)
+            self._design = design = _designed(transitions, interventions, activity, given)
             self._assembly = Assembly(design)
             frame = Frame(self._assembly, laws)
             if key is not None:
@@ -161,7 +206,9 @@ class Contagion(EpidemicModel):
         # Laws that differ by group may call for another way of making contacts.
         if self._design.rules.book.n_kinds > 1 and not self._assembly.has_parts_of(outbreak):
             return False
-        retune(outbreak, self._design)
+        outbreak.nodes.waits.retune([use.law for use in self._design.rules.book.uses])
+        for part in outbreak.parts:
+            part.retune(self._design)
         return True
 
     def _attributes(self, until: float) -> dict[str, str | float]:
@@ -171,20 +218,15 @@ class Contagion(EpidemicModel):
         return super()._attributes(until) | ({"next_intervention": later[0]} if later else {})
 
     def _content(self) -> tuple[object, ...]:
-        design, rules, schedule = self._design, self._design.rules, self._design.schedule
+        design, groups, wirings = self._design, self._groups, self._assembly.wirings
+        rules, schedule = design.rules, design.schedule
         return (
-            (
-                design.layers,
-                self._groups.names,
-                self._groups.of_node,
-                design.replay,
-                design.factors,
-            ),
+            (design.layers, groups.names, groups.of_node, design.replay, design.factors),
             (design.firing, rules.stationary, rules.activated, rules.infected, rules.book.laws),
             (rules.old, rules.by, rules.layer, rules.probabilities, rules.chances, rules.laws),
-            (rules.book.kinds_of_nodes(design.n), [own.needed for own in self._assembly.wirings]),
+            (rules.book.kinds_of_nodes(design.n), [wiring.needed for wiring in wirings]),
             (schedule.actions, schedule.named, schedule.among, schedule.changes, schedule.draws),
-            ([own.content for own in schedule.triggers], schedule.traces, schedule.campaigns),
+            ([x.content for x in schedule.triggers], schedule.traces, schedule.campaigns),
         )
 
     def _scheme(self, draws_ahead: bool) -> str:
@@ -203,48 +245,35 @@ def _designed(
     transitions: Sequence[Transition],
     interventions: Sequence[Intervention],
     activity: Laws,
-    *,
-    network: Any,
-    people: Any,
-    states: Any,
-    initial: Any,
-    groups: Any,
-    infected_states: Any,
-    firing: Any,
-    start: Any,
-    start_time: Any,
-    loop: Any,
-    period: Any,
-    susceptibility: Any,
-    infectiousness: Any,
+    given: Mapping[str, Any],
 ) -> Design:
-    layers = Layers(network, people)
+    """`given` has the other arguments of `Contagion`."""
+    layers = Layers(given["network"], given["people"])
     contacts = next((layer.contacts for layer in layers.all if layer.contacts), None)
+    firing, start, start_time = given["firing"], given["start"], given["start_time"]
+    loop, period = given["loop"], given["period"]
     _check_options(contacts, firing, activity, start, start_time, loop or period is not None)
-    groups = assign_groups(groups, layers)
-    factors = Factors(
-        factor_of("infectiousness", infectiousness, layers, groups),
-        factor_of("susceptibility", susceptibility, layers, groups),
-    )
+    groups = assign_groups(given["groups"], layers)
+    factors = Factors(*(factor_of(role, given[role], layers, groups) for role in Factors._fields))
     stationary = firing == "stationary"
     if activity is not None:
         _check_activation(layers, factors)
         stationary = starts_in_equilibrium(start or "equilibrium", [])
     settings = [activity, *(x for t in transitions for x in (t.law, t.new))]
-    settings += [given.law for given in interventions if isinstance(given, ChangeLaw)]
+    settings += [change.law for change in interventions if isinstance(change, ChangeLaw)]
     rules = Rules(
-        states,
+        given["states"],
         transitions,
         LawBook(groups, settings),
         groups,
         layers.names,
         activity=activity,
         stationary=stationary,
-        infected_states=infected_states,
+        infected_states=given["infected_states"],
         interventions=interventions,
     )
     replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
-    schedule = Schedule(initial, interventions, rules, layers)
+    schedule = Schedule(given["initial"], interventions, rules, layers)
     return Design(layers, replay, rules, schedule, factors, firing)
 
 

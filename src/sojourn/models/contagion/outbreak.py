@@ -1,20 +1,21 @@
 """The course of a contagion's run, which joins its compartments, contacts and policies."""
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import LAST_TIME
 from sojourn.engine.inner_verbs import newly_foreseen
 from sojourn.engine.model_state import FINISHED
 from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.models.contagion.agenda import OutbreakAgenda
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.interventions import Interventions
 from sojourn.models.contagion.policies.policies import Policies
-from sojourn.models.contagion.schedule import Schedule
 from sojourn.models.epidemic import NO_LAYER, NOBODY, EpidemicState, Subjects
 from sojourn.native.arrays import Int8s, Int32s, zeros
 from sojourn.native.extents import by_node, copied, up_to
@@ -25,20 +26,8 @@ from sojourn.native.struct import FixedBool, FixedInt, location_of
 
 _TOUCHED, _EVER_INFECTED = 1, 2
 _LEAST_LOOKS, _MOST_IDLE = 4096, 1 << 26
-_NO_END = float(np.finfo(float).max)
-
 # Compiled code has no super().
 _before_loading = EpidemicState.before_loading
-
-
-class Needs(NamedTuple):
-    """What a model asks of its outbreak. `Outbreak` describes the fields."""
-
-    all_at_work: bool
-    keeps_flags: bool
-    starts_in_order: bool
-    thins_by_time: bool
-    n_links: int
 
 
 class Outbreak(EpidemicState):
@@ -80,19 +69,21 @@ class Outbreak(EpidemicState):
         parts: list[ContactPart]
         draws_ahead: bool
 
-    @staticmethod
-    def of(
+    def __init__(
+        self,
         subjects: Subjects,
+        design: Design,
         nodes: Compartments,
         contacts: ContactPart,
-        schedule: Schedule,
         policies: Policies | None,
-        needs: Needs,
-    ) -> "Outbreak":
-        part: type = type(contacts)
-        n = nodes.n
-        patience = 1000 + n + needs.n_links
-        return outbreak_on(part)(
+    ) -> None:
+        rules, schedule, n = design.rules, design.schedule, design.n
+        early = [trace for trace in schedule.traces if trace.from_start and trace.links]
+        first_states = [0, *schedule.actions["to"][: schedule.n_initial]]
+        first_laws = {*rules.laws.flat, *(x.law for x in early if x.on[first_states].any())}
+        has_exits = 0 in rules.old[~rules.induced] or any(trace.on[0] for trace in early)
+        uses, keeps_flags = rules.book.uses, not design.state_tells_past
+        super().__init__(
             subjects,
             n=n,
             nodes=nodes,
@@ -100,14 +91,17 @@ class Outbreak(EpidemicState):
             interventions=Interventions(schedule),
             agenda=OutbreakAgenda(schedule.times, schedule.triggers),
             **({"has_policies": True, "policies": policies} if policies else {}),
-            all_at_work=needs.all_at_work,
-            keeps_flags=needs.keeps_flags,
-            starts_in_order=needs.starts_in_order,
-            flags=zeros(n * needs.keeps_flags, np.int8),
+            all_at_work=bool(rules.infected[0] or rules.infectious[0] or has_exits),
+            keeps_flags=keeps_flags,
+            starts_in_order=any(law >= 0 and uses[law].law.has_atoms for law in first_laws),
+            flags=zeros(n * keeps_flags, np.int8),
             touched=zeros(n + 1, np.int32),
-            patience=patience,
-            most_looks=(_LEAST_LOOKS + _MOST_IDLE // patience) * needs.thins_by_time,
         )
+
+    def set_patience(self, n_links: int, thins_by_time: bool) -> None:
+        patience = 1000 + self.n + n_links
+        most_looks = (_LEAST_LOOKS + _MOST_IDLE // patience) * thins_by_time
+        self.assign(patience=patience, most_looks=most_looks)
 
     @cold_kernel
     def forget_nodes(self) -> None:
@@ -320,7 +314,7 @@ class Outbreak(EpidemicState):
             not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
         ):
             clocks.finish()
-        elif look_closely and self.most_looks and self.horizon == _NO_END:
+        elif look_closely and self.most_looks and self.horizon == LAST_TIME:
             self.looks = self.looks + 1 if self.log.count == self.count_at_look else 0
             self.count_at_look, self.at_limit = self.log.count, self.looks > self.most_looks
             if self.at_limit:

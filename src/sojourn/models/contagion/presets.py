@@ -27,10 +27,9 @@ class _Preset(Contagion):
         options: dict[str, Any],
     ) -> None:
         for name in (name for name in options if name not in _OPTIONS):
-            own = [key for key in inspect.signature(type(self)).parameters if key != "options"]
-            raise SojournError(
-                f"{type(self).__name__} has no option {name!r}. {suggestion(name, own + _OPTIONS)}"
-            )
+            known = [key for key in inspect.signature(type(self)).parameters if key != "options"]
+            hint = suggestion(name, known + _OPTIONS)
+            raise SojournError(f"{type(self).__name__} has no option {name!r}. {hint}")
         chance = options.pop("probability", 1.0)
         infection = Transition(
             "S", states[1], transmission, by="I", probability=chance, name="transmission"
@@ -80,9 +79,8 @@ class SIR(_Preset):
         **options: Any,
     ) -> None:
         onward = Transition("I", "R", recovery, name="recovery")
-        self._set_up(
-            network, "SIR", transmission, [onward], {"I": infected, "R": recovered}, options
-        )
+        initial = {"I": infected, "R": recovered}
+        self._set_up(network, "SIR", transmission, [onward], initial, options)
 
 
 class SEIR(_Preset):

@@ -27,7 +27,7 @@ class Replay(NamedTuple):
 def calendar_of_contacts(arguments: Sequence[Any], options: Mapping[str, Any]) -> Calendar | None:
     network = arguments[0] if arguments else options.get("network")
     layers = network.values() if isinstance(network, Mapping) else [network]
-    if not (lists := [own.intervals for own in layers if isinstance(own, Contacts)]):
+    if not (lists := [layer.intervals for layer in layers if isinstance(layer, Contacts)]):
         return None
     contacts, start = played_together(lists)[0], options.get("start_time")
     if start == "random":

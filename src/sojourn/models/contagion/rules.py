@@ -1,6 +1,7 @@
-"""A contagion's transitions, checked and turned into tables."""
+"""A contagion's transitions, checked and turned into tables, and which states hold a case."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,14 +13,15 @@ from sojourn.curves.curve import Curve, sum_of
 from sojourn.curves.extremes import highest_found
 from sojourn.errors import SojournError, prefixed
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
-from sojourn.models.contagion.infected_states import infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table
-from sojourn.models.contagion.transitions import Laws, Transition
+from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition
 from sojourn.models.groups import Groups
 from sojourn.models.interventions import Intervention
 
 MOST_STATES = 127
 ACTIVITY = "activity"
+Flags = NDArray[np.bool_]
+_WARNED = "may be infected, or only warned or immune"
 
 
 class Rules:
@@ -50,32 +52,30 @@ class Rules:
             for number, t in enumerate(named)
             for layer, law in (self.by_layer(str(t.name), t.law) if t.by else {0: t.law}).items()
         ]
-        self.count, own = len(rows), [row[2] for row in rows]
+        self.count, by_rule = len(rows), [row[2] for row in rows]
         self.transition = np.array([row[0] for row in rows] + [len(named)])
         self.layer = np.array([row[1] for row in rows])
-        self.names = [str(t.name) for t in own] + [ACTIVITY]
-        self.old = np.array([self.state(t.old) for t in own], np.int32)
-        self.by = np.array([self.mask(t.by or []) for t in own])
+        self.names = [str(t.name) for t in by_rule] + [ACTIVITY]
+        self.old = np.array([self.state(t.old) for t in by_rule], np.int32)
+        self.by = np.array([self.mask(t.by or []) for t in by_rule])
         self.induced = np.asarray(self.by.any(axis=1))
-        self.thresholds = [t.threshold for t in own]
-        self.probabilities = [self._probability(k, t) for k, t in enumerate(own)]
-        self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(own)])
+        self.thresholds = [t.threshold for t in by_rule]
+        self.probabilities = [self._probability(k, t) for k, t in enumerate(by_rule)]
+        self.chances = np.array([self._chances(k, t.new) for k, t in enumerate(by_rule)])
         self.leads_to = np.asarray(self.chances.any(axis=1))
         for rule in range(self.count):
             self._check(rule, transitions[self.transition[rule]])
-        given = [transition.law for transition in own] + [activity]
+        given = [transition.law for transition in by_rule] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
         self.infectious = np.asarray(self.by.any(axis=0))
-        self.infected = self._infected(infected_states, interventions)
         self.names_infected = infected_states is not None
-
-    def _infected(self, given: Any, interventions: Sequence[Intervention]) -> NDArray[np.bool_]:
-        if given is not None:
+        if self.names_infected:
             with prefixed("infected_states"):
-                if not (infected := self.mask(given)).any():
+                self.infected = self.mask(infected_states)
+                if not self.infected.any():
                     raise SojournError("it is empty. Name a state, or leave it out.")
-            return infected
-        return infected_by_default(self, interventions)
+        else:
+            self.infected = _infected_by_default(self, interventions)
 
     def by_layer(self, name: str, given: Laws, whole: bool = True) -> dict[int, Laws]:
         """Anything but a dict by layer holds in them all."""
@@ -96,12 +96,15 @@ class Rules:
     def state(self, name: object) -> int:
         return self.states.index(checks.one_of("state", name, self.states))
 
-    def mask(self, names: Any) -> NDArray[np.bool_]:
+    def mask(self, names: Any) -> Flags:
         listed = names if isinstance(names, list | tuple | set) else [names]
         mask = np.zeros(len(self.states), bool)
         for name in listed:
             mask[self.state(name)] = True
         return mask
+
+    def names_of(self, mask: Flags) -> list[str]:
+        return list(itertools.compress(self.states, mask))
 
     def named(self, name: str) -> list[int]:
         """The rules of a transition, by layer."""
@@ -133,7 +136,7 @@ class Rules:
             )
         return table
 
-    def steps(self, rules: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def steps(self, rules: Flags) -> Flags:
         """Whether one of these rules leads from a state to another."""
         leaves = self.old[rules, None] == np.arange(len(self.states))
         return np.asarray(leaves.T @ self.leads_to[rules])
@@ -163,7 +166,7 @@ class Rules:
     def _check(self, rule: int, transition: Transition) -> None:
         name = self.names[rule]
         if self.leads_to[rule, self.old[rule]]:
-            raise SojournError(f"{name} leads back to its own state. Add a state in between.")
+            raise SojournError(f"{name} leads back to its group state. Add a state in between.")
         if transition.threshold is not None:
             self._check_threshold(rule)
         if transition.law is None and not (self.activated and self.induced[rule]):
@@ -175,7 +178,7 @@ class Rules:
             )
         rivals = self.old == self.old[rule]
         together = (np.flatnonzero(rivals & by) for by in self.by.T if by[rule] and self.activated)
-        totals = (sum_of([self.probabilities[rival] for rival in own]) for own in together)
+        totals = (sum_of([self.probabilities[rival] for rival in group]) for group in together)
         if any(highest_found(total)[1] > CERTAIN for total in totals):
             raise SojournError(
                 f"One activation can lead a node out of {transition.old} with probabilities that "
@@ -210,3 +213,90 @@ def _checked_states(states: Any) -> list[str]:
             f'["S", "I", "R"], not {states!r}.'
         )
     return names
+
+
+def reachable(steps: Flags) -> Flags:
+    """Whether a state leads to another in any number of steps, or is that state."""
+    reach = steps | np.eye(len(steps), dtype=bool)
+    for _ in range((len(steps) - 2).bit_length()):
+        reach = reach @ reach
+    return reach
+
+
+def _infected_by_default(rules: Rules, interventions: Sequence[Intervention]) -> Flags:
+    """Those who can infect, and those who will with no further contact."""
+    numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
+    at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
+    while True:
+        infected, stages = _carriers(rules, sources, at_risk, interventions)
+        # Whoever only warns, as the dead may, is no source of cases.
+        infecting = np.asarray(rules.by[rules.leads_to @ infected].any(axis=0))
+        if not infecting.any() or (infecting == sources).all():
+            break
+        sources = infecting
+
+    catching = induced[~infected[rules.old[induced]]]
+    causes = rules.by[catching].T @ rules.leads_to[catching]
+    descends = reachable(stages | causes)
+    spreads = ((descends @ causes) & descends.T).any(axis=1)
+    for rule in catching:
+        inducers = rules.by[rule] & (spreads | ~sources)
+        gives_sources = np.asarray(descends[:, inducers].all(axis=1))
+        for state in np.flatnonzero(rules.leads_to[rule] & ~gives_sources).tolist():
+            # One branch of an infection that can be passed on is a variant of it.
+            is_variant = infected[state] and gives_sources[rules.leads_to[rule]].any()
+            if not is_variant and (infected[state] or not at_risk[state]):
+                raise _unclear(rules, infected, state, _WARNED)
+    for rule in induced[(sources & spreads)[rules.old[induced]]]:
+        old = int(rules.old[rule])
+        if (rules.leads_to[rule] & infected & spreads & ~descends[:, old] & ~descends[old]).any():
+            raise _unclear(rules, infected, old, _WARNED)
+    return np.asarray(infected | rules.leads_to[catching].any(axis=0) & ~at_risk)
+
+
+def _carriers(
+    rules: Rules, sources: Flags, at_risk: Flags, interventions: Sequence[Intervention]
+) -> tuple[Flags, Flags]:
+    """And the spontaneous steps between states that are not healthy."""
+    exposed = sources | rules.leads_to[rules.induced].any(axis=0)
+    healthy = at_risk & ~exposed | (np.arange(len(sources)) == 0) & ~sources
+    stages = rules.steps(~rules.induced) & ~healthy
+    onward, entered = reachable(stages), exposed & ~healthy
+    while True:
+        infected = sources | (entered @ onward) & (onward @ sources)
+        # A case stays one when it is moved to such a state as quarantine.
+        cases = rules.names_of(infected)
+        moved = [new for x in interventions for new in _destinations(x, cases, rules.states)]
+        if not (more := np.isin(rules.states, moved) & ~healthy & ~entered).any():
+            return infected, stages & ~healthy[:, None]
+        entered = entered | more
+
+
+def _destinations(given: Any, cases: list[str], states: list[str]) -> list[str]:
+    """Where an intervention takes those in these states. `Schedule` checks the names."""
+    if isinstance(given, ChangeLaw):
+        return []
+    if isinstance(given.to, Mapping):
+        return [str(new) for old, new in given.to.items() if old in cases]
+    by_default = cases if isinstance(given, Trace) else states[0]
+    among = by_default if given.among is None else given.among
+    listed = among if isinstance(among, list | tuple | set) else [among]
+    return [str(given.to)] * any(old in cases for old in listed)
+
+
+def refuse_unclear_returns(rules: Rules, moves: Flags) -> None:
+    """`moves` says from which state to which the interventions lead."""
+    infected, numbers = rules.infected, np.arange(len(rules.states))
+    taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)
+    can_catch = np.isin(numbers, [0, *rules.old[rules.induced]])
+    for state in np.flatnonzero(taken_out & put_back & ~infected & ~can_catch).tolist():
+        raise _unclear(rules, infected, state, "may be cases who are isolated, or may be cured")
+
+
+def _unclear(rules: Rules, infected: Flags, state: int, doubt: str) -> SojournError:
+    name = rules.states[state]
+    others = [other for other in rules.names_of(infected) if other != name]
+    return SojournError(
+        f"People in {name} {doubt}. Say which states count as cases, with "
+        f"infected_states={others} or {[*others, name]}."
+    )

@@ -5,18 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.condition import Condition
 from sojourn.models.contagion.agenda import Conditional
-from sojourn.models.contagion.infected_states import refuse_unclear_returns
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
-from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.rules import Flags, Rules, refuse_unclear_returns
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Vaccinate
 from sojourn.models.interventions import Intervention, Move, checked_time, count_and_share
 from sojourn.models.selection import (
@@ -28,7 +26,7 @@ from sojourn.models.selection import (
     select,
     select_together,
 )
-from sojourn.native.arrays import record
+from sojourn.native.arrays import Int32s, record
 from sojourn.networks.layers import Layers
 
 MOVE, CHANGE_LAW, TRACE, VACCINATE = range(4)
@@ -66,9 +64,9 @@ class Schedule:
     ) -> None:
         self._rules, self._layers, self._network = rules, layers, layers.people
         self._rows: list[tuple[Any, ...]] = []
-        self._named: list[NDArray[np.int32]] = []
+        self._named: list[Int32s] = []
         self._draws: list[Draw] = []
-        self._among: list[NDArray[np.bool_]] = []
+        self._among: list[Flags] = []
         self.changes: list[tuple[int, Table]] = []
         self.triggers: list[Conditional] = []
         self.traces: list[TraceRule] = []
@@ -92,12 +90,10 @@ class Schedule:
         by_group = self.draws["last"].any()
         self.members = rules.groups.members if by_group else np.empty(0, np.int32)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among, bool)
-        self.named, own = (
-            np.concatenate([_NOBODY, *self._named]),
-            self.actions["time"][: self.n_timed],
-        )
+        self.named = np.concatenate([_NOBODY, *self._named])
+        due = self.actions["time"][: self.n_timed]
         can_tie = any(use.law.has_atoms for use in rules.book.uses)
-        own[:] = list(map(as_meant, own.tolist())) if can_tie else np.maximum.accumulate(own)
+        due[:] = list(map(as_meant, due.tolist())) if can_tie else np.maximum.accumulate(due)
 
     @property
     def times(self) -> list[float]:
@@ -112,12 +108,10 @@ class Schedule:
         """A correlated law has a hidden rate, which the age of a wait does not tell."""
         rules, laws = self._rules, self._rules.book.laws
         # The last of each is for NEVER, which is -1.
-        correlated = np.array(
-            [bool(x.keep_probability and not x.fixed_rate) for x in laws] + [False]
-        )
         remembers = np.array([not law.fixed_rate for law in laws] + [False])
+        correlated = remembers & np.array([bool(law.keep_probability) for law in laws] + [False])
         for rule in dict.fromkeys(rule for rule, _ in self.changes):
-            tables = np.array([rules.laws[rule], *(x for own, x in self.changes if own == rule)])
+            tables = np.array([rules.laws[rule], *(x for k, x in self.changes if k == rule)])
             in_any_order = any(rule in trigger.changed for trigger in self.triggers)
             for k in range(1, len(tables)):
                 earlier = np.delete(tables, k, axis=0) if in_any_order else tables[:k]
@@ -137,7 +131,7 @@ class Schedule:
             raise SojournError(
                 f"Every node that is not named begins in {first}. Leave {first} out."
             )
-        by_group = {state: own for state, x in initial.items() if (own := self._by_group(x))}
+        by_group = {state: sizes for state, x in initial.items() if (sizes := self._by_group(x))}
         plain = {state: nodes for state, nodes in initial.items() if state not in by_group}
         chosen = select_together(plain, self._network)
         refuse_overlap(chosen, self._network, "initial states")
@@ -146,11 +140,9 @@ class Schedule:
         if total > n:
             raise SojournError(f"The initial states take {total:,} of {n:,} nodes. Give fewer.")
         # From the narrowest choice to the widest, so that none takes what another needs.
-        for state in (state for state, own in chosen.items() if not own.drawn):
+        for state in (state for state, choice in chosen.items() if not choice.drawn):
             self._add(0.0, named=chosen[state].named, to=self._rules.state(state))
-        draws |= {
-            state: [(own.drawn, 0.0, *EVERYONE)] for state, own in chosen.items() if own.drawn
-        }
+        draws |= {state: [(x.drawn, 0.0, *EVERYONE)] for state, x in chosen.items() if x.drawn}
         for state, its_draws in draws.items():
             self._add(0.0, draws=its_draws, to=self._rules.state(state))
 
@@ -166,11 +158,11 @@ class Schedule:
         if not given:
             return draws
         assert groups.of_node is not None
-        named = np.concatenate([np.empty(0, np.int32), *(own.named for own in chosen.values())])
+        named = np.concatenate([_NOBODY, *(choice.named for choice in chosen.values())])
         rooms = groups.sizes - np.bincount(groups.of_node[named], minlength=len(groups.names))
         for group in sorted(set().union(*given.values())):
             name, size = groups.names[group], int(groups.sizes[group])
-            wanted = {state: own[group] for state, own in given.items() if group in own}
+            wanted = {state: sizes[group] for state, sizes in given.items() if group in sizes}
             with prefixed(f"In group {name!r}"):
                 counts = counts_together(wanted, size, int(rooms[group]))
                 if (total := sum(counts.values())) > rooms[group]:
@@ -221,7 +213,7 @@ class Schedule:
             named = select("A Move's nodes", nodes, self._network).named
             self._add(time, named=named, to=to, among=among)
 
-    def _to_and_among(self, given: Move | Vaccinate) -> tuple[int, NDArray[np.bool_]]:
+    def _to_and_among(self, given: Move | Vaccinate) -> tuple[int, Flags]:
         rules = self._rules
         to = rules.state(given.to)
         among = rules.mask(rules.states[0] if given.among is None else given.among)
@@ -239,8 +231,8 @@ class Schedule:
 
     def _add_change(self, time: float, change: ChangeLaw) -> None:
         rules, first = self._rules, len(self.changes)
-        own = rules.named(change.transition)
-        induced = own[0] < rules.count and rules.induced[own[0]]
+        named = rules.named(change.transition)
+        induced = named[0] < rules.count and rules.induced[named[0]]
         if rules.activated and induced:
             raise SojournError(
                 f"Under node activation, {change.transition} has no law to change. "
@@ -248,7 +240,7 @@ class Schedule:
             )
         laws = rules.by_layer(change.transition, change.law, False) if induced else {0: change.law}
         with prefixed("A ChangeLaw"):
-            self.changes += [(own[k], rules.law_table(own[k], law)) for k, law in laws.items()]
+            self.changes += [(named[k], rules.law_table(named[k], law)) for k, law in laws.items()]
         self._add(time, CHANGE_LAW, range(first, len(self.changes)))
 
     def _add(
@@ -257,10 +249,10 @@ class Schedule:
         kind: int = MOVE,
         span: range | None = None,
         *,
-        named: NDArray[np.int32] = _NOBODY,
+        named: Int32s = _NOBODY,
         draws: Sequence[Draw] = (),
         to: int = 0,
-        among: NDArray[np.bool_] | None = None,
+        among: Flags | None = None,
     ) -> None:
         if span is None:
             span = range(first := sum(map(len, self._named)), first + len(named))

@@ -11,7 +11,7 @@ from sojourn.draws.basic import Constant
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.hazards.aged_waits import AgedWaits, aged_waits_of
+from sojourn.engine.hazards import AgedWaits, aged_waits_of
 from sojourn.engine.inner_verbs import (
     calendar_age,
     calendar_wait,

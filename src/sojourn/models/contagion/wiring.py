@@ -1,19 +1,22 @@
 """What is known of one way of making contacts before it runs, and what that asks of its laws."""
 
 import functools
+from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.curves.curve import Curve
-from sojourn.engine.hazards.aged_waits import is_invertible, require_invertible
+from sojourn.engine.hazards import is_invertible, require_invertible
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.design import Design
-from sojourn.models.contagion.law_book import NEVER, Table
-from sojourn.models.contagion.needed import needed_neighbours
+from sojourn.models.contagion.individuals import as_numbers, values_by_node
+from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.rules import Flags
+from sojourn.native.arrays import Int32s
 from sojourn.networks.build import as_plain_contacts
 from sojourn.networks.layers import MOST_LISTED_PAIRS, Layer, listed_links
 from sojourn.networks.network import Links
@@ -32,15 +35,14 @@ class Wiring:
     # A leaner state has room for so many pairs that have met.
     most_pairs: int | None = None
 
-    def __init__(self, design: Design, layer: Layer, own: NDArray[np.bool_], alone: bool) -> None:
-        self.design, self.layer, self.own, self.alone = design, layer, own, alone
+    def __init__(self, design: Design, layer: Layer, rule_mask: Flags, alone: bool) -> None:
+        self.design, self.layer, self.rule_mask, self.alone = design, layer, rule_mask, alone
         self.rules = rules = design.rules
-        self.contacts, self.n, self.n_induced = layer.contacts, design.n, int(own.sum())
+        self.contacts, self.n, self.n_induced = layer.contacts, design.n, int(rule_mask.sum())
         self.once, self.stationary = design.firing == "once", design.firing == "stationary"
-        numbers = np.flatnonzero(own).tolist()
-        self.by_threshold = layer.is_static and any(
-            rules.thresholds[k] is not None for k in numbers
-        )
+        numbers = np.flatnonzero(rule_mask).tolist()
+        has_threshold = any(rules.thresholds[rule] is not None for rule in numbers)
+        self.by_threshold = layer.is_static and has_threshold
         self._link_rules = list(filter(rules.is_link_rule, numbers))
         self.tables = [table for rule in self._link_rules for table in design.tables_of(rule)]
         laws = list(dict.fromkeys(x for t in self.tables for x in rules.book.laws_in(t)))
@@ -49,9 +51,8 @@ class Wiring:
         # Those of hazards, and of them those that are not exponential.
         self._link_laws = [law for law in laws if not isinstance(law, Profile)]
         self.bursty = [law for law in self._link_laws if not law.fixed_rate]
-        self.is_poisson = not self.by_threshold and (
-            self.must_pool or not (self.bursty or self.once)
-        )
+        forgets = self.must_pool or not (self.bursty or self.once)
+        self.is_poisson = forgets and not self.by_threshold
         self.correlated = any(law.keep_probability for law in self.bursty)
         self.by_target = any((table != table[:, :1]).any() for table in self.tables)
         self.has_factors = design.factors.are_given and not self.by_threshold
@@ -61,7 +62,7 @@ class Wiring:
         self.resumed_laws = design.resumed_laws([] if self.must_pool else self._link_rules)
         self.pairs_can_be_listed = self.n * (self.n - 1) <= MOST_LISTED_PAIRS
         self.needed = (
-            needed_neighbours(design, self.listed_links, numbers) if self.by_threshold else None
+            _needed_neighbours(design, self.listed_links, numbers) if self.by_threshold else None
         )
         with prefixed(layer.name and f"The layer {layer.name!r}"):
             self._check()
@@ -70,9 +71,8 @@ class Wiring:
         network = self.layer.network
         links = as_plain_contacts(network) if self.rules.activated else network.links
         if self.by_threshold or (self.has_factors and not self.is_poisson):
-            with prefixed(
-                "With a threshold" if self.by_threshold else "With a factor for each node"
-            ):
+            cause = "a threshold" if self.by_threshold else "a factor for each node"
+            with prefixed(f"With {cause}"):
                 links = listed_links(network)
         return self.design.factors.weigh(links) if links is not None and self.has_factors else links
 
@@ -93,7 +93,7 @@ class Wiring:
             return False
         laws = [self.rules.book.laws_in(table) for table in self.tables]
         rates = [law.fixed_rate or 0.0 for law in laws[0]] + [0.0] * (NEVER in self.tables[0])
-        one_pace = all(len({law.pace for law in own}) <= 1 for own in laws)
+        one_pace = all(len({law.pace for law in some}) <= 1 for some in laws)
         return one_pace and max(rates) <= _MOST_THINNING * min(rates)
 
     @property
@@ -116,13 +116,13 @@ class Wiring:
         """Whether a curve, or a list's times, can make contacts fail."""
         paced = any(law.pace for law in self._link_laws)
         listed = self.contacts is not None and (paced or self.must_pool)
-        chances = (self.rules.probabilities[rule] for rule in np.flatnonzero(self.own))
+        chances = (self.rules.probabilities[rule] for rule in np.flatnonzero(self.rule_mask))
         return listed or any(isinstance(chance, Curve) for chance in chances)
 
     @functools.cached_property
     def targets_return(self) -> bool:
         """Whether a node can come to obey one of the rules during a run, having left it before."""
-        old = self.rules.old[self.own]
+        old = self.rules.old[self.rule_mask]
         return bool((self.design.steps[:, old].T & self.design.reach[old]).any())
 
     @functools.cached_property
@@ -136,18 +136,18 @@ class Wiring:
             and not steps[:, rules.old[rule]].any()
             and not (by[rules.old[rules.induced]].any() or steps[by][:, by].any())
             for rule, by in enumerate(rules.by)
-            if self.own[rule]
+            if self.rule_mask[rule]
         )
 
     @functools.cached_property
     def sources_are_moved(self) -> bool:
-        return bool(self.design.schedule.steps[self.rules.by[self.own].any(axis=0)].any())
+        return bool(self.design.schedule.steps[self.rules.by[self.rule_mask].any(axis=0)].any())
 
     @functools.cached_property
     def can_be_upset(self) -> bool:
         """Whether an intervention can change a link's law, or when its source's stay ends."""
         rules = self.rules
-        upsetting = np.append(self.own | ~rules.induced & rules.infectious[rules.old], False)
+        upsetting = np.append(self.rule_mask | ~rules.induced & rules.infectious[rules.old], False)
         changed = [rule for rule, _ in self.design.schedule.changes]
         return self.sources_are_moved or bool(upsetting[changed].any())
 
@@ -234,9 +234,7 @@ class Wiring:
     def _check_weighted(self, law: Law) -> None:
         require_invertible(law, "a weighted link")
         least, most = self.weight_range
-        weights = (
-            "weights times susceptibility and infectiousness" if self.has_factors else "weights"
-        )
+        weights = "weights" + " times susceptibility and infectiousness" * self.has_factors
         if least < 1 / WIDEST_WEIGHTS or most > WIDEST_WEIGHTS:
             raise SojournError(
                 f"With {law!r}, {weights} must lie between 1e-12 and 1e12. Rescale or drop them."
@@ -253,11 +251,32 @@ class Wiring:
             )
 
 
+def _needed_neighbours(design: Design, links: Links, rule_numbers: Sequence[int]) -> Int32s:
+    """For a threshold: by rule, then node. It is never below 1."""
+    rules, degrees, rows = design.rules, np.bincount(links.targets, minlength=design.n), []
+    for rule in rule_numbers:
+        role = f"The threshold of {rules.names[rule]}"
+        given = values_by_node(role, rules.thresholds[rule], design.layers, rules.groups)
+        values, is_count = as_numbers(role, given, design.layers), given.dtype.kind in "iu"
+        if given.dtype.kind == "O":
+            is_count = np.array([isinstance(x, Integral) for x in given])  # type: ignore[assignment]
+        for value in values[(values == 0) | (values > 1) & np.logical_not(is_count)][:1]:
+            raise SojournError(
+                f"{role} is {value:g}. Give a count of 1 or more as an int, or a share above 0 and "
+                "up to 1 as a float."
+            )
+        # Rounded first, so that 0.3 of 10 is 3.
+        needed = np.where(is_count, values, np.ceil(np.round(values * degrees, 9)))
+        rows.append(np.clip(needed, 1, design.n).astype(np.int32))
+    return np.concatenate(rows)
+
+
 def wirings_of(design: Design) -> list[Wiring]:
     """The rules of one layer share one, unless they make their contacts in different ways."""
     rules, layers, keys = design.rules, design.layers.all, {}
     for rule in np.flatnonzero(rules.induced).tolist():
-        layer, laws = layers[rules.layer[rule]], _laws_of(design, design.tables_of(rule))
+        layer = layers[rules.layer[rule]]
+        laws = rules.book.laws_in(np.array(design.tables_of(rule)))
         by_threshold = rules.thresholds[rule] is not None
         if by_threshold and laws and not layer.is_static:
             raise SojournError(
@@ -268,11 +287,5 @@ def wirings_of(design: Design) -> list[Wiring]:
         keys[rule] = rules.layer[rule], by_threshold and layer.is_static, has_profile
     distinct = sorted(set(keys.values())) or [(0, False, False)]
     alone = len(distinct) == 1 and not design.factors.are_drawn
-    masks = (np.array([keys.get(rule) == key for rule in range(rules.count)]) for key in distinct)
-    return [
-        Wiring(design, layers[key[0]], own, alone) for key, own in zip(distinct, masks, strict=True)
-    ]
-
-
-def _laws_of(design: Design, tables: list[Table]) -> list[Law]:
-    return design.rules.book.laws_in(np.array(tables))
+    masks = {key: np.array([keys.get(k) == key for k in range(rules.count)]) for key in distinct}
+    return [Wiring(design, layers[key[0]], mask, alone) for key, mask in masks.items()]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.hazards import AgedWaits
 from sojourn.engine.job import Job
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.past_waits import PastWaits

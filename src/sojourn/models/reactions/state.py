@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.hazards.aged_waits import AgedWaits
+from sojourn.engine.hazards import AgedWaits
 from sojourn.engine.inner_verbs import is_exponential, is_listed, replace_rate, start_by_hazard
 from sojourn.engine.instants import excess_of
 from sojourn.engine.model_state import UNTIL, ModelState

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sojourn.engine.hazards.aged_waits import require_invertible
+from sojourn.engine.hazards import require_invertible
 from sojourn.engine.law_table import LawUse
 from sojourn.engine.sampler import NO_LAW
 from sojourn.errors import SojournError

@@ -9,10 +9,11 @@ from sojourn.models.contagion.layout import Room
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.models.epidemic import NO_LAYER, NOBODY
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.networks.network import Links
 
 
 class Activation(ContactPart):
+    lists_pairs = False
+
     in_equilibrium: bool
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
@@ -26,10 +27,6 @@ class Activation(ContactPart):
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         return Room(lasting=1)
-
-    @classmethod
-    def links(cls, wiring: Wiring) -> Links | None:
-        return wiring.links
 
     @kernel
     def after_first_states(self, clocks: Clocks) -> None:

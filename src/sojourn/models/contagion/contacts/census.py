@@ -42,6 +42,6 @@ class Census(Struct):
         nodes, total = self.nodes, 0
         for kind in range(nodes.n_kinds):
             if nodes.waits.can_end(nodes.law_towards(rule, source, kind), time):
-                own = nodes.kinds[source] == kind and nodes.obeys(rule, source)
-                total += self.by_kind[kind] - own
+                is_source = nodes.kinds[source] == kind and nodes.obeys(rule, source)
+                total += self.by_kind[kind] - is_source
         return total

@@ -36,11 +36,13 @@ class ClockedLinks(ContactPart):
 
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
-        return Room(own=wiring.n_induced * len(wiring.listed_links.targets))
+        return Room(extra=wiring.n_induced * len(wiring.listed_links.targets))
 
     @kernel
     def clock_of(self, rule: int, link: int) -> int:
-        return self.nodes.first_own + int(self.nodes.rules[rule].block) * self.graph.n_links + link
+        return (
+            self.nodes.first_extra + int(self.nodes.rules[rule].block) * self.graph.n_links + link
+        )
 
     @kernel
     def on_stay(self, clocks: Clocks, node: int, old: int, new: int, end: float) -> None:
@@ -61,7 +63,7 @@ class ClockedLinks(ContactPart):
 
     @kernel
     def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
-        nodes, graph, place = self.nodes, self.graph, clock - self.nodes.first_own
+        nodes, graph, place = self.nodes, self.graph, clock - self.nodes.first_extra
         block = 0 if place < graph.n_links else place // graph.n_links
         rule, link = nodes.induced_rules[block], place - block * graph.n_links
         source, target = self.sources[link], graph.neighbours[link]

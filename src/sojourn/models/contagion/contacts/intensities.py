@@ -58,9 +58,9 @@ class Intensities(Struct):
         for law in design.rules.book.laws:
             shape, rate = shapes.setdefault(_shape_of(law), len(shapes)), law.fixed_rate
             if isinstance(law, Profile):
-                own = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
+                dispersion = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
                 last = timing_of(law).support.high
-                rows.append((mean_contacts(law), last, shape, own, True, False))
+                rows.append((mean_contacts(law), last, shape, dispersion, True, False))
             else:
                 rows.append((rate or 1.0, math.inf, shape, NO_DISPERSION, False, bool(rate)))
         self.laws = np.array(rows, _INTENSITY)

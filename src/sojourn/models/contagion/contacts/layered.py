@@ -170,9 +170,9 @@ def _filled(kind: Any, parts: Sequence[ContactPart], fields: dict[str, object]) 
     layer: ContactPart = kind.__new__(kind)
     Struct.__init__(layer, **fields)
     if kind is not Ground:
-        own = [part for part in parts if type(part) is kind.of_class]
+        of_class = [part for part in parts if type(part) is kind.of_class]
         below = _filled(kind.__annotations__["below"], parts, fields)
-        layer.assign(parts=own, count=len(own), below=below)
+        layer.assign(parts=of_class, count=len(of_class), below=below)
     return layer
 
 

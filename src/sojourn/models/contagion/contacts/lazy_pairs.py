@@ -20,7 +20,6 @@ from sojourn.native.extents import by_node, copied
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
 from sojourn.networks.layers import MOST_LISTED_PAIRS
-from sojourn.networks.network import Links
 
 # A source's pairs that share a law and have not rung: since when they have waited, how many they
 # are, and the cumulative hazard at which the next will ring.
@@ -34,6 +33,8 @@ class LazyPairs(ContactPart):
 
     The batches' clocks come first, then one for each place in `rung`.
     """
+
+    lists_pairs = False
 
     once: FixedBool
     # A source has a batch for each kind of targets, or one for all of them.
@@ -60,7 +61,7 @@ class LazyPairs(ContactPart):
             batches=zeros(n_owners * n_batches, _BATCH),
             first_members=np.cumsum([0, *sizes], dtype=np.int64),
             rung=PairSet(wiring.n, wiring.n_induced, self.capacity(wiring)),
-            first_pair_clock=nodes.first_own + n_owners * n_batches,
+            first_pair_clock=nodes.first_extra + n_owners * n_batches,
             census=Census(nodes),
         )
         if n_batches > 1:
@@ -75,11 +76,7 @@ class LazyPairs(ContactPart):
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         batches = wiring.n * wiring.n_induced * cls._n_batches(wiring)
-        return Room(own=batches + cls.capacity(wiring) + 1)
-
-    @classmethod
-    def links(cls, wiring: Wiring) -> Links | None:
-        return None
+        return Room(extra=batches + cls.capacity(wiring) + 1)
 
     @classmethod
     def hazards(cls, wiring: Wiring) -> list[Law]:
@@ -152,13 +149,13 @@ class LazyPairs(ContactPart):
     @kernel
     def close(self, clocks: Clocks, owner: int) -> None:
         for kind in range(self.n_batches):
-            clocks.stop(self.nodes.first_own + owner * self.n_batches + kind)
+            clocks.stop(self.nodes.first_extra + owner * self.n_batches + kind)
         while self.rung.firsts[owner]:
             clocks.stop(self.first_pair_clock + self.rung.remove_first(owner))
 
     @cold_kernel
     def start_batch(self, clocks: Clocks, number: int, law: int) -> None:
-        batch, clock = self.batches[number], self.nodes.first_own + number
+        batch, clock = self.batches[number], self.nodes.first_extra + number
         if batch.left == 0 or law == NEVER:
             clocks.stop(clock)
         else:
@@ -170,7 +167,7 @@ class LazyPairs(ContactPart):
     def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
         nodes, place = self.nodes, clock - self.first_pair_clock
         if place < 0:
-            place = self.take_from_batch(outbreak, clocks, clock - nodes.first_own)
+            place = self.take_from_batch(outbreak, clocks, clock - nodes.first_extra)
             if place == 0:
                 return
         source, block = divmod(int(self.rung.pairs[place].owner), nodes.n_induced)

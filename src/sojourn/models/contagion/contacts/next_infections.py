@@ -28,7 +28,7 @@ class NextInfections(Struct):
     open_links: Int64s
     # Of the open links in a batch.
     sources: Int32s
-    # Nodes whose infections are about to be read.
+    # Nodes whose next infections are about to be read.
     ahead: Int64s
 
     _extents_ = copied(times=BY_CLOCK, open_links=NOTHING, sources=NOTHING, ahead=NOTHING)
@@ -89,7 +89,7 @@ class NextInfections(Struct):
 
     @kernel
     def takes(self, clocks: Clocks, clock: int, time: float, end: float, source: int) -> bool:
-        """Note such a contact. Then start its clock."""
+        """Note such a contact as the target's next infection. Then start its clock."""
         if self.would_take(clocks, clock, time, end):
             self.times[clock] = time
             set_tag(clocks, clock, source)
@@ -105,8 +105,8 @@ class NextInfections(Struct):
                 cancel(clocks, clock)
 
     @kernel
-    def withdraw_around(self, clocks: Clocks, rule: int, source: int) -> int:
-        """From all of the source's open links, which it lists."""
+    def withdraw_around(self, clocks: Clocks, rule: int, source: int) -> None:
+        """From all of the source's open links."""
         nodes, count = self.nodes, self.list_open_links(rule, source)
         for index in range(count):
             target = self.graph.neighbours[self.open_links[index]]
@@ -114,7 +114,6 @@ class NextInfections(Struct):
             # One that is due at this very instant is half way through a tie.
             if not (can_tie(clocks) and self.times[clock] == clocks.now):
                 clocks.stop(clock)
-        return count
 
     @kernel
     def list_targets(self, source: int, count: int) -> int:

@@ -16,10 +16,11 @@ from sojourn.native.fetcher import AT_A_TIME, Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
 from sojourn.networks.graph import Graph
-from sojourn.networks.network import Links
 
 # How many of a node's links `look_ahead` follows.
 MOST_LINKS_AHEAD = 12
+# After so many contacts are passed over, one is queued anyway: there may be no other kind.
+MOST_PASSED = 64
 
 
 class ContactPart(Struct):
@@ -28,6 +29,8 @@ class ContactPart(Struct):
     # If not, it runs only within `Layered`, which looks after the nodes' own factors.
     stands_alone: ClassVar[bool] = True
     reads_stopped_clocks: ClassVar[bool] = False
+    # Whether a well-mixed population's pairs are listed as the links of `graph`.
+    lists_pairs: ClassVar[bool] = True
 
     nodes: Compartments
     graph: Graph
@@ -39,7 +42,8 @@ class ContactPart(Struct):
     plans_by_source: FixedBool
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
-        super().__init__(nodes=nodes, graph=Graph(nodes.n, self.links(wiring)), fetcher=Fetcher())
+        links = wiring.listed_links if self.lists_pairs else wiring.links
+        super().__init__(nodes=nodes, graph=Graph(nodes.n, links), fetcher=Fetcher())
         if wiring.is_weighted and wiring.has_factors and wiring.design.factors.are_drawn:
             self.assign(is_reweighed=True, bare_weights=self.graph.weights)
             self.graph.weights = zeros(self.graph.n_links)
@@ -52,11 +56,6 @@ class ContactPart(Struct):
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         raise NotImplementedError
-
-    @classmethod
-    def links(cls, wiring: Wiring) -> Links | None:
-        """Those of `graph`. By default a well-mixed population's pairs are listed."""
-        return wiring.listed_links
 
     @classmethod
     def hazards(cls, wiring: Wiring) -> list[Law]:
@@ -140,10 +139,10 @@ class ContactPart(Struct):
 
     @cold_kernel
     def reweigh(self) -> None:
-        graph, own = self.graph, self.nodes.individuals
+        graph, people = self.graph, self.nodes.individuals
         for source in range(graph.n * self.is_reweighed):
             for link in range(graph.offsets[source], graph.offsets[source + 1]):
-                factor = own.infectiousness.of(source) * own.susceptibility.of(
+                factor = people.infectiousness.of(source) * people.susceptibility.of(
                     graph.neighbours[link]
                 )
                 graph.weights[link] = self.bare_weights[link] * factor

@@ -23,7 +23,7 @@ from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.laws.law import Law
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.intensities import NO_DISPERSION, Intensities, most_shapes
-from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.contacts.part import MOST_PASSED, ContactPart
 from sojourn.models.contagion.contacts.partners import Partners
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.host import Host
@@ -35,10 +35,7 @@ from sojourn.native.extents import NOTHING, by_node, copied
 from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
-from sojourn.networks.network import Links
 
-# After so many contacts are passed over, one is queued anyway: there may be no other kind.
-_MOST_PASSED = 64
 # When it became infectious; the level and the time of its next contact; and when its stay ends.
 _SOURCE = record(began=np.float64, level=np.float64, due=np.float64, end=np.float64)
 
@@ -52,6 +49,7 @@ class PoissonContacts(ContactPart):
     """
 
     stands_alone = False
+    lists_pairs = False
 
     partners: Partners
     intensities: Intensities
@@ -109,10 +107,6 @@ class PoissonContacts(ContactPart):
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         return Room(lasting=most_shapes(wiring) * wiring.n_induced)
-
-    @classmethod
-    def links(cls, wiring: Wiring) -> Links | None:
-        return wiring.links
 
     @classmethod
     def hazards(cls, wiring: Wiring) -> list[Law]:
@@ -193,35 +187,35 @@ class PoissonContacts(ContactPart):
         nodes, rule = self.nodes, self.channel_rules[channel]
         if not (self.by_target or nodes.rules[rule].varies):
             return True
-        own = self.intensities.of(nodes.law(rule, source, target))
+        intensity = self.intensities.of(nodes.law(rule, source, target))
         top = self.intensities.of(self.top_law(channel, source))
-        scale = own.scale * nodes.chance(rule, clocks.now) * (own.form == top.form)
+        scale = intensity.scale * nodes.chance(rule, clocks.now) * (intensity.form == top.form)
         most = top.scale * nodes.rules[rule].probability
         return bool(scale >= most or clocks.rng.random() * most < scale)
 
     @kernel
     def strength(self, clocks: Clocks, channel: int, node: int, law: int) -> float:
         """The contacts that the channel makes for each unit of its level."""
-        own = self.intensities.of(law)
-        scale = own.scale * self.nodes.rules[self.channel_rules[channel]].probability
-        if own.dispersion != NO_DISPERSION:
-            scale *= self.nodes.individuals.luck(clocks.rng, node, own.dispersion)
+        intensity = self.intensities.of(law)
+        scale = intensity.scale * self.nodes.rules[self.channel_rules[channel]].probability
+        if intensity.dispersion != NO_DISPERSION:
+            scale *= self.nodes.individuals.luck(clocks.rng, node, intensity.dispersion)
         return float(scale * self.partners.reach(node))
 
     @cold_kernel
     def plan(self, clocks: Clocks, channel: int, node: int) -> None:
         """Find the next contact that may matter. The channel's clock must be stopped."""
         law, source = self.top_law(channel, node), self.sources[node * self.n_channels + channel]
-        own, strength = self.intensities.of(law), self.strength(clocks, channel, node, law)
+        intensity, strength = self.intensities.of(law), self.strength(clocks, channel, node, law)
         if not draws_ahead(clocks):
             set_own_rate(clocks, self.clock_of(node, channel), law, strength)
             return
-        since, level = (clocks.now, 0.0) if own.is_constant else (source.began, source.level)
+        since, level = (clocks.now, 0.0) if intensity.is_constant else (source.began, source.level)
         rule, partners, target, wait = self.channel_rules[channel], self.partners, node, np.inf
         stretch = 1.0 / np.float64(strength)
-        for _ in range(_MOST_PASSED if strength > 0.0 else 0):
+        for _ in range(MOST_PASSED if strength > 0.0 else 0):
             level += clocks.rng.exponential() * stretch
-            if level >= (1.0 if own.is_profile else np.inf):
+            if level >= (1.0 if intensity.is_profile else np.inf):
                 wait = np.inf
                 break
             target = partners.pick(clocks.rng, node)
@@ -271,11 +265,11 @@ class PoissonContacts(ContactPart):
             first = self.nodes.induced_rules[block] * size * size
             for pair in range(size * size):
                 law = self.nodes.laws[first + pair]
-                own, place = intensities.of(law), block * self.n_shapes * size + pair // size
+                intensity, place = intensities.of(law), block * self.n_shapes * size + pair // size
                 while law != NEVER:
                     top = intensities.of(self.top_laws[place])
-                    if self.top_laws[place] == NEVER or top.form == own.form:
-                        if own.scale >= top.scale:
+                    if self.top_laws[place] == NEVER or top.form == intensity.form:
+                        if intensity.scale >= top.scale:
                             self.top_laws[place] = law
                         break
                     place += size
@@ -289,13 +283,13 @@ class PoissonContacts(ContactPart):
         for ring in range(rings):
             clock = nodes.slot_ahead(clocks, ring)
             node, slot = nodes.owner(clock)
-            is_own = (nodes.first_lasting <= slot) & (slot < nodes.end_lasting)
+            is_channel = (nodes.first_lasting <= slot) & (slot < nodes.end_lasting)
             is_contact, ahead[count] = slot >= nodes.n_held, node
-            count += is_own | (not (is_contact | nodes.states[nodes.status[node]].infectious))
+            count += is_channel | (not (is_contact | nodes.states[nodes.status[node]].infectious))
             ahead[count] = target = min(max(tag_of(clocks, clock), 0), nodes.n - 1)
             count += is_contact & self.infects_at_once
-            fetcher.want(nodes.status, target, is_own)
-            want_clock(clocks, fetcher, nodes.clock_of(target, 0), is_own)
+            fetcher.want(nodes.status, target, is_channel)
+            want_clock(clocks, fetcher, nodes.clock_of(target, 0), is_channel)
         for index in range(count):
             self.partners.touch(ahead[index])
         individuals = nodes.individuals
@@ -344,13 +338,14 @@ class PoissonContacts(ContactPart):
     @cold_kernel
     def is_live(self, clocks: Clocks, rule: int, source: int, law: int, time: float) -> bool:
         """Whether the source can make contacts by this law, at this time or later."""
-        own = self.intensities.of(law)
-        if own.scale == 0.0 or not self.nodes.waits.can_end(law, time):
+        intensity = self.intensities.of(law)
+        if intensity.scale == 0.0 or not self.nodes.waits.can_end(law, time):
             return False
         channel = self.nodes.rules[rule].block * self.n_shapes
         began = self.sources[source * self.n_channels + channel].began
         return bool(
-            own.last == np.inf or time <= began + calendar_wait(clocks, law, began, own.last)
+            intensity.last == np.inf
+            or time <= began + calendar_wait(clocks, law, began, intensity.last)
         )
 
     @kernel

@@ -16,7 +16,6 @@ from sojourn.native.extents import IF_EXACT, by_node, copied
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
-from sojourn.networks.network import Links
 
 _FEWEST_TRIES, MOST_TRIES, _MOST_SPARE = 4, 128, 256
 # A small pool has more to spare, or it would outgrow its capacity every few events.
@@ -29,6 +28,8 @@ class Pool(ContactPart):
     """Tries come at the rate of a pool that is a little larger than needed, and fail where they
     find no source or no target. So they do not depend on the states, and are drawn ahead.
     """
+
+    lists_pairs = False
 
     rule: FixedInt
     thins: FixedBool
@@ -62,10 +63,6 @@ class Pool(ContactPart):
     @classmethod
     def room(cls, wiring: Wiring) -> Room:
         return Room()
-
-    @classmethod
-    def links(cls, wiring: Wiring) -> Links | None:
-        return wiring.links
 
     @kernel
     def forget(self, node: int) -> None:

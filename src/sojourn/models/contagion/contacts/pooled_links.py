@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.engine.driver import LAST_TIME
 from sojourn.engine.inner_verbs import (
     calendar_wait,
     cancel,
@@ -18,7 +19,7 @@ from sojourn.engine.inner_verbs import (
 )
 from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.models.contagion.compartments import Compartments
-from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.contacts.part import MOST_PASSED, ContactPart
 from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.layout import Room
@@ -30,11 +31,8 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import FixedBool
 
-# After so many contacts are passed over, one is queued anyway: there may be no other kind.
-_MOST_PASSED = 64
 # Neighbours in a line of the cache.
 _A_LINE = 16
-_LAST_TIME = float(np.finfo(float).max)
 
 
 @kernel
@@ -181,12 +179,12 @@ class PooledLinks(ContactPart):
         if not draws_ahead(clocks):
             set_own_rate(clocks, clock, law, rate)
             return
-        end, own, stretch = min(self.ends[source], _LAST_TIME), 0.0, nodes.waits.rate(law) / rate
+        end, own, stretch = min(self.ends[source], LAST_TIME), 0.0, nodes.waits.rate(law) / rate
         target, wait = 0, 0.0
         if rate == 0.0:
             cancel(clocks, clock)
             return
-        for _ in range(_MOST_PASSED):
+        for _ in range(MOST_PASSED):
             own += draw_gap(clocks, law, False) * stretch
             wait = calendar_wait(clocks, law, clocks.now, own)
             time = clocks.now + wait

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.curves.curve import Curve
@@ -15,7 +14,7 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.laws.exponential import Exponential
 from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.law_book import NEVER, by_group
-from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.rules import Flags, Rules
 from sojourn.models.contagion.transitions import Vaccinate
 from sojourn.native.arrays import Int8s, Int32s, Int64s, record, zeros
 from sojourn.native.extents import ALL, copied
@@ -38,7 +37,7 @@ class Campaign(NamedTuple):
     """
 
     to: int
-    among: NDArray[np.bool_]
+    among: Flags
     doses: int
     laws: list[int]
     order: Int32s
@@ -46,9 +45,7 @@ class Campaign(NamedTuple):
     tier_ends: Int64s
 
 
-def campaign_of(
-    given: Vaccinate, to: int, among: NDArray[np.bool_], rules: Rules, layers: Layers
-) -> Campaign:
+def campaign_of(given: Vaccinate, to: int, among: Flags, rules: Rules, layers: Layers) -> Campaign:
     with prefixed("A Vaccinate"):
         groups, queues, rates = rules.groups, np.zeros(layers.people.n_nodes, int), [given.rate]
         if isinstance(given.rate, Mapping):
@@ -113,22 +110,22 @@ class Campaigns(Struct):
     def __init__(self, campaigns: Sequence[Campaign], n_states: int, first_clock: int) -> None:
         queues: list[tuple[Any, ...]] = []
         rows, tier_ends, base = [], np.empty(0, np.int64), 0
-        for number, own in enumerate(campaigns):
-            rows.append((own.doses, 0, len(queues), len(queues) + len(own.laws), own.to))
-            ends = base + own.queue_ends
-            tier_ends = np.append(tier_ends, base + own.tier_ends)
-            for law, start, end in zip(own.laws, [base, *ends], ends, strict=False):
+        for number, given in enumerate(campaigns):
+            rows.append((given.doses, 0, len(queues), len(queues) + len(given.laws), given.to))
+            ends = base + given.queue_ends
+            tier_ends = np.append(tier_ends, base + given.tier_ends)
+            for law, start, end in zip(given.laws, [base, *ends], ends, strict=False):
                 tier = np.searchsorted(tier_ends, start, "right")
                 queues.append((law, number, start, end, tier, tier, start))
-            base += len(own.order)
+            base += len(given.order)
         super().__init__(
             n_queues=len(queues),
             n_states=n_states,
             first_clock=first_clock,
             campaigns=np.array(rows, _CAMPAIGN),
-            among=np.array([own.among for own in campaigns], np.int8).ravel(),
+            among=np.array([given.among for given in campaigns], np.int8).ravel(),
             queues=np.array(queues, _QUEUE),
-            order=np.concatenate([np.empty(0, np.int32), *(own.order for own in campaigns)]),
+            order=np.concatenate([np.empty(0, np.int32), *(given.order for given in campaigns)]),
             tier_ends=tier_ends,
             swaps=zeros(base, np.int64),
         )

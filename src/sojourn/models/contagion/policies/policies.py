@@ -28,7 +28,8 @@ class Policies(Struct):
 
     @staticmethod
     def n_clocks(schedule: Schedule, n: int) -> int:
-        return sum(len(own.laws) for own in schedule.campaigns) + room_for(schedule.traces, n)
+        n_queues = sum(len(campaign.laws) for campaign in schedule.campaigns)
+        return n_queues + room_for(schedule.traces, n)
 
     @kernel
     def forget(self, node: int) -> None:

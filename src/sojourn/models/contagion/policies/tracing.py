@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.draws.stream import Stream
@@ -13,11 +12,11 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.laws.empirical import Fixed
 from sojourn.laws.wait_text import as_law
 from sojourn.models.contagion.host import Host
-from sojourn.models.contagion.policies.infection_tree import ANY_LAYER, InfectionTree
-from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.rules import Flags, Rules
 from sojourn.models.contagion.transitions import Trace
+from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Int8s, Int32s, record, zeros
-from sojourn.native.extents import NOTHING, copied, up_to
+from sojourn.native.extents import NOTHING, by_node, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
 from sojourn.native.struct import FixedBool, FixedInt, Struct
@@ -35,13 +34,24 @@ _TRACE = record(
     probability=np.float64, law=np.int32, whom=np.int32, layer=np.int32, from_start=np.bool_
 )
 _PENDING = record(node=np.int32, rule=np.int32)
+ANY_LAYER = -1
+# Nodes are counted from 1, so that fresh memory says "none". A node `is_listed` among its
+# infector's infectees until either is infected again.
+_RELATIVES = record(
+    infector=np.int32,
+    newest=np.int32,
+    older=np.int32,
+    newer=np.int32,
+    layer=np.int8,
+    is_listed=np.bool_,
+)
 
 
 class TraceRule(NamedTuple):
     """`on` and `moves` are by state. The fields after `links` are those of a `_TRACE`."""
 
-    on: NDArray[np.bool_]
-    moves: NDArray[np.int8]
+    on: Flags
+    moves: Int8s
     links: Links | None
     probability: float
     law: int
@@ -74,7 +84,7 @@ def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
         )
 
 
-def _moves(trace: Trace, rules: Rules) -> NDArray[np.int8]:
+def _moves(trace: Trace, rules: Rules) -> Int8s:
     moves, states = np.full(len(rules.states), _STAYS, np.int8), np.arange(len(rules.states))
     if isinstance(trace.to, Mapping):
         if trace.among is not None:
@@ -83,9 +93,8 @@ def _moves(trace: Trace, rules: Rules) -> NDArray[np.int8]:
             moves[rules.state(old)] = rules.state(new)
     else:
         to = rules.state(trace.to)
-        moves[
-            rules.infected & (states != to) if trace.among is None else rules.mask(trace.among)
-        ] = to
+        among = rules.infected & (states != to) if trace.among is None else rules.mask(trace.among)
+        moves[among] = to
     if (moves == states).any() or (moves == _STAYS).all():
         raise SojournError(f"to={trace.to!r} needs other states to take from. Set among.")
     return moves
@@ -95,6 +104,51 @@ def room_for(traces: Sequence[TraceRule], n: int) -> int:
     """How many waits may be under way at once."""
     once = sum(len(trace.links.targets) if trace.links else n for trace in traces)
     return min(_LEAST_ROOM + _ROUNDS * once, _MOST_ROOM) * bool(traces)
+
+
+class InfectionTree(Struct):
+    """Who infected whom, in each node's latest infection."""
+
+    nodes: Annotated[Any, _RELATIVES]
+
+    _extents_ = copied(nodes=by_node(leading=1))
+
+    def __init__(self, n: int) -> None:
+        super().__init__(nodes=zeros(n + 1, _RELATIVES))
+
+    @kernel
+    def forget(self, node: int) -> None:
+        entry = self.nodes[node + 1]
+        entry.infector, entry.newest, entry.is_listed = 0, 0, False
+
+    @kernel
+    def note_infection(self, node: int, source: int, layer: int) -> None:
+        nodes, entry = self.nodes, self.nodes[node + 1]
+        if entry.is_listed:
+            nodes[entry.older].newer, nodes[entry.newer].older = entry.newer, entry.older
+            if not entry.newer:
+                nodes[entry.infector].newest = entry.older
+        while entry.newest:
+            nodes[entry.newest].is_listed, entry.newest = False, nodes[entry.newest].older
+        entry.infector, entry.layer, entry.is_listed = source + 1, layer, source != NOBODY
+        if entry.is_listed:
+            entry.older, entry.newer = nodes[source + 1].newest, 0
+            nodes[entry.older].newer = nodes[source + 1].newest = node + 1
+
+    @kernel
+    def list_infectees(self, node: int, layer: int, out: Int32s) -> int:
+        count, other = 0, self.nodes[node + 1].newest
+        while other:
+            out[count] = other - 1
+            count += layer == ANY_LAYER or self.nodes[other].layer == layer
+            other = self.nodes[other].older
+        return count
+
+    @kernel
+    def list_infector(self, node: int, layer: int, out: Int32s) -> int:
+        entry = self.nodes[node + 1]
+        out[0] = entry.infector - 1
+        return int(entry.infector > 0 and (layer == ANY_LAYER or entry.layer == layer))
 
 
 class Tracing(Struct):
@@ -172,11 +226,11 @@ class Tracing(Struct):
     @kernel
     def list_contacts(self, rule: int, node: int) -> int:
         """Into `found`, in the network's order."""
-        own, graph = self.rules[rule], self.graphs[rule]
-        if own.whom == _INFECTOR:
-            return self.tree.list_infector(node, own.layer, self.found)
-        if own.whom == _INFECTEES:
-            count = self.tree.list_infectees(node, own.layer, self.found)
+        trace, graph = self.rules[rule], self.graphs[rule]
+        if trace.whom == _INFECTOR:
+            return self.tree.list_infector(node, trace.layer, self.found)
+        if trace.whom == _INFECTEES:
+            count = self.tree.list_infectees(node, trace.layer, self.found)
             sort_first(self.found, count)
             return count
         for index in range(graph.degree(node)):

@@ -17,9 +17,9 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile, mean_contacts
 from sojourn.models.contagion.design import Design
-from sojourn.models.contagion.law_book import NEVER
-from sojourn.models.contagion.theory.course import DiseaseCourse, Transform, plain
-from sojourn.models.contagion.theory.spans import hazard_of
+from sojourn.models.contagion.law_book import NEVER, timing_of
+from sojourn.models.contagion.rules import Rules, reachable
+from sojourn.models.contagion.theory.spans import Spans, contact_ages, hazard_of, race
 from sojourn.models.contagion.theory.tree_likeness import is_like_a_random_graph
 from sojourn.native.arrays import Floats
 from sojourn.networks.layers import Layer
@@ -28,6 +28,85 @@ from sojourn.networks.population import Mixing
 _REFUSAL = "Theory gives this model no R0 or growth rate"
 _MEASURE_IT = "Measure it in runs, with reproduction_number."
 _MOST_DENSE = 300
+# A Laplace transform, of a rate and of whether the far tails count.
+Transform = Callable[[float, bool], float]
+
+
+def plain(law: Law) -> Law:
+    if law.pace:
+        raise SojournError("a pace makes it depend on the date. Build the model without the curve.")
+    return law
+
+
+class DiseaseCourse:
+    """The course of a case of one kind, as far as it can yet be a source of one rule.
+
+    The outbreak has barely begun, so no contact acts on it.
+    """
+
+    def __init__(self, rules: Rules, kind: int, rule: int) -> None:
+        self._rules, self._kind, self._by = rules, kind, rules.by[rule]
+        steps = rules.steps(~rules.induced)
+        # A case ends when its node is back in the first state.
+        steps[0] = False
+        self._matters = reachable(steps) @ self._by
+        self._steps = steps & self._matters
+        self._exits = functools.cache(self._find_exits)
+        self._period = functools.cache(self._find_period)
+
+    @property
+    def comes_back(self) -> bool:
+        """Whether it can become a source a second time."""
+        return bool(self._steps[self._by][:, ~self._by].any())
+
+    def contacts(self, state: int, accrued: Callable[[Floats], Floats], law: Law) -> Transform:
+        """Of the times of its contacts, from when it enters `state`. See `contact_ages`."""
+        if not self._matters[state]:
+            return lambda rate, far: 0.0
+        if (self._steps & reachable(self._steps).T).any():
+            raise SojournError("a case can go round its states in a circle. Unroll the relapses.")
+        ways, ages = self._exits(state), Spans.joined([])
+        if self._by[state]:
+            ways, endless = self._period(state)
+            if endless and not np.isfinite(accrued(np.array([np.inf]))[0]):
+                raise SojournError("a case can stay infectious for ever. Give it a way out.")
+            ages = contact_ages(accrued, timing_of(law), Spans.joined([*ways.values()]), endless)
+        later = [(wait, self.contacts(new, accrued, law)) for new, wait in ways.items()]
+
+        def transform(rate: float, far: bool) -> float:
+            onward = ((wait, rest(rate, far)) for wait, rest in later)
+            total = sum(wait.transform(rate, far) * more for wait, more in onward if more)
+            return ages.transform(rate, far) + total
+
+        return transform
+
+    def _find_exits(self, state: int) -> dict[int, Spans]:
+        """When a stay ends, by the state that follows."""
+        rules, kind = self._rules, self._kind
+        numbers = rules.laws[: rules.count, kind, kind]
+        exits = np.flatnonzero((rules.old == state) & ~rules.induced & (numbers != NEVER))
+        if not len(exits):
+            return {}
+        ends = race([plain(rules.book.laws[number]) for number in numbers[exits]])
+        chances = rules.chances[exits, kind]
+        return {
+            new: Spans.joined(list(map(Spans.scaled, ends, chances[:, new])))
+            for new in np.flatnonzero(chances.any(axis=0)).tolist()
+        }
+
+    def _find_period(self, state: int) -> tuple[dict[int, Spans], float]:
+        """When it stops being a source, by the state that follows; and the chance of never."""
+        parts: dict[int, list[Spans]] = {}
+        endless = float(not self._exits(state))
+        for new, stay in self._exits(state).items():
+            if not self._by[new]:
+                parts.setdefault(new, []).append(stay)
+                continue
+            onward, never = self._period(new)
+            endless += never * stay.weights.sum()
+            for last, rest in onward.items():
+                parts.setdefault(last, []).append(stay.then(rest))
+        return {new: Spans.joined(spans) for new, spans in parts.items()}, endless
 
 
 class NextGeneration:
@@ -79,15 +158,15 @@ class NextGeneration:
     def _radius(self, rate: float, with_far_tail: bool) -> float:
         if not self._terms:
             return 0.0
-        matrix: Any = sum(own * transform(rate, with_far_tail) for transform, own in self._terms)
+        matrix: Any = sum(term * transform(rate, with_far_tail) for transform, term in self._terms)
         if matrix.shape[0] <= _MOST_DENSE:
             return float(abs(np.linalg.eigvals(matrix.toarray())).max())
         if not (top := matrix.max()):
             return 0.0
         start = np.ones(matrix.shape[0])
-        values = scipy.sparse.linalg.eigs(matrix / top, 1, which="LR", v0=start, tol=1e-7, ncv=50)[
-            0
-        ]
+        values, _ = scipy.sparse.linalg.eigs(
+            matrix / top, 1, which="LR", v0=start, tol=1e-7, ncv=50
+        )
         return float(top * values[0].real)
 
     def _check(self) -> None:
@@ -123,23 +202,21 @@ class NextGeneration:
         layer = self._design.layers.all[rules.layer[rule]]
         on_links = layer.network.links is not None
         meetings = self._on_links(rule, layer) if on_links else self._in_population(layer)
+        outcomes = rules.chances[rule][kinds][:, self._entries]
         for source in np.unique(kinds).tolist():
             course, towards = DiseaseCourse(rules, source, rule), rules.laws[rule, source, kinds]
             if on_links and course.comes_back:
                 raise SojournError(f"a case can be infectious twice on one link. {_MEASURE_IT}")
-            for number, entry in itertools.product(
-                set(towards.tolist()) - {NEVER}, range(n_entries)
-            ):
+            numbers = set(towards.tolist()) - {NEVER}
+            for number, entry in itertools.product(numbers, range(n_entries)):
                 law = plain(rules.book.laws[number])
                 accrued = functools.partial(self._accrued(rule, layer, on_links), law)
                 transform = course.contacts(self._entries[entry], accrued, law)
                 rows = scipy.sparse.diags_array((kinds == source) * 1.0) @ meetings
-                chances = (
-                    rules.chances[rule][kinds][:, self._entries] * (towards == number)[:, None]
-                )
-                own = scipy.sparse.hstack([rows.multiply(column) for column in chances.T])
+                chances = outcomes * (towards == number)[:, None]
+                block = scipy.sparse.hstack([rows.multiply(column) for column in chances.T])
                 place = np.eye(n_entries)[:, [entry]]
-                self._terms.append((transform, scipy.sparse.kron(place, own, "csr")))
+                self._terms.append((transform, scipy.sparse.kron(place, block, "csr")))
 
     def _in_population(self, layer: Layer) -> Any:
         """By cell: how many of each one member of another meets, as weighted."""

@@ -100,5 +100,5 @@ def contact_ages(
     is_jump = np.append(True, np.nextafter(edges[1:], 0) == edges[:-1])
     times = np.where(is_jump, edges, (edges + np.append(0, edges[:-1])) / 2)
     lasts = longer[np.searchsorted(period.times[order], times, "right")]
-    times, edges, lasts = (own[lasts > 0] for own in (times, edges, lasts))
+    times, edges, lasts = (column[lasts > 0] for column in (times, edges, lasts))
     return Spans.of(times, np.diff(accrued(edges), prepend=0.0) * lasts)

@@ -35,7 +35,7 @@ def _grows_alike(links: Links) -> bool:
     graphs = (links.sources, links.targets), (ends.ravel(), ends[::-1].ravel())
     size = int(np.clip(_MOST_LINKS_FOLLOWED // (degrees @ degrees / len(degrees)) // 4, 8, _SAMPLE))
     starts = rng.permutation(np.flatnonzero(degrees))[:size]
-    surroundings = zip(*(_reached(own, starts, degrees) for own in graphs), strict=False)
+    surroundings = zip(*(_reached(graph, starts, degrees) for graph in graphs), strict=False)
     for steps, (given, random) in enumerate(itertools.islice(surroundings, _MOST_STEPS), 1):
         error = np.std(given - random) / np.sqrt(len(starts))
         allowed = (1 + _MOST_DIFFERENCE) ** steps

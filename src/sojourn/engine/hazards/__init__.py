@@ -1,1 +1,0 @@
-"""Laws by their hazards, as compiled code reads them."""
