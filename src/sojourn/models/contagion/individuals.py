@@ -30,7 +30,7 @@ _LEAST_LUCK = 1e-300
 def values_by_node(role: str, given: Any, layers: Layers, groups: Groups) -> np.ndarray:
     """From one value, a dict by group, an attribute's name, or a list, a dict or a Series by node.
 
-    Values by group keep their factor types.
+    Values by group keep their own types.
     """
     if isinstance(given, numbers.Number):
         return np.full(layers.people.n_nodes, given)

@@ -166,7 +166,7 @@ class Rules:
     def _check(self, rule: int, transition: Transition) -> None:
         name = self.names[rule]
         if self.leads_to[rule, self.old[rule]]:
-            raise SojournError(f"{name} leads back to its group state. Add a state in between.")
+            raise SojournError(f"{name} leads back to its own state. Add a state in between.")
         if transition.threshold is not None:
             self._check_threshold(rule)
         if transition.law is None and not (self.activated and self.induced[rule]):

@@ -16,7 +16,7 @@ MOST_CHILDREN = 1e15
 def choices(offsets: Int64s, weights: Floats) -> AliasRows:
     """Ready to pick from. Threads may share it."""
     rows = AliasRows(offsets.astype(np.int64))
-    rows.entries["own"] = weights
+    rows.entries["chance"] = weights
     call(settle, rows)
     return rows
 
