@@ -133,7 +133,7 @@ class Individuals(Struct):
 
     def __init__(self, factors: Factors, dispersions: Sequence[float], n: int) -> None:
         super().__init__(are_drawn=factors.are_drawn, n_dispersions=len(dispersions))
-        self.infectiousness, self.susceptibility = (NodeFactor(own, n) for own in factors)
+        self.infectiousness, self.susceptibility = (NodeFactor(factor, n) for factor in factors)
         self.dispersions, self.lucks = np.array(dispersions, float), zeros(n * len(dispersions))
 
     @cold_kernel
