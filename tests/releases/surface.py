@@ -110,6 +110,6 @@ def _model_file():
         if inspect.isclass(table) and issubclass(table, model_schema.Section) and name[0] != "_":
             keys = table.model_fields.items()
             yield (
-                f"model file: {name}",
+                f"model file: {name.removesuffix('Section') or name}",
                 {key: {"default": _REQUIRED if f.is_required() else "optional"} for key, f in keys},
             )

@@ -9,19 +9,24 @@ from sojourn import checks
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError
 from sojourn.io.graphs import adjacency_list, adjacency_matrix
-from sojourn.io.graphs.edge_list import KNOWN_NAMES, KONECT, OR_NEIGHBOURS, from_edge_list
-from sojourn.io.graphs.gexf import GEXF, read_gexf
+from sojourn.io.graphs.edge_list import (
+    KNOWN_NAMES,
+    KONECT,
+    OR_NEIGHBOURS,
+    from_edge_list,
+    split_off_dicts,
+    with_weights,
+)
 from sojourn.io.graphs.gml import read_gml
-from sojourn.io.graphs.graphml import read_graphml
-from sojourn.io.graphs.link_dicts import split_off_dicts, with_weights
 from sojourn.io.graphs.listing import network_of
-from sojourn.io.graphs.matrix_market import MATRIX_MARKET, from_matrix_market
+from sojourn.io.graphs.matrix_market import MATRIX_MARKET, read_matrix_market
 from sojourn.io.graphs.pajek import read_pajek
+from sojourn.io.graphs.xml_formats import GEXF, read_gexf, read_graphml
 from sojourn.io.tables.columns import records_in
 from sojourn.io.tables.delimited import UnevenRowsError
-from sojourn.io.tables.table import Column, Source, TableOptions, open_source
-from sojourn.networks.adapters import as_network
-from sojourn.networks.network import Network
+from sojourn.io.tables.table import Column, Source, TableOptions, open_source, reading
+from sojourn.networks.adapters import as_network, from_matrix
+from sojourn.networks.network import Network, with_reading
 
 _LAYOUTS = ("edges", "matrix", "neighbours", "lgl")
 _FORMATS = {
@@ -103,7 +108,10 @@ def _in_a_format(opened: Source, directed: bool | None, weight: Any) -> Network 
         return bool(re.search(pattern, head, re.IGNORECASE | re.MULTILINE))
 
     if has(MATRIX_MARKET):
-        return from_matrix_market(opened.text.decode(), opened.name, directed, weight)
+        matrix = read_matrix_market(opened.text.decode(), opened.name)
+        labels = list(map(str, range(1, matrix.shape[0] + 1)))
+        network = from_matrix(matrix, labels, directed, weight, opened.name)
+        return with_reading(network, reading(opened.name, "Matrix Market", "labels count from 1"))
     for pattern, reader in _FORMATS.items():
         if has(pattern) and not has(_NOT_READ["DOT"]):
             return network_of(reader(opened.text.decode(), opened.name), directed, weight)

@@ -1,18 +1,28 @@
-"""Reading contact matrices and the sizes of groups. See docs/formats.md."""
+"""Reading contact matrices, the sizes of groups, and tables of people. See docs/formats.md."""
 
 import re
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+import numpy as np
+import pandas as pd
 import scipy
 
 from sojourn.errors import SojournError, counted
 from sojourn.io.graphs.matrix_market import MATRIX_MARKET, read_matrix_market
-from sojourn.io.tables.columns import holds_numbers, read_amounts, records_in, without_totals
-from sojourn.io.tables.labels import read_texts
+from sojourn.io.tables.columns import (
+    holds_integers,
+    holds_numbers,
+    read_amounts,
+    read_numbers,
+    records_in,
+    texts_of,
+    without_totals,
+)
+from sojourn.io.tables.labels import read_labels, read_texts
 from sojourn.io.tables.spelling import simplified
 from sojourn.io.tables.square import refuse_repeats, square_in
-from sojourn.io.tables.table import Source, Table, TableOptions, open_source
+from sojourn.io.tables.table import Column, Source, Table, TableOptions, open_source
 from sojourn.networks.contact_matrix import Matrix
 
 # What a long table may call the group whose member meets, and the group that is met.
@@ -73,6 +83,38 @@ def read_sizes(path: Any, **options: Unpack[TableOptions]) -> dict[str, int] | l
         )
     names = read_texts(table, groups[0])
     return _by_name(table, names, _sizes_in(table, sizes[0]), range(len(table)))
+
+
+def read_people(path: Any, **options: Unpack[TableOptions]) -> Table:
+    return records_in(open_source(path, options).table(least_width=1))
+
+
+def column_in(table: Table, column: Column | None, label: Column | None, as_labels: bool) -> Any:
+    """Its numbers or labels: as a Series, if the column `label` says whose they are."""
+    labels = None if label is None else table.find("label", label)
+    others = [k for k in range(len(table.columns)) if k != labels]
+    if column is None and len(others) != 1:
+        raise SojournError(f"{table.name} has {len(table.columns)} columns. Set column to one.")
+    place = others[0] if column is None else table.find("column", column)
+    values = _labels(table, place) if as_labels else _numbers(table, place)
+    return values if labels is None else pd.Series(values, read_texts(table, labels))
+
+
+def _labels(table: Table, column: int) -> Any:
+    """As text, in natural order. An empty cell has none."""
+    rows = ~np.isin(texts_of(table.columns[column]), ("", "nan"))
+    if not rows.any():
+        raise SojournError(f"{table.name}: {table.title(column)} is empty. Set column to another.")
+    labels, (positions,) = read_labels(table.only(rows), [column])
+    codes = np.full(len(table), -1)
+    codes[rows] = positions
+    return pd.Categorical.from_codes(codes, pd.Index(list(map(str, labels))))
+
+
+def _numbers(table: Table, column: int) -> Any:
+    """Whole if all are written so, since a threshold of 1 is a count, and one of 1.0 a share."""
+    numbers, is_whole = read_numbers(table, column), holds_integers(table.columns[column])
+    return numbers.astype(np.int64) if is_whole and numbers.max() < 2**53 else numbers
 
 
 def _with_any_header(source: Source) -> Table:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sojourn.errors import SojournError
-from sojourn.io.graphs.link_dicts import parse_attributes
+from sojourn.io.graphs.edge_list import parse_attributes
 from sojourn.io.graphs.listing import Listing, malformed
 from sojourn.io.tables.columns import is_missing, is_text, stacked
 from sojourn.io.tables.delimited import checked_delimiter, sample_lines

@@ -4,10 +4,12 @@ import re
 
 from sojourn.io.graphs.listing import Listing, by_igraph_names, distinct_labels, malformed
 
+_WEIGHT_NAMES = "weight", "weights", "value"
 _TOKEN = re.compile(
     r'"[^"]*"|#.*|\bmultigraph\s+\d|(?P<graph>\bgraph\s*\[)|(?P<way>\bdirected\b)'
     r"|(?<![\w.])(?P<glued>(?:\d+(?:\.\d*)?|\.\d+)[A-Za-z][-+\w.]*)|\b(?P<word>Inf|NaN)\b"
 )
+_FROM_BAD_TEXT = RecursionError, TypeError, ValueError, LookupError, AttributeError
 
 
 def read_gml(text: str, name: str) -> Listing:
@@ -16,31 +18,17 @@ def read_gml(text: str, name: str) -> Listing:
     try:
         plain = _TOKEN.sub(_respelled, text).encode("ascii", "xmlcharrefreplace").decode()
         graph = nx.parse_gml(plain.split("\n"), label=None)
-    except (
-        nx.NetworkXError,
-        RecursionError,
-        TypeError,
-        ValueError,
-        LookupError,
-        AttributeError,
-    ) as error:
+    except (nx.NetworkXError, *_FROM_BAD_TEXT) as error:
         raise malformed(name, "GML", error) from None
     position = {node: index for index, node in enumerate(graph)}
     nodes, edges = [data for _, data in graph.nodes(data=True)], list(graph.edges(data=True))
     labels = [str(data.get("label", node)) for node, data in graph.nodes(data=True)]
     links = [data for *_, data in edges]
     usual, notes = bool(graph.graph.get("oneWay")), list[str]()
-    listing = Listing(
-        name,
-        "GML",
-        distinct_labels(labels, list(map(str, graph)), notes),
-        [(position[source], position[target]) for source, target, _ in edges],
-        [bool(link.pop("oneWay", usual)) for link in links] or usual,
-        links,
-        nodes,
-        weight_names=("weight", "weights", "value"),
-        notes=notes,
-    )
+    labels = distinct_labels(labels, list(map(str, graph)), notes)
+    ends = [(position[source], position[target]) for source, target, _ in edges]
+    directed = [bool(link.pop("oneWay", usual)) for link in links] or usual
+    listing = Listing(name, "GML", labels, ends, directed, links, nodes, notes, _WEIGHT_NAMES)
     is_by_igraph = bool(re.match(r'\s*Creator "igraph', text))
     is_labelled = any("label" in node for node in nodes)
     return by_igraph_names(listing) if is_by_igraph or not is_labelled else listing

@@ -35,11 +35,11 @@ class Listing:
     directed: bool | Sequence[bool] | None
     links: Sequence[dict[str, Any]] = ()
     nodes: Sequence[dict[str, Any]] = ()
+    # What `print` is to say of how it was read.
+    notes: list[str] = field(default_factory=list)
     weight_names: tuple[str, ...] = _USUAL_WEIGHTS
     # Whether each link is listed from both of its ends.
     is_mirrored: bool = False
-    # What `print` is to say of how it was read.
-    notes: list[str] = field(default_factory=list)
 
 
 def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
@@ -59,8 +59,7 @@ def network_of(listing: Listing, directed: bool | None, weight: Any) -> Network:
     require_few(len(keys), len(listing.nodes), sum(map(len, listing.nodes)), listing.name)
     with_attributes(network, {key: [node.get(key) for node in listing.nodes] for key in keys})
     how = ["" if network.directed else "undirected", f"weights in {key!r}" if key else ""]
-    line = reading(listing.name, listing.form, *how, *listing.notes)
-    return with_reading(network, line)
+    return with_reading(network, reading(listing.name, listing.form, *how, *listing.notes))
 
 
 def is_weight_like(name: str) -> bool:

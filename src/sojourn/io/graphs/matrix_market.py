@@ -8,9 +8,6 @@ import scipy
 
 from sojourn.errors import SojournError
 from sojourn.io.graphs.listing import malformed, require_room
-from sojourn.io.tables.table import reading
-from sojourn.networks.adapters import from_matrix
-from sojourn.networks.network import Network, with_reading
 
 MATRIX_MARKET = rb"\A\s*%%?MatrixMarket"
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -36,10 +33,3 @@ def read_matrix_market(text: str, name: str) -> Any:
         raise
     except (ValueError, OverflowError) as error:
         raise malformed(name, "Matrix Market", error) from None
-
-
-def from_matrix_market(text: str, name: str, directed: bool | None, weight: Any) -> Network:
-    matrix = read_matrix_market(text, name)
-    labels = list(map(str, range(1, matrix.shape[0] + 1)))
-    network = from_matrix(matrix, labels, directed, weight, name)
-    return with_reading(network, reading(name, "Matrix Market", "labels count from 1"))

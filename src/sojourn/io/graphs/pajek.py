@@ -10,6 +10,8 @@ from sojourn.io.graphs.listing import Listing, distinct_labels, malformed, requi
 
 _VERTEX = re.compile(r'(\d+)(?:\s+(?:"(.*?)"|(\S+))(?:\s+(.*))?)?')
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
+# These stand in a weight's place. Other words there say how to draw the link.
+_NO_NUMBERS = ("nan", "inf", "infinity", "none", "na")
 _WHEN = re.compile(r"\s\[[\d*][\d*,\s-]*\]")
 
 
@@ -71,10 +73,9 @@ class _Reader:
             self.entries += map(float, line.split())
         elif self.section in ("arcs", "edges"):
             cells = line.split()
-            has_weight = len(cells) > 2 and (
-                not cells[2][0].isalpha() or _stands_for_a_number(cells[2])
-            )
-            self._add(cells[0], cells[1], cells[2] if has_weight and cells[2][0] != "[" else "1")
+            third = cells[2] if cells[2:] else "1"
+            is_weight = third.lower() in _NO_NUMBERS or not (third[0].isalpha() or third[0] == "[")
+            self._add(cells[0], cells[1], third if is_weight else "1")
         elif self.section in _LINKS:
             source, *targets = line.split()
             for target in targets:
@@ -92,13 +93,11 @@ class _Reader:
 
     def _add_matrix(self) -> None:
         n, shift = len(self.labels), self.first_mode
-        shape = (shift or n, n - shift)
-        if len(self.entries) != shape[0] * shape[1]:
-            cause = (
-                f"its matrix has {len(self.entries):,} entries, and not {shape[0]} by {shape[1]}"
-            )
+        height, width = shift or n, n - shift
+        if len(self.entries) != height * width:
+            cause = f"its matrix has {len(self.entries):,} entries, and not {height} by {width}"
             raise malformed(self.name, "Pajek", cause)
-        matrix = np.reshape(self.entries, shape)
+        matrix = np.reshape(self.entries, (height, width))
         is_symmetric = not shift and np.array_equal(matrix, matrix.T)
         rows, columns = (np.triu(matrix) if is_symmetric else matrix).nonzero()
         self.ends += zip(rows.tolist(), (columns + shift).tolist(), strict=True)
@@ -120,10 +119,6 @@ class _Reader:
         directed = self.one_way or ("arcs" in self.seen and "edges" not in self.seen)
         links = [{"weight": weight} for weight in self.weights]
         return Listing(self.name, "Pajek", labels, self.ends, directed, links, notes=self.notes)
-
-
-def _stands_for_a_number(word: str) -> bool:
-    return word.lower() in ("nan", "inf", "infinity", "none", "na")
 
 
 def _unescaped(label: str) -> str:

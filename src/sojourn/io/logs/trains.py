@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sojourn.errors import SojournError, counted
 from sojourn.io.tables.columns import holds_numbers, is_missing, read_numbers, records_in, stacked
-from sojourn.io.tables.delimited import Rows, sample_lines
+from sojourn.io.tables.delimited import TextRows, sample_lines
 from sojourn.io.tables.lists import Lists, lists_in_memory, lists_in_rows
 from sojourn.io.tables.spelling import MISSING, is_value
 from sojourn.io.tables.table import Source, Table, column_of
@@ -78,7 +78,7 @@ def read_by_row(source: Source, first: str | None) -> Table:
     return _long_table(lists)
 
 
-def _below_header(rows: Rows, header: bool | None) -> Rows:
+def _below_header(rows: TextRows, header: bool | None) -> TextRows:
     if header is not None:
         return rows.part(slice(int(header), None))
     while len(rows.lines) > 1:

@@ -12,8 +12,7 @@ from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.observed import Observed, meeting_calendar, observed_on
 from sojourn.inference.calibration.priors import Priors
 from sojourn.io.model_files import schema
-from sojourn.io.model_files.parameters import filled, references
-from sojourn.io.model_files.reader import ModelFile, as_values
+from sojourn.io.model_files.reader import ModelFile, as_values, filled, references
 from sojourn.io.observed import read_observed, read_values
 from sojourn.laws.distributions import named_scipy_distribution
 from sojourn.laws.text import parse_law
@@ -42,12 +41,12 @@ def data_in(
             'by [distance], with of = "R" for final sizes. Give one of the two.'
         )
     medians = Priors(priors).medians()
-    calendar = described.calendar_of_curves({**fixed, **medians})
-    values = described.values({**fixed, **medians}, set(), calendar)
+    point = {**fixed, **medians}
+    calendar = described.calendar_of_curves(point)
+    values = described.values(point, set(), calendar)
     # A curve or a derived value that depends on a prior would be stuck at the median.
-    other = described.values(
-        {**fixed, **{name: 1.01 * x + 0.01 for name, x in medians.items()}}, set(), calendar
-    )
+    moved = {name: 1.01 * x + 0.01 for name, x in medians.items()}
+    other = described.values(point | moved, set(), calendar)
     for name in references(str([described.observed, described.distance])):
         if name not in priors and values.get(name) != other.get(name):
             raise SojournError(
@@ -56,9 +55,8 @@ def data_in(
     # A fitted parameter stays a name.
     values |= {name: name for name in priors}
     if described.distance is not None:
-        table = schema.checked(
-            schema.Distance, filled(described.distance, values, set()), "[distance]"
-        )
+        given = filled(described.distance, values, set())
+        table = schema.checked(schema.DistanceSection, given, "[distance]")
         data = read_values(path, table.value, **table.given("of", "value", *_OF_A_DISTANCE))
         times = table.times and as_values(table.times, "[distance] times")
         own: Any = {key: getattr(table, key) for key in _OF_A_DISTANCE} | {"times": times or None}
@@ -66,20 +64,16 @@ def data_in(
             own["until"] = described.run.until
         with prefixed("[distance]"):
             return Distance(data, table.of, **own)
-    options = schema.checked(
-        schema.Observed, filled(described.observed, values, set()), "[observed]"
-    ).given()
+    given = filled(described.observed, values, set())
+    options = schema.checked(schema.ObservedSection, given, "[observed]").given()
+    seen = read_observed(path, share=_share(options.pop("share", None)), **options)
     if calendar is None:
-        return read_observed(path, **_with_share(options))
+        return seen
     # A curve in the share goes in as text, so it must first be on the axis that the data will have.
-    calendar = meeting_calendar(read_observed(path, **_with_share(options)).calendar, calendar)
-    values = described.values({**fixed, **medians}, set(), calendar) | {x: x for x in priors}
+    calendar = meeting_calendar(seen.calendar, calendar)
+    values = described.values(point, set(), calendar) | {x: x for x in priors}
     share = filled((described.observed or {}).get("share"), values, set())
-    return observed_on(read_observed(path, **_with_share(options | {"share": share})), calendar)
-
-
-def _with_share(options: dict[str, Any]) -> dict[str, Any]:
-    return options | {"share": _share(options.get("share"))}
+    return observed_on(read_observed(path, share=_share(share), **options), calendar)
 
 
 def _share(given: Any) -> Any:

@@ -15,14 +15,12 @@ from sojourn.curves.curve import Curve
 from sojourn.curves.text import as_curve
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.files import FileName
-from sojourn.formulas.formula import NAME
+from sojourn.formulas.formula import NAME, names_in, parse_formula
+from sojourn.formulas.on_arrays import value_of
 from sojourn.io.model_files import schema
-from sojourn.io.model_files.inputs import Inputs
-from sojourn.io.model_files.networks import network_of
-from sojourn.io.model_files.parameters import derived_value, filled, references
-from sojourn.io.model_files.parts import arguments_of
+from sojourn.io.model_files.parts import Inputs, arguments_of, network_of
 from sojourn.io.sbml.reader import read_sbml
-from sojourn.io.tables.source import as_text, declared_encoding, read_bytes
+from sojourn.io.tables.source import as_text, read_bytes
 from sojourn.models.activity_sir import ActivitySIR
 from sojourn.models.contagion.model import Contagion
 from sojourn.models.contagion.presets import SEIR, SI, SIR, SIS
@@ -39,18 +37,19 @@ from sojourn.timed import placed
 _FORMAT = 1
 _MOST_POINTS = 10_000_000
 _TYPES: dict[str, tuple[type[schema.Section], Callable[..., Model]]] = {
-    "renewal": (schema.Renewal, Renewal),
-    "hawkes": (schema.Hawkes, Hawkes),
-    "etas": (schema.ETAS, ETAS),
-    "activity-sir": (schema.ActivitySIR, ActivitySIR),
-    "si": (schema.SI, SI),
-    "sis": (schema.SIS, SIS),
-    "sir": (schema.SIR, SIR),
-    "seir": (schema.SEIR, SEIR),
-    "contagion": (schema.Contagion, Contagion),
-    "reactions": (schema.Reactions, Reactions),
-    "sbml": (schema.Sbml, read_sbml),
+    "renewal": (schema.RenewalSection, Renewal),
+    "hawkes": (schema.HawkesSection, Hawkes),
+    "etas": (schema.ETASSection, ETAS),
+    "activity-sir": (schema.ActivitySIRSection, ActivitySIR),
+    "si": (schema.SISection, SI),
+    "sis": (schema.SISSection, SIS),
+    "sir": (schema.SIRSection, SIR),
+    "seir": (schema.SEIRSection, SEIR),
+    "contagion": (schema.ContagionSection, Contagion),
+    "reactions": (schema.ReactionsSection, Reactions),
+    "sbml": (schema.SbmlSection, read_sbml),
 }
+_REFERENCE = re.compile(rf"\$({NAME})")
 
 
 class ModelFile:
@@ -59,7 +58,7 @@ class ModelFile:
     def __init__(self, path: FileName) -> None:
         self._path = Path(path).expanduser()
         self._file = schema.checked(schema.File, self._read(), self._path.name)
-        self.run = schema.checked(schema.Run, self._file.run, "[run]")
+        self.run = schema.checked(schema.RunSection, self._file.run, "[run]")
         self.times = self.run.times and as_values(self.run.times, "[run] times")
         self.grid = {k: as_values(v, f"[sweep] {k}") for k, v in self._file.sweep.items()}
         self.priors, self.observed = self._file.priors, self._file.observed
@@ -72,7 +71,9 @@ class ModelFile:
             raise SojournError(f"[model] needs the key 'type': one of {', '.join(_TYPES)}.")
         checks.one_of("type of model", self._type, _TYPES)
 
-    def set_molecules_per_unit(self, number: float) -> None:
+    def set_molecules_per_unit(self, number: float | None) -> None:
+        if number is None:
+            return
         if self._type != "sbml":
             raise SojournError(
                 f"--molecules-per-unit converts SBML, and this model is of type {self._type}. "
@@ -93,8 +94,8 @@ class ModelFile:
             return str(filled(self.run.stop_when, {**self._file.parameters, **changes}, set()))
 
     def _read(self) -> dict[str, Any]:
-        content, name = read_bytes(self._path), self._path.name
-        text = as_text(content, name, declared_encoding(content))
+        name = self._path.name
+        text = as_text(read_bytes(self._path), name)
         if text.lstrip().startswith("<"):
             return {"model": {"type": "sbml", "file": name}}
         try:
@@ -105,10 +106,8 @@ class ModelFile:
                 f"{name} is not valid TOML: {error}. {hidden}Put text, laws included, in "
                 "straight quotes, and write paths with /."
             ) from None
-        if isinstance(values.get("format"), int) and values["format"] > _FORMAT:
-            raise SojournError(
-                f"{name} has format {values['format']}, which needs a newer sojourn."
-            )
+        if isinstance(version := values.get("format"), int) and version > _FORMAT:
+            raise SojournError(f"{name} has format {version}, which needs a newer sojourn.")
         return values
 
     def build(self, seed: int, changes: Mapping[str, Any]) -> Model:
@@ -126,10 +125,9 @@ class ModelFile:
         """The axis that those from files with dates or a unit have in common."""
         values, curves = self._derived({**self._file.parameters, **changes}, set()), []
         for name, given in self._file.curves.items():
-            with prefixed(f"The curve {name}"):
-                curves += (
-                    [self._curve(filled(given, values, set()))] if isinstance(given, dict) else []
-                )
+            if isinstance(given, dict):
+                with prefixed(f"The curve {name}"):
+                    curves.append(self._curve(filled(given, values, set())))
         return common_calendar(curve.calendar for curve in curves if curve.calendar)
 
     def _build(self, seed: int, changes: Mapping[str, Any], calendar: Calendar | None) -> Model:
@@ -191,7 +189,7 @@ class ModelFile:
             if name in values or name in self.priors:
                 raise SojournError(f"{name} is derived, so it cannot also be set, swept or fitted.")
             with prefixed(f"In [derived], {name}"):
-                values[name] = derived_value(text, values, used)
+                values[name] = _derived_value(text, values, used)
         return values
 
     def _shared(self, sbml: Path) -> set[str]:
@@ -248,14 +246,43 @@ def as_values(given: list[Any] | dict[str, Any], where: str) -> list[Any]:
         return given
     span = schema.checked(schema.Range, given, where)
     points = checks.whole(f"The points of {where}", span.points, at_least=2, at_most=_MOST_POINTS)
-    least = 0 if span.log else None
-    start, stop = (
-        checks.real(f"An end of {where}", x, above=least) for x in (span.start, span.stop)
-    )
+    ends, least = (span.start, span.stop), 0 if span.log else None
+    start, stop = (checks.real(f"An end of {where}", end, above=least) for end in ends)
+    spaced = np.geomspace if span.log else np.linspace
     # Rounded, so that 0.3 is the same value in every range that holds it.
-    values = [
-        float(f"{x:.13g}") for x in (np.geomspace if span.log else np.linspace)(start, stop, points)
-    ]
+    values = [float(f"{x:.13g}") for x in spaced(start, stop, points)]
     # Whole numbers stay whole, since a count of nodes is not a fraction.
-    whole = all(isinstance(end, int) for end in (span.start, span.stop))
+    whole = all(isinstance(end, int) for end in ends)
     return list(map(int, values)) if whole and all(x.is_integer() for x in values) else values
+
+
+def references(text: str) -> list[str]:
+    return _REFERENCE.findall(text.replace("$$", ""))
+
+
+def filled(item: Any, values: Mapping[str, Any], used: set[str]) -> Any:
+    """With each $name replaced: by the value itself if it stands alone, or else by its text."""
+    if isinstance(item, dict):
+        return {key: filled(value, values, used) for key, value in item.items()}
+    if isinstance(item, list):
+        return [filled(value, values, used) for value in item]
+    if not isinstance(item, str):
+        return item
+    for name in references(item):
+        if name not in values:
+            way_out = suggestion(name, values) if values else "Give it a value in [parameters]."
+            raise SojournError(f"There is no parameter ${name}. {way_out} Write $$ for a plain $.")
+        used.add(name)
+    if whole := _REFERENCE.fullmatch(item):
+        return values[whole[1]]
+    return "$".join(_REFERENCE.sub(lambda m: str(values[m[1]]), part) for part in item.split("$$"))
+
+
+def _derived_value(text: str, values: Mapping[str, Any], used: set[str]) -> float:
+    """Of a formula of parameters, which may be written with their $ or without."""
+    formula = parse_formula(_REFERENCE.sub(r"\1", text))
+    numbers = {}
+    for name in names_in(formula):
+        numbers[name] = checks.real(name, values[checks.one_of("parameter", name, values)])
+    used.update(numbers)
+    return checks.real("its value", float(value_of(formula, numbers)))

@@ -48,7 +48,7 @@ class Range(Section):
     log: bool = False
 
 
-class Run(Section):
+class RunSection(Section):
     runs: Number | None = None
     until: Number | None = None
     max_events: Number | None = None
@@ -63,7 +63,7 @@ class Run(Section):
     same_seeds: bool = False
 
 
-class _Table(Section):
+class _TableSection(Section):
     header: bool | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -73,14 +73,14 @@ class _Table(Section):
     labels: str | None = None
 
 
-class _Links(_Table):
+class _LinksSection(_TableSection):
     source: Column | None = None
     target: Column | None = None
     directed: bool | None = None
     skip_missing: bool | None = None
 
 
-class _Timed(_Table):
+class _TimedSection(_TableSection):
     time: Column | None = None
     day_first: bool | None = None
     time_format: str | None = None
@@ -90,7 +90,7 @@ class _Timed(_Table):
     origin: Moment | None = None
 
 
-class TableFile(_Table):
+class TableFile(_TableSection):
     file: str
 
 
@@ -99,7 +99,7 @@ class ColumnFile(TableFile):
     label: Column | None = None
 
 
-class CurveFile(_Timed):
+class CurveFile(_TimedSection):
     file: str
     value: Column | None = None
     kind: str | None = None
@@ -107,7 +107,7 @@ class CurveFile(_Timed):
     dated: str | None = None
 
 
-class Observed(_Timed):
+class ObservedSection(_TimedSection):
     of: str | list[str] | dict[str, str] | None = None
     value: Column | list[Column] | None = None
     noise: str | dict[str, str] = "poisson"
@@ -120,7 +120,7 @@ class Observed(_Timed):
     skip_missing: bool = False
 
 
-class Distance(_Table):
+class DistanceSection(_TableSection):
     of: str
     value: Column | None = None
     runs: Number | None = None
@@ -129,13 +129,13 @@ class Distance(_Table):
     tolerance: Number | None = None
 
 
-class NetworkFile(_Links):
+class NetworkFile(_LinksSection):
     file: str
     weight: Column | bool | None = None
     layout: str | None = None
 
 
-class ContactFile(_Links, _Timed):
+class ContactFile(_LinksSection, _TimedSection):
     contacts: str
     end: Column | None = None
     duration: Column | None = None
@@ -162,7 +162,7 @@ class _Meeting(Section):
     reciprocal: bool = True
 
 
-class Population(_Meeting):
+class PopulationSection(_Meeting):
     sizes: str | list[Number] | dict[str, Any]
 
 
@@ -187,13 +187,13 @@ class Typed(Section):
     type: str
 
 
-class Renewal(Typed):
+class RenewalSection(Typed):
     law: str | list[str]
     n: Number | list[Number] = 1
     start: str | None = None
 
 
-class LogFile(_Timed):
+class LogFile(_TimedSection):
     file: str
     entity: Column | bool | None = None
     marks: Column | None = None
@@ -209,7 +209,7 @@ class _Exciting(Typed):
     max_waiting: Number | None = None
 
 
-class Hawkes(_Exciting):
+class HawkesSection(_Exciting):
     baseline: Number | str | list[Number | str] | dict[str, Number | str]
     branching: Number | list[list[Number]]
     kernel: str | list[list[str]]
@@ -218,7 +218,7 @@ class Hawkes(_Exciting):
     start: str | None = None
 
 
-class ETAS(_Exciting):
+class ETASSection(_Exciting):
     baseline: Number | str
     K: Number
     c: Number
@@ -231,7 +231,7 @@ class ETAS(_Exciting):
     horizon: Number | None = None
 
 
-class ActivitySIR(Typed):
+class ActivitySIRSection(Typed):
     activity: str
     recovery: str
     infected: Nodes | None = None
@@ -253,32 +253,32 @@ class _Spreading(Typed):
     period: Number | None = None
 
 
-class SI(_Spreading):
+class SISection(_Spreading):
     transmission: Laws | None = None
     probability: Number | str | None = None
     infected: Nodes | None = None
 
 
-class SIS(SI):
+class SISSection(SISection):
     recovery: Laws
 
 
-class SIR(SIS):
+class SIRSection(SISSection):
     recovered: Nodes | None = None
 
 
-class SEIR(SIR):
+class SEIRSection(SIRSection):
     latency: Laws
     exposed: Nodes | None = None
 
 
-class Contagion(_Spreading):
+class ContagionSection(_Spreading):
     states: list[str]
     transitions: list[dict[str, Any]]
     initial: dict[str, Nodes]
 
 
-class Transition(Section):
+class TransitionSection(Section):
     old: str
     new: str | dict[str, Number | dict[str, Number]]
     law: Laws | None = None
@@ -288,29 +288,29 @@ class Transition(Section):
     threshold: ByNode | None = None
 
 
-class _Intervention(Section):
+class _InterventionSection(Section):
     time: Moment | None = None
     when: str | None = None
     delay: Number = 0
     repeat: bool = False
 
 
-class Move(_Intervention):
+class MoveSection(_InterventionSection):
     nodes: Nodes
     to: str
     among: States | None = None
 
 
-class ChangeLaw(_Intervention):
+class ChangeLawSection(_InterventionSection):
     transition: str
     law: Laws
 
 
-class Assign(_Intervention):
+class AssignSection(_InterventionSection):
     values: dict[str, Number | str]
 
 
-class Trace(_Intervention):
+class TraceSection(_InterventionSection):
     on: States
     to: str | dict[str, str]
     whom: str | None = None
@@ -320,7 +320,7 @@ class Trace(_Intervention):
     layer: str | None = None
 
 
-class Vaccinate(_Intervention):
+class VaccinateSection(_InterventionSection):
     rate: Number | str | dict[str, Number | str]
     to: str
     among: States | None = None
@@ -328,7 +328,7 @@ class Vaccinate(_Intervention):
     doses: Number | None = None
 
 
-class Reactions(Typed):
+class ReactionsSection(Typed):
     reactions: list[dict[str, Any]]
     initial: dict[str, Number] | None = None
     interventions: list[dict[str, Any]] = []
@@ -338,7 +338,7 @@ class Reactions(Typed):
     record: list[str] | None = None
 
 
-class Reaction(Section):
+class ReactionSection(Section):
     equation: str
     rate: Number | str | None = None
     propensity: Number | str | None = None
@@ -348,7 +348,7 @@ class Reaction(Section):
     name: str | None = None
 
 
-class Sbml(Typed):
+class SbmlSection(Typed):
     file: str
     initial: dict[str, Number] | None = None
     max_count: Number | None = None

@@ -82,9 +82,8 @@ class MathReader:
         if kind == sbml.AST_NAME:
             return local[name] if name in local else self._meaning(name)
         if kind in (sbml.AST_FUNCTION_DELAY, sbml.AST_FUNCTION_RATE_OF):
-            raise unsupported(
-                f"the function {'delay' if kind == sbml.AST_FUNCTION_DELAY else 'rateOf'}"
-            )
+            function = "delay" if kind == sbml.AST_FUNCTION_DELAY else "rateOf"
+            raise unsupported(f"the function {function}")
         operands = [self.read(node.getChild(k), local) for k in range(node.getNumChildren())]
         if kind == sbml.AST_FUNCTION:
             return self._call(name, operands)
@@ -92,9 +91,8 @@ class MathReader:
             raise SojournError(f"{name} is given {len(operands)} values. Correct the formula.")
         if name == "piecewise":
             formula = operands[-1] if len(operands) % 2 else math.nan
-            for value, condition in reversed(
-                list(zip(operands[::2], operands[1::2], strict=False))
-            ):
+            pieces = list(zip(operands[::2], operands[1::2], strict=False))
+            for value, condition in reversed(pieces):
                 formula = ("if", condition, value, formula)
             return formula
         if name in _COMPARISONS:

@@ -101,17 +101,16 @@ class Symbols:
     def first_value(self, name: str) -> float:
         if name not in self._first_values:
             self._first_values[name] = None
-            self._first_values[name] = self._at_start(self._first_formula(name))
+            formula = substituted(self._first_formula(name), self._at_start)
+            self._first_values[name] = value_of(formula, {})
         if (value := self._first_values[name]) is None or math.isnan(value):
             raise SojournError(
                 f"{name} has no first value, or one that refers to itself. Give it one."
             )
         return value
 
-    def _at_start(self, formula: Formula) -> float:
-        return value_of(
-            substituted(formula, lambda k: 0.0 if k == TIME else self.first_value(k)), {}
-        )
+    def _at_start(self, name: str) -> float:
+        return 0.0 if name == TIME else self.first_value(name)
 
     def _first_formula(self, name: str) -> Formula:
         if name in self.given:
@@ -121,11 +120,8 @@ class Symbols:
         if species := self.species.get(name):
             if species.isSetInitialConcentration():
                 return self.in_molecules(("*", species.getInitialConcentration(), self.size(name)))
-            return (
-                self.in_molecules(species.getInitialAmount())
-                if species.isSetInitialAmount()
-                else math.nan
-            )
+            is_set = species.isSetInitialAmount()
+            return self.in_molecules(species.getInitialAmount()) if is_set else math.nan
         if name in self._references:
             return float(self._references[name].getStoichiometry())
         item = self.numbers[name]

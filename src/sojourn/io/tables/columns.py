@@ -58,6 +58,12 @@ def holds_numbers(column: Any) -> bool:
     return is_typed or pa.types.is_decimal(column.type) or looks_like(NUMBER, column)
 
 
+def holds_integers(column: Any) -> bool:
+    """By their type, or as all are written in bare digits."""
+    is_digits = is_text(column) and pc.all(pc.ascii_is_decimal(column)).as_py()
+    return bool(is_digits or pa.types.is_integer(column.type))
+
+
 def first_row(flags: Any) -> int | None:
     """The first row whose flag is set."""
     flags = np.asarray(flags)
@@ -183,7 +189,7 @@ def stacked(table: Table, columns: Sequence[int]) -> Table:
 
 def _with_plain_spelling(table: Table, column: int, wanted: str, whole: bool) -> Any:
     cells, told = table.columns[column], table.options.get("decimal")
-    if pc.all(pc.ascii_is_decimal(cells)).as_py():
+    if holds_integers(cells):
         return cells
     usual = told or ("," if table.delimiter == ";" else ".")
     if usual == "." and not whole:

@@ -36,7 +36,7 @@ class UnevenRowsError(SojournError):
     """Rows differ in length, which a reader may know another layout for."""
 
 
-class Rows(NamedTuple):
+class TextRows(NamedTuple):
     """A list of trimmed cells for each row. `marked` lines begin as comments may, like #vote."""
 
     name: str
@@ -50,11 +50,11 @@ class Rows(NamedTuple):
     def widths(self) -> Int32s:
         return np.asarray(pc.list_value_length(self.cells))
 
-    def part(self, rows: Any) -> "Rows":
+    def part(self, rows: Any) -> "TextRows":
         cells = self.cells[rows] if isinstance(rows, slice) else self.cells.filter(rows)
         return self._replace(cells=cells, lines=self.lines[rows])
 
-    def without_comments(self, width: int | None, may_be_data: bool) -> "Rows":
+    def without_comments(self, width: int | None, may_be_data: bool) -> "TextRows":
         """A marked line that fits the table is data if it may be, and is refused otherwise."""
         if not len(self.marked):
             return self
@@ -82,7 +82,7 @@ def cut(
     comments: str | None,
     decimal: str | None,
     least_width: int,
-) -> Rows:
+) -> TextRows:
     """Every row that is neither empty nor a comment."""
     # Files that were joined keep their byte-order marks.
     text = text if text.isascii() else text.replace("\ufeff".encode(), b"")
@@ -101,7 +101,7 @@ def cut(
         blocks = list(_by_csv(_lines(text, marked := []), name, delimiter, skipped))
     cells = pa.chunked_array([rows for rows, _ in blocks], pa.list_(pa.string()))
     lines = np.concatenate([numbers for _, numbers in blocks])
-    return Rows(name, cells, lines, delimiter, remarks, marked if comments is None else ())
+    return TextRows(name, cells, lines, delimiter, remarks, marked if comments is None else ())
 
 
 def sample_lines(text: bytes, comments: str | None) -> list[str]:

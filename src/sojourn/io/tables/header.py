@@ -13,7 +13,14 @@ import pyarrow.compute as pc
 
 from sojourn.errors import SojournError, counted
 from sojourn.io.tables import delimited
-from sojourn.io.tables.delimited import MOST_TITLES, SAMPLE, SPACES, Rows, UnevenRowsError, usual
+from sojourn.io.tables.delimited import (
+    MOST_TITLES,
+    SAMPLE,
+    SPACES,
+    TextRows,
+    UnevenRowsError,
+    usual,
+)
 from sojourn.io.tables.spelling import (
     MISSING,
     TOTALS,
@@ -28,8 +35,8 @@ _BOTCHED = re.compile(r"[\d.:/ -]*\d.?\d[\d.:/ -]*|\S+ [\d.]+\.\d+|#[A-Z/0]+[!?]
 
 
 def find_body(
-    rows: Rows, header: bool | None, known: Collection[str]
-) -> tuple[list[str] | None, Rows, int, list[str]]:
+    rows: TextRows, header: bool | None, known: Collection[str]
+) -> tuple[list[str] | None, TextRows, int, list[str]]:
     """The names of the columns if there are any, the rows of data, their width, and notes."""
     delimited.require_table_size(rows.lines, 0, rows.lines, rows.name)
     top = rows.part(slice(SAMPLE + len(rows.marked)))
@@ -55,7 +62,7 @@ def find_body(
     return names, body, max(width, len(names or ())), notes
 
 
-def columns_of(body: Rows, width: int) -> list[Any]:
+def columns_of(body: TextRows, width: int) -> list[Any]:
     """Short rows are padded, unless spaces part the cells: then the later ones may have shifted."""
     widths, pieces = body.widths, [list[Any]() for _ in range(width)]
     delimited.require_table_size(widths, width, body.lines, body.name)
@@ -85,7 +92,7 @@ def _are_units(row: list[str]) -> bool:
 class _Head:
     """The first rows. `kinds` has the columns of numbers or dates, going by their later cells."""
 
-    def __init__(self, rows: Rows, width: int, known: Collection[str]) -> None:
+    def __init__(self, rows: TextRows, width: int, known: Collection[str]) -> None:
         self.rows, self.width, self.known = rows, width, known
         self.top: list[list[str]] = rows.cells[: min(SAMPLE, 4 + 100_000 // width)].to_pylist()
         self.is_spaced, self.kinds = rows.delimiter == SPACES, dict[int, str]()

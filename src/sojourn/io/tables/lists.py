@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sojourn.containers import as_pandas
 from sojourn.errors import SojournError
-from sojourn.io.tables.delimited import Rows
+from sojourn.io.tables.delimited import TextRows
 from sojourn.io.tables.table import Source, Table, column_of
 
 
@@ -29,7 +29,7 @@ class Lists(NamedTuple):
         return Lists(labels, rest, self.widths[self.widths > 0] - 1)
 
 
-def lists_in_rows(rows: Rows, source: Source) -> Lists:
+def lists_in_rows(rows: TextRows, source: Source) -> Lists:
     """They are numbered by their lines, since an empty list leaves an empty one."""
     if not len(rows.lines):
         raise SojournError(f"{rows.name} has a header and no rows. Check that it is whole.")

@@ -52,7 +52,7 @@ def read_series(
         table, column = _spread(table, column, free, values)
         free = table.others(column)
     told = [table.find("value", value) for value in values or ()]
-    if any(table.columns[k] is table.columns[column] for k in told) or len(table.others()) < 2:
+    if set(told) & set(table.joined(column)) or len(table.others()) < 2:
         raise SojournError(f"{table.name}: this needs two columns, of times and of values.")
     numbers = [k for k in free if holds_numbers(table.columns[k])]
     found = told or numbers or free or table.others(column)
@@ -140,7 +140,7 @@ def _spread(
     else:
         return table, time
     kept = table.only(~moments.indices.to_pandas().duplicated().to_numpy())
-    parts = [k for k, own in enumerate(table.columns) if own is table.columns[time]]
+    parts = table.joined(time)
     named = table.names or list(map(str, range(len(table.columns))))
     columns, titles = [kept.columns[k] for k in parts], [named[k] for k in parts]
     for value in values:

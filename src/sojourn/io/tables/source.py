@@ -20,6 +20,8 @@ from sojourn.files import FileName
 MAX_BYTES = 2**31 - 2**20
 # Real tables pack a hundredfold at most. Past the first block, more than this is refused at once.
 MAX_PACKING = 500
+# How a zip begins. The one kind that `read_bytes` leaves packed is an xlsx file.
+ZIP = b"PK\x03\x04"
 _BLOCK = 2**26
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _UNPACKERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
@@ -46,16 +48,11 @@ def read_bytes(path: FileName) -> bytes:
     return content
 
 
-def is_workbook(content: bytes) -> bool:
-    """Whether content that `read_bytes` gave is an xlsx file: the one zip that it leaves packed."""
-    return content.startswith(b"PK\x03\x04")
-
-
 def _unpacked(content: bytes, name: str) -> bytes:
     for magic, unpacker in _UNPACKERS.items():
         if content.startswith(magic):
             return _read_within_limits(unpacker(io.BytesIO(content)), name, len(content))
-    if not content.startswith(b"PK\x03\x04"):
+    if not content.startswith(ZIP):
         return content
     archive = zipfile.ZipFile(io.BytesIO(content))
     size = sum(member.file_size for member in archive.infolist())
@@ -96,7 +93,9 @@ def _too_large(name: str) -> SojournError:
 
 
 def as_text(content: bytes, name: str, encoding: str | None = None) -> str:
-    """By its byte-order mark, or else strictly in `encoding`, by default UTF-8."""
+    """By its byte-order mark, or else strictly: in `encoding`, as XML declares, or in UTF-8."""
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", content)
+    encoding = encoding or (declared[1].decode() if declared else None)
     try:
         codec = codecs.lookup(encoding or "utf-8")
         text: str = webencodings.decode(content, webencodings.Encoding("", codec), "strict")[0]
@@ -113,9 +112,3 @@ def as_text(content: bytes, name: str, encoding: str | None = None) -> str:
             f"{name} is not a text file. Save it as CSV, xlsx or Parquet, or set encoding."
         )
     return re.sub(r"\r+\n?", "\n", text.replace("\r\n", "\n")) if "\r" in text else text
-
-
-def declared_encoding(content: bytes) -> str | None:
-    """The one that an XML file names, as its format provides."""
-    found = re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", content)
-    return found[1].decode() if found else None

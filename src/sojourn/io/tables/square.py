@@ -39,9 +39,8 @@ class Square(NamedTuple):
         texts = pc.ascii_lower(texts_of(cells.columns[0]))
         spelled = pc.index_in(texts, pa.array(["false", "true", ""]))
         texts = pc.coalesce(pa.array(["0", "1", blank]).take(spelled), texts)
-        for cell in np.flatnonzero(pc.match_substring_regex(texts, r"^($|[^\d.,+]|.*[a-df-z])"))[
-            :1
-        ]:
+        is_bad = pc.match_substring_regex(texts, r"^($|[^\d.,+]|.*[a-df-z])")
+        for cell in np.flatnonzero(is_bad)[:1]:
             refuse_cell(self.entries, int(cell // n), cell % n, wanted)
         return read_numbers(cells.holding(texts), 0, wanted).reshape(n, n).T
 

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, printable, suggestion
-from sojourn.io.tables.delimited import Rows, cut, require_table_size
+from sojourn.io.tables.delimited import TextRows, cut, require_table_size
 from sojourn.io.tables.header import columns_of, find_body
-from sojourn.io.tables.source import as_text, declared_encoding, is_workbook, read_bytes
+from sojourn.io.tables.source import ZIP, as_text, read_bytes
 from sojourn.io.tables.spelling import simplified, words_of
 from sojourn.io.tables.workbook import cell_text, workbook_rows
 
@@ -100,17 +100,17 @@ class Table:
         used = {id(self.columns[k]) for k in taken if k is not None}
         return sorted(k for key, k in first.items() if key not in used)
 
-    def is_joined(self, column: int) -> bool:
-        return sum(own is self.columns[column] for own in self.columns) > 1
+    def joined(self, column: int) -> list[int]:
+        """It, and the columns that were joined with it."""
+        return [k for k, cells in enumerate(self.columns) if cells is self.columns[column]]
 
     def title(self, column: int) -> str:
-        joined = [k for k, own in enumerate(self.columns) if own is self.columns[column]]
-        return "column " + " with ".join(repr(self.names[k] if self.names else k) for k in joined)
+        names = (self.names[k] if self.names else k for k in self.joined(column))
+        return "column " + " with ".join(map(repr, names))
 
     def words(self, column: int) -> str:
         """Those in its name, and in the names of the columns that are joined to it."""
-        pairs = zip(self.names or (), self.columns, strict=False)
-        return words_of(" ".join(name for name, own in pairs if own is self.columns[column]))
+        return words_of(" ".join(self.names[k] for k in self.joined(column))) if self.names else ""
 
     def find(self, option: str, column: Column) -> int:
         """The column that the user named, by name in any case or by position from 0."""
@@ -166,7 +166,7 @@ class Source(NamedTuple):
     def is_typed(self) -> bool:
         return self.given is not None
 
-    def rows(self, least_width: int = 2) -> Rows:
+    def rows(self, least_width: int = 2) -> TextRows:
         options, comments = self.options, self.options.get("comments")
         if self.workbook:
             return workbook_rows(self.workbook, self.name, options.get("sheet"), comments)
@@ -193,8 +193,8 @@ class Source(NamedTuple):
             table = table.only(np.any(list(map(pc.not_equal, columns, names)), axis=0))
             require_table_size(table.lines, 0, body.lines, self.name)
         # A spreadsheet's table may have empty columns around it.
-        is_used = (bool(names and names[k]) or _is_filled(own) for k, own in enumerate(columns))
-        return table.select(np.flatnonzero(list(is_used)).tolist())
+        used = [k for k, cells in enumerate(columns) if (names and names[k]) or _is_filled(cells)]
+        return table.select(used)
 
 
 def open_source(given: Any, options: TableOptions) -> Source:
@@ -209,10 +209,9 @@ def open_source(given: Any, options: TableOptions) -> Source:
     name, content = Path(given).name, read_bytes(given)
     if content.startswith(b"PAR1"):
         return Source(name, options, as_pandas(_from_parquet(content, name)))
-    if is_workbook(content):
+    if content.startswith(ZIP):
         return Source(name, options, workbook=content)
-    text = as_text(content, name, options.get("encoding") or declared_encoding(content))
-    return Source(name, options, text=text.encode())
+    return Source(name, options, text=as_text(content, name, options.get("encoding")).encode())
 
 
 def reading(name: str, *how: str) -> str:

@@ -36,8 +36,8 @@ def find_time(table: Table, given: Column | None, taken: list[int], or_else: str
     if given is not None:
         return table.find("time", given)
     free = table.others(*taken)
-    called = [table.columns[k] for k in table.named(TIME_NAMES)]
-    named = [k for k in free if any(table.columns[k] is own for own in called)]
+    called = {k for column in table.named(TIME_NAMES) for k in table.joined(column)}
+    named = [k for k in free if k in called]
     dates = [k for k in free if holds_dates(table.columns[k])]
     clocks = [k for k in free if holds_clock(table, k)]
     numbers = [k for k in free if holds_numbers(own := table.columns[k]) or holds_durations(own)]
@@ -122,10 +122,8 @@ def with_times_joined(table: Table) -> Table:
         padded = [pc.replace_substring_regex(texts.get(x, "0"), r"^(\d)\b", r"0\1") for x in own]
         cells = [*days.values(), pc.binary_join_element_wise(*padded, ":")]
         return _joined(table, [*days, *(parts[x] for x in own if x in parts)], cells, " ")
-    columns, suffix = (
-        list(table.columns),
-        _AFTER_CLOCK + "|[A-Z]{1,3}T" * (table.delimiter == SPACES),
-    )
+    columns = list(table.columns)
+    suffix = _AFTER_CLOCK + "|[A-Z]{1,3}T" * (table.delimiter == SPACES)
     for k, clock in reversed(_pairs(list(days), clocks, table.named(_CLOCK_NAMES))):
         fits = [looks_like(suffix, cells) for cells in table.columns[clock + 1 : clock + 3]]
         places = range(clock, clock + 1 + [*fits, False].index(False))

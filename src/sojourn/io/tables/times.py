@@ -16,7 +16,14 @@ from sojourn import checks
 from sojourn.calendar import SECONDS, Calendar, calendar_for, check_unit
 from sojourn.dates import Dates, in_zone, is_date, later, time_of_day
 from sojourn.errors import SojournError
-from sojourn.io.tables.columns import is_text, looks_like, read_numbers, refuse_cell, texts_of
+from sojourn.io.tables.columns import (
+    holds_integers,
+    is_text,
+    looks_like,
+    read_numbers,
+    refuse_cell,
+    texts_of,
+)
 from sojourn.io.tables.dates import is_day_first, parse_by_format, parse_dates
 from sojourn.io.tables.disguises import EPOCH, true_format, unix_unit_in
 from sojourn.io.tables.spelling import ANY_DURATION, CLOCK_TIME, DATE, DURATION, UNITS
@@ -59,7 +66,7 @@ class Times(NamedTuple):
     ends: list[Floats]
     are_dates: bool
     # That in which the file has its numbers, if it is known.
-    own_unit: str | None
+    file_unit: str | None
 
     @property
     def kind(self) -> str:
@@ -77,7 +84,7 @@ def holds_durations(column: Any, or_clocks: bool = False) -> bool:
     return is_typed or looks_like(DURATION.pattern + r"|\d+:\d\d.*" * or_clocks, column)
 
 
-def unit_named(table: Table, column: int) -> str | None:
+def _unit_named(table: Table, column: int) -> str | None:
     """That in which its name ends. Beside onset_max, onset_min has none."""
     words = table.words(column).split() or [""]
     last = re.sub("^(duration|length)(in)?(?=.)", "", words[-1])
@@ -85,7 +92,7 @@ def unit_named(table: Table, column: int) -> str | None:
     return None if is_bound or words in (["s"], ["h"], ["d"], ["second"]) else UNITS.get(last)
 
 
-def read_durations(table: Table, column: int) -> Floats:
+def _durations(table: Table, column: int) -> Floats:
     """In seconds."""
     cells = table.columns[column]
     if not pa.types.is_duration(cells.type):
@@ -102,6 +109,15 @@ def read_durations(table: Table, column: int) -> Floats:
     if lengths.hasnans:
         refuse_cell(table, column, lengths.isna().argmax(), "a duration")
     return np.asarray(lengths / pd.Timedelta(seconds=1), float)
+
+
+def read_lengths(
+    table: Table, column: int, wanted: str, unit: str | None = None
+) -> tuple[Floats, str | None]:
+    """Durations in seconds, or numbers in `unit` or as the column's name says. And that unit."""
+    if holds_durations(table.columns[column], or_clocks=True):
+        return _durations(table, column), "seconds"
+    return read_numbers(table, column, wanted), unit or _unit_named(table, column)
 
 
 def read_moments(
@@ -179,14 +195,11 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
     if holds_dates(cells) and not is_text(cells):
         dates = pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
         return Dates(dates, later(dates, days=1) if pa.types.is_date(cells.type) else dates)
-    if (
-        layout is None
-        and re.search("week|wk|woche|sema", words)
-        and looks_like(_NUMBERED_WEEK, cells)
-    ):
+    may_be_weeks = layout is None and re.search("week|wk|woche|sema", words)
+    if may_be_weeks and looks_like(_NUMBERED_WEEK, cells):
         layout = "weeks"
     if holds_durations(cells):
-        return Numbers(0.0, read_durations(table, column), "seconds")
+        return Numbers(0.0, _durations(table, column), "seconds")
     if layout in (None, "number", "spreadsheet") and not holds_dates(cells):
         numbers = _numbers(table, column)
         times = numbers.first + numbers.offsets
@@ -204,7 +217,7 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
     if layout == "weeks":
         cells = pc.replace_substring_regex(cells, _NUMBERED_WEEK, r"\1\4-W\2\3")
     if layout in (None, "number", "spreadsheet", "weeks"):
-        is_open = "iso" not in words and (layout == "weeks" or table.is_joined(column))
+        is_open = "iso" not in words and (layout == "weeks" or len(table.joined(column)) > 1)
         weeks = "mmwr" if re.search(r"mmwr|\bepi|cdc", words) else "either" if is_open else "iso"
         weeks = options.weeks or weeks
         return parse_dates(table.holding(cells, column), bool(options.day_first), weeks)
@@ -215,14 +228,13 @@ def _read_column(table: Table, column: int, options: TimeOptions) -> Any:
 
 
 def _numbers(table: Table, column: int) -> Numbers:
-    cells, unit = table.columns[column], unit_named(table, column)
+    cells, unit = table.columns[column], _unit_named(table, column)
     if pa.types.is_time(cells.type) or looks_like(CLOCK_TIME, cells):
         raise SojournError(
             f"{table.name}: {table.title(column)} holds times of day with no date. Put the "
             'date in the column before it, or set time_format, as "%H:%M:%S", if it is one day.'
         )
-    is_whole = is_text(cells) and pc.all(pc.ascii_is_decimal(cells)).as_py()
-    if is_whole or pa.types.is_integer(cells.type):
+    if holds_integers(cells):
         with contextlib.suppress(pa.ArrowInvalid):
             ticks = cells.cast(pa.int64()).to_numpy()
             return Numbers(float(ticks.min()), (ticks - ticks.min()).astype(float), unit)

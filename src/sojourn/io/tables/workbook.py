@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from sojourn.errors import SojournError, suggestion
-from sojourn.io.tables.delimited import Rows, comment_pattern, require_table_size
+from sojourn.io.tables.delimited import TextRows, comment_pattern, require_table_size
 from sojourn.io.tables.spelling import is_value
 
 # Strict Open XML has the usual elements, in namespaces that openpyxl does not know.
@@ -19,7 +19,9 @@ _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _PROLOGUE_BYTES = 1 << 16
 
 
-def workbook_rows(content: bytes, name: str, sheet: str | int | None, comments: str | None) -> Rows:
+def workbook_rows(
+    content: bytes, name: str, sheet: str | int | None, comments: str | None
+) -> TextRows:
     import openpyxl
 
     try:
@@ -42,7 +44,7 @@ def workbook_rows(content: bytes, name: str, sheet: str | int | None, comments: 
     widths, lines = np.array(list(map(len, rows.values())), int), np.array(list(rows), np.int32)
     require_table_size(widths, width := widths.max(initial=0), lines, name)
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    return Rows(name, pa.chunked_array([padded], pa.list_(pa.string())), lines, "")
+    return TextRows(name, pa.chunked_array([padded], pa.list_(pa.string())), lines, "")
 
 
 def _is_note(row: list[str]) -> bool:

@@ -33,10 +33,9 @@ def write_table(table: "pd.DataFrame", path: FileName) -> None:
         if parquet:
             safe.to_parquet(draft, index=False)
         else:
+            safe = safe.rename(columns=as_spreadsheet_text)
             # With both in the line's ending, a cell that holds either is quoted.
-            safe.rename(columns=as_spreadsheet_text).to_csv(
-                draft, index=False, lineterminator="\r\n"
-            )
+            safe.to_csv(draft, index=False, lineterminator="\r\n")
 
 
 def stream_numbers(parts: Iterable[dict[str, Any]], path: FileName) -> int:

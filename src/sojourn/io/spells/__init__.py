@@ -1,1 +1,0 @@
-"""The spells of contact that a table or a graph file holds."""
