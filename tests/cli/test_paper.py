@@ -2,16 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sojourn.paper import accuracy, epidemic, memory
+from sojourn import paper
 from tests.support import Z
 
 
 @pytest.fixture
 def tables(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(accuracy, "_SIZES", [10])
-    monkeypatch.setattr(accuracy, "_REDUCED_GAPS", 2000)
-    monkeypatch.setattr(memory, "_KEEP", np.array([0, 0.9]))
-    monkeypatch.setattr(epidemic, "_LAMBDAS", np.array([2.0]))
+    monkeypatch.setattr(paper, "_SIZES", [10])
+    monkeypatch.setattr(paper, "_REDUCED_GAPS", 2000)
+    monkeypatch.setattr(paper, "_KEEP", np.array([0, 0.9]))
+    monkeypatch.setattr(paper, "_LAMBDAS", np.array([2.0]))
 
     def draw(number):
         assert "reduced size" in cli("paper", "--figure", number)

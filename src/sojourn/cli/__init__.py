@@ -13,7 +13,7 @@ from sojourn.cli.calibrate import calibrate
 from sojourn.cli.fit import fit
 from sojourn.cli.generate import generate
 from sojourn.cli.paper import paper
-from sojourn.cli.run import run, sweep
+from sojourn.cli.run import RunCommand, SweepCommand
 from sojourn.cli.sir import sir
 from sojourn.errors import SojournError, SojournWarning, printable
 from sojourn.version import __version__
@@ -25,7 +25,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sir, run, sweep, fit, calibrate, generate, paper):
+app.command()(sir)
+app.command("run")(RunCommand)
+app.command("sweep")(SweepCommand)
+for command in (fit, calibrate, generate, paper):
     app.command()(command)
 
 

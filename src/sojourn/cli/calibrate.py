@@ -7,31 +7,22 @@ from typer import Argument, Option
 
 import sojourn as sj
 from sojourn.cli import options
-from sojourn.cli.model_files import (
-    File,
-    FileMethod,
-    Molecules,
-    Scheduler,
-    Set,
-    client_at,
-    parameters_set_by,
-    refuse_overwriting,
-)
 from sojourn.errors import SojournError
+from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
 
 _TABLES = ".nc file, or a .csv or .parquet table"
 
 
 def calibrate(
-    file: File,
+    file: options.File,
     data: Annotated[Path, Argument(help="A table of the observations.")],
     ess: Annotated[int, Option(help="The effective sample size to reach.")] = 400,
     draws: Annotated[int | None, Option(help="Stop after so many in each chain instead.")] = None,
     chains: Annotated[int, Option(help="The number of chains.")] = 4,
     particles: Annotated[int | None, Option(help="Of each filter. By default, tuned.")] = None,
-    changes: Set = None,
+    changes: options.Set = None,
     seed: options.Seed = None,
-    method: FileMethod = None,
+    method: options.FileMethod = None,
     output: Annotated[Path | None, Option(help=f"Write the posterior to this {_TABLES}.")] = None,
     plot: Annotated[Path | None, Option(help="Plot the fit and any forecast to this file.")] = None,
     plot_posterior: Annotated[Path | None, Option(help="Plot the posterior to this file.")] = None,
@@ -46,8 +37,8 @@ def calibrate(
     store: Annotated[
         Path | None, Option(help="Keep finished work in this folder, and resume from it.")
     ] = None,
-    scheduler: Scheduler = None,
-    molecules_per_unit: Molecules = None,
+    scheduler: options.Scheduler = None,
+    molecules_per_unit: options.Molecules = None,
 ) -> None:
     """Fit the parameters in a model file's [priors] to data, and forecast.
 
@@ -57,9 +48,8 @@ def calibrate(
       sojourn calibrate examples/calibrate.toml examples/cases.csv --forecast 40 --plot fit.png
     """
     from sojourn import checks
-    from sojourn.cli.reports import print_forecast, print_readings
+    from sojourn.cli.reports import plotting, print_forecast, print_readings, write_result
     from sojourn.draws.seeds import resolve_seed
-    from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
     from sojourn.inference.calibration.horizon import forecast_times
     from sojourn.inference.calibration.priors import Priors
     from sojourn.io.model_files.calibration import data_in, priors_in
@@ -73,15 +63,14 @@ def calibrate(
         raise SojournError("Two results would go to one file. Give each its own name.")
     if forecast_output and forecast is None:
         raise SojournError("--forecast-output needs --forecast, with the time to go on to.")
-    described, fixed = ModelFile(file), parameters_set_by(changes)
+    described, fixed = ModelFile(file), options.parameters_set_by(changes)
     if described.run.stop_when is not None:
         raise SojournError("calibrate takes no stop_when, as the data end each run. Remove it.")
-    if molecules_per_unit is not None:
-        described.set_molecules_per_unit(molecules_per_unit)
+    described.set_molecules_per_unit(molecules_per_unit)
     priors = priors_in(described, fixed)
     seen = data_in(described, data, priors, fixed)
     described.inputs.add(data.expanduser().resolve())
-    until = None if forecast is None else parameters_set_by([f"until={forecast}"])["until"]
+    until = None if forecast is None else options.value_of(forecast.strip())
     if until is not None:
         forecast_times(seen, until, None)
         checks.whole("runs", runs, at_least=1)
@@ -93,40 +82,23 @@ def calibrate(
 
     build(**Priors(priors).medians())
     for path in written:
-        refuse_overwriting(described, path)
+        described.refuse_overwriting(path)
     print_readings([*described.readings, str(seen)])
     settings: Any = {"ess": ess, "draws": draws, "chains": chains, "particles": particles}
     settings |= {"method": method or described.run.method, "max_events": described.run.max_events}
-    with client_at(scheduler) as client:
+    with options.client_at(scheduler) as client:
         where: Any = {"rng": seed, "workers": workers, "client": client}
         fit = sj.calibrate(build, priors, seen, store=store, **settings, **where)
         print(fit)
-        _save(fit, output)
+        write_result(fit, output)
         ahead = None if until is None else fit.forecast(until, runs=runs, **where)
     if ahead is not None:
         print_forecast(ahead)
-        _save(ahead, forecast_output)
-    _draw(fit, ahead, plot, plot_posterior)
-
-
-def _save(result: Any, path: Path | None) -> None:
-    if path is not None:
-        sj.save(result, path)
-        print(f"Wrote {path}")
-
-
-def _draw(fit: Any, ahead: Any, of_fit: Path | None, of_posterior: Path | None) -> None:
-    if not (of_fit or of_posterior):
-        return
-    from sojourn.plots.figures import new_figure, save_figure
-
-    if of_posterior:
-        figure = new_figure()[0]
-        figure.clear()
-        save_figure(fit.plot_posterior(figure), of_posterior)
-        print(f"Wrote {of_posterior}")
-    if of_fit:
-        figure, ax = new_figure()
-        fit.plot_fit(ahead if isinstance(fit.seen, sj.Observed) else None, ax=ax)
-        save_figure(figure, of_fit)
-        print(f"Wrote {of_fit}")
+        write_result(ahead, forecast_output)
+    if plot_posterior:
+        with plotting(plot_posterior) as (figure, _):
+            figure.clear()
+            fit.plot_posterior(figure)
+    if plot:
+        with plotting(plot) as (_, ax):
+            fit.plot_fit(ahead if isinstance(fit.seen, sj.Observed) else None, ax=ax)

@@ -10,6 +10,7 @@ from typer import Argument, Option
 import sojourn as sj
 from sojourn.cli import fit_reports, options
 from sojourn.errors import SojournError
+from sojourn.files import PICTURE_SUFFIXES, check_destination
 
 
 def fit(
@@ -109,8 +110,6 @@ def fit(
       sojourn fit messages.csv --time sent --entity sender --plot fit.png
       sojourn fit cases.csv --from arrived --from left --to onset --unit days
     """
-    from sojourn.files import PICTURE_SUFFIXES, check_destination
-
     if entity and no_entity:
         raise SojournError("Give --entity or --no-entity, not both.")
     if plot is not None:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import sojourn as sj
 from sojourn.cli import options
 from sojourn.errors import SojournError, counted
+from sojourn.files import TABLE_SUFFIXES, check_destination
 
 
 def generate(
@@ -29,7 +30,6 @@ def generate(
       sojourn generate "powerlaw(alpha=1.5)" log.csv --entities 100 --until 1000
     """
     from sojourn import checks
-    from sojourn.files import TABLE_SUFFIXES, check_destination
     from sojourn.io.tables.writing import stream_numbers
     from sojourn.runs.plan import Plan
     from sojourn.runs.simulate import event_chunks

@@ -7,6 +7,7 @@ from typer import Option
 
 from sojourn.cli import options
 from sojourn.errors import SojournError
+from sojourn.files import check_destination
 
 
 def paper(
@@ -25,9 +26,8 @@ def paper(
     Each is written as a picture, and as a CSV file of its numbers.
     """
     from sojourn.draws.seeds import resolve_seed
-    from sojourn.files import check_destination
     from sojourn.io.tables.writing import write_table
-    from sojourn.paper import accuracy, epidemic, memory
+    from sojourn.paper import draw_accuracy, draw_epidemic, draw_memory
     from sojourn.plots.figures import save_figure
 
     try:
@@ -39,7 +39,8 @@ def paper(
     for number in sorted(set(figure or (1, 2, 3))):
         picture = check_destination(output / f"figure{number}.png", [".png"])
         print(f"Figure {number}, at {'full' if full else 'reduced'} size ...", flush=True)
-        drawing = (accuracy, memory, epidemic)[number - 1].draw(full, resolve_seed(seed), workers)
+        draw = (draw_accuracy, draw_memory, draw_epidemic)[number - 1]
+        drawing = draw(full, resolve_seed(seed), workers)
         drawing.figure.supxlabel(drawing.sizes, fontsize="small")
         save_figure(drawing.figure, picture)
         write_table(drawing.table, picture.with_suffix(".csv"))

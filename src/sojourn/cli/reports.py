@@ -1,13 +1,36 @@
-"""Results as the command line prints them."""
+"""Results as the command line prints and writes them."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+import sojourn as sj
 from sojourn.errors import printable
 from sojourn.results.means import figure_names, main_quantity, mean_of, state_names
 from sojourn.results.run import Run
 
 _MOST_ROWS = 60
+
+
+def write_result(result: Any, path: Path | None) -> None:
+    if path is not None:
+        sj.save(result, path)
+        print(f"Wrote {path}")
+
+
+@contextlib.contextmanager
+def plotting(path: Path, columns: int = 1) -> Iterator[tuple[Any, Any]]:
+    """A figure and its axes, which are written once they are drawn."""
+    from sojourn.plots.figures import new_figure, save_figure
+
+    figure, axes = new_figure(columns)
+    yield figure, axes
+    save_figure(figure, path)
+    print(f"Wrote {path}")
 
 
 def print_readings(lines: list[str]) -> None:
@@ -44,27 +67,20 @@ def print_sweep(result: xr.Dataset, shown: str | None) -> None:
 def print_forecast(result: xr.Dataset) -> None:
     """At a dozen of its times."""
     name, along = ("reported", "series") if "reported" in result else ("counts", "state")
-    shown = result.isel(
-        time=np.unique(np.linspace(0, result.sizes["time"] - 1, 12).round()).astype(int)
-    )
+    places = np.unique(np.linspace(0, result.sizes["time"] - 1, 12).round()).astype(int)
+    shown = result.isel(time=places)
     levels = np.quantile(shown[name], [0.5, 0.025, 0.975], axis=0, method="nearest")
-    when = (
-        shown["date"].to_index().astype(str)
-        if "date" in shown
-        else [f"{t:g}" for t in shown["time"].values]
-    )
+    if "date" in shown:
+        axis, moments = "date", list(shown["date"].to_index().astype(str))
+    else:
+        axis, moments = "time", [f"{t:g}" for t in shown["time"].values]
     print(f"\nForecast from {result.sizes['run']:,} runs: median (95% of runs)")
-    rows = [
-        (
-            moment,
-            *(
-                "" if np.isnan(own[0]) else "{:,.6g} ({:,.6g} to {:,.6g})".format(*own)
-                for own in levels[:, k].T
-            ),
-        )
-        for k, moment in enumerate(when)
-    ]
-    _print_rows([("date" if "date" in shown else "time", *shown[along].values.tolist()), *rows])
+    rows = [(moment, *map(_with_band, *levels[:, k])) for k, moment in enumerate(moments)]
+    _print_rows([(axis, *shown[along].values.tolist()), *rows])
+
+
+def _with_band(median: float, low: float, high: float) -> str:
+    return "" if np.isnan(median) else f"{median:,.6g} ({low:,.6g} to {high:,.6g})"
 
 
 def _how(attributes: dict[str, object]) -> str:
@@ -86,11 +102,9 @@ def _with_margin(mean: float, margin: float) -> str:
     if not margin > 0:
         return f"{mean:,.9g}"
     decimals = max(0, 1 - int(np.floor(np.log10(margin))))
-    return (
-        f"{mean:,.{decimals}f} ± {margin:,.{decimals}f}"
-        if decimals < 10
-        else f"{mean:.6g} ± {margin:.2g}"
-    )
+    if decimals >= 10:
+        return f"{mean:.6g} ± {margin:.2g}"
+    return f"{mean:,.{decimals}f} ± {margin:,.{decimals}f}"
 
 
 def _print_rows(rows: list[tuple[str, ...]]) -> None:

@@ -1,8 +1,6 @@
 """`sojourn sir`: the paper's epidemic, many times over."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,11 +9,10 @@ from typer import Argument, Option
 import sojourn as sj
 from sojourn.cli import options
 from sojourn.errors import SojournError, printable
+from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from sojourn.results.estimates import Estimate
 
 _CURVES = 30
 
@@ -89,7 +86,6 @@ def sir(
     """
     from sojourn import checks
     from sojourn.draws.seeds import resolve_seed
-    from sojourn.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
     from sojourn.networks.build import as_plain_contacts
     from sojourn.results.grid import Grid
     from sojourn.runs.plan import Plan
@@ -112,13 +108,18 @@ def sir(
 
     if network is not None:
         plain: Any = {"weight": False, "directed": False} if plain_links else {}
-        with _naming_plain_links():
+        try:
             population = sj.read_network(
                 network, source=source, target=target, layout=layout, skip_missing=skip_missing,
                 header=header, delimiter=delimiter, comments=comments, encoding=encoding,
                 sheet=sheet, labels=labels, **plain,
             )  # fmt: skip
             as_plain_contacts(population)
+        except SojournError as error:
+            if not re.search(r"\b(weight|directed)\b", str(error)):
+                raise
+            way_out = "Here, --plain-links drops directions and weights."
+            raise SojournError(f"{error} {way_out}") from None
     elif regular is not None:
         population = sj.Network.random_regular(regular, 5 if degree is None else degree, rng=seed)
     else:
@@ -146,7 +147,10 @@ def sir(
     if table is not None:
         _write_table(study.dataset(), table)
     if plot is not None:
-        _write_plot(model, study.dataset(), population.n_nodes, major, plot, workers)
+        from sojourn.cli.reports import plotting
+
+        with plotting(plot, columns=2) as (_, axes):
+            _draw(axes, model, study.dataset(), population.n_nodes, major, workers)
 
 
 def _exactly_one(given: dict[str, object]) -> None:
@@ -165,16 +169,6 @@ def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     return sj.Exponential(rate=1 / mean)
 
 
-@contextlib.contextmanager
-def _naming_plain_links() -> Iterator[None]:
-    try:
-        yield
-    except SojournError as error:
-        if not re.search(r"\b(weight|directed)\b", str(error)):
-            raise
-        raise SojournError(f"{error} Here, --plain-links drops directions and weights.") from None
-
-
 def _print_estimates(
     arrays: dict[str, Any], made: dict[str, Any], n_nodes: int, major: float
 ) -> None:
@@ -183,10 +177,8 @@ def _print_estimates(
     sizes, recovered = arrays["final_size"], arrays["final"][:, -1]
     # Each case recovers once, so any further event was a transmission.
     large = (sizes >= major - 1e-12) & (arrays["n_events"] > recovered)
-    print(
-        f"Runs            {len(sizes):,} by {made['method']} "
-        f"({made['accuracy']}), seed {made['seed']}\n"
-    )
+    how = f"{made['method']} ({made['accuracy']}), seed {made['seed']}"
+    print(f"Runs            {len(sizes):,} by {how}\n")
     mean = mean_estimate(sizes)
     print(f"Final size      {_shown(mean)}, or {mean.value * n_nodes:,.1f} nodes")
     chance = chance_estimate(int(large.sum()), len(sizes))
@@ -195,7 +187,7 @@ def _print_estimates(
         print(f"Size if major   {_shown(mean_estimate(sizes[large]))}")
 
 
-def _shown(estimate: "Estimate") -> str:
+def _shown(estimate: tuple[float, float, float]) -> str:
     value, low, high = estimate
     if not low <= high:
         return f"{value:#.4g} (from one run, so no interval)"
@@ -213,19 +205,12 @@ def _write_table(result: "xr.Dataset", path: Path) -> None:
     print(f"Wrote {path}")
 
 
-def _write_plot(
-    model: "sj.ActivitySIR",
-    result: "xr.Dataset",
-    n_nodes: int,
-    major: float,
-    path: Path,
-    workers: int | None,
+def _draw(
+    axes: Any, model: Any, result: "xr.Dataset", n_nodes: int, major: float, workers: int | None
 ) -> None:
     import numpy as np
 
-    from sojourn.plots.figures import new_figure, save_figure
-
-    figure, (sizes, courses) = new_figure(columns=2)
+    sizes, courses = axes
     sizes.axvline(major, color="0.4", linestyle=":", label="major outbreak from here")
     sj.plot(result, "final_size", ax=sizes)
     sizes.set_title(f"{result.sizes['run']:,} outbreaks")
@@ -240,5 +225,3 @@ def _write_plot(
     courses.plot(again["time"], infected, color="C0", alpha=0.45, linewidth=1)
     courses.set(xlabel="time", ylabel="share of nodes infected", xlim=(0, end), ylim=(0, None))
     courses.set_title(f"The first {first.sizes['run']}")
-    save_figure(figure, path)
-    print(f"Wrote {path}")

@@ -186,7 +186,7 @@ def _read_windows(
     unknown = [_are_unknown(table.columns[k]) for k in columns]
     if np.all(unknown):
         raise SojournError(f"{table.name} has no times in these columns. Check start and end.")
-    read = read_times(table, columns, options, unknown, lambda every: list(map(_with_days, every)))
+    read = read_times(table, columns, options, unknown, _with_days)
     step = _step(table, roles, read, resolution)
     lasts = read.ends if step is None else [own + step for own in read.starts]
     windows = []

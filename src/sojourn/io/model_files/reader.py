@@ -81,6 +81,12 @@ class ModelFile:
             )
         self._file.model["molecules_per_unit"] = number
 
+    def refuse_overwriting(self, output: Path | None) -> None:
+        if output is not None and output.expanduser().resolve() in self.inputs:
+            raise SojournError(
+                f"Writing {output} would replace one of the inputs. Choose another name."
+            )
+
     def stop_when(self, changes: Mapping[str, Any], swept: Collection[str] = ()) -> str | None:
         """The formula with its parameters filled in. All points of a sweep share it."""
         if self.run.stop_when is None:

@@ -176,11 +176,11 @@ def read_times(
     unknown: Any = None,
     adjust: Any = None,
 ) -> Times:
-    """NaN where `unknown` has a flag for that column and row. `adjust` may change what was read."""
+    """NaN where `unknown` has a flag for that column and row. `adjust` may change each one read."""
     known = [np.ones(len(table), bool)] * len(columns) if unknown is None else [~x for x in unknown]
     used = [k for k, rows in enumerate(known) if rows.any()]
     read = read_moments([table.only(known[k]) for k in used], [columns[k] for k in used], options)
-    times = on_calendar(adjust(read) if adjust else read, options)
+    times = on_calendar(list(map(adjust, read)) if adjust else read, options)
     if unknown is None:
         return times
     starts, ends = np.full((2, len(columns), len(table)), np.nan)

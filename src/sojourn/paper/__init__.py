@@ -1,1 +1,0 @@
-"""The three figures of Masuda and Rocha (2018), redrawn."""
