@@ -166,7 +166,7 @@ def draw_memory(full: bool, seed: int, workers: int | None) -> Drawing:
     return Drawing(figure, pd.concat(parts), sizes)
 
 
-def poisson_final_size(lambda_eff: Floats, degree: int | None) -> Floats:
+def _poisson_final_size(lambda_eff: Floats, degree: int | None) -> Floats:
     """For many nodes: the chance of a major outbreak times its size."""
     # A link is activated from both ends, hence the twos.
     dies_out = escapes = np.zeros_like(lambda_eff)
@@ -204,7 +204,7 @@ def draw_epidemic(full: bool, seed: int, workers: int | None) -> Drawing:
         grid = {"activity": list(_ACTIVITIES), "lambda_eff": _LAMBDAS.tolist()}
         build = functools.partial(_model, network, start)
         sizes = sweep(build, grid, runs, rng=seed, workers=workers)["final_size"].values
-        panel, theory = f"{letter}, {start}", poisson_final_size(_LAMBDAS, degree)
+        panel, theory = f"{letter}, {start}", _poisson_final_size(_LAMBDAS, degree)
         for name, values in zip(_ACTIVITIES, sizes, strict=True):
             error = values.std(axis=1, ddof=1) / np.sqrt(runs)
             known = theory if name == "Poisson" else np.nan

@@ -71,15 +71,15 @@ def of_excitation(log: "sj.EventLog", fits: "sj.Comparison", exciting: dict[str,
     models |= {f"hawkes, {kernel}": found for kernel, (found, _) in exciting.items()}
     models = dict(sorted(models.items(), key=lambda item: round(item[1].bic, 3)))
     names = "loglik", "aic", "bic", "branching_ratio", "p_value"
-    rows = [{name: getattr(own, name, math.nan) for name in names} for own in models.values()]
+    rows = [{name: getattr(fit, name, math.nan) for name in names} for fit in models.values()]
     table = pd.DataFrame(rows, list(models)).to_string(float_format="{:.2f}".format, na_rep="")
     best, notes = min(exciting.values(), key=lambda pair: pair[0].bic)
     lines = [f"Log         {_read(log)}\n\n{table}\n", f"Best Hawkes {best.model!r}"]
     lines += [*_parameters(best), *(f"Note        {note}" for note in notes)]
     lines.append(f"\nBest model  {next(iter(models))}")
-    for row, (name, own) in zip(rows, models.items(), strict=True):
-        row |= {"model": name, "parameters": own.parameters, "errors": own.errors}
-    figures = {"models": rows, "notes": {kernel: own[1] for kernel, own in exciting.items()}}
+    for row, (name, fit) in zip(rows, models.items(), strict=True):
+        row |= {"model": name, "parameters": fit.parameters, "errors": fit.errors}
+    figures = {"models": rows, "notes": {kernel: said for kernel, (_, said) in exciting.items()}}
     return Report(lines, _sizes(log) | figures, [best.plot, fits.plot])
 
 

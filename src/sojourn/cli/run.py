@@ -103,8 +103,8 @@ class _FileCommand:
         reports = [
             checks.one_of("report", x, TALLIES) for x in (*names, drawn_from) if x is not None
         ]
-        many = {"workers": self.workers, "store": self.store, "precision": table.precision}
-        many |= {"quantiles": table.quantiles} if table.quantiles is not None else {}
+        many: dict[str, Any] = {} if table.quantiles is None else {"quantiles": table.quantiles}
+        many |= {"workers": self.workers, "store": self.store, "precision": table.precision}
         return many | {"keep_runs": not (self.summary or table.summary), "report": reports}
 
     def _n_runs(self) -> Any:
@@ -224,7 +224,7 @@ class RunCommand(_FileCommand):
         self._write(result)
 
     def _simulate(self, model: Any, keep_events: bool) -> "sj.Run":
-        settings = self.settings | ({"rng": self.seed} if self.resume else {})
+        settings: Any = self.settings | ({"rng": self.seed} if self.resume else {})
         try:
             return sj.simulate(model, keep_events=keep_events, run=self.replay, **settings)
         except KeyboardInterrupt as interrupt:

@@ -239,14 +239,14 @@ def _spells_in_gexf(
     """A link is there only while both of its nodes are. Also whether links have directions."""
     gexf = Gexf(text, name)
     of_links, of_nodes = list(map(spells_of, gexf.edges)), list(map(spells_of, gexf.nodes))
-    every = [spell for own in (*of_links, *of_nodes, spells_of(gexf.graph)) for spell in own]
+    every = [spell for each in (*of_links, *of_nodes, spells_of(gexf.graph)) for spell in each]
     texts = sorted({x for spell in every for x in spell if x and x.lower() not in _UNBOUNDED})
     if not texts or not gexf.edges:
         raise SojournError(f"{name} has no links with times. Read it with read_network.")
     read = read_times(Table(name, [pa.chunked_array([texts])], ["time"]), [0], options)
     # A last day is included, unless the file says that its ends are open.
     lasts = read.starts[0] if "endopen" in text else read.ends[0]
-    starts, stops = (dict(zip(texts, own.tolist(), strict=True)) for own in (read.starts[0], lasts))
+    starts, stops = (dict(zip(texts, at.tolist(), strict=True)) for at in (read.starts[0], lasts))
 
     def bounds(spells: list[Spell]) -> list[tuple[float, float]]:
         return [
@@ -254,13 +254,13 @@ def _spells_in_gexf(
             for start, end in spells or _ALWAYS
         ]
 
-    are_instants = {end is None for own in of_links for _, end in own}
+    are_instants = {end is None for spells in of_links for _, end in spells}
     if True in are_instants and (False in are_instants or not all(of_links)):
         raise SojournError(f"{name} has timestamps for only some links. Give all one kind of time.")
-    lives, rows, absent = [sorted(bounds(own)) for own in of_nodes], [], 0
+    lives, rows, absent = [sorted(bounds(spells)) for spells in of_nodes], [], 0
     one_way = np.asarray(gexf.listing.directed)
-    for (source, target), own, way in zip(gexf.listing.ends, of_links, one_way, strict=True):
-        spans = bounds(own)
+    for (source, target), spells, way in zip(gexf.listing.ends, of_links, one_way, strict=True):
+        spans = bounds(spells)
         if any(begin > stop for begin, stop in spans):
             ends = " and ".join(repr(gexf.listing.labels[k]) for k in (source, target))
             raise SojournError(f"{name}: a spell of {ends} ends before it begins. Correct it.")

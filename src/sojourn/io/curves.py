@@ -56,7 +56,7 @@ def read_curve(
         )
     first_day = read.starts.min().normalize() if isinstance(read, Dates) else None
     found = on_calendar([read], timing, first_day)
-    times, ends = (found.first + own[0] for own in (found.starts, found.ends))
+    times, ends = (found.first + bounds[0] for bounds in (found.starts, found.ends))
     # Dates leave no doubt of their order.
     order = np.argsort(times, kind="stable") if are_dates else np.arange(len(times))
     for row in order[1:][np.diff(times[order]) <= 0][:1]:

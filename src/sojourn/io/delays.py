@@ -76,9 +76,9 @@ def read_delays(
     """
     growth = checks.real("growth_rate", growth_rate)
     given = {"start": _listed("start", start), "end": _listed("end", end)}
-    names = {simplified(str(x)) for own in given.values() for x in own if not str(x).isdecimal()}
+    names = {simplified(str(x)) for x in given["start"] + given["end"] if not str(x).isdecimal()}
     table = with_times_joined(records_in(open_source(path, options).table(names)))
-    columns = [[table.find(role, own) for own in listed] for role, listed in given.items()]
+    columns = [[table.find(role, column) for column in listed] for role, listed in given.items()]
     table = _with_known_rows(table, *columns) if skip_missing else table
     timing = TimeOptions(unit, origin, day_first, time_format, timezone, weeks)
     starts, ends, limits, calendar = _read_windows(table, columns, cutoff, resolution, timing)
@@ -188,24 +188,25 @@ def _read_windows(
         raise SojournError(f"{table.name} has no times in these columns. Check start and end.")
     read = read_times(table, columns, options, unknown, _with_days)
     step = _step(table, roles, read, resolution)
-    lasts = read.ends if step is None else [own + step for own in read.starts]
+    lasts = read.ends if step is None else [starts + step for starts in read.starts]
     windows = []
-    for role, own, place in zip(("start", "end"), roles, (0, len(roles[0])), strict=True):
-        first, later, last = read.starts[place], read.starts[k := place + len(own) - 1], lasts[k]
+    for role, window, place in zip(("start", "end"), roles, (0, len(roles[0])), strict=True):
+        k = place + len(window) - 1
+        first, later, last = read.starts[place], read.starts[k], lasts[k]
         for row in np.flatnonzero((later < first) & (last <= first))[:1]:
             raise SojournError(
-                f"{table.place(row)}: {table.title(own[1])} is before {table.title(own[0])}. "
+                f"{table.place(row)}: {table.title(window[1])} is before {table.title(window[0])}. "
                 "Correct the row, or name the earlier column first."
             )
         cells = np.round((later - first)[last > later] / (last - later)[last > later])
         if step is None and cells.all() and (cells == 1).sum() >= np.clip(len(cells), 3, 10):
             raise SojournError(
-                f"{table.name}: {table.title(own[-1])} could be the last day of the {role}'s "
+                f"{table.name}: {table.title(window[-1])} could be the last day of the {role}'s "
                 "window, or the day after. Set resolution to one day, or for the day after to 0."
             )
         longest = np.nanmax(np.append(last - later, 0))
         reach = f", and up to {longest:g} later" if longest else ""
-        table.notes.append(f"{role}s in {' to '.join(map(table.title, own))}{reach}")
+        table.notes.append(f"{role}s in {' to '.join(map(table.title, window))}{reach}")
         windows.append(TimeWindows(first, last))
     table.notes.extend([f"in {read.calendar.unit}"] * bool(read.calendar.unit))
     if cutoff is None:
@@ -242,10 +243,10 @@ def _step(table: Table, roles: list[list[int]], read: Times, resolution: Any) ->
             )
         return step
     bounds = np.split(np.array(read.starts[: len(roles[0]) + len(roles[1])]), [len(roles[0])])
-    are_exact = [not (own[-1] > own[0]).any() for own in bounds]
+    are_exact = [not (window[-1] > window[0]).any() for window in bounds]
     if has_days or not any(are_exact):
         return None
-    every = read.first + np.concatenate([own[np.isfinite(own)] for own in read.starts])
+    every = read.first + np.concatenate([starts[np.isfinite(starts)] for starts in read.starts])
     is_serial = SERIAL_DATES[0] < every.min() < every.max() < SERIAL_DATES[1]
     delays = bounds[1][-1] - first
     is_serial &= not (every % 1).any()

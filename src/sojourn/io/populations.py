@@ -28,7 +28,7 @@ from sojourn.networks.contact_matrix import Matrix
 # What a long table may call the group whose member meets, and the group that is met.
 _ENDS = [("from", "to"), ("source", "target"), ("origin", "destination"), ("row", "column")]
 _ENDS += [("participant", "contact"), ("agegroup", "contactagegroup")]
-_TURNED = {word for own, met in _ENDS[:3] for word in (met, met + own)}
+_TURNED = {word for meets, met in _ENDS[:3] for word in (met, met + meets)}
 _SIZE_NAMES = {"size", "sizes", "population", "pop", "count", "n", "people"}
 _GROUP_NAMES = {"group", "groups", "name", "age", "agegroup", "region"}
 _ENTRY, _SIZE = "a number of 0 or more", "a whole number of people"
@@ -41,8 +41,8 @@ def read_matrix(path: Any, **options: Unpack[TableOptions]) -> Matrix:
         return Matrix(read_matrix_market(source.text.decode(), source.name))
     table = source.table(_GROUP_NAMES | {word for ends in _ENDS for word in ends})
     names = list(map(simplified, table.names or ()))
-    for own, met in (ends for ends in _ENDS if set(ends) <= set(names)):
-        return _from_long_table(table, names.index(own), names.index(met))
+    for meets, met in (ends for ends in _ENDS if set(ends) <= set(names)):
+        return _from_long_table(table, names.index(meets), names.index(met))
     if not names and len(table) == len(table.columns) + 1 and options.get("header") is None:
         raise SojournError(
             f"{table.place(0)}: there is one row more than there are columns, so this could be a "

@@ -179,10 +179,10 @@ def with_weights(table: Table, dicts: Any, weight: Any) -> tuple[Table, Any]:
     assert table.lines is not None
     coded = dicts.take(table.lines - 1).dictionary_encode()
     parsed = [parse_attributes(text, table.name) for text in coded.dictionary.to_pylist()]
-    key = chosen_weight(weight, {key for own in parsed for key in own}, table.name)
+    key = chosen_weight(weight, {key for link in parsed for key in link}, table.name)
     if key is None:
         return table, None
-    column = pa.chunked_array([pa.array([own.get(key, "") for own in parsed]).take(coded.indices)])
+    column = pa.chunked_array([[link.get(key, "") for link in parsed]]).take(coded.indices)
     names = table.names and [*table.names, key]
     options = table.options | {"decimal": "."}
     table = replace(table, columns=[*table.columns, column], names=names, options=options)

@@ -34,17 +34,17 @@ def read_graphml(text: str, name: str) -> Listing:
     nodes, edges, one_way = list(root.iter("node")), [], []
     for graph in graphs:
         usual = str(graph.get("edgedefault") == "directed")
-        edges += (own := graph.findall("edge"))
-        one_way += [edge.get("directed", usual).lower() in ("true", "1") for edge in own]
+        edges += (listed := graph.findall("edge"))
+        one_way += [edge.get("directed", usual).lower() in ("true", "1") for edge in listed]
     ids, ends = _numbered(nodes, edges, name, "GraphML", notes)
     keys = {key.get("id"): key for key in root.findall("key")}
-    by_id: dict[str, dict[str, Any]] = {own: {} for own in ids}
+    by_id: dict[str, dict[str, Any]] = {node_id: {} for node_id in ids}
     for node, values in zip(nodes, _values(nodes, "node", keys, name), strict=True):
         by_id[node.attrib["id"]] |= values
     directed = one_way or graphs[0].get("edgedefault") == "directed"
     links = _values(edges, "edge", keys, name)
     listing = Listing(name, "GraphML", ids, ends, directed, links, list(by_id.values()), notes)
-    are_counted = all(own == f"n{place}" for place, own in enumerate(ids))
+    are_counted = all(node_id == f"n{place}" for place, node_id in enumerate(ids))
     return by_igraph_names(listing) if are_counted else listing
 
 
@@ -52,20 +52,20 @@ def _values(
     elements: list[Element], kind: str, keys: dict[str | None, Element], name: str
 ) -> list[dict[str, Any]]:
     """Each element's attributes, by name."""
-    titles = {own: key.get("attr.name") or str(own) for own, key in keys.items()}
+    titles = {key_id: key.get("attr.name") or str(key_id) for key_id, key in keys.items()}
     defaults = {
-        titles[own]: _typed(default, key.get("attr.type"))
-        for own, key in keys.items()
+        titles[key_id]: _typed(default, key.get("attr.type"))
+        for key_id, key in keys.items()
         if key.get("for", "all") in (kind, "all") and (default := key.findtext("default"))
     }
     require_few(len(defaults), len(elements), sum(map(len, elements)), name)
     found = [dict(defaults) for _ in elements]
     for element, values in zip(elements, found, strict=True):
         for data in element.findall("data"):
-            if (own := data.get("key")) not in keys:
-                raise malformed(name, "GraphML", f"it does not declare the key {own!r}")
+            if (key_id := data.get("key")) not in keys:
+                raise malformed(name, "GraphML", f"it does not declare the key {key_id!r}")
             if not len(data):
-                values[titles[own]] = _typed(data.text or "", keys[own].get("attr.type"))
+                values[titles[key_id]] = _typed(data.text or "", keys[key_id].get("attr.type"))
             elif label := data.findtext(".//NodeLabel"):
                 # yEd's drawing.
                 values["label"] = label
@@ -79,8 +79,8 @@ class Gexf:
         nodes, self.edges = list(self.graph.iter("node")), list(self.graph.iter("edge"))
         ids, ends = _numbered(nodes, self.edges, name, "GEXF", notes)
         by_id = {node.get("id"): node for node in nodes}
-        self.nodes = [by_id.get(own, Element("node")) for own in ids]
-        labels = [node.get("label") or own for node, own in zip(self.nodes, ids, strict=True)]
+        self.nodes = [by_id.get(node_id, Element("node")) for node_id in ids]
+        labels = [node.get("label") or key for node, key in zip(self.nodes, ids, strict=True)]
         usual = self.graph.get("defaultedgetype")
         links = self._values(self.edges, "edge")
         if any("weight" in edge.attrib for edge in self.edges):
@@ -93,18 +93,18 @@ class Gexf:
 
     def _values(self, elements: list[Element], kind: str) -> list[dict[str, Any]]:
         declared = self.graph.findall(f"attributes[@class='{kind}']/attribute")
-        titles = {own.get("id"): own.get("title") or own.get("id", "") for own in declared}
-        types = {own.get("id"): own.get("type") for own in declared}
+        titles = {item.get("id"): item.get("title") or item.get("id", "") for item in declared}
+        types = {item.get("id"): item.get("type") for item in declared}
         defaults = {
-            titles[own.get("id")]: _typed(default, own.get("type"))
-            for own in declared
-            if (default := own.findtext("default"))
+            titles[item.get("id")]: _typed(default, item.get("type"))
+            for item in declared
+            if (default := item.findtext("default"))
         }
         require_few(len(defaults), len(elements), len(self.graph.findall(".//attvalue")), self.name)
         found = []
         for element in elements:
             values: dict[str, Any] = {}
-            for given in (given for own in element.findall("attvalues") for given in own):
+            for given in (given for listed in element.findall("attvalues") for given in listed):
                 key = given.get("for", given.get("id", ""))
                 value = _typed(given.get("value", ""), types.get(key))
                 if values.setdefault(title := titles.get(key, key), value) != value:
@@ -125,7 +125,7 @@ def read_gexf(text: str, name: str) -> Listing:
 
 def spells_of(element: Element) -> list[Spell]:
     """None at all for what is always there."""
-    parts = [part for own in element if own.tag in ("spells", "slices") for part in own]
+    parts = [part for child in element if child.tag in ("spells", "slices") for part in child]
     spells: list[Spell] = []
     for part in parts or [element]:
         start, end = (part.get(key, part.get(f"{key}open", "")) for key in ("start", "end"))
@@ -175,7 +175,7 @@ def _numbered(
         pairs = [(edge.attrib["source"], edge.attrib["target"]) for edge in edges]
     except KeyError as error:
         raise malformed(name, kind, f"a node or a link has no {error}") from None
-    places = {own: place for place, own in enumerate(dict.fromkeys(ids))}
+    places = {node_id: place for place, node_id in enumerate(dict.fromkeys(ids))}
     declared = len(places)
     ends = [
         (places.setdefault(source, len(places)), places.setdefault(target, len(places)))

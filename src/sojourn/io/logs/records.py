@@ -108,7 +108,7 @@ def read_records(source: Source, wanted: Wanted, timing: TimeOptions) -> Records
     if count is not None:
         rows = columns.counted_rows(table, count)
         offsets, values = offsets[rows], None if values is None else values[rows]
-        present, codes = np.unique([own[rows] for own in ends], return_inverse=True)
+        present, codes = np.unique([end[rows] for end in ends], return_inverse=True)
         labels, ends = [labels[k] for k in present], [*codes.reshape(len(ends), -1).astype("i4")]
     how = [form, f"{times.kind} in {table.title(column)}", whose]
     how += [f"marks in {table.title(k)}" for k in marks]
@@ -187,7 +187,7 @@ def _entity(table: Table, free: list[int]) -> list[int]:
     idle = [*time_column.date_parts(table).values(), *_censoring_in(table, free)]
     idle += [k for k in free if holds_dates(table.columns[k])]
     values = {k: columns.texts_of(pc.unique(table.columns[k])) for k in free if k not in idle}
-    found = [k for k, own in values.items() if 1 < len(own) < len(table)]
+    found = [k for k, cells in values.items() if 1 < len(cells) < len(table)]
     found = [k for k in found if not time_column.has_fractions(values[k])]
     pairs = itertools.combinations(found[:3], 2)
     shares = (time_column.overlap(values[a], values[b]) for a, b in pairs)
@@ -261,7 +261,7 @@ def _read_server_log(source: Source) -> Table:
     lines = pc.utf8_trim_whitespace(pc.split_pattern(text, "\n").flatten())
     kept = pc.invert(pc.or_(pc.equal(lines, ""), pc.starts_with(lines, "#")))
     found = pc.extract_regex(lines.filter(kept), _SERVER_LINE)
-    fields = [pa.chunked_array([own.fill_null("")]) for own in found.flatten()]
+    fields = [pa.chunked_array([cells.fill_null("")]) for cells in found.flatten()]
     fields[3] = pc.replace_substring(fields[3], ":", " ", max_replacements=1)
     names, numbers = [field.name for field in found.type], np.flatnonzero(kept) + 1
     return Table(source.name, fields, names, source.options, numbers.astype(np.int32))

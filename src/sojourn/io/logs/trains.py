@@ -44,7 +44,7 @@ def has_columns_of_times(table: Table) -> bool:
     stems = {re.sub(r"\d+", "0", name) for name in table.names or ()}
     if len(table.columns) < 2 or len(stems) != 1 or not all(map(holds_numbers, table.columns)):
         return False
-    return len(table.columns) > 2 or len({is_missing(own).sum() for own in table.columns}) > 1
+    return len(table.columns) > 2 or len({is_missing(cells).sum() for cells in table.columns}) > 1
 
 
 def read_by_column(source: Source) -> Table:

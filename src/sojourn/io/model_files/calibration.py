@@ -59,11 +59,13 @@ def data_in(
         table = schema.checked(schema.DistanceSection, given, "[distance]")
         data = read_values(path, table.value, **table.given("of", "value", *_OF_A_DISTANCE))
         times = table.times and as_values(table.times, "[distance] times")
-        own: Any = {key: getattr(table, key) for key in _OF_A_DISTANCE} | {"times": times or None}
+        settings: Any = {key: getattr(table, key) for key in _OF_A_DISTANCE} | {
+            "times": times or None
+        }
         if table.until is None and not times:
-            own["until"] = described.run.until
+            settings["until"] = described.run.until
         with prefixed("[distance]"):
-            return Distance(data, table.of, **own)
+            return Distance(data, table.of, **settings)
     given = filled(described.observed, values, set())
     options = schema.checked(schema.ObservedSection, given, "[observed]").given()
     seen = read_observed(path, share=_share(options.pop("share", None)), **options)
@@ -78,7 +80,7 @@ def data_in(
 
 def _share(given: Any) -> Any:
     if isinstance(given, dict):
-        return {name: _share(own) for name, own in given.items()}
+        return {name: _share(share) for name, share in given.items()}
     is_curve = isinstance(given, str) and not given.isidentifier()
     return as_curve("share", given) if is_curve else given
 

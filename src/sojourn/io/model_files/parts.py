@@ -145,10 +145,10 @@ def _population(table: dict[str, Any], inputs: Inputs) -> Population:
     from sojourn.io.populations import read_matrix, read_sizes
 
     def read(key: str, reader: Callable[..., Any]) -> Any:
-        own = {"file": given[key]} if isinstance(given[key], str) else given[key]
-        if not _names_a_file(own):
-            return own
-        return inputs.read(reader, **schema.checked(schema.TableFile, own, key).given())
+        value = {"file": given[key]} if isinstance(given[key], str) else given[key]
+        if not _names_a_file(value):
+            return value
+        return inputs.read(reader, **schema.checked(schema.TableFile, value, key).given())
 
     given = schema.telling_key(table, _POPULATIONS, "population").given()
     contacts, reciprocal = as_matrix(read("contacts", read_matrix)), given.get("reciprocal", True)

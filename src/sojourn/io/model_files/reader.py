@@ -157,16 +157,16 @@ class ModelFile:
         elif self._type == "sbml":
             path = self._inputs.path(arguments.pop("file"))
             taken = (used | set(self._file.curves) | set(self._of_the_data)) - self._shared(path)
-            own = {name: value for name, value in values.items() if name not in taken}
-            arguments |= {"path": path, "parameters": own}
-            used |= set(own)
+            passed_on = {name: value for name, value in values.items() if name not in taken}
+            arguments |= {"path": path, "parameters": passed_on}
+            used |= set(passed_on)
         elif self._type == "reactions":
             parts = [*arguments["reactions"], *arguments.get("interventions", ())]
             formulas = " ".join(map(_formulas_in, parts))
-            own = {k: value for k, value in values.items() if k in re.findall(NAME, formulas)}
+            named = {k: value for k, value in values.items() if k in re.findall(NAME, formulas)}
             numbers = {k: value for k, value in values.items() if not isinstance(value, str | bool)}
-            arguments["parameters"] = numbers | own
-            used |= set(own)
+            arguments["parameters"] = numbers | named
+            used |= set(named)
         model = build(**arguments)
         used.update(references(self.run.stop_when or ""), self._of_the_data)
         for name in (name for name in changes if name not in used):
@@ -183,10 +183,10 @@ class ModelFile:
         for name, given in self._file.curves.items():
             if name in values:
                 raise SojournError(f"{name} is both a parameter and a curve. Rename one.")
-            own = filled(given, values, used)
+            curve = filled(given, values, used)
             with prefixed(f"The curve {name}"):
-                text = partial(self._curve_text, own, calendar)
-                values[name] = self._inputs.once(("curve", own, calendar), text)
+                text = partial(self._curve_text, curve, calendar)
+                values[name] = self._inputs.once(("curve", curve, calendar), text)
         return values
 
     def _derived(self, given: Mapping[str, Any], used: set[str]) -> dict[str, Any]:

@@ -149,7 +149,7 @@ def _can_be_negative(law: Formula, changed: Collection[str], symbols: Symbols) -
     states = list(itertools.islice(itertools.product(*choices), _MOST_TRIED + 1))
     if len(states) > _MOST_TRIED:
         rng = np.random.default_rng(0)
-        states = list(zip(*(rng.choice(own, _MOST_TRIED) for own in choices), strict=True))
+        states = list(zip(*(rng.choice(choice, _MOST_TRIED) for choice in choices), strict=True))
     return any(value < 0 for value in values_of(law, names, states))
 
 

@@ -135,8 +135,8 @@ class Symbols:
         local: dict[str, Formula] = {}
         for parameter in _locals_of(reaction):
             name = parameter.getId()
-            own = parameter.getValue() if parameter.isSetValue() else math.nan
-            local[name] = value = float(self.given.get(f"{reaction.getId()}.{name}", own))
+            in_file = parameter.getValue() if parameter.isSetValue() else math.nan
+            local[name] = value = float(self.given.get(f"{reaction.getId()}.{name}", in_file))
             if math.isnan(value):
                 raise SojournError(f"its parameter {name} has no value. Give it one.")
         return self.read(law.getMath(), local)

@@ -78,7 +78,7 @@ def parse_dates(table: Table, day_first: bool, weeks: str) -> Dates:
     cells = table.columns[0]
     if re.fullmatch(r"\d{4}-.*/\d{4}-.*", cells[0].as_py()):
         sides = [pc.replace_substring_regex(cells, side, "") for side in ("/.*", ".*/")]
-        first, last = (parse_dates(table.holding(own), day_first, weeks) for own in sides)
+        first, last = (parse_dates(table.holding(side), day_first, weeks) for side in sides)
         return Dates(first.starts, last.ends)
     if (dates := _in_iso(cells)) is not None:
         return dates

@@ -44,7 +44,7 @@ def true_format(table: Table, column: int, times: Floats) -> str | None:
     cells, name = table.columns[column], table.words(column)
     rows = np.arange(0, len(cells), len(cells) // 1000 + 1)
     sample, texts = times[rows], {str(cells[row].as_py()) for row in rows}
-    fitting = [own for own in _PACKED if all(re.fullmatch(rf"{own[2]}(\.0)?", x) for x in texts)]
+    fitting = [row for row in _PACKED if all(re.fullmatch(rf"{row[2]}(\.0)?", x) for x in texts)]
     for layout, words, _ in fitting:
         if words and re.search(words, name):
             return layout

@@ -181,8 +181,8 @@ class _Head:
         ):
             return False
         if len(row) != self.width and not is_known:
-            counts = [own[0] for own in below] == list(map(str, range(1, len(below) + 1)))
-            is_padded = all(not any(own[len(row) :]) for own in below)
+            counts = [other[0] for other in below] == list(map(str, range(1, len(below) + 1)))
+            is_padded = all(not any(other[len(row) :]) for other in below)
             return len(row) == self.width - 1 > 1 and (counts or is_padded)
         if self._is_prose(row) and row[0] and not (is_known and len(row) >= self.width - 1):
             return False
@@ -212,7 +212,7 @@ class _Head:
         """Whether each label below has a digit, as p17 does, and no name has; or the names differ
         only in their last sign, as person_a and person_b do, and no labels do.
         """
-        row, below = self.top[place], [x for own in self.top[place + 1 :] for x in own if x]
+        row, below = self.top[place], [x for other in self.top[place + 1 :] for x in other if x]
         stems = {re.sub(r"[\W_][a-z]$|\d$", "", name.casefold()) for name in row}
         if len(stems) == 1 and len(stem := stems.pop()) > 2 and stem != row[0].casefold():
             return not any(x.casefold().startswith(stem) for x in below)

@@ -46,13 +46,13 @@ def lists_in_memory(source: Source) -> Lists:
         given = rows if given.index.is_unique else None
     try:
         lists = dict(given if isinstance(given, Mapping) else enumerate(given))
-        widths = np.array([len(own) for own in lists.values()], np.int64)
+        widths = np.array([len(row) for row in lists.values()], np.int64)
     except TypeError:
         raise SojournError(
             "This layout takes a file, a dict of lists, a list of lists, or a DataFrame whose "
             "index has each label once."
         ) from None
-    cells = column_of([cell for own in lists.values() for cell in as_pandas(own)])
+    cells = column_of([cell for row in lists.values() for cell in as_pandas(row)])
     owners = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
     table = Table(source.name, [cells], ["values"], source.options, owners, counts="list")
     return Lists(list(lists), table, widths)

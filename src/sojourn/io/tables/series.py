@@ -104,7 +104,7 @@ def _find_time(table: Table, time: Column | None, values: Sequence[Column] | Non
 def _turned(table: Table, dated: list[int]) -> Table:
     """From dates across the columns. A row's name is its cells of text."""
     assert table.names
-    rest = [own for k, own in enumerate(table.columns) if k not in dated]
+    rest = [cells for k, cells in enumerate(table.columns) if k not in dated]
     texts = [texts_of(x).to_pylist() for x in [x for x in rest if not holds_numbers(x)] or rest[:1]]
     names = [", ".join(filter(None, cells)) for cells in zip(*texts, strict=True)]
     cells, places = stacked(table, dated).columns[0], len(table) * np.arange(len(dated))
@@ -144,8 +144,8 @@ def _spread(
     named = table.names or list(map(str, range(len(table.columns))))
     columns, titles = [kept.columns[k] for k in parts], [named[k] for k in parts]
     for value in values:
-        for label, own in zip(series, rows, strict=True):
-            cells = table.columns[value].take(pa.array(own, mask=own < 0))
+        for label, places in zip(series, rows, strict=True):
+            cells = table.columns[value].take(pa.array(places, mask=places < 0))
             columns.append(cells.fill_null("") if cells.type == pa.string() else cells)
             titles.append(f"{label}: {named[value]}" if len(values) > 1 else str(label))
     for value in set(values) & set(table.named(names)):

@@ -1,8 +1,10 @@
 """The one table reader, under every format that is rows and columns."""
 
 import datetime
+import io
 import os
 import re
+import zipfile
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,11 +19,10 @@ from numpy.typing import NDArray
 from sojourn import checks
 from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, printable, suggestion
-from sojourn.io.tables.delimited import TextRows, cut, require_table_size
+from sojourn.io.tables.delimited import TextRows, comment_pattern, cut, require_table_size
 from sojourn.io.tables.header import columns_of, find_body
 from sojourn.io.tables.source import ZIP, as_text, read_bytes
-from sojourn.io.tables.spelling import simplified, words_of
-from sojourn.io.tables.workbook import cell_text, workbook_rows
+from sojourn.io.tables.spelling import is_value, simplified, words_of
 
 Column = str | int
 # Arrow would give a mix of dates and times of day the type of the first.
@@ -29,6 +30,10 @@ _OFTEN_MIXED = datetime.date, list, dict
 _IN_MEMORY = "The table"
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 _MARKUP = re.compile(rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[]|<\?xml|<table|<html|<!DOCTYPE|\\begin\{)')
+# Strict Open XML has the usual elements, in namespaces that openpyxl does not know.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+_PROLOGUE_BYTES = 1 << 16
 
 
 class TableOptions(TypedDict, total=False):
@@ -169,7 +174,7 @@ class Source(NamedTuple):
     def rows(self, least_width: int = 2) -> TextRows:
         options, comments = self.options, self.options.get("comments")
         if self.workbook:
-            return workbook_rows(self.workbook, self.name, options.get("sheet"), comments)
+            return _workbook_rows(self.workbook, self.name, options.get("sheet"), comments)
         if _MARKUP.match(self.text):
             raise SojournError(
                 f"{self.name} is JSON, XML, HTML or LaTeX, and not a plain table. "
@@ -232,11 +237,11 @@ def column_of(cells: Any) -> Any:
         ends = periods.end_time.date.astype(str) if ":" not in "".join(ends[:99]) else ends
         series = pd.Series(periods.start_time.astype(str) + "/" + ends).where(~periods.isna())
     elif series.dtype == object and len(known) and isinstance(known.iloc[0], _OFTEN_MIXED):
-        series = series.map(cell_text, na_action="ignore")
+        series = series.map(_cell_text, na_action="ignore")
     try:
         column = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):
-        column = pa.array(series.map(cell_text, na_action="ignore"), from_pandas=True)
+        column = pa.array(series.map(_cell_text, na_action="ignore"), from_pandas=True)
     column = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
@@ -268,7 +273,7 @@ def _from_memory(source: Source) -> Table:
         raise SojournError(f"{source.name} has no rows of data. Give one that has.")
     is_named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     is_timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
-    columns, names = [column_of(own) for _, own in frame.items()], list(map(cell_text, frame))
+    columns, names = [column_of(cells) for _, cells in frame.items()], list(map(_cell_text, frame))
     if is_timed or any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
         levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
         columns = [*map(column_of, levels), *columns]
@@ -287,3 +292,75 @@ def _from_parquet(content: bytes, name: str) -> Any:
         return file.read()
     except (pa.ArrowException, OSError) as error:
         raise SojournError(f"{name} is a damaged Parquet file ({error}). Fetch it again.") from None
+
+
+def _workbook_rows(
+    content: bytes, name: str, sheet: str | int | None, comments: str | None
+) -> TextRows:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(_in_usual_form(content), read_only=True, data_only=True)
+        sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
+    except Exception as error:
+        raise SojournError(f"{name} is a damaged workbook ({error}). Save it again.") from None
+    filled = [title for title, rows in sheets.items() if rows]
+    # A sheet of notes has a line of prose in each row.
+    filled = [title for title in filled if not all(map(_is_note, sheets[title].values()))] or filled
+    if sheet is None and len(filled) > 1:
+        raise SojournError(f"{name} has several sheets. Set sheet to one of {', '.join(filled)}.")
+    if sheet not in sheets and str(sheet).isdecimal() and int(str(sheet)) < len(sheets):
+        sheet = list(sheets)[int(str(sheet))]
+    if sheet is not None and sheet not in sheets:
+        raise SojournError(f"{name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
+    rows = sheets[str(sheet or filled[0])] if filled else {}
+    remark = re.compile(comment_pattern(comments))
+    rows = {n: row for n, row in rows.items() if any(row[1:]) or not remark.match(row[0])}
+    widths, lines = np.array(list(map(len, rows.values())), int), np.array(list(rows), np.int32)
+    require_table_size(widths, width := widths.max(initial=0), lines, name)
+    padded = [row + [""] * (width - len(row)) for row in rows.values()]
+    return TextRows(name, pa.chunked_array([padded], pa.list_(pa.string())), lines, "")
+
+
+def _is_note(row: list[str]) -> bool:
+    return len(row) == 1 and not is_value(row[0])
+
+
+def _sheet_rows(page: Any) -> dict[int, list[str]]:
+    page.reset_dimensions()
+    rows = {n: [_workbook_text(cell) for cell in row] for n, row in enumerate(page.iter_rows(), 1)}
+    for row in rows.values():
+        # Formatting alone makes cells.
+        while row and not row[-1]:
+            row.pop()
+    return {number: row for number, row in rows.items() if row}
+
+
+def _workbook_text(cell: Any) -> str:
+    # A number shown as 007 is that label to whoever made the sheet.
+    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
+    return _cell_text(cell.value)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return "" if value is None else str(value).strip()
+
+
+def _in_usual_form(content: bytes) -> io.BytesIO:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for member in archive.namelist():
+        with archive.open(member) as part:
+            if b"<!ENTITY" in part.read(_PROLOGUE_BYTES).replace(b"\0", b""):
+                raise ValueError(f"{member} defines XML entities")
+    if not _STRICT.search(archive.read("xl/workbook.xml")):
+        return io.BytesIO(content)
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
+        for member in archive.namelist():
+            copy.writestr(member, _STRICT.sub(_USUAL, archive.read(member)))
+    return usual

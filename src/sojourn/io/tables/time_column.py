@@ -40,7 +40,7 @@ def find_time(table: Table, given: Column | None, taken: list[int], or_else: str
     named = [k for k in free if k in called]
     dates = [k for k in free if holds_dates(table.columns[k])]
     clocks = [k for k in free if holds_clock(table, k)]
-    numbers = [k for k in free if holds_numbers(own := table.columns[k]) or holds_durations(own)]
+    numbers = [k for k in free if holds_numbers(x := table.columns[k]) or holds_durations(x)]
     found = named or dates or [k for k in table.named(_TIMES_IN_UNITS) if k in free]
     if not found:
         found = free if len(free) == 1 else sorted(numbers + clocks)
@@ -106,22 +106,22 @@ def with_times_joined(table: Table) -> Table:
     """A year with its week or month, and a day with its time. Each column then holds the whole."""
     parts = date_parts(table)
     texts = {part: texts_of(table.columns[k]) for part, k in parts.items()}
-    texts = {part: pc.replace_substring_regex(own, r"\.0$", "") for part, own in texts.items()}
+    texts = {part: pc.replace_substring_regex(text, r"\.0$", "") for part, text in texts.items()}
     has_year = "year" in parts and looks_like(r"\d{4}", texts["year"])
-    for own, mark in _DATES if has_year and not any(map(holds_dates, table.columns)) else ():
-        if set(own) <= set(parts) and looks_like(r"\d\d?|\D+", texts[own[1]]):
-            padded = [pc.utf8_lpad(texts[x], 1 + (mark != "Q"), "0") for x in own]
-            table = _joined(table, [parts[x] for x in own], padded, mark)
+    for needed, mark in _DATES if has_year and not any(map(holds_dates, table.columns)) else ():
+        if set(needed) <= set(parts) and looks_like(r"\d\d?|\D+", texts[needed[1]]):
+            padded = [pc.utf8_lpad(texts[x], 1 + (mark != "Q"), "0") for x in needed]
+            table = _joined(table, [parts[x] for x in needed], padded, mark)
             break
     clocks = [k for k in range(len(table.columns)) if holds_clock(table, k)]
     if not (clocks or "hour" in parts):
         return table
     days = {k: day for k in table.others() if (day := _as_days(table.columns[k])) is not None}
     if len(days) == 1 and not clocks:
-        own = ["hour", "minute", "second"]
-        padded = [pc.replace_substring_regex(texts.get(x, "0"), r"^(\d)\b", r"0\1") for x in own]
+        units = ["hour", "minute", "second"]
+        padded = [pc.replace_substring_regex(texts.get(x, "0"), r"^(\d)\b", r"0\1") for x in units]
         cells = [*days.values(), pc.binary_join_element_wise(*padded, ":")]
-        return _joined(table, [*days, *(parts[x] for x in own if x in parts)], cells, " ")
+        return _joined(table, [*days, *(parts[x] for x in units if x in parts)], cells, " ")
     columns = list(table.columns)
     suffix = _AFTER_CLOCK + "|[A-Z]{1,3}T" * (table.delimiter == SPACES)
     for k, clock in reversed(_pairs(list(days), clocks, table.named(_CLOCK_NAMES))):

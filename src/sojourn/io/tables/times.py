@@ -130,23 +130,23 @@ def read_moments(
     checks.one_of("kind of weeks", options.weeks or "iso", ("iso", "mmwr"))
     pairs = list(zip(tables, columns, strict=True))
     texts = [x.holding(x.columns[k]) for x, k in pairs if is_text(x.columns[k])]
-    texts = [own for own in texts if holds_dates(own.columns[0]) and not options.time_format]
+    texts = [text for text in texts if holds_dates(text.columns[0]) and not options.time_format]
     options = options._replace(day_first=is_day_first(texts, options.day_first))
     read = [_read_column(table, column, options) for table, column in pairs]
     wants_dates |= bool(options.timezone or options.unit) or is_date(options.origin)
-    wants_dates |= any(isinstance(own, Dates) for own in read)
-    read = [_unix_dates(own) if wants_dates else own for own in read]
-    if all(isinstance(own, Numbers) for own in read):
+    wants_dates |= any(isinstance(moments, Dates) for moments in read)
+    read = [_unix_dates(moments) if wants_dates else moments for moments in read]
+    if all(isinstance(moments, Numbers) for moments in read):
         return read
-    for (table, column), own in zip(pairs, read, strict=True):
-        if isinstance(own, Numbers):
+    for (table, column), moments in zip(pairs, read, strict=True):
+        if isinstance(moments, Numbers):
             raise SojournError(
                 f"{table.name}: {table.title(column)} holds numbers, and another column dates. "
                 "Write all the times alike."
             )
     read = [_in_zone(x, table, options.timezone) for x, table in zip(read, tables, strict=True)]
     has_clock = any(time_of_day(x.starts[:9]).any() or time_of_day(x.starts).any() for x in read)
-    return read if has_clock else [own.as_days() for own in read]
+    return read if has_clock else [moments.as_days() for moments in read]
 
 
 def on_calendar(read: Sequence[Any], options: TimeOptions, usual_origin: Any = None) -> Times:
@@ -155,9 +155,9 @@ def on_calendar(read: Sequence[Any], options: TimeOptions, usual_origin: Any = N
         calendar = calendar_for(read, options.unit, options.origin, "seconds", usual_origin)
         first, starts, ends = calendar.split_all(read)
         return Times(calendar, first, starts, ends, True, None)
-    named, shift = next((own.unit for own in read if own.unit), None), 0.0
+    named, shift = next((moments.unit for moments in read if moments.unit), None), 0.0
     calendar = Calendar(options.unit or named, is_unit_given=options.unit is not None)
-    scales = [Calendar(own.unit or named).scale_to(calendar) for own in read]
+    scales = [Calendar(moments.unit or named).scale_to(calendar) for moments in read]
     if is_date(options.origin):
         calendar = calendar.counting_from(options.origin, _zone(options.timezone))
     elif options.origin is not None:
