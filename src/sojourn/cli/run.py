@@ -224,15 +224,16 @@ class RunCommand(_FileCommand):
         self._write(result)
 
     def _simulate(self, model: Any, keep_events: bool) -> "sj.Run":
-        settings: Any = self.settings | ({"rng": self.seed} if self.resume else {})
+        settings: dict[str, Any] = self.settings | ({"rng": self.seed} if self.resume else {})
         try:
-            return sj.simulate(model, keep_events=keep_events, run=self.replay, **settings)
+            run: sj.Run = sj.simulate(model, keep_events=keep_events, run=self.replay, **settings)
         except KeyboardInterrupt as interrupt:
             if self.output and (so_far := getattr(interrupt, "run", None)):
                 # Not under the whole run's name, which may be an older file that is worth more.
                 sj.save(so_far, path := self.output.with_suffix(".interrupted.nc"))
                 print(f"Stopped at t = {so_far.time:g}. To go on, add --resume {path}")
             raise
+        return run
 
 
 @dataclass
