@@ -52,7 +52,7 @@ def read_series(
         table, column = _spread(table, column, free, values)
         free = table.others(column)
     told = [table.find("value", value) for value in values or ()]
-    if any(table.columns[k] is table.columns[column] for k in told) or len(table.others()) < 2:
+    if set(told) & set(table.joined(column)) or len(table.others()) < 2:
         raise SojournError(f"{table.name}: this needs two columns, of times and of values.")
     numbers = [k for k in free if holds_numbers(table.columns[k])]
     found = told or numbers or free or table.others(column)
@@ -104,7 +104,7 @@ def _find_time(table: Table, time: Column | None, values: Sequence[Column] | Non
 def _turned(table: Table, dated: list[int]) -> Table:
     """From dates across the columns. A row's name is its cells of text."""
     assert table.names
-    rest = [own for k, own in enumerate(table.columns) if k not in dated]
+    rest = [cells for k, cells in enumerate(table.columns) if k not in dated]
     texts = [texts_of(x).to_pylist() for x in [x for x in rest if not holds_numbers(x)] or rest[:1]]
     names = [", ".join(filter(None, cells)) for cells in zip(*texts, strict=True)]
     cells, places = stacked(table, dated).columns[0], len(table) * np.arange(len(dated))
@@ -140,12 +140,12 @@ def _spread(
     else:
         return table, time
     kept = table.only(~moments.indices.to_pandas().duplicated().to_numpy())
-    parts = [k for k, own in enumerate(table.columns) if own is table.columns[time]]
+    parts = table.joined(time)
     named = table.names or list(map(str, range(len(table.columns))))
     columns, titles = [kept.columns[k] for k in parts], [named[k] for k in parts]
     for value in values:
-        for label, own in zip(series, rows, strict=True):
-            cells = table.columns[value].take(pa.array(own, mask=own < 0))
+        for label, places in zip(series, rows, strict=True):
+            cells = table.columns[value].take(pa.array(places, mask=places < 0))
             columns.append(cells.fill_null("") if cells.type == pa.string() else cells)
             titles.append(f"{label}: {named[value]}" if len(values) > 1 else str(label))
     for value in set(values) & set(table.named(names)):
