@@ -89,15 +89,19 @@ class Fit:
         return self._estimate.interval(lambda law: law.ppf(q), level, lambda law: law.cdf(at))
 
     @property
+    def _label(self) -> str:
+        return (
+            f"mixture of {len(self.parameters) // 2}" if self.family == "mixture" else self.family
+        )
+
+    @property
     def _unsettled(self) -> str:
         """The parameters that the data leave open or push to a limit, if there are any."""
         return " and ".join(name for name, error in self.errors.items() if math.isnan(error))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data's survival function and the law's."""
-        from sojourn.plots.fits import plot_fits
-
-        return plot_fits([self], ax)
+        return Comparison([self], {}).plot(ax)
 
 
 class Comparison(Sequence[Fit]):
@@ -145,7 +149,7 @@ class Comparison(Sequence[Fit]):
         """Draw the data's survival function and those of the best laws."""
         from sojourn.plots.fits import plot_fits
 
-        return plot_fits(self._fits, ax)
+        return plot_fits(self.best.data, [(found._label, found.law) for found in self], ax)
 
 
 @entry_point("Give fewer data.")

@@ -7,14 +7,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from sojourn.calls import entry_point
-from sojourn.dates import Dates, is_date
 from sojourn.errors import SojournError, prefixed
 from sojourn.inference.calibration.observed import Observed, note_reading
 from sojourn.inference.calibration.report_times import ReportTimes
-from sojourn.io.tables.columns import complete_rows, is_missing, read_numbers, records_in
-from sojourn.io.tables.series import read_periods, read_series
-from sojourn.io.tables.table import Column, Table, TableOptions, column_of, open_source
-from sojourn.io.tables.times import TimeOptions, holds_dates
+from sojourn.io.report_times import read_report_times
+from sojourn.io.tables.columns import is_missing, read_numbers, records_in
+from sojourn.io.tables.series import read_series
+from sojourn.io.tables.table import Column, Table, TableOptions, open_source
+from sojourn.io.tables.times import TimeOptions
 from sojourn.native.arrays import Floats
 
 
@@ -61,7 +61,7 @@ def read_observed(
     are_counts = not re.search("(?i)norm|gauss", str(noise))
     values = {x: _with_gaps(table, k, are_counts) for x, k in zip(names, columns, strict=True)}
     timing = TimeOptions(None, None, day_first, time_format, timezone, weeks)
-    times = _report_times(table, column, timing, origin)
+    times = ReportTimes(*read_report_times(table, column, timing, origin))
     settings = {"share": share, "dispersion": dispersion, "sd": sd, "interval": interval}
     settings |= {"cumulative": cumulative, "dated": dated, "origin": origin, "unit": unit}
     with prefixed(table.name):
@@ -71,41 +71,12 @@ def read_observed(
     return seen
 
 
-def report_times(name: str, given: Any) -> ReportTimes:
-    """Dates in memory, in any container, as a table's column of them would be read."""
-    table = Table(name, [column_of(given)], [str(getattr(given, "name", None) or "time")])
-    if not holds_dates(table.columns[0]):
-        raise SojournError(f"{name} must be all numbers, or all dates such as 2024-05-31.")
-    try:
-        return _report_times(complete_rows(table, [0], [], False), 0, TimeOptions(), None)
-    except SojournError as error:
-        raise SojournError(f"{error} Such options belong to read_observed.") from None
-
-
 def read_values(path: Any, value: Column | None, **options: Unpack[TableOptions]) -> Floats:
     """One column of numbers, with no gaps."""
     table = records_in(open_source(path, options).table(least_width=1))
     if value is None and len(table.columns) > 1:
         raise table.doubt("value", table.others())
     return read_numbers(table, table.find("value", value or 0))
-
-
-def _report_times(table: Table, column: int, timing: TimeOptions, origin: Any) -> ReportTimes:
-    read, end = read_periods(table, column, timing, origin is None or is_date(origin))
-    words = table.words(column)
-    if isinstance(read, Dates):
-        return ReportTimes(read, None, "start" if end == "both" else end)
-    times = read.first + read.offsets
-    if ("week" in words or "month" in words) and np.ptp(np.sign(np.append(np.diff(times), 0))) == 2:
-        raise SojournError(
-            f"{table.name}: the numbers in {table.title(column)} start again, as at a new year. "
-            "Add a column 'year', or put the rows in order."
-        )
-    if words == "year" and origin is None and times.min() > 1000:
-        raise SojournError(
-            f"{table.name} has years. Give the one in which the model starts as origin."
-        )
-    return ReportTimes(times, read.unit, end)
 
 
 def _name(table: Table, column: int, given: Column, of: Any) -> str:

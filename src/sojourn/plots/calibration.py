@@ -1,6 +1,7 @@
 """Plots of a calibration: its posterior, and its fit to the data."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from sojourn.errors import SojournError
 from sojourn.inference.calibration.distance import Distance, comparable
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Prior
-from sojourn.inference.calibration.result import Calibration
 from sojourn.native.arrays import Floats
 from sojourn.plots.figures import add_legend, axes_or_new, literal, show_dates
 from sojourn.runs.study import QUANTILES
@@ -24,8 +24,12 @@ _BINS, _MOST_POINTS = 24, 2000
 _BANDS = "median; 50% and 95% of draws"
 
 
-def plot_posterior(fit: Calibration, figure: Figure | None) -> Figure:
-    priors, posterior = fit.priors.each, fit.posterior
+def plot_posterior(
+    posterior: xr.Dataset,
+    priors: Mapping[str, Prior],
+    titles: Mapping[str, str],
+    figure: Figure | None,
+) -> Figure:
     count = len(priors)
     if figure is None:
         from matplotlib import pyplot
@@ -36,12 +40,10 @@ def plot_posterior(fit: Calibration, figure: Figure | None) -> Figure:
     for column, (name, prior) in enumerate(priors.items()):
         ax = top = figure.add_subplot(grid[column, column])
         _plot_margin(top, posterior[name].values, prior)
-        top.set_title(
-            f"{name}: R-hat {fit.rhat[name]:.3f}, ESS {fit.ess[name]:,.0f}", size="medium"
-        )
+        top.set_title(titles[name], size="medium")
         for row, other in list(enumerate(priors))[column + 1 :]:
             ax = figure.add_subplot(grid[row, column], sharex=top)
-            x, y = (posterior[own].values.ravel() for own in (name, other))
+            x, y = posterior[name].values.ravel(), posterior[other].values.ravel()
             every = -(-len(x) // _MOST_POINTS)
             ax.plot(x[::every], y[::every], ".", alpha=0.25, markersize=4, markeredgewidth=0)
             ax.set_ylabel(other if column == 0 else "")
@@ -73,46 +75,35 @@ def _plot_margin(ax: Axes, draws: Floats, prior: Prior) -> None:
 
 
 def plot_fit(
-    fit: Calibration, forecast: xr.Dataset | None, series: str | None, ax: Axes | None
+    fitted: xr.Dataset,
+    seen: Observed | Distance,
+    forecast: xr.Dataset | None,
+    only: str | None,
+    ax: Axes | None,
 ) -> Axes:
-    if isinstance(fit.seen, Distance):
-        if forecast is not None or series is not None:
+    """`only` names one series."""
+    if isinstance(seen, Distance):
+        if forecast is not None or only is not None:
             raise SojournError("A Distance has no series to continue. Use plot(forecast) for that.")
-        return _plot_simulated(fit, fit.seen, axes_or_new(ax))
+        return _plot_simulated(fitted, seen, axes_or_new(ax))
     if forecast is not None and not (isinstance(forecast, xr.Dataset) and "reported" in forecast):
         raise SojournError("plot_fit takes what forecast returns.")
-    return _plot_series(fit, fit.seen, forecast, series, ax)
-
-
-def _plot_series(
-    fit: Calibration, seen: Observed, forecast: xr.Dataset | None, only: str | None, ax: Axes | None
-) -> Axes:
     names = seen.names if only is None else [checks.one_of("series", only, seen.names)]
     ax, lines, table = axes_or_new(ax), [], seen.table
-    along = "date" if "date" in fit.fitted.coords else "time"
+    along = "date" if "date" in fitted.coords else "time"
     for name in names:
-        past = fit.fitted["reported"].sel(series=name).dropna("time")
+        past = fitted["reported"].sel(series=name).dropna("time")
         lines.append(_bands(ax, past[along].values, past.values))
         colour, values = lines[-1].get_color(), table[name].dropna()
         ax.plot(past[along].values, values, "o", markersize=4, color=colour, markeredgecolor="k")
         if forecast is not None:
             ahead = forecast["reported"].sel(series=name).dropna("time", how="all")
             # From the last observation, so that the bands have no gap.
-            _bands(
-                ax,
-                ahead[along].values,
-                ahead.values,
-                (past[along].values[-1], past.values[..., -1]),
-                color=colour,
-                ls="--",
-            )
+            last = past[along].values[-1], past.values[..., -1]
+            _bands(ax, ahead[along].values, ahead.values, last, color=colour, ls="--")
     if forecast is not None:
-        ax.axvline(
-            fit.fitted[along].values[fit.fitted["time"] == forecast.attrs["present"]][0],
-            color="0.6",
-            lw=0.8,
-            zorder=0,
-        )
+        present = fitted[along].values[fitted["time"] == forecast.attrs["present"]][0]
+        ax.axvline(present, color="0.6", lw=0.8, zorder=0)
     if has_dates := seen.calendar.origin is not None:
         show_dates(ax)
     if len(names) > 1:
@@ -124,8 +115,8 @@ def _plot_series(
     return ax
 
 
-def _plot_simulated(fit: Calibration, target: Distance, ax: Axes) -> Axes:
-    simulated, data = fit.fitted["simulated"].values, comparable(target, target.data).ravel()
+def _plot_simulated(fitted: xr.Dataset, target: Distance, ax: Axes) -> Axes:
+    simulated, data = fitted["simulated"].values, comparable(target, target.data).ravel()
     if np.isnan(simulated).all():
         raise SojournError("The simulations and the data differ in size, so they make no plot.")
     what = literal(target.of if isinstance(target.of, str) else "value")
@@ -148,10 +139,8 @@ def _bands(ax: Axes, x: Any, draws: Floats, first: Any = None, **style: Any) -> 
     """The draws' last axis goes with x. `first` is an x and its draws to put before them."""
     levels = np.quantile(draws.reshape(math.prod(draws.shape[:-1]), -1), QUANTILES, axis=0)
     if first is not None:
-        x, levels = (
-            np.append(first[0], x),
-            np.column_stack([np.quantile(first[1], QUANTILES), levels]),
-        )
+        x = np.append(first[0], x)
+        levels = np.column_stack([np.quantile(first[1], QUANTILES), levels])
     (line,) = ax.plot(x, levels[2], **style)
     for k in (0, 1):
         ax.fill_between(x, levels[k], levels[-1 - k], color=line.get_color(), alpha=0.18, lw=0)

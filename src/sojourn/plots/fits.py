@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sojourn.curves.curve import Curve
-from sojourn.inference.fitting import Fit
 from sojourn.inference.samples.gaps import Gaps
 from sojourn.inference.samples.rounded import RoundedGaps
+from sojourn.inference.samples.sample import Sample
+from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.plots.figures import axes_or_new
 
@@ -23,15 +24,13 @@ _MARKS: dict[float, tuple[str, int, int]] = {
 }
 
 
-def plot_fits(fits: Sequence[Fit], ax: Axes | None) -> Axes:
-    ax, data = axes_or_new(ax), fits[0].data
-    grid = _draw_gaps(data, ax) if isinstance(data, Gaps) else _draw_delays(fits[0], ax)
-    for rank, fit in enumerate(fits[:_MOST_FITS]):
-        name = fit.family
-        if name == "mixture":
-            name += f" of {len(fit.parameters) // 2}"
+def plot_fits(data: Sample, laws: Sequence[tuple[str, Law]], ax: Axes | None) -> Axes:
+    """Each law comes with its label, and the best comes first."""
+    ax = axes_or_new(ax)
+    grid = _draw_gaps(data, ax) if isinstance(data, Gaps) else _draw_delays(data, laws[0][1], ax)
+    for rank, (name, law) in enumerate(laws[:_MOST_FITS]):
         width, style = (2, "-") if rank == 0 else (1.1, "--")
-        ax.plot(grid, data.expected(fit.law, grid), style, linewidth=width, label=name)
+        ax.plot(grid, data.expected(law, grid), style, linewidth=width, label=name)
     ax.set_xlabel(ax.get_xlabel() + f" ({data.unit})" * bool(data.unit))
     ax.legend(frameon=False)
     return ax
@@ -47,18 +46,14 @@ def _draw_gaps(data: Gaps, ax: Axes) -> Floats:
     grid = np.geomspace(times[0], times[-1], _POINTS)
     shown = np.unique(np.minimum(np.searchsorted(times, grid), len(times) - 1))
     ax.loglog(times[shown], shares[shown], "o", color="0.55", markersize=3.5, label="data")
-    labels = (
-        ("recorded gap", "share at least as long")
-        if is_rounded
-        else ("gap", "share of longer gaps")
-    )
-    ax.set(xlabel=labels[0], ylabel=labels[1], ylim=(shares[-1] / 3, 1.3))
+    ax.set(xlabel="recorded gap" if is_rounded else "gap", ylim=(shares[-1] / 3, 1.3))
+    ax.set_ylabel("share at least as long" if is_rounded else "share of longer gaps")
     ax.tick_params(axis="x", which="minor", labelbottom=bool(times[-1] < 10 * times[0]))
     return times[shown] if is_rounded else grid
 
 
-def _draw_delays(best: Fit, ax: Axes) -> Floats:
-    curves = best.data.beside(best.law)
+def _draw_delays(data: Sample, best: Law, ax: Axes) -> Floats:
+    curves = data.beside(best)
     last = curves.times[min(int(np.searchsorted(-curves.after, -0.003)), len(curves.times) - 1)]
     if last > 100 * curves.times[np.argmax(curves.after < 0.5)]:
         ax.set_xscale("log")

@@ -12,6 +12,7 @@ from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.models.tallies import DIMENSIONS
+from sojourn.plots.counts import plot_counts
 from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
 from sojourn.results.means import (
@@ -28,7 +29,6 @@ from sojourn.runs.study import QUANTILES
 if TYPE_CHECKING:
     from sojourn.inference.calibration.result import Calibration
 
-_MOST_POINTS = 20_000
 _BINS = 50
 REPORTS = {"reproduction_number": plot_reproduction_number, "offspring": plot_offspring}
 _AXIS_LABELS = {
@@ -76,7 +76,7 @@ def plot(
     if y in REPORTS and not is_state:
         return REPORTS[str(y)](result, ax)
     if isinstance(result, Run):
-        return _plot_run(result, y, ax)
+        return plot_counts(result, y, ax)
     states, figures, parameters = state_names(result), figure_names(result), parameter_names(result)
     if y is not None:
         checks.one_of("quantity", y, [*states, *figures])
@@ -110,22 +110,6 @@ def _has_dimension(variable: str, dimension: str) -> bool:
         return variable.endswith("_quantile")
     name = re.sub("_(mean|var|quantile)$", "", variable)
     return name in ("final", "counts") or "state" in DIMENSIONS.get(name, ())
-
-
-def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
-    if not run.final:
-        raise SojournError("This model records nothing to plot. Name some quantities in record.")
-    counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
-    shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
-    times, values = counts["time"].values[shown], counts.values[shown]
-    if steps := run.tables.has_events and not run.tables.on_grid:
-        times, values = np.append(times, run.time), np.vstack([values, values[-1]])
-    ax = axes_or_new(ax)
-    lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")
-    add_legend(ax, lines, counts["state"].values.tolist())
-    ax.set_ylabel("count")
-    label_time(ax, Calendar.of_result(counts.attrs))
-    return ax
 
 
 def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:

@@ -4,7 +4,6 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.calendar import Calendar
@@ -13,6 +12,7 @@ from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
 from sojourn.results.lineage import Lineage
 from sojourn.results.run import Run
+from sojourn.results.tables import positions_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +85,7 @@ class EpidemicRun(Run):
                 "time, or raise until."
             )
         past = slice(int(np.searchsorted(self.events["time"], time * SLACK, "right")))
-        nodes = self.positions("node")[past]
+        nodes = positions_of(self.events["node"])[past]
         last = len(nodes) - 1 - np.unique(nodes[::-1], return_index=True)[1]
         states = self.first_states.copy()
         states.iloc[nodes[last]] = self.events["state"].array[last]
@@ -99,7 +99,7 @@ class EpidemicRun(Run):
         from the start, and for an imported case from its import. With layers, it has the `layer`.
         """
         events, lineage = self.events, self._lineage
-        rows = np.flatnonzero((self.positions("source") >= 0) & lineage.enters_infected)
+        rows = np.flatnonzero((positions_of(self.events["source"]) >= 0) & lineage.enters_infected)
         columns = [name for name in ("time", "source", "node", "state", "layer") if name in events]
         table = events.loc[rows, columns].reset_index(drop=True)
         began = np.append(lineage.times, 0.0)[lineage.case_of_source(rows)]
@@ -151,17 +151,12 @@ class EpidemicRun(Run):
     def first_states(self) -> "pd.Series[Any]":
         return self._with_events().first_states()
 
-    def positions(self, column: str) -> NDArray[np.int64]:
-        values = self.events[column]
-        positions = values.cat.codes if values.dtype == "category" else values.fillna(-1)
-        return np.asarray(positions.to_numpy(np.int64))
-
     @functools.cached_property
     def _lineage(self) -> Lineage:
         return Lineage(
             self.first_states.isin(self._infected_states).to_numpy(),
             self.events["time"].to_numpy(),
-            self.positions("node"),
-            self.positions("source"),
+            positions_of(self.events["node"]),
+            positions_of(self.events["source"]),
             self.events["state"].isin(self._infected_states).to_numpy(),
         )

@@ -3,6 +3,7 @@
 import functools
 from typing import TYPE_CHECKING, Any
 
+from sojourn.calls import entry_point
 from sojourn.errors import SojournError
 from sojourn.files import FileName
 from sojourn.results.checkpoint import Checkpoint
@@ -36,7 +37,6 @@ class Run:
     """The sampler that ran, also if "auto" chose it."""
     exact: bool
     """False if the sampler is an approximation."""
-
     algorithm: str
     """How the model was run under that sampler, such as "next-reaction with first contacts"."""
 
@@ -90,15 +90,16 @@ class Run:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the counts against time."""
-        from sojourn.plots.results import plot
+        from sojourn.plots.counts import plot_counts
 
-        return plot(self, ax=ax)
+        return plot_counts(self, None, ax)
 
+    @entry_point("Save a selection of it.")
     def save(self, path: FileName) -> None:
         """Write a .nc file, which `load` reads, or a table as .csv or .parquet."""
-        from sojourn.io.saved.results import save
+        from sojourn.io.saved.writing import write_run
 
-        save(self, path)
+        write_run(self, path)
 
     def _with_events(self) -> Tables:
         if not self.tables.has_events:

@@ -1,10 +1,12 @@
-"""The large parts of a run's result, which are built only when they are asked for."""
+"""What a run holds. Its large parts are built only when they are asked for."""
 
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.native.arrays import Floats
+from sojourn.results.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,3 +27,28 @@ class Tables(Protocol):
 
     def first_states(self) -> "pd.Series[Any]":
         """Each node's state at the start of an epidemic."""
+
+
+class RunRecord(Protocol):
+    """What is drawn and saved of a `Run`."""
+
+    final: dict[str, Any]
+    time: float
+    n_events: int
+    stop_reason: str
+    measures: dict[str, float]
+    provenance: dict[str, Any]
+    tables: Tables
+    checkpoint: Checkpoint | None
+
+    @property
+    def events(self) -> "pd.DataFrame": ...
+
+    @property
+    def counts(self) -> "xr.DataArray": ...
+
+
+def positions_of(nodes: "pd.Series[Any]") -> NDArray[np.int64]:
+    """For a column of the events. Where it names no node, -1."""
+    positions = nodes.cat.codes if nodes.dtype == "category" else nodes.fillna(-1)
+    return np.asarray(positions.to_numpy(np.int64))

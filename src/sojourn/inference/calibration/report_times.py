@@ -51,9 +51,9 @@ def as_report_times(name: str, given: Any) -> ReportTimes:
     given = as_pandas(given)
     first = next(iter(given), None) if np.iterable(given) and not isinstance(given, str) else None
     if isinstance(first, str) or is_date(first):
-        from sojourn.io.observed import report_times
+        from sojourn.io.report_times import read_dates
 
-        return report_times(name, given)
+        return ReportTimes(*read_dates(name, given))
     return ReportTimes(checks.reals(name, given), "seconds" if is_duration(given) else None)
 
 

@@ -207,7 +207,10 @@ class Calibration:
         """Each parameter's draws by chain, with its prior, and each pair of parameters."""
         from sojourn.plots.calibration import plot_posterior
 
-        return plot_posterior(self, figure)
+        titles = {
+            k: f"{k}: R-hat {self.rhat[k]:.3f}, ESS {ess:,.0f}" for k, ess in self.ess.items()
+        }
+        return plot_posterior(self.posterior, self.priors.each, titles, figure)
 
     def plot_fit(
         self,
@@ -219,7 +222,7 @@ class Calibration:
         """The data, and bands of what the model would report. A `forecast` continues them."""
         from sojourn.plots.calibration import plot_fit
 
-        return plot_fit(self, forecast, series, ax)
+        return plot_fit(self.fitted, self.seen, forecast, series, ax)
 
     def save(self, path: FileName) -> None:
         """Write the posterior as a .nc file, which `load` reads, or as a .csv or .parquet table."""

@@ -14,6 +14,7 @@ from sojourn.version import FORMAT_VERSION
 if TYPE_CHECKING:
     import xarray as xr
 
+FORMATS = range(1, FORMAT_VERSION + 1)
 _SEAL, _TEXT_SEAL = "sojourn_seal", "text_sha256"
 
 
@@ -51,7 +52,7 @@ def from_netcdf(file: GuardedFile) -> "xr.Dataset":
     with _open(file) as raw:
         raw.load()
     file.check_extents()
-    if raw.attrs.get("sojourn_format") not in range(1, FORMAT_VERSION + 1):
+    if raw.attrs.get("sojourn_format") not in FORMATS:
         return raw
     dataset = _checked_by_parts(raw) if _SEAL in raw.attrs else _checked_by_text(raw)
     for _, attributes in seal.attribute_sets(dataset):

@@ -1,22 +1,28 @@
 """Saving and loading results, as netCDF that xarray opens alone. See docs/saved-results.md."""
 
-from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from sojourn.calendar import Calendar
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError
-from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
+from sojourn.files import RESULT_SUFFIXES, FileName, check_destination
 from sojourn.inference.calibration.posterior import stored_posterior
-from sojourn.inference.calibration.result import Calibration
 from sojourn.io.saved.hdf5_guard import GuardedFile
-from sojourn.io.saved.netcdf import from_netcdf, to_netcdf
-from sojourn.io.saved.run_dataset import dataset_to_run, run_to_dataset
+from sojourn.io.saved.netcdf import FORMATS, from_netcdf
+from sojourn.io.saved.run_dataset import (
+    FINGERPRINT,
+    SCALARS,
+    SavedTables,
+    check_event_columns,
+    checkpoint_in,
+)
+from sojourn.io.saved.writing import as_table, is_netcdf, write_netcdf, write_run
 from sojourn.io.tables.writing import write_table
 from sojourn.results.dataset import as_dataset
+from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.grid import Grid, point_key
 from sojourn.results.outcomes import Layout
 from sojourn.results.run import Run
@@ -27,10 +33,15 @@ from sojourn.runs.stores.task_store import MANIFEST as TASK_MANIFEST
 from sojourn.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
-_ACROSS_COLUMNS = ("stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile")
+
+@runtime_checkable
+class _Calibrated(Protocol):
+    """A `Calibration`, which saves itself through this module."""
+
+    posterior: "xr.Dataset"
+    rhat: dict[str, float]
 
 
 @entry_point("Save a selection of it.")
@@ -41,28 +52,26 @@ def save(result: Any, path: FileName) -> None:
     events), or a row for each run and time of an ensemble or a sweep.
     """
     path = check_destination(path, RESULT_SUFFIXES)
-    if isinstance(result, Calibration):
+    if isinstance(result, _Calibrated):
         result = result.posterior
-    if not isinstance(result, Run) and "sojourn_format" not in getattr(result, "attrs", ()):
+    if isinstance(result, Run):
+        write_run(result, path)
+    elif "sojourn_format" not in getattr(result, "attrs", ()):
         raise SojournError(
             f"save takes what simulate, ensemble or sweep returns, not this {type(result).__name__}"
             ". Write other data with its own methods, such as to_netcdf."
         )
-    if path.suffix.lower() != ".nc":
-        write_table(_as_table(result), path)
-        return
-    content = to_netcdf(run_to_dataset(result) if isinstance(result, Run) else _readable(result))
-    with replacing(path) as draft:
-        draft.write_bytes(content)
+    elif is_netcdf(path):
+        write_netcdf(_readable(result), path)
+    else:
+        write_table(as_table(result), path)
 
 
 def _readable(result: "xr.Dataset") -> "xr.Dataset":
     """Refuse now what could not be loaded or plotted later."""
     readers: dict[str, Any] = {
-        "sojourn_format": lambda: range(1, FORMAT_VERSION + 1).index(
-            result.attrs["sojourn_format"]
-        ),
-        "kind": lambda: _is_a_run(result) and dataset_to_run(result),
+        "sojourn_format": lambda: FORMATS.index(result.attrs["sojourn_format"]),
+        "kind": lambda: _is_a_run(result) and _as_run(result),
         "time_unit or time_origin": lambda: Calendar.of_result(result.attrs),
     }
     for name, read in readers.items():
@@ -98,8 +107,8 @@ def load(path: FileName) -> Any:
         with file:
             dataset = from_netcdf(file)
         version = dataset.attrs.get("sojourn_format")
-        if version in range(1, FORMAT_VERSION + 1):
-            return dataset_to_run(dataset) if _is_a_run(dataset) else dataset
+        if version in FORMATS:
+            return _as_run(dataset) if _is_a_run(dataset) else dataset
     except MemoryError:
         raise
     # HDF5 and the layers above it answer damage with errors of every kind.
@@ -114,6 +123,31 @@ def load(path: FileName) -> Any:
         f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
         "Upgrade sojourn, or open it with xarray."
     )
+
+
+def _as_run(dataset: "xr.Dataset") -> Run:
+    provenance = dict(dataset.attrs)
+    del provenance["kind"]
+    provenance.pop(FINGERPRINT, None)
+    tables = SavedTables(dataset, "event_time" in dataset, bool(provenance.pop("counts_on_grid")))
+    states, final = dataset["counts"]["state"].values.tolist(), dataset["final"].values.tolist()
+    time, n_events, stop_reason = (dataset[name].item() for name in SCALARS)
+    check_event_columns(dataset)
+    singles = {str(k): v for k, v in dataset.items() if not v.ndim and k not in SCALARS}
+    run = (EpidemicRun if "infected_states" in provenance else Run)(
+        final=dict(zip(states, final, strict=True)),
+        time=time,
+        n_events=n_events,
+        stop_reason=stop_reason,
+        measures={name: v.item() for name, v in singles.items() if "measure" in v.attrs},
+        provenance=provenance,
+        tables=tables,
+        checkpoint=checkpoint_in(dataset),
+    )
+    run.counts.attrs.update(dataset["counts"].attrs)
+    for name, coordinate in run.counts.coords.items():
+        coordinate.attrs.update({k: v for k, v in dataset[name].attrs.items() if k != "spelling"})
+    return run
 
 
 def _load_store(folder: Path) -> "xr.Dataset":
@@ -136,33 +170,3 @@ def _load_store(folder: Path) -> "xr.Dataset":
     models = [manifest["points"].get(key, {}).get("text", "") for key in keys]
     variables = layout.variables(outcomes, [*grid.names, "run"])
     return as_dataset(grid, layout, variables, models, manifest["attributes"])
-
-
-def _as_table(result: "Run | xr.Dataset") -> "pd.DataFrame":
-    import xarray as xr
-
-    from sojourn.results.means import parameter_names
-
-    if isinstance(result, Run):
-        if result.tables.has_events and not result.tables.on_grid:
-            return result.events
-        tables = result.tables
-        result = result.counts.to_dataset().assign(tables.tallies() if tables.on_grid else {})
-    parameters, parts = parameter_names(result), dict[tuple[str, ...], Any]()
-    for name, variable in result.drop_vars("point_model", errors="ignore").data_vars.items():
-        own: dict[tuple[str, ...], Any] = {(str(name),): variable}
-        for dimension in _ACROSS_COLUMNS:
-            if dimension in variable.dims and dimension not in parameters:
-                own = {
-                    (*key, str(label)): part.isel({dimension: place}, drop=True)
-                    for key, part in own.items()
-                    for place, label in enumerate(variable[dimension].values.tolist())
-                }
-        parts |= own
-    titles, columns = Counter([*map("_".join, parts), *parameters]), {}
-    for (name, *labels), part in parts.items():
-        title = "_".join([name, *labels])
-        columns[f"{name}{labels}" if labels and titles[title] > 1 else title] = part
-    flat = xr.Dataset(columns)
-    table = flat.to_dataframe() if flat.dims else flat.expand_dims("row").to_dataframe()
-    return table.reset_index(drop=not flat.dims)

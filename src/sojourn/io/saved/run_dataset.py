@@ -1,4 +1,4 @@
-"""One run as a dataset, and back."""
+"""One run as a dataset, and the parts of a run from one. See docs/saved-results.md."""
 
 import json
 from dataclasses import dataclass
@@ -8,92 +8,72 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.errors import warn
-from sojourn.io.saved.checkpoints import FINGERPRINT, checkpoint_in, variables_of
 from sojourn.labels import Labels
+from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
-from sojourn.results.epidemic_run import EpidemicRun
-from sojourn.results.run import Run
+from sojourn.results.checkpoint import Checkpoint, Paused
+from sojourn.results.tables import RunRecord, positions_of
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_SCALARS = ("end_time", "n_events", "stop_reason")
+SCALARS = ("end_time", "n_events", "stop_reason")
+FINGERPRINT = "model_fingerprint"
+_MEMORY, _INITIAL = "resume_memory", "resume_initial"
+_LOG = {
+    "resume_times": ("resume_row",),
+    "resume_fields": ("resume_row", "resume_field"),
+    "resume_values": ("resume_row", "resume_value"),
+}
 
 
-def run_to_dataset(run: Run) -> "xr.Dataset":
+def run_to_dataset(run: RunRecord) -> "xr.Dataset":
     import xarray as xr
 
     variables: dict[str, Any] = {"counts": run.counts.drop_attrs()}
-    variables |= {str(name): own for name, own in run.tables.tallies().items()}
+    variables |= {str(name): tally for name, tally in run.tables.tallies().items()}
     variables["final"] = ("state", np.array(list(run.final.values())))
-    variables |= dict(zip(_SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
+    variables |= dict(zip(SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
     variables |= {name: ((), value, {"measure": 1}) for name, value in run.measures.items()}
     if run.tables.has_events:
-        if isinstance(run, EpidemicRun):
-            variables["node"] = _label_variable("node", run.first_states.index)
-            variables["first_state"] = ("node", run.first_states.cat.codes.to_numpy())
+        # Only an epidemic has nodes.
+        if (first_states := getattr(run, "first_states", None)) is not None:
+            variables["node"] = _label_variable("node", first_states.index)
+            variables["first_state"] = ("node", first_states.cat.codes.to_numpy())
         values: NDArray[Any]
         for place, (name, column) in enumerate(run.events.items()):
             notes: dict[str, Any] = {"column": name, "place": place}
-            if isinstance(run, EpidemicRun) and name in ("node", "source"):
-                values, notes["labels"] = run.positions(str(name)).astype(np.int32), "node"
+            if first_states is not None and name in ("node", "source"):
+                values, notes["labels"] = positions_of(column).astype(np.int32), "node"
             elif column.dtype == "category":
                 values, notes["labels"] = column.cat.codes.to_numpy(), str(name)
                 variables[str(name)] = _label_variable(str(name), column.cat.categories)
             else:
                 values = column.to_numpy()
             variables[f"event_{name}"] = ("event", values, notes)
-    attributes = run.provenance | {
-        "kind": "run",
-        "counts_on_grid": int(run.tables.on_grid),
-    }
+    attributes = run.provenance | {"kind": "run", "counts_on_grid": int(run.tables.on_grid)}
     if checkpoint := run.checkpoint:
         attributes[FINGERPRINT] = checkpoint.fingerprint
-        variables |= variables_of(checkpoint.paused) if checkpoint.paused else {}
+        variables |= _variables_of(checkpoint.paused) if checkpoint.paused else {}
     dataset = xr.Dataset(variables, attrs=attributes)
     _keep_added_attributes(run, dataset)
     return dataset
 
 
-def _keep_added_attributes(run: Run, dataset: "xr.Dataset") -> None:
+def _keep_added_attributes(run: RunRecord, dataset: "xr.Dataset") -> None:
     """Those that the user gave to `counts`, or to any variable of the file that the run is from."""
     tables = run.tables
-    earlier = dict(tables.dataset.variables) if isinstance(tables, _SavedTables) else {}
+    earlier = dict(tables.dataset.variables) if isinstance(tables, SavedTables) else {}
     added = {name: variable.attrs for name, variable in earlier.items()}
     for name, coordinate in run.counts.coords.items():
         added[name] = added.get(name, {}) | coordinate.attrs
     # Every `counts` shows the provenance, which the file has once.
-    own = run.provenance
-    added["counts"] = {k: v for k, v in run.counts.attrs.items() if k not in own or v is not own[k]}
+    made, shown = run.provenance, run.counts.attrs
+    added["counts"] = {k: v for k, v in shown.items() if k not in made or v is not made[k]}
     for name in added.keys() & dataset.variables.keys():
         dataset.variables[name].attrs = added[name] | dataset.variables[name].attrs
-
-
-def dataset_to_run(dataset: "xr.Dataset") -> Run:
-    provenance = dict(dataset.attrs)
-    del provenance["kind"]
-    provenance.pop(FINGERPRINT, None)
-    tables = _SavedTables(dataset, "event_time" in dataset, bool(provenance.pop("counts_on_grid")))
-    states, final = dataset["counts"]["state"].values.tolist(), dataset["final"].values.tolist()
-    time, n_events, stop_reason = (dataset[name].item() for name in _SCALARS)
-    _check_event_columns(dataset)
-    singles = {str(k): v for k, v in dataset.items() if not v.ndim and k not in _SCALARS}
-    run = (EpidemicRun if "infected_states" in provenance else Run)(
-        final=dict(zip(states, final, strict=True)),
-        time=time,
-        n_events=n_events,
-        stop_reason=stop_reason,
-        measures={name: v.item() for name, v in singles.items() if "measure" in v.attrs},
-        provenance=provenance,
-        tables=tables,
-        checkpoint=checkpoint_in(dataset),
-    )
-    run.counts.attrs.update(dataset["counts"].attrs)
-    for name, coordinate in run.counts.coords.items():
-        coordinate.attrs.update({k: v for k, v in dataset[name].attrs.items() if k != "spelling"})
-    return run
 
 
 def _event_columns(dataset: "xr.Dataset") -> list["xr.DataArray"]:
@@ -101,7 +81,7 @@ def _event_columns(dataset: "xr.Dataset") -> list["xr.DataArray"]:
     return sorted(columns, key=lambda variable: variable.attrs["place"])
 
 
-def _check_event_columns(dataset: "xr.Dataset") -> None:
+def check_event_columns(dataset: "xr.Dataset") -> None:
     """Not every file has a digest of these attributes, but each has only a few right values."""
     for variable in _event_columns(dataset):
         column, labels = variable.attrs["column"], variable.attrs.get("labels")
@@ -137,7 +117,7 @@ def _as_hashable(value: Any) -> Any:
 
 
 @dataclass
-class _SavedTables:
+class SavedTables:
     dataset: "xr.Dataset"
     has_events: bool
     on_grid: bool
@@ -166,10 +146,31 @@ class _SavedTables:
         return pd.Series(states, self._labels("node").index().rename("node"), name="state")
 
     def _labels(self, dimension: str) -> Labels:
-        names, spelling = (
-            self.dataset[dimension].values.tolist(),
-            self.dataset[dimension].attrs.get("spelling"),
-        )
+        names = self.dataset[dimension].values.tolist()
+        spelling = self.dataset[dimension].attrs.get("spelling")
         if spelling == "json":
             names = [_as_hashable(json.loads(name)) for name in names]
         return Labels(range(len(names)) if spelling == "range" else names, "The run has no label")
+
+
+def _variables_of(paused: Paused) -> dict[str, Any]:
+    notes = {"outline": paused.outline, "now": paused.now, "n_initial": int(paused.n_initial)}
+    variables = {
+        _MEMORY: ("resume_byte", paused.memory, notes),
+        _INITIAL: ("state", paused.initial),
+    }
+    columns = zip(_LOG.items(), paused.rows or (), strict=False)
+    return variables | {name: (dimensions, column) for (name, dimensions), column in columns}
+
+
+def checkpoint_in(dataset: "xr.Dataset") -> Checkpoint | None:
+    if FINGERPRINT not in dataset.attrs:
+        return None
+    paused = None
+    if _MEMORY in dataset and _INITIAL in dataset:
+        memory, notes = dataset[_MEMORY].values, dataset[_MEMORY].attrs
+        has_log = all(name in dataset for name in _LOG)
+        rows = LoggedEvents(*(dataset[name].values for name in _LOG)) if has_log else None
+        initial = dataset[_INITIAL].values
+        paused = Paused(notes["outline"], memory, notes["now"], initial, rows, notes["n_initial"])
+    return Checkpoint(paused, dataset.attrs[FINGERPRINT])
