@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.inference.calibration.abc import Source
+from sojourn.inference.calibration.abc import Perturbation
 from tests.calibration import small
 from tests.calibration.small import INFECTED, N, S
 from tests.calibration.test_calibrate import BETAS, PRIORS, cdf_of
@@ -48,7 +48,7 @@ def test_at_a_tolerance_of_0_final_sizes_give_the_exact_posterior():
 
 @pytest.mark.soak
 def test_generations_without_their_weights_are_rejected(monkeypatch):
-    monkeypatch.setattr(Source, "log_weights", lambda self, scores: np.zeros(len(scores)))
+    monkeypatch.setattr(Perturbation, "log_weights", lambda self, scores: np.zeros(len(scores)))
     sizes = sj.Distance(SIZES[:2], of="R", tolerance=0)
     fit = sj.calibrate(small.by_nodes, PRIORS, sizes, rng=1, draws=1000, workers=1)
     with pytest.raises(Rejected):

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
-from sojourn.inference.calibration.observed import series_in
 
 DAYS = pd.date_range("2024-03-29", periods=4)
 CASES = [3, np.nan, 1200, 7]
@@ -59,14 +58,14 @@ def test_options_go_by_series():
     seen = sj.Observed(
         [7, 14], table, {"new": "incidence(I)", "beds": "H"}, {"beds": "normal"}, sd={"beds": 2}
     )
-    new, beds = series_in(seen)
+    new, beds = seen.series
     assert (str(new.noise), list(new.starts)) == ("poisson noise", [0, 7])
     assert (str(beds.noise), beds.starts) == ("normal noise, sd 2.0", None)
 
 
 def test_counts_since_the_last_row():
     seen = sj.Observed([1, 2, 5], [1, 2, 3], "incidence(I)", interval="since last")
-    assert list(series_in(seen)[0].starts) == [0, 1, 2]
+    assert list(seen.series[0].starts) == [0, 1, 2]
 
 
 @pytest.mark.parametrize(
@@ -104,7 +103,7 @@ def test_a_percentage_as_a_share_is_pointed_out():
 
 def test_series_with_other_dates_are_joined_on_one_axis():
     joined = sj.Observed(DAYS, CASES) + sj.Observed(DAYS[1:], CASES[1:])
-    assert [list(own.times) for own in series_in(joined)] == [[1, 2, 3, 4], [2, 3, 4]]
+    assert [list(own.times) for own in joined.series] == [[1, 2, 3, 4], [2, 3, 4]]
     with pytest.raises(sj.SojournError, match="same origin"):
         sj.Observed(DAYS, CASES, origin="2024-03-01") + sj.Observed(
             DAYS, CASES, origin="2024-03-02"

@@ -7,7 +7,7 @@ from scipy import stats
 import sojourn as sj
 from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import TOLERANCE, Exponentials, Lags, Power
-from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
+from sojourn.inference.hawkes.likelihood import BaselineSteps, HawkesLikelihood
 from tests.inference.coverage import STUDIES
 from tests.support import FALSE_ALARM, Rejected, assert_follows, assert_mean, shared
 
@@ -67,7 +67,7 @@ def scattered():
 )
 def test_the_likelihood_is_the_plain_double_sum_and_has_its_gradient(kernel, shape, is_marked):
     events, values = scattered(), np.array([[0.5, 2, 1], [1, 0.1, 0.3]])
-    likelihood = HawkesLikelihood(events, kernel, Steps(3, 900), is_marked)
+    likelihood = HawkesLikelihood(events, kernel, BaselineSteps(3, 900), is_marked)
     point = np.hstack([values.ravel(), LOPSIDED.ravel(), shape, [0.8] * is_marked])
     found = likelihood(point)
 

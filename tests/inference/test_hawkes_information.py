@@ -13,7 +13,7 @@ def test_steps_and_errors_are_those_of_the_dense_matrix():
     model = sj.Hawkes([1, 2, 1], np.full((3, 3), 0.2), sj.Exponential(rate=3))
     events = sj.simulate(model, until=300, rng=1).events
     fit = sj.fit_hawkes(sj.read_events(events, "time", "process"), period=10, steps=4)
-    value, size = fit._summit.value, len(fit._summit.point)
+    value, size = fit._optimum.value, len(fit._optimum.point)
     dense = np.zeros((size, size))
     for steps, cross, rest, places in zip(*value.information[:4], strict=True):
         dense[np.ix_(places, places)] += np.block([[np.diag(steps), cross], [cross.T, rest]])
@@ -29,7 +29,7 @@ def test_steps_and_errors_are_those_of_the_dense_matrix():
     def named(point):
         return np.array(list(fit._reading.named(point).values()))
 
-    point = fit._summit.point
+    point = fit._optimum.point
     slopes = np.array([named(point + x) - named(point) for x in 1e-6 * np.eye(size)]).T / 1e-6
     errors = [Uncertainty(dense).of(slope).error for slope in slopes]
     np.testing.assert_allclose(list(fit.errors.values()), errors, rtol=1e-4)

@@ -7,14 +7,13 @@ import pyarrow as pa
 import pytest
 
 import sojourn as sj
-from sojourn.inference.calibration.observed import series_in
 
 NEW = "incidence(I)"
 
 
 def periods(seen):
     """Each report as "first day/last day:value"."""
-    (series,) = series_in(seen)
+    (series,) = seen.series
     starts = seen.calendar.dates_of(np.maximum(series.starts, 0))
     lasts = seen.calendar.dates_of(series.times) - pd.Timedelta(hours=12)
     rows = zip(starts, lasts, series.values, strict=True)
@@ -117,7 +116,7 @@ def test_running_totals_give_their_differences(write):
 def test_a_total_that_is_corrected_or_missing_loses_no_case():
     days = pd.date_range("2024-03-01", periods=5)
     seen = sj.Observed(days, [4, 31, 30, None, 37], NEW, cumulative=True)
-    (series,) = series_in(seen)
+    (series,) = seen.series
     np.testing.assert_array_equal(series.values, [4, np.nan, 26, np.nan, 7])
     assert list(series.starts[[2, 4]]) == [1, 3]
 

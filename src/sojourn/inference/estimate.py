@@ -15,7 +15,7 @@ from sojourn.native.arrays import Floats
 _STEP = 1e-4
 
 
-class Estimate(NamedTuple):
+class LawEstimate(NamedTuple):
     """`member` gives the law at any point, on the axes that `uncertainty` has."""
 
     member: Member

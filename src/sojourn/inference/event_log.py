@@ -88,7 +88,7 @@ class EventLog:
         For several entities that were observed together, they are by default the first and the
         last event of any.
         """
-        return (own := self._observed) and (self._origin + own.start, self._origin + own.end)
+        return (seen := self._observed) and (self._origin + seen.start, self._origin + seen.end)
 
     @property
     def _observed(self) -> Window | None:
@@ -132,7 +132,9 @@ class EventLog:
 
     def select(self, entity: Hashable, *others: Hashable) -> "EventLog":
         """The log of one entity, or of several."""
-        each = dict(sorted((own.start, own.stop) for own in map(self._rows_of, (entity, *others))))
+        each = dict(
+            sorted((span.start, span.stop) for span in map(self._rows_of, (entity, *others)))
+        )
         rows = np.concatenate([np.arange(*ends) for ends in each.items()])
         owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
         names = [self.entities[owner] for owner in self._owners[list(each)]]

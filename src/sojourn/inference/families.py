@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.estimate import Estimate
+from sojourn.inference.estimate import LawEstimate
 from sojourn.inference.likelihood.terms import Likelihood
 from sojourn.inference.parameters import FREE, POSITIVE, SHARE, Parameter, Scale
 from sojourn.inference.samples.gaps import Gaps
@@ -87,7 +87,7 @@ _FAMILIES = {
 PARAMETRIC = list(_FAMILIES)
 
 
-def likeliest_member(name: str, data: Sample, near: Floats | None = None) -> Estimate:
+def likeliest_member(name: str, data: Sample, near: Floats | None = None) -> LawEstimate:
     """`near` is the point of a fit to like data, from which to begin."""
     family = _FAMILIES[name]
     if isinstance(data, Gaps) and data.is_exact:
@@ -104,7 +104,7 @@ def _require_a_maximum(name: str, data: Gaps) -> None:
         raise SojournError(f"Every gap is {longest:g}, so {name} has no best fit. Use Fixed.")
 
 
-def _search(name: str, family: _Family, data: Sample, near: Floats | None = None) -> Estimate:
+def _search(name: str, family: _Family, data: Sample, near: Floats | None = None) -> LawEstimate:
     scales = list(family.scales.values())
 
     def member(point: Floats) -> Law:
@@ -133,7 +133,7 @@ def _search(name: str, family: _Family, data: Sample, near: Floats | None = None
             family.scales, scales, point, np.eye(len(point)), strict=True
         )
     }
-    return Estimate(member, point, uncertainty, parameters)
+    return LawEstimate(member, point, uncertainty, parameters)
 
 
 def _cost(member: Member, likelihood: Likelihood) -> Cost:
@@ -162,7 +162,7 @@ def _rough_guesses(data: Sample) -> list[_Rough]:
     return guesses
 
 
-def _from_the_shortest(name: str, data: Gaps) -> Estimate:
+def _from_the_shortest(name: str, data: Gaps) -> LawEstimate:
     """An end of the support that exact gaps set is no smooth maximum, so it is not searched for."""
     least, size = data.shortest, len(data.whole)
     if name == "pareto":
@@ -179,12 +179,12 @@ def _from_the_shortest(name: str, data: Gaps) -> Estimate:
     return _with_edges(Uniform, {"low": Parameter.at_edge(least, -spacing), "high": high})
 
 
-def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> Estimate:
+def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> LawEstimate:
     """For the figures that follow, each parameter is taken to err normally and on its own."""
 
     def member(point: Floats) -> Law:
-        values = np.array([own.value for own in parameters.values()]) * np.exp(point)
+        values = np.array([found.value for found in parameters.values()]) * np.exp(point)
         return build(**dict(zip(parameters, values, strict=True)))
 
-    shares = np.array([own.error / own.value for own in parameters.values()])
-    return Estimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)
+    shares = np.array([found.error / found.value for found in parameters.values()])
+    return LawEstimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)

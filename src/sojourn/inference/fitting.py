@@ -12,7 +12,7 @@ from sojourn.calendar import Calendar
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
-from sojourn.inference.estimate import Estimate
+from sojourn.inference.estimate import LawEstimate
 from sojourn.inference.families import PARAMETRIC, likeliest_member
 from sojourn.inference.mixture import estimate_of, likeliest_mixtures
 from sojourn.inference.samples.observe import Data, observe
@@ -49,7 +49,7 @@ class Fit:
     unit: str | None
     """That of the law's times, if the data have one."""
 
-    def __init__(self, family: str, estimate: Estimate, data: Sample) -> None:
+    def __init__(self, family: str, estimate: LawEstimate, data: Sample) -> None:
         law, parameters, self._estimate = estimate.law, estimate.parameters, estimate
         self.family, self.law, self._parameters, self.data = family, law, parameters, data
         self.parameters = {name: found.value for name, found in parameters.items()}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.inference.estimate import Estimate
+from sojourn.inference.estimate import LawEstimate
 from sojourn.inference.likelihood.terms import Likelihood
 from sojourn.inference.parameters import POSITIVE, SHARE, Parameter
 from sojourn.inference.samples.sample import Sample
@@ -57,7 +57,7 @@ class MixtureLikelihood:
     def _rows(self, log_rates: Floats) -> list[Floats]:
         """log g, and its first two derivatives by the log rate: a row a component."""
         last = np.zeros((len(log_rates), 1))
-        return [np.hstack([own, last]) for own in self._terms.of_exponentials(log_rates)]
+        return [np.hstack([rows, last]) for rows in self._terms.of_exponentials(log_rates)]
 
     def _mix(self, log_weights: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Each row's log total, and each component's share of it."""
@@ -78,8 +78,8 @@ class MixtureLikelihood:
         gradient, size = scores @ counts, len(log_rates)
         curvature = (shares * (first * first + np.maximum(second, -1e4))) @ counts
         cross = np.diag(gradient[size:])
-        own = np.block([[np.diag(gradient[:size]), cross], [cross, np.diag(curvature)]])
-        return float(totals @ counts), gradient, own - (scores * counts) @ scores.T
+        within = np.block([[np.diag(gradient[:size]), cross], [cross, np.diag(curvature)]])
+        return float(totals @ counts), gradient, within - (scores * counts) @ scores.T
 
     def climb(self, point: Floats) -> Mixture:
         """Newton steps, damped until they gain."""
@@ -142,7 +142,7 @@ def likeliest_mixtures(data: Sample, most: int) -> list[Mixture]:
     return found
 
 
-def estimate_of(start: Floats, data: Sample) -> Estimate:
+def estimate_of(start: Floats, data: Sample) -> LawEstimate:
     """The mixture that lies uphill of a point, fastest component first."""
     likelihood = MixtureLikelihood(data, data.final)
     law = likelihood.climb(start).law
@@ -168,4 +168,4 @@ def estimate_of(start: Floats, data: Sample) -> Estimate:
     for k in range(size):
         spread = uncertainty.of(axes[:, size + k])
         parameters[f"rates[{k}]"] = Parameter.on_scale(POSITIVE, logs[size + k], spread)
-    return Estimate(member, point, uncertainty, parameters)
+    return LawEstimate(member, point, uncertainty, parameters)

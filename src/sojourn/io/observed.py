@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError, prefixed
-from sojourn.inference.calibration.observed import Observed, note_reading
+from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.report_times import ReportTimes
 from sojourn.io.report_times import read_report_times
 from sojourn.io.tables.columns import is_missing, read_numbers, records_in
@@ -55,7 +55,9 @@ def read_observed(
     table, column, columns = read_series(path, time, wanted, skip_missing, options, several)
     if of is None and not table.names:
         raise SojournError(f'{table.name} has no header. Say what it holds, as in of="I".')
-    names = [_name(table, k, own, of) for k, own in zip(columns, wanted or columns, strict=True)]
+    names = [
+        _name(table, k, given, of) for k, given in zip(columns, wanted or columns, strict=True)
+    ]
     if len(set(names)) < len(names):
         raise SojournError(f"{table.name}: two series are named alike. Give each column once.")
     are_counts = not re.search("(?i)norm|gauss", str(noise))
@@ -67,7 +69,7 @@ def read_observed(
     with prefixed(table.name):
         seen = Observed(times, values, of, noise, **settings)
     how = f"times in {table.title(column)}", f"values in {', '.join(map(table.title, columns))}"
-    note_reading(seen, table.reading(table.form, *how))
+    seen.reading = table.reading(table.form, *how) + seen.reading
     return seen
 
 

@@ -62,8 +62,8 @@ def _plot_margin(ax: Axes, draws: Floats, prior: Prior) -> None:
     ax.stairs(
         np.histogram(draws, edges, density=True)[0], edges, fill=True, alpha=0.5, label="posterior"
     )
-    for k, own in enumerate(draws):
-        heights = np.histogram(own, edges, density=True)[0]
+    for k, chain in enumerate(draws):
+        heights = np.histogram(chain, edges, density=True)[0]
         ax.stairs(heights, edges, color="C0", lw=0.6, label=None if k else "each chain")
     scores = np.linspace(-7, 7, 20_001)
     values = prior.at(scores)

@@ -94,7 +94,8 @@ def _calendar_of(result: Run | xr.Dataset) -> Calendar:
 def plot_offspring(result: Any, ax: Axes | None) -> Axes:
     curves, ax = list(_curves(offspring_distribution(result), "n_offspring")), axes_or_new(ax)
     lines = [
-        ax.plot(own["n_offspring"], own.where(own > 0), "o", markersize=4)[0] for _, own in curves
+        ax.plot(shares["n_offspring"], shares.where(shares > 0), "o", markersize=4)[0]
+        for _, shares in curves
     ]
     _label(ax, lines, [point for point, _ in curves])
     ax.set(xlabel="offspring", ylabel="share of cases", yscale="log")

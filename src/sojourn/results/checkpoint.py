@@ -15,7 +15,7 @@ _PACKING = threading.Lock()
 
 
 class Paused(NamedTuple):
-    """A run's memory where it stopped. It fits only a worker whose chart has this `outline`."""
+    """A run's memory where it stopped. It fits only a worker whose map has this `outline`."""
 
     outline: str
     memory: NDArray[np.uint8]

@@ -78,7 +78,9 @@ def _whole_tail(result: xr.Dataset) -> xr.DataArray:
             )
         size, along = int(listed.max()) + 1, [x for x in ("run", "rank") if x in listed.dims]
         tail = xr.apply_ufunc(
-            lambda own: np.bincount(own[own > 0].astype(int), minlength=size)[MOST_OFFSPRING:],
+            lambda largest: np.bincount(largest[largest > 0].astype(int), minlength=size)[
+                MOST_OFFSPRING:
+            ],
             listed,
             input_core_dims=[along],
             output_core_dims=[["n_offspring"]],
@@ -102,7 +104,7 @@ def _on_grid(run: EpidemicRun, times: ArrayLike | None) -> list[xr.DataArray]:
         np.bincount(points, weights, len(grid) + 1)[:-1].astype(np.int64)
         for weights in (None, run.cases["offspring"], run.cases["open"])
     )
-    return [xr.DataArray(own, {"time": grid}) for own in sums]
+    return [xr.DataArray(total, {"time": grid}) for total in sums]
 
 
 def _pooled(result: Any, name: str) -> xr.DataArray:

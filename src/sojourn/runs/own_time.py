@@ -37,9 +37,9 @@ class OwnTime:
         job.assign(grid=limits[:-1], horizon=limits[-1], until=0.0)
 
     def of(self, times: Floats) -> Floats:
-        own, finite = times.copy(), np.isfinite(times)
-        own[finite] = self._curve.integral(0, times[finite])
-        return own
+        own_times, finite = times.copy(), np.isfinite(times)
+        own_times[finite] = self._curve.integral(0, times[finite])
+        return own_times
 
     def restore_events(self, times: Floats) -> None:
         move_to_calendar(self._curve, times, self._until)

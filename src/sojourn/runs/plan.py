@@ -134,8 +134,8 @@ class Plan:
 
     def fingerprint(self, content: tuple[object, ...] | None = None) -> str:
         """Of the model, apart from how it is run. `content` stands in for the model's own."""
-        own = self.blueprint.states, self.blueprint.laws, content or self.blueprint.content()
-        return digest(*own, self.origin.attributes) if self.origin else digest(*own)
+        parts = self.blueprint.states, self.blueprint.laws, content or self.blueprint.content()
+        return digest(*parts, self.origin.attributes) if self.origin else digest(*parts)
 
     def _checked_until(self, until: float | None) -> float:
         ends = self.blueprint.ends_by_itself

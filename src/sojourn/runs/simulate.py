@@ -34,7 +34,7 @@ from sojourn.runs.resuming import (
 from sojourn.runs.worker import FIRST_FUTURE, Worker
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
-# LoggedEvents never written take no memory, so the first chunk has room for most whole runs.
+# Rows that are never written take no memory, so the first chunk can hold most whole runs.
 _ROWS_A_CLOCK = 8
 
 

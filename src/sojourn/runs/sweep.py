@@ -71,9 +71,9 @@ def sweep(
     settings |= {"times": times, "report": report or ()}
 
     def plan_at(point: dict[str, Any]) -> Plan:
-        own_seed = shared_seed(seed) if same_seeds else point_seed(seed, point)
+        plan_seed = shared_seed(seed) if same_seeds else point_seed(seed, point)
         with prefixed(f"At {describe_point(point)}"):
-            plan = Plan(build_model(**point), method=method, rng=own_seed, **settings)
+            plan = Plan(build_model(**point), method=method, rng=plan_seed, **settings)
         plan.where = describe_point(point)
         return plan
 

@@ -19,7 +19,7 @@ from sojourn.inference.calibration.distance import (
     plan_for,
     simulated_data,
 )
-from sojourn.inference.calibration.family import Family
+from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
@@ -37,7 +37,7 @@ _FROM_PRIORS = 0.05
 
 
 class Simulator(NamedTuple):
-    family: Family
+    family: ModelFamily
     target: Distance
 
     def at(self, point: Floats, seed: int, context: TaskContext) -> tuple[Floats, float]:
@@ -48,7 +48,7 @@ class Simulator(NamedTuple):
             return simulated, distance_of(self.target, simulated)
 
 
-class Source(NamedTuple):
+class Perturbation(NamedTuple):
     """What a generation draws from: normal steps away from weighted points, or else the priors."""
 
     centres: Floats
@@ -65,8 +65,8 @@ class Source(NamedTuple):
     def log_weights(self, scores: Floats) -> Floats:
         if not len(self.centres):
             return np.zeros(len(scores))
-        own, centres = self.kernel.whitened(scores), self.kernel.whitened(self.centres)
-        squares = scipy.spatial.distance.cdist(own, centres, "sqeuclidean")
+        points, centres = self.kernel.whitened(scores), self.kernel.whitened(self.centres)
+        squares = scipy.spatial.distance.cdist(points, centres, "sqeuclidean")
         near = scipy.special.logsumexp(-0.5 * squares, axis=1, b=self.weights)
         near += math.log(1 - _FROM_PRIORS) - np.log(np.diag(self.kernel.root)).sum()
         return np.asarray(-np.logaddexp(near - log_prior(scores), math.log(_FROM_PRIORS)))
@@ -78,7 +78,7 @@ class Generations:
         self._priors, self._goal = simulator.family.priors, simulator.target.tolerance
         self._tasks_a_chain = -(-size // (chains * _KEPT_A_TASK))
         self._standard = Proposal.standard(len(self._priors))
-        self._source = Source(np.empty((0, len(self._priors))), np.empty(0), self._standard)
+        self._source = Perturbation(np.empty((0, len(self._priors))), np.empty(0), self._standard)
         self._number, self._batches = 1, list[Arrays]()
         self.tolerance, self.acceptance, self.n_simulations = math.inf, 1.0, 0
 
@@ -97,7 +97,7 @@ class Generations:
                 return
             weights = weights_of(kept["log_weight"])
             kernel = self._standard.refitted(kept["scores"], weights, effective_size(weights), 1e-9)
-            source = Source(kept["scores"], weights, kernel)
+            source = Perturbation(kept["scores"], weights, kernel)
             name = f"abc-{self._number + 1}-{tolerance:.6e}"
             if not (batches := self._made(name, source, tolerance, self._tasks_a_chain)):
                 return
@@ -121,10 +121,10 @@ class Generations:
         """Of equal weight. Copies of a point stay together, so that an ESS takes them as one."""
         rng, chains = self._tasks.rng("abc-draws"), []
         for chain in range(self._chains):
-            own = joined(self._batches[chain :: self._chains])
-            weights = weights_of(own.pop("log_weight"))
+            kept = joined(self._batches[chain :: self._chains])
+            weights = weights_of(kept.pop("log_weight"))
             chosen = systematic_choice(weights, count or len(weights), rng)
-            chains.append({name: array[chosen] for name, array in own.items() if name != "tries"})
+            chains.append({name: array[chosen] for name, array in kept.items() if name != "tries"})
         return stacked(chains)
 
     def _next_tolerance(self, distances: Floats) -> float:
@@ -132,7 +132,7 @@ class Generations:
         nearer = distances[distances < distances.max()].max(initial=0.0)
         return float(max(min(np.quantile(distances, 0.4, method="lower"), nearer), self._goal or 0))
 
-    def _made(self, name: str, source: Source, tolerance: float, count: int) -> list[Arrays]:
+    def _made(self, name: str, source: Perturbation, tolerance: float, count: int) -> list[Arrays]:
         """So many batches for each chain, or none if simulations come near too rarely."""
         total = count * self._chains
         stage = f"simulations within {tolerance:.3g}" if tolerance < math.inf else "simulations"
@@ -155,7 +155,7 @@ class Generations:
 
 
 def _keep_near(
-    given: tuple[Source, float, float],
+    given: tuple[Perturbation, float, float],
     rng: np.random.Generator,
     simulator: Simulator,
     context: TaskContext,
@@ -164,13 +164,13 @@ def _keep_near(
     kept, tries = list[Arrays](), 0
     while tries < most:
         scores = source.draw(rng, 4 * _KEPT_A_TASK)
-        for own, values in zip(scores, simulator.family.priors.values_at(scores), strict=True):
+        for point, values in zip(scores, simulator.family.priors.values_at(scores), strict=True):
             seed, tries = fresh_seed(rng), tries + 1
             if np.isnan(values).any():
                 continue
             simulated, distance = simulator.at(values, seed, context)
             if distance <= tolerance and distance < math.inf:
-                row = {"scores": own, "values": values, "seed": seed, "distance": distance}
+                row = {"scores": point, "values": values, "seed": seed, "distance": distance}
                 row["simulated"] = _for_a_plot(simulator.target, simulated)
                 kept.append({name: np.asarray(value) for name, value in row.items()})
             if len(kept) == _KEPT_A_TASK:

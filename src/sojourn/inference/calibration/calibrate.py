@@ -16,7 +16,7 @@ from sojourn.inference.calibration.chains import Chains
 from sojourn.inference.calibration.diagnostics import FEWEST_DRAWS, MOST_RHAT
 from sojourn.inference.calibration.distance import Distance, lies_beyond
 from sojourn.inference.calibration.filter import checked_particles, warn_of_lost
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
@@ -103,7 +103,11 @@ def calibrate(
 
 
 def _by_filter(
-    problem: Likelihood, chains: Chains, draws: int | None, ess: int, attributes: dict[str, Any]
+    problem: ParticleLikelihood,
+    chains: Chains,
+    draws: int | None,
+    ess: int,
+    attributes: dict[str, Any],
 ) -> Calibration:
     chains.warm_up()
     steps, size = chains.sample(draws, ess), chains.kernel.particles
@@ -166,15 +170,15 @@ def _wanted(draws: int | None, ess: int) -> int:
 def _lack_of_mixing(result: Calibration, draws: int | None, ess: int) -> str:
     wanted = _wanted(draws, ess)
     notes = [
-        f"{name} has R-hat {result.rhat[name]:.3f} and an effective sample size of {own:,.0f}"
-        for name, own in result.ess.items()
-        if own < wanted or result.rhat[name] > MOST_RHAT
+        f"{name} has R-hat {result.rhat[name]:.3f} and an effective sample size of {size:,.0f}"
+        for name, size in result.ess.items()
+        if size < wanted or result.rhat[name] > MOST_RHAT
     ]
     return f"{'; '.join(notes)} (wanted: at most {MOST_RHAT}, and {wanted:,})" if notes else ""
 
 
-def _attributes(problem: Likelihood | Simulator, plan: Plan, seed: int) -> dict[str, Any]:
-    is_filtered, made = isinstance(problem, Likelihood), plan.provenance()
+def _attributes(problem: ParticleLikelihood | Simulator, plan: Plan, seed: int) -> dict[str, Any]:
+    is_filtered, made = isinstance(problem, ParticleLikelihood), plan.provenance()
     fixed = problem.family.priors.fixed
     return {
         "kind": "posterior",
@@ -182,7 +186,7 @@ def _attributes(problem: Likelihood | Simulator, plan: Plan, seed: int) -> dict[
         "accuracy": made["accuracy"] if is_filtered else "approximate",
         "seed": seed if seed < 2**63 else str(seed),
         "model": f"At the priors' medians: {made['model']}",
-        "data": repr(problem.seen if isinstance(problem, Likelihood) else problem.target),
+        "data": repr(problem.seen if isinstance(problem, ParticleLikelihood) else problem.target),
         **({"fixed": ", ".join(f"{name}={x}" for name, x in fixed.items())} if fixed else {}),
         **{k: made[k] for k in ("method", "sojourn_version", "stream_version", "sojourn_format")},
     }

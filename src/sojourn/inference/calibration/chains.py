@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.likelihood import Estimator, ParticleLikelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
 from sojourn.inference.calibration.search import Search
@@ -31,7 +31,7 @@ _MOST_STEPS = 50
 _STATE = ("scores", "values", "log_likelihood", "seed", "path", "n_lost")
 
 
-class Kernel(NamedTuple):
+class ChainKernel(NamedTuple):
     """`leaps` is the share of steps that are drawn from the whole proposal."""
 
     proposal: Proposal
@@ -43,12 +43,12 @@ class Chains:
     """Its results are arrays of chain x draw."""
 
     def __init__(
-        self, likelihood: Likelihood, tasks: Tasks, count: int, particles: int | None
+        self, likelihood: ParticleLikelihood, tasks: Tasks, count: int, particles: int | None
     ) -> None:
         self._likelihood, self._tasks = likelihood, tasks
         self._search = Search(likelihood, tasks, particles)
         found = self._search.run()
-        self.kernel = Kernel(found.proposal, 0.5, found.particles)
+        self.kernel = ChainKernel(found.proposal, 0.5, found.particles)
         self._start_at(np.resize(found.points, (count, len(likelihood.priors))))
 
     def warm_up(self) -> None:
@@ -62,7 +62,7 @@ class Chains:
             worth = float(np.nan_to_num(mixing.ess).min()) + 1
             old = self.kernel.proposal
             proposal = old.refitted(points, np.ones(len(points)), worth, 2.0 + dimension)
-            self.kernel = Kernel(proposal, _share_of_leaps(steps, old), self.kernel.particles)
+            self.kernel = ChainKernel(proposal, _share_of_leaps(steps, old), self.kernel.particles)
             if stage >= _WARM_UP_STAGES and (mixing.rhat < _WARM_RHAT).all():
                 break
             fewest, most = _USUAL_ACCEPTANCE
@@ -113,7 +113,7 @@ class Chains:
     def _move(self, name: str, worth: int) -> Arrays:
         inputs = [(state, self.kernel) for state in self._states]
         results = self._tasks.each(name, _take_steps, inputs, worth)
-        self._states = [{key: own[key][-1] for key in _STATE} for own in results]
+        self._states = [{key: steps[key][-1] for key in _STATE} for steps in results]
         return stacked(results)
 
 
@@ -126,9 +126,9 @@ def _share_of_leaps(steps: Arrays, proposal: Proposal) -> float:
 
 
 def _take_steps(
-    given: tuple[Arrays, Kernel],
+    given: tuple[Arrays, ChainKernel],
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ParticleLikelihood,
     context: TaskContext,
 ) -> Arrays:
     state, (proposal, leaps, size) = given

@@ -10,14 +10,14 @@ MOST_RHAT = 1.01
 FEWEST_DRAWS = 8
 
 
-class Mixing(NamedTuple):
+class Convergence(NamedTuple):
     """By parameter: the split, rank-normalised R-hat, and the lesser of the bulk and tail ESS."""
 
     rhat: Floats
     ess: Floats
 
 
-def mixing_of(values: Floats, scores: Floats | None = None) -> Mixing:
+def mixing_of(values: Floats, scores: Floats | None = None) -> Convergence:
     """Both are chain x draw x parameter. Scores stand in where few values occur, as whole ones."""
     pairs = []
     for k in range(values.shape[2]):
@@ -25,7 +25,7 @@ def mixing_of(values: Floats, scores: Floats | None = None) -> Mixing:
         if np.isnan(pair).any() and scores is not None:
             pair = _measures(scores[..., k])
         pairs.append((np.inf, 1.0) if np.isnan(pair).any() else pair)
-    return Mixing(*np.array(pairs).T)
+    return Convergence(*np.array(pairs).T)
 
 
 def _measures(draws: Floats) -> tuple[float, float]:

@@ -55,6 +55,7 @@ class Distance:
         if distance is not None and not callable(distance):
             raise SojournError("distance must be a function of the simulated and the real data.")
         self._formula: Formula | None = None if callable(of) else formula_of(of)
+        self.names_used = set() if self._formula is None else set(names_in(self._formula))
         self._is_sample = self._formula is not None and self.times is None
         if self._formula is not None:
             self.data = self.data.ravel()
@@ -78,10 +79,6 @@ class Distance:
         return digest(self.data, self._formula, self.runs, self.until, self.times)
 
 
-def names_used_by(target: Distance) -> set[str]:
-    return set() if target._formula is None else set(names_in(target._formula))
-
-
 def plan_for(target: Distance, model: Model, options: Mapping[str, Any], seed: int) -> Plan:
     return Plan(model, until=target.until, times=target.times, rng=seed, **options)
 
@@ -96,7 +93,7 @@ def simulated_data(
     assert target._formula is not None
     outcomes = work_through(Block(0, range(target.runs)), [plan], context).outcomes
     with prefixed(f"of={target.of!r:.80}"):
-        named = {name: _quantity(name, plan, outcomes, values) for name in names_used_by(target)}
+        named = {name: _quantity(name, plan, outcomes, values) for name in target.names_used}
     made = np.broadcast_to(
         value_of(target._formula, named), outcomes.counts.shape[: 2 - target._is_sample]
     )
@@ -137,13 +134,13 @@ def _differences(target: Distance, simulated: Floats) -> Floats:
     if target._is_sample:
         is_whole = not np.isnan(simulated).any()
         return comparable(target, simulated) - np.sort(target.data) if is_whole else simulated
-    own = simulated.shape[target.runs > 1 :]
+    of_a_run = simulated.shape[target.runs > 1 :]
     if (
         simulated.size == target.data.size
         and np.squeeze(simulated).shape == target.data.squeeze().shape
     ):
         return simulated.ravel() - target.data.ravel()
-    if own != target.data.shape:
+    if of_a_run != target.data.shape:
         raise SojournError(
             f"A simulation has the shape {simulated.shape}, and the data {target.data.shape}. "
             "Make them the same, or give a distance."

@@ -18,7 +18,7 @@ from sojourn.models.model import Model
 _BUILDING = threading.RLock()
 
 
-class Family:
+class ModelFamily:
     """`others` are the names that the data can use. The rest must be parameters of `build`."""
 
     def __init__(
@@ -38,16 +38,16 @@ class Family:
         self.calendar: Calendar | None = None
         signature, names = inspect.signature(build), [*priors.each, *priors.fixed]
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-        self._own = [name for name in names if takes_any or name in signature.parameters]
-        for name in (name for name in names if name not in self._own and name not in others):
-            known = [own for own in (*signature.parameters, *others) if own not in names]
+        self._taken = [name for name in names if takes_any or name in signature.parameters]
+        for name in (name for name in names if name not in self._taken and name not in others):
+            known = [other for other in (*signature.parameters, *others) if other not in names]
             known = list(filter(str.isidentifier, known))
             way_out = suggestion(name, known) if known else "Leave it out."
             raise SojournError(
                 f"Neither build_model nor the data use the prior of {name}. {way_out}"
             )
         try:
-            signature.bind(**dict.fromkeys(self._own))
+            signature.bind(**dict.fromkeys(self._taken))
         except TypeError as error:
             raise SojournError(
                 f"The priors do not fit build_model ({error}). Give each of its parameters a "
@@ -57,7 +57,7 @@ class Family:
     def model_at(self, values: Mapping[str, Any]) -> Model:
         with _BUILDING:
             try:
-                model = self._build(**{name: values[name] for name in self._own})
+                model = self._build(**{name: values[name] for name in self._taken})
             except SojournError as error:
                 raise SojournError(
                     f"{error} If the priors allow a value that the model does not, narrow them."

@@ -14,7 +14,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
 from sojourn.inference.calibration.noise import Span
-from sojourn.inference.calibration.observed import Observed, free_names, meeting, series_in, when
+from sojourn.inference.calibration.observed import Observed, free_names, meeting, when
 from sojourn.inference.calibration.particles import Particles, open_plan, systematic_choice
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
@@ -64,7 +64,7 @@ class Stop(NamedTuple):
 
 def stops_of(seen: Observed) -> list[Stop]:
     rows, needed = defaultdict(list), dict[float, float]()
-    for number, series in enumerate(series_in(seen)):
+    for number, series in enumerate(seen.series):
         for row in np.flatnonzero(np.isfinite(series.values)).tolist():
             rows[time := float(series.times[row])].append((number, row))
             if series.starts is not None:
@@ -75,7 +75,7 @@ def stops_of(seen: Observed) -> list[Stop]:
 
 def ceilings_of(seen: Observed, stops: list[Stop], parameters: Mapping[str, Any]) -> Floats:
     """The most that each stop can add to the log-likelihood, whatever the model."""
-    every, ceilings = series_in(seen), np.zeros(len(stops))
+    every, ceilings = seen.series, np.zeros(len(stops))
     for place, stop in enumerate(stops):
         for number, row in stop.rows:
             series = every[number]
@@ -87,7 +87,7 @@ def ceilings_of(seen: Observed, stops: list[Stop], parameters: Mapping[str, Any]
 
 def gauges_for(plan: Plan, seen: Observed, parameters: Mapping[str, Any]) -> Gauges:
     gauges = Gauges(plan.blueprint)
-    for series in series_in(seen):
+    for series in seen.series:
         gauges.add(series.of, series.formula, parameters)
         for name in (name for name in series.noise.parameters if name not in parameters):
             raise SojournError(
@@ -174,14 +174,14 @@ class Filter:
         backwards = []
         for quantities, parents in reversed(self._history):
             index = index if parents is None else parents[index]
-            backwards += [own[index] for own in reversed(quantities)]
+            backwards += [quantity[index] for quantity in reversed(quantities)]
         return np.array(backwards[::-1])
 
     def _weigh(self, stop: Stop) -> tuple[Floats, list[Floats]]:
         particles, quantities = self.particles, []
         logs = np.where(particles.lost, -np.inf, 0.0)
         for number, row in stop.rows:
-            series = series_in(self._seen)[number]
+            series = self._seen.series[number]
             start = None if series.starts is None else particles.remembered[series.starts[row]]
             true, *settings = reading_of(
                 particles, series, series.span(row), start, self._parameters
@@ -214,7 +214,7 @@ def reading_of(
 
 
 def in_words(seen: Observed, stop: Stop) -> str:
-    every = series_in(seen)
+    every = seen.series
     values = " and ".join(f"{every[k].name} = {every[k].values[row]:g}" for k, row in stop.rows)
     return f"{when(seen, stop.time)}{f', where {values}' * bool(values)}"
 
@@ -267,8 +267,8 @@ def log_likelihood(
     seen = meeting(seen, model)
     model = model_on(model, seen.calendar)
     plan = open_plan(model, {"method": method, "max_events": max_events}, resolve_seed(rng))
-    copies = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
-    stops, filtered = stops_of(seen), Filter(copies, seen, values)
+    population = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
+    stops, filtered = stops_of(seen), Filter(population, seen, values)
     filtered.run(stops)
     result = LogLikelihood(filtered.log_likelihood)
     result.times = np.array([stop.time for stop in stops if stop.rows])
@@ -276,7 +276,7 @@ def log_likelihood(
     result.terms[: len(filtered.so_far)] = np.diff([0.0, *filtered.so_far.values()])
     result.ess = np.array([filtered.ess.get(time, 0.0) for time in result.times])
     result.died_at = filtered.died_at and in_words(seen, filtered.died_at)
-    result.n_events, result.seed = copies.n_events, plan.seed
+    result.n_events, result.seed = population.n_events, plan.seed
     warn_of_lost(filtered.n_lost)
     if result.died_at:
         warn(

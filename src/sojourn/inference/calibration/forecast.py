@@ -15,8 +15,7 @@ from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import plan_for
 from sojourn.inference.calibration.filter import Filter, in_words, reading_of
 from sojourn.inference.calibration.horizon import present_of, report_starts
-from sojourn.inference.calibration.likelihood import Likelihood
-from sojourn.inference.calibration.observed import series_in
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.particles import Particles
 from sojourn.inference.calibration.series import Series
 from sojourn.inference.calibration.tasks import fresh_seed, stacked
@@ -53,7 +52,7 @@ class Start(NamedTuple):
 
 
 def futures_by_filter(
-    start: Start, rng: np.random.Generator, likelihood: Likelihood, context: TaskContext
+    start: Start, rng: np.random.Generator, likelihood: ParticleLikelihood, context: TaskContext
 ) -> Arrays:
     values = likelihood.priors.named(start.values)
     with likelihood.family.naming(values):
@@ -61,7 +60,7 @@ def futures_by_filter(
         particles, rows = filtered.particles, []
         particles.rng = rng
         particles.resample(filtered.weights, start.runs)
-        every, present = series_in(likelihood.seen), likelihood.stops[-1].time
+        every, present = likelihood.seen.series, likelihood.stops[-1].time
         beginnings = [
             report_starts(x, start.times, present, likelihood.seen.calendar) for x in every
         ]
@@ -71,15 +70,15 @@ def futures_by_filter(
             readings[time], lost[time] = particles.readings, particles.lost
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
             particles.readings = readings[time]
-            since = [readings.get(own[k]) for own in beginnings]
-            begins = [own[k] for own in beginnings]
+            begins = [times[k] for times in beginnings]
+            since = [readings.get(begin) for begin in begins]
             reports = _reports(particles, every, time, begins, since, values)
             row = particles.gauges.tables(particles.readings, readings[before]) | {
                 "reported": reports
             }
-            rows.append({name: _unless(lost[time], own) for name, own in row.items()})
+            rows.append({name: _unless(lost[time], table) for name, table in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
-    arrays = {name: own.swapaxes(0, 1) for name, own in stacked(rows).items()}
+    arrays = {name: table.swapaxes(0, 1) for name, table in stacked(rows).items()}
     return arrays | {"reasons": particles.reasons, "losses": losses}
 
 
@@ -103,7 +102,7 @@ def _reports(
 def _filtered(
     start: Start,
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ParticleLikelihood,
     values: Mapping[str, Any],
     context: TaskContext,
 ) -> Filter:
@@ -143,11 +142,11 @@ def futures_by_simulation(
             past = simulate(model, end, rng=start.seed, keep_events=False, **family.options)
             branch_from(plan, past, lambda _, work: work())
         made = work_through(Block(0, range(start.runs)), [plan], context).outcomes
-    arrays = {name: own.within(made.tallies) for name, own in plan.layout.tally_places.items()}
-    arrays = {name: own for name, own in arrays.items() if name in _DIMENSIONS}
+    arrays = {name: tally.within(made.tallies) for name, tally in plan.layout.tally_places.items()}
+    arrays = {name: tally for name, tally in arrays.items() if name in _DIMENSIONS}
     arrays = {
-        name: own[:, -len(start.times) :]
-        for name, own in (arrays | {"counts": made.counts}).items()
+        name: tally[:, -len(start.times) :]
+        for name, tally in (arrays | {"counts": made.counts}).items()
     }
     return arrays | {"reasons": made.reasons, "losses": np.zeros(start.runs)}
 
@@ -165,7 +164,7 @@ def as_forecast(
     }
     variables["final"] = ("run", "state"), variables["counts"][1][:, -1]
     variables["stop_reason"] = "run", np.array(STOP_REASONS)[arrays["reasons"]]
-    variables |= {name: ("run", own) for name, own in parameters.items()}
+    variables |= {name: ("run", draws) for name, draws in parameters.items()}
     labels = {"run": np.arange(len(arrays["reasons"])), "state": np.array(layout.states, str)}
     if "counts_by_group" in arrays:
         labels["group"] = np.array(plan.blueprint.groups, str)

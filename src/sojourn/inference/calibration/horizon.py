@@ -12,7 +12,7 @@ from sojourn.dates import is_date, later
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.filter import stops_of
-from sojourn.inference.calibration.observed import Observed, end_in, series_in, times_in
+from sojourn.inference.calibration.observed import Observed, end_in, times_in
 from sojourn.inference.calibration.series import Series
 from sojourn.native.arrays import Floats
 
@@ -46,7 +46,7 @@ def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
         )
     if times is not None:
         return checks.increasing_times(grid)
-    past = series_in(seen)[0].times if isinstance(seen, Observed) else seen.times
+    past = seen.series[0].times if isinstance(seen, Observed) else seen.times
     step = (grid[0] - present) / _STEPS_WITHOUT_DATA
     if past is not None and past[-1] > 0:
         step = float(np.quantile(np.diff(past) if past[1:].size else past, 0.5, method="lower"))
@@ -55,7 +55,7 @@ def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
     even: Floats = present + step * np.arange(1, steps + 1)
     if isinstance(seen, Observed) and seen.calendar.is_daily and seen.calendar.origin is not None:
         even = _by_the_wall_clock(seen, present, step, steps + 2)
-        if is_date(until) and series_in(seen)[0].starts is not None:
+        if is_date(until) and seen.series[0].starts is not None:
             # Through the report that holds that day, so that no two overlap.
             return even[: np.searchsorted(even, grid[0] - 1e-6 * step) + 1]
     return np.array([*even[even < grid[0] - 1e-6 * step], grid[0]])
@@ -69,7 +69,7 @@ def _spelled(seen: Observed | Distance, time: float) -> str:
 
 def _by_the_wall_clock(seen: Observed, present: float, step: float, steps: int) -> Floats:
     """Months differ in length, and so do days in hours when the clocks change."""
-    calendar, months = seen.calendar, series_in(seen)[0].months
+    calendar, months = seen.calendar, seen.series[0].months
     if months:
         return np.concatenate(
             [_moved(calendar, [present], months=months * k) for k in range(1, steps + 1)]

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sojourn.inference.calibration.family import Family
+from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.filter import Filter, ceilings_of, gauges_for, stops_of
-from sojourn.inference.calibration.observed import Observed, series_in
+from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.particles import Particles, open_plan
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
@@ -20,11 +20,11 @@ _EVENTS_FOR_A_THREAD = 20_000
 _MARGIN = 1e-6
 
 
-class Likelihood:
-    def __init__(self, family: Family, seen: Observed) -> None:
+class ParticleLikelihood:
+    def __init__(self, family: ModelFamily, seen: Observed) -> None:
         self.family, self.priors, self.seen = family, family.priors, seen
         self.stops = stops_of(seen)
-        is_fixed = not any(own.noise.parameters for own in series_in(seen))
+        is_fixed = not any(series.noise.parameters for series in seen.series)
         self._ceilings = ceilings_of(seen, self.stops, {}) if is_fixed else None
 
     def new_filter(
@@ -58,16 +58,16 @@ class Likelihood:
         self, paths: Floats, values: Floats, rng: np.random.Generator
     ) -> dict[str, Floats]:
         """From filters' paths and their parameters, arrays that end in time x series."""
-        every, times = series_in(self.seen), self.seen.times
+        every, times = self.seen.series, self.seen.times
         true = np.full((*paths.shape[:-1], len(times), len(every)), np.nan)
         reported = true.copy()
         named = [self.priors.named(row) for row in values.reshape(-1, values.shape[-1])]
-        reports = [(stop.time, *own) for stop in self.stops for own in stop.rows]
+        reports = [(stop.time, *report) for stop in self.stops for report in stop.rows]
         for k, (time, number, row) in enumerate(reports):
             noise, place = every[number].noise, (..., np.searchsorted(times, time), number)
             settings = [
-                noise.settings_at(every[number].span(row), own)
-                for own in named[: None if noise.parameters else 1]
+                noise.settings_at(every[number].span(row), point)
+                for point in named[: None if noise.parameters else 1]
             ]
             shares, spreads = np.array(settings).T
             true[place] = paths[..., k]
@@ -76,29 +76,25 @@ class Likelihood:
         return {"quantity": true, "reported": reported}
 
 
-class Estimate(NamedTuple):
-    """`filtered` is None if no filter was needed."""
-
-    log_likelihood: float
-    filtered: Filter | None
-
-
 class Estimator:
     """For one task."""
 
-    def __init__(self, likelihood: Likelihood, context: TaskContext, size: int) -> None:
+    def __init__(self, likelihood: ParticleLikelihood, context: TaskContext, size: int) -> None:
         self._likelihood, self._context, self._size = likelihood, context, size
         self._threads = 1
 
-    def at(self, point: Floats, seed: int, least: float = -math.inf) -> Estimate:
-        """An estimate that is below `least` may be given as minus infinity, which is faster."""
+    def at(self, point: Floats, seed: int, least: float = -math.inf) -> tuple[float, Filter | None]:
+        """The log-likelihood, and its filter if one was needed.
+
+        An estimate that is below `least` may be given as minus infinity, which is faster.
+        """
         likelihood = self._likelihood
         if np.isnan(point).any():
-            return Estimate(-math.inf, None)
+            return -math.inf, None
         values = likelihood.priors.named(point)
         with likelihood.family.naming(values):
             if (floors := likelihood.floors(values, least)) is None:
-                return Estimate(-math.inf, None)
+                return -math.inf, None
             model = likelihood.family.model_at(values)
             threads = self._threads * (self._threads > 1)
             filtered = likelihood.new_filter(
@@ -109,4 +105,4 @@ class Estimator:
         if filtered.log_likelihood > -math.inf:
             worth = particles.n_events // (_EVENTS_FOR_A_THREAD * len(likelihood.stops))
             self._threads = min(self._context.threads, worth)
-        return Estimate(filtered.log_likelihood, filtered)
+        return filtered.log_likelihood, filtered

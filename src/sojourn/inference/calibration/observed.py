@@ -15,7 +15,7 @@ from sojourn.digest import digest
 from sojourn.errors import SojournError, counted, prefixed, printable, suggestion
 from sojourn.formulas.formula import names_in
 from sojourn.inference.calibration.noise import KINDS, kind_of_noise, noise_of
-from sojourn.inference.calibration.report_times import SINCE_LAST, Axis, as_report_times
+from sojourn.inference.calibration.report_times import SINCE_LAST, ReportAxis, as_report_times
 from sojourn.inference.calibration.series import Series, formula_of, has_incidence
 from sojourn.inference.calibration.totals import are_totals, differences
 from sojourn.native.arrays import Floats
@@ -69,8 +69,8 @@ class Observed:
         origin: Any = None,
         unit: str | None = None,
     ) -> None:
-        axis = Axis(times, origin, unit, dated)
-        self._reading, self._shift = "", axis.shift
+        axis = ReportAxis(times, origin, unit, dated)
+        self.reading, self._shift = "", axis.shift
         order = np.argsort(axis.times, kind="stable")
         for time in axis.times[order][1:][np.diff(axis.times[order]) == 0][:1]:
             raise SojournError(
@@ -93,15 +93,15 @@ class Observed:
         for k, (name, column) in enumerate(columns.items()):
             with prefixed(f"The series {name}"):
                 spread = options[kinds[k].spread_name][k] if kinds[k].spread_name else None
-                own = noise_of(kinds[k], options["share"][k], spread)
+                scatter = noise_of(kinds[k], options["share"][k], spread)
                 formula, starts, day_ends = formula_of(formulas[k]), None, None
-                numbers = _checked(column, axis, own.is_of_counts)[order]
+                numbers = _checked(column, axis, scatter.is_of_counts)[order]
                 if has_incidence(formula):
                     is_total = are_totals(name, numbers) if totals[k] is None else bool(totals[k])
                     periods = axis.periods(order, intervals[k], is_total)
                     starts = periods.starts
                     if is_total:
-                        self._reading += f"; {name} as the differences of running totals"
+                        self.reading += f"; {name} as the differences of running totals"
                         numbers, starts = differences(
                             numbers, starts, periods.ends, origin is not None
                         )
@@ -110,14 +110,14 @@ class Observed:
                 else:
                     periods = axis.instants(order)
                     day_ends = axis.period_ends(order)
-            series = Series(name, formulas[k], formula, periods.ends, numbers, starts, own)
+            series = Series(name, formulas[k], formula, periods.ends, numbers, starts, scatter)
             series = series._replace(
                 months=periods.months, length=periods.ends[-1] - periods.starts[-1]
             )
             self._reported.append(_Reported(series, axis.calendar, periods.lead, day_ends))
             firsts.append(periods.starts[0])
             doubts.append(periods.doubt)
-        flows = [k for k, own in enumerate(self._reported) if own.series.starts is not None]
+        flows = [k for k, x in enumerate(self._reported) if x.series.starts is not None]
         for name, told in (("interval", interval), ("cumulative", cumulative or None)):
             if told is not None and not flows:
                 raise SojournError(
@@ -135,24 +135,24 @@ class Observed:
         )
 
     def _place(self, calendar: Calendar) -> None:
-        self.calendar, self._series = calendar, list[Series]()
-        flows = [own for own in self._reported if own.series.starts is not None]
+        self.calendar, self.series = calendar, list[Series]()
+        flows = [x for x in self._reported if x.series.starts is not None]
         self._lead = (flows or self._reported)[0].lead
-        for series, own, _, day_ends in self._reported:
-            times = own.convert(
+        for series, read_on, _, day_ends in self._reported:
+            times = read_on.convert(
                 day_ends if flows and day_ends is not None else series.times, calendar
             )
             starts, share = series.starts, series.noise.share
             if starts is not None:
                 is_known = np.isfinite(starts)
-                starts = own.convert(np.where(is_known, starts, series.times), calendar)
+                starts = read_on.convert(np.where(is_known, starts, series.times), calendar)
                 # Nothing is counted before time 0.
                 starts = np.where(is_known, np.maximum(starts, 0), 0.0)
             if dates := getattr(share, "calendar", None):
                 _require_one_axis(calendar, dates)
-            length = min(series.length * own.scale_to(calendar), times[-1])
+            length = min(series.length * read_on.scale_to(calendar), times[-1])
             noise = replace(series.noise, share=placed(share, calendar))
-            self._series.append(
+            self.series.append(
                 series._replace(times=times, starts=starts, noise=noise, length=length)
             )
             if times[0] < 0:
@@ -169,11 +169,11 @@ class Observed:
 
     def __len__(self) -> int:
         """The number of values, without the gaps."""
-        return sum(int(np.isfinite(series.values).sum()) for series in self._series)
+        return sum(int(np.isfinite(series.values).sum()) for series in self.series)
 
     def __repr__(self) -> str:
         lines = []
-        for series in self._series:
+        for series in self.series:
             gaps = int(np.isnan(series.values).sum())
             parts = [f"{counted(len(series.times) - gaps, 'value')} of {series.of}"]
             if series.starts is not None:
@@ -188,60 +188,58 @@ class Observed:
         return f"<Observed: {printable('; '.join(lines))}>"
 
     def __str__(self) -> str:
-        return f"{repr(self)[:-1]}{self._reading}>"
+        return f"{repr(self)[:-1]}{self.reading}>"
 
     def __add__(self, other: "Observed") -> "Observed":
         if not isinstance(other, Observed):
             return NotImplemented
         joined = copy.copy(self)
-        joined._reading, joined._reported = "", [*self._reported]
-        for own in other._reported:
-            name = _free(own.series.name, [x.series.name for x in joined._reported])
-            joined._reported.append(own._replace(series=own.series._replace(name=name)))
+        joined.reading, joined._reported = "", [*self._reported]
+        for added in other._reported:
+            name = _free(added.series.name, [x.series.name for x in joined._reported])
+            joined._reported.append(added._replace(series=added.series._replace(name=name)))
         calendars = [self.calendar, other.calendar]
-        if all(own.unit for own in calendars):
+        if all(calendar.unit for calendar in calendars):
             require_no_doubt(calendars)
-            firmest = max(calendars, key=lambda own: own.is_unit_given)
+            firmest = max(calendars, key=lambda calendar: calendar.is_unit_given)
             calendars = [x if x.is_unit_given else replace(x, unit=firmest.unit) for x in calendars]
-        if any(x.starts is not None for x in self._series + other._series):
+        if any(x.starts is not None for x in self.series + other.series):
             calendars = list(map(_beside_an_incidence, (self, other), calendars))
-        joined._place(common_calendar([own for own in calendars if own.unit]) or self.calendar)
+        joined._place(
+            common_calendar([calendar for calendar in calendars if calendar.unit]) or self.calendar
+        )
         return joined
 
     @property
     def names(self) -> list[str]:
         """Of the series."""
-        return [series.name for series in self._series]
+        return [series.name for series in self.series]
 
     @property
     def times(self) -> Floats:
         """Those of any series, in the model's time."""
-        return np.unique(np.concatenate([series.times for series in self._series]))
+        return np.unique(np.concatenate([series.times for series in self.series]))
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row a time and a column a series."""
         import pandas as pd
 
-        columns = {own.name: pd.Series(own.values, own.times) for own in self._series}
+        columns = {series.name: pd.Series(series.values, series.times) for series in self.series}
         return pd.DataFrame(columns).rename_axis("time")
 
     @property
     def _digest(self) -> str:
-        return digest([(*series[:6], str(series.noise)) for series in self._series])
+        return digest([(*series[:6], str(series.noise)) for series in self.series])
 
 
 def _beside_an_incidence(seen: Observed, calendar: Calendar) -> Calendar:
     """There, counts such as I are read as their day ends, and their default start moves too."""
-    first, has_flows = seen._reported[0], any(own.starts is not None for own in seen._series)
+    first, has_flows = seen._reported[0], any(series.starts is not None for series in seen.series)
     if has_flows or first.day_ends is None or calendar.origin is None or calendar.firmness:
         return calendar
     late = (first.day_ends - first.series.times)[0] * first.calendar.scale_to(seen.calendar)
     return replace(calendar, origin=seen.calendar.dates_of(late)[0])
-
-
-def series_in(seen: Observed) -> list[Series]:
-    return seen._series
 
 
 def observed_on(seen: Observed, calendar: Calendar) -> Observed:
@@ -278,10 +276,6 @@ def _require_one_axis(seen: Calendar, other: Calendar) -> None:
             "A curve has dates, and the observations are numbers. Give either an origin: the date "
             "of the observations' time 0."
         )
-
-
-def note_reading(seen: Observed, reading: str) -> None:
-    seen._reading = reading + seen._reading
 
 
 def when(seen: Observed, time: float) -> str:
@@ -324,7 +318,9 @@ def end_in(seen: Observed, until: Any) -> float:
 
 def free_names(seen: Observed) -> set[str]:
     """All in it that may be parameters."""
-    return {x for own in seen._series for x in (*names_in(own.formula), *own.noise.parameters)}
+    return {
+        x for series in seen.series for x in (*names_in(series.formula), *series.noise.parameters)
+    }
 
 
 def _columns_of(values: Any, of: Any) -> tuple[dict[str, Any], list[Any]]:
@@ -371,7 +367,7 @@ def _free(name: str, taken: list[str]) -> str:
     return next(free for free in numbered if free not in taken)
 
 
-def _checked(column: Any, axis: Axis, are_counts: bool) -> Floats:
+def _checked(column: Any, axis: ReportAxis, are_counts: bool) -> Floats:
     import pandas as pd
 
     try:
@@ -396,5 +392,5 @@ def _checked(column: Any, axis: Axis, are_counts: bool) -> Floats:
     return values
 
 
-def _named(axis: Axis, time: float) -> str:
+def _named(axis: ReportAxis, time: float) -> str:
     return f"t = {time:g}" if axis.calendar.origin is None else axis.calendar.show(time)

@@ -33,7 +33,7 @@ def open_plan(model: Model, options: Mapping[str, Any], seed: int) -> Plan:
 class Particles:
     """No result depends on `threads`. With 0, it works on the calling thread.
 
-    `spare` may be a swarm that is done with. Its workers and memory are used again if they can be.
+    `spare` may be particles that are done with. Their workers and memory may serve again.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Particles:
         kept = (
             spare._workers if isinstance(spare, Particles) and spare.gauges.places == places else []
         )
-        self._workers: list[Worker] = [own for own in kept[:count] if own.turn_to(plan)]
+        self._workers: list[Worker] = [worker for worker in kept[:count] if worker.turn_to(plan)]
         if isinstance(spare, Particles):
             # The rest go first, since old and new may not both fit in memory.
             kept.clear()
@@ -90,13 +90,13 @@ class Particles:
         size, count = len(self), len(self._workers)
         arrived = Arrivals(size, self.readings.shape[1], len(times))
         first_stream = int(self.rng.integers(1 << 32, 1 << 62))
-        own_times = self._workers[0].engine_times(np.array(times))
+        engine_times = self._workers[0].engine_times(np.array(times))
         self._arenas.reverse()
         work = {}
         for k, (worker, arena) in enumerate(zip(self._workers, self._arenas[0], strict=True)):
             arena.clear()
             worker.begin_from(self._sources, first_stream)
-            worker.aim(own_times, arrived)
+            worker.aim(engine_times, arrived)
             rows = range(size * k // count, size * (k + 1) // count)
             work[worker] = functools.partial(worker.move, rows, None if is_last else arena)
         if self._threads:

@@ -100,8 +100,8 @@ class Priors:
     @property
     def content(self) -> list[Any]:
         """What tells them from others, to as many digits as any machine gets right."""
-        own = [[name, *(f"{x:.9g}" for x in p.landmarks)] for name, p in self.each.items()]
-        return [own, self.fixed]
+        quantiles = [[name, *(f"{x:.9g}" for x in p.landmarks)] for name, p in self.each.items()]
+        return [quantiles, self.fixed]
 
     def values_at(self, scores: Floats) -> Floats:
         """A row a point, for both."""

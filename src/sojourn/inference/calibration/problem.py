@@ -10,9 +10,9 @@ from sojourn.cores import threads_for
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
-from sojourn.inference.calibration.distance import Distance, names_used_by, plan_for
-from sojourn.inference.calibration.family import Family
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.distance import Distance, plan_for
+from sojourn.inference.calibration.family import ModelFamily
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, free_names, meeting
 from sojourn.inference.calibration.particles import open_plan
 from sojourn.inference.calibration.priors import Priors
@@ -24,26 +24,26 @@ from sojourn.runs.executors.threads import together
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 
-Problem = Likelihood | Simulator
+Problem = ParticleLikelihood | Simulator
 
 
 def problem_of(
     build: Callable[..., Model], priors: Priors, seen: Any, options: Mapping[str, Any]
 ) -> Problem:
     if isinstance(seen, Observed):
-        family = Family(build, priors, free_names(seen), options)
+        family = ModelFamily(build, priors, free_names(seen), options)
         with family.naming(values := family.landmarks()[0]):
             model = family.model_at(values)
         seen = meeting(seen, model)
         family.calendar = seen.calendar
-        return Likelihood(family, seen)
+        return ParticleLikelihood(family, seen)
     if not (isinstance(seen, Distance) or callable(seen)):
         raise SojournError(
             f"The data must be an Observed or a Distance, not this {type(seen).__name__}. Write "
             'Observed(times, values, of="I"), or for final sizes Distance(values, of="R").'
         )
     target = seen if isinstance(seen, Distance) else Distance(0, of=seen)
-    return Simulator(Family(build, priors, names_used_by(target), options), target)
+    return Simulator(ModelFamily(build, priors, target.names_used, options), target)
 
 
 def first_plan(problem: Problem) -> Plan:
@@ -52,7 +52,7 @@ def first_plan(problem: Problem) -> Plan:
     values = family.landmarks()[0]
     with family.naming(values):
         model = family.model_at(values)
-        if isinstance(problem, Likelihood):
+        if isinstance(problem, ParticleLikelihood):
             plan = problem.new_filter(model, values, 1, 0, 0).particles.plan
             problem.floors(values, -np.inf)
             return plan
@@ -68,7 +68,7 @@ def new_executor(problem: Problem, plan: Plan, workers: int | None, client: Any)
     return executor_for(problem, workers, client, plan.blueprint.debug)
 
 
-def models_of(family: Family) -> list[str]:
+def models_of(family: ModelFamily) -> list[str]:
     """What its models are known by, at a few points."""
     marks = []
     for values in family.landmarks():
@@ -89,7 +89,7 @@ def identity_of(problem: Problem, debug: bool) -> dict[str, Any]:
         with family.naming(values):
             marks.append(open_plan(family.model_at(values), family.options, 0).fingerprint())
     identity = {"set of priors": family.priors.content, "model": digest(marks), **family.options}
-    if isinstance(problem, Likelihood):
+    if isinstance(problem, ParticleLikelihood):
         return identity | {"set of data": digest(problem.seen)}
     context, distances = TaskContext(debug=debug), []
     for seed, values in enumerate(family.landmarks() * 3):

@@ -57,7 +57,7 @@ def as_report_times(name: str, given: Any) -> ReportTimes:
     return ReportTimes(checks.reals(name, given), "seconds" if is_duration(given) else None)
 
 
-class Axis:
+class ReportAxis:
     """The reports' own times, in the rows' order, on a calendar that suits them."""
 
     def __init__(self, given: Any, origin: Any, unit: str | None, dated: str | None) -> None:
@@ -71,8 +71,8 @@ class Axis:
             self._dates = dates = times.moments
             self.wanted = calendar_for([dates], unit, origin, "days", dates.starts.min())
             # Days all have one length by the wall clock, whatever the model's unit.
-            own = "days" if self.wanted.is_daily else self.wanted.unit
-            self.calendar = replace(self.wanted, unit=own)
+            inner_unit = "days" if self.wanted.is_daily else self.wanted.unit
+            self.calendar = replace(self.wanted, unit=inner_unit)
             self.times, self._ends = map(self.calendar.times_of, dates[:2])
             return
         is_length = times.unit and (is_duration(as_pandas(given)) or times.unit.endswith("seconds"))
@@ -107,7 +107,7 @@ class Axis:
     def _spaced_periods(self, order: Any, length: float | None, is_since_last: bool) -> Periods:
         """Without a length, they are as long as the times are apart."""
         times, ends = self.times[order], self._ends[order]
-        gaps, own = np.diff(times), float(ends[0] - times[0])
+        gaps, named_span = np.diff(times), float(ends[0] - times[0])
         if not (length or is_since_last or np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)):
             least, most = np.array([gaps.min(), gaps.max()]) * self.calendar.scale_to(self.wanted)
             raise SojournError(
@@ -115,10 +115,17 @@ class Axis:
                 f"covers. If rows are missing, set interval={least:g}. If each value counts all "
                 'since the row before, set interval="since last".'
             )
-        length = length or (gaps.min() if len(gaps) else own or np.inf)
+        length = length or (gaps.min() if len(gaps) else named_span or np.inf)
         if self._dated != "start":
-            is_open = own and length > 1.5 * own and self._dated is None and not is_since_last
-            return Periods(ends - length, ends, self._lead(own), doubt=_WHICH_END * bool(is_open))
+            is_open = (
+                named_span
+                and length > 1.5 * named_span
+                and self._dated is None
+                and not is_since_last
+            )
+            return Periods(
+                ends - length, ends, self._lead(named_span), doubt=_WHICH_END * bool(is_open)
+            )
         if is_since_last and len(gaps):
             return Periods(times, np.append(times[1:], times[-1] + gaps[-1]), self._lead(length))
         return Periods(times, times + length, self._lead(length))

@@ -17,7 +17,7 @@ from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.horizon import forecast_times, present_of
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
@@ -67,7 +67,7 @@ class Calibration:
     """Passed as `rng`, it repeats the calibration."""
 
     def __init__(
-        self, problem: Likelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
+        self, problem: ParticleLikelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
     ) -> None:
         self._problem, self._steps = problem, steps
         self.priors = priors = problem.family.priors
@@ -75,7 +75,7 @@ class Calibration:
         self._models = (
             marks if (marks := models_of(problem.family)) == models_of(problem.family) else None
         )
-        self.seen = problem.seen if isinstance(problem, Likelihood) else problem.target
+        self.seen = problem.seen if isinstance(problem, ParticleLikelihood) else problem.target
         self.posterior = as_draws(by_name(priors.labelled(steps["values"])), attributes)
         names = "log_likelihood", "accepted", "distance"
         self.sample_stats = as_draws({name: steps[name] for name in names if name in steps})
@@ -86,7 +86,7 @@ class Calibration:
         self.exact = attributes["accuracy"] == "exact"
 
     def __repr__(self) -> str:
-        medians = ", ".join(f"{k} {np.median(own):.4g}" for k, own in self.posterior.items())
+        medians = ", ".join(f"{k} {np.median(draws):.4g}" for k, draws in self.posterior.items())
         return (
             f"<Calibration: medians {medians}; effective sample size "
             f"{min(self.ess.values()):,.0f}, R-hat {max(self.rhat.values()):.3f}>"
@@ -123,11 +123,11 @@ class Calibration:
         import xarray as xr
 
         labels: dict[Any, Any] = dict(self.posterior.coords)
-        if not isinstance(self._problem, Likelihood):
+        if not isinstance(self._problem, ParticleLikelihood):
             return xr.Dataset({"simulated": ((*DRAWS, "datum"), self._steps["simulated"])}, labels)
         rng = np.random.default_rng([self.seed, 2])
         tables = self._problem.paths_as_tables(self._steps["path"], self._steps["values"], rng)
-        variables = {name: ((*DRAWS, "time", "series"), own) for name, own in tables.items()}
+        variables = {name: ((*DRAWS, "time", "series"), table) for name, table in tables.items()}
         return xr.Dataset(variables, labels | self._coordinates(self._problem.seen.times))
 
     @entry_point("Give fewer runs, times or workers.")
@@ -170,7 +170,7 @@ class Calibration:
             32 * count * len(grid) * columns, "The forecast", "Give fewer runs or times."
         )
         starts = self._starts(count, grid, np.random.default_rng(seed))
-        is_filtered = isinstance(problem, Likelihood)
+        is_filtered = isinstance(problem, ParticleLikelihood)
         work: Any = futures.futures_by_filter if is_filtered else futures.futures_by_simulation
         executor = new_executor(problem, plan, workers, client)
         with contextlib.closing(executor), staged_bar(progress) as show:
@@ -178,7 +178,9 @@ class Calibration:
             tasks.report("runs", 0, count)
             arrays = joined(tasks.each("forecast", work, starts, count))
         plan.warn_of_early_stops(np.bincount(arrays["reasons"], minlength=16))
-        values = np.repeat([own.values for own in starts], [own.runs for own in starts], axis=0)
+        values = np.repeat(
+            [start.values for start in starts], [start.runs for start in starts], axis=0
+        )
         parameters = by_name(problem.family.priors.labelled(values))
         result = futures.as_forecast(arrays, plan, self._coordinates(grid), parameters)
         # Of log-likelihood, against the draws' own filters.
@@ -232,7 +234,7 @@ class Calibration:
 
     def _starts(self, count: int, times: Floats, rng: np.random.Generator) -> list[futures.Start]:
         """Draws spread evenly over the chains. Those that are one state share its filter."""
-        flat = {k: own.reshape(-1, *own.shape[2:]) for k, own in self._steps.items()}
+        flat = {k: steps.reshape(-1, *steps.shape[2:]) for k, steps in self._steps.items()}
         chosen = systematic_choice(np.ones(len(flat["seed"])), count, rng)
         _, firsts, counts = np.unique(flat["seed"][chosen], return_index=True, return_counts=True)
         logs, size = flat.get("log_likelihood", np.zeros(len(flat["seed"]))), self.particles or 0

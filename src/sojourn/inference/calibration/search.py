@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.filter import in_words
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.likelihood import Estimator, ParticleLikelihood
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
@@ -43,7 +43,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    def __init__(self, likelihood: Likelihood, tasks: Tasks, particles: int | None) -> None:
+    def __init__(self, likelihood: ParticleLikelihood, tasks: Tasks, particles: int | None) -> None:
         self._likelihood, self._tasks, self._given = likelihood, tasks, particles
         self._dimension = len(likelihood.priors)
         self._count = 32 * (1 + self._dimension)
@@ -141,12 +141,12 @@ class Search:
     def _next_power(self, logs: Floats, offsets: Floats, power: float) -> float:
         """The greatest that leaves enough effective points."""
 
-        def worth(own: float) -> float:
-            return effective_size(weights_of(offsets + _raised(logs, own)))
+        def worth(trial: float) -> float:
+            return effective_size(weights_of(offsets + _raised(logs, trial)))
 
         wanted = max(self._enough, 0.2 * worth(power))
         tried = np.geomspace(max(power, 1e-12), 1, 200)
-        return max((float(own) for own in tried if worth(own) >= wanted), default=power)
+        return max((float(trial) for trial in tried if worth(trial) >= wanted), default=power)
 
     def _flattened(self, logs: Floats) -> Floats:
         """As weights, made more even if too few points would count."""
@@ -163,7 +163,7 @@ def _raised(logs: Floats, power: float) -> Floats:
 def _estimate_each(
     given: tuple[Floats, Floats, int],
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ParticleLikelihood,
     context: TaskContext,
 ) -> Arrays:
     points, floors, size = given

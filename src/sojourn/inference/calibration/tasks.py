@@ -57,8 +57,8 @@ class Tasks:
         """Unless the store has better ones: at a smaller tolerance, or more."""
         if store := self._store:
             kept = store.read(POSTERIOR)
-            own = -tolerance, draws["values"].size
-            if not kept or (-float(kept["tolerance"]), kept["values"].size) < own:
+            merit = -tolerance, draws["values"].size
+            if not kept or (-float(kept["tolerance"]), kept["values"].size) < merit:
                 store.write(POSTERIOR, draws | {"tolerance": np.array(tolerance)})
 
 
@@ -67,11 +67,11 @@ def _named(name: str, work: Callable[..., Arrays], *arguments: Any) -> tuple[str
 
 
 def joined(results: Sequence[Arrays], axis: int = 0) -> Arrays:
-    return {name: np.concatenate([own[name] for own in results], axis) for name in results[0]}
+    return {name: np.concatenate([arrays[name] for arrays in results], axis) for name in results[0]}
 
 
 def stacked(results: Sequence[Arrays]) -> Arrays:
-    return {name: np.stack([own[name] for own in results]) for name in results[0]}
+    return {name: np.stack([arrays[name] for arrays in results]) for name in results[0]}
 
 
 def fresh_seed(rng: np.random.Generator) -> int:

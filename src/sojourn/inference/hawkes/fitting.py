@@ -14,7 +14,7 @@ from sojourn.errors import SojournError, SojournWarning, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
-from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
+from sojourn.inference.hawkes.likelihood import BaselineSteps, HawkesLikelihood
 from sojourn.inference.hawkes.reading import MOST_UNSEEN, Magnitudes, Reading
 from sojourn.inference.hawkes.search import Optimum, likeliest
 from sojourn.models.hawkes.model import Hawkes
@@ -49,14 +49,14 @@ class HawkesFit:
     """That of the parameters' times, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
-        self.kernel, self._reading, self._summit = kernel, reading, reading.optimum
+        self.kernel, self._reading, self._optimum = kernel, reading, reading.optimum
         self._parameters, self.model = reading.parameters(), self._model(False)
         self.parameters = {name: found.value for name, found in self._parameters.items()}
         self.errors = {name: found.error for name, found in self._parameters.items()}
-        self.branching_ratio, self.loglik = self.model.branching_ratio, self._summit.value.loglik
-        self.n_events, n_free = reading.likelihood.events.size, self._summit.is_free.sum()
+        self.branching_ratio, self.loglik = self.model.branching_ratio, self._optimum.value.loglik
+        self.n_events, n_free = reading.likelihood.events.size, self._optimum.is_free.sum()
         self.unit = reading.likelihood.events.calendar.unit
-        self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._summit)
+        self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._optimum)
 
     def _model(self, continued: bool) -> Hawkes:
         with warnings.catch_warnings(action="ignore", category=SojournWarning):
@@ -83,27 +83,27 @@ class HawkesFit:
         """The fitted ones, each with its chance of being `background`, and its `rescaled_gap`."""
         import pandas as pd
 
-        own, first = self._reading.likelihood.events, self._reading.likelihood.events.first
-        columns: dict[str, Any] = {"time": own.origin + own.times[first:]}
-        if own.calendar.origin is not None:
-            columns["date"] = own.calendar.dates_of(columns["time"])
-        columns["process"] = np.array(own.labels, object)[own.sources[first:]]
-        columns |= {} if own.marks is None else {"mark": own.marks[first:]}
-        columns |= {"background": self._summit.value.background, "rescaled_gap": self._rescaled}
+        events, first = self._reading.likelihood.events, self._reading.likelihood.events.first
+        columns: dict[str, Any] = {"time": events.origin + events.times[first:]}
+        if events.calendar.origin is not None:
+            columns["date"] = events.calendar.dates_of(columns["time"])
+        columns["process"] = np.array(events.labels, object)[events.sources[first:]]
+        columns |= {} if events.marks is None else {"mark": events.marks[first:]}
+        columns |= {"background": self._optimum.value.background, "rescaled_gap": self._rescaled}
         return pd.DataFrame(columns)
 
     @functools.cached_property
     def _rescaled(self) -> Floats:
-        return self._reading.likelihood.rescaled_gaps(self._summit.point)
+        return self._reading.likelihood.rescaled_gaps(self._optimum.point)
 
     @functools.cached_property
     def _shares(self) -> dict[str, Floats]:
         """Uniform if the model is right. Single gaps would miss slow swings, which runs show."""
         each = [self._rescaled[rows] for rows in self._reading.likelihood.rows]
-        runs = np.concatenate([own[: len(own) // _RUN * _RUN] for own in each]).reshape(-1, _RUN)
+        runs = np.concatenate([gaps[: len(gaps) // _RUN * _RUN] for gaps in each]).reshape(-1, _RUN)
         shares = {"gaps": -np.expm1(-self._rescaled)}
         shares[f"sums of {_RUN}"] = scipy.special.gammainc(_RUN, runs.sum(axis=1))
-        return {name: own for name, own in shares.items() if len(own)}
+        return {name: sample for name, sample in shares.items() if len(sample)}
 
     @functools.cached_property
     def p_value(self) -> float:
@@ -112,7 +112,7 @@ class HawkesFit:
         It joins two Kolmogorov-Smirnov tests, of the gaps and of their sums, by Bonferroni's rule.
         The model was fitted to the same events, so it errs on the high side.
         """
-        each = [scipy.stats.kstest(own, "uniform").pvalue for own in self._shares.values()]
+        each = [scipy.stats.kstest(sample, "uniform").pvalue for sample in self._shares.values()]
         return float(min(len(each) * min(each), 1))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -196,28 +196,28 @@ def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple
         raise SojournError(f"Only a mixture has components. Leave them out for {kernel}.")
     if horizon is not None and kernel not in ("powerlaw", "etas"):
         raise SojournError(f"Only a power law has a horizon. Leave it out for {kernel}.")
-    if kernel != "etas" and any(own is not None for own in magnitudes):
+    if kernel != "etas" and any(option is not None for option in magnitudes):
         raise SojournError(f'm0, m_ref and m_max belong to "etas". Leave them out for {kernel}.')
 
 
-def _steps(period: Any, steps: Any, baseline: Any, span: float) -> Steps:
+def _steps(period: Any, steps: Any, baseline: Any, span: float) -> BaselineSteps:
     if period is None:
         if steps is not None:
             raise SojournError("steps divide a period. Give one, or leave steps out.")
-        return Steps()
+        return BaselineSteps()
     if baseline is not None:
         raise SojournError("With a period, the baseline is fitted. Leave one of them out.")
     if period > span:
         raise SojournError(
             f"The window of {span:g} is shorter than the period. Give it in that unit."
         )
-    return Steps(
+    return BaselineSteps(
         checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500), period
     )
 
 
 def _warn_of_doubts(found: HawkesFit) -> None:
-    if not found._summit.has_converged:
+    if not found._optimum.has_converged:
         warn("The search had not converged when it ended, so the fit may not be the likeliest.")
     if unsettled := [name for name, error in found.errors.items() if math.isnan(error)]:
         cause = (

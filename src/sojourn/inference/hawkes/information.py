@@ -34,7 +34,7 @@ class Information(NamedTuple):
         scale = moving / np.sqrt(np.bincount(self.places.ravel(), diagonal.ravel()) + 1e-6)
         wanted, split = scale * gradient, -self.n_shared
         steps, others = np.hsplit(self.places, [self.steps.shape[1]])
-        own, shared = others[:, :split], others[0, split:]
+        branching, shared = others[:, :split], others[0, split:]
         pivots = self.steps * scale[steps] ** 2 + damping
         cross = self.cross * scale[steps][:, :, None] * scale[others][:, None]
         rest = self.rest * scale[others][:, :, None] * scale[others][:, None]
@@ -43,14 +43,14 @@ class Information(NamedTuple):
         paid = np.einsum("ksm,ks->km", cross, wanted[steps] / pivots)
         border = rest[:, :split, split:]
         found = np.linalg.solve(
-            rest[:, :split, :split] + damping * np.eye(own.shape[1]),
-            np.dstack([wanted[own] - paid[:, :split], border]),
+            rest[:, :split, :split] + damping * np.eye(branching.shape[1]),
+            np.dstack([wanted[branching] - paid[:, :split], border]),
         )
         lent = (np.dstack([-paid[:, split:], rest[:, split:, split:]]) - border.mT @ found).sum(0)
         step = np.zeros(len(gradient))
         corner = lent[:, 1:] + damping * np.eye(self.n_shared)
         step[shared] = np.linalg.solve(corner, wanted[shared] + lent[:, 0])
-        step[own] = found[:, :, 0] - found[:, :, 1:] @ step[shared]
+        step[branching] = found[:, :, 0] - found[:, :, 1:] @ step[shared]
         step[steps] = (wanted[steps] - np.einsum("ksm,km->ks", cross, step[others])) / pivots
         return np.asarray(scale * step)
 
@@ -59,11 +59,11 @@ class Information(NamedTuple):
         split, parts, lent = -self.n_shared, [], []
         for steps, cross, rest, places in zip(*self[:4], strict=True):
             block, kept = np.block([[np.diag(steps), cross], [cross.T, rest]]), is_free[places]
-            own = (block * np.outer(~is_stuck[places], ~is_stuck[places]))[np.ix_(kept, kept)]
-            curvatures, axes = np.linalg.eigh(np.nan_to_num(own[:split, :split]))
-            border = axes[:, curvatures >= FLAT].T @ own[:split, split:]
-            lent.append(own[split:, split:] - border.T / curvatures[curvatures >= FLAT] @ border)
-            parts.append((places[kept], own))
-        for (_, own), its_share in zip(parts, lent, strict=True):
-            own[split:, split:] += sum(lent) - its_share
+            matrix = (block * np.outer(~is_stuck[places], ~is_stuck[places]))[np.ix_(kept, kept)]
+            curvatures, axes = np.linalg.eigh(np.nan_to_num(matrix[:split, :split]))
+            border = axes[:, curvatures >= FLAT].T @ matrix[:split, split:]
+            lent.append(matrix[split:, split:] - border.T / curvatures[curvatures >= FLAT] @ border)
+            parts.append((places[kept], matrix))
+        for (_, matrix), its_share in zip(parts, lent, strict=True):
+            matrix[split:, split:] += sum(lent) - its_share
         return parts

@@ -107,7 +107,7 @@ class Exponentials(Kernel):
         if self.count == 1:
             return {"rate": rates[0]}
         lists = {"weights": weights[np.argsort(-rates)], "rates": -np.sort(-rates)}
-        return {f"{name}[{k}]": x for name, own in lists.items() for k, x in enumerate(own)}
+        return {f"{name}[{k}]": x for name, values in lists.items() for k, x in enumerate(values)}
 
 
 class Power(Kernel):

@@ -33,7 +33,7 @@ class Value(NamedTuple):
     background: Floats
 
 
-class Steps(NamedTuple):
+class BaselineSteps(NamedTuple):
     """A baseline's equal steps in a period, which begins at the log's time 0."""
 
     size: int = 1
@@ -51,7 +51,9 @@ class Steps(NamedTuple):
 
 
 class HawkesLikelihood:
-    def __init__(self, events: Events, kernel: Kernel, steps: Steps, is_marked: bool) -> None:
+    def __init__(
+        self, events: Events, kernel: Kernel, steps: BaselineSteps, is_marked: bool
+    ) -> None:
         self.events, self.kernel, self.steps, self.is_marked = events, kernel, steps, is_marked
         self.size, self.lags = len(events.labels), events.lags
         self.unit = events.size / self.size / (events.end - events.start)
@@ -109,13 +111,13 @@ class HawkesLikelihood:
         information = Information(steps, cross, rest, self._places, width - size)
         loglik, background = 0.0, np.empty(events.size)
         for target, rows in enumerate(self.rows):
-            branching, own = parts.branching[:, target], heights[rows] if size > 1 else heights
+            branching, felt = parts.branching[:, target], heights[rows] if size > 1 else heights
             base = self.unit * parts.baseline[target, self._cells[rows]]
-            rates = base + own[..., 0] @ branching
+            rates = base + felt[..., 0] @ branching
             if not (rates > 1e-80 * self.unit).all():
                 return Value(-np.inf, gradient, information, background)
-            by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
-            scores, cells = np.hstack([own[..., 0], by_shape]) / rates[:, None], self._cells[rows]
+            by_shape = np.einsum("esk,s->ek", felt[..., 1:], branching)
+            scores, cells = np.hstack([felt[..., 0], by_shape]) / rates[:, None], self._cells[rows]
             by_step = self.unit / rates
             costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
             used, linear = self._places[target], n_steps + size
@@ -137,7 +139,7 @@ class HawkesLikelihood:
         if self.size == 1:
             return np.asarray((areas @ scales).T[None])
         each = (events.sources == source for source in range(self.size))
-        return np.array([(areas[:, own] @ scales[own]).T for own in each])
+        return np.array([(areas[:, rows] @ scales[rows]).T for rows in each])
 
     def rescaled_gaps(self, point: Floats) -> Floats:
         """The integral of each process's rate from one of its events to the next."""
@@ -153,9 +155,9 @@ class HawkesLikelihood:
         spent = np.cumsum(begun, axis=0)[np.searchsorted(times, times[first:])] - to_come
         gaps = np.empty(events.size)
         for target, rows in enumerate(self.rows):
-            own = np.append(0, rows + 1)
-            base = self._baseline_area(parts.baseline[target], self._phases(times[first:][own]))
-            gaps[rows] = np.diff(self.unit * base + spent[own] @ parts.branching[:, target])
+            places = np.append(0, rows + 1)
+            base = self._baseline_area(parts.baseline[target], self._phases(times[first:][places]))
+            gaps[rows] = np.diff(self.unit * base + spent[places] @ parts.branching[:, target])
         return np.maximum(gaps, 0)
 
     def _baseline_area(self, values: Floats, times: Floats) -> Floats:

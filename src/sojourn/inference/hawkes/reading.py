@@ -54,17 +54,19 @@ class Reading:
         return np.asarray(branching * whole / self.likelihood.area(shape)[0])
 
     def named(self, point: Floats) -> dict[str, float]:
-        own = self.likelihood
-        baseline, branching, shape, alpha = own.parts(point)
-        labels = [[] if own.size == 1 else [str(label)] for label in self._events.labels]
-        steps = [[] if own.steps.size == 1 else [str(k)] for k in range(own.steps.size)]
-        found = _by_name("baseline", labels, steps, own.unit * baseline)
+        likelihood = self.likelihood
+        baseline, branching, shape, alpha = likelihood.parts(point)
+        labels = [[] if likelihood.size == 1 else [str(label)] for label in self._events.labels]
+        steps = [
+            [] if likelihood.steps.size == 1 else [str(k)] for k in range(likelihood.steps.size)
+        ]
+        found = _by_name("baseline", labels, steps, likelihood.unit * baseline)
         found = found if self.optimum.is_free[0] else {}
-        kernel = own.kernel.named(shape)
+        kernel = likelihood.kernel.named(shape)
         if self._sizes is None:
             return found | _by_name("branching", labels, labels, self.branching(point)) | kernel
-        log_size = alpha[0] * self._sizes.m_ref - own.scales(alpha)[1]
-        height = branching[0, 0] / own.area(shape)[0] * kernel["c"] ** kernel["p"]
+        log_size = alpha[0] * self._sizes.m_ref - likelihood.scales(alpha)[1]
+        height = branching[0, 0] / likelihood.area(shape)[0] * kernel["c"] ** kernel["p"]
         return found | {"K": height * math.exp(log_size), **kernel, "alpha": alpha[0]}
 
     def parameters(self) -> dict[str, Parameter]:
@@ -96,10 +98,13 @@ class Reading:
         moved = [list(self.named(point + _STEP * step).values()) for step in steps]
         slopes, n_fixed = (np.array(moved) - values).T / _STEP, int(np.sum(~is_free))
         errors = np.empty(len(values))
-        for own, information in value.information.by_process(is_free, is_stuck):
+        for coordinates, information in value.information.by_process(is_free, is_stuck):
             uncertainty = Uncertainty(information)
-            for row in (*own[:-n_shared] - n_fixed, *range(own[-n_shared] - n_fixed, len(values))):
-                slope = slopes[row, 0] * (own == row + n_fixed)
+            for row in (
+                *coordinates[:-n_shared] - n_fixed,
+                *range(coordinates[-n_shared] - n_fixed, len(values)),
+            ):
+                slope = slopes[row, 0] * (coordinates == row + n_fixed)
                 slope[-n_shared:] = slopes[row, 1:]
                 errors[row] = uncertainty.of(slope).error
         return errors
@@ -118,30 +123,30 @@ class Reading:
 
     def model(self, continued: bool) -> Hawkes:
         calendar, events = self._events.calendar, self._events
-        own = (
+        axis = (
             calendar.starting_at(events.origin + events.end)
             if continued
             else Calendar(calendar.unit)
         )
-        return bind(self._model(continued), own if own.unit else None, None)  # type: ignore[return-value]
+        return bind(self._model(continued), axis if axis.unit else None, None)  # type: ignore[return-value]
 
     def _model(self, continued: bool) -> Hawkes:
-        own, events, point = self.likelihood, self._events, self.optimum.point
+        likelihood, events, point = self.likelihood, self._events, self.optimum.point
         options: dict[str, Any] = {}
         if continued:
             labels = np.array(events.labels, object)[events.sources]
             history = {"time": events.times, "process": labels, "mark": events.marks}
             options = {"history": history, "now": events.end}
-        baseline, _, shape, _ = own.parts(point)
+        baseline, _, shape, _ = likelihood.parts(point)
         shift = float(events.by_wall_clock([events.end])[0]) if continued else 0.0
-        rates = [self._baseline(own.unit * values, shift) for values in baseline]
+        rates = [self._baseline(likelihood.unit * values, shift) for values in baseline]
         if self._sizes:
             (b, least), named = self._b_value(), self.named(point)
             options |= {name: float(named[name]) for name in ("K", "c", "p", "alpha")}
             options |= self._sizes._replace(m0=least)._asdict()
             return ETAS(rates[0], b=b.value, horizon=self.horizon, **options)
-        kernel, branching = own.kernel.law(shape, self.horizon)[0], self.branching(point)
-        if own.size == 1:
+        kernel, branching = likelihood.kernel.law(shape, self.horizon)[0], self.branching(point)
+        if likelihood.size == 1:
             return Hawkes(rates[0], branching.item(), kernel, **options)
         return Hawkes(rates, branching, kernel, labels=events.labels, **options)
 
@@ -175,7 +180,9 @@ def _steps_of(marks: Floats, m0: float) -> tuple[float, float]:
     levels, counts = np.unique(marks.round(6), return_counts=True)
     commonest = levels[counts.argmax()]
     cells = {step: (marks - commonest) / step for step in _GRIDS}
-    shares = {step: float(np.mean(np.abs(own - own.round()) < 1e-3)) for step, own in cells.items()}
+    shares = {
+        step: float(np.mean(np.abs(cell - cell.round()) < 1e-3)) for step, cell in cells.items()
+    }
     fine = next((step for step, share in shares.items() if share == 1 and len(levels) > 1), 0.0)
     coarse = next((step for step, share in shares.items() if share > 0.75), 0.1)
     coarse = max(coarse, 0.1)

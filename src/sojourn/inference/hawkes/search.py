@@ -60,16 +60,18 @@ def _start(likelihood: HawkesLikelihood, scale: float, baseline: float | None) -
     )
 
 
-def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled: float) -> Optimum:
-    places = own.parts(np.arange(len(point)))
+def _climb(
+    likelihood: HawkesLikelihood, point: Floats, baseline: float | None, settled: float
+) -> Optimum:
+    places = likelihood.parts(np.arange(len(point)))
     low, high = np.zeros(len(point)), np.full(len(point), np.inf)
-    low[places.shape], high[places.shape] = own.kernel.bounds(own.lags)
-    if own.is_marked:
-        reach = 50 / max(np.ptp(np.asarray(own.events.marks)), 1e-9)
+    low[places.shape], high[places.shape] = likelihood.kernel.bounds(likelihood.lags)
+    if likelihood.is_marked:
+        reach = 50 / max(np.ptp(np.asarray(likelihood.events.marks)), 1e-9)
         low[places.alpha], high[places.alpha] = -reach, reach
     is_free, curved = np.ones(len(point), bool), np.append(places.shape, places.alpha)
     is_free[places.baseline] = baseline is None
-    value, damping, gain = own(point), 1e-3, np.inf
+    value, damping, gain = likelihood(point), 1e-3, np.inf
     for _ in range(_MOST_STEPS if value.loglik > -np.inf else 0):
         is_held = ((point <= low) & (value.gradient <= 0)) | (
             (point >= high) & (value.gradient >= 0)
@@ -81,10 +83,10 @@ def _climb(own: HawkesLikelihood, point: Floats, baseline: float | None, settled
         step = value.information.step(value.gradient, moving, damping)
         step[curved] /= max(1.0, np.abs(step[curved]).max() / _LONGEST_STEP)
         trial = np.clip(point + step, low, high)
-        if (found := own(trial)).loglik > value.loglik:
+        if (found := likelihood(trial)).loglik > value.loglik:
             point, value, damping = trial, found, max(damping / 10, 1e-9)
         else:
             damping = max(10 * damping, 1e-3)
     is_stuck = np.zeros(len(point), bool)
     is_stuck[curved] = ((point <= low) | (point >= high))[curved]
-    return Optimum(own, point, value, is_free, is_stuck, bool(gain < _NEAR))
+    return Optimum(likelihood, point, value, is_free, is_stuck, bool(gain < _NEAR))

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, *columns: Floats | float) -> "Rows":
-        return cls(*(np.array(own, float) for own in np.broadcast_arrays(*columns)))
+        return cls(*(np.array(column, float) for column in np.broadcast_arrays(*columns)))
 
     def part(self, which: np.ndarray) -> "Rows":
         return Rows(*(column[which] for column in self))

@@ -108,7 +108,7 @@ def fit_rhythm(
     steps: int | None = None,
     origin: Any = 0,
 ) -> Rhythm:
-    """Estimate a pace that repeats every `period`, together with the law of the gaps on its clock.
+    """LawEstimate a pace that repeats every `period`, together with the law of the gaps on its clock.
 
     The law is of `family`, or the best by BIC of those listed or of the usual ones. The curve has
     so many equal `steps`, or else the shape that BIC prefers, which may be flat. Its time 0 is the

@@ -95,9 +95,9 @@ class Stretches:
         ends += [((cell + 1) % size, within * lengths * is_brief)]
         self._areas = self._matrix(ends, 2 * size + 1)
         # From the values to themselves, and to the areas before each cell and of the whole.
-        own = np.eye(size)
-        cells = (own + np.roll(own, 1, axis=1)) / 2 if shape.is_linear else own
-        self._totals = np.vstack([own, np.zeros(size), np.cumsum(cells, axis=0)])
+        identity = np.eye(size)
+        cells = (identity + np.roll(identity, 1, axis=1)) / 2 if shape.is_linear else identity
+        self._totals = np.vstack([identity, np.zeros(size), np.cumsum(cells, axis=0)])
 
     def _area_up_to(self, place: Floats) -> list[tuple[Any, Any]]:
         size, cell, within = self.shape.size, np.floor(place), place % 1
@@ -110,7 +110,7 @@ class Stretches:
         ]
 
     def _matrix(self, entries: list[tuple[Any, Any]], width: int) -> Any:
-        columns, weights = (np.column_stack(own).ravel() for own in zip(*entries, strict=True))
+        columns, weights = (np.column_stack(part).ravel() for part in zip(*entries, strict=True))
         rows = np.arange(0, len(columns) + 1, len(entries))
         matrix = scipy.sparse.csr_array(
             (weights, columns.astype(int), rows), (len(rows) - 1, width)
@@ -137,7 +137,7 @@ class Stretches:
         is_ended = np.arange(len(logs)) < n_ended
         # About the error of each number.
         unit = math.sqrt(self.shape.n_numbers / n_ended) / 2
-        first, *bounds = (own / unit for own in self.shape.numbers_near(start))
+        first, *bounds = (part / unit for part in self.shape.numbers_near(start))
 
         def cost(numbers: Floats) -> tuple[float, Floats]:
             values, by_numbers = self.shape.values_at(unit * numbers)

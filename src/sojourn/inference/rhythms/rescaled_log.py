@@ -5,7 +5,7 @@ import numpy as np
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.likelihood.windows import Rows
 from sojourn.inference.rhythms.pace import Shape, Stretches
-from sojourn.inference.samples.gaps import Gaps, Waits
+from sojourn.inference.samples.gaps import Gaps, Durations
 from sojourn.inference.samples.windowed import WindowedDelays
 from sojourn.native.arrays import Floats
 
@@ -41,7 +41,10 @@ class RescaledLog:
         return Stretches(self._begins, self._lengths, self.period, shape)
 
     def gaps(self, lengths: Floats) -> Gaps:
-        waits, is_whole = Waits(lengths, self._owners), np.arange(len(lengths)) < self.n_ended
+        waits, is_whole = (
+            Durations(lengths, self._owners),
+            np.arange(len(lengths)) < self.n_ended,
+        )
         return Gaps(waits.part(is_whole), waits.part(~is_whole))
 
     def cells(self, shape: Shape, values: Floats) -> WindowedDelays:

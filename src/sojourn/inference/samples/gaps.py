@@ -11,7 +11,7 @@ from sojourn.inference.likelihood.terms import COARSE, FINE, Cut, Likelihood, Se
 from sojourn.inference.samples.sample import (
     MOST_GROUPS,
     Curves,
-    Groups,
+    WaitGroups,
     Sample,
     kaplan_meier,
     tally,
@@ -21,27 +21,27 @@ from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s
 
 
-class Waits(NamedTuple):
+class Durations(NamedTuple):
     """Each with the number of its group, unless they are all independent."""
 
     values: Floats
     owners: Int32s | None = None
 
-    def part(self, which: np.ndarray) -> "Waits":
-        return Waits(self.values[which], None if self.owners is None else self.owners[which])
+    def part(self, which: np.ndarray) -> "Durations":
+        return Durations(self.values[which], None if self.owners is None else self.owners[which])
 
-    def plus(self, other: "Waits") -> "Waits":
+    def plus(self, other: "Durations") -> "Durations":
         if not len(other.values):
             return self
         owners = None if self.owners is None else np.append(self.groups, other.groups)
-        return Waits(np.append(self.values, other.values), owners)
+        return Durations(np.append(self.values, other.values), owners)
 
     @property
     def groups(self) -> Int32s:
         return np.zeros(0, np.int32) if self.owners is None else self.owners % MOST_GROUPS
 
 
-NO_WAITS = Waits(np.empty(0))
+NO_WAITS = Durations(np.empty(0))
 
 
 class Gaps(Sample):
@@ -51,9 +51,9 @@ class Gaps(Sample):
 
     def __init__(
         self,
-        whole: Waits,
-        censored: Waits = NO_WAITS,
-        leading: Waits = NO_WAITS,
+        whole: Durations,
+        censored: Durations = NO_WAITS,
+        leading: Durations = NO_WAITS,
         span: float = math.inf,
         start: str = "unknown",
     ) -> None:
@@ -67,11 +67,11 @@ class Gaps(Sample):
         )
 
     @functools.cached_property
-    def _ended(self) -> Waits:
+    def _ended(self) -> Durations:
         return self._whole if self._in_equilibrium else self._whole.plus(self._leading)
 
     @functools.cached_property
-    def _unended(self) -> Waits:
+    def _unended(self) -> Durations:
         """In equilibrium, a first wait is a gap seen backwards in time."""
         cut = self._censored.plus(self._leading) if self._in_equilibrium else self._censored
         return cut.part(cut.values > 0)
@@ -99,12 +99,12 @@ class Gaps(Sample):
         )
 
     @functools.cached_property
-    def groups(self) -> Groups | None:
+    def groups(self) -> WaitGroups | None:
         if self._whole.owners is None:
             return None
         sizes = np.bincount(np.append(self._ended.groups, self._unended.groups)).astype(float)
         sizes = np.pad(sizes, (0, max(self._leading.groups.max(initial=0) + 1 - len(sizes), 0)))
-        return Groups(scipy.sparse.hstack(self._tallies(len(sizes)), "csr"), sizes)
+        return WaitGroups(scipy.sparse.hstack(self._tallies(len(sizes)), "csr"), sizes)
 
     def _tallies(self, n_groups: int) -> list[Any]:
         parts: Any = self.coarse.parts

@@ -11,7 +11,7 @@ from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, counted
 from sojourn.inference.delays import Delays
 from sojourn.inference.event_log import EventLog
-from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Waits
+from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Durations
 from sojourn.inference.samples.rounded import OFF_GRID, RoundedGaps, on_grid, step_that_matters
 from sojourn.inference.samples.sample import Sample
 from sojourn.inference.samples.windowed import WindowedDelays
@@ -57,9 +57,9 @@ def observe_gaps(
             raise SojournError("A log's censored gaps come from its window. Use log.within().")
         whole, cut, leading, span = _waits_of(data, step, start)
     else:
-        whole = Waits(as_gaps(data))
+        whole = Durations(as_gaps(data))
         if censored is not None and np.size(censored):
-            cut = Waits(_as_censored(censored, len(whole.values)))
+            cut = Durations(_as_censored(censored, len(whole.values)))
     _require_enough(len(whole.values), bool(cut.values.any()))
     if not whole.values.any() and not (step and cut.values.any()):
         raise SojournError("The gaps are all 0, so no law can be told. Give finer times.")
@@ -100,7 +100,9 @@ def _lacks_ties(data: Data, gaps: Floats, step: float) -> bool:
     return bool(gaps.all() and np.sum(gaps == step) >= _MANY_ONES)
 
 
-def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Waits, Waits, float]:
+def _waits_of(
+    log: EventLog, step: float | None, start: str
+) -> tuple[Durations, Durations, Durations, float]:
     """The whole gaps, the waits that the window cuts at its end and at its start, and its span."""
     gaps, owners, entities = log.gaps(), None, None
     if len(log.entities) > 1:
@@ -110,7 +112,7 @@ def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Wai
         owners = (np.arange(len(gaps)) // math.isqrt(len(gaps))).astype(np.int32)
         entities = np.zeros(1, np.int32)
     if not (window := log._observed):
-        return Waits(gaps, owners), NO_WAITS, NO_WAITS, math.inf
+        return Durations(gaps, owners), NO_WAITS, NO_WAITS, math.inf
     before, after = log._edge_gaps()
     span = window.end - window.start
     if step:
@@ -118,12 +120,12 @@ def _waits_of(log: EventLog, step: float | None, start: str) -> tuple[Waits, Wai
         inner = round((span - before[0] - after[0]) / step)
         span = (cells_before[0] + inner + 1 + cells_after[0]) * step
         before, after = (cells_before + 0.5) * step, (cells_after + 0.5) * step
-    leading = Waits(before, entities)
+    leading = Durations(before, entities)
     # An event at the very opening is the one that the ordinary start supposes.
     leading = leading.part(before > 0) if start == "ordinary" else leading
     return (
-        Waits(gaps, owners),
-        Waits(after, entities),
+        Durations(gaps, owners),
+        Durations(after, entities),
         NO_WAITS if start == "unknown" else leading,
         span,
     )
@@ -136,7 +138,7 @@ def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Fl
     """
     slack = OFF_GRID * step
     on_edges = all(
-        abs(own.min() / step - round(own.min() / step)) < OFF_GRID for own in (before, after)
+        abs(edge.min() / step - round(edge.min() / step)) < OFF_GRID for edge in (before, after)
     )
     first, last = np.floor((before + slack) / step), np.floor((after + slack) / step)
     if on_edges and last.min() > 0:
@@ -165,7 +167,7 @@ def _of_delays(delays: Delays) -> Sample:
     are_exact = [not widths.any() for widths in (rows.start_width, rows.end_width[ended])]
     if delays._visible or not all(are_exact):
         return WindowedDelays(rows, delays._visible, delays.growth_rate)
-    return Gaps(Waits(rows.least[ended]), Waits(np.maximum(rows.least[~ended], 0)))
+    return Gaps(Durations(rows.least[ended]), Durations(np.maximum(rows.least[~ended], 0)))
 
 
 def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from sojourn.errors import SojournError
 from sojourn.inference.likelihood.terms import Cut, Likelihood, Whole
 from sojourn.inference.likelihood.windows import Rows, Windows, joined
-from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Waits
+from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Durations
 from sojourn.inference.samples.sample import tally, tally_between
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s, Int64s
@@ -34,9 +34,9 @@ class RoundedGaps(Gaps):
         self,
         step: float,
         merged: bool,
-        whole: Waits,
-        censored: Waits = NO_WAITS,
-        leading: Waits = NO_WAITS,
+        whole: Durations,
+        censored: Durations = NO_WAITS,
+        leading: Durations = NO_WAITS,
         span: float = math.inf,
         start: str = "unknown",
     ) -> None:
@@ -51,7 +51,7 @@ class RoundedGaps(Gaps):
         step, span, whole, leading = self.step, self._span, self._whole, self._leading
         ended = whole.part(whole.values < self._far)
         unended = self._unended.part(self._unended.values < self._far)
-        terms: list[tuple[Waits, float, tuple[Any, float, float]]] = [
+        terms: list[tuple[Durations, float, tuple[Any, float, float]]] = [
             (ended, 1.0, (ended.values - step, step, step)),
             (unended, 1.0, (unended.values - step / 2, step, np.inf)),
         ]
@@ -63,18 +63,21 @@ class RoundedGaps(Gaps):
         if self._merged:
             terms.append((whole.plus(self._censored), -1.0, (0.0, step, np.inf)))
         rows, places = joined(
-            *(Rows.of(least + np.zeros(len(own.values)), *rest) for own, _, (least, *rest) in terms)
+            *(
+                Rows.of(least + np.zeros(len(waits.values)), *rest)
+                for waits, _, (least, *rest) in terms
+            )
         ).distinct()
-        weights = np.concatenate([np.full(len(own.values), weight) for own, weight, _ in terms])
-        return rows, places, weights, np.concatenate([own.groups for own, _, _ in terms])
+        weights = np.concatenate([np.full(len(waits.values), weight) for waits, weight, _ in terms])
+        return rows, places, weights, np.concatenate([waits.groups for waits, _, _ in terms])
 
     @functools.cached_property
-    def _far_waits(self) -> list[Waits]:
-        return [own.part(own.values >= self._far) for own in (self._whole, self._unended)]
+    def _far_waits(self) -> list[Durations]:
+        return [waits.part(waits.values >= self._far) for waits in (self._whole, self._unended)]
 
     def _likelihood(self, width: float) -> Likelihood:
         rows, places, weights, _ = self._near
-        ended, unended = (np.sort(own.values) for own in self._far_waits)
+        ended, unended = (np.sort(waits.values) for waits in self._far_waits)
         windows = Windows(rows, np.bincount(places, weights, len(rows.least)).astype(float))
         # Densities become the chances of cells, and a first wait's is over that of any cell.
         constant = len(ended) * math.log(self.step)
@@ -89,7 +92,7 @@ class RoundedGaps(Gaps):
         parts: Any = self.coarse.parts
         far = zip(self._far_waits, parts, strict=False)
         return [
-            *(tally_between(own.groups, own.values, terms, n_groups) for own, terms in far),
+            *(tally_between(waits.groups, waits.values, terms, n_groups) for waits, terms in far),
             tally(groups, places, (n_groups, len(rows.least)), weights),
         ]
 

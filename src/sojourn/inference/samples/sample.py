@@ -52,7 +52,7 @@ class Sample(ABC):
 
     @property
     @abstractmethod
-    def groups(self) -> "Groups | None":
+    def groups(self) -> "WaitGroups | None":
         """None if the waits are taken to be independent."""
 
     @property
@@ -84,7 +84,7 @@ class Curves(NamedTuple):
     law_after: Floats
 
 
-class Groups(NamedTuple):
+class WaitGroups(NamedTuple):
     """Sets of waits that are independent of each other, though not within.
 
     `weights` is a sparse matrix with each one's part of each weight of `final`.

@@ -9,7 +9,7 @@ from sojourn.inference.likelihood.windows import Rows, Windows, joined, share_wi
 from sojourn.inference.samples.sample import (
     MOST_GROUPS,
     Curves,
-    Groups,
+    WaitGroups,
     Sample,
     kaplan_meier,
     tally,
@@ -38,7 +38,7 @@ class WindowedDelays(Sample):
         self.is_thinned = len(self._distinct[0].least) > 2 * _THINNED
 
     def _terms(self, which: np.ndarray) -> Rows:
-        return joined(*(own.part(which) for own in (self._rows, self._visible) if own))
+        return joined(*(rows.part(which) for rows in (self._rows, self._visible) if rows))
 
     def _signed(self, weights: Floats) -> Floats:
         return np.append(weights, -weights) if self._visible else weights
@@ -71,13 +71,13 @@ class WindowedDelays(Sample):
         return self._likelihood(*self._distinct, np.ones(len(self._typical)))
 
     @functools.cached_property
-    def groups(self) -> Groups | None:
+    def groups(self) -> WaitGroups | None:
         if self._owners is None:
             return None
         owners, (rows, places) = self._owners % MOST_GROUPS, self._distinct
         sizes, weights = np.bincount(owners).astype(float), self._signed(np.ones(len(owners)))
         shape = len(sizes), len(rows.least)
-        return Groups(tally(np.resize(owners, len(places)), places, shape, weights), sizes)
+        return WaitGroups(tally(np.resize(owners, len(places)), places, shape, weights), sizes)
 
     @functools.cached_property
     def survival(self) -> tuple[Floats, Floats]:
@@ -89,7 +89,7 @@ class WindowedDelays(Sample):
         if self._visible:
             # One row's worth of the law, so that lengths which nobody could show follow it.
             found = (found + masses) / (exposure + 1)
-        after, sf = (1 - np.cumsum(own)[:-1] / own.sum() for own in (found, masses))
+        after, sf = (1 - np.cumsum(mass)[:-1] / mass.sum() for mass in (found, masses))
         return Curves(edges, after, after, sf, sf)
 
     def distance(self, law: Law) -> tuple[float, float]:
@@ -125,6 +125,8 @@ class WindowedDelays(Sample):
         """For each row and delay, the chance that the end falls in its window, up to a factor."""
         least, width, end_width = (column[:, None] for column in rows)
         beyond = delays - least
-        width, end_width = (np.where(own > 0, own, 1e-6 * delays[0]) for own in (width, end_width))
+        width, end_width = (
+            np.where(given > 0, given, 1e-6 * delays[0]) for given in (width, end_width)
+        )
         reach, passed = (share_within(x, width, self._growth) for x in (beyond, beyond - end_width))
         return np.asarray(reach - passed)

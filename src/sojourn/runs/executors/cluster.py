@@ -38,12 +38,12 @@ def _reporting_loss() -> Iterator[None]:
 
 def _require_one_python(client: Any) -> None:
     """Code that travels by value would crash another minor version."""
-    found, own = client.get_versions(), "{}.{}".format(*sys.version_info)
+    found, here = client.get_versions(), "{}.{}".format(*sys.version_info)
     for part in (found["scheduler"], *found["workers"].values()):
-        other = ".".join(part.get("host", {}).get("python", own).split(".")[:2])
-        if other != own:
+        other = ".".join(part.get("host", {}).get("python", here).split(".")[:2])
+        if other != here:
             raise SojournError(
-                f"Part of the Dask cluster runs Python {other}, and the client runs {own}. "
+                f"Part of the Dask cluster runs Python {other}, and the client runs {here}. "
                 "Use one version for the scheduler, the workers and the client."
             )
 

@@ -59,11 +59,11 @@ class Plans(distributed.WorkerPlugin):
                 f"A Dask worker cannot import sojourn ({error}). "
                 f"Install sojourn {self.versions[0]} on every worker."
             )
-        own = sojourn.version.__version__, sojourn.version.STREAM_VERSION
-        if own == self.versions:
+        installed = sojourn.version.__version__, sojourn.version.STREAM_VERSION
+        if installed == self.versions:
             return None
         here, there = (
-            f"{name} (stream version {streams})" for name, streams in (own, self.versions)
+            f"{name} (stream version {streams})" for name, streams in (installed, self.versions)
         )
         return (
             f"A Dask worker has sojourn {here}, and the client has {there}. "

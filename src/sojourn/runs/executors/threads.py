@@ -74,8 +74,8 @@ def together(work: Mapping[Any, Callable[[], T]]) -> list[T]:
     """Do each worker's work on a thread, so that Ctrl-C can stop it. Results come in any order."""
     threads, results = Threads(), list[T]()
     try:
-        for worker, own in work.items():
-            threads.start(worker, own)
+        for worker, job in work.items():
+            threads.start(worker, job)
         while len(results) < len(work):
             if ending := threads.wait():
                 results.append(ending[1])

@@ -76,7 +76,7 @@ def merged(
 
     require_same("stream version", found["stream_version"], wanted["stream_version"])
     require_same("seed", found["seed"], wanted["seed"])
-    same_seeds = (bool(own["attributes"].get("same_seeds")) for own in (found, wanted))
+    same_seeds = (bool(manifest["attributes"].get("same_seeds")) for manifest in (found, wanted))
     require_same("same_seeds", *same_seeds)
     require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
     require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)

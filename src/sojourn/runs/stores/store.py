@@ -108,8 +108,8 @@ def manifest_in(folder: Path, name: str, entries: set[str]) -> dict[str, Any] | 
             raise KeyError
     except FileNotFoundError:
         # Another process may have written the manifest just now.
-        own = (LOCK, CLAIM, name)
-        if any(not is_clutter(file) and file.name not in own for file in folder.glob("*")):
+        ours = (LOCK, CLAIM, name)
+        if any(not is_clutter(file) and file.name not in ours for file in folder.glob("*")):
             raise SojournError(
                 f"{folder} holds files and is no store for this. Name a new folder."
             ) from None
