@@ -60,7 +60,7 @@ def calibrate(
     from sojourn.cli.reports import print_forecast, print_readings
     from sojourn.draws.seeds import resolve_seed
     from sojourn.files import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_destination
-    from sojourn.inference.calibration.horizon import forecast_times
+    from sojourn.inference.calibration.forecast import forecast_times
     from sojourn.inference.calibration.priors import Priors
     from sojourn.io.model_files.calibration import data_in, priors_in
     from sojourn.io.model_files.reader import ModelFile

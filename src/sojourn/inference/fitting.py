@@ -12,11 +12,11 @@ from sojourn.calendar import Calendar
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.delays import Delays
-from sojourn.inference.estimate import LawEstimate
 from sojourn.inference.families import PARAMETRIC, likeliest_member
 from sojourn.inference.mixture import estimate_of, likeliest_mixtures
 from sojourn.inference.samples.observe import Data, observe
 from sojourn.inference.samples.sample import Sample
+from sojourn.inference.uncertainty import LawEstimate
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.laws.law import Law
 from sojourn.timed import with_calendar

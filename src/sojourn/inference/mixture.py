@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.inference.estimate import LawEstimate
 from sojourn.inference.likelihood.terms import Likelihood
-from sojourn.inference.parameters import POSITIVE, SHARE, Parameter
 from sojourn.inference.samples.sample import Sample
-from sojourn.inference.uncertainty import Uncertainty
+from sojourn.inference.uncertainty import POSITIVE, SHARE, LawEstimate, Parameter, Uncertainty
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.native.arrays import Floats
 

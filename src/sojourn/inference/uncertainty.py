@@ -1,4 +1,4 @@
-"""How well the data settle a point: by the likelihood's curvature, and by how entities differ."""
+"""How well the data settle a point, and the intervals for parameters and what follows from them."""
 
 import contextlib
 import math
@@ -43,6 +43,8 @@ class Spread(NamedTuple):
 
 
 class Uncertainty:
+    """By the likelihood's curvature, and by how entities differ."""
+
     def __init__(self, information: Floats) -> None:
         size = len(information)
         self._flat, self.covariance = np.eye(size), np.zeros((size, size))
@@ -82,3 +84,79 @@ class Uncertainty:
         # Satterthwaite's degrees of freedom, which are few where a few entities decide all.
         freedom = 3 / np.sum((squares / squares.sum()) ** 2) - 2
         return Spread(plain, math.sqrt(squares.sum()), min(float(freedom), len(squares) - 1))
+
+
+class Scale(NamedTuple):
+    """A coordinate on which a parameter may take any value, and its estimate is nearly normal."""
+
+    to_axis: Callable[[float], float]
+    from_axis: Callable[[float], float]
+
+
+FREE = Scale(float, float)
+POSITIVE = Scale(math.log, np.exp)
+SHARE = Scale(scipy.special.logit, scipy.special.expit)
+
+
+class Parameter(NamedTuple):
+    value: float
+    error: float
+    # None at an edge of the support. Otherwise `spread` is on this scale.
+    scale: Scale | None
+    spread: Spread
+
+    @classmethod
+    def on_scale(cls, scale: Scale, at: float, spread: Spread) -> "Parameter":
+        slope = (scale.from_axis(at + 1e-5) - scale.from_axis(at - 1e-5)) / 2e-5
+        return cls(float(scale.from_axis(at)), float(spread.error * slope), scale, spread)
+
+    @classmethod
+    def at_edge(cls, value: float, overshoot: float) -> "Parameter":
+        """An end of the support, which lies past the data by an exponential `overshoot`."""
+        return cls(value, abs(overshoot), None, Spread(overshoot))
+
+    def interval(self, level: float) -> tuple[float, float]:
+        if self.scale is None:
+            far = max(self.value - self.spread.plain * math.log1p(-level), 0.0)
+            return min(self.value, far), max(self.value, far)
+        at, reach = self.scale.to_axis(self.value), self.spread.reach(level)
+        with np.errstate(over="ignore"):
+            return float(self.scale.from_axis(at - reach)), float(self.scale.from_axis(at + reach))
+
+
+class LawEstimate(NamedTuple):
+    """`member` gives the law at any point, on the axes that `uncertainty` has."""
+
+    member: Member
+    point: Floats
+    uncertainty: Uncertainty
+    parameters: dict[str, Parameter]
+
+    @property
+    def law(self) -> Law:
+        return self.member(self.point)
+
+    def interval(
+        self, figure: Callable[[Law], float], level: float, guide: Callable[[Law], float]
+    ) -> tuple[float, float]:
+        """The figure where the confidence region ends, in the direction in which `guide` changes.
+
+        That is the delta method, but it stays positive and can reach infinity.
+        """
+        steps = _STEP * np.eye(len(self.point))
+        rises = [self._at(guide, x) - self._at(guide, -x) for x in steps]
+        slope = np.array(rises) / (2 * _STEP)
+        if not np.isfinite(slope).all() or math.isnan((spread := self.uncertainty.of(slope)).plain):
+            return math.nan, math.nan
+        if not spread.plain:
+            return (figure(self.law),) * 2
+        step = self.uncertainty.covariance @ slope * (spread.reach(level) / spread.plain**2)
+        low, high = np.sort([self._at(figure, -step), self._at(figure, step)]).tolist()
+        return low, high
+
+    def _at(self, figure: Callable[[Law], float], step: Floats) -> float:
+        try:
+            with np.errstate(over="ignore"):
+                return float(figure(self.member(self.point + step)))
+        except SojournError:
+            return math.nan

@@ -6,9 +6,15 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from sojourn.engine.model_state import STOP_REASONS
+from sojourn.results.outcomes import Outcomes
+from sojourn.results.summaries import Summaries
 from sojourn.runs.blocks import Block, Finished, hold_worker, work_through
-from sojourn.runs.collect import Collector
 from sojourn.runs.executors.executor import Executor
+from sojourn.runs.plan import Plan
+from sojourn.runs.precision import PrecisionWatch
 from sojourn.runs.stores.block_store import BlockStore
 
 _MOST_BLOCK_BYTES = 1 << 24
@@ -20,6 +26,51 @@ _SHARE_AT_RISK, _LONGEST_SECONDS = 0.005, 30.0
 _FEWEST_TURNS = 4
 # Blocks for each slot that may wait for a slow one before them.
 _MOST_BACKLOG = 16
+
+
+class Collector:
+    """Takes in one point's blocks in the order of their runs, however they arrive."""
+
+    def __init__(
+        self, plan: Plan, runs: int, into: Outcomes | Summaries, watch: PrecisionWatch | None
+    ) -> None:
+        self.layout, self.runs_at_once = plan.layout, plan.runs_at_once
+        self.most_runs, self.watch, self._into = runs, watch, into
+        self.n_runs, self.done = 0, False
+        self.reasons = np.zeros(len(STOP_REASONS), np.int64)
+        self._waiting: dict[int, Outcomes] = {}
+
+    @property
+    def backlog(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def progress(self) -> int:
+        """The runs that are made, or no longer needed."""
+        waiting = sum(block.n_runs for block in self._waiting.values())
+        return self.most_runs if self.done else min(self.n_runs + waiting, self.most_runs)
+
+    def add(self, start: int, block: Outcomes) -> None:
+        self._waiting[start] = block
+        while not self.done and self.n_runs in self._waiting:
+            block = self._waiting.pop(self.n_runs)
+            stop = min(self.most_runs, self.watch.next_look) if self.watch else self.most_runs
+            if block.n_runs > stop - self.n_runs:
+                self._waiting[stop] = block.part(slice(stop - self.n_runs, None))
+            self._take(block.part(slice(stop - self.n_runs)))
+        if self.done:
+            self._waiting.clear()
+
+    def _take(self, block: Outcomes) -> None:
+        self._into.write(self.n_runs, block)
+        self.n_runs += block.n_runs
+        self.reasons += block.tally_reasons()
+        self.done = self.n_runs == self.most_runs
+        if self.watch:
+            self.watch.add(block, last=self.done)
+            self.done |= self.watch.reached
+        if self.done and isinstance(self._into, Summaries):
+            self._into.close()
 
 
 class Dealer:

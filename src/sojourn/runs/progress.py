@@ -1,12 +1,12 @@
-"""The progress bar."""
+"""The progress bar, in a terminal or a notebook."""
 
 import contextlib
+import html
 import sys
 import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
-
-from sojourn.runs.notebook_bar import NotebookBar, is_notebook
+from typing import Any
 
 _REFRESH_SECONDS = 0.2
 
@@ -65,3 +65,29 @@ def staged_bar(show: bool | None) -> Iterator[Show]:
             in_notebook.close()
         if bar.live.is_started:
             bar.stop()
+
+
+def is_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+class NotebookBar:
+    """It needs no widgets."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def show(self, done: int, total: int, words: str) -> None:
+        bar = f'<progress value="{done}" max="{total}"></progress> {html.escape(words)}'
+        self._display({"text/plain": words, "text/html": bar})
+
+    def close(self) -> None:
+        if self._handle:
+            self._display({"text/plain": "", "text/html": ""})
+
+    def _display(self, forms: dict[str, str]) -> None:
+        if self._handle:
+            self._handle.update(forms, raw=True)
+        else:
+            self._handle = sys.modules["IPython.display"].display(forms, raw=True, display_id=True)

@@ -1,10 +1,10 @@
 """One run of a model."""
 
 from collections.abc import Iterator
-from typing import Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn import checks
 from sojourn.calls import entry_point
@@ -17,11 +17,11 @@ from sojourn.memory import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model
+from sojourn.native.arrays import Floats
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
 from sojourn.runs.executors.threads import interruptibly
-from sojourn.runs.logged_tables import LoggedTables
 from sojourn.runs.plan import Plan
 from sojourn.runs.resuming import (
     checkpoint_of,
@@ -32,6 +32,10 @@ from sojourn.runs.resuming import (
     take_up,
 )
 from sojourn.runs.worker import FIRST_FUTURE, Worker
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 # Rows that are never written take no memory, so the first chunk can hold most whole runs.
@@ -192,3 +196,62 @@ def _join(chunks: list[LoggedEvents], room: int) -> LoggedEvents:
     if len(chunks) == 1 and len(chunks[0].times) > room // _ROWS_A_CLOCK:
         return chunks[0]
     return LoggedEvents(*map(np.concatenate, zip(*chunks, strict=True)))
+
+
+class LoggedTables:
+    """From the engine's log, whose first `n_initial` rows set the run up."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        outcomes: Outcomes,
+        initial: Floats,
+        rows: LoggedEvents | None,
+        n_initial: int,
+    ) -> None:
+        model, self._layout, self._outcomes = plan.blueprint, plan.layout, outcomes
+        # Not the whole model, which a copy of the run would have to carry.
+        self._event_columns, self._counts_after = model.event_columns, model.counts_after
+        self._first_states = model.first_states
+        self.has_events, self.on_grid = rows is not None, plan.times is not None
+        self._initial = initial
+        self._log, self._n_initial = rows, n_initial
+
+    def __deepcopy__(self, memo: object) -> "LoggedTables":
+        return self
+
+    @property
+    def _rows(self) -> LoggedEvents:
+        assert self._log
+        return self._log.part(slice(self._n_initial, None))
+
+    def events(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {"time": self._rows.times, **self._event_columns(self._rows)}
+        return pd.DataFrame(columns, copy=False)
+
+    def counts(self) -> tuple[Floats, NDArray[Any]]:
+        if self.on_grid:
+            times, values = np.array(self._layout.times), self._outcomes.counts[0].copy()
+        elif self.has_events:
+            times = np.append(0.0, self._rows.times)
+            size = 24 * len(times) * len(self._initial)
+            require_memory(size, "The counts after every event", "Repeat the run with times.")
+            values = np.vstack([self._initial, self._counts_after(self._rows, self._initial)])
+        else:
+            times = np.append(0.0, self._outcomes.end_times)
+            values = np.vstack([self._initial, self._outcomes.final])
+        return times, self._layout.as_counts(values)
+
+    def tallies(self) -> "xr.Dataset":
+        import xarray as xr
+
+        variables = self._layout.tally_variables(self._outcomes.tallies[0].copy(), ())
+        return xr.Dataset(variables, self._layout.coordinates() if variables else {})
+
+    def first_states(self) -> "pd.Series[Any]":
+        assert self._first_states
+        assert self._log
+        states: pd.Series[Any] = self._first_states(self._log.part(slice(self._n_initial)))
+        return states

@@ -18,14 +18,12 @@ from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import Grid
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import Summaries, scalar_names, summary_variables
-from sojourn.runs.collect import Collector
-from sojourn.runs.dealer import Dealer
+from sojourn.runs.dealer import Collector, Dealer
 from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.plan import Plan
 from sojourn.runs.precision import Precision, PrecisionWatch
 from sojourn.runs.progress import progress_bar
-from sojourn.runs.stores.block_store import open_block_store
-from sojourn.runs.stores.manifest import Replan
+from sojourn.runs.stores.block_store import Replan, open_block_store
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
+from sojourn.curves.pace import move_to_calendar, pace_of
 from sojourn.engine.copies import memory_map_of, packer_for
 from sojourn.engine.driver import LAST_TIME, drive
 from sojourn.engine.instants import SLACK
 from sojourn.engine.job import Copies, Job
 from sojourn.engine.log import Log
-from sojourn.engine.model_state import LIMIT, NO_LIMIT, STALLED
+from sojourn.engine.model_state import LIMIT, NO_CLOCKS, NO_LIMIT, STALLED, UNTIL
 from sojourn.engine.sampler import ABANDON, interrupt, retune_clocks
 from sojourn.engine.samplers.choice import class_for
 from sojourn.engine.samplers.full_event_list import FullEventList
@@ -18,12 +20,11 @@ from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.errors import SojournError
 from sojourn.formulas.condition import Watch
-from sojourn.models.blueprint import Loop, Sampling
+from sojourn.models.blueprint import Blueprint, Loop, Sampling
 from sojourn.native.arrays import Floats, Int64s, zeros
 from sojourn.native.struct import Struct
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.arena import Arena, Arrivals
-from sojourn.runs.own_time import OwnTime, common_pace
 from sojourn.runs.plan import Plan
 
 # Far from the streams of whole runs, since the futures may have the seed of their past.
@@ -208,3 +209,49 @@ def _new_job(plan: Plan, slack: float, copies: Copies) -> Job:
         n_tallies=plan.layout.n_tallies,
         **({"has_stop": True, "stop": Watch(plan.stop_when)} if plan.stop_when else {}),
     )
+
+
+def common_pace(model: Blueprint, until: float) -> Curve | None:
+    """That of all its laws, if the model can be run in its own time."""
+    laws = [use.law for use in model.laws]
+    paces = {law.pace for law in laws}
+    if not model.heeds_only_waits or len(paces) > 1 or (pace := paces.pop()) is None:
+        return None
+    # Waits that tie, or round to 0, must be told on which side of a standstill they end.
+    if any(law.has_atoms or law.often_brief for law in laws):
+        return None
+    # If it stops later, whether a clock would yet ring is known only from the clock.
+    return None if until < pace_of(pace).stops < np.inf else pace
+
+
+class OwnTime:
+    """In the own time of the one pace that all its laws have, a model is the plain model.
+
+    So no wait is converted: only a job's limits into own time, and its results back.
+    """
+
+    def __init__(self, curve: Curve, job: Job) -> None:
+        self._curve, self._job, self._until = curve, job, float(job.until)
+        self._stops = max(pace_of(curve).stops, 0.0)
+        limits = self.of(np.append(job.grid, min(job.until, self._stops)))
+        # With `until` at 0, each run's end is given as its last event.
+        job.assign(grid=limits[:-1], horizon=limits[-1], until=0.0)
+
+    def of(self, times: Floats) -> Floats:
+        own_times, finite = times.copy(), np.isfinite(times)
+        own_times[finite] = self._curve.integral(0, times[finite])
+        return own_times
+
+    def restore_events(self, times: Floats) -> None:
+        move_to_calendar(self._curve, times, self._until)
+
+    def restore_ends(self, first_run: int) -> None:
+        """Of the runs that have been finished, from this one on."""
+        job = self._job
+        rows = slice(first_run - job.first_row, job.run - job.first_row)
+        self.restore_events(job.end_times[rows])
+        reached = job.reasons[rows] == UNTIL
+        if self._stops <= self._until:
+            job.reasons[rows][reached] = NO_CLOCKS
+        else:
+            job.end_times[rows][reached] = self._until

@@ -16,7 +16,7 @@ from sojourn.inference.calibration import forecast as futures
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
-from sojourn.inference.calibration.horizon import forecast_times, present_of
+from sojourn.inference.calibration.forecast import forecast_times, present_of
 from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.particles import systematic_choice

@@ -9,8 +9,7 @@ import scipy
 from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
 from sojourn.inference.hawkes.search import Optimum
-from sojourn.inference.parameters import FREE, POSITIVE, Parameter, Scale
-from sojourn.inference.uncertainty import Spread, Uncertainty
+from sojourn.inference.uncertainty import FREE, POSITIVE, Parameter, Scale, Spread, Uncertainty
 from sojourn.models.dating import bind
 from sojourn.models.hawkes.etas import ETAS
 from sojourn.models.hawkes.model import Hawkes

@@ -1,6 +1,7 @@
 """`fit_rhythm`, and what it returns."""
 
 import datetime
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,13 +16,11 @@ from sojourn.dates import in_zone
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, score, warn_if_unsettled
-from sojourn.inference.rhythms.pace import LEAST_PACE, Shape, SineShape, Stretches
-from sojourn.inference.rhythms.rescaled_log import RescaledLog
-from sojourn.inference.rhythms.verdict import spacing_of, verdict_of
+from sojourn.inference.rhythms.pace import LEAST_PACE, RescaledLog, Shape, SineShape, Stretches
 from sojourn.inference.samples.observe import observe
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.law import Law
-from sojourn.native.arrays import Floats
+from sojourn.native.arrays import Floats, Int32s
 from sojourn.timed import with_calendar
 
 if TYPE_CHECKING:
@@ -31,6 +30,9 @@ if TYPE_CHECKING:
 _USUAL = ("gamma", "weibull", "lognormal", "powerlaw", "powerlaw-cutoff", "mixture")
 _REFUSED = {"pareto": "a least gap", "uniform": "a least gap", "powerrates": "no scale"}
 _SHAPES = [SineShape(), *(Shape(size, True) for size in (6, 12, 24, 48, 84))]
+# Chance exceeds this, over the root of the number of gaps, less than once in 1,000 times.
+_MARGIN = 1.6
+_CLOSE = 0.02
 _SHAPES += [Shape(size) for size in (7, 12, 24, 48, 168)]
 _FLAT = Shape(1)
 # By how much of BIC a law must beat the exponential.
@@ -135,7 +137,7 @@ def fit_rhythm(
     found.unit = log.calendar.unit
     with_calendar(found.law, Calendar(found.unit))
     gaps = best.stretches.rescaled(best.values)[: rescaled.n_ended]
-    spacing = spacing_of(gaps, rescaled.gap_owners)
+    spacing = _spacing_of(gaps, rescaled.gap_owners)
     # The verdict is the data's, whichever families were asked for.
     is_exponential = found.family == "exponential" if family is None else None
     curve = with_calendar(shape.curve(best.values, period), _calendar_of_curve(log, period, origin))
@@ -145,7 +147,7 @@ def fit_rhythm(
         found,
         period,
         paced.bic < plain.bic,
-        *verdict_of(is_exponential, spacing, len(log.entities)),
+        *_verdict_of(is_exponential, spacing, len(log.entities)),
         spacing.burstiness,
         _table(models),
         log,
@@ -258,3 +260,41 @@ def _table(models: list[_Joint]) -> "pd.DataFrame":
     rows = [(x.fit.family, len(x.values) > 1, x.n_free, x.loglik, x.bic) for x in models]
     table = pd.DataFrame(rows, columns=["family", "rhythm", "n_parameters", "loglik", "bic"])
     return table.drop_duplicates(["family", "rhythm"]).sort_values("bic", ignore_index=True)
+
+
+class Spacing(NamedTuple):
+    """Gaps as shares of their entity's total, so that unlike rates do not look like bursts."""
+
+    burstiness: float
+    # From the shares of a Poisson process, and what chance explains.
+    distance: float
+    by_chance: float
+
+
+def _spacing_of(gaps: Floats, owners: Int32s) -> Spacing:
+    several = np.bincount(owners)[owners] > 1
+    if not several.any():
+        several, owners = ~several, np.zeros_like(owners)
+    gaps, owners = gaps[several], owners[several]
+    size, shares = np.bincount(owners)[owners], gaps / np.bincount(owners, gaps)[owners]
+    cv = math.sqrt(np.sum((size * shares - 1) ** 2) / np.sum((size - 1) / (size + 1)))
+    uniform, ranks = np.sort(1 - (1 - shares) ** (size - 1)), np.arange(len(gaps)) + 0.5
+    distance = np.abs(uniform - ranks / len(gaps)).max()
+    return Spacing((cv - 1) / (cv + 1), float(distance), _MARGIN / math.sqrt(len(gaps)))
+
+
+def _verdict_of(is_exponential: bool | None, spacing: Spacing, n_entities: int) -> tuple[str, str]:
+    """`is_exponential` is what a comparison of families found, if there was one."""
+    if is_exponential:
+        return "poisson", "no other law is clearly likelier than the exponential"
+    if spacing.distance < max(spacing.by_chance, _CLOSE):
+        if is_exponential is None:
+            return "poisson", "no entity's gaps can be told from a Poisson process's"
+        if n_entities > 1:
+            return "poisson", "each entity looks so, and the law allows for their unlike rates"
+        if spacing.distance < _CLOSE:
+            return "poisson", f"nearly, since a likelier law is within {_CLOSE} of it"
+    within = " within each entity too" * (n_entities > 1)
+    if spacing.burstiness > 0:
+        return "bursty", f"the gaps vary more than a Poisson process's{within}"
+    return "regular", f"the gaps vary less than a Poisson process's{within}"

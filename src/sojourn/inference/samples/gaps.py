@@ -11,8 +11,8 @@ from sojourn.inference.likelihood.terms import COARSE, FINE, Cut, Likelihood, Se
 from sojourn.inference.samples.sample import (
     MOST_GROUPS,
     Curves,
-    WaitGroups,
     Sample,
+    WaitGroups,
     kaplan_meier,
     tally,
     tally_between,

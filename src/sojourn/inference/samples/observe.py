@@ -11,7 +11,7 @@ from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, counted
 from sojourn.inference.delays import Delays
 from sojourn.inference.event_log import EventLog
-from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Durations
+from sojourn.inference.samples.gaps import NO_WAITS, Durations, Gaps
 from sojourn.inference.samples.rounded import OFF_GRID, RoundedGaps, on_grid, step_that_matters
 from sojourn.inference.samples.sample import Sample
 from sojourn.inference.samples.windowed import WindowedDelays

@@ -13,7 +13,7 @@ import numpy as np
 from sojourn.errors import SojournError
 from sojourn.inference.likelihood.terms import Cut, Likelihood, Whole
 from sojourn.inference.likelihood.windows import Rows, Windows, joined
-from sojourn.inference.samples.gaps import NO_WAITS, Gaps, Durations
+from sojourn.inference.samples.gaps import NO_WAITS, Durations, Gaps
 from sojourn.inference.samples.sample import tally, tally_between
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s, Int64s

@@ -9,8 +9,8 @@ from sojourn.inference.likelihood.windows import Rows, Windows, joined, share_wi
 from sojourn.inference.samples.sample import (
     MOST_GROUPS,
     Curves,
-    WaitGroups,
     Sample,
+    WaitGroups,
     kaplan_meier,
     tally,
 )

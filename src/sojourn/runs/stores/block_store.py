@@ -1,25 +1,34 @@
 """A folder of finished blocks, from which a killed sweep resumes. See docs/saved-results.md."""
 
 import contextlib
+import json
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import parse_curve
+from sojourn.errors import SojournError
 from sojourn.files import FileName
-from sojourn.results.grid import Grid, point_key
+from sojourn.laws.law import Law
+from sojourn.laws.text import parse_law
+from sojourn.results.grid import Grid, describe_point, point_key
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.runs.blocks import Block
 from sojourn.runs.plan import Plan
-from sojourn.runs.stores.manifest import Replan, merged, new_manifest
 from sojourn.runs.stores.store import Arrays, Store, manifest_in, open_store
+from sojourn.version import FORMAT_VERSION, STREAM_VERSION
 
 _MANIFEST = "store.json"
 _BLOCK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
 _ENTRIES = {"sojourn_format", "stream_version", "seed", "grid", "layout", "attributes", "points"}
+# Makes the plan for any point, also for one that is not on the present grid.
+Replan = Callable[[dict[str, Any]], Plan]
 
 
 def read_manifest(path: FileName) -> dict[str, Any] | None:
@@ -70,8 +79,111 @@ class BlockStore:
 def open_block_store(
     path: FileName, grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any], replan: Replan
 ) -> Iterator[BlockStore]:
-    folder, wanted = Path(path).expanduser(), new_manifest(grid, plans, attributes)
+    folder, wanted = Path(path).expanduser(), _new_manifest(grid, plans, attributes)
     with open_store(
-        folder, _MANIFEST, _ENTRIES, lambda x: merged(folder, x, wanted, replan)
+        folder, _MANIFEST, _ENTRIES, lambda x: _merged(folder, x, wanted, replan)
     ) as held:
         yield BlockStore(held, [point_key(point) for point in grid.points], plans[0].layout)
+
+
+def _new_manifest(grid: Grid, plans: Sequence[Plan], attributes: dict[str, Any]) -> dict[str, Any]:
+    pairs = zip(grid.points, plans, strict=True)
+    manifest = {
+        "sojourn_format": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "seed": str(attributes["seed"]),
+        "grid": grid.values,
+        "layout": plans[0].layout._asdict(),
+        "attributes": attributes,
+        "points": {point_key(point): _entry(point, plan) for point, plan in pairs},
+    }
+    return dict(json.loads(json.dumps(manifest, default=str)))
+
+
+def _entry(point: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    return {
+        "values": point,
+        "laws": [name for name, value in point.items() if isinstance(value, Law)],
+        "curves": [name for name, value in point.items() if isinstance(value, Curve)],
+        "model": plan.fingerprint(),
+        "text": repr(plan.model),
+        "method": plan.sampler.name,
+        "until": str(plan.until),
+        "max_events": plan.max_events,
+        "stop_when": plan.stop_when and plan.stop_when.text,
+        **_source_entry(plan),
+    }
+
+
+def _source_entry(plan: Plan) -> dict[str, Any]:
+    """A custom model's fingerprint is of bytecode, so another Python must know it by its source."""
+    if plan.blueprint.portable_content is None:
+        return {}
+    content = plan.blueprint.portable_content()
+    return {
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "source": None if content is None else plan.fingerprint(content),
+    }
+
+
+def _merged(
+    folder: Path, found: dict[str, Any] | None, wanted: dict[str, Any], replan: Replan
+) -> dict[str, Any]:
+    """The manifest with the new points added. Every old point must still give its old model."""
+    if found is None:
+        return wanted
+
+    def require_same(what: str, stored: object, given: object, show: bool = True) -> None:
+        if stored != given:
+            values = f" ({stored}, not {given})" * show
+            raise SojournError(
+                f"{folder} was made with another {what}{values}, so its runs cannot be reused. "
+                "It is left as it is, and sojourn.load opens it. Name a new folder."
+            )
+
+    require_same("stream version", found["stream_version"], wanted["stream_version"])
+    require_same("seed", found["seed"], wanted["seed"])
+    same_seeds = (bool(manifest["attributes"].get("same_seeds")) for manifest in (found, wanted))
+    require_same("same_seeds", *same_seeds)
+    require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
+    require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)
+    require_same("report", found["layout"].get("tallies"), wanted["layout"]["tallies"], show=False)
+    require_same("model", found["layout"], wanted["layout"], show=False)
+    for key, old in found["points"].items():
+        new = wanted["points"].get(key) or _entry_today(old, replan)
+        model = f"model at {describe_point(old['values'])}" if old["values"] else "model"
+        if not old.get("source") or old["source"] != new.get("source"):
+            _require_same_python(folder, old, new)
+            require_same(model, old["model"], new.get("model"), show=False)
+        for setting in ("method", "until", "max_events", "stop_when"):
+            require_same(setting, old.get(setting), new[setting])
+    values = {
+        name: list({point_key({name: v}): v for v in (*old, *wanted["grid"][name])}.values())
+        for name, old in found["grid"].items()
+    }
+    return found | {"grid": values, "points": found["points"] | wanted["points"]}
+
+
+def _require_same_python(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if "python" not in old or "python" not in new or old["python"] == new["python"]:
+        return
+    cause = (
+        "the model, or the source of its functions, is not the same"
+        if old["source"] and new["source"]
+        else "the source of the model's functions could not be read under both"
+    )
+    raise SojournError(
+        f"{folder} was made under Python {old['python']}, not {new['python']}, and {cause}. "
+        "It is left as it is, and sojourn.load opens it. "
+        f"Resume it under Python {old['python']}, or name a new folder."
+    )
+
+
+def _entry_today(old: dict[str, Any], replan: Replan) -> dict[str, Any]:
+    """Empty if the point no longer gives a model at all."""
+    try:
+        point = old["values"] | {name: parse_law(old["values"][name]) for name in old["laws"]}
+        point |= {name: parse_curve(point[name]) for name in old.get("curves", ())}
+        return _entry(point, replan(point))
+    except (ValueError, LookupError):
+        return {}
