@@ -132,9 +132,8 @@ class EventLog:
 
     def select(self, entity: Hashable, *others: Hashable) -> "EventLog":
         """The log of one entity, or of several."""
-        each = dict(
-            sorted((span.start, span.stop) for span in map(self._rows_of, (entity, *others)))
-        )
+        spans = map(self._rows_of, (entity, *others))
+        each = dict(sorted((span.start, span.stop) for span in spans))
         rows = np.concatenate([np.arange(*ends) for ends in each.items()])
         owners = np.searchsorted(list(each), rows, "right").astype(np.int32) - 1
         names = [self.entities[owner] for owner in self._owners[list(each)]]
@@ -165,9 +164,8 @@ class EventLog:
     def _bounds(self, start: Any, end: Any) -> tuple[float, float, bool]:
         """From the origin; and whether the end is that of a day, and so not itself included."""
         first = self.calendar.time_of(start, "The window's start")
-        begun, last = (
-            self.calendar.time_of(end, "The window's end", at_end=x) for x in (False, True)
-        )
+        begun = self.calendar.time_of(end, "The window's end")
+        last = self.calendar.time_of(end, "The window's end", at_end=True)
         return first - self._origin, last - self._origin, last > begun
 
     def _period(self, given: Any) -> float:

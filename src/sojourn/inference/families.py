@@ -132,21 +132,17 @@ def _search(name: str, family: _Family, data: Sample, near: Floats | None = None
         for rough in _rough_guesses(data)
         for start in family.starts(rough)
     ]
-    descents = (descend(cost, start) for start in (starts if near is None else [near]))
+    descents = (_descend(cost, start) for start in (starts if near is None else [near]))
     point, runs_away = min(descents, key=lambda found: cost(found[0]))
     if data.is_thinned and cost(point) < math.inf:
-        point = polish(last_cost, point, hessian(cost, point))
+        point = _polish(last_cost, point, _hessian(cost, point))
     if last_cost(point) == math.inf:
         raise SojournError(f"No {name} law can give these {data.noun}s. Choose another family.")
     with np.errstate(invalid="ignore"):
-        information = hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
+        information = _hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
     uncertainty = Uncertainty(information).allow_for_groups(data, member, point)
-    parameters = {
-        key: Parameter.on_scale(scale, at, uncertainty.of(axis))
-        for key, scale, at, axis in zip(
-            family.scales, scales, point, np.eye(len(point)), strict=True
-        )
-    }
+    found = map(Parameter.on_scale, scales, point, map(uncertainty.of, np.eye(len(point))))
+    parameters = dict(zip(family.scales, found, strict=True))
     return LawEstimate(member, point, uncertainty, parameters)
 
 
@@ -204,15 +200,11 @@ def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> 
     return LawEstimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)
 
 
-def descend(cost: Cost, start: Floats, stride: float = 0.4) -> tuple[Floats, NDArray[np.bool_]]:
+def _descend(cost: Cost, start: Floats, stride: float = 0.4) -> tuple[Floats, NDArray[np.bool_]]:
     """The point, and which of its coordinates still ran away when the search gave up."""
     for _ in range(_MOST_DESCENTS):
-        options = {
-            "initial_simplex": start + stride * np.eye(len(start) + 1, len(start)),
-            "xatol": 1e-5,
-            "fatol": 1e-5,
-            "maxfev": 300 * len(start),
-        }
+        simplex, most = start + stride * np.eye(len(start) + 1, len(start)), 300 * len(start)
+        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-5, "maxfev": most}
         bounds = np.column_stack([start - _REACH, start + _REACH])
         with np.errstate(invalid="ignore"):
             found = scipy.optimize.minimize(
@@ -225,7 +217,7 @@ def descend(cost: Cost, start: Floats, stride: float = 0.4) -> tuple[Floats, NDA
     return np.asarray(found.x), at_bound
 
 
-def polish(cost: Cost, point: Floats, curvature: Floats) -> Floats:
+def _polish(cost: Cost, point: Floats, curvature: Floats) -> Floats:
     """From near the least of a dear cost, whose curvature is roughly known."""
     if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 1:
         steps = np.diag(0.05 / np.sqrt(np.diag(curvature)))
@@ -240,10 +232,10 @@ def polish(cost: Cost, point: Floats, curvature: Floats) -> Floats:
             if not (trial := cost(point + step)) < least:
                 break
             point, least = point + step, trial
-    return descend(cost, point, 0.02)[0]
+    return _descend(cost, point, 0.02)[0]
 
 
-def hessian(cost: Cost, point: Floats) -> Floats:
+def _hessian(cost: Cost, point: Floats) -> Floats:
     """Central differences, with each step a fraction of that parameter's standard error."""
     least, steps = cost(point), 0.01 * np.eye(len(point))
     found = np.empty_like(steps)

@@ -1,7 +1,7 @@
 """Fitting laws by maximum likelihood, and comparing the fits."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from sojourn.inference.families import PARAMETRIC, likeliest_member
 from sojourn.inference.mixture import estimate_of, likeliest_mixtures
 from sojourn.inference.samples.observe import Data, observe
 from sojourn.inference.samples.sample import Sample
-from sojourn.inference.uncertainty import LawEstimate
+from sojourn.inference.uncertainty import LawEstimate, LikelihoodFit, score
 from sojourn.laws.exponential import ExponentialMixture
 from sojourn.laws.law import Law
 from sojourn.timed import with_calendar
@@ -31,18 +31,12 @@ _COMPONENT_LIMIT = 50
 _POOR_FIT = 0.1
 
 
-class Fit:
+class Fit(LikelihoodFit):
     """What `fit` returns."""
 
     family: str
     law: Law
     """The likeliest law, ready for any model."""
-    parameters: dict[str, float]
-    errors: dict[str, float]
-    """Standard errors, good for many gaps. NaN where the data do not settle a parameter."""
-    loglik: float
-    aic: float
-    bic: float
     distance: float
     """The largest difference between the law's survival function and the data's."""
     n_gaps: int
@@ -50,28 +44,20 @@ class Fit:
     """That of the law's times, if the data have one."""
 
     def __init__(self, family: str, estimate: LawEstimate, data: Sample) -> None:
-        law, parameters, self._estimate = estimate.law, estimate.parameters, estimate
-        self.family, self.law, self._parameters, self.data = family, law, parameters, data
-        self.parameters = {name: found.value for name, found in parameters.items()}
-        self.errors = {name: found.error for name, found in parameters.items()}
-        self.loglik, self.n_gaps = data.fine(self.law), len(data.whole)
+        self.family, self.law, self.data, self._estimate = family, estimate.law, data, estimate
         # A mixture's weights sum to 1.
-        self._n_free = len(self.parameters) - (family == "mixture")
-        self.aic, self.bic = (score(c, self.loglik, self._n_free, data) for c in ("aic", "bic"))
-        self.distance, self.unit = data.distance(self.law)[0], data.unit
-        with_calendar(law, Calendar(data.unit))
+        n_free = len(estimate.parameters) - (family == "mixture")
+        super().__init__(estimate.parameters, data.fine(self.law), n_free, data.size)
+        self.n_gaps, self.distance = len(data.whole), data.distance(self.law)[0]
+        self.unit = data.unit
+        with_calendar(self.law, Calendar(data.unit))
 
     def __repr__(self) -> str:
         unit = f" in {self.unit}" * bool(self.unit)
         return f"<Fit: {self.law!r}{unit}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
 
-    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """A confidence interval for each parameter: an approximation for many gaps."""
-        level = checks.real("level", level, above=0, below=1)
-        return {name: found.interval(level) for name, found in self._parameters.items()}
-
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """One for the law's mean, likewise. It ends at infinity if the mean may be infinite."""
+        """As `intervals`, for the law's mean. It ends at infinity if the mean may be infinite."""
         level = checks.real("level", level, above=0, below=1)
         # Near an infinite mean, all hangs on the exponent of the tail.
         is_heavy = self.law.moment_limit < 1.01
@@ -82,22 +68,11 @@ class Fit:
         )
 
     def quantile_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
-        """One for `law.ppf(q)`, likewise."""
+        """As `intervals`, for `law.ppf(q)`."""
         q = checks.real("q", q, above=0, below=1)
         level = checks.real("level", level, above=0, below=1)
         at = self.law.ppf(q)
         return self._estimate.interval(lambda law: law.ppf(q), level, lambda law: law.cdf(at))
-
-    @property
-    def _label(self) -> str:
-        return (
-            f"mixture of {len(self.parameters) // 2}" if self.family == "mixture" else self.family
-        )
-
-    @property
-    def _unsettled(self) -> str:
-        """The parameters that the data leave open or push to a limit, if there are any."""
-        return " and ".join(name for name, error in self.errors.items() if math.isnan(error))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data's survival function and the law's."""
@@ -119,16 +94,12 @@ class Comparison(Sequence[Fit]):
     def __len__(self) -> int:
         return len(self._fits)
 
-    def __iter__(self) -> Iterator[Fit]:
-        return iter(self._fits)
-
     def __repr__(self) -> str:
-        formats: Any = {
-            "float_format": "{:.2f}".format,
-            "formatters": {"distance": "{:.4f}".format},
-        }
-        table: str = self.table.drop(columns="law").to_string(index_names=False, **formats)
-        notes = {f.family: f"The data do not settle {f._unsettled}." for f in self if f._unsettled}
+        shown = self.table.drop(columns="law")
+        formats: Any = {"distance": "{:.4f}".format}
+        table = shown.to_string(index_names=False, float_format="{:.2f}".format, formatters=formats)
+        unsettled = {f.family: " and ".join(f._unsettled) for f in self if f._unsettled}
+        notes = {family: f"The data do not settle {names}." for family, names in unsettled.items()}
         table += f"\nTimes are in {self.best.unit}." * bool(self.best.unit)
         return table + "".join(f"\n{name}: {why}" for name, why in (notes | self.omitted).items())
 
@@ -149,7 +120,11 @@ class Comparison(Sequence[Fit]):
         """Draw the data's survival function and those of the best laws."""
         from sojourn.plots.fits import plot_fits
 
-        return plot_fits(self.best.data, [(found._label, found.law) for found in self], ax)
+        laws = []
+        for found in self:
+            size = f" of {len(found.parameters) // 2}" * (found.family == "mixture")
+            laws.append((found.family + size, found.law))
+        return plot_fits(self.best.data, laws, ax)
 
 
 @entry_point("Give fewer data.")
@@ -222,7 +197,7 @@ def fit_of(data: Sample, family: str, components: int | None, criterion: str) ->
     if components is None:
         best = min(
             likeliest_mixtures(data, MOST_COMPONENTS),
-            key=lambda found: score(criterion, found.loglik, len(found.point) - 1, data),
+            key=lambda found: score(criterion, found.loglik, len(found.point) - 1, data.size),
         )
     else:
         wanted = checks.whole("components", components, at_least=1, at_most=_COMPONENT_LIMIT)
@@ -235,20 +210,15 @@ def fit_of(data: Sample, family: str, components: int | None, criterion: str) ->
 def refit(found: Fit, data: Sample) -> Fit:
     """The same family, for data that are much alike."""
     if isinstance(found.law, ExponentialMixture):
-        return Fit(
-            "mixture", estimate_of(np.log([*found.law.weights, *found.law.rates]), data), data
-        )
+        start = np.log([*found.law.weights, *found.law.rates])
+        return Fit("mixture", estimate_of(start, data), data)
     return Fit(found.family, likeliest_member(found.family, data, found._estimate.point), data)
 
 
 def warn_if_unsettled(found: Fit) -> None:
-    if found._unsettled:
+    if unsettled := " and ".join(found._unsettled):
         warn(
-            f"The likelihood of {found.family} is flat in {found._unsettled}, or rises towards a "
+            f"The likelihood of {found.family} is flat in {unsettled}, or rises towards a "
             f"limit. So {found.law!r} is only where the search ended. Choose a simpler family, or "
             "give data that tell more."
         )
-
-
-def score(criterion: str, loglik: float, n_free: int, data: Sample) -> float:
-    return n_free * (math.log(data.size) if criterion == "bic" else 2) - 2 * loglik

@@ -51,9 +51,8 @@ def mixture_from_survival(
     for density in _RATES_A_DECADE:
         rates = np.geomspace(1e-3 / last, 30 / first, math.ceil(density * (decades + 4.5)))
         # The rate at which the function ends, which an exponential tail needs exactly.
-        rates = np.append(
-            rates, max(np.log(wanted[-2] / wanted[-1]) / np.diff(times)[-1], rates[0])
-        )
+        last_rate = np.log(wanted[-2] / wanted[-1]) / np.diff(times)[-1]
+        rates = np.append(rates, max(last_rate, rates[0]))
         law = _closest_mixture(rates, times[::5], wanted[::5])
         errors = np.abs(law.sf(times) / wanted - 1)
         if errors.max() <= tolerance:
@@ -85,9 +84,8 @@ def _checked_values(function: Callable[[Any], Any], times: Floats) -> Floats:
 
 def _closest_mixture(rates: Floats, times: Floats, wanted: Floats) -> ExponentialMixture:
     """Non-negative least squares on relative errors. A heavy first row makes Ψ(0) = 1."""
-    matrix = np.vstack(
-        [np.full(len(rates), 1e3), np.exp(-np.outer(times, rates)) / wanted[:, None]]
-    )
+    relative = np.exp(-np.outer(times, rates)) / wanted[:, None]
+    matrix = np.vstack([np.full(len(rates), 1e3), relative])
     norms = np.linalg.norm(matrix, axis=0)
     target = np.append(1e3, np.ones(len(times)))
     weights = scipy.optimize.nnls(matrix / norms, target, maxiter=200 * len(rates))[0] / norms

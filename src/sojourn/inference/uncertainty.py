@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.inference.samples.sample import Sample
 from sojourn.laws.law import Law
@@ -160,3 +161,31 @@ class LawEstimate(NamedTuple):
                 return float(figure(self.member(self.point + step)))
         except SojournError:
             return math.nan
+
+
+class LikelihoodFit:
+    """What any fit by maximum likelihood has."""
+
+    parameters: dict[str, float]
+    errors: dict[str, float]
+    """Standard errors, good for many data. NaN where the data do not settle a parameter."""
+    loglik: float
+    aic: float
+    bic: float
+
+    def __init__(self, found: dict[str, Parameter], loglik: float, n_free: int, size: int) -> None:
+        self._parameters, self.loglik, self._n_free = found, loglik, n_free
+        self.parameters = {name: parameter.value for name, parameter in found.items()}
+        self.errors = {name: parameter.error for name, parameter in found.items()}
+        self.aic, self.bic = (score(c, loglik, n_free, size) for c in ("aic", "bic"))
+        # The parameters that the data leave open, or push to a limit.
+        self._unsettled = [name for name, error in self.errors.items() if math.isnan(error)]
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """A confidence interval for each parameter: an approximation for many data."""
+        level = checks.real("level", level, above=0, below=1)
+        return {name: found.interval(level) for name, found in self._parameters.items()}
+
+
+def score(criterion: str, loglik: float, n_free: int, size: int) -> float:
+    return n_free * (math.log(size) if criterion == "bic" else 2) - 2 * loglik

@@ -55,9 +55,7 @@ def read_observed(
     table, column, columns = read_series(path, time, wanted, skip_missing, options, several)
     if of is None and not table.names:
         raise SojournError(f'{table.name} has no header. Say what it holds, as in of="I".')
-    names = [
-        _name(table, k, given, of) for k, given in zip(columns, wanted or columns, strict=True)
-    ]
+    names = [_name(table, k, x, of) for k, x in zip(columns, wanted or columns, strict=True)]
     if len(set(names)) < len(names):
         raise SojournError(f"{table.name}: two series are named alike. Give each column once.")
     are_counts = not re.search("(?i)norm|gauss", str(noise))

@@ -59,9 +59,8 @@ def _plot_margin(ax: Axes, draws: Floats, prior: Prior) -> None:
     if prior.is_whole:
         width = -(-(np.ptp(draws) + 1) // _BINS)
         edges = np.arange(draws.min() - 0.5, draws.max() + width, width)
-    ax.stairs(
-        np.histogram(draws, edges, density=True)[0], edges, fill=True, alpha=0.5, label="posterior"
-    )
+    heights = np.histogram(draws, edges, density=True)[0]
+    ax.stairs(heights, edges, fill=True, alpha=0.5, label="posterior")
     for k, chain in enumerate(draws):
         heights = np.histogram(chain, edges, density=True)[0]
         ax.stairs(heights, edges, color="C0", lw=0.6, label=None if k else "each chain")

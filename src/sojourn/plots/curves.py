@@ -17,9 +17,8 @@ def plot_curve(
     if end is None:
         reach = max(last - start, 0.0)
         end = start + (max(reach + max(reach / 10, period), 2 * period) or 1.0)
-    times = telling_times(
-        curve, start, checks.real("end", _time(calendar, "end", end), above=start)
-    )
+    end = checks.real("end", _time(calendar, "end", end), above=start)
+    times = telling_times(curve, start, end)
     ax = axes_or_new(ax)
     ax.plot(times, curve(times))
     ax.update_datalim([(start, 0.0)])

@@ -24,25 +24,27 @@ def plot_in_time(result: Any, y: str | None, of: str, by_group: bool, ax: Axes |
     name = checks.one_of("choice for of", of, ("counts", "incidence")) + "_by_group" * by_group
     values, bands = _recorded(result, name)
     states = values["state"].values.tolist()
-    attributes = result.provenance if isinstance(result, Run) else result.attrs
-    usual = str(attributes.get("infected_states", "")).split() or states
+    usual = str(_attributes_of(result).get("infected_states", "")).split() or states
     shown = [checks.one_of("state", y, states)] if y else usual
     chosen = shown[0] if len(shown) == 1 or values.ndim > 2 else shown
     ax, curves = axes_or_new(ax), list(_curves(values.sel(state=chosen), "time"))
-    lines = []
+    lines, bands = [], bands if len(curves) <= _MOST_BANDS else None
     for point, curve in curves:
         lines += ax.plot(curve["time"], curve)
-        if bands is not None and len(curves) <= _MOST_BANDS:
+        if bands is not None:
             low, high = bands.sel({"state": chosen} | point).transpose("quantile", "time")
             ax.fill_between(curve["time"], low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
     _label(ax, lines, [point for point, _ in curves])
     label = "new entries" if of == "incidence" else "count"
     if isinstance(chosen, str):
         label += f" {'into' if of == 'incidence' else 'of'} {literal(chosen)}"
-    has_bands = bands is not None and len(curves) <= _MOST_BANDS
-    note = "" if isinstance(result, Run) else f"\n(mean{'; middle half of runs' * has_bands})"
+    note = (
+        ""
+        if isinstance(result, Run)
+        else f"\n(mean{'; middle half of runs' * (bands is not None)})"
+    )
     ax.set_ylabel(label + note)
-    label_time(ax, _calendar_of(result))
+    label_time(ax, Calendar.of_result(_attributes_of(result)))
     return ax
 
 
@@ -52,12 +54,11 @@ def _recorded(result: Any, name: str) -> tuple[xr.DataArray, xr.DataArray | None
             raise SojournError(f"Only an epidemic has {name}. Leave of and by_group out.")
         return getattr(result, name), None
     if name in result:
-        runs = result[name].where(result["stop_reason"] != "not_run")
+        was_run = result["stop_reason"] != "not_run"
+        runs = result[name].where(was_run)
         # Counts after an early stop are unknown, and a mean of the other runs would mislead.
-        known = (result[name].notnull() | (result["stop_reason"] == "not_run")).all("run")
-        bands = (
-            runs.fillna(0).where(result["stop_reason"] != "not_run").quantile(_MIDDLE_HALF, "run")
-        )
+        known = (result[name].notnull() | ~was_run).all("run")
+        bands = runs.fillna(0).where(was_run).quantile(_MIDDLE_HALF, "run")
         return runs.mean("run").where(known), bands.where(known)
     if f"{name}_mean" in result:
         levels = result[f"{name}_quantile"]
@@ -82,21 +83,17 @@ def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
     _label(ax, lines, [point for point, _ in curves])
     note = "\n(hollow: too low, as cases are still open)" * bool(numbers["too_low"].any())
     ax.set(ylabel="case reproduction number" + note, ylim=0)
-    label_time(ax, _calendar_of(result), "time of infection" + shown)
+    label_time(ax, Calendar.of_result(_attributes_of(result)), "time of infection" + shown)
     return ax
 
 
-def _calendar_of(result: Run | xr.Dataset) -> Calendar:
-    attributes = result.provenance if isinstance(result, Run) else result.attrs
-    return Calendar.of_result(attributes)
+def _attributes_of(result: Run | xr.Dataset) -> dict[str, Any]:
+    return result.provenance if isinstance(result, Run) else result.attrs
 
 
 def plot_offspring(result: Any, ax: Axes | None) -> Axes:
     curves, ax = list(_curves(offspring_distribution(result), "n_offspring")), axes_or_new(ax)
-    lines = [
-        ax.plot(shares["n_offspring"], shares.where(shares > 0), "o", markersize=4)[0]
-        for _, shares in curves
-    ]
+    lines = [ax.plot(x["n_offspring"], x.where(x > 0), "o", markersize=4)[0] for _, x in curves]
     _label(ax, lines, [point for point, _ in curves])
     ax.set(xlabel="offspring", ylabel="share of cases", yscale="log")
     return ax

@@ -114,24 +114,20 @@ def _has_dimension(variable: str, dimension: str) -> bool:
 
 def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     if "counts" in result:
-        bands = result["counts"][result["stop_reason"] != "not_run"].quantile(
-            QUANTILES, "run", skipna=False
-        )
+        made = result["counts"][result["stop_reason"] != "not_run"]
+        bands = made.quantile(QUANTILES, "run", skipna=False)
     else:
         bands = result["counts_quantile"]
     ax, levels, lines = axes_or_new(ax), bands["quantile"].values, []
-    has_median = 0.5 in levels
+    has_median, pairs = 0.5 in levels, range(len(levels) // 2)
     middle = bands.sel(quantile=0.5) if has_median else result["counts_mean"]
     for state in states:
         lines += ax.plot(result["time"], middle.sel(state=state))
-        for k in range(len(levels) // 2):
+        colour = lines[-1].get_color()
+        for k in pairs:
             low, high = bands.sel(state=state).isel(quantile=[k, -1 - k])
-            ax.fill_between(
-                result["time"], low, high, color=lines[-1].get_color(), alpha=0.18, lw=0
-            )
-    spans = " and ".join(
-        f"{100 * (levels[-1 - k] - levels[k]):g}%" for k in range(len(levels) // 2)
-    )
+            ax.fill_between(result["time"], low, high, color=colour, alpha=0.18, lw=0)
+    spans = " and ".join(f"{100 * (levels[-1 - k] - levels[k]):g}%" for k in pairs)
     add_legend(ax, lines, states)
     centre = "median" if has_median else "mean"
     label = f"count ({centre}; {spans} of runs)" if spans else centre
@@ -176,13 +172,8 @@ def _plot_sweep(result: xr.Dataset, y: str, x: str, others: list[str], ax: Axes 
         labels.append(", ".join(map(str, point)))
     if others:
         add_legend(ax, lines, labels, ", ".join(others))
-    if (
-        numeric
-        and len(places) > 2
-        and places[0] > 0
-        and np.allclose(np.diff(np.log(places), 2), 0, atol=0.3)
-        and places[-1] > 30 * places[0]
-    ):
+    is_wide = numeric and len(places) > 2 and places[-1] > 30 * places[0] > 0
+    if is_wide and np.allclose(np.diff(np.log(places), 2), 0, atol=0.3):
         ax.set_xscale("log")
     ax.set(xlabel=x, ylabel=f"{_axis_label(result, y)}: mean, 95% CI")
     return ax

@@ -41,13 +41,15 @@ def point_key(point: Mapping[str, Any]) -> str:
     return digest(json.dumps({name: _canonical(point[name]) for name in sorted(point)}))[:16]
 
 
-def point_seed(seed: int, point: Mapping[str, Any]) -> int:
+def point_seed(seed: int, point: Mapping[str, Any], same_seeds: bool) -> int:
+    if same_seeds:
+        return seed if seed < 2**_SEED_BITS else int(digest(seed), 16) % 2**_SEED_BITS
     return int(digest(seed, point_key(point)), 16) % 2**_SEED_BITS if point else seed
 
 
-def shared_seed(seed: int) -> int:
-    """That of all points, in a sweep with the same seeds."""
-    return seed if seed < 2**_SEED_BITS else int(digest(seed), 16) % 2**_SEED_BITS
+def storable_seed(seed: int) -> int | str:
+    """A file's attributes hold 64 bits."""
+    return seed if seed < 2**_SEED_BITS else str(seed)
 
 
 def describe_point(point: Mapping[str, Any]) -> str:

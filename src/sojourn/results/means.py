@@ -47,8 +47,6 @@ def mean_of(result: xr.Dataset, name: str) -> xr.Dataset:
         mean = values.sum("run") / n.where(n > 0)
         variance = ((values - mean) ** 2).sum("run") / (n - 1).where(n > 1)
     else:
-        n, mean, variance = (
-            result["n_runs"],
-            *(quantity(result, name, e) for e in ("_mean", "_var")),
-        )
+        n = result["n_runs"]
+        mean, variance = quantity(result, name, "_mean"), quantity(result, name, "_var")
     return xr.Dataset({"mean": mean, "margin": margin_of_mean(variance, n), "runs": n})

@@ -78,9 +78,7 @@ def _whole_tail(result: xr.Dataset) -> xr.DataArray:
             )
         size, along = int(listed.max()) + 1, [x for x in ("run", "rank") if x in listed.dims]
         tail = xr.apply_ufunc(
-            lambda largest: np.bincount(largest[largest > 0].astype(int), minlength=size)[
-                MOST_OFFSPRING:
-            ],
+            lambda most: np.bincount(most[most > 0].astype(int), minlength=size)[MOST_OFFSPRING:],
             listed,
             input_core_dims=[along],
             output_core_dims=[["n_offspring"]],

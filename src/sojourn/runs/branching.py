@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, warn
+from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
 from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.plan import Origin, Plan
@@ -74,9 +75,8 @@ def _origin_of(
             "The run's seed does not repeat it, so its futures cannot be made. Draw all random "
             "numbers in a custom model from clocks.rng."
         )
-    seed = run.seed if run.seed < 2**63 else str(run.seed)
-    attributes: dict[str, str | int | float] = {"resumed_seed": seed, "resumed_time": run.time}
-    attributes["resumed_events"] = run.n_events
+    attributes: dict[str, str | int | float] = {"resumed_seed": storable_seed(run.seed)}
+    attributes |= {"resumed_time": run.time, "resumed_events": run.n_events}
     attributes |= {"resumed_run_number": run.number} if run.number else {}
     memory = arena.last[: worker.copies.free - arena.last.ctypes.data].copy()
     return Origin(memory, recorded, int(worker.job.next_point), attributes)

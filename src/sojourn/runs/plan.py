@@ -27,6 +27,7 @@ from sojourn.models.model import Model, blueprint_of
 from sojourn.models.tallies import TALLIES
 from sojourn.native.arrays import Floats
 from sojourn.native.lanes import LANES
+from sojourn.results.grid import storable_seed
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
@@ -137,6 +138,13 @@ class Plan:
         parts = self.blueprint.states, self.blueprint.laws, content or self.blueprint.content()
         return digest(*parts, self.origin.attributes) if self.origin else digest(*parts)
 
+    def identity(self) -> str:
+        """The fingerprint, unless users' code reads a global that has none."""
+        try:
+            return self.fingerprint()
+        except SojournError:
+            return digest(repr(self.model))
+
     def _checked_until(self, until: float | None) -> float:
         ends = self.blueprint.ends_by_itself
         if ends and self.blueprint.ends_at_times and self.times is not None:
@@ -169,8 +177,7 @@ class Plan:
             "model": repr(self.model),
             **self.blueprint.attributes(self.until),
             **(self.model.calendar.attributes if self.model.calendar else {}),
-            # A file's attributes hold 64 bits.
-            "seed": self.seed if self.seed < 2**63 else str(self.seed),
+            "seed": storable_seed(self.seed),
             "method": self.sampler.name,
             "algorithm": self.algorithm,
             "accuracy": "exact" if self.sampler.exact else "approximate",

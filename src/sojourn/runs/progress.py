@@ -15,13 +15,6 @@ Show = Callable[[str, int, int], None]
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the number of runs done."""
-    with staged_bar(show) as update:
-        yield lambda done: update("runs", done, total)
-
-
-@contextlib.contextmanager
 def staged_bar(show: bool | None) -> Iterator[Show]:
     """It starts anew with each stage. Brief work shows no bar."""
     if not (sys.stderr.isatty() or is_notebook() if show is None else show):

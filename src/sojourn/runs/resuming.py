@@ -72,7 +72,7 @@ def number_of(run: Run, asked: int | None) -> int:
 def require_continuation(plan: Plan, run: Run) -> None:
     checkpoint = run.checkpoint
     assert checkpoint
-    if checkpoint.model is not plan.model and checkpoint.fingerprint != _identity(plan):
+    if checkpoint.model is not plan.model and checkpoint.fingerprint != plan.identity():
         raise SojournError(
             "The run was made by another model, and waits that are under way cannot change their "
             "laws. Give the same model. For a change on the way, put a ChangeLaw or a Move in it "
@@ -90,14 +90,6 @@ def require_continuation(plan: Plan, run: Run) -> None:
         )
 
 
-def _identity(plan: Plan) -> str:
-    try:
-        return plan.fingerprint()
-    # Users' code may read a global that has no fingerprint.
-    except SojournError:
-        return digest(repr(plan.model))
-
-
 def _outline(memory_map: MemoryMap) -> str:
     return digest(__version__, repr(memory_map.outline()))
 
@@ -109,7 +101,7 @@ def checkpoint_of(worker: Worker, stop_reason: str, rows: LoggedEvents | None) -
         pack = functools.partial(_paused_if_possible, worker, rows)
         paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None
-    return Checkpoint(paused, lambda: _identity(plan), plan.model if is_fixed else None)
+    return Checkpoint(paused, plan.identity, plan.model if is_fixed else None)
 
 
 def _is_large_and_busy(worker: Worker) -> bool:
@@ -134,14 +126,8 @@ def _paused(worker: Worker, rows: LoggedEvents | None) -> Paused:
     require_memory(2 * size, "A copy of the run", "")
     memory = np.empty(size, np.uint8)
     copy(clocks, packer, memory.ctypes.data)
-    return Paused(
-        _outline(memory_map),
-        memory,
-        float(clocks.now),
-        job.initial.copy(),
-        rows,
-        job.initial_events,
-    )
+    now, initial = float(clocks.now), job.initial.copy()
+    return Paused(_outline(memory_map), memory, now, initial, rows, job.initial_events)
 
 
 def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
@@ -154,10 +140,8 @@ def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
     paused = checkpoint and checkpoint.paused
     if not paused or (worker.log.keep and paused.rows is None):
         return None
-    memory_map, n_past = (
-        memory_map_of(worker.state, clocks, exact=True),
-        int(np.sum(job.grid < paused.now)),
-    )
+    memory_map = memory_map_of(worker.state, clocks, exact=True)
+    n_past = int(np.sum(job.grid < paused.now))
     if _outline(memory_map) != paused.outline or not _fill_past(worker.plan, outcomes, run, n_past):
         return None
     worker.begin_from(np.array([paused.memory.ctypes.data]), 0)

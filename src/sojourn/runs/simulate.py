@@ -102,16 +102,8 @@ def simulate(
         raise SojournError(
             f"run={number} repeats one run of an ensemble, so it needs that ensemble's seed as rng."
         )
-    plan = Plan(
-        model,
-        until=until,
-        max_events=max_events,
-        stop_when=stop_when,
-        times=times,
-        method=method,
-        rng=rng,
-        report=None,
-    )
+    ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
+    plan = Plan(model, times=times, report=None, method=method, rng=rng, **ends)
     require_memory(plan.layout.bytes_a_run, "The counts on this grid", "Give fewer times.")
     if resume is not None:
         require_continuation(plan, resume)

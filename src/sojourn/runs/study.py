@@ -15,14 +15,14 @@ from sojourn.files import FileName
 from sojourn.memory import require_memory
 from sojourn.numerics.running import BYTES_A_COLUMN
 from sojourn.results.dataset import as_dataset
-from sojourn.results.grid import Grid
+from sojourn.results.grid import Grid, storable_seed
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import Summaries, scalar_names, summary_variables
 from sojourn.runs.dealer import Collector, Dealer
 from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.plan import Plan
 from sojourn.runs.precision import Precision, PrecisionWatch
-from sojourn.runs.progress import progress_bar
+from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.block_store import Replan, open_block_store
 
 if TYPE_CHECKING:
@@ -88,11 +88,12 @@ class Study:
             stack.callback(executor.close)
             held = None
             if store is not None:
-                held = stack.enter_context(
-                    open_block_store(store, self._grid, self._plans, attributes, replan)
-                )
-            show = stack.enter_context(progress_bar(total, progress))
-            Dealer(self._collectors, executor, held).carry_out(show)
+                opening = open_block_store(store, self._grid, self._plans, attributes, replan)
+                held = stack.enter_context(opening)
+            show = stack.enter_context(staged_bar(progress))
+            Dealer(self._collectors, executor, held).carry_out(
+                lambda done: show("runs", done, total)
+            )
         self._plans[0].warn_of_early_stops(sum(c.reasons for c in self._collectors))
         if short := [c for c in self._collectors if c.watch and not c.watch.reached]:
             where = f" at {len(short):,} of {len(self._plans):,} points" * bool(self._grid.names)
@@ -107,7 +108,7 @@ class Study:
         attributes = self._plans[0].provenance() | {"kind": "ensemble"}
         if self._grid.names:
             methods = ", ".join(dict.fromkeys(plan.sampler.name for plan in self._plans))
-            seed = self._seed if self._seed < 2**63 else str(self._seed)
+            seed = storable_seed(self._seed)
             attributes |= {"kind": "sweep", "seed": seed, "method": methods}
             attributes["algorithm"] = "; ".join(dict.fromkeys(x.algorithm for x in self._plans))
             attributes |= {"same_seeds": 1} if self._same_seeds else {}
@@ -133,14 +134,7 @@ class Study:
 def _refuse_taken_names(grid: Grid, layout: Layout) -> None:
     figures = ["final", "counts", *scalar_names(layout), *layout.tallies]
     taken = {name + end for name in figures for end in ("", "_mean", "_var", "_quantile")}
-    taken |= {
-        "run",
-        "time",
-        "quantile",
-        "stop_reason",
-        "n_runs",
-        "n_stopped",
-        *layout.coordinates(),
-    }
-    for name in (taken | {"point_seed", "point_model"}).intersection(grid.names):
+    taken |= {"run", "time", "quantile", "stop_reason", "n_runs", "n_stopped"}
+    taken |= {"point_seed", "point_model", *layout.coordinates()}
+    for name in taken.intersection(grid.names):
         raise SojournError(f"The result has its own {name!r}. Give the parameter another name.")

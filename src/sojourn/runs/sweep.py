@@ -11,7 +11,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.models.model import Model
-from sojourn.results.grid import Grid, describe_point, point_seed, shared_seed
+from sojourn.results.grid import Grid, describe_point, point_seed
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.stores.block_store import stored_seed
@@ -71,10 +71,10 @@ def sweep(
     settings |= {"times": times, "report": report or ()}
 
     def plan_at(point: dict[str, Any]) -> Plan:
-        plan_seed = shared_seed(seed) if same_seeds else point_seed(seed, point)
-        with prefixed(f"At {describe_point(point)}"):
-            plan = Plan(build_model(**point), method=method, rng=plan_seed, **settings)
-        plan.where = describe_point(point)
+        where, seed_here = describe_point(point), point_seed(seed, point, same_seeds)
+        with prefixed(f"At {where}"):
+            plan = Plan(build_model(**point), method=method, rng=seed_here, **settings)
+        plan.where = where
         return plan
 
     plans: list[Plan] = []

@@ -38,14 +38,14 @@ _FROM_PRIORS = 0.05
 
 class Simulator(NamedTuple):
     family: ModelFamily
-    target: Distance
+    seen: Distance
 
     def at(self, point: Floats, seed: int, context: TaskContext) -> tuple[Floats, float]:
         values = self.family.priors.named(point)
         with self.family.naming(values):
-            plan = plan_for(self.target, self.family.model_at(values), self.family.options, seed)
-            simulated = simulated_data(self.target, plan, values, context)
-            return simulated, distance_of(self.target, simulated)
+            plan = plan_for(self.seen, self.family.model_at(values), self.family.options, seed)
+            simulated = simulated_data(self.seen, plan, values, context)
+            return simulated, distance_of(self.seen, simulated)
 
 
 class Perturbation(NamedTuple):
@@ -74,8 +74,8 @@ class Perturbation(NamedTuple):
 
 class Generations:
     def __init__(self, simulator: Simulator, tasks: Tasks, chains: int, size: int) -> None:
-        self._simulator, self._tasks, self._chains = simulator, tasks, chains
-        self._priors, self._goal = simulator.family.priors, simulator.target.tolerance
+        self._tasks, self._chains = tasks, chains
+        self._priors, self._goal = simulator.family.priors, simulator.seen.tolerance
         self._tasks_a_chain = -(-size // (chains * _KEPT_A_TASK))
         self._standard = Proposal.standard(len(self._priors))
         self._source = Perturbation(np.empty((0, len(self._priors))), np.empty(0), self._standard)
@@ -171,7 +171,7 @@ def _keep_near(
             simulated, distance = simulator.at(values, seed, context)
             if distance <= tolerance and distance < math.inf:
                 row = {"scores": point, "values": values, "seed": seed, "distance": distance}
-                row["simulated"] = _for_a_plot(simulator.target, simulated)
+                row["simulated"] = _for_a_plot(simulator.seen, simulated)
                 kept.append({name: np.asarray(value) for name, value in row.items()})
             if len(kept) == _KEPT_A_TASK:
                 batch = stacked(kept) | {"tries": np.array([tries])}

@@ -24,6 +24,7 @@ from sojourn.inference.calibration.result import Calibration
 from sojourn.inference.calibration.tasks import Tasks
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
+from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
 from sojourn.runs.plan import Plan
 from sojourn.runs.progress import staged_bar
@@ -83,7 +84,7 @@ def calibrate(
         if isinstance(problem, Simulator):
             particles = particles or (chains * draws if draws else 2 * ess)
             way_out = "Give a smaller ess, or fewer draws or particles."
-            size = _BYTES_A_POINT + 32 * problem.target.data.size
+            size = _BYTES_A_POINT + 32 * problem.seen.data.size
             require_memory(size * particles, f"A generation of {particles:,} points", way_out)
         elif draws:
             size = _BYTES_A_POINT + 32 * sum(len(stop.rows) for stop in problem.stops)
@@ -97,9 +98,8 @@ def calibrate(
         if isinstance(problem, Simulator):
             generations = Generations(problem, tasks, chains, particles or 0)
             return _by_distance(problem, generations, draws, ess, attributes)
-        return _by_filter(
-            problem, Chains(problem, tasks, chains, particles), draws, ess, attributes
-        )
+        sampler = Chains(problem, tasks, chains, particles)
+        return _by_filter(problem, sampler, draws, ess, attributes)
 
 
 def _by_filter(
@@ -138,7 +138,7 @@ def _by_distance(
 ) -> Calibration:
     generations.run()
     steps = generations.sample(draws, ess)
-    reached, goal = float(steps["distance"].max()), problem.target.tolerance
+    reached, goal = float(steps["distance"].max()), problem.seen.tolerance
     if generations.tolerance == np.inf:
         raise SojournError(
             f"No simulation comes nearer to the data than those from the priors do ({reached:g}), "
@@ -151,7 +151,7 @@ def _by_distance(
             f"Simulations come within {goal:g} of the data too rarely, so the posterior is that "
             f"at {generations.tolerance:.4g}. Use fewer summaries, or a greater tolerance."
         )
-    if lies_beyond(problem.target, steps["simulated"]):
+    if lies_beyond(problem.seen, steps["simulated"]):
         warn(
             "Most of the data lie beyond all the simulations that were kept, so do not trust this "
             "posterior. Check that both are in one unit (final_size is a share), and the priors."
@@ -184,9 +184,9 @@ def _attributes(problem: ParticleLikelihood | Simulator, plan: Plan, seed: int) 
         "kind": "posterior",
         "algorithm": "particle-mcmc" if is_filtered else "abc-smc",
         "accuracy": made["accuracy"] if is_filtered else "approximate",
-        "seed": seed if seed < 2**63 else str(seed),
+        "seed": storable_seed(seed),
         "model": f"At the priors' medians: {made['model']}",
-        "data": repr(problem.seen if isinstance(problem, ParticleLikelihood) else problem.target),
+        "data": repr(problem.seen),
         **({"fixed": ", ".join(f"{name}={x}" for name, x in fixed.items())} if fixed else {}),
         **{k: made[k] for k in ("method", "sojourn_version", "stream_version", "sojourn_format")},
     }

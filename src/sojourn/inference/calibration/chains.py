@@ -47,9 +47,9 @@ class Chains:
     ) -> None:
         self._likelihood, self._tasks = likelihood, tasks
         self._search = Search(likelihood, tasks, particles)
-        found = self._search.run()
-        self.kernel = ChainKernel(found.proposal, 0.5, found.particles)
-        self._start_at(np.resize(found.points, (count, len(likelihood.priors))))
+        proposal, points, particles = self._search.run()
+        self.kernel = ChainKernel(proposal, 0.5, particles)
+        self._start_at(np.resize(points, (count, len(likelihood.priors))))
 
     def warm_up(self) -> None:
         dimension = len(self._likelihood.priors)
@@ -89,9 +89,8 @@ class Chains:
             values = np.concatenate([block["values"] for block in blocks], axis=1)[:, :most]
             self._tasks.keep(priors.labelled(values))
             if not draws and values.shape[1] >= _FEWEST_DRAWS:
-                mixing = mixing_of(
-                    values, np.concatenate([b["scores"] for b in blocks], 1)[:, :most]
-                )
+                scores = np.concatenate([block["scores"] for block in blocks], axis=1)[:, :most]
+                mixing = mixing_of(values, scores)
                 self._tasks.report(stage, int(mixing.ess.min()), ess)
                 if mixing.ess.min() >= ess and mixing.rhat.max() <= MOST_RHAT:
                     break

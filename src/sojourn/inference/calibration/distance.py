@@ -48,10 +48,9 @@ class Distance:
     ) -> None:
         self.data: Floats = checks.reals("data", np.ravel(data)).reshape(np.shape(data))
         self.times = None if times is None else checks.increasing_times(times)
-        self.of, self.until, self._distance = of, until, distance
-        self.tolerance = (
-            None if tolerance is None else checks.real("tolerance", tolerance, at_least=0)
-        )
+        if tolerance is not None:
+            tolerance = checks.real("tolerance", tolerance, at_least=0)
+        self.of, self.until, self._distance, self.tolerance = of, until, distance, tolerance
         if distance is not None and not callable(distance):
             raise SojournError("distance must be a function of the simulated and the real data.")
         self._formula: Formula | None = None if callable(of) else formula_of(of)
@@ -94,9 +93,8 @@ def simulated_data(
     outcomes = work_through(Block(0, range(target.runs)), [plan], context).outcomes
     with prefixed(f"of={target.of!r:.80}"):
         named = {name: _quantity(name, plan, outcomes, values) for name in target.names_used}
-    made = np.broadcast_to(
-        value_of(target._formula, named), outcomes.counts.shape[: 2 - target._is_sample]
-    )
+    shape = outcomes.counts.shape[: 2 - target._is_sample]
+    made = np.broadcast_to(value_of(target._formula, named), shape)
     return np.array(made if target._is_sample or target.runs > 1 else made[0], float)
 
 
@@ -134,13 +132,9 @@ def _differences(target: Distance, simulated: Floats) -> Floats:
     if target._is_sample:
         is_whole = not np.isnan(simulated).any()
         return comparable(target, simulated) - np.sort(target.data) if is_whole else simulated
-    of_a_run = simulated.shape[target.runs > 1 :]
-    if (
-        simulated.size == target.data.size
-        and np.squeeze(simulated).shape == target.data.squeeze().shape
-    ):
+    if simulated.squeeze().shape == target.data.squeeze().shape:
         return simulated.ravel() - target.data.ravel()
-    if of_a_run != target.data.shape:
+    if simulated.shape[target.runs > 1 :] != target.data.shape:
         raise SojournError(
             f"A simulation has the shape {simulated.shape}, and the data {target.data.shape}. "
             "Make them the same, or give a distance."

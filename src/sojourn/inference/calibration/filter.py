@@ -148,14 +148,11 @@ class Filter:
 
     def _take_in(self, stop: Stop, keeps_paths: bool) -> None:
         particles, needed = self.particles, self._needed
-        particles.remembered[stop.time], needed[stop.time] = (
-            particles.readings,
-            stop.remembered_until,
-        )
+        particles.remembered[stop.time] = particles.readings
+        needed[stop.time] = stop.remembered_until
         logs, quantities = self._weigh(stop)
-        particles.remembered = {
-            t: x for t, x in particles.remembered.items() if needed[t] > stop.time
-        }
+        kept = particles.remembered.items()
+        particles.remembered = {time: x for time, x in kept if needed[time] > stop.time}
         self._logs += logs
         if (top := self._logs.max()) == -np.inf:
             self.died_at, self.n_lost = stop, self.n_lost + int(particles.lost.sum())
@@ -183,9 +180,8 @@ class Filter:
         for number, row in stop.rows:
             series = self._seen.series[number]
             start = None if series.starts is None else particles.remembered[series.starts[row]]
-            true, *settings = reading_of(
-                particles, series, series.span(row), start, self._parameters
-            )
+            span = series.span(row)
+            true, *settings = reading_of(particles, series, span, start, self._parameters)
             logs += series.noise.log_chance(series.values[row], true, *settings)
             quantities.append(true)
         return logs, quantities
@@ -219,14 +215,6 @@ def in_words(seen: Observed, stop: Stop) -> str:
     return f"{when(seen, stop.time)}{f', where {values}' * bool(values)}"
 
 
-def require_observed(seen: object) -> None:
-    if not isinstance(seen, Observed):
-        raise SojournError(
-            f"The data must be an Observed, not this {type(seen).__name__}. Write "
-            'Observed(times, values, of="I"), or read_observed(table, of="I").'
-        )
-
-
 def checked_particles(particles: object) -> int:
     size = checks.whole("particles", particles, at_least=1, at_most=2**31 - 1)
     require_memory(512 * size, f"{size:,} particles", "Use fewer.")
@@ -258,7 +246,11 @@ def log_likelihood(
     `parameters` holds the values of any that `seen` names. A particle that has `max_events`
     counts as impossible. The result does not depend on `workers`, the number of threads.
     """
-    require_observed(seen)
+    if not isinstance(seen, Observed):
+        raise SojournError(
+            f"The data must be an Observed, not this {type(seen).__name__}. Write "
+            'Observed(times, values, of="I"), or read_observed(table, of="I").'
+        )
     size = checked_particles(particles)
     values = {name: checks.real(name, value) for name, value in (parameters or {}).items()}
     for name in values.keys() - free_names(seen):

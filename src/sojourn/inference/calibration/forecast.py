@@ -57,10 +57,8 @@ def present_of(seen: Observed | Distance) -> float:
 def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
     if (until is None) == (times is None):
         raise SojournError("A forecast needs until or times, and not both.")
-    present, (name, given) = (
-        present_of(seen),
-        ("times", times) if until is None else ("until", [until]),
-    )
+    present = present_of(seen)
+    name, given = ("times", times) if until is None else ("until", [until])
     if not isinstance(seen, Observed):
         grid = checks.reals(name, given)
     else:
@@ -98,22 +96,20 @@ def _by_the_wall_clock(seen: Observed, present: float, step: float, steps: int) 
     """Months differ in length, and so do days in hours when the clocks change."""
     calendar, months = seen.calendar, seen.series[0].months
     if months:
-        return np.concatenate(
-            [_moved(calendar, [present], months=months * k) for k in range(1, steps + 1)]
-        )
+        each = [_moved(calendar, [present], months=months * k) for k in range(1, steps + 1)]
+        return np.concatenate(each)
     days = replace(calendar, unit="days")
     length = step * calendar.scale_to(days)
     length = round(length) if length > 0.9 and abs(length - round(length)) < 0.05 else length
-    return days.convert(
-        calendar.convert(np.array([present]), days) + length * np.arange(1, steps + 1), calendar
-    )
+    begin = calendar.convert(np.array([present]), days)
+    return days.convert(begin + length * np.arange(1, steps + 1), calendar)
 
 
 def _moved(calendar: Calendar, times: Any, **length: int) -> Floats:
     return calendar.times_of(later(calendar.dates_of(times), **length))
 
 
-def report_starts(series: Series, times: Floats, present: float, calendar: Calendar) -> Floats:
+def _report_starts(series: Series, times: Floats, present: float, calendar: Calendar) -> Floats:
     """Where the incidence of a report at each time begins, if it covers as long as the last did.
 
     One that begins before the present cannot be made. Without an incidence, it is the time itself.
@@ -152,9 +148,8 @@ def futures_by_filter(
         particles.rng = rng
         particles.resample(filtered.weights, start.runs)
         every, present = likelihood.seen.series, likelihood.stops[-1].time
-        beginnings = [
-            report_starts(x, start.times, present, likelihood.seen.calendar) for x in every
-        ]
+        calendar = likelihood.seen.calendar
+        beginnings = [_report_starts(series, start.times, present, calendar) for series in every]
         moments = np.unique(np.concatenate([start.times, *beginnings]))
         readings, lost = {present: particles.readings}, {present: particles.lost}
         for time in particles.move_through(moments[moments > present].tolist() or [present], True):
@@ -162,11 +157,8 @@ def futures_by_filter(
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
             particles.readings = readings[time]
             begins = [times[k] for times in beginnings]
-            since = [readings.get(begin) for begin in begins]
-            reports = _reports(particles, every, time, begins, since, values)
-            row = particles.gauges.tables(particles.readings, readings[before]) | {
-                "reported": reports
-            }
+            row = particles.gauges.tables(particles.readings, readings[before])
+            row["reported"] = _reports(particles, every, time, begins, readings, values)
             rows.append({name: _unless(lost[time], table) for name, table in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
     arrays = {name: table.swapaxes(0, 1) for name, table in stacked(rows).items()}
@@ -178,14 +170,14 @@ def _reports(
     every: Sequence[Series],
     time: float,
     begins: Sequence[float],
-    since: Sequence[Floats | None],
+    readings: Mapping[float, Floats],
     values: Mapping[str, Any],
 ) -> Floats:
-    """Run x series. `since` has the readings at which each series' report began, if one is due."""
+    """Run x series. A series' report is due if there are `readings` for when it `begins`."""
     reports = np.full((len(particles.readings), len(every)), np.nan)
-    for number, (series, earlier) in enumerate(zip(every, since, strict=True)):
-        if earlier is not None:
-            true, *settings = reading_of(particles, series, (begins[number], time), earlier, values)
+    for number, (series, begin) in enumerate(zip(every, begins, strict=True)):
+        if (earlier := readings.get(begin)) is not None:
+            true, *settings = reading_of(particles, series, (begin, time), earlier, values)
             reports[:, number] = series.noise.draw(particles.rng, true, *settings)
     return reports
 
@@ -233,12 +225,10 @@ def futures_by_simulation(
             past = simulate(model, end, rng=start.seed, keep_events=False, **family.options)
             branch_from(plan, past, lambda _, work: work())
         made = work_through(Block(0, range(start.runs)), [plan], context).outcomes
-    arrays = {name: tally.within(made.tallies) for name, tally in plan.layout.tally_places.items()}
-    arrays = {name: tally for name, tally in arrays.items() if name in _DIMENSIONS}
-    arrays = {
-        name: tally[:, -len(start.times) :]
-        for name, tally in (arrays | {"counts": made.counts}).items()
-    }
+    places = plan.layout.tally_places.items()
+    arrays = {name: tally.within(made.tallies) for name, tally in places if name in _DIMENSIONS}
+    arrays["counts"] = made.counts
+    arrays = {name: table[:, -len(start.times) :] for name, table in arrays.items()}
     return arrays | {"reasons": made.reasons, "losses": np.zeros(start.runs)}
 
 

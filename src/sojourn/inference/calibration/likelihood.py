@@ -65,11 +65,8 @@ class ParticleLikelihood:
         reports = [(stop.time, *report) for stop in self.stops for report in stop.rows]
         for k, (time, number, row) in enumerate(reports):
             noise, place = every[number].noise, (..., np.searchsorted(times, time), number)
-            settings = [
-                noise.settings_at(every[number].span(row), point)
-                for point in named[: None if noise.parameters else 1]
-            ]
-            shares, spreads = np.array(settings).T
+            span, points = every[number].span(row), named if noise.parameters else named[:1]
+            shares, spreads = np.array([noise.settings_at(span, point) for point in points]).T
             true[place] = paths[..., k]
             drawn = noise.draw(rng, paths[..., k].ravel(), shares, spreads)
             reported[place] = drawn.reshape(paths.shape[:-1])
@@ -97,9 +94,8 @@ class Estimator:
                 return -math.inf, None
             model = likelihood.family.model_at(values)
             threads = self._threads * (self._threads > 1)
-            filtered = likelihood.new_filter(
-                model, values, self._size, seed, threads, spare=self._context.held
-            )
+            size, spare = self._size, self._context.held
+            filtered = likelihood.new_filter(model, values, size, seed, threads, spare=spare)
             particles = self._context.hold(filtered.particles)
             filtered.run(likelihood.stops, floors, keeps_paths=True)
         if filtered.log_likelihood > -math.inf:

@@ -102,18 +102,16 @@ class Observed:
                     starts = periods.starts
                     if is_total:
                         self.reading += f"; {name} as the differences of running totals"
-                        numbers, starts = differences(
-                            numbers, starts, periods.ends, origin is not None
-                        )
+                        has_origin = origin is not None
+                        numbers, starts = differences(numbers, starts, periods.ends, has_origin)
                     elif intervals[k] == SINCE_LAST and starts[0] < axis.times.min():
                         starts = np.append(-np.inf, starts[1:])
                 else:
                     periods = axis.instants(order)
-                    day_ends = axis.period_ends(order)
+                    day_ends = axis.ends[order]
             series = Series(name, formulas[k], formula, periods.ends, numbers, starts, scatter)
-            series = series._replace(
-                months=periods.months, length=periods.ends[-1] - periods.starts[-1]
-            )
+            length = periods.ends[-1] - periods.starts[-1]
+            series = series._replace(months=periods.months, length=length)
             self._reported.append(_Reported(series, axis.calendar, periods.lead, day_ends))
             firsts.append(periods.starts[0])
             doubts.append(periods.doubt)
@@ -130,18 +128,16 @@ class Observed:
                 x if k in flows else x._replace(day_ends=ends) for k, x in enumerate(self._reported)
             ]
         leading = flows or range(len(firsts))
-        self._place(
-            axis.model_calendar(min(firsts[k] for k in leading), max(doubts[k] for k in leading))
-        )
+        first, doubt = min(firsts[k] for k in leading), max(doubts[k] for k in leading)
+        self._place(axis.model_calendar(first, doubt))
 
     def _place(self, calendar: Calendar) -> None:
         self.calendar, self.series = calendar, list[Series]()
         flows = [x for x in self._reported if x.series.starts is not None]
         self._lead = (flows or self._reported)[0].lead
         for series, read_on, _, day_ends in self._reported:
-            times = read_on.convert(
-                day_ends if flows and day_ends is not None else series.times, calendar
-            )
+            times = day_ends if flows and day_ends is not None else series.times
+            times = read_on.convert(times, calendar)
             starts, share = series.starts, series.noise.share
             if starts is not None:
                 is_known = np.isfinite(starts)
@@ -152,9 +148,8 @@ class Observed:
                 _require_one_axis(calendar, dates)
             length = min(series.length * read_on.scale_to(calendar), times[-1])
             noise = replace(series.noise, share=placed(share, calendar))
-            self.series.append(
-                series._replace(times=times, starts=starts, noise=noise, length=length)
-            )
+            moved = series._replace(times=times, starts=starts, noise=noise, length=length)
+            self.series.append(moved)
             if times[0] < 0:
                 raise SojournError(
                     f"A model starts at t = 0, and there is a row for {when(self, times[0])}. Give "
@@ -205,9 +200,7 @@ class Observed:
             calendars = [x if x.is_unit_given else replace(x, unit=firmest.unit) for x in calendars]
         if any(x.starts is not None for x in self.series + other.series):
             calendars = list(map(_beside_an_incidence, (self, other), calendars))
-        joined._place(
-            common_calendar([calendar for calendar in calendars if calendar.unit]) or self.calendar
-        )
+        joined._place(common_calendar([x for x in calendars if x.unit]) or self.calendar)
         return joined
 
     @property
@@ -318,18 +311,15 @@ def end_in(seen: Observed, until: Any) -> float:
 
 def free_names(seen: Observed) -> set[str]:
     """All in it that may be parameters."""
-    return {
-        x for series in seen.series for x in (*names_in(series.formula), *series.noise.parameters)
-    }
+    return {name for x in seen.series for name in (*names_in(x.formula), *x.noise.parameters)}
 
 
 def _columns_of(values: Any, of: Any) -> tuple[dict[str, Any], list[Any]]:
     """The values by the series' names, and their formulas."""
     values = as_pandas(values)
     if isinstance(values, Mapping) or hasattr(values, "columns"):
-        columns = {
-            str(name): as_pandas(values[name]) for name in getattr(values, "columns", values)
-        }
+        names = getattr(values, "columns", values)
+        columns = {str(name): as_pandas(values[name]) for name in names}
         if isinstance(of, Mapping):
             columns = {name: columns[checks.one_of("column", name, columns)] for name in of}
         if not columns:

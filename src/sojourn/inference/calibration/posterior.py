@@ -28,9 +28,8 @@ def as_draws(arrays: Arrays, attributes: Mapping[str, Any] | None = None) -> "xr
 
     shape = next(iter(arrays.values())).shape
     coordinates = {name: np.arange(size) for name, size in zip(DRAWS, shape, strict=True)}
-    return xr.Dataset(
-        {name: (DRAWS, draws) for name, draws in arrays.items()}, coordinates, attributes
-    )
+    variables = {name: (DRAWS, draws) for name, draws in arrays.items()}
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def stored_posterior(folder: Path) -> "xr.Dataset":

@@ -56,7 +56,7 @@ def first_plan(problem: Problem) -> Plan:
             plan = problem.new_filter(model, values, 1, 0, 0).particles.plan
             problem.floors(values, -np.inf)
             return plan
-        return plan_for(problem.target, model, family.options, 0)
+        return plan_for(problem.seen, model, family.options, 0)
 
 
 def new_executor(problem: Problem, plan: Plan, workers: int | None, client: Any) -> Executor:
@@ -68,32 +68,24 @@ def new_executor(problem: Problem, plan: Plan, workers: int | None, client: Any)
     return executor_for(problem, workers, client, plan.blueprint.debug)
 
 
-def models_of(family: ModelFamily) -> list[str]:
+def models_of(family: ModelFamily, mark: Callable[[Plan], str] = Plan.identity) -> list[str]:
     """What its models are known by, at a few points."""
     marks = []
     for values in family.landmarks():
         with family.naming(values):
-            plan = open_plan(family.model_at(values), family.options, 0)
-        try:
-            marks.append(plan.fingerprint())
-        except SojournError:
-            # It reads something that cannot be compared.
-            marks.append(repr(plan.model))
+            marks.append(mark(open_plan(family.model_at(values), family.options, 0)))
     return marks
 
 
 def identity_of(problem: Problem, debug: bool) -> dict[str, Any]:
     """What a store knows it by. Users' functions are known by what they give at a few points."""
-    family, marks = problem.family, []
-    for values in family.landmarks():
-        with family.naming(values):
-            marks.append(open_plan(family.model_at(values), family.options, 0).fingerprint())
+    family, marks = problem.family, models_of(problem.family, Plan.fingerprint)
     identity = {"set of priors": family.priors.content, "model": digest(marks), **family.options}
+    identity["set of data"] = digest(problem.seen)
     if isinstance(problem, ParticleLikelihood):
-        return identity | {"set of data": digest(problem.seen)}
+        return identity
     context, distances = TaskContext(debug=debug), []
     for seed, values in enumerate(family.landmarks() * 3):
         point = np.array([values[name] for name in family.priors.each], float)
         distances.append(together({context: partial(problem.at, point, seed, context)})[0][1])
-    measured = [f"{distance:.8g}" for distance in distances]
-    return identity | {"set of data": digest(problem.target), "distance": measured}
+    return identity | {"distance": [f"{distance:.8g}" for distance in distances]}

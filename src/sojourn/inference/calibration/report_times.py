@@ -73,20 +73,19 @@ class ReportAxis:
             # Days all have one length by the wall clock, whatever the model's unit.
             inner_unit = "days" if self.wanted.is_daily else self.wanted.unit
             self.calendar = replace(self.wanted, unit=inner_unit)
-            self.times, self._ends = map(self.calendar.times_of, dates[:2])
+            self.times, self.ends = map(self.calendar.times_of, dates[:2])
             return
         is_length = times.unit and (is_duration(as_pandas(given)) or times.unit.endswith("seconds"))
         usual = "days" if is_length or (is_date(origin) and not times.unit) else times.unit
-        calendar = Calendar(
-            unit or usual, is_unit_given=bool(unit or (times.unit and not is_length))
-        )
+        is_given = bool(unit or (times.unit and not is_length))
+        calendar = Calendar(unit or usual, is_unit_given=is_given)
         if is_date(origin):
             calendar = calendar.counting_from(origin)
         elif origin is not None:
             self.shift = calendar.time_of(origin, "origin")
         self.calendar = self.wanted = calendar
         numbers = times.moments * Calendar(times.unit).scale_to(calendar) - self.shift
-        self.times = self._ends = numbers
+        self.times = self.ends = numbers
         if origin is None and len(numbers) and numbers.min() > _LATE * np.ptp(numbers) > 0:
             raise SojournError(
                 f"A model starts at t = 0, and these reports only at {numbers.min():g}. If those "
@@ -106,8 +105,8 @@ class ReportAxis:
 
     def _spaced_periods(self, order: Any, length: float | None, is_since_last: bool) -> Periods:
         """Without a length, they are as long as the times are apart."""
-        times, ends = self.times[order], self._ends[order]
-        gaps, named_span = np.diff(times), float(ends[0] - times[0])
+        times, ends = self.times[order], self.ends[order]
+        gaps, span = np.diff(times), float(ends[0] - times[0])
         if not (length or is_since_last or np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)):
             least, most = np.array([gaps.min(), gaps.max()]) * self.calendar.scale_to(self.wanted)
             raise SojournError(
@@ -115,35 +114,24 @@ class ReportAxis:
                 f"covers. If rows are missing, set interval={least:g}. If each value counts all "
                 'since the row before, set interval="since last".'
             )
-        length = length or (gaps.min() if len(gaps) else named_span or np.inf)
+        length = length or (gaps.min() if len(gaps) else span or np.inf)
         if self._dated != "start":
-            is_open = (
-                named_span
-                and length > 1.5 * named_span
-                and self._dated is None
-                and not is_since_last
-            )
-            return Periods(
-                ends - length, ends, self._lead(named_span), doubt=_WHICH_END * bool(is_open)
-            )
+            is_open = span and length > 1.5 * span and self._dated is None and not is_since_last
+            return Periods(ends - length, ends, self._lead(span), doubt=_WHICH_END * bool(is_open))
         if is_since_last and len(gaps):
             return Periods(times, np.append(times[1:], times[-1] + gaps[-1]), self._lead(length))
         return Periods(times, times + length, self._lead(length))
 
     def instants(self, order: Any) -> Periods:
         """When a count such as I is read: as its date begins, unless it is dated by its end."""
-        times, ends, named = self.times[order], self._ends[order], self._named_periods(order)
+        times, ends, named = self.times[order], self.ends[order], self._named_periods(order)
         step = np.diff(times).min() if len(times) > 1 else np.inf
         months = named.months if named else 0
         if self._dated == "end":
-            return Periods(
-                ends - step, ends, named.lead if named else self._lead(ends[0] - times[0]), months
-            )
+            lead = named.lead if named else self._lead(ends[0] - times[0])
+            return Periods(ends - step, ends, lead, months)
         is_open = self._dated is None and (ends - times).max() > 1.5 and self.calendar.is_daily
         return Periods(times - step, times, {}, months, _WHICH_END * bool(is_open))
-
-    def period_ends(self, order: Any) -> Floats:
-        return np.asarray(self._ends[order])
 
     def model_calendar(self, first: float, doubt: str) -> Calendar:
         """By default the model starts at `first`, one step before the first report."""
@@ -161,7 +149,7 @@ class ReportAxis:
         """Weeks or months that are written as such, or as the first or last days of months."""
         if self._dates is None:
             return None
-        dates, times, ends = self._dates.part(order), self.times[order], self._ends[order]
+        dates, times, ends = self._dates.part(order), self.times[order], self.ends[order]
         if not dates.are_periods:
             return None
         is_day = self.calendar.is_daily and bool(np.allclose(ends - times, 1, atol=0.1))

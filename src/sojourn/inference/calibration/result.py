@@ -16,7 +16,6 @@ from sojourn.inference.calibration import forecast as futures
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
-from sojourn.inference.calibration.forecast import forecast_times, present_of
 from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.particles import systematic_choice
@@ -26,6 +25,7 @@ from sojourn.inference.calibration.tasks import Tasks, joined
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
+from sojourn.results.grid import storable_seed
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.store import Arrays
 
@@ -72,10 +72,9 @@ class Calibration:
         self._problem, self._steps = problem, steps
         self.priors = priors = problem.family.priors
         # Unless build_model draws something of its own, as a network for each simulation.
-        self._models = (
-            marks if (marks := models_of(problem.family)) == models_of(problem.family) else None
-        )
-        self.seen = problem.seen if isinstance(problem, ParticleLikelihood) else problem.target
+        marks = models_of(problem.family)
+        self._models = marks if marks == models_of(problem.family) else None
+        self.seen = problem.seen
         self.posterior = as_draws(by_name(priors.labelled(steps["values"])), attributes)
         names = "log_likelihood", "accepted", "distance"
         self.sample_stats = as_draws({name: steps[name] for name in names if name in steps})
@@ -152,23 +151,18 @@ class Calibration:
         `scenario` takes the place of `build_model`. Its models must differ only after the data end.
         """
         problem, seed = self._problem, resolve_seed(rng)
-        grid, count = (
-            forecast_times(self.seen, until, times),
-            checks.whole("runs", runs, at_least=1),
-        )
+        grid = futures.forecast_times(self.seen, until, times)
+        count = checks.whole("runs", runs, at_least=1)
+        if isinstance(scenario, Model) or not (scenario is None or callable(scenario)):
+            raise SojournError("scenario must be a function of the parameters, as build_model is.")
         if scenario is not None:
-            if isinstance(scenario, Model) or not callable(scenario):
-                raise SojournError(
-                    "scenario must be a function of the parameters, as build_model is."
-                )
             problem = problem_of(scenario, problem.family.priors, self.seen, problem.family.options)
         elif self._models and models_of(problem.family) != self._models:
             raise SojournError(_OTHER_MODELS)
         plan = first_plan(problem)
         columns = len(plan.layout.states) * (2 + 2 * len(plan.blueprint.groups))
-        require_memory(
-            32 * count * len(grid) * columns, "The forecast", "Give fewer runs or times."
-        )
+        size = 32 * count * len(grid) * columns
+        require_memory(size, "The forecast", "Give fewer runs or times.")
         starts = self._starts(count, grid, np.random.default_rng(seed))
         is_filtered = isinstance(problem, ParticleLikelihood)
         work: Any = futures.futures_by_filter if is_filtered else futures.futures_by_simulation
@@ -178,9 +172,7 @@ class Calibration:
             tasks.report("runs", 0, count)
             arrays = joined(tasks.each("forecast", work, starts, count))
         plan.warn_of_early_stops(np.bincount(arrays["reasons"], minlength=16))
-        values = np.repeat(
-            [start.values for start in starts], [start.runs for start in starts], axis=0
-        )
+        values = np.array([start.values for start in starts for _ in range(start.runs)])
         parameters = by_name(problem.family.priors.labelled(values))
         result = futures.as_forecast(arrays, plan, self._coordinates(grid), parameters)
         # Of log-likelihood, against the draws' own filters.
@@ -198,9 +190,9 @@ class Calibration:
             **(self.seen.calendar.attributes if isinstance(self.seen, Observed) else {}),
             kind="forecast",
             model=f"At the priors' medians: {kept['model']}",
-            seed=seed if seed < 2**63 else str(seed),
+            seed=storable_seed(seed),
             calibration_seed=self.posterior.attrs["seed"],
-            present=present_of(self.seen),
+            present=futures.present_of(self.seen),
             until=grid[-1],
             accuracy="exact" if self.exact and is_same else "approximate",
         )
@@ -209,9 +201,7 @@ class Calibration:
         """Each parameter's draws by chain, with its prior, and each pair of parameters."""
         from sojourn.plots.calibration import plot_posterior
 
-        titles = {
-            k: f"{k}: R-hat {self.rhat[k]:.3f}, ESS {ess:,.0f}" for k, ess in self.ess.items()
-        }
+        titles = {k: f"{k}: R-hat {self.rhat[k]:.3f}, ESS {self.ess[k]:,.0f}" for k in self.ess}
         return plot_posterior(self.posterior, self.priors.each, titles, figure)
 
     def plot_fit(

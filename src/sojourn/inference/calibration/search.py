@@ -5,7 +5,6 @@ that grows to 1. Each round draws from a fit to the last.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +33,6 @@ _NEGLIGIBLE = 30.0
 _FIRST_TRIES = ((1, 1, 1e2), (1, 1, 1e4), (2, 1, math.inf), (4, 4, math.inf), (4, 16, math.inf))
 
 
-class Found(NamedTuple):
-    """`points` are scores from about the posterior."""
-
-    proposal: Proposal
-    points: Floats
-    particles: int
-
-
 class Search:
     def __init__(self, likelihood: ParticleLikelihood, tasks: Tasks, particles: int | None) -> None:
         self._likelihood, self._tasks, self._given = likelihood, tasks, particles
@@ -50,7 +41,8 @@ class Search:
         # The fewest effective points that a proposal is fitted to.
         self._enough = 4.0 + 3 * self._dimension
 
-    def run(self) -> Found:
+    def run(self) -> tuple[Proposal, Floats, int]:
+        """A fit to the posterior, scores from about that, and the number of particles."""
         proposal, power = Proposal.standard(self._dimension), 0.0
         scores, logs, size = self._first_points()
         offsets = np.zeros(len(logs))
@@ -74,7 +66,7 @@ class Search:
             if np.isneginf(logs).all():
                 break
             offsets = log_prior(scores) - proposal.log_density(scores)
-        return Found(proposal, points, self.tuned("search-noise", points, size))
+        return proposal, points, self.tuned("search-noise", points, size)
 
     def tuned(self, name: str, points: Floats, size: int) -> int:
         """The number of particles for these points of the posterior, starting from `size`."""

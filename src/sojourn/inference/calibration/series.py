@@ -28,9 +28,8 @@ class Series(NamedTuple):
     length: float = 0.0
 
     def span(self, row: int) -> Span:
-        return float((self.times if self.starts is None else self.starts)[row]), float(
-            self.times[row]
-        )
+        starts = self.times if self.starts is None else self.starts
+        return float(starts[row]), float(self.times[row])
 
 
 def formula_of(text: object) -> Formula:

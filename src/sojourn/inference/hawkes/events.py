@@ -79,17 +79,8 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
     rows = rows[np.argsort(times[rows], kind="stable")]
     marks = None if log._marks is None else log._marks[rows]
     first = int(np.sum(~is_fitted[rows]))
-    events = Events(
-        times[rows],
-        log._owners[rows],
-        marks,
-        log.entities,
-        log._origin,
-        first,
-        start,
-        end,
-        log.calendar,
-    )
+    columns = times[rows], log._owners[rows], marks
+    events = Events(*columns, log.entities, log._origin, first, start, end, log.calendar)
     if events.size < _FEWEST or events.times[0] == events.times[-1]:
         raise SojournError(
             f"The window holds {counted(events.size, 'event')}, and a fit needs {_FEWEST} at "
@@ -107,9 +98,8 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
 
 def _window(log: EventLog, given: Any, times: Floats) -> tuple[float, float, bool]:
     if given is None:
-        start, end = (
-            log._window or (len(log.entities) == 1 and log._span) or (times.min(), times.max())
-        )
+        shown = log._span if len(log.entities) == 1 else None
+        start, end = log._window or shown or (times.min(), times.max())
         return float(start), float(end), False
     start, end, is_open = log._bounds(*window_of(given))
     if log._window and (start < log._window.start or end > log._window.end):

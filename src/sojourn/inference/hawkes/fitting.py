@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +9,14 @@ import scipy
 
 from sojourn import checks
 from sojourn.calls import entry_point
-from sojourn.errors import SojournError, SojournWarning, warn
+from sojourn.errors import SojournError, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
 from sojourn.inference.hawkes.likelihood import BaselineSteps, HawkesLikelihood
 from sojourn.inference.hawkes.reading import MOST_UNSEEN, Magnitudes, Reading
 from sojourn.inference.hawkes.search import Optimum, likeliest
+from sojourn.inference.uncertainty import LikelihoodFit, score
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.native.arrays import Floats
 
@@ -30,37 +30,25 @@ _MOST_COMPONENTS, _STEPS, _RUN = 8, 24, 20
 _SPANS = 10
 
 
-class HawkesFit:
+class HawkesFit(LikelihoodFit):
     """What `fit_hawkes` returns."""
 
     kernel: str
     model: Hawkes
     """The likeliest process, with no past. See also `continued`."""
-    parameters: dict[str, float]
-    errors: dict[str, float]
-    """Standard errors, good for many events. NaN where the data do not settle a parameter."""
     branching_ratio: float
     loglik: float
     """Of the times in the window, given the earlier events and any marks."""
-    aic: float
-    bic: float
     n_events: int
     unit: str | None
     """That of the parameters' times, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
         self.kernel, self._reading, self._optimum = kernel, reading, reading.optimum
-        self._parameters, self.model = reading.parameters(), self._model(False)
-        self.parameters = {name: found.value for name, found in self._parameters.items()}
-        self.errors = {name: found.error for name, found in self._parameters.items()}
-        self.branching_ratio, self.loglik = self.model.branching_ratio, self._optimum.value.loglik
-        self.n_events, n_free = reading.likelihood.events.size, self._optimum.is_free.sum()
-        self.unit = reading.likelihood.events.calendar.unit
-        self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._optimum)
-
-    def _model(self, continued: bool) -> Hawkes:
-        with warnings.catch_warnings(action="ignore", category=SojournWarning):
-            return self._reading.model(continued)
+        events, n_free = reading.likelihood.events, int(self._optimum.is_free.sum())
+        super().__init__(reading.parameters(), self._optimum.value.loglik, n_free, events.size)
+        self.model, self.n_events = reading.model(False), events.size
+        self.branching_ratio, self.unit = self.model.branching_ratio, events.calendar.unit
 
     def __repr__(self) -> str:
         unit = f" in {self.unit}" * bool(self.unit)
@@ -69,21 +57,17 @@ class HawkesFit:
             f"log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
         )
 
-    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """A confidence interval for each parameter: an approximation for many events."""
-        level = checks.real("level", level, above=0, below=1)
-        return {name: found.interval(level) for name, found in self._parameters.items()}
-
     def continued(self) -> Hawkes:
         """The model with the log as its history, to forecast by. Its time 0 is the window's end."""
-        return self._model(True)
+        return self._reading.model(True)
 
     @functools.cached_property
     def events(self) -> "pd.DataFrame":
         """The fitted ones, each with its chance of being `background`, and its `rescaled_gap`."""
         import pandas as pd
 
-        events, first = self._reading.likelihood.events, self._reading.likelihood.events.first
+        events = self._reading.likelihood.events
+        first = events.first
         columns: dict[str, Any] = {"time": events.origin + events.times[first:]}
         if events.calendar.origin is not None:
             columns["date"] = events.calendar.dates_of(columns["time"])
@@ -181,14 +165,12 @@ def fit_hawkes(
                 break
             optimum = larger
     found = HawkesFit(kernel, Reading(optimum, horizon, sizes, log.resolution))
-    _warn_of_doubts(found)
-    _warn_of_horizon(found._reading)
+    _warn_of_doubts(found, found._reading)
     return found
 
 
 def _bic(optimum: Optimum) -> float:
-    size = optimum.likelihood.events.size
-    return float(optimum.is_free.sum() * math.log(size) - 2 * optimum.value.loglik)
+    return score("bic", optimum.value.loglik, optimum.is_free.sum(), optimum.likelihood.events.size)
 
 
 def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple[Any, ...]) -> None:
@@ -211,19 +193,18 @@ def _steps(period: Any, steps: Any, baseline: Any, span: float) -> BaselineSteps
         raise SojournError(
             f"The window of {span:g} is shorter than the period. Give it in that unit."
         )
-    return BaselineSteps(
-        checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500), period
-    )
+    count = checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500)
+    return BaselineSteps(count, period)
 
 
-def _warn_of_doubts(found: HawkesFit) -> None:
-    if not found._optimum.has_converged:
+def _warn_of_doubts(found: HawkesFit, reading: Reading) -> None:
+    if not reading.optimum.has_converged:
         warn("The search had not converged when it ended, so the fit may not be the likeliest.")
-    if unsettled := [name for name, error in found.errors.items() if math.isnan(error)]:
+    if unsettled := found._unsettled:
         cause = (
-            f"{found._reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
+            f"{reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
             "and branching."
-            if found._reading.unseen > MOST_UNSEEN
+            if reading.unseen > MOST_UNSEEN
             else "the likelihood is flat there, or rises towards a limit. There may be no "
             "excitation, or a simpler kernel may do."
         )
@@ -241,9 +222,6 @@ def _warn_of_doubts(found: HawkesFit) -> None:
             f"The branching ratio is {found.branching_ratio:.4g}, so the model's events can "
             f"multiply without end. {cause}"
         )
-
-
-def _warn_of_horizon(reading: Reading) -> None:
     events = reading.likelihood.events
     if reading.horizon is not None and reading.horizon < events.span:
         warn(

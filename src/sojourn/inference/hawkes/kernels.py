@@ -81,9 +81,8 @@ class Exponentials(Kernel):
     def _with_slopes(self, weights: Floats, each: Floats, by_rate: Floats) -> Floats:
         """From each component's value, and its slope by its own log rate."""
         total = weights @ each
-        return np.vstack(
-            [total, weights[:, None] * by_rate, (weights[:, None] * (each - total))[1:]]
-        )
+        by_weight = weights[:, None] * (each - total)
+        return np.vstack([total, weights[:, None] * by_rate, by_weight[1:]])
 
     def expansion(self, point: Floats, lags: Lags) -> Expansion:
         rates, weights = self._parts(point)

@@ -137,9 +137,8 @@ class HawkesLikelihood:
 
     def parts(self, point: NDArray[Any]) -> Parts:
         baseline, branching, shape, alpha = np.split(point, self._ends[:-1])
-        return Parts(
-            baseline.reshape(self.size, -1), branching.reshape(self.size, -1), shape, alpha
-        )
+        rows = self.size, -1
+        return Parts(baseline.reshape(rows), branching.reshape(rows), shape, alpha)
 
     def scales(self, alpha: Floats) -> tuple[Floats, float]:
         """Each event's, with its slope if there are marks; and the log of what they are over."""
@@ -191,9 +190,8 @@ class HawkesLikelihood:
         """By source, column of the scales and row of the kernel."""
         events = self.events
         areas = self.kernel.areas(shape, events.end - events.times)
-        areas[:, : events.first] -= self.kernel.areas(
-            shape, events.start - events.times[: events.first]
-        )
+        history = slice(events.first)
+        areas[:, history] -= self.kernel.areas(shape, events.start - events.times[history])
         if self.size == 1:
             return np.asarray((areas @ scales).T[None])
         each = (events.sources == source for source in range(self.size))

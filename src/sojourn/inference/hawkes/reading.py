@@ -1,6 +1,7 @@
 """From the point that a search found, to named parameters and a model."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 
 from sojourn.calendar import Calendar
 from sojourn.curves.curve import Curve
+from sojourn.errors import SojournWarning
 from sojourn.inference.hawkes.search import Optimum
 from sojourn.inference.uncertainty import FREE, POSITIVE, Parameter, Scale, Spread, Uncertainty
 from sojourn.models.dating import bind
@@ -40,10 +42,9 @@ class Reading:
     ) -> None:
         self.optimum, self.likelihood, self.horizon = optimum, optimum.likelihood, horizon
         self._sizes, self._events = sizes, optimum.likelihood.events
+        shape = self.likelihood.parts(optimum.point).shape
         lags = np.array([resolution or 0.0, self._events.span])
-        within, whole = self.likelihood.kernel.areas(
-            self.likelihood.parts(optimum.point).shape, lags
-        )[0]
+        within, whole = self.likelihood.kernel.areas(shape, lags)[0]
         # The share of waits that rounding hides.
         self.unseen = float(within / whole)
 
@@ -72,10 +73,8 @@ class Reading:
         found = {}
         named = self.named(self.optimum.point)
         for (name, at), error in zip(named.items(), self._errors(), strict=True):
-            if self.unseen > MOST_UNSEEN and not name.startswith(
-                ("baseline", "branching", "alpha")
-            ):
-                error = math.nan
+            is_of_shape = not name.startswith(("baseline", "branching", "alpha"))
+            error = math.nan if is_of_shape and self.unseen > MOST_UNSEEN else error
             may_be_zero = name.startswith(("baseline", "branching")) and not at > 2 * error
             if name.startswith("baseline") and not at and math.isnan(error):
                 # No event came where this step holds.
@@ -97,13 +96,13 @@ class Reading:
         moved = [list(self.named(point + _STEP * step).values()) for step in steps]
         slopes, n_fixed = (np.array(moved) - values).T / _STEP, int(np.sum(~is_free))
         errors = np.empty(len(values))
-        for coordinates, information in value.information.by_process(is_free, is_stuck):
+        for used, information in value.information.by_process(is_free, is_stuck):
             uncertainty = Uncertainty(information)
             for row in (
-                *coordinates[:-n_shared] - n_fixed,
-                *range(coordinates[-n_shared] - n_fixed, len(values)),
+                *used[:-n_shared] - n_fixed,
+                *range(used[-n_shared] - n_fixed, len(values)),
             ):
-                slope = slopes[row, 0] * (coordinates == row + n_fixed)
+                slope = slopes[row, 0] * (used == row + n_fixed)
                 slope[-n_shared:] = slopes[row, 1:]
                 errors[row] = uncertainty.of(slope).error
         return errors
@@ -121,13 +120,10 @@ class Reading:
         return Parameter.on_scale(POSITIVE, log_b, spread), least - step / 2
 
     def model(self, continued: bool) -> Hawkes:
-        calendar, events = self._events.calendar, self._events
-        axis = (
-            calendar.starting_at(events.origin + events.end)
-            if continued
-            else Calendar(calendar.unit)
-        )
-        return bind(self._model(continued), axis if axis.unit else None, None)  # type: ignore[return-value]
+        calendar, end = self._events.calendar, self._events.origin + self._events.end
+        axis = calendar.starting_at(end) if continued else Calendar(calendar.unit)
+        with warnings.catch_warnings(action="ignore", category=SojournWarning):
+            return bind(self._model(continued), axis if axis.unit else None, None)  # type: ignore[return-value]
 
     def _model(self, continued: bool) -> Hawkes:
         likelihood, events, point = self.likelihood, self._events, self.optimum.point
@@ -179,9 +175,8 @@ def _steps_of(marks: Floats, m0: float) -> tuple[float, float]:
     levels, counts = np.unique(marks.round(6), return_counts=True)
     commonest = levels[counts.argmax()]
     cells = {step: (marks - commonest) / step for step in _GRIDS}
-    shares = {
-        step: float(np.mean(np.abs(cell - cell.round()) < 1e-3)) for step, cell in cells.items()
-    }
+    misses = {step: np.abs(cell - cell.round()) for step, cell in cells.items()}
+    shares = {step: float(np.mean(miss < 1e-3)) for step, miss in misses.items()}
     fine = next((step for step, share in shares.items() if share == 1 and len(levels) > 1), 0.0)
     coarse = next((step for step, share in shares.items() if share > 0.75), 0.1)
     coarse = max(coarse, 0.1)
@@ -190,9 +185,8 @@ def _steps_of(marks: Floats, m0: float) -> tuple[float, float]:
     # Some of the fine ones lie on the coarse grid by chance.
     weight = max(shares[coarse] - fine / coarse, 0) / (1 - fine / coarse)
     least = commonest + coarse * math.ceil((levels[0] - commonest) / coarse - 1e-3)
-    return weight * coarse + (1 - weight) * fine, weight * least + (1 - weight) * (
-        levels[0] if fine else m0
-    )
+    fine_least = levels[0] if fine else m0
+    return weight * coarse + (1 - weight) * fine, weight * least + (1 - weight) * fine_least
 
 
 def _by_name(

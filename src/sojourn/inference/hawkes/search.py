@@ -50,14 +50,9 @@ def likeliest(whole: HawkesLikelihood, baseline: float | None) -> Optimum:
 def _start(likelihood: HawkesLikelihood, scale: float, baseline: float | None) -> Floats:
     size, kernel = likelihood.size, likelihood.kernel
     rate = 0.5 if baseline is None else baseline / likelihood.unit
-    return np.hstack(
-        [
-            np.full(size * likelihood.steps.size, rate),
-            np.full(size**2, 0.5 / size),
-            np.clip(kernel.start(scale), *kernel.bounds(likelihood.lags)),
-            np.ones(int(likelihood.is_marked)),
-        ]
-    )
+    rates, branching = np.full(size * likelihood.steps.size, rate), np.full(size**2, 0.5 / size)
+    shape = np.clip(kernel.start(scale), *kernel.bounds(likelihood.lags))
+    return np.hstack([rates, branching, shape, np.ones(int(likelihood.is_marked))])
 
 
 def _climb(
@@ -73,9 +68,8 @@ def _climb(
     is_free[places.baseline] = baseline is None
     value, damping, gain = likelihood(point), 1e-3, np.inf
     for _ in range(_MOST_STEPS if value.loglik > -np.inf else 0):
-        is_held = ((point <= low) & (value.gradient <= 0)) | (
-            (point >= high) & (value.gradient >= 0)
-        )
+        is_held = (point <= low) & (value.gradient <= 0)
+        is_held |= (point >= high) & (value.gradient >= 0)
         moving = is_free & ~is_held
         gain = float(value.gradient @ value.information.step(value.gradient, moving, 1e-9)) / 2
         if gain < settled or damping > 1e9:

@@ -68,9 +68,8 @@ class Exact(Terms):
         counts = np.diff(firsts, append=len(ordered))
         means = np.add.reduceat(ordered, firsts) / counts
         # Relative to the mean, since a square of the gaps themselves could overflow.
-        spreads = np.sqrt(
-            np.add.reduceat((ordered / np.repeat(means, counts) - 1) ** 2, firsts) / counts
-        )
+        squares = (ordered / np.repeat(means, counts) - 1) ** 2
+        spreads = np.sqrt(np.add.reduceat(squares, firsts) / counts)
         points = means[:, None] * (1 + spreads[:, None] * np.array([-1, 1]))
         values, places = np.unique(np.clip(points, ordered[0], ordered[-1]), return_inverse=True)
         return cls(values, np.bincount(places.ravel(), np.repeat(counts, 2)) / 2)

@@ -181,9 +181,8 @@ class _SpreadStarts:
         log_sf = law.log_sf(ends.ravel()).reshape(ends.shape)
         low, high = _tail_of(log_sf, ends >= middle) * np.exp(-self._growth * ends)
         crosses = (ends[0] < middle) & (middle <= ends[1])
-        return np.asarray(
-            high - low + crosses * np.exp(-self._growth * np.minimum(middle, ends[1]))
-        )
+        jump = crosses * np.exp(-self._growth * np.minimum(middle, ends[1]))
+        return np.asarray(high - low + jump)
 
 
 def _from_exact_start(law: Law, least: Floats, width: Floats) -> Floats:
@@ -195,9 +194,8 @@ def _from_exact_start(law: Law, least: Floats, width: Floats) -> Floats:
         log_sf = np.full(edges.shape, -np.inf)
         log_sf[edges < np.inf] = law.log_sf(edges[edges < np.inf])
         begins, ends = log_sf
-        logs[~exact] = np.where(
-            begins > -np.inf, begins + np.log(-np.expm1(ends - begins)), -np.inf
-        )
+        within = begins + np.log(-np.expm1(ends - begins))
+        logs[~exact] = np.where(begins > -np.inf, within, -np.inf)
     return logs
 
 

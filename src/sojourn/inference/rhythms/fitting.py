@@ -15,10 +15,11 @@ from sojourn.curves.curve import Curve
 from sojourn.dates import in_zone
 from sojourn.errors import SojournError, counted, warn
 from sojourn.inference.event_log import EventLog
-from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, score, warn_if_unsettled
+from sojourn.inference.fitting import FAMILIES, Fit, fit_of, refit, warn_if_unsettled
 from sojourn.inference.rhythms.pace import LEAST_PACE, RescaledLog, Shape, SineShape, Stretches
 from sojourn.inference.samples.observe import observe
 from sojourn.inference.samples.sample import Sample
+from sojourn.inference.uncertainty import score
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.timed import with_calendar
@@ -98,7 +99,7 @@ class _Joint(NamedTuple):
 
     @property
     def bic(self) -> float:
-        return score("bic", self.loglik, self.n_free, self.fit.data)
+        return score("bic", self.loglik, self.n_free, self.fit.data.size)
 
 
 @entry_point("Give fewer steps or events.")
@@ -110,7 +111,7 @@ def fit_rhythm(
     steps: int | None = None,
     origin: Any = 0,
 ) -> Rhythm:
-    """LawEstimate a pace that repeats every `period`, together with the law of the gaps on its clock.
+    """Estimate a pace that repeats every `period`, together with the law of the gaps on its clock.
 
     The law is of `family`, or the best by BIC of those listed or of the usual ones. The curve has
     so many equal `steps`, or else the shape that BIC prefers, which may be flat. Its time 0 is the
@@ -162,9 +163,8 @@ def _calendar_of_curve(log: EventLog, period: float, origin: float) -> Calendar:
     first = log.times()[:1]
     phase = float(log.calendar.wall_times(first)[0] - origin) % period
     date = log.calendar.dates_of(first)[0]
-    wall = date.tz_localize(None) - datetime.timedelta(
-        seconds=phase * SECONDS[str(log.calendar.unit)]
-    )
+    since = datetime.timedelta(seconds=phase * SECONDS[str(log.calendar.unit)])
+    wall = date.tz_localize(None) - since
     return Calendar(log.calendar.unit, in_zone(wall.round("ms"), date.tz))
 
 
@@ -249,7 +249,7 @@ def _with_best_shape(
     for shape in shapes:
         stretches, start = log.stretches(shape), curve((np.arange(shape.size) + 0.5) / shape.size)
         values, loglik = stretches.likeliest(joint.fit.law, log.n_ended, start)
-        bic = score("bic", loglik, shape.n_numbers, joint.fit.data)
+        bic = score("bic", loglik, shape.n_numbers, joint.fit.data.size)
         best = min(best, (bic, stretches, values), key=lambda found: found[0])
     return _settled(log, _joint(log, *best[1:], families))
 

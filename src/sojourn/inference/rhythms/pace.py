@@ -116,17 +116,15 @@ class Stretches:
     def _matrix(self, entries: list[tuple[Any, Any]], width: int) -> Any:
         columns, weights = (np.column_stack(part).ravel() for part in zip(*entries, strict=True))
         rows = np.arange(0, len(columns) + 1, len(entries))
-        matrix = scipy.sparse.csr_array(
-            (weights, columns.astype(int), rows), (len(rows) - 1, width)
-        )
+        shape = len(rows) - 1, width
+        matrix = scipy.sparse.csr_array((weights, columns.astype(int), rows), shape)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
 
     def rescaled(self, values: Floats) -> Floats:
-        return np.asarray(
-            np.maximum(self._areas @ (self._totals @ values), self._lengths * values.min())
-        )
+        least = self._lengths * values.min()
+        return np.asarray(np.maximum(self._areas @ (self._totals @ values), least))
 
     def log_paces(self, values: Floats, n_ended: int) -> float:
         """What rescaling adds to the log-likelihood of the first so many, which end in an event."""
@@ -152,13 +150,9 @@ class Stretches:
             slope += is_ended / paces @ self._paces
             return -loglik, -unit * slope @ by_numbers
 
+        options, limits = {"ftol": 1e-13, "gtol": 3e-3, "maxiter": 300}, np.column_stack(bounds)
         found = scipy.optimize.minimize(
-            cost,
-            first,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack(bounds),
-            options={"ftol": 1e-13, "gtol": 3e-3, "maxiter": 300},
+            cost, first, jac=True, method="L-BFGS-B", bounds=limits, options=options
         )
         return self.shape.values_at(unit * found.x)[0], -float(found.fun)
 
@@ -204,10 +198,8 @@ class RescaledLog:
         return Stretches(self._begins, self._lengths, self.period, shape)
 
     def gaps(self, lengths: Floats) -> Gaps:
-        waits, is_whole = (
-            Durations(lengths, self._owners),
-            np.arange(len(lengths)) < self.n_ended,
-        )
+        waits = Durations(lengths, self._owners)
+        is_whole = np.arange(len(lengths)) < self.n_ended
         return Gaps(waits.part(is_whole), waits.part(~is_whole))
 
     def cells(self, shape: Shape, values: Floats) -> WindowedDelays:

@@ -62,9 +62,8 @@ class Gaps(Sample):
         self._span, self._in_equilibrium = span, start == "equilibrium"
         self.seen = len(leading.values)
         self.size = len(self.whole) + self.seen
-        self.is_coarse = self.is_exact and bool(
-            np.sum(self.whole <= self.whole[0] * (1 + 1e-6)) > 2 + len(self.whole) / 100
-        )
+        n_least = np.sum(self.whole <= self.whole[0] * (1 + 1e-6)) if self.is_exact else 0
+        self.is_coarse = bool(n_least > 2 + len(self.whole) / 100)
 
     @functools.cached_property
     def _ended(self) -> Durations:
@@ -90,13 +89,9 @@ class Gaps(Sample):
 
     def _likelihood(self, width: float) -> Likelihood:
         ended = self.whole if self._ended is self._whole else np.sort(self._ended.values)
-        return Likelihood(
-            [
-                Whole.binned(ended, width),
-                Cut.binned(np.sort(self._unended.values), width),
-                Seen(self.seen, self._span, self._in_equilibrium, self.whole),
-            ]
-        )
+        cut = Cut.binned(np.sort(self._unended.values), width)
+        seen = Seen(self.seen, self._span, self._in_equilibrium, self.whole)
+        return Likelihood([Whole.binned(ended, width), cut, seen])
 
     @functools.cached_property
     def groups(self) -> WaitGroups | None:

@@ -71,9 +71,8 @@ def observe_gaps(
                 f"The resolution is {step:g}, but the times look rounded to {coarser:g}. Give "
                 "that, or leave it out."
             )
-        sample = RoundedGaps(
-            step, _lacks_ties(data, whole.values, step), whole, cut, leading, span, start
-        )
+        is_merged = _lacks_ties(data, whole.values, step)
+        sample = RoundedGaps(step, is_merged, whole, cut, leading, span, start)
     sample.unit = data.calendar.unit if isinstance(data, EventLog) else None
     return sample
 
@@ -87,10 +86,9 @@ def _step_of(data: Data, resolution: Any) -> float | None:
         return checks.real("resolution", resolution, at_least=0)
     gaps = np.sort(as_gaps(data))
     step = step_that_matters(gaps)
-    is_coarse = step and (
-        not gaps[0] or np.mean(gaps < 1.5 * step) > _COARSE or gaps.std() < 3 * step
-    )
-    return step if is_coarse else None
+    if step and (not gaps[0] or np.mean(gaps < 1.5 * step) > _COARSE or gaps.std() < 3 * step):
+        return step
+    return None
 
 
 def _lacks_ties(data: Data, gaps: Floats, step: float) -> bool:
@@ -123,12 +121,8 @@ def _waits_of(
     leading = Durations(before, entities)
     # An event at the very opening is the one that the ordinary start supposes.
     leading = leading.part(before > 0) if start == "ordinary" else leading
-    return (
-        Durations(gaps, owners),
-        Durations(after, entities),
-        NO_WAITS if start == "unknown" else leading,
-        span,
-    )
+    leading = NO_WAITS if start == "unknown" else leading
+    return Durations(gaps, owners), Durations(after, entities), leading, span
 
 
 def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Floats]:
@@ -137,9 +131,8 @@ def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Fl
     If both its edges are such times, one cell is too many, unless each holds an event.
     """
     slack = OFF_GRID * step
-    on_edges = all(
-        abs(edge.min() / step - round(edge.min() / step)) < OFF_GRID for edge in (before, after)
-    )
+    nearest = before.min() / step, after.min() / step
+    on_edges = all(abs(cells - round(cells)) < OFF_GRID for cells in nearest)
     first, last = np.floor((before + slack) / step), np.floor((after + slack) / step)
     if on_edges and last.min() > 0:
         last -= 1

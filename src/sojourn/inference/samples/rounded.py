@@ -62,12 +62,8 @@ class RoundedGaps(Gaps):
             terms.append((leading, -1.0, (0.0, 0.0, span)))
         if self._merged:
             terms.append((whole.plus(self._censored), -1.0, (0.0, step, np.inf)))
-        rows, places = joined(
-            *(
-                Rows.of(least + np.zeros(len(waits.values)), *rest)
-                for waits, _, (least, *rest) in terms
-            )
-        ).distinct()
+        each = (Rows.of(least + np.zeros(len(x.values)), *rest) for x, _, (least, *rest) in terms)
+        rows, places = joined(*each).distinct()
         weights = np.concatenate([np.full(len(waits.values), weight) for waits, weight, _ in terms])
         return rows, places, weights, np.concatenate([waits.groups for waits, _, _ in terms])
 
@@ -83,9 +79,8 @@ class RoundedGaps(Gaps):
         constant = len(ended) * math.log(self.step)
         if self.seen and self._in_equilibrium:
             constant += self.seen * math.log(self.step / self._span)
-        return Likelihood(
-            [Whole.binned(ended, width), Cut.binned(unended, width), windows], constant
-        )
+        far = Whole.binned(ended, width), Cut.binned(unended, width)
+        return Likelihood([*far, windows], constant)
 
     def _tallies(self, n_groups: int) -> list[Any]:
         rows, places, weights, groups = self._near

@@ -125,8 +125,6 @@ class WindowedDelays(Sample):
         """For each row and delay, the chance that the end falls in its window, up to a factor."""
         least, width, end_width = (column[:, None] for column in rows)
         beyond = delays - least
-        width, end_width = (
-            np.where(given > 0, given, 1e-6 * delays[0]) for given in (width, end_width)
-        )
+        width, end_width = (np.where(x > 0, x, 1e-6 * delays[0]) for x in (width, end_width))
         reach, passed = (share_within(x, width, self._growth) for x in (beyond, beyond - end_width))
         return np.asarray(reach - passed)

@@ -67,9 +67,8 @@ def _checked_by_parts(raw: "xr.Dataset") -> "xr.Dataset":
     if changed := seal.changed_parts(dataset, record["digests"]):
         raise ValueError(f"{changed[0]} has changed since it was saved")
     for prefix, attributes in seal.attribute_sets(dataset):
-        attributes.update(
-            {k: record["originals"].get(prefix + k, v) for k, v in attributes.items()}
-        )
+        originals = record["originals"]
+        attributes.update({k: originals.get(prefix + k, v) for k, v in attributes.items()})
     return dataset
 
 

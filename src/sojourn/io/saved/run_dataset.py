@@ -128,9 +128,8 @@ class SavedTables:
         columns = {}
         for variable in _event_columns(self.dataset):
             values, labels = variable.values, variable.attrs.get("labels")
-            columns[variable.attrs["column"]] = (
-                self._labels(labels).column(values) if labels else values
-            )
+            name = variable.attrs["column"]
+            columns[name] = self._labels(labels).column(values) if labels else values
         return pd.DataFrame(columns, copy=False)
 
     def counts(self) -> tuple[Floats, NDArray[Any]]:
