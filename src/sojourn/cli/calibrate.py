@@ -50,7 +50,7 @@ def calibrate(
     from sojourn import checks
     from sojourn.cli.reports import plotting, print_forecast, print_readings, write_result
     from sojourn.draws.seeds import resolve_seed
-    from sojourn.inference.calibration.horizon import forecast_times
+    from sojourn.inference.calibration.forecast import forecast_times
     from sojourn.inference.calibration.priors import Priors
     from sojourn.io.model_files.calibration import data_in, priors_in
     from sojourn.io.model_files.reader import ModelFile

@@ -6,15 +6,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
 from sojourn.errors import SojournError
-from sojourn.inference.estimate import Estimate
 from sojourn.inference.likelihood.terms import Likelihood
-from sojourn.inference.parameters import FREE, POSITIVE, SHARE, Parameter, Scale
 from sojourn.inference.samples.gaps import Gaps
 from sojourn.inference.samples.sample import Sample
-from sojourn.inference.search import Cost, descend, hessian, polish
-from sojourn.inference.uncertainty import Member, Uncertainty
+from sojourn.inference.uncertainty import (
+    FREE,
+    POSITIVE,
+    SHARE,
+    LawEstimate,
+    Member,
+    Parameter,
+    Scale,
+    Uncertainty,
+)
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.gamma import Gamma
 from sojourn.laws.half_cauchy import HalfCauchy
@@ -29,6 +37,12 @@ from sojourn.laws.weibull import Weibull
 from sojourn.native.arrays import Floats
 
 _ABOVE_MINUS_ONE = Scale(math.log1p, np.expm1)
+Cost = Callable[[Floats], float]
+
+# How far one descent may go, on each parameter's own scale.
+_REACH = 18.0
+_MOST_DESCENTS, _MOST_NEWTON_STEPS = 12, 10
+_LEAST_GAIN = 1e-3
 
 
 class _Rough(NamedTuple):
@@ -87,7 +101,7 @@ _FAMILIES = {
 PARAMETRIC = list(_FAMILIES)
 
 
-def likeliest_member(name: str, data: Sample, near: Floats | None = None) -> Estimate:
+def likeliest_member(name: str, data: Sample, near: Floats | None = None) -> LawEstimate:
     """`near` is the point of a fit to like data, from which to begin."""
     family = _FAMILIES[name]
     if isinstance(data, Gaps) and data.is_exact:
@@ -104,7 +118,7 @@ def _require_a_maximum(name: str, data: Gaps) -> None:
         raise SojournError(f"Every gap is {longest:g}, so {name} has no best fit. Use Fixed.")
 
 
-def _search(name: str, family: _Family, data: Sample, near: Floats | None = None) -> Estimate:
+def _search(name: str, family: _Family, data: Sample, near: Floats | None = None) -> LawEstimate:
     scales = list(family.scales.values())
 
     def member(point: Floats) -> Law:
@@ -118,22 +132,18 @@ def _search(name: str, family: _Family, data: Sample, near: Floats | None = None
         for rough in _rough_guesses(data)
         for start in family.starts(rough)
     ]
-    descents = (descend(cost, start) for start in (starts if near is None else [near]))
+    descents = (_descend(cost, start) for start in (starts if near is None else [near]))
     point, runs_away = min(descents, key=lambda found: cost(found[0]))
     if data.is_thinned and cost(point) < math.inf:
-        point = polish(last_cost, point, hessian(cost, point))
+        point = _polish(last_cost, point, _hessian(cost, point))
     if last_cost(point) == math.inf:
         raise SojournError(f"No {name} law can give these {data.noun}s. Choose another family.")
     with np.errstate(invalid="ignore"):
-        information = hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
+        information = _hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
     uncertainty = Uncertainty(information).allow_for_groups(data, member, point)
-    parameters = {
-        key: Parameter.on_scale(scale, at, uncertainty.of(axis))
-        for key, scale, at, axis in zip(
-            family.scales, scales, point, np.eye(len(point)), strict=True
-        )
-    }
-    return Estimate(member, point, uncertainty, parameters)
+    found = map(Parameter.on_scale, scales, point, map(uncertainty.of, np.eye(len(point))))
+    parameters = dict(zip(family.scales, found, strict=True))
+    return LawEstimate(member, point, uncertainty, parameters)
 
 
 def _cost(member: Member, likelihood: Likelihood) -> Cost:
@@ -162,7 +172,7 @@ def _rough_guesses(data: Sample) -> list[_Rough]:
     return guesses
 
 
-def _from_the_shortest(name: str, data: Gaps) -> Estimate:
+def _from_the_shortest(name: str, data: Gaps) -> LawEstimate:
     """An end of the support that exact gaps set is no smooth maximum, so it is not searched for."""
     least, size = data.shortest, len(data.whole)
     if name == "pareto":
@@ -179,12 +189,62 @@ def _from_the_shortest(name: str, data: Gaps) -> Estimate:
     return _with_edges(Uniform, {"low": Parameter.at_edge(least, -spacing), "high": high})
 
 
-def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> Estimate:
+def _with_edges(build: Callable[..., Law], parameters: dict[str, Parameter]) -> LawEstimate:
     """For the figures that follow, each parameter is taken to err normally and on its own."""
 
     def member(point: Floats) -> Law:
-        values = np.array([own.value for own in parameters.values()]) * np.exp(point)
+        values = np.array([found.value for found in parameters.values()]) * np.exp(point)
         return build(**dict(zip(parameters, values, strict=True)))
 
-    shares = np.array([own.error / own.value for own in parameters.values()])
-    return Estimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)
+    shares = np.array([found.error / found.value for found in parameters.values()])
+    return LawEstimate(member, np.zeros(2), Uncertainty(np.diag(shares**-2.0)), parameters)
+
+
+def _descend(cost: Cost, start: Floats, stride: float = 0.4) -> tuple[Floats, NDArray[np.bool_]]:
+    """The point, and which of its coordinates still ran away when the search gave up."""
+    for _ in range(_MOST_DESCENTS):
+        simplex, most = start + stride * np.eye(len(start) + 1, len(start)), 300 * len(start)
+        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-5, "maxfev": most}
+        bounds = np.column_stack([start - _REACH, start + _REACH])
+        with np.errstate(invalid="ignore"):
+            found = scipy.optimize.minimize(
+                cost, start, (), "Nelder-Mead", bounds=bounds, options=options
+            )
+        at_bound = np.abs(found.x - start) > _REACH - 1
+        if (found.success and not at_bound.any()) or not found.fun + _LEAST_GAIN < cost(start):
+            break
+        start = found.x
+    return np.asarray(found.x), at_bound
+
+
+def _polish(cost: Cost, point: Floats, curvature: Floats) -> Floats:
+    """From near the least of a dear cost, whose curvature is roughly known."""
+    if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 1:
+        steps = np.diag(0.05 / np.sqrt(np.diag(curvature)))
+        least = cost(point)
+        for _ in range(_MOST_NEWTON_STEPS):
+            slope = np.array([(cost(point + x) - cost(point - x)) / (2 * x.max()) for x in steps])
+            if not np.isfinite(slope).all():
+                break
+            step = np.linalg.solve(curvature, -slope)
+            if -step @ slope < _LEAST_GAIN:
+                return np.asarray(point + step)
+            if not (trial := cost(point + step)) < least:
+                break
+            point, least = point + step, trial
+    return _descend(cost, point, 0.02)[0]
+
+
+def _hessian(cost: Cost, point: Floats) -> Floats:
+    """Central differences, with each step a fraction of that parameter's standard error."""
+    least, steps = cost(point), 0.01 * np.eye(len(point))
+    found = np.empty_like(steps)
+    for k, a in enumerate(steps):
+        while not (rise := cost(point + a) + cost(point - a) - 2 * least) < 0.1 and a.max() > 1e-9:
+            a /= 4
+        found[k, k] = rise / a.max() ** 2
+        for j, b in enumerate(steps[:k]):
+            rise = cost(point + a + b) + cost(point - a - b)
+            rise -= cost(point + a - b) + cost(point - a + b)
+            found[k, j] = found[j, k] = rise / (4 * a.max() * b.max())
+    return found

@@ -12,6 +12,7 @@ from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.models.tallies import DIMENSIONS
+from sojourn.plots.counts import plot_counts
 from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
 from sojourn.results.means import (
@@ -28,7 +29,6 @@ from sojourn.runs.study import QUANTILES
 if TYPE_CHECKING:
     from sojourn.inference.calibration.result import Calibration
 
-_MOST_POINTS = 20_000
 _BINS = 50
 REPORTS = {"reproduction_number": plot_reproduction_number, "offspring": plot_offspring}
 _AXIS_LABELS = {
@@ -76,7 +76,7 @@ def plot(
     if y in REPORTS and not is_state:
         return REPORTS[str(y)](result, ax)
     if isinstance(result, Run):
-        return _plot_run(result, y, ax)
+        return plot_counts(result, y, ax)
     states, figures, parameters = state_names(result), figure_names(result), parameter_names(result)
     if y is not None:
         checks.one_of("quantity", y, [*states, *figures])
@@ -112,42 +112,22 @@ def _has_dimension(variable: str, dimension: str) -> bool:
     return name in ("final", "counts") or "state" in DIMENSIONS.get(name, ())
 
 
-def _plot_run(run: Run, y: str | None, ax: Axes | None) -> Axes:
-    if not run.final:
-        raise SojournError("This model records nothing to plot. Name some quantities in record.")
-    counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
-    shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
-    times, values = counts["time"].values[shown], counts.values[shown]
-    if steps := run.tables.has_events and not run.tables.on_grid:
-        times, values = np.append(times, run.time), np.vstack([values, values[-1]])
-    ax = axes_or_new(ax)
-    lines = ax.plot(times, values, drawstyle="steps-post" if steps else "default")
-    add_legend(ax, lines, counts["state"].values.tolist())
-    ax.set_ylabel("count")
-    label_time(ax, Calendar.of_result(counts.attrs))
-    return ax
-
-
 def _plot_bands(result: xr.Dataset, states: list[str], ax: Axes | None) -> Axes:
     if "counts" in result:
-        bands = result["counts"][result["stop_reason"] != "not_run"].quantile(
-            QUANTILES, "run", skipna=False
-        )
+        made = result["counts"][result["stop_reason"] != "not_run"]
+        bands = made.quantile(QUANTILES, "run", skipna=False)
     else:
         bands = result["counts_quantile"]
     ax, levels, lines = axes_or_new(ax), bands["quantile"].values, []
-    has_median = 0.5 in levels
+    has_median, pairs = 0.5 in levels, range(len(levels) // 2)
     middle = bands.sel(quantile=0.5) if has_median else result["counts_mean"]
     for state in states:
         lines += ax.plot(result["time"], middle.sel(state=state))
-        for k in range(len(levels) // 2):
+        colour = lines[-1].get_color()
+        for k in pairs:
             low, high = bands.sel(state=state).isel(quantile=[k, -1 - k])
-            ax.fill_between(
-                result["time"], low, high, color=lines[-1].get_color(), alpha=0.18, lw=0
-            )
-    spans = " and ".join(
-        f"{100 * (levels[-1 - k] - levels[k]):g}%" for k in range(len(levels) // 2)
-    )
+            ax.fill_between(result["time"], low, high, color=colour, alpha=0.18, lw=0)
+    spans = " and ".join(f"{100 * (levels[-1 - k] - levels[k]):g}%" for k in pairs)
     add_legend(ax, lines, states)
     centre = "median" if has_median else "mean"
     label = f"count ({centre}; {spans} of runs)" if spans else centre
@@ -192,13 +172,8 @@ def _plot_sweep(result: xr.Dataset, y: str, x: str, others: list[str], ax: Axes 
         labels.append(", ".join(map(str, point)))
     if others:
         add_legend(ax, lines, labels, ", ".join(others))
-    if (
-        numeric
-        and len(places) > 2
-        and places[0] > 0
-        and np.allclose(np.diff(np.log(places), 2), 0, atol=0.3)
-        and places[-1] > 30 * places[0]
-    ):
+    is_wide = numeric and len(places) > 2 and places[-1] > 30 * places[0] > 0
+    if is_wide and np.allclose(np.diff(np.log(places), 2), 0, atol=0.3):
         ax.set_xscale("log")
     ax.set(xlabel=x, ylabel=f"{_axis_label(result, y)}: mean, 95% CI")
     return ax

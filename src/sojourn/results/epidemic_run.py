@@ -1,4 +1,4 @@
-"""The result of one run of an epidemic."""
+"""The result of one run of an epidemic, and which of its cases came from which."""
 
 import functools
 from typing import TYPE_CHECKING, Any
@@ -11,12 +11,16 @@ from sojourn.calendar import Calendar
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
-from sojourn.results.lineage import Lineage
 from sojourn.results.run import Run
+from sojourn.results.tables import positions_of
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+Flags = NDArray[np.bool_]
+Numbers = NDArray[np.int64]
+NO_CASE = -1
 
 
 class EpidemicRun(Run):
@@ -85,7 +89,7 @@ class EpidemicRun(Run):
                 "time, or raise until."
             )
         past = slice(int(np.searchsorted(self.events["time"], time * SLACK, "right")))
-        nodes = self.positions("node")[past]
+        nodes = positions_of(self.events["node"])[past]
         last = len(nodes) - 1 - np.unique(nodes[::-1], return_index=True)[1]
         states = self.first_states.copy()
         states.iloc[nodes[last]] = self.events["state"].array[last]
@@ -99,7 +103,7 @@ class EpidemicRun(Run):
         from the start, and for an imported case from its import. With layers, it has the `layer`.
         """
         events, lineage = self.events, self._lineage
-        rows = np.flatnonzero((self.positions("source") >= 0) & lineage.enters_infected)
+        rows = np.flatnonzero((positions_of(self.events["source"]) >= 0) & lineage.enters_infected)
         columns = [name for name in ("time", "source", "node", "state", "layer") if name in events]
         table = events.loc[rows, columns].reset_index(drop=True)
         began = np.append(lineage.times, 0.0)[lineage.case_of_source(rows)]
@@ -151,17 +155,52 @@ class EpidemicRun(Run):
     def first_states(self) -> "pd.Series[Any]":
         return self._with_events().first_states()
 
-    def positions(self, column: str) -> NDArray[np.int64]:
-        values = self.events[column]
-        positions = values.cat.codes if values.dtype == "category" else values.fillna(-1)
-        return np.asarray(positions.to_numpy(np.int64))
-
     @functools.cached_property
-    def _lineage(self) -> Lineage:
+    def _lineage(self) -> "Lineage":
         return Lineage(
             self.first_states.isin(self._infected_states).to_numpy(),
             self.events["time"].to_numpy(),
-            self.positions("node"),
-            self.positions("source"),
+            positions_of(self.events["node"]),
+            positions_of(self.events["source"]),
             self.events["state"].isin(self._infected_states).to_numpy(),
         )
+
+
+class Lineage:
+    """Cases are numbered in order of time. A first case has the row -1."""
+
+    def __init__(
+        self, first: Flags, times: Floats, nodes: Numbers, sources: Numbers, enters_infected: Flags
+    ) -> None:
+        """`first` says which nodes begin infected. The rest are columns of the events."""
+        self.enters_infected, self._sources, self._n_rows = enters_infected, sources, len(nodes)
+        order = np.argsort(nodes, kind="stable")
+        was_infected = first[nodes[order]]
+        again = np.flatnonzero(np.diff(nodes[order]) == 0)
+        was_infected[again + 1] = enters_infected[order[again]]
+        onsets = np.sort(order[enters_infected[order] & ~was_infected])
+        self.rows = np.append(np.full(first.sum(), -1), onsets)
+        self.nodes = np.append(np.flatnonzero(first), nodes[onsets])
+        self.times = np.append(np.zeros(first.sum()), times[onsets])
+        self._by_node = np.argsort(self.nodes, kind="stable")
+
+    def case_of_source(self, rows: Numbers) -> Numbers:
+        """The latest case of each of these events' sources, before the event."""
+        # Node and row as one key, so that a search finds a node's last onset before a row.
+        keys = (self.nodes * (self._n_rows + 1) + self.rows)[self._by_node]
+        sources = self._sources[rows]
+        found = np.searchsorted(keys, sources * (self._n_rows + 1) + rows)
+        cases = np.append(NO_CASE, self._by_node)[found]
+        return np.where(np.append(self.nodes, -2)[cases] == sources, cases, NO_CASE)
+
+    @functools.cached_property
+    def offspring(self) -> Numbers:
+        parents = self.case_of_source(self.rows[self.rows >= 0])
+        return np.bincount(parents[parents != NO_CASE], minlength=len(self.rows))
+
+    @functools.cached_property
+    def is_latest(self) -> Flags:
+        """Whether each case is its node's last."""
+        latest = np.ones(len(self.rows), bool)
+        latest[self._by_node[:-1]] = np.diff(self.nodes[self._by_node]) != 0
+        return latest

@@ -16,7 +16,7 @@ from sojourn.inference.calibration.chains import Chains
 from sojourn.inference.calibration.diagnostics import FEWEST_DRAWS, MOST_RHAT
 from sojourn.inference.calibration.distance import Distance, lies_beyond
 from sojourn.inference.calibration.filter import checked_particles, warn_of_lost
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
@@ -24,6 +24,7 @@ from sojourn.inference.calibration.result import Calibration
 from sojourn.inference.calibration.tasks import Tasks
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
+from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
 from sojourn.runs.plan import Plan
 from sojourn.runs.progress import staged_bar
@@ -83,7 +84,7 @@ def calibrate(
         if isinstance(problem, Simulator):
             particles = particles or (chains * draws if draws else 2 * ess)
             way_out = "Give a smaller ess, or fewer draws or particles."
-            size = _BYTES_A_POINT + 32 * problem.target.data.size
+            size = _BYTES_A_POINT + 32 * problem.seen.data.size
             require_memory(size * particles, f"A generation of {particles:,} points", way_out)
         elif draws:
             size = _BYTES_A_POINT + 32 * sum(len(stop.rows) for stop in problem.stops)
@@ -97,13 +98,16 @@ def calibrate(
         if isinstance(problem, Simulator):
             generations = Generations(problem, tasks, chains, particles or 0)
             return _by_distance(problem, generations, draws, ess, attributes)
-        return _by_filter(
-            problem, Chains(problem, tasks, chains, particles), draws, ess, attributes
-        )
+        sampler = Chains(problem, tasks, chains, particles)
+        return _by_filter(problem, sampler, draws, ess, attributes)
 
 
 def _by_filter(
-    problem: Likelihood, chains: Chains, draws: int | None, ess: int, attributes: dict[str, Any]
+    problem: ParticleLikelihood,
+    chains: Chains,
+    draws: int | None,
+    ess: int,
+    attributes: dict[str, Any],
 ) -> Calibration:
     chains.warm_up()
     steps, size = chains.sample(draws, ess), chains.kernel.particles
@@ -134,7 +138,7 @@ def _by_distance(
 ) -> Calibration:
     generations.run()
     steps = generations.sample(draws, ess)
-    reached, goal = float(steps["distance"].max()), problem.target.tolerance
+    reached, goal = float(steps["distance"].max()), problem.seen.tolerance
     if generations.tolerance == np.inf:
         raise SojournError(
             f"No simulation comes nearer to the data than those from the priors do ({reached:g}), "
@@ -147,7 +151,7 @@ def _by_distance(
             f"Simulations come within {goal:g} of the data too rarely, so the posterior is that "
             f"at {generations.tolerance:.4g}. Use fewer summaries, or a greater tolerance."
         )
-    if lies_beyond(problem.target, steps["simulated"]):
+    if lies_beyond(problem.seen, steps["simulated"]):
         warn(
             "Most of the data lie beyond all the simulations that were kept, so do not trust this "
             "posterior. Check that both are in one unit (final_size is a share), and the priors."
@@ -166,23 +170,23 @@ def _wanted(draws: int | None, ess: int) -> int:
 def _lack_of_mixing(result: Calibration, draws: int | None, ess: int) -> str:
     wanted = _wanted(draws, ess)
     notes = [
-        f"{name} has R-hat {result.rhat[name]:.3f} and an effective sample size of {own:,.0f}"
-        for name, own in result.ess.items()
-        if own < wanted or result.rhat[name] > MOST_RHAT
+        f"{name} has R-hat {result.rhat[name]:.3f} and an effective sample size of {size:,.0f}"
+        for name, size in result.ess.items()
+        if size < wanted or result.rhat[name] > MOST_RHAT
     ]
     return f"{'; '.join(notes)} (wanted: at most {MOST_RHAT}, and {wanted:,})" if notes else ""
 
 
-def _attributes(problem: Likelihood | Simulator, plan: Plan, seed: int) -> dict[str, Any]:
-    is_filtered, made = isinstance(problem, Likelihood), plan.provenance()
+def _attributes(problem: ParticleLikelihood | Simulator, plan: Plan, seed: int) -> dict[str, Any]:
+    is_filtered, made = isinstance(problem, ParticleLikelihood), plan.provenance()
     fixed = problem.family.priors.fixed
     return {
         "kind": "posterior",
         "algorithm": "particle-mcmc" if is_filtered else "abc-smc",
         "accuracy": made["accuracy"] if is_filtered else "approximate",
-        "seed": seed if seed < 2**63 else str(seed),
+        "seed": storable_seed(seed),
         "model": f"At the priors' medians: {made['model']}",
-        "data": repr(problem.seen if isinstance(problem, Likelihood) else problem.target),
+        "data": repr(problem.seen),
         **({"fixed": ", ".join(f"{name}={x}" for name, x in fixed.items())} if fixed else {}),
         **{k: made[k] for k in ("method", "sojourn_version", "stream_version", "sojourn_format")},
     }

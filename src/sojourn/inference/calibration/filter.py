@@ -14,7 +14,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
 from sojourn.inference.calibration.noise import Span
-from sojourn.inference.calibration.observed import Observed, free_names, meeting, series_in, when
+from sojourn.inference.calibration.observed import Observed, free_names, meeting, when
 from sojourn.inference.calibration.particles import Particles, open_plan, systematic_choice
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
@@ -64,7 +64,7 @@ class Stop(NamedTuple):
 
 def stops_of(seen: Observed) -> list[Stop]:
     rows, needed = defaultdict(list), dict[float, float]()
-    for number, series in enumerate(series_in(seen)):
+    for number, series in enumerate(seen.series):
         for row in np.flatnonzero(np.isfinite(series.values)).tolist():
             rows[time := float(series.times[row])].append((number, row))
             if series.starts is not None:
@@ -75,7 +75,7 @@ def stops_of(seen: Observed) -> list[Stop]:
 
 def ceilings_of(seen: Observed, stops: list[Stop], parameters: Mapping[str, Any]) -> Floats:
     """The most that each stop can add to the log-likelihood, whatever the model."""
-    every, ceilings = series_in(seen), np.zeros(len(stops))
+    every, ceilings = seen.series, np.zeros(len(stops))
     for place, stop in enumerate(stops):
         for number, row in stop.rows:
             series = every[number]
@@ -87,7 +87,7 @@ def ceilings_of(seen: Observed, stops: list[Stop], parameters: Mapping[str, Any]
 
 def gauges_for(plan: Plan, seen: Observed, parameters: Mapping[str, Any]) -> Gauges:
     gauges = Gauges(plan.blueprint)
-    for series in series_in(seen):
+    for series in seen.series:
         gauges.add(series.of, series.formula, parameters)
         for name in (name for name in series.noise.parameters if name not in parameters):
             raise SojournError(
@@ -148,14 +148,11 @@ class Filter:
 
     def _take_in(self, stop: Stop, keeps_paths: bool) -> None:
         particles, needed = self.particles, self._needed
-        particles.remembered[stop.time], needed[stop.time] = (
-            particles.readings,
-            stop.remembered_until,
-        )
+        particles.remembered[stop.time] = particles.readings
+        needed[stop.time] = stop.remembered_until
         logs, quantities = self._weigh(stop)
-        particles.remembered = {
-            t: x for t, x in particles.remembered.items() if needed[t] > stop.time
-        }
+        kept = particles.remembered.items()
+        particles.remembered = {time: x for time, x in kept if needed[time] > stop.time}
         self._logs += logs
         if (top := self._logs.max()) == -np.inf:
             self.died_at, self.n_lost = stop, self.n_lost + int(particles.lost.sum())
@@ -174,18 +171,17 @@ class Filter:
         backwards = []
         for quantities, parents in reversed(self._history):
             index = index if parents is None else parents[index]
-            backwards += [own[index] for own in reversed(quantities)]
+            backwards += [quantity[index] for quantity in reversed(quantities)]
         return np.array(backwards[::-1])
 
     def _weigh(self, stop: Stop) -> tuple[Floats, list[Floats]]:
         particles, quantities = self.particles, []
         logs = np.where(particles.lost, -np.inf, 0.0)
         for number, row in stop.rows:
-            series = series_in(self._seen)[number]
+            series = self._seen.series[number]
             start = None if series.starts is None else particles.remembered[series.starts[row]]
-            true, *settings = reading_of(
-                particles, series, series.span(row), start, self._parameters
-            )
+            span = series.span(row)
+            true, *settings = reading_of(particles, series, span, start, self._parameters)
             logs += series.noise.log_chance(series.values[row], true, *settings)
             quantities.append(true)
         return logs, quantities
@@ -214,17 +210,9 @@ def reading_of(
 
 
 def in_words(seen: Observed, stop: Stop) -> str:
-    every = series_in(seen)
+    every = seen.series
     values = " and ".join(f"{every[k].name} = {every[k].values[row]:g}" for k, row in stop.rows)
     return f"{when(seen, stop.time)}{f', where {values}' * bool(values)}"
-
-
-def require_observed(seen: object) -> None:
-    if not isinstance(seen, Observed):
-        raise SojournError(
-            f"The data must be an Observed, not this {type(seen).__name__}. Write "
-            'Observed(times, values, of="I"), or read_observed(table, of="I").'
-        )
 
 
 def checked_particles(particles: object) -> int:
@@ -258,7 +246,11 @@ def log_likelihood(
     `parameters` holds the values of any that `seen` names. A particle that has `max_events`
     counts as impossible. The result does not depend on `workers`, the number of threads.
     """
-    require_observed(seen)
+    if not isinstance(seen, Observed):
+        raise SojournError(
+            f"The data must be an Observed, not this {type(seen).__name__}. Write "
+            'Observed(times, values, of="I"), or read_observed(table, of="I").'
+        )
     size = checked_particles(particles)
     values = {name: checks.real(name, value) for name, value in (parameters or {}).items()}
     for name in values.keys() - free_names(seen):
@@ -267,8 +259,8 @@ def log_likelihood(
     seen = meeting(seen, model)
     model = model_on(model, seen.calendar)
     plan = open_plan(model, {"method": method, "max_events": max_events}, resolve_seed(rng))
-    copies = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
-    stops, filtered = stops_of(seen), Filter(copies, seen, values)
+    population = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
+    stops, filtered = stops_of(seen), Filter(population, seen, values)
     filtered.run(stops)
     result = LogLikelihood(filtered.log_likelihood)
     result.times = np.array([stop.time for stop in stops if stop.rows])
@@ -276,7 +268,7 @@ def log_likelihood(
     result.terms[: len(filtered.so_far)] = np.diff([0.0, *filtered.so_far.values()])
     result.ess = np.array([filtered.ess.get(time, 0.0) for time in result.times])
     result.died_at = filtered.died_at and in_words(seen, filtered.died_at)
-    result.n_events, result.seed = copies.n_events, plan.seed
+    result.n_events, result.seed = population.n_events, plan.seed
     warn_of_lost(filtered.n_lost)
     if result.died_at:
         warn(

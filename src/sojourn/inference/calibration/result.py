@@ -16,8 +16,7 @@ from sojourn.inference.calibration import forecast as futures
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
-from sojourn.inference.calibration.horizon import forecast_times, present_of
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
@@ -26,6 +25,7 @@ from sojourn.inference.calibration.tasks import Tasks, joined
 from sojourn.memory import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
+from sojourn.results.grid import storable_seed
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.store import Arrays
 
@@ -67,15 +67,14 @@ class Calibration:
     """Passed as `rng`, it repeats the calibration."""
 
     def __init__(
-        self, problem: Likelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
+        self, problem: ParticleLikelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
     ) -> None:
         self._problem, self._steps = problem, steps
         self.priors = priors = problem.family.priors
         # Unless build_model draws something of its own, as a network for each simulation.
-        self._models = (
-            marks if (marks := models_of(problem.family)) == models_of(problem.family) else None
-        )
-        self.seen = problem.seen if isinstance(problem, Likelihood) else problem.target
+        marks = models_of(problem.family)
+        self._models = marks if marks == models_of(problem.family) else None
+        self.seen = problem.seen
         self.posterior = as_draws(by_name(priors.labelled(steps["values"])), attributes)
         names = "log_likelihood", "accepted", "distance"
         self.sample_stats = as_draws({name: steps[name] for name in names if name in steps})
@@ -86,7 +85,7 @@ class Calibration:
         self.exact = attributes["accuracy"] == "exact"
 
     def __repr__(self) -> str:
-        medians = ", ".join(f"{k} {np.median(own):.4g}" for k, own in self.posterior.items())
+        medians = ", ".join(f"{k} {np.median(draws):.4g}" for k, draws in self.posterior.items())
         return (
             f"<Calibration: medians {medians}; effective sample size "
             f"{min(self.ess.values()):,.0f}, R-hat {max(self.rhat.values()):.3f}>"
@@ -123,11 +122,11 @@ class Calibration:
         import xarray as xr
 
         labels: dict[Any, Any] = dict(self.posterior.coords)
-        if not isinstance(self._problem, Likelihood):
+        if not isinstance(self._problem, ParticleLikelihood):
             return xr.Dataset({"simulated": ((*DRAWS, "datum"), self._steps["simulated"])}, labels)
         rng = np.random.default_rng([self.seed, 2])
         tables = self._problem.paths_as_tables(self._steps["path"], self._steps["values"], rng)
-        variables = {name: ((*DRAWS, "time", "series"), own) for name, own in tables.items()}
+        variables = {name: ((*DRAWS, "time", "series"), table) for name, table in tables.items()}
         return xr.Dataset(variables, labels | self._coordinates(self._problem.seen.times))
 
     @entry_point("Give fewer runs, times or workers.")
@@ -152,25 +151,20 @@ class Calibration:
         `scenario` takes the place of `build_model`. Its models must differ only after the data end.
         """
         problem, seed = self._problem, resolve_seed(rng)
-        grid, count = (
-            forecast_times(self.seen, until, times),
-            checks.whole("runs", runs, at_least=1),
-        )
+        grid = futures.forecast_times(self.seen, until, times)
+        count = checks.whole("runs", runs, at_least=1)
+        if isinstance(scenario, Model) or not (scenario is None or callable(scenario)):
+            raise SojournError("scenario must be a function of the parameters, as build_model is.")
         if scenario is not None:
-            if isinstance(scenario, Model) or not callable(scenario):
-                raise SojournError(
-                    "scenario must be a function of the parameters, as build_model is."
-                )
             problem = problem_of(scenario, problem.family.priors, self.seen, problem.family.options)
         elif self._models and models_of(problem.family) != self._models:
             raise SojournError(_OTHER_MODELS)
         plan = first_plan(problem)
         columns = len(plan.layout.states) * (2 + 2 * len(plan.blueprint.groups))
-        require_memory(
-            32 * count * len(grid) * columns, "The forecast", "Give fewer runs or times."
-        )
+        size = 32 * count * len(grid) * columns
+        require_memory(size, "The forecast", "Give fewer runs or times.")
         starts = self._starts(count, grid, np.random.default_rng(seed))
-        is_filtered = isinstance(problem, Likelihood)
+        is_filtered = isinstance(problem, ParticleLikelihood)
         work: Any = futures.futures_by_filter if is_filtered else futures.futures_by_simulation
         executor = new_executor(problem, plan, workers, client)
         with contextlib.closing(executor), staged_bar(progress) as show:
@@ -178,7 +172,7 @@ class Calibration:
             tasks.report("runs", 0, count)
             arrays = joined(tasks.each("forecast", work, starts, count))
         plan.warn_of_early_stops(np.bincount(arrays["reasons"], minlength=16))
-        values = np.repeat([own.values for own in starts], [own.runs for own in starts], axis=0)
+        values = np.array([start.values for start in starts for _ in range(start.runs)])
         parameters = by_name(problem.family.priors.labelled(values))
         result = futures.as_forecast(arrays, plan, self._coordinates(grid), parameters)
         # Of log-likelihood, against the draws' own filters.
@@ -196,9 +190,9 @@ class Calibration:
             **(self.seen.calendar.attributes if isinstance(self.seen, Observed) else {}),
             kind="forecast",
             model=f"At the priors' medians: {kept['model']}",
-            seed=seed if seed < 2**63 else str(seed),
+            seed=storable_seed(seed),
             calibration_seed=self.posterior.attrs["seed"],
-            present=present_of(self.seen),
+            present=futures.present_of(self.seen),
             until=grid[-1],
             accuracy="exact" if self.exact and is_same else "approximate",
         )
@@ -207,7 +201,8 @@ class Calibration:
         """Each parameter's draws by chain, with its prior, and each pair of parameters."""
         from sojourn.plots.calibration import plot_posterior
 
-        return plot_posterior(self, figure)
+        titles = {k: f"{k}: R-hat {self.rhat[k]:.3f}, ESS {self.ess[k]:,.0f}" for k in self.ess}
+        return plot_posterior(self.posterior, self.priors.each, titles, figure)
 
     def plot_fit(
         self,
@@ -219,7 +214,7 @@ class Calibration:
         """The data, and bands of what the model would report. A `forecast` continues them."""
         from sojourn.plots.calibration import plot_fit
 
-        return plot_fit(self, forecast, series, ax)
+        return plot_fit(self.fitted, self.seen, forecast, series, ax)
 
     def save(self, path: FileName) -> None:
         """Write the posterior as a .nc file, which `load` reads, or as a .csv or .parquet table."""
@@ -229,7 +224,7 @@ class Calibration:
 
     def _starts(self, count: int, times: Floats, rng: np.random.Generator) -> list[futures.Start]:
         """Draws spread evenly over the chains. Those that are one state share its filter."""
-        flat = {k: own.reshape(-1, *own.shape[2:]) for k, own in self._steps.items()}
+        flat = {k: steps.reshape(-1, *steps.shape[2:]) for k, steps in self._steps.items()}
         chosen = systematic_choice(np.ones(len(flat["seed"])), count, rng)
         _, firsts, counts = np.unique(flat["seed"][chosen], return_index=True, return_counts=True)
         logs, size = flat.get("log_likelihood", np.zeros(len(flat["seed"]))), self.particles or 0

@@ -5,13 +5,12 @@ that grows to 1. Each round draws from a fit to the last.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.filter import in_words
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.likelihood import Estimator, ParticleLikelihood
 from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
@@ -34,23 +33,16 @@ _NEGLIGIBLE = 30.0
 _FIRST_TRIES = ((1, 1, 1e2), (1, 1, 1e4), (2, 1, math.inf), (4, 4, math.inf), (4, 16, math.inf))
 
 
-class Found(NamedTuple):
-    """`points` are scores from about the posterior."""
-
-    proposal: Proposal
-    points: Floats
-    particles: int
-
-
 class Search:
-    def __init__(self, likelihood: Likelihood, tasks: Tasks, particles: int | None) -> None:
+    def __init__(self, likelihood: ParticleLikelihood, tasks: Tasks, particles: int | None) -> None:
         self._likelihood, self._tasks, self._given = likelihood, tasks, particles
         self._dimension = len(likelihood.priors)
         self._count = 32 * (1 + self._dimension)
         # The fewest effective points that a proposal is fitted to.
         self._enough = 4.0 + 3 * self._dimension
 
-    def run(self) -> Found:
+    def run(self) -> tuple[Proposal, Floats, int]:
+        """A fit to the posterior, scores from about that, and the number of particles."""
         proposal, power = Proposal.standard(self._dimension), 0.0
         scores, logs, size = self._first_points()
         offsets = np.zeros(len(logs))
@@ -74,7 +66,7 @@ class Search:
             if np.isneginf(logs).all():
                 break
             offsets = log_prior(scores) - proposal.log_density(scores)
-        return Found(proposal, points, self.tuned("search-noise", points, size))
+        return proposal, points, self.tuned("search-noise", points, size)
 
     def tuned(self, name: str, points: Floats, size: int) -> int:
         """The number of particles for these points of the posterior, starting from `size`."""
@@ -141,12 +133,12 @@ class Search:
     def _next_power(self, logs: Floats, offsets: Floats, power: float) -> float:
         """The greatest that leaves enough effective points."""
 
-        def worth(own: float) -> float:
-            return effective_size(weights_of(offsets + _raised(logs, own)))
+        def worth(trial: float) -> float:
+            return effective_size(weights_of(offsets + _raised(logs, trial)))
 
         wanted = max(self._enough, 0.2 * worth(power))
         tried = np.geomspace(max(power, 1e-12), 1, 200)
-        return max((float(own) for own in tried if worth(own) >= wanted), default=power)
+        return max((float(trial) for trial in tried if worth(trial) >= wanted), default=power)
 
     def _flattened(self, logs: Floats) -> Floats:
         """As weights, made more even if too few points would count."""
@@ -163,7 +155,7 @@ def _raised(logs: Floats, power: float) -> Floats:
 def _estimate_each(
     given: tuple[Floats, Floats, int],
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ParticleLikelihood,
     context: TaskContext,
 ) -> Arrays:
     points, floors, size = given

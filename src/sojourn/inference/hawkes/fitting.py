@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +9,14 @@ import scipy
 
 from sojourn import checks
 from sojourn.calls import entry_point
-from sojourn.errors import SojournError, SojournWarning, warn
+from sojourn.errors import SojournError, warn
 from sojourn.inference.event_log import EventLog
 from sojourn.inference.hawkes.events import events_of
 from sojourn.inference.hawkes.kernels import Exponentials, Kernel, Power
-from sojourn.inference.hawkes.likelihood import HawkesLikelihood, Steps
+from sojourn.inference.hawkes.likelihood import BaselineSteps, HawkesLikelihood
 from sojourn.inference.hawkes.reading import MOST_UNSEEN, Magnitudes, Reading
 from sojourn.inference.hawkes.search import Optimum, likeliest
+from sojourn.inference.uncertainty import LikelihoodFit, score
 from sojourn.models.hawkes.model import Hawkes
 from sojourn.native.arrays import Floats
 
@@ -30,37 +30,25 @@ _MOST_COMPONENTS, _STEPS, _RUN = 8, 24, 20
 _SPANS = 10
 
 
-class HawkesFit:
+class HawkesFit(LikelihoodFit):
     """What `fit_hawkes` returns."""
 
     kernel: str
     model: Hawkes
     """The likeliest process, with no past. See also `continued`."""
-    parameters: dict[str, float]
-    errors: dict[str, float]
-    """Standard errors, good for many events. NaN where the data do not settle a parameter."""
     branching_ratio: float
     loglik: float
     """Of the times in the window, given the earlier events and any marks."""
-    aic: float
-    bic: float
     n_events: int
     unit: str | None
     """That of the parameters' times, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
-        self.kernel, self._reading, self._summit = kernel, reading, reading.optimum
-        self._parameters, self.model = reading.parameters(), self._model(False)
-        self.parameters = {name: found.value for name, found in self._parameters.items()}
-        self.errors = {name: found.error for name, found in self._parameters.items()}
-        self.branching_ratio, self.loglik = self.model.branching_ratio, self._summit.value.loglik
-        self.n_events, n_free = reading.likelihood.events.size, self._summit.is_free.sum()
-        self.unit = reading.likelihood.events.calendar.unit
-        self.aic, self.bic = float(2 * n_free - 2 * self.loglik), _bic(self._summit)
-
-    def _model(self, continued: bool) -> Hawkes:
-        with warnings.catch_warnings(action="ignore", category=SojournWarning):
-            return self._reading.model(continued)
+        self.kernel, self._reading, self._optimum = kernel, reading, reading.optimum
+        events, n_free = reading.likelihood.events, int(self._optimum.is_free.sum())
+        super().__init__(reading.parameters(), self._optimum.value.loglik, n_free, events.size)
+        self.model, self.n_events = reading.model(False), events.size
+        self.branching_ratio, self.unit = self.model.branching_ratio, events.calendar.unit
 
     def __repr__(self) -> str:
         unit = f" in {self.unit}" * bool(self.unit)
@@ -69,41 +57,37 @@ class HawkesFit:
             f"log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
         )
 
-    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """A confidence interval for each parameter: an approximation for many events."""
-        level = checks.real("level", level, above=0, below=1)
-        return {name: found.interval(level) for name, found in self._parameters.items()}
-
     def continued(self) -> Hawkes:
         """The model with the log as its history, to forecast by. Its time 0 is the window's end."""
-        return self._model(True)
+        return self._reading.model(True)
 
     @functools.cached_property
     def events(self) -> "pd.DataFrame":
         """The fitted ones, each with its chance of being `background`, and its `rescaled_gap`."""
         import pandas as pd
 
-        own, first = self._reading.likelihood.events, self._reading.likelihood.events.first
-        columns: dict[str, Any] = {"time": own.origin + own.times[first:]}
-        if own.calendar.origin is not None:
-            columns["date"] = own.calendar.dates_of(columns["time"])
-        columns["process"] = np.array(own.labels, object)[own.sources[first:]]
-        columns |= {} if own.marks is None else {"mark": own.marks[first:]}
-        columns |= {"background": self._summit.value.background, "rescaled_gap": self._rescaled}
+        events = self._reading.likelihood.events
+        first = events.first
+        columns: dict[str, Any] = {"time": events.origin + events.times[first:]}
+        if events.calendar.origin is not None:
+            columns["date"] = events.calendar.dates_of(columns["time"])
+        columns["process"] = np.array(events.labels, object)[events.sources[first:]]
+        columns |= {} if events.marks is None else {"mark": events.marks[first:]}
+        columns |= {"background": self._optimum.value.background, "rescaled_gap": self._rescaled}
         return pd.DataFrame(columns)
 
     @functools.cached_property
     def _rescaled(self) -> Floats:
-        return self._reading.likelihood.rescaled_gaps(self._summit.point)
+        return self._reading.likelihood.rescaled_gaps(self._optimum.point)
 
     @functools.cached_property
     def _shares(self) -> dict[str, Floats]:
         """Uniform if the model is right. Single gaps would miss slow swings, which runs show."""
         each = [self._rescaled[rows] for rows in self._reading.likelihood.rows]
-        runs = np.concatenate([own[: len(own) // _RUN * _RUN] for own in each]).reshape(-1, _RUN)
+        runs = np.concatenate([gaps[: len(gaps) // _RUN * _RUN] for gaps in each]).reshape(-1, _RUN)
         shares = {"gaps": -np.expm1(-self._rescaled)}
         shares[f"sums of {_RUN}"] = scipy.special.gammainc(_RUN, runs.sum(axis=1))
-        return {name: own for name, own in shares.items() if len(own)}
+        return {name: sample for name, sample in shares.items() if len(sample)}
 
     @functools.cached_property
     def p_value(self) -> float:
@@ -112,7 +96,7 @@ class HawkesFit:
         It joins two Kolmogorov-Smirnov tests, of the gaps and of their sums, by Bonferroni's rule.
         The model was fitted to the same events, so it errs on the high side.
         """
-        each = [scipy.stats.kstest(own, "uniform").pvalue for own in self._shares.values()]
+        each = [scipy.stats.kstest(sample, "uniform").pvalue for sample in self._shares.values()]
         return float(min(len(each) * min(each), 1))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -181,14 +165,12 @@ def fit_hawkes(
                 break
             optimum = larger
     found = HawkesFit(kernel, Reading(optimum, horizon, sizes, log.resolution))
-    _warn_of_doubts(found)
-    _warn_of_horizon(found._reading)
+    _warn_of_doubts(found, found._reading)
     return found
 
 
 def _bic(optimum: Optimum) -> float:
-    size = optimum.likelihood.events.size
-    return float(optimum.is_free.sum() * math.log(size) - 2 * optimum.value.loglik)
+    return score("bic", optimum.value.loglik, optimum.is_free.sum(), optimum.likelihood.events.size)
 
 
 def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple[Any, ...]) -> None:
@@ -196,34 +178,33 @@ def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple
         raise SojournError(f"Only a mixture has components. Leave them out for {kernel}.")
     if horizon is not None and kernel not in ("powerlaw", "etas"):
         raise SojournError(f"Only a power law has a horizon. Leave it out for {kernel}.")
-    if kernel != "etas" and any(own is not None for own in magnitudes):
+    if kernel != "etas" and any(option is not None for option in magnitudes):
         raise SojournError(f'm0, m_ref and m_max belong to "etas". Leave them out for {kernel}.')
 
 
-def _steps(period: Any, steps: Any, baseline: Any, span: float) -> Steps:
+def _steps(period: Any, steps: Any, baseline: Any, span: float) -> BaselineSteps:
     if period is None:
         if steps is not None:
             raise SojournError("steps divide a period. Give one, or leave steps out.")
-        return Steps()
+        return BaselineSteps()
     if baseline is not None:
         raise SojournError("With a period, the baseline is fitted. Leave one of them out.")
     if period > span:
         raise SojournError(
             f"The window of {span:g} is shorter than the period. Give it in that unit."
         )
-    return Steps(
-        checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500), period
-    )
+    count = checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500)
+    return BaselineSteps(count, period)
 
 
-def _warn_of_doubts(found: HawkesFit) -> None:
-    if not found._summit.has_converged:
+def _warn_of_doubts(found: HawkesFit, reading: Reading) -> None:
+    if not reading.optimum.has_converged:
         warn("The search had not converged when it ended, so the fit may not be the likeliest.")
-    if unsettled := [name for name, error in found.errors.items() if math.isnan(error)]:
+    if unsettled := found._unsettled:
         cause = (
-            f"{found._reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
+            f"{reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
             "and branching."
-            if found._reading.unseen > MOST_UNSEEN
+            if reading.unseen > MOST_UNSEEN
             else "the likelihood is flat there, or rises towards a limit. There may be no "
             "excitation, or a simpler kernel may do."
         )
@@ -241,9 +222,6 @@ def _warn_of_doubts(found: HawkesFit) -> None:
             f"The branching ratio is {found.branching_ratio:.4g}, so the model's events can "
             f"multiply without end. {cause}"
         )
-
-
-def _warn_of_horizon(reading: Reading) -> None:
     events = reading.likelihood.events
     if reading.horizon is not None and reading.horizon < events.span:
         warn(

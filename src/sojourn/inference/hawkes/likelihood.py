@@ -7,11 +7,69 @@ import scipy
 from numpy.typing import NDArray
 
 from sojourn.inference.hawkes.events import Events
-from sojourn.inference.hawkes.information import Information
 from sojourn.inference.hawkes.kernels import Kernel
 from sojourn.inference.hawkes.sums import sums_before
+from sojourn.inference.uncertainty import FLAT
 from sojourn.memory import require_memory
 from sojourn.native.arrays import Floats
+
+Flags = NDArray[np.bool_]
+
+
+class Information(NamedTuple):
+    """A block for each process, and one border, since processes share only the kernel's shape.
+    No event lies in two steps of the baseline, so that part of a block is diagonal.
+
+    Process k adds [[diag(steps[k]), cross[k]], [cross[k].T, rest[k]]] at the coordinates
+    `places[k]`. The last `n_shared` of those are the same for all.
+    """
+
+    steps: Floats
+    cross: Floats
+    rest: Floats
+    places: NDArray[np.intp]
+    n_shared: int
+
+    def step(self, gradient: Floats, moving: Flags, damping: float) -> Floats:
+        """Levenberg and Marquardt's, in the coordinates that are moving."""
+        diagonal = np.hstack([self.steps, np.einsum("kii->ki", self.rest)])
+        # The floor is for a coordinate on which nothing depends just now.
+        scale = moving / np.sqrt(np.bincount(self.places.ravel(), diagonal.ravel()) + 1e-6)
+        wanted, split = scale * gradient, -self.n_shared
+        steps, others = np.hsplit(self.places, [self.steps.shape[1]])
+        branching, shared = others[:, :split], others[0, split:]
+        pivots = self.steps * scale[steps] ** 2 + damping
+        cross = self.cross * scale[steps][:, :, None] * scale[others][:, None]
+        rest = self.rest * scale[others][:, :, None] * scale[others][:, None]
+        # Eliminate the steps, then the branching, and solve for the shape.
+        rest -= (cross / pivots[:, :, None]).mT @ cross
+        paid = np.einsum("ksm,ks->km", cross, wanted[steps] / pivots)
+        border = rest[:, :split, split:]
+        found = np.linalg.solve(
+            rest[:, :split, :split] + damping * np.eye(branching.shape[1]),
+            np.dstack([wanted[branching] - paid[:, :split], border]),
+        )
+        lent = (np.dstack([-paid[:, split:], rest[:, split:, split:]]) - border.mT @ found).sum(0)
+        step = np.zeros(len(gradient))
+        corner = lent[:, 1:] + damping * np.eye(self.n_shared)
+        step[shared] = np.linalg.solve(corner, wanted[shared] + lent[:, 0])
+        step[branching] = found[:, :, 0] - found[:, :, 1:] @ step[shared]
+        step[steps] = (wanted[steps] - np.einsum("ksm,km->ks", cross, step[others])) / pivots
+        return np.asarray(scale * step)
+
+    def by_process(self, is_free: Flags, is_stuck: Flags) -> list[tuple[NDArray[np.intp], Floats]]:
+        """Each one's free coordinates and the shared ones, with what all the data say of those."""
+        split, parts, lent = -self.n_shared, [], []
+        for steps, cross, rest, places in zip(*self[:4], strict=True):
+            block, kept = np.block([[np.diag(steps), cross], [cross.T, rest]]), is_free[places]
+            matrix = (block * np.outer(~is_stuck[places], ~is_stuck[places]))[np.ix_(kept, kept)]
+            curvatures, axes = np.linalg.eigh(np.nan_to_num(matrix[:split, :split]))
+            border = axes[:, curvatures >= FLAT].T @ matrix[:split, split:]
+            lent.append(matrix[split:, split:] - border.T / curvatures[curvatures >= FLAT] @ border)
+            parts.append((places[kept], matrix))
+        for (_, matrix), its_share in zip(parts, lent, strict=True):
+            matrix[split:, split:] += sum(lent) - its_share
+        return parts
 
 
 class Parts(NamedTuple):
@@ -33,7 +91,7 @@ class Value(NamedTuple):
     background: Floats
 
 
-class Steps(NamedTuple):
+class BaselineSteps(NamedTuple):
     """A baseline's equal steps in a period, which begins at the log's time 0."""
 
     size: int = 1
@@ -51,7 +109,9 @@ class Steps(NamedTuple):
 
 
 class HawkesLikelihood:
-    def __init__(self, events: Events, kernel: Kernel, steps: Steps, is_marked: bool) -> None:
+    def __init__(
+        self, events: Events, kernel: Kernel, steps: BaselineSteps, is_marked: bool
+    ) -> None:
         self.events, self.kernel, self.steps, self.is_marked = events, kernel, steps, is_marked
         self.size, self.lags = len(events.labels), events.lags
         self.unit = events.size / self.size / (events.end - events.start)
@@ -77,9 +137,8 @@ class HawkesLikelihood:
 
     def parts(self, point: NDArray[Any]) -> Parts:
         baseline, branching, shape, alpha = np.split(point, self._ends[:-1])
-        return Parts(
-            baseline.reshape(self.size, -1), branching.reshape(self.size, -1), shape, alpha
-        )
+        rows = self.size, -1
+        return Parts(baseline.reshape(rows), branching.reshape(rows), shape, alpha)
 
     def scales(self, alpha: Floats) -> tuple[Floats, float]:
         """Each event's, with its slope if there are marks; and the log of what they are over."""
@@ -109,13 +168,13 @@ class HawkesLikelihood:
         information = Information(steps, cross, rest, self._places, width - size)
         loglik, background = 0.0, np.empty(events.size)
         for target, rows in enumerate(self.rows):
-            branching, own = parts.branching[:, target], heights[rows] if size > 1 else heights
+            branching, felt = parts.branching[:, target], heights[rows] if size > 1 else heights
             base = self.unit * parts.baseline[target, self._cells[rows]]
-            rates = base + own[..., 0] @ branching
+            rates = base + felt[..., 0] @ branching
             if not (rates > 1e-80 * self.unit).all():
                 return Value(-np.inf, gradient, information, background)
-            by_shape = np.einsum("esk,s->ek", own[..., 1:], branching)
-            scores, cells = np.hstack([own[..., 0], by_shape]) / rates[:, None], self._cells[rows]
+            by_shape = np.einsum("esk,s->ek", felt[..., 1:], branching)
+            scores, cells = np.hstack([felt[..., 0], by_shape]) / rates[:, None], self._cells[rows]
             by_step = self.unit / rates
             costs = np.hstack([self.unit * self._exposures, areas[:, 0], branching @ areas[:, 1:]])
             used, linear = self._places[target], n_steps + size
@@ -131,13 +190,12 @@ class HawkesLikelihood:
         """By source, column of the scales and row of the kernel."""
         events = self.events
         areas = self.kernel.areas(shape, events.end - events.times)
-        areas[:, : events.first] -= self.kernel.areas(
-            shape, events.start - events.times[: events.first]
-        )
+        history = slice(events.first)
+        areas[:, history] -= self.kernel.areas(shape, events.start - events.times[history])
         if self.size == 1:
             return np.asarray((areas @ scales).T[None])
         each = (events.sources == source for source in range(self.size))
-        return np.array([(areas[:, own] @ scales[own]).T for own in each])
+        return np.array([(areas[:, rows] @ scales[rows]).T for rows in each])
 
     def rescaled_gaps(self, point: Floats) -> Floats:
         """The integral of each process's rate from one of its events to the next."""
@@ -153,9 +211,9 @@ class HawkesLikelihood:
         spent = np.cumsum(begun, axis=0)[np.searchsorted(times, times[first:])] - to_come
         gaps = np.empty(events.size)
         for target, rows in enumerate(self.rows):
-            own = np.append(0, rows + 1)
-            base = self._baseline_area(parts.baseline[target], self._phases(times[first:][own]))
-            gaps[rows] = np.diff(self.unit * base + spent[own] @ parts.branching[:, target])
+            places = np.append(0, rows + 1)
+            base = self._baseline_area(parts.baseline[target], self._phases(times[first:][places]))
+            gaps[rows] = np.diff(self.unit * base + spent[places] @ parts.branching[:, target])
         return np.maximum(gaps, 0)
 
     def _baseline_area(self, values: Floats, times: Floats) -> Floats:

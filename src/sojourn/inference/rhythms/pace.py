@@ -1,4 +1,4 @@
-"""A repeating table of paces, and the values under which a given law is likeliest."""
+"""A repeating table of paces, a log's gaps on its clock, and its likeliest values for a law."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,10 @@ import numpy as np
 import scipy
 
 from sojourn.curves.curve import Curve
+from sojourn.inference.event_log import EventLog
+from sojourn.inference.likelihood.windows import Rows
+from sojourn.inference.samples.gaps import Durations, Gaps
+from sojourn.inference.samples.windowed import WindowedDelays
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 
@@ -95,9 +99,9 @@ class Stretches:
         ends += [((cell + 1) % size, within * lengths * is_brief)]
         self._areas = self._matrix(ends, 2 * size + 1)
         # From the values to themselves, and to the areas before each cell and of the whole.
-        own = np.eye(size)
-        cells = (own + np.roll(own, 1, axis=1)) / 2 if shape.is_linear else own
-        self._totals = np.vstack([own, np.zeros(size), np.cumsum(cells, axis=0)])
+        identity = np.eye(size)
+        cells = (identity + np.roll(identity, 1, axis=1)) / 2 if shape.is_linear else identity
+        self._totals = np.vstack([identity, np.zeros(size), np.cumsum(cells, axis=0)])
 
     def _area_up_to(self, place: Floats) -> list[tuple[Any, Any]]:
         size, cell, within = self.shape.size, np.floor(place), place % 1
@@ -110,19 +114,17 @@ class Stretches:
         ]
 
     def _matrix(self, entries: list[tuple[Any, Any]], width: int) -> Any:
-        columns, weights = (np.column_stack(own).ravel() for own in zip(*entries, strict=True))
+        columns, weights = (np.column_stack(part).ravel() for part in zip(*entries, strict=True))
         rows = np.arange(0, len(columns) + 1, len(entries))
-        matrix = scipy.sparse.csr_array(
-            (weights, columns.astype(int), rows), (len(rows) - 1, width)
-        )
+        shape = len(rows) - 1, width
+        matrix = scipy.sparse.csr_array((weights, columns.astype(int), rows), shape)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
 
     def rescaled(self, values: Floats) -> Floats:
-        return np.asarray(
-            np.maximum(self._areas @ (self._totals @ values), self._lengths * values.min())
-        )
+        least = self._lengths * values.min()
+        return np.asarray(np.maximum(self._areas @ (self._totals @ values), least))
 
     def log_paces(self, values: Floats, n_ended: int) -> float:
         """What rescaling adds to the log-likelihood of the first so many, which end in an event."""
@@ -137,7 +139,7 @@ class Stretches:
         is_ended = np.arange(len(logs)) < n_ended
         # About the error of each number.
         unit = math.sqrt(self.shape.n_numbers / n_ended) / 2
-        first, *bounds = (own / unit for own in self.shape.numbers_near(start))
+        first, *bounds = (part / unit for part in self.shape.numbers_near(start))
 
         def cost(numbers: Floats) -> tuple[float, Floats]:
             values, by_numbers = self.shape.values_at(unit * numbers)
@@ -148,13 +150,9 @@ class Stretches:
             slope += is_ended / paces @ self._paces
             return -loglik, -unit * slope @ by_numbers
 
+        options, limits = {"ftol": 1e-13, "gtol": 3e-3, "maxiter": 300}, np.column_stack(bounds)
         found = scipy.optimize.minimize(
-            cost,
-            first,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack(bounds),
-            options={"ftol": 1e-13, "gtol": 3e-3, "maxiter": 300},
+            cost, first, jac=True, method="L-BFGS-B", bounds=limits, options=options
         )
         return self.shape.values_at(unit * found.x)[0], -float(found.fun)
 
@@ -167,3 +165,52 @@ def _table(log_function: Any, grid: Floats) -> Any:
             for k in (-1, 0, 1)
         )
     return scipy.interpolate.CubicHermiteSpline(grid, at, (above - below) / (2 * _STEP))
+
+
+class RescaledLog:
+    """The whole gaps come first, and then the waits that the window's end cuts.
+
+    For the search, rounded times are spread over their cells, by a stream that is always the same.
+    """
+
+    def __init__(self, log: EventLog, period: float, origin: float) -> None:
+        self._log, self.period, self._shift = log, period, (log._origin - origin) % period
+        self._step, times = log.resolution or 0.0, log._offsets
+        self._lasts = np.append(~log._continues, True)
+        self._end = log._observed and max(log._observed.end, times.max() + self._step)
+        if self._step:
+            times = times + self._step * np.random.default_rng(0).random(len(times))
+            times = times[np.lexsort((times, log._owners))]
+        self._begins, self._lengths = self._stretches(times)
+        self.n_ended, self.gap_owners = int(log._continues.sum()), log._gap_owners()
+        owners = np.append(self.gap_owners, log._owners[self._lasts][self._cut])
+        self._owners = owners if len(log.entities) > 1 else None
+
+    def _stretches(self, times: Floats) -> tuple[Floats, Floats]:
+        continues, lasts = self._log._continues, times[self._lasts]
+        self._cut = self._log._offsets[self._lasts] < (self._end or -np.inf)
+        lengths = np.append(np.diff(times)[continues], (self._end or 0.0) - lasts[self._cut])
+        begins = np.append(times[:-1][continues], lasts[self._cut])
+        moments = self._log._origin + begins
+        return begins + (self._log.calendar.wall_times(moments) - moments) + self._shift, lengths
+
+    def stretches(self, shape: Shape) -> Stretches:
+        return Stretches(self._begins, self._lengths, self.period, shape)
+
+    def gaps(self, lengths: Floats) -> Gaps:
+        waits = Durations(lengths, self._owners)
+        is_whole = np.arange(len(lengths)) < self.n_ended
+        return Gaps(waits.part(is_whole), waits.part(~is_whole))
+
+    def cells(self, shape: Shape, values: Floats) -> WindowedDelays:
+        """The gaps between rounded times, as the windows that their cells become."""
+        begins, lengths = self._stretches(self._log._offsets)
+
+        def rescaled(begins: Floats, lengths: Floats) -> Floats:
+            return Stretches(begins, lengths, self.period, shape).rescaled(values)
+
+        steps = np.full(len(begins), self._step)
+        first, last = rescaled(begins, steps), rescaled(begins + lengths, steps)
+        last[self.n_ended :] = np.inf
+        rows = Rows(rescaled(begins, lengths) - first, first, last)
+        return WindowedDelays(rows, None, 0.0, self._owners)
