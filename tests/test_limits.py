@@ -80,7 +80,7 @@ MEMORY = {
 def test_the_tightest_group_sets_the_memory_that_is_left(name, machine):
     files, left = MEMORY[name]
     machine(files)
-    assert cgroups.memory_left(own_use=7 * MB) == left
+    assert cgroups.memory_left(process_use=7 * MB) == left
 
 
 def test_runs_that_do_not_fit_in_the_job_are_refused(machine):

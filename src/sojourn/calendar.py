@@ -127,7 +127,7 @@ class Calendar:
                 f"{name} is a date, and the times that it goes with have none. Give it as a "
                 'number, or give the data an origin and a unit, as in origin="2024-01-01".'
             )
-        ticks, zero = (self._on_its_clock(own) for own in (dates, pd.DatetimeIndex([self.origin])))
+        ticks, zero = map(self._on_its_clock, (dates, pd.DatetimeIndex([self.origin])))
         first, offsets = _split_ticks(ticks.asi8, _TICKS[ticks.unit])
         whole, fraction = _split_ticks(zero.asi8, _TICKS[zero.unit])
         return (first - whole - fraction[0]) / SECONDS[self.unit], offsets / SECONDS[self.unit]
@@ -137,8 +137,8 @@ class Calendar:
         first, offsets = self.split(columns[0].starts)
 
         def after(dates: "pd.DatetimeIndex") -> _Floats:
-            at, own = (first, offsets) if dates is columns[0].starts else self.split(dates)
-            return own + (at - first) if at != first else own
+            at, distances = (first, offsets) if dates is columns[0].starts else self.split(dates)
+            return distances + (at - first) if at != first else distances
 
         return float(first), [after(x.starts) for x in columns], [after(x.ends) for x in columns]
 
@@ -229,9 +229,9 @@ def calendar_for(
     """That of these dates. Without a `usual_origin`, they count from 1970, as Unix times do."""
     import pandas as pd
 
-    zone = next((own.starts.tz for own in columns if own.starts.tz), None)
-    is_daily = all(own.are_daily for own in columns)
-    doubt = next((own.doubt for own in columns if own.doubt), "")
+    zone = next((column.starts.tz for column in columns if column.starts.tz), None)
+    is_daily = all(column.are_daily for column in columns)
+    doubt = next((column.doubt for column in columns if column.doubt), "")
     found = Calendar(unit or usual_unit, None, is_daily, BY_DEFAULT, unit is not None, doubt)
     if origin is not None:
         if not is_date(origin):
@@ -252,19 +252,19 @@ def calendar_for(
 def common_calendar(calendars: Iterable[Calendar]) -> Calendar | None:
     """The one axis of a model's parts. The firmest origin holds, and of defaults the earliest."""
     every = list(calendars)
-    units = list(dict.fromkeys(own.unit for own in every))
+    units = list(dict.fromkeys(calendar.unit for calendar in every))
     if len(units) > 1:
         kinds = " and in ".join(unit or "plain numbers" for unit in units[:2])
         raise SojournError(
             f"Times in {kinds} cannot be put on one axis, since the model's unit is not clear. "
             "Read all with the same unit, and plain numbers with their origin too."
         )
-    dated = [own for own in every if own.origin is not None]
+    dated = [calendar for calendar in every if calendar.origin is not None]
     if not dated:
         return next(iter(every), None)
     require_no_doubt(dated)
-    firmest = [own for own in dated if own.firmness == max(x.firmness for x in dated)]
-    leads = [float(own.convert(np.zeros(1), firmest[0])[0]) for own in firmest]
+    firmest = [x for x in dated if x.firmness == max(other.firmness for other in dated)]
+    leads = [float(calendar.convert(np.zeros(1), firmest[0])[0]) for calendar in firmest]
     if firmest[0].firmness and any(leads):
         other = firmest[int(np.flatnonzero(leads)[0])]
         raise SojournError(
@@ -276,7 +276,7 @@ def common_calendar(calendars: Iterable[Calendar]) -> Calendar | None:
 
 def require_no_doubt(meeting: Sequence[Calendar]) -> None:
     """Dates that may all be off by the same few days still fit each other."""
-    doubts = {own.doubt for own in meeting if own.origin is not None}
+    doubts = {calendar.doubt for calendar in meeting if calendar.origin is not None}
     if len(doubts) > 1:
         raise SojournError(max(doubts))
 

@@ -8,8 +8,8 @@ _ROOT = Path("/")
 _INHERITED_LIMIT = "hierarchical_memory_limit"
 
 
-def memory_left(own_use: int) -> float:
-    """Bytes, under the tightest limit. `own_use` stands in where a group's use is hidden."""
+def memory_left(process_use: int) -> float:
+    """Bytes, under the tightest limit. `process_use` stands in where a group's use is hidden."""
     left = math.inf
     for group in _groups("memory"):
         stat = dict(line.partition(" ")[::2] for line in _read(group / "memory.stat").splitlines())
@@ -23,7 +23,7 @@ def memory_left(own_use: int) -> float:
             caches = ["total_active_file", "total_inactive_file"]
         # The kernel drops caches before it kills. It cannot drop tmpfs, which these leave out.
         reclaimable = sum(_number(stat.get(name, ""), 0) for name in caches)
-        in_use = max(int(used) - reclaimable, 0) if used.isdecimal() else own_use
+        in_use = max(int(used) - reclaimable, 0) if used.isdecimal() else process_use
         left = min(left, *(_number(limit, math.inf) - in_use for limit in limits))
     return left
 

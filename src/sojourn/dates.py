@@ -31,8 +31,8 @@ class Dates(NamedTuple):
     @property
     def are_daily(self) -> bool:
         """Whether all are at one time of day, by the wall clock."""
-        times_of_day = (time_of_day(own) for own in (self.starts[:9], self.starts, self.ends))
-        return all((own == time_of_day(self.starts[:1])[0]).all() for own in times_of_day)
+        samples = self.starts[:9], self.starts, self.ends
+        return all((time_of_day(x) == time_of_day(self.starts[:1])[0]).all() for x in samples)
 
     def part(self, rows: Any) -> "Dates":
         starts = self.starts[rows]
@@ -80,7 +80,7 @@ def one_date(name: str, given: Any) -> Dates:
         elif _ISO_DAY.fullmatch(text) or _ISO_MONTH.fullmatch(text):
             given = pd.Period(text)
         if isinstance(given, pd.Period):
-            return Dates(*(pd.DatetimeIndex([own.start_time]) for own in (given, given + 1)))  # type: ignore[arg-type]
+            return Dates(*(pd.DatetimeIndex([period.start_time]) for period in (given, given + 1)))  # type: ignore[arg-type]
         instant = pd.DatetimeIndex([pd.to_datetime(given, format="ISO8601")])
         if text[:4].isdecimal() and not instant.hasnans:
             return Dates(instant, instant)

@@ -35,8 +35,8 @@ class Labels:
     def match(self, labels: Sequence[Hashable]) -> NDArray[np.int32]:
         """Positions, with -1 for a stranger. Here text also finds the number that it spells."""
         if isinstance(labels, range) and isinstance(self.names, range):
-            own = np.arange(len(labels), dtype=np.int32)
-            return np.where(own < len(self.names), own, np.int32(-1))
+            places = np.arange(len(labels), dtype=np.int32)
+            return np.where(places < len(self.names), places, np.int32(-1))
         positions = []
         for label in labels:
             position = self._position(label)

@@ -55,7 +55,7 @@ def in_own_time(owner: Timed, given: Any, name: str) -> Any:
 
 def remembered(given: Timed) -> dict[str, Any] | None:
     """What a copy needs, beyond its numbers, to find its place on a calendar."""
-    kept = {name: own for name, own in vars(given).items() if name in ("_made_of", "_calendar")}
+    kept = {name: x for name, x in vars(given).items() if name in ("_made_of", "_calendar")}
     return kept or None
 
 

@@ -171,19 +171,19 @@ class _Dated(Curve):
     period: Any
 
     def _on(self, calendar: Calendar) -> Any:
-        if (own := self.calendar) is None:
+        if (present := self.calendar) is None:
             return super()._on(calendar)
-        if own == calendar or calendar.unit is None:
+        if present == calendar or calendar.unit is None:
             return self
-        scale, period = own.scale_to(calendar), self.period
+        scale, period = present.scale_to(calendar), self.period
         if period:
             # What repeats keeps to the wall clock.
-            lead = own.wall_time_of(calendar) % period
+            lead = present.wall_time_of(calendar) % period
             moved = self._moved(lambda times: scale * (times - lead), scale * period)
         else:
-            moved = self._moved(lambda times: own.convert(times, calendar), None)
-        has_dates = own.origin is not None and calendar.origin is not None
-        return with_calendar(moved, calendar if has_dates else replace(own, unit=calendar.unit))
+            moved = self._moved(lambda times: present.convert(times, calendar), None)
+        has_dates = present.origin is not None and calendar.origin is not None
+        return with_calendar(moved, calendar if has_dates else replace(present, unit=calendar.unit))
 
     @abstractmethod
     def _moved(self, move: Callable[[Any], Any], period: float | None) -> Any: ...
@@ -284,7 +284,7 @@ def product_of(given: Sequence[object]) -> Curve:
 def _operands(given: Sequence[object]) -> list[Curve]:
     """On one calendar."""
     parts = list(map(_operand, given))
-    calendar = common_calendar(own for part in parts if (own := part.calendar))
+    calendar = common_calendar(filter(None, (part.calendar for part in parts)))
     return parts if calendar is None else placed(parts, calendar)
 
 

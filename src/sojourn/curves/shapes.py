@@ -67,7 +67,7 @@ class Sine(Function):
 
 
 class Knots(Function):
-    """`times` and `values` are read-only. A period's end is not among the times."""
+    """A table. `times` and `values` are read-only. A period's end is not among the times."""
 
     _name: ClassVar[str]
     times: Floats

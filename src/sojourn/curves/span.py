@@ -34,9 +34,9 @@ class Span(NamedTuple):
 
 def span_of(shapes: Iterable[Function]) -> Span | None:
     """None if the shapes have no common period, or it takes too many knots."""
-    own = [shape for shape in dict.fromkeys(shapes) if isinstance(shape, Sine | Knots)]
-    period = _common_period([shape.period for shape in own if shape.period])
-    tables = [shape for shape in own if isinstance(shape, Knots)]
+    distinct = [shape for shape in dict.fromkeys(shapes) if isinstance(shape, Sine | Knots)]
+    period = _common_period([shape.period for shape in distinct if shape.period])
+    tables = [shape for shape in distinct if isinstance(shape, Knots)]
     times = np.concatenate([[0.0], *(table.times for table in tables if not table.period)])
     early, late = times.min(), times.max()
     first, last = early - period, late + period

@@ -23,7 +23,7 @@ _SHAPE = record(
 
 
 class CurveValues(Struct):
-    """Function k is the sum of the terms from `first_terms[k]`, each a product of shapes."""
+    """Curve k is the sum of the terms from `first_terms[k]`, each a product of shapes."""
 
     first_terms: Int64s
     scales: Floats
@@ -40,7 +40,7 @@ class CurveValues(Struct):
 
     def __init__(self, curves: Sequence[Function]) -> None:
         sums = [terms_of(curve) for curve in curves]
-        terms = [term for own in sums for term in own]
+        terms = [term for summands in sums for term in summands]
         factors = [factor for term in terms for factor in term.factors]
         places = {shape: place for place, shape in enumerate(dict.fromkeys(factors))}
         shapes, points = np.zeros(len(places), _SHAPE), [np.empty((2, 0))]

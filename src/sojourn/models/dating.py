@@ -24,15 +24,15 @@ def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callabl
         @entry_point("Give a smaller model.")
         @functools.wraps(init)
         def build(model: Model, *arguments: Any, **options: Any) -> None:
-            own, parts = anchor(arguments, options), list(timed_parts((arguments, options)))
+            of_data, parts = anchor(arguments, options), list(timed_parts((arguments, options)))
             curves = [part for part in parts if part]
-            if own and own.origin is None and any(x.origin is not None for x in curves):
+            if of_data and of_data.origin is None and any(x.origin is not None for x in curves):
                 raise SojournError(
                     "A curve has dates, and the run has none to start from. Give the contact list "
                     "or the history an origin and a unit, and a start_time that is not random."
                 )
             # Data in plain numbers are in whatever unit the other parts say that the model has.
-            every = [own, *curves] if own and (own.unit or not curves) else curves
+            every = [of_data, *curves] if of_data and (of_data.unit or not curves) else curves
             calendar = axis = common_calendar(every)
             dates = list(intervention_dates((arguments, options))) if parts else []
             if awaits_dates := bool(dates) and (calendar is None or calendar.origin is None):
@@ -69,10 +69,15 @@ def require_dates(model: Model) -> None:
 
 def model_on(model: Model, calendar: Calendar) -> Model:
     """With its time 0 and its unit as those of the data that it is fitted to."""
-    own = getattr(model, "calendar", None)
-    if own and own.firmness == FIXED and own.origin is not None and calendar.origin is not None:
-        common_calendar([own, replace(calendar, firmness=FIXED)])
-    elif getattr(model, "_remake", None) and own != calendar:
+    present = getattr(model, "calendar", None)
+    if (
+        present
+        and present.firmness == FIXED
+        and present.origin is not None
+        and calendar.origin is not None
+    ):
+        common_calendar([present, replace(calendar, firmness=FIXED)])
+    elif getattr(model, "_remake", None) and present != calendar:
         return model._remake(calendar)  # type: ignore[misc]
     return model
 

@@ -42,7 +42,7 @@ class EpidemicModel(Model):
     def __repr__(self) -> str:
         return self._text
 
-    def _epidemic_blueprint(self, **own: Any) -> Blueprint:
+    def _epidemic_blueprint(self, **fields: Any) -> Blueprint:
         labels, n = self._network.named_nodes, self._network.n_nodes
         reader = _LogReader(labels, n, self._states, self._layer_names)
         shared: dict[str, Any] = {
@@ -56,7 +56,7 @@ class EpidemicModel(Model):
             "counts_after": reader.counts_after,
             "first_states": reader.first_states,
         }
-        return Blueprint(**shared | own)
+        return Blueprint(**shared | fields)
 
     def _attributes(self, until: float) -> dict[str, str | float]:
         return {
@@ -71,10 +71,9 @@ class EpidemicModel(Model):
         return refused
 
     def _subjects(self, by_group: bool = False) -> "Subjects":
-        kinds = [
-            [x in own for x in self._states] for own in (self._infected_states, self._open_states)
-        ]
-        return Subjects(self._groups, np.array(kinds), by_group)
+        kinds = self._infected_states, self._open_states
+        states = np.array([[state in kind for state in self._states] for kind in kinds])
+        return Subjects(self._groups, states, by_group)
 
 
 class _LogReader(NamedTuple):

@@ -39,7 +39,7 @@ class Groups:
         return np.argsort(self.of_node, kind="stable").astype(np.int32)
 
     def span(self, group: int) -> tuple[int, int]:
-        """Where its own lie among the `members`."""
+        """Where its nodes lie among the `members`."""
         first = int(self.sizes[:group].sum())
         return first, first + int(self.sizes[group])
 

@@ -11,9 +11,11 @@ from sojourn.models.selection import Nodes
 
 
 class Brief:
+    """A dataclass whose `repr` leaves out the defaults."""
+
     def __repr__(self) -> str:
-        own: Any = self
-        values = ((field.name, getattr(self, field.name), field.default) for field in fields(own))
+        declared = fields(self)  # type: ignore[arg-type]
+        values = ((field.name, getattr(self, field.name), field.default) for field in declared)
         given = (f"{name}={value!r:.2000}" for name, value, usual in values if value is not usual)
         return f"{type(self).__name__}({', '.join(given)})"
 

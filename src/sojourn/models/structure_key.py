@@ -43,7 +43,7 @@ class StructureKey:
         if isinstance(given, Law):
             return given.form, self._number(given)
         if isinstance(given, dict):
-            return dict, *((key_of(name), self.of_laws(own)) for name, own in given.items())
+            return dict, *((key_of(name), self.of_laws(laws)) for name, laws in given.items())
         return key_of(given)
 
     def _number(self, law: Law) -> int:

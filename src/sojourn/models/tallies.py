@@ -28,7 +28,7 @@ TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
         "open_cases": ("time",),
     },
 }
-DIMENSIONS = {name: own for report in TALLIES.values() for name, own in report.items()}
+DIMENSIONS = {name: axes for report in TALLIES.values() for name, axes in report.items()}
 # The last bin holds the cases with so many offspring or more. Of those, a run lists the largest.
 MOST_OFFSPRING, N_RANKS = 200, 100
 _ABSENT = -1

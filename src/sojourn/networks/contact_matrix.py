@@ -116,8 +116,8 @@ def _order(given: Matrix, names: Sequence[str]) -> tuple[list[int], list[int]] |
         row_places = _places("row" if rows else "column", rows or columns or [], names)
         return row_places, _places("column", columns, names) if columns else row_places
     # Numbers that are partly the groups' names are labels after all, and wrong ones.
-    if (own := given.names) and set(own) & set(names):
-        _places("row" if given.rows else "column", own, names)
+    if (labels := given.names) and set(labels) & set(names):
+        _places("row" if given.rows else "column", labels, names)
     return None
 
 
@@ -139,8 +139,8 @@ def _places(side: str, labels: list[str], names: Sequence[str]) -> list[int]:
 
 def refuse_if_transposed(matrix: Any, names: Sequence[str], sizes: Any) -> None:
     """All the contacts of group a with b should be as many as those of b with a."""
-    (own, totals), (turned, _) = _imbalance(matrix, sizes), _imbalance(matrix.T, sizes)
-    if own > _NOTICEABLE and turned < min(own / 4, _FAR):
+    (unmatched, totals), turned = _imbalance(matrix, sizes), _imbalance(matrix.T, sizes)[0]
+    if unmatched > _NOTICEABLE and turned < min(unmatched / 4, _FAR):
         excess = (totals - totals.T).tocoo()
         a, b = (ends[excess.data.argmax()] for ends in (excess.row, excess.col))
         raise SojournError(

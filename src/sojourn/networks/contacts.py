@@ -80,9 +80,9 @@ class Contacts:
         That time is the window, or the `period` with which the list repeats.
         """
         assert self._network.links
-        own = self.intervals
-        spent = np.add.reduceat(own.stops - own.begins, own.firsts[:-1])
-        links = self._network.links._replace(weights=spent / own.period(period))
+        times = self.intervals
+        spent = np.add.reduceat(times.stops - times.begins, times.firsts[:-1])
+        links = self._network.links._replace(weights=spent / times.period(period))
         return Network(self.labels, links, directed=self._network.directed)
 
     def __repr__(self) -> str:
@@ -96,8 +96,8 @@ class Contacts:
 
     @functools.cached_property
     def _digest(self) -> str:
-        own = self.intervals
-        return digest(self._network, own.firsts, own.begins, own.stops, self.window)
+        times = self.intervals
+        return digest(self._network, times.firsts, times.begins, times.stops, self.window)
 
 
 def _unions(pairs: np.ndarray, begins: Floats, stops: Floats) -> tuple[np.ndarray, Floats, Floats]:

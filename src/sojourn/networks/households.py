@@ -25,11 +25,11 @@ def household_links(sizes: Any, ids: Any) -> tuple[Sequence[Hashable], Int64s, I
     degrees = counts[homes] - 1
     require_memory(_BYTES_A_LINK * degrees.sum(), "Linking these households", "Check their sizes.")
     offsets = np.append(0, np.cumsum(degrees))
-    own_place = np.empty(len(homes), np.int64)
-    own_place[members] = np.arange(len(homes))
+    place_of = np.empty(len(homes), np.int64)
+    place_of[members] = np.arange(len(homes))
     firsts = (np.cumsum(counts) - counts)[homes]
     places = np.arange(offsets[-1]) + np.repeat(firsts - offsets[:-1], degrees)
-    places += places >= np.repeat(own_place, degrees)
+    places += places >= np.repeat(place_of, degrees)
     return labels or range(len(homes)), offsets, members[places]
 
 

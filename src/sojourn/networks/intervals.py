@@ -68,28 +68,26 @@ def played_together(lists: list[Intervals]) -> list[Intervals]:
     """On one axis, from the first contact of any to the last."""
     if len(lists) < 2:
         return lists
-    calendars = [own.calendar for own in lists]
-    if len({own.origin is None for own in calendars}) > 1:
+    calendars = [contacts.calendar for contacts in lists]
+    if len({calendar.origin is None for calendar in calendars}) > 1:
         raise SojournError(
             "One contact list has dates and another has none, so they cannot be put on one axis. "
             "Read the numbers with their unit and origin."
         )
     # Plain numbers are in the model's unit, and a list's origin only says how it numbers its times.
-    known = [replace(own, firmness=BY_DEFAULT) for own in calendars if own.unit]
-    calendar = (
-        common_calendar(known)
-        and max((own for own in calendars if own.unit), key=lambda own: own.firmness)
-    ) or calendars[0]
-    lists = [own.on(calendar) for own in lists]
-    origin = min(own.origin for own in lists)
-    span = max(own.origin - origin + own.span for own in lists)
-    if calendar.origin is None and span > 10 * sum(own.span for own in lists):
+    known = [calendar for calendar in calendars if calendar.unit]
+    common_calendar(replace(calendar, firmness=BY_DEFAULT) for calendar in known)
+    axis = max(known, key=lambda calendar: calendar.firmness, default=calendars[0])
+    lists = [contacts.on(axis) for contacts in lists]
+    origin = min(contacts.origin for contacts in lists)
+    span = max(contacts.origin - origin + contacts.span for contacts in lists)
+    if axis.origin is None and span > 10 * sum(contacts.span for contacts in lists):
         raise SojournError(
             f"The contact lists lie far apart, between {origin:.15g} and {origin + span:.15g}, so "
             "they seem not to share an axis. Read each with its origin, or shift their times."
         )
-    shifts = [own.origin - origin for own in lists]
+    shifts = [contacts.origin - origin for contacts in lists]
     return [
-        replace(own, begins=own.begins + shift, stops=own.stops + shift, origin=origin, span=span)
-        for own, shift in zip(lists, shifts, strict=True)
+        replace(x, begins=x.begins + shift, stops=x.stops + shift, origin=origin, span=span)
+        for x, shift in zip(lists, shifts, strict=True)
     ]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,32 +52,30 @@ class Layers:
             self.all = [_layer("", given)]
             self.people, self._attributes = self.all[0].network, self.all[0].network.attributes
             self.mixing = self.all[0].mixing
-            self.text = repr(given if isinstance(given, Contacts | Population) else self.people)
+            self.text = repr(_shown(given, self.all[0]))
             return
         if not 0 < len(given) <= _MOST_LAYERS or not all(isinstance(x, str) and x for x in given):
             raise SojournError(
                 f'Layers are a dict of 1 to {_MOST_LAYERS} names, such as {{"home": network}}.'
             )
-        own = {}
+        layers = {}
         for name, network in given.items():
             with prefixed(f"The layer {name!r}"):
-                own[name] = _layer(name, network)
-        lead = own[self.names[0] if people is None else checks.one_of("layer", people, own)]
+                layers[name] = _layer(name, network)
+        lead = layers[self.names[0] if people is None else checks.one_of("layer", people, layers)]
         self.people, self._attributes = lead.network, {}
-        whole = (x for x in (lead, *own.values()) if x.network.n_nodes == self.people.n_nodes)
+        whole = (x for x in (lead, *layers.values()) if x.network.n_nodes == self.people.n_nodes)
         main = next((x for x in whole if x.mixing), None)
         self.mixing = main and self._aligned(main, _places(main, lead, True)).mixing
         aligned = []
-        for layer in own.values():
+        for layer in layers.values():
             by_group = None if layer is main else self.mixing
             places = _places_by_group(layer, by_group, people is not None)
             places = _places(layer, lead, people is not None) if places is None else places
             aligned.append(self._aligned(layer, places))
         self.all = _on_one_axis(aligned)
         self.mixing = self.mixing or next((x.mixing for x in self.all if x.mixing), None)
-        shown = {
-            k: x if isinstance(x, Contacts | Population) else own[k][1] for k, x in given.items()
-        }
+        shown = {name: _shown(given[name], layer) for name, layer in layers.items()}
         self.text = repr(shown)
 
     def _aligned(self, layer: Layer, places: Int32s | None) -> Layer:
@@ -165,7 +163,7 @@ class Layers:
     @functools.cached_property
     def _digest(self) -> str:
         lists = [layer.contacts for layer in self.all if layer.contacts]
-        times = [(own.firsts, own.begins, own.stops, own.origin, own.span) for own in lists]
+        times = [(x.firsts, x.begins, x.stops, x.origin, x.span) for x in lists]
         return digest([(layer.name, layer.network, layer.mixing) for layer in self.all], times)
 
 
@@ -192,19 +190,21 @@ def _layer(name: str, given: Any) -> Layer:
     return Layer(name, as_network(given))
 
 
+def _shown(given: Any, layer: Layer) -> object:
+    return given if isinstance(given, Contacts | Population) else layer.network
+
+
 def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
     """Where each of the layer's nodes is among the lead's. None if they are in the same order."""
-    own, n = layer.network.labels, lead.network.n_nodes
-    if own == lead.network.labels:
+    labels, n = layer.network.labels, lead.network.n_nodes
+    if labels == lead.network.labels:
         return None
-    places = lead.network.named_nodes.match(own)
+    places = lead.network.named_nodes.match(labels)
     seen = np.bincount(places[places >= 0], minlength=n)
     if (places < 0).any():
-        _refuse_strangers(layer, lead, [own[k] for k in np.flatnonzero(places < 0).tolist()])
+        _refuse_strangers(layer, lead, places < 0)
     if not (may_be_fewer or seen.all()):
-        _refuse_strangers(
-            lead, layer, [lead.network.labels[k] for k in np.flatnonzero(seen == 0).tolist()]
-        )
+        _refuse_strangers(lead, layer, seen == 0)
     for node in np.flatnonzero(seen > 1)[:1]:
         raise SojournError(
             f"The layer {layer.name!r} has node {lead.network.labels[node]!r} both as a number and "
@@ -215,17 +215,17 @@ def _places(layer: Layer, lead: Layer, may_be_fewer: bool) -> Int32s | None:
 
 def _places_by_group(layer: Layer, main: Mixing | None, may_be_fewer: bool) -> Int32s | None:
     """For people who are only numbered, where their numbers would put them in other groups."""
-    own = layer.mixing
-    if not (own and main and own.is_of_sizes):
+    mixing = layer.mixing
+    if not (mixing and main and mixing.is_of_sizes):
         return None
-    size, numbers = len(own.group_of), {name: k for k, name in enumerate(main.names)}
+    size, numbers = len(mixing.group_of), {name: k for k, name in enumerate(main.names)}
     if size > len(main.group_of) or not (may_be_fewer or size == len(main.group_of)):
         return None
-    groups = np.array([numbers.get(name, -1) for name in own.names])
-    of_node = groups[own.group_of]
+    groups = np.array([numbers.get(name, -1) for name in mixing.names])
+    of_node = groups[mixing.group_of]
     if ((of_node < 0) | (of_node == main.group_of[:size])).all():
         return None
-    if (groups < 0).any() or (own.sizes != main.sizes[groups]).any():
+    if (groups < 0).any() or (mixing.sizes != main.sizes[groups]).any():
         raise SojournError(
             f"The layer {layer.name!r} has some of the others' groups, but not just those or not "
             "whole, so its people cannot be told. Name them, with Population.of_people({label: "
@@ -235,7 +235,8 @@ def _places_by_group(layer: Layer, main: Mixing | None, may_be_fewer: bool) -> I
     return np.concatenate([members[group] for group in groups]).astype(np.int32)
 
 
-def _refuse_strangers(has: Layer, lacks: Layer, labels: Sequence[Hashable]) -> None:
+def _refuse_strangers(has: Layer, lacks: Layer, is_stranger: Any) -> None:
+    labels = [has.network.labels[node] for node in np.flatnonzero(is_stranger).tolist()]
     raise SojournError(
         f"The layers have different people: {has.name!r} has {counted(len(labels), 'node')} that "
         f"{lacks.name!r} lacks, such as {labels[0]!r}. Give them the same, or if {has.name!r} has "

@@ -182,11 +182,10 @@ class Network:
 
 def with_attributes(network: Network, columns: Mapping[Any, Sequence[Any]]) -> Network:
     """Only numbers and text are kept, since nothing else can name a group or scale a hazard."""
+    plain = str | int | float | np.generic
     network.attributes = {
-        name: [
-            value if isinstance(value, str | int | float | np.generic) else None for value in own
-        ]
-        for name, own in columns.items()
+        name: [value if isinstance(value, plain) else None for value in column]
+        for name, column in columns.items()
         if isinstance(name, str)
     }
     return network

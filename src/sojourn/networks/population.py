@@ -109,11 +109,11 @@ class Population:
         if _has_gaps(values):
             raise SojournError("Some people have no group. Give each one.")
         names, group_of = named_groups(values)
-        if (own := contacts.names) and set(names) <= set(own):
-            places = {name: place for place, name in enumerate(own)}
+        if (listed := contacts.names) and set(names) <= set(listed):
+            places = {name: place for place, name in enumerate(listed)}
             group_of = np.array([places[name] for name in names], np.int32)[group_of]
-            names = own
-        elif (own is None or is_counted(own)) and not hasattr(values, "categories"):
+            names = listed
+        elif (listed is None or is_counted(listed)) and not hasattr(values, "categories"):
             _refuse_doubtful_order(names)
         population = cls.__new__(cls)
         sizes = np.bincount(group_of, minlength=len(names))

@@ -101,7 +101,7 @@ def _unknown_attribute(name: str, owner: str, state: type) -> str:
             "laws={...} and call clocks.draw(law)."
         )
     kind = NetworkView if "View" in owner else state if owner.endswith(state.__name__) else Clocks
-    known = [own for own in dir(kind) if not own.startswith("_") and own != "assign"]
+    known = [member for member in dir(kind) if not member.startswith("_") and member != "assign"]
     return f"There is no '{name}'. {suggestion(name, known)}"
 
 

@@ -90,8 +90,8 @@ class CodeDescription:
         for name, value in values.items():
             if isinstance(value, FrozenFunction):
                 # What it reads has entries of its own.
-                own = (substance(value.code), *(x for x in value.defaults if np.isscalar(x)))
-                self.values[owner, name] = _hash(self._describe(own))
+                code = (substance(value.code), *(x for x in value.defaults if np.isscalar(x)))
+                self.values[owner, name] = _hash(self._describe(code))
             elif not isinstance(value, FrozenModule):
                 self.values[owner, name] = hashes[name]
         return str(hashes)

@@ -179,7 +179,7 @@ class CustomModel(Model):
         if self._debug:
             kind = state_class("Debugged", fields, __name__)
             functions = (with_python_values(f, self._named_laws) for f in self._code.uncompiled())
-            kind.own_class.run_with(*functions)
+            kind.user_class.run_with(*functions)
         else:
             kind = self._compiled_class(fields)
         laws = {name: FIRST_LAW + self._constants[name] for name in self._named_laws}
@@ -191,9 +191,9 @@ class CustomModel(Model):
         if name not in _state_classes:
             kind = state_class(name, fields, __name__)
             for law in self._named_laws:
-                field = fields_of(kind.own_class)[law]
+                field = fields_of(kind.user_class)[law]
                 field.compiled_as = holding_laws(type_of_field(field))
-            _state_classes[name] = kind, code.kernels(kind.own_class)
+            _state_classes[name] = kind, code.kernels(kind.user_class)
         return _state_classes[name][0]
 
     def _roles(self) -> tuple[list[str], list[str]]:
@@ -204,7 +204,7 @@ class CustomModel(Model):
         if self._debug:
             return functools.partial(self._explaining_errors, interpreted(loop))
         assert isinstance(state, CustomState)
-        kernels = _state_classes[state.own_class.__name__][1]
+        kernels = _state_classes[state.user_class.__name__][1]
         check = functools.partial(kernels.check, type(clocks), self._roles()[1])
         program = program_of(loop, *map(type, (state, clocks, *more)))
         with _COMPILING:

@@ -32,7 +32,7 @@ class UserState(Struct):
 
 
 class CustomState(ModelState):
-    """Each model has a subclass, whose `own` is of that model's `UserState`."""
+    """Each model has a subclass, whose `user_state` is of that model's `UserState`."""
 
     # The user's fields as slots, and all the user's arrays as one block, so that a run can
     # restore and read them without knowing their names.
@@ -47,17 +47,17 @@ class CustomState(ModelState):
     _recorded_places: Int64s
     _recorded_kinds: Int8s
 
-    own_class: ClassVar[type[UserState]]
+    user_class: ClassVar[type[UserState]]
 
-    # The walk finds the user's numbers in `own`, whose slots hold addresses too.
+    # The walk finds the user's numbers in `user_state`, whose slots hold addresses too.
     _extents_ = copied(_numbers=NOTHING, _numbers_as_floats=NOTHING)
     if TYPE_CHECKING:
-        own: UserState
+        user_state: UserState
 
     def __init__(
         self, variables: Mapping[str, Any], constants: Mapping[str, Any], record: Sequence[str]
     ) -> None:
-        own, fields = self.own_class(), fields_of(self.own_class)
+        user_state, fields = self.user_class(), fields_of(self.user_class)
         words = {k: -(-v.nbytes // 8) for k, v in variables.items() if isinstance(v, np.ndarray)}
         starts = dict(zip(words, np.cumsum([0, *words.values()]).tolist(), strict=False))
         arrays = zeros(sum(words.values()), np.int64)
@@ -66,7 +66,7 @@ class CustomState(ModelState):
             if name in words:
                 value = arrays[starts[name] :].view(given.dtype)[: given.size].reshape(given.shape)
                 value[...] = given
-            setattr(own, name, value)
+            setattr(user_state, name, value)
         places: list[int] = []
         kinds = []
         for name in record:
@@ -75,9 +75,9 @@ class CustomState(ModelState):
             places += range(first, first + recorded.size)
             kind = (name in words) * _IN_ARRAYS + (recorded.dtype.kind == "f") * _FLOAT
             kinds += [kind] * recorded.size
-        numbers = slots_of(own)
+        numbers = slots_of(user_state)
         super().__init__(
-            own=own,
+            user_state=user_state,
             _numbers=numbers,
             _numbers_as_floats=numbers.view(np.float64),
             _first_numbers=numbers.copy(),
@@ -102,11 +102,11 @@ class CustomState(ModelState):
         for word in range(self._n_words):
             arrays[word] = first_arrays[word]
         forget_laws(clocks)
-        self.own._users_start(clocks)
+        self.user_state._users_start(clocks)
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
-        self.own._users_on_ring(clocks, clock)
+        self.user_state._users_on_ring(clocks, clock)
         if self.log.keep:
             self.observe(self.log.values, self.log.used)
         self.log.add(clocks.now, (clock,))
@@ -122,6 +122,7 @@ class CustomState(ModelState):
 
 def state_class(name: str, fields: dict[str, Any], module: str) -> type[CustomState]:
     """Its compiled code depends on all that `module` imports."""
-    own = type(name, (UserState,), {"__annotations__": fields, "__module__": module})
-    members = {"own_class": own, "__annotations__": {"own": own}, "__module__": __name__}
+    user_class = type(name, (UserState,), {"__annotations__": fields, "__module__": module})
+    annotations = {"user_state": user_class}
+    members = {"user_class": user_class, "__annotations__": annotations, "__module__": __name__}
     return type(f"Around{name}", (CustomState,), members)

@@ -23,8 +23,10 @@ class UnassignedPass(FunctionPass):
         code, source = state.func_ir, state.func_id.func
         first = code.blocks[min(code.blocks)]
         # A comprehension saves and restores its variable, whether that has a value or not.
-        own = set(source.__code__.co_varnames) - saved_by_comprehensions(source.__code__)
-        names = sorted(name for name in _read_before_set(code.blocks) if name.split(".")[0] in own)
+        local = set(source.__code__.co_varnames) - saved_by_comprehensions(source.__code__)
+        names = sorted(
+            name for name in _read_before_set(code.blocks) if name.split(".")[0] in local
+        )
         flags = {name: first.scope.redefine(f"$has_{name}", first.loc) for name in names}
 
         def flagged(step: Any) -> list[Any]:

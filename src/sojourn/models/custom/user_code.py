@@ -70,8 +70,8 @@ class UserCode:
         copies = self._snapshot.thaw(_as_the_user_jitted_it, writable=True)
         return tuple(copies[root] for root in self._snapshot.roots)
 
-    def kernels(self, own_class: type[Struct]) -> "Kernels":
-        return Kernels(self._snapshot, own_class)
+    def kernels(self, user_class: type[Struct]) -> "Kernels":
+        return Kernels(self._snapshot, user_class)
 
     def quoted(self, place: int) -> str:
         return _quoted(*_file_and_line(self._snapshot, place))
@@ -95,13 +95,13 @@ class UserCode:
 class Kernels:
     """Copies of the functions that compiled code can call, as methods of the user's state."""
 
-    def __init__(self, snapshot: Snapshot, own_class: Any) -> None:
-        self._snapshot, self._own_class = snapshot, own_class
+    def __init__(self, snapshot: Snapshot, user_class: Any) -> None:
+        self._snapshot, self._user_class = snapshot, user_class
         self._make()
 
     def check(self, clocks: type, may_hold_laws: Collection[str]) -> None:
         """Compile them now, so that a failure can be put into plain words."""
-        both = numba_type(self._own_class), numba_type(clocks)
+        both = numba_type(self._user_class), numba_type(clocks)
         failures = []
         for root, arguments in zip(self._roots, (both, (*both, numba.int64)), strict=True):
             try:
@@ -113,7 +113,7 @@ class Kernels:
             for name, place in self._findings.law_fields.items():
                 if name not in may_hold_laws:
                     raise _refusal(LAW_FOR_NUMBER, *_file_and_line(self._snapshot, place))
-                field = fields_of(self._own_class)[name]
+                field = fields_of(self._user_class)[name]
                 field.compiled_as = holding_laws(type_of_field(field))
             self._make()
             self.check(clocks, may_hold_laws)
@@ -125,7 +125,7 @@ class Kernels:
 
         def as_kernel(frozen: FrozenFunction, copy: Any) -> Any:
             # Numba finds a function's Python constants by this name, also those of cached code.
-            copy.__qualname__ = f"{self._own_class.__name__}.{frozen.name}"
+            copy.__qualname__ = f"{self._user_class.__name__}.{frozen.name}"
             vars(copy).update(findings=self._findings, number=snapshot.functions.index(frozen))
             options = {"error_model": "python", "boundscheck": True} | frozen.options
             # Who sets Numba's options has asked for its arithmetic.
@@ -135,7 +135,7 @@ class Kernels:
 
         self._copies = snapshot.thaw(as_kernel)
         self._roots = [self._copies[root] for root in snapshot.roots]
-        self._own_class.run_with(*self._roots)
+        self._user_class.run_with(*self._roots)
 
     def _failure(self, name: str, error: Exception) -> SojournError:
         message = str(error)
@@ -143,7 +143,7 @@ class Kernels:
             if mistake in message:
                 return _refusal(mistake, *_file_and_line(self._snapshot, place))
         outside = {k: v for f in self._copies for k, v in (f.globals | f.enclosed).items()}
-        reason = plain_reason(message, self._own_class, outside)
+        reason = plain_reason(message, self._user_class, outside)
         return _refusal(reason, *self._first_place(error), name=name)
 
     def _first_place(self, error: Exception) -> tuple[str, int]:

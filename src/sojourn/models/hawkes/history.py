@@ -85,8 +85,8 @@ def debts_after(
     ages, means = as_ages(first.ages + now), first.means.copy()
     kernels = excitation.kernel_of[first.links] if len(excitation.kernel_of) else 0
     for number, kernel in enumerate(excitation.kernels):
-        own = (kernels == number) & (means > 0)
-        means[own] *= kernel.sf(ages[own]) / kernel.sf(first.ages[own])
+        chosen = (kernels == number) & (means > 0)
+        means[chosen] *= kernel.sf(ages[chosen]) / kernel.sf(first.ages[chosen])
     parts = [first._replace(means=means, ages=ages)]
     if len(events):
         times, sources, sizes = _columns(events, excitation, marks is not None)
@@ -107,8 +107,8 @@ def _debts(ages: Floats, sources: Int32s, scales: Floats, excitation: Excitation
     links = np.arange(len(events)) + (matrix.indptr[sources] - np.cumsum(degrees) + degrees)[events]
     means = scales[events] * matrix.data[links]
     for number, kernel in enumerate(excitation.kernels):
-        own = excitation.kernel_of[links] == number
-        means[own] *= kernel.sf(ages[events[own]])
+        chosen = excitation.kernel_of[links] == number
+        means[chosen] *= kernel.sf(ages[events[chosen]])
     return Debts(means, ages[events], sources[events], links.astype(np.int64))
 
 

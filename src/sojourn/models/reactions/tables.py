@@ -86,10 +86,12 @@ class ReactionTables:
         of_delay = np.full(len(channels), UNTRACKED, np.int32)
         self._with_age: set[str] = set()
         for name in dict.fromkeys(filter(None, (channel.molecule for channel in channels))):
-            own = [index for index in self._by_reactant[name] if channels[index].wait]
+            waiting = [index for index in self._by_reactant[name] if channels[index].wait]
             of_species[self._slots[name]] = len(kinds)
-            kinds.append((len(waits), len(waits) + len(own), -1, self._law(self._steady_age(name))))
-            waits += own
+            kinds.append(
+                (len(waits), len(waits) + len(waiting), -1, self._law(self._steady_age(name)))
+            )
+            waits += waiting
         for index in (index for index, channel in enumerate(channels) if channel.delay):
             of_delay[index] = len(kinds)
             kinds.append((0, 0, index, NO_LAW))
@@ -109,11 +111,11 @@ class ReactionTables:
     def _steady_age(self, species: str) -> Law | None:
         """The law of a molecule's age under a steady supply, if its waits must agree on one."""
         channels = [self._system.channels[index] for index in self._by_reactant[species]]
-        own = [channel for channel in channels if sum(channel.reactants.values()) == 1]
-        ending = [law for c in own if c.uses_up(species) and (law := self._own_wait(c))]
-        aging = [c.wait for c in own if c.wait and not c.wait.fixed_rate]
-        lone_wait = len(ending) == 1 and ending == aging
-        if not (self._begins_aged(species) and ending and aging) or lone_wait:
+        first_order = [channel for channel in channels if sum(channel.reactants.values()) == 1]
+        ending = [law for c in first_order if c.uses_up(species) and (law := self._lone_wait(c))]
+        aging = [c.wait for c in first_order if c.wait and not c.wait.fixed_rate]
+        has_one_wait = len(ending) == 1 and ending == aging
+        if not (self._begins_aged(species) and ending and aging) or has_one_wait:
             return None
         if any(law.pace for law in ending + aging):
             raise SojournError(
@@ -128,7 +130,7 @@ class ReactionTables:
         life.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')
         return life.residual()
 
-    def _own_wait(self, channel: Channel) -> Law | None:
+    def _lone_wait(self, channel: Channel) -> Law | None:
         """The law of a lone reactant's wait for this reaction, if it has always had the same."""
         rate, first_values = channel.rate or 0.0, self._system.variables
         is_steady = set(names_in(rate)) <= first_values.keys()
