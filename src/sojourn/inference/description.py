@@ -13,7 +13,7 @@ from sojourn.inference.mixture import likeliest_mixtures
 from sojourn.inference.samples.observe import Data, as_gaps, observe_gaps
 from sojourn.inference.samples.sample import Sample
 from sojourn.inference.statistics import burstiness, coefficient_of_variation, memory_or_nan
-from sojourn.laws.monotone import Verdict
+from sojourn.laws.base import Verdict
 
 if TYPE_CHECKING:
     import pandas as pd

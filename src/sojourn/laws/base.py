@@ -4,7 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from sojourn.draws.basic import GapOfRate
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
-from sojourn.laws.monotone import ATOMS, HIGHER, MIXTURE, RISING, UNKNOWN, Verdict, too_regular
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 from sojourn.numerics.panels import Panels
@@ -29,8 +28,29 @@ _LONGEST_REPR = 200
 _NOISE = 1e-7
 
 
+class Verdict(NamedTuple):
+    """Whether a law is completely monotone. The paper has three ways of failing to be."""
+
+    holds: bool | None
+    reason: str
+
+
+MIXTURE = Verdict(True, "it is a mixture of exponentials")
+RISING = Verdict(False, "its density is not decreasing")
+ATOMS = Verdict(False, "it puts weight on single times, so its density is not decreasing")
+HIGHER = Verdict(False, "a higher derivative of its survival function changes sign")
+UNKNOWN = Verdict(None, "it passes the tests that numbers allow, which prove nothing")
+
+
+def too_regular(cv: float) -> Verdict:
+    return Verdict(False, f"its coefficient of variation, {cv:.3g}, is below 1")
+
+
 class BaseLaw(Timed, ABC):
     """A law's formulas and draws. `Law` adds the laws that can be made from it."""
+
+    _parts: tuple[Any, ...]
+    _parameters: dict[str, Any]
 
     def __init__(self, *parts: object, **parameters: object) -> None:
         vars(self).update(parameters, _parts=parts, _parameters=parameters)
@@ -229,9 +249,6 @@ class BaseLaw(Timed, ABC):
             )
         if self.support.high == 0:
             raise SojournError(f"{self!r} is always 0, so {consequence}. {way_out} a longer wait.")
-
-    _parts: tuple[Any, ...]
-    _parameters: dict[str, Any]
 
     def _spell(self, name: str, show: Callable[[object], str]) -> str:
         def item(value: object) -> str:

@@ -4,7 +4,7 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,20 +25,14 @@ _QUANTILES = np.array([1e-6, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-6])
 class Distribution:
     """A continuous distribution of numbers that are 0 or more."""
 
-    text: str
-    support: Axis
+    text: str = field(compare=False)
+    support: Axis = field(compare=False)
     # What makes two distributions equal: the text if it says all, or else the object itself.
     identity: object
-    source: Any = None
+    source: Any = field(compare=False)
 
     def __repr__(self) -> str:
         return self.text
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Distribution) and self.identity == other.identity
-
-    def __hash__(self) -> int:
-        return hash(self.identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Distribution, (self.text, self.support, self.identity, self.source)
@@ -114,9 +108,8 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
     elif not callable(source):
         raise SojournError(f"{source!r} is not a distribution. Give one from scipy.stats.")
     # SciPy's new-style distributions spell out their parameters, though no text form reads them.
-    shown = (
-        source if hasattr(source, "icdf") else getattr(source, "__name__", type(family).__name__)
-    )
+    is_new_style = hasattr(source, "icdf")
+    shown = source if is_new_style else getattr(source, "__name__", type(family).__name__)
     name = text or f"<{' '.join(str(shown).split())}>"
     axis = _checked_support(name, (0.0, math.inf) if support is None else support)
     return Distribution(name, axis, text or (source, axis), source)

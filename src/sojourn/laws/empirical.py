@@ -10,14 +10,17 @@ from sojourn import checks
 from sojourn.draws.basic import Constant, Discrete
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
+from sojourn.laws.base import ATOMS
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import ATOMS, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 
 
 class _Listed(Law):
     """Each of the increasing values in `breaks` is as likely as any other."""
+
+    has_atoms = True
+    _verdict = ATOMS
 
     def mean(self) -> float:
         return float(self.breaks.mean())
@@ -38,16 +41,8 @@ class _Listed(Law):
         return float(scipy.special.logsumexp(self._log_weights(order)))
 
     @property
-    def _verdict(self) -> Verdict:
-        return ATOMS
-
-    @property
     def support(self) -> Axis:
         return Axis(float(self.breaks[0]), float(self.breaks[-1]))
-
-    @property
-    def has_atoms(self) -> bool:
-        return True
 
 
 class Fixed(_Listed):

@@ -7,10 +7,9 @@ import numpy as np
 
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
-from sojourn.laws.base import diagnose
+from sojourn.laws.base import Verdict, diagnose
 from sojourn.laws.distributions import Distribution, as_distribution
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 from sojourn.numerics.panels import Panels

@@ -9,9 +9,7 @@ from sojourn import checks
 from sojourn.draws.basic import Constant, ScaledGamma, gamma_draw
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
-from sojourn.laws.law import Law
-from sojourn.laws.moments import mean_and_cv
-from sojourn.laws.monotone import MIXTURE, RISING, Verdict
+from sojourn.laws.moments import ShapeAndScale, mean_and_cv
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
@@ -19,11 +17,8 @@ from sojourn.native.jit import kernel
 _FAR = -200.0
 
 
-class Gamma(Law):
+class Gamma(ShapeAndScale):
     """Density proportional to t**(shape - 1) exp(-t / scale). Or give `mean` and `sd`."""
-
-    shape: float
-    scale: float
 
     def __init__(
         self,
@@ -50,10 +45,6 @@ class Gamma(Law):
         x = t / self.scale
         unscaled = scipy.special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape)
         return np.where(x < np.inf, unscaled - math.log(self.scale), -np.inf)
-
-    @property
-    def _is_far_from_brief(self) -> bool:
-        return self.shape >= 0.5
 
     def log_sf(self, t: Floats) -> Floats:
         cdf = scipy.special.gammainc(self.shape, t / self.scale)
@@ -94,14 +85,6 @@ class Gamma(Law):
 
     def gap_variate(self, bias: float) -> Variate:
         return ScaledGamma(shape=self.shape + bias, scale=self.scale)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return MIXTURE if self.shape <= 1 else RISING
-
-    @property
-    def fixed_rate(self) -> float | None:
-        return 1 / self.scale if self.shape == 1 else None
 
 
 class _GammaRate(Variate):

@@ -8,8 +8,8 @@ from sojourn import checks
 from sojourn.draws.basic import gamma_draw
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
+from sojourn.laws.base import HIGHER
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import HIGHER, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
@@ -18,6 +18,8 @@ class HalfCauchy(Law):
     """ψ(t) = 2 / (π scale (1 + (t / scale)²))."""
 
     scale: float
+    moment_limit = 1.0
+    _verdict = HIGHER
 
     def __init__(self, *, scale: float = 1.0) -> None:
         super().__init__(scale=checks.real("HalfCauchy's scale", scale, above=0))
@@ -30,19 +32,11 @@ class HalfCauchy(Law):
         length = np.hypot(t, self.scale)
         return self.scale / length / np.arctan2(self.scale, t) / length
 
-    @property
-    def moment_limit(self) -> float:
-        return 1.0
-
     def _log_moment(self, order: float) -> float:
         return order * math.log(self.scale) - math.log(math.cos(math.pi * order / 2))
 
     def gap_variate(self, bias: float) -> Variate:
         return _HalfCauchyGap(bias=bias, scale=self.scale)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return HIGHER
 
 
 class _HalfCauchyGap(Variate):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,8 +15,7 @@ from sojourn.draws.basic import PartOfGap
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
-from sojourn.laws.base import BaseLaw
-from sojourn.laws.monotone import HIGHER, Verdict
+from sojourn.laws.base import HIGHER, BaseLaw, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 
@@ -66,17 +66,25 @@ class Law(BaseLaw):
         return *kinds, *rates, self.support.bounded, self.often_brief
 
 
-class Residual(Law):
-    """Density Ψ(t) / mean. Made by `law.residual()`."""
+def _of_base(name: str) -> Any:
+    return property(operator.attrgetter(f"_base.{name}"))
 
-    _parts: tuple[Law]
 
-    def __init__(self, law: Law) -> None:
-        super().__init__(law)
+class _Derived(Law):
+    """A law that is made from another."""
 
     @property
     def _base(self) -> Law:
-        return self._parts[0]
+        return self._parts[0]  # type: ignore[no-any-return]
+
+    fixed_rate = _of_base("fixed_rate")
+
+
+class Residual(_Derived):
+    """Density Ψ(t) / mean. Made by `law.residual()`."""
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(law)
 
     def log_pdf(self, t: Floats) -> Floats:
         return self._base.log_sf(t) - self._base._log_moment(1)
@@ -133,10 +141,6 @@ class Residual(Law):
     def breaks(self) -> Floats:
         return np.append(self._base.breaks, self._base.support.low)
 
-    @property
-    def fixed_rate(self) -> float | None:
-        return self._base.fixed_rate
-
 
 def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
     """log ∫ u**(order - 1) Ψ(t + u) / Ψ(t) du / (order - 1)!, by the trapezoid rule in log u."""
@@ -153,11 +157,10 @@ def _log_tail_integral(law: Law, order: int, t: Floats) -> Floats:
     return np.asarray(result)
 
 
-class Correlated(Law):
+class Correlated(_Derived):
     """Made by `law.correlated(q)`. Each gap on its own still follows `law`."""
 
     q: float
-    _parts: tuple[Law]
 
     def __init__(self, law: Law, *, q: float) -> None:
         law.require_rates("it has no rate to keep", "Use q = 0 or a completely monotone law.")
@@ -165,10 +168,6 @@ class Correlated(Law):
 
     def __repr__(self) -> str:
         return f"{self._base!r}.correlated({self.q})"
-
-    @property
-    def _base(self) -> Law:
-        return self._parts[0]
 
     def sample(self, n: int, rng: RandomSource = None) -> Floats:
         """A sequence of n consecutive gaps."""
@@ -181,46 +180,21 @@ class Correlated(Law):
     def correlated(self, q: float) -> Law:
         return self._base.correlated(q)
 
-    def mean(self) -> float:
-        return self._base.mean()
-
-    def var(self) -> float:
-        return self._base.var()
-
-    def log_sf(self, t: Floats) -> Floats:
-        return self._base.log_sf(t)
-
-    def _hazard(self, t: Floats) -> Floats:
-        return self._base._hazard(t)
-
-    def rate_variate(self, bias: float) -> Variate:
-        return self._base.rate_variate(bias)
-
-    def _residual(self) -> Law:
-        return self._base._residual()
-
-    @property
-    def moment_limit(self) -> float:
-        return self._base.moment_limit
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return self._base._finite_mean_hint
-
-    @property
-    def fixed_rate(self) -> float | None:
-        return self._base.fixed_rate
-
     @property
     def keep_probability(self) -> float:
         return self.q
 
+    _finite_mean_hint = _of_base("_finite_mean_hint")
+    _hazard = _of_base("_hazard")
+    log_sf = _of_base("log_sf")
+    mean = _of_base("mean")
+    moment_limit = _of_base("moment_limit")
+    rate_variate = _of_base("rate_variate")
+    _residual = _of_base("_residual")
+    var = _of_base("var")
 
-def _of_plain_law(name: str) -> Any:
-    return property(lambda self: getattr(self.unpaced, name))
 
-
-class Paced(Law):
+class Paced(_Derived):
     """Made by `law.paced(curve)`. To the engine it is the plain law, in the clock's own time."""
 
     _parts: tuple[Law, Curve]
@@ -265,22 +239,17 @@ class Paced(Law):
     def _digest(self) -> str:
         return digest(self._parts)
 
-    def log_sf(self, t: Floats) -> Floats:
-        return self.unpaced.log_sf(t)
-
-    def _hazard(self, t: Floats) -> Floats:
-        return self.unpaced._hazard(t)
-
-    breaks = _of_plain_law("breaks")
-    _finite_mean_hint = _of_plain_law("_finite_mean_hint")
-    fixed_rate = _of_plain_law("fixed_rate")
-    gap_variate = _of_plain_law("gap_variate")
-    has_atoms = _of_plain_law("has_atoms")
-    has_equilibrium = _of_plain_law("has_equilibrium")
-    keep_probability = _of_plain_law("keep_probability")
-    log_pdf = _of_plain_law("log_pdf")
-    moment_limit = _of_plain_law("moment_limit")
-    often_brief = _of_plain_law("often_brief")
-    rate_variate = _of_plain_law("rate_variate")
-    support = _of_plain_law("support")
-    _verdict = _of_plain_law("_verdict")
+    breaks = _of_base("breaks")
+    _finite_mean_hint = _of_base("_finite_mean_hint")
+    gap_variate = _of_base("gap_variate")
+    _hazard = _of_base("_hazard")
+    has_atoms = _of_base("has_atoms")
+    has_equilibrium = _of_base("has_equilibrium")
+    keep_probability = _of_base("keep_probability")
+    log_pdf = _of_base("log_pdf")
+    log_sf = _of_base("log_sf")
+    moment_limit = _of_base("moment_limit")
+    often_brief = _of_base("often_brief")
+    rate_variate = _of_base("rate_variate")
+    support = _of_base("support")
+    _verdict = _of_base("_verdict")

@@ -9,9 +9,9 @@ from sojourn import checks
 from sojourn.draws.blocks import exp_block, normal_block
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
+from sojourn.laws.base import RISING
 from sojourn.laws.law import Law
 from sojourn.laws.moments import mean_and_cv
-from sojourn.laws.monotone import RISING, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
@@ -21,6 +21,7 @@ class LogNormal(Law):
 
     mu: float
     sigma: float
+    _verdict = RISING
 
     def __init__(
         self,
@@ -63,10 +64,6 @@ class LogNormal(Law):
 
     def gap_variate(self, bias: float) -> Variate:
         return _LogNormalGap(mu=self.mu + bias * self.sigma * self.sigma, sigma=self.sigma)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return RISING
 
 
 class _LogNormalGap(Variate):

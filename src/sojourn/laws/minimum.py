@@ -8,9 +8,8 @@ import numpy as np
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate, draw_from
 from sojourn.errors import SojournError
-from sojourn.laws.base import diagnose
+from sojourn.laws.base import MIXTURE, Verdict, diagnose
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import MIXTURE, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.numerics.axis import Axis
@@ -23,6 +22,8 @@ _TINY, _HUGE = 1e-300, 1e300
 
 class Minimum(Law):
     """Ψ(t) = Ψ_first(t) Ψ_second(t)."""
+
+    _parts: tuple[Law, Law]
 
     def __init__(self, first: Law, second: Law) -> None:
         for part in (first, second):
@@ -39,8 +40,6 @@ class Minimum(Law):
                     "Correlate the whole: Minimum(a, b).correlated(q)."
                 )
         super().__init__(first, second)
-
-    _parts: tuple[Law, Law]
 
     def log_sf(self, t: Floats) -> Floats:
         return self._parts[0].log_sf(t) + self._parts[1].log_sf(t)

@@ -1,7 +1,28 @@
-"""Giving a law by its mean and standard deviation."""
+"""What the gamma and Weibull laws share, and giving a law by its mean and standard deviation."""
 
 from sojourn import checks
 from sojourn.errors import SojournError
+from sojourn.laws.base import MIXTURE, RISING, Verdict
+from sojourn.laws.law import Law
+
+
+class ShapeAndScale(Law):
+    """Exponential at a shape of 1, and a mixture of exponentials below."""
+
+    shape: float
+    scale: float
+
+    @property
+    def fixed_rate(self) -> float | None:
+        return 1 / self.scale if self.shape == 1 else None
+
+    @property
+    def _verdict(self) -> Verdict:
+        return MIXTURE if self.shape <= 1 else RISING
+
+    @property
+    def _is_far_from_brief(self) -> bool:
+        return self.shape >= 0.5
 
 
 def mean_and_cv(

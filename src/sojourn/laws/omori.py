@@ -8,8 +8,8 @@ import scipy
 from sojourn import checks
 from sojourn.draws.stream import Stream
 from sojourn.draws.variate import Variate
+from sojourn.laws.base import HIGHER
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import HIGHER, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 from sojourn.numerics.axis import Axis
@@ -30,6 +30,7 @@ class Omori(Law):
     p: float
     c: float
     horizon: float
+    _verdict = HIGHER
 
     def __init__(self, *, p: float, c: float, horizon: float) -> None:
         super().__init__(
@@ -55,10 +56,6 @@ class Omori(Law):
         exponent, length = 1 - self.p + bias, math.log1p(self.horizon / self.c)
         reach = math.expm1(exponent * length) if exponent else length
         return _OmoriGap(exponent=exponent, reach=reach, c=self.c, horizon=self.horizon, bias=bias)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return HIGHER
 
     @property
     def support(self) -> Axis:

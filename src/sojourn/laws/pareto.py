@@ -7,8 +7,8 @@ import numpy as np
 from sojourn import checks
 from sojourn.draws.basic import PowerDensity
 from sojourn.draws.variate import Variate
+from sojourn.laws.base import RISING
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import RISING, Verdict
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 
@@ -18,6 +18,8 @@ class Pareto(Law):
 
     alpha: float
     minimum: float
+    _verdict = RISING
+    _finite_mean_hint = "alpha > 1"
 
     def __init__(self, *, alpha: float, minimum: float) -> None:
         super().__init__(
@@ -40,19 +42,11 @@ class Pareto(Law):
     def moment_limit(self) -> float:
         return self.alpha
 
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "alpha > 1"
-
     def _log_moment(self, order: float) -> float:
         return order * math.log(self.minimum) + math.log(self.alpha / (self.alpha - order))
 
     def gap_variate(self, bias: float) -> Variate:
         return PowerDensity(bias - self.alpha, self.minimum, math.inf)
-
-    @property
-    def _verdict(self) -> Verdict:
-        return RISING
 
     @property
     def support(self) -> Axis:

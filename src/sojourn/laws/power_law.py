@@ -22,6 +22,7 @@ class PowerLaw(Law):
     alpha: float
     kappa: float
     cutoff: float
+    _finite_mean_hint = "alpha > 1"
 
     def __init__(self, *, alpha: float, kappa: float = 1.0, cutoff: float = 0.0) -> None:
         super().__init__(
@@ -55,10 +56,6 @@ class PowerLaw(Law):
     @property
     def moment_limit(self) -> float:
         return math.inf if self.cutoff else self.alpha
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "alpha > 1"
 
     def _log_moment(self, order: float) -> float:
         if self.cutoff:

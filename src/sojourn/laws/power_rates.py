@@ -38,6 +38,7 @@ class PowerRates(Law):
     """Rates with density (alpha + 1) λ**alpha on (0, 1). ψ falls as t**-(alpha + 2)."""
 
     alpha: float
+    _finite_mean_hint = "alpha > 0"
 
     def __init__(self, *, alpha: float) -> None:
         super().__init__(alpha=checks.real("PowerRates' alpha", alpha, above=-1))
@@ -51,10 +52,6 @@ class PowerRates(Law):
     @property
     def moment_limit(self) -> float:
         return self.alpha + 1
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "alpha > 0"
 
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + math.log((self.alpha + 1) / (self.alpha + 1 - order))
@@ -71,6 +68,7 @@ class UniformRates(Law):
 
     low: float
     high: float
+    _finite_mean_hint = "low > 0"
 
     def __init__(self, *, low: float, high: float) -> None:
         low = checks.real("UniformRates' low", low, at_least=0)
@@ -86,10 +84,6 @@ class UniformRates(Law):
     @property
     def moment_limit(self) -> float:
         return math.inf if self.low else 1.0
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "low > 0"
 
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + log_uniform_moment(-order, self.low, self.high)

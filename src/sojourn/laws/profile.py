@@ -22,6 +22,7 @@ class Profile(Law):
 
     is_wait = False
     timing: Law
+    mean_contacts: float
     dispersion: float | None
 
     def __init__(self, timing: Law | str, mean: float, dispersion: float | None = None) -> None:
@@ -41,11 +42,11 @@ class Profile(Law):
         if dispersion is not None and dispersion != float("inf"):
             given["dispersion"] = checks.real("A profile's dispersion", dispersion, above=0)
         super().__init__(**given)
-        vars(self).setdefault("dispersion", None)
+        vars(self).update(mean_contacts=given["mean"], dispersion=given.get("dispersion"))
 
     def paced(self, curve: Curve | str) -> Law:
         """The same contacts, on an age that runs at this pace. To thin them, give a probability."""
-        return Profile(self.timing.paced(curve), mean_contacts(self), self.dispersion)
+        return Profile(self.timing.paced(curve), self.mean_contacts, self.dispersion)
 
     def _is_no_wait(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(
@@ -67,7 +68,3 @@ class Profile(Law):
     @functools.cached_property
     def _digest(self) -> str:
         return digest(self._parameters)
-
-
-def mean_contacts(profile: Profile) -> float:
-    return float(profile._parameters["mean"])

@@ -23,13 +23,13 @@ class RateMixture(Law):
     """
 
     _parts: tuple[Distribution]
+    _panels: Panels
+    _finite_mean_hint = "a density of rates that vanishes at 0"
 
     def __init__(self, rates: Any, *, support: tuple[float, float] | None = None) -> None:
         distribution = as_distribution(rates, support)
         super().__init__(distribution)
         vars(self)["_panels"] = distribution.panels
-
-    _panels: Panels
 
     @functools.cached_property
     def _quadrature(self) -> tuple[Floats, Floats]:
@@ -45,10 +45,6 @@ class RateMixture(Law):
     @property
     def moment_limit(self) -> float:
         return self._panels.power_limits()[0]
-
-    @property
-    def _finite_mean_hint(self) -> str:
-        return "a density of rates that vanishes at 0"
 
     def _log_moment(self, order: float) -> float:
         return math.lgamma(1 + order) + self._panels.log_moment(-order) - self._panels.log_total

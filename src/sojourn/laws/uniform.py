@@ -7,8 +7,8 @@ import numpy as np
 from sojourn import checks
 from sojourn.draws.basic import PowerDensity
 from sojourn.draws.variate import Variate
+from sojourn.laws.base import RISING, Verdict, too_regular
 from sojourn.laws.law import Law
-from sojourn.laws.monotone import RISING, Verdict, too_regular
 from sojourn.laws.power_rates import log_uniform_moment
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis

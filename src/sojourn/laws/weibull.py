@@ -10,9 +10,7 @@ from sojourn.draws.basic import Constant, gamma_draw
 from sojourn.draws.blocks import exp_block, normal_log, sin_pi
 from sojourn.draws.stream import Stream, uniform_at
 from sojourn.draws.variate import Variate
-from sojourn.laws.law import Law
-from sojourn.laws.moments import mean_and_cv
-from sojourn.laws.monotone import MIXTURE, RISING, Verdict
+from sojourn.laws.moments import ShapeAndScale, mean_and_cv
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
@@ -26,11 +24,8 @@ def _log_moment_ratio(shape: float) -> float:
     return float(np.sum(scipy.special.zeta(k) * (2.0**k - 2) / k * (-1 / shape) ** k))
 
 
-class Weibull(Law):
+class Weibull(ShapeAndScale):
     """Ψ(t) = exp(-(t / scale)**shape). Or give `mean` and `sd`."""
-
-    shape: float
-    scale: float
 
     def __init__(
         self,
@@ -56,10 +51,6 @@ class Weibull(Law):
     def var(self) -> float:
         return self._moment(2) * -math.expm1(-_log_moment_ratio(self.shape))
 
-    @property
-    def _is_far_from_brief(self) -> bool:
-        return self.shape >= 0.5
-
     def log_sf(self, t: Floats) -> Floats:
         return -((t / self.scale) ** self.shape)
 
@@ -81,14 +72,6 @@ class Weibull(Law):
         return _PowerOfGamma(
             shape=1 + bias / self.shape, power=1 / self.shape, log_scale=math.log(self.scale)
         )
-
-    @property
-    def _verdict(self) -> Verdict:
-        return MIXTURE if self.shape <= 1 else RISING
-
-    @property
-    def fixed_rate(self) -> float | None:
-        return 1 / self.scale if self.shape == 1 else None
 
 
 class _PowerOfGamma(Variate):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.laws.law import Law
-from sojourn.laws.profile import Profile, mean_contacts
+from sojourn.laws.profile import Profile
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER, timing_of
 from sojourn.models.contagion.waits import Waits
@@ -60,7 +60,7 @@ class Intensities(Struct):
             if isinstance(law, Profile):
                 own = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
                 last = timing_of(law).support.high
-                rows.append((mean_contacts(law), last, shape, own, True, False))
+                rows.append((law.mean_contacts, last, shape, own, True, False))
             else:
                 rows.append((rate or 1.0, math.inf, shape, NO_DISPERSION, False, bool(rate)))
         self.laws = np.array(rows, _INTENSITY)

@@ -15,7 +15,7 @@ import scipy
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
-from sojourn.laws.profile import Profile, mean_contacts
+from sojourn.laws.profile import Profile
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER
 from sojourn.models.contagion.theory.course import DiseaseCourse, Transform, plain
@@ -177,7 +177,7 @@ class NextGeneration:
 
         def accrued(law: Law, ages: Floats) -> Floats:
             if isinstance(law, Profile):
-                mean, k = chance * mean_contacts(law) * law.timing.cdf(ages), law.dispersion
+                mean, k = chance * law.mean_contacts * law.timing.cdf(ages), law.dispersion
                 hazard = k * np.log1p(mean / k) if k else mean
                 return np.asarray(-np.expm1(-hazard) if on_links else mean)
             if not on_links and (layer.mixing or law.fixed_rate):
