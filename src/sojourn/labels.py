@@ -84,6 +84,13 @@ class Labels:
         return f"Its labels begin {', '.join(map(repr, self.names[:5]))}."
 
 
+def categories(codes: NDArray[Any], names: Sequence[str]) -> Any:
+    """A table's column of these names, in which -1 is missing."""
+    import pandas as pd
+
+    return pd.Categorical.from_codes(codes, categories=pd.Index(names))
+
+
 def labels_in(name: str, column: Any) -> tuple[Sequence[Hashable] | None, Any]:
     """The keys of a dict or a Series, or None for a plain list; and its values."""
     keys: Sequence[Hashable] | None = None

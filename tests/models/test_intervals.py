@@ -10,10 +10,10 @@ import sojourn as sj
 from sojourn.formulas import operations
 from sojourn.formulas.evaluator import Assembler, Evaluator, value_of
 from sojourn.formulas.formula import names_in, parse_formula, substituted
-from sojourn.models.reactions.drives import split_drives
 from sojourn.models.reactions.intervals import boundable
 from sojourn.models.reactions.system import TIME, Channel, System
-from sojourn.models.reactions.timed_evaluator import TimedEvaluator
+from sojourn.models.reactions.tables import split_drives
+from sojourn.models.reactions.windows import TimedEvaluator
 
 CURVE = sj.Curve.linear([0, 1, 2], [0, 2, 0.5], period=3)
 NUMBERS = [0.0, 1.0, -1.0, 2.0, -2.0, 3.0, -3.0, 0.5, -0.5, 1.5, 200.0, 1e200, math.inf, math.nan]

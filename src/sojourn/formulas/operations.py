@@ -6,18 +6,8 @@ from sojourn.native.intrinsics import gamma_function
 from sojourn.native.jit import cold_kernel, kernel
 
 BINARY = ("*", "+", "/", "pow", "min", "max", "<", "<=", ">", ">=", "==", "!=")
-UNARY: tuple[str, ...] = (
-    "neg",
-    "exp",
-    "log",
-    "log10",
-    "sqrt",
-    "abs",
-    "floor",
-    "ceil",
-    "factorial",
-)
-UNARY += ("sin", "cos", "tan", "tanh", "asin", "acos", "atan")
+_TRIGONOMETRIC = ("sin", "cos", "tan", "tanh", "asin", "acos", "atan")
+UNARY = ("neg", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "factorial", *_TRIGONOMETRIC)
 NAMES = ("value", "number", *BINARY, "if", *UNARY)
 VALUE, NUMBER, TIMES, PLUS, OVER, POWER, MIN, MAX = range(8)
 BELOW, AT_MOST, ABOVE, AT_LEAST, EQUAL, UNEQUAL, IF, NEGATIVE = range(8, 16)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.model_state import ModelState
-from sojourn.labels import Labels
+from sojourn.labels import Labels, categories
 from sojourn.models.blueprint import Blueprint, LoggedEvents
 from sojourn.models.groups import NO_GROUPS, Groups
 from sojourn.models.model import Model
@@ -88,11 +88,11 @@ class _LogReader(NamedTuple):
         node, change, source = rows.fields.T
         columns = {
             "node": self.labels.column(node),
-            "state": self.state_column(change & _NEW_STATE),
+            "state": categories(change & _NEW_STATE, self.states),
             "source": self.labels.column(source),
         }
         if self.layer_names:
-            columns["layer"] = _categories((change >> 2 * _STATE_BITS) - 1, self.layer_names)
+            columns["layer"] = categories((change >> 2 * _STATE_BITS) - 1, self.layer_names)
         return columns
 
     def counts_after(self, rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
@@ -108,16 +108,7 @@ class _LogReader(NamedTuple):
         codes = np.zeros(self.n_nodes, np.int8)
         codes[rows.fields[:, 0]] = rows.fields[:, 1] & _NEW_STATE
         index = self.labels.index().rename("node")
-        return pd.Series(self.state_column(codes), index, name="state")
-
-    def state_column(self, codes: NDArray[Any]) -> Any:
-        return _categories(codes, self.states)
-
-
-def _categories(codes: NDArray[Any], names: Sequence[str]) -> Any:
-    import pandas as pd
-
-    return pd.Categorical.from_codes(codes, categories=pd.Index(names))
+        return pd.Series(categories(codes, self.states), index, name="state")
 
 
 class Subjects(NamedTuple):

@@ -19,8 +19,7 @@ from sojourn.models.reactions.state import (
     ReactionFault,
     ReactionState,
 )
-from sojourn.models.reactions.timed_evaluator import TimedEvaluator
-from sojourn.models.reactions.windows import BoundWindows, is_rate
+from sojourn.models.reactions.windows import BoundWindows, TimedEvaluator, is_rate
 from sojourn.native.arrays import Floats, Int32s
 from sojourn.native.faults import fail
 from sojourn.native.jit import cold_kernel, kernel

@@ -18,6 +18,7 @@ from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.engine.structures.few_rates import MOST_FEW
 from sojourn.errors import SojournError
 from sojourn.formulas.evaluator import Evaluator
+from sojourn.labels import categories
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.interventions import Intervention
@@ -26,18 +27,8 @@ from sojourn.models.reactions.agenda import EventFault, ReactionAgenda
 from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.lanes import ReactionLanes
 from sojourn.models.reactions.molecules import Places
-from sojourn.models.reactions.reaction import Reaction, resolve
-from sojourn.models.reactions.scope import Quantity
-from sojourn.models.reactions.state import (
-    BAD_ASSIGNMENT,
-    BAD_PROPENSITY,
-    BELOW_ZERO,
-    MOST_EVENTS_AT_ONCE,
-    NO_HEADWAY,
-    UNBOUNDED,
-    ReactionFault,
-    ReactionState,
-)
+from sojourn.models.reactions.reaction import Quantity, Reaction, resolve
+from sojourn.models.reactions.state import MOST_EVENTS_AT_ONCE, ReactionFault, ReactionState
 from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
 from sojourn.models.reactions.tables import ReactionTables
 from sojourn.native.arrays import Floats, zeros
@@ -96,10 +87,8 @@ class Reactions(Model):
         self._system, self._equilibrium = system, starts_in_equilibrium(start, [])
         self._tables = tables = ReactionTables(system, self._equilibrium)
         counts = tables.arrays["first_values"][: len(system.species)]
-        most, waiting = (
-            int(counts.max(initial=0)),
-            int(counts[tables.arrays["kind_of_species"] >= 0].sum()),
-        )
+        most = int(counts.max(initial=0))
+        waiting = int(counts[tables.arrays["kind_of_species"] >= 0].sum())
         max_count = min(max(10**8, 100 * most), MOST_MOLECULES) if max_count is None else max_count
         self._max_count = checks.whole(
             "max_count", max_count, at_least=most, at_most=MOST_MOLECULES
@@ -116,6 +105,7 @@ class Reactions(Model):
     def blueprint(self) -> Blueprint:
         system, tables = self._system, self._tables
         crowded = f", or more than max_waiting = {self._capacity:,} waited at once"
+        competing = "This model starts competing waits in equilibrium"
         return Blueprint(
             laws=tables.laws,
             new_state=self._new_state,
@@ -125,9 +115,7 @@ class Reactions(Model):
             driver=self._driver,
             new_lanes=ReactionLanes if self._suits_lanes else None,
             sets_rates=True,
-            own_waits="This model starts competing waits in equilibrium"
-            if tables.resumed
-            else None,
+            own_waits=competing if tables.resumed else None,
             limit_note=(
                 f"a count passed max_count = {self._max_count:,}{crowded * bool(self._capacity)}. "
                 "Check the rates for an explosion, or raise the limit."
@@ -145,10 +133,8 @@ class Reactions(Model):
     @property
     def _suits_lanes(self) -> bool:
         tables, system = self._tables, self._system
-        is_plain = not (
-            tables.laws or tables.drives or tables.arrays["has_bursts"] or system.events
-        )
-        return is_plain and 0 < len(system.channels) <= MOST_FEW
+        needs_more = tables.laws or tables.drives or tables.arrays["has_bursts"] or system.events
+        return not needs_more and 0 < len(system.channels) <= MOST_FEW
 
     @property
     def _frame(self) -> object:
@@ -207,32 +193,10 @@ class Reactions(Model):
             what = fault.worded(self._system.events)
             raise SojournError(f"At t = {clocks.now:g} in run {job.run}, {what}") from None
         except ReactionFault as fault:
-            kind, stage, value = fault.args
-            name = self._names()[self._name_of_stage(np.array([int(stage)]))[0]]
-            if kind == BAD_PROPENSITY:
-                what = f"reaction {name!r} has the propensity {value:g}"
-                way_out = "It must be finite and not negative: check its formula and parameters."
-            elif kind == UNBOUNDED:
-                what = f"the propensity of reaction {name!r} grows without bound"
-                way_out = "Cap it with min(), or end the run before that time."
-            elif kind == NO_HEADWAY:
-                what = f"reaction {name!r} has looked ahead millions of times, with no event"
-                way_out = (
-                    "Its propensity may be 0 for ever in a way that bounds on it cannot show. "
-                    "Give an earlier until, or write 0 for terms that cancel or never overlap."
-                )
-            elif kind == BELOW_ZERO:
-                what = f"reaction {name!r} takes {self._system.species[int(value)]} below zero"
-                way_out = "Make its propensity 0 when its reactants are missing."
-            elif kind == BAD_ASSIGNMENT:
-                what = f"event {name!r} assigns {value:g}"
-                way_out = "A value must be a number, and a count whole, from 0 to 2**53."
-            else:
-                what = f"event {name!r} is one of over {MOST_EVENTS_AT_ONCE:,} in a row"
-                way_out = "Stop the events from setting each other off."
-            raise SojournError(
-                f"At t = {clocks.now:g} in run {job.run}, {what}. {way_out}"
-            ) from None
+            names = self._names()
+            of_stages = names[: len(self._system.channels)] + names
+            what = fault.worded(of_stages, self._system.species)
+            raise SojournError(f"At t = {clocks.now:g} in run {job.run}, {what}") from None
 
     def _names(self) -> list[str]:
         """The reactions and then the events. A name that is taken gets a number."""
@@ -242,26 +206,13 @@ class Reactions(Model):
             names[next(free for free in numbered if free not in names)] = None
         return list(names)
 
-    def _name_of_stage(self, stages: NDArray[Any]) -> NDArray[Any]:
-        count = len(self._system.channels)
-        return np.where(stages < count, stages, stages - count)
-
     def _event_columns(self, rows: LoggedEvents) -> dict[str, Any]:
-        import pandas as pd
-
         stages, channels = rows.fields[:, 0], self._system.channels
-        columns = {
-            "reaction": pd.Categorical.from_codes(
-                self._name_of_stage(stages), pd.Index(self._names())
-            )
-        }
+        numbers = np.where(stages < len(channels), stages, stages - len(channels))
+        columns = {"reaction": categories(numbers, self._names())}
         if any(delayed := [bool(channel.delay) for channel in channels]):
-            phases = np.r_[delayed, [2] * len(channels), [0] * len(self._system.events)][
-                stages
-            ].astype(int)
-            columns["phase"] = pd.Categorical.from_codes(
-                phases, pd.Index(["instant", "start", "end"])
-            )
+            phases = np.r_[delayed, [2] * len(channels), [0] * len(self._system.events)]
+            columns["phase"] = categories(phases[stages].astype(int), ["instant", "start", "end"])
         return columns
 
     def _counts_after(self, rows: LoggedEvents, initial: Floats) -> NDArray[Any]:

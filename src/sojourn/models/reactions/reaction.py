@@ -1,23 +1,33 @@
-"""Reactions as users write them."""
+"""Reactions and their interventions as users write them, and the `System` that they resolve to."""
 
+import math
+import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 
 import numpy as np
 
 from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import SHAPES, as_curve
+from sojourn.engine.instants import as_meant
 from sojourn.errors import SojournError, prefixed, suggestion
-from sojourn.formulas.formula import NAME, names_in
+from sojourn.formulas.evaluator import value_of
+from sojourn.formulas.formula import NAME, Formula, names_in, parse_formula, substituted
 from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
-from sojourn.models.interventions import Intervention
+from sojourn.models.interventions import Assign, Intervention, Move, checked_time, count_and_share
 from sojourn.models.reactions.equation import read_equation
-from sojourn.models.reactions.interventions import assigned_by, events_of
-from sojourn.models.reactions.scope import Quantity, Scope, constant
-from sojourn.models.reactions.system import MOST_MOLECULES, Channel, Event, System
+from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, Event, System
 
 _MOST_ORDER, _MOST_BURST = 100, 1e12
+Quantity = float | str | Curve
+
+# A species or a parameter may take one of these names for itself.
+_BUILT_IN: dict[str, Formula] = {"time": TIME, "pi": math.pi}
+# No formula has these functions, so they mark the text of a curve.
+_SHAPE = re.compile(rf"\b({'|'.join(SHAPES)})\s*\(", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,66 @@ class Reaction:
         return f"Reaction({self.equation!r}{''.join(options)})"
 
 
+class Scope:
+    """`curves` gives each curve that has been met a name, which no species can have.
+
+    The parameters that are `assigned` to stay names, and `variables` has their first values.
+    """
+
+    def __init__(
+        self,
+        species: Collection[str],
+        parameters: Mapping[str, Quantity],
+        assigned: Collection[str],
+    ) -> None:
+        self.species = species
+        self.variables: dict[str, float] = {}
+        self.numbers: list[str] = []
+        self.curves: dict[Curve, str] = {}
+        self._meanings = {name: x for name, x in _BUILT_IN.items() if name not in species}
+        for name, given in parameters.items():
+            role = f"The parameter {name}"
+            with prefixed(role):
+                is_curve = isinstance(given, Curve) or (isinstance(given, str) and "(" in given)
+                curve = self._name_of(given) if is_curve else None
+            self._meanings[name] = curve or checks.real(role, given)
+            self.numbers += [] if curve else [name]
+            if name in assigned and not curve:
+                self.variables[name], self._meanings[name] = checks.real(role, given), name
+
+    def formula(self, role: str, given: Quantity) -> Formula:
+        """With what each parameter stands for written in."""
+        if isinstance(given, Curve):
+            return self._name_of(given)
+        if not isinstance(given, str):
+            return checks.real(role, given, at_least=0)
+        if _SHAPE.search(given):
+            try:
+                return self._name_of(given)
+            except SojournError as error:
+                raise SojournError(
+                    f"{error} To use a curve within a formula, make it a parameter, and "
+                    "write its name without $."
+                ) from None
+        tree, meanings = parse_formula(given), self._meanings
+        for name in names_in(tree):
+            if name not in self.species and name not in meanings:
+                way_out = suggestion(name, [*meanings, *self.species])
+                if name == "t" and meanings.get("time") == TIME:
+                    way_out = "For the time, write time."
+                raise SojournError(f"there is no species or parameter {name!r}. {way_out}")
+        return substituted(tree, lambda name: meanings.get(name, name))
+
+    def _name_of(self, curve: Quantity) -> str:
+        return self.curves.setdefault(as_curve("A curve", curve), f"<curve {len(self.curves)}>")
+
+
+def constant(role: str, formula: Formula, at_most: float | None = None) -> float:
+    """The value of a formula that has no names."""
+    value = value_of(formula, {}) if isinstance(formula, tuple) else formula
+    return checks.real(role, value, at_least=0, at_most=at_most)
+
+
 def resolve(
     reactions: Sequence[Reaction],
     initial: Mapping[str, int],
@@ -78,15 +148,14 @@ def resolve(
             channels.append(_timed(channel, reaction, scope))
     events = events_of(interventions, scope)
     _refuse_strays(channels, initial, events)
-    counts = {
-        name: float(
-            checks.whole(f"The count of {name}", initial.get(name, 0), at_most=MOST_MOLECULES)
-        )
-        for name in species
-    }
+    counts = {name: _first_count(name, initial.get(name, 0)) for name in species}
     curves = {name: curve for curve, name in scope.curves.items()}
     recorded = {name: name for name in species}
     return System(list(species), counts | scope.variables, channels, recorded, events, curves)
+
+
+def _first_count(species: str, given: object) -> float:
+    return float(checks.whole(f"The count of {species}", given, at_most=MOST_MOLECULES))
 
 
 def _burst_mean(text: str, scope: Scope) -> float:
@@ -147,9 +216,7 @@ def _refuse_strays(
     assigned = {name for event in events for name in event.assignments}
     made |= assigned
     for channel in channels:
-        for name in (
-            name for name in channel.reactants if name not in made and name not in initial
-        ):
+        for name in (x for x in channel.reactants if x not in made and x not in initial):
             known = [*initial, *made]
             raise SojournError(
                 f"Reaction {channel.name!r} needs {name!r}, which is not in initial and is never "
@@ -160,3 +227,86 @@ def _refuse_strays(
         raise SojournError(
             f"initial names {name!r}, which is in no reaction. {suggestion(name, sorted(used))}"
         )
+
+
+def assigned_by(interventions: Sequence[Intervention]) -> set[str]:
+    """The names that an `Assign` sets."""
+    if not isinstance(interventions, list | tuple):
+        raise SojournError("interventions must be a list of Assign and Move.")
+    for given in interventions:
+        if not isinstance(given, Assign | Move):
+            raise SojournError(
+                f"Reactions take Assign and Move as interventions, and no {type(given).__name__}. "
+                'To change a rate, make it a parameter k, and use Assign(time=5, values={"k": 2}). '
+                "To speed a wait up, use law.paced(Curve.steps(times, speeds))."
+            )
+        if isinstance(given, Assign) and not (isinstance(given.values, Mapping) and given.values):
+            raise SojournError('An Assign\'s values must be a dict such as {"X": "X + 100"}.')
+    return {name for given in interventions if isinstance(given, Assign) for name in given.values}
+
+
+def events_of(interventions: Sequence[Intervention], scope: Scope) -> list[Event]:
+    """Those that have a time come last, in order."""
+    events = []
+    for number, given in enumerate(interventions):
+        with prefixed(name := f"interventions[{number}]"):
+            time, delay = checked_time(given), checks.real("delay", given.delay, at_least=0)
+            trigger = None if given.when is None else _condition(given.when, scope)
+            values = _moved(given, scope) if isinstance(given, Move) else _assigned(given, scope)
+        event = Event(name, trigger, (), values, False, True, False, delay, time=time)
+        events.append(event._replace(repeats=bool(given.repeat), overlaps=False))
+    return sorted(events, key=lambda event: -1.0 if event.time is None else as_meant(event.time))
+
+
+def _condition(text: object, scope: Scope) -> Formula:
+    formula = scope.formula("when", text) if isinstance(text, str) else 0.0
+    names = set(names_in(formula))
+    if not names or not names <= {*scope.species, *scope.variables}:
+        raise SojournError(
+            f'when must be a formula of species, such as "X > 500", not {text!r:.80}. It cannot '
+            "read the time or a curve: for those, give time."
+        )
+    # 0 / 0 is false.
+    return "<", 0.0, ("abs", formula)
+
+
+def _assigned(given: Intervention, scope: Scope) -> dict[str, Formula]:
+    assert isinstance(given, Assign)
+    values, known = {}, [*scope.species, *scope.variables]
+    for name, value in given.values.items():
+        if name not in known:
+            raise SojournError(
+                f"{name!r} is no species, and no parameter that is a number. "
+                + suggestion(name, [*scope.species, *scope.numbers])
+            )
+        if isinstance(value, str):
+            values[name] = scope.formula(name, value)
+        elif name in scope.species:
+            values[name] = float(checks.whole(f"The count of {name}", value))
+        else:
+            values[name] = checks.real(f"The parameter {name}", value)
+        if not set(scope.curves.values()).isdisjoint(names_in(values[name])):
+            raise SojournError(f"{name} cannot be set from a curve. Give a number, or use time.")
+    return values
+
+
+def _moved(move: Move, scope: Scope) -> dict[str, Formula]:
+    among = move.among[0] if isinstance(move.among, list | tuple) and move.among else move.among
+    if not isinstance(among, str) or move.among not in (among, [among], (among,)):
+        raise SojournError(
+            "among must name the one species that a Move takes from. To add molecules from "
+            'outside, use Assign(values={"X": "X + 100"}).'
+        )
+    for name in (among, move.to):
+        checks.one_of("A Move's species", name, list(scope.species))
+    if among == move.to or not isinstance(move.nodes, numbers.Real):
+        raise SojournError("a Move turns a count or a fraction of one species into another.")
+    count, share = count_and_share(move.nodes)
+    taken = _rounded(("*", share, among)) if share else ("min", float(count), among)
+    return {among: ("+", among, ("neg", taken)), move.to: ("+", move.to, taken)}
+
+
+def _rounded(value: Formula) -> Formula:
+    """A half goes to the even neighbour, as in an epidemic."""
+    up = "floor", ("+", value, 0.5)
+    return "if", ("==", up, ("+", value, 0.5)), ("*", 2.0, ("floor", ("/", up, 2.0))), up

@@ -1,5 +1,6 @@
 """A reaction network as the engine runs it."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -22,6 +23,20 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedFloat, FixedInt
 
 BAD_PROPENSITY, UNBOUNDED, NO_HEADWAY, BELOW_ZERO, BAD_ASSIGNMENT, ENDLESS_EVENTS = range(6)
+_FAULTS = (
+    "reaction {name!r} has the propensity {value:g}. It must be finite and not negative: check its "
+    "formula and parameters.",
+    "the propensity of reaction {name!r} grows without bound. Cap it with min(), or end the run "
+    "before that time.",
+    "reaction {name!r} has looked ahead millions of times, with no event. Its propensity may be 0 "
+    "for ever in a way that bounds on it cannot show. Give an earlier until, or write 0 for terms "
+    "that cancel or never overlap.",
+    "reaction {name!r} takes {value} below zero. Make its propensity 0 when its reactants are "
+    "missing.",
+    "event {name!r} assigns {value:g}. A value must be a number, and a count whole, from 0 to "
+    "2**53.",
+    "event {name!r} is one of over {most:,} in a row. Stop the events from setting each other off.",
+)
 MASS_ACTION, BY_WAIT = -1, -2
 UNTRACKED = -1
 MOST_EVENTS_AT_ONCE = 10_000
@@ -59,7 +74,13 @@ _ending = ModelState.ending
 
 
 class ReactionFault(Fault):
-    """Compiled code gives the kind of fault, the stage and a value. The model words them."""
+    """Compiled code gives the kind of fault, the stage and a value."""
+
+    def worded(self, names_of_stages: Sequence[str], species: Sequence[str]) -> str:
+        kind, stage, value = self.args
+        value = species[int(value)] if kind == BELOW_ZERO else value
+        name = names_of_stages[int(stage)]
+        return _FAULTS[int(kind)].format(name=name, value=value, most=MOST_EVENTS_AT_ONCE)
 
 
 @cold_kernel

@@ -3,7 +3,8 @@
 import functools
 import math
 from collections import defaultdict
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -18,7 +19,7 @@ from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.minimum import Minimum
 from sojourn.models.reactions.agenda import tabulate_events
-from sojourn.models.reactions.drives import split_drives
+from sojourn.models.reactions.intervals import boundable
 from sojourn.models.reactions.state import (
     BURST,
     BY_WAIT,
@@ -138,11 +139,8 @@ class ReactionTables:
         return Exponential(rate=value) if value > 0 else channel.wait
 
     def _channel_row(self, channel: Channel) -> tuple[Any, ...]:
-        factors = (
-            [(name, k) for name, count in channel.reactants.items() for k in range(count)]
-            if channel.propensity is None
-            else []
-        )
+        reactants = channel.reactants if channel.propensity is None else {}
+        factors = [(name, k) for name, count in reactants.items() for k in range(count)]
         a, b = [*(self._slots[name] for name, _ in factors), self._one, self._one][:2]
         formula = BY_WAIT if channel.wait else MASS_ACTION
         if channel.propensity is not None:
@@ -150,9 +148,8 @@ class ReactionTables:
         elif len(factors) > 2 or not isinstance(channel.rate, float | None):
             terms: list[Formula] = [("+", name, -float(k)) for name, k in factors]
             formula = self.assembler.add(("*", channel.rate, *terms))
-        shares_age = channel.molecule in self._with_age and not (
-            channel.wait and channel.wait.fixed_rate
-        )
+        is_exponential = channel.wait and channel.wait.fixed_rate
+        shares_age = channel.molecule in self._with_age and not is_exponential
         wait = self._law(channel.wait, self._begins_aged(channel.molecule) and not shares_age)
         less = factors[1][1] if len(factors) > 1 else 0
         stays = not channel.uses_up(channel.molecule or "")
@@ -162,12 +159,8 @@ class ReactionTables:
     def _tabulate_stages(self) -> None:
         system, readers = self._system, defaultdict(list)
         for index, channel in enumerate(system.channels):
-            read = (
-                channel.reactants
-                if channel.rate is not None
-                else names_in(channel.propensity or 0.0)
-            )
-            for name in set(read):
+            in_formula = names_in(channel.propensity or 0.0)
+            for name in set(in_formula if channel.rate is None else channel.reactants):
                 readers[name].append(index)
         tracked = {channel.molecule for channel in system.channels}
         stages = []
@@ -184,20 +177,13 @@ class ReactionTables:
                 if not ending and not channel.wait:
                     touched.add(index)
                 eventful = channel.wait or channel.delay or means or tracked & changed
-                firsts = len(changes), len(dependents)
+                of_changes = len(changes), len(changes) + len(amounts)
+                of_dependents = len(dependents), len(dependents) + len(touched)
+                stages.append((*of_changes, *of_dependents, bool(eventful or self.has_rules)))
                 changes += [(amount, self._slots[name]) for name, amount in amounts.items()]
                 bursts += [(1 / math.log1p(1 / b), self._slots[name]) for name, b in means if b]
                 first_bursts.append(len(bursts))
                 dependents += sorted(touched)
-                stages.append(
-                    (
-                        firsts[0],
-                        len(changes),
-                        firsts[1],
-                        len(dependents),
-                        bool(eventful or self.has_rules),
-                    )
-                )
         self.arrays |= {
             "stages": np.array(stages, STAGE),
             "changes": np.array(changes, CHANGE),
@@ -217,9 +203,7 @@ class ReactionTables:
     def falling(self) -> list[str]:
         """The recorded names, but for those of species that only ever grow."""
         system = self._system
-        steps = [
-            _amounts(channel, ending) for channel in system.channels for ending in (False, True)
-        ]
+        steps = [_amounts(c, ending) for c in system.channels for ending in (False, True)]
         lowered = {name for step in steps for name, amount in step.items() if amount < 0}
         growing = set(system.species).difference(lowered, *(e.assignments for e in system.events))
         return [name for name, formula in system.recorded.items() if formula not in growing]
@@ -234,3 +218,47 @@ def _amounts(channel: Channel, ending: bool) -> dict[str, int]:
     made = channel.products if ending == bool(channel.delay) else {}
     net = {name: made.get(name, 0) - taken.get(name, 0) for name in (*taken, *made)}
     return {name: amount for name, amount in net.items() if amount}
+
+
+class Drive(NamedTuple):
+    """The factor of a reaction's propensity that varies in time."""
+
+    reaction: int
+    formula: Formula
+    reads_counts: bool
+
+
+def split_drives(system: System) -> tuple[list[Channel], list[Drive]]:
+    """Part each propensity into a factor that only events change, and a drive that the time does.
+
+    The bounds on a drive that reads no counts then outlast the events that change the other factor.
+    """
+    timed = {TIME, *system.curves}
+    channels, drives = list(system.channels), []
+    for index, channel in enumerate(channels):
+        if not timed.isdisjoint(names_in(channel.rate or 0.0)):
+            channels[index], drive = channel._replace(rate=1.0), channel.rate or 0.0
+        elif not timed.isdisjoint(names_in(channel.propensity or 0.0)):
+            steady, drive = _factors(channel.propensity or 0.0, timed)
+            channels[index] = channel._replace(propensity=steady)
+        else:
+            continue
+        drives.append(Drive(index, boundable(drive), not timed.issuperset(names_in(drive))))
+    return channels, drives
+
+
+def _factors(formula: Formula, timed: Collection[str]) -> tuple[Formula, Formula]:
+    """Two whose product is the formula. The first has none of the `timed` names."""
+    if not any(name in timed for name in names_in(formula)):
+        return formula, 1.0
+    if not isinstance(formula, tuple) or formula[0] not in ("*", "/"):
+        return 1.0, formula
+    steady, varying = zip(*(_factors(operand, timed) for operand in formula[1:]), strict=True)
+    return _joined(formula[0], *steady), _joined(formula[0], *varying)
+
+
+def _joined(operation: str, first: Formula, *rest: Formula) -> Formula:
+    operands = [first, *(operand for operand in rest if operand != 1.0)]
+    if operation == "*" and first == 1.0 and operands[1:]:
+        del operands[0]
+    return (operation, *operands) if operands[1:] else operands[0]
