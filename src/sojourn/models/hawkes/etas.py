@@ -14,8 +14,8 @@ from sojourn.laws.power_law import PowerLaw
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.excitation import excitation_of
 from sojourn.models.hawkes.history import calendar_of_history
-from sojourn.models.hawkes.marks import Marks
 from sojourn.models.hawkes.model import Hawkes
+from sojourn.models.hawkes.offspring import Marks
 
 
 def omori_kernel(p: float, c: float, horizon: float | None) -> tuple[Law, float]:

@@ -18,6 +18,7 @@ from sojourn.networks.adapters import as_network
 from sojourn.networks.layers import listed_links
 
 _MOST_DENSE, _MOST_ROUNDS, _SETTLED = 400, 300, 1e-6
+_LISTS = list, tuple, np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +97,7 @@ def _labels_of_frame(frame: Any, labels: Sequence[Hashable] | None) -> list[Hash
 
 
 def _matrix(branching: Any, size: int) -> Any:
-    if not scipy.sparse.issparse(branching) and not isinstance(
-        branching, list | tuple | np.ndarray
-    ):
+    if not (scipy.sparse.issparse(branching) or isinstance(branching, _LISTS)):
         number = checks.real("branching", branching, at_least=0)
         return scipy.sparse.csr_array(number * scipy.sparse.eye_array(size))
     try:
@@ -118,11 +117,11 @@ def _matrix(branching: Any, size: int) -> Any:
 
 
 def _kernels(kernel: Any, matrix: Any) -> tuple[list[Law], Int32s]:
-    if not isinstance(kernel, list | tuple | np.ndarray):
+    if not isinstance(kernel, _LISTS):
         return [_checked(kernel)], np.empty(0, np.int32)
     size, numbers = matrix.shape[0], dict[Law, int]()
     if len(kernel) != size or any(
-        not isinstance(row, list | tuple | np.ndarray) or len(row) != size for row in kernel
+        not isinstance(row, _LISTS) or len(row) != size for row in kernel
     ):
         raise SojournError(f"kernel must be one law, or {counted(size, 'row')} of {size:,} each.")
     kernel_of = []

@@ -3,23 +3,25 @@
 import copy
 import functools
 import reprlib
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import checks
+from sojourn.curves.curve import Curve
+from sojourn.curves.text import as_curve
 from sojourn.engine.law_table import LawUse, Verbs
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.sampler import MAX_CLOCKS
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, counted
 from sojourn.labels import Labels
+from sojourn.laws.exponential import Exponential
 from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Sampling
 from sojourn.models.dating import on_one_calendar
-from sojourn.models.hawkes.baseline import baseline_of, size_of
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
 from sojourn.models.hawkes.excitation import excitation_of
 from sojourn.models.hawkes.history import (
@@ -29,11 +31,10 @@ from sojourn.models.hawkes.history import (
     debts_after,
     debts_of,
 )
-from sojourn.models.hawkes.marks import MarkDraws, Marks
-from sojourn.models.hawkes.offspring import Offspring, choices
+from sojourn.models.hawkes.offspring import MarkDraws, Marks, Offspring, choices
 from sojourn.models.hawkes.state import CHILD, HawkesState, Owed
 from sojourn.models.model import Model, starts_in_equilibrium
-from sojourn.native.arrays import Floats, zeros
+from sojourn.native.arrays import Floats, Int32s, Int64s, zeros
 
 _MOST_COUNTED = 1000
 _ROOM, _SUPERCRITICAL_ROOM = 10**7, 10**6
@@ -78,14 +79,12 @@ class Hawkes(Model):
         given = {"baseline": baseline, "branching": branching, "kernel": kernel}
         given |= {"network": network, "marks": marks}
         self._describe(given | {"start": start if start != "ordinary" else None}, history, now)
-        self._excitation = excitation_of(branching, kernel, network, labels, size_of(baseline))
+        self._excitation = excitation_of(branching, kernel, network, labels, _size_of(baseline))
         self._set_up(baseline, _marks_of(marks), start, history, now, max_waiting)
 
     def _describe(self, given: dict[str, Any], history: Any, now: Any) -> None:
         shown = {k: x if isinstance(x, Law) else reprlib.repr(x) for k, x in given.items()}
-        parts = [
-            f"{k}={' '.join(str(x).split())}" for k, x in shown.items() if given[k] is not None
-        ]
+        parts = [f"{k}={' '.join(str(shown[k]).split())}" for k in given if given[k] is not None]
         parts += ["history=..."] * (history is not None) + [f"now={now!r}"] * (now is not None)
         self._text = f"{type(self).__name__}({', '.join(parts)})"
 
@@ -93,7 +92,7 @@ class Hawkes(Model):
         self, baseline: Any, marks: Marks | None, start: str, history: Any, now: Any, room: Any
     ) -> None:
         excitation, self._marks = self._excitation, marks
-        self._baseline = baseline_of(baseline, excitation.labels)
+        self._baseline = _baseline_of(baseline, excitation.labels)
         self._mean_scale = marks.mean_scale if marks else 1.0
         # A wait that is always 0 never spans the start.
         lasting = [law for law in excitation.kernels if law.support.high > 0]
@@ -217,6 +216,62 @@ class Hawkes(Model):
         return state, size
 
 
+class Baseline(NamedTuple):
+    """The events that have no parent. Processes with one curve, or with none, share a clock.
+    Clock k has `laws[k]`, and the `processes` and their `rates` from `offsets[k]` on.
+    """
+
+    laws: list[Law]
+    offsets: Int64s
+    processes: Int32s
+    rates: Floats
+    varies: bool
+
+
+def _size_of(baseline: Any) -> int | None:
+    return len(baseline) if isinstance(baseline, list | tuple) or np.ndim(baseline) else None
+
+
+def _baseline_of(given: Any, labels: Labels) -> Baseline:
+    size = len(labels.names)
+    if isinstance(given, Mapping) or hasattr(given, "iloc"):
+        pairs, given = dict(given), [0.0] * size
+        for place, value in zip(labels.locate(pairs), pairs.values(), strict=True):
+            given[place] = value
+    if _size_of(given) is None:
+        curve, rate = _curve_and_rate(given)
+        by_curve = {curve: np.full(size, rate)}
+    elif len(given) != size:
+        raise SojournError(
+            f"baseline has {counted(len(given), 'rate')}, and branching {counted(size, 'row')}. "
+            "Give one for each, or one for all."
+        )
+    elif isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
+        by_curve = {None: checks.non_negative_reals("baseline", given)}
+    else:
+        by_curve = {}
+        for process, (curve, rate) in enumerate(map(_curve_and_rate, given)):
+            if curve not in by_curve:
+                by_curve[curve] = np.zeros(size)
+            by_curve[curve][process] = rate
+    by_curve = {curve: rates for curve, rates in by_curve.items() if rates.any()}
+    laws = [Exponential(rate=rates.sum()) for rates in by_curve.values()]
+    members = [np.flatnonzero(rates) for rates in by_curve.values()]
+    return Baseline(
+        [law.paced(curve) if curve else law for law, curve in zip(laws, by_curve, strict=True)],
+        np.cumsum([0, *map(len, members)], dtype=np.int64),
+        np.concatenate([np.empty(0, int), *members]).astype(np.int32),
+        np.concatenate([np.empty(0), *(rates[rates > 0] for rates in by_curve.values())]),
+        any(by_curve),
+    )
+
+
+def _curve_and_rate(given: Any) -> tuple[Curve | None, float]:
+    if isinstance(given, Curve | str):
+        return as_curve("baseline", given), 1.0
+    return None, checks.real("baseline", given, at_least=0)
+
+
 def _scheme(draws_ahead: bool) -> str:
     return "branching"
 
@@ -229,8 +284,8 @@ def _event_columns(labels: Labels, has_marks: bool, rows: LoggedEvents) -> dict[
 
 
 def _counts_after(rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
-    counted = rows.fields[:, :1] * (len(initial) > 1)
-    return np.cumsum(counted == np.arange(len(initial)), axis=0)
+    places = rows.fields[:, :1] * (len(initial) > 1)
+    return np.cumsum(places == np.arange(len(initial)), axis=0)
 
 
 def _marks_of(given: Law | str | None) -> Marks | None:

@@ -19,8 +19,7 @@ from sojourn.engine.inner_verbs import (
 from sojourn.engine.model_state import NO_CLOCKS, UNTIL, ModelState
 from sojourn.models.hawkes.equilibrium import Equilibrium
 from sojourn.models.hawkes.history import ANY_LINK, NO_DEBTS, Debts
-from sojourn.models.hawkes.marks import MarkDraws
-from sojourn.models.hawkes.offspring import MOST_CHILDREN, Offspring, choices, pick_entry
+from sojourn.models.hawkes.offspring import MOST_CHILDREN, MarkDraws, Offspring, choices, pick_entry
 from sojourn.native.arrays import Floats, Int32s, Int64s, record
 from sojourn.native.extents import BY_CLOCK, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
