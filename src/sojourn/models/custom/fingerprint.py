@@ -1,11 +1,14 @@
 """A snapshot of a user's code, in words that differ whenever the code could act differently."""
 
+import ast
 import enum
+import functools
 import hashlib
+import linecache
 import random
 import struct
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import CodeType, EllipsisType, NoneType
 from typing import Any
 
@@ -13,7 +16,7 @@ import numba
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.models.custom.bytecode import substance
+from sojourn.models.custom.bytecode import nested, substance
 from sojourn.models.custom.snapshot import (
     LIBRARIES,
     FrozenArray,
@@ -134,3 +137,69 @@ def _own_generator() -> SojournError:
 
 def _hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+class NoSource(Exception):
+    """The function's source cannot be read, or is no longer what was loaded."""
+
+
+def source_form(code: CodeType) -> object:
+    """Its syntax tree as nested tuples, which unlike bytecode is the same under every Python."""
+    found = _find(code, "".join(linecache.getlines(code.co_filename)))
+    if found is None:
+        raise NoSource
+    return found
+
+
+@functools.lru_cache(256)
+def _find(code: CodeType, source: str) -> object:
+    try:
+        tree = ast.parse(source)
+        nodes = [
+            node
+            for node in ast.walk(tree)
+            if isinstance(node, ast.FunctionDef | ast.Lambda) and _place(node) == _place(code)
+        ]
+        # The file may have been edited since it was imported.
+        if len(nodes) == 1 and any(_same(code, other) for other in _compiled(tree, code)):
+            return _plain(nodes[0].args), _plain(nodes[0].body)
+    except (SyntaxError, ValueError):
+        pass
+    return None
+
+
+def _place(function: CodeType | ast.FunctionDef | ast.Lambda) -> tuple[str, int]:
+    if isinstance(function, CodeType):
+        return function.co_name, function.co_firstlineno
+    if isinstance(function, ast.Lambda):
+        return "<lambda>", function.lineno
+    return function.name, min([function.lineno, *(d.lineno for d in function.decorator_list)])
+
+
+def _compiled(tree: ast.Module, code: CodeType) -> Iterator[CodeType]:
+    """What the source gives in the place of `code`: as a file, and as a notebook compiles it."""
+    around = [part for part in tree.body if (part.end_lineno or 0) >= code.co_firstlineno]
+    for module in (tree, ast.Module(around[:1], [])):
+        whole = compile(module, code.co_filename, "exec", dont_inherit=True)
+        yield from (other for other in nested(whole) if _place(other) == _place(code))
+
+
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, CodeType) and isinstance(second, CodeType):
+        return _same(substance(first), substance(second))
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    if isinstance(first, frozenset) and isinstance(second, frozenset):
+        return sorted(map(repr, first)) == sorted(map(repr, second))
+    # Not by ==, for which 1 is 1.0 and 0.0 is -0.0.
+    return repr(first) == repr(second)
+
+
+def _plain(node: object) -> object:
+    if isinstance(node, list):
+        return tuple(map(_plain, node))
+    if not isinstance(node, ast.AST):
+        return node
+    # A field that a later Python adds is empty in code that an earlier one could run.
+    fields = sorted((k, v) for k, v in ast.iter_fields(node) if v is not None and v != [])
+    return type(node).__name__, *((name, _plain(value)) for name, value in fields)

@@ -8,6 +8,9 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model
 
+from sojourn.compiler.lowering import type_of_field
+from sojourn.native.struct import Field
+
 # In memory a law is this plus its place among the model's laws. So where `state` keeps one, the
 # number that was there first, such as 0, is no law.
 FIRST_LAW = 0x4C41_575F_0000_0000
@@ -39,9 +42,10 @@ def is_law(kind: Any) -> bool:
     return isinstance(kind.type if isinstance(kind, types.Optional) else kind, LawType)
 
 
-def holding_laws(kind: Any) -> Any:
-    """The type of a whole number, or of an array of them, once laws are kept there."""
-    return kind.copy(dtype=LAW) if isinstance(kind, types.Array) else LAW
+def keep_laws_in(field: Field) -> None:
+    """Have compiled code see a whole number, or an array of them, as holding laws."""
+    kind = type_of_field(field)
+    field.compiled_as = kind.copy(dtype=LAW) if isinstance(kind, types.Array) else LAW
 
 
 @register_model(LawType)

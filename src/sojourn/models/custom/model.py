@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from sojourn import checks
 from sojourn.compiler.compiling import in_numba
-from sojourn.compiler.lowering import type_of_field
 from sojourn.curves.curve import Curve
 from sojourn.digest import digest
 from sojourn.engine.clocks import Clocks
@@ -27,7 +26,7 @@ from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
 from sojourn.models.custom.guards import GuardError
-from sojourn.models.custom.law_handles import FIRST_LAW, holding_laws
+from sojourn.models.custom.law_handles import FIRST_LAW, keep_laws_in
 from sojourn.models.custom.state import CustomState, UserState, state_class
 from sojourn.models.custom.uncompiled import with_python_values
 from sojourn.models.custom.user_code import Kernels, UserCode
@@ -41,6 +40,7 @@ from sojourn.networks.adapters import as_network
 from sojourn.networks.network import Network
 from sojourn.networks.view import NetworkView
 
+_SHARED_WAITS = "the waits under way from start_after. If those are random, start them by a law"
 _ARRAY_TYPES = "?bhilqBHILQfd"
 _state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
 _compiled: dict[Program, Loop] = {}
@@ -94,7 +94,12 @@ class CustomModel(Model):
         for name, given in self._named_laws.items():
             self._constants[name] = self._number_laws(name, given)
         self._record = [record] if isinstance(record, str) else list(dict.fromkeys(record))
-        self._states = [label for name in self._record for label in self._count_names(name)]
+        # Whether each count is a whole number, by its name.
+        self._whole = {
+            label: np.asarray(self._variables[name]).dtype.kind != "f"
+            for name in self._record
+            for label in self._count_names(name)
+        }
         self._code = UserCode(*self._functions)
 
     def blueprint(self) -> Blueprint:
@@ -102,11 +107,6 @@ class CustomModel(Model):
         model._code = code = self._code.completed()
         stationary = "start_in_equilibrium" in code.names
         verbs = Verbs(*(verb in code.names for verb in Verbs._fields))
-        whole = {
-            label: np.asarray(self._variables[name]).dtype.kind != "f"
-            for name in self._record
-            for label in self._count_names(name)
-        }
         return Blueprint(
             laws=[LawUse(x, stationary and x.has_equilibrium) for x in self._all_laws],
             new_state=model._new_state,
@@ -116,14 +116,11 @@ class CustomModel(Model):
             # Only the event list runs `start_after`, so `auto` must not leave it.
             sets_rates="set_rate" in code.names and not verbs.start_after,
             ends_by_itself=True if "finish" in code.names else None,
-            shared_future="the waits under way from start_after. If those are random, start them "
-            "by a law"
-            if verbs.start_after
-            else "",
-            states=self._states,
-            whole_counts=all(whole.values()),
+            shared_future=_SHARED_WAITS if verbs.start_after else "",
+            states=list(self._whole),
+            whole_counts=all(self._whole.values()),
             logs_counts=True,
-            event_columns=functools.partial(_event_columns, whole),
+            event_columns=functools.partial(_event_columns, self._whole),
             counts_after=_counts_after,
             content=model._content,
             portable_content=model._portable_content,
@@ -191,9 +188,8 @@ class CustomModel(Model):
         if name not in _state_classes:
             kind = state_class(name, fields, __name__)
             for law in self._named_laws:
-                field = fields_of(kind.user_class)[law]
-                field.compiled_as = holding_laws(type_of_field(field))
-            _state_classes[name] = kind, code.kernels(kind.user_class)
+                keep_laws_in(fields_of(kind.user_class)[law])
+            _state_classes[name] = kind, Kernels(code.snapshot, kind.user_class)
         return _state_classes[name][0]
 
     def _roles(self) -> tuple[list[str], list[str]]:
@@ -210,8 +206,7 @@ class CustomModel(Model):
         with _COMPILING:
             if program not in _compiled:
                 _compiled[program] = in_numba(program, first=check)
-        run = _compiled[program]
-        return functools.partial(self._explaining_errors, run)
+        return functools.partial(self._explaining_errors, _compiled[program])
 
     def _explaining_errors(
         self, run: Loop, state: ModelState, clocks: Clocks, job: Job, *more: Any
@@ -230,7 +225,6 @@ class CustomModel(Model):
 
 
 def _event_columns(whole: Mapping[str, bool], rows: LoggedEvents) -> dict[str, Any]:
-    """`whole` says of each count whether it is a whole number."""
     columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
     for (label, is_whole), values in zip(whole.items(), rows.values.T, strict=True):
         columns[label] = values.astype(np.int64 if is_whole else np.float64)

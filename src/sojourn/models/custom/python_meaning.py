@@ -1,4 +1,4 @@
-"""A compiler pass that makes a user's function mean what its Python means.
+"""Compiler passes that make a user's function mean what its Python means.
 
 Numba's whole numbers wrap round, its negative powers are 0, and it drops a fraction to make a value
 fit. So a power of whole numbers is taken in floats wherever a float is all that is asked of it, and
@@ -15,15 +15,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba.core import compiler, errors, ir, ir_utils, typed_passes, types, untyped_passes
+from numba.core import analysis, compiler, errors, ir, ir_utils, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
 from sojourn.compiler.lowering import StructType, type_of_field
 from sojourn.compiler.pipelines import PartCompiler
 from sojourn.models.custom import guards
+from sojourn.models.custom.bytecode import saved_by_comprehensions
 from sojourn.models.custom.law_handles import is_law
-from sojourn.models.custom.statements import Statements, place_of, read_by
-from sojourn.models.custom.unassigned import UnassignedPass
 from sojourn.native.struct import fields_of
 
 NUMBER_FOR_LAW = (
@@ -46,6 +45,8 @@ _POWERS = (operator.pow, pow, np.power)
 _DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 _ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
 _COMPARISONS = (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt)
+# A place is a function's number times this, plus the line within it.
+LINES = 2**20
 
 
 @dataclass
@@ -63,14 +64,14 @@ class UserCompiler(PartCompiler):
 
     def define_pipelines(self) -> list[PassManager]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_Pass, untyped_passes.LiteralPropagationSubPipelinePass)
-        passes.add_pass_after(UnassignedPass, untyped_passes.LiteralUnroll)
+        passes.add_pass_after(_MeaningPass, untyped_passes.LiteralPropagationSubPipelinePass)
+        passes.add_pass_after(_UnassignedPass, untyped_passes.LiteralUnroll)
         passes.finalize()
         return [passes]
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _Pass(FunctionPass):
+class _MeaningPass(FunctionPass):
     _name = "python_meaning"
 
     def __init__(self) -> None:
@@ -91,7 +92,7 @@ class _TypedFunction:
     def __init__(self, state: Any) -> None:
         self._code, source = state.func_ir, state.func_id.func
         self._findings: Findings = source.findings
-        self._place = functools.partial(place_of, source)
+        self._place = functools.partial(_place_of, source)
         self._code._definitions = ir_utils.build_definitions(self._code.blocks)
         self._types, _, _, failures = typed_passes.type_inference_stage(
             state.typingctx, state.targetctx, self._code, state.args, None, raise_errors=False
@@ -99,7 +100,7 @@ class _TypedFunction:
         self.is_typed = not failures
         self._uses: dict[str, list[Any]] = defaultdict(list)
         for step in self._steps():
-            for var in read_by(step):
+            for var in _read_by(step):
                 self._uses[var.name].append(step)
 
     def check_laws(self) -> None:
@@ -136,12 +137,12 @@ class _TypedFunction:
             return [step]
         if not (self._is_negated(operands[1]) or self._is_wanted_as_real(step.target, set())):
             return [step]
-        new = Statements(step)
+        new = _Statements(step)
         base = new.hold(ir.Expr.binop(operator.mul, operands[0], new.constant(1.0), step.loc))
         return new.ending_in(ir.Expr.binop(operator.pow, base, operands[1], step.loc))
 
     def guarded(self, step: Any) -> list[Any]:
-        new, place = Statements(step), self._place(step)
+        new, place = _Statements(step), self._place(step)
         if store := self._store(step):
             kept, given = store[1], self._item(store[2])
             is_number = isinstance(given, types.Number)
@@ -225,9 +226,8 @@ class _TypedFunction:
 
     def _store(self, step: Any) -> tuple[str, Any, Any] | None:
         """If it puts a value in `state` or an array: the name there, the type kept, the value."""
-        if isinstance(step, ir.SetAttr) and isinstance(
-            owner := self._type(step.target), StructType
-        ):
+        owner = self._type(step.target) if isinstance(step, ir.SetAttr) else None
+        if isinstance(owner, StructType):
             known = fields_of(owner.owner).get(step.attr)
             return (step.attr, type_of_field(known), step.value) if known else None
         operands = self._operation(step)[1]
@@ -292,3 +292,92 @@ class _TypedFunction:
 def _raises_in_python(operation: Any) -> bool:
     is_of_math = getattr(operation, "__module__", "") == "math"
     return is_of_math or operation in (operator.pow, pow)
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnassignedPass(FunctionPass):
+    """Numba reads a variable that has no value yet as 0. So each that may have none gets a flag."""
+
+    _name = "unassigned_variables"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        code, source = state.func_ir, state.func_id.func
+        first = code.blocks[min(code.blocks)]
+        # A comprehension saves and restores its variable, whether that has a value or not.
+        local = set(source.__code__.co_varnames) - saved_by_comprehensions(source.__code__)
+        names = sorted(
+            name for name in _read_before_set(code.blocks) if name.split(".")[0] in local
+        )
+        flags = {name: first.scope.redefine(f"$has_{name}", first.loc) for name in names}
+
+        def flagged(step: Any) -> list[Any]:
+            new = _Statements(step, first.scope)
+            for var in (var for var in _read_by(step) if var.name in flags):
+                new.call(guards.check_assigned, flags[var.name], _place_of(source, step))
+            if isinstance(step, ir.Assign) and step.target.name in flags:
+                new.made.append(_set(flags[step.target.name], True))
+            return [*new.made, step]
+
+        for block in code.blocks.values() if flags else ():
+            block.body = [new for step in block.body for new in flagged(step)]
+        first.body[:0] = [_set(flag, False) for flag in flags.values()]
+        code._definitions = ir_utils.build_definitions(code.blocks)
+        return bool(flags)
+
+
+def _read_before_set(blocks: dict[int, Any]) -> set[str]:
+    """On some path from the first block."""
+    graph = analysis.compute_cfg_from_blocks(blocks)
+    read, written = analysis.compute_use_defs(blocks)
+    while growing := [
+        (label, more)
+        for label in blocks
+        for after, _ in graph.successors(label)
+        if (more := read[after] - written[label] - read[label])
+    ]:
+        for label, more in growing:
+            read[label] |= more
+    return set(read[min(blocks)])
+
+
+def _set(flag: Any, value: bool) -> Any:
+    return ir.Assign(ir.Const(value, flag.loc, use_literal_type=False), flag, flag.loc)
+
+
+class _Statements:
+    """New statements, to stand beside `step` or in its place."""
+
+    def __init__(self, step: Any, scope: Any = None) -> None:
+        self._step, self._scope, self.made = step, scope, list[Any]()
+
+    def hold(self, value: Any) -> Any:
+        scope, loc = self._scope or self._step.target.scope, self._step.loc
+        self.made.append(
+            ir.Assign(value, scope.redefine(ir_utils.mk_unique_var("$check"), loc), loc)
+        )
+        return self.made[-1].target
+
+    def constant(self, value: object) -> Any:
+        # Not as a literal, for each of which Numba would compile the guard anew.
+        return self.hold(ir.Const(value, self._step.loc, use_literal_type=False))
+
+    def call(self, function: Any, *arguments: Any) -> Any:
+        loc = self._step.loc
+        held = [x if isinstance(x, ir.Var) else self.constant(x) for x in arguments]
+        called = self.hold(ir.Global(function.__name__, function, loc))
+        return self.hold(ir.Expr.call(called, held, (), loc))
+
+    def ending_in(self, value: Any) -> list[Any]:
+        return [*self.made, ir.Assign(value, self._step.target, self._step.loc)]
+
+
+def _read_by(step: Any) -> list[Any]:
+    read = step.value if isinstance(step, ir.Assign) else step
+    return [read] if isinstance(read, ir.Var) else list(getattr(read, "list_vars", list)())
+
+
+def _place_of(function: Any, step: Any) -> int:
+    return int(function.number * LINES + step.loc.line - function.__code__.co_firstlineno)

@@ -230,9 +230,8 @@ def _unwrapped(value: Any) -> Any:
 
 def _is_users_function(value: Any) -> bool:
     plain = _unwrapped(value)
-    return isinstance(plain, FunctionType) and not within(
-        plain.__globals__.get("__name__") or "", LIBRARIES
-    )
+    is_function = isinstance(plain, FunctionType)
+    return is_function and not within(plain.__globals__.get("__name__") or "", LIBRARIES)
 
 
 def _jit_options(function: Any) -> dict[str, Any]:

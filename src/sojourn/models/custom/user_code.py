@@ -11,19 +11,17 @@ from typing import Any
 import numba
 
 from sojourn.compiler.dispatch import register
-from sojourn.compiler.lowering import numba_type, type_of_field
+from sojourn.compiler.lowering import numba_type
 from sojourn.compiler.pipelines import PartCompiler
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.models.custom.bytecode import assigned_outside, lines_of
 from sojourn.models.custom.compile_errors import plain_reason
-from sojourn.models.custom.fingerprint import CodeDescription
-from sojourn.models.custom.law_handles import holding_laws
-from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, Findings, UserCompiler
+from sojourn.models.custom.fingerprint import CodeDescription, NoSource, source_form
+from sojourn.models.custom.law_handles import keep_laws_in
+from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, LINES, Findings, UserCompiler
 from sojourn.models.custom.snapshot import FrozenFunction, Snapshot
-from sojourn.models.custom.source_form import NoSource, source_form
-from sojourn.models.custom.statements import LINES
-from sojourn.native.struct import Struct, fields_of
+from sojourn.native.struct import fields_of
 
 
 class UserCode:
@@ -31,14 +29,14 @@ class UserCode:
 
     def __init__(self, *functions: Callable[..., object]) -> None:
         self._originals = functions
-        self._snapshot = Snapshot(functions)
-        self._description = description = CodeDescription(self._snapshot)
-        self.names, self.undescribed = self._snapshot.names, description.undescribed
+        self.snapshot = Snapshot(functions)
+        self._description = description = CodeDescription(self.snapshot)
+        self.names, self.undescribed = self.snapshot.names, description.undescribed
         # What cannot be described is never taken for something compiled before.
         unique = secrets.token_hex() if self.undescribed else ""
         self.fingerprint = digest(description.hash, importlib.util.MAGIC_NUMBER, unique)
         # Compiled code knows its lines, to name them in errors.
-        self.lines = [lines_of(function.code) for function in self._snapshot.functions]
+        self.lines = [lines_of(function.code) for function in self.snapshot.functions]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         # What cannot be described may not pickle either, so the other side looks it up itself.
@@ -49,7 +47,7 @@ class UserCode:
 
     def completed(self) -> "UserCode":
         """With any names that were yet to be defined, as a helper further down a script is."""
-        if not self._snapshot.lacks_names:
+        if not self.snapshot.lacks_names:
             return self
         present = UserCode(*self._originals)
         if present.fingerprint != self.fingerprint:
@@ -59,26 +57,23 @@ class UserCode:
     def source_fingerprint(self) -> str | None:
         """As `fingerprint`, but the same under any Python. None if there is no source to read."""
         try:
-            return CodeDescription(self._snapshot, source_form).hash
+            return CodeDescription(self.snapshot, source_form).hash
         except NoSource:
             return None
 
     def uncompiled(self) -> tuple[Callable[..., object], ...]:
         """The functions themselves if they can be, so that they reach the user's own objects."""
-        if not self._snapshot.has_jitted and not self._changes(UserCode(*self._originals)):
+        if not self.snapshot.has_jitted and not self._changes(UserCode(*self._originals)):
             return self._originals
-        copies = self._snapshot.thaw(_as_the_user_jitted_it, writable=True)
-        return tuple(copies[root] for root in self._snapshot.roots)
-
-    def kernels(self, user_class: type[Struct]) -> "Kernels":
-        return Kernels(self._snapshot, user_class)
+        copies = self.snapshot.thaw(_as_the_user_jitted_it, writable=True)
+        return tuple(copies[root] for root in self.snapshot.roots)
 
     def quoted(self, place: int) -> str:
-        return _quoted(*_file_and_line(self._snapshot, place))
+        return _quoted(*_file_and_line(self.snapshot, place))
 
     def _changes(self, present: "UserCode") -> list[str]:
         """The names of what has changed since, unless the code itself writes to it."""
-        written = set().union(*(assigned_outside(f.code) for f in self._snapshot.functions))
+        written = set().union(*(assigned_outside(f.code) for f in self.snapshot.functions))
         now = present._description.values
         changed = {key[1] for key, old in self._description.values.items() if now.get(key) != old}
         return sorted(changed - written)
@@ -113,8 +108,7 @@ class Kernels:
             for name, place in self._findings.law_fields.items():
                 if name not in may_hold_laws:
                     raise _refusal(LAW_FOR_NUMBER, *_file_and_line(self._snapshot, place))
-                field = fields_of(self._user_class)[name]
-                field.compiled_as = holding_laws(type_of_field(field))
+                keep_laws_in(fields_of(self._user_class)[name])
             self._make()
             self.check(clocks, may_hold_laws)
         elif failures:
