@@ -4,13 +4,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.guide import Guide
 from sojourn.curves.pieces import ORDER, Pieces, inverses_of
-from sojourn.curves.roots import last_within
 from sojourn.curves.shapes import Function
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, Int32s, record, zeros
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import FixedBool, FixedFloat, Struct
 
 # `level` is the area from time 0 to `start`. An offset times `scale` is its share of the piece.
@@ -18,6 +17,50 @@ _PIECE = record(start=np.float64, level=np.float64, height=np.float64, scale=np.
 _INVERSE = record(start=np.float64, level=np.float64, width=np.float64, scale=np.float64)
 _SMOOTH = -1
 _BELOW = 1.0 - 2.0**-53
+_CELLS_A_PIECE, _LEAST_CELLS = 4, 256
+_NEWTON_STEPS, _MOST_STEPS = 16, 200
+# After a step of this size, Newton's method is right to rounding.
+_CLOSE = 2.0**-46
+
+
+class Guide(Struct):
+    """It finds the piece that holds a number, in a time that does not grow with the pieces.
+
+    Piece k ends at `ends[k]`. Each of many equal cells knows the first piece that it meets.
+    """
+
+    ends: Floats
+    firsts: Int32s
+    origin: FixedFloat
+    scale: FixedFloat
+    last_cell: FixedFloat
+
+    def __init__(self, borders: Floats) -> None:
+        """The first piece lies before all `borders`, and the last after them."""
+        count = max(_CELLS_A_PIECE * len(borders), _LEAST_CELLS)
+        origin, width = (borders[0], borders[-1] - borders[0]) if len(borders) else (0.0, 0.0)
+        scale = count / width if width > 1e-290 else 0.0
+        cells = np.minimum((borders - origin) * scale, count).astype(np.int64)
+        super().__init__(
+            ends=np.r_[borders, np.nan],
+            firsts=np.searchsorted(cells, np.arange(count + 2)).astype(np.int32),
+            origin=origin,
+            scale=scale,
+            last_cell=count,
+        )
+
+    @kernel
+    def find(self, x: float) -> int:
+        scaled = (x - self.origin) * self.scale
+        # Written so that NaN, from an area past the largest float, stays within the table.
+        cell = int(min(scaled, self.last_cell)) if scaled > 0.0 else 0
+        piece = int(self.firsts[cell])
+        piece += self.ends[piece] <= x
+        return self._search(piece, cell, x) if self.ends[piece] <= x else piece
+
+    @cold_kernel
+    def _search(self, piece: int, cell: int, x: float) -> int:
+        return piece + count_at_most(self.ends, piece, int(self.firsts[cell + 1]), x)
 
 
 class AreaTable(Struct):
@@ -82,10 +125,8 @@ class AreaTable(Struct):
         """The first and the last piece are without end, and serve a curve that has no period."""
         knots = pieces.span.knots
         self.times, self.pieces = Guide(knots), zeros(len(knots) + 1, _PIECE)
-        self.pieces["start"], self.pieces["level"] = (
-            np.r_[knots[0], knots],
-            np.r_[levels[0], levels],
-        )
+        self.pieces["start"] = np.r_[knots[0], knots]
+        self.pieces["level"] = np.r_[levels[0], levels]
         self.pieces["height"] = np.r_[outside[0], pieces.heights[:, 0], outside[1]]
         self.pieces["scale"][1:-1] = 1 / np.diff(knots)
         if self.curved:
@@ -179,3 +220,31 @@ def _at(rows: Floats, row: int, u: float) -> float:
         rows[first + 6] + rows[first + 7] * u
     ) * square
     return float(low + high * (square * square))
+
+
+@cold_kernel
+def last_within(
+    integrand: Any, key: Any, target: float, low: float, high: float, guess: float
+) -> float:
+    """The last x from `low` to `high` whose area is at most `target`.
+
+    `integrand.area_and_height(key, x)` gives the area up to x, and its slope. Where Newton's
+    method strays or the curve is 0, the bracket is halved.
+    """
+    x, scale = guess, max(abs(low), abs(high))
+    for step in range(_MOST_STEPS):
+        if step >= _NEWTON_STEPS or not low < x < high:
+            x = low + 0.5 * (high - low)
+            if not low < x < high:
+                break
+        area, height = integrand.area_and_height(key, x)
+        if area > target:
+            high = x
+        else:
+            low = x
+        if height > 0.0:
+            move = (target - area) / height
+            x += move
+            if abs(move) <= _CLOSE * scale and low <= x <= high:
+                return float(x)
+    return high

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sojourn.curves.shapes import Function, Knots, Sine, Term, terms_of
-from sojourn.curves.span import span_of
+from sojourn.curves.shapes import Function, Knots, Sine, Term, span_of, terms_of
 from sojourn.native.arrays import Floats
 
 _MOST_LOOKS = 1 << 20

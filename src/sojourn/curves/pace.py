@@ -4,10 +4,9 @@ import functools
 
 import numpy as np
 
-from sojourn.curves.area_table import AreaTable
+from sojourn.curves.area_table import AreaTable, last_within
 from sojourn.curves.extremes import last_positive_time
 from sojourn.curves.pieces import pieces_of
-from sojourn.curves.roots import last_within
 from sojourn.curves.shapes import Function
 from sojourn.curves.values import CurveValues
 from sojourn.curves.waves import Wave, waves_of

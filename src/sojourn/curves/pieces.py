@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from sojourn.curves.shapes import Function, Linear, Sine, terms_of
-from sojourn.curves.span import Span, span_of
+from sojourn.curves.shapes import Function, Linear, Sine, Span, span_of, terms_of
 from sojourn.native.arrays import Floats
 
 # The coefficients of a piece. They fill a line of the cache.

@@ -1,7 +1,9 @@
 """The curves that all others are made of: sines, and tables of steps or straight lines."""
 
 import datetime
-from collections.abc import Callable, Sized
+import math
+from collections.abc import Callable, Iterable, Sized
+from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,10 +14,11 @@ from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats
 
 MOST_TERMS = 4096
-# A last time this near to a period after the first is meant to be just that.
+# Times and ratios this near to each other differ only by rounding.
 _ROUNDING = 2.0**-50
 # So that 2.3 is on the step that begins at 0.3 in each period of 1, though 2.3 - 2 < 0.3.
 NUDGE = 2.0**-51
+MOST_KNOTS = 1 << 22
 
 
 class Term(NamedTuple):
@@ -137,11 +140,8 @@ class Linear(Knots):
 
 
 def _heights(given: Any) -> Floats:
-    are_flags = (
-        isinstance(given, Sized)
-        and np.iterable(given)
-        and all(isinstance(item, bool | np.bool_) for item in given)
-    )
+    is_list = isinstance(given, Sized) and np.iterable(given)
+    are_flags = is_list and all(isinstance(item, bool | np.bool_) for item in given)
     return checks.non_negative_reals("values", list(map(int, given)) if are_flags else given) + 0.0
 
 
@@ -180,3 +180,64 @@ def _count_in_period(times: Floats, values: Floats, period: float) -> int:
             f"{values[-1]} and {values[0]}. Leave the last out, or make them equal."
         )
     return count
+
+
+class Span(NamedTuple):
+    """A stretch of time that shows all that some shapes do, and the `knots` at which they break.
+
+    Before those their first `period` repeats, and after them their last. With a period of 0
+    nothing changes outside them. Time 0 and the inner end of both periods are among the knots.
+    """
+
+    knots: Floats
+    period: float
+
+    @property
+    def middles(self) -> Floats:
+        return self.knots[:-1] + np.diff(self.knots) / 2
+
+    def place(self, time: float) -> int:
+        """That of the nearest knot."""
+        return int(np.abs(self.knots - time).argmin())
+
+
+def span_of(shapes: Iterable[Function]) -> Span | None:
+    """None if the shapes have no common period, or it takes too many knots."""
+    distinct = [shape for shape in dict.fromkeys(shapes) if isinstance(shape, Sine | Knots)]
+    period = _common_period([shape.period for shape in distinct if shape.period])
+    tables = [shape for shape in distinct if isinstance(shape, Knots)]
+    times = np.concatenate([[0.0], *(table.times for table in tables if not table.period)])
+    early, late = times.min(), times.max()
+    first, last = early - period, late + period
+    repeating = [(table.times, table.period) for table in tables if table.period]
+    count = sum(len(listed) * (last - first) / length for listed, length in repeating)
+    if not np.isfinite(last - first) or count > MOST_KNOTS or (period and late == last):
+        return None
+    fixed = np.unique([first, early, 0.0, late, last])
+    tiles = [times, *(_tiled(listed, length, first, last) for listed, length in repeating)]
+    return Span(_merged(fixed, np.unique(np.concatenate(tiles)), period), period)
+
+
+def _common_period(periods: list[float]) -> float:
+    longest, multiple = max(periods, default=0.0), 1
+    for period in periods:
+        ratio = Fraction(longest) / Fraction(period)
+        simple = ratio.limit_denominator(10_000)
+        multiple = math.lcm(multiple, simple.denominator)
+        if abs(simple - ratio) > _ROUNDING * ratio or multiple > MOST_KNOTS:
+            return math.inf
+    return longest * multiple
+
+
+def _tiled(times: Floats, period: float, first: float, last: float) -> Floats:
+    cycles = np.arange((first - times[-1]) // period, (last - times[0]) // period + 1)
+    tiled = (cycles[:, None] * period + times).ravel()
+    return np.asarray(tiled[(first < tiled) & (tiled < last)])
+
+
+def _merged(fixed: Floats, others: Floats, period: float) -> Floats:
+    """Leave out knots that only rounding sets apart, so that no sliver lies between them."""
+    others = others[np.diff(others, prepend=-np.inf) > _ROUNDING * (abs(others) + period)]
+    for knot in fixed:
+        others = others[abs(others - knot) > _ROUNDING * (abs(knot) + period)]
+    return np.union1d(fixed, others)

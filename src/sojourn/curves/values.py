@@ -145,9 +145,8 @@ def _tree(leaves: Floats, better: np.ufunc) -> Floats:
     tree, stop = np.r_[np.zeros(len(leaves)), leaves], len(leaves)
     while stop > 1:
         first = (stop + 1) // 2
-        tree[first:stop] = better(
-            tree[2 * first : 2 * stop : 2], tree[2 * first + 1 : 2 * stop : 2]
-        )
+        children = tree[2 * first : 2 * stop]
+        tree[first:stop] = better(children[::2], children[1::2])
         stop = first
     return np.asarray(tree)
 

@@ -7,8 +7,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sojourn.curves.shapes import MOST_TERMS, Function, Knots, Linear, Sine, Term, terms_of
-from sojourn.curves.span import MOST_KNOTS, Span, span_of
+from sojourn.curves.shapes import (
+    MOST_KNOTS,
+    MOST_TERMS,
+    Function,
+    Knots,
+    Linear,
+    Sine,
+    Span,
+    Term,
+    span_of,
+    terms_of,
+)
 from sojourn.errors import SojournError
 from sojourn.native.arrays import Floats, zeros
 from sojourn.native.jit import cold_kernel, kernel

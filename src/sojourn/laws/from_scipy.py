@@ -12,8 +12,7 @@ from sojourn.laws.distributions import Distribution, as_distribution
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
-from sojourn.numerics.panels import Panels
-from sojourn.numerics.tabulated import Tabulated
+from sojourn.numerics.panels import Panels, Tabulated
 
 
 def from_scipy(distribution: Any) -> Law:
