@@ -84,8 +84,7 @@ def as_plain_contacts(network: Network) -> Links | None:
         return None
     causes: dict[str, str] = {}
     if network.directed:
-        ones, n = np.ones(len(links.targets), bool), network.n_nodes
-        matrix = scipy.sparse.csr_array((ones, links.targets, links.offsets), shape=(n, n))
+        matrix = links.as_matrix()
         causes |= {"directions": "directed=False"} if (matrix != matrix.T).nnz else {}
     if links.weights is not None and (links.weights != links.weights.max(initial=1e-300)).any():
         causes["weights"] = "weight=False"

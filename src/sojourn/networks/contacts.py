@@ -37,9 +37,8 @@ class Contacts:
         pairs, begins, stops = _unions(sources.astype(np.int64) << 32 | targets, begins, stops)
         first, (links, firsts) = begins.min(), np.unique(pairs, return_index=True)
         offsets = np.searchsorted(links >> 32, np.arange(len(labels) + 1)).astype(np.int64)
-        self._network = Network(
-            labels, Links(offsets, (links & 2**32 - 1).astype(np.int32)), directed=directed
-        )
+        neighbours = (links & 2**32 - 1).astype(np.int32)
+        self._network = Network(labels, Links(offsets, neighbours), directed=directed)
         self.intervals = Intervals(
             self._network,
             np.append(firsts, len(pairs)).astype(np.int64),

@@ -2,11 +2,11 @@
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from sojourn import checks
 from sojourn.digest import digest
@@ -97,9 +97,8 @@ class Layers:
         with prefixed(f"The layer {layer.name!r}"):
             links, order = _renumbered(listed_links(layer.network), places, n)
         network = Network(self.people.labels, links, directed=layer.network.directed)
-        return Layer(
-            layer.name, network, layer.contacts and _reordered(layer.contacts, network, order)
-        )
+        contacts = layer.contacts and _reordered(layer.contacts, network, order)
+        return Layer(layer.name, network, contacts)
 
     def attribute(self, role: str, name: str) -> Sequence[Any]:
         if not self.has_attribute(name):
@@ -146,12 +145,7 @@ class Layers:
             every = [listed_links(layer.network) for layer in layers]
         if len(every) == 1 and not (both_ways and layers[0].network.directed):
             return every[0]
-        shape = (self.people.n_nodes,) * 2
-        matrices = (
-            scipy.sparse.csr_array((np.ones(len(x.targets), bool), x.targets, x.offsets), shape)
-            for x in every
-        )
-        union = functools.reduce(lambda a, b: a + b, matrices)
+        union = functools.reduce(operator.add, (links.as_matrix() for links in every))
         union = (union + union.T if both_ways else union).tocsr().sorted_indices()
         return Links(union.indptr.astype(np.int64), union.indices.astype(np.int32))
 

@@ -1,4 +1,4 @@
-"""The compact graph."""
+"""The compact graph, and the kinds that are generated: random regular graphs and households."""
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -13,13 +13,13 @@ from sojourn.calls import entry_point
 from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted
-from sojourn.labels import Labels
+from sojourn.labels import Labels, labels_in
+from sojourn.memory import require_memory
 from sojourn.native.arrays import Floats, Int32s, Int64s
-from sojourn.networks.households import household_links
-from sojourn.networks.regular import random_regular_neighbours
 
 MAX_NODES = 2**29
-_NO_NODE = "The network has no node"
+_MOST_TRIES = 1000
+_BYTES_A_LINK = 32
 
 
 class _Adjacency(NamedTuple):
@@ -34,6 +34,12 @@ class Links(_Adjacency):
     What is worked out from them is kept, so that all the models on a network share it.
     """
 
+    def as_matrix(self, values: NDArray[Any] | None = None) -> Any:
+        """A sparse array with a value for each link, by default True."""
+        values = np.ones(len(self.targets), bool) if values is None else values
+        n = len(self.offsets) - 1
+        return scipy.sparse.csr_array((values, self.targets, self.offsets), (n, n))
+
     @functools.cached_property
     def sources(self) -> Int32s:
         return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
@@ -45,11 +51,9 @@ class Links(_Adjacency):
     @functools.cached_property
     def incoming(self) -> tuple[Int64s, Int32s, NDArray[np.uint32]]:
         """By target: the offsets, and each link's source and number."""
-        n, numbers = len(self.offsets) - 1, np.arange(len(self.targets), dtype=np.uint32)
-        turned = scipy.sparse.csr_array((numbers, self.targets, self.offsets), (n, n)).tocsc()
-        if np.array_equal(turned.indptr, self.offsets) and np.array_equal(
-            turned.indices, self.targets
-        ):
+        turned = self.as_matrix(np.arange(len(self.targets), dtype=np.uint32)).tocsc()
+        has_same_degrees = np.array_equal(turned.indptr, self.offsets)
+        if has_same_degrees and np.array_equal(turned.indices, self.targets):
             # Undirected, so the same memory serves both ways.
             return self.offsets, self.targets, turned.data
         return turned.indptr.astype(np.int64), turned.indices.astype(np.int32), turned.data
@@ -59,9 +63,8 @@ class Links(_Adjacency):
         """A width that cuts each node's links into few, nearly full bundles; and their number."""
         tally = np.bincount(np.diff(self.offsets))
         degrees = np.flatnonzero(tally)
-        widths = np.unique(np.r_[1:33, np.geomspace(1, max(degrees[-1], 1), 64).round()]).astype(
-            int
-        )
+        large = np.geomspace(1, max(degrees[-1], 1), 64).round().astype(int)
+        widths = np.unique(np.r_[1:33, large])
         counts = -(-degrees // widths[:, None]) @ tally[degrees]
         # A bundle costs about as much as two of its places.
         best = np.argmin(counts * (widths + 2))
@@ -72,9 +75,8 @@ class Links(_Adjacency):
         """Each node's summed weight, and the share of it up to and with each of its links."""
         assert self.weights is not None
         totals = np.bincount(self.sources, self.weights, len(self.offsets) - 1).astype(np.float64)
-        return totals, sums_by_row(
-            self.weights / np.where(totals, totals, 1)[self.sources], self.offsets
-        )
+        shares = self.weights / np.where(totals, totals, 1)[self.sources]
+        return totals, sums_by_row(shares, self.offsets)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Links, tuple(self)
@@ -98,7 +100,7 @@ class Network:
         self, labels: Sequence[Hashable], links: Links | None, *, directed: bool = False
     ) -> None:
         checks.whole("The number of nodes", len(labels), at_least=1, at_most=MAX_NODES)
-        self.named_nodes = Labels(labels, _NO_NODE)
+        self.named_nodes = Labels(labels, "The network has no node")
         self.links, self._directed = links, directed
         self.attributes: Mapping[str, Sequence[Any]] = {}
         self._reading = ""
@@ -122,7 +124,7 @@ class Network:
                 f"No graph has {n} nodes of degree {degree}, since a link has two ends. "
                 "Make n or the degree even."
             )
-        neighbours = random_regular_neighbours(n, degree, np.random.default_rng(resolve_seed(rng)))
+        neighbours = _regular_neighbours(n, degree, np.random.default_rng(resolve_seed(rng)))
         return cls(range(n), Links(np.arange(n + 1, dtype=np.int64) * degree, neighbours.ravel()))
 
     @classmethod
@@ -133,8 +135,7 @@ class Network:
         person's household: a list, or a dict or a Series whose keys are their labels. A person
         with no id is linked to nobody.
         """
-        labels, offsets, targets = household_links(sizes, ids)
-        return cls(labels, Links(offsets, targets))
+        return cls(*_household_links(sizes, ids))
 
     @property
     def labels(self) -> Sequence[Hashable]:
@@ -195,3 +196,97 @@ def with_reading(network: Network, reading: str) -> Network:
     """How it was read. `repr` leaves that out, as it goes into results and stores."""
     network._reading = reading + network._reading
     return network
+
+
+def _regular_neighbours(n: int, degree: int, rng: np.random.Generator) -> NDArray[np.int32]:
+    """A sorted row a node. Link ends are paired at random, and the few faults then mended."""
+    if 2 * degree >= n:
+        # A dense graph is hard to mend, and its complement is easy.
+        linked = ~np.eye(n, dtype=bool)
+        np.put_along_axis(linked, _regular_neighbours(n, n - 1 - degree, rng), False, axis=1)
+        return np.nonzero(linked)[1].astype(np.int32).reshape(n, degree)
+    while True:
+        neighbours = _pair_ends(n, degree, rng)
+        faulty = (neighbours == np.arange(n, dtype=np.int32)[:, None]).any(axis=1)
+        faulty |= (neighbours[:, 1:] == neighbours[:, :-1]).any(axis=1)
+        if all(_mend(neighbours, node, rng) for node in np.flatnonzero(faulty).tolist()):
+            neighbours.sort(axis=1)
+            return neighbours
+
+
+def _pair_ends(n: int, degree: int, rng: np.random.Generator) -> NDArray[np.int32]:
+    kind: Any = np.int32 if n * degree < 2**31 else np.int64
+    ends = np.arange(n * degree, dtype=kind)
+    rng.shuffle(ends)
+    neighbours = np.empty(n * degree, np.int32)
+    neighbours[ends[::2]], neighbours[ends[1::2]] = ends[1::2] // degree, ends[::2] // degree
+    return np.sort(neighbours.reshape(n, degree), axis=1)
+
+
+def _mend(neighbours: NDArray[np.int32], node: int, rng: np.random.Generator) -> bool:
+    """Switch each loop and repeat at `node` with a random link. False if none will do."""
+    n, degree = neighbours.shape
+    others, counts = np.unique(neighbours[node], return_counts=True)
+    surplus = np.where(others == node, counts // 2, counts - 1)
+    for other in np.repeat(others, surplus).tolist():
+        for _ in range(_MOST_TRIES):
+            first = int(rng.integers(n))
+            second = int(neighbours[first, rng.integers(degree)])
+            apart = first != second and not {first, second} & {node, other}
+            if apart and first not in neighbours[node] and second not in neighbours[other]:
+                break
+        else:
+            return False
+        switches = (
+            (node, other, first),
+            (other, node, second),
+            (first, second, node),
+            (second, first, other),
+        )
+        for owner, old, new in switches:
+            neighbours[owner, np.argmax(neighbours[owner] == old)] = new
+    return True
+
+
+def _household_links(sizes: Any, ids: Any) -> tuple[Sequence[Hashable], Links]:
+    if (sizes is None) == (ids is None):
+        raise SojournError(
+            "Give either the households' sizes, or ids= with the household of each person."
+        )
+    labels, homes = (None, _homes_by_size(sizes)) if ids is None else _homes_by_id(ids)
+    members, counts = np.argsort(homes, kind="stable").astype(np.int32), np.bincount(homes)
+    degrees = counts[homes] - 1
+    require_memory(_BYTES_A_LINK * degrees.sum(), "Linking these households", "Check their sizes.")
+    offsets = np.append(0, np.cumsum(degrees))
+    place_of = np.empty(len(homes), np.int64)
+    place_of[members] = np.arange(len(homes))
+    firsts = (np.cumsum(counts) - counts)[homes]
+    places = np.arange(offsets[-1]) + np.repeat(firsts - offsets[:-1], degrees)
+    places += places >= np.repeat(place_of, degrees)
+    return labels or range(len(homes)), Links(offsets, members[places])
+
+
+def _homes_by_size(given: Any) -> Int64s:
+    if isinstance(given, dict):
+        raise SojournError(
+            "sizes lists the size of each household. For 100 of two and 50 of three, write "
+            "[2] * 100 + [3] * 50."
+        )
+    sizes = checks.reals("sizes", given)
+    for home in np.flatnonzero((sizes < 1) | (sizes % 1 != 0))[:1]:
+        raise SojournError(
+            f"Household {home} has the size {sizes[home]:g}. Give whole numbers of 1 or more, or "
+            "if these are each person's household, give them as ids=."
+        )
+    require_memory(_BYTES_A_LINK * sizes.sum(), "These households", "Check their sizes.")
+    return np.repeat(np.arange(len(sizes)), sizes.astype(np.int64))
+
+
+def _homes_by_id(ids: Any) -> tuple[Sequence[Hashable] | None, Int64s]:
+    import pandas as pd
+
+    labels, values = labels_in("ids", ids)
+    homes = pd.factorize(pd.Series(values))[0].astype(np.int64)
+    alone = homes < 0
+    homes[alone] = homes.max() + 1 + np.arange(alone.sum())
+    return labels, homes

@@ -4,7 +4,7 @@ import functools
 import os
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -75,8 +75,6 @@ class Population:
     with a. `reciprocal=False` says that they need not be.
     """
 
-    mixing: Mixing
-
     def __init__(
         self, sizes: Any, contacts: Any, *, reciprocal: bool = True, **options: Any
     ) -> None:
@@ -91,8 +89,8 @@ class Population:
         if contacts.names is None or (is_counted(contacts.names) and not is_counted(names)):
             _refuse_doubtful_order(names)
         group_of = np.repeat(np.arange(len(names), dtype=np.int32), counts)
-        self._set_up(range(len(group_of)), names, group_of, counts, contacts, reciprocal)
-        self.mixing = replace(self.mixing, is_of_sizes=True)
+        matrix = checked_matrix(contacts, names)
+        self._set_up(None, Mixing(names, counts, matrix, group_of, is_of_sizes=True), reciprocal)
 
     @classmethod
     def of_people(
@@ -103,10 +101,12 @@ class Population:
         The groups are in the order of a labelled matrix, which may have more. Otherwise they are
         in that of a categorical's categories, or sorted.
         """
+        import pandas as pd
+
         labels, values = labels_in("groups", as_pandas(groups))
         _check_options(options, contacts)
         contacts = _matrix(contacts, options)
-        if _has_gaps(values):
+        if pd.Series(values).isna().any():
             raise SojournError("Some people have no group. Give each one.")
         names, group_of = named_groups(values)
         if (listed := contacts.names) and set(names) <= set(listed):
@@ -116,26 +116,15 @@ class Population:
         elif (listed is None or is_counted(listed)) and not hasattr(values, "categories"):
             _refuse_doubtful_order(names)
         population = cls.__new__(cls)
-        sizes = np.bincount(group_of, minlength=len(names))
-        population._set_up(
-            labels or range(len(group_of)), names, group_of, sizes, contacts, reciprocal
-        )
+        sizes = np.bincount(group_of, minlength=len(names)).astype(np.int64)
+        matrix = checked_matrix(contacts, names)
+        population._set_up(labels, Mixing(names, sizes, matrix, group_of), reciprocal)
         return population
 
-    def _set_up(
-        self,
-        labels: Sequence[Hashable],
-        names: list[str],
-        group_of: Int32s,
-        sizes: Any,
-        given: Any,
-        reciprocal: bool,
-    ) -> None:
-        matrix = checked_matrix(given, names)
+    def _set_up(self, labels: Sequence[Hashable] | None, mixing: Mixing, reciprocal: bool) -> None:
         if reciprocal:
-            refuse_if_transposed(matrix, names, sizes)
-        self.people = Network(labels, None)
-        self.mixing = Mixing(names, sizes.astype(np.int64), matrix, group_of)
+            refuse_if_transposed(mixing.matrix, mixing.names, mixing.sizes)
+        self.people, self.mixing = Network(labels or range(len(mixing.group_of)), None), mixing
 
     @property
     def labels(self) -> Sequence[Hashable]:
@@ -159,9 +148,8 @@ class Population:
         """The labels of those in a group."""
         names = self.mixing.names
         number = names.index(checks.one_of("group", group_name(group), names))
-        return [
-            self.labels[node] for node in np.flatnonzero(self.mixing.group_of == number).tolist()
-        ]
+        nodes = np.flatnonzero(self.mixing.group_of == number)
+        return [self.labels[node] for node in nodes.tolist()]
 
     def __repr__(self) -> str:
         groups = counted(len(self.mixing.names), "group")
@@ -181,12 +169,6 @@ def named_groups(column: Any) -> tuple[list[str], Int32s]:
         names = list(dict.fromkeys([*names, OTHER]))
         numbers[numbers < 0] = names.index(OTHER)
     return names, numbers
-
-
-def _has_gaps(values: Any) -> bool:
-    import pandas as pd
-
-    return bool(pd.isna(pd.Series(values)).any())
 
 
 def _refuse_doubtful_order(names: list[str]) -> None:

@@ -11,7 +11,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.errors import suggestion
 from sojourn.laws.law import Law
 from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER
-from sojourn.networks.view import NetworkView
+from sojourn.networks.graph import NetworkView
 
 _DRAWS = (
     "random(), exponential(), normal(), standard_gamma(shape), integers(n), poisson(mean), "

@@ -37,8 +37,8 @@ from sojourn.native.jit import JIT_ENABLED, interpreted
 from sojourn.native.program import Program, program_of
 from sojourn.native.struct import WholeArray, fields_of
 from sojourn.networks.adapters import as_network
+from sojourn.networks.graph import NetworkView
 from sojourn.networks.network import Network
-from sojourn.networks.view import NetworkView
 
 _SHARED_WAITS = "the waits under way from start_after. If those are random, start them by a law"
 _ARRAY_TYPES = "?bhilqBHILQfd"

@@ -14,8 +14,8 @@ from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct, fields_of, slots_of
+from sojourn.networks.graph import NetworkView
 from sojourn.networks.network import Network
-from sojourn.networks.view import NetworkView
 
 _IN_ARRAYS, _FLOAT = 1, 2
 

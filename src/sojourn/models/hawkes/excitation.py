@@ -74,8 +74,7 @@ def excitation_of(
         network = as_network(network)
         links, labels = listed_links(network), network.labels
         weights = np.ones(len(links.targets)) if links.weights is None else links.weights
-        weights = weights * checks.real("branching", branching, at_least=0)
-        matrix = scipy.sparse.csr_array((weights, links.targets, links.offsets), (len(labels),) * 2)
+        matrix = links.as_matrix(weights * checks.real("branching", branching, at_least=0))
     else:
         if hasattr(branching, "columns"):
             labels = _labels_of_frame(branching, labels)
