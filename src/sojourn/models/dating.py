@@ -70,12 +70,8 @@ def require_dates(model: Model) -> None:
 def model_on(model: Model, calendar: Calendar) -> Model:
     """With its time 0 and its unit as those of the data that it is fitted to."""
     present = getattr(model, "calendar", None)
-    if (
-        present
-        and present.firmness == FIXED
-        and present.origin is not None
-        and calendar.origin is not None
-    ):
+    both_dated = present and present.origin is not None and calendar.origin is not None
+    if present and both_dated and present.firmness == FIXED:
         common_calendar([present, replace(calendar, firmness=FIXED)])
     elif getattr(model, "_remake", None) and present != calendar:
         return model._remake(calendar)  # type: ignore[misc]

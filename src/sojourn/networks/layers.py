@@ -14,8 +14,7 @@ from sojourn.errors import SojournError, counted, prefixed, suggestion
 from sojourn.labels import labels_in
 from sojourn.native.arrays import Int32s, Int64s
 from sojourn.networks.adapters import as_network
-from sojourn.networks.contacts import Contacts
-from sojourn.networks.intervals import Intervals, played_together
+from sojourn.networks.contacts import Contacts, Intervals, played_together
 from sojourn.networks.network import Links, Network
 from sojourn.networks.population import Mixing, Population
 

@@ -27,7 +27,7 @@ from sojourn.models.groups import assign_groups
 from sojourn.models.interventions import Assign, Intervention
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
-from sojourn.networks.intervals import Duration, Intervals
+from sojourn.networks.contacts import Duration, Intervals
 from sojourn.networks.layers import Layers
 
 FIRINGS = ("renew", "once", "stationary")

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from sojourn.calendar import SECONDS, Calendar
 from sojourn.errors import SojournError
-from sojourn.networks.contacts import Contacts
-from sojourn.networks.intervals import Duration, Intervals, played_together
+from sojourn.networks.contacts import Contacts, Duration, Intervals, played_together
 
 _RANDOM = -1.0
 # In days: how long a list must be idle to seem to have nights.

@@ -21,9 +21,9 @@ from sojourn.models.interventions import Assign, Intervention, Move, checked_tim
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, Event, System
 
-_MOST_ORDER, _MOST_BURST = 100, 1e12
 Quantity = float | str | Curve
 
+_MOST_ORDER, _MOST_BURST = 100, 1e12
 # A species or a parameter may take one of these names for itself.
 _BUILT_IN: dict[str, Formula] = {"time": TIME, "pi": math.pi}
 # No formula has these functions, so they mark the text of a curve.

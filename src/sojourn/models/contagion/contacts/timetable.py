@@ -11,7 +11,7 @@ from sojourn.native.arrays import Floats, Int64s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import count_at_most
 from sojourn.native.struct import Struct
-from sojourn.networks.intervals import Intervals
+from sojourn.networks.contacts import Intervals
 
 _START_TIME = len(MEASURES)
 
