@@ -12,7 +12,8 @@ from sojourn.laws.distributions import Distribution, as_distribution
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
-from sojourn.numerics.panels import Panels, Tabulated
+from sojourn.numerics.panels import Panels
+from sojourn.numerics.tabulated import Tabulated
 
 
 def from_scipy(distribution: Any) -> Law:

@@ -10,7 +10,8 @@ from sojourn.draws.variate import Variate
 from sojourn.laws.distributions import Distribution, as_distribution
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
-from sojourn.numerics.panels import Panels, Tabulated
+from sojourn.numerics.panels import Panels
+from sojourn.numerics.tabulated import Tabulated
 from sojourn.numerics.transform import mixture_curves
 
 

@@ -35,7 +35,8 @@ from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.extents import BY_CLOCK, copied
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, Struct
-from sojourn.numerics.panels import Panels, Tabulated
+from sojourn.numerics.panels import Panels
+from sojourn.numerics.tabulated import Tabulated
 
 # For a rate of 0 the law is not exponential. `inverted` says that it has its AgedWaits. From
 # the time `stops` on, its pace is 0.
