@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import sojourn as sj
-from sojourn import cgroups, memory
+from sojourn import limits
 from sojourn.runs.executors.choice import executor_for
 
 MB = 10**6
@@ -24,7 +24,7 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{content}\n")
 
-    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "_ROOT", tmp_path)
     return lay_out
 
 
@@ -80,12 +80,12 @@ MEMORY = {
 def test_the_tightest_group_sets_the_memory_that_is_left(name, machine):
     files, left = MEMORY[name]
     machine(files)
-    assert cgroups.memory_left(process_use=7 * MB) == left
+    assert limits.group_memory_left(process_use=7 * MB) == left
 
 
 def test_runs_that_do_not_fit_in_the_job_are_refused(machine):
     machine(MEMORY["v1, an ancestor"][0])
-    memory.require_memory(299 * MB, "This", "")
+    limits.require_memory(299 * MB, "This", "")
     with pytest.raises(sj.SojournError, match="0.3 GB is free"):
         sj.ensemble(sj.Renewal("fixed(delay=1)"), 10**7, until=1)
 
@@ -97,9 +97,9 @@ def test_a_ulimit_counts_what_is_mapped_already(kind, use, machine, monkeypatch)
     soft = {getattr(resource, kind): limit}
     endless = resource.RLIM_INFINITY
     monkeypatch.setattr(resource, "getrlimit", lambda which: (soft.get(which, endless), endless))
-    memory.require_memory(300 * MB, "This", "")
+    limits.require_memory(300 * MB, "This", "")
     with pytest.raises(sj.SojournError, match="0.4 GB is free"):
-        memory.require_memory(500 * MB, "This", "")
+        limits.require_memory(500 * MB, "This", "")
 
 
 @pytest.mark.parametrize(

@@ -22,9 +22,7 @@ LAYERS = [
         "digest",
         "files",
         "labels",
-        "cgroups",
-        "cores",
-        "memory",
+        "limits",
     ),
     *(
         "text_forms",

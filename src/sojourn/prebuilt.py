@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import laws
-from sojourn.cores import usable_cores
 from sojourn.curves import pace, waves
 from sojourn.draws import variate
 from sojourn.engine.copies import make_copy, share_running
@@ -34,6 +33,7 @@ from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.engine.snapshots.packer import move_all
 from sojourn.formulas.condition import work_out
 from sojourn.inference.hawkes import sums
+from sojourn.limits import usable_cores
 from sojourn.models.activity_sir import ActivityState
 from sojourn.models.contagion.contacts.choice import PARTS
 from sojourn.models.contagion.contacts.first_contacts import FirstContacts

@@ -14,7 +14,7 @@ from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted
 from sojourn.labels import Labels, labels_in
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.native.arrays import Floats, Int32s, Int64s
 
 MAX_NODES = 2**29

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.job import AFRESH
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.native.arrays import Floats, Int8s, Int64s
 
 _LEAST_ROOM = 1 << 20

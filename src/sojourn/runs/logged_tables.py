@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 from sojourn.results.outcomes import Outcomes

@@ -21,7 +21,7 @@ from sojourn.engine.samplers.laplace import LaplaceClocks
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.errors import SojournError, counted, warn
 from sojourn.formulas.condition import Condition
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.dating import require_dates
 from sojourn.models.model import Model, blueprint_of
 from sojourn.models.tallies import TALLIES

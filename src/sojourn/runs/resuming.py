@@ -11,7 +11,7 @@ from sojourn.engine.copies import make_copy, memory_map_of, packer_for, share_ru
 from sojourn.engine.instants import SLACK
 from sojourn.engine.snapshots.memory_map import MemoryMap
 from sojourn.errors import SojournError
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 from sojourn.programs import call, compiled

@@ -13,7 +13,7 @@ from sojourn.engine.log import Log
 from sojourn.engine.model_state import MAX_EVENTS, STOP_REASONS
 from sojourn.engine.sampler import is_abandoned
 from sojourn.errors import SojournError
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model

@@ -12,7 +12,7 @@ from sojourn import checks
 from sojourn.engine.model_state import STOP_REASONS
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.numerics.running import BYTES_A_COLUMN
 from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import Grid

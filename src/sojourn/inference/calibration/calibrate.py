@@ -22,7 +22,7 @@ from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
 from sojourn.inference.calibration.result import Calibration
 from sojourn.inference.calibration.tasks import Tasks
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.model import Model
 from sojourn.results.run import Run
 from sojourn.runs.plan import Plan

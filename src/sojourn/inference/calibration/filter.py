@@ -9,7 +9,6 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.calls import entry_point
-from sojourn.cores import threads_for
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
@@ -18,7 +17,7 @@ from sojourn.inference.calibration.observed import Observed, free_names, meeting
 from sojourn.inference.calibration.particles import Particles, open_plan, systematic_choice
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory, threads_for
 from sojourn.models.dating import model_on
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats

@@ -11,7 +11,7 @@ from sojourn.engine.job import AFRESH, HEIR
 from sojourn.engine.model_state import NO_LIMIT, STOP_REASONS, STOPPED_EARLY
 from sojourn.engine.sampler import ABANDON
 from sojourn.inference.calibration.series import Gauges
-from sojourn.memory import with_room_for
+from sojourn.limits import with_room_for
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.arena import Arena, Arrivals

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.cores import threads_for
 from sojourn.digest import digest
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
@@ -16,7 +15,7 @@ from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.observed import Observed, free_names, meeting
 from sojourn.inference.calibration.particles import open_plan
 from sojourn.inference.calibration.priors import Priors
-from sojourn.memory import threads_that_fit
+from sojourn.limits import threads_for, threads_that_fit
 from sojourn.models.model import Model
 from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.executors.executor import Executor, TaskContext

@@ -23,7 +23,7 @@ from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
 from sojourn.inference.calibration.problem import first_plan, models_of, new_executor, problem_of
 from sojourn.inference.calibration.tasks import Tasks, joined
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.progress import staged_bar

@@ -10,7 +10,7 @@ from sojourn.inference.hawkes.events import Events
 from sojourn.inference.hawkes.information import Information
 from sojourn.inference.hawkes.kernels import Kernel
 from sojourn.inference.hawkes.sums import sums_before
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.native.arrays import Floats
 
 

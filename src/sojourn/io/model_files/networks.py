@@ -9,7 +9,7 @@ from sojourn import checks
 from sojourn.errors import SojournError, prefixed
 from sojourn.io.model_files import schema
 from sojourn.io.model_files.inputs import Inputs, names_a_file
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.networks.contact_matrix import as_matrix, is_counted
 from sojourn.networks.network import Network
 from sojourn.networks.population import Population

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sojourn.errors import SojournError, counted, warn
 from sojourn.io.tables.spelling import MISSING, NUMBER, TOTALS, is_value, simplified
 from sojourn.io.tables.table import Column, Table
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.native.arrays import Floats
 
 OR_SKIP = ", or set skip_missing (--skip-missing) to leave such rows out"

@@ -10,7 +10,7 @@ from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.containers import as_pandas
 from sojourn.errors import SojournError, counted, prefixed, warn
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.hawkes.excitation import Excitation
 from sojourn.models.hawkes.offspring import Marks
 from sojourn.native.arrays import Floats, Int32s, Int64s

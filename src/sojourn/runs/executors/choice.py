@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sojourn.cores import threads_for
 from sojourn.errors import SojournError
+from sojourn.limits import threads_for
 from sojourn.runs.executors.executor import Executor
 from sojourn.runs.executors.threads import ThreadExecutor
 

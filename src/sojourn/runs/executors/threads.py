@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from sojourn.engine.sampler import ABANDON, PAUSE
-from sojourn.memory import with_room_for
+from sojourn.limits import with_room_for
 from sojourn.runs.executors.executor import Executor, Interruptible, Task, TaskContext
 
 T = TypeVar("T")

@@ -1,14 +1,97 @@
-"""The limits that a container or a batch job sets through Linux's control groups, v1 or v2."""
+"""The machine's limits: how many threads can work at once, and what memory is free.
+
+A request that cannot fit is refused, before the system kills the process for it. Containers and
+batch jobs set their limits through Linux's control groups, v1 or v2.
+"""
 
 import math
-from collections.abc import Iterator
+import os
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
+from sojourn import checks
+from sojourn.errors import SojournError
+
+T = TypeVar("T")
+
+_TOO_SMALL_TO_CHECK = 1 << 26
+# The addresses that a thread takes for its stack and its allocator.
+_FOR_A_THREAD = 80 << 20
 _ROOT = Path("/")
 _INHERITED_LIMIT = "hierarchical_memory_limit"
 
 
-def memory_left(process_use: int) -> float:
+def usable_cores() -> int:
+    """The cores that this process may run on, or fewer if it has a CPU quota."""
+    return max(1, math.ceil(min(_cores_in_affinity(), _cpu_quota())))
+
+
+def _cores_in_affinity() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    import psutil
+
+    if hasattr(psutil.Process, "cpu_affinity"):
+        return len(psutil.Process().cpu_affinity())
+    return os.cpu_count() or 1
+
+
+def threads_for(workers: int | None) -> int:
+    wanted = usable_cores() if workers is None else workers
+    return checks.whole("workers", wanted, at_least=1, at_most=4096)
+
+
+def require_memory(size: float, what: str, way_out: str) -> None:
+    """Refuse `what` unless `size` more bytes are free."""
+    if size > _TOO_SMALL_TO_CHECK and size > (free := _free_bytes()):
+        raise SojournError(
+            f"{what} would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+            + way_out
+        )
+
+
+def with_room_for(make: Callable[[], T], wanted: int) -> tuple[T, int]:
+    """One thing, and how many of so many threads can have their own under a cap on addresses.
+
+    They leave half for the results.
+    """
+    before = _addresses_left() if wanted > 1 else math.inf
+    made = make()
+    if before == math.inf:
+        return made, wanted
+    left = _addresses_left()
+    return made, min(wanted, 1 + int(left / 2 // (max(before - left, 0) + _FOR_A_THREAD)))
+
+
+def threads_that_fit(make: Callable[[], object], wanted: int) -> int:
+    """The same, where the thing itself is not needed."""
+    return wanted if _addresses_left() == math.inf else with_room_for(make, wanted)[1]
+
+
+def _free_bytes() -> float:
+    import psutil
+
+    in_group = group_memory_left(psutil.Process().memory_info().rss)
+    return float(max(min(psutil.virtual_memory().available, in_group, _addresses_left()), 0))
+
+
+def _addresses_left() -> float:
+    """Under `ulimit -v` and `ulimit -d`, which some batch systems set."""
+    room = math.inf
+    if sys.platform == "linux":
+        import resource
+
+        for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                import psutil
+
+                room = min(room, limit - getattr(psutil.Process().memory_info(), field))
+    return max(room, 0)
+
+
+def group_memory_left(process_use: int) -> float:
     """Bytes, under the tightest limit. `process_use` stands in where a group's use is hidden."""
     left = math.inf
     for group in _groups("memory"):
@@ -28,7 +111,7 @@ def memory_left(process_use: int) -> float:
     return left
 
 
-def cpu_quota() -> float:
+def _cpu_quota() -> float:
     """Cores' worth of time, under the tightest quota."""
     cores = math.inf
     for group in _groups("cpu"):
