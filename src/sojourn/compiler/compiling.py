@@ -76,7 +76,7 @@ def object_files(program: Program, key: str, targets: Sequence[str]) -> list[byt
 
 
 def _stands_alone(module: Any) -> bool:
-    c_library = ctypes.CDLL("libm.so.6")
+    c_library = ctypes.CDLL(objects.C_LIBRARY)
     needed = set(linking.outside_symbols(module)) - {faults.SYMBOL}
     return not linking.holds_addresses(module) and all(hasattr(c_library, x) for x in needed)
 

@@ -37,8 +37,8 @@ class _Library(codegen.JITCodeLibrary):
         for library in sorted(libraries, key=lambda library: not isinstance(library, PartLibrary)):
             self._reload_init.update(library._reload_init)
             is_part = isinstance(library, PartLibrary)
-            own = library._final_module if is_part else library._get_module_for_linking()
-            module.link_in(own, preserve=True)
+            callee = library._final_module if is_part else library._get_module_for_linking()
+            module.link_in(callee, preserve=True)
         _change_linkage(module, Linkage.weak_odr, Linkage.linkonce_odr)
 
 

@@ -52,10 +52,12 @@ def _overload(
         key = operation
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            kind = next((own for own in arguments if isinstance(own, _LanesType)), None)
+            kind = next((given for given in arguments if isinstance(given, _LanesType)), None)
             if kind is None or kind not in kinds:
                 return None
-            return (returns or kind)(*(own if own == kind else kind.item for own in arguments))
+            return (returns or kind)(
+                *(given if given == kind else kind.item for given in arguments)
+            )
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *(_widened(builder, value) for value in arguments))
@@ -128,7 +130,7 @@ compile_as(lanes.lanes_where, _emit_lanes_where, types.int64, _FLAGS)
 
 
 def _emit_lanes_unlike(builder: Any, *both: Any) -> Any:
-    words = (builder.bitcast(own, ir.VectorType(_I64, LANES)) for own in both)
+    words = (builder.bitcast(given, ir.VectorType(_I64, LANES)) for given in both)
     return _emit_lanes_where(builder, builder.icmp_unsigned("!=", *words))
 
 

@@ -4,10 +4,9 @@ import functools
 
 import numpy as np
 
-from sojourn.curves.area_table import AreaTable
+from sojourn.curves.area_table import AreaTable, last_within
 from sojourn.curves.extremes import last_positive_time
 from sojourn.curves.pieces import pieces_of
-from sojourn.curves.roots import last_within
 from sojourn.curves.shapes import Function
 from sojourn.curves.values import CurveValues
 from sojourn.curves.waves import Wave, waves_of
@@ -86,23 +85,23 @@ class Pace(Struct):
         return area
 
     @kernel
-    def wait(self, since: float, own: float) -> float:
+    def wait(self, since: float, own_time: float) -> float:
         """The calendar time that a wait of this own time takes. It may be infinite."""
-        if self.tabulated and since >= 0.0 and own < _FARTHEST:
+        if self.tabulated and since >= 0.0 and own_time < _FARTHEST:
             if since != self.since:
                 self.since, (self.cycles, self.level, self.within) = since, self.table.locate(since)
-            wait = self.table.end(self.cycles, self.level, self.within + own) - since
+            wait = self.table.end(self.cycles, self.level, self.within + own_time) - since
         else:
-            wait = self._solved(since, own) - since
-        return wait if wait > _BRIEF * since else self._brief(since, own, wait)
+            wait = self._solved(since, own_time) - since
+        return wait if wait > _BRIEF * since else self._brief(since, own_time, wait)
 
     @cold_kernel
-    def _brief(self, since: float, own: float, rounded: float) -> float:
+    def _brief(self, since: float, own_time: float, rounded: float) -> float:
         height = self.at(since)
-        if height > 0.0 and abs(own - height * rounded) <= _NOISE * (
+        if height > 0.0 and abs(own_time - height * rounded) <= _NOISE * (
             height * since + self._depth(since)
         ):
-            return own / height
+            return own_time / height
         # An area past the largest float gives no number.
         return np.inf if np.isnan(rounded) else max(rounded, 0.0)
 
@@ -112,46 +111,48 @@ class Pace(Struct):
         return self.area(min(t, 0.0), max(t, 0.0))
 
     @cold_kernel
-    def first_end(self, since: float, own: float) -> float:
+    def first_end(self, since: float, own_time: float) -> float:
         """When a listed wait ends. One that is complete as the pace falls to 0 ends then, and not
         when the pace rises again, so rounding must not decide.
         """
-        slack = min(_SLACK * (own + self._depth(since)), own / 2)
-        if not 0.0 < own < np.inf:
-            return since + own
-        nearly = since + self.wait(since, own - slack)
+        slack = min(_SLACK * (own_time + self._depth(since)), own_time / 2)
+        if not 0.0 < own_time < np.inf:
+            return since + own_time
+        nearly = since + self.wait(since, own_time - slack)
         if nearly == np.inf:
             return nearly
         height = self.at(nearly)
         return nearly + slack / height if height > 0.0 else nearly
 
     @cold_kernel
-    def time_before(self, end: float, own: float) -> float:
+    def time_before(self, end: float, own_time: float) -> float:
         """When a wait began that has lasted this own time by `end`. It may be minus infinity."""
-        reach = self._first_reach(end, own)
-        while self.area(end - reach, end) < own:
+        reach = self._first_reach(end, own_time)
+        while self.area(end - reach, end) < own_time:
             if reach > _FARTHEST:
                 return -np.inf
             reach *= 4.0
         first = end - reach
-        return last_within(self, self._mark(first), self.area(first, end) - own, first, end, first)
+        return last_within(
+            self, self._mark(first), self.area(first, end) - own_time, first, end, first
+        )
 
     @cold_kernel
-    def _solved(self, since: float, own: float) -> float:
+    def _solved(self, since: float, own_time: float) -> float:
         if self.at(since) == 0.0:
-            own = max(own, _NOISE * self._depth(since))
-        low, reach, mark = since, self._first_reach(since, own), self._mark(since)
-        while not self._area_from(mark, min(since + reach, _FARTHEST)) > own:
+            own_time = max(own_time, _NOISE * self._depth(since))
+        low, reach, mark = since, self._first_reach(since, own_time), self._mark(since)
+        while not self._area_from(mark, min(since + reach, _FARTHEST)) > own_time:
             if since + reach >= min(self.stops, _FARTHEST):
                 return np.inf
             low, reach = since + reach, 4.0 * reach
-        return last_within(self, mark, own, low, since + reach, since + reach / 2)
+        return last_within(self, mark, own_time, low, since + reach, since + reach / 2)
 
     @kernel
-    def _first_reach(self, t: float, own: float) -> float:
+    def _first_reach(self, t: float, own_time: float) -> float:
         """A first try at a span that holds this area. One far too wide would cost digits."""
         height, most = self.at(t), 1.0 + abs(t)
-        reach = 2.0 * own / height if 2.0 * own < most * height else most
+        reach = 2.0 * own_time / height if 2.0 * own_time < most * height else most
         return max(reach, _BRIEF * abs(t), 1 / _FARTHEST)
 
     @kernel
@@ -196,8 +197,8 @@ def move_to_calendar(curve: Function, times: Floats, latest: float) -> None:
 def fill_calendar_times(pace: Pace, times: Floats, count: int, latest: float) -> None:
     earlier, time = 0.0, 0.0
     for index in range(count):
-        own = times[index]
+        own_time = times[index]
         # Rounding must not change the order of two events.
-        least = time if own >= earlier else 0.0
-        time = min(max(pace.wait(0.0, own), least), latest) if own else 0.0
-        earlier, times[index] = own, time
+        least = time if own_time >= earlier else 0.0
+        time = min(max(pace.wait(0.0, own_time), least), latest) if own_time else 0.0
+        earlier, times[index] = own_time, time

@@ -57,9 +57,9 @@ def time_after(clocks: Clocks, law: int, began: Instant, wait: float) -> float:
 
 
 @kernel
-def calendar_wait(clocks: Clocks, law: int, since: float, own: float) -> float:
+def calendar_wait(clocks: Clocks, law: int, since: float, own_time: float) -> float:
     """How long a wait from a density takes, if it begins at `since`."""
-    return clocks._calendar_wait(law, since, own)
+    return clocks._calendar_wait(law, since, own_time)
 
 
 @kernel
@@ -69,9 +69,9 @@ def own_age(clocks: Clocks, law: int, began: float) -> float:
 
 
 @kernel
-def calendar_age(clocks: Clocks, law: int, own: float) -> float:
+def calendar_age(clocks: Clocks, law: int, own_time: float) -> float:
     """The reverse. It is infinite if the pace has never run so far."""
-    return clocks._calendar_age(law, own)
+    return clocks._calendar_age(law, own_time)
 
 
 @kernel

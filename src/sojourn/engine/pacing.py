@@ -35,12 +35,12 @@ class Unpaced(Sampler):
         return False
 
     @kernel
-    def _calendar_wait(self, law: int, since: float, own: float) -> float:
-        return own
+    def _calendar_wait(self, law: int, since: float, own_time: float) -> float:
+        return own_time
 
     @kernel
-    def _calendar_age(self, law: int, own: float) -> float:
-        return own
+    def _calendar_age(self, law: int, own_time: float) -> float:
+        return own_time
 
     @kernel
     def _own_age(self, law: int, age: float) -> float:
@@ -84,9 +84,9 @@ class Pacing(_Methods):
         return np.inf if stops == np.inf else self._paces[pace].area(now, max(stops, now))
 
     @kernel
-    def _calendar_wait(self, law: int, since: float, own: float) -> float:
+    def _calendar_wait(self, law: int, since: float, own_time: float) -> float:
         pace = self._pace_of(law)
-        return own if pace == UNPACED else self._paces[pace].wait(since, own)
+        return own_time if pace == UNPACED else self._paces[pace].wait(since, own_time)
 
     @kernel
     def _own_age(self, law: int, age: float) -> float:
@@ -94,9 +94,13 @@ class Pacing(_Methods):
         return age if pace == UNPACED else self._paces[pace].own_time(self.now - age, age)
 
     @cold_kernel
-    def _calendar_age(self, law: int, own: float) -> float:
+    def _calendar_age(self, law: int, own_time: float) -> float:
         pace = self._pace_of(law)
-        return own if pace == UNPACED else self.now - self._paces[pace].time_before(self.now, own)
+        return (
+            own_time
+            if pace == UNPACED
+            else self.now - self._paces[pace].time_before(self.now, own_time)
+        )
 
     @cold_kernel
     def _end_under(self, law: int, began: Instant, wait: float) -> Instant:
@@ -119,10 +123,10 @@ def _paced_end(pace: Pace, began: Instant, wait: float) -> Instant:
         return rough, 0.0
     if not is_round(rough):
         offset, height = _line_near(pace, began[0])
-        own = later(later(offset, product_of(height, began)), (wait, excess_of(wait)))
+        own_time = later(later(offset, product_of(height, began)), (wait, excess_of(wait)))
         offset, height = _line_near(pace, rough)
         if height[0] > 0.0:
-            end = quotient_of(later(own, (-offset[0], -offset[1])), height)
+            end = quotient_of(later(own_time, (-offset[0], -offset[1])), height)
             if abs(end[0] - rough) <= _MOST_SHIFT * abs(rough):
                 return end
     return nearest_simple(rough, abs(rough))

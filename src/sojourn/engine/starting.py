@@ -43,9 +43,9 @@ class Starting(WithoutOrigins):
             self._began[clock] = self.now - age
 
     @kernel
-    def _note_own_age(self, clock: int, law: int, own: float) -> None:
+    def _note_own_age(self, clock: int, law: int, own_time: float) -> None:
         if self._keeps_ages:
-            self._note_age(clock, self._calendar_age(law, own))
+            self._note_age(clock, self._calendar_age(law, own_time))
 
     @kernel
     def _note_poisson_age(self, clock: int, law: int, rate: float, most: float) -> None:

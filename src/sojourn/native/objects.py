@@ -12,6 +12,7 @@ from llvmlite import binding
 from sojourn.native import faults
 from sojourn.native.program import Program
 
+C_LIBRARY = "libm.so.6"
 _LEVEL_3 = {"cx16", "sahf", "popcnt", "sse3", "ssse3", "sse4.1", "sse4.2", "crc32", "xsave"}
 _LEVEL_3 |= {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe"}
 # The instructions that each needs, the best first.
@@ -33,6 +34,7 @@ binding.add_symbol(faults.SYMBOL, ctypes.cast(faults.note, ctypes.c_void_p).valu
 def host_target() -> str | None:
     """The one target whose files this process loads. With None, Numba compiles for it directly."""
     is_tried = sys.platform == "linux" and platform.machine() == "x86_64" and sys.maxsize > 2**32
+    is_tried = is_tried and platform.libc_ver()[0] == "glibc"
     if not is_tried or any(f"NUMBA_{name}" in os.environ for name in SETTINGS):
         return None
     features = {name for name, is_there in binding.get_host_cpu_features().items() if is_there}
@@ -67,6 +69,7 @@ def load(code: bytes, key: str, target: str) -> int:
 
 @functools.cache
 def _engine(target: str) -> Any:
+    binding.load_library_permanently(C_LIBRARY)
     # It takes over the machine that it is given.
     engine = binding.create_mcjit_compiler(
         binding.parse_assembly(""), target_machine.__wrapped__(target)

@@ -74,8 +74,8 @@ class FullEventList(Pacing, NextReactionClocks):
 
     @kernel
     def _arm_own_rate(self, clock: int, law: int, rate: float) -> None:
-        own = self.rng.exponential() / np.abs(rate)
-        self._arm_gap(clock, 0.0, self._calendar_wait(law, self.now, own))
+        own_time = self.rng.exponential() / np.abs(rate)
+        self._arm_gap(clock, 0.0, self._calendar_wait(law, self.now, own_time))
         self._note_origin(clock, AT_A_RATE, law, rate)
 
     @kernel
@@ -168,8 +168,8 @@ class FullEventList(Pacing, NextReactionClocks):
         return self.now
 
     @kernel
-    def _after(self, law: int, own: float) -> float:
-        return self.now + self._calendar_wait(law, self.now, own)
+    def _after(self, law: int, own_time: float) -> float:
+        return self.now + self._calendar_wait(law, self.now, own_time)
 
     @cold_kernel
     def _fresh_listed_end(self, clock: int, law: int) -> float:

@@ -10,7 +10,7 @@ from sojourn.inference.hawkes.events import Events
 from sojourn.inference.hawkes.kernels import Kernel
 from sojourn.inference.hawkes.sums import sums_before
 from sojourn.inference.uncertainty import FLAT
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.native.arrays import Floats
 
 Flags = NDArray[np.bool_]

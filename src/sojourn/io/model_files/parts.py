@@ -9,7 +9,7 @@ import numpy as np
 from sojourn import checks
 from sojourn.errors import SojournError, prefixed
 from sojourn.io.model_files import schema
-from sojourn.memory import require_memory
+from sojourn.limits import require_memory
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Transition, Vaccinate
 from sojourn.models.interventions import Assign, Move
 from sojourn.models.reactions.reaction import Reaction

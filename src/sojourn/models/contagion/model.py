@@ -28,7 +28,7 @@ from sojourn.models.interventions import Assign, Intervention, Move
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
 from sojourn.models.structure_key import StructureKey, Unlike, key_of, shallow_copy
-from sojourn.networks.intervals import Duration, Intervals
+from sojourn.networks.contacts import Duration, Intervals
 from sojourn.networks.layers import Layers
 
 FIRINGS = ("renew", "once", "stationary")

@@ -218,8 +218,8 @@ class Waits(Struct):
         if self.is_ageless(law) or weight == 0.0:
             set_own_rate(clocks, clock, law, self.rate(law) * weight)
         elif weight != 1.0 and in_equilibrium:
-            own = self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
-            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
+            own_time = self.equilibria[law].draw(self.aged[law], weight, clocks.rng)
+            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own_time))
         elif weight != 1.0:
             start_by_hazard(clocks, self.aged[law], clock, law, instant(clocks), weight)
         elif in_equilibrium:
@@ -255,18 +255,18 @@ class Waits(Struct):
         self, clocks: Clocks, clock: int, earlier: int, law: int, weight: float, stationary: bool
     ) -> None:
         """`resume`, for a process that may have been renewing under the `earlier` law for ever."""
-        own = 0.0
+        own_time = 0.0
         if self.keeps_ages and np.isnan(self.began[clock].excess):
-            own = self.age_in_equilibrium(clocks, earlier, weight, self.began[clock].time)
-            age = calendar_age(clocks, earlier, own) if own < np.inf else own
+            own_time = self.age_in_equilibrium(clocks, earlier, weight, self.began[clock].time)
+            age = calendar_age(clocks, earlier, own_time) if own_time < np.inf else own_time
             if age < np.inf:
                 self.began[clock].time, self.began[clock].excess = clocks.now - age, 0.0
-                own = 0.0
-        if own == np.inf or not self.keeps_age_under(law):
+                own_time = 0.0
+        if own_time == np.inf or not self.keeps_age_under(law):
             self.start_anew(clocks, clock, law, weight, stationary)
-        elif own and not self.is_ageless(law):
+        elif own_time and not self.is_ageless(law):
             # Its pace stood still before the run, so the age has no date.
-            rest = self.aged[law].draw(own, weight, clocks.rng) - own
+            rest = self.aged[law].draw(own_time, weight, clocks.rng) - own_time
             start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, rest))
         else:
             self.resume(clocks, clock, law, weight)
@@ -291,7 +291,7 @@ class Waits(Struct):
     ) -> None:
         """Ring when the cumulative hazard of a wait that began then reaches `level`."""
         if self.is_ageless(law):
-            own = max(level / self.rate(law) - own_age(clocks, law, began[0]), 0.0)
-            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own))
+            own_time = max(level / self.rate(law) - own_age(clocks, law, began[0]), 0.0)
+            start_untied(clocks, clock, calendar_wait(clocks, law, clocks.now, own_time))
         else:
             start_until_level(clocks, self.aged[law], clock, law, began, level)

@@ -58,8 +58,8 @@ class LinkTimes(ContactPart):
     @kernel
     def gap(self, clocks: Clocks, law: int, link: int, since: float, in_equilibrium: bool) -> float:
         """A wait that begins at `since`."""
-        own = self.nodes.waits.draw(clocks, law, self.graph.weight(link), in_equilibrium)
-        return calendar_wait(clocks, law, since, own)
+        own_time = self.nodes.waits.draw(clocks, law, self.graph.weight(link), in_equilibrium)
+        return calendar_wait(clocks, law, since, own_time)
 
     @kernel
     def is_real(self, clocks: Clocks, law: int, time: float) -> bool:
@@ -141,8 +141,8 @@ class LinkTimes(ContactPart):
         else:
             if not (has_rung and clocks.rng.random() < keep):
                 self.rates[place] = draw_rate(clocks, law, in_equilibrium)
-            own = clocks.rng.exponential() / self.rates[place]
-            time = since + calendar_wait(clocks, law, since, own)
+            own_time = clocks.rng.exponential() / self.rates[place]
+            time = since + calendar_wait(clocks, law, since, own_time)
         if self.notes_beginnings:
             self.began[place] = -since if in_equilibrium else since
         self.times[place] = -time
@@ -158,8 +158,8 @@ class LinkTimes(ContactPart):
         if waits.is_ageless(law):
             self.times[place] = -(clocks.now + self.gap(clocks, law, link, clocks.now, False))
         elif waits.keep(law) > 0.0:
-            own = clocks.rng.exponential() / self.rates[place]
-            self.times[place] = -(clocks.now + calendar_wait(clocks, law, clocks.now, own))
+            own_time = clocks.rng.exponential() / self.rates[place]
+            self.times[place] = -(clocks.now + calendar_wait(clocks, law, clocks.now, own_time))
         else:
             since, in_equilibrium = abs(self.began[place]), float_to_bits(self.began[place]) < 0
             for _ in range(MOST_TRIES):

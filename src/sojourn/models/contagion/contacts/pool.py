@@ -96,15 +96,15 @@ class Pool(ContactPart):
     @kernel
     def draw_times(self, clocks: Clocks, needed: int, width: int) -> int:
         """The times of further tries, for so many places of `width` links. Returns their number."""
-        times, since, own = self.times, self.drawn_until, 0.0
+        times, since, own_time = self.times, self.drawn_until, 0.0
         self.capacity = with_spare(needed)
         rate = np.float64(self.top_rate * self.capacity * width)
         count = min(self.worth, MOST_TRIES) if rate > 0.0 else 0
         self.worth = 2 * min(self.worth, MOST_TRIES)
         exponential_block(clocks.rng, times, 0, count, 1.0 / rate)
         for index in range(count):
-            own += times[index]
-            times[index] = since + calendar_wait(clocks, self.top_law, since, own)
+            own_time += times[index]
+            times[index] = since + calendar_wait(clocks, self.top_law, since, own_time)
         self.drawn_until = times[count - 1] if count else since
         return count
 

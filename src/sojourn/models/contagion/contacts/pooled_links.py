@@ -179,14 +179,18 @@ class PooledLinks(ContactPart):
         if not draws_ahead(clocks):
             set_own_rate(clocks, clock, law, rate)
             return
-        end, own, stretch = min(self.ends[source], LAST_TIME), 0.0, nodes.waits.rate(law) / rate
+        end, own_time, stretch = (
+            min(self.ends[source], LAST_TIME),
+            0.0,
+            nodes.waits.rate(law) / rate,
+        )
         target, wait = 0, 0.0
         if rate == 0.0:
             cancel(clocks, clock)
             return
         for _ in range(MOST_PASSED):
-            own += draw_gap(clocks, law, False) * stretch
-            wait = calendar_wait(clocks, law, clocks.now, own)
+            own_time += draw_gap(clocks, law, False) * stretch
+            wait = calendar_wait(clocks, law, clocks.now, own_time)
             time = clocks.now + wait
             if not time <= end:
                 cancel(clocks, clock)
