@@ -33,12 +33,13 @@ class PrebuiltPrograms(BuildHookInterface):
         self._folder = tempfile.TemporaryDirectory()
         wants_all = os.environ.get("SOJOURN_PROGRAMS") == "all"
         options = ["--every-target"] if wants_all else ["--common", "--seconds", _SECONDS]
-        settings = {k: value for k, value in os.environ.items() if not k.startswith("NUMBA_")}
-        paths = filter(None, [str(_ROOT / "src"), settings.get("PYTHONPATH")])
+        unwanted = ("NUMBA_", "PYTHONSAFEPATH")
+        settings = {k: value for k, value in os.environ.items() if not k.startswith(unwanted)}
         # If an ordinary install fails here, what is missing is compiled when it is first needed.
         subprocess.run(
             [sys.executable, "-B", "-m", "sojourn.prebuilt", "--into", self._folder.name, *options],
-            env=settings | {"PYTHONPATH": os.pathsep.join(paths)},
+            cwd=_ROOT / "src",
+            env=settings,
             check=wants_all,
         )
         if any(Path(self._folder.name).iterdir()):
