@@ -79,6 +79,7 @@ def test_the_hidden_state_and_the_forecast_are_the_exact_ones(fit):
     assert (fallen == ahead["incidence"].sel(state="I", time=[7])).all()
 
 
+@pytest.mark.slow
 def test_arviz_takes_the_posterior_and_agrees(fit):
     with warnings.catch_warnings(action="ignore"):
         import arviz
@@ -122,6 +123,7 @@ def test_a_scenario_that_changes_the_past_is_refused():
         )
 
 
+@pytest.mark.slow
 def test_a_scenario_keeps_the_past_and_changes_the_future(fit):
     def treated(beta):
         contact = sj.Exponential(rate=beta / N)

@@ -79,6 +79,21 @@ def test_a_run_that_waits_for_a_dose_has_not_ended_and_can_go_on():
     assert_discrete(futures["final"].values, stats.binom(40, np.exp(-0.5)))
 
 
+def test_stop_when_sees_what_lasts_only_between_two_interventions():
+    dose, wash = sj.Assign(time=1, values={"X": 5}), sj.Assign(when="X >= 5", values={"X": 0})
+    run = sj.simulate(decaying(dose, wash, x=0), 5, stop_when="X >= 5")
+    assert (run.stop_reason, run.time, run.final) == ("stop_when", 1, {"X": 5})
+
+
+def test_the_table_of_a_model_with_delays_has_them():
+    model = decaying(
+        sj.Assign(time=1, values={"X": 1}),
+        x=0,
+        reaction=sj.Reaction("X ->", 9, delay="fixed(delay=1)"),
+    )
+    assert sj.simulate(model, 50, rng=1).events["phase"].tolist() == ["instant", "start", "end"]
+
+
 def test_the_filter_sees_them():
     model = decaying(sj.Assign(time=1, values={"X": 10}), x=3)
     found = sj.log_likelihood(
@@ -119,7 +134,7 @@ interventions = [{ when = "X < 10", repeat = true, values = { X = "top", k = "2 
         (sj.Assign(time=1, values={}), "must be a dict"),
         (sj.Assign(when="time > 3", values={"X": 1}), "give time"),
         (sj.Move(time=1, nodes=3, to="X"), "one species"),
-        (sj.Move(time=1, nodes=3, among="X", to="Y"), "species"),
+        (sj.Move(time=1, nodes=3, among="X", to="Y"), "no species 'Y'"),
     ],
 )
 def test_what_makes_no_sense_is_refused(given, words):

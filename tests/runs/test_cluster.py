@@ -242,6 +242,7 @@ with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as loca
         assert sj.ensemble(model, 2, until=3, client=client)["n_events"].values.tolist() == [3, 3]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_sweep_changes_nothing(client, monkeypatch):
     victim, original, seen = min(client.run(os.getpid).values()), cluster.Cluster.wait, []
 

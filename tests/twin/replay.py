@@ -4,7 +4,7 @@ import random
 
 from tests.twin.descriptions import Epidemic, Hawkes, Reactions, Renewal
 from tests.twin.plain import WORLDS
-from tests.twin.plain.reactions import species_of
+from tests.twin.plain.reactions import set_by, species_of
 
 
 def replayed(model, plan, rows, stop_reason, first_states=None):
@@ -38,6 +38,11 @@ def reaction_counts(model, rows):
     reactions = {reaction.name: reaction for reaction in model.reactions}
     yield counts
     for _, name, phase in rows:
+        if name not in reactions:
+            values = set_by(model.interventions[int(name[len("interventions[") : -1])], counts)
+            counts = {species: values.get(species, n) for species, n in counts.items()}
+            yield counts
+            continue
         idle_phase = "end" if reactions[name].consuming else "start"
         used = reactions[name].reactants if phase != idle_phase else {}
         made = reactions[name].products if phase != "start" else {}

@@ -9,6 +9,8 @@ from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.models.selection import Nodes
 
+_FOR_MANY_TIMES = ". To act at several times, give one for each."
+
 
 class Brief:
     """A dataclass whose `repr` leaves out the defaults."""
@@ -60,20 +62,21 @@ class Assign(Intervention):
 
 def checked_time(given: Intervention, is_needed: bool = True) -> float | None:
     """None if it has none."""
-    kind = type(given).__name__
+    name = type(given).__name__
+    kind = f"{'An' if name[0] == 'A' else 'A'} {name}"
     if given.when is not None:
         if given.time is not None:
-            raise SojournError(f"A {kind} has both a time and when. Give it one.")
+            raise SojournError(f"{kind} has both a time and when. Give it one.")
         return None
     if given.delay or given.repeat:
         raise SojournError(
-            f"A {kind}'s delay and repeat belong to when, which it lacks. Leave them out"
-            + ("; the time that tracing takes is its wait." if kind == "Trace" else ".")
+            f"{kind}'s delay and repeat belong to when, which it lacks. Leave them out"
+            + ("; the time that tracing takes is its wait." if name == "Trace" else _FOR_MANY_TIMES)
         )
     if given.time is not None:
         return checks.real("An intervention's time", given.time, at_least=0)
     if is_needed:
-        raise SojournError(f'A {kind} needs a time, or a condition such as when="I > 500".')
+        raise SojournError(f'{kind} needs a time, or a condition such as when="I > 500".')
     return None
 
 

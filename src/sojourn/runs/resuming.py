@@ -75,7 +75,7 @@ def require_continuation(plan: Plan, run: Run) -> None:
     if checkpoint.model is not plan.model and checkpoint.fingerprint != plan.identity():
         raise SojournError(
             "The run was made by another model, and waits that are under way cannot change their "
-            "laws. Give the same model. For a change on the way, put a ChangeLaw or a Move in it "
+            "laws. Give the same model. For a change on the way, put an intervention in it "
             f"from the start. The run's model was {run.provenance['model']:.300}."
         )
     if plan.until * SLACK < run.time:

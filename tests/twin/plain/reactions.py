@@ -33,6 +33,14 @@ def species_of(model):
     return list(dict.fromkeys([*model.initial, *named]))
 
 
+def set_by(intervention, before):
+    if isinstance(intervention, Assign):
+        return {name: evaluate(value, before) for name, value in intervention.values.items()}
+    old, new, nodes = before[intervention.among], before[intervention.to], intervention.nodes
+    moved = min(nodes, old) if isinstance(nodes, int) else round(nodes * old)
+    return {intervention.among: old - moved, intervention.to: new + moved}
+
+
 class ReactionsWorld(World):
     def __init__(self, model, plan, rng):
         super().__init__(model, plan, rng)
@@ -71,31 +79,23 @@ class ReactionsWorld(World):
                 self.used.add(k)
 
     def step(self):
-        """Interventions come after the clocks of their time, and all in one step."""
+        """Interventions come after the clocks of their time, each as a step of its own."""
         first = min(self.due.values(), default=math.inf)
         if first > self.horizon or first >= self.agenda.next_time():
             stepped = super().step()
             self.look()
             return stepped
         self.agenda.now = first
-        while now := [k for k, time in self.due.items() if time == first]:
-            k = min(now, key=lambda k: (k in self.held, k))
-            del self.due[k]
-            self.record(f"interventions[{k}]", "instant")
-            self.carry_out(self.model.interventions[k])
-            self.look()
+        k = min(self.due, key=lambda k: (self.due[k], k in self.held, k))
+        del self.due[k]
+        self.record(f"interventions[{k}]", "instant")
+        self.carry_out(self.model.interventions[k])
+        self.look()
         self.redraw_ordinary()
         return True
 
     def carry_out(self, given):
-        if isinstance(given, Assign):
-            before = self.parameters | self.counts
-            values = {name: evaluate(value, before) for name, value in given.values.items()}
-        else:
-            old, new, nodes = self.counts[given.among], self.counts[given.to], given.nodes
-            moved = min(nodes, old) if isinstance(nodes, int) else round(nodes * old)
-            values = {given.among: old - moved, given.to: new + moved}
-        for name, value in values.items():
+        for name, value in set_by(given, self.parameters | self.counts).items():
             if name not in self.counts:
                 self.parameters[name] = value
                 continue

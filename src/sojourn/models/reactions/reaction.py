@@ -298,7 +298,7 @@ def _moved(move: Move, scope: Scope) -> dict[str, Formula]:
             'outside, use Assign(values={"X": "X + 100"}).'
         )
     for name in (among, move.to):
-        checks.one_of("A Move's species", name, list(scope.species))
+        checks.one_of("species", name, list(scope.species))
     if among == move.to or not isinstance(move.nodes, numbers.Real):
         raise SojournError("a Move turns a count or a fraction of one species into another.")
     count, share = count_and_share(move.nodes)

@@ -34,7 +34,7 @@ _FAULTS = (
     "reaction {name!r} takes {value} below zero. Make its propensity 0 when its reactants are "
     "missing.",
     "event {name!r} assigns {value:g}. A value must be a number, and a count whole, from 0 to "
-    "2**53.",
+    "2**53. Round it with floor(x), or keep it from below zero with max(0, x).",
     "event {name!r} is one of over {most:,} in a row. Stop the events from setting each other off.",
 )
 MASS_ACTION, BY_WAIT = -1, -2
@@ -347,7 +347,8 @@ class ReactionState(ModelState):
                 assignment = agenda.assignments[index]
                 self.set_value(clocks, stage, assignment.slot, assignment.value)
             self.report(clocks, stage)
-            due = agenda.choose(clocks, values, may_act)
+            # Each intervention is a step of its own.
+            due = agenda.choose(clocks, values, self.acts_at_once)
         self.cut_short = due >= 0
         if turns:
             self.update_all(clocks)

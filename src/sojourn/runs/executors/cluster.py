@@ -7,7 +7,7 @@ import secrets
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
 import cloudpickle
@@ -78,7 +78,11 @@ class Cluster(Executor):
         try:
             with _reporting_loss():
                 _require_one_python(client)
-                self._in_order.submit(client.register_plugin, lease, name=self._name).result()
+                sent = self._in_order.submit(client.register_plugin, lease, name=self._name)
+                # In ticks, since a Ctrl-C that comes just before an endless wait is not heard.
+                while not wait([sent], TICK_SECONDS).done:
+                    pass
+                sent.result()
                 if not client.nthreads():
                     warn("The Dask cluster has no workers yet. Waiting for one to join.")
         except BaseException:
