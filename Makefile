@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo programs test test-all soak test-oldest wheel lint bench docs
+.PHONY: demo programs test test-all soak test-oldest wheel lint bench docs pages
 
 demo: .venv/installed
 	$(BIN)/sojourn sir --regular 2000 --degree 5 --activity "powerlaw(alpha=1.5)" \
@@ -34,8 +34,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 docs: .venv/installed-dev
+	rm -rf docs/reference/generated
 	$(BIN)/sphinx-build -q --fail-on-warning docs build/docs
 	@echo "Open build/docs/index.html"
+
+pages: programs
+	$(BIN)/python -m tests.pages
 
 bench: programs
 	$(BIN)/python -m pip install --quiet --editable ".[peers]"

@@ -1,19 +1,28 @@
 """The settings of the site that `make docs` builds."""
 
 import ast
+import re
 from pathlib import Path
+
+from docutils import nodes
+from sphinx import addnodes
 
 import sojourn
 
 project, release = "sojourn", sojourn.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "matplotlib.sphinxext.plot_directive"]
+extensions = ["myst_parser", "matplotlib.sphinxext.plot_directive"]
+extensions += ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", "sojourn", False
+html_static_path, html_css_files = ["theme"], ["manual.css"]
+templates_path, exclude_patterns = ["theme"], ["theme"]
 myst_heading_anchors = 3
 smartquotes = False
 
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
+napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
 plot_formats = [("png", 110)]
@@ -33,12 +42,14 @@ _ENTRY = """
 
    <details><summary>examples/{name}</summary>
 
-.. literalinclude:: ../examples/{name}
+.. literalinclude:: ../../examples/{name}
 
 .. raw:: html
 
    </details>
 """
+# These are also the names of arguments or variables.
+_NOT_LINKED = ("fit", "burstiness")
 
 
 def _pictures_first(script):
@@ -46,7 +57,7 @@ def _pictures_first(script):
 
 
 def _fill_gallery(app, page, source):
-    scripts = _EXAMPLES.glob("[!_]*.py") if page == "gallery" else ()
+    scripts = _EXAMPLES.glob("[!_]*.py") if page == "recipes/gallery" else ()
     for script in sorted(scripts, key=_pictures_first):
         title = script.stem.replace("_", " ").capitalize().replace("sir", "SIR")
         summary = ast.get_docstring(ast.parse(script.read_text(encoding="utf-8")))
@@ -54,10 +65,29 @@ def _fill_gallery(app, page, source):
         source[0] += entry
 
 
-def _link_the_changelog(app, path, page, content):
-    content[0] = content[0].replace("](CHANGELOG.md)", "](docs/changelog.md)")
+def _link_the_top_files(app, path, page, content):
+    for name in ("CHANGELOG", "CONTRIBUTING"):
+        content[0] = content[0].replace(f"]({name}.md)", f"](docs/{name.lower()}.md)")
+
+
+def _link_public_names(app, tree):
+    """So that pages stay plain Markdown, which reads as well in the repository."""
+    for code in list(tree.findall(nodes.literal)):
+        named = re.match(r"(?:sj\.)?((\w+)(?:\.\w+)?)(\(|$)", code.astext())
+        is_plain = isinstance(code.parent, nodes.paragraph | nodes.strong)
+        if named and is_plain and named[2] in sojourn.__all__ and named[1] not in _NOT_LINKED:
+            target = {"refdomain": "py", "reftype": "obj", "reftarget": f"sojourn.{named[1]}"}
+            code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
+
+
+def _hide_constructors(app, what, name, item, options, signature, returns):
+    """Of the classes that only sojourn makes."""
+    is_made = re.search(r"^The result of|Make one with|calls a law", item.__doc__ or "")
+    return ("", None) if what == "class" and is_made else None
 
 
 def setup(app):
-    app.connect("include-read", _link_the_changelog)
+    app.connect("include-read", _link_the_top_files)
     app.connect("source-read", _fill_gallery)
+    app.connect("doctree-read", _link_public_names)
+    app.connect("autodoc-process-signature", _hide_constructors)

@@ -5,7 +5,6 @@ than 5,000 of them, so a change of the random streams trips one less than 0.5% o
 """
 
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -89,18 +88,6 @@ def python(*arguments, cwd=ROOT, **environment):
     command = [sys.executable, *map(str, arguments)]
     env = os.environ | {"MPLBACKEND": "agg"} | environment
     return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=400)
-
-
-def run_page(code, cli, folder):
-    """The blocks of a page of the manual, by language."""
-    (folder / "model.toml").write_text("".join(code["toml"]))
-    for line in "".join(code["sh"]).splitlines():
-        if line.startswith("sojourn "):
-            assert cli(*shlex.split(line)[1:])
-    (folder / "page.py").write_text("\n".join(code["python"]))
-    finished = python("-W", "error::RuntimeWarning", "page.py", cwd=folder)
-    assert finished.returncode == 0, finished.stderr
-    return finished
 
 
 def fingerprint(model):

@@ -185,7 +185,7 @@ def test_a_curve_does_not_choose_the_unit_or_the_start_of_the_reports():
     with pytest.raises(sj.SojournError, match="Give both the same unit"):
         sj.log_likelihood(source(rate_by_date(["2024-03-01"], [1], unit="weeks")), seen)
     dates, numbers = ["2024-01-01", "2024-03-01"], sj.Observed([1, 2], [0, 0], NEW)
-    with pytest.raises(sj.SojournError, match="Give either an origin"):
+    with pytest.raises(sj.SojournError, match="Give either of them an origin"):
         sj.log_likelihood(source(rate_by_date(dates, [50, 0])), numbers)
     told = source(rate_by_date(dates, [50, 0], origin="2024-03-01"))
     assert sj.log_likelihood(told, numbers, rng=1) == pytest.approx(0)

@@ -1,27 +1,41 @@
-"""The manual's code runs as it is printed, each page in a folder of its own."""
+"""The manual's code runs as it is written, each page in a folder of its own."""
 
 import re
 
 import pytest
 
-from tests.releases.record import code_in
-from tests.support import ROOT, run_page
+from tests.pages import PAGES, code_in, is_shown, run_page
+from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.mark.sampled(len(PAGES))
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if code_in(p.read_text())], ids=lambda page: page.name
-)
-def test_the_code_runs(page, cli, tmp_path):
+@each([page for page in PAGES if code_in(page.read_text())])
+def test_the_code_runs_and_prints_what_is_shown(page, cli, tmp_path):
     finished = run_page(code_in(page.read_text()), cli, tmp_path)
-    assert "tutorial" not in page.name or "Warning" not in finished.stderr, finished.stderr
+    assert "Warning" not in finished.stderr, finished.stderr
+    assert is_shown(finished.stdout, page.read_text()), f"Run `make pages`.\n{finished.stdout}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_an_output_that_is_out_of_date_is_noticed():
+    page = "```output\nmean 12.0 of 1,000\n```"
+    assert is_shown("mean 12.1 of 1,000\n", page)
+    assert not any(is_shown(x, page) for x in ("mean 13.0 of 1,000", "median 12.0 of 1,000", ""))
+
+
+@each(sorted(ROOT.glob("docs/recipes/*.md")))
+def test_a_recipe_is_short_and_named_after_a_question(page):
+    text = page.read_text()
+    assert text.partition("\n")[0].endswith("?")
+    assert "".join(code_in(text).get("python", [])).count("\n") < 40
+
+
+@each(PAGES)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:

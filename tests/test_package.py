@@ -133,4 +133,4 @@ def test_no_folder_reads_anothers_underscored_names():
 @pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"__version__"}))
 def test_every_public_name_is_documented(name):
     assert getattr(sj, name).__doc__
-    assert f"`{name}" in (ROOT / "docs/api.md").read_text()
+    assert f"   {name}" in (ROOT / "docs/reference/api.rst").read_text().splitlines()

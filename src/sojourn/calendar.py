@@ -90,8 +90,8 @@ class Calendar:
             return given
         if self.unit is None:
             raise SojournError(
-                f"{name} is a timedelta, and the data's times are plain numbers, whose unit is not "
-                'known. Give the data their unit, as in unit="seconds", or write it as a number.'
+                f"{name} is a timedelta, but the data's times are plain numbers in an unknown "
+                'unit. Read the data with a unit, such as unit="seconds", or write it as a number.'
             )
         return checks.in_seconds(given) / SECONDS[self.unit]
 
@@ -124,8 +124,9 @@ class Calendar:
 
         if self.origin is None or self.unit is None:
             raise SojournError(
-                f"{name} is a date, and the times that it goes with have none. Give it as a "
-                'number, or give the data an origin and a unit, as in origin="2024-01-01".'
+                f"{name} is a date, but the times that it is used with are plain numbers. Give it "
+                "as a number, or read the data with a unit and an origin, such as "
+                'origin="2024-01-01".'
             )
         ticks, zero = map(self._on_its_clock, (dates, pd.DatetimeIndex([self.origin])))
         first, offsets = _split_ticks(ticks.asi8, _TICKS[ticks.unit])
@@ -172,7 +173,7 @@ class Calendar:
     def counting_from(self, origin: Any, zone: Any = None) -> "Calendar":
         """That of numbers whose time 0 is said to be this date."""
         if self.unit is None:
-            raise SojournError("Numbers count some unit from their origin. Set unit too.")
+            raise SojournError("An origin for numeric times needs their unit. Set unit too.")
         first = one_date("origin", origin).starts[0]
         first = first if first.tz else in_zone(first, zone)
         return replace(self, origin=first, is_daily=True, firmness=GIVEN)
@@ -190,8 +191,8 @@ class Calendar:
             local, zoned = (self, other) if self.origin.tz is None else (other, self)
             if not local.is_daily and zoned.origin is not None and zoned.origin.utcoffset():
                 raise SojournError(
-                    f"Times of day with no zone meet others in {zoned.origin.tz}, so they could "
-                    "be in that zone or in UTC. Read them with a timezone."
+                    f"Some times have no time zone, while others are in {zoned.origin.tz}, so they "
+                    "could be in that zone or in UTC. Set timezone when you read them."
                 )
         if str(self) == str(other) and self._goes_by_wall_clock == other._goes_by_wall_clock:
             return times
@@ -236,7 +237,8 @@ def calendar_for(
     if origin is not None:
         if not is_date(origin):
             raise SojournError(
-                f'With dates, origin must be one too, as in "2024-05-31", not {origin}.'
+                'The times are dates, so origin must be a date too, such as "2024-05-31", not '
+                f"{origin}."
             )
         found, first = replace(found, firmness=GIVEN), one_date("origin", origin).starts[0]
     elif usual_origin is not None:
@@ -256,8 +258,8 @@ def common_calendar(calendars: Iterable[Calendar]) -> Calendar | None:
     if len(units) > 1:
         kinds = " and in ".join(unit or "plain numbers" for unit in units[:2])
         raise SojournError(
-            f"Times in {kinds} cannot be put on one axis, since the model's unit is not clear. "
-            "Read all with the same unit, and plain numbers with their origin too."
+            f"Times in {kinds} cannot be combined, because the model's rates could be in either "
+            "unit. Read everything with the same unit, and give plain numbers an origin too."
         )
     dated = [calendar for calendar in every if calendar.origin is not None]
     if not dated:
@@ -268,8 +270,8 @@ def common_calendar(calendars: Iterable[Calendar]) -> Calendar | None:
     if firmest[0].firmness and any(leads):
         other = firmest[int(np.flatnonzero(leads)[0])]
         raise SojournError(
-            f"One part counts {firmest[0]}, and another {other}, so the model's time 0 is not "
-            "clear. Give them the same origin, or only one of them."
+            f"One input counts {firmest[0]}, and another counts {other}, so the model's time 0 is "
+            "ambiguous. Give them the same origin, or give an origin to only one of them."
         )
     return firmest[int(np.argmin(leads))]
 

@@ -27,8 +27,8 @@ def real(
     if isinstance(value, datetime.timedelta | np.timedelta64):
         if name.endswith(("rate", "kappa")):
             raise SojournError(
-                f"{name} is one over a time, and not a timedelta. For an exponential wait with "
-                "that mean, write Gamma(shape=1, scale=...)."
+                f"{name} is a rate (one over a time), so it cannot be a timedelta. For an "
+                "exponential distribution with that mean, write Gamma(shape=1, scale=...)."
             )
         number = float(in_seconds(value))
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -44,7 +44,8 @@ def real(
         return number
     if hasattr(value, "integral"):
         raise SojournError(
-            f"{name} must be a number, not a curve. To vary a law in time, write law.paced(curve)."
+            f"{name} must be a number, not a curve. For a time-varying rate, write "
+            "law.paced(curve)."
         )
     bounds = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
     wanted = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
@@ -110,7 +111,9 @@ def shares(name: str, values: object) -> NDArray[np.float64]:
         array = np.asarray(values)
         if array.dtype.kind in "iuf" and ((array >= 0) & (array <= 1)).all():
             return array.astype(np.float64)
-    raise SojournError(f"{name} must be a share from 0 to 1, or an array of them" + _not(values))
+    raise SojournError(
+        f"{name} must be a probability from 0 to 1, or an array of probabilities" + _not(values)
+    )
 
 
 def increasing_times(values: object) -> NDArray[np.float64]:

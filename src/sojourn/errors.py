@@ -17,14 +17,14 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udf
 
 
 class SojournError(ValueError):
-    """Input that sojourn cannot use. The message gives the cause and the way out."""
+    """A `ValueError` for input that is invalid or ambiguous. It says what to change."""
 
     def __str__(self) -> str:
         return _printable_lines(super().__str__())
 
 
 class SojournWarning(UserWarning):
-    """A diagnostic of a right result, such as chains that have not mixed."""
+    """A diagnostic, such as chains that have not mixed, or a count of rows dropped on request."""
 
 
 def printable(text: object) -> str:

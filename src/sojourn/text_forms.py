@@ -19,7 +19,7 @@ _TYPESET = str.maketrans("\u00a0\u2009\u202f\u200b\u2212", "    -")
 
 def parse(text: str, noun: str, example: str) -> ast.expr:
     if not isinstance(text, str):
-        raise SojournError(f"parse_{noun} takes text, not {text!r}. {example}")
+        raise SojournError(f"A {noun}'s text form must be a string, not {text!r}. {example}")
     if len(text) > _MAX_LENGTH:
         raise SojournError(f"A {noun}'s text holds at most {_MAX_LENGTH:,} characters. Shorten it.")
     try:
@@ -63,7 +63,7 @@ def _misfit(name: str, signature: inspect.Signature, keywords: dict[str, Any]) -
     if unknown and not any(p.kind is p.VAR_KEYWORD for p in known.values()):
         return SojournError(f"{name} has no parameter {unknown!r}. {suggestion(unknown, known)}")
     form = (f"{key}=..." if p.kind is p.KEYWORD_ONLY else key for key, p in known.items())
-    return SojournError(f"{name} was not given what it needs. Write {name}({', '.join(form)}).")
+    return SojournError(f"{name} is missing a parameter. Write {name}({', '.join(form)}).")
 
 
 def value(node: ast.expr, noun: str) -> Any:
@@ -89,6 +89,6 @@ def number(node: ast.expr, noun: str) -> float:
             f"In a model file, write ${node.id}."
         )
     raise SojournError(
-        f"A {noun}'s parameters are plain numbers, and character {node.col_offset + 1} starts "
-        "something else. Write 0.25, not 1/4. A model file has [derived] for formulas."
+        f"A {noun}'s parameters must be plain numbers, and there is something else at character "
+        f"{node.col_offset + 1}. Write 0.25, not 1/4. In a model file, put formulas in [derived]."
     )

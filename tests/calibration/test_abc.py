@@ -102,8 +102,10 @@ def test_a_store_is_reused_and_knows_the_distance(tmp_path):
 def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
     monkeypatch.setattr("sojourn.inference.calibration.abc._HOPELESS_IF_ASKED", 0.02)
     with (
-        pytest.warns(sj.SojournWarning, match="too rarely, so the posterior is that at 1"),
-        pytest.warns(sj.SojournWarning, match="beyond all the simulations"),
+        pytest.warns(
+            sj.SojournWarning, match="of the data, so this posterior is for a tolerance of 1"
+        ),
+        pytest.warns(sj.SojournWarning, match="outside the range of the accepted"),
     ):
         sj.calibrate(small.by_nodes, PRIORS, sj.Distance(N + 1, "R", tolerance=0), **BRIEF)
 
@@ -116,7 +118,7 @@ def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
         (sj.Distance(3, lambda run: run.final), "must return numbers"),
         (sj.Distance(3, "R", lambda found, data: -1), "one number of 0 or more"),
         (sj.Distance(3, "R", lambda found, data: np.nan), "infinite or NaN"),
-        (sj.Distance(3, "R", lambda found, data: 1), "say nothing"),
+        (sj.Distance(3, "R", lambda found, data: 1), "posterior is the prior"),
     ],
 )
 def test_bad_distances(seen, message, monkeypatch):

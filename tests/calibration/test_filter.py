@@ -74,7 +74,7 @@ def test_the_hidden_rates_of_a_mixture_go_with_their_particles(method):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Every particle died")
+@pytest.mark.filterwarnings("ignore:No particle could produce")
 def test_two_particles_are_enough_to_be_unbiased():
     assert_mean(likelihoods(small.by_nodes(1.3), SEEN, 1500, 2), small.forward(1.3).sum())
 
@@ -126,7 +126,7 @@ def test_when_every_particle_dies_the_observation_is_named():
     seen = sj.Observed(
         ["2024-03-01", "2024-03-02", "2024-03-03"], [1, 10, 1], "I", "binomial", share=0.5
     )
-    with pytest.warns(sj.SojournWarning, match=r"died at t = 2 \(2024-03-02\), where I = 10"):
+    with pytest.warns(sj.SojournWarning, match=r"data at t = 2 \(2024-03-02\), where I = 10"):
         result = sj.log_likelihood(small.by_nodes(1.3), seen, rng=1)
     assert float(result) == -np.inf
     assert list(result.ess[1:]) == [0, 0]
@@ -143,7 +143,7 @@ def test_particles_past_max_events_count_as_impossible_and_are_reported():
     [
         ("i", {}, "Did you mean 'I'"),
         ("cases", {}, r"write incidence\(I\)"),
-        ("incidence(I)", {}, "I can fall"),
+        ("incidence(I)", {}, "I can decrease"),
         ("I - 5", {}, "Bound the formula"),
         ("I / 2", {"noise": "binomial"}, "whole number of trials"),
         ("I", {"share": "rho"}, "needs the parameter 'rho'"),

@@ -36,7 +36,7 @@ def test_the_table_the_best_law_and_q_are_printed(cli):
     law = "exponentialmixture(weights=[0.8, 0.2], rates=[10, 0.5])"
     cli("generate", law, "log.csv", "--events", 30_000, "--q", 0.5, "--seed", 1)
     lines = dict(line.split("  ", 1) for line in cli("fit", "log.csv").splitlines() if "  " in line)
-    assert sj.parse_law(lines["Best law"]).mean() == pytest.approx(
+    assert sj.parse_law(lines["Best fit"]).mean() == pytest.approx(
         sj.parse_law(law).mean(), rel=0.15
     )
     assert float(lines["q"].split(",")[0]) == pytest.approx(0.5, abs=0.15)
@@ -91,7 +91,7 @@ def test_a_rhythm_gives_a_law_that_generate_takes(cli):
     report = json.loads(cli(*told, "--json", "--plot", "fit.png"))
     assert (report["has_rhythm"], report["verdict"]) == (True, "bursty")
     assert abs(report["parameters"]["shape"] - 0.5) < Z * report["errors"]["shape"]
-    assert f"Best law    {report['law']}" in cli(*told)
+    assert f"Best fit    {report['law']}" in cli(*told)
     assert cli("generate", report["law"], "again.csv", "--events", 10)
 
 

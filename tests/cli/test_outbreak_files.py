@@ -228,7 +228,7 @@ def test_files_are_read_once_and_count_as_inputs(described, monkeypatch, tmp_pat
         (
             "[network]\npopulation.groups = ['b', 'a']\npopulation.contacts = [[1, 0], [0, 2]]\n"
             + SIR,
-            "does not tell the order",
+            "order of the groups in contacts is ambiguous",
         ),
         (f"[network]\n{TOWN}{SIR}groups = {column('aeg')}", "groups: .*Did you mean 'age'"),
         (f"[network]\n{TOWN}{SIR}groups = {{ file = 'people.csv' }}", "Set column"),

@@ -86,7 +86,7 @@ def test_an_output_never_replaces_an_input(cli, tmp_path):
         ("well_mixed", "wellmixed", "Did you mean 'well_mixed'?"),
         ("type =", "tpye =", "'type'"),
         ("seed = 4", "sead = 4", "Did you mean 'seed'?"),
-        ("seed = 4", 'seed = "4"', "seed = '4' will not do"),
+        ("seed = 4", 'seed = "4"', "seed = '4' is not valid"),
         ("seed = 4", "times = { stop = 3, pionts = 4 }", "Did you mean 'points'?"),
         ('"sir"', '"sirr"', "Did you mean 'sir'?"),
         ("$period", "$peroid", "Did you mean 'period'?"),
@@ -121,7 +121,9 @@ def test_a_range_of_whole_numbers_sweeps_a_count(cli, write):
 def test_options_leave_the_files_settings_and_the_store_in_force(cli, write):
     cli("run", write(SMALL + "times = [0, 1, 5]", "a.toml"), "--until", 9, "--output", "a.nc")
     assert sj.load("a.nc").counts["time"].values.tolist() == [0, 1, 5]
-    assert "how many runs" in cli("run", write(SMALL + "precision = 0.1", "b.toml"), fails=True)
+    assert "the number of runs" in cli(
+        "run", write(SMALL + "precision = 0.1", "b.toml"), fails=True
+    )
     command = ["run", write(SMALL, "c.toml"), "--runs", 5, "--until", 3, "--store", "runs"]
     assert cli(*command) in cli(*command, "--plot", "c.png")
 

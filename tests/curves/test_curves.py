@@ -81,7 +81,7 @@ def test_bad_curves_are_refused_with_the_place(text, message):
         (lambda: sj.Exponential(rate=1).paced(math.sin), "must be a Curve"),
         (lambda: sj.Exponential(rate=1).paced(DAY).mean(), "no single distribution"),
         (lambda: sj.Minimum(sj.Fixed(delay=1).paced(DAY), sj.Fixed(delay=2)), "Pace the whole"),
-        (lambda: (OFFICE * steps([0, 1], [1, 2], math.pi)).integral(0, 1), "repeat together"),
+        (lambda: (OFFICE * steps([0, 1], [1, 2], math.pi)).integral(0, 1), "no common period"),
     ],
 )
 def test_misuse_is_refused_with_the_way_out(use, message):
@@ -165,7 +165,7 @@ def test_a_pulse_whose_tails_underflow():
 
 
 def test_an_integral_past_the_largest_float_is_refused():
-    with pytest.raises(sj.SojournError, match="Scale it down"):
+    with pytest.raises(sj.SojournError, match="Scale the curve down"):
         steps([0, 1e200], [1e200, 1]).integral(0, 1)
 
 

@@ -97,7 +97,7 @@ def clustered(rng, n_first, lag):
 def test_the_branching_of_events_that_are_known_by_their_day():
     rng = np.random.default_rng(4)
     days = clustered(rng, 1500, lambda n: rng.exponential(0.3, n)) // 1
-    with pytest.warns(sj.SojournWarning, match="below the resolution"):
+    with pytest.warns(sj.SojournWarning, match="shorter than the resolution"):
         fit = sj.fit_hawkes(sj.read_events({"date": dates(days)}, unit="days"))
     assert_near(fit, "branching", 0.6)
     assert np.isnan(fit.errors["rate"])

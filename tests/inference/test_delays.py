@@ -104,7 +104,7 @@ def test_the_comparison_has_every_family():
     fits = sj.compare_fits(sj.read_delays(travellers(600, 3, sj.Weibull(shape=4, scale=9))))
     assert {found.family for found in fits} == set(FAMILIES)
     assert fits.best.family == "weibull"
-    assert "powerlaw: The data do not settle alpha and kappa." in repr(fits)
+    assert "powerlaw: Not identifiable from the data: alpha and kappa." in repr(fits)
     assert len(fits.plot().lines) == 5
 
 
@@ -219,7 +219,7 @@ DATES = {"a": ["2024-01-01", "2024-01-02"], "b": ["2024-01-09", "2024-01-05"]}
             {"start": "a", "end": "b"},
             "holds numbers, and another column dates",
         ),
-        (DATES, {"start": "a", "end": "b", "cutoff": 30}, "cutoff must be one too"),
+        (DATES, {"start": "a", "end": "b", "cutoff": 30}, "cutoff must be a date too"),
         (DATES, {"start": "a", "end": "b", "growth_rate": 0.2}, "seconds unless you set unit"),
         (DATES, {"start": "a", "end": "b", "resolution": 1}, "whole days, but the resolution"),
         (DATES, {}, "no column 'EL'"),
@@ -236,7 +236,7 @@ def test_bad_tables(table, options, message):
 def test_what_delays_cannot_be_used_for():
     with pytest.raises(sj.SojournError, match="carry their own windows"):
         sj.fit(sj.read_delays(GOOD), resolution=1)
-    with pytest.raises(sj.SojournError, match="no plain gaps"):
+    with pytest.raises(sj.SojournError, match="no exact values"):
         sj.describe(sj.read_delays(GOOD))
-    with pytest.raises(sj.SojournError, match="No wait was seen to end"):
+    with pytest.raises(sj.SojournError, match="Every waiting time is censored"):
         sj.fit(sj.read_delays(GOOD | {"SR": [np.inf] * 2}))

@@ -53,8 +53,8 @@ def test_real_logs_are_read_whole(name, entity, rows, entities):
 @pytest.mark.parametrize(
     ("law", "fits", "reason"),
     [
-        (sj.Exponential(rate=1), True, "chance explains"),
-        (sj.Weibull(shape=0.3), True, "chance explains"),
+        (sj.Exponential(rate=1), True, "within sampling error"),
+        (sj.Weibull(shape=0.3), True, "within sampling error"),
         (sj.Gamma(shape=1.5), False, "too regular"),
         (sj.Pareto(alpha=1.2, minimum=1), False, "dead time"),
     ],
@@ -90,9 +90,9 @@ def test_q_from_the_memory_coefficient():
     [
         ("powerlaw(alpha=4)", 0.3, None, "stays below 0.25"),
         ("powerlaw(alpha=1)", 0.8, 500, "out of reach"),
-        ("powerlaw(alpha=4)", -0.1, None, "only positively"),
+        ("powerlaw(alpha=4)", -0.1, None, "only gives positive"),
         ("powerlaw(alpha=2)", 0.1, None, "Give n_gaps"),
-        ("gamma(shape=2)", 0.1, None, "no rate to keep"),
+        ("gamma(shape=2)", 0.1, None, "cannot be correlated"),
     ],
 )
 def test_a_memory_out_of_reach_is_explained(law, memory, n_gaps, message):
@@ -120,7 +120,7 @@ def test_a_survival_function_becomes_a_mixture_with_the_stated_error(survival, b
 def test_a_survival_function_that_is_no_mixture_is_refused():
     with pytest.raises(sj.SojournError, match="not completely monotone"):
         sj.mixture_from_survival(sj.Gamma(shape=2), (0.01, 10))
-    with pytest.raises(sj.SojournError, match="no survival function"):
+    with pytest.raises(sj.SojournError, match="not a survival function"):
         sj.mixture_from_survival(sj.Gamma(shape=2).cdf, (0.01, 10))
 
 
@@ -136,5 +136,5 @@ def test_coarse_timestamps_that_are_said_to_be_exact_are_named_and_win_nothing_f
         np.floor(np.cumsum(sj.Exponential(rate=1 / 3).sample(3000, rng=1))), resolution=0
     )
     assert "coarse" in sj.describe(log).reason
-    with pytest.warns(sj.SojournWarning, match="best law misses.*coarse"):
+    with pytest.warns(sj.SojournWarning, match="best distribution misses.*coarse"):
         assert "pareto" in sj.compare_fits(log).omitted

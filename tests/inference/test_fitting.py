@@ -117,7 +117,7 @@ def test_a_longer_censored_wait_gives_equal_gaps_a_maximum():
 
 def test_a_fit_that_runs_off_to_a_limit_says_so():
     gaps = sj.Gamma(shape=3).sample(300, rng=1)
-    with pytest.warns(sj.SojournWarning, match="flat in alpha and kappa, or rises towards a limit"):
+    with pytest.warns(sj.SojournWarning, match="flat in alpha and kappa, or keeps rising"):
         assert sj.fit(gaps, "powerlaw").law.mean() == pytest.approx(gaps.mean(), rel=1e-3)
     with pytest.warns(sj.SojournWarning, match=r"flat in rates\[1\]"):
         sj.fit(gaps, components=2, censored=np.full(100, 1e3))
@@ -151,7 +151,7 @@ def test_a_mixture_over_ten_decades_is_found_with_its_size():
 
 
 def test_asking_for_more_components_than_help_is_reported():
-    with pytest.warns(sj.SojournWarning, match="No mixture of 3 is likelier"):
+    with pytest.warns(sj.SojournWarning, match="mixture of 3 components fits no better"):
         assert len(sj.fit(sj.Gamma(shape=5).sample(500, rng=1), components=3).law.rates) == 1
 
 

@@ -95,7 +95,7 @@ def test_the_likelihood_is_the_plain_double_sum_and_has_its_gradient(kernel, sha
 
 def test_with_no_excitation_it_is_that_of_a_poisson_process():
     times = np.arange(1, 101) + np.random.default_rng(1).uniform(0, 0.1, 100)
-    with pytest.warns(sj.SojournWarning, match="do not settle rate.*no excitation"):
+    with pytest.warns(sj.SojournWarning, match="do not determine rate.*no excitation"):
         found = sj.fit_hawkes(sj.read_events(times, window=(0, 101)))
     assert found.branching_ratio == 0
     assert found.loglik == pytest.approx(100 * math.log(100 / 101) - 100, abs=1e-6)
@@ -178,7 +178,7 @@ def test_limits_that_the_data_do_not_keep_to_are_told():
     with pytest.warns(sj.SojournWarning, match="last third of the window"):
         sj.fit_hawkes(sj.read_events(events["time"].values), window=(0, 800))
     rounded = np.floor(log_of(MODELS["exponential"][0], 500)[0].times())
-    with pytest.warns(sj.SojournWarning, match="below the resolution"):
+    with pytest.warns(sj.SojournWarning, match="shorter than the resolution"):
         sj.fit_hawkes(sj.read_events(rounded, resolution=1))
 
 

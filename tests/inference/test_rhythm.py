@@ -92,7 +92,7 @@ def test_bursts_alone_are_no_rhythm():
 def test_unlike_rates_are_no_bursts():
     laws = [sj.Exponential(rate=rate).paced(DAY) for rate in np.geomspace(0.05, 2, 8)]
     rhythm = sj.fit_rhythm(log_of(laws, [3] * 8), 24)
-    assert (rhythm.verdict, "unlike rates" in rhythm.reason) == ("poisson", True)
+    assert (rhythm.verdict, "different rates" in rhythm.reason) == ("poisson", True)
 
 
 def test_rounded_dates_with_an_origin():

@@ -88,7 +88,7 @@ def test_rounding_is_noticed_where_it_matters(gaps, step):
 
 
 def test_a_wrong_resolution_is_refused_and_lost_ties_are_allowed_for():
-    with pytest.raises(sj.SojournError, match="gap of 30 is no multiple of the resolution 20"):
+    with pytest.raises(sj.SojournError, match="gap of 30 is not a multiple of the resolution 20"):
         sj.read_events([0, 20, 50], resolution=20)
     with pytest.raises(sj.SojournError, match="look rounded to 86400. Give that"):
         sj.fit(86_400 * np.floor(BURSTY.sample(500, rng=1)), "exponential", resolution=1)

@@ -81,7 +81,7 @@ def test_times_of_day_count_from_midnight(times, options):
     [
         (TERMS, {}, "holds dates. Set unit"),
         (TERMS, {"unit": "day"}, "no unit 'day'. Use one of"),
-        (TERMS, {"unit": "days", "origin": 20240301}, "origin must be one too"),
+        (TERMS, {"unit": "days", "origin": 20240301}, "origin must be a date too"),
         (TERMS, {"unit": "days", "period": 7}, "data.txt: times must lie within one period"),
         ("t,x\n0,1\n1,-2\n", {}, "line 3: column 'x' holds '-2'"),
         ("t,x\n0,1\n1,NaN\n", {}, "line 3: column 'x'"),
@@ -102,5 +102,5 @@ def test_periods_give_a_curve_only_if_they_leave_no_time_out():
         curve = sj.read_curve(table | {"end": [f"2024-{x}" for x in ends]}, unit="days")
         assert curve == steps([0, 3, 31], VALUES)
         assert curve(pd.to_datetime(["2024-03-03", "2024-03-04"])).tolist() == [1, 0.25]
-    with pytest.raises(sj.SojournError, match="no value for the time between"):
+    with pytest.raises(sj.SojournError, match="where the curve has no value"):
         sj.read_curve(table | {"end": ["2024-03-02", "2024-03-20", "2024-04-09"]}, unit="days")

@@ -130,7 +130,7 @@ def test_long_timestamps_keep_their_last_digits(write):
     ("content", "message"),
     [
         ("01/02/2024\n02/02/2024\n", "line 1.*day or the month.*day_first"),
-        ("13/01/2024\n01/13/2024\n", "do not all have the day, or all the month, first"),
+        ("13/01/2024\n01/13/2024\n", "some dates have the day first, and others the month"),
         ("1 10\n2 25\n3 31\n", "column 0 or column 1.*Set time"),
         ("20240131\n20240201\n", "time_format"),
         ("time\n1\n2\nsoon\n4\n", "line 4.*'soon'"),
@@ -142,7 +142,7 @@ def test_long_timestamps_keep_their_last_digits(write):
         ("time\n1\n2\ninf\n", "line 4"),
         ("time\n2024-01-01\n2024-02-30\n2024-03-01", "line 3"),
         ("time\n2024-01-01\nnow\n2024-03-01", "line 3"),
-        ("2024-01-01 10:00Z\n2024-01-01 11:00\n", "some times have a zone"),
+        ("2024-01-01 10:00Z\n2024-01-01 11:00\n", "some times have a time zone"),
         ("time,user\n2024-01-01 10:00 CST,a\n2024-01-01 11:00 CST,a\n", "abbreviation"),
         ("time\n10:00\n11:00\n", "no date"),
         ("user,time\na,1\na,2,3\na,4\n", "line 3"),
@@ -181,7 +181,7 @@ def test_a_loss_that_was_asked_for_is_reported(write):
         ("<b>ann</b>", "could be 'ann'"),
         ("07", "'07' could be '7'"),
         ("Total", "line 5: 'Total' could be a name or a row of totals"),
-        ("NA", "line 5.*would join strangers"),
+        ("NA", "line 5.*would then merge different"),
         ("1.23457E+11", "line 5.*lost digits"),
     ],
 )

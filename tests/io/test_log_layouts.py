@@ -115,7 +115,7 @@ def test_rows_with_no_time_are_skipped_on_request_and_counted(content, gaps, los
         (VISITS.replace("11/May", "31/Apr"), {}, "line 2"),
         ("3\n1\n4\n2\n", {}, 'layout to "gaps" or "times"'),
         ("time\n3\n1\n4\n2\n", {}, 'layout to "gaps" or "times"'),
-        ("wait,censored\n3,0\n1,1\n", {"time": 0}, "which waits are censored"),
+        ("wait,censored\n3,0\n1,1\n", {"time": 0}, "which waiting times are censored"),
         ("time,status\n1,0\n2,1\n3,1\n", {"layout": "gaps", "time": 0}, "censored"),
         ("time,ward,type\n1,a,x\n2,b,y\n3,a,y\n", {}, "entity could be in.*set it to False"),
         ("date,n\n2024-03-01,1\n2024-03-02,2\n", {}, "count could be in column 'n'"),

@@ -114,8 +114,8 @@ def test_regions_stay_sparse(tmp_path, write):
         (",a,b,c\na,9,3,2\nb,1,8,1\nd,1,1,4", "line 4: the row 'd' has no column"),
         (",a,b,c\na,9,3,2\nb,1,8,1\nb,1,1,4", "line 4: the row 'b' comes twice"),
         (",a,b,b\na,9,3,2\nb,1,8,1\nc,1,1,4", "header: the column 'b' comes twice"),
-        (",a,b,d\na,9,3,2\nb,1,8,1\nd,1,1,4", "a row 'd', which is no group"),
-        ("V2,V1,V3\n9,3,2\n1,8,1\n1,1,4", "a column 'V2', which is no group"),
+        (",a,b,d\na,9,3,2\nb,1,8,1\nd,1,1,4", "a row 'd', which is not one of the groups"),
+        ("V2,V1,V3\n9,3,2\n1,8,1\n1,1,4", "a column 'V2', which is not one of the groups"),
         ("to,a,b,c\na,9,3,2\nb,1,8,1\nc,1,1,4", "Transpose"),
         ("from,to,n\na,b,1\nb,c,1\na,b,2", "line 4: the pair .* comes twice"),
         ("from,to,home,work\na,b,1,2", "2 other columns"),
@@ -129,7 +129,7 @@ def test_a_bad_matrix_gets_its_cause(text, cause, write):
 
 
 def test_numbers_that_miss_the_groups_by_one_are_not_taken_in_order(write):
-    with pytest.raises(sj.SojournError, match="a row '0', which is no group"):
+    with pytest.raises(sj.SojournError, match="a row '0', which is not one of the groups"):
         contacts(write(",0,1,2\n0,9,3,2\n1,1.5,8,1\n2,0.5,0.5,4"), "123")
 
 

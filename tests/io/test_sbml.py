@@ -114,7 +114,7 @@ UNSUPPORTED = {
     "not a number of molecules": lambda s: s.x.setInitialAmount(0.5),
     "refers to itself": lambda s: s.add("AssignmentRule", Variable="k", Math="k + 1"),
     "nothing is named 'kk'": lambda s: s.reaction("r", "kk", product="X"),
-    "k has no first value": lambda s: s.k.unsetValue(),
+    "k has no initial value": lambda s: s.k.unsetValue(),
 }
 
 

@@ -123,7 +123,7 @@ def test_a_total_that_is_corrected_or_missing_loses_no_case():
 
 def test_values_that_only_look_like_running_totals_are_refused():
     totals = np.cumsum(np.random.default_rng(1).poisson(6, 30))
-    with pytest.raises(sj.SojournError, match="could be a running total"):
+    with pytest.raises(sj.SojournError, match="could be a cumulative count"):
         sj.Observed(range(1, 31), totals, NEW)
     assert sj.Observed(range(1, 31), totals, NEW, cumulative=False).table.sum().item() == sum(
         totals

@@ -126,12 +126,12 @@ def test_mean_and_sd_give_those_moments(family, sd):
         (sj.Weibull(shape=1), True, "mixture"),
         (sj.Gamma(shape=2), False, "not decreasing"),
         (sj.Pareto(alpha=2, minimum=1), False, "not decreasing"),
-        (sj.Fixed(delay=1), False, "single times"),
+        (sj.Fixed(delay=1), False, "it is discrete"),
         (sj.Uniform(low=0, high=1), False, "below 1"),
         (sj.from_scipy(stats.halfnorm()), False, "below 1"),
         (sj.HalfCauchy(), False, "higher derivative"),
         (sj.from_scipy(stats.halfcauchy()), False, "higher derivative"),
-        (sj.from_scipy(stats.lomax(2)), None, "prove nothing"),
+        (sj.from_scipy(stats.lomax(2)), None, "not a proof"),
     ],
     ids=repr,
 )
@@ -155,5 +155,5 @@ def test_quantiles_of_listed_waits_are_among_them():
     assert law.ppf(shares).tolist() == [1, *range(1, 11)] == law.isf(shares[::-1]).tolist()
     assert (law.ppf(1e-30), law.ppf(0.31), sj.Fixed(delay=0).ppf(0.5)) == (1, 4, 0)
     for bad in (95, -0.1, np.nan, "median"):
-        with pytest.raises(sj.SojournError, match="share from 0 to 1"):
+        with pytest.raises(sj.SojournError, match="probability from 0 to 1"):
             law.ppf(bad)

@@ -68,7 +68,7 @@ def test_events_name_the_nodes_and_add_up_to_the_counts():
         ({"infected": [10]}, "no node 10"),
         ({"infected": 11}, "at most 10"),
         ({"infected": 0}, "infects nobody"),
-        ({"recovery": 0.5}, "must be a law"),
+        ({"recovery": 0.5}, "must be a distribution"),
         ({"start": "equilibrum"}, "Did you mean 'equilibrium'"),
     ],
 )

@@ -379,10 +379,10 @@ def test_generation_intervals_count_from_the_sources_latest_infection():
         ({"infected": [1], "recovered": [1]}, "Node 1 is in the initial states I and R"),
         ({"infected": 3, "recovered": 0.5}, "take 5 of 4"),
         ({"groups": {"a": [0], "b": [0]}}, "Node 0 is in the groups a and b"),
-        ({"groups": {"a": [0]}, "recovery": {"a": rate(1)}}, "nothing of group 'other'"),
+        ({"groups": {"a": [0]}, "recovery": {"a": rate(1)}}, "no entry for group 'other'"),
         ({"firring": "once"}, "Did you mean 'firing'"),
-        ({"transmission": None}, "has no law"),
-        ({"activity": rate(1)}, "takes no law"),
+        ({"transmission": None}, "has no distribution"),
+        ({"activity": rate(1)}, "takes no distribution"),
         (
             {
                 "transmission": None,

@@ -65,7 +65,7 @@ def test_uncompiled_runs_match_compiled_ones():
     ("fault", "message"),
     [
         (1, "no clock -1"),
-        (3, "no law to renew"),
+        (3, "no distribution to renew"),
         (4, "0 or more"),
         (5, "has none"),
         (6, "above 0"),

@@ -254,7 +254,7 @@ def test_a_drive_with_no_reactants_left_is_no_clock():
 @pytest.mark.slow
 def test_a_rate_that_is_zero_beyond_what_bounds_can_show_does_not_hang():
     assert simulate(source("day * night"), 100).stop_reason == "until"
-    with pytest.raises(sj.SojournError, match=r"looked ahead millions of times.*earlier until"):
+    with pytest.raises(sj.SojournError, match=r"millions of time windows.*earlier until"):
         simulate(source("day * night"), max_events=1)
 
 

@@ -176,7 +176,7 @@ def test_a_loop_that_drops_the_nights_and_a_short_period_are_refused():
         sj.SI(contacts, transmission=ONE, loop=True)
     with pytest.raises(sj.SojournError, match="period=7 is shorter"):
         sj.SI(contacts, transmission=ONE, period=7)
-    with pytest.raises(sj.SojournError, match="period belong to a contact list"):
+    with pytest.raises(sj.SojournError, match="period only apply to a contact list"):
         sj.SI(PAIR, transmission=ONE, period=7)
 
 

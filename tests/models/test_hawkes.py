@@ -219,7 +219,7 @@ def test_how_a_run_ends_and_is_kept(tmp_path):
     ("options", "message"),
     [
         ({"branching": [[0.1, 0.2]]}, "square matrix"),
-        ({"branching": [[0.1, -0.2], [0, 0]]}, r"branching\[0\]\[1\] is -0.2.*inhibition"),
+        ({"branching": [[0.1, -0.2], [0, 0]]}, r"branching\[0\]\[1\] is -0.2.*Inhibition"),
         ({"branching": LOPSIDED, "baseline": [1, 2, 3]}, "baseline has 3 rates"),
         ({"branching": LOPSIDED, "kernel": [FAST, FAST]}, "2 rows of 2 each"),
         ({"branching": LOPSIDED, "labels": ["a", "a"]}, "2 different ones"),
@@ -227,8 +227,8 @@ def test_how_a_run_ends_and_is_kept(tmp_path):
         ({"kernel": FAST.paced("sine(1)")}, "make the baseline a curve"),
         ({"kernel": HEAVY, "start": "equilibrium"}, "infinite mean"),
         ({"branching": 1, "start": "equilibrium"}, "ratio of 1 or more"),
-        ({"marks": FAST, "start": "equilibrium"}, "does not go with marks"),
-        ({"history": [1, 5], "now": 3}, "past now"),
+        ({"marks": FAST, "start": "equilibrium"}, "cannot be combined with marks"),
+        ({"history": [1, 5], "now": 3}, "later than now"),
     ],
 )
 def test_bad_input_gets_its_cause(options, message):

@@ -63,7 +63,7 @@ def test_a_stationary_link_goes_on_from_its_age_in_equilibrium(is_seen):
 def test_a_correlated_law_takes_over_no_wait_that_has_a_memory():
     bursty, ring = sj.PowerLaw(alpha=2).correlated(0.5), nx.cycle_graph(4)
     for first, later in (bursty, [sj.PowerLaw(alpha=3).correlated(0.5)]), (bursty, [None, bursty]):
-        with pytest.raises(sj.SojournError, match="correlated law.*paced"):
+        with pytest.raises(sj.SojournError, match="correlated distribution.*paced"):
             sj.SI(ring, activity=first, interventions=changes("activity", *later))
     model = sj.SI(ring, activity="exponential(rate=1)", interventions=changes("activity", bursty))
     assert sj.simulate(model, rng=1).final_size == 1
@@ -146,7 +146,7 @@ def test_futures_are_refused_where_weighted_links_would_share_their_waits():
 
 def test_futures_of_a_hawkes_process_in_equilibrium_wait_until_its_start_is_forgotten():
     model = sj.Hawkes(1, 0.5, sj.Exponential(rate=1), start="equilibrium")
-    with pytest.raises(sj.SojournError, match="events before its start"):
+    with pytest.raises(sj.SojournError, match="triggered before its start"):
         sj.ensemble(model, 5, until=40, resume=sj.simulate(model, until=2, rng=1), rng=2)
     past = sj.simulate(model, until=30, rng=1)
     owed = 0.5 * np.exp(past.events["time"] - 30).sum()

@@ -56,7 +56,11 @@ def test_groups_numbered_from_0_are_matched_by_label_on_both_sides():
         (SIZES, [[8, -4], [1, 6]], "from 'child' to 'adult' is -4"),
         (SIZES, [[8, 4], [np.nan, 6]], "from 'adult' to 'child' is nan"),
         (SIZES, FRAME.rename(index={"adult": "adults"}), "row 'adults'.*it lacks adult"),
-        (SIZES, FRAME.rename(columns={"child": "kid"}), "column 'kid', which is no group"),
+        (
+            SIZES,
+            FRAME.rename(columns={"child": "kid"}),
+            "column 'kid', which is not one of the groups",
+        ),
         (SIZES, FRAME.rename(index={"adult": "child"}), "two rows 'child'"),
         (SIZES | {"old": 3}, FRAME, "no row for the group 'old'"),
         ([4, 16, 3], FRAME, "3 sizes, and contacts has 2 groups"),
@@ -70,7 +74,7 @@ def test_a_bad_population_gets_its_cause(sizes, contacts, cause):
 
 
 def test_an_option_without_a_file_is_refused():
-    with pytest.raises(sj.SojournError, match="normalise is no option"):
+    with pytest.raises(sj.SojournError, match="no option normalise"):
         sj.Population(SIZES, CONTACTS, normalise=True)
 
 
@@ -158,5 +162,5 @@ def test_populations_of_sizes_are_matched_by_their_groups_names():
     assert groups_at(sj.Population({"adult": 3, "child": 2}, np.eye(2))) == list("ccaaa")
     assert groups_at(sj.Population({"north": 4, "south": 1}, np.eye(2))) == list("nnnns")
     assert groups_at(sj.Population.of_people({3: "adult", 4: "adult"}, [[1]])) == list("---aa")
-    with pytest.raises(sj.SojournError, match="'work' has some of the others' groups.*of_people"):
+    with pytest.raises(sj.SojournError, match="'work' shares only some groups.*of_people"):
         groups_at(sj.Population({"adult": 2}, [[1]]))

@@ -160,11 +160,14 @@ state.out[5] = (state.held == state.slow) + (state.held != state.fast) + clocks.
 @pytest.mark.slow
 @pytest.mark.parametrize("debug", [False, True])
 def test_a_place_that_holds_no_law_yet_is_no_law(debug):
-    with pytest.raises(sj.SojournError, match="no law yet|number where a law"):
+    with pytest.raises(sj.SojournError, match="no distribution yet|number where a distribution"):
         outputs("clocks.start(0, state.held)\nstate.held = state.fast", debug)
 
 
-NUMBER_FOR_LAW, LAW_FOR_NUMBER = "a number where a law belongs", "uses a law as a number"
+NUMBER_FOR_LAW, LAW_FOR_NUMBER = (
+    "a number where a distribution is needed",
+    "uses a distribution as a number",
+)
 MIX_UPS = {
     "clocks.start(0, 1)": NUMBER_FOR_LAW,
     "clocks.start(0, 2.5)": NUMBER_FOR_LAW,
@@ -185,11 +188,11 @@ MISTAKES = {
     "state.count = state.fast": LAW_FOR_NUMBER,
     "state.slots[:] *= 0.5": "fraction",
     "state.x = ~(state.x > 0)": "Write not",
-    "clocks.start(0, LAW)": r"'LAW' is a law from outside. Put it in laws=",
+    "clocks.start(0, LAW)": r"'LAW' is a distribution defined outside the model. Put it in laws=",
     "clocks.start(0, sj.Exponential(rate=state.x))": "cannot be made while.*set_rate",
     "state.x = state.fast.sample()": r"clocks\.draw\(law\)",
     "state.x = TABLE['a']": "'TABLE' is a dict.*constants",
-    "state.line.append(clocks.now)": "length is fixed",
+    "state.line.append(clocks.now)": "array of fixed length",
     "state.slots[state.x] = 1": r"is a float. Write int\(x\)",
     "state.x = state.sizes[state.ten / 10]": r"is a float. Write int\(x\)",
     "clocks.stop(state.x)": r"is a float. Write int\(x\)",
@@ -221,5 +224,7 @@ def test_uncompiled_code_tells_laws_from_numbers_too(body):
 
 @pytest.mark.compiles
 def test_a_mistake_in_a_helper_is_shown_there():
-    with pytest.raises(sj.SojournError, match=r"(?s)number where a law.*line 7: clocks.start"):
+    with pytest.raises(
+        sj.SojournError, match=r"(?s)number where a distribution.*line 7: clocks.start"
+    ):
         outputs("arm(clocks, state.fast)\narm(clocks, 1)", False)

@@ -126,7 +126,7 @@ interventions = [{ when = "X < 10", repeat = true, values = { X = "top", k = "2 
     [
         (
             sj.ChangeLaw(time=1, transition="X ->", law="exponential(rate=1)"),
-            "no ChangeLaw.*Assign",
+            "not ChangeLaw.*Assign",
         ),
         (sj.Assign(values={"X": 1}), "needs a time"),
         (sj.Assign(time=1, values={"x": 1}), "Did you mean 'X'"),

@@ -123,7 +123,7 @@ def test_own_waits_add_up_exactly():
     [
         ((AFTER, RATE, 1), "laplace", 'Only method "next-reaction" can run start_after'),
         ((AFTER, RATE, 1), "general", 'Only method "next-reaction" can run start_after'),
-        ((AGED, BURSTY, 1), "laplace", "start_aged cannot run the law of clock 0"),
+        ((AGED, BURSTY, 1), "laplace", "start_aged cannot use the distribution of clock 0"),
         ((AGED, BURSTY.correlated(0.5), 1), "auto", "start_aged cannot"),
         ((AGED, sj.Minimum(GAMMA, sj.Fixed(delay=2)), 1), "auto", "start_aged cannot"),
         ((AFTER, RATE, -1), "auto", "given the wait -1"),

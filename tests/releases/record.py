@@ -4,7 +4,6 @@ It writes a folder, named after the version, that is never edited afterwards.
 """
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -13,9 +12,12 @@ import networkx as nx
 import sojourn as sj
 from examples.voter import voter_model
 from sojourn.io.model_files.reader import ModelFile
+from tests.pages import PAGES, code_in
 from tests.releases.surface import documented
+from tests.support import ROOT
 
 HERE = Path(__file__).parent
+USER_PAGES = [page for page in PAGES if page.stem not in ("architecture", "CONTRIBUTING")]
 # No law here is random, so every release must give this file the same events.
 MODEL_FILE = """format = 1
 
@@ -65,12 +67,6 @@ def contents(result):
     else:
         found = result.to_dict()
     return json.loads(json.dumps(found, default=str), parse_constant=str)
-
-
-def code_in(page):
-    """By language. Empty if there is nothing to run."""
-    found = {x: re.findall(rf"(?ms)^```{x}\n(.*?)^```", page) for x in ("python", "sh", "toml")}
-    return found if found["python"] or found["sh"] else {}
 
 
 def model_file_events(folder):
@@ -125,9 +121,8 @@ def record(folder):
     stored = {path.name: contents(sj.load(path)) for path in sorted(folder.iterdir())}
     (folder / "model.toml").write_text(MODEL_FILE, encoding="utf-8")
     (folder / "links.csv").write_text(LINKS, encoding="utf-8")
-    root = Path(sj.__file__).parents[2]
-    examples, manual = root / "examples", [root / "README.md", *sorted(root.glob("docs/*.md"))]
-    pages = {page.name: page.read_text(encoding="utf-8") for page in manual}
+    pages = {str(page.relative_to(ROOT)): page.read_text(encoding="utf-8") for page in USER_PAGES}
+    examples = ROOT / "examples"
     shutil.copytree(examples, folder / "examples", ignore=shutil.ignore_patterns("*.py", "__*"))
     for name, values in (
         ("surface", documented(pages.values())),

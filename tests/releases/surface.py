@@ -1,5 +1,6 @@
 """What a program, a shell script or a model file can rely on, as plain data."""
 
+import ast
 import inspect
 import re
 
@@ -28,14 +29,26 @@ def surface():
 
 
 def documented(pages):
-    """The part of the surface that these texts show."""
+    """The part of the surface that these texts and the pages of the public names show."""
     code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", "\n".join(pages)))
-    words, found = set(re.findall(r"\w+", code)), {}
+    words, found = {*re.findall(r"\w+", code), *sj.__all__, *_members_with_docstrings()}, {}
     for name, parts in surface().items():
         if name.startswith(("$", "model file")) or name.split()[0].split(".")[-1] in words:
             # Nobody calls the class of a result.
             found[name] = parts
     return found
+
+
+def _members_with_docstrings():
+    classes = filter(inspect.isclass, (getattr(sj, name) for name in sj.__all__))
+    for item in {*classes, sj.Fit.__base__} - {sj.Law}:
+        yield from re.findall(r"(?m)^ +(\w+): ", item.__doc__)
+        body = ast.parse(inspect.getsource(item)).body[0].body
+        for node, following in zip(body, [*body[1:], None], strict=True):
+            if isinstance(node, ast.FunctionDef) and ast.get_docstring(node):
+                yield node.name
+            elif isinstance(node, ast.AnnAssign) and isinstance(following, ast.Expr):
+                yield node.target.id
 
 
 def breaks(recorded, present):

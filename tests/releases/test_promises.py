@@ -9,9 +9,9 @@ import pytest
 
 import sojourn as sj
 from sojourn.io.model_files.reader import ModelFile
-from tests.releases.record import HERE, code_in, contents, model_file_events
-from tests.releases.surface import breaks, surface
-from tests.support import ROOT, run_page
+from tests.pages import PAGES, code_in, run_page
+from tests.releases.record import HERE, USER_PAGES, contents, model_file_events
+from tests.releases.surface import breaks, documented, surface
 
 RELEASES = sorted(path.parent for path in HERE.glob("*/stored.json"))
 LATEST = RELEASES[-1]
@@ -36,9 +36,14 @@ def test_every_documented_name_argument_flag_and_key_is_still_there():
     assert unannounced(recorded(LATEST, "surface"), surface()) == []
 
 
+def test_the_next_release_would_promise_no_less():
+    promised = documented(page.read_text() for page in USER_PAGES)
+    assert set(recorded(LATEST, "surface")) - set(promised) == set()
+
+
 def _pages_that_have_changed():
     """Today's are run by test_docs."""
-    today = [code_in(page.read_text()) for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))]
+    today = [code_in(page.read_text()) for page in PAGES]
     return [name for name, code in recorded(LATEST, "manual").items() if code not in today]
 
 

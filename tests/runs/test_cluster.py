@@ -160,7 +160,7 @@ def test_ctrl_c_before_the_models_arrive_leaves_nothing(client, monkeypatch):
 
 
 def test_a_failed_registration_or_a_refused_store_leaves_nothing(client, monkeypatch, write):
-    with pytest.raises(sj.SojournError, match="is no store"):
+    with pytest.raises(sj.SojournError, match="is not a store"):
         endless(client, rng=1, store=write("my notes").parent)
     assert not leftovers(client)
 

@@ -175,7 +175,7 @@ def test_what_was_not_recorded_says_how_to_get_it():
         (lambda: run.incidence, "with times"),
         (lambda: run.final_by_group, "has no groups"),
         (lambda: sj.ensemble(chain(), 2, report="groups"), "it has no groups"),
-        (lambda: sj.ensemble(sj.Renewal(RATE), 2, until=1, report="offspring"), "no epidemic"),
+        (lambda: sj.ensemble(sj.Renewal(RATE), 2, until=1, report="offspring"), "not an epidemic"),
     ]:
         with pytest.raises(sj.SojournError, match=way_out):
             ask()

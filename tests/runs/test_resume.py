@@ -125,7 +125,7 @@ def test_bad_requests(beta, options, message):
 
 def test_a_run_of_the_first_release_loads_and_says_why_it_cannot_go_on():
     run = sj.load(ROOT / "tests/releases/0.1.0/epidemic.nc")
-    with pytest.raises(sj.SojournError, match="from sojourn 0.1.0.*results are whole"):
+    with pytest.raises(sj.SojournError, match="from sojourn 0.1.0.*results are still valid"):
         sj.simulate(on_links(), 100, resume=run)
 
 
@@ -194,7 +194,7 @@ def test_a_run_number_needs_its_seed_and_cannot_change():
         sj.simulate(on_links(), run=3)
     with pytest.raises(sj.SojournError, match="run must be a whole number"):
         sj.simulate(on_links(), rng=1, run=-1)
-    with pytest.raises(sj.SojournError, match="cannot go on as run 0"):
+    with pytest.raises(sj.SojournError, match="cannot be resumed as run 0"):
         sj.simulate(on_links(), resume=sj.simulate(on_links(), 1, rng=1, run=3), run=0)
 
 

@@ -59,7 +59,7 @@ def test_recording_changes_no_run(method):
         ("powerlaw(alpha=2)", {"until": None}, "no stopping condition"),
         ("powerlaw(alpha=2)", {"until": math.nan}, "finite"),
         ("powerlaw(alpha=2)", {"times": [1, 0.5]}, "must increase"),
-        ("powerlaw(alpha=2)", {"times": [9]}, "past until"),
+        ("powerlaw(alpha=2)", {"times": [9]}, "later than until"),
         ("powerlaw(alpha=2)", {"rng": -1}, "seed"),
         ("powerlaw(alpha=2)", {"method": "laplase"}, "Did you mean 'laplace'"),
         ("powerlaw(alpha=2)", {"method": "direct"}, "not exponential"),

@@ -192,30 +192,30 @@ def in_equilibrium(applies):
 
 HAWKES_REFUSALS = {
     "cannot be paced or correlated": has_a_kernel_with_a_memory,
-    "at least 0|inhibition": inhibits,
+    "at least 0|Inhibition": inhibits,
     "Give a horizon": lacks_a_horizon,
     "ratio of 1 or more": in_equilibrium(lambda model: branching_ratio(model) >= 1),
     "infinite mean": in_equilibrium(has_an_infinite_mean),
     "a baseline that is a curve": in_equilibrium(has_a_curve),
-    "does not go with marks": in_equilibrium(lambda model: model.marks),
+    "cannot be combined with marks": in_equilibrium(lambda model: model.marks),
 }
 # A pattern in each message, and the models that get it. The manual states each.
 REFUSALS = {
     "Every node that is not named begins in": (Epidemic, names_the_first_state),
     "is less than one of the": (Epidemic, has_a_fraction_of_no_node),
-    "probabilities that sum to more than 1": (Epidemic, overfills_an_activation),
+    "sum to more than 1": (Epidemic, overfills_an_activation),
     "one of them paced": (Reactions, has_paced_waits_of_one_age),
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
-    "A contact list says itself when links are active": (Epidemic, is_stationary_on_contacts),
-    "[Nn]ode activation|With activity": (Epidemic, activates_a_study),
+    "A contact list already says when links are active": (Epidemic, is_stationary_on_contacts),
+    "[Ww]ith activity": (Epidemic, activates_a_study),
     "would be lost": (Epidemic, activates_unlike_links),
-    "a correlated law, which cannot": (Epidemic, restarts_a_correlated_law),
+    "a correlated distribution, which cannot": (Epidemic, restarts_a_correlated_law),
     "Say which states count as cases": (Epidemic, has_unclear_cases),
-    "cannot have the firing": (Epidemic, does_not_renew_a_poisson_process),
-    "A Population multiplies a hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
+    "so firing cannot be": (Epidemic, does_not_renew_a_poisson_process),
+    "A Population multiplies the hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
     "both a Profile and": (Epidemic, mixes_a_profile_with_another_law),
     "constant rate during contact": (Epidemic, has_a_law_that_no_contact_list_takes),
-    "has a threshold, and nobody": (Epidemic, has_a_threshold_without_links),
+    "has a threshold, but people": (Epidemic, has_a_threshold_without_links),
     "Tracing neighbours needs a network": (Epidemic, traces_neighbours_without_links),
     "degree.* needs a network": (Epidemic, ranks_by_degree_without_links),
     "that is drawn in each run": (Epidemic, draws_factors_for_stationary_links),
@@ -244,5 +244,5 @@ def expected(case):
     is_unfit = case.plan.method not in samplers_for(case.model)
     patterns = of_the_model(case.model) + ["next-reaction"] * is_unfit
     if "offspring" in case.plan.report and begins_infected(case.model):
-        patterns.append("its first state is infected")
+        patterns.append("the first of its states is an infected one")
     return patterns

@@ -17,9 +17,13 @@ def calibrate(
     file: options.File,
     data: Annotated[Path, Argument(help="A table of the observations.")],
     ess: Annotated[int, Option(help="The effective sample size to reach.")] = 400,
-    draws: Annotated[int | None, Option(help="Stop after so many in each chain instead.")] = None,
+    draws: Annotated[
+        int | None, Option(help="Stop after this many draws in each chain, instead of at --ess.")
+    ] = None,
     chains: Annotated[int, Option(help="The number of chains.")] = 4,
-    particles: Annotated[int | None, Option(help="Of each filter. By default, tuned.")] = None,
+    particles: Annotated[
+        int | None, Option(help="The number of particles in the filter. By default it is tuned.")
+    ] = None,
     changes: options.Set = None,
     seed: options.Seed = None,
     method: options.FileMethod = None,
@@ -29,7 +33,7 @@ def calibrate(
     forecast: Annotated[
         str | None, Option(metavar="UNTIL", help="Forecast up to this time or date.")
     ] = None,
-    runs: Annotated[int, Option(help="The number of futures in the forecast.")] = 500,
+    runs: Annotated[int, Option(help="The number of simulations in the forecast.")] = 500,
     forecast_output: Annotated[
         Path | None, Option(help=f"Write the forecast to this {_TABLES}.")
     ] = None,
@@ -60,12 +64,14 @@ def calibrate(
     paths = zip((output, forecast_output, plot, plot_posterior), kinds, strict=True)
     written = [check_destination(path, suffixes).resolve() for path, suffixes in paths if path]
     if len(set(written)) < len(written):
-        raise SojournError("Two results would go to one file. Give each its own name.")
+        raise SojournError("Two outputs have the same file name. Give each its own.")
     if forecast_output and forecast is None:
-        raise SojournError("--forecast-output needs --forecast, with the time to go on to.")
+        raise SojournError("--forecast-output needs --forecast, with the time to forecast to.")
     described, fixed = ModelFile(file), options.parameters_set_by(changes)
     if described.run.stop_when is not None:
-        raise SojournError("calibrate takes no stop_when, as the data end each run. Remove it.")
+        raise SojournError(
+            "calibrate does not take stop_when, because each run ends with the data. Remove it."
+        )
     described.set_molecules_per_unit(molecules_per_unit)
     priors = priors_in(described, fixed)
     seen = data_in(described, data, priors, fixed)

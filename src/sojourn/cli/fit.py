@@ -20,20 +20,28 @@ def fit(
     ] = None,
     entity: Annotated[
         list[str] | None,
-        Option(help="The column that says whose event it is. Give two for a contact's ends."),
+        Option(
+            help="The column that says whose event it is. Give two for the two people in a contact."
+        ),
     ] = None,
     no_entity: Annotated[
         bool, Option("--no-entity", help="Take all rows as one sequence of events.")
     ] = False,
     only: Annotated[
-        str | None, Option(metavar="LABEL", help="Fit this entity, and not all of them pooled.")
+        str | None,
+        Option(metavar="LABEL", help="Fit only this entity, instead of pooling them all."),
     ] = None,
     window: Annotated[
         tuple[str, str] | None,
-        Option(metavar="START END", help="When the log was observed, to count the cut gaps."),
+        Option(
+            metavar="START END", help="The start and end of observation, to correct for censoring."
+        ),
     ] = None,
     start: Annotated[
-        str, Option(help="As the window opens: equilibrium, ordinary or unknown.")
+        str,
+        Option(
+            help="How the processes stood when observation began: equilibrium, ordinary or unknown."
+        ),
     ] = "equilibrium",
     merge_within: Annotated[
         float | None, Option(help="Join the rows of one contact that are at most this far apart.")
@@ -43,40 +51,61 @@ def fit(
         Option(help="The step that the times were rounded to. For dates: in seconds, or --unit."),
     ] = None,
     period: Annotated[
-        float | None, Option(help="Also fit a rhythm that repeats this often, as 86400 for a day.")
+        float | None,
+        Option(help="Also fit a rhythm with this period, such as 86400 for a day in seconds."),
     ] = None,
     hawkes: Annotated[
-        bool, Option("--hawkes", help="Also fit self-exciting processes, to the same events.")
+        bool, Option("--hawkes", help="Also fit Hawkes processes to the same events.")
     ] = False,
     marks: Annotated[
         str | None, Option(help="With --hawkes: a column of magnitudes, to fit ETAS too.")
     ] = None,
     begins: Annotated[
         list[str] | None,
-        Option("--from", help="For delays: the column of the start. Give two for its window."),
+        Option("--from", help="For delays: the column of start times. Give two for an interval."),
     ] = None,
-    ends: Annotated[list[str] | None, Option("--to", help="Likewise, of the end.")] = None,
+    ends: Annotated[
+        list[str] | None,
+        Option("--to", help="For delays: the column of end times. Give two for an interval."),
+    ] = None,
     cutoff: Annotated[
         str | None,
-        Option(help="For delays: the time, or its column, after which no end is listed."),
+        Option(
+            help=(
+                "For delays: when the data were extracted (right truncation), or a column of such "
+                "times."
+            )
+        ),
     ] = None,
     growth_rate: Annotated[
-        float | None, Option(help="For delays: how fast starts grew within their windows.")
+        float | None,
+        Option(
+            help=(
+                "For delays: the epidemic's growth rate, which weights the start within its "
+                "interval."
+            )
+        ),
     ] = None,
     unit: Annotated[
-        str | None, Option(help="The unit of time: hours, days and so on. For dates, seconds.")
+        str | None,
+        Option(help="The unit of time: hours, days and so on. Dates default to seconds."),
     ] = None,
     origin: Annotated[str | None, Option(help="The date or the number of time 0.")] = None,
     count: Annotated[
-        str | None, Option(help="The column that says how many events or cases a row is.")
+        str | None, Option(help="The column with the number of events or cases in each row.")
     ] = None,
-    no_count: Annotated[bool, Option("--no-count", help="Take each row as one.")] = False,
+    no_count: Annotated[
+        bool, Option("--no-count", help="Count each row as one event or case.")
+    ] = False,
     weeks: Annotated[str | None, Option(help="How weeks are numbered: iso or mmwr.")] = None,
     family: Annotated[
         list[str] | None, Option(help="Fit only this family. May be repeated.")
     ] = None,
     components: Annotated[
-        int | None, Option(help="The size of the mixture. By default the criterion chooses.")
+        int | None,
+        Option(
+            help="The number of exponentials in the mixture. By default --criterion chooses it."
+        ),
     ] = None,
     criterion: Annotated[str, Option(help="bic or aic.")] = "bic",
     plot: options.Plot = None,
@@ -86,11 +115,13 @@ def fit(
     ] = None,
     time_format: Annotated[str | None, Option(help='The dates\' format, as in "%d.%m.%Y".')] = None,
     timezone: Annotated[
-        str | None, Option(help="The zone of dates that name none.  [default: UTC]")
+        str | None, Option(help="The time zone of dates that have none.  [default: UTC]")
     ] = None,
     layout: Annotated[
         str | None,
-        Option(help="What the file holds: times, gaps, or rows or columns of entities."),
+        Option(
+            help="What the file holds: times, gaps, or one entity in each of its rows or columns."
+        ),
     ] = None,
     skip_missing: options.SkipMissing = False,
     header: options.Header = None,
@@ -101,10 +132,10 @@ def fit(
     labels: options.Labels = None,
     sheet: options.Sheet = None,
 ) -> None:
-    """Fit waiting-time laws to a log of events, or to delays.
+    """Fit waiting-time distributions to a log of events, or to delays.
 
-    Prints what the gaps are like, a table of the fits, and the best law in the form that the
-    other commands take. Examples:
+    Prints a summary of the inter-event times, a table of fits, and the best one in the form that
+    the other commands take. Examples:
 
     \b
       sojourn fit messages.csv --time sent --entity sender --plot fit.png
@@ -147,8 +178,8 @@ def fit(
         if hawkes:
             if log.resolution:
                 raise SojournError(
-                    f"--hawkes compares exact times, and these are rounded to {log.resolution:g}. "
-                    "Use fit_hawkes in Python, or --resolution 0 if they are exact."
+                    f"--hawkes needs exact times, and these are rounded to {log.resolution:g}. Use "
+                    "fit_hawkes in Python, or give --resolution 0 if they are exact."
                 )
             if len(log.entities) > 1:
                 raise SojournError(

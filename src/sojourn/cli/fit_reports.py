@@ -34,7 +34,7 @@ def of_log(log: "sj.EventLog", description: "sj.Description", fits: "sj.Comparis
     lines += [f"q           {why_not or f'{q:.2f}, from the memory coefficient'}"]
     figures = {name: value for name, value in vars(description).items() if name != "survival"}
     figures |= {"law": str(fits.best.law), "q": q, "q_note": why_not, "fits": _rows(fits)}
-    return Report([*lines, f"\nBest law    {fits.best.law}"], _sizes(log) | figures, [fits.plot])
+    return Report([*lines, f"\nBest fit    {fits.best.law}"], _sizes(log) | figures, [fits.plot])
 
 
 def of_delays(delays: "sj.Delays", fits: "sj.Comparison") -> Report:
@@ -49,7 +49,7 @@ def of_delays(delays: "sj.Delays", fits: "sj.Comparison") -> Report:
     figures: dict[str, Any] = {"read": _read(delays), "n_delays": len(delays), "law": str(best.law)}
     for name, row in summary.items():
         figures[name] = dict(zip(("value", "low", "high"), row, strict=True))
-    lines.append(f"\nBest law    {best.law}")
+    lines.append(f"\nBest fit    {best.law}")
     return Report(lines, figures | {"fits": _rows(fits)}, [fits.plot])
 
 
@@ -60,7 +60,7 @@ def of_rhythm(log: "sj.EventLog", rhythm: "sj.Rhythm") -> Report:
     figures |= {"law": str(rhythm.law), "curve": str(rhythm.curve)}
     figures |= {"parameters": rhythm.fit.parameters, "errors": rhythm.fit.errors}
     figures |= {"models": rhythm.table.to_dict("records")}
-    lines.append(f"\nBest law    {rhythm.law}")
+    lines.append(f"\nBest fit    {rhythm.law}")
     return Report(lines, _sizes(log) | figures, [rhythm.plot, rhythm.fit.plot])
 
 
@@ -93,7 +93,7 @@ def _sizes(log: "sj.EventLog") -> dict[str, Any]:
 
 def _parameters(found: "sj.Fit | sj.HawkesFit") -> list[str]:
     spreads = (
-        "(not settled by the data)" if math.isnan(error) else f"± {error:.2g}"
+        "(not identifiable from the data)" if math.isnan(error) else f"± {error:.2g}"
         for error in found.errors.values()
     )
     pairs = zip(found.parameters.items(), spreads, strict=True)
@@ -113,11 +113,15 @@ def _correlation(
     if entities > 1:
         return math.nan, "not fitted, since differences between entities also look like memory"
     if not best.law.completely_monotone or math.isnan(description.memory):
-        return math.nan, "not fitted, since the best law has no rate to keep, or gaps are too few"
+        return (
+            math.nan,
+            "not fitted, since the best distribution is not a mixture of exponentials, or there "
+            "are too few gaps",
+        )
     try:
         return sj.fit_q(best.law, description.memory, description.n_gaps), None
     except SojournError as error:
-        return math.nan, str(error).replace(repr(best.law), "the best law")
+        return math.nan, str(error).replace(repr(best.law), "the best fit")
 
 
 def _finite(value: Any) -> Any:

@@ -12,11 +12,16 @@ from sojourn.files import TABLE_SUFFIXES, check_destination
 
 
 def generate(
-    law: Annotated[str, Argument(help='The law of the gaps, such as "powerlaw(alpha=1.5)".')],
+    law: Annotated[
+        str,
+        Argument(
+            help='The distribution of the times between events, such as "powerlaw(alpha=1.5)".'
+        ),
+    ],
     output: Annotated[Path, Argument(help="The .csv or .parquet file to write.")],
     entities: Annotated[int, Option(help="The number of independent processes.")] = 1,
     until: Annotated[float | None, Option(help="The time at which the log ends.")] = None,
-    events: Annotated[int | None, Option(help="The most events to write.")] = None,
+    events: Annotated[int | None, Option(help="The maximum number of events to write.")] = None,
     q: options.Q = 0.0,
     start: options.Start = "equilibrium",
     seed: options.Seed = None,

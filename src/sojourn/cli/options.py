@@ -9,10 +9,12 @@ from typer import Argument, Option
 
 from sojourn.errors import SojournError
 
-Seed = Annotated[int | None, Option(help="Seed. By default a fresh one, which is printed.")]
+Seed = Annotated[
+    int | None, Option(help="The random seed. By default a new one, which is printed.")
+]
 _METHODS = "auto, laplace, direct, next-reaction, general, or the approximate nmga."
 Method = Annotated[str, Option(help=_METHODS)]
-Workers = Annotated[int | None, Option(help="Threads. By default one for each core.")]
+Workers = Annotated[int | None, Option(help="The number of threads. By default one for each core.")]
 Plot = Annotated[Path | None, Option(help="Write a plot to this .png, .pdf or .svg file.")]
 
 Header = Annotated[
@@ -22,15 +24,24 @@ Delimiter = Annotated[str | None, Option(help='The file\'s delimiter: a characte
 Decimal = Annotated[str | None, Option(help='The file\'s decimal mark: "." or ",".')]
 Comments = Annotated[str | None, Option(help="Characters that always begin a comment line.")]
 Labels = Annotated[
-    str | None, Option(help='"exact" takes labels as they are written: NA too, and Ann beside ANN.')
+    str | None, Option(help='"exact" takes labels as written, even NA, or Ann beside ANN.')
 ]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read from a workbook.")]
 SkipMissing = Annotated[
-    bool, Option("--skip-missing", help="Leave out, and count, rows with a missing time or label.")
+    bool,
+    Option("--skip-missing", help="Skip rows with a missing time or label, and report how many."),
 ]
 
-Q = Annotated[float, Option(help="The chance that a process keeps its rate after an event.")]
+Q = Annotated[
+    float,
+    Option(
+        help=(
+            "The probability that a process keeps its rate after an event, which correlates its "
+            "gaps."
+        )
+    ),
+]
 Start = Annotated[str, Option(help="equilibrium or ordinary.")]
 Set = Annotated[
     list[str] | None,
@@ -69,10 +80,14 @@ def client_at(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise SojournError("--scheduler needs an extra. Run pip install 'sojourn[dask]'.") from None
+        raise SojournError(
+            "--scheduler needs Dask. In sojourn's folder, run pip install '.[dask]'."
+        ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise SojournError(f"No Dask scheduler answers at {address} ({error}). Check it.") from None
+        raise SojournError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address."
+        ) from None
     with client:
         yield client

@@ -27,7 +27,9 @@ class _FileCommand:
     until: Annotated[float | None, Option(help="The time at which a run ends.")] = None
     points: Annotated[
         int | None,
-        Option(min=2, help="Record the counts at this many even times, from 0 to the end."),
+        Option(
+            min=2, help="Record the counts at this many evenly spaced times, from 0 to the end."
+        ),
     ] = None
     changes: options.Set = None
     seed: options.Seed = None
@@ -43,8 +45,10 @@ class _FileCommand:
         str | None,
         Option(
             "--show",
-            help="The state or figure to print and plot. Of an epidemic, it also plots incidence, "
-            "reproduction_number or offspring.",
+            help=(
+                "The state or outcome to print and plot. For an epidemic it can also be incidence, "
+                "reproduction_number or offspring."
+            ),
         ),
     ] = None
     workers: options.Workers = None
@@ -54,7 +58,10 @@ class _FileCommand:
     scheduler: options.Scheduler = None
     molecules_per_unit: options.Molecules = None
     stop_when: Annotated[
-        str | None, Option(metavar="FORMULA", help='End a run once this holds, such as "I >= 100".')
+        str | None,
+        Option(
+            metavar="FORMULA", help='End a run once this condition is true, such as "I >= 100".'
+        ),
     ] = None
     report: Annotated[
         list[str] | None,
@@ -109,9 +116,7 @@ class _FileCommand:
 
     def _n_runs(self) -> Any:
         if self.described.run.runs is None:
-            raise SojournError(
-                "Say how many runs to make, or at most, with --runs or runs in [run]."
-            )
+            raise SojournError("Give the number of runs, with --runs or with runs in [run].")
         return self.described.run.runs
 
     def _check_shown(self, model: Any) -> None:
@@ -132,7 +137,7 @@ class _FileCommand:
         if show not in _PLOTS or show in blueprint_of(model).states:
             return None
         if self.plot is None:
-            raise SojournError(f"--show {show} is a plot. Give --plot with a file's name.")
+            raise SojournError(f"--show {show} is a plot. Give --plot with a file name.")
         if show != "offspring" and not settings["times"]:
             if not settings["until"]:
                 raise SojournError(
@@ -154,7 +159,7 @@ class _FileCommand:
 class RunCommand(_FileCommand):
     """Run the model in a file, once or many times.
 
-    The options overrule the file's [run] table. Example:
+    The options override the file's [run] table. Example:
 
     \b
       sojourn run examples/seir.toml --runs 1000 --plot seir.png --output seir.nc
@@ -162,11 +167,20 @@ class RunCommand(_FileCommand):
 
     resume: Annotated[
         Path | None,
-        Option(help="Go on from the run in this .nc file. With --runs, branch from it."),
+        Option(
+            help=(
+                "Continue the run in this .nc file. With --runs, continue it in that many "
+                "different ways."
+            )
+        ),
     ] = None
     replay: Annotated[
         int | None,
-        Option(min=0, metavar="K", help="Make only run K of the ensemble with this seed, from 0."),
+        Option(
+            min=0,
+            metavar="K",
+            help="Repeat only run K (counted from 0) of the ensemble with this seed.",
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -200,7 +214,8 @@ class RunCommand(_FileCommand):
         if replays or (described.run.runs in (None, 1) and not needs_ensemble):
             if plot and not (of_states or drawn_from):
                 raise SojournError(
-                    f"One run has one {self.show}, which makes no plot. Give --runs."
+                    f"A single run has only one {self.show}, so there is nothing to plot. Give "
+                    "--runs."
                 )
             keep = drawn_from == "offspring" or (
                 bool(self.output or plot) and not settings["times"]
@@ -215,7 +230,7 @@ class RunCommand(_FileCommand):
             bands = settings["times"] and of_states
             if plot and not (many["keep_runs"] or bands or drawn_from):
                 raise SojournError(
-                    "A summary is plotted as counts in time. Give --until and a state."
+                    "A summary is plotted as counts against time. Give --until and a state."
                 )
             with options.client_at(self.scheduler) as client:
                 result = sj.ensemble(model, self._n_runs(), client=client, **settings, **many)
@@ -231,7 +246,7 @@ class RunCommand(_FileCommand):
             if self.output and (so_far := getattr(interrupt, "run", None)):
                 # Not under the whole run's name, which may be an older file that is worth more.
                 sj.save(so_far, path := self.output.with_suffix(".interrupted.nc"))
-                print(f"Stopped at t = {so_far.time:g}. To go on, add --resume {path}")
+                print(f"Stopped at t = {so_far.time:g}. To continue, add --resume {path}")
             raise
         return run
 
@@ -247,7 +262,8 @@ class SweepCommand(_FileCommand):
     """
 
     same_seeds: Annotated[
-        bool, Option("--same-seeds", help="Give run k the same seed at every point.")
+        bool,
+        Option("--same-seeds", help="Use the same seeds at every point (common random numbers)."),
     ] = False
 
     def __post_init__(self) -> None:
@@ -288,5 +304,5 @@ def _even_times(end: Any, points: int) -> list[float]:
     from sojourn import checks
 
     if end is None:
-        raise SojournError("--points needs an end. Give --until.")
+        raise SojournError("--points needs an end time. Give --until.")
     return list(np.linspace(0, checks.real("until", end, above=0), points))

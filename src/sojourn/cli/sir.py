@@ -22,7 +22,8 @@ def sir(
         Path | None, Argument(help="An edge list, an adjacency matrix or list, or a graph file.")
     ] = None,
     well_mixed: Annotated[
-        int | None, Option(metavar="N", help="Instead of a file, N nodes that all meet.")
+        int | None,
+        Option(metavar="N", help="Instead of a file, a well-mixed population of N nodes."),
     ] = None,
     regular: Annotated[
         int | None,
@@ -30,28 +31,33 @@ def sir(
     ] = None,
     degree: Annotated[int | None, Option(help="The degree of that graph.  [default: 5]")] = None,
     activity: Annotated[
-        str, Option(metavar="LAW", help="The law of the gaps between a node's activations.")
+        str, Option(metavar="LAW", help="The distribution of the times between a node's contacts.")
     ] = "powerlaw(alpha=1.5)",
     q: options.Q = 0.0,
     start: options.Start = "equilibrium",
     recovery: Annotated[
-        str | None, Option(metavar="LAW", help="The law of the time to recovery.")
+        str | None, Option(metavar="LAW", help="The distribution of the time to recovery.")
     ] = None,
     lambda_eff: Annotated[
         float | None,
-        Option(help="Instead of --recovery: exponential, with a mean of this many mean gaps."),
+        Option(
+            help=(
+                "Instead of --recovery: an exponential infectious period, this many times the mean "
+                "time between contacts."
+            )
+        ),
     ] = None,
     infected: Annotated[
         list[str] | None,
-        Option(metavar="LABEL", help="A first case. Repeat the option for more."),
+        Option(metavar="LABEL", help="The label of an initial case. May be repeated."),
     ] = None,
     cases: Annotated[
         int | None,
-        Option(help="Instead of --infected, this many random first cases.  [default: 1]"),
+        Option(help="Instead of --infected, this many random initial cases.  [default: 1]"),
     ] = None,
     runs: Annotated[int, Option(help="The number of outbreaks.")] = 1000,
     major: Annotated[
-        float, Option(help="The share of nodes from which an outbreak counts as major.")
+        float, Option(help="The fraction of nodes that an outbreak must reach to count as major.")
     ] = 0.1,
     seed: options.Seed = None,
     method: options.Method = "auto",
@@ -78,8 +84,8 @@ def sir(
 ) -> None:
     """Estimate the size of an SIR outbreak with bursty contacts.
 
-    Each node activates a random link at the events of its activity process, and infection
-    crosses the link in either direction. Example:
+    Each node contacts a random neighbour at the events of its activity process, and infection
+    can pass in either direction. Example:
 
     \b
       sojourn sir --regular 2000 --activity "powerlaw(alpha=1.5)" --lambda-eff 1.2
@@ -136,13 +142,15 @@ def sir(
     study.run(workers, None, None, None, lambda _: plan)
     arrays = {name: values for name, (_, values) in study.variables().items()}
     if (arrays["stop_reason"] == "stalled").any():
-        raise SojournError("Some outbreaks stalled before their end. Use less extreme laws.")
+        raise SojournError(
+            "Some outbreaks stalled before their end. Use less extreme distributions."
+        )
 
     print(f"Network         {population.summary}")
     print(f"Activity        {gaps}, {start} start")
     print(f"Recovery        {illness}")
     cases_shown = printable(", ".join(infected)) if infected else f"{first_cases} at random"
-    print(f"First cases     {cases_shown}")
+    print(f"Initial cases   {cases_shown}")
     _print_estimates(arrays, study.attributes, population.n_nodes, major)
     if table is not None:
         _write_table(study.dataset(), table)
@@ -163,7 +171,9 @@ def _recovery_at(lambda_eff: float | None, activity: "sj.Law") -> "sj.Law":
     from sojourn import checks
 
     if activity.pace:
-        raise SojournError("Paced gaps have no single mean for --lambda-eff. Use --recovery.")
+        raise SojournError(
+            "A paced distribution has no single mean for --lambda-eff. Use --recovery."
+        )
     activity.require_equilibrium("--lambda-eff has no meaning", "Use --recovery or")
     mean = checks.real("--lambda-eff", lambda_eff, above=0) * activity.mean()
     return sj.Exponential(rate=1 / mean)
@@ -182,7 +192,9 @@ def _print_estimates(
     mean = mean_estimate(sizes)
     print(f"Final size      {_shown(mean)}, or {mean.value * n_nodes:,.1f} nodes")
     chance = chance_estimate(int(large.sum()), len(sizes))
-    print(f"Major outbreak  {_shown(chance)}: the chance of reaching {100 * major:g}% of nodes")
+    print(
+        f"Major outbreak  {_shown(chance)}: the probability of reaching {100 * major:g}% of nodes"
+    )
     if large.any():
         print(f"Size if major   {_shown(mean_estimate(sizes[large]))}")
 
@@ -223,5 +235,5 @@ def _draw(
     )  # fmt: skip
     infected = again["counts"].sel(state="I").T / n_nodes
     courses.plot(again["time"], infected, color="C0", alpha=0.45, linewidth=1)
-    courses.set(xlabel="time", ylabel="share of nodes infected", xlim=(0, end), ylim=(0, None))
+    courses.set(xlabel="time", ylabel="fraction of nodes infected", xlim=(0, end), ylim=(0, None))
     courses.set_title(f"The first {first.sizes['run']}")

@@ -98,7 +98,7 @@ class AreaTable(Struct):
     def __init__(self, curve: Function, pieces: Pieces) -> None:
         span, areas = pieces.span, pieces.areas
         if not np.isfinite(areas.sum()):
-            raise SojournError("This curve's integral is past the largest float. Scale it down.")
+            raise SojournError("This curve's integral overflows a float. Scale the curve down.")
         knots, period, zero = span.knots, span.period, span.place(0.0)
         exact = areas.astype(np.longdouble)
         levels = np.r_[-exact[:zero][::-1].cumsum()[::-1], 0, exact[zero:].cumsum()].astype(float)

@@ -28,11 +28,11 @@ _LONGEST_REPR = 200
 
 
 class Curve(Function, Timed, ABC):
-    """A function of calendar time that is never negative.
+    """A function of time that is never negative, such as a seasonal factor.
 
-    Make one with `Curve.sine`, `Curve.steps`, `Curve.linear` or `read_curve`. Curves add to and
-    multiply with each other and with numbers. They are immutable, and `str(curve)` is their text
-    form, which `parse_curve` reads. That has their numbers, and not their dates.
+    Make one with `Curve.sine`, `Curve.steps`, `Curve.linear` or `read_curve`, and evaluate it as
+    `curve(t)`. Curves can be added to and multiplied by each other and by numbers, but not
+    subtracted. `str(curve)` is the text form, which is accepted wherever a curve is.
     """
 
     # So that a NumPy number leaves the arithmetic to us.
@@ -48,7 +48,7 @@ class Curve(Function, Timed, ABC):
 
     @property
     def calendar(self) -> Calendar | None:
-        """The unit and the dates of its times, if it was read with any."""
+        """The unit and the origin of its times, if it was read with them."""
         return next((part for part in timed_parts(self) if part), None)
 
     @staticmethod
@@ -58,19 +58,19 @@ class Curve(Function, Timed, ABC):
 
     @staticmethod
     def steps(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
-        """Each value holds from its time until the next.
+        """A piecewise constant curve. Each value holds from its time until the next time.
 
-        With a `period` the table repeats, in both directions. Without one, the first value holds
-        before it and the last for ever after.
+        The times must increase. With a `period`, the curve repeats in both directions. Without one,
+        the first value also holds before the first time, and the last holds forever.
         """
         return StepsCurve(times, values, period)
 
     @staticmethod
     def linear(times: ArrayLike, values: ArrayLike, period: float | None = None) -> "Curve":
-        """Straight lines between the points.
+        """A piecewise linear curve through the points.
 
-        With a `period` the last point is joined to the next period's first. Without one, the
-        first value holds before the table and the last for ever after.
+        With a `period`, the last point is joined to the first of the next period. Without one, the
+        first value also holds before the first time, and the last holds forever.
         """
         return LinearCurve(times, values, period)
 
@@ -89,7 +89,7 @@ class Curve(Function, Timed, ABC):
     def plot(
         self, start: float | None = None, end: float | None = None, *, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the curve, by default over its tables and two periods, and return the axes."""
+        """Draw the curve, by default over all its points and two periods, and return the axes."""
         from sojourn.plots.curves import plot_curve
 
         return plot_curve(self, self.calendar or Calendar(), start, end, ax)
@@ -119,8 +119,8 @@ class Curve(Function, Timed, ABC):
 
     def __pow__(self, other: object) -> "Curve":
         raise SojournError(
-            "A curve can only be added to, multiplied, or divided by a number. For anything else, "
-            "work out the values and make a table of them."
+            "A curve can only be added, multiplied, or divided by a number. For anything else, "
+            "compute the values and pass them to Curve.linear or Curve.steps."
         )
 
     __rtruediv__ = __pow__
@@ -230,8 +230,8 @@ class _Combination(Curve):
         vars(self)["_parts"] = tuple(itertools.chain(*inner))
         if _count_terms(self) > MOST_TERMS:
             raise SojournError(
-                f"Multiplied out, this curve has more than {MOST_TERMS:,} terms. Add up the "
-                "values of tables first, and make one table of them."
+                f"When multiplied out, this curve has more than {MOST_TERMS:,} terms. Add the "
+                "tables' values yourself, and make one curve from the result."
             )
 
     def _arguments(self) -> tuple[Any, ...]:
@@ -294,6 +294,6 @@ def _operand(given: object) -> Curve:
     if isinstance(given, numbers.Real):
         return ConstantCurve(given)
     raise SojournError(
-        f"A curve combines with curves and numbers, not with {type(given).__name__}. "
-        "To run a law at a curve's pace, write law.paced(curve)."
+        f"A curve can be combined with curves and numbers, but not with {type(given).__name__}. To "
+        "make a distribution follow a curve, write law.paced(curve)."
     )

@@ -177,7 +177,7 @@ def pace_of(curve: Function) -> Pace:
 def areas(curve: Function, starts: Floats, ends: Floats) -> Floats:
     starts, ends = np.broadcast_arrays(np.asarray(starts, float), np.asarray(ends, float))
     if not (np.isfinite(starts).all() and np.isfinite(ends).all()):
-        raise SojournError("A curve is integrated between finite times. Give those.")
+        raise SojournError("A curve can only be integrated between finite times.")
     out = np.empty(starts.shape)
     call(fill_areas, pace_of(curve), starts.flatten(), ends.flatten(), out.reshape(-1), out.size)
     return out

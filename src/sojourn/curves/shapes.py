@@ -149,8 +149,8 @@ def _increasing(given: object) -> Floats:
     first = next(iter(given), None) if np.iterable(given) else None
     if isinstance(first, datetime.date | np.datetime64 | str):
         raise SojournError(
-            "A curve's times are numbers, not dates or text. Put them in a table for "
-            "read_curve, which takes the origin and the unit of time."
+            "A curve's times must be numbers. For dates, use read_curve, which takes an origin and "
+            "a unit of time."
         )
     times = checks.reals("times", given)
     if (late := np.flatnonzero(np.diff(times) <= 0)).size:

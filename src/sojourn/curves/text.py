@@ -20,7 +20,7 @@ SHAPES: dict[str, Callable[..., Curve]] = {
 
 
 def parse_curve(text: str) -> Curve:
-    """The curve that `text` describes: the reverse of `str(curve)`. It is never evaluated."""
+    """Read a curve from its text form, such as "2 * sine(period=24, amplitude=0.8)"."""
     return curve_of(text_forms.parse(text, "curve", _EXAMPLE))
 
 
@@ -34,7 +34,7 @@ def as_curve(name: str, given: object) -> Curve:
         return sum_of([given])
     raise SojournError(
         f"{name} must be a Curve, not {type(given).__name__}. Make one with Curve.sine, "
-        "Curve.steps or Curve.linear; a function can be sampled into the last."
+        "Curve.steps or Curve.linear. For a function f, use Curve.linear(times, f(times))."
     )
 
 

@@ -146,9 +146,9 @@ def waves_of(curve: Function) -> list[Wave]:
         span = span_of(tables)
         if span is None:
             raise SojournError(
-                f"{curve!r} multiplies tables that do not repeat together within {MOST_KNOTS:,} "
-                "steps, so it cannot be integrated exactly. Round their periods to a common "
-                "multiple, or make one table of the product over the time that you need."
+                f"{curve!r} multiplies periodic tables that have no common period within "
+                f"{MOST_KNOTS:,} steps, so it cannot be integrated exactly. Round the periods so "
+                "that they have one, or tabulate the product over the times that you need."
             )
         polynomials = _polynomials(tables, span)
         waves += [Wave(span, polynomials, *part) for part in spectrum.items() if part[1]]

@@ -1,4 +1,4 @@
-"""The verbs between models and samplers. docs/custom-models.md states their contract."""
+"""The verbs between models and samplers. docs/reference/custom-models.md states their contract."""
 
 import numpy as np
 

@@ -222,8 +222,8 @@ def is_invertible(law: Law) -> bool:
 def require_invertible(law: Law, purpose: str) -> None:
     if not is_invertible(law):
         raise SojournError(
-            f"{law!r} has no plain hazard, which {purpose} needs. "
-            "Use a law without correlation, and without a Minimum of fixed times."
+            f"{law!r} has no hazard function of age alone, which {purpose} needs. Use a "
+            "distribution that is not correlated, and is not a Minimum with fixed times."
         )
 
 

@@ -191,8 +191,8 @@ class LawTable(Struct):
         pool, first = self.pools[index], index * self.capacity
         if pool.block == 0:
             raise SojournError(
-                "A clock was started in equilibrium with a law that has none, such as one whose "
-                "mean is infinite. Use clocks.start() or another law."
+                "A clock was started in equilibrium with a distribution that has no equilibrium, "
+                "such as one with an infinite mean. Use clocks.start() or another distribution."
             )
         fill_from(self.variates[index], rng, self.values, first, first + pool.block)
         pool.left, pool.block = pool.block, min(2 * pool.block, self.capacity)

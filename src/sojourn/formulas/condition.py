@@ -40,7 +40,7 @@ def place_of(name: str, states: Sequence[str], groups: Sequence[str]) -> int:
     if state not in states:
         way_out = suggestion(state, states)
         if state in ("t", "time"):
-            way_out = "A condition reads only counts. For a time, give until or time."
+            way_out = "A condition can only use counts. To act at a time, give until or time."
         raise SojournError(f"there is no state {state!r} among the counts. {way_out}")
     if not groups:
         raise SojournError(f"the model has no groups. Write {state}, or give it groups.")

@@ -79,7 +79,8 @@ class _Parser:
             found = f"has {token[0].strip()[:20]!r} at character {place}"
             way_out = _WAYS_OUT.get(token[0].strip(), "")
         return SojournError(
-            f"The formula {self._text[:80]!r} {found}, where {wanted} belongs.{way_out}"
+            f"Cannot read the formula {self._text[:80]!r}. It {found}, where {wanted} was "
+            f"expected.{way_out}"
         )
 
     def _comparison(self) -> Formula:
@@ -128,13 +129,13 @@ class _Parser:
         if name not in _FUNCTIONS:
             known = [*self._of_names, *_FUNCTIONS]
             raise SojournError(
-                f"There is no function {name!r}. {suggestion(name, known)} "
-                "A parameter that is a curve takes no brackets."
+                f"There is no function {name!r}. {suggestion(name, known)} If it is a parameter "
+                "that holds a curve, write it without brackets."
             )
         operands = self._up_to_bracket(",")
         if len(operands) not in _FUNCTIONS[name]:
             raise SojournError(
-                f"{name} is given {len(operands)} values. Give it {_FUNCTIONS[name][0]}."
+                f"{name} was given {len(operands)} arguments. Give it {_FUNCTIONS[name][0]}."
             )
         return (name, *operands)
 

@@ -17,19 +17,20 @@ _LONGEST = 100_000
 
 
 def fit_q(law: Law | str, memory: float, n_gaps: int | None = None) -> float:
-    """The q at which `law.correlated(q)` has this memory coefficient.
+    """Find the q at which `law.correlated(q)` has the given memory coefficient M.
 
-    For endless sequences M = q (1 - 1 / CV²) / 2. Under a heavy tail, a finite sequence gives
-    another value. Given its length `n_gaps`, q is found by seeded simulation: an approximation,
-    good to about 0.02 in M. A law of infinite variance needs it.
+    For an infinite sequence M = q (1 - 1 / CV²) / 2, so M lies between 0 and 1/2. With a heavy
+    tail, M depends on the length of the sequence. Give that as `n_gaps` (at most 100,000), and q is
+    found by simulation, which is an approximation, good to about 0.02 in M. A distribution with
+    infinite variance needs `n_gaps`.
     """
     law = as_law("law", law).correlated(0)
-    law.require_rates("it has no rate to keep", "Fit a mixture or a power law.")
+    law.require_rates("its gaps cannot be correlated", "Fit a mixture or a power law.")
     memory = checks.real("memory", memory, at_least=-1, at_most=1)
     if memory < 0:
         raise SojournError(
-            f"A memory coefficient of {memory:.3g} is out of reach, since keeping a rate "
-            "correlates gaps only positively. Use q = 0."
+            f"A memory coefficient of {memory:.3g} is out of reach, since law.correlated only "
+            "gives positive correlations. Use q = 0."
         )
     if n_gaps is None:
         if law.moment_limit <= 2:
@@ -67,5 +68,5 @@ def _require_within_reach(memory: float, most: float, law: Law) -> None:
     if memory and memory >= most:
         raise SojournError(
             f"A memory coefficient of {memory:.3g} is out of reach: with {law!r} it stays below "
-            f"{max(most, 0):.3g} at any q. Use a more variable law, or accept a q near 1."
+            f"{max(most, 0):.3g} at any q. Use a more variable distribution, or accept a q near 1."
         )

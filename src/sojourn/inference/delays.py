@@ -8,12 +8,12 @@ from sojourn.inference.likelihood.windows import Rows
 
 
 class Delays:
-    """What `read_delays` returns, for `fit` and `compare_fits`."""
+    """The result of `read_delays`, to pass to `fit` or `compare_fits`."""
 
     growth_rate: float
-    """Within its window, a start has a density proportional to exp(growth_rate t)."""
+    """Within its interval, a start has a density proportional to exp(growth_rate t)."""
     calendar: Calendar
-    """It has the unit of the delays."""
+    """Holds the unit of the delays."""
 
     def __init__(
         self,

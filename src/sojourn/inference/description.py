@@ -27,19 +27,29 @@ _MOST_COMPONENTS = 25
 
 @dataclass(frozen=True)
 class Description:
-    """What `describe` returns. The first five figures are of the whole gaps, uncorrected."""
+    """The result of `describe`. Only `survival` and `mixture_fits` allow for censoring."""
 
     n_gaps: int
+    """The number of complete inter-event times."""
     mean: float
+    """Their mean."""
     cv: float
+    """Their coefficient of variation, sd / mean. It is 1 for a Poisson process."""
     burstiness: float
+    """(CV - 1) / (CV + 1)."""
     memory: float
-    """NaN if there are too few consecutive gaps, or they do not vary."""
+    """The `memory_coefficient`. NaN if there are too few consecutive gaps, or they do not vary."""
     mixture_fits: bool | None
-    """Whether a mixture of exponentials can describe the data. None if they are too few."""
+    """Whether a mixture of exponentials can describe the data. None if they are too few.
+
+    It is False if the CV is significantly below 1, at the 0.1% level. It is also False if the best
+    mixture misses the survival curve by over 0.05, and either that is significant or a peaked gamma
+    distribution fits clearly better.
+    """
     reason: str
+    """The reason for `mixture_fits`, with the size of any miss."""
     survival: "pd.Series[float]" = field(repr=False, compare=False)
-    """Ψ just after each gap, by Kaplan and Meier's method: corrected for a known window."""
+    """The Kaplan-Meier estimate of the survival function, just after each gap."""
     unit: str | None = None
 
     def __str__(self) -> str:
@@ -60,7 +70,7 @@ def describe(
     start: str = "equilibrium",
     resolution: float | None = None,
 ) -> Description:
-    """Summarise an array of gaps or an `EventLog`. The options are those of `fit`."""
+    """Summarise the inter-event times in an `EventLog` or an array. See `fit` for the options."""
     import pandas as pd
 
     data = observe_gaps(gaps, censored, start, resolution)
@@ -94,13 +104,15 @@ def _verdict(data: Sample, cv: float) -> Verdict:
         return Verdict(False, f"{regular}: their CV is {cv:.2f}, and a mixture's is at least 1")
     mixture = likeliest_mixtures(data, _MOST_COMPONENTS)[-1]
     distance, where = data.distance(mixture.law)
-    miss = f"the likeliest one misses the survival curve by {distance:.3f}"
+    miss = f"the best one misses the survival curve by {distance:.3f}"
     # Censoring thins the gaps at risk, which makes the curve noisier.
     by_chance = distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole))
     if by_chance and not _peaked_law_is_likelier(data, data.coarse(mixture.law)):
-        return Verdict(True, f"{miss}, which chance explains")
+        return Verdict(True, f"{miss}, which is within sampling error")
     if distance < _CLOSE:
-        return Verdict(True, f"approximately, since {miss} at {where:.4g}: not by chance")
+        return Verdict(
+            True, f"approximately: {miss} at {where:.4g}, which is more than sampling error"
+        )
     cause = coarse or "; a peak or a dead time can cause that"
     return Verdict(False, f"{miss} at {where:.4g}{cause}")
 

@@ -42,10 +42,7 @@ def were_watched_together(
 
 
 class EventLog:
-    """Events in order of entity and then of time. Make one with `read_events`.
-
-    Times are held as distances from an origin, so that gaps keep their digits.
-    """
+    """The times of events, for one or more entities. Make one with `read_events`."""
 
     calendar: Calendar
     """The unit of the times, and the date of time 0."""
@@ -79,15 +76,12 @@ class EventLog:
 
     @property
     def n_events(self) -> int:
+        """The number of events."""
         return len(self._offsets)
 
     @property
     def window(self) -> tuple[float, float] | None:
-        """The start and the end of the observation, if they are known.
-
-        For several entities that were observed together, they are by default the first and the
-        last event of any.
-        """
+        """The start and the end of observation, if they are known."""
         return (seen := self._observed) and (self._origin + seen.start, self._origin + seen.end)
 
     @property
@@ -111,20 +105,22 @@ class EventLog:
         return self._origin + np.sort(self._offsets[self._rows_of(entity)])
 
     def marks(self, entity: Hashable | None = None) -> Floats:
-        """What the events carry, in the order of `times`."""
+        """The events' marks, in the order of `times`."""
         rows = self._rows_of(entity)
         return self._marks_in_order()[rows][np.argsort(self._offsets[rows], kind="stable")]
 
     def _marks_in_order(self) -> Floats:
         if self._marks is None:
-            raise SojournError("The log has no marks. Name their column to read_events, as marks.")
+            raise SojournError(
+                "The log has no marks. Give read_events the name of their column, as marks=."
+            )
         return self._marks
 
     def gaps(self, entity: Hashable | None = None) -> Floats:
-        """The gaps between one entity's events, or those of each entity one after another.
+        """The inter-event times of one entity, or of each entity in turn.
 
-        No gap spans two entities. The array knows nothing of the window: to count the censored
-        gaps at its edges, give `fit` or `describe` the log itself.
+        No gap spans two entities. The array has lost the observation window, so give `fit` or
+        `describe` the log itself, and they will correct for censoring.
         """
         if entity is not None:
             return np.diff(self._offsets[self._rows_of(entity)])
@@ -140,9 +136,9 @@ class EventLog:
         return self._part(rows, owners, names, self._window, self._span if len(names) > 1 else None)
 
     def within(self, start: Any, end: Any) -> "EventLog":
-        """The events from `start` to `end`, taken as the window in which they were observed.
+        """The events from `start` to `end`, which become the observation window.
 
-        Give times as the log has them, or as ISO dates if it has dates. A last day is included.
+        Give numbers, or ISO dates if the log has dates. The last day is included.
         """
         first, last, is_open = self._bounds(start, end)
         # A date in seconds is rounded, and an event at the very edge must stay inside.
@@ -175,8 +171,9 @@ class EventLog:
         is_short = period <= 400 and np.ptp(self._offsets) > 1000 * period
         if is_unchosen and is_short and not is_duration(given):
             raise SojournError(
-                f"The log's dates are in {self.calendar.unit}, and a period of {period:g} of those "
-                'is unlikely. Read it with the unit that you mean, as in unit="hours".'
+                f"The log's dates are counted in {self.calendar.unit}, so a period of {period:g} "
+                "is probably a mistake. Read the log with the unit that you mean, such as "
+                'unit="hours".'
             )
         return period
 

@@ -137,7 +137,9 @@ def _search(name: str, family: _Family, data: Sample, near: Floats | None = None
     if data.is_thinned and cost(point) < math.inf:
         point = _polish(last_cost, point, _hessian(cost, point))
     if last_cost(point) == math.inf:
-        raise SojournError(f"No {name} law can give these {data.noun}s. Choose another family.")
+        raise SojournError(
+            f"No {name} distribution can give these {data.noun}s. Choose another family."
+        )
     with np.errstate(invalid="ignore"):
         information = _hessian(last_cost, point) * np.outer(~runs_away, ~runs_away)
     uncertainty = Uncertainty(information).allow_for_groups(data, member, point)

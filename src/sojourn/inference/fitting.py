@@ -32,16 +32,22 @@ _POOR_FIT = 0.1
 
 
 class Fit(LikelihoodFit):
-    """What `fit` returns."""
+    """The result of `fit`."""
 
     family: str
+    """The name of the family."""
     law: Law
-    """The likeliest law, ready for any model."""
+    """The fitted distribution, ready for any model."""
     distance: float
-    """The largest difference between the law's survival function and the data's."""
+    """The Kolmogorov-Smirnov distance to the data, corrected for censoring. It is not a test.
+
+    Rounded gaps are compared as recorded. Delays are spread over their intervals according to the
+    fit, so wide intervals make any distribution look close.
+    """
     n_gaps: int
+    """The number of complete waiting times."""
     unit: str | None
-    """That of the law's times, if the data have one."""
+    """The unit of time, if the data have one."""
 
     def __init__(self, family: str, estimate: LawEstimate, data: Sample) -> None:
         self.family, self.law, self.data, self._estimate = family, estimate.law, data, estimate
@@ -57,7 +63,7 @@ class Fit(LikelihoodFit):
         return f"<Fit: {self.law!r}{unit}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}>"
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """As `intervals`, for the law's mean. It ends at infinity if the mean may be infinite."""
+        """A confidence interval for the mean. It ends at infinity if the mean may be infinite."""
         level = checks.real("level", level, above=0, below=1)
         # Near an infinite mean, all hangs on the exponent of the tail.
         is_heavy = self.law.moment_limit < 1.01
@@ -68,22 +74,22 @@ class Fit(LikelihoodFit):
         )
 
     def quantile_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
-        """As `intervals`, for `law.ppf(q)`."""
+        """A confidence interval for the quantile `law.ppf(q)`."""
         q = checks.real("q", q, above=0, below=1)
         level = checks.real("level", level, above=0, below=1)
         at = self.law.ppf(q)
         return self._estimate.interval(lambda law: law.ppf(q), level, lambda law: law.cdf(at))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data's survival function and the law's."""
+        """Draw the survival functions of the data and of the fit."""
         return Comparison([self], {}).plot(ax)
 
 
 class Comparison(Sequence[Fit]):
-    """What `compare_fits` returns: the fits, best first."""
+    """The result of `compare_fits`: a sequence of `Fit`, best first."""
 
     omitted: dict[str, str]
-    """The families that cannot be fitted to these data, each with the reason."""
+    """The families that could not be fitted, with reasons, as "pareto" with many tied minima."""
 
     def __init__(self, fits: Sequence[Fit], omitted: dict[str, str]) -> None:
         self._fits, self.omitted = list(fits), omitted
@@ -99,17 +105,21 @@ class Comparison(Sequence[Fit]):
         formats: Any = {"distance": "{:.4f}".format}
         table = shown.to_string(index_names=False, float_format="{:.2f}".format, formatters=formats)
         unsettled = {f.family: " and ".join(f._unsettled) for f in self if f._unsettled}
-        notes = {family: f"The data do not settle {names}." for family, names in unsettled.items()}
+        notes = {
+            family: f"Not identifiable from the data: {names}."
+            for family, names in unsettled.items()
+        }
         table += f"\nTimes are in {self.best.unit}." * bool(self.best.unit)
         return table + "".join(f"\n{name}: {why}" for name, why in (notes | self.omitted).items())
 
     @property
     def best(self) -> Fit:
+        """The first of the fits."""
         return self._fits[0]
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row a family."""
+        """A DataFrame with a row for each family."""
         import pandas as pd
 
         rows = [(f._n_free, f.loglik, f.aic, f.bic, f.distance, str(f.law)) for f in self]
@@ -117,7 +127,7 @@ class Comparison(Sequence[Fit]):
         return pd.DataFrame(rows, pd.Index([f.family for f in self], name="family"), columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data's survival function and those of the best laws."""
+        """Draw the survival functions of the data and of the best fits."""
         from sojourn.plots.fits import plot_fits
 
         laws = []
@@ -138,17 +148,23 @@ def fit(
     start: str = "equilibrium",
     resolution: float | None = None,
 ) -> Fit:
-    """The likeliest law of a family, for an array of gaps, an `EventLog` or `Delays`.
+    """Fit a distribution of waiting times by maximum likelihood, and return a `Fit`.
 
-    A "mixture" of exponentials has `components` parts, or else the number from 1 to 10 that
-    `criterion`, "bic" or "aic", prefers.
-
-    `censored` holds waits that are known only to be longer than the values given. For a log with
-    a window, the gaps that its edges cut are counted, and `start` says how the processes stood
-    when it opened: in "equilibrium", just after an event ("ordinary"), or "unknown".
-
-    `resolution` is the step to which the times at both ends of each gap were rounded; by default,
-    that of the log, or of a coarse grid that the gaps lie on.
+    Args:
+        gaps: An array of waiting times, an `EventLog` or `Delays`.
+        family: "exponential", "gamma", "weibull", "lognormal", "powerlaw", "powerlaw-cutoff",
+            "pareto", "mittagleffler", "halfcauchy", "uniform", "uniformrates", "powerrates", or a
+            "mixture" of exponentials.
+        components: The size of a mixture. By default, the best from 1 to 10 by `criterion`.
+        criterion: "bic" or "aic".
+        censored: Right-censored waiting times, which are known only to be longer than these values.
+            It is not a flag for each row, as in lifelines or R. With flags, pass `waits[~flag]` as
+            `gaps` and `censored=waits[flag]`.
+        start: For a log, how the processes stood when observation began. With "equilibrium" they
+            had long been running, and with "ordinary" each had just had an event. "unknown" ignores
+            the time to the first event, which is always safe but a little less precise.
+        resolution: The step that the times at both ends of each gap were rounded to, or 0 if they
+            are exact. By default, that of the log, or of a coarse grid that the gaps lie on.
     """
     if checks.one_of("family", family, FAMILIES) != "mixture" and components is not None:
         raise SojournError(f"Only a mixture has components. Leave them out for {family}.")
@@ -168,7 +184,10 @@ def compare_fits(
     start: str = "equilibrium",
     resolution: float | None = None,
 ) -> Comparison:
-    """Fit several families as `fit` does, and rank them. By default, all of them."""
+    """Fit several families as `fit` does, by default all of them, and rank them by `criterion`.
+
+    It warns if even the best has a `distance` above 0.1.
+    """
     data, fits, omitted = observe(gaps, censored, start, resolution), [], {}
     for family in [families] if isinstance(families, str) else dict.fromkeys(families or FAMILIES):
         checks.one_of("family", family, FAMILIES)
@@ -185,7 +204,10 @@ def compare_fits(
     fits.sort(key=lambda found: (round(getattr(found, criterion), 3), found.family == "mixture"))
     if fits[0].distance > max(_POOR_FIT, 2 / math.sqrt(len(data.whole))):
         coarse = " The timestamps are coarse: give their resolution." * data.is_coarse
-        warn(f"Even the best law misses the survival curve by {fits[0].distance:.2f}.{coarse}")
+        warn(
+            "Even the best distribution misses the survival curve by "
+            f"{fits[0].distance:.2f}.{coarse}"
+        )
     warn_if_unsettled(fits[0])
     return Comparison(fits, omitted)
 
@@ -203,7 +225,10 @@ def fit_of(data: Sample, family: str, components: int | None, criterion: str) ->
         wanted = checks.whole("components", components, at_least=1, at_most=_COMPONENT_LIMIT)
         best = likeliest_mixtures(data, wanted)[-1]
         if (size := len(best.point) // 2) < wanted:
-            warn(f"No mixture of {wanted} is likelier than that of {counted(size, 'component')}.")
+            warn(
+                f"A mixture of {wanted} components fits no better than "
+                f"{counted(size, 'component')}."
+            )
     return Fit(family, estimate_of(best.point, data), data)
 
 
@@ -218,7 +243,7 @@ def refit(found: Fit, data: Sample) -> Fit:
 def warn_if_unsettled(found: Fit) -> None:
     if unsettled := " and ".join(found._unsettled):
         warn(
-            f"The likelihood of {found.family} is flat in {unsettled}, or rises towards a "
-            f"limit. So {found.law!r} is only where the search ended. Choose a simpler family, or "
-            "give data that tell more."
+            f"The likelihood of {found.family} is flat in {unsettled}, or keeps rising towards a "
+            f"limit, so {found.law!r} is only where the search stopped. Choose a simpler family, "
+            "or give more informative data."
         )

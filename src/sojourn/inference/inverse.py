@@ -23,20 +23,26 @@ _SMALLEST = 1e-12
 
 @dataclass(frozen=True)
 class Approximation:
-    """What `mixture_from_survival` returns."""
+    """The result of `mixture_from_survival`."""
 
     law: ExponentialMixture
+    """The `ExponentialMixture`."""
     error: float
-    """The largest relative error of its survival function, at 200 times a decade."""
+    """The largest relative error of its survival function, checked at 200 times per decade."""
 
 
 def mixture_from_survival(
     survival: Law | Callable[[Any], Any], between: tuple[float, float], *, tolerance: float = 1e-3
 ) -> Approximation:
-    """A small mixture of exponentials that follows a survival function `between` two times.
+    """Approximate a survival function by a small mixture of exponentials.
 
-    It is an approximation, within a relative `tolerance` on that range and unchecked outside it.
-    `survival` is a function of time, or anything with an `sf` method.
+    This is a numerical inverse Laplace transform, by non-negative least squares on a grid of rates.
+    It raises an error if no mixture is close enough.
+
+    Args:
+        survival: A function of time, or anything with an `sf` method.
+        between: The range of times to match, such as (0.01, 1e4). Nothing is checked outside it.
+        tolerance: The largest relative error to allow.
     """
     function = getattr(survival, "sf", survival)
     if not callable(function) or np.shape(between) != (2,):
@@ -71,8 +77,8 @@ def _checked_values(function: Callable[[Any], Any], times: Floats) -> Floats:
     valid = (values >= 0) & (values <= 1 + 1e-12) & (np.diff(values, prepend=np.inf) <= 1e-12)
     if not valid.all():
         raise SojournError(
-            f"That is no survival function: at t = {times[~valid][0]:g} it rises, or is not "
-            "between 0 and 1. Give the chance that a wait is longer than t."
+            f"That is not a survival function: at t = {times[~valid][0]:g} it rises, or is not "
+            "between 0 and 1. Give the probability that the waiting time is longer than t."
         )
     if values[-1] < _SMALLEST:
         raise SojournError(

@@ -15,7 +15,7 @@ def coefficient_of_variation(gaps: Floats) -> float:
 
 
 def burstiness(gaps: Data) -> float:
-    """(sd - mean) / (sd + mean): -1 for regular events, 0 for Poisson ones, and up to 1."""
+    """The burstiness (sd - mean) / (sd + mean): -1 if regular, 0 if Poisson, and up to 1."""
     values = gaps.gaps() if isinstance(gaps, EventLog) else as_gaps(gaps)
     if len(values) < 2 or not values.any():
         raise SojournError("Burstiness needs at least 2 gaps, not all 0. Give more events.")
@@ -24,7 +24,11 @@ def burstiness(gaps: Data) -> float:
 
 
 def memory_coefficient(gaps: Data) -> float:
-    """The Pearson correlation of each gap with the next. In a log, no pair spans two entities."""
+    """The Pearson correlation of each inter-event time with the next.
+
+    In a log, no pair spans two entities. Pooling entities with different rates still makes it
+    positive.
+    """
     if math.isnan(memory := memory_or_nan(gaps)):
         raise SojournError("The memory coefficient needs at least 3 gaps that vary. Give more.")
     return memory

@@ -167,11 +167,15 @@ class LikelihoodFit:
     """What any fit by maximum likelihood has."""
 
     parameters: dict[str, float]
+    """The maximum likelihood estimates, by name."""
     errors: dict[str, float]
-    """Standard errors, good for many data. NaN where the data do not settle a parameter."""
+    """Approximate standard errors. NaN for a parameter that the data do not determine."""
     loglik: float
+    """The maximised log-likelihood."""
     aic: float
+    """Akaike's information criterion. Lower is better."""
     bic: float
+    """The Bayesian information criterion. Lower is better."""
 
     def __init__(self, found: dict[str, Parameter], loglik: float, n_free: int, size: int) -> None:
         self._parameters, self.loglik, self._n_free = found, loglik, n_free
@@ -182,7 +186,7 @@ class LikelihoodFit:
         self._unsettled = [name for name, error in self.errors.items() if math.isnan(error)]
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """A confidence interval for each parameter: an approximation for many data."""
+        """An approximate (large-sample) confidence interval for each parameter."""
         level = checks.real("level", level, above=0, below=1)
         return {name: found.interval(level) for name, found in self._parameters.items()}
 

@@ -81,15 +81,17 @@ def read_contacts(
     weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Contacts:
-    """Read a file, a DataFrame or an array with a row for each contact: t i j, or intervals.
+    """Read a temporal network from a table of contacts, or from a dynamic GEXF file.
 
-    With a `resolution`, a row is a contact from t - resolution to t, as in SocioPatterns' files.
-    It is worked out if the times lie on a regular grid. With a column `end` or `duration`, a row
-    is a contact that begins at t. A bare date is its whole day. Dates count `unit`, by default
-    seconds, from `origin`, by default 1970. Columns are given by name, or by position from 0.
-
-    A dynamic GEXF file gives a contact for each spell. `skip_missing` leaves out rows that lack a
-    time or a node, and counts them. `print(contacts)` says what was read, and how.
+    Args:
+        time, source, target: The columns, by name or by position from 0.
+        unit, origin: The unit of time, and time 0. Dates default to seconds since 1970.
+        resolution: Each row is a contact from t - resolution to t, as in the SocioPatterns files.
+            It is inferred if the times lie on a regular grid.
+        end, duration: Instead, a column that says when a contact that begins at t ends.
+        duration_unit: The unit of `duration`, if its name does not give it.
+        directed: By default contacts have no direction, unless a GEXF file declares one.
+        skip_missing: Skip rows that lack a time or a node.
     """
     if sum(given is not None for given in (resolution, end, duration)) > 1:
         raise SojournError("Give only one of resolution, end and duration.")
@@ -112,7 +114,10 @@ def read_contacts(
         raise SojournError(f"{opened.name} says how long each contact lasts. Leave resolution out.")
     useful = (sources != targets) & (stops > begins)
     if not useful.any():
-        raise SojournError(f"{opened.name} has no contact between two nodes that lasts. Check it.")
+        raise SojournError(
+            f"{opened.name} has no contact of positive length between two different nodes. Check "
+            "the file."
+        )
     if idle := len(useful) - useful.sum():
         how.append(f"dropped {counted(idle, 'contact')} with oneself or of no length")
     ends, line = (sources[useful], targets[useful]), reading(opened.name, *how)
@@ -203,7 +208,9 @@ def _columns(
     idle = table.named(_OF_STATNET) if table.named({"terminus"}) else []
     ends = find_ends(table, told["source"], told["target"], (start, *lasts, *idle))
     if not set(ends) <= set(table.others(start, *lasts)):
-        raise SojournError(f"{table.name}: one column is named for a time and a node. Change one.")
+        raise SojournError(
+            f"{table.name}: the same column is given as a time and as a node. Change one."
+        )
     return start, end, duration, ends
 
 

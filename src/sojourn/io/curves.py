@@ -34,14 +34,20 @@ def read_curve(
     weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Curve:
-    """A curve of `kind` "steps" or "linear" from a file, a DataFrame, a Series or a dict.
+    """Read a `Curve` from two columns of a file, a DataFrame or a dict, or from a Series.
 
-    Columns are given by name, or by position from 0. Dates become the number of `unit` ("seconds",
-    "minutes", "hours", "days" or "weeks") since `origin`, by default the first day's midnight. The
-    curve keeps its dates, and moves onto the axis of any dated data that it meets.
+    A curve that is read from dates keeps them, and is aligned with any other dated data in the
+    model. The first value also holds before its date, so begin with a row for the time before the
+    first change.
 
-    A step begins at its date, or with `dated="end"` ends with it. `period` is in the same unit.
-    Times that are numbers stay as they are, less any `origin`.
+    Args:
+        time, value: The columns, by name or by position from 0.
+        kind: "steps" or "linear".
+        period: Repeat the curve this often, in the same unit.
+        unit: The model's unit of time, such as "days". Dates need it.
+        origin: The model's time 0. By default, midnight at the start of the first date.
+        dated: A step begins at its date. With "end", or in a column with a name such as
+            `week_ending`, it ends with its date instead.
     """
     make = _KINDS[checks.one_of("kind of curve", kind, _KINDS)]
     wanted = None if value is None else [value]
@@ -67,8 +73,9 @@ def read_curve(
     times, ends = times[order], ends[order]
     if end == "both" and (len(times) < 3 or not np.allclose(times[1:], ends[:-1])):
         raise SojournError(
-            f"{table.name} has periods, and no value for the time between or around them. Give it "
-            "one column of dates, with a row for the time before and for each change."
+            f"{table.name} has periods with gaps before, between or after them, where the curve "
+            "has no value. Use one column of dates, with a row for the initial value and one for "
+            "each change."
         )
     checks.one_of("value of dated", dated or "start", ("start", "end"))
     if (dated or end) == "end" and kind == "steps" and len(times) > 1:

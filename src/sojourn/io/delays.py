@@ -63,16 +63,20 @@ def read_delays(
     weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Delays:
-    """Read a table with a row for each delay, as from exposure to onset, or for a `count` of them.
+    """Read interval-censored delays, such as from exposure to onset, from a line list.
 
-    `start` and `end` each name one column, or the two that bound a window. A delay whose last
-    bound is empty or infinite had not ended by the one before. Each time stands for an interval of
-    `resolution` from it on: by default a bare date for its day, and a number on a coarse grid for
-    its cell. Dates become seconds, or the `unit` "minutes", "hours", "days" or "weeks".
-
-    `cutoff` is a time, or a column of them, after which no end could be in the table. Within its
-    window a start is uniform, or has a density that grows at `growth_rate`. `skip_missing` leaves
-    out the rows with an unknown start, or no end at all.
+    Args:
+        start, end: Each is one column, or the two columns that bound an interval.
+        unit, origin: The unit of time, and time 0. Dates default to seconds since 1970.
+        cutoff: When the data were extracted, or a column of such times. Fits then correct for right
+            truncation.
+        growth_rate: The epidemic's exponential growth rate r. Within its interval, a start has a
+            density proportional to exp(r t). By default it is uniform.
+        resolution: Each time stands for an interval of this length that begins with it, and 0 means
+            exact. By default, one day for a date with no time of day, or the step of a coarse grid
+            that numbers lie on.
+        count: As in `read_events`.
+        skip_missing: Skip rows with an unknown start, or with no end.
     """
     growth = checks.real("growth_rate", growth_rate)
     given = {"start": _listed("start", start), "end": _listed("end", end)}
@@ -125,8 +129,9 @@ def _ends_by(
     if limits is None:
         for row in np.flatnonzero(np.isnan(first))[:1]:
             raise SojournError(
-                f"{table.place(row)}: the end is empty. If it had not come by some time, give "
-                "that as cutoff. If it is only unknown, set skip_missing."
+                f"{table.place(row)}: the end is empty. If it had not happened by the time the "
+                "data were extracted, give that time as cutoff. If it is only unknown, set "
+                "skip_missing."
             )
         return first, last, None, np.ones(len(table), bool)
     is_late = (first > limits) | ((first == limits) & (last > first))
@@ -253,8 +258,9 @@ def _step(table: Table, roles: list[list[int]], read: Times, resolution: Any) ->
     found = 1.0 if is_serial else step_that_matters(np.sort(delays[delays >= 0]))
     if found and not all(are_exact):
         raise SojournError(
-            f"{table.name}: the times look rounded to {found:g}, so a window's last bound could be "
-            f"a cell or an instant. Set resolution to {found:g}, or to 0 if all are exact."
+            f"{table.name}: the times look rounded to {found:g}, so an interval's upper bound "
+            f"could be an instant or a whole step. Set resolution to {found:g}, or to 0 if the "
+            "times are exact."
         )
     return found
 
@@ -262,7 +268,9 @@ def _step(table: Table, roles: list[list[int]], read: Times, resolution: Any) ->
 def _cutoff(given: Any, read: Times, step: float | None) -> tuple[Any, Any]:
     """Where it begins and ends."""
     if read.are_dates and not is_date(given):
-        raise SojournError(f'With dates, cutoff must be one too, as "2024-05-31", not {given}.')
+        raise SojournError(
+            f'The times are dates, so cutoff must be a date too, such as "2024-05-31", not {given}.'
+        )
     try:
         at = read.calendar.time_of(given, "cutoff") - read.first
         through = read.calendar.time_of(given, "cutoff", at_end=True) - read.first

@@ -39,23 +39,28 @@ def read_events(
     weeks: str | None = None,
     **options: Unpack[TableOptions],
 ) -> EventLog:
-    """Read a file, a DataFrame or an array with a row for each event, or for a `count` of them.
+    """Read an `EventLog` from a file or a table with a row for each event.
 
-    `time` and `entity` name columns, by name or by position from 0. Two entity columns are the
-    ends of a contact, which is an event for both; False takes all rows as one sequence. Dates
-    count `unit`, by default seconds, from `origin`, by default 1970. `window` is the start and the
-    end of the observation: for several entities, by default the first and the last event.
+    `print(log)` says how it was read.
 
-    `resolution` is the step that the times were rounded to: by default the day of a bare date, or
-    the coarse grid that numbers lie on. Fits take each such time for an interval.
-
-    `ties` is "keep" or "merge". By default an entity's simultaneous events are kept if they are
-    rounded, counted or have `marks`, a column of numbers such as magnitudes, and are otherwise one.
-    So are the rows of one entity or contact that follow each other by at most `merge_within`.
-
-    `layout` is "times", or "gaps" for a column of waiting times, or "rows" or "columns" for one of
-    those for each entity. `skip_missing` leaves out rows with no time or no entity, and counts
-    them. `print(log)` says what was read, and how.
+    Args:
+        time: The column of times, by name or by position from 0.
+        entity: The column that says whose event it is, such as a person or a neuron. With two
+            columns, a contact is an event for both people. False takes all rows as one sequence.
+        unit, origin: The unit of time, and time 0. Dates default to seconds since 1970.
+        window: The start and the end of observation, which fits use to correct for censoring. With
+            several entities, it defaults to the first and the last event in the log.
+        merge_within: Merge the rows of one entity or contact that are at most this far apart.
+        ties: "keep" or "merge" an entity's simultaneous events. By default they are merged, unless
+            the times are rounded, or the events have counts or marks.
+        resolution: The step that the times were rounded to, or 0 if they are exact. By default, one
+            day for dates with no time of day, or the step of a coarse grid that numbers lie on.
+        marks: A column with a number for each event, such as a magnitude.
+        count: A column with the number of events in each row, or False. By default, one that is
+            named `count` or `cases`.
+        layout: "times", "gaps" for a column of waiting times, or "rows" or "columns" for one of
+            those for each entity. By default it is inferred.
+        skip_missing: Skip rows that lack a time or an entity.
     """
     checks.one_of("ties", "keep" if ties is None else ties, ("merge", "keep"))
     checks.one_of("layout", layout or "times", LAYOUTS)

@@ -67,13 +67,17 @@ def read_network(
     skip_missing: bool = False,
     **options: Unpack[TableOptions],
 ) -> Network:
-    """Read an edge list, an adjacency matrix or list, Matrix Market, GML, GraphML, GEXF or Pajek.
+    """Read a `Network` from an edge list, an adjacency matrix or list, or a graph file.
 
-    The content tells which, or else `layout`: "edges", "matrix", "neighbours" or "lgl". A table
-    may also be a DataFrame or an array. `source`, `target` and `weight` name an edge list's
-    columns, by name or by position from 0, and `skip_missing` leaves out its rows that lack an end.
-    Directions and weights are kept where the file declares them; `directed` and `weight` (False
-    for none) overrule it. `print(network)` says what was read, and how.
+    Graph files are Matrix Market, GML, GraphML, GEXF and Pajek. A table may also be a DataFrame or
+    an array. `print(network)` says how it was read.
+
+    Args:
+        source, target, weight: The columns of an edge list, by name or by position from 0.
+            `weight=False` reads no weights.
+        directed: Overrides what the file declares.
+        layout: "edges", "matrix", "neighbours" or "lgl". By default it is inferred.
+        skip_missing: Skip rows that lack a node.
     """
     if layout is not None:
         checks.one_of("layout", layout, _LAYOUTS)

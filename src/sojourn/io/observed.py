@@ -41,12 +41,11 @@ def read_observed(
     skip_missing: bool = False,
     **options: Unpack[TableOptions],
 ) -> Observed:
-    """An `Observed` from a file, a DataFrame, a Series or a dict. An empty cell is a gap.
+    """Read an `Observed` from a file, a DataFrame, a Series or a dict.
 
-    A series is a column, a label in a long table, or a row under dates. Each is given by name, or
-    by position from 0. `of` may be a dict that picks them and says what each is of; without `of`, a
-    name is its formula. Printing the result shows how it was read. The arguments from `noise` to
-    `unit` are those of `Observed`.
+    `time` and `value` give the columns, by name or by position from 0. For several series, use a
+    dict such as `of={"cases": "incidence(I)", "beds": "H"}`. Without `of`, a column's name is its
+    formula. An empty cell is a missing value. The other arguments are those of `Observed`.
     """
     if value is None and isinstance(of, Mapping):
         value = list(of)
@@ -57,7 +56,7 @@ def read_observed(
         raise SojournError(f'{table.name} has no header. Say what it holds, as in of="I".')
     names = [_name(table, k, x, of) for k, x in zip(columns, wanted or columns, strict=True)]
     if len(set(names)) < len(names):
-        raise SojournError(f"{table.name}: two series are named alike. Give each column once.")
+        raise SojournError(f"{table.name}: two series have the same name. Give each column once.")
     are_counts = not re.search("(?i)norm|gauss", str(noise))
     values = {x: _with_gaps(table, k, are_counts) for x, k in zip(names, columns, strict=True)}
     timing = TimeOptions(None, None, day_first, time_format, timezone, weeks)
@@ -89,5 +88,5 @@ def _name(table: Table, column: int, given: Column, of: Any) -> str:
 def _with_gaps(table: Table, column: int, are_counts: bool) -> Floats:
     is_known, values = ~is_missing(table.columns[column]), np.full(len(table), np.nan)
     if len(known := table.only(is_known)):
-        values[is_known] = read_numbers(known, column, "a number or a gap", are_counts)
+        values[is_known] = read_numbers(known, column, "a number or an empty cell", are_counts)
     return values

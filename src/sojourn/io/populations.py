@@ -1,4 +1,4 @@
-"""Reading contact matrices, the sizes of groups, and tables of people. See docs/formats.md."""
+"""Reading contact matrices, the sizes of groups, and tables of people."""
 
 import re
 from collections.abc import Sequence
@@ -55,8 +55,8 @@ def read_matrix(path: Any, **options: Unpack[TableOptions]) -> Matrix:
         raise SojournError(f"{error}{way_out}") from None
     if square.rows and names and names[0] in _TURNED:
         raise SojournError(
-            f"{table.name}: {names[0]!r} says that the rows are those who are met. Transpose the "
-            "matrix, so that a row holds what one member of its group meets."
+            f"{table.name}: {names[0]!r} says that the rows are the people contacted. Transpose "
+            "the matrix, so that each row holds the contacts made by one member of its group."
         )
     return Matrix(square.values(_ENTRY), square.rows, square.columns)
 
@@ -139,8 +139,8 @@ def _from_long_table(table: Table, source: int, target: int) -> Matrix:
     rest = [k for k in rest if holds_numbers(table.columns[k])] or rest
     if len(rest) != 1:
         raise SojournError(
-            f"{table.name} lists pairs of groups, with {counted(len(rest), 'other column')}. "
-            "Give it just one, with the number met."
+            f"{table.name} lists pairs of groups, with {counted(len(rest), 'other column')}. Keep "
+            "just one, with the number of contacts."
         )
     ends = [read_texts(table, column) for column in (source, target)]
     places = {name: place for place, name in enumerate(dict.fromkeys(ends[0] + ends[1]))}

@@ -28,7 +28,7 @@ def read_report_times(table: Table, column: int, timing: TimeOptions, origin: An
         )
     if words == "year" and origin is None and times.min() > 1000:
         raise SojournError(
-            f"{table.name} has years. Give the one in which the model starts as origin."
+            f"{table.name} has years. Give the year in which the model starts as origin."
         )
     return times, read.unit, end
 

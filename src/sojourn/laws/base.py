@@ -37,9 +37,9 @@ class Verdict(NamedTuple):
 
 MIXTURE = Verdict(True, "it is a mixture of exponentials")
 RISING = Verdict(False, "its density is not decreasing")
-ATOMS = Verdict(False, "it puts weight on single times, so its density is not decreasing")
+ATOMS = Verdict(False, "it is discrete, so it has no decreasing density")
 HIGHER = Verdict(False, "a higher derivative of its survival function changes sign")
-UNKNOWN = Verdict(None, "it passes the tests that numbers allow, which prove nothing")
+UNKNOWN = Verdict(None, "it passes the numerical checks, which are not a proof")
 
 
 def too_regular(cv: float) -> Verdict:
@@ -56,11 +56,11 @@ class BaseLaw(Timed, ABC):
         vars(self).update(parameters, _parts=parts, _parameters=parameters)
 
     def sf(self, t: ArrayLike) -> Any:
-        """The survival function Ψ(t): the probability that the wait is longer than t."""
+        """The survival function Ψ(t): the probability that the waiting time is longer than t."""
         return self._evaluate(lambda t: np.exp(self.log_sf(t)), t, before=1.0, at_infinity=0.0)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The probability that the wait is at most t."""
+        """The probability that the waiting time is at most t."""
         return self._evaluate(
             lambda t: 0 - np.expm1(self.log_sf(t)), t, before=0.0, at_infinity=1.0
         )
@@ -71,17 +71,17 @@ class BaseLaw(Timed, ABC):
         return self._evaluate(lambda t: np.exp(self.log_pdf(t)), t, before=0.0, at_infinity=0.0)
 
     def hazard(self, t: ArrayLike) -> Any:
-        """ψ(t) / Ψ(t): the rate at which a wait that has lasted t ends."""
+        """The hazard function pdf(t) / sf(t): the rate of ending, for a wait that has lasted t."""
         self._require_density()
         return self._evaluate(self._hazard, t, before=0.0, at_infinity=None)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The quantile: the shortest time by which a share q of the waits have ended."""
+        """The quantile function, the inverse of `cdf`."""
         with np.errstate(divide="ignore"):
             return self._quantiles(np.log1p(-checks.shares("q", q)))
 
     def isf(self, q: ArrayLike) -> Any:
-        """The shortest time that at most a share q of the waits outlast. It suits a far tail."""
+        """The inverse of `sf`. It is more accurate than `ppf` far in the tail."""
         with np.errstate(divide="ignore"):
             return self._quantiles(np.log(checks.shares("q", q)))
 
@@ -96,20 +96,20 @@ class BaseLaw(Timed, ABC):
 
     @property
     def completely_monotone(self) -> bool | None:
-        """Whether the law is a mixture of exponentials. None if that cannot be known."""
+        """Whether this is a mixture of exponentials. None if that cannot be decided."""
         return self._verdict.holds
 
     @property
     def monotone_reason(self) -> str:
-        """Why `completely_monotone` is what it is."""
+        """The reason for `completely_monotone`, such as a coefficient of variation below 1."""
         return self._verdict.reason
 
     def sample(self, n: int, rng: RandomSource = None) -> Floats:
-        """n waiting times."""
+        """Draw n waiting times. For a correlated distribution they are consecutive ones."""
         return self.gap_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
 
     def sample_rates(self, n: int, rng: RandomSource = None) -> Floats:
-        """n rates from p(λ), the distribution whose Laplace transform is Ψ."""
+        """Draw n rates from p(λ), the distribution whose Laplace transform is `sf`."""
         self.require_rates("it has no rates to draw", "Use sample() for waiting times.")
         return self.rate_variate(0.0).sample(checks.whole("n", n), resolve_seed(rng))
 
@@ -200,7 +200,7 @@ class BaseLaw(Timed, ABC):
 
     @property
     def _finite_mean_hint(self) -> str:
-        return "a law with a finite mean"
+        return "a distribution with a finite mean"
 
     @property
     def _is_far_from_brief(self) -> bool:
@@ -229,8 +229,8 @@ class BaseLaw(Timed, ABC):
     def _require_density(self) -> None:
         if self.has_atoms:
             raise SojournError(
-                f"{self!r} puts weight on single times, so it has no density or hazard. "
-                "Use sf() or cdf()."
+                f"{self!r} takes some values with positive probability, so it has no density or "
+                "hazard. Use sf() or cdf()."
             )
 
     def require_rates(self, consequence: str, way_out: str) -> None:
@@ -248,7 +248,9 @@ class BaseLaw(Timed, ABC):
                 f"{way_out} {self._finite_mean_hint}."
             )
         if self.support.high == 0:
-            raise SojournError(f"{self!r} is always 0, so {consequence}. {way_out} a longer wait.")
+            raise SojournError(
+                f"{self!r} is always 0, so {consequence}. {way_out} a longer waiting time."
+            )
 
     def _spell(self, name: str, show: Callable[[object], str]) -> str:
         def item(value: object) -> str:
@@ -284,7 +286,9 @@ class BaseLaw(Timed, ABC):
         return hash(self._identity)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"Laws are immutable. Make a new {type(self).__name__} instead.")
+        raise AttributeError(
+            f"Distributions are immutable. Make a new {type(self).__name__} instead."
+        )
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)

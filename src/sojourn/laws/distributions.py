@@ -96,8 +96,8 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
     family: Any = getattr(source, "dist", source)
     if isinstance(family, scipy.stats.rv_discrete):
         raise SojournError(
-            "A discrete distribution has no density. List its values in Empirical (for waits) "
-            "or ExponentialMixture (for rates)."
+            "A discrete distribution has no density. List its values in Empirical (for waiting "
+            "times) or ExponentialMixture (for rates)."
         )
     if source is family and (shapes := getattr(family, "shapes", None)):
         raise SojournError(f"Give that SciPy distribution its parameters ({shapes}).")
@@ -132,8 +132,8 @@ def _checked_support(name: str, support: Any) -> Axis:
         raise SojournError(f"{name} has no valid support. Check its parameters.")
     if low < 0:
         raise SojournError(
-            f"{name} can be negative, which a wait or a rate cannot. "
-            "Truncate it at 0, as scipy.stats.truncnorm does for the normal."
+            f"{name} can be negative, but waiting times and rates cannot. Truncate it at 0, as "
+            "scipy.stats.truncnorm does for the normal."
         )
     return Axis(low, high)
 

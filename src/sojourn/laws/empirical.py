@@ -46,7 +46,7 @@ class _Listed(Law):
 
 
 class Fixed(_Listed):
-    """The wait is always `delay`."""
+    """A deterministic waiting time, which is always `delay`."""
 
     delay: float
 
@@ -62,7 +62,7 @@ class Fixed(_Listed):
 
 
 class Empirical(_Listed):
-    """The wait is one of the observed `gaps`, drawn with replacement."""
+    """A waiting time that is drawn with replacement from the observed values `gaps`."""
 
     _parts: tuple[Floats]
 

@@ -16,7 +16,7 @@ from sojourn.numerics.transform import mixture_curves
 
 
 class Exponential(Law):
-    """Ψ(t) = exp(-rate t): the wait of a Poisson process."""
+    """The waiting time of a Poisson process, with survival function exp(-rate t)."""
 
     rate: float
 
@@ -56,7 +56,10 @@ class Exponential(Law):
 
 
 class ExponentialMixture(Law):
-    """Ψ(t) = Σ weights[k] exp(-rates[k] t). The weights are scaled to sum to 1."""
+    """The hyperexponential distribution, with survival function Σ weights[k] exp(-rates[k] t).
+
+    The weights are scaled to sum to 1.
+    """
 
     weights: tuple[float, ...]
     rates: tuple[float, ...]

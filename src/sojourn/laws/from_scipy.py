@@ -17,9 +17,11 @@ from sojourn.numerics.tabulated import Tabulated
 
 
 def from_scipy(distribution: Any) -> Law:
-    """The law of a continuous SciPy distribution that is never negative.
+    """Use any continuous SciPy distribution that is never negative as a waiting time.
 
-    Its density is tabulated, with a relative error below 1e-9, tails included.
+    The density is tabulated, which is an approximation. The relative error is below 1e-9 wherever
+    the density is above about 1e-280, and beyond that the tail continues as a power law. A density
+    that does not integrate to 1, or is too rough to tabulate, is an error.
     """
     if not hasattr(distribution, "support"):
         raise SojournError(

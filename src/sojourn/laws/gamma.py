@@ -18,7 +18,11 @@ _FAR = -200.0
 
 
 class Gamma(ShapeAndScale):
-    """Density proportional to t**(shape - 1) exp(-t / scale). Or give `mean` and `sd`."""
+    """The gamma distribution, or for a whole `shape` the Erlang distribution.
+
+    Its density is proportional to t**(shape - 1) exp(-t / scale). Give `shape` and `scale` (by
+    default 1), or `mean` and `sd`.
+    """
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ from sojourn.native.jit import kernel
 
 
 class HalfCauchy(Law):
-    """ψ(t) = 2 / (π scale (1 + (t / scale)²))."""
+    """The half-Cauchy distribution, with density 2 / (π scale (1 + (t / scale)²))."""
 
     scale: float
     moment_limit = 1.0

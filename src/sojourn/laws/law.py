@@ -27,27 +27,38 @@ _OFFSETS = np.exp(np.arange(-37, 40, _STEP))
 
 
 class Law(BaseLaw):
-    """The distribution of a waiting time. Laws are immutable, and equal if their parameters are.
+    """The probability distribution of a waiting time, which sojourn calls a law.
 
-    `str(law)` is its text form, which `parse_law` reads.
+    Distributions are immutable, and equal if their parameters are. `str(law)` is the text form,
+    which `parse_law` reads and every model accepts.
     """
 
     is_wait = True
 
     def residual(self) -> "Law":
-        """The law of the wait from a random moment to the next event: density Ψ(t) / mean."""
-        self.require_equilibrium("it has no waiting-time law", "Use")
+        """The distribution of the time from a random moment to the next event.
+
+        Its density is sf(t) / mean. It is also called the forward recurrence time.
+        """
+        self.require_equilibrium("it has no residual waiting time", "Use")
         return self._residual()
 
     def correlated(self, q: float) -> "Law":
-        """The same gaps, positively correlated: after an event the rate is kept with chance q."""
+        """The same distribution, with positively correlated consecutive waiting times.
+
+        It must be a mixture of exponentials. After each event, the rate is kept with probability q,
+        and otherwise drawn anew. If the variance is finite, consecutive times have the correlation
+        q (1 - 1 / CV²) / 2, which is q / alpha for a `PowerLaw`. A model accepts it only for an
+        event that repeats, such as a contact.
+        """
         q = checks.real("q", q, at_least=0, below=1)
         return Correlated(self, q=q) if q else self
 
     def paced(self, curve: Curve | str) -> "Law":
-        """The same waits on a clock that runs at the speed `curve(t)`.
+        """The same distribution, on a clock that runs at the time-varying speed `curve(t)`.
 
-        A wait τ that begins at time s ends where the integral of the curve from s reaches τ.
+        A waiting time τ that begins at time s ends when the integral of the curve from s reaches τ.
+        For an exponential distribution, this multiplies the rate by the curve.
         """
         return Paced(self, as_curve("A pace", curve))
 
@@ -163,7 +174,9 @@ class Correlated(_Derived):
     q: float
 
     def __init__(self, law: Law, *, q: float) -> None:
-        law.require_rates("it has no rate to keep", "Use q = 0 or a completely monotone law.")
+        law.require_rates(
+            "it cannot be correlated", "Use q = 0 or a completely monotone distribution."
+        )
         super().__init__(law, q=q)
 
     def __repr__(self) -> str:
@@ -224,9 +237,10 @@ class Paced(_Derived):
 
     def _has_no_one_distribution(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(
-            f"A wait from {self!r} depends on when it begins, so it has no single distribution. "
-            "Ask the plain law: a wait from s outlasts t with chance law.sf(curve.integral(s, t)). "
-            "To draw waits, simulate a Renewal."
+            f"A waiting time from {self!r} depends on when it begins, so it has no single "
+            "distribution. One that begins at s lasts beyond t with probability "
+            "law.sf(curve.integral(s, t)), where law is not paced. To draw samples, simulate a "
+            "Renewal."
         )
 
     sf = cdf = pdf = ppf = isf = hazard = mean = var = sample = _has_no_one_distribution

@@ -17,7 +17,11 @@ from sojourn.native.jit import kernel
 
 
 class LogNormal(Law):
-    """log τ is normal with mean `mu` and standard deviation `sigma`. Or give `mean` and `sd`."""
+    """The log-normal distribution.
+
+    Give `mu` and `sigma`, the mean and standard deviation of the logarithm, or the `mean` and `sd`
+    of the waiting time itself.
+    """
 
     mu: float
     sigma: float

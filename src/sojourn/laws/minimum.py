@@ -21,18 +21,18 @@ _TINY, _HUGE = 1e-300, 1e300
 
 
 class Minimum(Law):
-    """Ψ(t) = Ψ_first(t) Ψ_second(t)."""
+    """The shorter of two independent waiting times, as in competing risks."""
 
     _parts: tuple[Law, Law]
 
     def __init__(self, first: Law, second: Law) -> None:
         for part in (first, second):
             if not isinstance(part, Law) or not part.is_wait:
-                raise SojournError(f"Minimum takes two laws, not {part!r}.")
+                raise SojournError(f"Minimum takes two distributions, not {part!r}.")
             if part.pace:
                 raise SojournError(
-                    f"Minimum cannot keep the pace of {part!r}. Pace the whole, as in "
-                    "Minimum(a, b).paced(curve), or give each law a transition of its own."
+                    f"Minimum cannot keep the pace of {part!r}. Pace the whole, as in Minimum(a, "
+                    "b).paced(curve), or give each distribution a transition of its own."
                 )
             if part.keep_probability:
                 raise SojournError(
@@ -118,8 +118,8 @@ class Minimum(Law):
             if log_mass(self, bias) - log_envelope(best) > math.log(_LEAST_ACCEPTANCE):
                 return best
         raise SojournError(
-            f"The equilibrium of {self!r} rests on waits too rare to draw exactly. "
-            'Use start="ordinary" or a lighter tail.'
+            f"The equilibrium of {self!r} depends on waiting times that are too rare to draw "
+            'exactly. Use start="ordinary" or a lighter tail.'
         )
 
 

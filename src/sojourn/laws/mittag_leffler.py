@@ -23,7 +23,10 @@ _SMALL, _LARGE = 0.5, 1e4
 
 
 class MittagLeffler(Law):
-    """Ψ(t) = E_beta(-(t / scale)**beta). ψ falls as t**-(beta + 1); beta = 1 is exponential."""
+    """The Mittag-Leffler distribution, with survival function E_beta(-(t / scale)**beta).
+
+    `beta` is above 0 and at most 1, where it is exponential. The density falls as t**-(beta + 1).
+    """
 
     beta: float
     scale: float

@@ -22,9 +22,9 @@ def omori_area(p: float, c: float | Floats, t: float | Floats) -> Floats:
 
 
 class Omori(Law):
-    """Density proportional to (t + c)**-p up to `horizon`, so that p may be 1 or less.
+    """The Omori-Utsu law of aftershocks: a density proportional to (t + c)**-p, up to `horizon`.
 
-    With no horizon it would be `PowerLaw(alpha=p - 1, kappa=1 / c)`.
+    The horizon allows p to be 1 or less. Without one, use `PowerLaw(alpha=p - 1, kappa=1 / c)`.
     """
 
     p: float

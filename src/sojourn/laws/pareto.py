@@ -14,7 +14,7 @@ from sojourn.numerics.axis import Axis
 
 
 class Pareto(Law):
-    """Ψ(t) = (minimum / t)**alpha, from t = minimum on."""
+    """The Pareto distribution, with survival function (minimum / t)**alpha from `minimum` on."""
 
     alpha: float
     minimum: float

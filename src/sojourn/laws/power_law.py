@@ -17,7 +17,11 @@ from sojourn.native.jit import kernel
 
 
 class PowerLaw(Law):
-    """Ψ(t) = exp(-cutoff t) / (1 + kappa t)**alpha. The density falls as t**-(alpha + 1)."""
+    """The Lomax (shifted Pareto) distribution, with an optional exponential cutoff.
+
+    Its survival function is exp(-cutoff t) / (1 + kappa t)**alpha, so the density falls as
+    t**-(alpha + 1). The mean is finite if alpha > 1 or there is a cutoff.
+    """
 
     alpha: float
     kappa: float

@@ -35,7 +35,10 @@ def _mean_rate(exponent: float, t: Floats) -> Floats:
 
 
 class PowerRates(Law):
-    """Rates with density (alpha + 1) λ**alpha on (0, 1). ψ falls as t**-(alpha + 2)."""
+    """A mixture of exponentials whose rates λ have the density (alpha + 1) λ**alpha on (0, 1).
+
+    `alpha` is above -1. The density of the waiting time falls as t**-(alpha + 2).
+    """
 
     alpha: float
     _finite_mean_hint = "alpha > 0"
@@ -64,7 +67,10 @@ class PowerRates(Law):
 
 
 class UniformRates(Law):
-    """Rates uniform between `low` and `high`. With low = 0, ψ falls as t**-2."""
+    """A mixture of exponentials whose rates are uniform between `low` and `high`.
+
+    Its survival function is (exp(-low t) - exp(-high t)) / ((high - low) t).
+    """
 
     low: float
     high: float

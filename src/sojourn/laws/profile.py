@@ -13,11 +13,21 @@ from sojourn.laws.wait_text import as_law
 
 
 class Profile(Law):
-    """A law of transmission: a case makes contacts as a Poisson process, whose intensity is `mean`
-    times the density of `timing`, at the age since it became infectious, while it stays so.
+    """An infectiousness profile: when a case makes contacts, and how many.
 
-    With `dispersion` k, each case's mean is scaled by a gamma draw of shape k and mean 1, so that
-    its contacts are negative binomial in number.
+    Use it as the distribution of transmission. Contacts are a Poisson process with intensity `mean
+    * timing.pdf(a)`, where a is the time since the case became infectious. They stop when it
+    recovers or is isolated. On a contact list, only those during a recorded contact count.
+
+    Args:
+        timing: The distribution of a contact's time. If it is `Fixed` or `Empirical`, simultaneous
+            contacts come in no stated order, after any recovery at that time.
+        mean: The mean number of contacts on each link, if the case stays infectious long enough. In
+            a `Population` it is multiplied by the contact matrix.
+        dispersion: The superspreading parameter k. Each case's `mean` is multiplied by a gamma
+            variate with shape k and mean 1, so its number of contacts is negative binomial. The
+            factor is drawn each time that a node becomes infectious. It is shared by all links and
+            layers with the same k, and survives a `ChangeLaw`.
     """
 
     is_wait = False
@@ -30,13 +40,13 @@ class Profile(Law):
         is_listed = isinstance(timing.unpaced, Fixed | Empirical)
         if timing.keep_probability or (timing.has_atoms and not is_listed):
             raise SojournError(
-                f"A profile cannot have the timing {timing!r}. Use a law without correlation, and "
-                "without a Minimum of fixed times."
+                f"A profile cannot have the timing {timing!r}. Use a distribution without "
+                "correlation, and without a Minimum of fixed times."
             )
         if isinstance(mean, Curve):
             raise SojournError(
-                "A profile's mean is one number. For one that varies in time, give the highest, "
-                "and give the transition the curve over that as its probability."
+                "A Profile's mean must be one number. To vary it in time, give its highest value, "
+                "and give the transition probability=curve / highest."
             )
         given = {"timing": timing, "mean": checks.real("A profile's mean", mean, at_least=0)}
         if dispersion is not None and dispersion != float("inf"):
@@ -45,13 +55,13 @@ class Profile(Law):
         vars(self).update(mean_contacts=given["mean"], dispersion=given.get("dispersion"))
 
     def paced(self, curve: Curve | str) -> Law:
-        """The same contacts, on an age that runs at this pace. To thin them, give a probability."""
+        """Run through the profile at a time-varying speed. For seasonality, use `probability`."""
         return Profile(self.timing.paced(curve), self.mean_contacts, self.dispersion)
 
     def _is_no_wait(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(
-            f"{self!r} is no waiting time, and serves only as the law of an induced transition. "
-            "Use its timing."
+            f"{self!r} is not a waiting time, and can only be used for transmission. Its timing is "
+            "an ordinary distribution."
         )
 
     sf = cdf = pdf = hazard = var = sample = sample_rates = residual = correlated = _is_no_wait

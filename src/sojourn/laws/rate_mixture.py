@@ -16,10 +16,10 @@ from sojourn.numerics.transform import mixture_curves
 
 
 class RateMixture(Law):
-    """Ψ(t) = ∫ p(λ) exp(-λt) dλ, by numerical Laplace transform.
+    """A mixture of exponentials, with your own distribution of rates.
 
-    `rates` is a continuous SciPy distribution, or a function p(λ) that holds on `support`
-    (by default, from 0 to infinity). It is tabulated, with a relative error below 1e-9.
+    `rates` is a continuous SciPy distribution, or a density function on `support` (by default from
+    0 to infinity). It is tabulated as in `from_scipy`.
     """
 
     _parts: tuple[Distribution]

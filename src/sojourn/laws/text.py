@@ -8,7 +8,7 @@ _BUILDERS = WAITS | {"profile": Profile}
 
 
 def parse_law(text: str) -> Law:
-    """The law that `text` describes: the reverse of `str(law)`."""
+    """Read a distribution from its text form, such as "gamma(mean=5, sd=2)"."""
     return read_law(text, _BUILDERS)
 
 

@@ -15,7 +15,7 @@ from sojourn.numerics.axis import Axis
 
 
 class Uniform(Law):
-    """Every wait between `low` and `high` is as likely as any other."""
+    """The uniform distribution between `low` and `high`."""
 
     low: float
     high: float

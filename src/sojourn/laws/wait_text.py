@@ -31,7 +31,7 @@ _EXAMPLE = "Write a name with parameters, such as powerlaw(alpha=1.5)."
 
 def _inner(law: object) -> Law:
     if not isinstance(law, Law):
-        raise SojournError(f"{law!r} stands where a law belongs. {_EXAMPLE}")
+        raise SojournError(f"{law!r} is not a distribution. {_EXAMPLE}")
     return law
 
 
@@ -75,10 +75,10 @@ WAITS: Builders = {
 def read_law(text: str, builders: Builders) -> Law:
     if isinstance(text, str) and "<" in text:
         raise SojournError(
-            "This law was made from a Python object, which text cannot hold. "
-            "Build it in Python, or use a named distribution: scipy('gamma', a=2)."
+            "This distribution was made from a Python object, which text cannot hold. Build it in "
+            "Python, or use a named distribution: scipy('gamma', a=2)."
         )
-    return _build(text_forms.parse(text, "law", _EXAMPLE), builders, depth=0)
+    return _build(text_forms.parse(text, "distribution", _EXAMPLE), builders, depth=0)
 
 
 def as_law(name: str, given: object) -> Law:
@@ -86,8 +86,8 @@ def as_law(name: str, given: object) -> Law:
 
     def refuse(*arguments: object, **options: object) -> NoReturn:
         raise SojournError(
-            f"{name} is a wait, and a Profile serves only for transmission on links or in a "
-            "population. Give a plain law, such as its timing."
+            f"{name} cannot be a Profile, which is only for transmission on links or in a "
+            "population. Give an ordinary distribution, such as its timing."
         )
 
     law = law_given(name, given, WAITS | {"profile": refuse})
@@ -101,17 +101,17 @@ def law_given(name: str, given: object, builders: Builders) -> Law:
         return read_law(given, builders)
     if isinstance(given, int | float):
         raise SojournError(
-            f"{name} must be a law, not {given}. Say what the number is: Fixed(delay={given}) "
-            f"or Exponential(rate={given})."
+            f"{name} must be a distribution, not {given}. Say what the number is: "
+            f"Fixed(delay={given}) or Exponential(rate={given})."
         )
     if isinstance(given, Curve):
         raise SojournError(
-            f"{name} must be a law, not a curve. For a rate that varies, write "
+            f"{name} must be a distribution, not a curve. For a rate that varies, write "
             "Exponential(rate=1).paced(curve)."
         )
     way_out = "Wrap it in from_scipy()" if hasattr(given, "support") else "Give one"
     raise SojournError(
-        f"{name} must be a law, not {given!r}. {way_out}, such as Exponential(rate=1)."
+        f"{name} must be a distribution, not {given!r}. {way_out}, such as Exponential(rate=1)."
     )
 
 
@@ -119,17 +119,19 @@ def _build(node: ast.expr, builders: Builders, depth: int) -> Law:
     if isinstance(node, ast.Name):
         node = ast.Call(node, [], [])
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
-        raise SojournError(f"That is not the text form of a law. {_EXAMPLE}")
-    text_forms.check_depth(depth, "law")
+        raise SojournError(f"That is not the text form of a distribution. {_EXAMPLE}")
+    text_forms.check_depth(depth, "distribution")
     name = node.func.id.lower().replace("_", "")
     if name not in builders:
-        raise SojournError(f"There is no law {node.func.id!r}. {suggestion(name, builders)}")
+        raise SojournError(
+            f"There is no distribution {node.func.id!r}. {suggestion(name, builders)}"
+        )
 
     def read(parameter: str, given: ast.expr) -> Any:
         if parameter == "curve":
             return curve_of(given)
         if isinstance(given, ast.Call):
             return _build(given, builders, depth + 1)
-        return text_forms.value(given, "law")
+        return text_forms.value(given, "distribution")
 
     return text_forms.call(name, builders[name], node, read)

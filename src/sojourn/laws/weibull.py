@@ -25,7 +25,10 @@ def _log_moment_ratio(shape: float) -> float:
 
 
 class Weibull(ShapeAndScale):
-    """Ψ(t) = exp(-(t / scale)**shape). Or give `mean` and `sd`."""
+    """The Weibull distribution, with survival function exp(-(t / scale)**shape).
+
+    Give `shape` and `scale` (by default 1), or `mean` and `sd`.
+    """
 
     def __init__(
         self,

@@ -44,12 +44,18 @@ _NODE = record(
 
 
 class ActivitySIR(EpidemicModel):
-    """SIR in which each node, at the events of its `activity` process, activates a random link.
+    """An SIR epidemic in which people make contacts in bursts: the model of Masuda and Rocha.
 
-    Infection crosses an activated link in either direction, and ends after a `recovery` time.
-    `infected` is a list of labels, or a count or a fraction of nodes drawn anew in each run.
-    With start="equilibrium" the activity has been going on for ever; with "ordinary" every
-    node has just been active at time 0.
+    At each event of its own renewal process, a node contacts one random neighbour, and infection
+    can pass in either direction. It is a faster form of `SIR(activity=...)`: on a graph, a small
+    outbreak takes little time however large the graph is.
+
+    Args:
+        network: A static network without directions or unequal weights.
+        activity: The distribution of the time between the contacts that a node initiates.
+        recovery: The distribution of the infectious period.
+        infected: The initial cases: a list of labels, a count (int) or a fraction (float).
+        start: "equilibrium" or "ordinary", as in `Renewal`.
     """
 
     _states = ("S", "I", "R")
@@ -69,8 +75,8 @@ class ActivitySIR(EpidemicModel):
         self._equilibrium = starts_in_equilibrium(start, [activity])
         if recovery.keep_probability:
             raise SojournError(
-                "A node recovers only once, so its recovery times cannot be correlated. "
-                "Correlate the activity instead."
+                "A node recovers only once, so its recovery times cannot be correlated. Correlate "
+                "the activity instead."
             )
         self._laws = [LawUse(activity, self._equilibrium), LawUse(recovery)]
         self._network = as_network(network)

@@ -28,8 +28,8 @@ def on_one_calendar(anchor: Anchor = lambda arguments, options: None) -> Callabl
             curves = [part for part in parts if part]
             if of_data and of_data.origin is None and any(x.origin is not None for x in curves):
                 raise SojournError(
-                    "A curve has dates, and the run has none to start from. Give the contact list "
-                    "or the history an origin and a unit, and a start_time that is not random."
+                    "A curve has dates, but the run has no start date. Give the contact list or "
+                    "the history an origin and a unit, and a start_time that is not random."
                 )
             # Data in plain numbers are in whatever unit the other parts say that the model has.
             every = [of_data, *curves] if of_data and (of_data.unit or not curves) else curves
@@ -62,7 +62,7 @@ def bind(
 def require_dates(model: Model) -> None:
     if getattr(model, "_awaits_dates", False):
         raise SojournError(
-            "An intervention has a date, and the model none to start from. Give its time as a "
+            "An intervention has a date, but the model has no start date. Give its time as a "
             "number, or give the model dated contacts, curves or observations."
         )
 

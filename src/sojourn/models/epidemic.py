@@ -67,7 +67,9 @@ class EpidemicModel(Model):
     def _refused_reports(self) -> dict[str, str]:
         refused = {} if self._groups.reported else {"groups": "it has no groups. Give it some."}
         if self._states[0] in self._infected_states:
-            refused["offspring"] = "its first state is infected. List another state first."
+            refused["offspring"] = (
+                "the first of its states is an infected one. List the susceptible state first."
+            )
         return refused
 
     def _subjects(self, by_group: bool = False) -> "Subjects":

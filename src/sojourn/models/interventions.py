@@ -36,12 +36,23 @@ class Intervention(Brief):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Move(Intervention):
-    """At `time`, or `when` a formula turns true, put `nodes` in state `to`.
+    """An intervention that moves nodes to another state, as in importation or mass vaccination.
 
-    Only nodes that are then in one of the states `among` move; by default, in the first state.
-    `nodes` is a list of labels, or a count or a fraction of those, drawn at random.
+    A node that moves begins new waiting times for its new state. Each move is one event. Listed
+    nodes move in the network's order, and drawn ones in a random order.
 
-    In `Reactions` it turns a count or a fraction of the one species `among` into species `to`.
+    Args:
+        time: When it acts.
+        when: Instead of `time`, a condition such as "I > 500". It acts when that becomes true.
+        delay: With `when`, how much later it acts.
+        repeat: With `when`, act each time that the condition becomes true, not only the first.
+        nodes: A list of labels, a count (int), a fraction (float) of those in `among`, or a dict of
+            counts or fractions by group. If there are too few, all of them move.
+        to: The new state.
+        among: The states that nodes are taken from. By default, the first of the model's states.
+
+    In `Reactions`, it turns molecules of the one species `among` into the species `to`. There too,
+    `nodes=1` is one molecule, and `nodes=1.0` is all of them.
     """
 
     nodes: Nodes
@@ -51,10 +62,11 @@ class Move(Intervention):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Assign(Intervention):
-    """In `Reactions`, at `time` or `when` a formula turns true, set species or parameters.
+    """An intervention that sets counts or parameters in `Reactions`, as a dose does.
 
-    `values` gives each a number or a formula, such as {"drug": "drug + 100", "k": 0.5}. All are
-    worked out when it acts, before any is set.
+    `values` maps species and numeric parameters to numbers or formulas, such as `{"drug": "drug +
+    100", "k": 0.5}`. All are evaluated when it acts, before any is set. A count must come out as a
+    whole number. `time`, `when`, `delay` and `repeat` are as in `Move`.
     """
 
     values: Mapping[str, float | str]
@@ -66,12 +78,12 @@ def checked_time(given: Intervention, is_needed: bool = True) -> float | None:
     kind = f"{'An' if name[0] == 'A' else 'A'} {name}"
     if given.when is not None:
         if given.time is not None:
-            raise SojournError(f"{kind} has both a time and when. Give it one.")
+            raise SojournError(f"{kind} has both time and when. Give only one of them.")
         return None
     if given.delay or given.repeat:
         raise SojournError(
-            f"{kind}'s delay and repeat belong to when, which it lacks. Leave them out"
-            + ("; the time that tracing takes is its wait." if name == "Trace" else _FOR_MANY_TIMES)
+            f"{kind}'s delay and repeat only apply with when. Leave them out"
+            + (", and give the tracing delay as wait." if name == "Trace" else _FOR_MANY_TIMES)
         )
     if given.time is not None:
         return checks.real("An intervention's time", given.time, at_least=0)

@@ -23,11 +23,16 @@ from sojourn.native.jit import cold_kernel, kernel
 
 
 class Renewal(Model):
-    """n independent processes, each of which draws its gaps from `law`.
+    """Independent renewal processes, whose times between events are drawn from `law`.
 
-    Given a list of laws, `n` is the number of processes for each: one number, or a list.
-    Processes are numbered from 0 in that order. With start="ordinary" each has just had an
-    event at time 0; with "equilibrium" each has been running for ever.
+    The processes are numbered from 0, and the counts are the numbers of events for each `law`.
+
+    Args:
+        law: A distribution, or a list of them.
+        n: The number of processes for each distribution: one number, or a list.
+        start: With "ordinary", each process has just had an event at time 0. With "equilibrium",
+            each has been running forever, so its first waiting time follows `law.residual()`. That
+            needs a finite mean.
     """
 
     @on_one_calendar()
@@ -44,7 +49,7 @@ class Renewal(Model):
         if len(sizes) != len(laws):
             raise SojournError(
                 f"Renewal has {counted(len(laws), 'law')} and {counted(len(sizes), 'size')} in n. "
-                "Give one size for each law."
+                "Give one size for each distribution."
             )
         self._sizes = [checks.whole("n", size) for size in sizes]
         self._n_clocks = checks.whole("n", sum(self._sizes), at_least=1, at_most=MAX_CLOCKS)

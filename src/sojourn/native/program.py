@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from sojourn.native.struct import Struct, classes_within
 
 _PACKAGE = Path(__file__).parents[1]
-_NEVER_COMPILED = ("cli", "io", "paper", "plots", "results", "runs")
+_NEVER_COMPILED = ("cli", "io", "plots", "results", "runs")
 _COMPILER = "sojourn.compiler.compiling"
 _IMPORT = re.compile(rb"^from (sojourn[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -35,7 +35,7 @@ class Program(NamedTuple):
     def key(self) -> str | None:
         """A hash of the files that define its function and structs, and of all that those import.
 
-        None if some are not in a file, or have changed since they were loaded.
+        None if some are not in a file.
         """
         parts: list[Any] = [self.function, *classes_within(self._structs())]
         modules = {_COMPILER, *(part.__module__ for part in parts)}

@@ -17,11 +17,15 @@ from sojourn.networks.network import Links, Network, with_attributes
 def as_network(
     graph: Any, *, directed: bool | None = None, weight: str | bool | None = None
 ) -> Network:
-    """A NetworkX graph, an igraph graph or a SciPy sparse matrix as a `Network`.
+    """Convert a NetworkX graph, an igraph graph or a SciPy sparse matrix to a `Network`.
 
-    Models call this themselves; call it to convert once or to choose. `weight` names the link
-    attribute to use (by default "weight", if it is there), or is False for none. A matrix has
-    a link from i to j at [i, j], and is directed unless it is symmetric.
+    Models do this themselves. Call it to convert a large graph only once, or to set the options.
+
+    Args:
+        graph: In a matrix, entry [i, j] is a link from i to j.
+        directed: False drops directions. By default a matrix is directed unless it is symmetric.
+        weight: The link attribute that holds the weights, or False for none. By default "weight" is
+            used if it is there.
     """
     if isinstance(graph, Network):
         if graph.links is None or (directed in (None, graph.directed) and weight is None):

@@ -90,8 +90,9 @@ def as_plain_contacts(network: Network) -> Links | None:
         causes["weights"] = "weight=False"
     if causes:
         raise SojournError(
-            "Under node activation a node picks any link with equal chance, and infection crosses "
-            f"it both ways, so the links' {' and '.join(causes)} would be lost. Drop them with "
-            f"as_network(graph, {', '.join(causes.values())}), or give transmission a law."
+            "With activity, a node picks each of its links with equal probability, and infection "
+            f"crosses it both ways, so the links' {' and '.join(causes)} would be lost. Drop them "
+            f"with as_network(graph, {', '.join(causes.values())}), or give transmission instead "
+            "of activity."
         )
     return Links(links.offsets, links.targets)

@@ -130,8 +130,12 @@ def _places(side: str, labels: list[str], names: Sequence[str]) -> list[int]:
     for label in (label for label in labels if label not in known):
         way_out = "Give it a size, or leave it out."
         if missing:
-            way_out = f"Of the groups, it lacks {', '.join(missing[:10])}. Spell them alike."
-        raise SojournError(f"contacts has a {side} {label!r}, which is no group. {way_out}")
+            way_out = (
+                f"It has none for {', '.join(missing[:10])}. Spell the groups the same way in both."
+            )
+        raise SojournError(
+            f"contacts has a {side} {label!r}, which is not one of the groups. {way_out}"
+        )
     for name in missing:
         raise SojournError(f"contacts has no {side} for the group {name!r}. Add it.")
     return [places[name] for name in names]
@@ -146,8 +150,8 @@ def refuse_if_transposed(matrix: Any, names: Sequence[str], sizes: Any) -> None:
         raise SojournError(
             f"The contacts are far from reciprocal: group {names[a]!r} has {totals[a, b]:,.6g} "
             f"with {names[b]!r}, which has {totals[b, a]:,.6g} with it. The transposed matrix "
-            "would fit: a row must hold what one member of its group meets. If it does, set "
-            "reciprocal=False."
+            "would fit. Each row must hold the contacts made by one member of its group. If it "
+            "does, set reciprocal=False."
         )
 
 

@@ -99,7 +99,7 @@ def played_together(lists: list[Intervals]) -> list[Intervals]:
 
 
 class Contacts:
-    """Intervals of contact between labelled nodes. Make one with `read_contacts`."""
+    """A temporal network: a list of timed contacts between nodes. Make one with `read_contacts`."""
 
     def __init__(
         self,
@@ -146,6 +146,7 @@ class Contacts:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes."""
         return self._network.n_nodes
 
     @property
@@ -159,9 +160,9 @@ class Contacts:
         return self.intervals.origin, self.intervals.origin + self.intervals.span
 
     def aggregate(self, period: Duration | None = None) -> Network:
-        """The static network, with each link weighted by its share of the time in contact.
+        """The static network with the same mean contact rates.
 
-        That time is the window, or the `period` with which the list repeats.
+        Each link's weight is the fraction of the window, or of `period`, that it spent in contact.
         """
         assert self._network.links
         times = self.intervals

@@ -47,7 +47,7 @@ class Layers:
         self.names = list(given) if isinstance(given, Mapping) else []
         if not isinstance(given, Mapping):
             if people is not None:
-                raise SojournError("people names one of several layers. Leave it out.")
+                raise SojournError("people only applies to a dict of layers. Leave it out.")
             self.all = [_layer("", given)]
             self.people, self._attributes = self.all[0].network, self.all[0].network.attributes
             self.mixing = self.all[0].mixing
@@ -119,13 +119,13 @@ class Layers:
                     self.people.named_nodes.locate([keys[stranger]])
             for node in np.flatnonzero(np.bincount(places, minlength=n) != 1)[:1]:
                 label = self.people.labels[node]
-                raise SojournError(f"{role} must have one value for node {label!r}. Give it that.")
+                raise SojournError(f"{role} must have exactly one value for node {label!r}.")
             order = np.argsort(places)
             return values.take(order) if hasattr(values, "take") else [values[k] for k in order]
         if len(values) != n:
             raise SojournError(
-                f"{role} has {counted(len(values), 'value')}, for {counted(n, 'node')}. "
-                "Give one each."
+                f"{role} has {counted(len(values), 'value')}, for {counted(n, 'node')}. Give one "
+                "value for each node."
             )
         return values
 
@@ -137,8 +137,8 @@ class Layers:
             layers = [self.all[self.number(name)]]
         if not layers[0].is_static:
             raise SojournError(
-                f"{purpose} needs a network, since nobody in a population or on a contact list has "
-                "fixed neighbours. Add one as a layer, such as contacts.aggregate()."
+                f"{purpose} needs a network, since people in a Population or a contact list have "
+                "no fixed neighbours. Add one as a layer, such as contacts.aggregate()."
             )
         with prefixed(purpose):
             every = [listed_links(layer.network) for layer in layers]
@@ -220,8 +220,8 @@ def _places_by_group(layer: Layer, main: Mixing | None, may_be_fewer: bool) -> I
         return None
     if (groups < 0).any() or (mixing.sizes != main.sizes[groups]).any():
         raise SojournError(
-            f"The layer {layer.name!r} has some of the others' groups, but not just those or not "
-            "whole, so its people cannot be told. Name them, with Population.of_people({label: "
+            f"The layer {layer.name!r} shares only some groups with the others, or their sizes "
+            "differ, so its people cannot be matched. Name them with Population.of_people({label: "
             "group}, contacts)."
         )
     members = np.split(np.argsort(main.group_of, kind="stable"), np.cumsum(main.sizes))

@@ -91,9 +91,10 @@ def sums_by_row(values: Floats, offsets: Int64s) -> Floats:
 
 
 class Network:
-    """Labelled nodes, and links between different nodes, at most one each way.
+    """A static contact network: labelled nodes, with at most one link (edge) each way between two.
 
-    Make one with `read_network`, `as_network`, or one of its class methods.
+    Make one with `read_network`, `as_network` or a method below. Models also accept NetworkX and
+    igraph graphs directly.
     """
 
     def __init__(
@@ -107,7 +108,10 @@ class Network:
 
     @classmethod
     def complete(cls, n: int) -> "Network":
-        """A well-mixed population of nodes 0 to n - 1. Its links are not stored."""
+        """A well-mixed population of nodes 0 to n - 1. Its links are not stored.
+
+        Transmission then has its distribution on each pair, so the usual rate is beta / (n - 1).
+        """
         return cls(range(checks.whole("n", n, at_least=1)), None)
 
     @classmethod
@@ -115,7 +119,7 @@ class Network:
     def random_regular(cls, n: int, degree: int, rng: RandomSource = None) -> "Network":
         """A random graph on nodes 0 to n - 1, in which each has `degree` neighbours.
 
-        It is uniform among such graphs in the limit of large n.
+        It is uniform among such graphs only in the limit of large n.
         """
         n = checks.whole("n", n, at_least=2, at_most=MAX_NODES)
         degree = checks.whole("degree", degree, at_least=1, at_most=n - 1)
@@ -129,11 +133,14 @@ class Network:
 
     @classmethod
     def households(cls, sizes: Any = None, *, ids: Any = None) -> "Network":
-        """Everyone is linked to the others in their household.
+        """A network in which everyone is linked to the others in their household.
 
-        With `sizes`, the people are numbered from 0, household after household. `ids` holds each
-        person's household: a list, or a dict or a Series whose keys are their labels. A person
-        with no id is linked to nobody.
+        Args:
+            sizes: The size of each household. People are numbered from 0, one household after
+                another. A `Population` numbers people by group, so together they would put people
+                of one group under one roof. Use `ids` to mix them.
+            ids: Each person's household: a list, or a dict or a Series by label. A person with no
+                id has no links.
         """
         return cls(*_household_links(sizes, ids))
 
@@ -144,19 +151,23 @@ class Network:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes."""
         return len(self.labels)
 
     @property
     def n_links(self) -> int:
+        """The number of links."""
         ends = len(self.links.targets) if self.links else self.n_nodes * (self.n_nodes - 1)
         return ends if self._directed else ends // 2
 
     @property
     def directed(self) -> bool:
+        """Whether the links have directions."""
         return self._directed
 
     @property
     def weighted(self) -> bool:
+        """Whether the links have weights."""
         return self.links is not None and self.links.weights is not None
 
     def __repr__(self) -> str:

@@ -63,16 +63,26 @@ class Mixing:
 
 
 class Population:
-    """Groups of people, who meet at random by a contact matrix. No links are stored.
+    """Groups of people, such as age groups or regions, who mix according to a contact matrix.
 
-    `sizes` maps each group's name to its size. The people are numbered from 0, group after group.
-    `contacts[a][b]` is the number of group b that one member of group a meets, and multiplies the
-    hazard of transmission from that member to the whole of b. It is a list of rows, an array or a
-    sparse matrix in the order of `sizes`, or a DataFrame with labelled rows and columns. Either
-    argument may be a file, for which `options` settle the layout.
+    Use it in place of a network. It stores no links, so it suits 10^7 people, or 10^4 groups with a
+    sparse matrix. People are numbered from 0, one group after another.
 
-    A matrix is refused if only its transpose makes the contacts of a with b as many as those of b
-    with a. `reciprocal=False` says that they need not be.
+    Args:
+        sizes: The size of each group: a dict, a Series, a file, or a list in the order of the
+            matrix. The groups' names are text.
+        contacts: `contacts[a][b]` is the number of contacts that one member of group a has with
+            group b. Give a list of rows, an array or a sparse matrix in the order of the groups, or
+            a DataFrame or a file with labelled rows and columns in any order.
+        reciprocal: Group a should have as many contacts with b in total as b has with a. The matrix
+            is used as given, but if its transpose is much closer to that rule, it is probably the
+            wrong way round, and that is an error. False turns the check off.
+        options: The usual options for reading a file.
+
+    The matrix multiplies the hazard of transmission. With `Exponential(rate=0.1)` and an entry of
+    8, a case makes infectious contacts with that group at rate 0.8, each with a random member other
+    than itself. With another distribution, the hazard depends on the time since the case became
+    infectious, and does not restart after a contact.
     """
 
     def __init__(
@@ -96,10 +106,10 @@ class Population:
     def of_people(
         cls, groups: Any, contacts: Any, *, reciprocal: bool = True, **options: Any
     ) -> "Population":
-        """From each person's group: a list, or a dict or a Series whose keys are their labels.
+        """Make one from each person's group: a list, or a dict or a Series by label.
 
-        The groups are in the order of a labelled matrix, which may have more. Otherwise they are
-        in that of a categorical's categories, or sorted.
+        The groups take the order of a labelled matrix, which may have extra groups. Otherwise they
+        take the order of a categorical's categories, or are sorted.
         """
         import pandas as pd
 
@@ -128,15 +138,17 @@ class Population:
 
     @property
     def labels(self) -> Sequence[Hashable]:
+        """The people's labels."""
         return self.people.labels
 
     @property
     def n_nodes(self) -> int:
+        """The number of people."""
         return self.people.n_nodes
 
     @property
     def sizes(self) -> dict[str, int]:
-        """By group, in the order of the matrix."""
+        """The size of each group, in the order of the matrix."""
         return dict(zip(self.mixing.names, self.mixing.sizes.tolist(), strict=True))
 
     @property
@@ -184,8 +196,8 @@ def _refuse_doubtful_order(names: list[str]) -> None:
 def _check_options(options: dict[str, Any], *arguments: Any) -> None:
     if options and not any(isinstance(x, str | os.PathLike) for x in arguments):
         raise SojournError(
-            f"{next(iter(options))} is no option here: options settle the layout of a file, and "
-            "none is given. Leave it out."
+            f"There is no option {next(iter(options))} here. Further options are only for reading "
+            "a file. Leave it out."
         )
 
 

@@ -120,7 +120,7 @@ def _plot_simulated(fitted: xr.Dataset, target: Distance, ax: Axes) -> Axes:
         raise SojournError("The simulations and the data differ in size, so they make no plot.")
     what = literal(target.of if isinstance(target.of, str) else "value")
     if len(data) == 1:
-        ax.hist(simulated.ravel(), _BINS, alpha=0.5, label="simulations that were kept")
+        ax.hist(simulated.ravel(), _BINS, alpha=0.5, label="the accepted simulations")
         ax.axvline(data[0], color="k", label="data")
         ax.set(xlabel=what, ylabel="draws")
         ax.legend(frameon=False)

@@ -47,7 +47,7 @@ def _draw_gaps(data: Gaps, ax: Axes) -> Floats:
     shown = np.unique(np.minimum(np.searchsorted(times, grid), len(times) - 1))
     ax.loglog(times[shown], shares[shown], "o", color="0.55", markersize=3.5, label="data")
     ax.set(xlabel="recorded gap" if is_rounded else "gap", ylim=(shares[-1] / 3, 1.3))
-    ax.set_ylabel("share at least as long" if is_rounded else "share of longer gaps")
+    ax.set_ylabel("fraction at least as long" if is_rounded else "fraction of longer gaps")
     ax.tick_params(axis="x", which="minor", labelbottom=bool(times[-1] < 10 * times[0]))
     return times[shown] if is_rounded else grid
 
@@ -62,7 +62,7 @@ def _draw_delays(data: Sample, best: Law, ax: Axes) -> Floats:
         grid = np.linspace(0, last, _POINTS)
     shares = np.interp(grid[::3], curves.times, curves.after)
     ax.plot(grid[::3], shares, "o", color="0.55", markersize=3.5, label="data, spread over windows")
-    ax.set(xlabel="delay", ylabel="share of longer delays")
+    ax.set(xlabel="delay", ylabel="fraction of longer delays")
     return grid
 
 
@@ -94,6 +94,6 @@ def plot_departures(samples: dict[str, Floats], title: str, ax: Axes | None) -> 
         excess = ((np.arange(size) + 0.5) / size - shares) * np.sqrt(size)
         shown = slice(None, None, max(1, size // 2000))
         ax.plot(shares[shown], excess[shown], label=f"rescaled {name}")
-    ax.set(xlabel="share that should lie below", ylabel="excess share, times √n", xlim=(0, 1))
+    ax.set(xlabel="CDF under the model", ylabel="empirical - model CDF, times √n", xlim=(0, 1))
     ax.legend(title=title)
     return ax

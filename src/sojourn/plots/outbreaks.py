@@ -65,7 +65,10 @@ def _recorded(result: Any, name: str) -> tuple[xr.DataArray, xr.DataArray | None
         has_bands = set(_MIDDLE_HALF) <= set(levels["quantile"].values)
         return result[f"{name}_mean"], levels.sel(quantile=_MIDDLE_HALF) if has_bands else None
     wanted = "times" + ' and report="groups"' * name.endswith("group")
-    raise SojournError(f"These runs did not record {name}. Repeat an epidemic's with {wanted}.")
+    raise SojournError(
+        f"These runs did not record {name}. If the model is an epidemic, run it again with "
+        f"{wanted}."
+    )
 
 
 def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
@@ -81,7 +84,9 @@ def plot_reproduction_number(result: Any, ax: Axes | None) -> Axes:
     ax.axhline(1, color="0.6", lw=0.8, zorder=0)
     shown = f" (for {_FEW_CASES} cases or more)" * bool((is_thin & (numbers["cases"] > 0)).any())
     _label(ax, lines, [point for point, _ in curves])
-    note = "\n(hollow: too low, as cases are still open)" * bool(numbers["too_low"].any())
+    note = "\n(hollow: too low, as some cases are still infectious)" * bool(
+        numbers["too_low"].any()
+    )
     ax.set(ylabel="case reproduction number" + note, ylim=0)
     label_time(ax, Calendar.of_result(_attributes_of(result)), "time of infection" + shown)
     return ax
@@ -95,7 +100,7 @@ def plot_offspring(result: Any, ax: Axes | None) -> Axes:
     curves, ax = list(_curves(offspring_distribution(result), "n_offspring")), axes_or_new(ax)
     lines = [ax.plot(x["n_offspring"], x.where(x > 0), "o", markersize=4)[0] for _, x in curves]
     _label(ax, lines, [point for point, _ in curves])
-    ax.set(xlabel="offspring", ylabel="share of cases", yscale="log")
+    ax.set(xlabel="offspring", ylabel="fraction of cases", yscale="log")
     return ax
 
 

@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 _BINS = 50
 REPORTS = {"reproduction_number": plot_reproduction_number, "offspring": plot_offspring}
 _AXIS_LABELS = {
-    "final_size": "final size (share of nodes)",
-    "peak_size": "peak (share of nodes infectious)",
+    "final_size": "final size (fraction of nodes)",
+    "peak_size": "peak (fraction of nodes infectious)",
 }
 
 
@@ -46,15 +46,20 @@ def plot(
     of: str | None = None,
     by_group: bool = False,
 ) -> Axes:
-    """Draw a result, and return the axes.
+    """Draw a result, and return the Matplotlib axes.
 
-    A run gives its counts in time. An ensemble gives their median with quantile bands, or a
-    histogram if it has no `times`. A sweep gives means with 95% confidence bands against the
-    parameter `x` (by default the one with most values), a line for each value of the others.
+    A run is drawn as counts against time. An ensemble is drawn as medians with quantile bands, or
+    as a histogram if it has no `times`. A sweep is drawn as means with 95% confidence bands, and a
+    `Calibration` as its fit. A selection, such as `runs.sel(state=["I", "R"])`, works too.
 
-    `y` is a state, or a figure such as "final_size" or "end_time". For an epidemic it may be
-    "reproduction_number" or "offspring". With `of`, "counts" or "incidence", any result gives those
-    against time, and with `by_group` a line for each group. A calibration gives its fit.
+    Args:
+        y: A state, or an outcome such as "final_size" or "end_time". For an epidemic it may also be
+            "incidence", "reproduction_number" or "offspring". A histogram or a sweep shows
+            `final_size` by default, or else the last state.
+        x: For a sweep, the parameter on the x axis. By default, the one with the most values.
+        of: "counts" or "incidence" draws their means against time, with a line for each point of a
+            sweep. There is no legend above 12 lines.
+        by_group: Draw a line for each group.
     """
     if hasattr(result, "plot_fit"):
         return cast("Calibration", result).plot_fit(series=y, ax=ax)
@@ -152,7 +157,7 @@ def _plot_histogram(result: xr.Dataset, y: str, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     ax.hist(values, edges.tolist(), weights=np.full(len(values), 1 / len(values)))
     ax.axvline(float(values.mean()), color="C3", label=f"mean {values.mean():.3g}")
-    ax.set(xlabel=_axis_label(result, y), ylabel="share of runs")
+    ax.set(xlabel=_axis_label(result, y), ylabel="fraction of runs")
     ax.legend(frameon=False)
     return ax
 

@@ -24,46 +24,56 @@ NO_CASE = -1
 
 
 class EpidemicRun(Run):
-    """What `simulate` returns for a model on a network."""
+    """The result of `simulate` for an epidemic.
+
+    Its `events` have the time, the node, the state that it entered, the source of an infection, and
+    with layers the `layer`.
+    """
 
     @property
     def final_size(self) -> float:
-        """The share of nodes that were ever infected, first cases included."""
+        """The attack rate: the fraction of nodes ever infected, including the initial cases."""
         return self.measures["final_size"]
 
     @property
     def peak_size(self) -> float:
-        """The largest share of nodes that were infectious at once."""
+        """The peak prevalence: the largest fraction of nodes that were infectious at once.
+
+        Simultaneous events are all applied before it is measured.
+        """
         return self.measures["peak_size"]
 
     @property
     def peak_time(self) -> float:
-        """When that was first reached."""
+        """When the peak was first reached."""
         return self.measures["peak_time"]
 
     @property
     def start_time(self) -> float:
-        """On a contact list, its time at which this run began. Otherwise 0."""
+        """On a contact list, the time in the list at which this run began. Otherwise 0."""
         return self.measures.get("start_time", 0.0)
 
     @property
     def incidence(self) -> "xr.DataArray":
-        """time x state: the entries into each state since the time before, or since the start."""
+        """The number who entered each state since the previous one of `times` (time x state).
+
+        The first row counts from the start of the run, and does not include the initial states.
+        """
         return self._tally("incidence")
 
     @property
     def counts_by_group(self) -> "xr.DataArray":
-        """time x group x state."""
+        """The counts in each group (time x group x state)."""
         return self._tally("counts_by_group")
 
     @property
     def incidence_by_group(self) -> "xr.DataArray":
-        """time x group x state."""
+        """The incidence in each group (time x group x state)."""
         return self._tally("incidence_by_group")
 
     @property
     def final_by_group(self) -> "xr.DataArray":
-        """group x state: the counts at the end."""
+        """The final counts in each group (group x state)."""
         return self._tally("final_by_group")
 
     def _tally(self, name: str) -> "xr.DataArray":
@@ -74,15 +84,17 @@ class EpidemicRun(Run):
             raise SojournError(f"This run was saved by sojourn 0.1, without {name}. Repeat it.")
         if name.endswith("group") and "final_by_group" not in tallies:
             raise SojournError("This run's model has no groups. Give it groups, or a Population.")
-        raise SojournError(f"{name} is recorded on a grid. Repeat the run with times.")
+        raise SojournError(f"{name} is only recorded at given times. Repeat the run with times.")
 
     def states_at(self, time: Any) -> "pd.Series[Any]":
-        """Each node's state at `time`, events at that very time included."""
+        """Each node's state at `time`, after any events at exactly that time."""
         if "time_unit" in self.provenance:
             time = Calendar.of_result(self.provenance).time_of(time)
         time = checks.real("time", time, at_least=0)
         if time > self.time * SLACK and self.stop_reason not in ("finished", "no_clocks"):
-            raise SojournError(f"The run stopped at t = {self.time:g}. Give no later time.")
+            raise SojournError(
+                f"The run stopped at t = {self.time:g}. Give a time that is no later than that."
+            )
         if time >= (left_out := self.provenance.get("next_intervention", np.inf)):
             raise SojournError(
                 f"The run stopped before its intervention at t = {left_out:g}. Give an earlier "
@@ -97,10 +109,10 @@ class EpidemicRun(Run):
 
     @functools.cached_property
     def transmissions(self) -> "pd.DataFrame":
-        """Who infected whom: time, source, node, the state it entered, and `generation_interval`.
+        """Who infected whom: time, source, node, its new state, and `generation_interval`.
 
-        That is the time since the source was itself last infected. For a first case it counts
-        from the start, and for an imported case from its import. With layers, it has the `layer`.
+        The generation interval is the time since the source was last infected. For an initial case
+        it counts from time 0, and for an imported case from its importation.
         """
         events, lineage = self.events, self._lineage
         rows = np.flatnonzero((positions_of(self.events["source"]) >= 0) & lineage.enters_infected)
@@ -111,8 +123,10 @@ class EpidemicRun(Run):
 
     @functools.cached_property
     def cases(self) -> "pd.DataFrame":
-        """A row for each infection, first and imported cases too: its `time`, `node`, `source` and
-        number of `offspring`, and whether it is still `open`, so that it might have had more.
+        """A line list with a row for each infection, including initial and imported cases.
+
+        It has the `time`, `node`, `source` and number of `offspring` (secondary cases). A case is
+        `open` if the run was stopped while it could still infect others.
         """
         lineage = self._lineage
         is_open = self.provenance.get("open_states", self.provenance["infected_states"])
@@ -126,14 +140,14 @@ class EpidemicRun(Run):
 
     @property
     def generation_intervals(self) -> Floats:
-        """That column of `transmissions`."""
+        """The generation interval of each of the `transmissions`."""
         return self.transmissions["generation_interval"].to_numpy()
 
     def transmission_graph(self) -> Any:
-        """A NetworkX graph with a link, and its `time`, for each transmission.
+        """The transmission tree as a NetworkX graph, with the `time` on each link.
 
-        It is a DiGraph, or a MultiDiGraph if one node infected another more than once. Every node
-        that was ever infected is in it, first and imported cases too.
+        It has every node that was ever infected. It is a DiGraph, or a MultiDiGraph if one node
+        infected another more than once.
         """
         import networkx as nx
 

@@ -80,7 +80,8 @@ def _checked_values(name: object, given: Any) -> list[Any]:
         if not isinstance(value, int | float | str | Law | Curve | None) or value != value:
             raise SojournError(
                 f"{name} has the value {value!r}, which cannot label a result. Give numbers, text, "
-                "laws or curves, and look anything else up in the function that builds the model."
+                "distributions or curves, and look anything else up in the function that builds "
+                "the model."
             )
     if len(set(map(_canonical, values))) < len(set(values)):
         raise SojournError(

@@ -19,16 +19,22 @@ MOST_OPEN = 0.01
 
 
 def reproduction_number(result: Result, times: ArrayLike | None = None) -> xr.Dataset:
-    """The case reproduction number `R`: the mean offspring of those infected since the time before.
+    """The case reproduction number R(t): the mean number of secondary cases, by time of infection.
 
-    The first time has all earlier cases, and `cases` is their number. `too_low` is true where some
-    were still open when the run ended. Where over 1% were, `R` is NaN, and `R_so_far` is a lower
-    bound. Runs are pooled. Only one run takes other `times`.
+    Give one run, or an ensemble made with `times` and `report="offspring"`. Runs are pooled, so
+    select them first to leave out minor outbreaks. Only a single run accepts other `times`.
+
+    The result has `R` for the cases that were infected since the previous time, and their number
+    `cases`. Initial and imported cases count too. `too_low` is true where some of them could still
+    infect others when the run ended. Where over 1% could, `R` is NaN, and `R_so_far` is a lower
+    bound.
     """
     if isinstance(result, EpidemicRun):
         cases, secondary, still_open = _on_grid(result, times)
     elif times is not None:
-        raise SojournError("Many runs keep their cases only on their own times. Leave times out.")
+        raise SojournError(
+            "An ensemble counts its cases only at the times that it was run with. Leave times out."
+        )
     else:
         cases, secondary, still_open = (
             _pooled(result, name) for name in ("cases", "secondary_cases", "open_cases")
@@ -39,10 +45,11 @@ def reproduction_number(result: Result, times: ArrayLike | None = None) -> xr.Da
 
 
 def offspring_distribution(result: Result, before: float | None = None) -> xr.DataArray:
-    """The share of cases with each `n_offspring`. Many runs are pooled.
+    """The fraction of cases with each number of secondary cases, `n_offspring`.
 
-    It is refused if over 1% of the cases are still open, since those that have closed are the short
-    ones. Of one run, `before` keeps only the cases that began before that time.
+    Give one run, or an ensemble made with `report="offspring"`, whose runs are pooled. It is an
+    error if over 1% of the cases could still infect others, since the finished ones would be a
+    biased sample. For one run, `before` keeps only the cases infected before that time.
     """
     if isinstance(result, EpidemicRun):
         cases = result.cases
@@ -50,9 +57,11 @@ def offspring_distribution(result: Result, before: float | None = None) -> xr.Da
         tally = np.bincount(cases["offspring"][~cases["open"]], minlength=1)
         counts = xr.DataArray(tally, {"n_offspring": np.arange(len(tally))})
         n_open = xr.DataArray(cases["open"].sum())
-        way_out = f"before={cases['time'][cases['open']].min():.6g}, for the cases up to the first"
+        way_out = (
+            f"before={cases['time'][cases['open']].min():.6g}, which keeps only the earlier cases"
+        )
     elif before is not None:
-        raise SojournError("Many runs do not keep each case's time. Leave before out.")
+        raise SojournError("An ensemble does not keep the time of each case. Leave before out.")
     else:
         counts, n_open = _whole_tail(result), _pooled(result, "n_open_cases")
         way_out = "times, for reproduction_number"
@@ -60,8 +69,8 @@ def offspring_distribution(result: Result, before: float | None = None) -> xr.Da
     if (n_open > MOST_OPEN * (total + n_open)).any():
         raise SojournError(
             f"{n_open.sum().item():,.0f} of {(total + n_open).sum().item():,.0f} cases were still "
-            "open at the end, and leaving them out would favour short infections. Run until the "
-            f"outbreak is over, or give {way_out}."
+            "open (could still infect others) at the end, and leaving them out would favour short "
+            f"infections. Run until the outbreak is over, or give {way_out}."
         )
     return (counts / total.where(total > 0)).rename("share")
 
@@ -72,9 +81,9 @@ def _whole_tail(result: xr.Dataset) -> xr.DataArray:
         listed: Any = result.get("most_offspring")
         if listed is None or (_summed(listed > 0).sum("rank") != in_last_bin).any():
             raise SojournError(
-                f"Some cases had {MOST_OFFSPRING} offspring or more, and these runs do not list "
-                f"them all: a run lists {N_RANKS}, and a summary none. Use keep_runs=True, or "
-                "simulate each run."
+                f"Some cases had {MOST_OFFSPRING} offspring or more, and not all their numbers "
+                f"were kept: each run keeps {N_RANKS}, and a summary keeps none. Use "
+                "keep_runs=True, or simulate each run."
             )
         size, along = int(listed.max()) + 1, [x for x in ("run", "rank") if x in listed.dims]
         tail = xr.apply_ufunc(
@@ -95,7 +104,7 @@ def _summed(values: xr.DataArray) -> xr.DataArray:
 
 def _on_grid(run: EpidemicRun, times: ArrayLike | None) -> list[xr.DataArray]:
     if times is None and not run.tables.on_grid:
-        raise SojournError("This run has no grid. Give times, such as range(0, 100, 7).")
+        raise SojournError("This run was made without times. Give times, such as range(0, 100, 7).")
     grid = checks.increasing_times(run.counts["time"].values if times is None else times)
     points = np.searchsorted(grid * SLACK, run.cases["time"])
     sums = (

@@ -18,27 +18,31 @@ _MOST_SHOWN = 12
 
 
 class Run:
-    """What `simulate` returns. It can be copied, pickled and saved, and passed as `resume`."""
+    """The result of `simulate`. It can be copied, saved, and continued with `resume`.
+
+    A pickle works only in the version that made it, so use `save` to keep results.
+    """
 
     final: dict[str, Any]
     """The counts at the end, by name."""
     time: float
     """When the run ended: at `until`, or else at its last event."""
     n_events: int
+    """The number of events."""
     stop_reason: str
-    """"until", "max_events", "finished", "stop_when", "no_clocks", "stalled", "limit" or
-    "interrupted".
+    """Why it ended: "finished", "no_clocks", "until", "max_events", "stop_when", "stalled", "limit"
+    or "interrupted".
     """
     seed: int
-    """Passed as `rng`, with `number` as `run`, it repeats the run."""
+    """The seed. Pass it as `rng`, with `number` as `run`, to repeat the run."""
     number: int = 0
-    """Which run it is of the ensemble with that seed."""
+    """Its position in the ensemble with that seed."""
     method: str
-    """The sampler that ran, also if "auto" chose it."""
+    """The algorithm that was used, also if "auto" chose it."""
     exact: bool
-    """False if the sampler is an approximation."""
+    """False if the algorithm is an approximation."""
     algorithm: str
-    """How the model was run under that sampler, such as "next-reaction with first contacts"."""
+    """`method`, with the variant that the model used, as in "laplace with thinning"."""
 
     def __init__(
         self,
@@ -73,14 +77,15 @@ class Run:
 
     @functools.cached_property
     def events(self) -> "pd.DataFrame":
-        """A row an event, in the order in which they happened."""
+        """A DataFrame with a row for each event, in order."""
         return self._with_events().events()
 
     @functools.cached_property
     def counts(self) -> "xr.DataArray":
-        """time x state: on `times`, or else at the start and after every event.
+        """A DataArray (time x state) of the counts at `times`, or else after every event.
 
-        With neither `times` nor the events, at the start and the end.
+        It begins with the initial counts if there are no `times`. If the events were not kept
+        either, it has only the start and the end.
         """
         import xarray as xr
 

@@ -24,9 +24,12 @@ def require_own_futures(plan: Plan, run: Run) -> None:
     """Futures of one past must differ in all that is to come. A forecast pools many pasts."""
     refusal = plan.blueprint.futures_refusal
     if refusal and run.stop_reason in PAUSES and (shared := refusal(run.time)):
-        raise SojournError(f"This run's futures would vary too little, by sharing {shared}.")
+        raise SojournError(
+            "The continuations of this run would vary too little, because they would share "
+            f"{shared}."
+        )
     if shared := plan.blueprint.shared_future:
-        warn(f"The futures have this run's past, and also share {shared}.")
+        warn(f"The continuations share this run's past, and also {shared}.")
 
 
 def branch_from(
@@ -67,13 +70,14 @@ def _origin_of(
     carry_out(worker, lambda: worker.move(rows, arena))
     if worker.state.cut_short:
         raise SojournError(
-            "max_events stopped this run in the middle of a step that has several events, so no "
-            "futures can part there. Resume it with simulate to a time, and give that run."
+            "max_events stopped this run in the middle of a step with several events, so an "
+            "ensemble cannot continue from there. Resume it with simulate up to some time, and "
+            "pass that run."
         )
     if worker.log.count != run.n_events or not np.allclose(arrived.readings, [*run.final.values()]):
         raise SojournError(
-            "The run's seed does not repeat it, so its futures cannot be made. Draw all random "
-            "numbers in a custom model from clocks.rng."
+            "The run's seed does not reproduce it, so an ensemble cannot continue from it. In a "
+            "custom model, draw all random numbers from clocks.rng."
         )
     attributes: dict[str, str | int | float] = {"resumed_seed": storable_seed(run.seed)}
     attributes |= {"resumed_time": run.time, "resumed_events": run.n_events}

@@ -43,22 +43,27 @@ def ensemble(
     progress: bool | None = None,
     resume: Run | None = None,
 ) -> "xr.Dataset":
-    """Run `model` many times. The arguments that `simulate` also has mean the same.
+    """Run a model many times, and return an `xarray.Dataset`.
 
-    The result holds `final` (run x state), `counts` (run x time x state, if `times` is given),
-    and `end_time`, `n_events` and `stop_reason` for each run. With `keep_runs=False` it holds
-    only their means, variances and approximate `quantiles`, in memory that does not grow.
+    The dataset has `final` (run x state), and `end_time`, `n_events` and `stop_reason` for each
+    run. With `times` it has `counts` (run x time x state). An epidemic adds `final_size`,
+    `peak_size` and `peak_time`, and with `times` also `incidence`. See `EpidemicRun` for those.
 
-    An epidemic with `times` also has `incidence`. `report` adds "groups", "offspring" or both.
-
-    `precision`, such as {"final_size": 0.005}, ends the work early, once the 95% intervals of
-    those means reach no further to either side. A number applies to all the final counts.
-
-    The result does not depend on `workers`, the number of threads (by default, of cores), or on
-    a Dask `client`. `store` is a folder that keeps finished runs, from which the same call
-    resumes. The progress bar shows by default in a terminal or a notebook.
-
-    With `resume`, the runs are futures of that one: each has its past, and goes on by itself.
+    Args:
+        runs: The number of runs.
+        until, max_events, stop_when, times, method, rng: As in `simulate`.
+        report: What else an epidemic records: "groups" for counts and incidence by group,
+            "offspring" for `reproduction_number` and `offspring_distribution`, or both in a list.
+        keep_runs: If False, keep only each variable's `_mean`, `_var` and approximate `_quantile`
+            at `quantiles`, with `n_runs` and a tally of stop reasons in `n_stopped`.
+        precision: Stop once the 95% confidence interval of each named mean is this narrow on either
+            side, as in `{"final_size": 0.005}`. A state's name means its final count, and a plain
+            number applies to all final counts. `runs` is then the maximum.
+        workers: The number of threads. By default, all the cores that the process may use.
+        client: A Dask client to run on instead. The result is the same.
+        store: A folder that keeps finished runs, so that the same call resumes if interrupted.
+        progress: Whether to show a progress bar. By default, in a terminal or a notebook.
+        resume: An earlier `Run`. Every run shares its past, and continues independently.
     """
     rng = stored_seed(store) if rng is None else rng
     ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}

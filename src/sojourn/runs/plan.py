@@ -97,7 +97,7 @@ class Plan:
         for name in given:
             checks.one_of("report", name, TALLIES)
             if refused is None or name in refused:
-                cause = refused[name] if refused else "it is no epidemic. Leave report out."
+                cause = refused[name] if refused else "it is not an epidemic. Leave report out."
                 raise SojournError(f"This model cannot report {name}: {cause}")
         wanted = () if refused is None else ("incidence", *given)
         return tuple(
@@ -159,14 +159,14 @@ class Plan:
             can_end = ends is None or self.blueprint.may_end
             raise SojournError(
                 f"This {type(self.model).__name__} has no stopping condition, so it could run "
-                "for ever. Give a finite until, max_events, stop_when or times"
+                "forever. Give a finite until, max_events, stop_when or times"
                 + (", or until=math.inf if it ends by itself." if can_end else ".")
             )
         until = checks.real("until", until, at_least=0) + 0.0
         if self.times is not None and self.times[-1] > until * SLACK:
             raise SojournError(
-                f"times goes on to {self.times[-1]}, past until={until}. "
-                "Raise until or leave it out."
+                f"times reaches {self.times[-1]}, which is later than until={until}. Raise until "
+                "or leave it out."
             )
         return until
 
@@ -194,8 +194,8 @@ class Plan:
         stalled, limited = np.asarray(reasons)[[STALLED, LIMIT]]
         if stalled:
             warn(
-                f"{counted(stalled, 'run')} stalled: millions of waits in a row were too short to "
-                "move the time on. Use less extreme laws or an earlier until."
+                f"{counted(stalled, 'run')} stalled: millions of waiting times in a row were too "
+                "short to advance the time. Use less extreme distributions or an earlier until."
             )
         if limited:
             warn(f"{counted(limited, 'run')} stopped early: {self.blueprint.limit_note}")

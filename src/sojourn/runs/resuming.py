@@ -34,18 +34,19 @@ def method_of(run: Run, method: str) -> str:
     made = run.provenance
     if made.get("stream_version") != STREAM_VERSION or not run.checkpoint:
         raise SojournError(
-            f"This run cannot go on: it is from sojourn {made.get('sojourn_version')}, whose "
-            f"state and random numbers are not those of {__version__}. Its results are whole. "
-            "Simulate it again from the start, or resume it with the version that made it."
+            f"This run cannot be resumed: it is from sojourn {made.get('sojourn_version')}, whose "
+            f"internal state and random numbers differ from those of {__version__}. Its results "
+            "are still valid. Simulate it again from the start, or resume it with the version that "
+            "made it."
         )
     if run.stop_reason in ("stalled", "limit"):
         raise SojournError(
-            f"This run cannot go on, since it stopped early ({run.stop_reason}). Mend what its "
-            "warning named, and simulate it again from the start."
+            f"This run cannot be resumed, since it stopped early ({run.stop_reason}). Fix the "
+            "cause given in its warning, and simulate it again from the start."
         )
     if method not in ("auto", run.method):
         raise SojournError(
-            f'The run was made by method "{run.method}", and cannot go on by "{method}". '
+            f'The run was made by method "{run.method}", and cannot be resumed by "{method}". '
             "Leave method out."
         )
     return run.method
@@ -54,8 +55,8 @@ def method_of(run: Run, method: str) -> str:
 def seed_of(run: Run, rng: RandomSource) -> int:
     if rng is not None and resolve_seed(rng) != run.seed:
         raise SojournError(
-            "A resumed run goes on with its own random numbers, so leave rng out. For other "
-            "futures of it, use ensemble(model, runs, resume=run)."
+            "A resumed run continues with its own random numbers, so leave rng out. To continue it "
+            "in different ways, use ensemble(model, runs, resume=run)."
         )
     return run.seed
 
@@ -63,8 +64,8 @@ def seed_of(run: Run, rng: RandomSource) -> int:
 def number_of(run: Run, asked: int | None) -> int:
     if asked is not None and asked != run.number:
         raise SojournError(
-            f"This is run {run.number} of its seed, and cannot go on as run {asked}. Leave run "
-            "out. One of an ensemble's futures cannot be repeated alone."
+            f"This is run {run.number} of its seed, and cannot be resumed as run {asked}. Leave "
+            "run out. A run of a resumed ensemble cannot be repeated on its own."
         )
     return run.number
 
@@ -74,9 +75,9 @@ def require_continuation(plan: Plan, run: Run) -> None:
     assert checkpoint
     if checkpoint.model is not plan.model and checkpoint.fingerprint != plan.identity():
         raise SojournError(
-            "The run was made by another model, and waits that are under way cannot change their "
-            "laws. Give the same model. For a change on the way, put an intervention in it "
-            f"from the start. The run's model was {run.provenance['model']:.300}."
+            "The run was made by another model, and waiting times in progress cannot change their "
+            "distributions. Give the same model. To change something part-way, include it as an "
+            f"intervention from the start. The run's model was {run.provenance['model']:.300}."
         )
     if plan.until * SLACK < run.time:
         raise SojournError(

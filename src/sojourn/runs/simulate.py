@@ -77,21 +77,26 @@ def simulate(
     run: int | None = None,
     resume: Run | None = None,
 ) -> Run:
-    """Run `model` once.
+    """Run a model once, and return a `Run`.
 
-    The run ends at time `until` (an event at that very time is included), after `max_events`
-    events, once a formula `stop_when` such as "I >= 100" holds, or when the model is done,
-    whichever comes first. With neither of the first two, a model that need not end by itself
-    ends at the last of `times`, on which the counts are recorded.
+    A model that always ends, such as `SIR`, runs to its end, even past the last of `times`. Any
+    other needs `until`, `max_events`, `stop_when` or `times`, and without the first two it ends at
+    the last of `times`. If it ends only by chance, as a voter model does, give `until=math.inf`.
 
-    `method` is "auto", "laplace", "direct", "next-reaction" or "general", which are all exact,
-    or the approximate "nmga". `rng` is a seed, a SeedSequence, a Generator or None.
-
-    The result is run 0 of the ensemble with that seed. With `run=k` it is run k, so that a run
-    which stands out, or fails, can be seen event by event.
-
-    With `resume`, that run goes on, and the result is what one unbroken run would give. After
-    Ctrl-C, the run so far is the `run` of the KeyboardInterrupt.
+    Args:
+        until: The time at which the run ends. An event at exactly that time is included.
+        max_events: The number of events after which it ends.
+        stop_when: A condition on the counts, such as "I >= 100". The run ends once it is true,
+            which may be never.
+        times: Increasing times at which to record the counts. By default they are recorded after
+            every event.
+        keep_events: If False, no event table is kept, so memory does not grow with the run.
+        method: The algorithm: "auto", "next-reaction", "laplace", "direct" or "general", which are
+            all exact, or the approximate "nmga".
+        rng: The seed: an int, a NumPy `SeedSequence` or `Generator`, or None for a new one.
+        run: Repeat this run of the `ensemble` with the same seed, to see its events. By default 0.
+        resume: An earlier `Run` to continue. After Ctrl-C, the run so far is the attribute `run` of
+            the `KeyboardInterrupt`.
     """
     number = 0 if run is None else checks.whole("run", run, at_most=FIRST_FUTURE - 1)
     if resume is not None:
@@ -122,8 +127,7 @@ def simulate(
             interrupt.run = so_far  # type: ignore[attr-defined]
             interrupt.add_note(
                 f"The run had reached t = {so_far.time:g}. It is this exception's .run (at a "
-                "prompt, sys.last_value.run), and simulate(model, ..., resume=run) goes on from "
-                "there."
+                "prompt, sys.last_value.run), and simulate(model, ..., resume=run) continues it."
             )
         raise
     plan.warn_of_early_stops(outcomes.tally_reasons())

@@ -43,13 +43,18 @@ def sweep(
     store: FileName | None = None,
     progress: bool | None = None,
 ) -> "xr.Dataset":
-    """Run `build_model(**point)` at every combination of the values in `grid`.
+    """Run an `ensemble` at every combination of parameter values.
 
-    The other arguments are those of `ensemble`, and so is the result, with one more dimension
-    for each parameter. A point's runs depend on the seed and its own values, so the grid can
-    grow without changing them. Its `point_seed` repeats them in `ensemble` or `simulate`.
+    The result has one more dimension for each parameter. A point's runs depend only on the seed and
+    its own values, so extending the grid does not change them. To repeat them in `ensemble` or
+    `simulate`, pass its `point_seed` as `rng`. Other arguments are those of `ensemble`.
 
-    With `same_seeds`, run k has one seed at all points, so that scenarios can be compared in pairs.
+    Args:
+        build_model: A function that takes the parameters by name, and returns a model. All models
+            are built before any is run, so build a large network once, outside the function. Give a
+            seed to anything random inside it.
+        grid: A list of values for each parameter: numbers, text, distributions or curves.
+        same_seeds: Give run k the same seed at every point (common random numbers).
     """
     if not isinstance(grid, Mapping) or not grid:
         raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
@@ -82,8 +87,8 @@ def sweep(
         plans.append(plan := plan_at(point))
         if plan.layout != plans[0].layout:
             raise SojournError(
-                f"At {plan.where} the model records other things than at the first point. "
-                "Give every point the same states and groups, in the same order."
+                f"At {plan.where} the model has different states or groups than at the first "
+                "point. Give every point the same ones, in the same order."
             )
         plan.times, plan.layout = plans[0].times, plans[0].layout
     study = Study(points, plans, seed, runs, keep_runs, quantiles, precision, same_seeds)

@@ -50,8 +50,8 @@ class AgedClocks(SteppingClocks):
     def check_law(cls, law: Law) -> None:
         if law.has_atoms:
             raise SojournError(
-                f'{law!r} has no hazard, which method "{cls.name}" works with. '
-                'Use method "next-reaction".'
+                f'{law!r} has no hazard function, which method "{cls.name}" needs. Use method '
+                '"next-reaction".'
             )
 
     @classmethod

@@ -56,18 +56,25 @@ def calibrate(
     store: FileName | None = None,
     progress: bool | None = None,
 ) -> Calibration:
-    """The posterior of the parameters of `build_model(**parameters)`, and of any that `seen` names.
+    """Estimate a model's parameters from data by Bayesian inference, and return a `Calibration`.
 
-    `priors` maps each name to a SciPy distribution, a law, or a number that holds it fixed. An
-    `Observed` is fitted by particle MCMC, which is exact. A `Distance`, or a function from a run to
-    its distance, is fitted by ABC-SMC, which is approximate.
-
-    It goes on until every parameter has an effective sample size of `ess` and the chains agree, or
-    for `draws` in each chain. The number of `particles` is tuned unless it is given; in ABC it is
-    the size of a generation. A run that has `max_events` stops there.
-
-    The result does not depend on `workers`, the number of threads, or on a Dask `client`. `store`
-    is a folder from which the same call resumes, also with a greater `ess` or more `draws`.
+    Args:
+        build_model: A function that takes parameters by name, and returns a model, as in `sweep`.
+        priors: For each parameter of `build_model` or `seen`, a distribution from SciPy or sojourn,
+            or a number to hold it fixed. Priors are independent. A discrete prior on whole numbers
+            gives ints. Note that SciPy's `uniform(1, 4)` runs from 1 to 5.
+        seen: The data. An `Observed` is fitted by particle MCMC, which is exact. A `Distance`, or a
+            function from a run to its distance, is fitted by ABC-SMC, which is approximate.
+        ess: The effective sample size to reach for every parameter.
+        draws: Instead, a fixed length for each chain.
+        chains: The number of chains. They run in parallel, and spare threads go to their filters.
+            On a cluster, use more chains.
+        particles: The size of the filter, by default tuned. In ABC it is the size of a generation,
+            by default twice `ess`.
+        max_events: As in `log_likelihood`. Give it if wide priors let the model explode.
+        store: A folder that keeps the work. The same call then resumes, continues to a larger `ess`
+            or more `draws`, or returns a finished calibration at once.
+        rng, method, workers, client, progress: As in `ensemble`.
     """
     ess, chains = checks.whole("ess", ess, at_least=1), checks.whole("chains", chains, at_least=1)
     checks.whole("chains", chains, at_most=10_000)
@@ -118,7 +125,8 @@ def _by_filter(
     if trouble := _lack_of_mixing(result, draws, ess):
         way_out = (
             "Give more draws; with a store, the work so far is kept. If plot_posterior shows a "
-            "ridge or several peaks, the data do not tell the parameters apart: fix one."
+            "ridge or several peaks, the parameters are not identifiable from these data, so hold "
+            "one fixed."
         )
         if (noise := chains.noise(steps)) > _TOO_NOISY:
             way_out = (
@@ -141,24 +149,27 @@ def _by_distance(
     reached, goal = float(steps["distance"].max()), problem.seen.tolerance
     if generations.tolerance == np.inf:
         raise SojournError(
-            f"No simulation comes nearer to the data than those from the priors do ({reached:g}), "
-            "so the data say nothing. Check that the distance depends on the run."
+            f"No simulation comes closer to the data than those from the priors do ({reached:g}), "
+            "so the posterior is the prior. Check that the distance depends on the run."
         )
     figures = {"tolerance": generations.tolerance, "acceptance": generations.acceptance}
     result = Calibration(problem, steps, attributes | figures | {"runs": generations.n_simulations})
     if goal is not None and generations.tolerance > goal:
         warn(
-            f"Simulations come within {goal:g} of the data too rarely, so the posterior is that "
-            f"at {generations.tolerance:.4g}. Use fewer summaries, or a greater tolerance."
+            f"Too few simulations come within {goal:g} of the data, so this posterior is for a "
+            f"tolerance of {generations.tolerance:.4g}. Use fewer summary statistics, or a larger "
+            "tolerance."
         )
     if lies_beyond(problem.seen, steps["simulated"]):
         warn(
-            "Most of the data lie beyond all the simulations that were kept, so do not trust this "
-            "posterior. Check that both are in one unit (final_size is a share), and the priors."
+            "Most of the data lie outside the range of the accepted simulations, so do not trust "
+            "this posterior. Check the priors, and that data and simulations have the same unit "
+            "(final_size is a fraction)."
         )
     if (least := min(result.ess.values())) < _wanted(draws, ess):
         warn(
-            f"The posterior rests on too few simulations: {least:,.0f} count. Give more particles."
+            "The posterior rests on too few simulations: its effective sample size is "
+            f"{least:,.0f}. Give more particles."
         )
     return result
 

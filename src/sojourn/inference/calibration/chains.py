@@ -73,8 +73,8 @@ class Chains:
                 self._start_at(later[:, -1])
         if any(state["log_likelihood"] == -math.inf for state in self._states):
             raise SojournError(
-                f"Even at the best parameters found, all {self.kernel.particles:,} particles keep "
-                "dying. Give more particles, or noise that allows more."
+                f"Even at the best parameters found, none of the {self.kernel.particles:,} "
+                "particles can produce the data. Give more particles, or wider observation noise."
             )
 
     def sample(self, draws: int | None, ess: int) -> Arrays:

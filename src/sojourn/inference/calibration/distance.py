@@ -24,15 +24,20 @@ from sojourn.runs.simulate import simulate
 
 
 class Distance:
-    """`data` that simulations are to come near, for approximate Bayesian computation.
+    """Data to fit by approximate Bayesian computation (ABC), when there is no likelihood.
 
-    `of` is a formula of a run's final counts and figures, such as "R" or "final_size". Each datum
-    is then one run, and the distance is the root mean square difference of the sorted values.
-    With `times`, the data are one run's values of the formula at those times, and are not sorted.
-
-    `of` may also be a function from a `Run` to a number or an array, of which `runs` are stacked.
-    `distance(simulated, data)` replaces the root mean square. The calibration stops at
-    `tolerance`, or by default once simulations rarely come nearer. `until` ends each run.
+    Args:
+        data: The observed numbers.
+        of: A formula of final counts and outcomes, such as "R" or "final_size". One run is then
+            made for each value in `data`, and the two are compared in sorted order. It may instead
+            be a function from a `Run` to a number or an array.
+        distance: A function `distance(simulated, data)`. By default, the root mean square
+            difference.
+        runs: The number of runs in one simulation. A function's results are stacked.
+        until: The time at which each run ends.
+        times: Compare one run's values of the formula at these times, in order.
+        tolerance: The distance to reach. By default, ABC goes on until under 6% of simulations are
+            accepted.
     """
 
     def __init__(
@@ -62,7 +67,8 @@ class Distance:
                 raise SojournError("An incidence needs times. Give those, or use a final count.")
             if self.times is not None and distance is None and len(self.times) != len(self.data):
                 raise SojournError(
-                    f"There are {len(self.data):,} data for {len(self.times):,} times."
+                    f"There are {len(self.data):,} data values for {len(self.times):,} times. Give "
+                    "one for each time."
                 )
         runs = (self.data.size if self._is_sample else 1) if runs is None else runs
         self.runs = checks.whole("runs", runs, at_least=1)
@@ -156,7 +162,8 @@ def _quantity(name: str, plan: Plan, outcomes: Outcomes, values: Mapping[str, An
     if state := flowing_into(name):
         if "incidence" not in layout.tallies:
             raise SojournError(
-                "only an epidemic has an incidence here. Give a function of the run."
+                "only an epidemic has an incidence in a Distance. For another model, give a "
+                "function of the run."
             )
         place = layout.states.index(checks.one_of("state", state, layout.states))
         return layout.tally_places["incidence"].within(outcomes.tallies)[..., place]

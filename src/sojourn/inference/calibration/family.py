@@ -50,8 +50,8 @@ class ModelFamily:
             signature.bind(**dict.fromkeys(self._taken))
         except TypeError as error:
             raise SojournError(
-                f"The priors do not fit build_model ({error}). Give each of its parameters a "
-                "prior, or a number to hold it fixed."
+                f"The priors do not match the arguments of build_model ({error}). Give each "
+                "argument a prior, or a number to hold it fixed."
             ) from None
 
     def model_at(self, values: Mapping[str, Any]) -> Model:

@@ -27,20 +27,20 @@ _LONGEST_STRIDE = 10
 
 
 class LogLikelihood(float):
-    """What `log_likelihood` returns: a float, whose exponential is unbiased for the likelihood."""
+    """The result of `log_likelihood`: a float, whose exponential is an unbiased estimate."""
 
     times: Floats
-    """Those of the observations."""
+    """The times of the observations."""
     terms: Floats
-    """The log-likelihood of each time's values, given the earlier ones. They add up to it."""
+    """The log-likelihood at each time, given the earlier data. They add up to the total."""
     ess: Floats
-    """The effective number of particles at each time. It is 0 from where all have died."""
+    """The effective number of particles at each time. Near 1, the model fits badly there."""
     died_at: str | None
-    """The observation that no particle could give, in words."""
+    """If the result is minus infinity, the observation that no particle could produce."""
     n_events: int
-    """Of all the particles."""
+    """The number of events in all the particles."""
     seed: int
-    """Passed as `rng`, it repeats the estimate."""
+    """The seed. Pass it as `rng` to repeat the estimate."""
 
     def __repr__(self) -> str:
         worst = self.ess.argmin()
@@ -224,7 +224,8 @@ def warn_of_lost(count: int, where: str = "") -> None:
     if count:
         warn(
             f"{counted(count, 'particle')}{where} stalled, or passed max_events or the model's own "
-            "limit, and counted as impossible. If such runs could fit the data, raise the limit."
+            "limit, and were given zero likelihood. If such runs could fit the data, raise the "
+            "limit."
         )
 
 
@@ -240,10 +241,14 @@ def log_likelihood(
     max_events: int | None = None,
     workers: int | None = None,
 ) -> LogLikelihood:
-    """Estimate the log of the chance that `model` gives `seen`, by a particle filter.
+    """Estimate the log-likelihood of the `Observed` data `seen`, with a particle filter.
 
-    `parameters` holds the values of any that `seen` names. A particle that has `max_events`
-    counts as impossible. The result does not depend on `workers`, the number of threads.
+    Args:
+        particles: The number of particles. More give a less noisy estimate.
+        parameters: The values of any parameters that `seen` names, as in `{"found": 0.6}`.
+        max_events: A particle that passes this many events, or stalls, or passes the model's own
+            limit, gets zero likelihood, with a warning.
+        method, rng, workers: As in `ensemble`. The result does not depend on `workers`.
     """
     if not isinstance(seen, Observed):
         raise SojournError(
@@ -271,7 +276,7 @@ def log_likelihood(
     warn_of_lost(filtered.n_lost)
     if result.died_at:
         warn(
-            f"Every particle died at {result.died_at}, so the log-likelihood is minus infinity. "
-            "Try other parameters, more particles, or noise that allows more."
+            f"No particle could produce the data at {result.died_at}, so the log-likelihood is "
+            "minus infinity. Try other parameters, more particles, or wider observation noise."
         )
     return result

@@ -66,8 +66,8 @@ def forecast_times(seen: Observed | Distance, until: Any, times: Any) -> Floats:
     if grid.min() < present or (times is None and grid[0] == present):
         end, asked = (_spelled(seen, t) for t in (present, grid.min()))
         raise SojournError(
-            f"A forecast begins at {end}, where the data end, and {name} has "
-            f"{asked}. Give later times, on the data's own clock."
+            f"A forecast begins at {end}, where the data end, but {name} has {asked}. Give later "
+            "times, written as the data's times are."
         )
     if times is not None:
         return checks.increasing_times(grid)
@@ -200,8 +200,8 @@ def _filtered(
         seed = fresh_seed(rng)
     assert filtered.died_at
     raise SojournError(
-        f"the model cannot give the data at {in_words(likelihood.seen, filtered.died_at)}. Let a "
-        "scenario differ from the calibrated model only after the last observation."
+        f"the model cannot produce the data at {in_words(likelihood.seen, filtered.died_at)}. A "
+        "scenario may differ from the calibrated model only after the last observation."
     )
 
 

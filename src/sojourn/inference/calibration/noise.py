@@ -52,8 +52,9 @@ class Noise:
         least = true.min()
         if not (np.isfinite(least + true.max()) and (least >= 0 or not self.is_of_counts)):
             raise SojournError(
-                f"the model gives {least if least < 0 else true.max():g} for it, which {self.name} "
-                "noise cannot be about. Bound the formula, as in I / max(S, 1) or max(A - B, 0)."
+                f"the model gives {least if least < 0 else true.max():g} for it, which is "
+                f"impossible under {self.name} noise. Bound the formula, as in I / max(S, 1) or "
+                "max(A - B, 0)."
             )
 
     def log_chance(self, seen: float, true: Floats, share: float, spread: float) -> Any:

@@ -36,18 +36,35 @@ class _Reported(NamedTuple):
 
 
 class Observed:
-    """`values` that were reported at `times`. NaN is a gap.
+    """A time series to fit a model to, such as daily cases, with its observation noise.
 
-    They are `of` a count such as "I", an incidence such as "incidence(I)", or a formula of those.
-    `noise` is "poisson", "negative binomial" (with `dispersion`), "binomial" or "normal" (with
-    `sd`), and its mean is `share` times the quantity. Each of those three may be a parameter's
-    name. An incidence covers its day, week or month, or else the `interval` up to its time: by
-    default, the times' spacing. With `dated="start"` that interval begins at its time instead.
-    `cumulative` says whether an incidence is given as a running total.
+    For several series, give a dict or a DataFrame as `values`, and any option as a dict by column.
+    Join series that have different times with `+`. Given the run, all observations are independent.
 
-    Dates are counted in `unit`, by default "days", from `origin`, by default one step before the
-    first report is made. For several series, give a dict or a DataFrame of values, and any option
-    as a dict by column. Series with other times are joined by `+`.
+    Args:
+        times: Numbers or dates, in any order. Years, and other numbers far from 0, need `origin`.
+        values: The data. NaN or None is a missing value.
+        of: What was observed. "I" (the default) is a state, a species or anything that a custom
+            model records, and "I[child]" is one group. "incidence(I)" is the number of new entries
+            into I. It may be a formula of these, `time` and parameters, such as "H + 0.1 * I".
+            Outside epidemics, an incidence needs a count that never decreases.
+        noise: "poisson", "negative binomial", "binomial" or "normal". An observation of a quantity
+            x has the mean m = share * x. Binomial noise with `share=1` means exact counts.
+        share: The reporting probability, by default 1. It may be a `Curve`. An incidence then uses
+            the curve's mean over its interval, which is an approximation if it varies there.
+        dispersion: The k of negative binomial noise, whose variance is m + m² / k.
+        sd: The standard deviation of normal noise. This, `share` and `dispersion` may each be a
+            name, such as "found", which makes it a parameter with its own prior.
+        interval: The length of time that an incidence covers. By default the dated day, week or
+            month, or else the spacing of the times. With uneven times, give a length or "since
+            last".
+        cumulative: Whether an incidence is given as a running total. By default it is, under a name
+            such as `cumulative`. A total that a later one corrects downwards counts as missing, as
+            does a large first total unless `origin` is given.
+        dated: Whether each time is the "start" or the "end" of its interval. A number is by default
+            the end.
+        origin: The model's time 0. By default, the start of the first observation's period.
+        unit: The model's unit of time. Dates default to "days".
     """
 
     calendar: Calendar
@@ -158,8 +175,8 @@ class Observed:
             is_plain = starts is not None and isinstance(series.formula, str) and noise.is_of_counts
             if is_plain and times[0] == 0 and series.values[0] > 0:
                 raise SojournError(
-                    f"The series {series.name} has new cases at {when(self, 0)}, before which the "
-                    "model counts none. Give an earlier origin, or leave out its first cases."
+                    f"The series {series.name} has new cases at {when(self, 0)}, before the model "
+                    "has started. Give an earlier origin, or leave out those cases."
                 )
 
     def __len__(self) -> int:
@@ -205,17 +222,17 @@ class Observed:
 
     @property
     def names(self) -> list[str]:
-        """Of the series."""
+        """The names of the series."""
         return [series.name for series in self.series]
 
     @property
     def times(self) -> Floats:
-        """Those of any series, in the model's time."""
+        """The times of all the series, in the model's time."""
         return np.unique(np.concatenate([series.times for series in self.series]))
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row a time and a column a series."""
+        """A DataFrame with a row for each time and a column for each series."""
         import pandas as pd
 
         columns = {series.name: pd.Series(series.values, series.times) for series in self.series}
@@ -253,8 +270,8 @@ def meeting_calendar(seen: Calendar, model: Calendar | None) -> Calendar:
     # Only a contact list or a history shows which unit the rates are in.
     if seen.unit not in (None, model.unit) and (seen.is_unit_given or model.firmness != FIXED):
         raise SojournError(
-            f"The observations count {seen.unit}, and the model's laws, curves or data "
-            f"{model.unit}, so the model's unit is not clear. Give both the same unit."
+            f"The observations are in {seen.unit}, but the model's distributions, curves or data "
+            f"are in {model.unit}. Give both the same unit."
         )
     _require_one_axis(seen, model)
     if model.origin is not None and (seen.origin is None or model.firmness > seen.firmness):
@@ -266,8 +283,8 @@ def _require_one_axis(seen: Calendar, other: Calendar) -> None:
     require_no_doubt([seen, other])
     if seen.origin is None and other.origin is not None and not other.firmness:
         raise SojournError(
-            "A curve has dates, and the observations are numbers. Give either an origin: the date "
-            "of the observations' time 0."
+            "A curve has dates, but the observations' times are plain numbers. Give either of them "
+            "an origin: the date of the observations' time 0."
         )
 
 
@@ -367,17 +384,19 @@ def _checked(column: Any, axis: ReportAxis, are_counts: bool) -> Floats:
     except (TypeError, ValueError):
         is_text = True
     if is_text:
-        raise SojournError("its values must be a list of numbers, with NaN or None for a gap.")
+        raise SojournError(
+            "its values must be a list of numbers, with NaN or None for a missing one."
+        )
     if len(values) != len(axis.times):
         raise SojournError(f"it has {len(values):,} values for {len(axis.times):,} times.")
     if np.isnan(values).all():
-        raise SojournError("it has only gaps. Leave it out.")
+        raise SojournError("all its values are missing. Leave it out.")
     for row in np.flatnonzero(np.isinf(values))[:1]:
         raise SojournError(f"it is infinite at {_named(axis, axis.times[row])}. Make that NaN.")
     for row in np.flatnonzero(are_counts & ((values < 0) | (values % 1 > 0)))[:1]:
         raise SojournError(
-            f"it is {values[row]:g} at {_named(axis, axis.times[row])}, which is no count. If that "
-            'marks a gap, make it NaN. For measurements, use noise="normal".'
+            f"it is {values[row]:g} at {_named(axis, axis.times[row])}, which is not a count. If "
+            'that marks a missing value, make it NaN. For measurements, use noise="normal".'
         )
     return values
 

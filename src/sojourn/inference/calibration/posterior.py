@@ -35,7 +35,7 @@ def as_draws(arrays: Arrays, attributes: Mapping[str, Any] | None = None) -> "xr
 def stored_posterior(folder: Path) -> "xr.Dataset":
     manifest, kept = task_manifest(folder), Store(folder).read(POSTERIOR)
     if not (manifest and kept):
-        raise SojournError(f"{folder} holds no draws yet. Call calibrate again, and it goes on.")
+        raise SojournError(f"{folder} holds no draws yet. Call calibrate again to continue.")
     attributes = manifest["attributes"]
     if attributes["algorithm"] == "abc-smc":
         attributes["tolerance"] = float(kept["tolerance"])

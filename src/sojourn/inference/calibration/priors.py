@@ -30,9 +30,9 @@ class Prior:
             way_out = "For a range, write scipy.stats.uniform(low, high - low), and "
             way_out += "for a few values, Empirical(values). "
             raise SojournError(
-                f"{given!r:.60} is no distribution of one number. "
-                f"{way_out * isinstance(given, list | tuple)}Give one from scipy.stats, a law, or "
-                "a number to hold the parameter fixed."
+                f"{given!r:.60} is not a univariate distribution. "
+                f"{way_out * isinstance(given, list | tuple)}Give one from scipy.stats or from "
+                "sojourn, or a number to hold the parameter fixed."
             )
         self._is_discrete = _is_discrete(given)
         has_atoms = isinstance(given, Law) and given.has_atoms
@@ -47,8 +47,8 @@ class Prior:
         if not (len(self.landmarks) and np.isfinite(self.landmarks[len(_TRIED_SCORES) // 2])):
             raise SojournError(
                 "it has no quantiles. Give the distribution one valid value for each of its "
-                "parameters, as in scipy.stats.gamma(a=2, scale=0.5). uniform takes the low end "
-                "and the width."
+                "parameters, as in scipy.stats.gamma(a=2, scale=0.5). SciPy's uniform takes the "
+                "lower end and the width."
             )
         listed = getattr(getattr(given, "dist", given), "xk", 0)
         seen = np.append(np.asarray(listed) - np.min(listed), np.nan_to_num(self.landmarks))
@@ -88,7 +88,9 @@ class Priors:
                     checks.real("a fixed value", prior)
                     self.fixed[name] = np.asarray(prior).item()
                 elif name in _TAKEN + _TAKEN_TOO:
-                    raise SojournError("the results have their own use for that name. Rename it.")
+                    raise SojournError(
+                        "that name is already used in the results. Rename the parameter."
+                    )
                 else:
                     self.each[name] = Prior(prior)
         if not self.each:

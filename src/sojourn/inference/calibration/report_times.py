@@ -19,8 +19,8 @@ SINCE_LAST = "since last"
 # Reports that begin after so many times their span are likely to be on another clock.
 _LATE = 10
 _WHICH_END = (
-    "A date could name the first or the last day of the period that its count covers, and against "
-    'other dates that matters. Set dated to "start" or "end".'
+    "Each date could be the first or the last day of the period that its count covers. That "
+    'matters here, since they are compared with other dates. Set dated to "start" or "end".'
 )
 
 
@@ -88,8 +88,9 @@ class ReportAxis:
         self.times = self.ends = numbers
         if origin is None and len(numbers) and numbers.min() > _LATE * np.ptp(numbers) > 0:
             raise SojournError(
-                f"A model starts at t = 0, and these reports only at {numbers.min():g}. If those "
-                "are years or a spreadsheet's dates, give the start as origin; else origin=0."
+                f"A model starts at t = 0, but these reports start only at {numbers.min():g}. If "
+                "the times are years or spreadsheet dates, give the start as origin. Otherwise "
+                "give origin=0."
             )
 
     def periods(self, order: Any, interval: Any, is_total: bool) -> Periods:
@@ -139,7 +140,7 @@ class ReportAxis:
         if self._dates is None or self._origin is not None:
             return calendar
         if not np.isfinite(first):
-            raise SojournError("One date does not tell when the model starts. Give origin.")
+            raise SojournError("A single date does not say when the model starts. Give origin.")
         return replace(calendar, origin=self.calendar.dates_of(first)[0])
 
     def _lead(self, length: float) -> dict[str, float]:

@@ -44,27 +44,28 @@ _OTHER_MODELS = (
 
 
 class Calibration:
-    """What `calibrate` returns."""
+    """The result of `calibrate`."""
 
     posterior: "xr.Dataset"
-    """chain x draw, with a variable for each parameter. ArviZ takes it as it is."""
+    """A dataset (chain x draw) with a variable for each parameter. ArviZ accepts it as it is."""
     sample_stats: "xr.Dataset"
-    """For each draw, the filter's `log_likelihood` and whether it was `accepted`, or `distance`."""
+    """For each draw, the `log_likelihood` and whether it was `accepted`, or ABC's `distance`."""
     seen: Observed | Distance
+    """The data."""
     rhat: dict[str, float]
-    """By parameter. Above 1.01, the chains disagree."""
+    """Each parameter's rank-normalised split R-hat. Above 1.01, the chains disagree."""
     ess: dict[str, float]
-    """By parameter: the effective sample size, for the bulk or the tails, whichever is less."""
+    """Each parameter's effective sample size, for the bulk or the tails, whichever is less."""
     acceptance: float
-    """The share of steps that moved, or of the last generation's simulations that were kept."""
+    """The acceptance rate of the chains, or of ABC's last generation."""
     particles: int | None
-    """Of each filter."""
+    """The number of particles in the filter."""
     tolerance: float | None
-    """The greatest distance that was let through."""
+    """In ABC, the largest distance that was accepted."""
     exact: bool
-    """False for a `Distance`, and for an approximate sampler."""
+    """False for ABC, and for an approximate `method`."""
     seed: int
-    """Passed as `rng`, it repeats the calibration."""
+    """The seed. Pass it as `rng` to repeat the calibration."""
 
     def __init__(
         self, problem: ParticleLikelihood | Simulator, steps: Arrays, attributes: Mapping[str, Any]
@@ -106,7 +107,7 @@ class Calibration:
 
     @property
     def summary(self) -> "pd.DataFrame":
-        """A row a parameter: its mean, sd, median, 95% interval, ESS and R-hat."""
+        """A DataFrame of each parameter's mean, sd, median, 95% interval, ESS and R-hat."""
         import pandas as pd
 
         values = self._steps["values"].reshape(-1, len(self.ess))
@@ -116,8 +117,10 @@ class Calibration:
 
     @functools.cached_property
     def fitted(self) -> "xr.Dataset":
-        """For each draw, the hidden `quantity` behind each observation, and what might have been
-        `reported` of it: chain x draw x time x series. For a `Distance`, what was `simulated`.
+        """The posterior predictive distribution (chain x draw x time x series).
+
+        `quantity` is the true value behind each observation, and `reported` adds the observation
+        noise. For a `Distance`, it has what was `simulated`.
         """
         import xarray as xr
 
@@ -142,13 +145,18 @@ class Calibration:
         client: Any = None,
         progress: bool | None = None,
     ) -> "xr.Dataset":
-        """Futures from the end of the data, each with its own parameters and hidden state.
+        """Simulate on from the end of the data, with uncertainty in both parameters and state.
 
-        They are recorded on `times`, or at the data's spacing up to `until`. Either may be dates.
-        The result is like an ensemble's, with each run's parameters, and with `reported`
-        (run x time x series): the observations to come, with their noise.
+        The result is like an `ensemble`'s, without the peak and the final size. It also has each
+        run's parameters, and `reported` (run x time x series): the future observations, with their
+        noise. A reported incidence covers as long as the last one in the data, and is NaN where
+        that would overlap the data.
 
-        `scenario` takes the place of `build_model`. Its models must differ only after the data end.
+        Args:
+            until: The time or date to forecast to, at the spacing of the data.
+            times: Instead, the times to record, written as the data's times are.
+            scenario: A function to use in place of `build_model`, such as one that adds an
+                intervention. Its models must be the same until the data end.
         """
         problem, seed = self._problem, resolve_seed(rng)
         grid = futures.forecast_times(self.seen, until, times)
@@ -179,8 +187,9 @@ class Calibration:
         is_same = np.abs(arrays["losses"]).max() < 1e-6
         if scenario is not None and arrays["losses"].mean() > _MOST_LOSS:
             raise SojournError(
-                "The scenario explains the data far worse than the calibrated model does. Let it "
-                "differ only after the data end. If it does, calibrate with more particles."
+                "The scenario explains the data far worse than the calibrated model does. It may "
+                "differ from that model only after the data end. If that is already so, calibrate "
+                "with more particles."
             )
         if not is_same and scenario is None:
             raise SojournError(_OTHER_MODELS)
@@ -198,7 +207,7 @@ class Calibration:
         )
 
     def plot_posterior(self, figure: "Figure | None" = None) -> "Figure":
-        """Each parameter's draws by chain, with its prior, and each pair of parameters."""
+        """Draw each parameter's posterior by chain, with its prior, and each pair of parameters."""
         from sojourn.plots.calibration import plot_posterior
 
         titles = {k: f"{k}: R-hat {self.rhat[k]:.3f}, ESS {self.ess[k]:,.0f}" for k in self.ess}
@@ -211,7 +220,7 @@ class Calibration:
         series: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The data, and bands of what the model would report. A `forecast` continues them."""
+        """Draw the data, or one `series`, with predictive bands. A `forecast` continues them."""
         from sojourn.plots.calibration import plot_fit
 
         return plot_fit(self.fitted, self.seen, forecast, series, ax)

@@ -117,10 +117,10 @@ class Search:
             stop = self._likelihood.stops[tried["died_at"].max()]
             is_lost = tried["n_lost"].any()
             raise SojournError(
-                f"None of {len(tried['scores']):,} draws from the priors can give the data: no "
+                f"None of {len(tried['scores']):,} draws from the priors can produce the data: no "
                 f"particle got past {in_words(self._likelihood.seen, stop)}. Check that the model "
-                "can have that value then. Else use narrower priors, or noise that allows more"
-                f"{', or a larger max_events' * bool(is_lost)}."
+                "can have that value at that time. Otherwise use narrower priors, or wider "
+                f"observation noise{', or a larger max_events' * bool(is_lost)}."
             )
         return tried["scores"], tried["log_likelihood"], size
 

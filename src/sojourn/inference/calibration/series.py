@@ -111,7 +111,7 @@ class Gauges:
     def _refuse_falling(self, state: str) -> None:
         if state in self._model.falling:
             raise SojournError(
-                f"{state} can fall, so its growth is not the number made. Let the reactions that "
-                f'make it also make a counter, as in "A -> {state} + Made", and observe '
-                "incidence(Made)."
+                f"{state} can decrease, so its increase is not the number produced. Let the "
+                f'reactions that produce it also produce a counter, as in "A -> {state} + Made", '
+                "and observe incidence(Made)."
             )

@@ -24,7 +24,7 @@ def are_totals(name: str, values: Floats) -> bool:
     if rises >= fewest and falls * _RISES_A_FALL <= rises:
         raise SojournError(
             f"it has {counted(rises, 'rise')} and {counted(falls, 'fall')}, so it could be a "
-            "running total. Set cumulative to True if it is, or to False for new cases."
+            "cumulative count. Set cumulative to True if it is, or to False if these are new cases."
         )
     return False
 
@@ -42,8 +42,9 @@ def differences(
     floors = np.minimum.accumulate(known[::-1])[::-1]
     for k in np.flatnonzero(-np.diff(known) > 2 + _MOST_CORRECTED * known[:-1])[:1]:
         raise SojournError(
-            f"the running total falls from {known[k]:g} to {known[k + 1]:g}, which is too much for "
-            "a correction. Make the wrong one a gap, or for new cases set cumulative to False."
+            f"the cumulative count falls from {known[k]:g} to {known[k + 1]:g}, which is too much "
+            "for a correction. Set the wrong value to NaN, or if these are new cases, set "
+            "cumulative to False."
         )
     rows, known = rows[known == floors], known[known == floors]
     values, starts = np.full(len(totals), np.nan), starts.copy()

@@ -59,8 +59,9 @@ def events_of(log: EventLog, window: Any, least_mark: float | None) -> Events:
         raise SojournError("A self-exciting fit needs the events. Give a log from read_events.")
     if len(log.entities) > _MOST_PROCESSES:
         raise SojournError(
-            f"The log has {len(log.entities):,} entities, and each pair has its own branching, so "
-            f"{_MOST_PROCESSES} are the most. Select one, or read it with entity=False."
+            f"The log has {len(log.entities):,} entities, but the limit is {_MOST_PROCESSES}, "
+            "because each pair has its own branching parameter. Select some, or read the log with "
+            "entity=False."
         )
     times, kept = log._offsets, np.ones(log.n_events, bool)
     if least_mark is not None:

@@ -31,17 +31,20 @@ _SPANS = 10
 
 
 class HawkesFit(LikelihoodFit):
-    """What `fit_hawkes` returns."""
+    """The result of `fit_hawkes`."""
 
     kernel: str
+    """The name of the kernel."""
     model: Hawkes
-    """The likeliest process, with no past. See also `continued`."""
+    """The fitted process, with no history. See also `continued`."""
     branching_ratio: float
+    """The mean number of events that one event triggers. See `Hawkes.branching_ratio`."""
     loglik: float
-    """Of the times in the window, given the earlier events and any marks."""
+    """The log-likelihood of the times in the window, given earlier events and any marks."""
     n_events: int
+    """The number of events in the window."""
     unit: str | None
-    """That of the parameters' times, if the log has one."""
+    """The unit of time, if the log has one."""
 
     def __init__(self, kernel: str, reading: Reading) -> None:
         self.kernel, self._reading, self._optimum = kernel, reading, reading.optimum
@@ -58,12 +61,12 @@ class HawkesFit(LikelihoodFit):
         )
 
     def continued(self) -> Hawkes:
-        """The model with the log as its history, to forecast by. Its time 0 is the window's end."""
+        """The model with the log as its history, for forecasting. Time 0 is the window's end."""
         return self._reading.model(True)
 
     @functools.cached_property
     def events(self) -> "pd.DataFrame":
-        """The fitted ones, each with its chance of being `background`, and its `rescaled_gap`."""
+        """The fitted events, each with its probability of being `background` and `rescaled_gap`."""
         import pandas as pd
 
         events = self._reading.likelihood.events
@@ -91,16 +94,16 @@ class HawkesFit(LikelihoodFit):
 
     @functools.cached_property
     def p_value(self) -> float:
-        """Of the test that the rescaled gaps are independent and exponential.
+        """The time-rescaling test: are the rescaled gaps independent and exponential?
 
-        It joins two Kolmogorov-Smirnov tests, of the gaps and of their sums, by Bonferroni's rule.
-        The model was fitted to the same events, so it errs on the high side.
+        It combines Kolmogorov-Smirnov tests of the gaps and of their sums of 20, by Bonferroni's
+        rule. The model was fitted to the same events, so the value tends to be too high.
         """
         each = [scipy.stats.kstest(sample, "uniform").pvalue for sample in self._shares.values()]
         return float(min(len(each) * min(each), 1))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw that test: how far the gaps and their sums are from their laws."""
+        """Draw that test. The lines stay within the band if the model is right."""
         from sojourn.plots.fits import plot_departures
 
         return plot_departures(self._shares, f"{self.kernel}: p-value {self.p_value:.2g}", ax)
@@ -121,13 +124,25 @@ def fit_hawkes(
     m_ref: float | None = None,
     m_max: float | None = None,
 ) -> HawkesFit:
-    """The likeliest self-exciting process, with one dimension for each entity of the log.
+    """Fit a Hawkes or ETAS process to an `EventLog` by maximum likelihood.
 
-    `kernel` is "exponential", a "mixture" of so many `components` (by default as BIC prefers), a
-    "powerlaw", or "etas" for a log whose marks are magnitudes, of which those from `m0` on count.
+    Each entity, up to 40, is one process. All pairs share the shape of the kernel.
 
-    Events before `window` are history. The baseline is fitted unless it is given, and with a
-    `period` has so many `steps` in it. `horizon`, `m_ref` and `m_max` are as for `ETAS`.
+    Args:
+        kernel: "exponential" fits `branching` and `rate`. A "mixture" of exponentials fits
+            `branching`, `weights` and `rates`. A "powerlaw", (t + c)**-p, fits `branching`, `c` and
+            `p`. "etas" fits `K`, `c`, `p`, `alpha` and `b`, to a log whose marks are magnitudes.
+        components: The size of a mixture. By default, the best by BIC.
+        window: The start and the end of the period to fit. Earlier events in the log still trigger
+            later ones. By default the log's window, or else from just after its first event.
+        baseline: A fixed background rate, such as 0 for aftershocks. By default it is fitted.
+        period, steps: Fit a periodic baseline with this many steps (by default 24), from the log's
+            time 0. Otherwise a rhythm is mistaken for self-excitation.
+        horizon: The longest lag of a power law. It affects `branching` and `model`, but not the
+            likelihood, so it should span the log and any forecast. For p ≤ 1 it defaults to ten
+            times the log's span. With p near 1, give one, or the branching ratio mostly reflects
+            lags far beyond the data.
+        m0, m_ref, m_max: As in `ETAS`. Events below `m0` are dropped.
     """
     checks.one_of("kernel", kernel, KERNELS)
     _check_options(kernel, components, horizon, (m0, m_ref, m_max))
@@ -185,13 +200,15 @@ def _check_options(kernel: str, components: Any, horizon: Any, magnitudes: tuple
 def _steps(period: Any, steps: Any, baseline: Any, span: float) -> BaselineSteps:
     if period is None:
         if steps is not None:
-            raise SojournError("steps divide a period. Give one, or leave steps out.")
+            raise SojournError(
+                "steps is the number of steps in a period. Give period, or leave steps out."
+            )
         return BaselineSteps()
     if baseline is not None:
         raise SojournError("With a period, the baseline is fitted. Leave one of them out.")
     if period > span:
         raise SojournError(
-            f"The window of {span:g} is shorter than the period. Give it in that unit."
+            f"The window of {span:g} is shorter than the period. Give the period in the log's unit."
         )
     count = checks.whole("steps", _STEPS if steps is None else steps, at_least=2, at_most=500)
     return BaselineSteps(count, period)
@@ -199,16 +216,18 @@ def _steps(period: Any, steps: Any, baseline: Any, span: float) -> BaselineSteps
 
 def _warn_of_doubts(found: HawkesFit, reading: Reading) -> None:
     if not reading.optimum.has_converged:
-        warn("The search had not converged when it ended, so the fit may not be the likeliest.")
+        warn("The optimiser did not converge, so this may not be the maximum likelihood fit.")
     if unsettled := found._unsettled:
         cause = (
-            f"{reading.unseen:.0%} of the waits are below the resolution. Rely on baseline "
-            "and branching."
+            f"{reading.unseen:.0%} of the times between events are shorter than the resolution, so "
+            "the kernel is biased. Rely only on baseline and branching."
             if reading.unseen > MOST_UNSEEN
-            else "the likelihood is flat there, or rises towards a limit. There may be no "
-            "excitation, or a simpler kernel may do."
+            else (
+                "the likelihood is flat there, or keeps rising towards a limit. There may be no "
+                "excitation, or a simpler kernel may be enough."
+            )
         )
-        warn(f"The data do not settle {', '.join(unsettled[:6])}: {cause}")
+        warn(f"The data do not determine {', '.join(unsettled[:6])}: {cause}")
     if found.branching_ratio == math.inf:
         warn(
             "The branching ratio is infinite, so the model's events can multiply without end: "
@@ -217,7 +236,10 @@ def _warn_of_doubts(found: HawkesFit, reading: Reading) -> None:
     elif found.branching_ratio >= 1:
         cause = "A trend or a rhythm in the baseline can look like that."
         if found.kernel in ("powerlaw", "etas"):
-            cause += " So can lags or magnitudes far past the data's, which fit_hawkes can bound."
+            cause += (
+                " So can extrapolating to lags or magnitudes far beyond the data, which horizon "
+                "and m_max prevent."
+            )
         warn(
             f"The branching ratio is {found.branching_ratio:.4g}, so the model's events can "
             f"multiply without end. {cause}"

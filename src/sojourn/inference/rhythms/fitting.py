@@ -43,29 +43,36 @@ _MOST_ROUNDS, _LEAST_GAIN, _FEWEST_GAPS, _GAPS_A_CELL = 40, 0.01, 50, 10
 
 @dataclass(frozen=True)
 class Rhythm:
-    """What `fit_rhythm` returns."""
+    """The result of `fit_rhythm`."""
 
     law: Law
-    """`fit.law` paced by `curve`, ready for any model. Without a rhythm, the plain law."""
+    """`fit.law.paced(curve)`, ready for any model. Without a rhythm, `fit.law` itself."""
     curve: Curve
-    """The pace, with a mean of 1. Without a rhythm it is constant."""
+    """The speed of the clock, with mean 1. For bursty events it is not the rate of events."""
     fit: Fit
-    """Of the gaps in rescaled time. Its errors take the curve as known."""
+    """The `Fit` of the gaps once the rhythm is removed. Its errors take the curve as known."""
     period: float
+    """The period of the curve."""
     has_rhythm: bool
+    """Whether the curve varies."""
     verdict: str
-    """What the gaps are in rescaled time: "poisson", "bursty" or "regular"."""
+    """What the gaps are once the rhythm is removed: "poisson", "bursty" or "regular".
+
+    Different rates would look like bursts, so each entity's gaps are scaled by their own total.
+    They are "poisson" if they differ from that by no more than sampling error or 0.02.
+    """
     reason: str
+    """The reason for `verdict`."""
     burstiness: float
-    """Of the gaps in rescaled time, each against its own entity's mean."""
+    """The burstiness of those scaled gaps."""
     table: "pd.DataFrame" = field(repr=False, compare=False)
-    """The exponential and the best law, each with a rhythm and without."""
+    """The exponential and the best distribution, each fitted with a rhythm and without."""
     _log: EventLog = field(repr=False, compare=False)
     _origin: float = field(repr=False, compare=False)
 
     def __str__(self) -> str:
         times = np.linspace(0, self.period, 1680, endpoint=False)
-        paces, rhythm = self.curve(times), "none that is clear"
+        paces, rhythm = self.curve(times), "no clear rhythm found"
         if self.has_rhythm:
             low, high = paces.argmin(), paces.argmax()
             rhythm = f"from {paces[low]:.2f} at {times[low]:,.6g} to {paces[high]:.2f} at "
@@ -73,14 +80,12 @@ class Rhythm:
             rhythm += f" {self.fit.unit}" * bool(self.fit.unit)
         table = self.table.to_string(index=False, float_format="{:.1f}".format)
         return (
-            f"Rhythm      {rhythm}\n"
-            f"Gaps        {self.verdict}: {self.reason}\n"
-            f"Burstiness  {self.burstiness:.3f}\n"
-            f"Law         {self.fit.law!r}\n\n{table}"
+            f"Rhythm      {rhythm}\nGaps        {self.verdict}: {self.reason}\nBurstiness  "
+            f"{self.burstiness:.3f}\nBest fit    {self.fit.law!r}\n\n{table}"
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the pace over one period, beside the rate of events. See also `fit.plot`."""
+        """Draw the curve over one period, beside the rate of events."""
         from sojourn.plots.fits import plot_rhythm
 
         times = self._log.calendar.wall_times(self._log.times()) - self._origin
@@ -111,11 +116,22 @@ def fit_rhythm(
     steps: int | None = None,
     origin: Any = 0,
 ) -> Rhythm:
-    """Estimate a pace that repeats every `period`, together with the law of the gaps on its clock.
+    """Fit a periodic rhythm, such as day and night, together with the inter-event times.
 
-    The law is of `family`, or the best by BIC of those listed or of the usual ones. The curve has
-    so many equal `steps`, or else the shape that BIC prefers, which may be flat. Its time 0 is the
-    log's time `origin`.
+    The model is `law.paced(curve)`, with one distribution and one curve for all entities.
+
+    Args:
+        log: An `EventLog`. The time before each entity's first event is not used. For rounded
+            times, the curve and the verdict come from times that are spread at random within their
+            intervals, which is an approximation.
+        period: In the log's unit, or a `timedelta`. In a time zone the curve follows the wall
+            clock, with no correction for the hour that is skipped or repeated.
+        family: One or a list, as in `fit`. By default the exponential, unless a gamma, Weibull,
+            log-normal, power law or mixture beats it by 6 in BIC.
+        steps: The number of equal steps in the curve. By default, BIC chooses among a constant, a
+            sine, 7 to 168 steps, and lines through 6 to 84 points.
+        origin: The log's time that is the curve's time 0. For dates read with the default origin, 0
+            is midnight on a Thursday.
     """
     period = _checked_period(log, period)
     # A rhythm keeps to the wall clock. Time 0 stands for a midnight of that too.
@@ -184,7 +200,10 @@ def _checked_period(log: EventLog, given: Any) -> float:
             "period in the log's unit."
         )
     if log.resolution and log._ties_merged:
-        raise SojournError("A rhythm in rounded times needs their ties. Read the log with them.")
+        raise SojournError(
+            "To fit a rhythm to rounded times, simultaneous events must be kept. Read the log with "
+            'ties="keep".'
+        )
     return period
 
 
@@ -234,7 +253,7 @@ def _settled(log: RescaledLog, joint: _Joint) -> _Joint:
         joint, before = _joint(log, joint.stretches, values, joint.fit), joint.loglik
         if joint.loglik < before + _LEAST_GAIN:
             return joint
-    warn("The search for the rhythm had not settled when it ended. Give fewer steps, or a family.")
+    warn("The search for the rhythm did not converge. Give fewer steps, or a family.")
     return joint
 
 
@@ -286,14 +305,18 @@ def _spacing_of(gaps: Floats, owners: Int32s) -> Spacing:
 def _verdict_of(is_exponential: bool | None, spacing: Spacing, n_entities: int) -> tuple[str, str]:
     """`is_exponential` is what a comparison of families found, if there was one."""
     if is_exponential:
-        return "poisson", "no other law is clearly likelier than the exponential"
+        return "poisson", "no other distribution fits clearly better than the exponential"
     if spacing.distance < max(spacing.by_chance, _CLOSE):
         if is_exponential is None:
-            return "poisson", "no entity's gaps can be told from a Poisson process's"
+            return "poisson", "no entity's gaps differ significantly from a Poisson process's"
         if n_entities > 1:
-            return "poisson", "each entity looks so, and the law allows for their unlike rates"
+            return (
+                "poisson",
+                "each entity looks like a Poisson process, and the fit only reflects their "
+                "different rates",
+            )
         if spacing.distance < _CLOSE:
-            return "poisson", f"nearly, since a likelier law is within {_CLOSE} of it"
+            return "poisson", f"nearly, since the best fit is within {_CLOSE} of it"
     within = " within each entity too" * (n_entities > 1)
     if spacing.burstiness > 0:
         return "bursty", f"the gaps vary more than a Poisson process's{within}"

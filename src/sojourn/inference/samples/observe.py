@@ -62,7 +62,9 @@ def observe_gaps(
             cut = Durations(_as_censored(censored, len(whole.values)))
     _require_enough(len(whole.values), bool(cut.values.any()))
     if not whole.values.any() and not (step and cut.values.any()):
-        raise SojournError("The gaps are all 0, so no law can be told. Give finer times.")
+        raise SojournError(
+            "The gaps are all 0, so no distribution can be fitted. Give more precise times."
+        )
     sample = Gaps(whole, cut, leading, span, start)
     if step:
         whole = whole._replace(values=on_grid(whole.values, step))
@@ -144,7 +146,8 @@ def _whole_cells(before: Floats, after: Floats, step: float) -> tuple[Floats, Fl
 def _require_enough(n_ended: int, any_censored: bool) -> None:
     if not n_ended and any_censored:
         raise SojournError(
-            "No wait was seen to end, so longer laws are ever likelier. Observe for longer."
+            "Every waiting time is censored, so the likelihood has no maximum. At least one must "
+            "be seen to end."
         )
     if n_ended < 2 - any_censored:
         raise SojournError(
@@ -165,8 +168,8 @@ def _of_delays(delays: Delays) -> Sample:
 
 def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
     way_out = (
-        "It takes the unfinished waits themselves, apart from the gaps. With a flag that is true "
-        "for a censored row, pass waits[~flag] as the gaps and censored=waits[flag]."
+        "It takes the censored waiting times themselves. With a flag that is true for a censored "
+        "row, pass waits[~flag] as the gaps and censored=waits[flag]."
     )
     if np.asarray(censored).dtype == bool:
         raise SojournError(f"censored is not a flag for each gap. {way_out}")
@@ -180,8 +183,8 @@ def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
 def as_gaps(data: ArrayLike) -> Floats:
     if isinstance(data, Delays):
         raise SojournError(
-            "Delays are known only within windows, so they have no plain gaps. Fit them, and ask "
-            "the law."
+            "Delays are interval-censored, so they have no exact values. Fit them, and use the "
+            "fitted distribution."
         )
     data = as_pandas(data)
     empty = getattr(data, "size", None) == 0 or (isinstance(data, list | tuple) and not data)

@@ -107,8 +107,9 @@ def on_grid(gaps: Floats, step: float) -> Floats:
     cells = np.round(gaps / step)
     for index in np.flatnonzero(np.abs(gaps / step - cells) > OFF_GRID)[:1]:
         raise SojournError(
-            f"A gap of {gaps[index]:.12g} is no multiple of the resolution {step:g}. Give the step "
-            "that the times were rounded to, in their unit: for dates, by default seconds."
+            f"A gap of {gaps[index]:.12g} is not a multiple of the resolution {step:g}. Give the "
+            "step that the times were rounded to, in their unit. Dates are in seconds unless you "
+            "set unit."
         )
     return cells * step
 

@@ -128,5 +128,5 @@ def require_few(n_attributes: int, n_owners: int, n_listed: int, name: str) -> N
 
 def malformed(name: str, kind: str, cause: object) -> SojournError:
     return SojournError(
-        f"{name} is not valid {kind}: {str(cause).rstrip('.')[:300]}. Mend or export it again."
+        f"{name} is not valid {kind}: {str(cause).rstrip('.')[:300]}. Fix it, or export it again."
     )

@@ -66,7 +66,7 @@ class _Reader:
         if self.section == "vertices":
             found = _VERTEX.fullmatch(line)
             if not found or (found[4] or "").count('"') % 2 or (found[3] or "").startswith('"'):
-                raise ValueError("a number and a label, in quotes if it has spaces, belong")
+                raise ValueError("expected a number and a label, in quotes if it has spaces")
             if label := found[2] or found[3]:
                 self.labels[self._node(found[1])] = _unescaped(label)
         elif self.section == "matrix":

@@ -236,9 +236,9 @@ def _read_gaps(table: Table, column: int, owners: Int32s) -> tuple[Numbers, Int3
     """The times and owners of the events. Each entity has its first at 0."""
     for flags in _censoring_in(table, table.others(column))[:1]:
         raise SojournError(
-            f"{table.name}: {table.title(flags)} may say which waits are censored, and a log has "
-            "only whole gaps. Give fit the waits that ended, and the others as censored. If all "
-            "ended, remove that column."
+            f"{table.name}: {table.title(flags)} may say which waiting times are censored, but a "
+            "log holds only complete ones. Give fit the complete ones, and pass the others as "
+            "censored. If all are complete, remove that column."
         )
     gaps, unit = read_lengths(table, column, "a gap of 0 or more")
     for row in np.flatnonzero(gaps < 0)[:1]:

@@ -18,7 +18,7 @@ from sojourn.laws.distributions import named_scipy_distribution
 from sojourn.laws.text import parse_law
 
 _OF_A_DISTANCE = ("runs", "until", "times", "tolerance")
-_EXAMPLE = "Write a law such as uniform(low=0, high=5), or scipy('beta', a=2, b=5)."
+_EXAMPLE = "Write a distribution such as uniform(low=0, high=5), or scipy('beta', a=2, b=5)."
 
 
 def priors_in(described: ModelFile, fixed: Mapping[str, Any]) -> dict[str, Any]:

@@ -161,8 +161,8 @@ def _population(table: dict[str, Any], inputs: Inputs) -> Population:
     names = list(population.sizes)
     if len(names) > 1 and contacts.names != names and not is_counted(names):
         raise SojournError(
-            "Each person's group does not tell the order of contacts. Label its rows and columns, "
-            f"as in contacts = {{ {names[0]} = {{ {names[0]} = 8, {names[1]} = 4 }}, ... }}."
+            "The order of the groups in contacts is ambiguous. Label its rows and columns, as in "
+            f"contacts = {{ {names[0]} = {{ {names[0]} = 8, {names[1]} = 4 }}, ... }}."
         )
     return population
 

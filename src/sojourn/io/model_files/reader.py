@@ -1,4 +1,4 @@
-"""Model files: a network, a model, its laws and how to run it, in TOML. See docs/model-files.md."""
+"""Model files: a network, a model, its laws and how to run it, in TOML."""
 
 import re
 import tomllib
@@ -109,7 +109,7 @@ class ModelFile:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             hidden = "Replace its no-break spaces with plain ones. " * ("\u00a0" in text)
             raise SojournError(
-                f"{name} is not valid TOML: {error}. {hidden}Put text, laws included, in "
+                f"{name} is not valid TOML: {error}. {hidden}Put text, distributions included, in "
                 "straight quotes, and write paths with /."
             ) from None
         if isinstance(version := values.get("format"), int) and version > _FORMAT:
@@ -171,7 +171,7 @@ class ModelFile:
         used.update(references(self.run.stop_when or ""), self._of_the_data)
         for name in (name for name in changes if name not in used):
             raise SojournError(
-                f"Nothing uses the parameter {name}. Write ${name} where it belongs."
+                f"Nothing uses the parameter {name}. Write ${name} where you want its value."
             )
         return model
 
@@ -220,7 +220,7 @@ class ModelFile:
         elif self._type == "activity-sir" and (network is None or "population" in network):
             raise SojournError(
                 "A model of type activity-sir picks links of one network, so it takes no layers "
-                "and no population. Use the type sir, with a law of transmission."
+                "and no population. Use the type sir, with a distribution of transmission."
             )
 
     def _curve_text(self, given: Any, calendar: Calendar | None) -> str:

@@ -371,7 +371,7 @@ def checked(schema: type[S], values: dict[str, Any], where: str) -> S:
         raise SojournError(f"{where} has no key {key!r}. {suggestion(key, schema.model_fields)}")
     if error["type"] == "missing":
         raise SojournError(f"{where} needs the key {key!r}. Add it.")
-    raise SojournError(f"In {where}, {key} = {values[key]!r:.80} will not do. {error['msg']}.")
+    raise SojournError(f"In {where}, {key} = {values[key]!r:.80} is not valid. {error['msg']}.")
 
 
 def telling_key(values: dict[str, Any], schemas: dict[str, type[Section]], where: str) -> Section:

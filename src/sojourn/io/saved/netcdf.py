@@ -1,4 +1,4 @@
-"""A dataset as a sealed netCDF file, and back. See docs/saved-results.md."""
+"""A dataset as a sealed netCDF file, and back."""
 
 import io
 import json

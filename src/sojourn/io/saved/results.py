@@ -1,4 +1,4 @@
-"""Saving and loading results, as netCDF that xarray opens alone. See docs/saved-results.md."""
+"""Saving and loading results, as netCDF that xarray opens alone."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
@@ -46,10 +46,11 @@ class _Calibrated(Protocol):
 
 @entry_point("Save a selection of it.")
 def save(result: Any, path: FileName) -> None:
-    """Write a result, or a calibration's posterior. A .nc file holds all of it, for `load`.
+    """Write a result, or a calibration's posterior, to a file.
 
-    A .csv or .parquet file is a table: a run's events (its counts, if it has `times` or kept no
-    events), or a row for each run and time of an ensemble or a sweep.
+    A .nc (netCDF) file holds all of it, and `load` reads it back. A .csv or .parquet file is only
+    for export. It has a run's events (its counts, if it has `times` or kept no events), or a row
+    for each run and time of an ensemble or a sweep.
     """
     path = check_destination(path, RESULT_SUFFIXES)
     if isinstance(result, _Calibrated):
@@ -79,8 +80,8 @@ def _readable(result: "xr.Dataset") -> "xr.Dataset":
             read()
         except (ValueError, LookupError, TypeError, AttributeError):
             raise SojournError(
-                f"sojourn reads a result by its attribute {name}, and this one's has been changed. "
-                "Put it back, and give yours another name."
+                f"The attribute {name} has been changed, and sojourn needs it to load the result. "
+                "Restore it, and give your own attribute another name."
             ) from None
     return result
 
@@ -91,7 +92,7 @@ def _is_a_run(dataset: "xr.Dataset") -> bool:
 
 @entry_point("Open it with xarray, which reads parts.")
 def load(path: FileName) -> Any:
-    """The `Run` or the dataset that `save` wrote, or what a store holds so far."""
+    """Read a result that `save` wrote, or what a store holds so far."""
     path = Path(path).expanduser()
     if path.is_dir():
         return _load_store(path)
@@ -154,7 +155,7 @@ def _load_store(folder: Path) -> "xr.Dataset":
     if (folder / TASK_MANIFEST).exists():
         return stored_posterior(folder)
     if (manifest := read_manifest(folder)) is None:
-        raise SojournError(f"{folder} holds no store. Check the path.")
+        raise SojournError(f"{folder} is not a store. Check the path.")
     grid, recorded = Grid(manifest["grid"]), manifest["layout"]
     times = recorded["times"] and tuple(recorded["times"])
     names = tuple(recorded["states"]), tuple(recorded["measures"])

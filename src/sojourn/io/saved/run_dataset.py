@@ -1,4 +1,4 @@
-"""One run as a dataset, and the parts of a run from one. See docs/saved-results.md."""
+"""One run as a dataset, and the parts of a run from one."""
 
 import json
 from dataclasses import dataclass

@@ -88,7 +88,7 @@ class MathReader:
         if kind == sbml.AST_FUNCTION:
             return self._call(name, operands)
         if not node.isWellFormedASTNode() or not node.hasCorrectNumberArguments():
-            raise SojournError(f"{name} is given {len(operands)} values. Correct the formula.")
+            raise SojournError(f"{name} was given {len(operands)} arguments. Correct the formula.")
         if name == "piecewise":
             formula = operands[-1] if len(operands) % 2 else math.nan
             pieces = list(zip(operands[::2], operands[1::2], strict=False))
@@ -108,7 +108,7 @@ class MathReader:
         function = self._model.getFunctionDefinition(name)
         if function is None or function.getNumArguments() != len(operands):
             raise SojournError(
-                f"no function {name} of {len(operands)} values is defined. Define it."
+                f"no function {name} with {len(operands)} arguments is defined. Define it."
             )
         names = [function.getArgument(k).getName() for k in range(len(operands))]
         return self.read(function.getBody(), dict(zip(names, operands, strict=True)))
@@ -116,8 +116,8 @@ class MathReader:
 
 def _too_large() -> SojournError:
     return SojournError(
-        f"written out, a formula refers to itself, nests over {_MOST_DEPTH} deep or has over "
-        f"{_MOST_NODES:,} parts. Simplify it."
+        f"when its rules are expanded, a formula refers to itself, nests over {_MOST_DEPTH} deep "
+        f"or has over {_MOST_NODES:,} parts. Simplify it."
     )
 
 

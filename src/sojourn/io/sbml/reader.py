@@ -35,15 +35,15 @@ def read_sbml(
     molecules_per_unit: float | None = None,
     record: Sequence[str] | None = None,
 ) -> Reactions:
-    """Read a model from SBML. It needs the extra `sbml`.
+    """Read `Reactions` from an SBML file of Level 2 or 3. It needs the extra `sbml`.
 
-    `molecules_per_unit` is the number of molecules in the file's unit of substance, by which
-    amounts and rates are converted. By default it is what the file declares. A reversible reaction
-    with a net rate is split in two, with a warning.
-
-    `parameters` replaces the values of global parameters or the sizes of compartments, or of local
-    ones as "reaction.name", in the file's units. `initial` replaces the amounts of species, in
-    molecules, as the results hold them. `max_count` and `record` are those of `Reactions`.
+    Args:
+        parameters: New values, in the file's units, for parameters and compartment sizes. A local
+            parameter is named "reaction.name".
+        initial: New initial amounts, in molecules.
+        molecules_per_unit: The number of molecules in the file's unit of substance. By default,
+            what the file declares.
+        max_count, record: As in `Reactions`.
     """
     scale = molecules_per_unit
     if scale is not None:
@@ -141,7 +141,7 @@ def _read_document(path: FileName) -> tuple[Any, Any]:
         import libsbml
     except ImportError:
         raise SojournError(
-            "Reading SBML needs an extra. Run pip install 'sojourn[sbml]'."
+            "Reading SBML needs libSBML. In sojourn's folder, run pip install '.[sbml]'."
         ) from None
     name = Path(path).name
     text = re.sub(r"^\s*<\?xml.*?\?>", "", as_text(read_bytes(path), name))
@@ -151,7 +151,7 @@ def _read_document(path: FileName) -> tuple[Any, Any]:
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
             message = " ".join(error.getMessage().split())
             raise SojournError(
-                f"{name}, line {error.getLine()} is not valid SBML: {message[-400:]} Mend it."
+                f"{name}, line {error.getLine()} is not valid SBML: {message[-400:]} Fix it."
             )
     if document.getModel() is None or document.getLevel() < 2:
         raise SojournError(f"{name} holds no model of SBML Level 2 or 3. Export it as one.")

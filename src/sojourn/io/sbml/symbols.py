@@ -105,7 +105,7 @@ class Symbols:
             self._first_values[name] = value_of(formula, {})
         if (value := self._first_values[name]) is None or math.isnan(value):
             raise SojournError(
-                f"{name} has no first value, or one that refers to itself. Give it one."
+                f"{name} has no initial value, or one that refers to itself. Give it one."
             )
         return value
 

@@ -74,8 +74,8 @@ def refuse_cell(table: Table, column: int, row: Any, wanted: str, or_else: str =
     value = table.columns[column][int(row)].as_py()
     found = "is empty" if value in ("", None) else f"holds {str(value)[:60]!r}"
     raise SojournError(
-        f"{table.place(row)}: {table.title(column)} {found}, where {wanted} belongs. "
-        f"Correct or remove the row{or_else}."
+        f"{table.place(row)}: {table.title(column)} {found}, where {wanted} was expected. Correct "
+        f"or remove the row{or_else}."
     )
 
 
@@ -104,7 +104,8 @@ def without_totals(table: Table) -> Table:
             return table.only(np.arange(len(table)) < len(table) - 1)
     raise SojournError(
         f"{table.place(len(table) - 1)}: {last[named[0]]!r} could be a name or a row of totals, "
-        'though it adds no column up. Remove the row, or set labels to "exact" if it is a name.'
+        'although it is not the sum of any column. Remove the row, or set labels to "exact" if it '
+        "is a name."
     )
 
 

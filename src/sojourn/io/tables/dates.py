@@ -34,8 +34,8 @@ _OFFSET = (
     r"(?P<zone>(?:Z|UTC|GMT)? ?[-+]\d\d(?::?\d\d)?|Z|UTC|GMT)\b"
 )
 _WEEKS = (
-    "Weeks that are given by their number may be ISO weeks, from Monday, or MMWR weeks, from "
-    'Sunday, and against other dates that matters. Set weeks to "iso" or "mmwr".'
+    "Numbered weeks can be ISO weeks, which begin on Monday, or MMWR weeks, which begin on Sunday. "
+    'That matters here, since they are compared with other dates. Set weeks to "iso" or "mmwr".'
 )
 
 
@@ -62,8 +62,8 @@ def is_day_first(tables: Sequence[Table], told: bool | None) -> bool:
         doubts += [f"{table.place(k)}: in {cells[k].as_py()!r}" for k in rows[a != b][:1]]
     if not fits:
         raise SojournError(
-            f"{tables[0].name}: the dates do not all have the day, or all the month, first. "
-            "Correct them, or check day_first."
+            f"{tables[0].name}: some dates have the day first, and others the month. Correct them, "
+            "or check day_first."
         )
     if len(fits) > 1 and doubts:
         raise SojournError(
@@ -86,8 +86,8 @@ def parse_dates(table: Table, day_first: bool, weeks: str) -> Dates:
     named = r":\d\d(\.\d+)?( ?[AP]M)? ([A-Z]{1,3}[SD]T|[CEW]ET|MSK)\b"
     if (row := first_row(pc.match_substring_regex(cells, named))) is not None:
         raise SojournError(
-            f"{table.place(row)}: {cells[row].as_py()!r} names its zone by an abbreviation, which "
-            "can mean several. Write the offset, such as +01:00, or remove it and set timezone."
+            f"{table.place(row)}: {cells[row].as_py()!r} gives its time zone as an abbreviation, "
+            "which is ambiguous. Write the offset, such as +01:00, or remove it and set timezone."
         )
     zones = pc.struct_field(pc.extract_regex(cells, _OFFSET), "zone")
     parts = pc.extract_regex(pc.replace_substring_regex(cells, _OFFSET, r"\1"), _PARTS)
@@ -200,7 +200,7 @@ def _in_their_zone(wall: Dates, zones: Any, table: Table) -> Dates:
     if zones.null_count:
         raise SojournError(
             f"{table.place(first_row(np.asarray(pc.is_null(zones)) != (not zones[0].is_valid)))}: "
-            "some times have a zone and some have none. Give every time one, or none."
+            "some times have a time zone and some do not. Give one for all of them, or for none."
         )
     ahead = pd.TimedeltaIndex(_by_distinct(zones, _offsets)["ahead"])
     if ahead.nunique() > 1 and wall.are_daily and wall.starts[0] == wall.starts[0].floor("h"):

@@ -73,7 +73,7 @@ def columns_of(body: TextRows, width: int) -> list[Any]:
     for row in np.flatnonzero(is_uneven)[:1]:
         raise UnevenRowsError(
             f"{body.name}, line {body.lines[row]}: {counted(widths[row], 'cell')} where other rows "
-            f"have {width}. Mend the line, quoting any text that holds the delimiter, or set "
+            f"have {width}. Fix the line, quoting any text that holds the delimiter, or set "
             "delimiter."
         )
     for rows in body.cells.chunks:

@@ -78,7 +78,10 @@ def read_labels(
 
 def _doubts(labels: Any) -> Iterator[tuple[int, str]]:
     if (label := first_row(is_missing(labels))) is not None:
-        yield label, f"would join strangers if it means unknown. Correct it{OR_SKIP}"
+        yield (
+            label,
+            f"may mean unknown, and would then merge different individuals. Correct it{OR_SKIP}",
+        )
     for pattern, cause in _BROKEN.items():
         if (label := first_row(pc.match_substring_regex(labels, pattern))) is not None:
             yield label, cause
@@ -94,7 +97,10 @@ def _doubts(labels: Any) -> Iterator[tuple[int, str]]:
     codes = np.arange(0) if keys.equals(labels) else keys.dictionary_encode().indices.to_numpy()
     for shared in np.flatnonzero(np.bincount(codes) > 1)[:1]:
         one, other = np.flatnonzero(codes == shared)[:2].tolist()
-        yield other, f"could be {str(labels[one])[:60]!r}, or another name. Spell them alike"
+        yield (
+            other,
+            f"could be {str(labels[one])[:60]!r}, or a different name. Spell them the same way",
+        )
 
 
 def _whole_if_possible(array: Any) -> Any:

@@ -32,7 +32,9 @@ class Lists(NamedTuple):
 def lists_in_rows(rows: TextRows, source: Source) -> Lists:
     """They are numbered by their lines, since an empty list leaves an empty one."""
     if not len(rows.lines):
-        raise SojournError(f"{rows.name} has a header and no rows. Check that it is whole.")
+        raise SojournError(
+            f"{rows.name} has a header and no rows. Check that the file is complete."
+        )
     cells, lines = [pc.list_flatten(rows.cells)], np.repeat(rows.lines, rows.widths)
     table = Table(rows.name, cells, None, source.options, lines, rows.delimiter)
     return Lists(list(map(str, rows.lines - rows.lines[0])), table, rows.widths)

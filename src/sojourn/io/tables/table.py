@@ -270,7 +270,7 @@ def _from_memory(source: Source) -> Table:
             "Give a file name, a DataFrame, an array or a dict of equally long columns."
         ) from None
     if frame.empty:
-        raise SojournError(f"{source.name} has no rows of data. Give one that has.")
+        raise SojournError(f"{source.name} has no rows of data. Check that it is the right table.")
     is_named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     is_timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
     columns, names = [column_of(cells) for _, cells in frame.items()], list(map(_cell_text, frame))

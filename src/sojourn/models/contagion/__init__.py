@@ -1,1 +1,1 @@
-"""Compartment models on networks. docs/epidemics.md defines what they do."""
+"""Compartment models on networks. docs/reference/epidemics.md defines what they do."""

@@ -40,7 +40,7 @@ class Assembly:
             rule for rule in range(rules.count + 1) if not rules.is_link_rule(rule)
         ) + [law for wiring in self.wirings for law in wiring.resumed_laws]
         for law in self._resumed:
-            require_invertible(law, "taking over a wait under way")
+            require_invertible(law, "changing a waiting time in progress")
         # Tables that are slow to make, and that all threads share.
         self._aged: dict[Law, AgedWaits] = {}
         self._equilibria: dict[Law, WeightedEquilibrium] = {}
@@ -52,7 +52,11 @@ class Assembly:
     @property
     def own_waits(self) -> str | None:
         """Why only the event list can run the model."""
-        changes = "This model changes to a law that is not exponential" if self._resumed else None
+        changes = (
+            "This model changes to a distribution that is not exponential"
+            if self._resumed
+            else None
+        )
         return next(filter(None, (wiring.own_waits for wiring in self.wirings)), changes)
 
     @functools.cached_property
@@ -74,8 +78,8 @@ class Assembly:
         weighted = (wiring for wiring in self.wirings if wiring.weighted_laws)
         if any(choose_part(wiring, True) is ClockedLinks for wiring in weighted):
             return (
-                "the waits under way on its weighted links. Drop the weights with "
-                "as_network(graph, weight=False), or make whole runs"
+                "the waiting times in progress on its weighted links. Drop the weights with "
+                "as_network(graph, weight=False), or simulate each run from the start"
             )
         return ""
 
@@ -87,8 +91,8 @@ class Assembly:
             "0. Check the curve's times and unit, or give until."
         ] * self._thins_by_time
         notes += [
-            f"more than {most:,} pairs had met within their sources' infectious periods. The law "
-            "is that of each pair, so make it slower."
+            f"more than {most:,} pairs had met within their sources' infectious periods. In a "
+            "well-mixed network the distribution applies to each pair, so divide its rate by n - 1."
             for most in map(LazyPairs.capacity, paired[:1])
         ]
         notes += [

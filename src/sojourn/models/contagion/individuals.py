@@ -70,7 +70,10 @@ def factor_of(role: str, given: Any, layers: Layers, groups: Groups) -> Factor:
     with prefixed(role):
         law = as_law("It", given)
     if law.pace or law.keep_probability:
-        raise SojournError(f"{role} is drawn once for each node, so give it a plain law.")
+        raise SojournError(
+            f"{role} is drawn once for each node, so its distribution cannot be paced or "
+            "correlated."
+        )
     return law
 
 

@@ -39,8 +39,9 @@ class LawBook:
             examples.setdefault(mark, (len(examples), name))
         if len(examples) > _MOST_KINDS:
             raise SojournError(
-                f"The laws tell {len(examples):,} kinds of group apart, past the limit of "
-                f"{_MOST_KINDS}. Let groups share laws, or use infectiousness or the contacts."
+                f"{len(examples):,} groups have different distributions, and the limit is "
+                f"{_MOST_KINDS}. Let some groups share distributions, or put their differences in "
+                "infectiousness or the contact matrix."
             )
         self._kinds = np.array([examples[mark][0] for mark in marks], np.int8)
         self._examples = [name for _, name in examples.values()]
@@ -81,10 +82,12 @@ class LawBook:
         def number(law: Any) -> int:
             if law is None:
                 return NEVER
-            law = (as_law_or_profile if pairs else as_law)(f"The law of {name}", law)
+            law = (as_law_or_profile if pairs else as_law)(f"The distribution of {name}", law)
             use = LawUse(law, equilibrium and not isinstance(law, Profile))
             if use.equilibrium:
-                law.require_equilibrium("it has no stationary form", "Start it afresh, or use")
+                law.require_equilibrium(
+                    "it has no stationary form", "Start it at time 0 instead, or use"
+                )
             return self._numbers.setdefault((use, False), len(self._numbers))
 
         rows = [
@@ -109,7 +112,7 @@ def by_group(name: str, given: Mapping[Any, Any], groups: Groups) -> dict[str, A
         checks.one_of("group", group, known)
     for group in (group for group in known if group not in values):
         note = ", which holds the nodes that no group lists" * (group == OTHER)
-        raise SojournError(f"{name} says nothing of group {group!r}{note}. Add it.")
+        raise SojournError(f"{name} has no entry for group {group!r}{note}. Add one.")
     return values
 
 

@@ -79,25 +79,34 @@ def _frame_key(
 
 
 class Contagion(EpidemicModel):
-    """Nodes move between `states` by `transitions`, on a network, a `Population`, a contact list,
-    or a dict of such layers. If these differ in their nodes, `people` names the one that has all.
+    """A compartmental epidemic model with your own states, and any distributions of waiting times.
 
-    Nodes begin in the first state, but for those in `initial`, which maps a state to a list of
-    labels, to a count or a fraction drawn anew in each run, or to a dict of those by group.
-    `groups` maps names to lists of labels, or names a node attribute.
-
-    `susceptibility` and `infectiousness` multiply the hazards to and from each node. They are
-    arrays, attributes' names, dicts by group, or laws that are drawn from anew in each run.
-    `infected_states` says which states count as infected.
-
-    A link's clock starts when its source becomes infectious. With `firing="renew"` it keeps
-    renewing, with "once" it rings at most once an infectious period, and with "stationary" it
-    has been running for ever. Given an `activity` law, contacts come instead from nodes that
-    activate a random link, as in `ActivitySIR`, with the same `start`.
-
-    On a contact list, time 0 is its `start_time`: by default its beginning, or "random". With
-    a `period` the list repeats that often, and with `loop` alone by whole days or weeks if it has
-    dates, or else as soon as it has ended.
+    Args:
+        network: A `Network`, a NetworkX or igraph graph, a sparse matrix, a `Population`,
+            `Contacts`, or a dict of these as layers.
+        states: The names of the compartments. Nodes begin in the first, unless `initial` says
+            otherwise.
+        transitions: A list of `Transition`.
+        initial: For each other state, the nodes that begin in it: a list of labels, a count (int),
+            a fraction of all nodes (float), or a dict of counts or fractions by group. Counts and
+            fractions are drawn anew in each run.
+        groups: A dict from group names to lists of labels, the name of a node attribute, or a list
+            or a Series with each node's group. By default, the groups of the `Population`.
+        interventions: A list of `Move`, `ChangeLaw`, `Trace` and `Vaccinate`.
+        firing: Whether a link makes repeated contacts during an infectious period ("renew"), at
+            most one ("once"), or contacts that have been going on forever ("stationary").
+        activity: A distribution. If it is given, nodes make the contacts as in `ActivitySIR`.
+        start: With `activity`: "equilibrium" (the default) or "ordinary", as in `Renewal`.
+        start_time: On a contact list, the time or date that becomes the run's time 0, or "random"
+            for a uniform one in each run. By default, the first contact.
+        loop, period: Repeat the contact list, after whole days or weeks, or every `period`.
+        susceptibility, infectiousness: Factors, 0 or more, on the hazard of transmission to and
+            from each node, in all layers. Give a value for each node in the network's order, a dict
+            or a Series by group or else by label, the name of a node attribute, or a distribution.
+            A distribution is sampled for every node in each run, so even a small outbreak then
+            takes time in proportion to the network.
+        infected_states: The states that count as cases. By default they are inferred.
+        people: The layer that has everyone, if other layers have only some of the people.
     """
 
     @on_one_calendar(calendar_of_contacts)
@@ -161,17 +170,27 @@ class Contagion(EpidemicModel):
         )
 
     def r0(self) -> float:
-        """The basic reproduction number, with everyone in the first state and no intervention.
+        """The basic reproduction number R0: the largest eigenvalue of the next-generation matrix.
 
-        It is that of the limit of a large population. A model for which theory gives none is
-        refused, as is one on a network that is unlike a random graph with the same degrees.
+        It assumes that everyone is susceptible, and ignores interventions. The integrals are
+        numerical, and good to about four digits. It is available for:
+
+        - populations and well-mixed networks, with any layers, stages, distributions and groups, in
+          the limit of large groups;
+        - one unweighted, undirected network of identical nodes, on which nobody is infected twice,
+          if it is like a random graph with the same degrees. That means that the number of nodes
+          within a few steps grows at the same rate, to 4% a step. Lattices, households and small
+          worlds are not.
+
+        For any other model, and any with a curve or with endless relapses, it raises an error.
+        Estimate R from simulations instead, with `reproduction_number`.
         """
         from sojourn.models.contagion.theory.next_generation import NextGeneration
 
         return NextGeneration(self._design).r0()
 
     def growth_rate(self) -> float:
-        """The early exponential rate of growth, by the Euler-Lotka equation. See `r0`."""
+        """The early exponential growth rate, from the Euler-Lotka equation. See `r0` for limits."""
         from sojourn.models.contagion.theory.next_generation import NextGeneration
 
         return NextGeneration(self._design).growth_rate()
@@ -298,13 +317,14 @@ def _check_lists(transitions: Any, interventions: Any) -> None:
 def _check_activation(layers: Layers, factors: Factors) -> None:
     if layers.names or layers.all[0].mixing:
         raise SojournError(
-            "Node activation picks a link of one network, so it takes no layers and no Population. "
-            "Give transmission a law in place of activity."
+            "With activity, a node picks a link of one network, so layers and a Population cannot "
+            "be used. Give transmission instead of activity."
         )
     if factors.are_given:
         raise SojournError(
-            "susceptibility and infectiousness multiply a hazard of transmission, and under node "
-            "activation there is none. Give activity by group, or transmission a law."
+            "susceptibility and infectiousness multiply the hazard of transmission, and with "
+            "activity there is no such hazard. Give activity by group, or give transmission "
+            "instead."
         )
 
 
@@ -318,8 +338,12 @@ def _check_options(
             "Leave one out."
         )
     if activity is None and start is not None:
-        raise SojournError('start belongs to activity. For links, use firing "stationary".')
+        raise SojournError(
+            'start only applies to activity. For links in equilibrium, use firing "stationary".'
+        )
     if not contacts and (start_time is not None or loop):
-        raise SojournError("start_time, loop and period belong to a contact list. Leave them out.")
+        raise SojournError(
+            "start_time, loop and period only apply to a contact list. Leave them out."
+        )
     if contacts and firing == "stationary":
-        raise SojournError('A contact list says itself when links are active. Use firing "renew".')
+        raise SojournError('A contact list already says when links are active. Use firing "renew".')

@@ -41,7 +41,7 @@ class _Preset(Contagion):
 
 
 class SI(_Preset):
-    """S -> I by `transmission` from an I. `infected` is a list of labels, a count or a fraction."""
+    """An epidemic without recovery. The arguments are those of `SIR`."""
 
     def __init__(
         self, network: Any, *, transmission: Laws = None, infected: Nodes = 1, **options: Any
@@ -50,7 +50,7 @@ class SI(_Preset):
 
 
 class SIS(_Preset):
-    """As `SI`, and I -> S after `recovery`."""
+    """An epidemic in which recovered nodes are susceptible again. See `SIR` for the arguments."""
 
     def __init__(
         self,
@@ -66,7 +66,18 @@ class SIS(_Preset):
 
 
 class SIR(_Preset):
-    """As `SI`, and I -> R after `recovery`. The nodes in `recovered` are immune from the start."""
+    """The susceptible-infectious-recovered epidemic.
+
+    Args:
+        network: Any that `Contagion` accepts.
+        transmission: The distribution of the time from becoming infectious to a contact on one
+            link, or a `Profile`. It may be a dict by layer or by group.
+        recovery: The distribution of the infectious period. It may be a dict by group.
+        infected: The initial cases: a list of labels, a count (int), a fraction (float), or a dict
+            of counts or fractions by group.
+        recovered: The nodes that are immune from the start, given in the same way.
+        options: `probability`, as in `Transition`, and the other options of `Contagion`.
+    """
 
     def __init__(
         self,
@@ -84,9 +95,10 @@ class SIR(_Preset):
 
 
 class SEIR(_Preset):
-    """As `SIR`, but infection leads to E, and E -> I after `latency`.
+    """An `SIR` epidemic with an exposed state E, which is infected but not yet infectious.
 
-    The nodes in `exposed` begin in E. With neither those nor `infected`, one is infected.
+    `latency` is the distribution of the latent period, the time in E. The nodes in `exposed` begin
+    in E. If neither `exposed` nor `infected` is given, one random node begins in I.
     """
 
     def __init__(

@@ -90,7 +90,9 @@ class Rules:
             if checks.one_of("layer", key, layers) in groups:
                 raise SojournError(f"{key!r} names both a layer and a group. Rename one.")
         for layer in (layer for layer in layers if whole and layer not in keys):
-            raise SojournError(f"{name} says nothing of layer {layer!r}. Give it a law, or None.")
+            raise SojournError(
+                f"{name} has no entry for layer {layer!r}. Give it a distribution, or None."
+            )
         return {number: given[layer] for number, layer in enumerate(layers) if layer in given}
 
     def state(self, name: object) -> int:
@@ -125,14 +127,14 @@ class Rules:
         renews = pairs or rule == self.count
         if self.activated and not renews and self.induced[rule] and given is not None:
             raise SojournError(
-                f"Under node activation, contacts come from activity, so {name} takes no law. "
+                f"With activity, the nodes make the contacts, so {name} takes no distribution. "
                 "Give it a probability, or leave activity out."
             )
         table = self.book.table(name, given, pairs=pairs, equilibrium=renews and self.stationary)
         if not renews and any(law.keep_probability for law in self.book.laws_in(table)):
             raise SojournError(
-                f"Each stay in a state begins afresh, so the law of {name} cannot be correlated. "
-                "Correlate the contacts instead."
+                f"The time in a state is drawn anew at each entry, so the distribution of {name} "
+                "cannot be correlated. Correlate the contacts instead."
             )
         return table
 
@@ -145,8 +147,8 @@ class Rules:
         with prefixed(self.names[rule]):
             if isinstance(transition.probability, Mapping):
                 raise SojournError(
-                    "probability is one number or curve. For one in each layer or group, give each "
-                    "a Transition of its own, whose law is None in the others."
+                    "probability must be one number or curve. For a different one in each layer or "
+                    "group, give each its own Transition, with law=None in the others."
                 )
             return checked_chance(transition.probability)
 
@@ -170,27 +172,34 @@ class Rules:
         if transition.threshold is not None:
             self._check_threshold(rule)
         if transition.law is None and not (self.activated and self.induced[rule]):
-            raise SojournError(f"{name} has no law. Give one, such as Exponential(rate=1).")
+            raise SojournError(
+                f"{name} has no distribution. Give one, such as Exponential(rate=1)."
+            )
         if not self.induced[rule] and self.probabilities[rule] != 1:
             raise SojournError(
-                f"{name} is not induced, so it takes no probability. Give it by, or let it "
-                'branch, as in {"R": 0.9, "D": 0.1}.'
+                f"{name} has no by, so it takes no probability. Give it by, or let it branch, as "
+                'in {"R": 0.9, "D": 0.1}.'
             )
         rivals = self.old == self.old[rule]
         together = (np.flatnonzero(rivals & by) for by in self.by.T if by[rule] and self.activated)
         totals = (sum_of([self.probabilities[rival] for rival in group]) for group in together)
         if any(highest_found(total)[1] > CERTAIN for total in totals):
             raise SojournError(
-                f"One activation can lead a node out of {transition.old} with probabilities that "
-                "sum to more than 1. Lower them."
+                f"The probabilities that one contact takes a node out of {transition.old} sum to "
+                "more than 1. Lower them."
             )
 
     def _check_threshold(self, rule: int) -> None:
         name = self.names[rule]
         if not self.induced[rule]:
-            raise SojournError(f"{name} has a threshold. Say with by which neighbours count.")
+            raise SojournError(
+                f"{name} has a threshold. Give by, the states of the neighbours that count towards "
+                "it."
+            )
         if self.activated:
-            raise SojournError(f"{name} has a threshold, which node activation cannot. Drop one.")
+            raise SojournError(
+                f"{name} has a threshold, which cannot be combined with activity. Drop one of them."
+            )
         if self.probabilities[rule] != 1:
             raise SojournError(
                 f"{name} has a threshold, so it makes no contacts and takes no probability. Let it "

@@ -118,9 +118,9 @@ class Schedule:
                 is_new = (earlier if in_any_order else earlier[-1:]) != tables[k]
                 if (correlated[tables[k]] & remembers[earlier].any(0) & is_new.any(0)).any():
                     raise SojournError(
-                        f"A ChangeLaw gives {rules.names[rule]} a correlated law, which cannot "
-                        "take over a wait under way, so every long silence would end. To speed it "
-                        "up or slow it down, use a pace: law.paced(Curve.steps(times, speeds))."
+                        f"A ChangeLaw gives {rules.names[rule]} a correlated distribution, which "
+                        "cannot continue a waiting time in progress. To speed it up or slow it "
+                        "down, use law.paced(Curve.steps(times, speeds))."
                     )
 
     def _add_initial(self, initial: Mapping[str, Nodes]) -> None:
@@ -220,7 +220,8 @@ class Schedule:
         if among[to] or not among.any():
             kind = type(given).__name__
             raise SojournError(
-                f"A {kind} to {given.to} needs other states to take from. Set among."
+                f"A {kind} to {given.to} has nobody to move. Set among to the states that they "
+                "come from."
             )
         self._allow(among, to, bool(given.repeat))
         return to, among
@@ -235,8 +236,8 @@ class Schedule:
         induced = named[0] < rules.count and rules.induced[named[0]]
         if rules.activated and induced:
             raise SojournError(
-                f"Under node activation, {change.transition} has no law to change. "
-                'Change "activity".'
+                f"With activity, {change.transition} has no distribution to change. Change "
+                '"activity" instead.'
             )
         laws = rules.by_layer(change.transition, change.law, False) if induced else {0: change.law}
         with prefixed("A ChangeLaw"):

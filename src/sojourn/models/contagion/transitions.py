@@ -16,16 +16,20 @@ Chance = float | Mapping[str, float]
 
 @dataclass(frozen=True, repr=False)
 class Transition(Brief):
-    """A node in state `old` goes to state `new` after a wait from `law`.
+    """A rule by which a node in a `Contagion` moves from one state to another.
 
-    With `by`, a state or a list of states, a neighbour in one of those induces it: each link has
-    a clock with that law, and a contact succeeds with `probability`, a number or a `Curve`. Under
-    node activation it has no law. `new` may be a dict of states and their probabilities.
-
-    With a `threshold`, the node itself waits, while that many of its neighbours (an int) or that
-    share of them (a float) are in `by`.
-
-    `name` is for `ChangeLaw`, and is by default "old -> new".
+    Args:
+        old: The state that it leaves.
+        new: The state that it enters, or a dict from states to their probabilities.
+        law: The distribution of the waiting time, or a dict of them by layer or by group. Without
+            `by`, it is the time from entering `old`. With `activity`, a transition with `by` has
+            none.
+        by: The state, or a list of states, of the neighbours that cause it, as in infection. Each
+            link from such a neighbour then makes contacts, with waiting times from `law`.
+        probability: The probability that a contact succeeds: a number or a `Curve`.
+        name: The name that `ChangeLaw` uses. By default "old -> new".
+        threshold: For complex contagion. The node's own waiting time runs only while at least this
+            many (int) or this fraction (float) of its neighbours are in `by`.
     """
 
     old: str
@@ -40,10 +44,16 @@ class Transition(Brief):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ChangeLaw(Intervention):
-    """From `time` on, or `when` a formula turns true, the transition of this name, or "activity",
-    has another law. A dict by layer changes only the layers that it names.
+    """An intervention that gives a transition a new distribution, as in a lockdown.
 
-    A wait under way keeps its age and goes on under the new hazard.
+    A waiting time that is in progress keeps its age, and continues under the new hazard. If it is
+    already older than the new distribution allows, it ends at once. `time`, `when`, `delay` and
+    `repeat` are as in `Move`.
+
+    Args:
+        transition: "transmission", "latency", "recovery", "activity", or a `Transition`'s name.
+        law: The new distribution, or None to switch the transition off. A dict by layer changes
+            only the layers that it names. A dict by group must name every group.
     """
 
     transition: str
@@ -52,12 +62,24 @@ class ChangeLaw(Intervention):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Trace(Intervention):
-    """A node that enters a state in `on` traces its "infectees", "infector" or "neighbours".
+    """Contact tracing: when a node enters a state, its contacts are found and moved.
 
-    Each is found with `probability`, after a `wait` of its own, by default at once. If it is then
-    in a state `among`, by default an infected one, it moves `to` a state. `to` may instead be a
-    dict from old states to new ones. `layer` limits whom it reaches. Tracing is in force from the
-    start, or from `time` or `when`.
+    Moving a person restarts their waiting time. An exposed person who is traced on day 4 draws a
+    whole new latent period in the state that they move to. Tracing is active from the start, or
+    only from `time` or `when`.
+
+    Args:
+        on: The state, or states, whose entry starts the tracing. Beginning the run there counts
+            too. If `to` is one of them, traced people trace their own contacts in turn.
+        to: The state that traced people move to, or a dict such as `{"E": "Eq", "I": "Q"}`.
+        whom: "infectees" are those whose latest infection came from the node's latest infection, up
+            to that moment. "infector" is the source of its latest infection. "neighbours" are those
+            that its links lead to, in all static layers.
+        among: A person moves only if they are in one of these states when they are reached. By
+            default, the infected states.
+        probability: The probability that each contact is found.
+        wait: The distribution of the delay in reaching each contact. By default there is none.
+        layer: Follow only infections or links in this layer.
     """
 
     on: str | Sequence[str]
@@ -71,12 +93,21 @@ class Trace(Intervention):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Vaccinate(Intervention):
-    """Move people `to` a state one by one, as a Poisson process of so many a unit of time.
+    """A vaccination campaign, which moves people to the state `to`, one at a time.
 
-    `rate` is a number, a `Curve`, or a dict of those by group. People are called once each, at
-    random or by `priority`: a list of groups, or "degree". Those who are not then in a state
-    `among`, by default the first, are passed over. It begins at the start, or at `time` or `when`,
-    and ends when all are called or `doses` are given.
+    It begins at time 0, or at `time` or `when`. Each person is called once, and it ends when all
+    have been called or the doses run out. If it is triggered again after that, it starts over. For
+    a vaccine that is slow or can fail, let `to` have transitions of its own.
+
+    Args:
+        rate: Doses per unit time, as a Poisson process: a number, a `Curve`, or a dict of those by
+            group. For a rate per person, use a `Transition` instead.
+        among: Only people who are in these states when called get a dose. By default, the first of
+            the model's states.
+        priority: By default people are called in a random order. "degree" calls those with the most
+            neighbours first. A list of groups gives their order: an item may be a list of groups
+            that go together, and a group that is left out is not called.
+        doses: The number of doses available.
     """
 
     rate: float | Curve | str | Mapping[str, float | Curve | str]

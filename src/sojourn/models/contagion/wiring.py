@@ -71,7 +71,11 @@ class Wiring:
         network = self.layer.network
         links = as_plain_contacts(network) if self.rules.activated else network.links
         if self.by_threshold or (self.has_factors and not self.is_poisson):
-            cause = "a threshold" if self.by_threshold else "a factor for each node"
+            cause = (
+                "a threshold"
+                if self.by_threshold
+                else "a susceptibility or an infectiousness for each node"
+            )
             with prefixed(f"With {cause}"):
                 links = listed_links(network)
         return self.design.factors.weigh(links) if links is not None and self.has_factors else links
@@ -104,9 +108,9 @@ class Wiring:
         if self.profiles:
             return "This model has a Profile"
         if self.must_pool and self.bursty:
-            return "This model has a population whose law is not exponential"
+            return "This model has a population whose distribution is not exponential"
         if self.weighted_laws:
-            return "This model has weighted links whose law is not exponential"
+            return "This model has weighted links whose distribution is not exponential"
         if self._has_too_many_pairs:
             return "This well-mixed population has too many pairs to give each a clock"
         return None
@@ -208,15 +212,16 @@ class Wiring:
         if self._has_too_many_pairs and self.unordered:
             raise SojournError(
                 f"With {self.unordered}, each of the {self.n * (self.n - 1):,} pairs of a "
-                f"well-mixed population needs a clock, past the limit of {MOST_LISTED_PAIRS:,}. "
-                "Use a plain law that renews, node activation (activity=...) or a sparse network."
+                "well-mixed population needs its own clock, and the limit is "
+                f'{MOST_LISTED_PAIRS:,}. Use an uncorrelated distribution with firing "renew", '
+                "activity=..., or a sparse network."
             )
 
     def _check_pooled(self) -> None:
         what = "a Population" if self.layer.mixing else "a Profile"
         if self.once or self.stationary:
             raise SojournError(
-                f"With {what}, contacts are a Poisson process, which cannot have the firing "
+                f"With {what}, contacts are a Poisson process, so firing cannot be "
                 f'"{self.design.firing}". Leave firing out.'
             )
         for law in self.bursty:
@@ -227,7 +232,7 @@ class Wiring:
                 )
             if law.has_atoms or law.support.bounded or self.correlated:
                 raise SojournError(
-                    f"A Population multiplies a hazard, and that of {law!r} is infinite or "
+                    f"A Population multiplies the hazard, and the hazard of {law!r} is infinite or "
                     "correlated. For contacts at such times, give Profile(timing=law, mean=...)."
                 )
 
@@ -262,8 +267,8 @@ def _needed_neighbours(design: Design, links: Links, rule_numbers: Sequence[int]
             is_count = np.array([isinstance(x, Integral) for x in given])  # type: ignore[assignment]
         for value in values[(values == 0) | (values > 1) & np.logical_not(is_count)][:1]:
             raise SojournError(
-                f"{role} is {value:g}. Give a count of 1 or more as an int, or a share above 0 and "
-                "up to 1 as a float."
+                f"{role} is {value:g}. Give a count of 1 or more as an int, or a fraction above 0 "
+                "and up to 1 as a float."
             )
         # Rounded first, so that 0.3 of 10 is 3.
         needed = np.where(is_count, values, np.ceil(np.round(values * degrees, 9)))
@@ -280,8 +285,9 @@ def wirings_of(design: Design) -> list[Wiring]:
         by_threshold = rules.thresholds[rule] is not None
         if by_threshold and laws and not layer.is_static:
             raise SojournError(
-                f"{rules.names[rule]} has a threshold, and nobody in a population or on a contact "
-                "list has fixed neighbours. Use a network, and among layers give the others None."
+                f"{rules.names[rule]} has a threshold, but people in a Population or a contact "
+                "list have no fixed neighbours. Use a network. With layers, give the other layers "
+                "None."
             )
         has_profile = layer.mixing is None and any(isinstance(law, Profile) for law in laws)
         keys[rule] = rules.layer[rule], by_threshold and layer.is_static, has_profile

@@ -29,19 +29,19 @@ _RECIPES = {
     "random": "clocks.rng.random(), once for each number",
 }
 _LAW_MADE_IN_A_RUN = (
-    "A law cannot be made while a model runs. Put it in laws={...}. For a rate that depends on "
-    "the state, call set_rate(clock, rate), and for a scale, "
-    "start_after(clock, scale * clocks.draw(law))."
+    "A distribution cannot be made while a model runs. Put it in laws={...}. For a rate that "
+    "depends on the state, call set_rate(clock, rate), and for a scale, start_after(clock, scale * "
+    "clocks.draw(law))."
 )
 _BY_PATTERN = {
     r"Unknown attribute '\w+' of type Law": (
-        "Inside a model a law has no methods. Call clocks.draw(law) for a value from it, and work "
-        "out anything else beforehand, for constants={...}."
+        "Inside a model, a distribution has no methods. Call clocks.draw(law) to sample from it. "
+        "Compute anything else beforehand, and pass it in constants={...}."
     ),
     r"Unknown attribute '\w+' of type Module\(<module 'sojourn": _LAW_MADE_IN_A_RUN,
     r"Unknown attribute '(append|pop|insert|remove|extend|clear)' of type (readonly )?array": (
-        "A list in state or constants becomes an array, whose length is fixed. Begin with as many "
-        "places as can be needed, as in np.zeros(n), and keep a count of those in use."
+        "A list in state or constants becomes an array of fixed length. Allocate the largest size "
+        "that you need, as in np.zeros(n), and keep a count of the items in use."
     ),
     r"(get|set)item\((readonly )?\w+\(([^()]|\([^()]*\))*\)(<iv=[^>]*>)?, "
     r"((Uni)?Tuple\([^)]*)?float": (
@@ -74,7 +74,7 @@ def plain_reason(message: str, state: type, outside: Mapping[str, Any]) -> str:
     if found := re.search(r"Unknown attribute '(\w+)' of type (sojourn\.[\w.]+)", message):
         return _unknown_attribute(found[1], found[2], state)
     if found := re.search(r"Cannot resolve setattr: \(.*?\)\.(\w+)", message):
-        return f"There is no '{found[1]}' to set. Give it a first value in state={{...}}."
+        return f"The state has no '{found[1]}' to set. Give it an initial value in state={{...}}."
     if found := re.search(r"(?:Untyped global name|NameError: name) '(\w+)'", message):
         return _unusable_global(found[1], outside)
     called = re.search(r"BoundFunction\(.*?'(\w+)'\) for sojourn\.(engine|draws|networks)", message)
@@ -82,13 +82,13 @@ def plain_reason(message: str, state: type, outside: Mapping[str, Any]) -> str:
         owner = {"engine": Clocks, "draws": Stream, "networks": NetworkView}[called[2]]
         names = list(inspect.signature(getattr(owner, called[1])).parameters)[1:]
         way_out = _RECIPES.get(called[1], f"{called[1]}({', '.join(names)})")
-        return f"{called[1]} is given the wrong values. Write {way_out}."
+        return f"{called[1]} was given the wrong arguments. Write {way_out}."
     for pattern, reason in _BY_PATTERN.items():
         if re.search(pattern, message):
             return reason
     return (
-        f"{_in_numbas_words(message)} Keep to numbers, NumPy arrays and the clock verbs, or pass "
-        "debug=True to run the model uncompiled."
+        f"{_in_numbas_words(message)} Use only numbers, NumPy arrays and the methods of clocks, or "
+        "pass debug=True to run the model uncompiled."
     )
 
 
@@ -107,10 +107,13 @@ def _unknown_attribute(name: str, owner: str, state: type) -> str:
 
 def _unusable_global(name: str, outside: Mapping[str, Any]) -> str:
     if name not in outside:
-        return f"'{name}' is not defined, or is a function of Python's that cannot be compiled."
+        return f"'{name}' is not defined, or is a Python function that cannot be compiled."
     value = outside[name]
     if isinstance(value, Law):
-        return f"'{name}' is a law from outside. Put it in laws={{...}}, and pass state.<its name>."
+        return (
+            f"'{name}' is a distribution defined outside the model. Put it in laws={{...}}, and "
+            "use it as state.<its name>."
+        )
     if isinstance(value, Curve):
         return f"'{name}' is a curve. Put law.paced({name}) in laws={{...}}."
     if isinstance(value, type) and issubclass(value, Law):

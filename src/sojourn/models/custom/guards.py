@@ -17,14 +17,15 @@ _LARGEST = 2.0**63
 _FAULTS = (
     "A whole number overflows 64 bits, from {0:.0f} and {1:.0f}. Make one a float, with float(x).",
     "{0:.0f} ** {1:.0f} is a negative power, where a whole number is needed. Write float(x) ** n.",
-    "It puts {0} where whole numbers are kept, which would lose its fraction. Begin that as a "
-    "float, such as 0.0 or np.zeros(n), or round with int(x).",
-    "{0:g} does not fit where it is put. Give that a wider type, such as int64 or float64.",
+    "It stores {0} in an integer, which would lose its fraction. Initialise that as a float, such "
+    "as 0.0 or np.zeros(n), or round with int(x).",
+    "{0:g} does not fit in the variable or array that stores it. Use a wider type, such as int64 "
+    "or float64.",
     "A function or a power has no finite value at {0:g}, which is an error in Python. Check for "
     "that first. NumPy's functions, such as np.exp and np.log, give inf or nan instead.",
     "{0:g} cannot be made a whole number of 64 bits. Check for that first.",
     "It makes a division by zero. Check for that first.",
-    "It reads a variable that has not been given a value. Give it one on every path.",
+    "It reads a variable that has not been given a value. Assign it in every branch.",
 )
 
 

@@ -35,7 +35,7 @@ class LawHandle:
     position: int
 
     def __bool__(self) -> bool:
-        raise TypeError("A law is neither true nor false.")
+        raise TypeError("A distribution is neither true nor false.")
 
 
 def is_law(kind: Any) -> bool:

@@ -40,7 +40,10 @@ from sojourn.networks.adapters import as_network
 from sojourn.networks.graph import NetworkView
 from sojourn.networks.network import Network
 
-_SHARED_WAITS = "the waits under way from start_after. If those are random, start them by a law"
+_SHARED_WAITS = (
+    "the waiting times in progress from start_after. If those are random, start them with "
+    "clocks.start and a distribution"
+)
 _ARRAY_TYPES = "?bhilqBHILQfd"
 _state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
 _compiled: dict[Program, Loop] = {}
@@ -48,18 +51,22 @@ _COMPILING = threading.Lock()
 
 
 class CustomModel(Model):
-    """A model from `start(state, clocks)` and `on_ring(state, clocks, clock)`.
+    """A discrete-event model of your own, written as two Python functions that sojourn compiles.
 
-    Clocks are numbered from 0 to `n_clocks` - 1. Each name in the three mappings becomes an
-    attribute of `state`:
+    Each name in `laws`, `state` and `constants` becomes an attribute of the functions' argument
+    `state`. Changing their values does not compile the model again.
 
-    - `laws`: a law, or a list of laws, to pass to the clock verbs;
-    - `state`: numbers and arrays, put back to these values at the start of every run;
-    - `constants`: numbers, read-only arrays and networks, which are not copied for each run.
-
-    Globals that the functions read keep the values that they have when the model is built.
-    `record` names the numbers and arrays in `state` that become the run's counts. With
-    `debug=True` the functions run uncompiled, so `print`, breakpoints and tracebacks work.
+    Args:
+        start: `start(state, clocks)` is called at time 0, to start the first clocks.
+        on_ring: `on_ring(state, clocks, clock)` is called each time that a clock fires.
+        n_clocks: The number of clocks, which are numbered from 0.
+        laws: Distributions, or lists of them to index, as in `state.service[k]`.
+        state: Numbers and NumPy arrays, which are reset to these values for each run.
+        constants: Numbers, read-only arrays and networks, which all runs share.
+        record: The names in `state` that become the run's counts: numbers, and one-dimensional
+            int64 or float64 arrays. If one is a float, all the counts are.
+        debug: Run the functions uncompiled, with the same random numbers, so that `print`,
+            breakpoints and tracebacks work. Times may differ by rounding.
     """
 
     _kept_when_remade = ("_code",)
@@ -287,7 +294,7 @@ def _checked_value(name: str, value: Any) -> Any:
     if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
         kind = type(value).__name__
         if isinstance(value, Law):
-            kind = "a law, which belongs in laws={...}"
+            kind = "a distribution, which belongs in laws={...}"
         elif isinstance(value, Curve):
             kind = "a curve. Put law.paced(curve) in laws={...}, or its values in an array"
         elif _is_graph(value):

@@ -26,12 +26,13 @@ from sojourn.models.custom.law_handles import is_law
 from sojourn.native.struct import fields_of
 
 NUMBER_FOR_LAW = (
-    "It gives a number where a law belongs. For a fixed delay, call start_after(clock, wait), and "
-    "for an exponential wait, set_rate(clock, rate). Otherwise pass state.<a name in laws>."
+    "It gives a number where a distribution is needed. For a fixed delay, call start_after(clock, "
+    "wait). For an exponential one, call set_rate(clock, rate). Otherwise pass one of the model's "
+    "laws={...}, as state.<its name>."
 )
 LAW_FOR_NUMBER = (
-    "It uses a law as a number. To wait by that law, call start(clock, law), and for a value from "
-    'it, clocks.draw(law). For "no law", use None or a flag.'
+    "It uses a distribution as a number. To start a clock with it, call start(clock, law). To "
+    'sample from it, call clocks.draw(law). For "no distribution", use None or a flag.'
 )
 
 _CHECKED = {

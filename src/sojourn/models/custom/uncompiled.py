@@ -112,7 +112,9 @@ def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
     del given["self"]
     for name, value in given.items():
         if isinstance(value, Law):
-            raise SojournError("A verb takes a law from laws={...}, as state.<its name>.")
+            raise SojournError(
+                "A clock method takes a distribution from laws={...}, as state.<its name>."
+            )
         if isinstance(value, LawHandle) != (name == "law"):
             raise SojournError(NUMBER_FOR_LAW if name == "law" else LAW_FOR_NUMBER)
         if isinstance(value, LawHandle | _Methods):

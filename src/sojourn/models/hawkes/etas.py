@@ -25,8 +25,8 @@ def omori_kernel(p: float, c: float, horizon: float | None) -> tuple[Law, float]
         return law, float(omori_area(p, c, law.horizon))
     if p <= 1:
         raise SojournError(
-            f"With p={p:g}, an event has children without end. Give a horizon: the longest lag "
-            "that matters, such as the length of the history and the run together."
+            f"With p={p:g}, an event has infinitely many aftershocks. Give a horizon: the longest "
+            "lag that matters, such as the length of the history and the run together."
         )
     return PowerLaw(alpha=p - 1, kappa=1 / c), c / (p - 1)
 
@@ -42,11 +42,18 @@ def _calendar_of_catalogue(arguments: Any, options: Mapping[str, Any]) -> Calend
 
 
 class ETAS(Hawkes):
-    """An event of magnitude M at time s adds K exp(alpha (M - m_ref)) / (t - s + c)**p to the
-    rate, at lags up to `horizon` if there is one.
+    """The epidemic-type aftershock sequence model: a `Hawkes` process for earthquakes.
 
-    Magnitudes are the marks. They follow Gutenberg and Richter's law with the b-value `b`, from
-    `m0` up to `m_max`. `m_ref` is by default `m0`. The other options are those of `Hawkes`.
+    An event of magnitude M at time s adds K exp(alpha (M - m_ref)) / (t - s + c)**p to the rate.
+    Published parameters are mostly in days, so read a dated catalogue with `unit="days"`.
+
+    Args:
+        b, m0, m_max: Magnitudes, which are the marks, follow the Gutenberg-Richter law with b-value
+            `b` from `m0` to `m_max`. Smaller events in a history are dropped, with a warning.
+        m_ref: The reference magnitude. By default `m0`.
+        horizon: The longest lag at which an event triggers others. It is needed if p ≤ 1. It has no
+            effect if it is longer than the history and the run together.
+        baseline, history, now, max_waiting: As in `Hawkes`.
     """
 
     @on_one_calendar(_calendar_of_catalogue)

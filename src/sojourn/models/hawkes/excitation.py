@@ -70,7 +70,9 @@ def excitation_of(
     """`size` is that of the baseline, if it has one."""
     if network is not None:
         if labels is not None or np.ndim(branching):
-            raise SojournError("On a network, branching is one number, and the nodes have labels.")
+            raise SojournError(
+                "On a network, branching must be one number, and labels must be left out."
+            )
         network = as_network(network)
         links, labels = listed_links(network), network.labels
         weights = np.ones(len(links.targets)) if links.weights is None else links.weights
@@ -110,7 +112,7 @@ def _matrix(branching: Any, size: int) -> Any:
         row = np.searchsorted(matrix.indptr, entry, "right") - 1
         raise SojournError(
             f"branching[{row}][{matrix.indices[entry]}] is {matrix.data[entry]}. It is a mean "
-            "number of children, so give 0 or more: inhibition is not simulated."
+            "number of triggered events, so give 0 or more. Inhibition is not simulated."
         )
     return matrix
 
@@ -122,7 +124,9 @@ def _kernels(kernel: Any, matrix: Any) -> tuple[list[Law], Int32s]:
     if len(kernel) != size or any(
         not isinstance(row, _LISTS) or len(row) != size for row in kernel
     ):
-        raise SojournError(f"kernel must be one law, or {counted(size, 'row')} of {size:,} each.")
+        raise SojournError(
+            f"kernel must be one distribution, or {counted(size, 'row')} of {size:,} each."
+        )
     kernel_of = []
     for row, column in zip(*matrix.tocoo().coords, strict=True):
         with prefixed(f"Row {row}, column {column}"):
@@ -134,8 +138,8 @@ def _checked(kernel: Any) -> Law:
     law = as_law("kernel", kernel)
     if law.pace or law.keep_probability:
         raise SojournError(
-            "A kernel cannot be paced or correlated, since each child waits on its own. For a "
-            "rhythm, make the baseline a curve."
+            "A kernel cannot be paced or correlated, since each triggered event has an independent "
+            "delay. For a rhythm, make the baseline a curve."
         )
     return law
 

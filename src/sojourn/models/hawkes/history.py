@@ -62,7 +62,10 @@ def debts_of(history: Any, now: Any, excitation: Excitation, marks: Marks | None
         else:
             ages = (times.max() if now is None else Calendar("seconds").time_of(now, "now")) - times
         if ages.min() < 0:
-            raise SojournError(f"it goes on to {times.max():g}, past now. Leave later events out.")
+            raise SojournError(
+                f"it continues to {times.max():g}, which is later than now. Leave the later events "
+                "out."
+            )
     scales = np.ones(len(ages)) if marks is None else marks.scales(sizes)
     if marks and (small := sizes < marks.least - 1e-6 * (marks.alpha is not None)).any():
         if marks.alpha is None:

@@ -44,18 +44,38 @@ _NEGLIGIBLE = 1e-6
 
 
 class Hawkes(Model):
-    """Events come at the rate `baseline`, and each has a Poisson number of children, with the mean
-    `branching`, after waits from the law `kernel`.
+    """A self-exciting point process, in which each event triggers further events.
 
-    With several processes, `branching[i][j]` is the mean number of events of j that one of i
-    causes, and `kernel` may have a law for each pair. On a `network`, each link has `branching`
-    times its weight. A baseline is a number or a `Curve`: one for all, a list, or a dict by label.
+    Each event triggers a Poisson number of events, after independent delays. So the intensity is
+    `baseline` plus, for each earlier event, `branching` times the density of `kernel`. There is no
+    inhibition.
 
-    `marks` is a law, from which each event draws a factor on its children's mean.
+    Args:
+        baseline: The background rate: a number or a `Curve` for all processes, a list with one for
+            each, or a dict by label, in which the others are 0.
+        branching: The mean number of events that one event triggers. In a matrix (dense, sparse or
+            a DataFrame), **a row excites its column**: `branching[i][j]` is the number in process j
+            that one event in i triggers. With one number, each process excites itself.
+        kernel: The distribution of the delay, or a matrix of them. It cannot be paced or
+            correlated.
+        network: A static network. Each link then has `branching` times its weight.
+        labels: The names of the processes. A DataFrame's labels serve too.
+        marks: A distribution. Each event draws a factor from it on the number that it triggers.
+        start: "ordinary" has no earlier events. "equilibrium" starts exactly in the stationary
+            state. That needs a branching ratio below 1, kernels with a finite mean, a constant
+            baseline and no marks.
+        history: Observed events to continue from: an `EventLog`, an array of times, or a table with
+            the columns `time`, and `process` and `mark` as needed.
+        now: The time or date in the history that becomes time 0. By default the end of the log's
+            window, or else the last event. Events at exactly that time are in the past.
+        max_waiting: A run stops, with a warning, if this many triggered events are pending. By
+            default 10^7, or 10^6 if the branching ratio is 1 or more.
 
-    A run begins with no past, in "equilibrium", or after a `history`: an `EventLog`, an array of
-    times, or a table like a run's events. Its time `now` becomes 0, and is by default its end.
-    A run stops if over `max_waiting` children are yet to be born.
+    A run's `events` have a `time`, a `process`, any `mark`, and a `parent`. That is the row of the
+    event that triggered it, -1 for a background event, or -2 for one triggered before the run.
+    Simultaneous events come in no stated order. With 2 to 1,000 processes each has a count, such as
+    `events[a]`. Otherwise there is one count, `events`. With no baseline and a ratio below 1, a run
+    ends by itself, or at the last of `times`.
     """
 
     # Only a copy for the futures of a run has them.
@@ -98,7 +118,7 @@ class Hawkes(Model):
         lasting = [law for law in excitation.kernels if law.support.high > 0]
         self._in_equilibrium = starts_in_equilibrium(start, lasting)
         if history is None and now is not None:
-            raise SojournError("now belongs to a history. Give one, or leave now out.")
+            raise SojournError("now only applies to a history. Give history, or leave now out.")
         self._debts = NO_DEBTS if history is None else debts_of(history, now, excitation, marks)
         grows = bool(self._mean_scale) and excitation.may_reach(max(1 / self._mean_scale, 1e-300))
         if self._in_equilibrium:
@@ -116,13 +136,13 @@ class Hawkes(Model):
         }
         for cause in (cause for cause, applies in causes.items() if applies):
             raise SojournError(
-                f'start="equilibrium" does not go with {cause}. Use "ordinary", and leave out the '
-                "beginning of each run."
+                f'start="equilibrium" cannot be combined with {cause}. Use "ordinary", and discard '
+                "a burn-in period."
             )
 
     @property
     def branching_ratio(self) -> float:
-        """How a generation grows: the matrix's spectral radius, times the marks' mean scale."""
+        """The spectral radius of `branching`, times the mean mark. From 1 on, runs can explode."""
         return self._excitation.radius and self._excitation.radius * self._mean_scale
 
     def __repr__(self) -> str:
@@ -136,7 +156,7 @@ class Hawkes(Model):
         has_past = len(self._debts.ages) > 0 or self._later_debts is not None
         ages = has_past and not all(x.fixed_rate for x in excitation.kernels)
         if ages or self._in_equilibrium:
-            own_waits = "A Hawkes process with a past draws the rest of each wait"
+            own_waits = "A Hawkes process with a history needs the remaining part of each delay"
         leaner = [room for room in _LEANER_ROOMS if room < self._room]
         is_counted = 1 < excitation.size <= _MOST_COUNTED
         return Blueprint(
@@ -174,8 +194,8 @@ class Hawkes(Model):
         if ancestry.spanning.totals[0] * unborn < _NEGLIGIBLE:
             return ""
         return (
-            "the children that are yet to come of events before its start. Go on from a later "
-            'time, or use start "ordinary" and leave out the beginning'
+            "the pending events that were triggered before its start. Continue from a later time, "
+            'or use start "ordinary" and discard a burn-in period'
         )
 
     def _given_events(self, events: Any, now: float) -> Blueprint:
@@ -293,5 +313,7 @@ def _marks_of(given: Law | str | None) -> Marks | None:
         return None
     law = as_law("marks", given)
     if law.pace or law.keep_probability:
-        raise SojournError("Each mark is drawn afresh, so give marks a plain law.")
+        raise SojournError(
+            "Marks are independent, so their distribution cannot be paced or correlated."
+        )
     return Marks(law)

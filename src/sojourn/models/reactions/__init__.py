@@ -1,1 +1,1 @@
-"""Reaction networks. docs/reactions.md defines what they do."""
+"""Reaction networks. docs/reference/reactions.md defines what they do."""

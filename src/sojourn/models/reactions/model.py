@@ -40,20 +40,21 @@ _TUNED = ("channels", "first_values", "bursts")
 
 
 class Reactions(Model):
-    """A well-stirred network of `reactions`. A species that is not in `initial` begins at 0.
+    """A well-mixed stochastic reaction network, or any model of counts that change by events.
 
-    A parameter is a number, or a `Curve`, which in a formula stands for its value at the time.
-
-    With start="equilibrium", sources have been running for ever and the first molecules have the
-    ages of a steady supply. With "ordinary", all are new at time 0.
-
-    A run stops, and says so, when a count passes `max_count` (by default 10**8, or 100 times the
-    first counts) or when more than `max_waiting` molecules and delays wait at once (10**6, or 10
-    times the first ones).
-
-    `interventions` are `Assign`, which sets counts and parameters, and `Move`.
-
-    `record` lists the species that results hold; by default, all of them.
+    Args:
+        reactions: A list of `Reaction`.
+        initial: The initial count of each species. Others begin at 0.
+        parameters: The numbers and curves that formulas use, by name.
+        interventions: A list of `Assign` and `Move`.
+        start: With "ordinary", all molecules are new at time 0. With "equilibrium", they have the
+            ages that a steady supply would give.
+        max_count: A run stops, with a warning, if any count passes this. By default 10^8, or 100
+            times the largest initial count.
+        max_waiting: The same for the number of waiting times and delays in progress. By default
+            10^6, or 10 times the initial number.
+        record: The species to keep in results, in this order. By default, all. Keeping fewer saves
+            time and memory, and does not change the run.
     """
 
     @on_one_calendar()
@@ -105,7 +106,7 @@ class Reactions(Model):
     def blueprint(self) -> Blueprint:
         system, tables = self._system, self._tables
         crowded = f", or more than max_waiting = {self._capacity:,} waited at once"
-        competing = "This model starts competing waits in equilibrium"
+        competing = "This model starts competing waiting times in equilibrium"
         return Blueprint(
             laws=tables.laws,
             new_state=self._new_state,

@@ -32,19 +32,23 @@ _SHAPE = re.compile(rf"\b({'|'.join(SHAPES)})\s*\(", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Reaction:
-    """An equation such as "2 A + B -> C", where a side may be empty, and one of:
+    """One reaction. Give exactly one of `rate`, `propensity` and `wait`.
 
-    - `rate`, a mass-action constant: a number, or a formula of parameters. "2 A" has the
-      propensity rate * A * (A - 1).
-    - `propensity`, a formula of species and parameters, such as "v * S / (K + S)".
-    - `wait`, the law of the time that each molecule of the one reactant waits. With no reactant,
-      the gaps of a renewal process.
-
-    A rate or a propensity may depend on `time`, and on parameters that are curves. A rate may also
-    be a curve itself. The product "geometric(b) P" is a burst of 0, 1, 2, ... with mean b.
-
-    With a `delay` law, the reactants go at the start and the products come after it. With
-    `consuming=False` all changes come at the end, unless what they would use up has gone by then.
+    Args:
+        equation: Such as "2 A + B -> C". Either side may be empty. The product "geometric(b) P" is
+            a burst of 0, 1, 2, ... molecules with mean b.
+        rate: A mass-action rate constant: a number, a `Curve`, or a formula of parameters and
+            `time`. There is no factorial: "2 A" has the propensity rate * A * (A - 1), as in rebop
+            and GillesPy2. Halve a constant from a source that writes c A (A - 1) / 2.
+        propensity: The total rate of the reaction, as a formula of species, parameters and `time`,
+            such as "v * S / (K + S)". It must be 0 when a reactant is missing.
+        wait: The distribution of each molecule's own waiting time, such as a lifetime. There may be
+            at most one reactant molecule. With none, it is the time between firings.
+        delay: The distribution of the time from the start of the reaction until its products
+            appear. The reactants are removed at the start.
+        consuming: If False, the reactants stay during the delay, as a gene does while it is
+            transcribed, and all changes happen at the end.
+        name: Its name in the event table and in errors.
     """
 
     equation: str
@@ -197,13 +201,14 @@ def _timed(channel: Channel, reaction: Reaction, scope: Scope) -> Channel:
         channel = channel._replace(wait=as_law("wait", reaction.wait))
         if sum(channel.reactants.values()) > 1:
             raise SojournError(
-                "a wait belongs to one molecule. Give it at most one reactant, or a rate."
+                "wait is the waiting time of one molecule. Give the reaction at most one reactant, "
+                "or give rate instead."
             )
     once = [channel.delay, channel.wait if channel.uses_up(channel.molecule or "") else None]
     if any(law and law.keep_probability for law in once):
         raise SojournError(
-            "a wait that happens once cannot be correlated. Correlate only that of a source, or "
-            'of a molecule that stays, as in "A -> A + B".'
+            "a waiting time that happens only once cannot be correlated. It can be if there is no "
+            'reactant, or if the molecule survives, as in "A -> A + B".'
         )
     return channel
 
@@ -220,7 +225,8 @@ def _refuse_strays(
             known = [*initial, *made]
             raise SojournError(
                 f"Reaction {channel.name!r} needs {name!r}, which is not in initial and is never "
-                f"made. {suggestion(name, known) if known else ''} If it is meant, give it a count."
+                f"produced. {suggestion(name, known) if known else ''} If that is intended, give "
+                "it a count in initial."
             )
     used = {s for c in channels for s in (*c.reactants, *c.made, *names_in(c.propensity or 0.0))}
     for name in (name for name in initial if name not in used | assigned):
@@ -236,9 +242,9 @@ def assigned_by(interventions: Sequence[Intervention]) -> set[str]:
     for given in interventions:
         if not isinstance(given, Assign | Move):
             raise SojournError(
-                f"Reactions take Assign and Move as interventions, and no {type(given).__name__}. "
+                f"Reactions take Assign and Move as interventions, but not {type(given).__name__}. "
                 'To change a rate, make it a parameter k, and use Assign(time=5, values={"k": 2}). '
-                "To speed a wait up, use law.paced(Curve.steps(times, speeds))."
+                "To speed up a wait or a delay, use law.paced(Curve.steps(times, speeds))."
             )
         if isinstance(given, Assign) and not (isinstance(given.values, Mapping) and given.values):
             raise SojournError('An Assign\'s values must be a dict such as {"X": "X + 100"}.')
@@ -276,7 +282,7 @@ def _assigned(given: Intervention, scope: Scope) -> dict[str, Formula]:
     for name, value in given.values.items():
         if name not in known:
             raise SojournError(
-                f"{name!r} is no species, and no parameter that is a number. "
+                f"{name!r} is neither a species nor a numeric parameter. "
                 + suggestion(name, [*scope.species, *scope.numbers])
             )
         if isinstance(value, str):

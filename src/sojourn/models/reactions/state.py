@@ -28,14 +28,15 @@ _FAULTS = (
     "formula and parameters.",
     "the propensity of reaction {name!r} grows without bound. Cap it with min(), or end the run "
     "before that time.",
-    "reaction {name!r} has looked ahead millions of times, with no event. Its propensity may be 0 "
-    "for ever in a way that bounds on it cannot show. Give an earlier until, or write 0 for terms "
-    "that cancel or never overlap.",
+    "reaction {name!r} has been checked over millions of time windows without firing. Its "
+    "propensity may be 0 forever, in a way that cannot be proved. Give an earlier until, or write "
+    "0 for terms that cancel or never overlap.",
     "reaction {name!r} takes {value} below zero. Make its propensity 0 when its reactants are "
     "missing.",
     "event {name!r} assigns {value:g}. A value must be a number, and a count whole, from 0 to "
     "2**53. Round it with floor(x), or keep it from below zero with max(0, x).",
-    "event {name!r} is one of over {most:,} in a row. Stop the events from setting each other off.",
+    "event {name!r} is one of over {most:,} at the same instant. Stop the events from triggering "
+    "each other.",
 )
 MASS_ACTION, BY_WAIT = -1, -2
 UNTRACKED = -1

@@ -120,12 +120,13 @@ class ReactionTables:
             return None
         if any(law.pace for law in ending + aging):
             raise SojournError(
-                f"The molecules of {species} have several waits, one of them paced, so their ages "
-                'have no equilibrium. Use start "ordinary", and leave out the early times.'
+                f"The molecules of {species} have several waiting times, one of them paced, so "
+                'their ages have no equilibrium. Use start "ordinary", and discard a burn-in '
+                "period."
             )
         self._with_age.add(species)
         for law in (law for law in ending if not law.fixed_rate):
-            require_invertible(law, "an equilibrium of competing waits")
+            require_invertible(law, "an equilibrium of competing waiting times")
             self.resumed.append(law)
         life = functools.reduce(Minimum, ending)
         life.require_equilibrium("it has no equilibrium", 'Use start "ordinary" or')

@@ -1,4 +1,4 @@
-"""A folder of finished blocks, from which a killed sweep resumes. See docs/saved-results.md."""
+"""A folder of finished blocks, from which a killed sweep resumes."""
 
 import contextlib
 import json

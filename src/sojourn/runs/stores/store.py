@@ -1,4 +1,4 @@
-"""A folder of named arrays, from which killed work resumes. See docs/saved-results.md."""
+"""A folder of named arrays, from which killed work resumes."""
 
 import contextlib
 import io
@@ -111,7 +111,7 @@ def manifest_in(folder: Path, name: str, entries: set[str]) -> dict[str, Any] | 
         ours = (LOCK, CLAIM, name)
         if any(not is_clutter(file) and file.name not in ours for file in folder.glob("*")):
             raise SojournError(
-                f"{folder} holds files and is no store for this. Name a new folder."
+                f"{folder} holds other files, and is not a store for this work. Name a new folder."
             ) from None
         return None
     except OSError as error:

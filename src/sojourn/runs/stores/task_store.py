@@ -1,4 +1,4 @@
-"""Finished tasks in a folder, so that a killed calibration resumes. See docs/saved-results.md."""
+"""Finished tasks in a folder, so that a killed calibration resumes."""
 
 import contextlib
 import json

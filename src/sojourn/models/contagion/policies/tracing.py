@@ -66,9 +66,9 @@ def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
         whom = _WHOM.index(checks.one_of("choice of whom", given, _WHOM))
         wait = Fixed(delay=0) if trace.wait is None else as_law("its wait", trace.wait)
         if wait.keep_probability:
-            raise SojournError("each wait is drawn afresh, so it cannot be correlated.")
+            raise SojournError("each tracing delay is independent, so wait cannot be correlated.")
         if not (on := rules.mask(trace.on)).any():
-            raise SojournError("on is empty. Name the state in which a node starts tracing.")
+            raise SojournError("on is empty. Name the state whose entry starts the tracing.")
         links = None
         if whom == _NEIGHBOURS:
             links = layers.neighbours("Tracing neighbours", trace.layer, rules.activated)
@@ -88,7 +88,7 @@ def _moves(trace: Trace, rules: Rules) -> Int8s:
     moves, states = np.full(len(rules.states), _STAYS, np.int8), np.arange(len(rules.states))
     if isinstance(trace.to, Mapping):
         if trace.among is not None:
-            raise SojournError("to is a dict, whose keys say who moves. Leave among out.")
+            raise SojournError("to is a dict, whose keys already say who moves. Leave among out.")
         for old, new in trace.to.items():
             moves[rules.state(old)] = rules.state(new)
     else:
@@ -96,7 +96,9 @@ def _moves(trace: Trace, rules: Rules) -> Int8s:
         among = rules.infected & (states != to) if trace.among is None else rules.mask(trace.among)
         moves[among] = to
     if (moves == states).any() or (moves == _STAYS).all():
-        raise SojournError(f"to={trace.to!r} needs other states to take from. Set among.")
+        raise SojournError(
+            f"nobody could be moved to {trace.to!r}. Set among to the states that they come from."
+        )
     return moves
 
 

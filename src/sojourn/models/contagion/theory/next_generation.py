@@ -25,8 +25,8 @@ from sojourn.native.arrays import Floats
 from sojourn.networks.layers import Layer
 from sojourn.networks.population import Mixing
 
-_REFUSAL = "Theory gives this model no R0 or growth rate"
-_MEASURE_IT = "Measure it in runs, with reproduction_number."
+_REFUSAL = "R0 and the growth rate cannot be calculated for this model"
+_MEASURE_IT = "Estimate it from simulations, with reproduction_number."
 _MOST_DENSE = 300
 # A Laplace transform, of a rate and of whether the far tails count.
 Transform = Callable[[float, bool], float]
@@ -64,12 +64,14 @@ class DiseaseCourse:
         if not self._matters[state]:
             return lambda rate, far: 0.0
         if (self._steps & reachable(self._steps).T).any():
-            raise SojournError("a case can go round its states in a circle. Unroll the relapses.")
+            raise SojournError("a case can relapse without end. Give each relapse its own states.")
         ways, ages = self._exits(state), Spans.joined([])
         if self._by[state]:
             ways, endless = self._period(state)
             if endless and not np.isfinite(accrued(np.array([np.inf]))[0]):
-                raise SojournError("a case can stay infectious for ever. Give it a way out.")
+                raise SojournError(
+                    "a case can stay infectious forever. Add a transition out of that state."
+                )
             ages = contact_ages(accrued, timing_of(law), Spans.joined([*ways.values()]), endless)
         later = [(wait, self.contacts(new, accrued, law)) for new, wait in ways.items()]
 
@@ -129,7 +131,7 @@ class NextGeneration:
         if not r0 and (rules.induced & (rules.old > 0) & (rules.leads_to @ rules.infected)).any():
             raise SojournError(
                 f"{_REFUSAL}: with everyone in {rules.states[0]} it cannot spread. Give hosts and "
-                f"vectors the same states, and laws by group. {_MEASURE_IT}"
+                f"vectors the same states, and distributions by group. {_MEASURE_IT}"
             )
         return r0
 
@@ -139,8 +141,8 @@ class NextGeneration:
         rates = [self._root(r0, with_far_tail) for with_far_tail in (True, False)[: 1 + (r0 < 1)]]
         if not math.isclose(rates[0], rates[-1], rel_tol=1e-3):
             raise SojournError(
-                f"With R0 = {r0:.4g} this outbreak dies out, and its waits have such long tails "
-                "that it does so at no exponential rate. Use r0."
+                f"With R0 = {r0:.4g} this outbreak dies out, and its waiting times have such long "
+                "tails that the decline is not exponential. Use r0."
             )
         return rates[0]
 
@@ -194,7 +196,10 @@ class NextGeneration:
         for factor in self._design.factors:
             weights *= factor.mean() if isinstance(factor, Law) else 1 if factor is None else factor
         if not np.isfinite(weights).all():
-            raise SojournError("a node's factor has an infinite mean. Give it a lighter tail.")
+            raise SojournError(
+                "a susceptibility or an infectiousness has an infinite mean. Give it a lighter "
+                "tail."
+            )
         self._weights, self._kinds = np.bincount(cells, weights), kinds[self._examples]
 
     def _add_rule(self, rule: int) -> None:
@@ -233,7 +238,8 @@ class NextGeneration:
             raise SojournError(f"a network is one of several ways to infect. {_MEASURE_IT}")
         if len(self._kinds) > 1 or network.directed or network.weighted or design.factors.are_given:
             raise SojournError(
-                f"its network has directions, weights or unlike nodes. {_MEASURE_IT}"
+                "its network has directions, weights or nodes that differ from each other. "
+                f"{_MEASURE_IT}"
             )
         if self._rules.steps(np.ones(self._rules.count, bool))[:, 0].any():
             raise SojournError(f"neighbours can infect each other again. {_MEASURE_IT}")
@@ -241,8 +247,8 @@ class NextGeneration:
         assert links is not None
         if not is_like_a_random_graph(network, links):
             raise SojournError(
-                "the theory is that of a random graph with the same degrees, and this network "
-                f"differs, by short loops or by alike neighbours. {_MEASURE_IT}"
+                "the theory is for a random graph with the same degrees, and this network has "
+                f"clustering or degree correlations. {_MEASURE_IT}"
             )
         degrees = np.diff(links.offsets).astype(float)
         return scipy.sparse.csr_array([[degrees @ (degrees - 1) / max(degrees.sum(), 1)]])
@@ -262,7 +268,7 @@ class NextGeneration:
             if law.fixed_rate and not once:
                 return np.asarray(-np.expm1(-chance * hazard_of(law, ages)))
             if on_links and chance < 1 and not once:
-                raise SojournError(f"its contacts can fail, and then renew. {_MEASURE_IT}")
+                raise SojournError(f"its contacts can fail and then happen again. {_MEASURE_IT}")
             return np.asarray(chance * law.cdf(ages))
 
         return accrued
