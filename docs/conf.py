@@ -1,6 +1,7 @@
 """The settings of the site that `make docs` builds."""
 
 import ast
+import inspect
 import re
 from pathlib import Path
 
@@ -16,7 +17,7 @@ html_theme, html_title, html_show_copyright = "furo", "sojourn", False
 html_static_path, html_css_files = ["theme"], ["manual.css"]
 templates_path, exclude_patterns = ["theme"], ["theme"]
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"
 
 default_role = "literal"
 autodoc_member_order = "bysource"
@@ -80,14 +81,20 @@ def _link_public_names(app, tree):
             code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
 
 
-def _hide_constructors(app, what, name, item, options, signature, returns):
-    """Of the classes that only sojourn makes."""
-    is_made = re.search(r"^The result of|Make one with|calls a law", item.__doc__ or "")
-    return ("", None) if what == "class" and is_made else None
+def _signature(app, what, name, item, options, signature, returns):
+    if what != "class":
+        return None
+    if re.search(r"^The result of|Make one with|calls a law", item.__doc__ or ""):
+        return "", None
+    # Sphinx would show that of a base class's __new__.
+    if issubclass(item, sojourn.Law):
+        given = inspect.signature(item).parameters.values()
+        return str(inspect.Signature([x.replace(annotation=x.empty) for x in given])), None
+    return None
 
 
 def setup(app):
     app.connect("include-read", _link_the_top_files)
     app.connect("source-read", _fill_gallery)
     app.connect("doctree-read", _link_public_names)
-    app.connect("autodoc-process-signature", _hide_constructors)
+    app.connect("autodoc-process-signature", _signature)

@@ -37,6 +37,14 @@ def test_the_reporting_delay_is_recovered_and_the_plain_average_is_not():
     assert plain < page["fit"].mean_interval(1 - 1e-6)[0]
 
 
+def test_censored_durations_give_back_their_distribution():
+    best, truth = (
+        variables_of("recipes/censored-durations.md")["fits"].best,
+        sj.LogNormal(mean=6, sd=5),
+    )
+    assert_estimates(best, {"mu": truth.mu, "sigma": truth.sigma})
+
+
 def test_burstiness_compares_equal_means_and_its_poisson_case_is_sir_on_weighted_links():
     page = variables_of("recipes/burstiness.md")
     assert [law.mean() for law in page["activities"].values()] == pytest.approx([1, 1, 1])

@@ -90,7 +90,10 @@ def reals(name: str, values: object, *, signed: bool = True) -> NDArray[np.float
         raise SojournError(f"{name} has masked values. Leave them out, with .compressed().")
     given = in_seconds(given)
     if given.dtype.kind not in "iuf" or given.ndim != 1 or not given.size:
-        raise SojournError(f"{name} must be a list of one or more numbers" + _not(values))
+        way_out = ""
+        if isinstance(values, str) or hasattr(values, "columns"):
+            way_out = " Pass one column of the table, such as pandas.read_csv(path)[name]."
+        raise SojournError(f"{name} must be a list of one or more numbers{_not(values)}{way_out}")
     array: NDArray[np.float64] = given.astype(np.float64)
     bad = np.flatnonzero(~(np.isfinite(array) & (signed | (array >= 0))))
     if bad.size:
@@ -142,5 +145,7 @@ def one_of(name: str, value: object, known: Collection[str]) -> str:
 
 
 def _not(value: object) -> str:
+    if hasattr(value, "columns"):
+        return ", not a table."
     shown = str(value) if isinstance(value, np.number) else " ".join(repr(value).split())
     return f", not {shown if len(shown) <= 60 else shown[:57] + '...'}."

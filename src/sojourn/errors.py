@@ -24,7 +24,10 @@ class SojournError(ValueError):
 
 
 class SojournWarning(UserWarning):
-    """A diagnostic, such as chains that have not mixed, or a count of rows dropped on request."""
+    """A diagnostic, such as chains that have not mixed, or a count of rows dropped on request.
+
+    A call gives each warning once.
+    """
 
 
 def printable(text: object) -> str:

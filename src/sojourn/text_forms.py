@@ -51,19 +51,19 @@ def call(
     try:
         signature.bind(*node.args, **keywords)
     except TypeError:
-        raise _misfit(name, signature, keywords) from None
+        raise misfit(name, signature, keywords) from None
     names = [*signature.parameters, *[""] * len(node.args)]
     arguments = [read(key, argument) for key, argument in zip(names, node.args, strict=False)]
     return builder(*arguments, **{key: read(key, given) for key, given in keywords.items()})
 
 
-def _misfit(name: str, signature: inspect.Signature, keywords: dict[str, Any]) -> SojournError:
+def misfit(name: str, signature: inspect.Signature, keywords: dict[str, Any]) -> SojournError:
     known = signature.parameters
     unknown = next((key for key in keywords if key not in known), None)
     if unknown and not any(p.kind is p.VAR_KEYWORD for p in known.values()):
         return SojournError(f"{name} has no parameter {unknown!r}. {suggestion(unknown, known)}")
     form = (f"{key}=..." if p.kind is p.KEYWORD_ONLY else key for key, p in known.items())
-    return SojournError(f"{name} is missing a parameter. Write {name}({', '.join(form)}).")
+    return SojournError(f"{name} was given the wrong arguments. Write {name}({', '.join(form)}).")
 
 
 def value(node: ast.expr, noun: str) -> Any:

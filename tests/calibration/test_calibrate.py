@@ -253,10 +253,10 @@ except KeyboardInterrupt:
     ("build", "priors", "seen", "message"),
     [
         (small.by_nodes(1), PRIORS, SEEN, "must be a function"),
-        (small.by_nodes, {"Beta": PRIORS["beta"]}, SEEN, "prior of Beta. Did you mean 'beta'"),
+        (small.by_nodes, {"Beta": PRIORS["beta"]}, SEEN, "prior for Beta.*Did you mean 'beta'"),
         (lambda beta, gamma: None, PRIORS, SEEN, "missing a required argument: 'gamma'"),
         (lambda beta: None, PRIORS, SEEN, "None is not a model"),
-        (small.by_nodes, {"beta": (0, 5)}, SEEN, r"uniform\(low, high - low\)"),
+        (small.by_nodes, {"beta": (0, 5)}, SEEN, r"write Uniform\(low="),
         (small.by_nodes, {"beta": stats.gamma}, SEEN, "no quantiles"),
         (small.by_nodes, {"beta": stats.uniform(5, -1)}, SEEN, "no quantiles"),
         (small.by_nodes, {"beta": 1.0}, SEEN, "No parameter has a distribution"),

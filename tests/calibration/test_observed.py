@@ -74,7 +74,7 @@ def test_counts_since_the_last_row():
         ([1, 2], [1], {}, "1 values for 2 times"),
         ([1, 1], [1, 2], {}, "two rows for t = 1"),
         ([-1, 1], [1, 2], {}, "starts at t = 0"),
-        ([1, 2], [1, 2.5], {}, "2.5 at t = 2, which is not a count"),
+        ([1, 2], [1, 2.5], {}, "2.5 at t = 2 is not a count"),
         ([1, 2], [1, -99], {}, "If that marks a missing value"),
         ([1, 2], ["1", "2"], {}, "list of numbers"),
         ([1, 2], [None, None], {}, "all its values are missing"),

@@ -172,7 +172,7 @@ def test_an_unknown_end_can_be_skipped_so_that_the_cutoff_still_holds(tmp_path):
 def test_bounds_that_may_be_the_day_after_need_a_resolution():
     days = np.datetime64("2024-01-01") + np.arange(20)
     table = {"EL": days, "ER": days + 1, "SL": days + 4, "SR": days + 5}
-    with pytest.raises(sj.SojournError, match="for the day after to 0"):
+    with pytest.raises(sj.SojournError, match="If it is not, set resolution to 0"):
         sj.read_delays(table)
     assert rows_of(sj.read_delays(table, resolution=0, unit="days")) == [[3, 1, 1]] * 20
 

@@ -81,7 +81,7 @@ def test_flags_are_not_taken_for_censored_waits(function):
     waits = np.linspace(1, 3, 20)
     families = {sj.describe: [], sj.compare_fits: [["exponential"]], sj.fit: ["exponential"]}
     for flags in ((waits > 2) * 1, (waits > 2) * 1.0, (waits > 2) + 1):
-        with pytest.raises(sj.SojournError, match=r"censored=waits\[flag\]"):
+        with pytest.raises(sj.SojournError, match=r"censored=waits\[unfinished\]"):
             function(waits, *families[function], censored=flags)
     with pytest.raises(sj.SojournError, match="not a flag for each gap"):
         function(waits, *families[function], censored=waits > 2)

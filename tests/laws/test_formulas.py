@@ -126,7 +126,7 @@ def test_mean_and_sd_give_those_moments(family, sd):
         (sj.Weibull(shape=1), True, "mixture"),
         (sj.Gamma(shape=2), False, "not decreasing"),
         (sj.Pareto(alpha=2, minimum=1), False, "not decreasing"),
-        (sj.Fixed(delay=1), False, "it is discrete"),
+        (sj.Fixed(delay=1), False, "positive probability"),
         (sj.Uniform(low=0, high=1), False, "below 1"),
         (sj.from_scipy(stats.halfnorm()), False, "below 1"),
         (sj.HalfCauchy(), False, "higher derivative"),

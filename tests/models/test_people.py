@@ -55,7 +55,7 @@ def test_groups_numbered_from_0_are_matched_by_label_on_both_sides():
         (SIZES, {"child": {"child": 8}, "adult": 6}, "matrix of numbers"),
         (SIZES, [[8, -4], [1, 6]], "from 'child' to 'adult' is -4"),
         (SIZES, [[8, 4], [np.nan, 6]], "from 'adult' to 'child' is nan"),
-        (SIZES, FRAME.rename(index={"adult": "adults"}), "row 'adults'.*it lacks adult"),
+        (SIZES, FRAME.rename(index={"adult": "adults"}), "row 'adults'.*none for adult"),
         (
             SIZES,
             FRAME.rename(columns={"child": "kid"}),

@@ -121,7 +121,7 @@ def test_what_cannot_fit_in_memory_is_refused_with_the_alternative():
 @pytest.mark.parametrize(
     ("grid", "message"),
     [
-        ({"alpha": [1.5], "periode": [1]}, r"def build_model\(alpha, periode\)"),
+        ({"alpha": [1.5], "periode": [1]}, r"grid has \(alpha, periode\)"),
         ({"alpha": [2, 2.0], "period": [1]}, "each listed once"),
         ({"alpha": 2, "period": [1]}, "must be a list"),
         ({"alpha": [2, 1], "period": [1]}, "At alpha=1, period=1: .*infinite mean"),

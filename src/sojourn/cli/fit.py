@@ -52,10 +52,22 @@ def fit(
     ] = None,
     period: Annotated[
         float | None,
-        Option(help="Also fit a rhythm with this period, such as 86400 for a day in seconds."),
+        Option(
+            help=(
+                "Also fit a rhythm with this period, such as 86400 for a day in seconds. With "
+                "--hawkes, fit a periodic baseline instead."
+            )
+        ),
     ] = None,
     hawkes: Annotated[
-        bool, Option("--hawkes", help="Also fit Hawkes processes to the same events.")
+        bool,
+        Option(
+            "--hawkes",
+            help=(
+                "Also fit Hawkes processes, to one sequence. Events before --window are their "
+                "history."
+            ),
+        ),
     ] = False,
     marks: Annotated[
         str | None, Option(help="With --hawkes: a column of magnitudes, to fit ETAS too.")

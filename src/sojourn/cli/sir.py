@@ -57,7 +57,13 @@ def sir(
     ] = None,
     runs: Annotated[int, Option(help="The number of outbreaks.")] = 1000,
     major: Annotated[
-        float, Option(help="The fraction of nodes that an outbreak must reach to count as major.")
+        float,
+        Option(
+            help=(
+                "An outbreak is major if it spreads beyond the initial cases, and reaches this "
+                "fraction of nodes."
+            )
+        ),
     ] = 0.1,
     seed: options.Seed = None,
     method: options.Method = "auto",

@@ -53,7 +53,10 @@ class Curve(Function, Timed, ABC):
 
     @staticmethod
     def sine(period: float, amplitude: float = 1.0, peak: float = 0.0) -> "Curve":
-        """1 + amplitude cos(2π (t - peak) / period), for an amplitude from 0 to 1."""
+        """The curve 1 + amplitude cos(2π (t - peak) / period).
+
+        `amplitude` is relative, from 0 to 1. Multiply the curve by a number to scale it.
+        """
         return SineCurve(period, amplitude, peak)
 
     @staticmethod
@@ -61,7 +64,8 @@ class Curve(Function, Timed, ABC):
         """A piecewise constant curve. Each value holds from its time until the next time.
 
         The times must increase. With a `period`, the curve repeats in both directions. Without one,
-        the first value also holds before the first time, and the last holds forever.
+        the first value also holds before the first time, and the last holds forever. So
+        `Curve.steps([0, 60], [0, 1])` switches on at time 60.
         """
         return StepsCurve(times, values, period)
 
@@ -112,7 +116,8 @@ class Curve(Function, Timed, ABC):
     def __sub__(self, other: object) -> "Curve":
         raise SojournError(
             "Curves cannot be subtracted, since a curve is never negative. Subtract the values "
-            "before you make it, or move a sine's peak by half a period."
+            "before you make the curve. To turn a sine upside down, shift its peak by half a "
+            "period."
         )
 
     __rsub__ = __sub__

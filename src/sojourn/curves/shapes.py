@@ -81,8 +81,8 @@ class Knots(Function):
         at, heights = _increasing(times), _heights(values)
         if len(at) != len(heights):
             raise SojournError(
-                f"There are {len(at):,} times and {len(heights):,} values. Give one value for "
-                "each time: a step begins at its time, and needs no end."
+                f"There are {len(at):,} times and {len(heights):,} values. Give one value for each "
+                "time. To switch on at time 60, write the times [0, 60] and the values [0, 1]."
             )
         if period is not None:
             period = checks.real("period", period, above=0)

@@ -6,8 +6,8 @@ from sojourn.native.jit import cold_kernel
 BAD_CLOCK, BAD_LAW, NEVER_STARTED, BAD_RATE, BAD_TIME = range(5)
 BAD_WAIT, BAD_AGE, NO_AGE, NO_OWN_WAITS, NO_AGED_WAITS = range(5, 10)
 _MISUSES = (
-    "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Raise n_clocks or "
-    "correct the id.",
+    "There is no clock {0:.0f}: the model has {1:.0f}, numbered from 0. Increase n_clocks, or "
+    "correct the clock's number.",
     "A clock method was given a variable of the state that holds no distribution yet. Assign one "
     "to it first.",
     "Clock {0:.0f} has no distribution to renew. Call clocks.start on it first.",

@@ -40,8 +40,11 @@ def place_of(name: str, states: Sequence[str], groups: Sequence[str]) -> int:
     if state not in states:
         way_out = suggestion(state, states)
         if state in ("t", "time"):
-            way_out = "A condition can only use counts. To act at a time, give until or time."
-        raise SojournError(f"there is no state {state!r} among the counts. {way_out}")
+            way_out = (
+                "A condition can only use counts. To end a run at a time, give until. To intervene "
+                "at a time, give time."
+            )
+        raise SojournError(f"there is no state {state!r} among the recorded counts. {way_out}")
     if not groups:
         raise SojournError(f"the model has no groups. Write {state}, or give it groups.")
     group = group if group in groups else group.strip().strip("'\"")

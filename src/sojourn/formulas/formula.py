@@ -24,7 +24,10 @@ _FUNCTIONS = dict.fromkeys(_ONE_OPERAND, (1,)) | {
 }
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WAYS_OUT = {
-    "%": " For a remainder, write time - 24 * floor(time / 24).",
+    "%": (
+        " There are no percentages: a condition compares counts. For a remainder, write time - 24 "
+        "* floor(time / 24)."
+    ),
     "=": " For equality, write ==.",
     "or": " For either of two conditions, write max(A > 3, B < 5).",
     **dict.fromkeys(("and", "&", *_COMPARISONS), " Multiply conditions: (A > 3) * (A < 5)."),

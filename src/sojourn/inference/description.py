@@ -36,7 +36,7 @@ class Description:
     cv: float
     """Their coefficient of variation, sd / mean. It is 1 for a Poisson process."""
     burstiness: float
-    """(CV - 1) / (CV + 1)."""
+    """The burstiness, (CV - 1) / (CV + 1)."""
     memory: float
     """The `memory_coefficient`. NaN if there are too few consecutive gaps, or they do not vary."""
     mixture_fits: bool | None
@@ -56,10 +56,9 @@ class Description:
         verdict = {True: "yes", False: "no", None: "cannot tell"}[self.mixture_fits]
         unit = f" {self.unit}" * bool(self.unit)
         return (
-            f"Gaps        {self.n_gaps:,}, mean {self.mean:,.7g}{unit}, CV {self.cv:.3g}\n"
-            f"Burstiness  {self.burstiness:.3f}\n"
-            f"Memory      {self.memory:.3f}\n"
-            f"Mixture     {verdict}: {self.reason}"
+            f"Gaps        {self.n_gaps:,} complete, mean {self.mean:,.7g}{unit}, CV {self.cv:.3g}\n"
+            f"Burstiness  {self.burstiness:.3f}\nMemory      {self.memory:.3f}\nMixture     "
+            f"{verdict}: {self.reason}"
         )
 
 
@@ -104,7 +103,7 @@ def _verdict(data: Sample, cv: float) -> Verdict:
         return Verdict(False, f"{regular}: their CV is {cv:.2f}, and a mixture's is at least 1")
     mixture = likeliest_mixtures(data, _MOST_COMPONENTS)[-1]
     distance, where = data.distance(mixture.law)
-    miss = f"the best one misses the survival curve by {distance:.3f}"
+    miss = f"the best mixture of exponentials misses the survival curve by {distance:.3f}"
     # Censoring thins the gaps at risk, which makes the curve noisier.
     by_chance = distance < _DISTANCE_MARGIN / root * (1 + len(data.censored) / len(data.whole))
     if by_chance and not _peaked_law_is_likelier(data, data.coarse(mixture.law)):
@@ -113,7 +112,7 @@ def _verdict(data: Sample, cv: float) -> Verdict:
         return Verdict(
             True, f"approximately: {miss} at {where:.4g}, which is more than sampling error"
         )
-    cause = coarse or "; a peak or a dead time can cause that"
+    cause = coarse or "; a peak in the density, or a dead time, can cause that"
     return Verdict(False, f"{miss} at {where:.4g}{cause}")
 
 

@@ -41,8 +41,8 @@ class Fit(LikelihoodFit):
     distance: float
     """The Kolmogorov-Smirnov distance to the data, corrected for censoring. It is not a test.
 
-    Rounded gaps are compared as recorded. Delays are spread over their intervals according to the
-    fit, so wide intervals make any distribution look close.
+    Rounded gaps are compared as recorded. For interval-censored delays it is optimistic, since they
+    are placed within their intervals according to the fit.
     """
     n_gaps: int
     """The number of complete waiting times."""
@@ -89,7 +89,10 @@ class Comparison(Sequence[Fit]):
     """The result of `compare_fits`: a sequence of `Fit`, best first."""
 
     omitted: dict[str, str]
-    """The families that could not be fitted, with reasons, as "pareto" with many tied minima."""
+    """The families that could not be fitted, with reasons.
+
+    For example, "pareto" is left out if the smallest value is repeated many times.
+    """
 
     def __init__(self, fits: Sequence[Fit], omitted: dict[str, str]) -> None:
         self._fits, self.omitted = list(fits), omitted
@@ -151,20 +154,22 @@ def fit(
     """Fit a distribution of waiting times by maximum likelihood, and return a `Fit`.
 
     Args:
-        gaps: An array of waiting times, an `EventLog` or `Delays`.
+        gaps: An `EventLog`, `Delays`, or an array of complete (uncensored) durations of any kind,
+            such as lifetimes or service times.
         family: "exponential", "gamma", "weibull", "lognormal", "powerlaw", "powerlaw-cutoff",
             "pareto", "mittagleffler", "halfcauchy", "uniform", "uniformrates", "powerrates", or a
             "mixture" of exponentials.
         components: The size of a mixture. By default, the best from 1 to 10 by `criterion`.
         criterion: "bic" or "aic".
-        censored: Right-censored waiting times, which are known only to be longer than these values.
-            It is not a flag for each row, as in lifelines or R. With flags, pass `waits[~flag]` as
-            `gaps` and `censored=waits[flag]`.
-        start: For a log, how the processes stood when observation began. With "equilibrium" they
-            had long been running, and with "ordinary" each had just had an event. "unknown" ignores
-            the time to the first event, which is always safe but a little less precise.
+        censored: The right-censored durations, which are known only to be longer than these values.
+            Leave them out of `gaps`. Unlike lifelines and R, it takes durations, and not a flag for
+            each row.
+        start: For an `EventLog`, how the processes stood when observation began. With "equilibrium"
+            they had long been running, and with "ordinary" each had just had an event. "unknown"
+            ignores the time to the first event, which is always safe but a little less precise.
         resolution: The step that the times at both ends of each gap were rounded to, or 0 if they
-            are exact. By default, that of the log, or of a coarse grid that the gaps lie on.
+            are exact. By default it is the log's. For an array, it is detected if the gaps lie on a
+            grid so coarse that many are only one or two steps long.
     """
     if checks.one_of("family", family, FAMILIES) != "mixture" and components is not None:
         raise SojournError(f"Only a mixture has components. Leave them out for {family}.")
@@ -186,7 +191,7 @@ def compare_fits(
 ) -> Comparison:
     """Fit several families as `fit` does, by default all of them, and rank them by `criterion`.
 
-    It warns if even the best has a `distance` above 0.1.
+    It warns if even the best has a Kolmogorov-Smirnov `distance` above 0.1.
     """
     data, fits, omitted = observe(gaps, censored, start, resolution), [], {}
     for family in [families] if isinstance(families, str) else dict.fromkeys(families or FAMILIES):

@@ -66,16 +66,19 @@ def read_delays(
     """Read interval-censored delays, such as from exposure to onset, from a line list.
 
     Args:
-        start, end: Each is one column, or the two columns that bound an interval.
+        start, end: Each is one column, or the two columns that bound an interval. The defaults are
+            the usual names for exposure (EL, ER) and symptom onset (SL, SR), left and right.
         unit, origin: The unit of time, and time 0. Dates default to seconds since 1970.
         cutoff: When the data were extracted, or a column of such times. Fits then correct for right
             truncation.
-        growth_rate: The epidemic's exponential growth rate r. Within its interval, a start has a
-            density proportional to exp(r t). By default it is uniform.
-        resolution: Each time stands for an interval of this length that begins with it, and 0 means
-            exact. By default, one day for a date with no time of day, or the step of a coarse grid
-            that numbers lie on.
-        count: As in `read_events`.
+        growth_rate: The epidemic's exponential growth rate r, as from the slope of log incidence.
+            It makes a start more likely late in its interval, in proportion to exp(r t). It does
+            not correct for truncation, which `cutoff` does.
+        resolution: A recorded time t means the interval from t to t + resolution, and 0 means that
+            times are exact. By default, one day for a date with no time of day, or the step of a
+            coarse grid that numbers lie on.
+        count: A column with the number of cases in each row, or False. By default, one that is
+            named `count` or `cases`.
         skip_missing: Skip rows with an unknown start, or with no end.
     """
     growth = checks.real("growth_rate", growth_rate)
@@ -139,14 +142,16 @@ def _ends_by(
     if unended.any():
         kept = starts.first < limits
         if n_late := (~kept).sum():
-            warn(f"{table.name}: left out {counted(n_late, 'delay')} begun after the cutoff.")
+            warn(f"{table.name}: left out {counted(n_late, 'delay')} that began after the cutoff.")
         table.notes.append("ends that had not come by the cutoff count as censored there")
         is_open = unended | (last > limits)
         return np.fmin(first, limits), np.where(is_open, np.inf, last), None, kept
     if is_late.all():
         raise SojournError(f"{table.name}: every delay ends after the cutoff. Give a later one.")
     if is_late.any():
-        warn(f"{table.name}: left out {counted(is_late.sum(), 'delay')} ended after the cutoff.")
+        warn(
+            f"{table.name}: left out {counted(is_late.sum(), 'delay')} that ended after the cutoff."
+        )
     return first, np.minimum(last, limits), limits, ~is_late
 
 
@@ -207,10 +212,11 @@ def _read_windows(
         if step is None and cells.all() and (cells == 1).sum() >= np.clip(len(cells), 3, 10):
             raise SojournError(
                 f"{table.name}: {table.title(window[-1])} could be the last day of the {role}'s "
-                "window, or the day after. Set resolution to one day, or for the day after to 0."
+                "window, or the day after it. If that day is included, set resolution to one day. "
+                "If it is not, set resolution to 0."
             )
         longest = np.nanmax(np.append(last - later, 0))
-        reach = f", and up to {longest:g} later" if longest else ""
+        reach = f", in intervals of up to {longest:g} beyond those times" if longest else ""
         table.notes.append(f"{role}s in {' to '.join(map(table.title, window))}{reach}")
         windows.append(TimeWindows(first, last))
     table.notes.extend([f"in {read.calendar.unit}"] * bool(read.calendar.unit))

@@ -49,7 +49,8 @@ def read_events(
             columns, a contact is an event for both people. False takes all rows as one sequence.
         unit, origin: The unit of time, and time 0. Dates default to seconds since 1970.
         window: The start and the end of observation, which fits use to correct for censoring. With
-            several entities, it defaults to the first and the last event in the log.
+            several entities that were observed together, it defaults to the first and the last
+            event in the log.
         merge_within: Merge the rows of one entity or contact that are at most this far apart.
         ties: "keep" or "merge" an entity's simultaneous events. By default they are merged, unless
             the times are rounded, or the events have counts or marks.

@@ -1,15 +1,16 @@
 """What every waiting-time law can do."""
 
 import functools
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn import checks
+from sojourn import checks, text_forms
 from sojourn.calendar import is_duration
 from sojourn.curves.curve import Curve
 from sojourn.digest import digest
@@ -28,6 +29,9 @@ _LONGEST_REPR = 200
 _NOISE = 1e-7
 
 
+_signature = functools.cache(inspect.signature)
+
+
 class Verdict(NamedTuple):
     """Whether a law is completely monotone. The paper has three ways of failing to be."""
 
@@ -37,7 +41,9 @@ class Verdict(NamedTuple):
 
 MIXTURE = Verdict(True, "it is a mixture of exponentials")
 RISING = Verdict(False, "its density is not decreasing")
-ATOMS = Verdict(False, "it is discrete, so it has no decreasing density")
+ATOMS = Verdict(
+    False, "it takes some values with positive probability, so it has no decreasing density"
+)
 HIGHER = Verdict(False, "a higher derivative of its survival function changes sign")
 UNKNOWN = Verdict(None, "it passes the numerical checks, which are not a proof")
 
@@ -51,6 +57,14 @@ class BaseLaw(Timed, ABC):
 
     _parts: tuple[Any, ...]
     _parameters: dict[str, Any]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        # Python's own message does not say which parameters there are.
+        try:
+            _signature(cls).bind_partial(*arguments, **options)
+        except TypeError:
+            raise text_forms.misfit(cls.__name__, _signature(cls), options) from None
+        return super().__new__(cls, *arguments, **options)
 
     def __init__(self, *parts: object, **parameters: object) -> None:
         vars(self).update(parameters, _parts=parts, _parameters=parameters)
@@ -237,8 +251,8 @@ class BaseLaw(Timed, ABC):
         if not self.completely_monotone:
             state = "is not known to be" if self.completely_monotone is None else "is not"
             raise SojournError(
-                f"{self!r} {state} completely monotone ({self.monotone_reason}), "
-                f"so {consequence}. {way_out}"
+                f"{self!r} {state} completely monotone, that is, a mixture of exponentials "
+                f"({self.monotone_reason}), so {consequence}. {way_out}"
             )
 
     def require_equilibrium(self, consequence: str, way_out: str) -> None:

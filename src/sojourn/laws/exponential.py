@@ -16,7 +16,10 @@ from sojourn.numerics.transform import mixture_curves
 
 
 class Exponential(Law):
-    """The waiting time of a Poisson process, with survival function exp(-rate t)."""
+    """The waiting time of a Poisson process, with survival function exp(-rate t).
+
+    `rate` is one over the mean.
+    """
 
     rate: float
 

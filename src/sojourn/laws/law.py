@@ -238,9 +238,9 @@ class Paced(_Derived):
     def _has_no_one_distribution(self, *given: object, **named: object) -> NoReturn:
         raise SojournError(
             f"A waiting time from {self!r} depends on when it begins, so it has no single "
-            "distribution. One that begins at s lasts beyond t with probability "
-            "law.sf(curve.integral(s, t)), where law is not paced. To draw samples, simulate a "
-            "Renewal."
+            "distribution. One that begins at time s is still running at time t with probability "
+            "law.sf(curve.integral(s, t)), where law is the distribution before pacing. To draw "
+            "samples, simulate a Renewal."
         )
 
     sf = cdf = pdf = ppf = isf = hazard = mean = var = sample = _has_no_one_distribution

@@ -101,18 +101,19 @@ def law_given(name: str, given: object, builders: Builders) -> Law:
         return read_law(given, builders)
     if isinstance(given, int | float):
         raise SojournError(
-            f"{name} must be a distribution, not {given}. Say what the number is: "
-            f"Fixed(delay={given}) or Exponential(rate={given})."
+            f"{name} must be a distribution, not the number {given}. For a duration, write "
+            f"Fixed(delay={given}), or Exponential(rate=1 / {given}) if it is only the mean. For "
+            f"a rate, write Exponential(rate={given}). There is no way to give a multiplier."
         )
     if isinstance(given, Curve):
         raise SojournError(
             f"{name} must be a distribution, not a curve. For a rate that varies, write "
             "Exponential(rate=1).paced(curve)."
         )
-    way_out = "Wrap it in from_scipy()" if hasattr(given, "support") else "Give one"
-    raise SojournError(
-        f"{name} must be a distribution, not {given!r}. {way_out}, such as Exponential(rate=1)."
-    )
+    if hasattr(given, "support"):
+        raise SojournError(f"{name} is from SciPy. Convert it with from_scipy(distribution).")
+    way_out = "Pass its .law" if hasattr(given, "law") else "Give one such as Exponential(rate=1)"
+    raise SojournError(f"{name} must be a distribution, not {given!r}. {way_out}.")
 
 
 def _build(node: ast.expr, builders: Builders, depth: int) -> Law:

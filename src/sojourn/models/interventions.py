@@ -43,11 +43,13 @@ class Move(Intervention):
 
     Args:
         time: When it acts.
-        when: Instead of `time`, a condition such as "I > 500". It acts when that becomes true.
+        when: Instead of `time`, a condition on the counts, such as "I > 500". It acts when that
+            becomes true. The counts are numbers of nodes, so for 1% of 20,000 write "I > 200".
         delay: With `when`, how much later it acts.
         repeat: With `when`, act each time that the condition becomes true, not only the first.
         nodes: A list of labels, a count (int), a fraction (float) of those in `among`, or a dict of
-            counts or fractions by group. If there are too few, all of them move.
+            counts or fractions by group. A fraction is rounded to the nearest count. If there are
+            too few, all of them move.
         to: The new state.
         among: The states that nodes are taken from. By default, the first of the model's states.
 
@@ -64,9 +66,14 @@ class Move(Intervention):
 class Assign(Intervention):
     """An intervention that sets counts or parameters in `Reactions`, as a dose does.
 
-    `values` maps species and numeric parameters to numbers or formulas, such as `{"drug": "drug +
-    100", "k": 0.5}`. All are evaluated when it acts, before any is set. A count must come out as a
-    whole number. `time`, `when`, `delay` and `repeat` are as in `Move`.
+    Args:
+        values: Numbers or formulas for species and numeric parameters, such as `{"drug": "drug +
+            100", "k": 0.5}`. All are evaluated when it acts, before any is set. A count must come
+            out as a whole number.
+        time: When it acts.
+        when, delay: Instead of `time`, act `delay` after a condition such as "X > 500" becomes
+            true.
+        repeat: With `when`, act each time that the condition becomes true, not only the first.
     """
 
     values: Mapping[str, float | str]

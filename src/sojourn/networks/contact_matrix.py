@@ -148,10 +148,10 @@ def refuse_if_transposed(matrix: Any, names: Sequence[str], sizes: Any) -> None:
         excess = (totals - totals.T).tocoo()
         a, b = (ends[excess.data.argmax()] for ends in (excess.row, excess.col))
         raise SojournError(
-            f"The contacts are far from reciprocal: group {names[a]!r} has {totals[a, b]:,.6g} "
-            f"with {names[b]!r}, which has {totals[b, a]:,.6g} with it. The transposed matrix "
-            "would fit. Each row must hold the contacts made by one member of its group. If it "
-            "does, set reciprocal=False."
+            f"The contacts are far from reciprocal: in total, group {names[a]!r} has "
+            f"{totals[a, b]:,.6g} contacts with {names[b]!r}, but that group has "
+            f"{totals[b, a]:,.6g} with it. The transposed matrix would fit. Each row must hold the "
+            "contacts made by one member of its group. If yours already do, set reciprocal=False."
         )
 
 

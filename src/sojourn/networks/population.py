@@ -81,8 +81,8 @@ class Population:
 
     The matrix multiplies the hazard of transmission. With `Exponential(rate=0.1)` and an entry of
     8, a case makes infectious contacts with that group at rate 0.8, each with a random member other
-    than itself. With another distribution, the hazard depends on the time since the case became
-    infectious, and does not restart after a contact.
+    than itself. With a distribution that is not exponential, the hazard depends on the time since
+    the case became infectious, and does not restart after a contact.
     """
 
     def __init__(

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _BINS = 50
 REPORTS = {"reproduction_number": plot_reproduction_number, "offspring": plot_offspring}
+_CUT_SHORT = ["until", "max_events", "stalled", "limit"]
 _AXIS_LABELS = {
     "final_size": "final size (fraction of nodes)",
     "peak_size": "peak (fraction of nodes infectious)",
@@ -53,12 +54,14 @@ def plot(
     `Calibration` as its fit. A selection, such as `runs.sel(state=["I", "R"])`, works too.
 
     Args:
-        y: A state, or an outcome such as "final_size" or "end_time". For an epidemic it may also be
-            "incidence", "reproduction_number" or "offspring". A histogram or a sweep shows
-            `final_size` by default, or else the last state.
+        y: A state, or an outcome such as "final_size", "end_time" or a variable that you added. For
+            an epidemic it may also be "reproduction_number", "offspring", or "incidence" for that
+            of all the states. A histogram or a sweep shows `final_size` by default, or else the
+            state that is listed last.
         x: For a sweep, the parameter on the x axis. By default, the one with the most values.
-        of: "counts" or "incidence" draws their means against time, with a line for each point of a
-            sweep. There is no legend above 12 lines.
+        of: With `of="counts"` or `of="incidence"`, draw the mean of state `y` against time, with a
+            band for the middle half of the runs. A sweep gets a line for each point, and no legend
+            above 12 lines.
         by_group: Draw a line for each group.
     """
     if hasattr(result, "plot_fit"):
@@ -156,7 +159,10 @@ def _plot_histogram(result: xr.Dataset, y: str, ax: Axes | None) -> Axes:
         edges = np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
     ax = axes_or_new(ax)
     ax.hist(values, edges.tolist(), weights=np.full(len(values), 1 / len(values)))
-    ax.axvline(float(values.mean()), color="C3", label=f"mean {values.mean():.3g}")
+    label = f"mean {values.mean():.3g}"
+    if y == "end_time" and (cut := result["stop_reason"].isin(_CUT_SHORT).mean().item()):
+        label = f"mean at least {values.mean():.3g} ({cut:.1%} of runs were cut short)"
+    ax.axvline(float(values.mean()), color="C3", label=label)
     ax.set(xlabel=_axis_label(result, y), ylabel="fraction of runs")
     ax.legend(frameon=False)
     return ax

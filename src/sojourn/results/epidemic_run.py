@@ -32,14 +32,15 @@ class EpidemicRun(Run):
 
     @property
     def final_size(self) -> float:
-        """The attack rate: the fraction of nodes ever infected, including the initial cases."""
+        """The attack rate, or fraction of nodes ever infected, including the initial cases."""
         return self.measures["final_size"]
 
     @property
     def peak_size(self) -> float:
-        """The peak prevalence: the largest fraction of nodes that were infectious at once.
+        """The peak prevalence, as a fraction of all nodes.
 
-        Simultaneous events are all applied before it is measured.
+        It counts the states that are both infectious and among `infected_states`. Simultaneous
+        events are all applied before it is measured.
         """
         return self.measures["peak_size"]
 
@@ -109,7 +110,7 @@ class EpidemicRun(Run):
 
     @functools.cached_property
     def transmissions(self) -> "pd.DataFrame":
-        """Who infected whom: time, source, node, its new state, and `generation_interval`.
+        """A DataFrame of who infected whom, with the time and the `generation_interval`.
 
         The generation interval is the time since the source was last infected. For an initial case
         it counts from time 0, and for an imported case from its importation.

@@ -25,9 +25,11 @@ def reproduction_number(result: Result, times: ArrayLike | None = None) -> xr.Da
     select them first to leave out minor outbreaks. Only a single run accepts other `times`.
 
     The result has `R` for the cases that were infected since the previous time, and their number
-    `cases`. Initial and imported cases count too. `too_low` is true where some of them could still
-    infect others when the run ended. Where over 1% could, `R` is NaN, and `R_so_far` is a lower
-    bound.
+    `cases`. Initial and imported cases count too.
+
+    Near the end of an unfinished run, R is right-censored, because some cases could still infect
+    others. `too_low` marks those times. If over 1% of the cases could, `R` is NaN, and `R_so_far`
+    is a lower bound.
     """
     if isinstance(result, EpidemicRun):
         cases, secondary, still_open = _on_grid(result, times)

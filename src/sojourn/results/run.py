@@ -26,12 +26,12 @@ class Run:
     final: dict[str, Any]
     """The counts at the end, by name."""
     time: float
-    """When the run ended: at `until`, or else at its last event."""
+    """The time at which the run ended. That is `until`, or else the time of its last event."""
     n_events: int
     """The number of events."""
     stop_reason: str
-    """Why it ended: "finished", "no_clocks", "until", "max_events", "stop_when", "stalled", "limit"
-    or "interrupted".
+    """Why it ended. It is "finished", "no_clocks", "until", "max_events", "stop_when", "stalled",
+    "limit" or "interrupted".
     """
     seed: int
     """The seed. Pass it as `rng`, with `number` as `run`, to repeat the run."""

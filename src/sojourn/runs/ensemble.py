@@ -54,11 +54,12 @@ def ensemble(
         until, max_events, stop_when, times, method, rng: As in `simulate`.
         report: What else an epidemic records: "groups" for counts and incidence by group,
             "offspring" for `reproduction_number` and `offspring_distribution`, or both in a list.
-        keep_runs: If False, keep only each variable's `_mean`, `_var` and approximate `_quantile`
-            at `quantiles`, with `n_runs` and a tally of stop reasons in `n_stopped`.
-        precision: Stop once the 95% confidence interval of each named mean is this narrow on either
-            side, as in `{"final_size": 0.005}`. A state's name means its final count, and a plain
-            number applies to all final counts. `runs` is then the maximum.
+        keep_runs: If False, keep only summaries, such as `counts_mean`, `counts_var` and the
+            approximate `counts_quantile`, with `n_runs` and a tally of stop reasons in `n_stopped`.
+        quantiles: The levels of those quantiles.
+        precision: Stop once the 95% confidence interval of each named mean has this absolute
+            half-width, as in `{"final_size": 0.005}`. A state's name means its final count, and a
+            plain number applies to all final counts. `runs` is then the maximum.
         workers: The number of threads. By default, all the cores that the process may use.
         client: A Dask client to run on instead. The result is the same.
         store: A folder that keeps finished runs, so that the same call resumes if interrupted.

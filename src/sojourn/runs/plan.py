@@ -158,8 +158,8 @@ class Plan:
                 return math.inf
             can_end = ends is None or self.blueprint.may_end
             raise SojournError(
-                f"This {type(self.model).__name__} has no stopping condition, so it could run "
-                "forever. Give a finite until, max_events, stop_when or times"
+                f"This {type(self.model).__name__} model has no stopping condition, so it could "
+                "run forever. Give a finite until, max_events, stop_when or times"
                 + (", or until=math.inf if it ends by itself." if can_end else ".")
             )
         until = checks.real("until", until, at_least=0) + 0.0

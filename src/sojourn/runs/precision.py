@@ -37,7 +37,8 @@ class PrecisionWatch:
         for name in precision:
             if name not in names:
                 raise SojournError(
-                    f"precision names an unknown {name!r}. {suggestion(name, names)}"
+                    f"precision takes the name of a count or an outcome, and there is no {name!r}. "
+                    f"{suggestion(name, names)}"
                 )
         self._columns = [names.index(name) for name in precision]
         self._margins = np.array([checks.real("precision", m, above=0) for m in precision.values()])

@@ -80,21 +80,23 @@ def simulate(
     """Run a model once, and return a `Run`.
 
     A model that always ends, such as `SIR`, runs to its end, even past the last of `times`. Any
-    other needs `until`, `max_events`, `stop_when` or `times`, and without the first two it ends at
-    the last of `times`. If it ends only by chance, as a voter model does, give `until=math.inf`.
+    other needs `until`, `max_events`, `stop_when` or `times`. If you give `times` but neither
+    `until` nor `max_events`, it ends at the last time, even with `stop_when`. If a model ends only
+    by chance, as a voter model does, give `until=math.inf`.
 
     Args:
         until: The time at which the run ends. An event at exactly that time is included.
         max_events: The number of events after which it ends.
-        stop_when: A condition on the counts, such as "I >= 100". The run ends once it is true,
-            which may be never.
-        times: Increasing times at which to record the counts. By default they are recorded after
-            every event.
+        stop_when: A condition such as "I >= 100". It can use the recorded counts, but not the time,
+            parameters or constants. The run ends once it is true, which may be never.
+        times: Increasing times, up to `until`, at which to record the counts. By default they are
+            recorded after every event.
         keep_events: If False, no event table is kept, so memory does not grow with the run.
         method: The algorithm: "auto", "next-reaction", "laplace", "direct" or "general", which are
             all exact, or the approximate "nmga".
         rng: The seed: an int, a NumPy `SeedSequence` or `Generator`, or None for a new one.
-        run: Repeat this run of the `ensemble` with the same seed, to see its events. By default 0.
+        run: `simulate(model, rng=s, run=k)` reproduces run k of `ensemble(model, runs, rng=s)`, so
+            that you can see its events.
         resume: An earlier `Run` to continue. After Ctrl-C, the run so far is the attribute `run` of
             the `KeyboardInterrupt`.
     """

@@ -97,7 +97,9 @@ class Study:
         self._plans[0].warn_of_early_stops(sum(c.reasons for c in self._collectors))
         if short := [c for c in self._collectors if c.watch and not c.watch.reached]:
             where = f" at {len(short):,} of {len(self._plans):,} points" * bool(self._grid.names)
-            warn(f"The precision was not reached in {short[0].n_runs:,} runs{where}. Allow more.")
+            warn(
+                f"The precision was not reached in {short[0].n_runs:,} runs{where}. Increase runs."
+            )
 
     def dataset(self) -> "xr.Dataset":
         models = [repr(plan.model) for plan in self._plans]

@@ -54,7 +54,9 @@ def sweep(
             are built before any is run, so build a large network once, outside the function. Give a
             seed to anything random inside it.
         grid: A list of values for each parameter: numbers, text, distributions or curves.
-        same_seeds: Give run k the same seed at every point (common random numbers).
+        same_seeds: Give run k the same seed at every point. The runs then agree only until the
+            models first differ, as at an intervention. Clocks have no separate random streams, so
+            this reduces variance much less than true common random numbers.
     """
     if not isinstance(grid, Mapping) or not grid:
         raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
@@ -67,9 +69,10 @@ def sweep(
     try:
         inspect.signature(build_model).bind(**points.points[0])
     except TypeError as error:
+        takes = ", ".join(inspect.signature(build_model).parameters)
         raise SojournError(
-            f"build_model does not take the grid's parameters ({error}). "
-            f"Write def build_model({', '.join(points.names)}), returning a model."
+            f"build_model does not take the grid's parameters ({error}). The grid has "
+            f"({', '.join(points.names)}), and the function takes ({takes}). Make them match."
         ) from None
     seed = resolve_seed(stored_seed(store) if rng is None else rng)
     settings: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}

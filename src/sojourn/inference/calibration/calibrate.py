@@ -60,13 +60,14 @@ def calibrate(
 
     Args:
         build_model: A function that takes parameters by name, and returns a model, as in `sweep`.
-        priors: For each parameter of `build_model` or `seen`, a distribution from SciPy or sojourn,
-            or a number to hold it fixed. Priors are independent. A discrete prior on whole numbers
-            gives ints. Note that SciPy's `uniform(1, 4)` runs from 1 to 5.
+        priors: A dict with a prior for each argument of `build_model`, and for each parameter that
+            the data name. A prior is a distribution from SciPy or sojourn, or a number to hold it
+            fixed. Priors are independent. A discrete prior on whole numbers gives ints. Note that
+            SciPy's `uniform(1, 4)` runs from 1 to 5.
         seen: The data. An `Observed` is fitted by particle MCMC, which is exact. A `Distance`, or a
             function from a run to its distance, is fitted by ABC-SMC, which is approximate.
         ess: The effective sample size to reach for every parameter.
-        draws: Instead, a fixed length for each chain.
+        draws: The number of draws in each chain. It replaces `ess`.
         chains: The number of chains. They run in parallel, and spare threads go to their filters.
             On a cluster, use more chains.
         particles: The size of the filter, by default tuned. In ABC it is the size of a generation,

@@ -44,7 +44,8 @@ class ModelFamily:
             known = list(filter(str.isidentifier, known))
             way_out = suggestion(name, known) if known else "Leave it out."
             raise SojournError(
-                f"Neither build_model nor the data use the prior of {name}. {way_out}"
+                f"There is a prior for {name}, but neither build_model nor the data use that name. "
+                f"{way_out}"
             )
         try:
             signature.bind(**dict.fromkeys(self._taken))

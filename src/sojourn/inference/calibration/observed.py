@@ -39,10 +39,14 @@ class Observed:
     """A time series to fit a model to, such as daily cases, with its observation noise.
 
     For several series, give a dict or a DataFrame as `values`, and any option as a dict by column.
-    Join series that have different times with `+`. Given the run, all observations are independent.
+    Join series that have different times with `+`. Measurement errors are independent.
+
+    To estimate `share`, `dispersion` or `sd`, give a name such as "found" in place of a number, and
+    give that name a prior.
 
     Args:
-        times: Numbers or dates, in any order. Years, and other numbers far from 0, need `origin`.
+        times: Numbers or dates, in any order. If the first number is over ten times their range, as
+            years are, you must give `origin`.
         values: The data. NaN or None is a missing value.
         of: What was observed. "I" (the default) is a state, a species or anything that a custom
             model records, and "I[child]" is one group. "incidence(I)" is the number of new entries
@@ -53,17 +57,18 @@ class Observed:
         share: The reporting probability, by default 1. It may be a `Curve`. An incidence then uses
             the curve's mean over its interval, which is an approximation if it varies there.
         dispersion: The k of negative binomial noise, whose variance is m + m² / k.
-        sd: The standard deviation of normal noise. This, `share` and `dispersion` may each be a
-            name, such as "found", which makes it a parameter with its own prior.
+        sd: The standard deviation of normal noise.
         interval: The length of time that an incidence covers. By default the dated day, week or
             month, or else the spacing of the times. With uneven times, give a length or "since
             last".
-        cumulative: Whether an incidence is given as a running total. By default it is, under a name
-            such as `cumulative`. A total that a later one corrects downwards counts as missing, as
-            does a large first total unless `origin` is given.
+        cumulative: Whether an incidence is given as a running total. It defaults to True if the
+            column has a name such as `cumulative`. A total that a later one corrects downwards
+            counts as missing. Without `origin`, so does a first total that must include earlier
+            cases.
         dated: Whether each time is the "start" or the "end" of its interval. A number is by default
             the end.
-        origin: The model's time 0. By default, the start of the first observation's period.
+        origin: The model's time 0. By default, numbers are used as they are. Dates count from the
+            start of the first incidence's period, or from one step before the first count.
         unit: The model's unit of time. Dates default to "days".
     """
 
@@ -395,8 +400,8 @@ def _checked(column: Any, axis: ReportAxis, are_counts: bool) -> Floats:
         raise SojournError(f"it is infinite at {_named(axis, axis.times[row])}. Make that NaN.")
     for row in np.flatnonzero(are_counts & ((values < 0) | (values % 1 > 0)))[:1]:
         raise SojournError(
-            f"it is {values[row]:g} at {_named(axis, axis.times[row])}, which is not a count. If "
-            'that marks a missing value, make it NaN. For measurements, use noise="normal".'
+            f"the value {values[row]:g} at {_named(axis, axis.times[row])} is not a count. If that "
+            'marks a missing value, make it NaN. For measurements, use noise="normal".'
         )
     return values
 

@@ -27,12 +27,12 @@ class Prior:
         self._from_below: Any = getattr(given, "ppf", None) or getattr(given, "icdf", None)
         self._from_above: Any = getattr(given, "isf", None) or getattr(given, "iccdf", None)
         if not (self._from_below and self._from_above):
-            way_out = "For a range, write scipy.stats.uniform(low, high - low), and "
+            way_out = "For a range, write Uniform(low=..., high=...), and "
             way_out += "for a few values, Empirical(values). "
             raise SojournError(
                 f"{given!r:.60} is not a univariate distribution. "
-                f"{way_out * isinstance(given, list | tuple)}Give one from scipy.stats or from "
-                "sojourn, or a number to hold the parameter fixed."
+                f"{way_out * isinstance(given, list | tuple)}A prior is a distribution from SciPy "
+                "or sojourn, or a number to hold the parameter fixed."
             )
         self._is_discrete = _is_discrete(given)
         has_atoms = isinstance(given, Law) and given.has_atoms

@@ -117,10 +117,11 @@ class Calibration:
 
     @functools.cached_property
     def fitted(self) -> "xr.Dataset":
-        """The posterior predictive distribution (chain x draw x time x series).
+        """The fit to the data (chain x draw x time x series).
 
-        `quantity` is the true value behind each observation, and `reported` adds the observation
-        noise. For a `Distance`, it has what was `simulated`.
+        `quantity` is the hidden true value behind each observation, and `reported` adds new
+        observation noise. Both are conditioned on the data, so they follow its ups and downs, and
+        are not a predictive check. For a `Distance`, it has what was `simulated`.
         """
         import xarray as xr
 
@@ -149,8 +150,8 @@ class Calibration:
 
         The result is like an `ensemble`'s, without the peak and the final size. It also has each
         run's parameters, and `reported` (run x time x series): the future observations, with their
-        noise. A reported incidence covers as long as the last one in the data, and is NaN where
-        that would overlap the data.
+        noise. A reported incidence covers an interval as long as that of the last observation, and
+        is NaN where that would overlap the data.
 
         Args:
             until: The time or date to forecast to, at the spacing of the data.

@@ -119,7 +119,8 @@ class Search:
             raise SojournError(
                 f"None of {len(tried['scores']):,} draws from the priors can produce the data: no "
                 f"particle got past {in_words(self._likelihood.seen, stop)}. Check that the model "
-                "can have that value at that time. Otherwise use narrower priors, or wider "
+                "can have that value at that time. A true 0 is always observed as 0, unless you "
+                'add a background, as in of="X + 0.1". Otherwise use narrower priors, or wider '
                 f"observation noise{', or a larger max_events' * bool(is_lost)}."
             )
         return tried["scores"], tried["log_likelihood"], size

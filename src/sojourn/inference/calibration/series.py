@@ -75,7 +75,9 @@ class Gauges:
                     self.counts[name] = place_of(name, states, groups)
                 elif name not in parameters and name != "time":
                     way_out = suggestion(name, [*states, *parameters])
-                    if name.lower() in (_INCIDENCE, "cases"):
+                    if name == "I":
+                        way_out = f'Say what was observed with of, whose default is "I". {way_out}'
+                    elif name.lower() in (_INCIDENCE, "cases"):
                         way_out = "For the entries into a state I, write incidence(I)."
                     raise SojournError(f"there is no count or parameter {name!r}. {way_out}")
             if not any(name in self.counts or name in self.inflows for name in names_in(formula)):

@@ -94,7 +94,7 @@ class HawkesFit(LikelihoodFit):
 
     @functools.cached_property
     def p_value(self) -> float:
-        """The time-rescaling test: are the rescaled gaps independent and exponential?
+        """The p-value of the test that the time-rescaled gaps are independent and exponential.
 
         It combines Kolmogorov-Smirnov tests of the gaps and of their sums of 20, by Bonferroni's
         rule. The model was fitted to the same events, so the value tends to be too high.
@@ -134,7 +134,8 @@ def fit_hawkes(
             `p`. "etas" fits `K`, `c`, `p`, `alpha` and `b`, to a log whose marks are magnitudes.
         components: The size of a mixture. By default, the best by BIC.
         window: The start and the end of the period to fit. Earlier events in the log still trigger
-            later ones. By default the log's window, or else from just after its first event.
+            later ones, so do not drop them with a window in `read_events`. By default the log's
+            window, or else from just after its first event.
         baseline: A fixed background rate, such as 0 for aftershocks. By default it is fitted.
         period, steps: Fit a periodic baseline with this many steps (by default 24), from the log's
             time 0. Otherwise a rhythm is mistaken for self-excitation.

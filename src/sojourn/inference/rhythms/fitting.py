@@ -48,7 +48,11 @@ class Rhythm:
     law: Law
     """`fit.law.paced(curve)`, ready for any model. Without a rhythm, `fit.law` itself."""
     curve: Curve
-    """The speed of the clock, with mean 1. For bursty events it is not the rate of events."""
+    """The speed of the clock, with mean 1.
+
+    For bursty events it differs from the rate of events, because long silences tend to end where
+    the curve is high, and the burst then runs on.
+    """
     fit: Fit
     """The `Fit` of the gaps once the rhythm is removed. Its errors take the curve as known."""
     period: float
@@ -56,10 +60,11 @@ class Rhythm:
     has_rhythm: bool
     """Whether the curve varies."""
     verdict: str
-    """What the gaps are once the rhythm is removed: "poisson", "bursty" or "regular".
+    """Whether the gaps are "poisson", "bursty" or "regular" once the rhythm is removed.
 
     Different rates would look like bursts, so each entity's gaps are scaled by their own total.
-    They are "poisson" if they differ from that by no more than sampling error or 0.02.
+    They are "poisson" if their Kolmogorov-Smirnov distance from a Poisson process is within
+    sampling error, or below 0.02.
     """
     reason: str
     """The reason for `verdict`."""
@@ -129,7 +134,7 @@ def fit_rhythm(
         family: One or a list, as in `fit`. By default the exponential, unless a gamma, Weibull,
             log-normal, power law or mixture beats it by 6 in BIC.
         steps: The number of equal steps in the curve. By default, BIC chooses among a constant, a
-            sine, 7 to 168 steps, and lines through 6 to 84 points.
+            sine, 7 to 168 steps, and piecewise linear curves with 6 to 84 points.
         origin: The log's time that is the curve's time 0. For dates read with the default origin, 0
             is midnight on a Thursday.
     """

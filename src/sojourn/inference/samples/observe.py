@@ -168,8 +168,9 @@ def _of_delays(delays: Delays) -> Sample:
 
 def _as_censored(censored: ArrayLike, n_gaps: int) -> Floats:
     way_out = (
-        "It takes the censored waiting times themselves. With a flag that is true for a censored "
-        "row, pass waits[~flag] as the gaps and censored=waits[flag]."
+        "It takes the censored waiting times themselves. With a boolean array unfinished, which is "
+        "True for a censored row, pass waits[~unfinished] as the gaps and "
+        "censored=waits[unfinished]. Convert 0 and 1 with astype(bool) first."
     )
     if np.asarray(censored).dtype == bool:
         raise SojournError(f"censored is not a flag for each gap. {way_out}")

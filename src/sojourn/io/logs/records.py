@@ -237,8 +237,8 @@ def _read_gaps(table: Table, column: int, owners: Int32s) -> tuple[Numbers, Int3
     for flags in _censoring_in(table, table.others(column))[:1]:
         raise SojournError(
             f"{table.name}: {table.title(flags)} may say which waiting times are censored, but a "
-            "log holds only complete ones. Give fit the complete ones, and pass the others as "
-            "censored. If all are complete, remove that column."
+            "log holds only complete ones. In Python, load the table and call fit(complete, "
+            "censored=unfinished). If all are complete, remove that column."
         )
     gaps, unit = read_lengths(table, column, "a gap of 0 or more")
     for row in np.flatnonzero(gaps < 0)[:1]:

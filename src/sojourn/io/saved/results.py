@@ -49,9 +49,14 @@ def save(result: Any, path: FileName) -> None:
     """Write a result, or a calibration's posterior, to a file.
 
     A .nc (netCDF) file holds all of it, and `load` reads it back. A .csv or .parquet file is only
-    for export. It has a run's events (its counts, if it has `times` or kept no events), or a row
-    for each run and time of an ensemble or a sweep.
+    for export, and holds:
+
+    - for a run, its events;
+    - for a run with `times`, or without kept events, its counts;
+    - for an ensemble or a sweep, a row for each run and time.
     """
+    if isinstance(result, str | Path):
+        raise SojournError("The result comes first. Write save(result, path).")
     path = check_destination(path, RESULT_SUFFIXES)
     if isinstance(result, _Calibrated):
         result = result.posterior
@@ -92,12 +97,21 @@ def _is_a_run(dataset: "xr.Dataset") -> bool:
 
 @entry_point("Open it with xarray, which reads parts.")
 def load(path: FileName) -> Any:
-    """Read a result that `save` wrote, or what a store holds so far."""
+    """Read a result that `save` wrote, or what a store holds so far.
+
+    A run comes back as a `Run`, and anything else as an `xarray.Dataset`. For a calibration that is
+    only the posterior. To get a whole `Calibration` back, call `calibrate` again with its `store`.
+    """
     path = Path(path).expanduser()
     if path.is_dir():
         return _load_store(path)
     if not path.exists():
         raise SojournError(f"There is no {path}. Check the path.")
+    if path.suffix.lower() in (".csv", ".parquet"):
+        raise SojournError(
+            f"{path.name} is a table, which is only for export. Read it with pandas, or save the "
+            "result as a .nc file."
+        )
     try:
         file = GuardedFile(path)
     except OSError as error:

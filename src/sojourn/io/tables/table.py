@@ -132,8 +132,8 @@ class Table:
             if not column.isdecimal():
                 way_out = suggestion(column, self.names) if self.names else "It has no header."
                 raise SojournError(
-                    f"{self.name} has no column {column!r}. {way_out} "
-                    f"{option} also takes a position, counted from 0."
+                    f"{self.name} has no column {column!r}. {way_out} Set the option {option} to a "
+                    "column's name, or to its position from 0."
                 )
             column = int(column)
         if isinstance(column, bool) or column not in range(len(self.columns)):

@@ -22,10 +22,9 @@ CERTAIN = 1 + 1e-9
 class ChanceError(Fault):
     def __str__(self) -> str:
         return (
-            "A probability reaches {:.12g} at t = {:g}. Scale its curve to stay within 1.".format(
-                *self.args
-            )
-        )
+            "A probability reaches {:.12g} at t = {:g}. Divide its curve by its maximum, and "
+            "multiply the rate or the Profile's mean by that maximum."
+        ).format(*self.args)
 
 
 def checked_chance(given: object) -> float | Curve:

@@ -82,7 +82,7 @@ class LawBook:
         def number(law: Any) -> int:
             if law is None:
                 return NEVER
-            law = (as_law_or_profile if pairs else as_law)(f"The distribution of {name}", law)
+            law = (as_law_or_profile if pairs else as_law)(name, law)
             use = LawUse(law, equilibrium and not isinstance(law, Profile))
             if use.equilibrium:
                 law.require_equilibrium(

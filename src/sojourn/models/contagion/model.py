@@ -178,12 +178,13 @@ class Contagion(EpidemicModel):
         - populations and well-mixed networks, with any layers, stages, distributions and groups, in
           the limit of large groups;
         - one unweighted, undirected network of identical nodes, on which nobody is infected twice,
-          if it is like a random graph with the same degrees. That means that the number of nodes
-          within a few steps grows at the same rate, to 4% a step. Lattices, households and small
-          worlds are not.
+          if it is like a random graph with the same degrees. The number of nodes within k steps
+          must grow with k at that graph's rate, to within 4%. Lattices, households and small worlds
+          are not.
 
-        For any other model, and any with a curve or with endless relapses, it raises an error.
-        Estimate R from simulations instead, with `reproduction_number`.
+        For any other model, and any with a curve or with endless relapses, it raises an error. For
+        a seasonal model, call it on a copy without the curve. Otherwise estimate R from
+        simulations, with `reproduction_number`.
         """
         from sojourn.models.contagion.theory.next_generation import NextGeneration
 

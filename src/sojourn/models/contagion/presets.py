@@ -29,6 +29,8 @@ class _Preset(Contagion):
         for name in (name for name in options if name not in _OPTIONS):
             known = [key for key in inspect.signature(type(self)).parameters if key != "options"]
             hint = suggestion(name, known + _OPTIONS)
+            if name.lower() == "r0":
+                hint = "Scale the rate of transmission until model.r0() is what you want."
             raise SojournError(f"{type(self).__name__} has no option {name!r}. {hint}")
         chance = options.pop("probability", 1.0)
         infection = Transition(
@@ -71,7 +73,9 @@ class SIR(_Preset):
     Args:
         network: Any that `Contagion` accepts.
         transmission: The distribution of the time from becoming infectious to a contact on one
-            link, or a `Profile`. It may be a dict by layer or by group.
+            link, or a `Profile`. In a `Population`, its hazard is multiplied by the contact matrix,
+            so `Exponential(rate=beta)` has beta for each contact. It may be a dict by layer or by
+            group.
         recovery: The distribution of the infectious period. It may be a dict by group.
         infected: The initial cases: a list of labels, a count (int), a fraction (float), or a dict
             of counts or fractions by group.
@@ -98,7 +102,8 @@ class SEIR(_Preset):
     """An `SIR` epidemic with an exposed state E, which is infected but not yet infectious.
 
     `latency` is the distribution of the latent period, the time in E. The nodes in `exposed` begin
-    in E. If neither `exposed` nor `infected` is given, one random node begins in I.
+    in E. If neither `exposed` nor `infected` is given, one random node begins in I. See `SIR` for
+    the other arguments.
     """
 
     def __init__(

@@ -220,8 +220,8 @@ class Schedule:
         if among[to] or not among.any():
             kind = type(given).__name__
             raise SojournError(
-                f"A {kind} to {given.to} has nobody to move. Set among to the states that they "
-                "come from."
+                f"A {kind} to {given.to} must take nodes from other states. Set among to those "
+                "states, without that one."
             )
         self._allow(among, to, bool(given.repeat))
         return to, among

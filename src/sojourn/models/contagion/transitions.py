@@ -46,14 +46,15 @@ class Transition(Brief):
 class ChangeLaw(Intervention):
     """An intervention that gives a transition a new distribution, as in a lockdown.
 
-    A waiting time that is in progress keeps its age, and continues under the new hazard. If it is
-    already older than the new distribution allows, it ends at once. `time`, `when`, `delay` and
-    `repeat` are as in `Move`.
+    A waiting time that is in progress is not restarted, but continues under the new hazard. If it
+    has already lasted longer than the new distribution allows, it ends at once. `time`, `when`,
+    `delay` and `repeat` are as in `Move`.
 
     Args:
         transition: "transmission", "latency", "recovery", "activity", or a `Transition`'s name.
-        law: The new distribution, or None to switch the transition off. A dict by layer changes
-            only the layers that it names. A dict by group must name every group.
+        law: The new distribution, or None to switch the transition off. It replaces the old one
+            whole, so repeat any `paced(curve)`. A dict by layer changes only the layers that it
+            names. A dict by group must name every group.
     """
 
     transition: str
@@ -64,22 +65,24 @@ class ChangeLaw(Intervention):
 class Trace(Intervention):
     """Contact tracing: when a node enters a state, its contacts are found and moved.
 
-    Moving a person restarts their waiting time. An exposed person who is traced on day 4 draws a
-    whole new latent period in the state that they move to. Tracing is active from the start, or
-    only from `time` or `when`.
+    Moving a person restarts their waiting time. If exposed people are traced to a state "Eq" that
+    leads to illness, one who is traced on day 4 draws a whole new latent period, and so falls ill
+    too late. To avoid that, trace them to an isolation state that they stay in.
 
     Args:
         on: The state, or states, whose entry starts the tracing. Beginning the run there counts
             too. If `to` is one of them, traced people trace their own contacts in turn.
         to: The state that traced people move to, or a dict such as `{"E": "Eq", "I": "Q"}`.
-        whom: "infectees" are those whose latest infection came from the node's latest infection, up
-            to that moment. "infector" is the source of its latest infection. "neighbours" are those
-            that its links lead to, in all static layers.
+        whom: "infectees" are the people that this case has infected so far, so uninfected contacts
+            are not traced. "infector" is the person who infected it. Both refer to each person's
+            latest infection. "neighbours" are those that its links lead to, in all static layers.
         among: A person moves only if they are in one of these states when they are reached. By
-            default, the infected states.
+            default, the infected states. If `to` is a dict, its keys take the place of `among`.
         probability: The probability that each contact is found.
         wait: The distribution of the delay in reaching each contact. By default there is none.
         layer: Follow only infections or links in this layer.
+        time, when, delay, repeat: When the policy of tracing begins, as in `Move`. By default it is
+            in force from the start. The delay in reaching a contact is `wait`, and not `delay`.
     """
 
     on: str | Sequence[str]
@@ -95,18 +98,18 @@ class Trace(Intervention):
 class Vaccinate(Intervention):
     """A vaccination campaign, which moves people to the state `to`, one at a time.
 
-    It begins at time 0, or at `time` or `when`. Each person is called once, and it ends when all
-    have been called or the doses run out. If it is triggered again after that, it starts over. For
-    a vaccine that is slow or can fail, let `to` have transitions of its own.
+    It begins at time 0, or at `time` or `when`. Each person is offered a dose once, and it ends
+    when all have had an offer or the doses run out. If it is triggered again after that, it starts
+    over. For a vaccine that is slow or can fail, let `to` have transitions of its own.
 
     Args:
         rate: Doses per unit time, as a Poisson process: a number, a `Curve`, or a dict of those by
             group. For a rate per person, use a `Transition` instead.
-        among: Only people who are in these states when called get a dose. By default, the first of
-            the model's states.
-        priority: By default people are called in a random order. "degree" calls those with the most
+        among: Only people who are in these states at their turn get a dose. By default, the first
+            of the model's states.
+        priority: By default people take turns in a random order. "degree" takes those with the most
             neighbours first. A list of groups gives their order: an item may be a list of groups
-            that go together, and a group that is left out is not called.
+            that go together, and a group that is left out gets no doses.
         doses: The number of doses available.
     """
 

@@ -213,8 +213,8 @@ class Wiring:
             raise SojournError(
                 f"With {self.unordered}, each of the {self.n * (self.n - 1):,} pairs of a "
                 "well-mixed population needs its own clock, and the limit is "
-                f'{MOST_LISTED_PAIRS:,}. Use an uncorrelated distribution with firing "renew", '
-                "activity=..., or a sparse network."
+                f'{MOST_LISTED_PAIRS:,}. Use firing "renew" with a distribution that is neither '
+                "correlated nor a Minimum of fixed times, or use activity=..., or a sparse network."
             )
 
     def _check_pooled(self) -> None:

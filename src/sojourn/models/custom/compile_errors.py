@@ -13,6 +13,7 @@ from sojourn.laws.law import Law
 from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER
 from sojourn.networks.graph import NetworkView
 
+_NOT_FOR_USERS = ("assign", "run_with")
 _DRAWS = (
     "random(), exponential(), normal(), standard_gamma(shape), integers(n), poisson(mean), "
     "binomial(n, p), geometric(p) and weighted_choice(weights)"
@@ -101,7 +102,7 @@ def _unknown_attribute(name: str, owner: str, state: type) -> str:
             "laws={...} and call clocks.draw(law)."
         )
     kind = NetworkView if "View" in owner else state if owner.endswith(state.__name__) else Clocks
-    known = [member for member in dir(kind) if not member.startswith("_") and member != "assign"]
+    known = [member for member in dir(kind) if member[0] != "_" and member not in _NOT_FOR_USERS]
     return f"There is no '{name}'. {suggestion(name, known)}"
 
 

@@ -62,9 +62,11 @@ class CustomModel(Model):
         n_clocks: The number of clocks, which are numbered from 0.
         laws: Distributions, or lists of them to index, as in `state.service[k]`.
         state: Numbers and NumPy arrays, which are reset to these values for each run.
-        constants: Numbers, read-only arrays and networks, which all runs share.
-        record: The names in `state` that become the run's counts: numbers, and one-dimensional
-            int64 or float64 arrays. If one is a float, all the counts are.
+        constants: Values that the functions only read: numbers, arrays and networks. Arrays and
+            networks are shared by all runs, and cannot be changed.
+        record: The names in `state` to keep in results: numbers, and one-dimensional int64 or
+            float64 arrays. Results call them counts, whatever they measure. If any is a float, all
+            are returned as floats.
         debug: Run the functions uncompiled, with the same random numbers, so that `print`,
             breakpoints and tracebacks work. Times may differ by rounding.
     """
@@ -153,7 +155,7 @@ class CustomModel(Model):
     def _count_names(self, name: str) -> list[str]:
         if name not in self._variables:
             known = suggestion(name, self._variables) if self._variables else "Add it there."
-            raise SojournError(f"record names {name!r}, which is not in state. {known}")
+            raise SojournError(f"{name!r} is listed in record, but is not in state. {known}")
         if name in ("time", "clock"):
             raise SojournError(f"The event table has its own column {name!r}. Rename yours.")
         value = self._variables[name]

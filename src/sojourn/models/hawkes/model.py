@@ -48,7 +48,7 @@ class Hawkes(Model):
 
     Each event triggers a Poisson number of events, after independent delays. So the intensity is
     `baseline` plus, for each earlier event, `branching` times the density of `kernel`. There is no
-    inhibition.
+    inhibition. Each delay is drawn directly, which is exact and about equally fast for any kernel.
 
     Args:
         baseline: The background rate: a number or a `Curve` for all processes, a list with one for
@@ -156,7 +156,10 @@ class Hawkes(Model):
         has_past = len(self._debts.ages) > 0 or self._later_debts is not None
         ages = has_past and not all(x.fixed_rate for x in excitation.kernels)
         if ages or self._in_equilibrium:
-            own_waits = "A Hawkes process with a history needs the remaining part of each delay"
+            own_waits = (
+                "A Hawkes process with a history or an equilibrium start needs the remaining part "
+                "of each delay"
+            )
         leaner = [room for room in _LEANER_ROOMS if room < self._room]
         is_counted = 1 < excitation.size <= _MOST_COUNTED
         return Blueprint(

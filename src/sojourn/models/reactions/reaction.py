@@ -34,16 +34,19 @@ _SHAPE = re.compile(rf"\b({'|'.join(SHAPES)})\s*\(", re.IGNORECASE)
 class Reaction:
     """One reaction. Give exactly one of `rate`, `propensity` and `wait`.
 
+    It is checked when you pass it to `Reactions`.
+
     Args:
-        equation: Such as "2 A + B -> C". Either side may be empty. The product "geometric(b) P" is
-            a burst of 0, 1, 2, ... molecules with mean b.
+        equation: Such as "2 A + B -> C". Either side may be empty, "0" or "∅". The product
+            "geometric(b) P" is a burst of 0, 1, 2, ... molecules with mean b.
         rate: A mass-action rate constant: a number, a `Curve`, or a formula of parameters and
             `time`. There is no factorial: "2 A" has the propensity rate * A * (A - 1), as in rebop
             and GillesPy2. Halve a constant from a source that writes c A (A - 1) / 2.
         propensity: The total rate of the reaction, as a formula of species, parameters and `time`,
             such as "v * S / (K + S)". It must be 0 when a reactant is missing.
-        wait: The distribution of each molecule's own waiting time, such as a lifetime. There may be
-            at most one reactant molecule. With none, it is the time between firings.
+        wait: The distribution of each molecule's own waiting time, such as a lifetime. The left
+            side of the equation may name at most one molecule. If it is empty, this is the time
+            between firings.
         delay: The distribution of the time from the start of the reaction until its products
             appear. The reactants are removed at the start.
         consuming: If False, the reactants stay during the delay, as a gene does while it is
@@ -81,6 +84,7 @@ class Scope:
         self.species = species
         self.variables: dict[str, float] = {}
         self.numbers: list[str] = []
+        self.curve_parameters: list[str] = []
         self.curves: dict[Curve, str] = {}
         self._meanings = {name: x for name, x in _BUILT_IN.items() if name not in species}
         for name, given in parameters.items():
@@ -89,7 +93,7 @@ class Scope:
                 is_curve = isinstance(given, Curve) or (isinstance(given, str) and "(" in given)
                 curve = self._name_of(given) if is_curve else None
             self._meanings[name] = curve or checks.real(role, given)
-            self.numbers += [] if curve else [name]
+            (self.curve_parameters if curve else self.numbers).append(name)
             if name in assigned and not curve:
                 self.variables[name], self._meanings[name] = checks.real(role, given), name
 
@@ -97,6 +101,11 @@ class Scope:
         """With what each parameter stands for written in."""
         if isinstance(given, Curve):
             return self._name_of(given)
+        if isinstance(given, Law) or callable(given):
+            raise SojournError(
+                f"{role} must be a number, a curve or a formula in text. For a distribution of "
+                "waiting times, give wait or delay."
+            )
         if not isinstance(given, str):
             return checks.real(role, given, at_least=0)
         if _SHAPE.search(given):
@@ -269,8 +278,8 @@ def _condition(text: object, scope: Scope) -> Formula:
     names = set(names_in(formula))
     if not names or not names <= {*scope.species, *scope.variables}:
         raise SojournError(
-            f'when must be a formula of species, such as "X > 500", not {text!r:.80}. It cannot '
-            "read the time or a curve: for those, give time."
+            f'when must be a formula of species, such as "X > 500", not {text!r:.80}. To act at a '
+            "fixed time, give time= instead of when=."
         )
     # 0 / 0 is false.
     return "<", 0.0, ("abs", formula)
@@ -280,6 +289,11 @@ def _assigned(given: Intervention, scope: Scope) -> dict[str, Formula]:
     assert isinstance(given, Assign)
     values, known = {}, [*scope.species, *scope.variables]
     for name, value in given.values.items():
+        if name in scope.curve_parameters or isinstance(value, Curve):
+            raise SojournError(
+                f"Assign cannot set {name} to or from a curve. Put the curve in parameters. To "
+                "switch it on at time 60, multiply it by Curve.steps([0, 60], [0, 1])."
+            )
         if name not in known:
             raise SojournError(
                 f"{name!r} is neither a species nor a numeric parameter. "

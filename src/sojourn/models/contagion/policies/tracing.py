@@ -97,7 +97,7 @@ def _moves(trace: Trace, rules: Rules) -> Int8s:
         moves[among] = to
     if (moves == states).any() or (moves == _STAYS).all():
         raise SojournError(
-            f"nobody could be moved to {trace.to!r}. Set among to the states that they come from."
+            f"it must take nodes from states other than {trace.to!r}. Set among to those states."
         )
     return moves
 

@@ -34,7 +34,10 @@ Transform = Callable[[float, bool], float]
 
 def plain(law: Law) -> Law:
     if law.pace:
-        raise SojournError("a pace makes it depend on the date. Build the model without the curve.")
+        raise SojournError(
+            "a paced distribution makes it depend on the date. For R0, build a copy of the model "
+            "without the curve."
+        )
     return law
 
 
