@@ -57,7 +57,7 @@ def on_ring(state, clocks, clock):
 
 
 def adaptive_sis(n, ends, first_cases, **laws):
-    """The laws are life, recovery, transmission and rewiring."""
+    """The distributions are life, recovery, transmission and rewiring."""
     return sj.CustomModel(
         start,
         on_ring,

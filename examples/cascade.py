@@ -18,9 +18,9 @@ if __name__ == "__main__":
     is_global = sizes > 0.05
     print(is_global.mean("run").to_pandas())
     _, ax = plt.subplots(layout="constrained")
-    ax.plot(sizes["degree"], is_global.mean("run"), "o-", label="chance of a global cascade")
+    ax.plot(sizes["degree"], is_global.mean("run"), "o-", label="probability of a global cascade")
     mean_size = sizes.where(is_global).sum("run") / is_global.sum("run").where(is_global.any("run"))
     ax.plot(sizes["degree"], mean_size, "s-", label="its size")
-    ax.set(xlabel="mean degree", ylabel="share", ylim=(-0.02, 1.05))
+    ax.set(xlabel="mean degree", ylabel="fraction", ylim=(-0.02, 1.05))
     ax.legend(frameon=False, loc="lower center")
     plt.show()

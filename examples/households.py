@@ -33,5 +33,5 @@ if __name__ == "__main__":
     weeks.groupby(["week", "layer"], observed=False).size().unstack().plot.area(ax=left, lw=0)
     left.set(ylabel="infections")
     right.bar(infected["group"].astype(int), infected)
-    right.set(xlabel="size of household", ylabel="share infected")
+    right.set(xlabel="size of household", ylabel="fraction infected")
     plt.show()

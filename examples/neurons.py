@@ -58,7 +58,7 @@ def on_ring(state, clocks, clock):
 
 
 def spiking_ring(n, base_rate, gain, **laws):
-    """Each neuron excites its two neighbours. The laws are delay, fade and refractory."""
+    """Each neuron excites its two neighbours. The distributions are delay, fade and refractory."""
     return sj.CustomModel(
         start,
         on_ring,

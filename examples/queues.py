@@ -31,7 +31,7 @@ def on_ring(state, clocks, clock):
 
 
 def queueing_network(arrival, service, routing):
-    """routing[i][j] is the chance of going on from station i to j. The rest leave."""
+    """routing[i][j] is the probability of going from station i to j. The rest leave."""
     return sj.CustomModel(
         start,
         on_ring,

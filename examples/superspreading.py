@@ -30,6 +30,6 @@ if __name__ == "__main__":
     for k in grid["k"]:
         (line,) = ax.plot(r0s, extinction(r0s, k), label=f"k = {k}")
         ax.plot(grid["r0"], died_out.sel(k=k), "o", color=line.get_color())
-    ax.set(xlabel="R0", ylabel="chance of dying out (lines: theory)", ylim=(0, 1.03))
+    ax.set(xlabel="R0", ylabel="probability of dying out (lines: theory)", ylim=(0, 1.03))
     ax.legend(frameon=False)
     plt.show()

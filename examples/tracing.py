@@ -34,5 +34,5 @@ if __name__ == "__main__":
     controlled = (runs["incidence"].sel(state="E", time=112, drop=True) == 0).mean("run")
     print(controlled.to_pandas())
     controlled.plot.line(x="traced", marker="o")
-    plt.gca().set(xlabel="share of contacts traced", ylabel="share of outbreaks controlled")
+    plt.gca().set(xlabel="fraction of contacts traced", ylabel="fraction of outbreaks controlled")
     plt.show()

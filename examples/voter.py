@@ -38,6 +38,6 @@ if __name__ == "__main__":
         wins, time = (runs["final"] > 0).mean(), runs["end_time"].median()
         print(f"{law!r}: yes wins {wins:.1%} of runs, at a median time of {time:.0f}")
         plt.ecdf(runs["end_time"], label=type(law).__name__)
-    plt.gca().set(xscale="log", xlabel="time", ylabel="share of runs in which all agree")
+    plt.gca().set(xscale="log", xlabel="time", ylabel="fraction of runs in which all agree")
     plt.legend(frameon=False)
     plt.show()
