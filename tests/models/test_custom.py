@@ -67,7 +67,7 @@ def test_uncompiled_runs_match_compiled_ones():
         (1, "no clock -1"),
         (3, "no distribution to renew"),
         (4, "0 or more"),
-        (5, "has none"),
+        (5, "has no equilibrium"),
         (6, "above 0"),
     ],
 )
