@@ -51,6 +51,12 @@ def test_an_exported_table_is_not_called_damaged(tmp_path):
         sj.load(tmp_path / "run.csv")
 
 
+def test_a_whole_result_loads_whatever_its_name(tmp_path):
+    run = sj.simulate(sir(recovery="fixed(delay=1)"), rng=1)
+    sj.save(run, tmp_path / "run.nc")
+    assert sj.load((tmp_path / "run.nc").rename(tmp_path / "run.csv")).final == run.final
+
+
 def test_a_histogram_of_censored_passage_times_gives_only_a_bound_on_their_mean():
     model = sj.Reactions([sj.Reaction("-> X", 1)])
     for until in (2, 1000):

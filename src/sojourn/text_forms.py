@@ -4,7 +4,7 @@ import ast
 import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from sojourn.errors import SojournError, suggestion
@@ -47,17 +47,28 @@ def call(
     keywords = {str(keyword.arg): keyword.value for keyword in node.keywords}
     if len(keywords) < len(node.keywords):
         raise SojournError(f"{name} is given one parameter twice. Remove one.")
-    signature = _signature_of(builder)
-    try:
-        signature.bind(*node.args, **keywords)
-    except TypeError:
-        raise misfit(name, signature, keywords) from None
-    names = [*signature.parameters, *[""] * len(node.args)]
+    require_arguments(name, builder, node.args, keywords)
+    names = [*_signature_of(builder).parameters, *[""] * len(node.args)]
     arguments = [read(key, argument) for key, argument in zip(names, node.args, strict=False)]
     return builder(*arguments, **{key: read(key, given) for key, given in keywords.items()})
 
 
-def misfit(name: str, signature: inspect.Signature, keywords: dict[str, Any]) -> SojournError:
+def require_arguments(
+    name: str,
+    builder: Callable[..., Any],
+    arguments: Sequence[Any],
+    keywords: dict[str, Any],
+    whole: bool = True,
+) -> None:
+    """Python's own message does not say which parameters there are."""
+    signature = _signature_of(builder)
+    try:
+        (signature.bind if whole else signature.bind_partial)(*arguments, **keywords)
+    except TypeError:
+        raise _misfit(name, signature, keywords) from None
+
+
+def _misfit(name: str, signature: inspect.Signature, keywords: dict[str, Any]) -> SojournError:
     known = signature.parameters
     unknown = next((key for key in keywords if key not in known), None)
     if unknown and not any(p.kind is p.VAR_KEYWORD for p in known.values()):

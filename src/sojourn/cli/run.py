@@ -263,7 +263,7 @@ class SweepCommand(_FileCommand):
 
     same_seeds: Annotated[
         bool,
-        Option("--same-seeds", help="Use the same seeds at every point (common random numbers)."),
+        Option("--same-seeds", help="Give run k the same seed at every point."),
     ] = False
 
     def __post_init__(self) -> None:

@@ -1,7 +1,6 @@
 """What every waiting-time law can do."""
 
 import functools
-import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -27,9 +26,6 @@ _LARGEST = float(np.finfo(float).max)
 _LONGEST_REPR = 200
 # Rises smaller than this could be rounding.
 _NOISE = 1e-7
-
-
-_signature = functools.cache(inspect.signature)
 
 
 class Verdict(NamedTuple):
@@ -59,11 +55,8 @@ class BaseLaw(Timed, ABC):
     _parameters: dict[str, Any]
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        # Python's own message does not say which parameters there are.
-        try:
-            _signature(cls).bind_partial(*arguments, **options)
-        except TypeError:
-            raise text_forms.misfit(cls.__name__, _signature(cls), options) from None
+        # Unpickling gives no arguments.
+        text_forms.require_arguments(cls.__name__, cls, arguments, options, whole=False)
         return super().__new__(cls, *arguments, **options)
 
     def __init__(self, *parts: object, **parameters: object) -> None:

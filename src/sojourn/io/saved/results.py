@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.calendar import Calendar
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError
-from sojourn.files import RESULT_SUFFIXES, FileName, check_destination
+from sojourn.files import RESULT_SUFFIXES, TABLE_SUFFIXES, FileName, check_destination
 from sojourn.inference.calibration.posterior import stored_posterior
 from sojourn.io.saved.hdf5_guard import GuardedFile
 from sojourn.io.saved.netcdf import FORMATS, from_netcdf
@@ -107,11 +107,6 @@ def load(path: FileName) -> Any:
         return _load_store(path)
     if not path.exists():
         raise SojournError(f"There is no {path}. Check the path.")
-    if path.suffix.lower() in (".csv", ".parquet"):
-        raise SojournError(
-            f"{path.name} is a table, which is only for export. Read it with pandas, or save the "
-            "result as a .nc file."
-        )
     try:
         file = GuardedFile(path)
     except OSError as error:
@@ -128,6 +123,11 @@ def load(path: FileName) -> Any:
         raise
     # HDF5 and the layers above it answer damage with errors of every kind.
     except Exception as error:
+        if path.suffix.lower() in TABLE_SUFFIXES:
+            raise SojournError(
+                f"{path.name} is a table, which is only for export. Read it with pandas, or save "
+                "the result as a .nc file."
+            ) from None
         raise SojournError(
             f"{path.name} is damaged, or is not a .nc file from sojourn ({error}). Restore it from "
             "a copy. If you changed it on purpose, open it with xarray and pass that to save."

@@ -84,7 +84,6 @@ class Scope:
         self.species = species
         self.variables: dict[str, float] = {}
         self.numbers: list[str] = []
-        self.curve_parameters: list[str] = []
         self.curves: dict[Curve, str] = {}
         self._meanings = {name: x for name, x in _BUILT_IN.items() if name not in species}
         for name, given in parameters.items():
@@ -93,9 +92,12 @@ class Scope:
                 is_curve = isinstance(given, Curve) or (isinstance(given, str) and "(" in given)
                 curve = self._name_of(given) if is_curve else None
             self._meanings[name] = curve or checks.real(role, given)
-            (self.curve_parameters if curve else self.numbers).append(name)
+            self.numbers += [] if curve else [name]
             if name in assigned and not curve:
                 self.variables[name], self._meanings[name] = checks.real(role, given), name
+
+    def is_curve(self, name: str) -> bool:
+        return self._meanings.get(name) in self.curves.values()
 
     def formula(self, role: str, given: Quantity) -> Formula:
         """With what each parameter stands for written in."""
@@ -289,7 +291,7 @@ def _assigned(given: Intervention, scope: Scope) -> dict[str, Formula]:
     assert isinstance(given, Assign)
     values, known = {}, [*scope.species, *scope.variables]
     for name, value in given.values.items():
-        if name in scope.curve_parameters or isinstance(value, Curve):
+        if scope.is_curve(name) or isinstance(value, Curve):
             raise SojournError(
                 f"Assign cannot set {name} to or from a curve. Put the curve in parameters. To "
                 "switch it on at time 60, multiply it by Curve.steps([0, 60], [0, 1])."
