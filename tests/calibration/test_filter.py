@@ -126,7 +126,10 @@ def test_when_every_particle_dies_the_observation_is_named():
     seen = sj.Observed(
         ["2024-03-01", "2024-03-02", "2024-03-03"], [1, 10, 1], "I", "binomial", share=0.5
     )
-    with pytest.warns(sj.SojournWarning, match=r"data at t = 2 \(2024-03-02\), where I = 10"):
+    with pytest.warns(
+        sj.SojournWarning,
+        match=r"No particle could produce the data at t = 2 \(2024-03-02\), where I = 10",
+    ):
         result = sj.log_likelihood(small.by_nodes(1.3), seen, rng=1)
     assert float(result) == -np.inf
     assert list(result.ess[1:]) == [0, 0]

@@ -92,7 +92,7 @@ def test_q_from_the_memory_coefficient():
         ("powerlaw(alpha=1)", 0.8, 500, "out of reach"),
         ("powerlaw(alpha=4)", -0.1, None, "only gives positive"),
         ("powerlaw(alpha=2)", 0.1, None, "Give n_gaps"),
-        ("gamma(shape=2)", 0.1, None, "cannot be correlated"),
+        ("gamma(shape=2)", 0.1, None, "so its gaps cannot be correlated"),
     ],
 )
 def test_a_memory_out_of_reach_is_explained(law, memory, n_gaps, message):

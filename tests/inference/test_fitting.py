@@ -117,7 +117,9 @@ def test_a_longer_censored_wait_gives_equal_gaps_a_maximum():
 
 def test_a_fit_that_runs_off_to_a_limit_says_so():
     gaps = sj.Gamma(shape=3).sample(300, rng=1)
-    with pytest.warns(sj.SojournWarning, match="flat in alpha and kappa, or keeps rising"):
+    with pytest.warns(
+        sj.SojournWarning, match="flat in alpha and kappa, or keeps rising towards a limit"
+    ):
         assert sj.fit(gaps, "powerlaw").law.mean() == pytest.approx(gaps.mean(), rel=1e-3)
     with pytest.warns(sj.SojournWarning, match=r"flat in rates\[1\]"):
         sj.fit(gaps, components=2, censored=np.full(100, 1e3))

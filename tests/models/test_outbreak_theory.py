@@ -260,7 +260,7 @@ def test_r0_on_a_random_graph_is_the_transmissibility_times_the_excess_degree():
     assert sj.SIR(network, transmission="fixed(delay=5)", recovery=DAYS).r0() == 0
     listed = sj.SIR(network, transmission="fixed(delay=2)", recovery=DAYS)
     assert (listed.r0(), listed.growth_rate()) == pytest.approx((4, math.log(4) / 2))
-    with pytest.raises(sj.SojournError, match="clustering"):
+    with pytest.raises(sj.SojournError, match="has clustering or degree correlations"):
         sj.SIR(sj.Network.households([4] * 9), transmission=TIMING, recovery=DAYS).r0()
 
 
@@ -271,7 +271,9 @@ WITHOUT_THEORY = {
     "depend on the date": lambda: sj.SIR(WORLD, transmission=RATE.paced("sine(9)"), recovery=DAYS),
     "forever": lambda: sj.SI(WORLD, transmission=RATE),
     "each other again": lambda: sj.SIS(nx.path_graph(3), transmission=RATE, recovery=DAYS),
-    "not exponential": lambda: sj.SIR(WORLD, transmission=RATE, recovery="lognormal(mean=5, sd=4)"),
+    "the decline is not exponential": lambda: sj.SIR(
+        WORLD, transmission=RATE, recovery="lognormal(mean=5, sd=4)"
+    ),
 }
 
 

@@ -162,5 +162,7 @@ def test_populations_of_sizes_are_matched_by_their_groups_names():
     assert groups_at(sj.Population({"adult": 3, "child": 2}, np.eye(2))) == list("ccaaa")
     assert groups_at(sj.Population({"north": 4, "south": 1}, np.eye(2))) == list("nnnns")
     assert groups_at(sj.Population.of_people({3: "adult", 4: "adult"}, [[1]])) == list("---aa")
-    with pytest.raises(sj.SojournError, match="'work' shares only some groups.*of_people"):
+    with pytest.raises(
+        sj.SojournError, match="'work' shares only some groups with the others.*of_people"
+    ):
         groups_at(sj.Population({"adult": 2}, [[1]]))

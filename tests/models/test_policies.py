@@ -283,7 +283,7 @@ FAULTS = {
     "tracing delay as wait": lambda: script(sj.Trace(on="I", to="Q", delay=2)),
     "needs a network": lambda: script(sj.Trace(on="I", to="Q", whom="neighbours")),
     "no layer 'home'": lambda: script(sj.Trace(on="I", to="Q", layer="home")),
-    "Set among to those states": lambda: script(sj.Trace(on="Q", to="I")),
+    "from states other than 'I'. Set among": lambda: script(sj.Trace(on="Q", to="I")),
     "has no entry for group 'old'": lambda: script(sj.Vaccinate(rate={"young": 1}, to="V")),
     "lists 'old' twice": lambda: script(sj.Vaccinate(rate=1, to="V", priority=["old", ["old"]])),
     'degree" needs a network': lambda: script(sj.Vaccinate(rate=1, to="V", priority="degree")),

@@ -203,7 +203,10 @@ HAWKES_REFUSALS = {
 REFUSALS = {
     "Every node that is not named begins in": (Epidemic, names_the_first_state),
     "is less than one of the": (Epidemic, has_a_fraction_of_no_node),
-    "sum to more than 1": (Epidemic, overfills_an_activation),
+    "probabilities that one contact takes a node out of .* sum to more than 1": (
+        Epidemic,
+        overfills_an_activation,
+    ),
     "one of them paced": (Reactions, has_paced_waits_of_one_age),
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
     "A contact list already says when links are active": (Epidemic, is_stationary_on_contacts),
