@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sojourn import checks
 from sojourn.calendar import FIXED, Calendar, common_calendar, require_no_doubt
-from sojourn.containers import as_pandas
 from sojourn.dates import Dates, in_zone, is_date, spelled
 from sojourn.digest import digest
-from sojourn.errors import SojournError, counted, prefixed, printable, suggestion
+from sojourn.errors import SojournError, counted, prefixed, printable
 from sojourn.formulas.formula import names_in
+from sojourn.inference.calibration.columns import (
+    by_series,
+    checked_values,
+    columns_of,
+    named_time,
+    unused_name,
+)
 from sojourn.inference.calibration.noise import KINDS, kind_of_noise, noise_of
 from sojourn.inference.calibration.report_times import SINCE_LAST, ReportAxis, as_report_times
 from sojourn.inference.calibration.series import Series, formula_of, has_incidence
@@ -96,20 +101,20 @@ class Observed:
         order = np.argsort(axis.times, kind="stable")
         for time in axis.times[order][1:][np.diff(axis.times[order]) == 0][:1]:
             raise SojournError(
-                f"There are two rows for {_named(axis, time)}. Add them up, or give each series a "
-                "column of its own, as pandas' pivot does."
+                f"There are two rows for {named_time(axis, time)}. Add them up, or give each "
+                "series a column of its own, as pandas' pivot does."
             )
-        columns, formulas = _columns_of(values, of)
+        columns, formulas = columns_of(values, of)
         given = {"noise": noise, "share": share, "dispersion": dispersion, "sd": sd}
-        options = {key: _by_series(key, value, list(columns)) for key, value in given.items()}
+        options = {key: by_series(key, value, list(columns)) for key, value in given.items()}
         kinds = [kind_of_noise(name or "poisson") for name in options["noise"]]
         for kind in KINDS.values():
             if given.get(kind.spread_name) is not None and kind not in kinds:
                 raise SojournError(
                     f'{kind.spread_name} is for noise="{kind.name}". Set that, or leave it out.'
                 )
-        intervals = _by_series("interval", interval, list(columns))
-        totals = _by_series("cumulative", cumulative, list(columns))
+        intervals = by_series("interval", interval, list(columns))
+        totals = by_series("cumulative", cumulative, list(columns))
         self._reported: list[_Reported] = []
         firsts, doubts = [], []
         for k, (name, column) in enumerate(columns.items()):
@@ -117,7 +122,7 @@ class Observed:
                 spread = options[kinds[k].spread_name][k] if kinds[k].spread_name else None
                 scatter = noise_of(kinds[k], options["share"][k], spread)
                 formula, starts, day_ends = formula_of(formulas[k]), None, None
-                numbers = _checked(column, axis, scatter.is_of_counts)[order]
+                numbers = checked_values(column, axis, scatter.is_of_counts)[order]
                 if has_incidence(formula):
                     is_total = are_totals(name, numbers) if totals[k] is None else bool(totals[k])
                     periods = axis.periods(order, intervals[k], is_total)
@@ -213,7 +218,7 @@ class Observed:
         joined = copy.copy(self)
         joined.reading, joined._reported = "", [*self._reported]
         for added in other._reported:
-            name = _free(added.series.name, [x.series.name for x in joined._reported])
+            name = unused_name(added.series.name, [x.series.name for x in joined._reported])
             joined._reported.append(added._replace(series=added.series._replace(name=name)))
         calendars = [self.calendar, other.calendar]
         if all(calendar.unit for calendar in calendars):
@@ -334,77 +339,3 @@ def end_in(seen: Observed, until: Any) -> float:
 def free_names(seen: Observed) -> set[str]:
     """All in it that may be parameters."""
     return {name for x in seen.series for name in (*names_in(x.formula), *x.noise.parameters)}
-
-
-def _columns_of(values: Any, of: Any) -> tuple[dict[str, Any], list[Any]]:
-    """The values by the series' names, and their formulas."""
-    values = as_pandas(values)
-    if isinstance(values, Mapping) or hasattr(values, "columns"):
-        names = getattr(values, "columns", values)
-        columns = {str(name): as_pandas(values[name]) for name in names}
-        if isinstance(of, Mapping):
-            columns = {name: columns[checks.one_of("column", name, columns)] for name in of}
-        if not columns:
-            raise SojournError("There are no series in values. Give one or more.")
-        formulas = zip(_by_series("of", of, list(columns)), columns, strict=True)
-        return columns, [name if given is None else given for given, name in formulas]
-    array = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else values
-    texts = list(of) if isinstance(of, list | tuple) else ["I" if of is None else of]
-    parts = list(np.asarray(array).T) if np.asarray(array, object).ndim == 2 else [array]
-    if len(parts) != len(texts):
-        raise SojournError(
-            f"values has {counted(len(parts), 'column')} and of has {len(texts)}. Give a row for "
-            "each time, and a formula for each column."
-        )
-    columns = {}
-    for text, part in zip(texts, parts, strict=True):
-        columns[_free(str(text), list(columns))] = part
-    return columns, texts
-
-
-def _by_series(option: str, given: Any, names: list[str]) -> list[Any]:
-    if isinstance(given, Mapping):
-        for name in (name for name in given if name not in names):
-            raise SojournError(f"{option} names no series: {name!r}. {suggestion(name, names)}")
-        return [given.get(name) for name in names]
-    if not isinstance(given, list | tuple):
-        return [given] * len(names)
-    if len(given) != len(names):
-        raise SojournError(f"{option} has {len(given)} items for {len(names)} series.")
-    return list(given)
-
-
-def _free(name: str, taken: list[str]) -> str:
-    numbered = (f"{name} ({k})" if k > 1 else name for k in range(1, len(taken) + 2))
-    return next(free for free in numbered if free not in taken)
-
-
-def _checked(column: Any, axis: ReportAxis, are_counts: bool) -> Floats:
-    import pandas as pd
-
-    try:
-        cells = pd.Series(column)
-        is_text = any(isinstance(cell, str) for cell in cells) or cells.dtype.kind in "mM"
-        values: Floats = np.array(cells.astype("Float64").to_numpy(float, na_value=np.nan))
-    except (TypeError, ValueError):
-        is_text = True
-    if is_text:
-        raise SojournError(
-            "its values must be a list of numbers, with NaN or None for a missing one."
-        )
-    if len(values) != len(axis.times):
-        raise SojournError(f"it has {len(values):,} values for {len(axis.times):,} times.")
-    if np.isnan(values).all():
-        raise SojournError("all its values are missing. Leave it out.")
-    for row in np.flatnonzero(np.isinf(values))[:1]:
-        raise SojournError(f"it is infinite at {_named(axis, axis.times[row])}. Make that NaN.")
-    for row in np.flatnonzero(are_counts & ((values < 0) | (values % 1 > 0)))[:1]:
-        raise SojournError(
-            f"the value {values[row]:g} at {_named(axis, axis.times[row])} is not a count. If that "
-            'marks a missing value, make it NaN. For measurements, use noise="normal".'
-        )
-    return values
-
-
-def _named(axis: ReportAxis, time: float) -> str:
-    return f"t = {time:g}" if axis.calendar.origin is None else axis.calendar.show(time)
