@@ -155,7 +155,7 @@ def test_futures_of_a_hawkes_process_in_equilibrium_wait_until_its_start_is_forg
 
 
 @pytest.mark.slow
-def test_futures_say_that_they_share_a_wait_that_the_code_has_settled():
+def test_futures_keep_a_wait_that_the_past_has_settled():
     def start(state, clocks):
         clocks.start_after(0, 3.0)
 
@@ -163,5 +163,23 @@ def test_futures_say_that_they_share_a_wait_that_the_code_has_settled():
         clocks.finish()
 
     model = sj.CustomModel(start, on_ring, n_clocks=1)
-    with pytest.warns(sj.SojournWarning, match="start_after"):
-        assert (futures(model, 1, 5)["end_time"] == 3).all()
+    assert (futures(model, 1, 5)["end_time"] == 3).all()
+
+
+def wait_from_the_generator(state, clocks):
+    clocks.start_after(0, 2.0 + clocks.rng.random())
+
+
+def wait_from_a_law(state, clocks):
+    clocks.start_after(0, 2.0 + clocks.draw(state.law))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [wait_from_the_generator, wait_from_a_law])
+def test_futures_that_would_share_a_wait_that_the_code_has_drawn_are_refused(start):
+    def on_ring(state, clocks, clock):
+        clocks.finish()
+
+    model = sj.CustomModel(start, on_ring, n_clocks=1, laws={"law": sj.Exponential(rate=1)})
+    with pytest.raises(sj.SojournError, match="vary too little.*start_after"):
+        futures(model, 1, 5)

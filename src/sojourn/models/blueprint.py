@@ -92,10 +92,8 @@ class Blueprint:
     limit_note: str = ""
     """What a run that stopped at a limit has outgrown, and the way out."""
 
-    shared_future: str = ""
-    """What futures of one run share because the user's code has settled it, and the way out."""
     futures_refusal: Callable[[float], str] | None = None
-    """At this time, what they would share though it is left to chance, and the way out."""
+    """What the futures of a run would share at this time, though it is random, and the way out."""
     given_events: "Callable[[Any, float], Blueprint] | None" = None
     """For futures that need a run's table of events, and its time, to draw what is to come."""
 

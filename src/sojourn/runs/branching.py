@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.engine.model_state import NO_LIMIT
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError
 from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
 from sojourn.runs.arena import Arena, Arrivals
@@ -28,8 +28,6 @@ def require_own_futures(plan: Plan, run: Run) -> None:
             "The continuations of this run would vary too little, because they would share "
             f"{shared}."
         )
-    if shared := plan.blueprint.shared_future:
-        warn(f"The continuations share this run's past, and also {shared}.")
 
 
 def branch_from(

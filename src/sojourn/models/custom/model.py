@@ -41,8 +41,9 @@ from sojourn.networks.graph import NetworkView
 from sojourn.networks.network import Network
 
 _SHARED_WAITS = (
-    "the waiting times in progress from start_after. If those are random, start them with "
-    "clocks.start and a distribution"
+    "the waiting times in progress from start_after, which may be random in this model. Start "
+    "those clocks with clocks.start and a distribution, such as Fixed, or simulate each run from "
+    "the start"
 )
 _ARRAY_TYPES = "?bhilqBHILQfd"
 _state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
@@ -116,6 +117,8 @@ class CustomModel(Model):
         model._code = code = self._code.completed()
         stationary = "start_in_equilibrium" in code.names
         verbs = Verbs(*(verb in code.names for verb in Verbs._fields))
+        # Without draws of its own, the past settles every wait that the code can work out.
+        draws = "rng" in code.names or "draw" in code.names
         return Blueprint(
             laws=[LawUse(x, stationary and x.has_equilibrium) for x in self._all_laws],
             new_state=model._new_state,
@@ -125,7 +128,7 @@ class CustomModel(Model):
             # Only the event list runs `start_after`, so `auto` must not leave it.
             sets_rates="set_rate" in code.names and not verbs.start_after,
             ends_by_itself=True if "finish" in code.names else None,
-            shared_future=_SHARED_WAITS if verbs.start_after else "",
+            futures_refusal=_shared_waits if verbs.start_after and draws else None,
             states=list(self._whole),
             whole_counts=all(self._whole.values()),
             logs_counts=True,
@@ -231,6 +234,10 @@ class CustomModel(Model):
                 raise
             way_out = "Pass debug=True to CustomModel to see the line."
             raise SojournError(f"{failed}: {str(error).rstrip('.')}. {way_out}") from error
+
+
+def _shared_waits(time: float) -> str:
+    return _SHARED_WAITS
 
 
 def _event_columns(whole: Mapping[str, bool], rows: LoggedEvents) -> dict[str, Any]:
