@@ -61,7 +61,9 @@ from .models.contagion.presets import SEIR as SEIR
 from .models.contagion.presets import SI as SI
 from .models.contagion.presets import SIR as SIR
 from .models.contagion.presets import SIS as SIS
+from .models.contagion.transitions import BreakLinks as BreakLinks
 from .models.contagion.transitions import ChangeLaw as ChangeLaw
+from .models.contagion.transitions import FormLinks as FormLinks
 from .models.contagion.transitions import Trace as Trace
 from .models.contagion.transitions import Transition as Transition
 from .models.contagion.transitions import Vaccinate as Vaccinate

@@ -42,6 +42,7 @@ from sojourn.models.contagion.contacts.link_pool import LinkPool
 from sojourn.models.contagion.contacts.mixed_pool import MixedPool
 from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
 from sojourn.models.contagion.outbreak import outbreak_on
+from sojourn.models.contagion.people.community import Community
 from sojourn.models.hawkes import offspring
 from sojourn.models.hawkes.state import HawkesState
 from sojourn.models.reactions.driven import DrivenState
@@ -108,6 +109,7 @@ def all_programs() -> list[Program]:
     others = ActivityState, RenewalState, ReactionState, DrivenState, HawkesState
     listed = [
         *map(_outbreak, parts),
+        program_of(drive, Community, FullEventList),
         *(program_of(drive, x, sampler) for sampler in _EVENT_LISTS + _LAPLACE for x in others),
         *(program_of(drive, RenewalState, sampler) for sampler in _FOR_RENEWAL),
     ]

@@ -65,7 +65,7 @@ class _FileCommand:
     ] = None
     report: Annotated[
         list[str] | None,
-        Option(help="Also record an epidemic's groups or offspring. May be repeated."),
+        Option(help="Also record an epidemic's groups, offspring or interventions. Repeatable."),
     ] = None
 
     def _read_file(self) -> None:

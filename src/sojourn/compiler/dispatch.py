@@ -1,8 +1,9 @@
 """What Numba takes a marked function for, when it first meets one."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from types import FunctionType
-from typing import Any
+from typing import Any, get_args
 
 from numba.core import registry, types
 from numba.extending import typeof_impl
@@ -22,6 +23,8 @@ class _PartDispatcher(registry.CPUDispatcher):
     """Takes a declared signature if one fits the call, and otherwise the call's own types."""
 
     declared: Sequence[Any] = ()
+    # A kernel's, by parameter.
+    annotations: Sequence[Any] = ()
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         if self.declared:
@@ -29,7 +32,18 @@ class _PartDispatcher(registry.CPUDispatcher):
             if fit := self.typingctx.resolve_overload(self.py_func, self.declared, given, {}):
                 self.compile(fit)
                 arguments, keywords = fit.args, {}
+        elif len(arguments) == len(self.annotations):
+            arguments = tuple(map(_widened, arguments, self.annotations))
         return super().get_call_template(arguments, keywords)
+
+
+def _widened(given: Any, annotation: Any) -> Any:
+    """Or else a kernel is compiled anew for each width of whole number that it is given."""
+    if annotation is int and isinstance(given, types.Integer) and given != types.uint64:
+        return types.int64
+    if isinstance(given, types.BaseTuple) and set(get_args(annotation)) == {int}:
+        return types.Tuple([_widened(item, int) for item in given])
+    return given
 
 
 def dispatcher_of(function: Callable[..., Any], pipeline: type, **options: Any) -> Any:
@@ -61,6 +75,8 @@ def type_of_kernel(function: object) -> Any:
             marks["numba_type"] = called_by_address(function)
         else:
             register(function, KernelCompiler, forceinline=marks["linkage"] == INLINED)
+            parameters = inspect.signature(function).parameters.values()
+            marks["dispatcher"].annotations = [one.annotation for one in parameters]
     return marks.get("numba_type")
 
 

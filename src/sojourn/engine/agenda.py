@@ -4,12 +4,13 @@ It serves interventions and SBML's events. A model's subclass says what is done,
 among things that are due together.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.instants import Instant, excess_of
+from sojourn.engine.instants import SLACK, Instant, as_meant, excess_of
 from sojourn.native.arrays import Floats, record, zeros
 from sojourn.native.extents import copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
@@ -19,10 +20,19 @@ from sojourn.native.struct import FixedInt, Struct
 TIME, EXCESS, VALUES = range(3)
 
 
+class Appointment(NamedTuple):
+    """An action at `time`, and again after each `every` unless that is 0. Ties go by `place`."""
+
+    time: float
+    every: float
+    place: int
+
+
 class Trigger(NamedTuple):
     """It fires once, or if it `repeats`, each time that its condition turns true.
 
-    With `overlaps` it does so even while earlier firings wait, for which it has `room`.
+    With `overlaps` it does so even while earlier firings wait, for which it has `room`. With
+    `every`, it fires again so long after each time that it is carried out.
     """
 
     repeats: bool
@@ -30,20 +40,30 @@ class Trigger(NamedTuple):
     holds_before_start: bool = False
     room: int = 1
     n_values: int = 0
+    every: float = 0.0
 
 
 # Its firings are a ring, in order of time. Of two triggers that are due together, the lower `turn`
 # is the first.
 _TRIGGER = record(
+    every=np.float64,
     **dict.fromkeys(("start", "room", "width", "head", "held", "turn"), np.int64),
     **dict.fromkeys(("repeats", "overlaps", "holds_before_start", "is_ready", "holds"), np.bool_),
 )
 
 
+_APPOINTMENT = record(time=np.float64, every=np.float64, place=np.int64)
+_RECURRING = record(number=np.int64, n_done=np.int64, due=np.float64)
+
+
 class Agenda(Struct):
-    # Of the timed actions, in order, with infinity after the last.
-    times: Floats
+    # In order of their first times, with infinity after the last. So many have been kept once.
+    appointments: Annotated[Any, _APPOINTMENT]
+    n_begun: int
+    n_recurring: FixedInt
+    recurring: Annotated[Any, _RECURRING]
     next_timed: int
+    next_timed_at: float
     count: FixedInt
     triggers: Annotated[Any, _TRIGGER]
     # The rings begin evenly spaced, and none has been written further than `reach`.
@@ -52,19 +72,25 @@ class Agenda(Struct):
 
     _extents_ = copied(cells=up_to("reach", blocks="count"))
 
-    def __init__(self, times: Sequence[float], triggers: Sequence[Trigger]) -> None:
+    def __init__(self, timed: Sequence[Appointment], triggers: Sequence[Trigger]) -> None:
         table = zeros(len(triggers), _TRIGGER)
-        for name in ("repeats", "overlaps", "holds_before_start", "room"):
+        for name in ("repeats", "overlaps", "holds_before_start", "room", "every"):
             table[name] = [getattr(trigger, name) for trigger in triggers]
         table["width"] = [VALUES + trigger.n_values for trigger in triggers]
         length = int((table["room"] * table["width"]).max(initial=0))
         table["start"] = length * np.arange(len(table))
-        super().__init__(times=np.append(times, np.inf), count=len(table), triggers=table)
+        appointments = np.array([*timed, (np.inf, 0.0, 0)], _APPOINTMENT)
+        numbers = np.flatnonzero(appointments["every"])
+        super().__init__(appointments=appointments, count=len(table), triggers=table)
+        self.assign(n_recurring=len(numbers), recurring=zeros(len(numbers), _RECURRING))
+        self.recurring["number"] = numbers
         self.cells = zeros(length * len(table))
 
     @cold_kernel
     def begin(self) -> None:
-        self.next_timed = 0
+        self.n_begun, self.next_timed, self.next_timed_at = 0, 0, self.appointments[0].time
+        for index in range(self.n_recurring):
+            self.recurring[index].n_done = 0
         for number in range(self.count):
             trigger = self.triggers[number]
             trigger.head, trigger.held, trigger.is_ready = 0, 0, True
@@ -73,7 +99,24 @@ class Agenda(Struct):
     @kernel
     def next_time(self) -> float:
         """Of a timed action."""
-        return float(self.times[self.next_timed])
+        return self.next_timed_at
+
+    @cold_kernel
+    def keep_appointment(self) -> None:
+        """The action `next_timed` has been carried out."""
+        done, now = self.next_timed, self.next_timed_at
+        self.n_begun += done == self.n_begun
+        first, time = self.n_begun, self.appointments[self.n_begun].time
+        for index in range(self.n_recurring):
+            entry = self.recurring[index]
+            appointment = self.appointments[entry.number]
+            if entry.number == done:
+                entry.n_done += 1
+                entry.due = _recurrence(appointment.time, appointment.every, entry.n_done)
+            is_ahead = appointment.place < self.appointments[first].place
+            if entry.n_done and entry.due < (time * SLACK if is_ahead else time / SLACK):
+                first, time = entry.number, entry.due
+        self.next_timed, self.next_timed_at = first, max(time, now)
 
     @cold_kernel
     def first_trigger(self) -> int:
@@ -119,11 +162,14 @@ class Agenda(Struct):
     @cold_kernel
     def remove(self, number: int, rank: int) -> None:
         """A firing has been carried out. Those before it must have the same time."""
-        trigger = self.triggers[number]
+        trigger, time = self.triggers[number], self.time(number, rank)
         self._copy(number, 0, rank)
         trigger.held, trigger.is_ready = trigger.held - 1, trigger.repeats
         # An empty ring starts over, so that most of its memory is never touched.
         trigger.head = (trigger.head + 1) % trigger.room if trigger.held else 0
+        if trigger.every:
+            again = _recurrence(time, trigger.every, 1)
+            self.fire(number, (again, excess_of(again)))
 
     @kernel
     def cancel(self, number: int) -> None:
@@ -144,3 +190,17 @@ class Agenda(Struct):
         old, new = self.firing(number, source), self.firing(number, target)
         for column in range(self.triggers[number].width):
             self.cells[new + column] = self.cells[old + column]
+
+
+@cold_kernel
+def _recurrence(first: float, every: float, number: int) -> float:
+    """As it is meant, so that the third after 0 of every 0.1 is at 0.3."""
+    time = first + every * number
+    return time + excess_of(time)
+
+
+def appointments_of(timed: Sequence[Appointment], can_tie: bool) -> list[Appointment]:
+    """From those in order of what their times mean, with times that never fall."""
+    given = [appointment.time for appointment in timed]
+    times = map(as_meant, given) if can_tie else itertools.accumulate(given, max)
+    return [one._replace(time=time) for one, time in zip(timed, times, strict=True)]

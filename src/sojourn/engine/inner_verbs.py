@@ -132,15 +132,21 @@ def turn_of(clocks: Clocks, clock: int) -> int:
 
 
 @kernel
-def start_in_turn(
-    clocks: Clocks, clock: int, law: int, began: Instant, wait: float, turn: int
-) -> None:
-    """In a model's `redraw`: `start_drawn`, as if it had been called at an earlier instant."""
+def start_backdated(clocks: Clocks, clock: int, law: int, began: Instant, wait: float) -> None:
+    """`start_drawn`, as if it had been called at an earlier instant."""
     clocks._cancel(clock)
     if clocks._laws.traits[law].listed:
         clocks._arm_listed(clock, law, began, wait)
     else:
-        clocks._arm_gap(clock, 0.0, time_after(clocks, law, began, wait) - clocks.now)
+        clocks._arm_gap(clock, 0.0, max(time_after(clocks, law, began, wait) - clocks.now, 0.0))
+
+
+@kernel
+def start_in_turn(
+    clocks: Clocks, clock: int, law: int, began: Instant, wait: float, turn: int
+) -> None:
+    """In a model's `redraw`: `start_backdated`, with its place in the order of starting."""
+    start_backdated(clocks, clock, law, began, wait)
     clocks._set_turn(clock, turn)
 
 

@@ -1,7 +1,7 @@
 """What the driver asks of a model, and why a run stops."""
 
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -113,6 +113,12 @@ class ModelState(Struct):
 
     def keep_tallies(self, starts: Mapping[str, int], n_points: int, by_group: bool) -> None:
         """`starts` says where in a row each lies. With `by_group`, a condition reads groups."""
+
+    def watch(self, places: Sequence[int]) -> None:
+        """`count` and `inflow` will be asked for these."""
+
+    def acts(self) -> Any:
+        """For an epidemic, a record of each time that an intervention has acted."""
 
     @kernel
     def skip_tallies(self, n_points: int) -> None:

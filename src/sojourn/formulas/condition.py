@@ -1,11 +1,13 @@
 """A condition on a model's counts, such as `I > 500`."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.combination import is_combination
 from sojourn.formulas.evaluator import Assembler, Evaluator
 from sojourn.formulas.formula import names_in, parse_formula
 from sojourn.native.arrays import Floats, Int64s, zeros
@@ -14,27 +16,62 @@ from sojourn.native.struct import FixedInt, Struct
 from sojourn.programs import address_of
 
 
+class Combined(int):
+    """The place of a combination of states. It is negative, and the same for the same `name`."""
+
+    name: str
+
+    def __new__(cls, name: str) -> "Combined":
+        made = super().__new__(cls, -1 - int(hashlib.sha256(name.encode()).hexdigest()[:15], 16))
+        made.name = name
+        return made
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Combined, (self.name,)
+
+
+# For a model that can count any combination: it raises an error if the name is none.
+CheckCombination = Callable[[str], object] | None
+
+
 class Condition:
     """State s is count s. In group g it is count (1 + g) * len(states) + s."""
 
     def __init__(
-        self, role: str, text: object, states: Sequence[str], groups: Sequence[str] = ()
+        self,
+        role: str,
+        text: object,
+        states: Sequence[str],
+        groups: Sequence[str] = (),
+        check: CheckCombination = None,
     ) -> None:
         if not isinstance(text, str):
             example = f"{states[-1]} > 500" if states else "X > 500"
             raise SojournError(f'{role} must be a formula, such as "{example}", not {text!r}.')
         with prefixed(f"{role}={text!r:.80}"):
-            self.text, self.formula = text, parse_formula(text)
-            self.places = {name: place_of(name, states, groups) for name in names_in(self.formula)}
+            self.text, self.formula = text, parse_formula(text, of_states=True)
+            names = names_in(self.formula)
+            self.places = {name: place_of(name, states, groups, check) for name in names}
             if not self.places:
                 raise SojournError(f"it names no state. {suggestion('', states)}")
         self.by_group = max(self.places.values()) >= len(states)
 
 
-def place_of(name: str, states: Sequence[str], groups: Sequence[str]) -> int:
+def place_of(
+    name: str, states: Sequence[str], groups: Sequence[str], check: CheckCombination = None
+) -> int:
     if name in states:
         return states.index(name)
     state, _, group = name.removesuffix("]").partition("[")
+    is_by_group = group in groups or group.strip().strip("'\"") in groups
+    if check and not is_by_group and (is_combination(name) or (group and state in states)):
+        check(name)
+        return Combined(name)
+    if is_combination(state):
+        raise SojournError(
+            f"{name} combines states, and this model has no tracks. Add the counts, as in E + I, "
+            "or multiply conditions, as in (E > 3) * (I < 5)."
+        )
     if not states:
         raise SojournError("this model records no counts. Name some in record.")
     if state not in states:

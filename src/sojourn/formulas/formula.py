@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from sojourn.errors import SojournError, suggestion
+from sojourn.formulas.combination import is_combination
 
 # A number, a name, or an operation and its operands.
 Formula = float | str | tuple[Any, ...]
@@ -48,18 +49,21 @@ def substituted(formula: Formula, meaning: Callable[[str], Formula]) -> Formula:
     return meaning(formula) if isinstance(formula, str) else formula
 
 
-def parse_formula(text: str, of_names: Collection[str] = ()) -> Formula:
-    """`of_names` are further functions that take a name. A call of one is a name itself."""
+def parse_formula(text: str, of_names: Collection[str] = (), of_states: bool = False) -> Formula:
+    """`of_names` are further functions that take a name. A call of one is a name itself.
+
+    In a formula `of_states`, so is a combination such as `(E | I) & free`.
+    """
     if len(text) > MOST_CHARACTERS:
         raise SojournError(f"A formula holds at most {MOST_CHARACTERS:,} characters. Shorten it.")
-    return _Parser(text, of_names).whole()
+    return _Parser(text, of_names, of_states).whole()
 
 
 class _Parser:
     """Each method reads one level of precedence, from the loosest to the tightest."""
 
-    def __init__(self, text: str, of_names: Collection[str]) -> None:
-        self._of_names = of_names
+    def __init__(self, text: str, of_names: Collection[str], of_states: bool) -> None:
+        self._of_names, self._of_states = of_names, of_states
         self._text, self._tokens, self._place, self._depth = text, list(_TOKEN.finditer(text)), 0, 0
 
     def whole(self) -> Formula:
@@ -116,7 +120,30 @@ class _Parser:
         self._depth -= 1
         return formula
 
+    def _combination(self) -> str | None:
+        """The longest run of names, signs and brackets from here that is whole and has a sign."""
+        depth, wants_name, words, found = 0, True, list[str](), 0
+        for token in self._tokens[self._place :]:
+            word = token[0].strip()
+            if wants_name and token[2] and "[" not in word:
+                wants_name = False
+            elif word in (("(", "~") if wants_name else ("&", "|", ")")):
+                depth += (word == "(") - (word == ")")
+                wants_name = word != ")"
+            else:
+                break
+            if depth < 0:
+                break
+            words.append(f" {word} " if word in "&|" else word)
+            found = len(words) if depth == 0 and not wants_name else found
+        if not is_combination(text := "".join(words[:found])):
+            return None
+        self._place += found
+        return text
+
     def _operand(self) -> Formula:
+        if self._of_states and (combination := self._combination()):
+            return combination
         if self._take("("):
             return self._up_to_bracket()[0]
         if self._place == len(self._tokens) or self._tokens[self._place][3]:
@@ -126,7 +153,8 @@ class _Parser:
         if number or not self._take("("):
             return float(number) if number else name
         if name in self._of_names:
-            if not isinstance(inner := self._up_to_bracket()[0], str) or inner.endswith(")"):
+            inner = self._up_to_bracket()[0]
+            if not isinstance(inner, str) or re.match(rf"{NAME}\(", inner):
                 raise SojournError(f"{name} takes one name. For two, add {name}(A) + {name}(B).")
             return f"{name}({inner})"
         if name not in _FUNCTIONS:

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -18,6 +18,7 @@ from sojourn.numerics.panels import Panels
 
 # How far the table's integral may be from 1.
 TOLERANCE = 1e-9
+_LOST_TAIL, _WIDEST_TAIL = 1e-12, 1e4
 _QUANTILES = np.array([1e-6, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-6])
 
 
@@ -113,6 +114,30 @@ def as_distribution(source: Any, support: tuple[float, float] | None = None) -> 
     name = text or f"<{' '.join(str(shown).split())}>"
     axis = _checked_support(name, (0.0, math.inf) if support is None else support)
     return Distribution(name, axis, text or (source, axis), source)
+
+
+class _Moved(NamedTuple):
+    source: Any
+    origin: float
+
+    def logpdf(self, x: Floats) -> Any:
+        return self.source.logpdf(x + self.origin)
+
+    def ppf(self, q: Floats) -> Any:
+        return self.source.ppf(q) - self.origin
+
+
+def moved_to_zero(source: Any) -> Distribution | None:
+    """For a frozen SciPy distribution that can be negative. It loses the far end of that tail."""
+    text = hasattr(source, "ppf") and _scipy_text(source)
+    if not text or not hasattr(source, "logpdf") or not _from_zero_if_nearly(source)[0] < 0:
+        return None
+    low, high = map(float, source.support())
+    origin = low if low > -math.inf else float(source.ppf(_LOST_TAIL))
+    quartiles = source.ppf([0.25, 0.75])
+    if not quartiles[0] - origin < _WIDEST_TAIL * np.ptp(quartiles):
+        raise SojournError(f"{text} has too heavy a tail of negative times. Truncate it.")
+    return Distribution(text, Axis(0.0, high - origin), text, _Moved(source, origin))
 
 
 def _from_zero_if_nearly(source: Any) -> Any:

@@ -1,6 +1,8 @@
 """Laws that take only listed values: a sample of gaps, or one fixed delay."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy
@@ -12,6 +14,7 @@ from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
 from sojourn.laws.base import ATOMS
 from sojourn.laws.law import Law
+from sojourn.laws.of_traits import Adaptable, scaled_by
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
 
@@ -45,13 +48,20 @@ class _Listed(Law):
         return Axis(float(self.breaks[0]), float(self.breaks[-1]))
 
 
-class Fixed(_Listed):
-    """A deterministic waiting time, which is always `delay`."""
+class Fixed(_Listed, Adaptable):
+    """A deterministic waiting time, which is always `delay`.
+
+    In a `Contagion`, that may be a formula of the person's traits, such as "onset".
+    """
 
     delay: float
 
     def __init__(self, *, delay: float) -> None:
         super().__init__(delay=checks.real("Fixed's delay", delay, at_least=0))
+
+    @classmethod
+    def by_traits(cls, given: Mapping[str, Any]) -> tuple[Law, str, str]:
+        return scaled_by(cls, given, "delay")
 
     @property
     def breaks(self) -> Floats:

@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +13,12 @@ from sojourn.draws.basic import Constant, Discrete, ScaledGamma
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
+from sojourn.laws.of_traits import Adaptable, scaled_by
 from sojourn.native.arrays import Floats
 from sojourn.numerics.transform import mixture_curves
 
 
-class Exponential(Law):
+class Exponential(Adaptable):
     """The waiting time of a Poisson process, with survival function exp(-rate t).
 
     `rate` is one over the mean.
@@ -25,6 +28,10 @@ class Exponential(Law):
 
     def __init__(self, *, rate: float) -> None:
         super().__init__(rate=checks.real("Exponential's rate", rate, above=0))
+
+    @classmethod
+    def by_traits(cls, given: Mapping[str, Any]) -> tuple[Law, str, str]:
+        return scaled_by(cls, given, "rate", "1 / {}")
 
     def mean(self) -> float:
         return 1 / self.rate

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.draws.variate import Variate
 from sojourn.errors import SojournError
 from sojourn.laws.base import Verdict, diagnose
-from sojourn.laws.distributions import Distribution, as_distribution
+from sojourn.laws.distributions import Distribution, as_distribution, moved_to_zero
 from sojourn.laws.law import Law
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
@@ -30,6 +30,12 @@ def from_scipy(distribution: Any) -> Law:
     return ScipyLaw(as_distribution(distribution))
 
 
+def as_timing(distribution: Any) -> Law:
+    """As `from_scipy`, but one that can be negative is moved so that it begins at 0."""
+    moved = moved_to_zero(distribution)
+    return ScipyLaw(moved) if moved else from_scipy(distribution)
+
+
 class ScipyLaw(Law):
     """Made by `from_scipy`. All but the density comes from the table, as the draws do."""
 
@@ -39,6 +45,11 @@ class ScipyLaw(Law):
     def __init__(self, distribution: Distribution) -> None:
         super().__init__(distribution)
         vars(self)["_panels"] = distribution.panels
+
+    @property
+    def origin(self) -> float:
+        """The time of the user's distribution that 0 stands for."""
+        return float(getattr(self._parts[0].source, "origin", 0.0))
 
     def __str__(self) -> str:
         return str(self._parts[0])

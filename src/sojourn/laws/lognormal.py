@@ -1,6 +1,8 @@
 """The log-normal law."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy
@@ -12,11 +14,12 @@ from sojourn.draws.variate import Variate
 from sojourn.laws.base import RISING
 from sojourn.laws.law import Law
 from sojourn.laws.moments import mean_and_cv
+from sojourn.laws.of_traits import Adaptable, scaled_by
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import kernel
 
 
-class LogNormal(Law):
+class LogNormal(Adaptable):
     """The log-normal distribution.
 
     Give `mu` and `sigma`, the mean and standard deviation of the logarithm, or the `mean` and `sd`
@@ -42,6 +45,10 @@ class LogNormal(Law):
             mu=checks.real("LogNormal's mu", mu),
             sigma=checks.real("LogNormal's sigma", sigma, above=0),
         )
+
+    @classmethod
+    def by_traits(cls, given: Mapping[str, Any]) -> tuple[Law, str, str]:
+        return scaled_by(cls, given, "mu", "exp({})", unit=0)
 
     def var(self) -> float:
         return self._moment(2) * -math.expm1(-self.sigma * self.sigma)

@@ -3,10 +3,10 @@
 from sojourn import checks
 from sojourn.errors import SojournError
 from sojourn.laws.base import MIXTURE, RISING, Verdict
-from sojourn.laws.law import Law
+from sojourn.laws.of_traits import Adaptable
 
 
-class ShapeAndScale(Law):
+class ShapeAndScale(Adaptable):
     """Exponential at a shape of 1, and a mixture of exponentials below."""
 
     shape: float

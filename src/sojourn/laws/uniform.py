@@ -1,6 +1,8 @@
 """The uniform law."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +11,14 @@ from sojourn.draws.basic import PowerDensity
 from sojourn.draws.variate import Variate
 from sojourn.laws.base import RISING, Verdict, too_regular
 from sojourn.laws.law import Law
+from sojourn.laws.of_traits import Adaptable
 from sojourn.laws.power_rates import log_uniform_moment
 from sojourn.native.arrays import Floats
 from sojourn.numerics.axis import Axis
+from sojourn.text_forms import require_arguments
 
 
-class Uniform(Law):
+class Uniform(Adaptable):
     """The uniform distribution between `low` and `high`."""
 
     low: float
@@ -23,6 +27,15 @@ class Uniform(Law):
     def __init__(self, *, low: float, high: float) -> None:
         low = checks.real("Uniform's low", low, at_least=0)
         super().__init__(low=low, high=checks.real("Uniform's high", high, above=low))
+
+    @classmethod
+    def by_traits(cls, given: Mapping[str, Any]) -> tuple[Law, str, str]:
+        require_arguments(cls.__name__, cls, (), dict(given))
+        low, high = (
+            x if isinstance(x := given[end], str) else checks.real(f"Uniform's {end}", x)
+            for end in ("low", "high")
+        )
+        return cls(low=0, high=1), str(low), f"({high}) - ({low})"
 
     def mean(self) -> float:
         return self.low / 2 + self.high / 2

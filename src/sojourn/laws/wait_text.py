@@ -11,13 +11,14 @@ from sojourn.errors import SojournError, suggestion
 from sojourn.laws.distributions import named_scipy_distribution
 from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.exponential import Exponential, ExponentialMixture
-from sojourn.laws.from_scipy import ScipyLaw, from_scipy
+from sojourn.laws.from_scipy import ScipyLaw, as_timing, from_scipy
 from sojourn.laws.gamma import Gamma
 from sojourn.laws.half_cauchy import HalfCauchy
 from sojourn.laws.law import Law
 from sojourn.laws.lognormal import LogNormal
 from sojourn.laws.minimum import Minimum
 from sojourn.laws.mittag_leffler import MittagLeffler
+from sojourn.laws.of_traits import OfTraits
 from sojourn.laws.omori import Omori
 from sojourn.laws.pareto import Pareto
 from sojourn.laws.power_law import PowerLaw
@@ -83,6 +84,16 @@ def read_law(text: str, builders: Builders) -> Law:
 
 def as_law(name: str, given: object) -> Law:
     """A model's argument as the law of a wait. It may be given in text form."""
+    if isinstance(law := as_law_of_traits(name, given), OfTraits):
+        raise SojournError(
+            f"{name} cannot be {law!r}, since only the transitions of a Contagion can read a "
+            "person's traits. Give it numbers."
+        )
+    return law
+
+
+def as_law_of_traits(name: str, given: object) -> Law:
+    """The same, where it may read traits."""
 
     def refuse(*arguments: object, **options: object) -> NoReturn:
         raise SojournError(
@@ -91,7 +102,7 @@ def as_law(name: str, given: object) -> Law:
         )
 
     law = law_given(name, given, WAITS | {"profile": refuse})
-    return law if law.is_wait else refuse()
+    return law if law.is_wait or isinstance(law, OfTraits) else refuse()
 
 
 def law_given(name: str, given: object, builders: Builders) -> Law:
@@ -116,6 +127,14 @@ def law_given(name: str, given: object, builders: Builders) -> Law:
     raise SojournError(f"{name} must be a distribution, not {given!r}. {way_out}.")
 
 
+def _is_call(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call)
+
+
+def _scipy_timing(name: str, **given: float) -> Law:
+    return as_timing(named_scipy_distribution(str(name), given))
+
+
 def _build(node: ast.expr, builders: Builders, depth: int) -> Law:
     if isinstance(node, ast.Name):
         node = ast.Call(node, [], [])
@@ -129,8 +148,11 @@ def _build(node: ast.expr, builders: Builders, depth: int) -> Law:
         )
 
     def read(parameter: str, given: ast.expr) -> Any:
-        if parameter == "curve":
+        is_mean = name == "profile" and parameter == "mean"
+        if parameter == "curve" or (is_mean and any(map(_is_call, ast.walk(given)))):
             return curve_of(given)
+        if parameter == "timing" and _is_call(given):
+            return _build(given, builders | {"scipy": _scipy_timing}, depth + 1)
         if isinstance(given, ast.Call):
             return _build(given, builders, depth + 1)
         return text_forms.value(given, "distribution")

@@ -155,7 +155,8 @@ class ActivityState(EpidemicState):
     _extents_ = copied(nodes=by_node(), touched=up_to("n_touched"))
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
-        return Touched(self.touched, location_of(self, "n_touched"), self.n), int(self.n)
+        counter, in_use = (location_of(self, name) for name in ("n_touched", "n"))
+        return Touched(self.touched, counter, self.n, in_use), int(self.n)
 
     @kernel
     def forget_nodes(self) -> None:

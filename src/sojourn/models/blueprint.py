@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sojourn.engine.law_table import LawUse, Verbs
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.samplers.side_by_side import LaneModel
+from sojourn.formulas.condition import CheckCombination
 from sojourn.native.arrays import Floats
 from sojourn.programs import compiled
 
@@ -106,6 +107,9 @@ class Blueprint:
     measures: Sequence[str] = ()
     """The names of the figures that describe a whole run."""
     groups: Sequence[str] = ()
+    check_combination: CheckCombination = None
+    """For a model whose conditions and observations can combine states."""
+    n_interventions: int = 0
     refused_reports: Mapping[str, str] | None = None
     """For an epidemic, why it cannot give some of `tallies.TALLIES`."""
     attributes: Callable[[float], Mapping[str, str | float]] = _no_attributes
@@ -122,8 +126,10 @@ class Blueprint:
     """The columns of the event table, other than the time."""
     counts_after: Callable[[LoggedEvents, Floats], NDArray[Any]]
     """From the first counts, those after each event."""
-    first_states: Callable[[LoggedEvents], Any] | None = None
-    """For an epidemic, each node's state after the rows that set up a run."""
+    first_states: Callable[[LoggedEvents, LoggedEvents], Any] | None = None
+    """For an epidemic, each node's first state, from the rows that set a run up and the others."""
+    first_links: Callable[[LoggedEvents, LoggedEvents], Any] | None = None
+    """The same for the links that can change."""
 
     # What a store knows it by.
     content: Callable[[], Content]

@@ -38,6 +38,7 @@ class EpidemicModel(Model):
     _open_states: Sequence[str]
     _groups: Groups = NO_GROUPS
     _layer_names: Sequence[str] = ()
+    _n_interventions = 0
 
     def __repr__(self) -> str:
         return self._text
@@ -49,6 +50,7 @@ class EpidemicModel(Model):
             "states": self._states,
             "measures": MEASURES,
             "groups": self._groups.reported,
+            "n_interventions": self._n_interventions,
             "refused_reports": self._refused_reports(),
             "attributes": self._attributes,
             "log_width": 3,
@@ -64,9 +66,15 @@ class EpidemicModel(Model):
             "open_states": " ".join(self._open_states),
         }
 
+    @property
+    def _begins_infected(self) -> bool:
+        return self._states[0] in self._infected_states
+
     def _refused_reports(self) -> dict[str, str]:
         refused = {} if self._groups.reported else {"groups": "it has no groups. Give it some."}
-        if self._states[0] in self._infected_states:
+        if not self._n_interventions:
+            refused["interventions"] = "it has none. Leave that report out."
+        if self._begins_infected:
             refused["offspring"] = (
                 "the first of its states is an infected one. List the susceptible state first."
             )
@@ -103,7 +111,7 @@ class _LogReader(NamedTuple):
         steps = (change & _NEW_STATE == states).astype(np.int8) - left
         return np.asarray(initial + np.cumsum(steps, axis=0))
 
-    def first_states(self, rows: LoggedEvents) -> Any:
+    def first_states(self, rows: LoggedEvents, later: LoggedEvents) -> Any:
         """Each node's state after the rows that set up a run."""
         import pandas as pd
 
@@ -119,6 +127,7 @@ class Subjects(NamedTuple):
     groups: Groups
     states: NDArray[np.bool_]
     by_group: bool
+    cases_a_node: int = 1
 
 
 class EpidemicState(ModelState):
@@ -146,7 +155,7 @@ class EpidemicState(ModelState):
         self._subjects = subjects
 
     def keep_tallies(self, starts: Mapping[str, int], n_points: int, by_group: bool) -> None:
-        groups, states, reads_groups = self._subjects
+        groups, states, reads_groups, width = self._subjects
         self.assign(has_incidence="incidence" in starts, incidence_at=starts.get("incidence", 0))
         if groups.of_node is not None and (by_group or reads_groups or "final_by_group" in starts):
             self.has_groups = True
@@ -154,7 +163,7 @@ class EpidemicState(ModelState):
             self.by_group.record_at(starts)
         if "offspring" in starts:
             self.has_offspring = True
-            self.offspring = OffspringTally(self.n, states, n_points, starts)
+            self.offspring = OffspringTally(self.n, width, states, n_points, starts)
 
     @kernel
     def count(self, index: int) -> float:
@@ -196,12 +205,18 @@ class EpidemicState(ModelState):
         self.settled_peak_time = 0.0
 
     @kernel
-    def book(self, time: float, node: int, old: int, new: int, source: int, layer: int) -> None:
-        """Report a change of state. Update `n_infectious` afterwards."""
+    def settle_peak(self, time: float) -> bool:
+        """Before an event at this time. Whether the instant that has passed was a new peak."""
         peak, peak_time, last_time = self.settled_peak, self.settled_peak_time, self.log.last_time
         rose = (self.n_infectious > peak) & (time > last_time)
         self.settled_peak = without_branch(rose, self.n_infectious, peak)
         self.settled_peak_time = without_branch(rose, last_time, peak_time)
+        return bool(rose)
+
+    @kernel
+    def book(self, time: float, node: int, old: int, new: int, source: int, layer: int) -> None:
+        """Report a change of state. Update `n_infectious` afterwards."""
+        self.settle_peak(time)
         self.counts[old] -= 1.0
         self.counts[new] += 1.0
         self.entries[new] += 1.0

@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from sojourn import checks
+from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError
 from sojourn.models.selection import Nodes
 
-_FOR_MANY_TIMES = ". To act at several times, give one for each."
+_FOR_MANY_TIMES = ". To act at several times, give every, or one intervention for each."
 
 
 class Brief:
@@ -25,13 +26,14 @@ class Brief:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Intervention(Brief):
     """It acts at `time`, or a `delay` after the formula `when` turns true: once, or with `repeat`
-    each time.
+    each time. With `every`, it goes on acting at that interval.
     """
 
     time: float | None = None
     when: str | None = None
     delay: float = 0.0
     repeat: bool = False
+    every: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,18 +49,20 @@ class Move(Intervention):
             becomes true. The counts are numbers of nodes, so for 1% of 20,000 write "I > 200".
         delay: With `when`, how much later it acts.
         repeat: With `when`, act each time that the condition becomes true, not only the first.
-        nodes: A list of labels, a count (int), a fraction (float) of those in `among`, or a dict of
-            counts or fractions by group. A fraction is rounded to the nearest count. If there are
-            too few, all of them move.
-        to: The new state.
-        among: The states that nodes are taken from. By default, the first of the model's states.
+        every: Act again at this interval, to the end of the run, as in weekly testing.
+        nodes: A list of labels, a count (int), a fraction (float) of those in `among`, a `Curve`
+            for a fraction that varies in time, or a dict of these numbers or curves by group. A
+            fraction is rounded to the nearest count. If there are too few, all of them move.
+        to: The new state, or None to take them out of the population.
+        among: The states that nodes are taken from. By default, the first state of the track that
+            `to` is on.
 
     In `Reactions`, it turns molecules of the one species `among` into the species `to`. There too,
     `nodes=1` is one molecule, and `nodes=1.0` is all of them.
     """
 
-    nodes: Nodes
-    to: str
+    nodes: Nodes | Curve | Mapping[str, Any]
+    to: str | None
     among: str | Sequence[str] | None = None
 
 
@@ -74,6 +78,7 @@ class Assign(Intervention):
         when, delay: Instead of `time`, act `delay` after a condition such as "X > 500" becomes
             true.
         repeat: With `when`, act each time that the condition becomes true, not only the first.
+        every: Act again at this interval, to the end of the run, as with a daily dose.
     """
 
     values: Mapping[str, float | str]
@@ -97,6 +102,18 @@ def checked_time(given: Intervention, is_needed: bool = True) -> float | None:
     if is_needed:
         raise SojournError(f'{kind} needs a time, or a condition such as when="I > 500".')
     return None
+
+
+def checked_every(given: Intervention) -> float:
+    """0 if it does not recur."""
+    if given.every is None:
+        return 0.0
+    if given.repeat:
+        raise SojournError(
+            "With every, an intervention goes on to the end of the run, so it cannot be triggered "
+            "again. Leave repeat or every out."
+        )
+    return checks.real("An intervention's every", given.every, above=0)
 
 
 def count_and_share(given: Any) -> tuple[int, float]:

@@ -27,6 +27,7 @@ TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
         "secondary_cases": ("time",),
         "open_cases": ("time",),
     },
+    "interventions": {"first_acted": ("intervention",), "times_acted": ("intervention",)},
 }
 DIMENSIONS = {name: axes for report in TALLIES.values() for name, axes in report.items()}
 # The last bin holds the cases with so many offspring or more. Of those, a run lists the largest.
@@ -92,6 +93,7 @@ class OffspringTally(Struct):
 
     infected: Int8s
     may_infect: Int8s
+    cases_a_node: FixedInt
     cases: Annotated[Any, _CASE]
     members: Int32s
     n_members: int
@@ -107,13 +109,17 @@ class OffspringTally(Struct):
     secondary_at: FixedInt
     open_at: FixedInt
 
-    _extents_ = copied(cases=by_node(), members=up_to("n_members"))
+    _extents_ = copied(cases=by_node("cases_a_node"), members=up_to("n_members"))
 
     def __init__(
-        self, n: int, states: NDArray[Any], n_points: int, starts: Mapping[str, int]
+        self, n: int, width: int, states: NDArray[Any], n_points: int, starts: Mapping[str, int]
     ) -> None:
-        """`states` has a row of those that are infected, and one of those that may yet infect."""
-        super().__init__(cases=zeros(n, _CASE), members=zeros(n, np.int32), n_points=n_points + 1)
+        """`states` has a row of those that are infected, and one of those that may yet infect.
+
+        A node has room for `width` cases at once, each of which `book` takes as a node of its own.
+        """
+        super().__init__(cases_a_node=width, n_points=n_points + 1)
+        self.assign(cases=zeros(n * width, _CASE), members=zeros(n * width, np.int32))
         self.infected, self.may_infect = states.astype(np.int8)
         self.assign(points=zeros(n_points + 1, _POINT), histogram=zeros(MOST_OFFSPRING + 1))
         self.largest = zeros(N_RANKS)

@@ -115,6 +115,12 @@ class Network:
         return cls(range(checks.whole("n", n, at_least=1)), None)
 
     @classmethod
+    def empty(cls, n: int) -> "Network":
+        """Nodes 0 to n - 1 with no links, for a model in which `FormLinks` makes them."""
+        n = checks.whole("n", n, at_least=1, at_most=MAX_NODES)
+        return cls(range(n), Links(np.zeros(n + 1, np.int64), np.empty(0, np.int32)))
+
+    @classmethod
     @entry_point("Give fewer nodes or a lower degree.")
     def random_regular(cls, n: int, degree: int, rng: RandomSource = None) -> "Network":
         """A random graph on nodes 0 to n - 1, in which each has `degree` neighbours.

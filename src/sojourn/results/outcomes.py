@@ -64,11 +64,13 @@ class Layout(NamedTuple):
     whole_counts: bool
     tallies: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
+    n_interventions: int = 0
 
     @property
     def tally_places(self) -> dict[str, Tally]:
         sizes = {"time": len(self.times or ()), "state": len(self.states)}
         sizes |= {"group": len(self.groups), "n_offspring": MOST_OFFSPRING + 1, "rank": N_RANKS}
+        sizes["intervention"] = self.n_interventions
         places, start = {}, 0
         for name in self.tallies:
             shape = tuple(sizes[dimension] for dimension in DIMENSIONS[name])
@@ -122,13 +124,19 @@ class Layout(NamedTuple):
             coordinates["n_offspring"] = np.arange(MOST_OFFSPRING + 1)
         if "most_offspring" in self.tallies:
             coordinates["rank"] = np.arange(1, N_RANKS + 1)
+        if self.n_interventions:
+            coordinates["intervention"] = np.arange(self.n_interventions)
         return coordinates
 
     def tally_variables(self, tallies: Floats, leading: Sequence[str]) -> dict[str, Any]:
+        places, times = self.tally_places, {}
+        if "first_acted" in places:
+            times["first_acted"] = places["first_acted"].within(tallies).copy()
+            places["first_acted"].within(tallies)[:] = 0
         counts = self.as_counts(tallies)
         return {
-            name: ((*leading, *tally.dimensions), tally.within(counts))
-            for name, tally in self.tally_places.items()
+            name: ((*leading, *tally.dimensions), times.get(name, tally.within(counts)))
+            for name, tally in places.items()
         }
 
     def variables(self, outcomes: Outcomes, leading: Sequence[str]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """What a run holds. Its large parts are built only when they are asked for."""
 
+import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -25,8 +27,14 @@ class Tables(Protocol):
     def tallies(self) -> "xr.Dataset":
         """What an epidemic has recorded beyond its counts."""
 
-    def first_states(self) -> "pd.Series[Any]":
-        """Each node's state at the start of an epidemic."""
+    def first_states(self) -> Any:
+        """Each node's state at the start of an epidemic. With tracks, it has a column for each."""
+
+    def first_links(self) -> "pd.DataFrame | None":
+        """The links at the start, if they can change."""
+
+    def acts(self) -> "pd.DataFrame | None":
+        """When the interventions acted, if that is known."""
 
 
 class RunRecord(Protocol):
@@ -52,3 +60,8 @@ def positions_of(nodes: "pd.Series[Any]") -> NDArray[np.int64]:
     """For a column of the events. Where it names no node, -1."""
     positions = nodes.cat.codes if nodes.dtype == "category" else nodes.fillna(-1)
     return np.asarray(positions.to_numpy(np.int64))
+
+
+def tracks_of(provenance: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The states by track, for a model that can have several. One without a name is "state"."""
+    return dict(json.loads(provenance.get("tracks", "{}")))

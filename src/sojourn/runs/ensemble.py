@@ -53,7 +53,8 @@ def ensemble(
         runs: The number of runs.
         until, max_events, stop_when, times, method, rng: As in `simulate`.
         report: What else an epidemic records: "groups" for counts and incidence by group,
-            "offspring" for `reproduction_number` and `offspring_distribution`, or both in a list.
+            "offspring" for `reproduction_number` and `offspring_distribution`, "interventions" for
+            each one's `first_acted` and `times_acted`, or several in a list.
         keep_runs: If False, keep only summaries, such as `counts_mean`, `counts_var` and the
             approximate `counts_quantile`, with `n_runs` and a tally of stop reasons in `n_stopped`.
         quantiles: The levels of those quantiles.

@@ -73,7 +73,8 @@ class Plan:
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.stop_when = None
         if stop_when is not None:
-            self.stop_when = Condition("stop_when", stop_when, blueprint.states, blueprint.groups)
+            names = blueprint.states, blueprint.groups, blueprint.check_combination
+            self.stop_when = Condition("stop_when", stop_when, *names)
         self.until = self._checked_until(until)
         self._laws = [use.law for use in blueprint.laws]
         self.sampler = choose_sampler(
@@ -89,6 +90,7 @@ class Plan:
             blueprint.whole_counts,
             tallies,
             tuple(blueprint.groups) if "final_by_group" in tallies else (),
+            blueprint.n_interventions * ("first_acted" in tallies),
         )
 
     def _tallies(self, report: Report) -> tuple[str, ...]:

@@ -139,7 +139,7 @@ def simulate(
 def _as_run(
     worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents], stop_reason: str
 ) -> Run:
-    plan, job = worker.plan, worker.job
+    plan, job, acts = worker.plan, worker.job, worker.state.acts()
     rows = _join(chunks, worker.log.full) if worker.log.keep else None
     final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
     return (EpidemicRun if plan.blueprint.first_states else Run)(
@@ -149,7 +149,7 @@ def _as_run(
         stop_reason=stop_reason,
         measures=dict(zip(plan.blueprint.measures, outcomes.measures[0].tolist(), strict=True)),
         provenance=plan.provenance() | ({"run_number": job.first_row} if job.first_row else {}),
-        tables=LoggedTables(plan, outcomes, job.initial, rows, job.initial_events),
+        tables=LoggedTables(plan, outcomes, job.initial, rows, job.initial_events, acts),
         checkpoint=checkpoint_of(worker, stop_reason, rows),
     )
 
@@ -206,11 +206,13 @@ class LoggedTables:
         initial: Floats,
         rows: LoggedEvents | None,
         n_initial: int,
+        acts: Any,
     ) -> None:
         model, self._layout, self._outcomes = plan.blueprint, plan.layout, outcomes
         # Not the whole model, which a copy of the run would have to carry.
         self._event_columns, self._counts_after = model.event_columns, model.counts_after
-        self._first_states = model.first_states
+        self._first_states, self._first_links = model.first_states, model.first_links
+        self._acts = acts
         self.has_events, self.on_grid = rows is not None, plan.times is not None
         self._initial = initial
         self._log, self._n_initial = rows, n_initial
@@ -248,8 +250,17 @@ class LoggedTables:
         variables = self._layout.tally_variables(self._outcomes.tallies[0].copy(), ())
         return xr.Dataset(variables, self._layout.coordinates() if variables else {})
 
-    def first_states(self) -> "pd.Series[Any]":
+    def first_states(self) -> Any:
         assert self._first_states
         assert self._log
-        states: pd.Series[Any] = self._first_states(self._log.part(slice(self._n_initial)))
-        return states
+        return self._first_states(self._log.part(slice(self._n_initial)), self._rows)
+
+    def first_links(self) -> "pd.DataFrame | None":
+        assert self._log
+        read = self._first_links
+        return read(self._log.part(slice(self._n_initial)), self._rows) if read else None
+
+    def acts(self) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        return None if self._acts is None else pd.DataFrame(self._acts)

@@ -57,7 +57,8 @@ class Worker:
             width=model.log_width,
             n_values=len(model.states) if model.logs_counts else model.log_values,
         )
-        read = np.array([*places[0], *places[1]] if places else [], np.int64)
+        self._places = [*places[0], *places[1]] if places else []
+        read = np.array(self._places, np.int64)
         self.copies = Copies(pauses=bool(places), drops_stopped=in_bulk, places=read)
         self.copies.assign(n_counts=len(places[0]) if places else 0, n_read=len(read))
         may_grow = in_bulk and not self._is_copied and plan.sampler is NextReactionClocks
@@ -75,6 +76,9 @@ class Worker:
         reads_groups = self.copies.places.max(initial=-1) >= n_counts
         by_group = bool(reads_groups or (plan.stop_when and plan.stop_when.by_group))
         self.state.keep_tallies(starts, len(plan.layout.times or ()), by_group)
+        self.state.watch(
+            [*self._places, *(plan.stop_when.places.values() if plan.stop_when else ())]
+        )
 
         (recipes, options), pace = plan.prepared, common_pace(model, plan.until)
         has_paces = recipes.is_paced and pace is None

@@ -17,11 +17,15 @@ REGION = record(**dict.fromkeys(("kind", "at", "width", "rows", "guide", "leadin
 
 
 class Touched(NamedTuple):
-    """A model's list of the nodes that its run has touched, and the address of their number."""
+    """A model's list of the nodes that its run has touched, and the address of their number.
+
+    It has room for `n_nodes`, and `in_use` is the address of how many of those it has used.
+    """
 
     nodes: Int32s
     counter: int
     n_nodes: int
+    in_use: int
 
 
 class MemoryMap:
@@ -83,6 +87,8 @@ class MemoryMap:
             int(attrgetter(x)(struct)) if isinstance(x, str) else x for x in extent[1:3]
         )
         guide = location_of(struct, extent.counter) if extent.counter else 0
+        if kind == extents.NODE_ROWS and self.touched:
+            guide = self.touched.in_use
         if kind == extents.LINK_ROWS:
             guide = location_of(struct.graph, "offsets", referent=True)
         width, size = items * array.itemsize, array.nbytes // blocks

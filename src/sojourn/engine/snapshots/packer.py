@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.engine.snapshots.memory_map import REGION, MemoryMap
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
-from sojourn.native.extents import CLOCK_ROWS, FIRST_ROWS, LINK_ROWS, NODE_ROWS
+from sojourn.native.extents import CLOCK_ROWS, LINK_ROWS, NODE_ROWS
 from sojourn.native.intrinsics import copy_bytes, int32_at, int64_at, prefetch_address
 from sojourn.native.jit import by_address, cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -36,6 +36,7 @@ class Packer(Struct):
     nodes: Int32s
     nodes_at: FixedInt
     node_counter: FixedInt
+    in_use: FixedInt
     running: Annotated[Any, RUNNING]
     running_at: FixedInt
     header: Int64s
@@ -58,7 +59,7 @@ class Packer(Struct):
             header_at=header.ctypes.data,
         )
         if memory_map.touched:
-            self.nodes, self.node_counter, self.n_nodes = memory_map.touched
+            self.nodes, self.node_counter, self.n_nodes, self.in_use = memory_map.touched
             self.nodes_at = self.nodes.ctypes.data
 
     @kernel
@@ -147,7 +148,7 @@ class Packer(Struct):
 @by_address
 def move_all(packer: Packer) -> None:
     if packer.task != _UNPACK and packer.n_nodes:
-        packer.header[1] = _SPARSE * int64_at(packer.node_counter) < packer.n_nodes
+        packer.header[1] = _SPARSE * int64_at(packer.node_counter) < int64_at(packer.in_use)
     packer.move(packer.header_at, 16)
     packer.move_words()
     packer.move(packer.running_at, packer.n_running() * _RUNNING_BYTES)
@@ -163,6 +164,6 @@ def move_all(packer: Packer) -> None:
             packer.move_links(number, n_touched)
         else:
             rows = int(region.rows)
-            if region.kind == FIRST_ROWS:
+            if region.guide and region.kind != LINK_ROWS:
                 rows = min(rows, int64_at(region.guide) + int(region.leading))
             packer.move(region.at, rows * region.width)

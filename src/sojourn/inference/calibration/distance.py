@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sojourn import checks
 from sojourn.digest import digest
 from sojourn.errors import SojournError, counted, prefixed, suggestion
+from sojourn.formulas.combination import is_combination
 from sojourn.formulas.formula import Formula, names_in
 from sojourn.formulas.on_arrays import value_of
 from sojourn.inference.calibration.series import flowing_into, formula_of, has_incidence
@@ -159,6 +160,10 @@ def _summary(of: Callable[[Run], Any], plan: Plan, seed: int, context: TaskConte
 
 def _quantity(name: str, plan: Plan, outcomes: Outcomes, values: Mapping[str, Any]) -> Any:
     layout, is_final = plan.layout, plan.times is None
+    if is_combination(counted := flowing_into(name) or name) and counted not in layout.states:
+        raise SojournError(
+            f"a Distance reads only recorded counts. Give a Contagion record=[{counted!r}]."
+        )
     if state := flowing_into(name):
         if "incidence" not in layout.tallies:
             raise SojournError(

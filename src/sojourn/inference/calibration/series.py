@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sojourn.errors import SojournError, prefixed, suggestion
+from sojourn.formulas.combination import is_combination
 from sojourn.formulas.condition import place_of
 from sojourn.formulas.formula import Formula, names_in, parse_formula
 from sojourn.inference.calibration.noise import Noise, Span
@@ -35,7 +36,7 @@ class Series(NamedTuple):
 def formula_of(text: object) -> Formula:
     if not isinstance(text, str):
         raise SojournError(f'of must be a formula such as "I" or "incidence(I)", not {text!r}.')
-    return parse_formula(text, [_INCIDENCE])
+    return parse_formula(text, [_INCIDENCE], of_states=True)
 
 
 def flowing_into(name: str) -> str | None:
@@ -64,15 +65,16 @@ class Gauges:
 
     def add(self, text: str, formula: Formula, parameters: Mapping[str, Any]) -> None:
         states, groups = self._model.states, self._model.groups
+        check = self._model.check_combination
         with prefixed(f"of={text!r:.80}"):
             for name in names_in(formula):
                 if state := flowing_into(name):
-                    self.inflows[name] = place_of(state, states, groups)
+                    self.inflows[name] = place_of(state, states, groups, check)
                     self._refuse_falling(state)
                 elif name in states and name in parameters:
                     raise SojournError(f"{name} is both a count and a parameter. Rename one.")
-                elif name in states or "[" in name:
-                    self.counts[name] = place_of(name, states, groups)
+                elif name in states or "[" in name or is_combination(name):
+                    self.counts[name] = place_of(name, states, groups, check)
                 elif name not in parameters and name != "time":
                     way_out = suggestion(name, [*states, *parameters])
                     if name == "I":

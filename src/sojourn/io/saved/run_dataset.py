@@ -1,6 +1,7 @@
 """One run as a dataset, and the parts of a run from one."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
 from sojourn.results.checkpoint import Checkpoint, Paused
-from sojourn.results.tables import RunRecord, positions_of
+from sojourn.results.tables import RunRecord, positions_of, tracks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 SCALARS = ("end_time", "n_events", "stop_reason")
 FINGERPRINT = "model_fingerprint"
 _MEMORY, _INITIAL = "resume_memory", "resume_initial"
+_OF_NODES = ("node", "source", "partner", "former")
 _LOG = {
     "resume_times": ("resume_row",),
     "resume_fields": ("resume_row", "resume_field"),
@@ -38,21 +40,9 @@ def run_to_dataset(run: RunRecord) -> "xr.Dataset":
     variables |= dict(zip(SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
     variables |= {name: ((), value, {"measure": 1}) for name, value in run.measures.items()}
     if run.tables.has_events:
-        # Only an epidemic has nodes.
-        if (first_states := getattr(run, "first_states", None)) is not None:
-            variables["node"] = _label_variable("node", first_states.index)
-            variables["first_state"] = ("node", first_states.cat.codes.to_numpy())
-        values: NDArray[Any]
-        for place, (name, column) in enumerate(run.events.items()):
-            notes: dict[str, Any] = {"column": name, "place": place}
-            if first_states is not None and name in ("node", "source"):
-                values, notes["labels"] = positions_of(column).astype(np.int32), "node"
-            elif column.dtype == "category":
-                values, notes["labels"] = column.cat.codes.to_numpy(), str(name)
-                variables[str(name)] = _label_variable(str(name), column.cat.categories)
-            else:
-                values = column.to_numpy()
-            variables[f"event_{name}"] = ("event", values, notes)
+        variables |= _event_variables(run)
+    for name, column in () if (acts := run.tables.acts()) is None else acts.items():
+        variables[f"act_{name}"] = ("act", column.to_numpy())
     attributes = run.provenance | {"kind": "run", "counts_on_grid": int(run.tables.on_grid)}
     if checkpoint := run.checkpoint:
         attributes[FINGERPRINT] = checkpoint.fingerprint
@@ -60,6 +50,39 @@ def run_to_dataset(run: RunRecord) -> "xr.Dataset":
     dataset = xr.Dataset(variables, attrs=attributes)
     _keep_added_attributes(run, dataset)
     return dataset
+
+
+def _event_variables(run: RunRecord) -> dict[str, Any]:
+    def among_states(column: "pd.Series[Any]") -> NDArray[Any]:
+        return column.cat.set_categories(list(run.final)).cat.codes.to_numpy()
+
+    variables: dict[str, Any] = {}
+    # Only an epidemic has nodes.
+    if (first := getattr(run, "first_states", None)) is not None:
+        variables["node"] = _label_variable("node", first.index)
+        variables["first_state"] = (
+            ("node", among_states(first))
+            if first.ndim == 1
+            else (("node", "track"), np.transpose([among_states(first[k]) for k in first]))
+        )
+        for name, column in () if (links := run.tables.first_links()) is None else links.items():
+            variables[f"first_link_{name}"] = ("first_link", positions_of(column).astype(np.int32))
+    values: NDArray[Any]
+    for place, (name, column) in enumerate(run.events.items()):
+        notes: dict[str, Any] = {"column": name, "place": place}
+        if first is not None and name in _OF_NODES:
+            values, notes["labels"] = positions_of(column).astype(np.int32), "node"
+        elif first is not None and name in ("state", *tracks_of(run.provenance)):
+            values, notes["labels"] = among_states(column), "state"
+        elif column.dtype == "category":
+            values, notes["labels"] = column.cat.codes.to_numpy(), str(name)
+            variables[str(name)] = _label_variable(str(name), column.cat.categories)
+        else:
+            values = column.to_numpy()
+        variables[f"event_{name}"] = ("event", values, notes)
+    if first is not None:
+        variables["state"] = ("state", np.array(list(run.final), object), {"spelling": "plain"})
+    return variables
 
 
 def _keep_added_attributes(run: RunRecord, dataset: "xr.Dataset") -> None:
@@ -88,7 +111,7 @@ def check_event_columns(dataset: "xr.Dataset") -> None:
         sound = variable.name == f"event_{column}"
         if sound and labels is not None:
             spelling = dataset[labels].attrs.get("spelling", "plain")
-            sound = labels in (column, "node") and spelling in ("plain", "range", "json")
+            sound = labels in (column, "node", "state") and spelling in ("plain", "range", "json")
         if not sound:
             raise ValueError(f"the attributes of {variable.name} have changed since it was saved")
 
@@ -130,6 +153,8 @@ class SavedTables:
             values, labels = variable.values, variable.attrs.get("labels")
             name = variable.attrs["column"]
             columns[name] = self._labels(labels).column(values) if labels else values
+            if labels == "state":
+                columns[name] = self._states_on(name, values)
         return pd.DataFrame(columns, copy=False)
 
     def counts(self) -> tuple[Floats, NDArray[Any]]:
@@ -138,11 +163,44 @@ class SavedTables:
     def tallies(self) -> "xr.Dataset":
         return self.dataset[[name for name in DIMENSIONS if name in self.dataset]].drop_attrs()
 
-    def first_states(self) -> "pd.Series[Any]":
+    def _states_on(self, track: str, codes: NDArray[Any]) -> Any:
+        """The counts may have more names than a track, or than all of them."""
+        states, tracks = self._labels("state").column(codes), tracks_of(self.dataset.attrs)
+        own = tracks.get(track) or [state for listed in tracks.values() for state in listed]
+        return states.set_categories(own) if own else states
+
+    def first_states(self) -> Any:
         import pandas as pd
 
-        states = self._labels("state").column(self.dataset["first_state"].values)
-        return pd.Series(states, self._labels("node").index().rename("node"), name="state")
+        codes, index = (
+            self.dataset["first_state"].values,
+            self._labels("node").index().rename("node"),
+        )
+        if codes.ndim == 1:
+            return pd.Series(self._states_on("state", codes), index, name="state")
+        tracks = zip(tracks_of(self.dataset.attrs), codes.T, strict=True)
+        return pd.DataFrame({name: self._states_on(name, own) for name, own in tracks}, index)
+
+    def first_links(self) -> "pd.DataFrame | None":
+        labels = {"node": "node", "partner": "node", "layer": "layer"}
+        return self._table(
+            "first_link_", lambda name, codes: self._labels(labels[name]).column(codes)
+        )
+
+    def acts(self) -> "pd.DataFrame | None":
+        return self._table("act_", lambda name, values: values)
+
+    def _table(self, prefix: str, read: Callable[[str, Any], Any]) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        own = {
+            str(k).removeprefix(prefix): x
+            for k, x in self.dataset.items()
+            if x.dims == (prefix[:-1],)
+        }
+        return (
+            pd.DataFrame({name: read(name, x.values) for name, x in own.items()}) if own else None
+        )
 
     def _labels(self, dimension: str) -> Labels:
         names = self.dataset[dimension].values.tolist()

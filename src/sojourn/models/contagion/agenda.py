@@ -1,7 +1,6 @@
 """When an outbreak's interventions act."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -9,27 +8,16 @@ from sojourn.engine.agenda import EXCESS, Agenda, Trigger
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import can_tie, instant
 from sojourn.engine.instants import excess_of, later
-from sojourn.formulas.condition import Condition, Watch
+from sojourn.formulas.condition import Watch
+from sojourn.models.contagion.acts import Acts
 from sojourn.models.contagion.host import Host
+from sojourn.models.contagion.timing import Timing
 from sojourn.native.arrays import Int8s, record
 from sojourn.native.jit import cold_kernel, kernel
 
-
-class Conditional(NamedTuple):
-    """`action` is the schedule's. `changed` has the rules of a `ChangeLaw`."""
-
-    condition: Condition
-    delay: float
-    repeat: bool
-    action: int
-    changed: tuple[int, ...]
-
-    @property
-    def content(self) -> tuple[object, ...]:
-        return self.condition.formula, *self[1:]
-
-
-_RULE = record(delay=np.float64, action=np.int32, is_change=np.bool_, has_turned=np.bool_)
+_RULE = record(
+    delay=np.float64, action=np.int32, place=np.int32, is_change=np.bool_, has_turned=np.bool_
+)
 
 
 class OutbreakAgenda(Agenda):
@@ -41,10 +29,13 @@ class OutbreakAgenda(Agenda):
     watches: list[Watch]
     rivals: Int8s
     n_turns: int
+    acts: Acts
 
-    def __init__(self, times: Sequence[float], given: Sequence[Conditional]) -> None:
-        super().__init__(times, [Trigger(one.repeat) for one in given])
-        rules = [(one.delay, one.action, bool(one.changed), False) for one in given]
+    def __init__(self, timing: Timing) -> None:
+        given = timing.triggers
+        super().__init__(timing.timed, [Trigger(one.repeat, every=one.every) for one in given])
+        self.acts, self.timing = Acts(timing), timing
+        rules = [(one.delay, one.action, one.place, bool(one.changed), False) for one in given]
         rivals = [bool({*one.changed} & {*other.changed}) for one in given for other in given]
         self.assign(rules=np.array(rules, _RULE), rivals=np.array(rivals, np.int8))
         self.watches = [Watch(one.condition) for one in given]
@@ -96,10 +87,10 @@ class OutbreakAgenda(Agenda):
     @cold_kernel
     def act(self, outbreak: Host, clocks: Clocks) -> None:
         """At `next_due`. What `max_events` cuts short stays due."""
-        interventions = outbreak.interventions
         if self.next_time() <= clocks.now:
-            action = interventions.n_initial + self.next_timed
-            self.next_timed += interventions.carry_out(outbreak, clocks, action)
+            action = outbreak.interventions.n_initial + self.next_timed
+            if self.carry_out(outbreak, clocks, action, self.appointments[self.next_timed].place):
+                self.keep_appointment()
             return
         first, rival = self.first_trigger(), self.count
         if self.is_idle(outbreak, first):
@@ -109,5 +100,12 @@ class OutbreakAgenda(Agenda):
             self.fire(first, (self.time(rival, 0), self.cells[self.firing(rival, 0) + EXCESS]))
             self.n_turns += 1
             self.triggers[first].turn = self.n_turns
-        elif interventions.carry_out(outbreak, clocks, self.rules[first].action):
+        elif self.carry_out(outbreak, clocks, self.rules[first].action, self.rules[first].place):
             self.remove(first, 0)
+
+    @cold_kernel
+    def carry_out(self, outbreak: Host, clocks: Clocks, action: int, place: int) -> bool:
+        before = outbreak.log.count
+        is_done = outbreak.interventions.carry_out(outbreak, clocks, action)
+        self.acts.note(place, clocks.now, outbreak.log.count - before)
+        return bool(is_done)

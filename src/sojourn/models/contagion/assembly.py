@@ -27,6 +27,14 @@ from sojourn.models.contagion.wiring import wirings_of
 from sojourn.models.epidemic import Subjects
 
 _LEANER_ROOMS = (1 << 18, 1 << 22)
+FAILED_CONTACTS = (
+    "tens of millions of contacts in a row failed, so they may all come while a curve is 0. Check "
+    "the curve's times and unit, or give until."
+)
+ENDLESS_TRACING = (
+    "the same nodes were being traced many times over. Shorten the wait, or keep traced nodes from "
+    "tracing without end."
+)
 
 
 class Assembly:
@@ -86,19 +94,13 @@ class Assembly:
     @property
     def limit_note(self) -> str:
         paired = [x for x in self.wirings if x.links is None and not x.is_poisson]
-        notes = [
-            "tens of millions of contacts in a row failed, so they may all come while a curve is "
-            "0. Check the curve's times and unit, or give until."
-        ] * self._thins_by_time
+        notes = [FAILED_CONTACTS] * self._thins_by_time
         notes += [
             f"more than {most:,} pairs had met within their sources' infectious periods. In a "
             "well-mixed network the distribution applies to each pair, so divide its rate by n - 1."
             for most in map(LazyPairs.capacity, paired[:1])
         ]
-        notes += [
-            "the same nodes were being traced many times over. Shorten the wait, or keep traced "
-            "nodes from tracing without end."
-        ] * bool(self.design.schedule.traces)
+        notes += [ENDLESS_TRACING] * bool(self.design.schedule.traces)
         return " Or else ".join(notes)
 
     def new_outbreak(self, subjects: Subjects, sampling: Sampling) -> tuple[Outbreak, int]:
@@ -125,7 +127,7 @@ class Assembly:
         policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else None
         kind: type = type(contacts)
         outbreak = outbreak_on(kind)(subjects, design, nodes, contacts, policies)
-        outbreak.set_patience(sum(part.graph.n_links for part in parts), self._thins_by_time)
+        outbreak.set_patience(n + sum(part.graph.n_links for part in parts), self._thins_by_time)
         outbreak.parts, outbreak.draws_ahead = parts, draws_ahead
         return outbreak, n_clocks
 

@@ -9,9 +9,10 @@ import numpy as np
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.individuals import Factors
+from sojourn.models.contagion.infected import Flags, reachable
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.replay import Replay
-from sojourn.models.contagion.rules import Flags, Rules, reachable
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
 from sojourn.networks.layers import Layers
 
@@ -75,7 +76,8 @@ class Design:
     @property
     def may_end(self) -> bool:
         """Whether there are states that nobody leaves without a contact."""
-        return bool((~self.rules.steps(~self.rules.induced).any(axis=1)).any())
+        is_last = ~self.rules.steps(~self.rules.induced).any(axis=1)
+        return bool(is_last.any()) and not self.schedule.timing.recurs
 
     @functools.cached_property
     def must_end(self) -> bool:
@@ -83,4 +85,4 @@ class Design:
         rules = self.rules
         runs_out = np.array([bool(x.contacts) and not self.replay.loop for x in self.layers.all])
         steps = rules.steps(~(rules.induced & runs_out[rules.layer])) | self.schedule.endless_steps
-        return not (steps & reachable(steps).T).any()
+        return not ((steps & reachable(steps).T).any() or self.schedule.timing.recurs)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.chances import Chances, chances_of
 from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, DRAW, MOVE, TRACE, Schedule
 from sojourn.native.arrays import Int8s, Int32s
@@ -19,6 +20,7 @@ class Interventions(Struct):
     n_initial: int
     named: Int32s
     draws: Annotated[Any, DRAW]
+    shares: Chances
     members: Int32s
     among: Int8s
     changed_rules: Int32s
@@ -30,6 +32,7 @@ class Interventions(Struct):
             n_initial=schedule.n_initial,
             named=schedule.named,
             draws=schedule.draws,
+            shares=chances_of(schedule.shares),
             members=schedule.members,
             among=schedule.among.astype(np.int8).ravel(),
             changed_rules=np.array([rule for rule, _ in schedule.changes], np.int32),
@@ -65,7 +68,7 @@ class Interventions(Struct):
             ):
                 return False
         for index in range(action.first_draw, action.last_draw):
-            draw, left = self.draws[index], self.n_to_draw(outbreak, number, index)
+            draw, left = self.draws[index], self.n_to_draw(outbreak, clocks, number, index)
             size = draw.last - draw.first
             while left > 0.0:
                 node = clocks.rng.integers(size if size else nodes.n)
@@ -84,7 +87,7 @@ class Interventions(Struct):
         return not outbreak.cut_short
 
     @kernel
-    def n_to_draw(self, outbreak: Host, number: int, index: int) -> float:
+    def n_to_draw(self, outbreak: Host, clocks: Clocks, number: int, index: int) -> float:
         nodes, draw, eligible = outbreak.nodes, self.draws[index], 0.0
         if number < self.n_initial:
             return float(draw.count)
@@ -93,7 +96,8 @@ class Interventions(Struct):
             eligible += outbreak.counts[state] * self.among[among + state]
         for place in range(draw.first, draw.last):
             eligible += self.among[among + nodes.status[self.members[place]]]
-        return float(min(draw.count + np.rint(draw.share * eligible), eligible))
+        share = self.shares.at(index, clocks.now)
+        return float(min(draw.count + np.rint(share * eligible), eligible))
 
     @kernel
     def change_law(self, outbreak: Host, clocks: Clocks, change: int) -> None:

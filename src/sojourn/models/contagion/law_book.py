@@ -1,6 +1,7 @@
 """Numbering a contagion's laws, and the kinds of node that they tell apart."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sojourn import checks
 from sojourn.engine.law_table import LawUse
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
+from sojourn.laws.of_traits import OfTraits
 from sojourn.laws.profile import Profile
 from sojourn.laws.text import as_law_or_profile
 from sojourn.laws.wait_text import as_law
@@ -76,19 +78,21 @@ class LawBook:
         """One that shares no drawn values with the transitions' laws."""
         return self._numbers.setdefault((LawUse(law), True), len(self._numbers))
 
+    def number(self, law: Law, equilibrium: bool) -> int:
+        use = LawUse(law, equilibrium and not isinstance(law, Profile))
+        if use.equilibrium:
+            law.require_equilibrium(
+                "it has no stationary form", "Start it at time 0 instead, or use"
+            )
+        return self._numbers.setdefault((use, False), len(self._numbers))
+
     def table(self, name: str, given: Laws, *, pairs: bool, equilibrium: bool) -> Table:
         """The law's number for each kind of source, and of target."""
 
         def number(law: Any) -> int:
             if law is None:
                 return NEVER
-            law = (as_law_or_profile if pairs else as_law)(name, law)
-            use = LawUse(law, equilibrium and not isinstance(law, Profile))
-            if use.equilibrium:
-                law.require_equilibrium(
-                    "it has no stationary form", "Start it at time 0 instead, or use"
-                )
-            return self._numbers.setdefault((use, False), len(self._numbers))
+            return self.number((as_law_or_profile if pairs else as_law)(name, law), equilibrium)
 
         rows = [
             self.by_kind(name, row) if pairs else [row] * self.n_kinds
@@ -117,7 +121,9 @@ def by_group(name: str, given: Mapping[Any, Any], groups: Groups) -> dict[str, A
 
 
 def timing_of(law: Law) -> Law:
-    return law.timing if isinstance(law, Profile) else law
+    """What the engine draws from."""
+    timing = law.timing if isinstance(law, Profile) else law
+    return timing.base if isinstance(timing, OfTraits) else timing
 
 
 def _dicts_in(setting: Any) -> Iterator[dict[str, Any]]:
@@ -131,3 +137,23 @@ def _mark(value: Any) -> Hashable:
     if isinstance(value, Mapping):
         return frozenset((key, _mark(inner)) for key, inner in value.items())
     return value if isinstance(value, Hashable) else id(value)
+
+
+def by_layer(
+    name: str, given: Any, layers: Sequence[str], groups: Sequence[str], whole: bool = True
+) -> dict[int, Any]:
+    """Anything but a dict by layer holds in them all."""
+    keys = list(given) if isinstance(given, Mapping) else []
+    named = {word for key in keys for word in (str(key), *re.split(r"[\s&|~()]+", str(key)))}
+    if layers and groups and keys and not named & {*layers, *groups}:
+        checks.one_of("layer or group", keys[0], [*layers, *groups])
+    if not layers or not keys or (groups and not set(keys) & set(layers)):
+        return dict.fromkeys(range(len(layers) or 1), given)
+    for key in keys:
+        if checks.one_of("layer", key, layers) in groups:
+            raise SojournError(f"{key!r} names both a layer and a group. Rename one.")
+    for layer in (layer for layer in layers if whole and layer not in keys):
+        raise SojournError(
+            f"{name} has no entry for layer {layer!r}. Give it a distribution, or None."
+        )
+    return {number: given[layer] for number, layer in enumerate(layers) if layer in given}

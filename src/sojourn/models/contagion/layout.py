@@ -7,7 +7,8 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.models.contagion.chances import chances_of
-from sojourn.models.contagion.rules import Flags, Rules
+from sojourn.models.contagion.infected import Flags
+from sojourn.models.contagion.rules import Rules
 from sojourn.native.arrays import record
 
 # `slot` is a rule's place among the ways out of `old`, and `block` its place among a part's

@@ -2,80 +2,45 @@
 
 import functools
 import reprlib
-import weakref
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from sojourn import checks
-from sojourn.engine.instants import SLACK
 from sojourn.engine.model_state import ModelState
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 from sojourn.models.blueprint import Blueprint, Sampling
 from sojourn.models.contagion.assembly import Assembly
 from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.frame import FRAMES, Frame, frame_key
 from sojourn.models.contagion.individuals import Factors, factor_of
 from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.outbreak import Outbreak
+from sojourn.models.contagion.people.needs import mixes_profiles, needs_a_community
 from sojourn.models.contagion.replay import Replay, calendar_of_contacts, replay_of
 from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.schedule import Schedule
-from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition, Vaccinate
+from sojourn.models.contagion.transitions import (
+    BreakLinks,
+    ChangeLaw,
+    FormLinks,
+    Laws,
+    Transition,
+)
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
-from sojourn.models.interventions import Assign, Intervention, Move
+from sojourn.models.interventions import Assign, Intervention
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.models.selection import Nodes
-from sojourn.models.structure_key import StructureKey, Unlike, key_of, shallow_copy
 from sojourn.networks.contacts import Duration, Intervals
 from sojourn.networks.layers import Layers
 
+if TYPE_CHECKING:
+    from sojourn.models.contagion.people.design import CommunityDesign
+
 FIRINGS = ("renew", "once", "stationary")
-_PARTS = (Transition, Move, ChangeLaw, Trace, Vaccinate)
-
-
-class Frame:
-    """The analysis that contagions share if they differ only in the values of their laws.
-
-    It is the first such model's, and is kept as long as a model uses it.
-    """
-
-    def __init__(self, assembly: Assembly, laws: Sequence[Law]) -> None:
-        self.assembly, self.design, self._laws = assembly, assembly.design, laws
-        self.own_waits, self.limit_note = assembly.own_waits, assembly.limit_note
-        rules = self.design.rules
-        self.infected_states = rules.names_of(rules.infected)
-        self.open_states = rules.names_of(self.design.open_states)
-        self.must_end, self.may_end = self.design.must_end, self.design.may_end
-
-    def design_with(self, laws: Sequence[Law]) -> Design:
-        rules = self.design.rules
-        book = rules.book.with_laws(dict(zip(self._laws, laws, strict=True)))
-        return shallow_copy(self.design, rules=shallow_copy(rules, book=book))
-
-
-FRAMES = weakref.WeakValueDictionary[Hashable, Frame]()
-
-
-def _frame_key(
-    parts: Sequence[Any], activity: Any, others: Mapping[str, Any]
-) -> tuple[Hashable, list[Law]]:
-    """The key, which is None if there is none, and the laws that it leaves out."""
-    structure = StructureKey()
-
-    def of_part(part: Any) -> Hashable:
-        if type(part) not in _PARTS:
-            raise Unlike
-        fields = vars(part).items()
-        return type(part), *(structure.of_laws(x) if k == "law" else key_of(x) for k, x in fields)
-
-    try:
-        key = *map(of_part, parts), structure.of_laws(activity), *map(key_of, others.values())
-    except (Unlike, RecursionError):
-        return None, []
-    # What a stationary link needs depends on its law's tail.
-    return None if others["firing"] == "stationary" else key, list(structure.laws)
+_TRANSITIONS = Transition | BreakLinks | FormLinks
 
 
 class Contagion(EpidemicModel):
@@ -84,14 +49,15 @@ class Contagion(EpidemicModel):
     Args:
         network: A `Network`, a NetworkX or igraph graph, a sparse matrix, a `Population`,
             `Contacts`, or a dict of these as layers.
-        states: The names of the compartments. Nodes begin in the first, unless `initial` says
-            otherwise.
-        transitions: A list of `Transition`.
+        states: The names of the compartments, or a dict of such lists by *track*. A person has one
+            state on each track, and begins in its first unless `initial` says otherwise.
+        transitions: A list of `Transition`, `BreakLinks` and `FormLinks`.
         initial: For each other state, the nodes that begin in it: a list of labels, a count (int),
             a fraction of all nodes (float), or a dict of counts or fractions by group. Counts and
             fractions are drawn anew in each run.
         groups: A dict from group names to lists of labels, the name of a node attribute, or a list
-            or a Series with each node's group. By default, the groups of the `Population`.
+            or a Series with each node's group. By default, the groups of the `Population`. Groups
+            that are the states of a track are that track, which you can also give by its name.
         interventions: A list of `Move`, `ChangeLaw`, `Trace` and `Vaccinate`.
         firing: Whether a link makes repeated contacts during an infectious period ("renew"), at
             most one ("once"), or contacts that have been going on forever ("stationary").
@@ -104,18 +70,30 @@ class Contagion(EpidemicModel):
             from each node, in all layers. Give a value for each node in the network's order, a dict
             or a Series by group or else by label, the name of a node attribute, or a distribution.
             A distribution is sampled for every node in each run, so even a small outbreak then
-            takes time in proportion to the network.
+            takes time in proportion to the network. In a dict by state, all the entries that hold
+            for a person are multiplied.
         infected_states: The states that count as cases. By default they are inferred.
         people: The layer that has everyone, if other layers have only some of the people.
+        traits: Values that are drawn anew for each infection, by name. Each is a distribution, a
+            formula of earlier traits, or a dict of those by group.
+        capacity: The most people that a state can hold, by state: a number, a `Curve.steps`, or a
+            dict of those by fixed group. Others wait for a place, in order.
+        record: Combinations to count beside the states, such as `["I & isolated"]`.
+        max_people: With arrivals, a run stops with a warning if more are present at once. By
+            default twice the initial number, or 10^6 more if that is larger.
+        max_links: The same for the links of a layer with `FormLinks`. By default there is room for
+            10 more for each node, or 10^6 more if that is larger.
     """
+
+    _community: "CommunityDesign | None" = None
 
     @on_one_calendar(calendar_of_contacts)
     def __init__(
         self,
         network: Any,
         *,
-        states: Sequence[str],
-        transitions: Sequence[Transition],
+        states: Sequence[str] | Mapping[str, Sequence[str]],
+        transitions: Sequence[Transition | BreakLinks | FormLinks],
         initial: Mapping[str, Nodes],
         groups: Any = None,
         interventions: Sequence[Intervention] = (),
@@ -129,25 +107,25 @@ class Contagion(EpidemicModel):
         infectiousness: Any = None,
         infected_states: str | Sequence[str] | None = None,
         people: str | None = None,
+        traits: Mapping[str, Any] | None = None,
+        capacity: Mapping[str, Any] | None = None,
+        record: str | Sequence[str] | None = None,
+        max_people: int | None = None,
+        max_links: int | None = None,
     ) -> None:
-        _check_lists(transitions, interventions)
+        _check_lists(transitions, interventions, initial)
         given = {"network": network, "people": people, "states": states, "initial": initial}
         given |= {"groups": groups, "infected_states": infected_states, "firing": firing}
         given |= {"start": start, "start_time": start_time, "loop": loop, "period": period}
         given |= {"susceptibility": susceptibility, "infectiousness": infectiousness}
-        key, laws = _frame_key([*transitions, *interventions], activity, given)
-        if frame := FRAMES.get(key):
-            self._design = design = frame.design_with(laws)
-        else:
-            self._design = design = _designed(transitions, interventions, activity, given)
-            self._assembly = Assembly(design)
-            frame = Frame(self._assembly, laws)
-            if key is not None:
-                FRAMES[key] = frame
-        layers, rules, self._frame = design.layers, design.rules, frame
-        self._network, self._layer_names, self._groups = layers.people, layers.names, rules.groups
-        self._states, self._infected_states = rules.states, frame.infected_states
-        self._open_states = frame.open_states
+        more = {"traits": traits, "capacity": capacity, "record": record}
+        more |= {"max_people": max_people, "max_links": max_links}  # type: ignore[dict-item]
+        given |= {"activity": activity} | more
+        is_plain = not needs_a_community(transitions, interventions, given)
+        if not (is_plain and self._set_up_outbreak(transitions, interventions, given)):
+            self._set_up_community(transitions, interventions, given)
+        layers, self._n_interventions = self._layers, len(interventions)
+        self._network, self._layer_names = layers.people, layers.names
         options = {
             "groups": groups is not None and self._groups.reported,
             "interventions": interventions,
@@ -161,12 +139,49 @@ class Contagion(EpidemicModel):
             "infectiousness": _shown(infectiousness),
             "infected_states": infected_states,
             "people": people,
-        }
+        } | more
+        named = (
+            {k: list(x) for k, x in states.items()} if isinstance(states, Mapping) else list(states)
+        )
         self._text = (
-            f"{type(self).__name__}({layers.text}, states={rules.states}, "
+            f"{type(self).__name__}({layers.text}, states={named}, "
             f"transitions={list(transitions)}, initial={reprlib.repr(initial)}"
             + "".join(f", {name}={value!r:.2000}" for name, value in options.items() if value)
             + ")"
+        )
+
+    def _set_up_outbreak(
+        self, transitions: Any, interventions: Sequence[Intervention], given: Mapping[str, Any]
+    ) -> bool:
+        """False if it turns out to need a community."""
+        key, laws = frame_key([*transitions, *interventions], given)
+        if frame := FRAMES.get(key):
+            self._design = design = frame.design_with(laws)
+        elif mixes_profiles(design := _designed(transitions, interventions, given)):
+            return False
+        else:
+            self._design, self._assembly = design, Assembly(design)
+            frame = Frame(self._assembly, laws)
+            if key is not None:
+                FRAMES[key] = frame
+        self._frame, self._layers, self._groups = frame, design.layers, design.rules.groups
+        self._states, self._infected_states = design.rules.states, frame.infected_states
+        self._open_states = frame.open_states
+        return True
+
+    def _set_up_community(
+        self, transitions: Any, interventions: Sequence[Intervention], given: Mapping[str, Any]
+    ) -> None:
+        # Imported here, so that other models start no more slowly.
+        from sojourn.models.contagion.people.design import CommunityDesign
+
+        self._layers, replay = _layers_and_replay(given)
+        self._community = made = CommunityDesign(
+            self._layers, replay, transitions, interventions, given
+        )
+        self._states, self._groups, cases = made.counts, made.tracks.groups, made.cases
+        self._infected_states, self._open_states = map(
+            cases.names_of, (cases.infected, cases.is_open)
         )
 
     def r0(self) -> float:
@@ -182,22 +197,36 @@ class Contagion(EpidemicModel):
           must grow with k at that graph's rate, to within 4%. Lattices, households and small worlds
           are not.
 
-        For any other model, and any with a curve or with endless relapses, it raises an error. For
-        a seasonal model, call it on a copy without the curve. Otherwise estimate R from
+        For any other model, and any with tracks, traits, a curve or endless relapses, it raises an
+        error. Call it on a copy without those. Otherwise estimate R from
         simulations, with `reproduction_number`.
         """
-        from sojourn.models.contagion.theory.next_generation import NextGeneration
-
-        return NextGeneration(self._design).r0()
+        return float(self._next_generation().r0())
 
     def growth_rate(self) -> float:
         """The early exponential growth rate, from the Euler-Lotka equation. See `r0` for limits."""
+        return float(self._next_generation().growth_rate())
+
+    def _next_generation(self) -> Any:
         from sojourn.models.contagion.theory.next_generation import NextGeneration
 
-        return NextGeneration(self._design).growth_rate()
+        if self._community:
+            raise SojournError(
+                "R0 and the growth rate cannot be calculated for a model with tracks, traits, or "
+                "people or links that change. Call it on a copy with the disease alone, or "
+                "estimate it from simulations, with reproduction_number."
+            )
+        return NextGeneration(self._design)
+
+    @property
+    def _begins_infected(self) -> bool:
+        return not self._community and super()._begins_infected
 
     def blueprint(self) -> Blueprint:
-        has_list = any(layer.contacts for layer in self._design.layers.all)
+        has_list = any(layer.contacts for layer in self._layers.all)
+        measures = (*MEASURES, "start_time") if has_list else MEASURES
+        if self._community:
+            return self._epidemic_blueprint(measures=measures, **self._community.blueprint_fields())
         return self._epidemic_blueprint(
             laws=self._design.rules.book.uses,
             new_state=self._new_state,
@@ -213,7 +242,7 @@ class Contagion(EpidemicModel):
             may_end=self._frame.may_end,
             futures_refusal=self._frame.assembly.futures_refusal,
             limit_note=self._frame.limit_note,
-            measures=(*MEASURES, "start_time") if has_list else MEASURES,
+            measures=measures,
             most_rows=self._network.n_nodes + 2,
             content=self._content,
         )
@@ -232,10 +261,12 @@ class Contagion(EpidemicModel):
         return True
 
     def _attributes(self, until: float) -> dict[str, str | float]:
-        schedule = self._design.schedule
-        times = schedule.actions["time"][: schedule.n_timed]
-        later = times[times > until * SLACK].tolist()
-        return super()._attributes(until) | ({"next_intervention": later[0]} if later else {})
+        own = (
+            self._community.attributes(until)
+            if self._community
+            else self._design.schedule.timing.attributes(until)
+        )
+        return super()._attributes(until) | own
 
     def _content(self) -> tuple[object, ...]:
         design, groups, wirings = self._design, self._groups, self._assembly.wirings
@@ -246,7 +277,7 @@ class Contagion(EpidemicModel):
             (rules.old, rules.by, rules.layer, rules.probabilities, rules.chances, rules.laws),
             (rules.book.kinds_of_nodes(design.n), [wiring.needed for wiring in wirings]),
             (schedule.actions, schedule.named, schedule.among, schedule.changes, schedule.draws),
-            ([x.content for x in schedule.triggers], schedule.traces, schedule.campaigns),
+            (schedule.timing.content, schedule.shares, schedule.traces, schedule.campaigns),
         )
 
     def _scheme(self, draws_ahead: bool) -> str:
@@ -261,23 +292,29 @@ class Contagion(EpidemicModel):
         return assembly.new_outbreak(self._subjects(by_group), sampling)
 
 
+def _layers_and_replay(given: Mapping[str, Any]) -> tuple[Layers, Replay]:
+    """`given` has the arguments of `Contagion`, apart from its two lists."""
+    layers = Layers(given["network"], given["people"])
+    contacts = next((layer.contacts for layer in layers.all if layer.contacts), None)
+    start_time, loop, period = given["start_time"], given["loop"], given["period"]
+    is_looped = loop or period is not None
+    _check_options(
+        contacts, given["firing"], given["activity"], given["start"], start_time, is_looped
+    )
+    return layers, replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
+
+
 def _designed(
     transitions: Sequence[Transition],
     interventions: Sequence[Intervention],
-    activity: Laws,
     given: Mapping[str, Any],
 ) -> Design:
-    """`given` has the other arguments of `Contagion`."""
-    layers = Layers(given["network"], given["people"])
-    contacts = next((layer.contacts for layer in layers.all if layer.contacts), None)
-    firing, start, start_time = given["firing"], given["start"], given["start_time"]
-    loop, period = given["loop"], given["period"]
-    _check_options(contacts, firing, activity, start, start_time, loop or period is not None)
+    layers, replay = _layers_and_replay(given)
+    firing, start, activity = given["firing"], given["start"], given["activity"]
     groups = assign_groups(given["groups"], layers)
     factors = Factors(*(factor_of(role, given[role], layers, groups) for role in Factors._fields))
     stationary = firing == "stationary"
     if activity is not None:
-        _check_activation(layers, factors)
         stationary = starts_in_equilibrium(start or "equilibrium", [])
     settings = [activity, *(x for t in transitions for x in (t.law, t.new))]
     settings += [change.law for change in interventions if isinstance(change, ChangeLaw)]
@@ -292,7 +329,6 @@ def _designed(
         infected_states=given["infected_states"],
         interventions=interventions,
     )
-    replay = replay_of(contacts, start_time, bool(loop), period) if contacts else Replay()
     schedule = Schedule(given["initial"], interventions, rules, layers)
     return Design(layers, replay, rules, schedule, factors, firing)
 
@@ -302,9 +338,11 @@ def _shown(factor: Any) -> Any:
     return factor if is_brief else " ".join(reprlib.repr(factor).split())
 
 
-def _check_lists(transitions: Any, interventions: Any) -> None:
+def _check_lists(transitions: Any, interventions: Any, initial: Any) -> None:
+    if not isinstance(initial, Mapping):
+        raise SojournError(f'initial must be a dict such as {{"I": 10}}, not {initial!r}.')
     listed = isinstance(transitions, list | tuple) and len(transitions)
-    if not listed or not all(isinstance(given, Transition) for given in transitions):
+    if not listed or not all(isinstance(given, _TRANSITIONS) for given in transitions):
         raise SojournError('transitions must be a list such as [Transition("I", "R", law)].')
     listed = isinstance(interventions, list | tuple)
     if listed and any(isinstance(given, Assign) for given in interventions):
@@ -312,20 +350,6 @@ def _check_lists(transitions: Any, interventions: Any) -> None:
     if not listed or not all(isinstance(given, Intervention) for given in interventions):
         raise SojournError(
             "interventions must be a list of Move and ChangeLaw, Trace or Vaccinate."
-        )
-
-
-def _check_activation(layers: Layers, factors: Factors) -> None:
-    if layers.names or layers.all[0].mixing:
-        raise SojournError(
-            "With activity, a node picks a link of one network, so layers and a Population cannot "
-            "be used. Give transmission instead of activity."
-        )
-    if factors.are_given:
-        raise SojournError(
-            "susceptibility and infectiousness multiply the hazard of transmission, and with "
-            "activity there is no such hazard. Give activity by group, or give transmission "
-            "instead."
         )
 
 

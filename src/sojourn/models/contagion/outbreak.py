@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.driver import LAST_TIME
 from sojourn.engine.inner_verbs import newly_foreseen
-from sojourn.engine.model_state import FINISHED
 from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.models.contagion.agenda import OutbreakAgenda
 from sojourn.models.contagion.compartments import Compartments
 from sojourn.models.contagion.contacts.part import ContactPart
+from sojourn.models.contagion.course import Course
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.interventions import Interventions
 from sojourn.models.contagion.policies.policies import Policies
@@ -22,21 +21,20 @@ from sojourn.native.extents import by_node, copied, up_to
 from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
-from sojourn.native.struct import FixedBool, FixedInt, location_of
+from sojourn.native.struct import FixedBool, location_of
 
 _TOUCHED, _EVER_INFECTED = 1, 2
-_LEAST_LOOKS, _MOST_IDLE = 4096, 1 << 26
+
 # Compiled code has no super().
 _before_loading = EpidemicState.before_loading
 
 
-class Outbreak(EpidemicState):
+class Outbreak(Course):
     """It has a subclass for each class of `contacts`."""
 
     nodes: Compartments
     interventions: Interventions
-    agenda: OutbreakAgenda
-    has_policies: FixedBool
+
     policies: Policies
 
     # Unless the first state is at work, a run costs only the nodes that it touches.
@@ -49,18 +47,7 @@ class Outbreak(EpidemicState):
     setting_up: bool
     # Whether the first clocks can tie, so that the nodes must start them in order.
     starts_in_order: FixedBool
-    # Contacts since the last change. After `patience` of them, it pays to ask if any can matter.
-    idle: int
-    patience: FixedInt
-    # Contacts may recur only when a curve makes them fail. A run with no end gives up after so
-    # many such questions in a row, if that is not 0.
-    most_looks: FixedInt
-    looks: int
-    count_at_look: int
-    # Whether this step may have emptied a state.
-    emptied: bool
 
-    takes_full_event_list = True
     _extents_ = copied(flags=by_node(), touched=up_to("n_touched"))
 
     if TYPE_CHECKING:
@@ -89,7 +76,7 @@ class Outbreak(EpidemicState):
             nodes=nodes,
             contacts=contacts,
             interventions=Interventions(schedule),
-            agenda=OutbreakAgenda(schedule.times, schedule.triggers),
+            agenda=OutbreakAgenda(schedule.timing),
             **({"has_policies": True, "policies": policies} if policies else {}),
             all_at_work=bool(rules.infected[0] or rules.infectious[0] or has_exits),
             keeps_flags=keeps_flags,
@@ -97,11 +84,6 @@ class Outbreak(EpidemicState):
             flags=zeros(n * keeps_flags, np.int8),
             touched=zeros(n + 1, np.int32),
         )
-
-    def set_patience(self, n_links: int, thins_by_time: bool) -> None:
-        patience = 1000 + self.n + n_links
-        most_looks = (_LEAST_LOOKS + _MOST_IDLE // patience) * thins_by_time
-        self.assign(patience=patience, most_looks=most_looks)
 
     @cold_kernel
     def forget_nodes(self) -> None:
@@ -117,14 +99,13 @@ class Outbreak(EpidemicState):
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
         self.forget_nodes()
-        self.n_touched, self.idle, self.cut_short, self.setting_up = 0, 0, False, True
-        self.count_at_look = -1
+        self.n_touched, self.setting_up = 0, True
         self.nodes.restore_laws()
         self.open_books()
         self.contacts.before_run(self, clocks)
         if self.has_policies:
             self.policies.before_run(clocks)
-        self.agenda.begin()
+        self.begin_course()
         self.interventions.set_up(self, clocks)
         self.setting_up = False
         self.look_out()
@@ -137,7 +118,8 @@ class Outbreak(EpidemicState):
         self.go_on(clocks)
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
-        touched = Touched(self.touched, location_of(self, "n_touched"), self.n)
+        counter, in_use = (location_of(self, name) for name in ("n_touched", "n"))
+        touched = Touched(self.touched, counter, self.n, in_use)
         recalled = self.contacts.reads_stopped_clocks * self.nodes.n_clocks
         return None if self.all_at_work else touched, int(recalled)
 
@@ -214,23 +196,12 @@ class Outbreak(EpidemicState):
             self.intervene(clocks)
         self.go_on(clocks)
 
-    @kernel
-    def alarm_excess(self) -> float:
-        outlook = self.nodes.outlook
-        return outlook.excess if self.alarm == outlook.next_intervention else 0.0
-
     @cold_kernel
     def intervene(self, clocks: Clocks) -> None:
         self.agenda.act(self, clocks)
         self.contacts.after_intervention(clocks)
         self.emptied = True
         self.look_out()
-
-    @cold_kernel
-    def look_out(self) -> None:
-        outlook = self.nodes.outlook
-        outlook.is_settled = self.agenda.next_time() == np.inf and not self.has_policies
-        outlook.next_intervention, outlook.excess = self.agenda.next_due()
 
     @kernel
     def induce(self, clocks: Clocks, rule: int, source: int, target: int) -> None:
@@ -305,34 +276,6 @@ class Outbreak(EpidemicState):
     def set_alarm(self, clocks: Clocks) -> None:
         intervention = self.nodes.outlook.next_intervention
         self.alarm = min(intervention, self.contacts.next_alarm(self, clocks))
-
-    @cold_kernel
-    def finish_if_over(self, clocks: Clocks) -> None:
-        self.emptied, look_closely = False, self.idle > self.patience
-        self.idle = 0 if look_closely else self.idle
-        if not self.is_held_open(clocks, clocks.now) and (
-            not self.counts_allow_more() or (look_closely and self.is_stuck(clocks, clocks.now))
-        ):
-            clocks.finish()
-        elif look_closely and self.most_looks and self.horizon == LAST_TIME:
-            self.looks = self.looks + 1 if self.log.count == self.count_at_look else 0
-            self.count_at_look, self.at_limit = self.log.count, self.looks > self.most_looks
-            if self.at_limit:
-                clocks.finish()
-
-    @kernel
-    def ending(self, clocks: Clocks, reason: int, time: float) -> int:
-        over = time == np.inf or (
-            not self.is_held_open(clocks, time) and self.is_stuck(clocks, time)
-        )
-        return FINISHED if over else reason
-
-    @kernel
-    def is_held_open(self, clocks: Clocks, time: float) -> bool:
-        is_due = self.nodes.outlook.next_intervention <= self.horizon
-        if self.cut_short or is_due:
-            return True
-        return self.has_policies and self.policies.are_under_way(self, clocks, time)
 
     @kernel
     def counts_allow_more(self) -> bool:

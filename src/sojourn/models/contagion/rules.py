@@ -1,6 +1,8 @@
-"""A contagion's transitions, checked and turned into tables, and which states hold a case."""
+"""A contagion's transitions, checked and turned into tables."""
 
+import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,16 +14,16 @@ from sojourn import checks
 from sojourn.curves.curve import Curve, sum_of
 from sojourn.curves.extremes import highest_found
 from sojourn.errors import SojournError, prefixed
+from sojourn.formulas.combination import holds_in
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
-from sojourn.models.contagion.law_book import LawBook, Table
+from sojourn.models.contagion.infected import Flags, Spread, infected_by_default
+from sojourn.models.contagion.law_book import LawBook, Table, by_layer
 from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition
 from sojourn.models.groups import Groups
 from sojourn.models.interventions import Intervention
 
 MOST_STATES = 127
 ACTIVITY = "activity"
-Flags = NDArray[np.bool_]
-_WARNED = "may be infected, or only warned or immune"
 
 
 class Rules:
@@ -67,7 +69,8 @@ class Rules:
             self._check(rule, transitions[self.transition[rule]])
         given = [transition.law for transition in by_rule] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
-        self.infectious = np.asarray(self.by.any(axis=0))
+        self.spread = Spread(self.states, self.old, self.induced, self.by, self.leads_to)
+        self.infectious = self.spread.infectious
         self.names_infected = infected_states is not None
         if self.names_infected:
             with prefixed("infected_states"):
@@ -75,35 +78,18 @@ class Rules:
                 if not self.infected.any():
                     raise SojournError("it is empty. Name a state, or leave it out.")
         else:
-            self.infected = _infected_by_default(self, interventions)
+            moved = functools.partial(self._destinations, interventions)
+            self.infected = infected_by_default(self.spread, moved)
 
     def by_layer(self, name: str, given: Laws, whole: bool = True) -> dict[int, Laws]:
-        """Anything but a dict by layer holds in them all."""
-        layers, groups = self.layer_names, set(self.groups.reported)
-        keys = list(given) if isinstance(given, Mapping) else []
-        if layers and groups and keys and not set(map(str, keys)) & {*layers, *groups}:
-            checks.one_of("layer or group", keys[0], [*layers, *self.groups.reported])
-        if not layers or not keys or (groups and not set(keys) & set(layers)):
-            return dict.fromkeys(range(len(layers) or 1), given)
-        assert isinstance(given, Mapping)
-        for key in keys:
-            if checks.one_of("layer", key, layers) in groups:
-                raise SojournError(f"{key!r} names both a layer and a group. Rename one.")
-        for layer in (layer for layer in layers if whole and layer not in keys):
-            raise SojournError(
-                f"{name} has no entry for layer {layer!r}. Give it a distribution, or None."
-            )
-        return {number: given[layer] for number, layer in enumerate(layers) if layer in given}
+        return by_layer(name, given, self.layer_names, self.groups.reported, whole)
 
     def state(self, name: object) -> int:
         return self.states.index(checks.one_of("state", name, self.states))
 
     def mask(self, names: Any) -> Flags:
-        listed = names if isinstance(names, list | tuple | set) else [names]
-        mask = np.zeros(len(self.states), bool)
-        for name in listed:
-            mask[self.state(name)] = True
-        return mask
+        numbers = np.arange(len(self.states))
+        return holds_in(names, self.states, lambda name: numbers == self.states.index(name))
 
     def names_of(self, mask: Flags) -> list[str]:
         return list(itertools.compress(self.states, mask))
@@ -139,17 +125,21 @@ class Rules:
         return table
 
     def steps(self, rules: Flags) -> Flags:
-        """Whether one of these rules leads from a state to another."""
-        leaves = self.old[rules, None] == np.arange(len(self.states))
-        return np.asarray(leaves.T @ self.leads_to[rules])
+        return self.spread.steps(rules)
+
+    def _destinations(self, interventions: Sequence[Any], cases: Flags) -> Flags:
+        """`Schedule` checks the names."""
+        moved = []
+        for given in (x for x in interventions if not isinstance(x, ChangeLaw)):
+            by_default = self.names_of(cases) if isinstance(given, Trace) else self.states[0]
+            among = by_default if given.among is None else given.among
+            moves = given.to.items() if isinstance(given.to, Mapping) else [(among, given.to)]
+            with contextlib.suppress(SojournError):
+                moved += [str(new) for old, new in moves if (self.mask(old) & cases).any()]
+        return np.isin(self.states, moved)
 
     def _probability(self, rule: int, transition: Transition) -> float | Curve:
         with prefixed(self.names[rule]):
-            if isinstance(transition.probability, Mapping):
-                raise SojournError(
-                    "probability must be one number or curve. For a different one in each layer or "
-                    "group, give each its own Transition, with law=None in the others."
-                )
             return checked_chance(transition.probability)
 
     def _chances(self, rule: int, new: Any) -> NDArray[np.float64]:
@@ -196,10 +186,6 @@ class Rules:
                 f"{name} has a threshold. Give by, the states of the neighbours that count towards "
                 "it."
             )
-        if self.activated:
-            raise SojournError(
-                f"{name} has a threshold, which cannot be combined with activity. Drop one of them."
-            )
         if self.probabilities[rule] != 1:
             raise SojournError(
                 f"{name} has a threshold, so it makes no contacts and takes no probability. Let it "
@@ -222,90 +208,3 @@ def _checked_states(states: Any) -> list[str]:
             f'["S", "I", "R"], not {states!r}.'
         )
     return names
-
-
-def reachable(steps: Flags) -> Flags:
-    """Whether a state leads to another in any number of steps, or is that state."""
-    reach = steps | np.eye(len(steps), dtype=bool)
-    for _ in range((len(steps) - 2).bit_length()):
-        reach = reach @ reach
-    return reach
-
-
-def _infected_by_default(rules: Rules, interventions: Sequence[Intervention]) -> Flags:
-    """Those who can infect, and those who will with no further contact."""
-    numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
-    at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
-    while True:
-        infected, stages = _carriers(rules, sources, at_risk, interventions)
-        # Whoever only warns, as the dead may, is no source of cases.
-        infecting = np.asarray(rules.by[rules.leads_to @ infected].any(axis=0))
-        if not infecting.any() or (infecting == sources).all():
-            break
-        sources = infecting
-
-    catching = induced[~infected[rules.old[induced]]]
-    causes = rules.by[catching].T @ rules.leads_to[catching]
-    descends = reachable(stages | causes)
-    spreads = ((descends @ causes) & descends.T).any(axis=1)
-    for rule in catching:
-        inducers = rules.by[rule] & (spreads | ~sources)
-        gives_sources = np.asarray(descends[:, inducers].all(axis=1))
-        for state in np.flatnonzero(rules.leads_to[rule] & ~gives_sources).tolist():
-            # One branch of an infection that can be passed on is a variant of it.
-            is_variant = infected[state] and gives_sources[rules.leads_to[rule]].any()
-            if not is_variant and (infected[state] or not at_risk[state]):
-                raise _unclear(rules, infected, state, _WARNED)
-    for rule in induced[(sources & spreads)[rules.old[induced]]]:
-        old = int(rules.old[rule])
-        if (rules.leads_to[rule] & infected & spreads & ~descends[:, old] & ~descends[old]).any():
-            raise _unclear(rules, infected, old, _WARNED)
-    return np.asarray(infected | rules.leads_to[catching].any(axis=0) & ~at_risk)
-
-
-def _carriers(
-    rules: Rules, sources: Flags, at_risk: Flags, interventions: Sequence[Intervention]
-) -> tuple[Flags, Flags]:
-    """And the spontaneous steps between states that are not healthy."""
-    exposed = sources | rules.leads_to[rules.induced].any(axis=0)
-    healthy = at_risk & ~exposed | (np.arange(len(sources)) == 0) & ~sources
-    stages = rules.steps(~rules.induced) & ~healthy
-    onward, entered = reachable(stages), exposed & ~healthy
-    while True:
-        infected = sources | (entered @ onward) & (onward @ sources)
-        # A case stays one when it is moved to such a state as quarantine.
-        cases = rules.names_of(infected)
-        moved = [new for x in interventions for new in _destinations(x, cases, rules.states)]
-        if not (more := np.isin(rules.states, moved) & ~healthy & ~entered).any():
-            return infected, stages & ~healthy[:, None]
-        entered = entered | more
-
-
-def _destinations(given: Any, cases: list[str], states: list[str]) -> list[str]:
-    """Where an intervention takes those in these states. `Schedule` checks the names."""
-    if isinstance(given, ChangeLaw):
-        return []
-    if isinstance(given.to, Mapping):
-        return [str(new) for old, new in given.to.items() if old in cases]
-    by_default = cases if isinstance(given, Trace) else states[0]
-    among = by_default if given.among is None else given.among
-    listed = among if isinstance(among, list | tuple | set) else [among]
-    return [str(given.to)] * any(old in cases for old in listed)
-
-
-def refuse_unclear_returns(rules: Rules, moves: Flags) -> None:
-    """`moves` says from which state to which the interventions lead."""
-    infected, numbers = rules.infected, np.arange(len(rules.states))
-    taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)
-    can_catch = np.isin(numbers, [0, *rules.old[rules.induced]])
-    for state in np.flatnonzero(taken_out & put_back & ~infected & ~can_catch).tolist():
-        raise _unclear(rules, infected, state, "may be cases who are isolated, or may be cured")
-
-
-def _unclear(rules: Rules, infected: Flags, state: int, doubt: str) -> SojournError:
-    name = rules.states[state]
-    others = [other for other in rules.names_of(infected) if other != name]
-    return SojournError(
-        f"People in {name} {doubt}. Say which states count as cases, with "
-        f"infected_states={others} or {[*others, name]}."
-    )

@@ -1,30 +1,24 @@
 """Who begins in which state, and what is done to the outbreak later."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from sojourn import checks
-from sojourn.engine.instants import as_meant
+from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError, prefixed
-from sojourn.formulas.condition import Condition
-from sojourn.models.contagion.agenda import Conditional
+from sojourn.models.contagion.infected import Flags, refuse_unclear_returns
+from sojourn.models.contagion.initial import amount_of, first_moves, is_amount, numbers_of_groups
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.policies.campaigns import Campaign, campaign_of
 from sojourn.models.contagion.policies.tracing import TraceRule, trace_rule_of
-from sojourn.models.contagion.rules import Flags, Rules, refuse_unclear_returns
+from sojourn.models.contagion.rules import Rules
+from sojourn.models.contagion.timing import Conditional, Timing
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Vaccinate
-from sojourn.models.interventions import Intervention, Move, checked_time, count_and_share
+from sojourn.models.interventions import Intervention, Move
 from sojourn.models.selection import (
     Nodes,
-    Selection,
-    counts_together,
-    numbers_by_group,
-    refuse_overlap,
     select,
-    select_together,
 )
 from sojourn.native.arrays import Int32s, record
 from sojourn.networks.layers import Layers
@@ -33,7 +27,6 @@ MOVE, CHANGE_LAW, TRACE, VACCINATE = range(4)
 # A move takes named[first:last], and then makes draws[first_draw:last_draw]. A change of law makes
 # changes[first:last]. The others start the trace or the campaign `first`.
 ACTION = record(
-    time=np.float64,
     first=np.int64,
     last=np.int64,
     first_draw=np.int64,
@@ -41,11 +34,11 @@ ACTION = record(
     to=np.int64,
     kind=np.int64,
 )
-# So many nodes, and a `share` of those that the move may take, of members[first:last] or of all.
-DRAW = record(count=np.int64, share=np.float64, first=np.int64, last=np.int64)
+# So many nodes, and a share of those that the move may take, of members[first:last] or of all.
+DRAW = record(count=np.int64, first=np.int64, last=np.int64)
 EVERYONE = (0, 0)
 _NOBODY = np.empty(0, np.int32)
-Draw = tuple[int, float, int, int]
+Draw = tuple[int, float | Curve, int, int]
 
 
 class Schedule:
@@ -68,37 +61,33 @@ class Schedule:
         self._draws: list[Draw] = []
         self._among: list[Flags] = []
         self.changes: list[tuple[int, Table]] = []
-        self.triggers: list[Conditional] = []
+
         self.traces: list[TraceRule] = []
         self.campaigns: list[Campaign] = []
         self.steps, self.endless_steps = np.zeros((2, len(rules.states), len(rules.states)), bool)
         self._add_initial(initial)
         self.n_initial = len(self._rows)
-        times = list(map(_time_of, interventions))
+        self.timing = Timing(interventions, self.n_initial)
         policies = [self._policy(given) for given in interventions]
-        timed = [k for k, time in enumerate(times) if time is not None]
-        for k in sorted(timed, key=lambda k: as_meant(times[k] or 0.0)):
-            self._add_action(times[k] or 0.0, interventions[k], policies[k])
-        self.n_timed = len(self._rows)
-        for given, policy in zip(interventions, policies, strict=True):
-            if given.when is not None:
-                self._add_trigger(given, policy)
+        for place in self.timing.order:
+            first_change, given = len(self.changes), interventions[place]
+            self._add_action(given, policies[place])
+            changed = [rule for rule, _ in self.changes[first_change:]]
+            self.timing.add_trigger(place, changed, rules.states, rules.groups.reported)
         self._refuse_restarts()
         if not rules.names_infected:
-            refuse_unclear_returns(rules, self.steps)
-        self.draws = np.array(self._draws, DRAW)
+            refuse_unclear_returns(rules.spread, rules.infected, self.steps)
+        self.draws = np.array([(count, *span) for count, _, *span in self._draws], DRAW)
+        self.shares = tuple(share for _, share, *_ in self._draws)
         by_group = self.draws["last"].any()
         self.members = rules.groups.members if by_group else np.empty(0, np.int32)
         self.actions, self.among = np.array(self._rows, ACTION), np.array(self._among, bool)
         self.named = np.concatenate([_NOBODY, *self._named])
-        due = self.actions["time"][: self.n_timed]
-        can_tie = any(use.law.has_atoms for use in rules.book.uses)
-        due[:] = list(map(as_meant, due.tolist())) if can_tie else np.maximum.accumulate(due)
+        self.timing.settle(any(use.law.has_atoms for use in rules.book.uses))
 
     @property
-    def times(self) -> list[float]:
-        """Of the timed actions."""
-        return list(self.actions["time"][self.n_initial : self.n_timed].tolist())
+    def triggers(self) -> list[Conditional]:
+        return self.timing.triggers
 
     @property
     def has_policies(self) -> bool:
@@ -124,52 +113,15 @@ class Schedule:
                     )
 
     def _add_initial(self, initial: Mapping[str, Nodes]) -> None:
-        if not isinstance(initial, Mapping):
-            raise SojournError(f'initial must be a dict such as {{"I": 10}}, not {initial!r}.')
-        first, n = self._rules.states[0], self._network.n_nodes
-        if first in initial:
-            raise SojournError(
-                f"Every node that is not named begins in {first}. Leave {first} out."
-            )
-        by_group = {state: sizes for state, x in initial.items() if (sizes := self._by_group(x))}
-        plain = {state: nodes for state, nodes in initial.items() if state not in by_group}
-        chosen = select_together(plain, self._network)
-        refuse_overlap(chosen, self._network, "initial states")
-        draws = self._first_draws_by_group(by_group, chosen)
-        total = sum(x.size for x in chosen.values()) + sum(x[0] for y in draws.values() for x in y)
-        if total > n:
-            raise SojournError(f"The initial states take {total:,} of {n:,} nodes. Give fewer.")
-        # From the narrowest choice to the widest, so that none takes what another needs.
-        for state in (state for state, choice in chosen.items() if not choice.drawn):
-            self._add(0.0, named=chosen[state].named, to=self._rules.state(state))
-        draws |= {state: [(x.drawn, 0.0, *EVERYONE)] for state, x in chosen.items() if x.drawn}
-        for state, its_draws in draws.items():
-            self._add(0.0, draws=its_draws, to=self._rules.state(state))
+        rules = self._rules
+        for state, named, counts in first_moves(
+            initial, rules.states[0], self._network, rules.groups
+        ):
+            draws = [(count, 0.0, *self._span(group)) for group, count in counts.items()]
+            self._add(named=named, draws=draws, to=rules.state(state))
 
-    def _by_group(self, nodes: Nodes) -> dict[int, Any]:
-        names = self._rules.groups.reported
-        given = (numbers_by_group(nodes) if names else None) or {}
-        return {names.index(checks.one_of("group", name, names)): x for name, x in given.items()}
-
-    def _first_draws_by_group(
-        self, given: Mapping[str, Mapping[int, Any]], chosen: Mapping[str, Selection]
-    ) -> dict[str, list[Draw]]:
-        groups, draws = self._rules.groups, dict[str, list[Draw]]({state: [] for state in given})
-        if not given:
-            return draws
-        assert groups.of_node is not None
-        named = np.concatenate([_NOBODY, *(choice.named for choice in chosen.values())])
-        rooms = groups.sizes - np.bincount(groups.of_node[named], minlength=len(groups.names))
-        for group in sorted(set().union(*given.values())):
-            name, size = groups.names[group], int(groups.sizes[group])
-            wanted = {state: sizes[group] for state, sizes in given.items() if group in sizes}
-            with prefixed(f"In group {name!r}"):
-                counts = counts_together(wanted, size, int(rooms[group]))
-                if (total := sum(counts.values())) > rooms[group]:
-                    raise SojournError(f"the initial states take {total:,} of {rooms[group]:,}.")
-            for state, count in counts.items():
-                draws[state] += [(count, 0.0, *groups.span(group))] * (count > 0)
-        return draws
+    def _span(self, group: int | None) -> tuple[int, int]:
+        return EVERYONE if group is None else self._rules.groups.span(group)
 
     def _policy(self, given: Intervention) -> int:
         """Its number among the traces or the campaigns."""
@@ -184,34 +136,26 @@ class Schedule:
             return len(self.campaigns) - 1
         return 0
 
-    def _add_trigger(self, given: Intervention, policy: int) -> None:
-        rules = self._rules
-        condition = Condition("when", given.when, rules.states, rules.groups.reported)
-        delay = checks.real("An intervention's delay", given.delay, at_least=0)
-        action, first_change = len(self._rows), len(self.changes)
-        self._add_action(np.inf, given, policy)
-        changed = tuple(rule for rule, _ in self.changes[first_change:])
-        self.triggers.append(Conditional(condition, delay, bool(given.repeat), action, changed))
-
-    def _add_action(self, time: float, given: Intervention, policy: int) -> None:
+    def _add_action(self, given: Intervention, policy: int) -> None:
         if isinstance(given, Move):
-            self._add_move(time, given)
+            self._add_move(given)
         elif isinstance(given, ChangeLaw):
-            self._add_change(time, given)
+            self._add_change(given)
         else:
-            self._add(time, TRACE if isinstance(given, Trace) else VACCINATE, range(policy, policy))
+            self._add(TRACE if isinstance(given, Trace) else VACCINATE, range(policy, policy))
 
-    def _add_move(self, time: float, move: Move) -> None:
+    def _add_move(self, move: Move) -> None:
         groups, nodes, (to, among) = self._rules.groups, move.nodes, self._to_and_among(move)
-        if by_group := self._by_group(nodes):
+        if by_group := numbers_of_groups(nodes, groups):
             filled = (group for group in by_group if groups.sizes[group])
-            draws = [(*count_and_share(by_group[k]), *groups.span(k)) for k in filled]
-            self._add(time, draws=draws, to=to, among=among)
-        elif isinstance(nodes, numbers.Real):
-            self._add(time, draws=[(*count_and_share(nodes), *EVERYONE)], to=to, among=among)
+            draws = [(*amount_of(by_group[k]), *groups.span(k)) for k in filled]
+            self._add(draws=draws, to=to, among=among)
+        elif is_amount(nodes):
+            self._add(draws=[(*amount_of(nodes), *EVERYONE)], to=to, among=among)
         else:
-            named = select("A Move's nodes", nodes, self._network).named
-            self._add(time, named=named, to=to, among=among)
+            self._add(
+                named=select("A Move's nodes", nodes, self._network).named, to=to, among=among
+            )
 
     def _to_and_among(self, given: Move | Vaccinate) -> tuple[int, Flags]:
         rules = self._rules
@@ -223,14 +167,14 @@ class Schedule:
                 f"A {kind} to {given.to} must take nodes from other states. Set among to those "
                 "states, without that one."
             )
-        self._allow(among, to, bool(given.repeat))
+        self._allow(among, to, bool(given.repeat or given.every))
         return to, among
 
     def _allow(self, old: Any, new: int, endlessly: bool) -> None:
         self.steps[old, new] = True
         self.endless_steps[old, new] |= endlessly
 
-    def _add_change(self, time: float, change: ChangeLaw) -> None:
+    def _add_change(self, change: ChangeLaw) -> None:
         rules, first = self._rules, len(self.changes)
         named = rules.named(change.transition)
         induced = named[0] < rules.count and rules.induced[named[0]]
@@ -242,11 +186,10 @@ class Schedule:
         laws = rules.by_layer(change.transition, change.law, False) if induced else {0: change.law}
         with prefixed("A ChangeLaw"):
             self.changes += [(named[k], rules.law_table(named[k], law)) for k, law in laws.items()]
-        self._add(time, CHANGE_LAW, range(first, len(self.changes)))
+        self._add(CHANGE_LAW, range(first, len(self.changes)))
 
     def _add(
         self,
-        time: float,
         kind: int = MOVE,
         span: range | None = None,
         *,
@@ -258,13 +201,7 @@ class Schedule:
         if span is None:
             span = range(first := sum(map(len, self._named)), first + len(named))
         n_draws = len(self._draws)
-        self._rows.append((time, span.start, span.stop, n_draws, n_draws + len(draws), to, kind))
+        self._rows.append((span.start, span.stop, n_draws, n_draws + len(draws), to, kind))
         self._draws += draws
         self._named.append(named)
         self._among.append(self._rules.mask(self._rules.states[0]) if among is None else among)
-
-
-def _time_of(given: Intervention) -> float | None:
-    """None if it waits for a condition, or is in force from the start."""
-    time = checked_time(given, is_needed=isinstance(given, Move | ChangeLaw))
-    return 0.0 if isinstance(given, Vaccinate) and time is None and given.when is None else time

@@ -14,8 +14,8 @@ from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.individuals import as_numbers, values_by_node
+from sojourn.models.contagion.infected import Flags
 from sojourn.models.contagion.law_book import NEVER
-from sojourn.models.contagion.rules import Flags
 from sojourn.native.arrays import Int32s
 from sojourn.networks.build import as_plain_contacts
 from sojourn.networks.layers import MOST_LISTED_PAIRS, Layer, listed_links
@@ -203,7 +203,8 @@ class Wiring:
         if self.must_pool:
             self._check_pooled()
         for law in self.weighted_laws:
-            self._check_weighted(law)
+            are_drawn = self.design.factors.are_drawn
+            require_weighable(law, self.weight_range, self.stationary, are_drawn, self.has_factors)
         if self.contacts and self.bursty:
             raise SojournError(
                 f"On a contact list, transmission has a constant rate during contact, so it cannot "
@@ -225,35 +226,37 @@ class Wiring:
                 f'"{self.design.firing}". Leave firing out.'
             )
         for law in self.bursty:
-            if not self.layer.mixing:
-                raise SojournError(
-                    f"One transition cannot have both a Profile and {law!r} on these links. Make "
-                    "that a Profile too, or an Exponential."
-                )
-            if law.has_atoms or law.support.bounded or self.correlated:
-                raise SojournError(
-                    f"A Population multiplies the hazard, and the hazard of {law!r} is infinite or "
-                    "correlated. For contacts at such times, give Profile(timing=law, mean=...)."
-                )
+            require_a_hazard_to_multiply(law)
 
-    def _check_weighted(self, law: Law) -> None:
-        require_invertible(law, "a weighted link")
-        least, most = self.weight_range
-        weights = "weights" + " times susceptibility and infectiousness" * self.has_factors
-        if least < 1 / WIDEST_WEIGHTS or most > WIDEST_WEIGHTS:
-            raise SojournError(
-                f"With {law!r}, {weights} must lie between 1e-12 and 1e12. Rescale or drop them."
-            )
-        if self.stationary and self.design.factors.are_drawn:
-            raise SojournError(
-                f"A stationary link of {law!r} cannot have a susceptibility or an infectiousness "
-                "that is drawn in each run. Give an array, such as law.sample(n)."
-            )
-        if self.stationary and least * law.moment_limit <= 1:
-            raise SojournError(
-                f"At weight {least:g}, {law!r} has an infinite mean, so the link has no stationary "
-                'form. Use firing "renew", larger weights or a lighter tail.'
-            )
+
+def require_a_hazard_to_multiply(law: Law) -> None:
+    if law.has_atoms or law.support.bounded or law.keep_probability:
+        raise SojournError(
+            f"A Population multiplies the hazard, and the hazard of {law!r} is infinite or "
+            "correlated. For contacts at such times, give Profile(timing=law, mean=...)."
+        )
+
+
+def require_weighable(
+    law: Law, extremes: tuple[float, float], stationary: bool, are_drawn: bool, has_factors: bool
+) -> None:
+    require_invertible(law, "a weighted link")
+    least, most = extremes
+    weights = "weights" + " times susceptibility and infectiousness" * has_factors
+    if least < 1 / WIDEST_WEIGHTS or most > WIDEST_WEIGHTS:
+        raise SojournError(
+            f"With {law!r}, {weights} must lie between 1e-12 and 1e12. Rescale or drop them."
+        )
+    if stationary and are_drawn:
+        raise SojournError(
+            f"A stationary link of {law!r} cannot have a susceptibility or an infectiousness "
+            "that is drawn in each run. Give an array, such as law.sample(n)."
+        )
+    if stationary and least * law.moment_limit <= 1:
+        raise SojournError(
+            f"At weight {least:g}, {law!r} has an infinite mean, so the link has no stationary "
+            'form. Use firing "renew", larger weights or a lighter tail.'
+        )
 
 
 def _needed_neighbours(design: Design, links: Links, rule_numbers: Sequence[int]) -> Int32s:

@@ -5,10 +5,10 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.agenda import VALUES, Agenda, Trigger
+from sojourn.engine.agenda import VALUES, Agenda, Appointment, Trigger, appointments_of
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import can_tie, instant
-from sojourn.engine.instants import as_meant, excess_of, later
+from sojourn.engine.instants import excess_of, later
 from sojourn.formulas.evaluator import Assembler, Evaluator
 from sojourn.models.reactions.system import Event
 from sojourn.native.arrays import Floats, Int64s, record
@@ -51,7 +51,7 @@ class EventTables(NamedTuple):
     events: Any
     assignments: Any
     thresholds: Int64s
-    times: list[float]
+    timed: list[Appointment]
     triggers: list[Trigger]
 
 
@@ -71,12 +71,12 @@ def tabulate_events(
         ]
         rows.append((*formulas, first, len(assignments), *options))
     thresholds = [assembler.add(formula) for event in events for formula in event.thresholds]
-    times = [event.time for event in events if event.time is not None]
+    timed = [Appointment(x.time, x.every, x.place) for x in events if x.time is not None]
     return EventTables(
         np.array(rows, _EVENT),
         np.array(assignments, _ASSIGNMENT),
         np.array(thresholds, np.int64),
-        list(map(as_meant, times)) if can_tie else np.maximum.accumulate(times).tolist(),
+        appointments_of(timed, can_tie),
         [_trigger_of(event) for event in events if event.time is None],
     )
 
@@ -86,7 +86,7 @@ def _trigger_of(event: Event) -> Trigger:
     room = _MOST_UNDELAYED if event.delay is None else _MOST_DELAYED
     room = room if event.persistent and event.overlaps else 1
     width = len(event.assignments) * event.values_from_trigger
-    return Trigger(event.repeats, event.overlaps, event.true_before_start, room, width)
+    return Trigger(event.repeats, event.overlaps, event.true_before_start, room, width, event.every)
 
 
 class ReactionAgenda(Agenda):
@@ -102,7 +102,7 @@ class ReactionAgenda(Agenda):
     evaluator: Evaluator
 
     def __init__(self, tables: EventTables, evaluator: Evaluator) -> None:
-        super().__init__(tables.times, tables.triggers)
+        super().__init__(tables.timed, tables.triggers)
         self.assign(
             events=tables.events, assignments=tables.assignments.copy(), evaluator=evaluator
         )
@@ -142,7 +142,8 @@ class ReactionAgenda(Agenda):
         if not may_act:
             return -1
         if self.next_time() <= clocks.now:
-            due, self.next_timed = self.count + self.next_timed, self.next_timed + 1
+            due = self.count + self.next_timed
+            self.keep_appointment()
         if due >= 0:
             self._take(due, rank, values)
         return due

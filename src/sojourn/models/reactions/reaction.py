@@ -17,7 +17,14 @@ from sojourn.formulas.evaluator import value_of
 from sojourn.formulas.formula import NAME, Formula, names_in, parse_formula, substituted
 from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
-from sojourn.models.interventions import Assign, Intervention, Move, checked_time, count_and_share
+from sojourn.models.interventions import (
+    Assign,
+    Intervention,
+    Move,
+    checked_every,
+    checked_time,
+    count_and_share,
+)
 from sojourn.models.reactions.equation import read_equation
 from sojourn.models.reactions.system import MOST_MOLECULES, TIME, Channel, Event, System
 
@@ -270,8 +277,9 @@ def events_of(interventions: Sequence[Intervention], scope: Scope) -> list[Event
             time, delay = checked_time(given), checks.real("delay", given.delay, at_least=0)
             trigger = None if given.when is None else _condition(given.when, scope)
             values = _moved(given, scope) if isinstance(given, Move) else _assigned(given, scope)
-        event = Event(name, trigger, (), values, False, True, False, delay, time=time)
-        events.append(event._replace(repeats=bool(given.repeat), overlaps=False))
+            every = checked_every(given)
+        event = Event(name, trigger, (), values, False, True, False, delay, time=time, place=number)
+        events.append(event._replace(repeats=bool(given.repeat), overlaps=False, every=every))
     return sorted(events, key=lambda event: -1.0 if event.time is None else as_meant(event.time))
 
 

@@ -60,6 +60,9 @@ class Event(NamedTuple):
     # An intervention may act only once, and is deaf to its condition while it waits out its delay.
     repeats: bool = True
     overlaps: bool = True
+    every: float = 0.0
+    # In the list of interventions.
+    place: int = 0
 
 
 class System(NamedTuple):

@@ -1,13 +1,13 @@
 """The laws of contacts that come as a Poisson process, as a scale times a shape in the age."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
-from sojourn.models.contagion.design import Design
 from sojourn.models.contagion.law_book import NEVER, timing_of
 from sojourn.models.contagion.waits import Waits
 from sojourn.models.contagion.wiring import Wiring
@@ -27,16 +27,17 @@ _INTENSITY = record(
 )
 
 
-def _shape_of(law: Law) -> object:
+def shape_of(law: Law) -> object:
+    """Laws of one shape differ only by a factor."""
     if isinstance(law, Profile):
-        return law.timing, law.dispersion
+        return law.timing, law.dispersion, law.varying_mean, law.shift, law.scale
     return law.pace if law.fixed_rate else law
 
 
 def most_shapes(wiring: Wiring) -> int:
     """The most that any source has at once, under one rule."""
     rows = (wiring.rules.book.laws_in(row) for table in wiring.tables for row in table)
-    return max((len(set(map(_shape_of, row))) for row in rows), default=0)
+    return max((len(set(map(shape_of, row))) for row in rows), default=0)
 
 
 class Intensities(Struct):
@@ -48,15 +49,15 @@ class Intensities(Struct):
     laws: Annotated[Any, _INTENSITY]
     waits: Waits
 
-    def __init__(self, design: Design, waits: Waits) -> None:
+    def __init__(self, laws: Sequence[Law], dispersions: list[float], waits: Waits) -> None:
         super().__init__(waits=waits)
-        self.retune(design)
+        self.retune(laws, dispersions)
 
-    def retune(self, design: Design) -> None:
-        rows, dispersions = [(0.0, 0.0, NO_SHAPE, NO_DISPERSION, False, True)], design.dispersions
+    def retune(self, laws: Sequence[Law], dispersions: list[float]) -> None:
+        rows = [(0.0, 0.0, NO_SHAPE, NO_DISPERSION, False, True)]
         shapes: dict[object, int] = {}
-        for law in design.rules.book.laws:
-            shape, rate = shapes.setdefault(_shape_of(law), len(shapes)), law.fixed_rate
+        for law in laws:
+            shape, rate = shapes.setdefault(shape_of(law), len(shapes)), timing_of(law).fixed_rate
             if isinstance(law, Profile):
                 dispersion = dispersions.index(law.dispersion) if law.dispersion else NO_DISPERSION
                 last = timing_of(law).support.high

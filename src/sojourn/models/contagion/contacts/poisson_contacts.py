@@ -84,7 +84,7 @@ class PoissonContacts(ContactPart):
         n_groups = len(wiring.layer.mixing.names) if wiring.layer.mixing else 1
         self.assign(
             partners=Partners(wiring, nodes, self.graph),
-            intensities=Intensities(wiring.design, nodes.waits),
+            intensities=Intensities(rules.book.laws, wiring.design.dispersions, nodes.waits),
             n_shapes=n_shapes,
             n_channels=n_channels,
             channel_rules=np.repeat(nodes.induced_rules, n_shapes),
@@ -114,7 +114,7 @@ class PoissonContacts(ContactPart):
         return wiring.bursty + [law for law in timings if not law.fixed_rate]
 
     def retune(self, design: Design) -> None:
-        self.intensities.retune(design)
+        self.intensities.retune(design.rules.book.laws, design.dispersions)
 
     @kernel
     def before_run(self, outbreak: Host, clocks: Clocks) -> None:

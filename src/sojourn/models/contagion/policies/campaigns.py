@@ -13,8 +13,9 @@ from sojourn.engine.model_state import NO_LIMIT
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.exponential import Exponential
 from sojourn.models.contagion.host import Host
-from sojourn.models.contagion.law_book import NEVER, by_group
-from sojourn.models.contagion.rules import Flags, Rules
+from sojourn.models.contagion.infected import Flags
+from sojourn.models.contagion.law_book import NEVER, LawBook, by_group
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Vaccinate
 from sojourn.native.arrays import Int8s, Int32s, Int64s, record, zeros
 from sojourn.native.extents import ALL, copied
@@ -52,7 +53,7 @@ def campaign_of(given: Vaccinate, to: int, among: Flags, rules: Rules, layers: L
             by_name = by_group("its rate", given.rate, groups)
             rates = [by_name[name] for name in groups.names]
             queues = queues if groups.of_node is None else groups.of_node
-        laws = [_law_of(rate, rules) for rate in rates]
+        laws = [law_of_doses(rate, rules.book) for rate in rates]
         tiers = _tiers(given.priority, rules, layers)
         doses = NO_LIMIT if given.doses is None else checks.whole("doses", given.doses)
     called = np.flatnonzero(tiers != _NOT_CALLED)
@@ -63,11 +64,11 @@ def campaign_of(given: Vaccinate, to: int, among: Flags, rules: Rules, layers: L
     return Campaign(to, among, doses, laws, called[order].astype(np.int32), queue_ends, tier_ends)
 
 
-def _law_of(rate: Any, rules: Rules) -> int:
+def law_of_doses(rate: Any, book: LawBook) -> int:
     if isinstance(rate, Curve | str):
-        return rules.book.number_apart(Exponential(rate=1).paced(as_curve("its rate", rate)))
+        return book.number_apart(Exponential(rate=1).paced(as_curve("its rate", rate)))
     rate = checks.real("its rate", rate, at_least=0)
-    return rules.book.number_apart(Exponential(rate=rate)) if rate else NEVER
+    return book.number_apart(Exponential(rate=rate)) if rate else NEVER
 
 
 def _tiers(priority: Any, rules: Rules, layers: Layers) -> Int64s:

@@ -10,13 +10,15 @@ from sojourn.draws.stream import Stream
 from sojourn.engine.clocks import Clocks
 from sojourn.errors import SojournError, prefixed
 from sojourn.laws.empirical import Fixed
+from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
 from sojourn.models.contagion.host import Host
-from sojourn.models.contagion.rules import Flags, Rules
+from sojourn.models.contagion.infected import Flags
+from sojourn.models.contagion.policies.infection_tree import ANY_LAYER, InfectionTree
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.transitions import Trace
-from sojourn.models.epidemic import NOBODY
 from sojourn.native.arrays import Int8s, Int32s, record, zeros
-from sojourn.native.extents import NOTHING, by_node, copied, up_to
+from sojourn.native.extents import NOTHING, copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.sorting import sort_first
 from sojourn.native.struct import FixedBool, FixedInt, Struct
@@ -25,30 +27,20 @@ from sojourn.networks.layers import Layers
 from sojourn.networks.network import Links
 
 _WHOM = ("infectees", "infector", "neighbours")
-_INFECTEES, _INFECTOR, _NEIGHBOURS = range(3)
+INFECTEES, INFECTOR, NEIGHBOURS = range(3)
 _STAYS = -1
 # Room for everyone to be traced this often at once, by each who can.
 _ROUNDS, _LEAST_ROOM, _MOST_ROOM = 4, 1 << 16, 1 << 28
 
-_TRACE = record(
+TRACE_RULE = record(
     probability=np.float64, law=np.int32, whom=np.int32, layer=np.int32, from_start=np.bool_
 )
-_PENDING = record(node=np.int32, rule=np.int32)
-ANY_LAYER = -1
-# Nodes are counted from 1, so that fresh memory says "none". A node `is_listed` among its
-# infector's infectees until either is infected again.
-_RELATIVES = record(
-    infector=np.int32,
-    newest=np.int32,
-    older=np.int32,
-    newer=np.int32,
-    layer=np.int8,
-    is_listed=np.bool_,
-)
+# The name tells the person from a later one in the same node.
+_PENDING = record(node=np.int32, name=np.int32, rule=np.int32)
 
 
 class TraceRule(NamedTuple):
-    """`on` and `moves` are by state. The fields after `links` are those of a `_TRACE`."""
+    """`on` and `moves` are by state. The fields after `links` are those of a `TRACE_RULE`."""
 
     on: Flags
     moves: Int8s
@@ -62,15 +54,11 @@ class TraceRule(NamedTuple):
 
 def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
     with prefixed("A Trace"):
-        given = "neighbours" if trace.whom == "neighbors" else trace.whom
-        whom = _WHOM.index(checks.one_of("choice of whom", given, _WHOM))
-        wait = Fixed(delay=0) if trace.wait is None else as_law("its wait", trace.wait)
-        if wait.keep_probability:
-            raise SojournError("each tracing delay is independent, so wait cannot be correlated.")
+        whom, wait = whom_of(trace), wait_of(trace.wait)
         if not (on := rules.mask(trace.on)).any():
             raise SojournError("on is empty. Name the state whose entry starts the tracing.")
         links = None
-        if whom == _NEIGHBOURS:
+        if whom == NEIGHBOURS:
             links = layers.neighbours("Tracing neighbours", trace.layer, rules.activated)
         return TraceRule(
             on,
@@ -82,6 +70,18 @@ def trace_rule_of(trace: Trace, rules: Rules, layers: Layers) -> TraceRule:
             ANY_LAYER if trace.layer is None else layers.number(trace.layer) + 1,
             trace.time is None and trace.when is None,
         )
+
+
+def whom_of(trace: Trace) -> int:
+    given = "neighbours" if trace.whom == "neighbors" else trace.whom
+    return _WHOM.index(checks.one_of("choice of whom", given, _WHOM))
+
+
+def wait_of(given: object) -> Law:
+    wait = Fixed(delay=0) if given is None else as_law("its wait", given)
+    if wait.keep_probability:
+        raise SojournError("each tracing delay is independent, so wait cannot be correlated.")
+    return wait
 
 
 def _moves(trace: Trace, rules: Rules) -> Int8s:
@@ -104,56 +104,15 @@ def _moves(trace: Trace, rules: Rules) -> Int8s:
 
 def room_for(traces: Sequence[TraceRule], n: int) -> int:
     """How many waits may be under way at once."""
-    once = sum(len(trace.links.targets) if trace.links else n for trace in traces)
-    return min(_LEAST_ROOM + _ROUNDS * once, _MOST_ROOM) * bool(traces)
+    return room_to_trace([len(trace.links.targets) if trace.links else n for trace in traces])
 
 
-class InfectionTree(Struct):
-    """Who infected whom, in each node's latest infection."""
-
-    nodes: Annotated[Any, _RELATIVES]
-
-    _extents_ = copied(nodes=by_node(leading=1))
-
-    def __init__(self, n: int) -> None:
-        super().__init__(nodes=zeros(n + 1, _RELATIVES))
-
-    @kernel
-    def forget(self, node: int) -> None:
-        entry = self.nodes[node + 1]
-        entry.infector, entry.newest, entry.is_listed = 0, 0, False
-
-    @kernel
-    def note_infection(self, node: int, source: int, layer: int) -> None:
-        nodes, entry = self.nodes, self.nodes[node + 1]
-        if entry.is_listed:
-            nodes[entry.older].newer, nodes[entry.newer].older = entry.newer, entry.older
-            if not entry.newer:
-                nodes[entry.infector].newest = entry.older
-        while entry.newest:
-            nodes[entry.newest].is_listed, entry.newest = False, nodes[entry.newest].older
-        entry.infector, entry.layer, entry.is_listed = source + 1, layer, source != NOBODY
-        if entry.is_listed:
-            entry.older, entry.newer = nodes[source + 1].newest, 0
-            nodes[entry.older].newer = nodes[source + 1].newest = node + 1
-
-    @kernel
-    def list_infectees(self, node: int, layer: int, out: Int32s) -> int:
-        count, other = 0, self.nodes[node + 1].newest
-        while other:
-            out[count] = other - 1
-            count += layer == ANY_LAYER or self.nodes[other].layer == layer
-            other = self.nodes[other].older
-        return count
-
-    @kernel
-    def list_infector(self, node: int, layer: int, out: Int32s) -> int:
-        entry = self.nodes[node + 1]
-        out[0] = entry.infector - 1
-        return int(entry.infector > 0 and (layer == ANY_LAYER or entry.layer == layer))
+def room_to_trace(contacts: Sequence[int]) -> int:
+    """From the most that each rule can find, if everyone is traced once."""
+    return min(_LEAST_ROOM + _ROUNDS * sum(contacts), _MOST_ROOM) * bool(contacts)
 
 
-class Tracing(Struct):
+class TracingWaits(Struct):
     """Each wait has a clock, taken from a pool.
 
     Chances and waits come from a stream of their own, so that the outbreak runs as it would without
@@ -161,15 +120,9 @@ class Tracing(Struct):
     """
 
     count: FixedInt
-    n_states: FixedInt
-    rules: Annotated[Any, _TRACE]
+    rules: Annotated[Any, TRACE_RULE]
     in_force: Int8s
     n_waiting: Int32s
-    # By rule and state; and by state, whether any rule starts there.
-    on: Int8s
-    moves: Int8s
-    any_on: Int8s
-    graphs: list[Graph]
     has_tree: FixedBool
     tree: InfectionTree
     found: Int32s
@@ -185,24 +138,18 @@ class Tracing(Struct):
 
     _extents_ = copied(found=NOTHING, pending=up_to("n_used"), free=up_to("n_used"))
 
-    def __init__(self, traces: Sequence[TraceRule], n: int, n_states: int, first: int) -> None:
-        on = np.array([trace.on for trace in traces], np.int8).reshape(-1, n_states)
-        has_tree, room = any(trace.links is None for trace in traces), room_for(traces, n)
+    def __init__(self, rules: Any, n: int, first_clock: int, room: int) -> None:
+        has_tree = (rules["whom"] != NEIGHBOURS).any()
         super().__init__(
-            count=len(traces),
-            n_states=n_states,
-            rules=np.array([trace[3:] for trace in traces], _TRACE),
-            in_force=zeros(len(traces), np.int8),
-            n_waiting=zeros(len(traces), np.int32),
-            on=on.ravel(),
-            moves=np.array([trace.moves for trace in traces], np.int8).ravel(),
-            any_on=on.any(axis=0).astype(np.int8),
-            graphs=[Graph(n, trace.links) for trace in traces],
+            count=len(rules),
+            rules=rules,
+            in_force=zeros(len(rules), np.int8),
+            n_waiting=zeros(len(rules), np.int32),
             has_tree=has_tree,
             tree=InfectionTree(n * has_tree),
-            found=zeros(n * bool(traces), np.int32),
+            found=zeros(n * bool(len(rules)), np.int32),
             aside=Stream(0),
-            first_clock=first,
+            first_clock=first_clock,
             room=room,
             pending=zeros(room, _PENDING),
             free=zeros(room, np.int32),
@@ -215,32 +162,20 @@ class Tracing(Struct):
         self.n_pending = self.n_used = 0
         self.aside.branch_from(clocks.rng)
 
-    @cold_kernel
-    def on_entry(self, outbreak: Host, clocks: Clocks, node: int, state: int) -> None:
-        self.aside.swap_with(clocks.rng)
-        for rule in range(self.count):
-            if self.in_force[rule] and self.on[rule * self.n_states + state]:
-                for index in range(self.list_contacts(rule, node)):
-                    if clocks.rng.random() < self.rules[rule].probability:
-                        self.begin_wait(outbreak, clocks, rule, self.found[index])
-        self.aside.swap_with(clocks.rng)
-
     @kernel
-    def list_contacts(self, rule: int, node: int) -> int:
+    def list_relatives(self, rule: int, node: int) -> int:
         """Into `found`, in the network's order."""
-        trace, graph = self.rules[rule], self.graphs[rule]
-        if trace.whom == _INFECTOR:
+        trace = self.rules[rule]
+        if trace.whom == INFECTOR:
             return self.tree.list_infector(node, trace.layer, self.found)
-        if trace.whom == _INFECTEES:
-            count = self.tree.list_infectees(node, trace.layer, self.found)
-            sort_first(self.found, count)
-            return count
-        for index in range(graph.degree(node)):
-            self.found[index] = graph.neighbours[graph.offsets[node] + index]
-        return graph.degree(node)
+        count = self.tree.list_infectees(node, trace.layer, self.found)
+        sort_first(self.found, count)
+        return count
 
     @kernel
-    def begin_wait(self, outbreak: Host, clocks: Clocks, rule: int, node: int) -> None:
+    def begin_wait(
+        self, outbreak: Host, clocks: Clocks, rule: int, law: int, node: int, name: int
+    ) -> None:
         if self.n_pending == self.room:
             outbreak.at_limit = True
             clocks.finish()
@@ -248,16 +183,62 @@ class Tracing(Struct):
         n_free = self.n_used - self.n_pending
         place = self.free[n_free - 1] if n_free else self.n_used
         self.n_used, self.n_pending = self.n_used + (n_free == 0), self.n_pending + 1
-        self.pending[place].node, self.pending[place].rule = node, rule
+        pending = self.pending[place]
+        pending.node, pending.name, pending.rule = node, name, rule
         self.n_waiting[rule] += 1
-        clocks.start(self.first_clock + place, self.rules[rule].law)
+        clocks.start(self.first_clock + place, law)
+
+    @kernel
+    def end_wait(self, clock: int) -> Any:
+        place = clock - self.first_clock
+        self.free[self.n_used - self.n_pending], self.n_pending = place, self.n_pending - 1
+        self.n_waiting[self.pending[place].rule] -= 1
+        return self.pending[place]
+
+
+class Tracing(TracingWaits):
+    n_states: FixedInt
+    # By rule and state; and by state, whether any rule starts there.
+    on: Int8s
+    moves: Int8s
+    any_on: Int8s
+    graphs: list[Graph]
+
+    def __init__(self, traces: Sequence[TraceRule], n: int, n_states: int, first: int) -> None:
+        rules = np.array([trace[3:] for trace in traces], TRACE_RULE)
+        super().__init__(rules, n, first, room_for(traces, n))
+        on = np.array([trace.on for trace in traces], np.int8).reshape(-1, n_states)
+        self.assign(
+            n_states=n_states,
+            on=on.ravel(),
+            moves=np.array([trace.moves for trace in traces], np.int8).ravel(),
+            any_on=on.any(axis=0).astype(np.int8),
+            graphs=[Graph(n, trace.links) for trace in traces],
+        )
+
+    @cold_kernel
+    def on_entry(self, outbreak: Host, clocks: Clocks, node: int, state: int) -> None:
+        self.aside.swap_with(clocks.rng)
+        for rule in range(self.count):
+            if self.in_force[rule] and self.on[rule * self.n_states + state]:
+                for index in range(self.list_contacts(rule, node)):
+                    if clocks.rng.random() < self.rules[rule].probability:
+                        found = self.found[index]
+                        self.begin_wait(outbreak, clocks, rule, self.rules[rule].law, found, found)
+        self.aside.swap_with(clocks.rng)
+
+    @kernel
+    def list_contacts(self, rule: int, node: int) -> int:
+        if self.rules[rule].whom != NEIGHBOURS:
+            return self.list_relatives(rule, node)
+        graph = self.graphs[rule]
+        for index in range(graph.degree(node)):
+            self.found[index] = graph.neighbours[graph.offsets[node] + index]
+        return graph.degree(node)
 
     @kernel
     def on_ring(self, outbreak: Host, clocks: Clocks, clock: int) -> None:
-        place = clock - self.first_clock
-        node, rule = self.pending[place].node, self.pending[place].rule
-        self.free[self.n_used - self.n_pending], self.n_pending = place, self.n_pending - 1
-        self.n_waiting[rule] -= 1
-        new = self.moves[rule * self.n_states + outbreak.nodes.status[node]]
+        pending = self.end_wait(clock)
+        new = self.moves[pending.rule * self.n_states + outbreak.nodes.status[pending.node]]
         if new != _STAYS:
-            outbreak.impose(clocks, node, new)
+            outbreak.impose(clocks, pending.node, new)

@@ -17,8 +17,9 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.design import Design
+from sojourn.models.contagion.infected import reachable
 from sojourn.models.contagion.law_book import NEVER, timing_of
-from sojourn.models.contagion.rules import Rules, reachable
+from sojourn.models.contagion.rules import Rules
 from sojourn.models.contagion.theory.spans import Spans, contact_ages, hazard_of, race
 from sojourn.models.contagion.theory.tree_likeness import is_like_a_random_graph
 from sojourn.native.arrays import Floats
