@@ -20,6 +20,7 @@ test-all: programs
 soak: programs
 	$(BIN)/python -m tests.twin --models 5000
 	$(BIN)/python -m tests.twin --first 1000000 --models 500
+	$(BIN)/python -m tests.twin --first 2000000 --models 500
 	$(BIN)/python $(PYTEST) -m soak
 
 test-oldest: .venv-oldest/installed

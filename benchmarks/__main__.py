@@ -11,6 +11,7 @@ FILES = [
     "epidemics",
     "calendar_time",
     "studies",
+    "people",
     "reactions",
     "hawkes",
     "inference",

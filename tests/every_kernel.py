@@ -58,6 +58,34 @@ def study():
     )
 
 
+def community():
+    """Tracks, traits, a capacity, births and deaths, and links that change."""
+    town = sj.Population({"young": 27, "old": 50}, [[2, 1], [0.5, 1]])
+    contacts = {
+        "town": sj.Profile(REGULAR, 1, 0.5, shift="onset - 1"),
+        "home": RATE,
+        "work": REGULAR,
+    }
+    return sj.Contagion(
+        {"town": town, "home": sj.Network.households([3, 4] * 11), "work": sj.Network.empty(77)},
+        states={"disease": ["S", "I"], "care": ["free", "held"], "age": ["young", "old"]},
+        traits={"onset": REGULAR},
+        transitions=[
+            sj.Transition("S", "I", contacts, by="I & free"),
+            sj.Transition("I", "S", sj.Fixed(delay="onset + 1")),
+            sj.Transition("held", "free", RATE),
+            sj.Transition(None, "S", sj.Gamma(mean=9, sd=3), by="old"),
+            sj.Transition("young", "old", sj.Gamma(mean=9, sd=3), start="equilibrium"),
+            sj.Transition("old", None, sj.Weibull(shape=2, scale=9)),
+            sj.BreakLinks(RATE, between=("S", "I"), rewire_to="S", layer="home"),
+            sj.FormLinks(REGULAR, max_degree=1, layer="work"),
+        ],
+        initial={"I": 9},
+        capacity={"held": 2},
+        interventions=[sj.Trace(on="I", to="held", whom="neighbours", wait=RATE)],
+    )
+
+
 def cases():
     stationary = [law for law in ALL if law.mean() < math.inf and "Residual" not in repr(law)]
     yield sj.Renewal(ALL, n=3), "next-reaction"
@@ -97,6 +125,7 @@ def cases():
     slow = {"transmission": sj.Gamma(shape=2, scale=9), "recovery": sj.Gamma(shape=2, scale=9)}
     late = [sj.ChangeLaw(time=4, transition=name, law=REGULAR) for name in slow]
     yield sj.SIR(PLAIN, infected=30, interventions=late, **slow), "auto"
+    yield community(), "auto"
 
 
 def results():

@@ -1,13 +1,11 @@
-import itertools
 import runpy
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, stats
 
 import sojourn as sj
 from examples.activity_sir import activity_sir
-from examples.adaptive_epidemic import adaptive_sis
 from examples.day_and_night import ACTIVITIES, AWAKE, outbreak
 from examples.driven_gene import LIGHT, MATURING, driven_gene
 from examples.neurons import spiking_ring
@@ -116,28 +114,3 @@ def test_neurons_fire_at_the_rates_of_a_hawkes_and_of_a_dead_time_process():
 
     assert_mean(rates(gain=1.25, dead_time=0), 2 / (1 - 2 * 1.25 * 0.2))
     assert_mean(rates(gain=0, dead_time=0.3), 1 / (1 / 2 + 0.3))
-
-
-@pytest.mark.slow
-def test_the_adaptive_epidemic_obeys_its_master_equation():
-    rates = {"life": 0.3, "recovery": 0.4, "transmission": 1.5, "rewiring": 1.1}
-    links = list(itertools.permutations(range(3), 2))
-    states = list(itertools.product(itertools.product([0, 1], repeat=3), links, links))
-    place, flow = {state: k for k, state in enumerate(states)}, np.zeros((len(states),) * 2)
-    for k, (ill, *ends) in enumerate(states):
-        flipped = [tuple(x ^ (j == node) for j, x in enumerate(ill)) for node in range(3)]
-        for node in np.flatnonzero(ill):
-            flow[k, place[flipped[node], *ends]] += rates["life"] + rates["recovery"]
-        for link, (a, b) in enumerate(ends):
-            if ill[a] != ill[b]:
-                healthy = b if ill[a] else a
-                flow[k, place[flipped[healthy], *ends]] += rates["transmission"]
-                for new in {0, 1, 2} - {healthy}:
-                    moved = [*ends[:link], (healthy, new), *ends[link + 1 :]]
-                    flow[k, place[ill, *moved]] += rates["rewiring"] / 2
-    chances = linalg.expm(1.5 * (flow - np.diag(flow.sum(axis=1))))[
-        place[(1, 0, 0), (0, 1), (1, 2)]
-    ]
-    laws = {name: sj.Exponential(rate=rate) for name, rate in rates.items()}
-    runs = sj.ensemble(adaptive_sis(3, [(0, 1), (1, 2)], 1, **laws), 50_000, until=1.5, rng=1)
-    assert_chances(runs["final"], np.bincount([sum(state[0]) for state in states], chances))

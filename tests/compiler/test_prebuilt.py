@@ -33,7 +33,7 @@ def recompiled_after_an_edit(module, monkeypatch):
     [
         ("sojourn.models.hawkes.state", "HawkesState"),
         ("sojourn.models.reactions.agenda", "ReactionState|DrivenState"),
-        ("sojourn.models.contagion.policies.tracing", "Outbreak"),
+        ("sojourn.models.contagion.policies.tracing", "Outbreak|Community"),
         ("sojourn.engine.driver", "^drive"),
         ("sojourn.compiler.emitters", "."),
         ("sojourn.inference.calibration.filter", "^$"),

@@ -287,8 +287,6 @@ FAULTS = {
     "has no entry for group 'old'": lambda: script(sj.Vaccinate(rate={"young": 1}, to="V")),
     "lists 'old' twice": lambda: script(sj.Vaccinate(rate=1, to="V", priority=["old", ["old"]])),
     'degree" needs a network': lambda: script(sj.Vaccinate(rate=1, to="V", priority="degree")),
-    "layers and a Population cannot": lambda: sj.SI(TOWN, activity=RATE),
-    "no such hazard. Give activity by group": lambda: sj.SI(GRAPH, activity=RATE, susceptibility=2),
     'so firing cannot be "once"': lambda: sj.SI(GRAPH, transmission=PROFILE, firing="once"),
     "infinite or correlated": lambda: sj.SI(TOWN, transmission=DAY),
     "cannot be a Profile": lambda: sj.SIR(TOWN, transmission=RATE, recovery=PROFILE),

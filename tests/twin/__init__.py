@@ -19,4 +19,7 @@ Seeds 600 to 999 of each thousand are outbreak studies.
 
 Seeds from 1,000,000 on are self-exciting processes: `python -m tests.twin --first 1000000`. Their
 features are in `hawkes_features.py`, and `genealogy.py` reads their parents and marks.
+
+Seeds from 2,000,000 on are communities, with tracks, traits, births and changing links. `people/`
+has their descriptions, simulator, generator and features.
 """

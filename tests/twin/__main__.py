@@ -11,6 +11,9 @@ from sojourn.engine.samplers import choice
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from tests.twin.compare import is_certain, judge
 from tests.twin.features import tally
+from tests.twin.people import compare as communities
+from tests.twin.people import features as of_communities
+from tests.twin.people.generate import FIRST_COMMUNITY
 from tests.twin.promises import SAMPLERS
 
 # The compiler never gives its memory back, so new processes take over after so many models.
@@ -30,6 +33,8 @@ def parse(arguments):
 
 def judge_either_way(seed, samplers):
     """The models have few clocks, so every other one is given the Laplace method for many."""
+    if seed >= FIRST_COMMUNITY:
+        return communities.judge(seed)
     sampler = GroupedLaplaceClocks if seed % 2 else choice.LaplaceClocks
     # Under both its names, since a run that "auto" began is resumed by "laplace".
     with (
@@ -58,10 +63,11 @@ def main(arguments=None):
         if mismatch:
             mismatched.append(case.seed)
             print(f"Seed {case.seed}: {mismatch}\n{pformat(case, width=120)}\n", flush=True)
-    for name, count in sorted(tally(cases).items()):
+    are_communities = options.first >= FIRST_COMMUNITY
+    for name, count in sorted((of_communities.tally if are_communities else tally)(cases).items()):
         if count or options.models > 1:
             print(f"{count:6} {name}")
-    exact = sum(map(is_certain, cases))
+    exact = 0 if are_communities else sum(map(is_certain, cases))
     print(f"{len(cases)} models, {exact} of them compared exactly. Mismatches: {len(mismatched)}")
     return bool(mismatched)
 

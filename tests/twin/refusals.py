@@ -71,9 +71,15 @@ def has_thresholds(model):
     return any(t.threshold is not None for t in model.transitions)
 
 
-def activates_a_study(model):
+def activates_a_contact_list(model):
+    return model.activity is not None and layers_like(model, ContactList)
+
+
+def is_a_community(model):
+    """Then the twin in `people` is the one that knows it."""
     is_plain = isinstance(model.network, Graph) and not (model.factors or has_thresholds(model))
-    return model.activity is not None and not is_plain
+    is_activated = model.activity is not None and not (is_plain or activates_a_contact_list(model))
+    return is_activated or mixes_a_profile_with_another_law(model)
 
 
 def activates_unlike_links(model):
@@ -116,7 +122,7 @@ def has_an_infinite_hazard_in_a_population(model):
 def mixes_a_profile_with_another_law(model):
     return any(
         any(map(is_profile, own)) and not are_exponential(x for x in own if not is_profile(x))
-        for _, own in laws_in_layers(model, Graph | ContactList)
+        for _, own in laws_in_layers(model, Graph)
     )
 
 
@@ -210,13 +216,12 @@ REFUSALS = {
     "one of them paced": (Reactions, has_paced_waits_of_one_age),
     "which is in no reaction": (Reactions, has_a_species_in_no_reaction),
     "A contact list already says when links are active": (Epidemic, is_stationary_on_contacts),
-    "[Ww]ith activity": (Epidemic, activates_a_study),
+    "[Ww]ith activity": (Epidemic, activates_a_contact_list),
     "would be lost": (Epidemic, activates_unlike_links),
     "a correlated distribution, which cannot": (Epidemic, restarts_a_correlated_law),
     "Say which states count as cases": (Epidemic, has_unclear_cases),
     "so firing cannot be": (Epidemic, does_not_renew_a_poisson_process),
     "A Population multiplies the hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
-    "both a Profile and": (Epidemic, mixes_a_profile_with_another_law),
     "constant rate during contact": (Epidemic, has_a_law_that_no_contact_list_takes),
     "has a threshold, but people": (Epidemic, has_a_threshold_without_links),
     "Tracing neighbours needs a network": (Epidemic, traces_neighbours_without_links),

@@ -21,7 +21,7 @@ def holds_in(given: Any, names: Collection[str], flags_of: Callable[[str], Flags
         return np.asarray(np.any([nowhere, *(holds_in(x, names, flags_of) for x in given)], axis=0))
     if not isinstance(given, str):
         raise _unknown(given, names)
-    return flags_of(given) if given in names else _Reader(given, names, flags_of).whole()
+    return flags_of(given) if given in names else _CombinationReader(given, names, flags_of).whole()
 
 
 def is_combination(text: str) -> bool:
@@ -32,7 +32,7 @@ def _unknown(name: object, names: Collection[str]) -> SojournError:
     return SojournError(f"There is no state {name!r}. {suggestion(name, names)}")
 
 
-class _Reader:
+class _CombinationReader:
     """As in Python, `~` binds most tightly, and `|` least."""
 
     def __init__(self, text: str, names: Collection[str], flags_of: Callable[[str], Flags]) -> None:

@@ -80,6 +80,9 @@ class Profile(Law):
         vars(self).update({name: given.get(name) for name in ("dispersion", "shift", "scale")})
         vars(self).update(mean_contacts=top, varying_mean=varying)
 
+    # So that `inspect.signature` finds the real parameters.
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]
+
     @property
     def is_plain(self) -> bool:
         """Whether it is the same for every case, and on every date."""

@@ -18,7 +18,7 @@ from tests.twin.generate.sbml import may_cascade_for_ever, sbml
 from tests.twin.generate.studies import draw_condition, draw_infected_states, study, suits_a_plan
 from tests.twin.plain.outbreak import has_cycle, has_unclear_cases
 from tests.twin.promises import SAMPLERS, has_listed_profile, kernels_of, paces_of, samplers_for
-from tests.twin.refusals import activates_unlike_links, begins_infected, is_refused
+from tests.twin.refusals import activates_unlike_links, begins_infected, is_a_community, is_refused
 
 FAMILIES = {contagion: 38, preset: 22, activity_sir: 5, renewal: 3, reactions: 21, sbml: 11}
 MOST_EVENTS = 40
@@ -43,7 +43,7 @@ def case(seed, samplers=SAMPLERS):
         if isinstance(model, Epidemic):
             make_clear(Dice(f"clear {seed}"), model)
         plan = draw_plan(dice, model)
-        if is_a_study(seed) and not suits_a_plan(model, plan):
+        if is_a_study(seed) and (is_a_community(model) or not suits_a_plan(model, plan)):
             continue
         if (is_a_study(seed) and is_refused(model)) or is_lively_but_short(
             model, plan, fewest_events

@@ -10,7 +10,14 @@ from sojourn import checks
 from sojourn.errors import SojournError, prefixed
 from sojourn.io.model_files import schema
 from sojourn.limits import require_memory
-from sojourn.models.contagion.transitions import ChangeLaw, Trace, Transition, Vaccinate
+from sojourn.models.contagion.transitions import (
+    BreakLinks,
+    ChangeLaw,
+    FormLinks,
+    Trace,
+    Transition,
+    Vaccinate,
+)
 from sojourn.models.interventions import Assign, Move
 from sojourn.models.reactions.reaction import Reaction
 from sojourn.networks.contact_matrix import as_matrix, is_counted
@@ -23,13 +30,14 @@ _KINDS: _Kinds = {
     "file": schema.NetworkFile,
     "contacts": schema.ContactFile,
     "well_mixed": schema.WellMixed,
+    "empty": schema.Unlinked,
     "regular": schema.Regular,
     "population": schema.PopulationNetwork,
     "households": schema.HouseholdNetwork,
 }
 _POPULATIONS: _Kinds = {"sizes": schema.PopulationSection, "groups": schema.PopulationOfPeople}
 _HOUSEHOLDS: _Kinds = {"sizes": schema.Households, "ids": schema.HouseholdsOfPeople}
-_LAW_KEYS = ("law", "activity", "transmission", "latency", "recovery")
+_LAW_KEYS = ("law", "break_links", "form_links", "activity", "transmission", "latency", "recovery")
 _NODE_KEYS = ("groups", "susceptibility", "infectiousness", "threshold")
 _INTERVENTIONS: _Kinds = {
     "nodes": schema.MoveSection,
@@ -38,6 +46,11 @@ _INTERVENTIONS: _Kinds = {
     "on": schema.TraceSection,
     "rate": schema.VaccinateSection,
 }
+_TRANSITIONS: _Kinds = {
+    "old": schema.TransitionSection,
+    "break_links": schema.BreakLinksSection,
+    "form_links": schema.FormLinksSection,
+}
 _CLASSES: dict[type[schema.Section], Callable[..., Any]] = {
     schema.MoveSection: Move,
     schema.AssignSection: Assign,
@@ -45,11 +58,13 @@ _CLASSES: dict[type[schema.Section], Callable[..., Any]] = {
     schema.TraceSection: Trace,
     schema.VaccinateSection: Vaccinate,
     schema.TransitionSection: Transition,
+    schema.BreakLinksSection: lambda break_links, **options: BreakLinks(break_links, **options),
+    schema.FormLinksSection: lambda form_links, **options: FormLinks(form_links, **options),
     schema.ReactionSection: Reaction,
 }
 _LISTS: dict[str, Callable[[dict[str, Any], str], schema.Section]] = {
     "interventions": lambda table, where: schema.telling_key(table, _INTERVENTIONS, where),
-    "transitions": lambda table, where: schema.checked(schema.TransitionSection, table, where),
+    "transitions": lambda table, where: schema.telling_key(table, _TRANSITIONS, where),
     "reactions": lambda table, where: schema.checked(schema.ReactionSection, table, where),
 }
 
@@ -128,6 +143,8 @@ def _built(given: dict[str, Any], inputs: Inputs, rng: Any) -> Any:
         return _noted(inputs.read(read_contacts, given.pop("contacts"), **given), inputs)
     if "regular" in given:
         return Network.random_regular(given["regular"], given["degree"], given.get("seed", rng))
+    if "empty" in given:
+        return Network.empty(given["empty"])
     if "population" in given:
         return _population(given["population"], inputs)
     if "households" in given:
@@ -191,6 +208,8 @@ def arguments_of(section: schema.Section, inputs: Inputs) -> dict[str, Any]:
             arguments[key] = [_CLASSES[type(part)](**arguments_of(part, inputs)) for part in parts]
         elif key in _LAW_KEYS:
             arguments[key] = _laws(value)
+        elif key in ("old", "new", "to"):
+            arguments[key] = _outside_as_none(value)
         elif key == "history" and isinstance(value, dict):
             from sojourn.io.events import read_events
 
@@ -199,6 +218,13 @@ def arguments_of(section: schema.Section, inputs: Inputs) -> dict[str, Any]:
         elif key in _NODE_KEYS:
             arguments[key] = inputs.values(key, value, as_labels=key == "groups")
     return arguments
+
+
+def _outside_as_none(given: Any) -> Any:
+    """An empty text stands for being outside the population."""
+    if isinstance(given, dict):
+        return {name or None: None if value == "" else value for name, value in given.items()}
+    return None if given == "" else given
 
 
 def _laws(given: Any) -> Any:

@@ -12,8 +12,10 @@ Column = str | int
 Moment = Number | str | datetime.datetime | datetime.date
 Nodes = int | float | list[str | int] | str | dict[str, int | float]
 # A law's text, "never", or tables of those by layer, by the source's group and by the target's.
-Laws = str | dict[str, str | dict[str, str | dict[str, str]]]
+Laws = str | dict[str, str | dict[str, str | dict[str, str | dict[str, str]]]]
 States = str | list[str]
+# A number, a curve's text, or tables of those.
+Varying = Number | str | dict[str, Any]
 # One value, an attribute's name, a law's text, a list, a table by group or label, or a ColumnFile.
 ByNode = Number | str | list[Number] | dict[str, Any]
 
@@ -147,6 +149,10 @@ class WellMixed(Section):
     well_mixed: Number
 
 
+class Unlinked(Section):
+    empty: Number
+
+
 class Regular(Section):
     regular: Number
     degree: int
@@ -251,11 +257,16 @@ class _Spreading(Typed):
     start_time: Moment | None = None
     loop: bool = False
     period: Number | None = None
+    traits: dict[str, Varying] | None = None
+    capacity: dict[str, Varying] | None = None
+    record: States | None = None
+    max_people: Number | None = None
+    max_links: Number | None = None
 
 
 class SISection(_Spreading):
     transmission: Laws | None = None
-    probability: Number | str | None = None
+    probability: Varying | None = None
     infected: Nodes | None = None
 
 
@@ -273,19 +284,39 @@ class SEIRSection(SIRSection):
 
 
 class ContagionSection(_Spreading):
-    states: list[str]
+    states: list[str] | dict[str, list[str]]
     transitions: list[dict[str, Any]]
     initial: dict[str, Nodes]
 
 
-class TransitionSection(Section):
-    old: str
-    new: str | dict[str, Number | dict[str, Number]]
+class _RuleSection(Section):
+    name: str | None = None
+    start: str | None = None
+
+
+class TransitionSection(_RuleSection):
+    old: States
+    new: str | dict[str, Varying]
     law: Laws | None = None
     by: States | None = None
-    probability: Number | str | None = None
-    name: str | None = None
+    among: States | None = None
+    probability: Varying | None = None
     threshold: ByNode | None = None
+
+
+class BreakLinksSection(_RuleSection):
+    break_links: Laws
+    between: list[States] | None = None
+    rewire_to: States | None = None
+    layer: str | None = None
+
+
+class FormLinksSection(_RuleSection):
+    form_links: Laws
+    among: States | None = None
+    to: States | None = None
+    max_degree: int | dict[str, int] | None = None
+    layer: str | None = None
 
 
 class _InterventionSection(Section):
@@ -293,10 +324,11 @@ class _InterventionSection(Section):
     when: str | None = None
     delay: Number = 0
     repeat: bool = False
+    every: Number | None = None
 
 
 class MoveSection(_InterventionSection):
-    nodes: Nodes
+    nodes: Nodes | dict[str, Number | str]
     to: str
     among: States | None = None
 
@@ -315,8 +347,8 @@ class TraceSection(_InterventionSection):
     to: str | dict[str, str]
     whom: str | None = None
     among: States | None = None
-    probability: Number | None = None
-    wait: str | None = None
+    probability: Varying | None = None
+    wait: Laws | None = None
     layer: str | None = None
 
 
@@ -325,7 +357,7 @@ class VaccinateSection(_InterventionSection):
     to: str
     among: States | None = None
     priority: str | list[str | list[str]] | None = None
-    doses: Number | None = None
+    doses: Varying | None = None
 
 
 class ReactionsSection(Typed):

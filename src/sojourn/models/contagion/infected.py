@@ -15,7 +15,7 @@ Moved = Callable[[Flags], Flags]
 WARNED = "may be infected, or only warned or immune"
 
 
-class Spread(NamedTuple):
+class Pathways(NamedTuple):
     """The rules of one track. Each has a state that it leaves, and flags by state."""
 
     states: list[str]
@@ -42,7 +42,7 @@ def reachable(steps: Flags) -> Flags:
     return reach
 
 
-def infected_by_default(rules: Spread, moved: Moved) -> Flags:
+def infected_by_default(rules: Pathways, moved: Moved) -> Flags:
     """Those who can infect, and those who will with no further contact."""
     numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)
     at_risk, sources = np.isin(numbers, [0, *rules.old[induced]]), rules.infectious
@@ -73,7 +73,7 @@ def infected_by_default(rules: Spread, moved: Moved) -> Flags:
     return np.asarray(infected | rules.leads_to[catching].any(axis=0) & ~at_risk)
 
 
-def _carriers(rules: Spread, sources: Flags, at_risk: Flags, moved: Moved) -> tuple[Flags, Flags]:
+def _carriers(rules: Pathways, sources: Flags, at_risk: Flags, moved: Moved) -> tuple[Flags, Flags]:
     """And the spontaneous steps between states that are not healthy."""
     exposed = sources | rules.leads_to[rules.induced].any(axis=0)
     healthy = at_risk & ~exposed | (np.arange(len(sources)) == 0) & ~sources
@@ -87,7 +87,7 @@ def _carriers(rules: Spread, sources: Flags, at_risk: Flags, moved: Moved) -> tu
         entered = entered | more
 
 
-def refuse_unclear_returns(rules: Spread, infected: Flags, moves: Flags) -> None:
+def refuse_unclear_returns(rules: Pathways, infected: Flags, moves: Flags) -> None:
     """`moves` says from which state to which the interventions lead."""
     numbers = np.arange(len(rules.states))
     taken_out, put_back = moves[infected].any(axis=0), moves[:, infected].any(axis=1)

@@ -16,7 +16,7 @@ from sojourn.curves.extremes import highest_found
 from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.combination import holds_in
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
-from sojourn.models.contagion.infected import Flags, Spread, infected_by_default
+from sojourn.models.contagion.infected import Flags, Pathways, infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table, by_layer
 from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition
 from sojourn.models.groups import Groups
@@ -69,7 +69,7 @@ class Rules:
             self._check(rule, transitions[self.transition[rule]])
         given = [transition.law for transition in by_rule] + [activity]
         self.laws = np.array([self.law_table(rule, law) for rule, law in enumerate(given)])
-        self.spread = Spread(self.states, self.old, self.induced, self.by, self.leads_to)
+        self.spread = Pathways(self.states, self.old, self.induced, self.by, self.leads_to)
         self.infectious = self.spread.infectious
         self.names_infected = infected_states is not None
         if self.names_infected:

@@ -171,7 +171,8 @@ class Vaccinate(Intervention):
 
     It begins at time 0, or at `time` or `when`. Each person is offered a dose once, and it ends
     when all have had an offer or the doses run out. If it is triggered again after that, or
-    comes round with `every`, it starts over. For a vaccine that is slow or can fail, let `to` have transitions of its own.
+    comes round with `every`, it starts over. For a vaccine that is slow or can fail, let `to` have
+    transitions of its own.
 
     Args:
         rate: Doses per unit time, as a Poisson process: a number, a `Curve`, or a dict of those by

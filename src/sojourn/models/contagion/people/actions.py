@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.models.contagion.people.campaigns import Drives
+from sojourn.models.contagion.people.campaigns import Rollouts
 from sojourn.models.contagion.people.part import Host
 from sojourn.models.contagion.people.programme import DRAW, Programme
-from sojourn.models.contagion.people.tracing import Searches
+from sojourn.models.contagion.people.tracing import ContactTracing
 from sojourn.models.contagion.policies.policies import Policies
 from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, MOVE, TRACE, VACCINATE
 from sojourn.native.arrays import Int32s, Int64s
@@ -17,10 +17,10 @@ from sojourn.native.struct import Struct
 
 
 class CommunityPolicies(Policies):
-    tracing: Searches  # type: ignore[assignment]
-    campaigns: Drives  # type: ignore[assignment]
+    tracing: ContactTracing  # type: ignore[assignment]
+    campaigns: Rollouts  # type: ignore[assignment]
 
-    def __init__(self, tracing: Searches, campaigns: Drives) -> None:
+    def __init__(self, tracing: ContactTracing, campaigns: Rollouts) -> None:
         Struct.__init__(
             self, first_clock=campaigns.first_clock, tracing=tracing, campaigns=campaigns
         )

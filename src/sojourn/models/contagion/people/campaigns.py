@@ -45,7 +45,7 @@ _STOCK = record(used=np.float64, is_refilled=np.bool_)
 _CALL = record(queue=np.int32, tier=np.int32, stock=np.int32)
 
 
-class Drive(NamedTuple):
+class Rollout(NamedTuple):
     """`queues`, `tiers` and `stocks` are by combination."""
 
     destination: int
@@ -57,9 +57,9 @@ class Drive(NamedTuple):
     networks: list[int]
 
 
-def drive_of(
+def rollout_of(
     given: Vaccinate, destination: int, tracks: Tracks, book: LawBook, layers: Layers
-) -> Drive:
+) -> Rollout:
     def split(name: str, setting: Any) -> tuple[Numbers, list[Any]]:
         parts, places = (
             list(leaves_of(name, setting, tracks, tracks.everyone)),
@@ -75,7 +75,7 @@ def drive_of(
             split("doses", given.doses),
         )
         by_degree = isinstance(given.priority, str) and given.priority == "degree"
-        return Drive(
+        return Rollout(
             destination,
             [law_of_doses(rate, book) for rate in rates],
             list(map(_supply_of, doses)),
@@ -111,7 +111,7 @@ def _tiers(priority: Any, tracks: Tracks) -> Numbers:
     return tiers
 
 
-class Drives(Struct):
+class Rollouts(Struct):
     """Each queue has a clock. A tier is shuffled as it is called."""
 
     count: FixedInt
@@ -131,26 +131,26 @@ class Drives(Struct):
 
     _extents_ = copied(campaigns=ALL, queues=ALL, stocks=ALL, keys=up_to("longest", blocks="count"))
 
-    def __init__(self, drives: Sequence[Drive], size: int, room: int, first_clock: int) -> None:
+    def __init__(self, rollouts: Sequence[Rollout], size: int, room: int, first_clock: int) -> None:
         rows, queues, supplies, calls = (
             [],
             list[Any](),
             list[Any](),
-            np.zeros((len(drives), size), _CALL),
+            np.zeros((len(rollouts), size), _CALL),
         )
-        for number, (drive, call) in enumerate(zip(drives, calls, strict=True)):
+        for number, (rollout, call) in enumerate(zip(rollouts, calls, strict=True)):
             first, first_stock = len(queues), len(supplies)
             call["queue"], call["tier"], call["stock"] = (
-                drive.queues,
-                drive.tiers,
-                drive.stocks + first_stock,
+                rollout.queues,
+                rollout.tiers,
+                rollout.stocks + first_stock,
             )
-            queues += [(law, number, 0, 0, 0) for law in drive.laws]
-            supplies += drive.supplies
+            queues += [(law, number, 0, 0, 0) for law in rollout.laws]
+            supplies += rollout.supplies
             spans = first, len(queues), first_stock, len(supplies)
-            rows.append((drive.destination, *spans, 0, bool(drive.networks)))
+            rows.append((rollout.destination, *spans, 0, bool(rollout.networks)))
         super().__init__(
-            count=len(drives),
+            count=len(rollouts),
             n_queues=len(queues),
             n_stocks=len(supplies),
             first_clock=first_clock,
@@ -161,7 +161,7 @@ class Drives(Struct):
             supplies=CurveValues([as_curve("doses", supply) for supply in supplies]),
             calls=calls.ravel(),
             room=room,
-            keys=zeros(room * len(drives), np.int64),
+            keys=zeros(room * len(rollouts), np.int64),
         )
 
     @kernel

@@ -64,10 +64,10 @@ class Candidates(Struct):
     @kernel
     def offer(self, node: int) -> None:
         """It may have come to qualify."""
-        is_new = self.can_be_chosen(node) & (self.is_listed[node] == 0)
-        self.members[self.length] = node
-        self.is_listed[node] |= is_new
-        self.length += is_new
+        if self.can_be_chosen(node):
+            self.members[self.length] = node
+            self.length += self.is_listed[node] == 0
+            self.is_listed[node] = 1
 
     @kernel
     def suits(self, node: int, other: int) -> bool:
@@ -89,7 +89,6 @@ class Candidates(Struct):
             prefetch(members, scale_word(self.words[self.turn], self.span))
             self.turn = (self.turn + 1) & (_TURNS_EARLY - 1)
             prefetch(self.persons.persons, self.member_ahead(10))
-            prefetch(self.is_listed, self.member_ahead(10))
             prefetch(rows.rows, self.member_ahead(10))
             coming = rows.rows[self.member_ahead(4)]
             prefetch(rows.items, coming.start + coming.count)

@@ -9,7 +9,7 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.combination import Flags, holds_in
 from sojourn.models.contagion.infected import (
     WARNED,
-    Spread,
+    Pathways,
     infected_by_default,
     reachable,
     refuse_unclear_returns,
@@ -51,7 +51,7 @@ class Cases:
     def _of(self, track: int) -> Flags:
         return np.asarray(self.infected[np.array(self._tracks.track_of) == track])
 
-    def _spread_on(self, track: int, steps: Sequence[Step]) -> Spread:
+    def _spread_on(self, track: int, steps: Sequence[Step]) -> Pathways:
         tracks, rows = self._tracks, []
         size = len(tracks.lists[track])
         for step in (x for x in steps if x.role in (Role.EXIT, *_INDUCED)):
@@ -61,7 +61,9 @@ class Cases:
             rows += [(old, is_induced, by, leads[old]) for old in np.flatnonzero(leads.any(axis=1))]
         old, induced, by, leads_to = zip(*rows, strict=True) if rows else [()] * 4
         flags = (np.array(column, bool).reshape(-1, size) for column in (by, leads_to))
-        return Spread(tracks.lists[track], np.array(old, np.int32), np.array(induced, bool), *flags)
+        return Pathways(
+            tracks.lists[track], np.array(old, np.int32), np.array(induced, bool), *flags
+        )
 
     def _moves_on(self, track: int, destination: int) -> Flags:
         """From which state of the track to which it leads."""

@@ -192,6 +192,9 @@ class Channels(Part):
             target = target if venue.is_met(clocks.now + wait) else node
             if self.role_of(rule, target).may_obey & (target != node):
                 break
+        else:
+            if wait < np.inf and venue.kind == GRAPH and not self.has_open_link(rule, node):
+                wait = np.inf
         source.level, source.has_yielded = level, not is_listed(clocks, law)
         if wait < np.inf:
             clock = self.clock_of(rule, node)
@@ -200,6 +203,17 @@ class Channels(Part):
                 start_untied(clocks, clock, max(wait, 0.0))
             else:
                 start_backdated(clocks, clock, law, (source.began, source.excess), age)
+
+    @cold_kernel
+    def has_open_link(self, rule: int, node: int) -> bool:
+        """It looks from the link that was picked last, so that a hub's search is short."""
+        venue = self.venue_of(rule)
+        first, degree = venue.graph.offsets[node], venue.graph.degree(node)
+        for step in range(degree):
+            link = first + (venue.link - first + step) % degree
+            if self.role_of(rule, venue.graph.neighbours[link]).may_obey:
+                return True
+        return False
 
     @kernel
     def on_ring(self, host: Host, clocks: Clocks, rule: int, node: int) -> None:

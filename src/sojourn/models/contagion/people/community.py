@@ -404,6 +404,8 @@ class Community(Books):
             self.link_clocks.on_change(clocks, node, old, new)
         self.tries.on_change(node, new)
         self.partnering.offer(node)
+        if old == self.nodes.absent and not self.nodes.is_beginning:
+            self.partnering.on_arrival(self, clocks, node)
         if self.has_policies:
             self.policies.tracing.on_change(self, clocks, node, old, new)
 
@@ -413,7 +415,6 @@ class Community(Books):
         persons.infectiousness.draw_for(clocks.rng, node)
         is_record = persons.susceptibility.draw_for(clocks.rng, node)
         self.react(clocks, node, persons.absent, new)
-        self.partnering.on_arrival(self, clocks, node)
         self.mind_the_bounds(clocks, is_record)
 
     @cold_kernel

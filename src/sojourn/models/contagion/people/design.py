@@ -29,13 +29,14 @@ from sojourn.models.contagion.people import rules as ways
 from sojourn.models.contagion.people.actions import Actions, CommunityPolicies
 from sojourn.models.contagion.people.activation import Meetings
 from sojourn.models.contagion.people.books import gauge_of
-from sojourn.models.contagion.people.campaigns import Drives
+from sojourn.models.contagion.people.campaigns import Rollouts
 from sojourn.models.contagion.people.cases import Cases
 from sojourn.models.contagion.people.channels import Channels
 from sojourn.models.contagion.people.community import Community
 from sojourn.models.contagion.people.destinations import Destinations
 from sojourn.models.contagion.people.events import LOG_WIDTH, EventReader
 from sojourn.models.contagion.people.factors import weighting_of
+from sojourn.models.contagion.people.first_contacts import as_channels_where_alike
 from sojourn.models.contagion.people.link_clocks import LinkClocks
 from sojourn.models.contagion.people.link_tries import LinkTries
 from sojourn.models.contagion.people.partnering import Partnering
@@ -47,7 +48,7 @@ from sojourn.models.contagion.people.stays import Stays
 from sojourn.models.contagion.people.steps import Role, StepReader
 from sojourn.models.contagion.people.table import RuleTable, tables_of
 from sojourn.models.contagion.people.timers import Timers
-from sojourn.models.contagion.people.tracing import Searches
+from sojourn.models.contagion.people.tracing import ContactTracing
 from sojourn.models.contagion.people.tracks import Tracks
 from sojourn.models.contagion.people.traits import TraitBook, TraitFault, Traits
 from sojourn.models.contagion.people.venues import ROSTER, Venue, setting_of
@@ -108,6 +109,9 @@ class CommunityDesign:
         )
         programme.timing.settle(any(use.law.has_atoms for use in self.book.uses))
         self.cases.settle(first_intervention)
+        limited = [tracks.states.index(state) for state in self.capacities.states]
+        facts = self.ways, layers, self.factors[1], list(reader.chances), limited
+        self.rules = as_channels_where_alike(self.rules, self.book.laws, *facts)
         self._make_tables(list(reader.chances), given["max_links"])
 
     def _name_counts(self, record: Any, changing: set[int]) -> None:
@@ -126,7 +130,7 @@ class CommunityDesign:
     def _make_tables(self, chances: Sequence[Any], max_links: Any) -> None:
         programme, laws = self.programme, self.book.laws
         traced = {
-            layer for one in (*programme.searches, *programme.drives) for layer in one.networks
+            layer for one in (*programme.inquiries, *programme.rollouts) for layer in one.networks
         }
         most = None if max_links is None else checks.whole("max_links", max_links, at_least=1)
         self.settings = [
@@ -154,12 +158,12 @@ class CommunityDesign:
         is_stream = np.array([rule.way == ways.ARRIVAL for rule in self.rules], bool)
         self.first_link_clock = self.first_stream + int(is_stream.sum())
         self.first_campaign = self.first_link_clock + int(sizes.sum())
-        self.first_search = self.first_campaign + sum(len(drive.laws) for drive in programme.drives)
+        self.first_inquiry = self.first_campaign + sum(len(one.laws) for one in programme.rollouts)
         found = [
             2 * sum(self.settings[k].most_links for k in x.networks) or self.room
-            for x in programme.searches
+            for x in programme.inquiries
         ]
-        self.n_clocks = self.first_search + room_to_trace(found)
+        self.n_clocks = self.first_inquiry + room_to_trace(found)
         checks.whole("The number of this model's clocks", self.n_clocks, at_most=MAX_CLOCKS)
         of_streams, of_links = (
             self.first_stream + np.cumsum(is_stream) - 1,
@@ -179,7 +183,7 @@ class CommunityDesign:
 
     @functools.cached_property
     def _hazards(self) -> tuple[dict[Law, AgedWaits], dict[Law, WeightedEquilibrium], float]:
-        """Tables that are slow to make, and that all threads share; and the least weight."""
+        """RuleTables that are slow to make, and that all threads share; and the least weight."""
         uses, aged, weights = self.book.uses, {}, dict[Law, list[float]]()
         least = min((rule.weights[0] for rule in self.rules), default=1.0)
         for rule, entry in zip(self.rules, self.tables.fields["rules"], strict=True):
@@ -205,7 +209,7 @@ class CommunityDesign:
         roles = self.tables.fields["roles"].reshape(len(self.rules), -1)
         busy = [
             self.cases.bits > 0,
-            *(flags for search in programme.searches for flags in search.on),
+            *(flags for one in programme.inquiries for flags in one.on),
         ]
         for rule, role in zip(self.rules, roles, strict=True):
             busy += [
@@ -255,12 +259,12 @@ class CommunityDesign:
             range(tables.first_channel, tables.n_slots),
             Intensities(laws, dispersions, waits),
         )
-        tracing = Searches(
-            programme.searches,
+        tracing = ContactTracing(
+            programme.inquiries,
             tracks.size,
             room,
-            self.first_search,
-            self.n_clocks - self.first_search,
+            self.first_inquiry,
+            self.n_clocks - self.first_inquiry,
         )
         community = Community(
             self._subjects,
@@ -284,9 +288,11 @@ class CommunityDesign:
             prospects=Prospects(timers, venues, tables.slot_bits),
             interventions=Actions(programme),
             agenda=OutbreakAgenda(programme.timing),
-            has_policies=bool(programme.timing.triggers or programme.searches or programme.drives),
+            has_policies=bool(
+                programme.timing.triggers or programme.inquiries or programme.rollouts
+            ),
             policies=CommunityPolicies(
-                tracing, Drives(programme.drives, tracks.size, room, self.first_campaign)
+                tracing, Rollouts(programme.rollouts, tracks.size, room, self.first_campaign)
             ),
             first_stream=self.first_stream,
             first_link_clock=self.first_link_clock,
@@ -327,7 +333,7 @@ class CommunityDesign:
             "new_state": self.new_state,
             "driver": self._driver,
             "scheme": _scheme,
-            "own_waits": "This model has tracks, traits, capacities, or people or links that change",
+            "own_waits": "This model has tracks, traits, capacities, or changing people or links",
             "ends_by_itself": self.ways.run_out and not (goes_on or self.ways.has_arrivals),
             "may_end": not timing.recurs and all(law.pace for law in streams),
             "limit_note": self._limit_note,
@@ -387,16 +393,14 @@ class CommunityDesign:
     def _limit_note(self) -> str:
         most_links = max((x.most_links for x in self.settings if x.can_change), default=0)
         makes_links = any(x.way == ways.FORM for x in self.rules) or self.ways.has_arrivals
-        notes = [
-            f"more than max_people = {self.room:,} were present at once. Check the rates, or raise it."
-        ] * self.ways.has_arrivals
-        notes += [
-            f"a layer had more than max_links = {most_links:,}. Check the rates, or raise it."
-        ] * bool(most_links and makes_links)
-        notes += [FAILED_CONTACTS] * self._thins_by_time + [ENDLESS_TRACING] * bool(
-            self.programme.searches
-        )
-        return " Or else ".join(notes)
+        advice = "Check the rates, or raise it."
+        notes = {
+            f"more than max_people = {self.room:,} were present. {advice}": self.ways.has_arrivals,
+            f"a layer had over max_links = {most_links:,}. {advice}": most_links and makes_links,
+            FAILED_CONTACTS: self._thins_by_time,
+            ENDLESS_TRACING: self.programme.inquiries,
+        }
+        return " Or else ".join(note for note, applies in notes.items() if applies)
 
     def _driver(self, loop: Loop, *arguments: object) -> Loop:
         return functools.partial(self._word_faults, compiled(loop, *arguments))
@@ -421,7 +425,7 @@ class CommunityDesign:
                 [rule.step.partners for rule in self.rules],
             ),
             (_by_field(programme.tables), programme.changes, programme.timing.content),
-            (programme.searches, programme.drives),
+            (programme.inquiries, programme.rollouts),
         )
 
 

@@ -15,19 +15,30 @@ from sojourn.models.contagion.people.timers import Timers
 from sojourn.models.contagion.people.venues import Venue
 from sojourn.native.arrays import Floats, Int8s, Int32s, Int64s, record, zeros
 from sojourn.native.extents import IF_EXACT, NOTHING, by_node, copied, up_to
-from sojourn.native.intrinsics import prefetch
+from sojourn.native.intrinsics import prefetch, touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt
 
 # `rate` is the highest of one link, and `up_to` that of all tries in the pools so far.
-_POOL = record(rate=np.float64, up_to=np.float64, length=np.int64, capacity=np.int64)
+_POOL = record(
+    **dict.fromkeys(("rate", "up_to"), np.float64),
+    **dict.fromkeys(("length", "capacity", "n_tried", "n_stale"), np.int64),
+    **dict.fromkeys(("is_whole", "is_one_way"), np.bool_),
+)
 _FEWEST_TRIES = 4
 _FAILS, _IS_STALE, _MAY_WORK = range(3)
+# Tries go back to a list of halves once fewer than one link in so many has an end that acts.
+_SPARSE = 6
+# So few stay in the cache.
+_FEW_HALVES = 300_000
 
 
 class LinkTries(Part):
     """Each rule has a pool of the halves whose ends act, or once did. A try picks a place in a
     pool that is a little larger, so tries do not depend on the states, and are drawn ahead.
+
+    Where a rule can work only one way along a link, a long list gives way to the `whole` of the
+    links, which needs no upkeep, and one trip to memory less for each try.
     """
 
     stores: list[LinkStore]
@@ -47,8 +58,6 @@ class LinkTries(Part):
     next: int
     n_drawn: int
     worth: int
-    n_tried: int
-    n_stale: int
     ahead: Int64s
 
     _extents_ = copied(
@@ -75,6 +84,8 @@ class LinkTries(Part):
             times=zeros(MOST_TRIES + 1),
         )
         self.chosen, self.places, self.ahead = (zeros(MOST_TRIES + 1, np.int64) for _ in range(3))
+        roles = self.table.roles.reshape(int(self.table.n_rules), int(self.table.size))[self.own]
+        self.pools["is_one_way"] = ~(roles["acts"] & roles["obeys"]).any(axis=1)
 
     @kernel
     def forget(self, node: int) -> None:
@@ -92,8 +103,10 @@ class LinkTries(Part):
     def reset(self) -> None:
         self.mark(0)
         for pool in range(self.count):
-            self.pools[pool].length = self.pools[pool].capacity = 0
-        self.longest = self.n_tried = self.n_stale = 0
+            entry = self.pools[pool]
+            entry.length = entry.capacity = entry.n_tried = entry.n_stale = 0
+            entry.is_whole = False
+        self.longest = 0
         self.on_new_laws()
 
     @cold_kernel
@@ -121,9 +134,14 @@ class LinkTries(Part):
     @kernel
     def on_change(self, node: int, new: int) -> None:
         for pool in range(self.count):
-            acts = self.table.role(self.own[pool], new).acts
-            if acts & (self.has_all[node * self.count + pool] == 0):
-                self.add_all(pool, node)
+            if not self.pools[pool].is_whole:
+                self.add_if_acting(pool, node, new)
+
+    @kernel
+    def add_if_acting(self, pool: int, node: int, combination: int) -> None:
+        acts = self.table.role(self.own[pool], combination).acts
+        if acts & (self.has_all[node * self.count + pool] == 0):
+            self.add_all(pool, node)
 
     @cold_kernel
     def add_all(self, pool: int, node: int) -> None:
@@ -132,12 +150,14 @@ class LinkTries(Part):
             self.add(pool, self.stores[pool].half_at(node, rank))
 
     @kernel
+    def can_work(self, pool: int, half: int) -> bool:
+        is_break = self.table.rules[self.own[pool]].way != POOLED
+        return bool(self.stores[pool].leads_out(half) | is_break)
+
+    @kernel
     def add(self, pool: int, half: int) -> None:
         first, entry = pool * self.room, self.pools[pool]
-        can_work = (
-            self.stores[pool].leads_out(half) or self.table.rules[self.own[pool]].way != POOLED
-        )
-        if can_work and not self.is_pooled[first + half]:
+        if self.can_work(pool, half) and not self.is_pooled[first + half]:
             self.halves[first + entry.length], self.is_pooled[first + half] = half, 1
             entry.length += 1
             self.longest = max(self.longest, entry.length)
@@ -148,50 +168,66 @@ class LinkTries(Part):
     def on_link(self, layer: int, link: int) -> None:
         """It has been made or moved."""
         for pool in range(self.count):
-            for half in range(
-                2 * link, 2 * link + 2 * (self.table.rules[self.own[pool]].layer == layer)
-            ):
-                if self.has_all[self.stores[pool].ends[half] * self.count + pool]:
-                    self.add(pool, half)
+            if self.table.rules[self.own[pool]].layer != layer:
+                continue
+            if not self.pools[pool].is_whole:
+                for half in range(2 * link, 2 * link + 2):
+                    if self.has_all[self.stores[pool].ends[half] * self.count + pool]:
+                        self.add(pool, half)
+            elif link >= self.pools[pool].capacity:
+                self.forget_tries()
 
     @kernel
-    def half_tried(self, index: int) -> int:
-        pool = self.chosen[index]
-        is_there = self.places[index] < self.pools[pool].length
-        return int(self.halves[pool * self.room + self.places[index]]) if is_there else GONE
+    def place_tried(self, index: int) -> int:
+        """A half of the link that the try has picked."""
+        pool, place = self.chosen[index], self.places[index]
+        if self.pools[pool].is_whole:
+            return int(2 * place) if place < self.stores[pool].n_used else GONE
+        is_there = place < self.pools[pool].length
+        return int(self.halves[pool * self.room + place]) if is_there else GONE
 
     @kernel
-    def verdict(self, pool: int, half: int) -> int:
+    def judge(self, pool: int, half: int) -> tuple[int, int]:
+        """The verdict, and the half whose end would act."""
         if half == GONE:
-            return _FAILS
+            return _FAILS, half
         ends, rule = self.stores[pool].ends, self.own[pool]
         if ends[half] == GONE:
-            return _IS_STALE
-        acts, target = self.role_of(rule, ends[half]).acts, self.role_of(rule, ends[half ^ 1])
-        return int(_MAY_WORK * (acts & target.obeys) + (not (acts & target.may_obey)))
+            return _IS_STALE, half
+        own, theirs = self.role_of(rule, ends[half]), self.role_of(rule, ends[half ^ 1])
+        may_turn = self.pools[pool].is_whole & self.can_work(pool, half ^ 1)
+        turns = may_turn & theirs.acts & own.obeys
+        is_live = (own.acts & theirs.may_obey) | (may_turn & theirs.acts & own.may_obey)
+        return int(_MAY_WORK * ((own.acts & theirs.obeys) | turns) + (not is_live)), half ^ turns
 
     @kernel
     def next_alarm(self, host: Host, clocks: Clocks) -> float:
         """Until a clock rings, only a try can change a state, so those that fail are dropped."""
         if self.next == self.n_drawn:
             self.draw_tries(host, clocks)
-        index, stale = self.next, 0
+        index = self.next
         quiet = min(quiet_until(clocks), self.persons.outlook.next_intervention)
         while index + 1 < self.n_drawn and self.times[index] < quiet:
-            verdict = self.verdict(self.chosen[index], self.half_tried(index))
+            verdict = self.judge(self.chosen[index], self.place_tried(index))[0]
             if verdict == _MAY_WORK:
                 break
-            index, stale = index + 1, stale + verdict
+            self.count_try(self.chosen[index], verdict)
+            index += 1
         host.idle += index - self.next
-        self.next, self.n_stale = index, self.n_stale + stale
+        self.next = index
         return float(self.times[index]) if self.n_drawn else np.inf
 
     @kernel
+    def count_try(self, pool: int, verdict: int) -> None:
+        self.pools[pool].n_tried += 1
+        self.pools[pool].n_stale += verdict == _IS_STALE
+
+    @kernel
     def on_alarm(self, host: Host, clocks: Clocks) -> None:
-        pool, half = self.chosen[self.next], self.half_tried(self.next)
-        verdict, rule = self.verdict(pool, half), self.own[pool]
-        self.next, self.n_stale = self.next + 1, self.n_stale + (verdict == _IS_STALE)
-        host.idle += 1
+        pool = self.chosen[self.next]
+        (verdict, half), rule = self.judge(pool, self.place_tried(self.next)), self.own[pool]
+        self.count_try(pool, verdict)
+        self.next, host.idle = self.next + 1, host.idle + 1
         if verdict != _MAY_WORK:
             return
         table, persons, ends = self.table, self.persons, self.stores[pool].ends
@@ -214,14 +250,14 @@ class LinkTries(Part):
 
     @cold_kernel
     def draw_tries(self, host: Host, clocks: Clocks) -> None:
-        total, self.n_tried = 0.0, self.n_tried + self.n_drawn
-        if self.n_tried > self.longest:
-            if 2 * self.n_stale > self.n_tried:
-                self.sweep()
-            self.n_tried = self.n_stale = 0
+        total = 0.0
         for pool in range(self.count):
-            entry = self.pools[pool]
-            entry.capacity = with_spare(entry.length)
+            entry, n_links = self.pools[pool], self.stores[pool].n_used
+            if entry.n_tried > (n_links if entry.is_whole else entry.length):
+                self.review(pool)
+            if entry.is_one_way and not entry.is_whole and 2 * entry.length > n_links:
+                entry.is_whole, entry.n_tried, entry.n_stale = True, 0, 0
+            entry.capacity = with_spare(n_links if entry.is_whole else entry.length)
             entry.up_to = total = total + entry.rate * entry.capacity
         count, time = min(self.worth, MOST_TRIES) if total > 0.0 else 0, clocks.now
         self.next, self.n_drawn, self.worth = 0, count, 2 * count if count else _FEWEST_TRIES
@@ -231,12 +267,13 @@ class LinkTries(Part):
             pool, share = 0, clocks.rng.random() * total if self.count > 1 else 0.0
             for other in range(self.count - 1):
                 pool += self.pools[other].up_to <= share
-            self.chosen[index], self.places[index] = (
-                pool,
-                clocks.rng.integers(self.pools[pool].capacity),
-            )
-            prefetch(self.halves, pool * self.room + self.places[index])
-        if count == MOST_TRIES:
+            entry = self.pools[pool]
+            self.chosen[index], self.places[index] = pool, clocks.rng.integers(entry.capacity)
+            if entry.is_whole:
+                prefetch(self.stores[pool].ends, 2 * self.places[index])
+            else:
+                prefetch(self.halves, pool * self.room + self.places[index])
+        if count == MOST_TRIES and self.room > _FEW_HALVES:
             self.fetch_ahead(host, clocks)
 
     @cold_kernel
@@ -244,42 +281,60 @@ class LinkTries(Part):
         """In passes, since each address needs what the last one fetched."""
         ahead, persons, count = self.ahead, self.persons, 0
         for index in range(MOST_TRIES):
-            ahead[index] = max(self.half_tried(index), 0)
-            prefetch(self.stores[self.chosen[index]].ends, ahead[index])
+            ahead[index] = max(self.place_tried(index), 0)
+            touch(self.stores[self.chosen[index]].ends, ahead[index])
         for index in range(MOST_TRIES):
             ends = self.stores[self.chosen[index]].ends
-            prefetch(persons.persons, ends[ahead[index]])
-            prefetch(persons.persons, ends[ahead[index] ^ 1])
+            touch(persons.persons, max(ends[ahead[index]], 0))
+            touch(persons.persons, max(ends[ahead[index] ^ 1], 0))
         for index in range(MOST_TRIES):
-            half = ahead[index]
+            verdict, half = self.judge(self.chosen[index], ahead[index])
             ahead[count] = half << 8 | index
-            count += self.verdict(self.chosen[index], half) == _MAY_WORK
+            count += verdict == _MAY_WORK
         for index in range(count):
             pool, half = self.chosen[ahead[index] & 255], ahead[index] >> 8
-            store, target = self.stores[pool], self.stores[pool].ends[half ^ 1]
-            prefetch(self.has_all, target * self.count)
-            prefetch(store.rows.rows, target)
-            if self.table.rules[self.own[pool]].way == POOLED:
-                fetch_clock(clocks, int(target) << self.slot_bits)
-            else:
-                prefetch(store.rows.rows, store.ends[half])
-                prefetch(self.has_all, store.ends[half] * self.count)
+            store, is_listed = self.stores[pool], not self.pools[pool].is_whole
+            is_contact, target = (
+                self.table.rules[self.own[pool]].way == POOLED,
+                store.ends[half ^ 1],
+            )
+            # Without branches, since the next try's kind cannot be foreseen.
+            fetch_clock(clocks, (int(target) << self.slot_bits) * is_contact)
+            touch(store.rows.rows, store.ends[half] * (not is_contact))
+            touch(store.rows.rows, target * (is_listed | (not is_contact)))
+            touch(self.has_all, target * self.count * is_listed)
         for index in range(count):
             pool, half = self.chosen[ahead[index] & 255], ahead[index] >> 8
-            store = self.stores[pool]
-            prefetch(store.rows.items, store.rows.rows[store.ends[half ^ 1]].start)
-            if self.table.rules[self.own[pool]].way != POOLED:
-                prefetch(store.rows.items, store.rows.rows[store.ends[half]].start)
+            store, is_break = self.stores[pool], self.table.rules[self.own[pool]].way != POOLED
+            store.rows.fetch(store.ends[half] * is_break)
+            store.rows.fetch(store.ends[half ^ 1] * (is_break | (not self.pools[pool].is_whole)))
 
     @cold_kernel
-    def sweep(self) -> None:
-        self.longest = 0
-        for pool in range(self.count):
-            first, kept, ends = pool * self.room, 0, self.stores[pool].ends
-            for place in range(first, first + self.pools[pool].length):
-                self.halves[first + kept] = half = self.halves[place]
-                self.is_pooled[first + half] = stays = self.verdict(pool, half) != _IS_STALE
-                kept += stays
-                if ends[half] != GONE and not self.role_of(self.own[pool], ends[half]).acts:
-                    self.has_all[ends[half] * self.count + pool] = 0
-            self.pools[pool].length, self.longest = kept, max(self.longest, kept)
+    def review(self, pool: int) -> None:
+        """After as many tries as it has places, which pay for the work."""
+        entry, persons = self.pools[pool], self.persons
+        if entry.is_whole and _SPARSE * (entry.n_tried - entry.n_stale) < entry.n_tried:
+            self.sweep(pool)
+            for index in range(persons.n_touched):
+                node = int(persons.touched[index])
+                self.has_all[node * self.count + pool] = 0
+                self.add_if_acting(pool, node, persons.of(node))
+            entry.is_whole = False
+            self.sweep(pool)
+        elif not entry.is_whole and 2 * entry.n_stale > entry.n_tried:
+            self.sweep(pool)
+        entry.n_tried = entry.n_stale = 0
+
+    @cold_kernel
+    def sweep(self, pool: int) -> None:
+        first, kept, ends = pool * self.room, 0, self.stores[pool].ends
+        entry = self.pools[pool]
+        for place in range(first, first + entry.length):
+            self.halves[first + kept] = half = self.halves[place]
+            stays = not entry.is_whole and self.judge(pool, half)[0] != _IS_STALE
+            self.is_pooled[first + half], kept = stays, kept + stays
+            if ends[half] != GONE and not self.role_of(self.own[pool], ends[half]).acts:
+                self.has_all[ends[half] * self.count + pool] = 0
+        entry.length, self.longest = kept, 0
+        for other in range(self.count):
+            self.longest = max(self.longest, self.pools[other].length)

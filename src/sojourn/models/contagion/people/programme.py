@@ -12,13 +12,13 @@ from sojourn.formulas.combination import Flags
 from sojourn.models.contagion.initial import amount_of, amounts_by_name, first_moves, is_amount
 from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.people.books import gauge_of
-from sojourn.models.contagion.people.campaigns import Drive, drive_of
+from sojourn.models.contagion.people.campaigns import Rollout, rollout_of
 from sojourn.models.contagion.people.cases import Cases
 from sojourn.models.contagion.people.destinations import Destinations
 from sojourn.models.contagion.people.keyed import parts_of
 from sojourn.models.contagion.people.rules import Rule
 from sojourn.models.contagion.people.steps import StepReader
-from sojourn.models.contagion.people.tracing import Search, search_of
+from sojourn.models.contagion.people.tracing import Inquiry, inquiry_of
 from sojourn.models.contagion.schedule import ACTION, CHANGE_LAW, MOVE, TRACE, VACCINATE
 from sojourn.models.contagion.timing import Timing
 from sojourn.models.contagion.transitions import ChangeLaw, Trace, Vaccinate
@@ -51,8 +51,8 @@ class Programme:
         self._draws: list[tuple[Any, ...]] = []
         # Each is a rule and its new table.
         self.changes: list[tuple[int, Any]] = []
-        self.searches: list[Search] = []
-        self.drives: list[Drive] = []
+        self.inquiries: list[Inquiry] = []
+        self.rollouts: list[Rollout] = []
 
     @property
     def tables(self) -> tuple[Any, Any, Any]:
@@ -112,13 +112,13 @@ class Programme:
         steps = [Appointment(*step, len(given)) for step in capacity_steps]
         self.timing, policies = Timing(given, self.n_initial, steps), []
         for one in given:
-            policies.append(len(self.searches if isinstance(one, Trace) else self.drives))
+            policies.append(len(self.inquiries if isinstance(one, Trace) else self.rollouts))
             if isinstance(one, Trace):
                 parts = self._reader, self._ways, cases, self._book, self._layers
-                self.searches.append(search_of(one, *parts))
+                self.inquiries.append(inquiry_of(one, *parts))
             elif isinstance(one, Vaccinate):
                 parts = self._tracks, self._book, self._layers  # type: ignore[assignment]
-                self.drives.append(drive_of(one, self._destination(one), *parts))  # type: ignore[arg-type]
+                self.rollouts.append(rollout_of(one, self._destination(one), *parts))  # type: ignore[arg-type]
         for place in self.timing.order:
             if place == len(given):
                 self._add(NEW_CAPACITIES, 0, 0)

@@ -161,7 +161,7 @@ class Prospects(Part):
 
     @cold_kernel
     def search_groups(self, host: Host, rule: int, node: int, time: float) -> bool:
-        """Sources of one group and combination are alike, unless they could be each other's target."""
+        """Sources of one group and combination are alike, unless they are targets too."""
         venue, combination = self.venue_of(rule), self.persons.of(node)
         if venue.kind == CROWD:
             group, rows = venue.crowd.group(node), venue.crowd.rows

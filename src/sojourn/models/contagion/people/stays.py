@@ -6,7 +6,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import cancel, is_armed
 from sojourn.models.contagion.people.part import Host, Part
 from sojourn.models.contagion.people.rules import ARRIVAL, CHANNEL, FORM, THRESHOLD
-from sojourn.models.contagion.people.table import DUTY_BITS, NO_DUTY, Tables
+from sojourn.models.contagion.people.table import DUTY_BITS, NO_DUTY, RuleTables
 from sojourn.models.contagion.people.timers import Timers
 from sojourn.models.contagion.people.venues import STORE, Venue
 from sojourn.native.arrays import Int32s
@@ -22,7 +22,7 @@ class Stays(Part):
     n_streams: FixedInt
     streams: Int32s
 
-    def __init__(self, timers: Timers, venues: list[Venue], tables: Tables) -> None:
+    def __init__(self, timers: Timers, venues: list[Venue], tables: RuleTables) -> None:
         super().__init__(timers, venues, tables.slot_bits, THRESHOLD)
         streams = self.table.run_by(ARRIVAL)
         self.assign(n_slots=tables.n_slots, duties=tables.duties)

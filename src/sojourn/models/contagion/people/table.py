@@ -49,7 +49,7 @@ class BranchError(Fault):
         ).format(*self.args)
 
 
-class Tables(NamedTuple):
+class RuleTables(NamedTuple):
     """What all threads share. Node i has the clocks from i << `slot_bits`.
 
     `duties` says, by combination and slot, which rule runs there and the person's class under it.
@@ -64,20 +64,17 @@ class Tables(NamedTuple):
 
 
 def _slots(rules: Sequence[Rule]) -> tuple[dict[Rule, int], int, int]:
-    """Rules that never run together share a slot. The channels' slots come last."""
-    slots, taken, first_channel = {}, list[Any](), 0
-    for channels in (False, True):
-        first_channel = len(taken)
-        for rule in (
-            x for x in rules if x.way <= ways.CHANNEL and (x.way == ways.CHANNEL) == channels
-        ):
-            free = (
-                k for k in range(first_channel, len(taken)) if not (taken[k] & rule.step.runs).any()
-            )
-            if (slot := next(free, len(taken))) == len(taken):
-                taken.append(False)
-            slots[rule], taken[slot] = slot, taken[slot] | rule.step.runs
-    return slots, len(taken), first_channel
+    """Rules that never run together share a slot, and others keep their order, which breaks ties.
+
+    The channels' slots come last.
+    """
+    slots, first_channel = dict[Rule, int](), 0
+    for chosen in range(ways.CHANNEL), [ways.CHANNEL]:
+        first_channel = max(slots.values(), default=-1) + 1
+        for rule in (rule for rule in rules if rule.way in chosen):
+            beside = (slot for x, slot in slots.items() if (x.step.runs & rule.step.runs).any())
+            slots[rule] = max(max(beside, default=-1) + 1, first_channel)
+    return slots, max(slots.values(), default=-1) + 1, first_channel
 
 
 def tables_of(
@@ -87,7 +84,7 @@ def tables_of(
     chances: Sequence[float | Curve],
     reading: set[int],
     has_layers: bool,
-) -> Tables:
+) -> RuleTables:
     """`reading` has the numbers of the laws that read traits."""
     tracks, (slots, n_slots, first_channel) = destinations.tracks, _slots(rules)
     table, roles = np.zeros(len(rules), RULE), np.zeros((len(rules), tracks.size), _ROLE)
@@ -137,7 +134,7 @@ def tables_of(
         "branch_chances": _joined(by_branch),
         "limits": np.concatenate(limits),
     }
-    return Tables(
+    return RuleTables(
         fields,
         tuple(chances),
         duties.ravel(),

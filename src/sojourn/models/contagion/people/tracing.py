@@ -36,8 +36,8 @@ from sojourn.networks.layers import Layers
 _STAYS = -1
 
 
-class Search(NamedTuple):
-    """It begins on entry into any of `on`. The three after that are by the contact's combination."""
+class Inquiry(NamedTuple):
+    """It begins on entry into any of `on`. The next three are by the contact's combination."""
 
     on: list[Flags]
     destinations: Numbers
@@ -55,14 +55,14 @@ def networks_of(purpose: str, name: str | None, layers: Layers) -> list[int]:
     return found
 
 
-def search_of(
+def inquiry_of(
     trace: Trace,
     reader: StepReader,
     ways: Destinations,
     cases: Cases,
     book: LawBook,
     layers: Layers,
-) -> Search:
+) -> Inquiry:
     with prefixed("A Trace"):
         tracks, whom = ways.tracks, whom_of(trace)
         listed = trace.on if isinstance(trace.on, list | tuple | set) else [trace.on or []]
@@ -101,12 +101,12 @@ def search_of(
         # The one that says whether waits can still end.
         law = min(set(waits[everyone].tolist()), key=lambda number: bool(book.laws[number].pace))
         from_start = trace.time is None and trace.when is None
-        return Search(
+        return Inquiry(
             on, destinations, chances, waits, (1.0, law, whom, layer, from_start), networks
         )
 
 
-class Searches(TracingWaits):
+class ContactTracing(TracingWaits):
     size: FixedInt
     # Rule r has the rows of `on` from first_on[r].
     first_on: Int64s
@@ -119,15 +119,15 @@ class Searches(TracingWaits):
     _extents_ = copied(infector_names=by_node())
 
     def __init__(
-        self, searches: Sequence[Search], size: int, n_nodes: int, first_clock: int, room: int
+        self, inquiries: Sequence[Inquiry], size: int, n_nodes: int, first_clock: int, room: int
     ) -> None:
         super().__init__(
-            np.array([x.row for x in searches], TRACE_RULE), n_nodes, first_clock, room
+            np.array([x.row for x in inquiries], TRACE_RULE), n_nodes, first_clock, room
         )
-        self.first_on = np.cumsum([0, *(len(x.on) for x in searches)], dtype=np.int64)
-        self.on = np.array([flags for x in searches for flags in x.on], np.int8).ravel()
+        self.first_on = np.cumsum([0, *(len(x.on) for x in inquiries)], dtype=np.int64)
+        self.on = np.array([flags for x in inquiries for flags in x.on], np.int8).ravel()
         for name in ("destinations", "chances", "waits"):
-            setattr(self, name, np.array([getattr(x, name) for x in searches], np.int32).ravel())
+            setattr(self, name, np.array([getattr(x, name) for x in inquiries], np.int32).ravel())
         self.assign(size=size, infector_names=zeros(n_nodes * self.has_tree, np.int32))
 
     @cold_kernel

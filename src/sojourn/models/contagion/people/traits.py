@@ -48,14 +48,14 @@ class TraitFault(Fault):
 
     def worded(self, formulas: Sequence[str]) -> str:
         return (
-            f"the formula {formulas[int(self.args[0])]!r} came to {self.args[1]:g} for one person's "
+            f"the formula {formulas[int(self.args[0])]!r} came to {self.args[1]:g} for a person's "
             "traits. Keep it a finite number, and not negative where it gives a waiting time, a "
             "scale or a mean, as with max(..., 0)."
         )
 
 
 class TraitBook:
-    """`sources` has, by trait and combination, the number of a law, or -1 less that of a formula."""
+    """`sources` has, by trait and combination, a law's number, or -1 less a formula's."""
 
     def __init__(self, given: Any, tracks: Tracks, book: LawBook) -> None:
         if not isinstance(given, Mapping):

@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn.native.arrays import Int64s, record, zeros
 from sojourn.native.extents import NOTHING, copied, up_to
+from sojourn.native.intrinsics import touch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
@@ -13,7 +14,7 @@ _ROW = record(start=np.int64, count=np.int32, room=np.int32)
 _SPARE, _SLACK = 2, 1024
 
 
-class Rows(Struct):
+class Adjacency(Struct):
     """A row that outgrows its room moves to the end. When half is waste, all are packed again."""
 
     rows: Annotated[Any, _ROW]
@@ -51,6 +52,13 @@ class Rows(Struct):
     @kernel
     def item(self, row: int, rank: int) -> int:
         return int(self.items[self.rows[row].start + rank])
+
+    @kernel
+    def fetch(self, number: int) -> None:
+        """Its first, middle and last items, which are all of a short row."""
+        row = self.rows[number]
+        for part in range(3):
+            touch(self.items, row.start + (part * row.count >> 1))
 
     @kernel
     def append(self, number: int, item: int) -> None:
