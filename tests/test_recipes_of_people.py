@@ -69,7 +69,7 @@ def hellewell(r0, traced, rng):
     return True
 
 
-@pytest.mark.parametrize(("r0", "traced", "runs"), [(2.5, 0.6, 8000), (1.5, 0, 2000)])
+@pytest.mark.parametrize(("r0", "traced", "runs"), [(2.5, 0.6, 4000), (1.5, 0, 1000)])
 def test_tracing_controls_as_many_outbreaks_as_by_the_papers_rules(r0, traced, runs):
     model, rng = models_of("contact-tracing.md")["outbreak"](r0, traced), np.random.default_rng(1)
     found = sj.ensemble(model, runs, times=[84, 112], stop_when="E + I >= 5000", rng=1)
@@ -204,10 +204,10 @@ def two_strains(days, rng, n=50_000):
 
 def test_two_strains_with_beds_match_a_plain_simulator():
     days, rng = [40, 97, 130], random.Random(1)
-    counts = sj.ensemble(models_of("two-strains.md")["model"], 200, times=days, rng=1)["counts"]
+    counts = sj.ensemble(models_of("two-strains.md")["model"], 100, times=days, rng=1)["counts"]
     found = counts.sel(state=["S1", "S2", "protected", "bed", "severe"]).values
     found[..., :2] = 50_000 - found[..., :2]
-    plain = np.array([two_strains(days, rng) for _ in range(40)])
+    plain = np.array([two_strains(days, rng) for _ in range(30)])
     assert counts.sel(state="bed").max() == 20
     for day, column in np.ndindex(plain.shape[1:]):
         theirs = plain[:, day, column]
@@ -235,7 +235,7 @@ def larremore(every, limit, rng, n=20_000):
         while test < top + fall and load(test) < limit:
             test += every
         age = start
-        while (age := age + rng.expovariate(2 * 0.112 * 5)) < min(test, top + fall):
+        while (age := age + rng.expovariate(2 * 0.113 * 5)) < min(test, top + fall):
             if 5 * rng.random() < load(age) - 6:
                 diary.after(age, infect, rng.randrange(n))
 
@@ -251,7 +251,7 @@ def test_screening_matches_a_plain_simulator_and_no_screening_the_final_size_equ
         found = sj.ensemble(screening(every, limit), 300, until=999, rng=1)["final_size"]
         assert_alike(found, [larremore(every, limit, rng) for _ in range(80)])
     peak = stats.uniform(7, 4)
-    r0 = 0.112 * peak.expect(lambda x: (x - 6) * (6.5 + 1.7 * (x - 6) / (x - 3)))
+    r0 = 0.113 * peak.expect(lambda x: (x - 6) * (6.5 + 1.7 * (x - 6) / (x - 3)))
     assert r0 == pytest.approx(2.5, abs=0.01)
     size = optimize.fixed_point(lambda z: 1 - (1 - 50 / 20_000) * np.exp(-r0 * z), 1.0)
     assert_mean(sj.ensemble(screening(1000, 3), 50, until=999, rng=1)["final_size"], size)

@@ -91,7 +91,8 @@ class Profile(Law):
 
     def paced(self, curve: Curve | str) -> Law:
         """Run through the profile at a time-varying speed. For seasonality, vary its `mean`."""
-        return Profile(**self._parameters | {"timing": self.timing.paced(curve)})
+        parameters: dict[str, Any] = self._parameters | {"timing": self.timing.paced(curve)}
+        return Profile(**parameters)
 
     def _spell(self, name: str, show: Callable[[object], str]) -> str:
         return super()._spell(name, lambda x: repr(x) if isinstance(x, str) else show(x))

@@ -13,7 +13,7 @@ _OPTIONS = "traits", "capacity", "record", "susceptibility", "infectiousness"
 
 def features(case):
     model, moves = case.model, case.model.like(parts.Transition)
-    design = CommunityProduct(model, case.plan).built._community
+    design = CommunityProduct(model, case.plan).built._community.design
     ways = {rule.way for rule in design.rules}
     kinds = parts.Move, parts.ChangeLaw, parts.Trace, parts.Vaccinate
     return {

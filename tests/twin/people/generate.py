@@ -48,10 +48,8 @@ class Draft:
     def __init__(self, dice):
         self.dice, self.n = dice, dice.randint(3, 5)
         self.is_markovian, self.ages = dice.chance(0.35), dice.chance(0.5)
-        self.has_traits, self.firing = (
-            dice.chance(0.4),
-            dice.weighted({"renew": 8, "once": 1, "stationary": 1}),
-        )
+        self.has_traits = dice.chance(0.4)
+        self.firing = dice.weighted({"renew": 8, "once": 1, "stationary": 1})
         self.is_activated = self.firing == "renew" and dice.chance(0.1)
         states = {"disease": ["S", "E", "I", "R"], "care": ["free", "held", "out"]}
         states |= {"age": ["a", "b"]} if self.ages else {}

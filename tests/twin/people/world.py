@@ -247,10 +247,8 @@ class CommunityWorld(World):
             own = sum(x.is_in(f"{group} & {state}") for x in self.people)
             figures["final_by_group", group, state] = own
         for k, acted in enumerate(self.policies.acted):
-            figures["first_acted", k], figures["times_acted", k] = (
-                min(acted, default=math.nan),
-                len(acted),
-            )
+            figures["first_acted", k] = min(acted, default=math.nan)
+            figures["times_acted", k] = len(acted)
         closed = Counter(
             case.offspring for person, case in self.cases if not self.is_open(person, case)
         )

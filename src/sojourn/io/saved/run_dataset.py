@@ -172,10 +172,8 @@ class SavedTables:
     def first_states(self) -> Any:
         import pandas as pd
 
-        codes, index = (
-            self.dataset["first_state"].values,
-            self._labels("node").index().rename("node"),
-        )
+        codes = self.dataset["first_state"].values
+        index = self._labels("node").index().rename("node")
         if codes.ndim == 1:
             return pd.Series(self._states_on("state", codes), index, name="state")
         tracks = zip(tracks_of(self.dataset.attrs), codes.T, strict=True)

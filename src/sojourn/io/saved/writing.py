@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_ACROSS_COLUMNS = ("stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile")
-_ACROSS_COLUMNS += ("intervention",)
+_ACROSS_COLUMNS = ["stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile"]
+_ACROSS_COLUMNS += ["intervention"]
 
 
 def write_run(run: RunRecord, path: FileName) -> None:

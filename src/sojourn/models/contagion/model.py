@@ -37,7 +37,7 @@ from sojourn.networks.contacts import Duration, Intervals
 from sojourn.networks.layers import Layers
 
 if TYPE_CHECKING:
-    from sojourn.models.contagion.people.design import CommunityDesign
+    from sojourn.models.contagion.people.plan import CommunityPlan
 
 FIRINGS = ("renew", "once", "stationary")
 _TRANSITIONS = Transition | BreakLinks | FormLinks
@@ -85,7 +85,7 @@ class Contagion(EpidemicModel):
             10 more for each node, or 10^6 more if that is larger.
     """
 
-    _community: "CommunityDesign | None" = None
+    _community: "CommunityPlan | None" = None
 
     @on_one_calendar(calendar_of_contacts)
     def __init__(
@@ -174,11 +174,11 @@ class Contagion(EpidemicModel):
     ) -> None:
         # Imported here, so that other models start no more slowly.
         from sojourn.models.contagion.people.design import CommunityDesign
+        from sojourn.models.contagion.people.plan import CommunityPlan
 
         self._layers, replay = _layers_and_replay(given)
-        self._community = made = CommunityDesign(
-            self._layers, replay, transitions, interventions, given
-        )
+        made = CommunityDesign(self._layers, replay, transitions, interventions, given)
+        self._community = CommunityPlan(made)
         self._states, self._groups, cases = made.counts, made.tracks.groups, made.cases
         self._infected_states, self._open_states = map(
             cases.names_of, (cases.infected, cases.is_open)

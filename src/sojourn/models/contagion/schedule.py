@@ -153,9 +153,8 @@ class Schedule:
         elif is_amount(nodes):
             self._add(draws=[(*amount_of(nodes), *EVERYONE)], to=to, among=among)
         else:
-            self._add(
-                named=select("A Move's nodes", nodes, self._network).named, to=to, among=among
-            )
+            named = select("A Move's nodes", nodes, self._network).named  # type: ignore[arg-type]
+            self._add(named=named, to=to, among=among)
 
     def _to_and_among(self, given: Move | Vaccinate) -> tuple[int, Flags]:
         rules = self._rules

@@ -73,7 +73,7 @@ class Timing:
 
     @property
     def recurs(self) -> bool:
-        return any(one.every for one in (*self.timed, *self.triggers))
+        return any(one.every for one in self.timed) or any(one.every for one in self.triggers)
 
     @property
     def content(self) -> tuple[object, ...]:

@@ -86,10 +86,8 @@ class Actions(Struct):
     @cold_kernel
     def draw(self, host: Host, clocks: Clocks, destination: int, index: int) -> None:
         persons, table, draw = host.nodes, host.table, self.draws[index]
-        eligible, whole = (
-            host.number_in(table.conditions, draw.condition),
-            host.number_in(table.conditions, draw.whole),
-        )
+        eligible = host.number_in(table.conditions, draw.condition)
+        whole = host.number_in(table.conditions, draw.whole)
         wanted = int(
             min(draw.count + np.rint(table.chance(draw.share, clocks.now) * whole), eligible)
         )
@@ -122,20 +120,16 @@ class Actions(Struct):
         table, rule, first = host.table, self.changed_rules[change], self.first_laws[change]
         for offset in range(self.first_laws[change + 1] - first):
             pair = table.rules[rule].first_pair + offset
-            table.earlier_laws[pair], table.laws[pair] = (
-                table.laws[pair],
-                self.later_laws[first + offset],
-            )
+            table.earlier_laws[pair] = table.laws[pair]
+            table.laws[pair] = self.later_laws[first + offset]
         host.on_new_laws(clocks, rule)
 
     @cold_kernel
     def is_in_force(self, host: Host, number: int) -> bool:
         """Whether this change of law would change nothing."""
         for change in range(self.actions[number].first, self.actions[number].last):
-            first, start = (
-                self.first_laws[change],
-                host.table.rules[self.changed_rules[change]].first_pair,
-            )
+            first = self.first_laws[change]
+            start = host.table.rules[self.changed_rules[change]].first_pair
             for offset in range(self.first_laws[change + 1] - first):
                 if host.table.laws[start + offset] != self.later_laws[first + offset]:
                     return False

@@ -199,10 +199,8 @@ class Books(Course):
             self.book_passage(old, new)
         else:
             for track in range(self.n_tracks):
-                left, entered = (
-                    self.states[old * self.n_tracks + track],
-                    self.states[new * self.n_tracks + track],
-                )
+                left = self.states[old * self.n_tracks + track]
+                entered = self.states[new * self.n_tracks + track]
                 self.counts[left] -= 1.0
                 self.counts[entered] += 1.0
                 self.entries[entered] += left != entered
@@ -339,10 +337,8 @@ class Books(Course):
                 self.counts[venue.counted] = venue.store.n_links
             elif venue.counted >= 0:
                 for link in range(venue.store.n_links):
-                    node, partner = (
-                        int(venue.store.ends[2 * link]),
-                        int(venue.store.ends[2 * link + 1]),
-                    )
+                    node = int(venue.store.ends[2 * link])
+                    partner = int(venue.store.ends[2 * link + 1])
                     self.count_link(layer, node, partner, 1)
                     self.book_link(0.0, FORMED, layer, (node, partner, NOBODY), True)
 

@@ -61,19 +61,15 @@ def rollout_of(
     given: Vaccinate, destination: int, tracks: Tracks, book: LawBook, layers: Layers
 ) -> Rollout:
     def split(name: str, setting: Any) -> tuple[Numbers, list[Any]]:
-        parts, places = (
-            list(leaves_of(name, setting, tracks, tracks.everyone)),
-            np.zeros(tracks.size, int),
-        )
+        parts = list(leaves_of(name, setting, tracks, tracks.everyone))
+        places = np.zeros(tracks.size, int)
         for number, (who, _) in enumerate(parts):
             places[who] = number
         return places, [value for _, value in parts]
 
     with prefixed("A Vaccinate"):
-        (queues, rates), (stocks, doses) = (
-            split("its rate", given.rate),
-            split("doses", given.doses),
-        )
+        (queues, rates) = split("its rate", given.rate)
+        (stocks, doses) = split("doses", given.doses)
         by_degree = isinstance(given.priority, str) and given.priority == "degree"
         return Rollout(
             destination,
@@ -132,19 +128,15 @@ class Rollouts(Struct):
     _extents_ = copied(campaigns=ALL, queues=ALL, stocks=ALL, keys=up_to("longest", blocks="count"))
 
     def __init__(self, rollouts: Sequence[Rollout], size: int, room: int, first_clock: int) -> None:
-        rows, queues, supplies, calls = (
-            [],
-            list[Any](),
-            list[Any](),
-            np.zeros((len(rollouts), size), _CALL),
-        )
+        rows = []
+        queues = list[Any]()
+        supplies = list[Any]()
+        calls = np.zeros((len(rollouts), size), _CALL)
         for number, (rollout, call) in enumerate(zip(rollouts, calls, strict=True)):
             first, first_stock = len(queues), len(supplies)
-            call["queue"], call["tier"], call["stock"] = (
-                rollout.queues,
-                rollout.tiers,
-                rollout.stocks + first_stock,
-            )
+            call["queue"] = rollout.queues
+            call["tier"] = rollout.tiers
+            call["stock"] = rollout.stocks + first_stock
             queues += [(law, number, 0, 0, 0) for law in rollout.laws]
             supplies += rollout.supplies
             spans = first, len(queues), first_stock, len(supplies)

@@ -59,8 +59,8 @@ class Cases:
             by = tracks.seen_on(track, step.acts) & is_induced & (step.source_track == track)
             leads = np.any([self._moves_on(track, number) for number, _ in step.branches], axis=0)
             rows += [(old, is_induced, by, leads[old]) for old in np.flatnonzero(leads.any(axis=1))]
-        old, induced, by, leads_to = zip(*rows, strict=True) if rows else [()] * 4
-        flags = (np.array(column, bool).reshape(-1, size) for column in (by, leads_to))
+        old, induced, sources, leads_to = zip(*rows, strict=True) if rows else [()] * 4
+        flags = (np.array(column, bool).reshape(-1, size) for column in (sources, leads_to))
         return Pathways(
             tracks.lists[track], np.array(old, np.int32), np.array(induced, bool), *flags
         )

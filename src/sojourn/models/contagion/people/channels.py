@@ -105,10 +105,8 @@ class Channels(Part):
     @cold_kernel
     def plan_from_now(self, clocks: Clocks, rule: int, node: int) -> None:
         """A Poisson process allows that at any time, but in the middle of simultaneous contacts."""
-        source, law = (
-            self.sources[self.place_of(rule, node)],
-            self.top_law(rule, self.persons.of(node)),
-        )
+        source = self.sources[self.place_of(rule, node)]
+        law = self.top_law(rule, self.persons.of(node))
         clock, level = self.clock_of(rule, node), 0.0
         if law != NEVER:
             self.read_traits(clocks, rule, node, law)

@@ -103,7 +103,7 @@ class Community(Books):
             venue = self.venues[layer]
             venue.reset()
             if venue.on_list:
-                venue.timetable.begin(self, clocks.rng)
+                venue.timetable.begin(self, clocks.rng)  # type: ignore[arg-type]
         for node in range(persons.n * self.all_at_work):
             persons.touch(node)
         self.table.restore_laws()
@@ -184,7 +184,7 @@ class Community(Books):
         elif clock < self.first_link_clock:
             self.on_stream(clocks, clock)
         elif self.policies.owns(clock):
-            self.policies.on_ring(self, clocks, clock)
+            self.policies.on_ring(self, clocks, clock)  # type: ignore[arg-type]
         else:
             self.link_clocks.on_ring(self, clocks, clock)
         self.go_on(clocks)
@@ -239,7 +239,7 @@ class Community(Books):
         elif clocks.now < self.nodes.outlook.next_intervention:
             self.tries.on_alarm(self, clocks)
         else:
-            self.agenda.act(self, clocks)
+            self.agenda.act(self, clocks)  # type: ignore[arg-type]
             self.look_out()
         self.go_on(clocks)
 
@@ -253,7 +253,7 @@ class Community(Books):
 
     @kernel
     def go_on(self, clocks: Clocks) -> None:
-        if self.has_policies and self.policies.after_step(self, clocks):
+        if self.has_policies and self.policies.after_step(self, clocks):  # type: ignore[arg-type]
             self.look_out()
         if self.wards.may_admit:
             self.wards.find_ready()
@@ -372,10 +372,8 @@ class Community(Books):
     def catch(self, clocks: Clocks, node: int, old: int, source: int, rule: int) -> None:
         """Begin any new cases."""
         disease = -1 if source == NOBODY else int(self.table.rules[rule].case)
-        caught, tracing = (
-            self.book_cases(node, old, self.nodes.of(node), source, disease),
-            self.policies.tracing,
-        )
+        caught = self.book_cases(node, old, self.nodes.of(node), source, disease)
+        tracing = self.policies.tracing
         if self.traits.count and caught:
             self.draw_traits(clocks, node, old, caught)
         if tracing.has_tree and caught:

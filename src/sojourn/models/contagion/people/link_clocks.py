@@ -53,10 +53,8 @@ class LinkClocks(Part):
                 else:
                     cancel(clocks, entry.first_clock + half)
             for rank in range(store.degree(node) * is_other):
-                half, other = (
-                    store.half_at(node, rank),
-                    self.persons.of(store.neighbour_at(node, rank)),
-                )
+                half = store.half_at(node, rank)
+                other = self.persons.of(store.neighbour_at(node, rank))
                 if before.runs:
                     self.go_on_with(
                         clocks,
@@ -88,17 +86,13 @@ class LinkClocks(Part):
         self, clocks: Clocks, rule: int, half: int, earlier: int, weighed: float
     ) -> None:
         """If its law or its weight is no longer that."""
-        table, store, clock = (
-            self.table,
-            self.venue_of(rule).store,
-            self.table.rules[rule].first_clock + half,
-        )
+        table = self.table
+        store = self.venue_of(rule).store
+        clock = self.table.rules[rule].first_clock + half
         source = int(store.ends[half])
         own, theirs = self.persons.of(source), self.persons.of(store.ends[half ^ 1])
-        law, weight = (
-            int(table.laws[table.pair(rule, own, theirs)]),
-            self.weight(store, half, own, theirs),
-        )
+        law = int(table.laws[table.pair(rule, own, theirs)])
+        weight = self.weight(store, half, own, theirs)
         if is_armed(clocks, clock) and (law != earlier or weight != weighed):
             self.timers.go_on(clocks, clock, rule, (int(earlier), law), source, (weighed, weight))
 
@@ -178,10 +172,8 @@ class LinkClocks(Part):
                 host.undergo(clocks, rule, target, source)
         own, theirs = persons.of(source), persons.of(target)
         if not self.once and table.role(rule, theirs).may_obey:
-            law, weight = (
-                table.laws[table.pair(rule, own, theirs)],
-                self.weight(store, half, own, theirs),
-            )
+            law = table.laws[table.pair(rule, own, theirs)]
+            weight = self.weight(store, half, own, theirs)
             self.timers.renew(clocks, clock, rule, law, source, weight)
 
     @cold_kernel

@@ -294,10 +294,8 @@ class LinkTries(Part):
         for index in range(count):
             pool, half = self.chosen[ahead[index] & 255], ahead[index] >> 8
             store, is_listed = self.stores[pool], not self.pools[pool].is_whole
-            is_contact, target = (
-                self.table.rules[self.own[pool]].way == POOLED,
-                store.ends[half ^ 1],
-            )
+            is_contact = self.table.rules[self.own[pool]].way == POOLED
+            target = store.ends[half ^ 1]
             # Without branches, since the next try's kind cannot be foreseen.
             fetch_clock(clocks, (int(target) << self.slot_bits) * is_contact)
             touch(store.rows.rows, store.ends[half] * (not is_contact))

@@ -36,7 +36,7 @@ class Part(Struct):
 
     @kernel
     def venue_of(self, rule: int) -> Venue:
-        return self.venues[self.table.rules[rule].layer]
+        return self.venues[int(self.table.rules[rule].layer)]
 
     @kernel
     def clock_of(self, rule: int, node: int) -> int:

@@ -117,8 +117,8 @@ class Programme:
                 parts = self._reader, self._ways, cases, self._book, self._layers
                 self.inquiries.append(inquiry_of(one, *parts))
             elif isinstance(one, Vaccinate):
-                parts = self._tracks, self._book, self._layers  # type: ignore[assignment]
-                self.rollouts.append(rollout_of(one, self._destination(one), *parts))  # type: ignore[arg-type]
+                to = self._destination(one)
+                self.rollouts.append(rollout_of(one, to, self._tracks, self._book, self._layers))
         for place in self.timing.order:
             if place == len(given):
                 self._add(NEW_CAPACITIES, 0, 0)
@@ -168,11 +168,9 @@ class Programme:
             self._add_move(number, select("A Move's nodes", nodes, self._layers.people).named, [])  # type: ignore[arg-type]
 
     def _add_move(self, destination: int, named: Int32s, draws: Sequence[Draw]) -> None:
-        first, first_draw, condition = (
-            sum(map(len, self._named)),
-            len(self._draws),
-            self._ways.condition,
-        )
+        first = sum(map(len, self._named))
+        first_draw = len(self._draws)
+        condition = self._ways.condition
         self._named.append(named)
         for who, count, share, whole in draws:
             are_touched = not self._tracks.first_counts[who].any()

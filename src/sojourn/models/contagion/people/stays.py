@@ -36,10 +36,8 @@ class Stays(Part):
     @kernel
     def on_change(self, host: Host, clocks: Clocks, node: int, old: int, new: int) -> None:
         for slot in range(self.n_slots):
-            before, after = (
-                self.duties[old * self.n_slots + slot],
-                self.duties[new * self.n_slots + slot],
-            )
+            before = self.duties[old * self.n_slots + slot]
+            after = self.duties[new * self.n_slots + slot]
             if before == after:
                 continue
             rule, clock = int(after) >> DUTY_BITS, (node << self.slot_bits) + slot
@@ -102,10 +100,8 @@ class Stays(Part):
     def tell_neighbours(self, clocks: Clocks, node: int, old: int, new: int) -> None:
         for index in range(self.count):
             rule = self.own[index]
-            store, differs = (
-                self.venue_of(rule).store,
-                self.table.role(rule, old).acts != self.table.role(rule, new).acts,
-            )
+            store = self.venue_of(rule).store
+            differs = self.table.role(rule, old).acts != self.table.role(rule, new).acts
             for rank in range(store.degree(node) * differs):
                 self.settle(clocks, rule, store.neighbour_at(node, rank))
 

@@ -159,10 +159,10 @@ class StepReader:
         if given.threshold is not None:
             role, runs = Role.THRESHOLD, obeys
         step = replace(step, role=role, runs=runs, acts=acts, source_track=source_track)
-        chances = self.by_layer("its probability", given.probability)
+        by_layer = self.by_layer("its probability", given.probability)
         for layer, law in self.by_layer("it", given.law).items():
             yield replace(
-                step, layer=layer, law=law, probability=chances[layer], limit=given.threshold
+                step, layer=layer, law=law, probability=by_layer[layer], limit=given.threshold
             )
 
     def _arrivals(self, name: str, given: Transition) -> Iterator[Step]:

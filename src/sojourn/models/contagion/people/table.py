@@ -89,7 +89,8 @@ def tables_of(
     tracks, (slots, n_slots, first_channel) = destinations.tracks, _slots(rules)
     table, roles = np.zeros(len(rules), RULE), np.zeros((len(rules), tracks.size), _ROLE)
     duties = np.full((tracks.size, n_slots), NO_DUTY, np.int32)
-    tops, branches, by_branch, limits = chances_of(tuple(chances)).tops, [], [], [np.empty(0)]
+    tops, limits = chances_of(tuple(chances)).tops, [np.empty(0)]
+    branches, by_branch = list[tuple[int, int]](), list[Any]()
     for number, (rule, row, role) in enumerate(zip(rules, table, roles, strict=True)):
         step, is_contact = rule.step, rule.step.role in (Role.CONTACT, Role.EFFECT, Role.THRESHOLD)
         runs = tracks.everyone if rule.way == ways.CLOCKED and rule.is_stationary else step.runs
@@ -115,7 +116,7 @@ def tables_of(
         row.is_stationary, row.starts_midway = rule.is_stationary, step.starts_midway
         row.is_plain = not (row.can_change or rule.is_stationary or step.starts_midway)
         row.is_turned, row.blank = rule.is_turned, step.blank
-        row.thins = len(np.unique(met)) > 1 or isinstance(chances[met.flat[0]], Curve)
+        row.thins = len(np.unique(met)) > 1 or isinstance(chances[met.item(0)], Curve)
         if step.role is Role.ARRIVAL:
             row.group = (tracks.kinds_of_groups() == step.blank % tracks.shape[-1]).argmax()
     table["first_pair"] = _starts(table["n_sources"] * table["n_targets"])

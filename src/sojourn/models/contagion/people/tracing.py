@@ -82,7 +82,7 @@ def inquiry_of(
 
         moves, destinations = [(among, trace.to)], np.full(tracks.size, _STAYS)
         if isinstance(trace.to, Mapping):
-            moves = [(tracks.where(old), new) for old, new in trace.to.items()]  # type: ignore[misc]
+            moves = [(tracks.where(old), new) for old, new in trace.to.items()]
         for number in [destination(*move) for move in moves]:
             if (destinations[ways.all[number].condition] != _STAYS).any():
                 raise SojournError("two keys of to hold for the same people. Keep them apart.")
@@ -157,10 +157,8 @@ class ContactTracing(TracingWaits):
     def search(self, host: Host, clocks: Clocks, rule: int, node: int) -> None:
         persons, trace = host.nodes, self.rules[rule]
         if trace.whom == NEIGHBOURS:
-            count, found = (
-                list_neighbours(host, node, max(trace.layer - 1, ANY_LAYER)),
-                host.scratch,
-            )
+            count = list_neighbours(host, node, max(trace.layer - 1, ANY_LAYER))
+            found = host.scratch
         else:
             count, found = self.list_relatives(rule, node), self.found
         if (

@@ -149,20 +149,16 @@ class Wards(Struct):
     def join(
         self, number: int, node: int, destination: int, start: int, rule: int, source: int
     ) -> None:
-        place, ward = (
-            node * self.n_claims + self.table.destinations[destination].claim,
-            self.wards[number],
-        )
+        place = node * self.n_claims + self.table.destinations[destination].claim
+        ward = self.wards[number]
         entry = self.entries[place]
         if entry.waits:
             return
         self.persons.touch(node)
-        entry.waits, entry.destination, entry.start, entry.rule = (
-            number + 1,
-            destination,
-            start,
-            rule,
-        )
+        entry.waits = number + 1
+        entry.destination = destination
+        entry.start = start
+        entry.rule = rule
         entry.source, entry.source_name = source, self.persons.name_of(source)
         entry.before, entry.after = ward.tail, 0
         if ward.tail:
