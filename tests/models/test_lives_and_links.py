@@ -50,6 +50,17 @@ def test_lives_may_begin_in_equilibrium():
     assert set(run.events["kind"]) == {"departure"}
 
 
+def test_the_peak_is_that_of_the_fraction_of_those_present():
+    steps = sj.Transition("I", "S", sj.Fixed(delay=9)), sj.Transition("S", "I", RATE, by="I")
+    arrivals = (
+        sj.Transition(None, "S", sj.Fixed(delay=1)),
+        sj.Transition(None, "I", sj.Fixed(delay=2)),
+    )
+    given = model(*steps, *arrivals, network=sj.Network.empty(4), initial={"I": 3})
+    run = sj.simulate(given, 8, rng=1)
+    assert (run.final["I"], run.peak_size, run.peak_time) == (7, 0.75, 0)
+
+
 def test_room_is_needed_only_for_those_present_and_each_has_a_name_of_their_own():
     run = sj.simulate(model(BIRTHS, DEATHS, max_people=50), 2000, rng=1)
     arrived = run.events["node"][run.events["kind"] == "arrival"]
@@ -142,7 +153,7 @@ def test_links_form_only_between_those_who_may_have_them():
 
 TOWN = sj.Population({"a": 3, "b": 3}, [[1, 1], [1, 1]])
 REFUSED = {
-    "which group the arrivals join": lambda: model(BIRTHS, network=TOWN),
+    "distribution as a dict by group": lambda: model(BIRTHS, network=TOWN),
     "none for those who arrive": lambda: model(BIRTHS, susceptibility=[0.5]),
     "no links that could change": lambda: model(sj.BreakLinks(RATE), network=TOWN),
     "Give layer, one of x, y": lambda: model(

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from examples import lockdown, school_closure, tracing
+from examples import lockdown, school_closure
 from tests.support import assert_chances, assert_discrete, assert_follows, assert_mean
 
 DAY, RATE, GAMMA = sj.Fixed(delay=1), sj.Exponential(rate=1), sj.Gamma(mean=1.5, sd=1)
@@ -164,14 +164,28 @@ def test_backward_tracing_finds_the_infector():
 
 @pytest.mark.slow
 def test_without_tracing_control_is_the_extinction_of_isolated_cases():
-    model = tracing.outbreak(r0=1.5, traced=0)
-    delay, ages = sj.Weibull(shape=1.65, scale=4.29), np.linspace(0, 40, 4001)
-    means, chance = 1.5 * tracing.TIMING.cdf(1 + ages), 0.0
+    def outbreak(traced):
+        return sj.Contagion(
+            sj.Population({"all": 10**6}, [[1]]),
+            states=["S", "E", "P", "I", "Q"],
+            transitions=[
+                sj.Transition("S", "E", sj.Profile(timing, 1.5, dispersion=0.16), by=["P", "I"]),
+                sj.Transition("E", "P", sj.Gamma(mean=4.8, sd=2.6)),
+                sj.Transition("P", "I", sj.Fixed(delay=1)),
+                sj.Transition("I", "Q", delay),
+            ],
+            initial={"E": 20},
+            interventions=[sj.Trace(on="Q", to="Q", probability=traced)],
+        )
+
+    timing, delay = sj.Gamma(mean=2.7, sd=1.8), sj.Weibull(shape=1.65, scale=4.29)
+    model, ages = outbreak(traced=0), np.linspace(0, 40, 4001)
+    means, chance = 1.5 * timing.cdf(1 + ages), 0.0
     for _ in range(2000):
         chance = np.average((1 + means / 0.16 * (1 - chance)) ** -0.16, weights=delay.pdf(ages))
     ended = sj.ensemble(model, 1500, stop_when="E >= 400", rng=1)["stop_reason"] == "finished"
     assert_chances(ended, [1 - chance**20, chance**20])
-    full = sj.ensemble(tracing.outbreak(1.5, 1), 300, stop_when="E >= 400", rng=1)
+    full = sj.ensemble(outbreak(traced=1), 300, stop_when="E >= 400", rng=1)
     assert (full["stop_reason"] == "finished").all()
 
 

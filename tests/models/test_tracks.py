@@ -1,5 +1,7 @@
 """Tracks, traits and capacities, in cases with a known answer. The twin has the random ones."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -105,7 +107,6 @@ def test_laws_read_the_same_trait():
         (sj.LogNormal(mu="x", sigma=0.1), stats.lognorm(0.1, scale=np.exp(2))),
         (sj.Uniform(low="x", high="x^2 + 1"), stats.uniform(2, 3)),
     ],
-    ids=str,
 )
 def test_a_formula_stands_for_its_value(law, reference):
     assert sj.parse_law(str(law)) == law
@@ -180,15 +181,24 @@ def test_combinations_count_in_triggers_stops_and_records():
     assert moved == run.final["R"] > 0
 
 
-def test_a_move_recurs_with_a_share_that_follows_a_curve():
-    move = sj.Move(time=1, every=2, nodes=sj.Curve.steps([0, 2], [0.5, 0.2]), to="R")
-    plain = sj.SIR(sj.Network.empty(101), transmission=RATE, recovery=RATE, interventions=[move])
-    for given in plain, model(after(1, "E", "I"), n=101, initial={"E": 1}, interventions=[move]):
-        acts = sj.simulate(given, 6, rng=1).interventions
-        assert acts[["time", "moved"]].to_numpy().tolist() == [[1, 50], [3, 10], [5, 8]]
-        runs = sj.ensemble(given, 2, until=6, report="interventions", rng=1)
+def test_a_move_that_recurs_gives_each_one_a_chance_which_may_follow_a_curve():
+    move = sj.Move(time=1, every=2, nodes=sj.Curve.steps([0, 2], [0.4, 0.1]), to="R")
+    plain = sj.SIR(sj.Network.empty(3), transmission=RATE, recovery=RATE, interventions=[move])
+    for given in plain, model(after(1, "E", "I"), n=3, initial={"E": 1}, interventions=[move]):
+        run = sj.simulate(given, 6, rng=1)
+        assert run.interventions["time"].tolist() == [1, 3, 5]
+        assert run.interventions["moved"].sum() == 2 - run.final["S"]
+        runs = sj.ensemble(given, 3000, until=6, report="interventions", rng=1)
         assert (runs["first_acted"] == 1).all()
         assert (runs["times_acted"] == 3).all()
+        assert_discrete(runs["final"].sel(state="S"), stats.binom(2, 0.6 * 0.9**2))
+
+
+def test_so_does_one_of_molecules():
+    move = sj.Move(time=1, every=2, nodes=0.1, among="A", to="B")
+    given = sj.Reactions([sj.Reaction("B ->", 1)], {"A": 4}, interventions=[move])
+    left = sj.ensemble(given, 3000, until=6, rng=1)["final"].sel(state="A")
+    assert_discrete(left, stats.binom(4, 0.9**3))
 
 
 def test_a_dose_recurs_in_reactions():
@@ -248,7 +258,19 @@ REFUSED = {
     "has no equilibrium": lambda: model(after("x", "E", "I", start="equilibrium"), traits={"x": 1}),
     'as in shift="onset"': lambda: sj.Profile(stats.norm(), 1),
     "two queues": lambda: model(after(1, "E", "I & held"), capacity={"I": 1, "held": 1}),
-    "capacity": lambda: sj.simulate(model(STEP, n=3, capacity={"E": 2}), 1),
+    "3 people begin in a state whose capacity is 2": lambda: sj.simulate(
+        model(STEP, n=3, capacity={"E": 2}), 1
+    ),
+    "capacity takes single states": lambda: model(STEP, capacity={"I & held": 2}),
+    "initial takes single states": lambda: model(STEP, initial={"I & held": 1}),
+    "cannot be a trait": lambda: model(STEP, traits={"x": RATE}, infectiousness="x"),
+    "was not counted": lambda: sj.plot(sj.simulate(model(STEP), 1), "I & held"),
+    "so it cannot fall": lambda: model(
+        STEP, interventions=[sj.Vaccinate(rate=1, to="R", doses=sj.Curve.steps([0, 1], [9, 5]))]
+    ),
+    "times have no unit": lambda: model(
+        STEP, interventions=[sj.Move(time=7, every=timedelta(days=7), nodes=1, to="R")]
+    ),
     "record lists combinations": lambda: model(STEP, record=["I"]),
     "cannot be calculated": lambda: model(STEP).r0(),
     "next-reaction": lambda: sj.simulate(model(sj.Transition("E", "I", RATE)), 1, method="laplace"),

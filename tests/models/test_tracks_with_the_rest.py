@@ -65,6 +65,13 @@ def test_a_model_file_gives_what_python_gives():
     assert sj.simulate(from_file, 60, rng=1).events.equals(sj.simulate(model, 60, rng=1).events)
 
 
+@pytest.mark.parametrize("more", [[], ["--summary"]])
+def test_the_command_line_reports_interventions(more, cli):
+    settings = "--runs", 2, "--until", 30, "--report", "interventions", "--output", "runs.nc"
+    cli("run", ROOT / "examples/tracks.toml", *settings, *more)
+    assert sj.load("runs.nc")["times_acted_mean" if more else "times_acted"].max() == 3
+
+
 def arrivals(rate):
     """A third of those who arrive are in I and held."""
     return sj.Contagion(

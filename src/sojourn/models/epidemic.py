@@ -205,13 +205,12 @@ class EpidemicState(ModelState):
         self.settled_peak_time = 0.0
 
     @kernel
-    def settle_peak(self, time: float) -> bool:
-        """Before an event at this time. Whether the instant that has passed was a new peak."""
+    def settle_peak(self, time: float) -> None:
+        """Before an event at this time."""
         peak, peak_time, last_time = self.settled_peak, self.settled_peak_time, self.log.last_time
         rose = (self.n_infectious > peak) & (time > last_time)
         self.settled_peak = without_branch(rose, self.n_infectious, peak)
         self.settled_peak_time = without_branch(rose, last_time, peak_time)
-        return bool(rose)
 
     @kernel
     def book(self, time: float, node: int, old: int, new: int, source: int, layer: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from sojourn import checks
+from sojourn.calendar import is_duration
 from sojourn.curves.curve import Curve
 from sojourn.errors import SojournError
 from sojourn.models.selection import Nodes
@@ -52,7 +53,8 @@ class Move(Intervention):
         every: Act again at this interval, to the end of the run, as in weekly testing.
         nodes: A list of labels, a count (int), a fraction (float) of those in `among`, a `Curve`
             for a fraction that varies in time, or a dict of these numbers or curves by group. A
-            fraction is rounded to the nearest count. If there are too few, all of them move.
+            fraction is rounded to the nearest count, but with `every` it is each node's probability
+            of moving. If there are too few, all of them move.
         to: The new state, or None to take them out of the population.
         among: The states that nodes are taken from. By default, the first state of the track that
             `to` is on.
@@ -108,6 +110,10 @@ def checked_every(given: Intervention) -> float:
     """0 if it does not recur."""
     if given.every is None:
         return 0.0
+    if is_duration(given.every):
+        raise SojournError(
+            f"every is {given.every}, but the model's times have no unit. Give it as a number."
+        )
     if given.repeat:
         raise SojournError(
             "With every, an intervention goes on to the end of the run, so it cannot be triggered "

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
+from sojourn.formulas.combination import is_combination
 from sojourn.plots.figures import add_legend, axes_or_new, label_time
 from sojourn.results.tables import RunRecord
 
@@ -15,6 +16,8 @@ _MOST_POINTS = 20_000
 def plot_counts(run: RunRecord, y: str | None, ax: Axes | None) -> Axes:
     if not run.final:
         raise SojournError("This model records nothing to plot. Name some quantities in record.")
+    if y and y not in run.final and is_combination(y):
+        raise SojournError(f"{y} was not counted. Give the model record=[{y!r}].")
     counts = run.counts.sel(state=[checks.one_of("state", y, run.final)]) if y else run.counts
     shown = np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))
     times, values = counts["time"].values[shown], counts.values[shown]

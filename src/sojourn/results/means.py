@@ -15,7 +15,7 @@ def figure_names(result: xr.Dataset) -> list[str]:
         str(name).removesuffix("_mean")
         for name, values in result.items()
         if ("run" in values.dims or str(name).endswith("_mean"))
-        and not ({"state", "time", "n_offspring", "rank"} & set(values.dims))
+        and not ({"state", "time", "n_offspring", "rank", "intervention"} & set(values.dims))
         and name != "stop_reason"
     ]
 

@@ -198,7 +198,7 @@ class CommunityWorld(World):
             )
             for x in people
         )
-        self.peaks[self.time()] = infectious, len(people)
+        self.peaks[self.time()] = infectious / max(len(people), 1)
 
     def is_met(self, condition):
         return sum(person.is_in(condition[0]) for person in self.people) >= condition[1]
@@ -232,9 +232,8 @@ class CommunityWorld(World):
 
     def figures(self):
         figures, times = super().figures(), [row[0] for row in self.rows]
-        peak_time = max(self.peaks, key=lambda time: self.peaks[time][0])
-        peak, present = self.peaks[peak_time]
-        figures |= {"peak_time": peak_time, "peak_size": peak / max(present, 1)}
+        peak_time = max(self.peaks, key=self.peaks.get)
+        figures |= {"peak_time": peak_time, "peak_size": self.peaks[peak_time]}
         figures["final_size"] = sum(bool(x.cases) for x in self.ever) / len(self.ever)
         rows = [0, *(bisect_right(times, time) for time in self.plan.times)]
         for k, time in enumerate(self.plan.times):

@@ -97,7 +97,7 @@ class Interventions(Struct):
         for place in range(draw.first, draw.last):
             eligible += self.among[among + nodes.status[self.members[place]]]
         share = self.shares.at(index, clocks.now)
-        return float(min(draw.count + np.rint(share * eligible), eligible))
+        return float(min(draw.count + n_taken(clocks, eligible, share, draw.by_chance), eligible))
 
     @kernel
     def change_law(self, outbreak: Host, clocks: Clocks, change: int) -> None:
@@ -125,3 +125,11 @@ class Interventions(Struct):
                 if nodes.laws[first + pair] != self.later_laws[change * size + pair]:
                     return False
         return True
+
+
+@cold_kernel
+def n_taken(clocks: Clocks, eligible: float, share: float, by_chance: bool) -> float:
+    """A move that recurs goes by chance, since its rounding would add up."""
+    if by_chance:
+        return float(clocks.rng.binomial(int(eligible), min(share, 1.0)))
+    return float(np.rint(share * eligible))

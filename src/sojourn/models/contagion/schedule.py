@@ -35,10 +35,11 @@ ACTION = record(
     kind=np.int64,
 )
 # So many nodes, and a share of those that the move may take, of members[first:last] or of all.
-DRAW = record(count=np.int64, first=np.int64, last=np.int64)
+# `by_chance`, the share is each one's probability.
+DRAW = record(count=np.int64, first=np.int64, last=np.int64, by_chance=np.bool_)
 EVERYONE = (0, 0)
 _NOBODY = np.empty(0, np.int32)
-Draw = tuple[int, float | Curve, int, int]
+Draw = tuple[int, float | Curve, int, int, bool]
 
 
 class Schedule:
@@ -117,7 +118,7 @@ class Schedule:
         for state, named, counts in first_moves(
             initial, rules.states[0], self._network, rules.groups
         ):
-            draws = [(count, 0.0, *self._span(group)) for group, count in counts.items()]
+            draws = [(count, 0.0, *self._span(group), False) for group, count in counts.items()]
             self._add(named=named, draws=draws, to=rules.state(state))
 
     def _span(self, group: int | None) -> tuple[int, int]:
@@ -148,10 +149,10 @@ class Schedule:
         groups, nodes, (to, among) = self._rules.groups, move.nodes, self._to_and_among(move)
         if by_group := numbers_of_groups(nodes, groups):
             filled = (group for group in by_group if groups.sizes[group])
-            draws = [(*amount_of(by_group[k]), *groups.span(k)) for k in filled]
+            draws = [(*amount_of(by_group[k]), *groups.span(k), bool(move.every)) for k in filled]
             self._add(draws=draws, to=to, among=among)
         elif is_amount(nodes):
-            self._add(draws=[(*amount_of(nodes), *EVERYONE)], to=to, among=among)
+            self._add(draws=[(*amount_of(nodes), *EVERYONE, bool(move.every))], to=to, among=among)
         else:
             named = select("A Move's nodes", nodes, self._network).named  # type: ignore[arg-type]
             self._add(named=named, to=to, among=among)

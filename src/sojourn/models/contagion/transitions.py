@@ -169,10 +169,10 @@ class Trace(Intervention):
 class Vaccinate(Intervention):
     """A vaccination campaign, which moves people to the state `to`, one at a time.
 
-    It begins at time 0, or at `time` or `when`. Each person is offered a dose once, and it ends
-    when all have had an offer or the doses run out. If it is triggered again after that, or
-    comes round with `every`, it starts over. For a vaccine that is slow or can fail, let `to` have
-    transitions of its own.
+    It begins at time 0, or at `time` or `when`. Each person who is present then is offered a dose
+    once, and it ends when all have had an offer or the doses run out. If it is triggered again
+    after that, or comes round with `every`, it starts over, and so reaches those who have arrived
+    since. For a vaccine that is slow or can fail, let `to` have transitions of its own.
 
     Args:
         rate: Doses per unit time, as a Poisson process: a number, a `Curve`, or a dict of those by
@@ -182,7 +182,7 @@ class Vaccinate(Intervention):
         priority: By default people take turns in a random order. "degree" takes those with the most
             neighbours first. A list of groups gives their order: an item may be a list of groups
             that go together, and a group that is left out gets no doses.
-        doses: The number of doses available, a `Curve` for the number delivered by each time, or a
+        doses: The number of doses available, a `Curve` for the total delivered by each time, or a
             dict of those by group.
     """
 

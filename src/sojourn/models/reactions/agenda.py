@@ -35,6 +35,7 @@ _EVENT = record(
     last=np.int64,
     persistent=np.bool_,
     values_from_trigger=np.bool_,
+    chance=np.float64,
 )
 _ASSIGNMENT = record(slot=np.int64, formula=np.int64, value=np.float64)
 
@@ -64,7 +65,7 @@ def tabulate_events(
     for event in events:
         first = len(assignments)
         assignments += [(slots[k], assembler.add(f), 0.0) for k, f in event.assignments.items()]
-        options = event.persistent, event.values_from_trigger
+        options = event.persistent, event.values_from_trigger, event.chance
         formulas = [
             _ABSENT if formula is None else assembler.add(formula)
             for formula in (event.trigger, event.delay, event.priority)
@@ -145,7 +146,7 @@ class ReactionAgenda(Agenda):
             due = self.count + self.next_timed
             self.keep_appointment()
         if due >= 0:
-            self._take(due, rank, values)
+            self._take(clocks, due, rank, values)
         return due
 
     @cold_kernel
@@ -166,7 +167,7 @@ class ReactionAgenda(Agenda):
                 self.cells[cell + VALUES + place - event.first] = value
 
     @kernel
-    def _take(self, index: int, rank: int, values: Floats) -> None:
+    def _take(self, clocks: Clocks, index: int, rank: int, values: Floats) -> None:
         event = self.events[index]
         for place in range(event.first, event.last):
             assignment = self.assignments[place]
@@ -176,6 +177,10 @@ class ReactionAgenda(Agenda):
                 ]
             else:
                 assignment.value = self.evaluator.run(assignment.formula, values)
+        if event.chance > 0.0:
+            old, new = self.assignments[event.first], self.assignments[event.first + 1]
+            taken = clocks.rng.binomial(int(old.value), event.chance)
+            old.value, new.value = old.value - taken, new.value + taken
         if index < self.count:
             self.remove(index, rank)
 

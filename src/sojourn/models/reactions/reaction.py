@@ -279,7 +279,8 @@ def events_of(interventions: Sequence[Intervention], scope: Scope) -> list[Event
             values = _moved(given, scope) if isinstance(given, Move) else _assigned(given, scope)
             every = checked_every(given)
         event = Event(name, trigger, (), values, False, True, False, delay, time=time, place=number)
-        events.append(event._replace(repeats=bool(given.repeat), overlaps=False, every=every))
+        more = {"repeats": bool(given.repeat), "every": every, "chance": _chance_of(given)}
+        events.append(event._replace(overlaps=False, **more))  # type: ignore[arg-type]
     return sorted(events, key=lambda event: -1.0 if event.time is None else as_meant(event.time))
 
 
@@ -332,8 +333,15 @@ def _moved(move: Move, scope: Scope) -> dict[str, Formula]:
     if among == move.to or not isinstance(move.nodes, numbers.Real):
         raise SojournError("a Move turns a count or a fraction of one species into another.")
     count, share = count_and_share(move.nodes)
+    if _chance_of(move):
+        return {among: among, move.to: move.to}
     taken = _rounded(("*", share, among)) if share else ("min", float(count), among)
     return {among: ("+", among, ("neg", taken)), move.to: ("+", move.to, taken)}
+
+
+def _chance_of(given: Intervention) -> float:
+    """A move that recurs goes by chance, since its rounding would add up."""
+    return count_and_share(given.nodes)[1] if isinstance(given, Move) and given.every else 0.0
 
 
 def _rounded(value: Formula) -> Formula:

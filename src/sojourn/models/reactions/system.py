@@ -63,6 +63,8 @@ class Event(NamedTuple):
     every: float = 0.0
     # In the list of interventions.
     place: int = 0
+    # After the assignments, each molecule of the first passes to the second with this probability.
+    chance: float = 0.0
 
 
 class System(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
+from sojourn.models.contagion.interventions import n_taken
 from sojourn.models.contagion.people.campaigns import Rollouts
 from sojourn.models.contagion.people.part import Host
 from sojourn.models.contagion.people.programme import DRAW, Programme
@@ -88,9 +89,8 @@ class Actions(Struct):
         persons, table, draw = host.nodes, host.table, self.draws[index]
         eligible = host.number_in(table.conditions, draw.condition)
         whole = host.number_in(table.conditions, draw.whole)
-        wanted = int(
-            min(draw.count + np.rint(table.chance(draw.share, clocks.now) * whole), eligible)
-        )
+        share = table.chance(draw.share, clocks.now)
+        wanted = int(min(draw.count + n_taken(clocks, whole, share, draw.by_chance), eligible))
         n_searched = persons.n_touched if draw.are_touched else persons.n_used
         # One who must wait for a place stays eligible, and so could be picked twice by trial.
         by_trial = 2 * wanted < eligible and table.destinations[destination].claim < 0

@@ -20,7 +20,7 @@ from sojourn.native.arrays import Floats, Int8s, Int16s, Int64s, zeros
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt
 
-_FINAL_SIZE, _PEAK_SIZE = range(2)
+_FINAL_SIZE, _PEAK_SIZE, _PEAK_TIME = range(3)
 # Compiled code has no super().
 _open_books, _open_tallies = EpidemicState.open_books, EpidemicState.open_tallies
 _count, _inflow, _measure = EpidemicState.count, EpidemicState.inflow, EpidemicState.measure
@@ -57,7 +57,8 @@ class Books(Course):
     first_counts: Floats
     in_peak: Int8s
     first_infectious: FixedInt
-    present_at_peak: int
+    # As `settled_peak`, for the fraction of those present.
+    settled_prevalence: float
     # By combination: a bit for each disease, and its group if the groups are a track.
     disease_bits: Int16s
     n_diseases: FixedInt
@@ -152,7 +153,7 @@ class Books(Course):
             self.counts[index] = self.first_counts[index]
         for combination in range(self.size):
             self.by_combination[combination] = self.first_by_combination[combination]
-        self.n_infectious, self.present_at_peak = self.first_infectious, self.nodes.n
+        self.n_infectious, self.settled_prevalence = self.first_infectious, 0.0
         self.read_gauges()
 
     @cold_kernel
@@ -179,9 +180,17 @@ class Books(Course):
         )
 
     @kernel
+    def prevalence(self) -> float:
+        return self.n_infectious / np.float64(max(self.nodes.n_present, 1))
+
+    @kernel
+    def is_at_a_peak(self) -> bool:
+        return self.prevalence() > self.settled_prevalence
+
+    @kernel
     def before_event(self, time: float) -> None:
-        if self.settle_peak(time):
-            self.present_at_peak = self.nodes.n_present
+        if self.is_at_a_peak() and time > self.log.last_time:
+            self.settled_prevalence, self.settled_peak_time = self.prevalence(), self.log.last_time
         self.idle, self.policies.counts_changed = 0, True
 
     @kernel
@@ -345,7 +354,7 @@ class Books(Course):
     @kernel
     def measure(self) -> None:
         _measure(self)
-        is_now = self.n_infectious > self.settled_peak
-        present = self.nodes.n_present if is_now else self.present_at_peak
+        is_now = self.is_at_a_peak()
         self.measures[_FINAL_SIZE] = self.n_ever_infected / self.nodes.n_ever
-        self.measures[_PEAK_SIZE] = max(self.n_infectious, self.settled_peak) / max(present, 1)
+        self.measures[_PEAK_SIZE] = max(self.prevalence(), self.settled_prevalence)
+        self.measures[_PEAK_TIME] = self.log.last_time if is_now else self.settled_peak_time

@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.curves.curve import Curve
+from sojourn.curves.extremes import extent, telling_times
 from sojourn.curves.text import as_curve
 from sojourn.curves.values import CurveValues
 from sojourn.engine.clocks import Clocks
@@ -85,11 +86,15 @@ def rollout_of(
 def _supply_of(doses: Any) -> float | Curve:
     if doses is None:
         return _PLENTY
-    return (
-        checks.whole("doses", doses)
-        if isinstance(doses, numbers.Real)
-        else as_curve("doses", doses)
-    )
+    if isinstance(doses, numbers.Real):
+        return checks.whole("doses", doses)
+    first, last, period = extent(curve := as_curve("doses", doses))
+    if (np.diff(curve(telling_times(curve, min(first, 0), last + 2 * period))) < -1e-9).any():
+        raise SojournError(
+            "doses is the total that has been delivered by each time, so it cannot fall. For a "
+            "list of deliveries, give Curve.steps(times, np.cumsum(sizes))."
+        )
+    return curve
 
 
 def _tiers(priority: Any, tracks: Tracks) -> Numbers:

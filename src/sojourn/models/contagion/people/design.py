@@ -56,6 +56,12 @@ class CommunityDesign:
         reader = StepReader(self.ways, layers, given["activity"])
         steps = reader.steps_of(transitions, replay.loop)
         comes, roles = self.ways.has_arrivals, ("infectiousness", "susceptibility")
+        for role in (x for x in roles if isinstance(given[x], str)):
+            if given[role] in (given["traits"] or ()):
+                raise SojournError(
+                    f"{role} cannot be a trait, since those are drawn for each infection. Let the "
+                    f"transmission read it, as in Profile(timing, mean={given[role]!r})."
+                )
         first, second = (weighting_of(role, given[role], tracks, layers, comes) for role in roles)
         self.factors = first, second
         is_stationary = starts_in_equilibrium(given["start"] or "equilibrium", [])

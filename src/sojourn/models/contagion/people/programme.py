@@ -8,7 +8,7 @@ import numpy as np
 from sojourn import checks
 from sojourn.engine.agenda import Appointment
 from sojourn.errors import SojournError, prefixed
-from sojourn.formulas.combination import Flags
+from sojourn.formulas.combination import Flags, is_combination
 from sojourn.models.contagion.initial import amount_of, amounts_by_name, first_moves, is_amount
 from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.people.books import gauge_of
@@ -31,7 +31,9 @@ NEW_CAPACITIES = VACCINATE + 1
 # So many of those in `condition`, and a share of those in `whole`. They may all be among the people
 # whom the run has touched.
 DRAW = record(
-    count=np.int64, share=np.int32, condition=np.int32, whole=np.int32, are_touched=np.bool_
+    count=np.int64,
+    **dict.fromkeys(("share", "condition", "whole"), np.int32),
+    **dict.fromkeys(("are_touched", "by_chance"), np.bool_),
 )
 _NOBODY = np.empty(0, np.int32)
 # Whom it takes from, a count, a share, and whom that is a share of.
@@ -71,6 +73,11 @@ class Programme:
             and not (are_known and {*amounts} <= {*groups.reported})
         }
         for state in initial:
+            if is_combination(str(state)):
+                raise SojournError(
+                    f"initial takes single states, not {state!r}. For people in two, let the "
+                    'second go by the first, as in {"I": 10, "isolated": {"I": 1.0}}.'
+                )
             track = tracks.track_of[
                 tracks.states.index(checks.one_of("state", state, tracks.states))
             ]
@@ -163,11 +170,13 @@ class Programme:
                 "A Move's nodes", amounts or nodes, self._tracks, np.zeros_like(can_move)
             )
             draws = [(who & can_move, *amount_of(amount), who & can_move) for who, amount in parts]
-            self._add_move(number, _NOBODY, draws)
+            self._add_move(number, _NOBODY, draws, bool(move.every))
         else:
             self._add_move(number, select("A Move's nodes", nodes, self._layers.people).named, [])  # type: ignore[arg-type]
 
-    def _add_move(self, destination: int, named: Int32s, draws: Sequence[Draw]) -> None:
+    def _add_move(
+        self, destination: int, named: Int32s, draws: Sequence[Draw], by_chance: bool = False
+    ) -> None:
         first = sum(map(len, self._named))
         first_draw = len(self._draws)
         condition = self._ways.condition
@@ -175,7 +184,9 @@ class Programme:
         for who, count, share, whole in draws:
             are_touched = not self._tracks.first_counts[who].any()
             chance = self._reader.chances.number(share)
-            self._draws.append((count, chance, condition(who), condition(whole), are_touched))
+            self._draws.append(
+                (count, chance, condition(who), condition(whole), are_touched, by_chance)
+            )
         self._rows.append(
             (first, first + len(named), first_draw, len(self._draws), destination, MOVE)
         )

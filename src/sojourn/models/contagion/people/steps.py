@@ -179,8 +179,9 @@ class StepReader:
             kinds = np.unique(np.flatnonzero(flags) % tracks.shape[-1])
             if tracks.group_track is None and np.isin(tracks.kinds_of_groups(), kinds).sum() > 1:
                 raise SojournError(
-                    "it does not say which group the arrivals join. Give a dict of distributions "
-                    "by group, or give by for births, which join the group of the parent."
+                    "the model has groups, so give the arrivals' distribution as a dict by group, "
+                    'as in {"young": law, "old": None}. Or give by for births, which join the '
+                    "group of the parent."
                 )
             blank = np.arange(tracks.size) == flags.argmax()
             branches = self._branches(given.new, blank, True, True)

@@ -14,12 +14,14 @@ from sojourn.curves.text import as_curve
 from sojourn.curves.values import CurveValues
 from sojourn.engine.instants import SLACK
 from sojourn.errors import SojournError, prefixed
+from sojourn.formulas.combination import is_combination
 from sojourn.models.contagion.people.keyed import parts_of
 from sojourn.models.contagion.people.persons import Persons
 from sojourn.models.contagion.people.table import RuleTable
 from sojourn.models.contagion.people.tracks import Tracks
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.extents import by_node, copied
+from sojourn.native.faults import Fault, fail
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
 
@@ -34,12 +36,24 @@ _ENTRY = record(
 )
 
 
+class CrowdingError(Fault):
+    def __str__(self) -> str:
+        return (
+            "{:,.0f} people begin in a state whose capacity is {:,.0f}. Raise that, or let the "
+            "others begin in the state that leads there."
+        ).format(*self.args)
+
+
 class Capacities:
     """A ward is a state, or its part in some fixed groups. `of` is by state and combination."""
 
     def __init__(self, given: Any, tracks: Tracks) -> None:
         if not isinstance(given, Mapping):
             raise SojournError(f'capacity must be a dict such as {{"H": 20}}, not {given!r}.')
+        for name in filter(is_combination, map(str, given)):
+            raise SojournError(
+                f"capacity takes single states, not {name!r}. Give those places their own state."
+            )
         self.states = [checks.one_of("state", state, tracks.states) for state in given]
         self.of, self.limits = np.full((len(given), tracks.size), NO_WARD, np.int32), list[Curve]()
         for row, (state, sizes) in zip(self.of, given.items(), strict=True):
@@ -130,10 +144,7 @@ class Wards(Struct):
     def require_room(self) -> None:
         for number in range(self.count):
             if self.wards[number].held > self.wards[number].limit:
-                raise SojournError(
-                    "More people begin in a state than its capacity allows. Raise it, or let the "
-                    "others begin in the state that leads there."
-                )
+                fail(CrowdingError, float(self.wards[number].held), self.wards[number].limit, 0.0)
 
     @cold_kernel
     def ward_to_wait_for(self, destination: int, old: int, new: int) -> int:
