@@ -70,7 +70,7 @@ class Policies:
             able = [x for x in world.people if self.can_move(move, x) and x.is_in(key)]
             if not isinstance(amount, int):
                 share = chance_at(amount, world.agenda.now)
-                by_chance = sum(happens(share, world.rng) for _ in able)
+                by_chance = sum(happens(world.rng, share) for _ in able)
                 amount = by_chance if move.every else round(share * len(able))
             for person in world.rng.sample(able, min(amount, len(able))):
                 self.impose(move, person)

@@ -97,7 +97,9 @@ class Interventions(Struct):
         for place in range(draw.first, draw.last):
             eligible += self.among[among + nodes.status[self.members[place]]]
         share = self.shares.at(index, clocks.now)
-        return float(min(draw.count + n_taken(clocks, eligible, share, draw.by_chance), eligible))
+        return float(
+            min(draw.count + n_taken(clocks, eligible, share, draw.by_chance > 0), eligible)
+        )
 
     @kernel
     def change_law(self, outbreak: Host, clocks: Clocks, change: int) -> None:

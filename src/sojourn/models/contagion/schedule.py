@@ -36,7 +36,7 @@ ACTION = record(
 )
 # So many nodes, and a share of those that the move may take, of members[first:last] or of all.
 # `by_chance`, the share is each one's probability.
-DRAW = record(count=np.int64, first=np.int64, last=np.int64, by_chance=np.bool_)
+DRAW = record(count=np.int64, first=np.int64, last=np.int64, by_chance=np.int64)
 EVERYONE = (0, 0)
 _NOBODY = np.empty(0, np.int32)
 Draw = tuple[int, float | Curve, int, int, bool]

@@ -36,7 +36,7 @@ _ENTRY = record(
 )
 
 
-class CrowdingError(Fault):
+class OverCapacityError(Fault):
     def __str__(self) -> str:
         return (
             "{:,.0f} people begin in a state whose capacity is {:,.0f}. Raise that, or let the "
@@ -144,7 +144,9 @@ class Wards(Struct):
     def require_room(self) -> None:
         for number in range(self.count):
             if self.wards[number].held > self.wards[number].limit:
-                fail(CrowdingError, float(self.wards[number].held), self.wards[number].limit, 0.0)
+                fail(
+                    OverCapacityError, float(self.wards[number].held), self.wards[number].limit, 0.0
+                )
 
     @cold_kernel
     def ward_to_wait_for(self, destination: int, old: int, new: int) -> int:
