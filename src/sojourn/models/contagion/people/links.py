@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.models.contagion.people.adjacency import Adjacency
+from sojourn.models.contagion.people.rows import GrowingRows
 from sojourn.native.arrays import Floats, Int32s, zeros
 from sojourn.native.extents import copied, up_to
 from sojourn.native.intrinsics import prefetch
@@ -27,7 +27,7 @@ class LinkStore(Struct):
     can_change: FixedBool
     is_loaded: bool
     room: FixedInt
-    rows: Adjacency
+    rows: GrowingRows
     ends: Int32s
     is_weighted: FixedBool
     weights: Floats
@@ -52,7 +52,7 @@ class LinkStore(Struct):
             is_directed=is_directed,
             can_change=can_change,
             room=room,
-            rows=Adjacency(n_nodes, 2 * room, can_change),
+            rows=GrowingRows(n_nodes, 2 * room, can_change),
             ends=zeros(2 * room + 2, np.int32),
             is_weighted=is_weighted,
             weights=zeros(room * is_weighted),

@@ -7,8 +7,8 @@ import numpy as np
 from sojourn.draws.alias import AliasRows
 from sojourn.draws.stream import Stream
 from sojourn.errors import SojournError
-from sojourn.models.contagion.people.adjacency import Adjacency
 from sojourn.models.contagion.people.persons import Persons
+from sojourn.models.contagion.people.rows import GrowingRows
 from sojourn.models.contagion.people.tracks import Tracks
 from sojourn.native.arrays import Floats, Int32s, record, zeros
 from sojourn.native.extents import by_node, copied
@@ -45,7 +45,7 @@ class Roster(Struct):
 
     persons: Persons
     n_groups: FixedInt
-    members: Adjacency
+    members: GrowingRows
     places: Annotated[Any, _MEMBER]
     # By combination if the groups are states, and else by the model's fixed group.
     is_by_state: FixedBool
@@ -64,7 +64,7 @@ class Roster(Struct):
         super().__init__(
             persons=persons,
             n_groups=len(mixing.names),
-            members=Adjacency(len(mixing.names), room),
+            members=GrowingRows(len(mixing.names), room),
             places=zeros(room, _MEMBER),
             is_by_state=is_by_state,
             groups=groups,

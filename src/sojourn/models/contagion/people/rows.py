@@ -14,7 +14,7 @@ _ROW = record(start=np.int64, count=np.int32, room=np.int32)
 _SPARE, _SLACK = 2, 1024
 
 
-class Adjacency(Struct):
+class GrowingRows(Struct):
     """A row that outgrows its room moves to the end. When half is waste, all are packed again."""
 
     rows: Annotated[Any, _ROW]
