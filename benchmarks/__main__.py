@@ -16,6 +16,7 @@ FILES = [
     "hawkes",
     "inference",
     "sweeps",
+    "questions",
     "calibration",
     "start_up",
     "regressions",

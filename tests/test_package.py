@@ -37,7 +37,18 @@ LAYERS = [
         "numerics",
     ),
     *("curves", "laws", "formulas", "engine", "networks", "models"),
-    *("results", "runs", "inference", "io", "plots", "paper", "cli", "prebuilt", "__main__"),
+    *(
+        "results",
+        "runs",
+        "inference",
+        "questions",
+        "io",
+        "plots",
+        "paper",
+        "cli",
+        "prebuilt",
+        "__main__",
+    ),
 ]
 # run.save(), the plot() methods and Population(file) are for users' convenience, and reach up.
 CONVENIENCES = {(own, "io") for own in ("results", "networks", "inference")}

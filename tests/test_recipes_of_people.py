@@ -126,6 +126,8 @@ def measles(n, weeks, rng):
         for rank in range(size := round(n * years[group] / 70)):
             state[person := next(names)] = "R" if rank < round(immune * size) else "S"
             enter(person, group, rng.random())
+            if group == "infant" and rank >= size - round(0.007 * size):
+                infect(person)
     diary.after(rng.expovariate(n / (70 * 365)), birth)
     visitor()
     for week in range(1, weeks + 1):

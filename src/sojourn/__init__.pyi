@@ -80,7 +80,16 @@ from .networks.contacts import Contacts as Contacts
 from .networks.network import Network as Network
 from .networks.population import Population as Population
 from .plots.results import plot as plot
+from .questions.difference import difference as difference
+from .questions.probability import probability as probability
+from .questions.quasi_stationary import quasi_stationary as quasi_stationary
+from .questions.sensitivity import sensitivity as sensitivity
+from .results.answers import Difference as Difference
+from .results.answers import Probability as Probability
+from .results.answers import QuasiStationary as QuasiStationary
+from .results.answers import Sensitivity as Sensitivity
 from .results.epidemic_run import EpidemicRun as EpidemicRun
+from .results.estimates import Estimate as Estimate
 from .results.reproduction import offspring_distribution as offspring_distribution
 from .results.reproduction import reproduction_number as reproduction_number
 from .results.run import Run as Run

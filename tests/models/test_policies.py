@@ -274,7 +274,7 @@ def test_a_sweep_with_the_same_seeds_pairs_its_runs():
     open_, closed = paired["counts"].sel(state="S")
     assert (open_ == closed).values.tolist() == [[True, False]] * 4
     assert (closed.sel(time=40) > open_.sel(time=40)).all()
-    assert paired["point_seed"].values.tolist() == [5, 5]
+    (options["rng"],) = set(paired["point_seed"].values)
     assert (
         sj.ensemble(school_closure.seir("open"), 4, **options)["final"] == paired["final"][0]
     ).all()

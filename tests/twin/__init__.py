@@ -14,6 +14,7 @@ A feature joins in five places:
 
 `python -m tests.twin` is the soak. `compare.py` judges a case, by the test in `evidence.py`.
 `resuming.py` stops and copies its runs, and `retuning.py` runs it after a model with other values.
+`questions.py` compares its paired runs and its split runs with plain ones.
 
 Seeds 600 to 999 of each thousand are outbreak studies.
 

@@ -11,7 +11,17 @@ from itertools import zip_longest
 import numpy as np
 
 import sojourn as sj
-from tests.twin import evidence, genealogy, generate, plain, promises, refusals, resuming, retuning
+from tests.twin import (
+    evidence,
+    genealogy,
+    generate,
+    plain,
+    promises,
+    questions,
+    refusals,
+    resuming,
+    retuning,
+)
 from tests.twin.descriptions import Epidemic, Hawkes
 from tests.twin.plain.hawkes import branching_ratio
 from tests.twin.product import OFFSPRING_FIGURES, Product
@@ -61,6 +71,7 @@ def check(case, handed_over=None, copies=False):
                 check_retuning(case)
                 if copies:
                     check_copies(case, product)
+                    check_questions(case, product)
                 if isinstance(case.model, Hawkes):
                     check_genealogy(case, product)
                     require_ratio(case.model, product.built.branching_ratio)
@@ -156,6 +167,12 @@ def check_copies(case, product):
     suspected = evidence.suspect(*both(0, FIRST_STAGE[1]))
     if suspected and (difference := evidence.confirmed(suspected, *both(1, SECOND_STAGE[1]))):
         raise Mismatch(f"with copies at {stops}, and unbroken runs as the twin: {difference}")
+
+
+def check_questions(case, product):
+    for way in (questions.pairing_difference, questions.splitting_difference) * IS_COMPILED:
+        if difference := way(product, seed_for(case, 90)):
+            raise Mismatch(f"{way.__name__}, with plain runs as the twin: {difference}")
 
 
 def check_genealogy(case, product):

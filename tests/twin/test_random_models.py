@@ -249,3 +249,12 @@ def test_the_soak_names_each_mismatch_and_fails(monkeypatch, capsys):
     assert not main(["--first", "5", "--models", "3", "--jobs", "1"])
     assert main(["--first", "5", "--models", "4", "--jobs", "1"])
     assert "Seed 8: planted\nCase(seed=8" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [x for x in SAMPLE[:20] + SAMPLE[-10:] if not refusals.expected(case(x))]
+)
+def test_paired_and_split_runs_agree_with_plain_ones(seed):
+    with warnings.catch_warnings(action="ignore"):
+        compare.check_questions(given := case(seed), Product(given.model, given.plan))

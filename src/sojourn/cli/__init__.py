@@ -13,6 +13,7 @@ from sojourn.cli.calibrate import calibrate
 from sojourn.cli.fit import fit
 from sojourn.cli.generate import generate
 from sojourn.cli.paper import paper
+from sojourn.cli.questions import difference, probability, quasi_stationary, sensitivity
 from sojourn.cli.run import RunCommand, SweepCommand
 from sojourn.cli.sir import sir
 from sojourn.errors import SojournError, SojournWarning, printable
@@ -28,7 +29,8 @@ app = typer.Typer(
 app.command()(sir)
 app.command("run")(RunCommand)
 app.command("sweep")(SweepCommand)
-for command in (fit, calibrate, generate, paper):
+_QUESTIONS = probability, quasi_stationary, difference, sensitivity
+for command in (*_QUESTIONS, fit, calibrate, generate, paper):
     app.command()(command)
 
 

@@ -263,7 +263,7 @@ class SweepCommand(_FileCommand):
 
     same_seeds: Annotated[
         bool,
-        Option("--same-seeds", help="Give run k the same seed at every point."),
+        Option("--same-seeds", help="Pair the runs across points, by common random numbers."),
     ] = False
 
     def __post_init__(self) -> None:

@@ -4,12 +4,23 @@ import secrets
 
 import numpy as np
 
+from sojourn.digest import digest
 from sojourn.errors import SojournError
 
 RandomSource = int | np.integer | np.random.SeedSequence | np.random.Generator | None
 
 # Seeds that we choose fit a signed 64-bit column or attribute.
 _SEED_BITS = 63
+# Seeds that begin with these bits give paired runs, so a seed alone still says how to repeat a run.
+_PAIRED, _FREE_BITS = 0x9A12ED, 39
+
+
+def paired_seed(seed: int) -> int:
+    return _PAIRED << _FREE_BITS | int(digest(seed), 16) % (1 << _FREE_BITS)
+
+
+def is_paired(seed: int) -> bool:
+    return seed >> _FREE_BITS == _PAIRED
 
 
 def resolve_seed(rng: RandomSource) -> int:

@@ -108,6 +108,12 @@ class Stream(Struct):
         self.a, self.b, self.c, self.counter = _mix(other.a), _mix(other.b), _mix(other.c), _U(1)
 
     @kernel
+    def become(self, origin: np.uint64, who: int, why: int, turn: int) -> None:
+        """The stream that these numbers name. Those with other names are independent of it."""
+        name = word_at(word_at(word_at(origin, who), why), turn)
+        self.a, self.b, self.c, self.counter = name, word_at(name, 1), word_at(name, 2), _U(1)
+
+    @kernel
     def swap_with(self, other: "Stream") -> None:
         self.a, self.b, other.a, other.b = other.a, other.b, self.a, self.b
         self.c, self.counter, other.c, other.counter = other.c, other.counter, self.c, self.counter

@@ -93,14 +93,14 @@ def pause_run(state: ModelState, clocks: Clocks, job: Job) -> bool:
     copies = job.copies
     row, time = job.run - job.first_row, copies.times[copies.stage]
     cell, is_last = copies.stage * copies.n_rows + row, copies.stage == copies.n_times - 1
-    if copies.reason == UNTIL and clocks.now < time:
+    if copies.reason == UNTIL and clocks.now < time < np.inf:
         clocks._jump_to(time, excess_of(time) if clocks._can_tie else 0.0)
     for index in range(copies.n_read):
         place, is_count = copies.places[index], index < copies.n_counts
         state.observed_time = time
         value = state.count(place) if is_count else state.inflow(place)
         copies.readings[cell * copies.n_read + index] = value
-    copies.reasons[cell] = copies.reason
+    copies.ends[cell], copies.reasons[cell] = state.log.last_time, copies.reason
     if not is_last:
         copies.stage += 1
         return True

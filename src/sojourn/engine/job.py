@@ -42,12 +42,13 @@ class Copies(Struct):
     free: int
     end: int
     needed: int
-    # By time and row: so many counts and then inflows, and why the run stopped.
+    # By time and row: so many counts and then inflows, and when and why the run stopped.
     n_rows: FixedInt
     n_counts: FixedInt
     n_read: FixedInt
     places: Int64s
     readings: Floats
+    ends: Floats
     reasons: Int8s
     n_events: int
     # The present run's reason, while its copy waits for room.

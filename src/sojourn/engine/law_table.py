@@ -55,9 +55,15 @@ class Recipes:
     """The variates of a model's laws: built once, and shared by all threads."""
 
     def __init__(
-        self, uses: Sequence[LawUse], always_by_rate: bool, verbs: Verbs | None = None
+        self,
+        uses: Sequence[LawUse],
+        always_by_rate: bool,
+        verbs: Verbs | None = None,
+        is_paired: bool = False,
     ) -> None:
         verbs = verbs or Verbs()
+        # In a paired run, each draw comes from its owner's stream.
+        self.largest_block = 1 if is_paired else _LARGEST_BLOCK
         self.traits = np.zeros(len(uses) + 1, _TRAITS)
         self.variates: list[Variate | None] = []
         built: dict[LawUse, list[Variate | None]] = {}
@@ -132,7 +138,7 @@ class LawTable(Struct):
 
     def __init__(self, recipes: Recipes) -> None:
         count = len(recipes.variates)
-        capacity = max(1, min(_LARGEST_BLOCK, _MOST_VALUES // max(count, 1)))
+        capacity = max(1, min(recipes.largest_block, _MOST_VALUES // max(count, 1)))
         pools = zeros(count, _POOL)
         pools["block"] = [variate is not None for variate in recipes.variates]
         super().__init__(

@@ -1,5 +1,6 @@
 """A condition on a model's counts, such as `I > 500`."""
 
+import copy
 import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.formulas.combination import is_combination
 from sojourn.formulas.evaluator import Assembler, Evaluator
-from sojourn.formulas.formula import names_in, parse_formula
+from sojourn.formulas.formula import Formula, names_in, parse_formula
 from sojourn.native.arrays import Floats, Int64s, zeros
 from sojourn.native.jit import by_address, kernel
 from sojourn.native.struct import FixedInt, Struct
@@ -49,12 +50,20 @@ class Condition:
             example = f"{states[-1]} > 500" if states else "X > 500"
             raise SojournError(f'{role} must be a formula, such as "{example}", not {text!r}.')
         with prefixed(f"{role}={text!r:.80}"):
-            self.text, self.formula = text, parse_formula(text, of_states=True)
+            # A count's name need not be one that a formula can spell.
+            self.text = text
+            self.formula = text if text in states else parse_formula(text, of_states=True)
             names = names_in(self.formula)
             self.places = {name: place_of(name, states, groups, check) for name in names}
             if not self.places:
                 raise SojournError(f"it names no state. {suggestion('', states)}")
         self.by_group = max(self.places.values()) >= len(states)
+
+    def in_other_words(self, formula: Formula) -> "Condition":
+        """With the same names."""
+        other = copy.copy(self)
+        other.formula = formula
+        return other
 
 
 def place_of(

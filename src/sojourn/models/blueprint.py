@@ -71,10 +71,18 @@ class Blueprint:
     heeds_only_waits: bool = False
     """Whether time enters only by its laws' waits, and leaves only as the times of events."""
 
+    reads_time: bool = False
+    """Whether a curve or a timetable changes it as time passes, other than by a pace."""
+
     frame: object = None
     """If set, it is equal for models whose states differ only in what `retune` sets."""
     retune: Callable[[Any], bool] = _needs_nothing
     """Make the state of a model with this frame serve this one, or return False."""
+
+    for_pairing: "Callable[[], Blueprint | None] | None" = None
+    """The same model, as one that `pairs_itself`. None if its runs cannot be paired."""
+    pairs_itself: bool = False
+    """Whether it gives each draw to its owner's stream. Otherwise each clock has one."""
 
     new_lanes: Callable[[Any], LaneModel] | None = None
     """From a state, the same for runs side by side, if the model has so few clocks."""

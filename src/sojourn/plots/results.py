@@ -12,9 +12,11 @@ from sojourn import checks
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.models.tallies import DIMENSIONS
+from sojourn.plots.answers import plot_answer
 from sojourn.plots.counts import plot_counts
 from sojourn.plots.figures import add_legend, axes_or_new, label_time, literal
 from sojourn.plots.outbreaks import plot_in_time, plot_offspring, plot_reproduction_number
+from sojourn.results.answers import Answer
 from sojourn.results.means import (
     figure_names,
     main_quantity,
@@ -39,7 +41,7 @@ _AXIS_LABELS = {
 
 
 def plot(
-    result: "Run | xr.Dataset | Calibration",
+    result: "Run | xr.Dataset | Calibration | Answer",
     y: str | None = None,
     *,
     x: str | None = None,
@@ -52,6 +54,10 @@ def plot(
     A run is drawn as counts against time. An ensemble is drawn as medians with quantile bands, or
     as a histogram if it has no `times`. A sweep is drawn as means with 95% confidence bands, and a
     `Calibration` as its fit. A selection, such as `runs.sel(state=["I", "R"])`, works too.
+
+    A `Probability` is drawn as the paths that got there, a `Difference` as its pairs of runs, and a
+    `Sensitivity` as elasticities. A `QuasiStationary` is drawn as its distribution, or on a grid as
+    its susceptibility, or with `of="mean"` its mean.
 
     Args:
         y: A state, or an outcome such as "final_size", "end_time" or a variable that you added. For
@@ -66,6 +72,8 @@ def plot(
     """
     if hasattr(result, "plot_fit"):
         return cast("Calibration", result).plot_fit(series=y, ax=ax)
+    if isinstance(result, Answer):
+        return plot_answer(result, y, x, of, ax)
     is_many = isinstance(result, xr.Dataset) and {"final", "final_mean"} & set(result)
     if not (is_many or isinstance(result, Run)):
         raise SojournError("plot takes what simulate, ensemble or sweep returns.")

@@ -33,7 +33,7 @@ def as_dataset(
     if "run" in dataset.dims:
         dataset.coords["run"] = np.arange(dataset.sizes["run"])
     if grid.names:
-        seed, same = int(attributes["seed"]), bool(attributes.get("same_seeds"))
+        seed, same = int(attributes["seed"]), int(attributes.get("same_seeds", 0))
         seeds = [point_seed(seed, point, same) for point in grid.points]
         dataset["point_seed"] = grid.names, np.reshape(seeds, grid.shape)
         dataset["point_model"] = grid.names, np.array(models, object).reshape(grid.shape)

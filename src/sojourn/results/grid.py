@@ -10,11 +10,14 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.digest import digest
+from sojourn.draws.seeds import paired_seed
 from sojourn.errors import SojournError
 from sojourn.laws.law import Law
 
 _MOST_POINTS = 1_000_000
 _SEED_BITS = 63
+# A result's `same_seeds`. It is 1 in those of 0.2, whose points had the sweep's own seed.
+PAIRED = 2
 
 
 class Grid:
@@ -41,7 +44,9 @@ def point_key(point: Mapping[str, Any]) -> str:
     return digest(json.dumps({name: _canonical(point[name]) for name in sorted(point)}))[:16]
 
 
-def point_seed(seed: int, point: Mapping[str, Any], same_seeds: bool) -> int:
+def point_seed(seed: int, point: Mapping[str, Any], same_seeds: int) -> int:
+    if same_seeds == PAIRED:
+        return paired_seed(seed)
     if same_seeds:
         return seed if seed < 2**_SEED_BITS else int(digest(seed), 16) % 2**_SEED_BITS
     return int(digest(seed, point_key(point)), 16) % 2**_SEED_BITS if point else seed

@@ -36,9 +36,12 @@ class Arena:
 
 
 class Arrivals:
-    """For each row, the address of its copy. By time and row, its readings and why it stopped."""
+    """For each row, the address of its copy. By time and row, its readings, its last
+    event's time and why it stopped.
+    """
 
     def __init__(self, rows: int, n_read: int, n_times: int = 1) -> None:
         self.copies: Int64s = np.full(rows, AFRESH)
         self.readings: Floats = np.empty((n_times, rows, n_read))
+        self.ends: Floats = np.empty((n_times, rows))
         self.reasons: Int8s = np.empty((n_times, rows), np.int8)

@@ -34,6 +34,11 @@ def branch_from(
     plan: Plan, run: Run, carry_out: Callable[[Worker, Callable[[], None]], None]
 ) -> None:
     """`carry_out` does work so that Ctrl-C is heard."""
+    if run.algorithm.endswith(", paired"):
+        raise SojournError(
+            "A paired run has all its luck fixed from the start, so it has only one future. Resume "
+            "it with simulate, or make the run with an ordinary seed."
+        )
     require_continuation(plan, run)
     if plan.blueprint.given_events and run.stop_reason in PAUSES:
         logged = run

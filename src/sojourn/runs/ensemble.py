@@ -70,7 +70,8 @@ def ensemble(
     rng = stored_seed(store) if rng is None else rng
     ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
     method = method if resume is None else method_of(resume, method)
-    plan = Plan(model, times=times, report=report or (), method=method, rng=rng, **ends)
+    ends |= {"times": times, "report": report or (), "may_pair": resume is None}
+    plan = Plan(model, method=method, rng=rng, **ends)
     if resume is not None:
         branch_from(plan, resume, interruptibly)
         require_own_futures(plan, resume)

@@ -12,7 +12,7 @@ from sojourn import checks
 from sojourn.calendar import Calendar, is_duration
 from sojourn.dates import is_date
 from sojourn.digest import digest
-from sojourn.draws.seeds import RandomSource, resolve_seed
+from sojourn.draws.seeds import RandomSource, is_paired, resolve_seed
 from sojourn.engine.instants import SLACK
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.model_state import LIMIT, STALLED
@@ -62,10 +62,18 @@ class Plan:
         rng: RandomSource,
         stop_when: str | None = None,
         report: Report | None = (),
+        may_pair: bool = False,
     ) -> None:
-        """With no `report`, the model's groups are reported if it has any."""
-        self.model, self.blueprint = model, blueprint_of(model)
-        blueprint = self.blueprint
+        """With no `report`, the model's groups are reported if it has any.
+
+        Runs that are to be copied may not pair.
+        """
+        self.model, self.seed, blueprint = model, resolve_seed(rng), blueprint_of(model)
+        self.is_paired = may_pair and is_paired(self.seed) and method in ("auto", "next-reaction")
+        if self.is_paired and blueprint.for_pairing:
+            paired = blueprint.for_pairing()
+            blueprint, self.is_paired = paired or blueprint, paired is not None
+        self.blueprint, method = blueprint, "next-reaction" if self.is_paired else method
         require_dates(model)
         if calendar := model.calendar:
             until, times = _on_its_axis(calendar, until, times)
@@ -80,7 +88,6 @@ class Plan:
         self.sampler = choose_sampler(
             method, self._laws, sets_rates=blueprint.sets_rates, own_waits=blueprint.own_waits
         )
-        self.seed = resolve_seed(rng)
         times = None if self.times is None else tuple(self.times.tolist())
         tallies = self._tallies(["groups"] * bool(blueprint.groups) if report is None else report)
         self.layout = Layout(
@@ -112,13 +119,14 @@ class Plan:
     @functools.cached_property
     def prepared(self) -> tuple[Recipes, dict[str, object]]:
         """What the clocks of all threads share."""
-        recipes = Recipes(self.blueprint.laws, self.sampler.always_by_rate, self.blueprint.verbs)
+        model = self.blueprint
+        recipes = Recipes(model.laws, self.sampler.always_by_rate, model.verbs, self.is_paired)
         return recipes, self.sampler.prepare(self._laws)
 
     @property
     def algorithm(self) -> str:
         scheme = self.blueprint.scheme(self.sampler is NextReactionClocks)
-        return self.sampler.name + (scheme and f" with {scheme}")
+        return self.sampler.name + (scheme and f" with {scheme}") + ", paired" * self.is_paired
 
     @property
     def runs_at_once(self) -> int:
@@ -130,7 +138,14 @@ class Plan:
     def outline(self) -> tuple[object, ...]:
         """What a worker is made for, apart from the laws and the seed."""
         ends = self.until, self.max_events, self.stop_when and self.stop_when.text
-        return self.blueprint.frame, self.sampler, self.layout, *ends, id(self.origin)
+        return (
+            self.blueprint.frame,
+            self.sampler,
+            self.is_paired,
+            self.layout,
+            *ends,
+            id(self.origin),
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "prepared"}

@@ -98,7 +98,7 @@ def _outline(memory_map: MemoryMap) -> str:
 def checkpoint_of(worker: Worker, stop_reason: str, rows: LoggedEvents | None) -> Checkpoint:
     plan, state = worker.plan, worker.state
     paused: Paused | Callable[[], Paused | None] | None = None
-    if stop_reason in PAUSES and not (state.cut_short or state.is_tied_to_end):
+    if stop_reason in PAUSES and not (state.cut_short or state.is_tied_to_end or plan.is_paired):
         pack = functools.partial(_paused_if_possible, worker, rows)
         paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None

@@ -110,7 +110,7 @@ def simulate(
             f"run={number} repeats one run of an ensemble, so it needs that ensemble's seed as rng."
         )
     ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
-    plan = Plan(model, times=times, report=None, method=method, rng=rng, **ends)
+    plan = Plan(model, times=times, report=None, method=method, rng=rng, may_pair=True, **ends)
     require_memory(plan.layout.bytes_a_run, "The counts on this grid", "Give fewer times.")
     if resume is not None:
         require_continuation(plan, resume)
@@ -160,7 +160,7 @@ def _run_so_far(worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents]) 
     if is_abandoned(worker.clocks) or worker.plan.blueprint.debug or not (job.begun or is_over):
         return None
     if log.keep and sum(len(rows.times) for rows in chunks) < job.initial_events + log.count:
-        chunks.append(_rows_in(log))
+        chunks.append(rows_in(log))
     if is_over:
         return _as_run(worker, outcomes, chunks, STOP_REASONS[outcomes.reasons[0]])
     worker.interrupt(0)
@@ -179,11 +179,11 @@ def event_chunks(worker: Worker) -> Iterator[LoggedEvents]:
     while not done:
         log.renew(min(rows, most_rows), margin=worker.plan.blueprint.most_rows * log.keep)
         done = interruptibly(worker, worker.resume)
-        yield _rows_in(log)
+        yield rows_in(log)
         rows = min(4 * rows, most_rows)
 
 
-def _rows_in(log: Log) -> LoggedEvents:
+def rows_in(log: Log) -> LoggedEvents:
     size = len(log.times)
     fields, values = log.fields.reshape(size, -1), log.values.reshape(size, log.n_values)
     return LoggedEvents(log.times, fields, values).part(slice(log.used))

@@ -15,7 +15,7 @@ from sojourn.files import FileName
 from sojourn.limits import require_memory
 from sojourn.numerics.running import BYTES_A_COLUMN
 from sojourn.results.dataset import as_dataset
-from sojourn.results.grid import Grid, storable_seed
+from sojourn.results.grid import PAIRED, Grid, storable_seed
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import Summaries, scalar_names, summary_variables
 from sojourn.runs.dealer import Collector, Dealer
@@ -113,7 +113,7 @@ class Study:
             seed = storable_seed(self._seed)
             attributes |= {"kind": "sweep", "seed": seed, "method": methods}
             attributes["algorithm"] = "; ".join(dict.fromkeys(x.algorithm for x in self._plans))
-            attributes |= {"same_seeds": 1} if self._same_seeds else {}
+            attributes |= {"same_seeds": PAIRED} if self._same_seeds else {}
             attributes["model"] = f"At {self._plans[0].where}: {attributes['model']}"
         return attributes
 

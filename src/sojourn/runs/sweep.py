@@ -11,7 +11,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.models.model import Model
-from sojourn.results.grid import Grid, describe_point, point_seed
+from sojourn.results.grid import PAIRED, Grid, describe_point, point_seed
 from sojourn.runs.plan import Plan, Report
 from sojourn.runs.precision import Precision
 from sojourn.runs.stores.block_store import stored_seed
@@ -19,6 +19,27 @@ from sojourn.runs.study import QUANTILES, Study
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def grid_for(build_model: object, grid: Mapping[str, Iterable[Any]]) -> Grid:
+    """Once the function is known to take its points."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
+    points = Grid(grid)
+    if not callable(build_model):
+        raise SojournError(
+            f"This takes a function that builds a model, not this {type(build_model).__name__}. "
+            f"Write def build_model({', '.join(points.names)}), returning one."
+        )
+    try:
+        inspect.signature(build_model).bind(**points.points[0])
+    except TypeError as error:
+        takes = ", ".join(inspect.signature(build_model).parameters)
+        raise SojournError(
+            f"build_model does not take the grid's parameters ({error}). The grid has "
+            f"({', '.join(points.names)}), and the function takes ({takes}). Make them match."
+        ) from None
+    return points
 
 
 @entry_point("Give fewer workers or times, or set keep_runs=False.")
@@ -54,32 +75,17 @@ def sweep(
             are built before any is run, so build a large network once, outside the function. Give a
             seed to anything random inside it.
         grid: A list of values for each parameter: numbers, text, distributions or curves.
-        same_seeds: Give run k the same seed at every point. The runs then agree only until the
-            models first differ, as at an intervention. Clocks have no separate random streams, so
-            this reduces variance much less than true common random numbers.
+        same_seeds: Pair run k across the points, by common random numbers: each person, link or
+            reaction has the same luck at all of them. Differences between points are then much less
+            noisy. It needs the default `method`, and with any other only the seeds are the same.
     """
-    if not isinstance(grid, Mapping) or not grid:
-        raise SojournError('grid must map names to lists of values, such as {"alpha": [1.5, 2]}.')
-    points = Grid(grid)
-    if not callable(build_model):
-        raise SojournError(
-            f"sweep takes a function that builds a model, not this {type(build_model).__name__}. "
-            f"Write def build_model({', '.join(points.names)}), returning one."
-        )
-    try:
-        inspect.signature(build_model).bind(**points.points[0])
-    except TypeError as error:
-        takes = ", ".join(inspect.signature(build_model).parameters)
-        raise SojournError(
-            f"build_model does not take the grid's parameters ({error}). The grid has "
-            f"({', '.join(points.names)}), and the function takes ({takes}). Make them match."
-        ) from None
+    points = grid_for(build_model, grid)
     seed = resolve_seed(stored_seed(store) if rng is None else rng)
     settings: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
-    settings |= {"times": times, "report": report or ()}
+    settings |= {"times": times, "report": report or (), "may_pair": True}
 
     def plan_at(point: dict[str, Any]) -> Plan:
-        where, seed_here = describe_point(point), point_seed(seed, point, same_seeds)
+        where, seed_here = describe_point(point), point_seed(seed, point, PAIRED * bool(same_seeds))
         with prefixed(f"At {where}"):
             plan = Plan(build_model(**point), method=method, rng=seed_here, **settings)
         plan.where = where

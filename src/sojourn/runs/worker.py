@@ -17,6 +17,7 @@ from sojourn.engine.sampler import ABANDON, interrupt, retune_clocks
 from sojourn.engine.samplers.choice import class_for
 from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
+from sojourn.engine.samplers.paired import PairedClocks
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.errors import SojournError
 from sojourn.formulas.condition import Watch
@@ -84,6 +85,8 @@ class Worker:
         has_paces = recipes.is_paced and pace is None
         in_full = self._is_copied or self.state.takes_full_event_list
         sampler = class_for(plan.sampler, self.n_clocks, has_paces, in_full)
+        if plan.is_paired and not model.pairs_itself:
+            sampler = PairedClocks
         if issubclass(sampler, FullEventList):
             options = {"has_paces": has_paces, "is_copied": self._is_copied}
         self.clocks = sampler(self.n_clocks, recipes, plan.seed, **options)
@@ -120,6 +123,12 @@ class Worker:
 
     def engine_times(self, times: Floats) -> Floats:
         return self._own_time.of(times) if self._own_time else times
+
+    def calendar_times(self, times: Floats) -> Floats:
+        times = times.copy()
+        if self._own_time:
+            self._own_time.restore_events(times)
+        return times
 
     def interrupt(self, how: int = ABANDON) -> None:
         """Make `resume` return. After `PAUSE` it can go on. Any thread may call this."""
@@ -181,6 +190,7 @@ class Worker:
             n_rows=len(into.copies),
             made=into.copies,
             readings=into.readings.reshape(-1),
+            ends=into.ends.reshape(-1),
             reasons=into.reasons.reshape(-1),
         )
 

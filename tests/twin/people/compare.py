@@ -8,7 +8,14 @@ import numpy as np
 
 import sojourn as sj
 from tests.twin import evidence
-from tests.twin.compare import Mismatch, check_copies, check_resuming, require_same, seed_for
+from tests.twin.compare import (
+    Mismatch,
+    check_copies,
+    check_questions,
+    check_resuming,
+    require_same,
+    seed_for,
+)
 from tests.twin.people import descriptions, generate
 from tests.twin.product import Product, cells_of, curve_from, law_from, network_from
 
@@ -103,6 +110,7 @@ def check(case, handed_over=None, copies=True):
     check_resuming(case, product)
     if copies:
         check_copies(case, product)
+        check_questions(case, product)
 
 
 def samples(case, product, stage):

@@ -56,7 +56,7 @@ ONSET = {"x": Uniform(0.25, 1.5)}
         (community(firing="once"), True),
         (community(DOSE, by="I & ~held", susceptibility={"out": 0.2}), True),
         (community(law=Weibull(0.5, "x"), traits=ONSET), True),
-        (community(DOSE, by="I & ~held", susceptibility={"out": 0}), False),
+        (community(DOSE, by="I & ~held", susceptibility={"out": 0.01}), False),
         (community(RELEASE), False),
         (community(recovery="S"), False),
         (community(law=Uniform(0, 1)), False),

@@ -20,13 +20,13 @@ from sojourn.inference.calibration.distance import (
     simulated_data,
 )
 from sojourn.inference.calibration.family import ModelFamily
-from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
-from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined, stacked
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.particles import systematic_choice
 from sojourn.runs.stores.store import Arrays
+from sojourn.runs.tasks import Tasks, fresh_seed, joined, stacked
 
 _KEPT_A_TASK, _MOST_GENERATIONS, _MOST_ADDITIONS = 25, 60, 12
 # With no tolerance given, a generation that keeps less than the first share is the last. One that

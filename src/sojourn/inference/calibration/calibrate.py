@@ -21,7 +21,6 @@ from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
 from sojourn.inference.calibration.result import Calibration
-from sojourn.inference.calibration.tasks import Tasks
 from sojourn.limits import require_memory
 from sojourn.models.model import Model
 from sojourn.results.grid import storable_seed
@@ -29,6 +28,7 @@ from sojourn.results.run import Run
 from sojourn.runs.plan import Plan
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.task_store import open_task_store, seed_of_tasks
+from sojourn.runs.tasks import Tasks
 from sojourn.version import STREAM_VERSION
 
 # Past this standard deviation of the log-likelihood's estimate, chains stick for long.

@@ -15,10 +15,10 @@ from sojourn.inference.calibration.likelihood import Estimator, ParticleLikeliho
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
 from sojourn.inference.calibration.search import Search
-from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined, stacked
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.stores.store import Arrays
+from sojourn.runs.tasks import Tasks, fresh_seed, joined, stacked
 
 _BLOCK, _FEWEST_DRAWS = 25, 100
 _WARM_UP_STAGES, _MOST_STAGES = 2, 4

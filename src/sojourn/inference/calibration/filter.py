@@ -14,14 +14,15 @@ from sojourn.errors import SojournError, counted, prefixed, suggestion, warn
 from sojourn.formulas.on_arrays import value_of
 from sojourn.inference.calibration.noise import Span
 from sojourn.inference.calibration.observed import Observed, free_names, meeting, when
-from sojourn.inference.calibration.particles import Particles, open_plan, systematic_choice
 from sojourn.inference.calibration.proposal import effective_size
 from sojourn.inference.calibration.series import Gauges, Series
 from sojourn.limits import require_memory, threads_for
 from sojourn.models.dating import model_on
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
+from sojourn.runs.particles import Particles, open_plan, systematic_choice
 from sojourn.runs.plan import Plan
+from sojourn.runs.selection import Selection
 
 _LONGEST_STRIDE = 10
 
@@ -96,24 +97,28 @@ def gauges_for(plan: Plan, seen: Observed, parameters: Mapping[str, Any]) -> Gau
     return gauges
 
 
-class Filter:
+class Filter(Selection):
     """Move the particles through the next few reports, weigh them by those, resample, and again.
 
     How many reports come between two resamplings is settled beforehand, so there is no bias.
     """
 
-    def __init__(self, particles: Particles, seen: Observed, parameters: Mapping[str, Any]) -> None:
-        self.particles, self._seen, self._parameters = particles, seen, parameters
+    def __init__(
+        self, particles: Particles, gauges: Gauges, seen: Observed, parameters: Mapping[str, Any]
+    ) -> None:
+        super().__init__(particles)
+        self.gauges, self._seen, self._parameters = gauges, seen, parameters
         self.so_far: dict[float, float] = {}
         self.ess: dict[float, float] = {}
         self.died_at: Stop | None = None
-        self.n_lost, self.log_likelihood = 0, 0.0
+        self.n_lost = 0
         # For each stop, the particles' quantities by report, and their parents afterwards.
         self._history: list[tuple[list[Floats], Any]] = []
-        # The logs of the weights since the last resampling, and the estimate up to that.
-        self._logs, self._settled = np.zeros(len(particles)), 0.0
         self._needed: dict[float, float] = {}
-        self.weights = np.ones(len(particles))
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.log_weight
 
     def run(
         self,
@@ -126,42 +131,43 @@ class Filter:
 
         It gives up, with minus infinity, once the estimate so far is below its time's floor.
         """
-        particles, done, stride = self.particles, 0, 1
-        while done < len(stops):
-            stretch, done = stops[done : done + stride], done + stride
-            is_last = done >= len(stops)
-            self._logs = np.zeros(len(particles))
-            times = particles.move_through([stop.time for stop in stretch], is_last and not goes_on)
-            for stop, _ in zip(stretch, times, strict=True):
-                self._take_in(stop, keeps_paths)
-                if self.died_at or (floors and self.log_likelihood < floors[stop.time]):
-                    self.log_likelihood = -math.inf
-                    return
-            self.n_lost += int(particles.lost.sum())
-            self._settled = self.log_likelihood
-            if not is_last:
-                stride = _next_stride(len(stretch), effective_size(self.weights) / len(particles))
-                parents = particles.resample(self.weights, len(particles))
-                if keeps_paths:
-                    self._history[-1] = self._history[-1][0], parents
+        self._stops, self._floors, self._stride = stops, floors, 1
+        self._keeps_paths, self._goes_on = keeps_paths, goes_on
+        if stops:
+            self.evolve()
 
-    def _take_in(self, stop: Stop, keeps_paths: bool) -> None:
+    def move_and_weigh(self) -> bool:
+        particles, floors = self.particles, self._floors
+        stretch, self._stops = self._stops[: self._stride], self._stops[self._stride :]
+        is_last = not (self._stops or self._goes_on)
+        times = particles.move_through([stop.time for stop in stretch], is_last)
+        for stop, _ in zip(stretch, times, strict=True):
+            self._take_in(stop)
+            if self.died_at or (floors and self.log_weight < floors[stop.time]):
+                self.log_weight = -math.inf
+                return False
+        self.n_lost += int(particles.lost.sum())
+        self._stride = _next_stride(len(stretch), effective_size(self.weights) / len(particles))
+        return bool(self._stops)
+
+    def on_resampling(self, parents: Any) -> None:
+        if self._keeps_paths:
+            self._history[-1] = self._history[-1][0], parents
+
+    def _take_in(self, stop: Stop) -> None:
         particles, needed = self.particles, self._needed
         particles.remembered[stop.time] = particles.readings
         needed[stop.time] = stop.remembered_until
-        logs, quantities = self._weigh(stop)
+        logs, quantities = self._chances_at(stop)
         kept = particles.remembered.items()
         particles.remembered = {time: x for time, x in kept if needed[time] > stop.time}
-        self._logs += logs
-        if (top := self._logs.max()) == -np.inf:
+        if not self.weigh(logs):
             self.died_at, self.n_lost = stop, self.n_lost + int(particles.lost.sum())
             return
-        self.weights = np.exp(self._logs - top)
-        self.log_likelihood = self._settled + top + math.log(self.weights.sum() / len(particles))
         if stop.rows:
             self.so_far[stop.time] = self.log_likelihood
             self.ess[stop.time] = effective_size(self.weights)
-        if keeps_paths:
+        if self._keeps_paths:
             self._history.append((quantities, None))
 
     def path(self) -> Floats:
@@ -173,39 +179,34 @@ class Filter:
             backwards += [quantity[index] for quantity in reversed(quantities)]
         return np.array(backwards[::-1])
 
-    def _weigh(self, stop: Stop) -> tuple[Floats, list[Floats]]:
+    def _chances_at(self, stop: Stop) -> tuple[Floats, list[Floats]]:
         particles, quantities = self.particles, []
         logs = np.where(particles.lost, -np.inf, 0.0)
         for number, row in stop.rows:
             series = self._seen.series[number]
             start = None if series.starts is None else particles.remembered[series.starts[row]]
             span = series.span(row)
-            true, *settings = reading_of(particles, series, span, start, self._parameters)
+            true, *settings = self.reading_of(series, span, start)
             logs += series.noise.log_chance(series.values[row], true, *settings)
             quantities.append(true)
         return logs, quantities
+
+    def reading_of(
+        self, series: Series, span: Span, start: Floats | None
+    ) -> tuple[Floats, float, float]:
+        """The series' quantity in each particle, and the share and spread of its noise."""
+        time, parameters = span[1], self._parameters
+        values = {"time": time, **parameters, **self.gauges.named(self.particles.readings, start)}
+        true = value_of(series.formula, values)
+        with prefixed(f"The series {series.name} at t = {time:g}"):
+            series.noise.refuse_impossible(true)
+            return true, *series.noise.settings_at(span, parameters)
 
 
 def _next_stride(stride: int, share_left: float) -> int:
     """Copies cost more than weights. So, by the last stretch, as far as leaves half effective."""
     loss = max(-math.log(share_left), 1e-9) / stride
     return max(1, min(int(math.log(2) / loss), 2 * stride, _LONGEST_STRIDE))
-
-
-def reading_of(
-    particles: Particles,
-    series: Series,
-    span: Span,
-    start: Floats | None,
-    parameters: Mapping[str, Any],
-) -> tuple[Floats, float, float]:
-    """The series' quantity in each particle, and the share and spread of its noise."""
-    time = span[1]
-    values = {"time": time, **parameters, **particles.gauges.named(particles.readings, start)}
-    true = value_of(series.formula, values)
-    with prefixed(f"The series {series.name} at t = {time:g}"):
-        series.noise.refuse_impossible(true)
-        return true, *series.noise.settings_at(span, parameters)
 
 
 def in_words(seen: Observed, stop: Stop) -> str:
@@ -263,8 +264,9 @@ def log_likelihood(
     seen = meeting(seen, model)
     model = model_on(model, seen.calendar)
     plan = open_plan(model, {"method": method, "max_events": max_events}, resolve_seed(rng))
-    population = Particles(plan, gauges_for(plan, seen, values), size, threads_for(workers))
-    stops, filtered = stops_of(seen), Filter(population, seen, values)
+    gauges = gauges_for(plan, seen, values)
+    population = Particles(plan, gauges.places, size, threads_for(workers))
+    stops, filtered = stops_of(seen), Filter(population, gauges, seen, values)
     filtered.run(stops)
     result = LogLikelihood(filtered.log_likelihood)
     result.times = np.array([stop.time for stop in stops if stop.rows])

@@ -18,12 +18,10 @@ from sojourn.engine.model_state import STOP_REASONS
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, plan_for
-from sojourn.inference.calibration.filter import Filter, in_words, reading_of, stops_of
+from sojourn.inference.calibration.filter import Filter, in_words, stops_of
 from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, end_in, times_in
-from sojourn.inference.calibration.particles import Particles
 from sojourn.inference.calibration.series import Series
-from sojourn.inference.calibration.tasks import fresh_seed, stacked
 from sojourn.native.arrays import Floats
 from sojourn.runs.blocks import Block, work_through
 from sojourn.runs.branching import branch_from
@@ -31,6 +29,7 @@ from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.plan import Plan
 from sojourn.runs.simulate import simulate
 from sojourn.runs.stores.store import Arrays
+from sojourn.runs.tasks import fresh_seed, stacked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -157,8 +156,8 @@ def futures_by_filter(
         for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
             particles.readings = readings[time]
             begins = [times[k] for times in beginnings]
-            row = particles.gauges.tables(particles.readings, readings[before])
-            row["reported"] = _reports(particles, every, time, begins, readings, values)
+            row = filtered.gauges.tables(particles.readings, readings[before])
+            row["reported"] = _reports(filtered, every, time, begins, readings)
             rows.append({name: _unless(lost[time], table) for name, table in row.items()})
     losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
     arrays = {name: table.swapaxes(0, 1) for name, table in stacked(rows).items()}
@@ -166,18 +165,18 @@ def futures_by_filter(
 
 
 def _reports(
-    particles: Particles,
+    filtered: Filter,
     every: Sequence[Series],
     time: float,
     begins: Sequence[float],
     readings: Mapping[float, Floats],
-    values: Mapping[str, Any],
 ) -> Floats:
     """Run x series. A series' report is due if there are `readings` for when it `begins`."""
+    particles = filtered.particles
     reports = np.full((len(particles.readings), len(every)), np.nan)
     for number, (series, begin) in enumerate(zip(every, begins, strict=True)):
         if (earlier := readings.get(begin)) is not None:
-            true, *settings = reading_of(particles, series, (begin, time), earlier, values)
+            true, *settings = filtered.reading_of(series, (begin, time), earlier)
             reports[:, number] = series.noise.draw(particles.rng, true, *settings)
     return reports
 

@@ -9,10 +9,10 @@ import numpy as np
 from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.filter import Filter, ceilings_of, gauges_for, stops_of
 from sojourn.inference.calibration.observed import Observed
-from sojourn.inference.calibration.particles import Particles, open_plan
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.particles import Particles, open_plan
 
 # With less work for it at each stop, a thread costs more than it saves.
 _EVENTS_FOR_A_THREAD = 20_000
@@ -41,7 +41,9 @@ class ParticleLikelihood:
         gauges = gauges_for(plan, self.seen, values)
         if reads_all:
             gauges.add_all_states()
-        return Filter(Particles(plan, gauges, size, threads, spare), self.seen, values)
+        return Filter(
+            Particles(plan, gauges.places, size, threads, spare), gauges, self.seen, values
+        )
 
     def floors(self, values: Mapping[str, Any], least: float) -> dict[float, float] | None:
         """By time, what the estimate so far must be to end above `least`. None if it cannot."""

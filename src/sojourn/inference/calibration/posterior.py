@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.tasks import POSTERIOR
 from sojourn.runs.stores.store import Arrays, Store
 from sojourn.runs.stores.task_store import task_manifest
+from sojourn.runs.tasks import POSTERIOR
 
 if TYPE_CHECKING:
     import xarray as xr

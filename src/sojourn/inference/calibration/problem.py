@@ -13,13 +13,13 @@ from sojourn.inference.calibration.distance import Distance, plan_for
 from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, free_names, meeting
-from sojourn.inference.calibration.particles import open_plan
 from sojourn.inference.calibration.priors import Priors
 from sojourn.limits import threads_for, threads_that_fit
 from sojourn.models.model import Model
 from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.executors.executor import Executor, TaskContext
 from sojourn.runs.executors.threads import together
+from sojourn.runs.particles import open_plan
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 

@@ -18,16 +18,16 @@ from sojourn.inference.calibration.diagnostics import mixing_of
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.likelihood import ParticleLikelihood
 from sojourn.inference.calibration.observed import Observed, dates_in
-from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.posterior import DRAWS, as_draws, by_name
 from sojourn.inference.calibration.problem import first_plan, models_of, new_executor, problem_of
-from sojourn.inference.calibration.tasks import Tasks, joined
 from sojourn.limits import require_memory
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.results.grid import storable_seed
+from sojourn.runs.particles import systematic_choice
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.store import Arrays
+from sojourn.runs.tasks import Tasks, joined
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,13 +11,13 @@ import numpy as np
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.filter import in_words
 from sojourn.inference.calibration.likelihood import Estimator, ParticleLikelihood
-from sojourn.inference.calibration.particles import systematic_choice
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
-from sojourn.inference.calibration.tasks import Tasks, fresh_seed, joined
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
+from sojourn.runs.particles import systematic_choice
 from sojourn.runs.stores.store import Arrays
+from sojourn.runs.tasks import Tasks, fresh_seed, joined
 
 _FEWEST_PARTICLES, _FIRST_PARTICLES, _MOST_PARTICLES = 30, 60, 10_000
 # Of the log-likelihood's estimate. Near 1, an effective draw costs least (Doucet et al. 2015).

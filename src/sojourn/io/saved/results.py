@@ -21,6 +21,7 @@ from sojourn.io.saved.run_dataset import (
 )
 from sojourn.io.saved.writing import as_table, is_netcdf, write_netcdf, write_run
 from sojourn.io.tables.writing import write_table
+from sojourn.results.answers import ANSWERS, Answer
 from sojourn.results.dataset import as_dataset
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.grid import Grid, point_key
@@ -53,14 +54,19 @@ def save(result: Any, path: FileName) -> None:
 
     - for a run, its events;
     - for a run with `times`, or without kept events, its counts;
-    - for an ensemble or a sweep, a row for each run and time.
+    - for an ensemble or a sweep, a row for each run and time;
+    - for any other result, its `table`.
     """
     if isinstance(result, str | Path):
         raise SojournError("The result comes first. Write save(result, path).")
     path = check_destination(path, RESULT_SUFFIXES)
     if isinstance(result, _Calibrated):
         result = result.posterior
-    if isinstance(result, Run):
+    if isinstance(result, Answer) and is_netcdf(path):
+        write_netcdf(result.dataset, path)
+    elif isinstance(result, Answer):
+        write_table(result.table, path)
+    elif isinstance(result, Run):
         write_run(result, path)
     elif "sojourn_format" not in getattr(result, "attrs", ()):
         raise SojournError(
@@ -99,8 +105,9 @@ def _is_a_run(dataset: "xr.Dataset") -> bool:
 def load(path: FileName) -> Any:
     """Read a result that `save` wrote, or what a store holds so far.
 
-    A run comes back as a `Run`, and anything else as an `xarray.Dataset`. For a calibration that is
-    only the posterior. To get a whole `Calibration` back, call `calibrate` again with its `store`.
+    An ensemble, a sweep or a calibration comes back as an `xarray.Dataset`, and anything else as
+    what it was. For a calibration that is only the posterior. To get a whole `Calibration` back,
+    call `calibrate` again with its `store`.
     """
     path = Path(path).expanduser()
     if path.is_dir():
@@ -118,6 +125,8 @@ def load(path: FileName) -> Any:
             dataset = from_netcdf(file)
         version = dataset.attrs.get("sojourn_format")
         if version in FORMATS:
+            if answer := ANSWERS.get(str(dataset.attrs.get("kind"))):
+                return answer(dataset)
             return _as_run(dataset) if _is_a_run(dataset) else dataset
     except MemoryError:
         raise

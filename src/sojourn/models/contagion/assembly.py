@@ -43,7 +43,7 @@ class Assembly:
         for wiring in self.wirings:
             wiring.most_pairs = most_pairs
         self._kinds = rules.book.kinds_of_nodes(design.n)
-        self._thins_by_time = any(wiring.thins_by_time for wiring in self.wirings)
+        self.thins_by_time = any(wiring.thins_by_time for wiring in self.wirings)
         self._resumed = design.resumed_laws(
             rule for rule in range(rules.count + 1) if not rules.is_link_rule(rule)
         ) + [law for wiring in self.wirings for law in wiring.resumed_laws]
@@ -94,7 +94,7 @@ class Assembly:
     @property
     def limit_note(self) -> str:
         paired = [x for x in self.wirings if x.links is None and not x.is_poisson]
-        notes = [FAILED_CONTACTS] * self._thins_by_time
+        notes = [FAILED_CONTACTS] * self.thins_by_time
         notes += [
             f"more than {most:,} pairs had met within their sources' infectious periods. In a "
             "well-mixed network the distribution applies to each pair, so divide its rate by n - 1."
@@ -127,7 +127,7 @@ class Assembly:
         policies = Policies(schedule, n, layout.n_clocks) if schedule.has_policies else None
         kind: type = type(contacts)
         outbreak = outbreak_on(kind)(subjects, design, nodes, contacts, policies)
-        outbreak.set_patience(n + sum(part.graph.n_links for part in parts), self._thins_by_time)
+        outbreak.set_patience(n + sum(part.graph.n_links for part in parts), self.thins_by_time)
         outbreak.parts, outbreak.draws_ahead = parts, draws_ahead
         return outbreak, n_clocks
 

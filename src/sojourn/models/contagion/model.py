@@ -1,5 +1,6 @@
 """The general contagion model."""
 
+import copy
 import functools
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -124,6 +125,7 @@ class Contagion(EpidemicModel):
         is_plain = not needs_a_community(transitions, interventions, given)
         if not (is_plain and self._set_up_outbreak(transitions, interventions, given)):
             self._set_up_community(transitions, interventions, given)
+        self._described = _detached((transitions, interventions, given | {"network": None}))
         layers, self._n_interventions = self._layers, len(interventions)
         self._network, self._layer_names = layers.people, layers.names
         options = {
@@ -172,13 +174,9 @@ class Contagion(EpidemicModel):
     def _set_up_community(
         self, transitions: Any, interventions: Sequence[Intervention], given: Mapping[str, Any]
     ) -> None:
-        # Imported here, so that other models start no more slowly.
-        from sojourn.models.contagion.people.design import CommunityDesign
-        from sojourn.models.contagion.people.plan import CommunityPlan
-
         self._layers, replay = _layers_and_replay(given)
-        made = CommunityDesign(self._layers, replay, transitions, interventions, given)
-        self._community = CommunityPlan(made)
+        self._community = _community_of(self._layers, replay, transitions, interventions, given)
+        made = self._community.design
         self._states, self._groups, cases = made.counts, made.tracks.groups, made.cases
         self._infected_states, self._open_states = map(
             cases.names_of, (cases.infected, cases.is_open)
@@ -222,11 +220,32 @@ class Contagion(EpidemicModel):
     def _begins_infected(self) -> bool:
         return not self._community and super()._begins_infected
 
-    def blueprint(self) -> Blueprint:
+    @property
+    def _measures(self) -> tuple[str, ...]:
         has_list = any(layer.contacts for layer in self._layers.all)
-        measures = (*MEASURES, "start_time") if has_list else MEASURES
+        return (*MEASURES, "start_time") if has_list else tuple(MEASURES)
+
+    def _paired_blueprint(self) -> Blueprint | None:
+        """Only a community has a clock for each person and link, whatever the laws."""
+        replay = (self._community.design if self._community else self._design).replay
+        transitions, interventions, given = self._described
+        given = given | {"infected_states": list(self._infected_states) or None}
+        try:
+            made = _community_of(self._layers, replay, transitions, interventions, given, True)
+        # Runs that are not paired are just as right.
+        except SojournError:
+            return None
+        fields = made.blueprint_fields()
+        return self._epidemic_blueprint(measures=self._measures, pairs_itself=True, **fields)
+
+    def blueprint(self) -> Blueprint:
+        timed = self._community.design if self._community else self._frame.assembly
+        shared: dict[str, Any] = {"measures": self._measures, "for_pairing": self._paired_blueprint}
+        shared["reads_time"] = timed.thins_by_time or any(
+            x.time or x.every for x in self._described[1]
+        )
         if self._community:
-            return self._epidemic_blueprint(measures=measures, **self._community.blueprint_fields())
+            return self._epidemic_blueprint(**shared, **self._community.blueprint_fields())
         return self._epidemic_blueprint(
             laws=self._design.rules.book.uses,
             new_state=self._new_state,
@@ -242,9 +261,9 @@ class Contagion(EpidemicModel):
             may_end=self._frame.may_end,
             futures_refusal=self._frame.assembly.futures_refusal,
             limit_note=self._frame.limit_note,
-            measures=measures,
             most_rows=self._network.n_nodes + 2,
             content=self._content,
+            **shared,
         )
 
     @functools.cached_property
@@ -290,6 +309,27 @@ class Contagion(EpidemicModel):
         by_group = any(trigger.condition.by_group for trigger in self._design.schedule.triggers)
         assembly = Assembly(self._design, most_pairs) if most_pairs else self._assembly
         return assembly.new_outbreak(self._subjects(by_group), sampling)
+
+
+def _community_of(*arguments: Any) -> "CommunityPlan":
+    # Imported here, so that other models start no more slowly.
+    from sojourn.models.contagion.people.design import CommunityDesign
+    from sojourn.models.contagion.people.plan import CommunityPlan
+
+    return CommunityPlan(CommunityDesign(*arguments))
+
+
+def _detached(given: Any) -> Any:
+    """A copy that the user's later changes to lists, dicts and arrays cannot reach."""
+    if isinstance(given, _TRANSITIONS | Intervention):
+        vars(made := copy.copy(given)).update(_detached(vars(given)))
+        return made
+    if type(given) is dict:
+        return {key: _detached(value) for key, value in given.items()}
+    if type(given) in (list, tuple) and not set(map(type, given)) <= {int, float, str}:
+        return type(given)(map(_detached, given))
+    is_column = hasattr(given, "dtype") or isinstance(given, list | set)
+    return given.copy() if is_column else given
 
 
 def _layers_and_replay(given: Mapping[str, Any]) -> tuple[Layers, Replay]:

@@ -116,6 +116,8 @@ class Reactions(Model):
             driver=self._driver,
             new_lanes=ReactionLanes if self._suits_lanes else None,
             sets_rates=True,
+            reads_time=bool(tables.drives)
+            or any(x.time or x.every or x.thresholds for x in system.events),
             own_waits=competing if tables.resumed else None,
             limit_note=(
                 f"a count passed max_count = {self._max_count:,}{crowded * bool(self._capacity)}. "

@@ -91,6 +91,11 @@ class Actions(Struct):
         whole = host.number_in(table.conditions, draw.whole)
         share = table.chance(draw.share, clocks.now)
         wanted = int(min(draw.count + n_taken(clocks, whole, share, draw.by_chance), eligible))
+        if host.luck.is_paired:
+            is_chance = draw.by_chance and draw.count == 0
+            most, chance = (int(eligible), share) if is_chance else (wanted, 1.0)
+            self.draw_in_pairs(host, clocks, destination, draw.condition, most, chance)
+            return
         n_searched = persons.n_touched if draw.are_touched else persons.n_used
         # One who must wait for a place stays eligible, and so could be picked twice by trial.
         by_trial = 2 * wanted < eligible and table.destinations[destination].claim < 0
@@ -108,6 +113,32 @@ class Actions(Struct):
             if table.conditions[draw.condition + persons.of(node)]:
                 self.take(host, clocks, destination, node)
                 wanted -= 1
+
+    @cold_kernel
+    def draw_in_pairs(
+        self,
+        host: Host,
+        clocks: Clocks,
+        destination: int,
+        condition: int,
+        wanted: int,
+        chance: float,
+    ) -> None:
+        """The first in a random order of everyone, so it hardly matters who else is eligible."""
+        persons, order, taken = host.nodes, host.keys, 0
+        host.luck.for_move(clocks, host.table.destinations[destination].state)
+        for node in range(persons.n_used * (wanted > 0)):
+            order[node] = node
+        for place in range(persons.n_used):
+            if taken == wanted:
+                break
+            other = place + clocks.rng.integers(persons.n_used - place)
+            node, order[other] = order[other], order[place]
+            order[taken] = node
+            is_eligible = host.table.conditions[condition + persons.of(node)] != 0
+            taken += is_eligible & (clocks.rng.random() < chance)
+        for place in range(taken):
+            self.take(host, clocks, destination, int(order[place]))
 
     @kernel
     def take(self, host: Host, clocks: Clocks, destination: int, node: int) -> None:

@@ -22,6 +22,7 @@ from sojourn.models.contagion.people.community import Community
 from sojourn.models.contagion.people.design import CommunityDesign
 from sojourn.models.contagion.people.link_clocks import LinkClocks
 from sojourn.models.contagion.people.link_tries import LinkTries
+from sojourn.models.contagion.people.luck import Luck
 from sojourn.models.contagion.people.partnering import Partnering
 from sojourn.models.contagion.people.persons import Persons
 from sojourn.models.contagion.people.prospects import Prospects
@@ -123,7 +124,8 @@ class CommunityAssembly:
         traits = Traits(
             design.traits, design.readings, persons, len(design.cases.diseases), dispersions
         )
-        timers = Timers(persons=persons, table=table, traits=traits, waits=waits)
+        luck = self._new_luck(persons)
+        timers = Timers(persons=persons, table=table, traits=traits, waits=waits, luck=luck)
         first_count = len(design.counts) - len(design.changing)
         counted = {layer: first_count + k for k, layer in enumerate(design.changing)}
         venues = [
@@ -151,6 +153,7 @@ class CommunityAssembly:
             has_layers=bool(design.layers.names),
             table=table,
             traits=traits,
+            luck=luck,
             stays=Stays(timers, venues, tables),
             channels=Channels(timers, venues, tables.slot_bits, slots, intensities),
             link_clocks=LinkClocks(timers, venues, design.firing == "once"),
@@ -180,6 +183,13 @@ class CommunityAssembly:
         n_links = sum(len(x.network.links.targets) for x in design.layers.all if x.network.links)
         community.set_patience(len(tracks.first) + n_links, design.thins_by_time)
         return community, design.n_clocks
+
+    def _new_luck(self, persons: Persons) -> Luck:
+        design = self.design
+        names = [(rule.step.name, design.layers.all[rule.step.layer].name) for rule in design.rules]
+        others = range(design.first_stream, design.first_inquiry)
+        rules = {"names": names, "first_clocks": design.tables.fields["rules"]["first_clock"]}
+        return Luck(persons, rules, others, len(design.tracks.states), design.is_paired)
 
     @property
     def _have_waits(self) -> Any:

@@ -15,6 +15,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.errors import SojournError, prefixed
 from sojourn.models.contagion.law_book import NEVER, LawBook
 from sojourn.models.contagion.people.keyed import leaves_of
+from sojourn.models.contagion.people.luck import CALL, DOSE
 from sojourn.models.contagion.people.part import Host
 from sojourn.models.contagion.people.tracing import list_neighbours, networks_of
 from sojourn.models.contagion.people.tracks import Numbers, Tracks
@@ -197,7 +198,7 @@ class Rollouts(Struct):
             ):
                 keys[first + place], place = host.keys[place], place + 1
             queue.end = first + place
-            self.go_on(clocks, index)
+            self.go_on(host, clocks, index)
 
     @cold_kernel
     def has_more(self, stock: int, time: float, until: float) -> bool:
@@ -214,13 +215,14 @@ class Rollouts(Struct):
         return found
 
     @cold_kernel
-    def go_on(self, clocks: Clocks, number: int) -> None:
+    def go_on(self, host: Host, clocks: Clocks, number: int) -> None:
         queue = self.queues[number]
         if (
             queue.law != NEVER
             and queue.next < queue.end
             and self.has_doses(queue.campaign, clocks.now)
         ):
+            host.luck.for_dose(clocks, number, self.first_clock + number, DOSE)
             clocks.start(self.first_clock + number, queue.law)
 
     @cold_kernel
@@ -232,6 +234,7 @@ class Rollouts(Struct):
             tier = keys[queue.next] >> _NODE_BITS
             while queue.tier_end < queue.end and keys[queue.tier_end] >> _NODE_BITS == tier:
                 queue.tier_end += 1
+            host.luck.for_dose(clocks, clock - self.first_clock, clock, CALL)
             other = queue.next + clocks.rng.integers(queue.tier_end - queue.next)
             keys[queue.next], keys[other] = keys[other], keys[queue.next]
             node = int(keys[queue.next] & _NODE)
@@ -249,7 +252,7 @@ class Rollouts(Struct):
                     host.impose(clocks, node, campaign.destination)
                 break
             queue.next += 1
-        self.go_on(clocks, clock - self.first_clock)
+        self.go_on(host, clocks, clock - self.first_clock)
         for index in range(
             campaign.first,
             campaign.first if self.has_doses(queue.campaign, clocks.now) else campaign.last,

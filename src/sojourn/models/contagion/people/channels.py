@@ -100,6 +100,7 @@ class Channels(Part):
         source = self.sources[self.place_of(rule, node)]
         source.began, source.excess = instant(clocks)
         source.level = 0.0
+        self.timers.luck.for_spell(clocks, rule, node)
         self.plan(clocks, rule, node)
 
     @cold_kernel
@@ -176,6 +177,7 @@ class Channels(Part):
             level, step = max(level, lost), step * (1.0 - lost)
         target, age, wait = node, 0.0, np.inf
         for _ in range(_MOST_PASSED if strength > 0.0 else 0):
+            self.timers.luck.for_contact(clocks, rule, node)
             level += clocks.rng.exponential() * step
             if level >= (1.0 if intensity.is_profile else np.inf):
                 wait = np.inf
@@ -220,6 +222,7 @@ class Channels(Part):
             source.has_yielded = True
             start_untied(clocks, self.clock_of(rule, node), 0.0)
             return
+        self.timers.luck.for_outcome(clocks, rule, node)
         target, share = tag_of(clocks, self.clock_of(rule, node)), 1.0
         if self.role_of(rule, node).acts and venue.reach(node) > 0.0:
             if venue.kind > GRAPH:

@@ -17,6 +17,7 @@ from sojourn.models.contagion.people.books import Books
 from sojourn.models.contagion.people.channels import Channels
 from sojourn.models.contagion.people.link_clocks import LinkClocks
 from sojourn.models.contagion.people.link_tries import LinkTries
+from sojourn.models.contagion.people.luck import TRAITS, Luck
 from sojourn.models.contagion.people.partnering import Partnering
 from sojourn.models.contagion.people.persons import NO_ROOM
 from sojourn.models.contagion.people.prospects import Prospects
@@ -40,6 +41,7 @@ class Community(Books):
 
     table: RuleTable
     traits: Traits
+    luck: Luck
     stays: Stays
     channels: Channels
     link_clocks: LinkClocks
@@ -97,6 +99,7 @@ class Community(Books):
     def begin(self, clocks: Clocks) -> None:
         persons = self.nodes
         self.forget_nodes()
+        self.luck.begin(clocks)
         persons.reset(clocks.rng)
         self.weigh()
         for layer in range(self.n_layers):
@@ -134,6 +137,8 @@ class Community(Books):
         for index in range(count):
             node = int(persons.touched[index])
             self.react(clocks, node, persons.absent, persons.of(node))
+        for index in range(count * self.stays.has_activity):
+            self.stays.start_activity(clocks, int(persons.touched[index]))
         self.stays.start_streams(clocks)
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
@@ -297,6 +302,8 @@ class Community(Books):
 
     @kernel
     def undergo(self, clocks: Clocks, rule: int, node: int, source: int) -> None:
+        if self.table.rules[rule].n_branches > 1:
+            self.luck.for_branch(clocks, rule, node)
         destination = self.table.branch(clocks, rule, self.nodes.of(node))
         self.send(clocks, int(node), destination, self.nodes.of(node), int(source), int(rule))
 
@@ -314,6 +321,7 @@ class Community(Books):
             self.give_up(clocks)
             return
         self.forget_details(node)
+        self.luck.forget(node)
         self.partnering.make_rows(node)
         self.send(clocks, node, int(destination), int(start), int(parent), int(rule))
 
@@ -384,6 +392,7 @@ class Community(Books):
     def draw_traits(self, clocks: Clocks, node: int, old: int, caught: int) -> None:
         for disease in range(self.n_diseases):
             if caught >> disease & 1:
+                self.luck.for_person(clocks, TRAITS, node)
                 self.traits.on_infection(clocks, node, disease)
         if old != self.nodes.absent:
             self.stays.on_new_traits(self, clocks, node, old)

@@ -45,7 +45,9 @@ class CommunityDesign:
         transitions: Sequence[Any],
         interventions: Sequence[Any],
         given: Mapping[str, Any],
+        is_paired: bool = False,
     ) -> None:
+        self.is_paired = is_paired
         self.layers, self.replay, self.firing = layers, replay, given["firing"]
         settings = [vars(part) for part in (*transitions, *interventions)]
         settings += [{k: x for k, x in given.items() if k not in ("network", "groups")}]
@@ -65,7 +67,9 @@ class CommunityDesign:
         first, second = (weighting_of(role, given[role], tracks, layers, comes) for role in roles)
         self.factors = first, second
         is_stationary = starts_in_equilibrium(given["start"] or "equilibrium", [])
-        maker = RuleMaker(reader, layers, self.factors, self.firing, is_stationary, comes)
+        maker = RuleMaker(
+            reader, layers, self.factors, self.firing, is_stationary, comes, is_paired
+        )
         self.rules, self.book = maker.rules_of(steps, interventions), maker.book
         self.cases = Cases(given["infected_states"], steps, self.ways, interventions)
         self.traits = TraitBook(given["traits"] or {}, tracks, self.book)

@@ -157,6 +157,7 @@ class LinkClocks(Part):
     @cold_kernel
     def on_ring(self, host: Host, clocks: Clocks, clock: int) -> None:
         rule, table, persons = self.rule_of(clock), self.table, self.persons
+        self.timers.luck.for_link(clocks, rule, clock)
         entry, store = table.rules[rule], self.venue_of(rule).store
         if entry.way == CLOCKED_BREAK:
             half = 2 * int(clock - entry.first_clock)

@@ -94,11 +94,13 @@ class RuleMaker:
         firing: str,
         activity_is_stationary: bool,
         has_arrivals: bool,
+        is_paired: bool,
     ) -> None:
         """`factors` are infectiousness and susceptibility."""
         self.book, self._reader, self._tracks = LawBook(NO_GROUPS, []), reader, reader.tracks
         self._layers, self._factors, self._firing = layers, factors, firing
         self._activity_is_stationary, self._has_arrivals = activity_is_stationary, has_arrivals
+        self._is_paired = is_paired
 
     def rules_of(self, steps: Sequence[Step], interventions: Sequence[Any]) -> list[Rule]:
         later: dict[Step, dict[int, Any]] = {step: {} for step in steps}
@@ -281,16 +283,17 @@ class RuleMaker:
         step, layer, laws = rule.step, self._layers.all[rule.step.layer], self._laws_of(rule)
         if step.role in _WAYS:
             return [replace(rule, way=_WAYS[step.role])]
-        are_constant = all(law.fixed_rate and not law.pace for law in laws)
+        # A pool's tries belong to nobody, so they cannot be paired.
+        may_pool = all(law.fixed_rate and not law.pace for law in laws) and not self._is_paired
         if step.role is Role.BREAK:
             return [
                 self._rarer_end_first(
-                    replace(rule, way=POOLED_BREAK if are_constant else CLOCKED_BREAK)
+                    replace(rule, way=POOLED_BREAK if may_pool else CLOCKED_BREAK)
                 )
             ]
         links, is_once = layer.network.links, self._firing == "once"
         is_even = links is not None and links.weights is None and layer.is_static
-        if is_even and are_constant and not is_once and all(x.own is None for x in self._factors):
+        if is_even and may_pool and not is_once and all(x.own is None for x in self._factors):
             return [replace(rule, way=POOLED)]
         book = self.book.laws
         forgets = all(timing_of(law).fixed_rate for law in laws if not isinstance(law, Profile))

@@ -5,13 +5,13 @@ import numpy as np
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import cancel, is_armed
 from sojourn.models.contagion.people.part import Host, Part
-from sojourn.models.contagion.people.rules import ARRIVAL, CHANNEL, FORM, THRESHOLD
+from sojourn.models.contagion.people.rules import ACTIVITY, ARRIVAL, CHANNEL, FORM, THRESHOLD
 from sojourn.models.contagion.people.table import DUTY_BITS, NO_DUTY, RuleTables
 from sojourn.models.contagion.people.timers import Timers
 from sojourn.models.contagion.people.venues import STORE, Venue
 from sojourn.native.arrays import Int32s
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import FixedInt
+from sojourn.native.struct import FixedBool, FixedInt
 
 
 class Stays(Part):
@@ -19,6 +19,7 @@ class Stays(Part):
 
     n_slots: FixedInt
     duties: Int32s
+    has_activity: FixedBool
     n_streams: FixedInt
     streams: Int32s
 
@@ -26,6 +27,7 @@ class Stays(Part):
         super().__init__(timers, venues, tables.slot_bits, THRESHOLD)
         streams = self.table.run_by(ARRIVAL)
         self.assign(n_slots=tables.n_slots, duties=tables.duties)
+        self.has_activity = bool(len(self.table.run_by(ACTIVITY)))
         self.assign(n_streams=len(streams), streams=streams)
 
     @kernel
@@ -52,7 +54,7 @@ class Stays(Part):
                 host.channels.begin(clocks, rule, node)
             elif way in (FORM, THRESHOLD):
                 self.settle(clocks, rule, node)
-            else:
+            elif way != ACTIVITY or not self.persons.is_beginning:
                 self.timers.start(clocks, clock, rule, self.table.own_law(rule, new), node, 1.0)
         if self.count:
             self.tell_neighbours(clocks, node, old, new)
@@ -64,7 +66,7 @@ class Stays(Part):
         if way == CHANNEL:
             host.channels.plan_from_now(clocks, rule, node)
             return
-        law = self.table.own_law(rule, self.persons.of(node))
+        law = self.law_of(rule, node)
         if law != earlier and is_armed(clocks, clock):
             self.timers.go_on(clocks, clock, rule, (int(earlier), law), node, (1.0, 1.0))
         if way in (FORM, THRESHOLD):
@@ -118,8 +120,22 @@ class Stays(Part):
 
     @kernel
     def renew(self, clocks: Clocks, rule: int, node: int) -> None:
-        law = self.table.own_law(rule, self.persons.of(node))
+        law = self.law_of(rule, node)
         self.timers.renew(clocks, self.clock_of(rule, node), rule, law, node, 1.0)
+
+    @cold_kernel
+    def start_activity(self, clocks: Clocks, node: int) -> None:
+        """At the start, once everyone has entered their states, so that those win a tie."""
+        for slot in range(self.n_slots):
+            rule = self.rule_in(node, slot)
+            if rule >= 0 and self.table.rules[rule].way == ACTIVITY:
+                self.timers.start(
+                    clocks, self.clock_of(rule, node), rule, self.law_of(rule, node), node, 1.0
+                )
+
+    @kernel
+    def law_of(self, rule: int, node: int) -> int:
+        return self.table.own_law(rule, self.persons.of(node))
 
     @cold_kernel
     def start_streams(self, clocks: Clocks) -> None:
@@ -160,7 +176,7 @@ class Stays(Part):
             if self.table.rules[rule].way == CHANNEL:
                 host.channels.plan_from_now(clocks, rule, node)
                 continue
-            law = self.table.own_law(rule, self.persons.of(node))
+            law = self.law_of(rule, node)
             if self.timers.reads_traits(law) and is_armed(clocks, clock):
                 self.timers.go_on(clocks, clock, rule, (law, law), node, (1.0, 1.0))
 
@@ -171,5 +187,5 @@ class Stays(Part):
             for slot in range(self.n_slots):
                 rule, clock = self.rule_in(node, slot), (node << self.slot_bits) + slot
                 if rule >= 0 and self.table.rules[rule].way != CHANNEL and is_armed(clocks, clock):
-                    law = self.table.own_law(rule, self.persons.of(node))
+                    law = self.law_of(rule, node)
                     self.timers.redraw(clocks, clock, rule, law, node, 1.0)

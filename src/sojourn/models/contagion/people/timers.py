@@ -5,6 +5,7 @@ import numpy as np
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.inner_verbs import own_age, start_backdated, start_stopped, start_untied
 from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.people.luck import Luck
 from sojourn.models.contagion.people.persons import Persons
 from sojourn.models.contagion.people.table import RuleTable
 from sojourn.models.contagion.people.traits import Traits
@@ -20,12 +21,14 @@ class Timers(Struct):
     table: RuleTable
     traits: Traits
     waits: Waits
+    luck: Luck
 
     @kernel
     def start(
         self, clocks: Clocks, clock: int, rule: int, law: int, node: int, weight: float
     ) -> None:
         """The clock must be stopped."""
+        self.luck.for_wait(clocks, rule, clock, node)
         if not self.table.rules[rule].is_plain:
             self.start_noted(clocks, clock, rule, law, node, weight)
         elif law != NEVER:
@@ -47,6 +50,7 @@ class Timers(Struct):
     def renew(
         self, clocks: Clocks, clock: int, rule: int, law: int, node: int, weight: float
     ) -> None:
+        self.luck.for_wait(clocks, rule, clock, node)
         if self.reads_traits(law):
             self.start_noted(clocks, clock, rule, law, node, weight)
         else:
@@ -67,6 +71,7 @@ class Timers(Struct):
         weights: tuple[float, float],
     ) -> None:
         """With a running clock, from the first law and weight to the second."""
+        self.luck.for_new_law(clocks, rule, clock, node)
         waits, is_stationary, law = self.waits, self.table.rules[rule].is_stationary, laws[1]
         if self.is_of_unknown_age(clock):
             waits.take_over(clocks, clock, laws[0], law, weights[0], is_stationary)

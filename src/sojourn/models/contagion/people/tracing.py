@@ -12,6 +12,7 @@ from sojourn.models.contagion.law_book import LawBook
 from sojourn.models.contagion.people.cases import Cases
 from sojourn.models.contagion.people.destinations import Destinations
 from sojourn.models.contagion.people.keyed import by_combination
+from sojourn.models.contagion.people.luck import TRACING
 from sojourn.models.contagion.people.part import Host
 from sojourn.models.contagion.people.steps import StepReader
 from sojourn.models.contagion.people.tracks import Numbers
@@ -169,6 +170,7 @@ class ContactTracing(TracingWaits):
             return
         for index in range(count):
             other = int(found[index])
+            host.luck.for_person(clocks, TRACING, other)
             place = rule * self.size + persons.of(other)
             if clocks.rng.random() < host.table.chance(self.chances[place], clocks.now):
                 self.begin_wait(

@@ -1,4 +1,4 @@
-"""What the stages of a calibration share: their tasks, their seeds and the progress bar."""
+"""What the stages of a long calculation share: their tasks, their seeds and the progress bar."""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -1,0 +1,49 @@
+"""The one loop over a population of runs: move them, weigh them, resample, and again."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sojourn.native.arrays import Floats
+from sojourn.runs.particles import Particles
+
+
+class Selection(ABC):
+    """The exponential of `log_weight` is an unbiased estimate of the mean weight of a whole run.
+
+    That holds as long as each move is settled before it is made.
+    """
+
+    def __init__(self, particles: Particles) -> None:
+        self.particles, self.weights = particles, np.ones(len(particles))
+        # The logs of the weights since the last resampling, and the estimate up to that.
+        self._logs, self._settled = np.zeros(len(particles)), 0.0
+        self.log_weight = 0.0
+
+    @abstractmethod
+    def move_and_weigh(self) -> bool:
+        """Whether to go on. If not, the particles are left with their last `weights`."""
+
+    def on_resampling(self, parents: Any) -> None:  # noqa: B027
+        """Each particle has taken the place of its parent."""
+
+    def evolve(self) -> None:
+        while self.move_and_weigh():
+            self._logs, self._settled = np.zeros(len(self.particles)), self.log_weight
+            self.on_resampling(self.particles.resample(self.weights, len(self.particles)))
+
+    def weigh(self, logs: Floats) -> bool:
+        """Multiply the weights. False if none is left."""
+        self._logs += logs
+        if (top := self._logs.max()) == -np.inf:
+            self.log_weight = -math.inf
+            return False
+        self.weights = np.exp(self._logs - top)
+        self.log_weight = self._settled + top + math.log(self.weights.sum() / len(self.weights))
+        return True
+
+    def keep(self, chosen: Any) -> bool:
+        """Weigh the others by 0."""
+        return self.weigh(np.where(chosen, 0.0, -np.inf))
