@@ -8,6 +8,7 @@ import xarray as xr
 
 import sojourn as sj
 from examples.voter import voter_model
+from sojourn.draws.seeds import paired_seed
 
 TOWN = sj.Population({"[0, 20)": 100, "20+": 200}, [[2, 1], [0.5, 1]])
 TIMES, BOTH = [0, 1, 2.5, 6], ["groups", "offspring"]
@@ -146,7 +147,8 @@ def test_a_saved_run_keeps_its_reports(tmp_path):
 @pytest.mark.parametrize("kind", ["run", "ensemble", "summary", "sweep"])
 def test_the_plots_show_the_reported_numbers(kind):
     options = {"until": 8, "times": TIMES, "rng": 1}
-    runs = sj.ensemble(sirs(), 1 if kind == "run" else 9, report=BOTH, **options)
+    own = {"rng": paired_seed(1)} if kind == "sweep" else {}
+    runs = sj.ensemble(sirs(), 1 if kind == "run" else 9, report=BOTH, **options | own)
     result = {
         "run": lambda: sj.simulate(sirs(), **options),
         "ensemble": lambda: runs,

@@ -243,7 +243,9 @@ class Settling:
         figures["extinction_rate"] = rates.mean(), math.hypot(scipy.stats.sem(rates), least)
         found = {name: np.asarray(value) for name, (value, _) in figures.items()}
         found |= {f"{name}_error": np.asarray(error) for name, (_, error) in figures.items()}
-        seen = sum(np.maximum(x**2 - noise**2, 0) for x, noise in (self._bias(), self._drift()))
+        seen: Any = sum(
+            np.maximum(x**2 - noise**2, 0) for x, noise in (self._bias(), self._drift())
+        )
         places: dict[str, Any] = {"mean": slice(-1), "extinction_rate": -1}
         for name, own in places.items():
             found[f"{name}_bias"] = np.asarray(self._bias()[0][own])

@@ -1,6 +1,6 @@
 """Multilevel splitting. Runs that pass a level are copied, and take the place of those that fail.
 
-A first population finds the levels. Independent ones then climb them, each for an unbiased estimate.
+A first population finds the levels. Others then climb them, each for an unbiased estimate.
 """
 
 import math
@@ -15,10 +15,10 @@ from sojourn.formulas.condition import Condition
 from sojourn.formulas.formula import Formula
 from sojourn.native.arrays import Floats
 from sojourn.questions.populations import Setup, truth_of
+from sojourn.runs.evolution import Evolution
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.particles import Particles, heirs_among, systematic_choice
 from sojourn.runs.plan import Plan
-from sojourn.runs.selection import Selection
 from sojourn.runs.stores.store import Arrays
 
 # The shares of the runs that should pass a level, that must, and that make it needless.
@@ -51,7 +51,7 @@ class RareEvent(Setup):
         return self.condition(("+", *ends, (">", score, float(level))))
 
 
-class Climb(Selection):
+class Climb(Evolution):
     def __init__(self, event: RareEvent, score: Formula, particles: Particles) -> None:
         super().__init__(particles)
         self.event, self.score = event, score

@@ -14,10 +14,10 @@ from sojourn.errors import SojournError
 from sojourn.formulas.condition import Condition
 from sojourn.native.arrays import Floats
 from sojourn.questions.populations import Setup, truth_of
+from sojourn.runs.evolution import Evolution
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.particles import Particles
 from sojourn.runs.plan import Plan
-from sojourn.runs.selection import Selection
 from sojourn.runs.stores.store import Arrays
 
 # Readings in each quarter of the time.
@@ -36,7 +36,7 @@ class LastingState(Setup):
         return np.transpose([self.values(count, particles.readings) for count in self.counts])
 
 
-class Survival(Selection):
+class Survival(Evolution):
     def __init__(self, state: LastingState, particles: Particles, end: float) -> None:
         super().__init__(particles)
         self._state, self._times = state, np.linspace(0, end, 4 * A_QUARTER + 1)

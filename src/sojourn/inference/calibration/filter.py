@@ -20,9 +20,9 @@ from sojourn.limits import require_memory, threads_for
 from sojourn.models.dating import model_on
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
+from sojourn.runs.evolution import Evolution
 from sojourn.runs.particles import Particles, open_plan, systematic_choice
 from sojourn.runs.plan import Plan
-from sojourn.runs.selection import Selection
 
 _LONGEST_STRIDE = 10
 
@@ -97,7 +97,7 @@ def gauges_for(plan: Plan, seen: Observed, parameters: Mapping[str, Any]) -> Gau
     return gauges
 
 
-class Filter(Selection):
+class Filter(Evolution):
     """Move the particles through the next few reports, weigh them by those, resample, and again.
 
     How many reports come between two resamplings is settled beforehand, so there is no bias.

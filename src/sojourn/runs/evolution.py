@@ -10,7 +10,7 @@ from sojourn.native.arrays import Floats
 from sojourn.runs.particles import Particles
 
 
-class Selection(ABC):
+class Evolution(ABC):
     """The exponential of `log_weight` is an unbiased estimate of the mean weight of a whole run.
 
     That holds as long as each move is settled before it is made.
