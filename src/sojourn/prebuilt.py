@@ -29,6 +29,7 @@ from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.nmga import NmgaClocks
 from sojourn.engine.samplers.paced import PacedRates
+from sojourn.engine.samplers.paired_rates import PairedRates, PairedSideBySide
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.engine.snapshots.packer import move_all
 from sojourn.formulas.condition import work_out
@@ -110,6 +111,10 @@ def all_programs() -> list[Program]:
     listed = [
         *map(_outbreak, parts),
         program_of(drive, Community, FullEventList),
+        program_of(drive, ReactionState, PairedRates),
+        program_of(
+            drive_side_by_side, ReactionState, PairedRates, Job, PairedSideBySide, ReactionLanes
+        ),
         *(program_of(drive, x, sampler) for sampler in _EVENT_LISTS + _LAPLACE for x in others),
         *(program_of(drive, RenewalState, sampler) for sampler in _FOR_RENEWAL),
     ]

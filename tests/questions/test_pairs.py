@@ -81,6 +81,22 @@ def test_paired_reactions_have_their_usual_distribution_and_closed_form_derivati
     assert_covers(slopes.elasticity["k"], 1)
 
 
+@pytest.mark.compiles
+def test_a_reaction_has_the_same_luck_in_lanes_alone_and_on_the_event_list():
+    seed = sj.difference(*[immigration(1, 1)] * 2, 10, of="X", until=1, rng=1).dataset.attrs
+    steps = [sj.Reaction("-> X", 10), sj.Reaction("X + X -> Y", 0.1), sj.Reaction("Y ->", 0.5)]
+    late = sj.Reaction("-> Z", 1, delay=sj.Gamma(shape=2))
+
+    def counts(*more, **options):
+        model = sj.Reactions([*steps, *more], record=["X", "Y"])
+        return sj.ensemble(model, 100, times=range(30), rng=seed["paired_seed"], **options)
+
+    side_by_side, alone = counts(), counts(stop_when="X < 0")
+    assert side_by_side["counts"].std("run").max() > 1
+    assert side_by_side["counts"].equals(alone["counts"])
+    assert side_by_side["counts"].equals(counts(late)["counts"])
+
+
 def test_the_error_of_a_derivative_includes_that_of_the_step():
     def lone_case(mean):
         stay = sj.Fixed(delay=mean**3)

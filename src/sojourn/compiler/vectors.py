@@ -72,9 +72,13 @@ def _emit_add(builder: Any, left: Any, right: Any) -> Any:
     return (builder.add if left.type.element == _I64 else builder.fadd)(left, right)
 
 
+def _emit_multiply(builder: Any, left: Any, right: Any) -> Any:
+    return (builder.mul if left.type.element == _I64 else builder.fmul)(left, right)
+
+
 _overload(operator.add, _emit_add, None, _FLOATS, _WORDS)
 _overload(operator.sub, ir.IRBuilder.fsub, None, _FLOATS)
-_overload(operator.mul, ir.IRBuilder.fmul, None, _FLOATS)
+_overload(operator.mul, _emit_multiply, None, _FLOATS, _WORDS)
 _overload(operator.truediv, ir.IRBuilder.fdiv, None, _FLOATS)
 _overload(operator.neg, ir.IRBuilder.fneg, None, _FLOATS)
 _overload(operator.and_, ir.IRBuilder.and_, None, _WORDS, _FLAGS)
@@ -115,7 +119,7 @@ compile_as(lanes.spread, _widened, _FLOATS, types.float64)
 compile_as(
     lanes.either,
     lambda b, *both: b.select(*(_widened(b, x) for x in both)),
-    _FLOATS,
+    lambda *given: (_WORDS if _WORDS in given else _FLOATS)(*given),
     _FLAGS,
     None,
     None,

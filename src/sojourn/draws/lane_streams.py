@@ -11,7 +11,7 @@ from sojourn.native.lanes import LANES, Lanes, as_floats, lanes_where, load, loo
 from sojourn.native.struct import Struct
 
 _U = np.uint64
-_A, _B, _C, _COUNTER, _LAYER, _END = range(0, 6 * LANES, LANES)
+_A, _B, _C, _COUNTER, _DRAWN, _END = range(0, 6 * LANES, LANES)
 _LAST_LAYER = _U(ziggurat.LAYERS - 1)
 
 
@@ -63,15 +63,20 @@ class LaneStreams(Struct):
         return _open_units(self.word())
 
     @kernel
-    def exponential(self, wanted: int) -> Lanes:
-        word, widths = self.word(), self.single.exponential_widths
-        layer = word & _LAST_LAYER
+    def _at_first_try(self, word: Lanes, wanted: int) -> tuple[Lanes, int]:
+        """Exponential variates, and the lanes in which they need more words."""
+        widths, layer = self.single.exponential_widths, word & _LAST_LAYER
         x: Lanes = _open_units(word) * look_up(widths, 0, layer)
-        at_edge = wanted & ~lanes_where(x < look_up(widths, 1, layer))
+        return x, wanted & ~lanes_where(x < look_up(widths, 1, layer))
+
+    @kernel
+    def exponential(self, wanted: int) -> Lanes:
+        word = self.word()
+        x, at_edge = self._at_first_try(word, wanted)
         if not at_edge:
             return x
         store(self.variates, 0, x)
-        store(self.words, _LAYER, layer)
+        store(self.words, _DRAWN, word)
         self._finish_exponentials(at_edge)
         return load(self.variates, 0)
 
@@ -80,6 +85,24 @@ class LaneStreams(Struct):
         while lanes:
             lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
             self.hand_out(lane)
-            layer = np.int64(self.words[_LAYER + lane])
+            layer = np.int64(self.words[_DRAWN + lane] & _LAST_LAYER)
             self.variates[lane] = self.single._exponential_edge(int(layer), self.variates[lane])
             self.take_in(lane)
+
+    @kernel
+    def first_exponential(self, names: Lanes, wanted: int) -> Lanes:
+        """Of the streams that have these names."""
+        x, at_edge = self._at_first_try(names, wanted)
+        if not at_edge:
+            return x
+        store(self.variates, 0, x)
+        store(self.words, _DRAWN, names)
+        self._finish_named(at_edge)
+        return load(self.variates, 0)
+
+    @cold_kernel
+    def _finish_named(self, lanes: int) -> None:
+        while lanes:
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
+            self.single.take_name(self.words[_DRAWN + lane])
+            self.variates[lane] = self.single.exponential()

@@ -13,7 +13,7 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
 
 _U = np.uint64
-_GOLDEN = _U(0x9E3779B97F4A7C15)
+STRIDE = _U(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = _U(0xBF58476D1CE4E5B9), _U(0x94D049BB133111EB)
 _NINTH = _U(pow(9, -1, 2**64))
 _MOST_COUNT = 2.0**53
@@ -24,8 +24,8 @@ _FEW = 12.0
 
 
 @kernel
-def _mix(word: np.uint64) -> np.uint64:
-    """SplitMix64's bijection, which sends neighbouring words far apart."""
+def mix(word: Any) -> Any:
+    """SplitMix64's bijection, which sends neighbouring words far apart. It takes lanes too."""
     word = (word ^ (word >> _U(30))) * _MIX_1
     word = (word ^ (word >> _U(27))) * _MIX_2
     return word ^ (word >> _U(31))
@@ -46,7 +46,7 @@ def sfc_step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any]:
 
 @kernel
 def position_after(origin: np.uint64, index: int) -> np.uint64:
-    return origin + _U(index) * _GOLDEN
+    return origin + _U(index) * STRIDE
 
 
 @kernel
@@ -54,7 +54,13 @@ def word_at(origin: np.uint64, index: int) -> np.uint64:
     """SplitMix64 from a random origin. Its words do not wait for each other, as SFC64's do, so
     they can be read ahead, and a block of them is made in vector lanes.
     """
-    return _mix(position_after(origin, index))
+    return np.uint64(mix(position_after(origin, index)))
+
+
+@kernel
+def line_of(origin: np.uint64, who: int, why: int) -> np.uint64:
+    """The origin of the names of the streams that somebody has for some purpose."""
+    return word_at(word_at(origin, why), who)
 
 
 @kernel
@@ -94,10 +100,10 @@ class Stream(Struct):
     @cold_kernel
     def seek(self, run: int) -> None:
         """Go to the beginning of the stream of run number `run`."""
-        offset = _U(run) * _GOLDEN
-        self.a = _mix(self.key[0] + offset)
-        self.b = _mix(self.key[1] + offset)
-        self.c = _mix(self.key[2] + offset)
+        offset = _U(run) * STRIDE
+        self.a = mix(self.key[0] + offset)
+        self.b = mix(self.key[1] + offset)
+        self.c = mix(self.key[2] + offset)
         self.counter = _U(1)
         for _ in range(12):
             self.word()
@@ -105,13 +111,18 @@ class Stream(Struct):
     @kernel
     def branch_from(self, other: "Stream") -> None:
         """Become a stream that the other's state decides, without drawing from it."""
-        self.a, self.b, self.c, self.counter = _mix(other.a), _mix(other.b), _mix(other.c), _U(1)
+        self.a, self.b, self.c, self.counter = mix(other.a), mix(other.b), mix(other.c), _U(1)
 
     @kernel
     def become(self, origin: np.uint64, who: int, why: int, turn: int) -> None:
         """The stream that these numbers name. Those with other names are independent of it."""
-        name = word_at(word_at(word_at(origin, who), why), turn)
-        self.a, self.b, self.c, self.counter = name, word_at(name, 1), word_at(name, 2), _U(1)
+        self.take_name(word_at(line_of(origin, who, why), turn))
+
+    @kernel
+    def take_name(self, name: np.uint64) -> None:
+        """The name is its first word, so that lanes can do without the rest."""
+        self.b, self.c, self.counter = word_at(name, 1), word_at(name, 2), _U(1)
+        self.a = name - self.b - _U(1)
 
     @kernel
     def swap_with(self, other: "Stream") -> None:

@@ -84,6 +84,8 @@ class Blueprint:
     pairs_itself: bool = False
     """Whether it gives each draw to its owner's stream. Otherwise each clock has one."""
 
+    has_few_rates: bool = False
+    """Whether it has at most `MOST_FEW` clocks, and runs them only by `replace_rate`."""
     new_lanes: Callable[[Any], LaneModel] | None = None
     """From a state, the same for runs side by side, if the model has so few clocks."""
 

@@ -131,7 +131,8 @@ class Plan:
     @property
     def runs_at_once(self) -> int:
         """How many of an ensemble's runs one thread makes side by side."""
-        is_plain = self.sampler is LaplaceClocks and not (self.stop_when or self.origin)
+        by_rates = self.sampler is LaplaceClocks or self.is_paired
+        is_plain = by_rates and not (self.stop_when or self.origin)
         return LANES if is_plain and self.blueprint.new_lanes else 1
 
     @property

@@ -18,6 +18,7 @@ from sojourn.engine.samplers.choice import class_for
 from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.paired import PairedClocks
+from sojourn.engine.samplers.paired_rates import PairedRates, PairedSideBySide
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.errors import SojournError
 from sojourn.formulas.condition import Watch
@@ -86,7 +87,7 @@ class Worker:
         in_full = self._is_copied or self.state.takes_full_event_list
         sampler = class_for(plan.sampler, self.n_clocks, has_paces, in_full)
         if plan.is_paired and not model.pairs_itself:
-            sampler = PairedClocks
+            sampler = PairedRates if model.has_few_rates else PairedClocks
         if issubclass(sampler, FullEventList):
             options = {"has_paces": has_paces, "is_copied": self._is_copied}
         self.clocks = sampler(self.n_clocks, recipes, plan.seed, **options)
@@ -104,7 +105,8 @@ class Worker:
         parts: list[Struct] = [self.state, self.clocks, self.job]
         if self._in_bulk and model.new_lanes and plan.runs_at_once > 1:
             loop = drive_side_by_side
-            parts += [SideBySide(self.n_clocks, self.clocks), model.new_lanes(self.state)]
+            lanes = PairedSideBySide if plan.is_paired else SideBySide
+            parts += [lanes(self.n_clocks, self.clocks), model.new_lanes(self.state)]
         self._drive = functools.partial(model.driver(loop, *parts), *parts)
 
     def turn_to(self, plan: Plan) -> bool:

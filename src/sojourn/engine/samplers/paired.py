@@ -19,8 +19,8 @@ _LUCK = record(
     **dict.fromkeys(("run", "n_waits", "n_rings"), np.int64),
     **dict.fromkeys(("left", "rate", "since"), np.float64),
 )
-_WAIT, _RING = range(2)
-_LEAST_LEFT = 1e-300
+WAIT, RING = range(2)
+LEAST_LEFT = 1e-300
 # Compiled code has no super().
 _reset, _assign, _recall = FullEventList._reset, FullEventList._assign, FullEventList._recall
 _cancel, _advance = FullEventList._cancel, FullEventList._advance
@@ -52,7 +52,7 @@ class PairedClocks(FullEventList):
     def _turn_to_wait(self, clock: int) -> None:
         luck = self._luck_of(clock)
         luck.n_waits += 1
-        self.rng.become(self._origin, clock, _WAIT, luck.n_waits)
+        self.rng.become(self._origin, clock, WAIT, luck.n_waits)
 
     @kernel
     def _assign(self, clock: int, law: int) -> None:
@@ -78,7 +78,7 @@ class PairedClocks(FullEventList):
     def _cancel(self, clock: int) -> None:
         luck = self._luck_of(clock)
         if luck.rate > 0.0 and self.now > luck.since:
-            luck.left = max(luck.left - luck.rate * (self.now - luck.since), _LEAST_LEFT)
+            luck.left = max(luck.left - luck.rate * (self.now - luck.since), LEAST_LEFT)
         luck.rate = 0.0
         _cancel(self, clock)
 
@@ -89,5 +89,5 @@ class PairedClocks(FullEventList):
             luck = self._luck_of(clock)
             luck.n_rings += 1
             luck.left = luck.rate = 0.0
-            self.rng.become(self._origin, clock, _RING, luck.n_rings)
+            self.rng.become(self._origin, clock, RING, luck.n_rings)
         return clock

@@ -5,6 +5,8 @@ such as its end, a limit or a fault, that step is taken back and the one driver 
 So every run equals the one that is made alone.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sojourn.draws.lane_streams import LaneStreams
@@ -97,14 +99,30 @@ class SideBySide(Struct):
         )
 
     @kernel
+    def choose(self, model: LaneModel) -> tuple[Lanes, Lanes, Lanes]:
+        """The next clock to ring, the wait for it, and the sum of the rates."""
+        share, wait = self.rng.random(), self.rng.exponential(self.busy)
+        model.fill_rates(self.rates, self.busy)
+        total = sum_few_in_lanes(self.rates, self.ends, self.size)
+        return find_in_lanes(self.rates, self.ends, self.size, share * total), wait / total, total
+
+    @kernel
+    def draw_afresh(self, clocks: Any, run: int, lane: int) -> None:
+        clocks.rng.seek(run)
+        self.rng.take_in(lane)
+
+    @kernel
+    def hand_out_draws(self, clocks: Any, lane: int) -> None:
+        """As they stood before the last step."""
+        self.rng.hand_out(lane)
+        clocks.rng.rewind_to(self.drawn[lane])
+
+    @kernel
     def step(self, model: LaneModel, job: Job) -> tuple[int, int]:
         """Return the lanes that must leave, and those that have passed a time of the grid."""
         course, busy, drawn = self.course, self.busy, self.rng.counters()
-        share, wait = self.rng.random(), self.rng.exponential(busy)
-        model.fill_rates(self.rates, busy)
-        total = sum_few_in_lanes(self.rates, self.ends, self.size)
-        clock = find_in_lanes(self.rates, self.ends, self.size, share * total)
-        step = wait / total + load(course, _CARRY)
+        clock, wait, total = self.choose(model)
+        step = wait + load(course, _CARRY)
         ordinary = model.ring(clock)
 
         now, ties, events = load(course, _NOW), load(course, _TIES), load(course, _EVENTS)
@@ -138,8 +156,7 @@ class SideBySide(Struct):
             self.take_in(state, clocks, job, model, lane)
             return
         model.start(lane)
-        self.rng.single.seek(job.run)
-        self.rng.take_in(lane)
+        self.draw_afresh(clocks, job.run, lane)
         for row in range(0, _END, LANES):
             self.course[row + lane] = 0.0
         self.runs[lane], self.pauses[lane], self.point_times[lane] = job.run, job.pause, job.grid[0]
@@ -172,8 +189,7 @@ class SideBySide(Struct):
     ) -> None:
         """Free a lane that must leave, and give the driver its run as before the last step."""
         earlier = self.earlier
-        self.rng.hand_out(lane)
-        clocks.rng.rewind_to(self.drawn[lane])
+        self.hand_out_draws(clocks, lane)
         clocks.now, clocks._carry = earlier[_NOW + lane], earlier[_CARRY + lane]
         state.log.count, state.log.last_time = int(earlier[_EVENTS + lane]), clocks.now
         job.run, job.pause = self.runs[lane], self.pauses[lane]

@@ -114,6 +114,7 @@ class Reactions(Model):
             frame=self._frame,
             retune=self._retune,
             driver=self._driver,
+            has_few_rates=self._has_few_rates,
             new_lanes=ReactionLanes if self._suits_lanes else None,
             sets_rates=True,
             reads_time=bool(tables.drives)
@@ -134,10 +135,14 @@ class Reactions(Model):
         )
 
     @property
+    def _has_few_rates(self) -> bool:
+        is_markovian = not (self._tables.laws or self._tables.drives)
+        return is_markovian and 0 < len(self._system.channels) <= MOST_FEW
+
+    @property
     def _suits_lanes(self) -> bool:
-        tables, system = self._tables, self._system
-        needs_more = tables.laws or tables.drives or tables.arrays["has_bursts"] or system.events
-        return not needs_more and 0 < len(system.channels) <= MOST_FEW
+        needs_more = self._tables.arrays["has_bursts"] or self._system.events
+        return self._has_few_rates and not needs_more
 
     @property
     def _frame(self) -> object:

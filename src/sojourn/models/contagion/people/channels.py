@@ -32,8 +32,10 @@ from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt
 
 # When its infection began, and the level of its next contact. One that is due together with other
-# clocks `has_yielded` to them.
-_SOURCE = record(began=np.float64, excess=np.float64, level=np.float64, has_yielded=np.bool_)
+# clocks `has_yielded` to them. `likely_end` only saves work: no contact after it is passed over.
+_SOURCE = record(
+    **dict.fromkeys(("began", "excess", "level", "likely_end"), np.float64), has_yielded=np.bool_
+)
 # Few, since contacts that are passed over may lie beyond the end of the infection.
 _MOST_PASSED = 6
 _LEAST_STRETCH = 1e-300
@@ -96,10 +98,10 @@ class Channels(Part):
         return int(node * self.width + self.table.rules[rule].slot - self.first_slot)
 
     @kernel
-    def begin(self, clocks: Clocks, rule: int, node: int) -> None:
+    def begin(self, clocks: Clocks, rule: int, node: int, likely_end: float) -> None:
         source = self.sources[self.place_of(rule, node)]
         source.began, source.excess = instant(clocks)
-        source.level = 0.0
+        source.level, source.likely_end = 0.0, likely_end
         self.timers.luck.for_spell(clocks, rule, node)
         self.plan(clocks, rule, node)
 
@@ -190,7 +192,8 @@ class Channels(Part):
             if venue.kind > GRAPH or wait == np.inf:
                 break
             target = target if venue.is_met(clocks.now + wait) else node
-            if self.role_of(rule, target).may_obey & (target != node):
+            is_late = (clocks.now < source.likely_end) & (source.likely_end < clocks.now + wait)
+            if is_late | (self.role_of(rule, target).may_obey & (target != node)):
                 break
         else:
             if wait < np.inf and venue.kind == GRAPH and not self.has_open_link(rule, node):

@@ -230,6 +230,8 @@ class Community(Books):
             fetcher.want(self.channels.sources, node * width, width > 0)
             fetcher.want(self.traits.rows, node * self.traits.width, self.traits.width > 0)
             fetcher.want(persons.persons, target, is_channel)
+            self.luck.want(fetcher, node)
+            self.luck.want(fetcher, target if is_channel else node)
             want_clock(clocks, fetcher, target << bits, is_channel)
             fetcher.want(self.tries.has_all, node * self.tries.count, self.tries.count > 0)
             for layer in range(self.n_layers):

@@ -14,6 +14,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.models.contagion.people.persons import Persons
 from sojourn.native.arrays import Int64s, zeros
 from sojourn.native.extents import NOTHING, copied
+from sojourn.native.fetcher import Fetcher
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
 
@@ -79,11 +80,17 @@ class Luck(Struct):
             self.counts[place] = 0
 
     @kernel
+    def want(self, fetcher: Fetcher, node: int) -> None:
+        if self.is_paired:
+            fetcher.want(self.counts, node * self.width, True)
+            fetcher.want(self.counts, (node + 1) * self.width - 1, True)
+
+    @kernel
     def turn_at(self, place: int) -> int:
         count = int(self.counts[place])
         return count & _TURN if count >> _TURN_BITS == self.n_runs else 0
 
-    @cold_kernel
+    @kernel
     def take_turn(self, clocks: Clocks, place: int, who: int, why: int, bits: int) -> None:
         """The next step, or with `bits` the next round."""
         turn = (self.turn_at(place) >> bits) + 1 << bits
@@ -98,14 +105,14 @@ class Luck(Struct):
         name = self.persons.name_of(int(node))
         self.take_turn(clocks, place, name, self.rule_names[rule] + why, bits)
 
-    @kernel
+    @cold_kernel
     def for_clock(
         self, clocks: Clocks, clock: int, side: int, who: int, why: int, bits: int
     ) -> None:
         place = self.of_clocks + 2 * (int(clock) - self.first_clock) + side
         self.take_turn(clocks, place, int(who), int(why), bits)
 
-    @kernel
+    @cold_kernel
     def for_timer(self, clocks: Clocks, rule: int, clock: int, node: int, why: int) -> None:
         """A new wait begins a round, so that a change of law does not shift those after it."""
         bits = _FEW_STEP_BITS * (why == _WAIT)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import cancel, is_armed
+from sojourn.engine.inner_verbs import cancel, is_armed, last_due
 from sojourn.models.contagion.people.part import Host, Part
-from sojourn.models.contagion.people.rules import ACTIVITY, ARRIVAL, CHANNEL, FORM, THRESHOLD
+from sojourn.models.contagion.people.rules import ACTIVITY, ARRIVAL, CHANNEL, EXIT, FORM, THRESHOLD
 from sojourn.models.contagion.people.table import DUTY_BITS, NO_DUTY, RuleTables
 from sojourn.models.contagion.people.timers import Timers
 from sojourn.models.contagion.people.venues import STORE, Venue
@@ -37,6 +37,7 @@ class Stays(Part):
 
     @kernel
     def on_change(self, host: Host, clocks: Clocks, node: int, old: int, new: int) -> None:
+        likely_end = np.inf
         for slot in range(self.n_slots):
             before = self.duties[old * self.n_slots + slot]
             after = self.duties[new * self.n_slots + slot]
@@ -51,11 +52,13 @@ class Stays(Part):
                 continue
             way = self.table.rules[rule].way
             if way == CHANNEL:
-                host.channels.begin(clocks, rule, node)
+                host.channels.begin(clocks, rule, node, likely_end)
             elif way in (FORM, THRESHOLD):
                 self.settle(clocks, rule, node)
             elif way != ACTIVITY or not self.persons.is_beginning:
                 self.timers.start(clocks, clock, rule, self.table.own_law(rule, new), node, 1.0)
+                if way == EXIT and is_armed(clocks, clock):
+                    likely_end = min(likely_end, last_due(clocks))
         if self.count:
             self.tell_neighbours(clocks, node, old, new)
 

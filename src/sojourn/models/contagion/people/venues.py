@@ -20,6 +20,7 @@ from sojourn.models.contagion.people.rules import Rule
 from sojourn.models.contagion.replay import Replay
 from sojourn.native.arrays import Int32s
 from sojourn.native.fetcher import Fetcher
+from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
 from sojourn.networks.build import as_plain_contacts
@@ -179,6 +180,8 @@ class Venue(Struct):
             return 0.0
         if self.graph.weighted:
             return float(self.by_weight.totals[source])
+        # A pick is to follow, and this can arrive while it is drawn.
+        prefetch(self.graph.neighbours, self.graph.offsets[source])
         return float(self.graph.degree(source))
 
     @kernel
