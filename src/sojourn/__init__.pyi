@@ -4,10 +4,11 @@ from .errors import SojournError as SojournError
 from .errors import SojournWarning as SojournWarning
 from .inference.calibration.calibrate import calibrate as calibrate
 from .inference.calibration.distance import Distance as Distance
-from .inference.calibration.filter import LogLikelihood as LogLikelihood
-from .inference.calibration.filter import log_likelihood as log_likelihood
+from .inference.calibration.log_likelihood import LogLikelihood as LogLikelihood
+from .inference.calibration.log_likelihood import log_likelihood as log_likelihood
 from .inference.calibration.observed import Observed as Observed
 from .inference.calibration.result import Calibration as Calibration
+from .inference.calibration.walks import RandomWalk as RandomWalk
 from .inference.correlation import fit_q as fit_q
 from .inference.delays import Delays as Delays
 from .inference.description import Description as Description

@@ -42,6 +42,7 @@ from sojourn.models.contagion.contacts.layered import USUAL_PARTS, layered_class
 from sojourn.models.contagion.contacts.link_pool import LinkPool
 from sojourn.models.contagion.contacts.mixed_pool import MixedPool
 from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
+from sojourn.models.contagion.counted.state import HeadCountLanes, HeadCounts
 from sojourn.models.contagion.outbreak import outbreak_on
 from sojourn.models.contagion.people.community import Community
 from sojourn.models.hawkes import offspring
@@ -100,6 +101,7 @@ def common_programs() -> list[Program]:
             drive_side_by_side, ReactionState, LaplaceClocks, Job, SideBySide, ReactionLanes
         ),
         _outbreak(LinkPool),
+        program_of(drive_side_by_side, HeadCounts, LaplaceClocks, Job, SideBySide, HeadCountLanes),
         _outbreak(layered_class([PoissonContacts])),
     ]
 

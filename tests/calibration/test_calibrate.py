@@ -10,7 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import sojourn as sj
-from sojourn.inference.calibration.likelihood import ParticleLikelihood
+from sojourn.inference.calibration.likelihood import SeriesLikelihood
 from sojourn.inference.calibration.proposal import Proposal
 from tests.calibration import small
 from tests.calibration.small import ILL, INFECTED, SEEN, TIMES, N, S
@@ -169,14 +169,14 @@ def test_chains_that_have_not_mixed_are_reported_with_the_cause():
 
 def test_neither_threads_nor_giving_up_early_change_the_draws(monkeypatch):
     first = sj.calibrate(small.by_nodes, PRIORS, SEEN, workers=1, **BRIEF)
-    floors, calls = ParticleLikelihood.floors, []
+    floors, calls = SeriesLikelihood._floors, []
 
     def floors_in_the_search_alone(self, values, least):
-        in_a_chain = sys._getframe(2).f_code.co_name == "_take_steps"
+        in_a_chain = sys._getframe(3).f_code.co_name == "_take_steps"
         calls.append(in_a_chain)
         return floors(self, values, -np.inf if in_a_chain else least)
 
-    monkeypatch.setattr(ParticleLikelihood, "floors", floors_in_the_search_alone)
+    monkeypatch.setattr(SeriesLikelihood, "_floors", floors_in_the_search_alone)
     monkeypatch.setattr("sojourn.inference.calibration.likelihood._EVENTS_FOR_A_THREAD", 1)
     second = sj.calibrate(small.by_nodes, PRIORS, SEEN, workers=5, **BRIEF)
     assert any(calls)

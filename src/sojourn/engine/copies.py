@@ -95,10 +95,14 @@ def pause_run(state: ModelState, clocks: Clocks, job: Job) -> bool:
     cell, is_last = copies.stage * copies.n_rows + row, copies.stage == copies.n_times - 1
     if copies.reason == UNTIL and clocks.now < time < np.inf:
         clocks._jump_to(time, excess_of(time) if clocks._can_tie else 0.0)
+    if copies.first_measure < copies.n_read:
+        state.measure()
     for index in range(copies.n_read):
-        place, is_count = copies.places[index], index < copies.n_counts
-        state.observed_time = time
-        value = state.count(place) if is_count else state.inflow(place)
+        place, state.observed_time = copies.places[index], time
+        if index >= copies.first_measure:
+            value = state.measures[place]
+        else:
+            value = state.count(place) if index < copies.n_counts else state.inflow(place)
         copies.readings[cell * copies.n_read + index] = value
     copies.ends[cell], copies.reasons[cell] = state.log.last_time, copies.reason
     if not is_last:

@@ -42,9 +42,10 @@ class Copies(Struct):
     free: int
     end: int
     needed: int
-    # By time and row: so many counts and then inflows, and when and why the run stopped.
+    # By time and row: so many counts, inflows and then measures, and when and why the run stopped.
     n_rows: FixedInt
     n_counts: FixedInt
+    first_measure: FixedInt
     n_read: FixedInt
     places: Int64s
     readings: Floats

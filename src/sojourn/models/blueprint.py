@@ -79,6 +79,11 @@ class Blueprint:
     retune: Callable[[Any], bool] = _needs_nothing
     """Make the state of a model with this frame serve this one, or return False."""
 
+    for_filtering: "Callable[[], Blueprint | None] | None" = None
+    """The same process in a faster form that serves only as particles, if it has one."""
+    turns: Sequence[tuple[float, Callable[[Any], object]]] = ()
+    """Only for particles: how the state is to be retuned from each time on, beginning at 0."""
+
     for_pairing: "Callable[[], Blueprint | None] | None" = None
     """The same model, as one that `pairs_itself`. None if its runs cannot be paired."""
     pairs_itself: bool = False

@@ -4,6 +4,7 @@ import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from sojourn import checks
 from sojourn.calendar import Calendar
@@ -26,6 +27,13 @@ class Model(ABC):
     @abstractmethod
     def blueprint(self) -> Blueprint:
         """The model as it stands, cut off from anything outside it that may yet change."""
+
+    def _drifting(self, times: Sequence[float], later: Sequence[Any], is_checked: bool) -> "Model":
+        """For particles: the model that has the hazards of each later one from its time on."""
+        raise SojournError(
+            f"a {type(self).__name__} cannot change its parameters during a run. Use a Contagion or "
+            "Reactions, or give it a Curve.steps with a prior for each level."
+        )
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         """For notebooks. The whole `repr` goes into results, and may fill pages."""

@@ -12,6 +12,7 @@ from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.laws.text import parse_law
 from sojourn.networks.contacts import Contacts
+from sojourn.networks.layers import Layers
 from sojourn.networks.network import Network
 from sojourn.networks.population import Population
 
@@ -60,7 +61,7 @@ def key_of(value: Any) -> Hashable:
     if kind is Network:
         is_plain = value.links is None and not value.attributes and not value.directed
         return value.labels if is_plain and isinstance(value.labels, range) else value
-    if kind is Contacts:
+    if kind in (Contacts, Layers):
         return kind, value
     if kind is Population:
         mixing = value.mixing

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sojourn import checks
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.distance import Distance, comparable
 from sojourn.inference.calibration.observed import Observed
@@ -111,6 +112,33 @@ def plot_fit(
     unit = f" ({seen.calendar.unit})" * bool(seen.calendar.unit)
     label = f"date of report, from {seen.calendar.show(0)}" if has_dates else f"time{unit}"
     ax.set(xlabel=label, ylabel=f"{what}\n({_BANDS})")
+    return ax
+
+
+def plot_walk(
+    draws: xr.DataArray,
+    calendar: Calendar,
+    present: float,
+    forecast: xr.Dataset | None,
+    ax: Axes | None,
+) -> Axes:
+    ax, name = axes_or_new(ax), str(draws.name)
+
+    def steps(edges: Floats, values: Floats, **style: Any) -> Any:
+        x: Any = np.repeat(edges, 2)[1:-1]
+        x = x if calendar.origin is None else calendar.dates_of(x).tz_localize(None).values
+        return _bands(ax, x, np.repeat(values, 2, axis=-1), **style)
+
+    line = steps(np.append(draws["time"], present), draws.values)
+    if forecast is not None:
+        if not (isinstance(forecast, xr.Dataset) and name in forecast):
+            raise SojournError("plot_walk takes what forecast returns.")
+        ahead = np.append(present, forecast["time"])
+        steps(ahead, forecast[name].values, color=line.get_color(), ls="--")
+    if has_dates := calendar.origin is not None:
+        show_dates(ax)
+    unit = f" ({calendar.unit})" * bool(calendar.unit)
+    ax.set(xlabel="date" if has_dates else f"time{unit}", ylabel=f"{literal(name)}\n({_BANDS})")
     return ax
 
 

@@ -17,7 +17,7 @@ class Evolution(ABC):
     """
 
     def __init__(self, particles: Particles) -> None:
-        self.particles, self.weights = particles, np.ones(len(particles))
+        self.particles, self.weights, self.size = particles, np.ones(len(particles)), len(particles)
         # The logs of the weights since the last resampling, and the estimate up to that.
         self._logs, self._settled = np.zeros(len(particles)), 0.0
         self.log_weight = 0.0
@@ -26,23 +26,31 @@ class Evolution(ABC):
     def move_and_weigh(self) -> bool:
         """Whether to go on. If not, the particles are left with their last `weights`."""
 
+    def resample(self) -> Any:
+        return self.particles.resample(self.weights, self.size)
+
     def on_resampling(self, parents: Any) -> None:  # noqa: B027
         """Each particle has taken the place of its parent."""
 
     def evolve(self) -> None:
         while self.move_and_weigh():
-            self._logs, self._settled = np.zeros(len(self.particles)), self.log_weight
-            self.on_resampling(self.particles.resample(self.weights, len(self.particles)))
+            self._logs, self._settled = np.zeros(self.size), self.log_weight
+            self.on_resampling(self.resample())
 
     def weigh(self, logs: Floats) -> bool:
         """Multiply the weights. False if none is left."""
         self._logs += logs
-        if (top := self._logs.max()) == -np.inf:
+        if (top := self._logs.max(initial=-np.inf)) == -np.inf:
             self.log_weight = -math.inf
             return False
         self.weights = np.exp(self._logs - top)
         self.log_weight = self._settled + top + math.log(self.weights.sum() / len(self.weights))
         return True
+
+    def weigh_survivors(self, logs: Floats, trials: int) -> bool:
+        """The particles are now all that are left of so many, just after a resampling."""
+        self._logs = np.full(len(logs), math.log(max(len(logs), 1) / trials))
+        return self.weigh(logs)
 
     def keep(self, chosen: Any) -> bool:
         """Weigh the others by 0."""

@@ -1,8 +1,9 @@
 """Many copies of a run, which move on together and can take each other's place."""
 
+import bisect
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from sojourn.engine.sampler import ABANDON
 from sojourn.formulas.condition import Condition, Watch
 from sojourn.limits import with_room_for
 from sojourn.models.model import Model
-from sojourn.native.arrays import Floats
+from sojourn.native.arrays import Floats, Int64s
 from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.executors.threads import together
 from sojourn.runs.plan import Plan
@@ -23,11 +24,37 @@ _FEWEST_FOR_A_THREAD = 16
 _IS_LOST = np.isin(np.arange(len(STOP_REASONS)), STOPPED_EARLY)
 
 
-def open_plan(model: Model, options: Mapping[str, Any], seed: int) -> Plan:
+def open_plan(
+    model: Model, options: Mapping[str, Any], seed: int, is_filtered: bool = False
+) -> Plan:
     """It has no end, so that a forecast can repeat a filter and then go on."""
     most = options["max_events"]
     ends: dict[str, Any] = {"until": np.inf, "max_events": NO_LIMIT if most is None else most}
-    return Plan(model, times=None, method=options["method"], rng=seed, **ends)
+    return Plan(
+        model, times=None, method=options["method"], rng=seed, is_filtered=is_filtered, **ends
+    )
+
+
+class Members(NamedTuple):
+    """Particles as they stand at one time. Each array has a row for each."""
+
+    sources: Int64s
+    readings: Floats
+    reasons: NDArray[np.int8]
+    ends: Floats
+    remembered: dict[Hashable, Floats]
+    time: float
+
+    def take(self, rows: Any) -> "Members":
+        remembered = {key: array[rows] for key, array in self.remembered.items()}
+        return Members(*(array[rows] for array in self[:4]), remembered, self.time)  # type: ignore[arg-type, call-arg]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Members"]) -> "Members":
+        arrays = map(np.concatenate, zip(*(part[:4] for part in parts), strict=True))
+        keys = parts[0].remembered
+        remembered = {key: np.concatenate([x.remembered[key] for x in parts]) for key in keys}
+        return cls(*arrays, remembered, parts[0].time)  # type: ignore[arg-type, call-arg]
 
 
 class Particles:
@@ -59,14 +86,30 @@ class Particles:
         self._arenas: list[list[Arena]] = [[Arena() for _ in range(count)] for _ in range(2)]
         if isinstance(spare, Particles) and len(spare._arenas[0]) == count:
             self._arenas = spare._arenas
-        self._sources = np.full(size, AFRESH)
+        self._scratch = [Arena() for _ in range(count)]
         self.rng = np.random.default_rng([plan.seed, 1])
-        self.readings: Floats = np.empty((size, sum(map(len, places))))
-        # Earlier readings that are yet needed, by time.
-        self.remembered: dict[float, Floats] = {}
+        self.first_stream = 0
+        self.begin(size)
+
+    def begin(self, size: int) -> None:
+        """As so many runs that are yet to start."""
+        self._sources, self._time = np.full(size, AFRESH), 0.0
+        self.readings: Floats = np.empty((size, sum(map(len, self.places))))
+        # What is yet needed of their past, such as earlier readings by time.
+        self.remembered: dict[Hashable, Floats] = {}
         # Why each stopped in the last move.
-        self.reasons = np.zeros(size, np.int8)
-        self._ends, self.first_stream = np.zeros(size), 0
+        self.reasons, self._ends = np.zeros(size, np.int8), np.zeros(size)
+
+    @property
+    def members(self) -> Members:
+        """They can be put back until the next move but one."""
+        arrays = self._sources, self.readings, self.reasons, self._ends
+        return Members(*arrays, dict(self.remembered), self._time)
+
+    @members.setter
+    def members(self, members: Members) -> None:
+        self._sources, self.readings, self.reasons, self._ends = members[:4]
+        self.remembered, self._time = members[4:]
 
     def __len__(self) -> int:
         return len(self._sources)
@@ -101,28 +144,67 @@ class Particles:
 
     def move_through(self, times: Sequence[float], is_last: bool = False) -> Iterator[float]:
         """Yield each time, with `readings` and `reasons` as they were then."""
-        size, count = len(self), len(self._workers)
+        self._before, pending, lost = self.members, list(times), None
+        turns = [*(time for time, _ in self.plan.blueprint.turns), np.inf]
+        while pending:
+            # A move stops where the model is retuned.
+            end = turns[bisect.bisect_right(turns, self._time, hi=len(turns) - 1)]
+            own = pending[: bisect.bisect_right(pending, end)]
+            pending = pending[len(own) :]
+            leg = [*own, end] if pending and own[-1:] != [end] else own
+            self._arenas.reverse()
+            arrived = self._move(leg, None if is_last and not pending else self._arenas[0])
+            if lost is not None:
+                arrived.reasons[:, _IS_LOST[lost]] = lost[_IS_LOST[lost]]
+            lost = arrived.reasons[-1]
+            for stage, time in enumerate(own):
+                self.readings, self.reasons = arrived.readings[stage], arrived.reasons[stage]
+                self._ends = arrived.ends[stage]
+                yield time
+
+    def _move(
+        self, times: Sequence[float], arenas: list[Arena] | None, adds: bool = False
+    ) -> Arrivals:
+        """Copies go to the `arenas`. If it `adds`, they keep what they hold."""
+        size, count, turns = len(self), len(self._workers), self.plan.blueprint.turns
         arrived = Arrivals(size, self.readings.shape[1], len(times))
-        self._before = self._sources, self.readings, self.reasons, self._ends
         self.first_stream = int(self.rng.integers(1 << 32, 1 << 62))
-        engine_times = self._workers[0].engine_times(np.array(times))
-        self._arenas.reverse()
-        work = {}
-        for k, (worker, arena) in enumerate(zip(self._workers, self._arenas[0], strict=True)):
-            arena.clear()
+        engine_times, work = self._workers[0].engine_times(np.array(times)), {}
+        for k, worker in enumerate(self._workers):
+            if turns:
+                turns[bisect.bisect_right(turns, self._time, key=_time_of) - 1][1](worker.state)
+            if arenas and not adds:
+                arenas[k].clear()
             worker.begin_from(self._sources, self.first_stream)
             worker.aim(engine_times, arrived)
             rows = range(size * k // count, size * (k + 1) // count)
-            work[worker] = functools.partial(worker.move, rows, None if is_last else arena)
+            work[worker] = functools.partial(worker.move, rows, arenas and arenas[k])
         if self._threads:
             together(work)
         else:
             work[self._workers[0]]()
-        self._sources = arrived.copies
-        for stage, time in enumerate(times):
-            self.readings, self.reasons = arrived.readings[stage], arrived.reasons[stage]
-            self._ends = arrived.ends[stage]
-            yield time
+        self._sources, self._time = arrived.copies, times[-1]
+        return arrived
+
+    def move_on_trial(self, time: float) -> None:
+        """Make the last move again, from other members of the time before it.
+
+        Their copies last until the next trial, unless they are `set_aside`.
+        """
+        arrived = self._move([time], self._scratch)
+        self.readings, self.reasons, self._ends = (
+            arrived.readings[0],
+            arrived.reasons[0],
+            arrived.ends[0],
+        )
+
+    def set_aside(self, rows: Any) -> Members:
+        """Those of a trial, with copies that last as those of the last move do."""
+        self.members = self.members.take(rows)
+        if len(self):
+            self._sources += HEIR
+            self._move([self._time], self._arenas[0], adds=True)
+        return self.members
 
     def move_to(self, time: float) -> None:
         next(self.move_through([time]))
@@ -130,16 +212,21 @@ class Particles:
     def take_back(self) -> None:
         """Undo the last move."""
         self._arenas.reverse()
-        self._sources, self.readings, self.reasons, self._ends = self._before
+        self.members = self._before
 
-    def resample(self, weights: Floats, size: int) -> NDArray[np.intp]:
+    def resample(self, weights: Floats, size: int, independently: bool = False) -> NDArray[np.intp]:
         """Return whose place each has taken."""
-        parents = systematic_choice(weights, size, self.rng)
-        self._sources, self.readings = self._sources[parents], self.readings[parents]
-        self.reasons, self._ends = self.reasons[parents], self._ends[parents]
+        if independently:
+            parents = np.sort(self.rng.choice(len(weights), size, p=weights / weights.sum()))
+        else:
+            parents = systematic_choice(weights, size, self.rng)
+        self.members = self.members.take(parents)
         self._sources[heirs_among(parents)] += HEIR
-        self.remembered = {time: old[parents] for time, old in self.remembered.items()}
         return parents
+
+
+def _time_of(turn: tuple[float, object]) -> float:
+    return turn[0]
 
 
 def heirs_among(parents: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -63,6 +63,7 @@ class Plan:
         stop_when: str | None = None,
         report: Report | None = (),
         may_pair: bool = False,
+        is_filtered: bool = False,
     ) -> None:
         """With no `report`, the model's groups are reported if it has any.
 
@@ -73,6 +74,8 @@ class Plan:
         if self.is_paired and blueprint.for_pairing:
             paired = blueprint.for_pairing()
             blueprint, self.is_paired = paired or blueprint, paired is not None
+        if is_filtered and method == "auto" and blueprint.for_filtering:
+            blueprint = blueprint.for_filtering() or blueprint
         self.blueprint, method = blueprint, "next-reaction" if self.is_paired else method
         require_dates(model)
         if calendar := model.calendar:

@@ -32,8 +32,8 @@ from sojourn.runs.plan import Plan
 # Far from the streams of whole runs, since the futures may have the seed of their past.
 FIRST_FUTURE = 1 << 62
 INTERRUPTED = "The runs were interrupted. Start them again."
-# The places of the counts, and of the inflows, that are read where a run pauses.
-Places = tuple[Sequence[int], Sequence[int]]
+# The places of the counts, the inflows and any measures that are read where a run pauses.
+Places = tuple[Sequence[int], ...]
 
 
 class Worker:
@@ -60,9 +60,10 @@ class Worker:
             n_values=len(model.states) if model.logs_counts else model.log_values,
         )
         self._places = [*places[0], *places[1]] if places else []
-        read = np.array(self._places, np.int64)
+        read = np.array([place for some in places or () for place in some], np.int64)
         self.copies = Copies(pauses=bool(places), drops_stopped=in_bulk, places=read)
         self.copies.assign(n_counts=len(places[0]) if places else 0, n_read=len(read))
+        self.copies.first_measure = len(self._places)
         may_grow = in_bulk and not self._is_copied and plan.sampler is NextReactionClocks
         self._level = 0 if may_grow else len(model.leaner_states)
         self._set_up()
@@ -75,7 +76,7 @@ class Worker:
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         starts = {name: tally.start for name, tally in plan.layout.tally_places.items()}
-        reads_groups = self.copies.places.max(initial=-1) >= n_counts
+        reads_groups = max(self._places, default=-1) >= n_counts
         by_group = bool(reads_groups or (plan.stop_when and plan.stop_when.by_group))
         self.state.keep_tallies(starts, len(plan.layout.times or ()), by_group)
         self.state.watch(

@@ -50,8 +50,11 @@ class LaneModel(Struct):
         """A row for each clock. A rate that is not allowed is NaN."""
         raise NotImplementedError
 
-    def ring(self, clock: Lanes) -> int:
-        """Act on each lane's clock. Return the lanes in which that was an ordinary step."""
+    def ring(self, clock: Lanes, before: Lanes) -> int:
+        """Act on each lane's clock, a step after the time `before`.
+
+        Return the lanes in which that was an ordinary step.
+        """
         raise NotImplementedError
 
     def show(self, lane: int) -> None:
@@ -123,7 +126,7 @@ class SideBySide(Struct):
         course, busy, drawn = self.course, self.busy, self.rng.counters()
         clock, wait, total = self.choose(model)
         step = wait + load(course, _CARRY)
-        ordinary = model.ring(clock)
+        ordinary = model.ring(clock, load(course, _NOW))
 
         now, ties, events = load(course, _NOW), load(course, _TIES), load(course, _EVENTS)
         later = now + step

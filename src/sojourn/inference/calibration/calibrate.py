@@ -15,17 +15,22 @@ from sojourn.inference.calibration.abc import Generations, Simulator
 from sojourn.inference.calibration.chains import Chains
 from sojourn.inference.calibration.diagnostics import FEWEST_DRAWS, MOST_RHAT
 from sojourn.inference.calibration.distance import Distance, lies_beyond
-from sojourn.inference.calibration.filter import checked_particles, warn_of_lost
-from sojourn.inference.calibration.likelihood import ParticleLikelihood
+from sojourn.inference.calibration.importance import Importance
+from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.log_likelihood import checked_particles, warn_of_lost
 from sojourn.inference.calibration.observed import Observed
-from sojourn.inference.calibration.priors import Priors
-from sojourn.inference.calibration.problem import first_plan, identity_of, new_executor, problem_of
+from sojourn.inference.calibration.problem import (
+    attributes_of,
+    first_plan,
+    identity_of,
+    new_executor,
+    priors_for,
+    problem_of,
+)
 from sojourn.inference.calibration.result import Calibration
 from sojourn.limits import require_memory
 from sojourn.models.model import Model
-from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
-from sojourn.runs.plan import Plan
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.task_store import open_task_store, seed_of_tasks
 from sojourn.runs.tasks import Tasks
@@ -61,10 +66,11 @@ def calibrate(
     Args:
         build_model: A function that takes parameters by name, and returns a model, as in `sweep`.
         priors: A dict with a prior for each argument of `build_model`, and for each parameter that
-            the data name. A prior is a distribution from SciPy or sojourn, or a number to hold it
-            fixed. Priors are independent. A discrete prior on whole numbers gives ints. Note that
-            SciPy's `uniform(1, 4)` runs from 1 to 5.
-        seen: The data. An `Observed` is fitted by particle MCMC, which is exact. A `Distance`, or a
+            the data name. A prior is a distribution from SciPy or sojourn, a `RandomWalk`, or a
+            number to hold it fixed. Priors are independent. A discrete prior on whole numbers gives
+            ints. Note that SciPy's `uniform(1, 4)` runs from 1 to 5.
+        seen: The data. An `Observed` is fitted by particle MCMC, or with walks or weekdays by
+            importance sampling, and a `History` by plain MCMC. Those are exact. A `Distance`, or a
             function from a run to its distance, is fitted by ABC-SMC, which is approximate.
         ess: The effective sample size to reach for every parameter.
         draws: The number of draws in each chain. It replaces `ess`.
@@ -83,9 +89,11 @@ def calibrate(
     particles = None if particles is None else checked_particles(particles)
     seed = resolve_seed(seed_of_tasks(store) if rng is None else rng)
     most = None if max_events is None else checks.whole("max_events", max_events)
-    problem = problem_of(build_model, Priors(priors), seen, {"method": method, "max_events": most})
+    problem = problem_of(
+        build_model, priors_for(priors, seen), seen, {"method": method, "max_events": most}
+    )
     plan = first_plan(problem)
-    attributes = _attributes(problem, plan, seed)
+    attributes = attributes_of(problem, plan, seed)
     with contextlib.ExitStack() as stack:
         executor, held = new_executor(problem, plan, workers, client), None
         stack.callback(executor.close)
@@ -95,7 +103,7 @@ def calibrate(
             size = _BYTES_A_POINT + 32 * problem.seen.data.size
             require_memory(size * particles, f"A generation of {particles:,} points", way_out)
         elif draws:
-            size = _BYTES_A_POINT + 32 * sum(len(stop.rows) for stop in problem.stops)
+            size = _BYTES_A_POINT + 32 * (problem.n_reports + len(problem.priors))
             require_memory(size * chains * draws, f"{chains * draws:,} draws", "Give fewer.")
         if store is not None:
             settings = {"stream version": STREAM_VERSION, "seed": str(seed)}
@@ -106,21 +114,22 @@ def calibrate(
         if isinstance(problem, Simulator):
             generations = Generations(problem, tasks, chains, particles or 0)
             return _by_distance(problem, generations, draws, ess, attributes)
-        sampler = Chains(problem, tasks, chains, particles)
+        kind: Any = Importance if problem.priors.are_many else Chains
+        sampler = kind(problem, tasks, chains, particles)
         return _by_filter(problem, sampler, draws, ess, attributes)
 
 
 def _by_filter(
-    problem: ParticleLikelihood,
-    chains: Chains,
+    problem: Likelihood,
+    chains: Chains | Importance,
     draws: int | None,
     ess: int,
     attributes: dict[str, Any],
 ) -> Calibration:
     chains.warm_up()
-    steps, size = chains.sample(draws, ess), chains.kernel.particles
-    figures = {"particles": size, "acceptance": float(steps["accepted"].mean())}
-    result = Calibration(problem, steps, attributes | figures)
+    steps, size = chains.sample(draws, ess), chains.particles
+    figures = chains.figures | ({} if problem.is_exact else {"particles": size})
+    result = Calibration._of(problem, steps, attributes | figures)
     firsts = np.unique(steps["seed"], return_index=True)[1]
     warn_of_lost(int(steps["n_lost"].ravel()[firsts].sum()), " in the posterior's filters")
     if trouble := _lack_of_mixing(result, draws, ess):
@@ -134,7 +143,12 @@ def _by_filter(
                 f"With {size:,} particles the log-likelihood is too noisy (sd {noise:.1f}; below "
                 "1 is best). Give more particles, or wider noise, such as negative binomial."
             )
-        warn(f"The chains have not mixed, so do not trust this posterior: {trouble}. {way_out}")
+        what = (
+            "A few draws outweigh the rest"
+            if result.priors.are_many
+            else "The chains have not mixed"
+        )
+        warn(f"{what}, so do not trust this posterior: {trouble}. {way_out}")
     return result
 
 
@@ -154,7 +168,9 @@ def _by_distance(
             "so the posterior is the prior. Check that the distance depends on the run."
         )
     figures = {"tolerance": generations.tolerance, "acceptance": generations.acceptance}
-    result = Calibration(problem, steps, attributes | figures | {"runs": generations.n_simulations})
+    result = Calibration._of(
+        problem, steps, attributes | figures | {"runs": generations.n_simulations}
+    )
     if goal is not None and generations.tolerance > goal:
         warn(
             f"Too few simulations come within {goal:g} of the data, so this posterior is for a "
@@ -181,24 +197,12 @@ def _wanted(draws: int | None, ess: int) -> int:
 
 def _lack_of_mixing(result: Calibration, draws: int | None, ess: int) -> str:
     wanted = _wanted(draws, ess)
+    if result.priors.are_many:
+        least = min(result.ess.values())
+        return f"its effective sample size is only {least:,.0f}" * (least < wanted)
     notes = [
         f"{name} has R-hat {result.rhat[name]:.3f} and an effective sample size of {size:,.0f}"
         for name, size in result.ess.items()
         if size < wanted or result.rhat[name] > MOST_RHAT
     ]
     return f"{'; '.join(notes)} (wanted: at most {MOST_RHAT}, and {wanted:,})" if notes else ""
-
-
-def _attributes(problem: ParticleLikelihood | Simulator, plan: Plan, seed: int) -> dict[str, Any]:
-    is_filtered, made = isinstance(problem, ParticleLikelihood), plan.provenance()
-    fixed = problem.family.priors.fixed
-    return {
-        "kind": "posterior",
-        "algorithm": "particle-mcmc" if is_filtered else "abc-smc",
-        "accuracy": made["accuracy"] if is_filtered else "approximate",
-        "seed": storable_seed(seed),
-        "model": f"At the priors' medians: {made['model']}",
-        "data": repr(problem.seen),
-        **({"fixed": ", ".join(f"{name}={x}" for name, x in fixed.items())} if fixed else {}),
-        **{k: made[k] for k in ("method", "sojourn_version", "stream_version", "sojourn_format")},
-    }

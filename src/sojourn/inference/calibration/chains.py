@@ -11,10 +11,11 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
-from sojourn.inference.calibration.likelihood import Estimator, ParticleLikelihood
+from sojourn.inference.calibration.likelihood import Estimator, Likelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
 from sojourn.inference.calibration.search import Search
+from sojourn.inference.calibration.tuning import BEST_VARIANCE, Tuner
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.stores.store import Arrays
@@ -43,13 +44,19 @@ class Chains:
     """Its results are arrays of chain x draw."""
 
     def __init__(
-        self, likelihood: ParticleLikelihood, tasks: Tasks, count: int, particles: int | None
+        self, likelihood: Likelihood, tasks: Tasks, count: int, particles: int | None
     ) -> None:
         self._likelihood, self._tasks = likelihood, tasks
-        self._search = Search(likelihood, tasks, particles)
-        proposal, points, particles = self._search.run()
+        self._tuner = Tuner(likelihood, tasks, particles, BEST_VARIANCE)
+        proposal, points, particles = Search(self._tuner).run()
+        particles = self._tuner.tuned("search-noise", points, particles)
+        self.figures: dict[str, float] = {}
         self.kernel = ChainKernel(proposal, 0.5, particles)
         self._start_at(np.resize(points, (count, len(likelihood.priors))))
+
+    @property
+    def particles(self) -> int:
+        return self.kernel.particles
 
     def warm_up(self) -> None:
         dimension = len(self._likelihood.priors)
@@ -67,7 +74,7 @@ class Chains:
                 break
             fewest, most = _USUAL_ACCEPTANCE
             if stage < _MOST_STAGES and not fewest < steps["accepted"].mean() < most:
-                size = self._search.tuned(f"warm-{stage}-noise", points, self.kernel.particles)
+                size = self._tuner.tuned(f"warm-{stage}-noise", points, self.kernel.particles)
                 # An estimate from other particles has another law, so it is made afresh.
                 self.kernel = self.kernel._replace(particles=size)
                 self._start_at(later[:, -1])
@@ -94,16 +101,18 @@ class Chains:
                 self._tasks.report(stage, int(mixing.ess.min()), ess)
                 if mixing.ess.min() >= ess and mixing.rhat.max() <= MOST_RHAT:
                     break
-        return {name: array[:, :most] for name, array in joined(blocks, 1).items()}
+        steps = {name: array[:, :most] for name, array in joined(blocks, 1).items()}
+        self.figures = {"acceptance": float(steps["accepted"].mean())}
+        return steps
 
     def noise(self, steps: Arrays) -> float:
         """The standard deviation of the log-likelihood's estimate, among these draws."""
         points = steps["scores"].reshape(-1, len(self._likelihood.priors))
         name = f"draws-noise-{len(points)}"
-        return math.sqrt(self._search.variance(name, points, self.kernel.particles))
+        return math.sqrt(self._tuner.variance(name, points, self.kernel.particles))
 
     def _start_at(self, scores: Floats) -> None:
-        values, path = self._likelihood.priors.values_at(scores), len(self._likelihood.seen)
+        values, path = self._likelihood.priors.values_at(scores), (self._likelihood.n_reports, 2)
         blank = {"log_likelihood": -math.inf, "seed": 0, "path": np.zeros(path), "n_lost": 0}
         self._states = [
             {"scores": z, "values": x, **blank} for z, x in zip(scores, values, strict=True)
@@ -127,7 +136,7 @@ def _share_of_leaps(steps: Arrays, proposal: Proposal) -> float:
 def _take_steps(
     given: tuple[Arrays, ChainKernel],
     rng: np.random.Generator,
-    likelihood: ParticleLikelihood,
+    likelihood: Likelihood,
     context: TaskContext,
 ) -> Arrays:
     state, (proposal, leaps, size) = given
@@ -147,10 +156,9 @@ def _take_steps(
         least = state["log_likelihood"] + log_prior(here) - log_prior(there) + bias
         least = float(least - rng.exponential())
         values = likelihood.priors.values_at(there[None])[0]
-        estimate, filtered = estimator.at(values, seed, least)
-        if is_accepted := estimate > least:
-            assert filtered
-            new = there, values, estimate, seed, filtered.path(), filtered.n_lost
+        trial = estimator.at(values, seed, least)
+        if is_accepted := trial.log_likelihood > least:
+            new = there, values, trial.log_likelihood, seed, likelihood.path_of(trial), trial.n_lost
             state = dict(zip(_STATE, map(np.asarray, new), strict=True))
         steps.append(state | {"accepted": np.array(is_accepted), "leapt": np.array(is_leap)})
     return stacked(steps)

@@ -3,10 +3,11 @@
 A draw keeps the seed of its filter, or of its simulation. Making that again gives the state.
 """
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,10 +19,12 @@ from sojourn.engine.model_state import STOP_REASONS
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, plan_for
-from sojourn.inference.calibration.filter import Filter, in_words, stops_of
-from sojourn.inference.calibration.likelihood import ParticleLikelihood
+from sojourn.inference.calibration.filter import Filter
+from sojourn.inference.calibration.likelihood import Effort, SeriesLikelihood, reader_of
 from sojourn.inference.calibration.observed import Observed, end_in, times_in
+from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.series import Series
+from sojourn.inference.calibration.stops import in_words, stops_of, with_delay_steps
 from sojourn.native.arrays import Floats
 from sojourn.runs.blocks import Block, work_through
 from sojourn.runs.branching import branch_from
@@ -126,6 +129,15 @@ def _report_starts(series: Series, times: Floats, present: float, calendar: Cale
     return np.asarray(np.where(np.abs(nearest - starts) <= 1e-6 * length, nearest, starts))
 
 
+def with_priors(problem: Any, priors: Priors) -> Any:
+    """For walks that have been carried on."""
+    if not priors.walks:
+        return problem
+    family = copy.copy(problem.family)
+    family.priors = priors
+    return SeriesLikelihood(family, problem.seen)
+
+
 class Start(NamedTuple):
     """A draw that is to have so many `runs`."""
 
@@ -138,61 +150,55 @@ class Start(NamedTuple):
 
 
 def futures_by_filter(
-    start: Start, rng: np.random.Generator, likelihood: ParticleLikelihood, context: TaskContext
+    start: Start, rng: np.random.Generator, likelihood: SeriesLikelihood, context: TaskContext
 ) -> Arrays:
     values = likelihood.priors.named(start.values)
     with likelihood.family.naming(values):
         filtered = _filtered(start, rng, likelihood, values, context)
-        particles, rows = filtered.particles, []
+        reader, particles = filtered.reader, filtered.particles
         particles.rng = rng
         particles.resample(filtered.weights, start.runs)
         every, present = likelihood.seen.series, likelihood.stops[-1].time
         calendar = likelihood.seen.calendar
         beginnings = [_report_starts(series, start.times, present, calendar) for series in every]
         moments = np.unique(np.concatenate([start.times, *beginnings]))
-        readings, lost = {present: particles.readings}, {present: particles.lost}
-        for time in particles.move_through(moments[moments > present].tolist() or [present], True):
-            readings[time], lost[time] = particles.readings, particles.lost
-        for k, (before, time) in enumerate(pairwise([present, *start.times.tolist()])):
-            particles.readings = readings[time]
-            begins = [times[k] for times in beginnings]
-            row = filtered.gauges.tables(particles.readings, readings[before])
-            row["reported"] = _reports(filtered, every, time, begins, readings)
-            rows.append({name: _unless(lost[time], table) for name, table in row.items()})
-    losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
+        moments = np.array(with_delay_steps(every, present, moments[moments > present].tolist()))
+        places = {time: place for place, time in enumerate(start.times.tolist())}
+        particles.remembered[present] = earlier = particles.readings
+        rows = []
+        for time in chain(
+            [present], particles.move_through(moments[moments > present].tolist(), True)
+        ):
+            if time > present:
+                reader.note(time)
+            if time not in places:
+                continue
+            row = reader.gauges.tables(particles.readings, earlier)
+            row["reported"] = np.full((start.runs, len(every)), np.nan)
+            for number, begins in enumerate(beginnings):
+                # A report is due if all that it covers is still to come.
+                if (begin := float(begins[places[time]])) >= present:
+                    row["reported"][:, number] = reader.report(number, (begin, time))
+            rows.append({name: _unless(particles.lost, table) for name, table in row.items()})
+            earlier = particles.readings
     arrays = {name: table.swapaxes(0, 1) for name, table in stacked(rows).items()}
+    arrays["measures"] = _unless(particles.lost, reader.gauges.measures(particles.readings))
+    losses = np.full(start.runs, start.log_likelihood - filtered.log_likelihood)
     return arrays | {"reasons": particles.reasons, "losses": losses}
-
-
-def _reports(
-    filtered: Filter,
-    every: Sequence[Series],
-    time: float,
-    begins: Sequence[float],
-    readings: Mapping[float, Floats],
-) -> Floats:
-    """Run x series. A series' report is due if there are `readings` for when it `begins`."""
-    particles = filtered.particles
-    reports = np.full((len(particles.readings), len(every)), np.nan)
-    for number, (series, begin) in enumerate(zip(every, begins, strict=True)):
-        if (earlier := readings.get(begin)) is not None:
-            true, *settings = filtered.reading_of(series, (begin, time), earlier)
-            reports[:, number] = series.noise.draw(particles.rng, true, *settings)
-    return reports
 
 
 def _filtered(
     start: Start,
     rng: np.random.Generator,
-    likelihood: ParticleLikelihood,
+    likelihood: SeriesLikelihood,
     values: Mapping[str, Any],
     context: TaskContext,
 ) -> Filter:
     """Only another model than the draw's can need another seed."""
     model, seed = likelihood.family.model_at(values), start.seed
     for _ in range(_MOST_FILTERS):
-        filtered = likelihood.new_filter(model, values, start.particles, seed, 0, reads_all=True)
-        context.hold(filtered.particles)
+        plan, effort = likelihood.plan_of(model, seed), Effort(start.particles, seed, context)
+        filtered = Filter(reader_of(plan, likelihood.seen, values, effort, reads_all=True))
         filtered.run(likelihood.stops, goes_on=True)
         if not filtered.died_at:
             return filtered
@@ -228,11 +234,15 @@ def futures_by_simulation(
     arrays = {name: tally.within(made.tallies) for name, tally in places if name in _DIMENSIONS}
     arrays["counts"] = made.counts
     arrays = {name: table[:, -len(start.times) :] for name, table in arrays.items()}
-    return arrays | {"reasons": made.reasons, "losses": np.zeros(start.runs)}
+    return arrays | {
+        "measures": made.measures,
+        "reasons": made.reasons,
+        "losses": np.zeros(start.runs),
+    }
 
 
 def as_forecast(
-    arrays: Arrays, plan: Plan, coordinates: Mapping[str, Any], parameters: Arrays
+    arrays: Arrays, plan: Plan, coordinates: Mapping[str, Any], parameters: Mapping[str, Any]
 ) -> "xr.Dataset":
     import xarray as xr
 
@@ -244,7 +254,10 @@ def as_forecast(
     }
     variables["final"] = ("run", "state"), variables["counts"][1][:, -1]
     variables["stop_reason"] = "run", np.array(STOP_REASONS)[arrays["reasons"]]
-    variables |= {name: ("run", draws) for name, draws in parameters.items()}
+    variables |= {
+        name: ("run", x) for name, x in zip(layout.measures, arrays["measures"].T, strict=True)
+    }
+    variables |= parameters
     labels = {"run": np.arange(len(arrays["reasons"])), "state": np.array(layout.states, str)}
     if "counts_by_group" in arrays:
         labels["group"] = np.array(plan.blueprint.groups, str)

@@ -1,52 +1,130 @@
-"""Estimates of the likelihood at any point of the priors."""
+"""The likelihood at any point of the priors, or an estimate of it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn.inference.calibration.family import ModelFamily
-from sojourn.inference.calibration.filter import Filter, ceilings_of, gauges_for, stops_of
+from sojourn.inference.calibration.filter import Filter
 from sojourn.inference.calibration.observed import Observed
+from sojourn.inference.calibration.reader import Reader, gauges_for
+from sojourn.inference.calibration.stops import ceilings_of, in_words, stops_of
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.particles import Particles, open_plan
+from sojourn.runs.plan import Plan
 
 # With less work for it at each stop, a thread costs more than it saves.
 _EVENTS_FOR_A_THREAD = 20_000
 # So that rounding never gives up on a filter that would just have reached its floor.
 _MARGIN = 1e-6
+# What `rough` takes off for each value that was not reached.
+UNREACHED = 30.0
 
 
-class ParticleLikelihood:
-    def __init__(self, family: ModelFamily, seen: Observed) -> None:
+class Trial(NamedTuple):
+    """Where the estimate is minus infinity, `rough` still tells a near miss from a far one."""
+
+    log_likelihood: float
+    rough: float = -math.inf
+    died_at: str = ""
+    n_lost: int = 0
+    n_events: int = 0
+    filtered: Filter | None = None
+
+
+class Effort(NamedTuple):
+    """An estimate that is below `least` may be given as minus infinity, which is faster.
+
+    With 0 `threads`, the work is done on the calling one.
+    """
+
+    particles: int
+    seed: int
+    context: TaskContext
+    threads: int = 0
+    least: float = -math.inf
+
+
+class Likelihood(ABC):
+    is_exact = False
+    # How many reports have a hidden path behind them.
+    n_reports = 0
+
+    def __init__(self, family: ModelFamily, seen: Any) -> None:
         self.family, self.priors, self.seen = family, family.priors, seen
-        self.stops = stops_of(seen)
-        is_fixed = not any(series.noise.parameters for series in seen.series)
+
+    @abstractmethod
+    def at(self, values: Mapping[str, Any], effort: Effort) -> Trial: ...
+
+    def plan_of(self, model: Model, seed: int = 0) -> Plan:
+        return open_plan(model, self.family.options, seed, is_filtered=True)
+
+    @abstractmethod
+    def rehearse(self, values: Mapping[str, Any]) -> Plan:
+        """Check all that can be checked without running, and compile."""
+
+    def path_of(self, trial: Trial) -> Floats:
+        return trial.filtered.path() if trial.filtered and self.n_reports else np.zeros((0, 2))
+
+
+def reader_of(
+    plan: Plan, seen: Observed, values: Mapping[str, Any], effort: Effort, reads_all: bool = False
+) -> Reader:
+    """On particles that take over the memory of the context's last ones."""
+    gauges, context = gauges_for(plan.blueprint, seen, values), effort.context
+    if reads_all:
+        gauges.add_all_states()
+    particles = Particles(plan, gauges.places, effort.particles, effort.threads, context.held)
+    return Reader(context.hold(particles), gauges, seen, values)
+
+
+def trial_of(filtered: Filter, seen: Observed) -> Trial:
+    reached = filtered.so_far
+    rough = next(reversed(reached.values()), 0.0) - UNREACHED * (len(seen) - len(reached))
+    died_at = in_words(seen, filtered.died_at) if filtered.died_at else ""
+    estimate, n_events = filtered.log_likelihood, filtered.particles.n_events
+    rough = estimate if estimate > -math.inf else rough
+    return Trial(estimate, rough, died_at, filtered.n_lost, n_events, filtered)
+
+
+class SeriesLikelihood(Likelihood):
+    """Of one run's reports, by a particle filter."""
+
+    seen: Observed
+
+    def __init__(self, family: ModelFamily, seen: Observed) -> None:
+        super().__init__(family, seen)
+        self.stops, self.n_reports = stops_of(seen), len(seen)
+        is_fixed = not any(isinstance(series.noise.spread, str) for series in seen.series)
         self._ceilings = ceilings_of(seen, self.stops, {}) if is_fixed else None
 
-    def new_filter(
-        self,
-        model: Model,
-        values: Mapping[str, Any],
-        size: int,
-        seed: int,
-        threads: int,
-        reads_all: bool = False,
-        spare: object = None,
-    ) -> Filter:
-        plan = open_plan(model, self.family.options, seed)
-        gauges = gauges_for(plan, self.seen, values)
-        if reads_all:
-            gauges.add_all_states()
-        return Filter(
-            Particles(plan, gauges.places, size, threads, spare), gauges, self.seen, values
-        )
+    @property
+    def reports(self) -> list[tuple[int, int]]:
+        """The numbers of the series and of the row, in the filter's order."""
+        return [report for stop in self.stops for report in stop.rows]
 
-    def floors(self, values: Mapping[str, Any], least: float) -> dict[float, float] | None:
+    def at(self, values: Mapping[str, Any], effort: Effort) -> Trial:
+        if (floors := self._floors(values, effort.least)) is None:
+            return Trial(-math.inf)
+        plan = self.plan_of(self.family.model_at(values), effort.seed)
+        filtered = Filter(reader_of(plan, self.seen, values, effort))
+        filtered.run(self.stops, floors)
+        return trial_of(filtered, self.seen)
+
+    def rehearse(self, values: Mapping[str, Any]) -> Plan:
+        plan = self.plan_of(self.family.model_at(values))
+        reader_of(plan, self.seen, values, Effort(1, 0, TaskContext()))
+        return plan
+
+    def _floors(self, values: Mapping[str, Any], least: float) -> dict[float, float] | None:
         """By time, what the estimate so far must be to end above `least`. None if it cannot."""
+        if least == -math.inf:
+            return {}
         ceilings = self._ceilings
         ceilings = ceilings_of(self.seen, self.stops, values) if ceilings is None else ceilings
         to_come = np.cumsum(ceilings[::-1])[::-1]
@@ -56,51 +134,23 @@ class ParticleLikelihood:
         floors = (least - np.append(to_come[1:], 0.0)).tolist()
         return {stop.time: floor for stop, floor in zip(self.stops, floors, strict=True)}
 
-    def paths_as_tables(
-        self, paths: Floats, values: Floats, rng: np.random.Generator
-    ) -> dict[str, Floats]:
-        """From filters' paths and their parameters, arrays that end in time x series."""
-        every, times = self.seen.series, self.seen.times
-        true = np.full((*paths.shape[:-1], len(times), len(every)), np.nan)
-        reported = true.copy()
-        named = [self.priors.named(row) for row in values.reshape(-1, values.shape[-1])]
-        reports = [(stop.time, *report) for stop in self.stops for report in stop.rows]
-        for k, (time, number, row) in enumerate(reports):
-            noise, place = every[number].noise, (..., np.searchsorted(times, time), number)
-            span, points = every[number].span(row), named if noise.parameters else named[:1]
-            shares, spreads = np.array([noise.settings_at(span, point) for point in points]).T
-            true[place] = paths[..., k]
-            drawn = noise.draw(rng, paths[..., k].ravel(), shares, spreads)
-            reported[place] = drawn.reshape(paths.shape[:-1])
-        return {"quantity": true, "reported": reported}
-
 
 class Estimator:
     """For one task."""
 
-    def __init__(self, likelihood: ParticleLikelihood, context: TaskContext, size: int) -> None:
+    def __init__(self, likelihood: Likelihood, context: TaskContext, size: int) -> None:
         self._likelihood, self._context, self._size = likelihood, context, size
         self._threads = 1
 
-    def at(self, point: Floats, seed: int, least: float = -math.inf) -> tuple[float, Filter | None]:
-        """The log-likelihood, and its filter if one was needed.
-
-        An estimate that is below `least` may be given as minus infinity, which is faster.
-        """
-        likelihood = self._likelihood
+    def at(self, point: Floats, seed: int, least: float = -math.inf) -> Trial:
+        likelihood, threads = self._likelihood, self._threads * (self._threads > 1)
         if np.isnan(point).any():
-            return -math.inf, None
+            return Trial(-math.inf)
+        self._context.require_wanted()
         values = likelihood.priors.named(point)
         with likelihood.family.naming(values):
-            if (floors := likelihood.floors(values, least)) is None:
-                return -math.inf, None
-            model = likelihood.family.model_at(values)
-            threads = self._threads * (self._threads > 1)
-            size, spare = self._size, self._context.held
-            filtered = likelihood.new_filter(model, values, size, seed, threads, spare=spare)
-            particles = self._context.hold(filtered.particles)
-            filtered.run(likelihood.stops, floors, keeps_paths=True)
-        if filtered.log_likelihood > -math.inf:
-            worth = particles.n_events // (_EVENTS_FOR_A_THREAD * len(likelihood.stops))
+            trial = likelihood.at(values, Effort(self._size, seed, self._context, threads, least))
+        if trial.log_likelihood > -math.inf:
+            worth = trial.n_events // (_EVENTS_FOR_A_THREAD * len(likelihood.seen) + 1)
             self._threads = min(self._context.threads, worth)
-        return filtered.log_likelihood, filtered
+        return trial

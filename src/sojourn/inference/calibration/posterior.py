@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
+from sojourn.inference.calibration.reporting import DAYS
 from sojourn.runs.stores.store import Arrays, Store
 from sojourn.runs.stores.task_store import task_manifest
 from sojourn.runs.tasks import POSTERIOR
@@ -15,21 +17,53 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DRAWS = ("chain", "draw")
+# In place of the time at which a column's step of a walk begins.
+SCALAR, WEEKDAY = -1.0, -2.0
 
 
-def by_name(labelled: Arrays) -> Arrays:
-    pairs = enumerate(zip(labelled["names"].tolist(), labelled["are_whole"], strict=True))
-    values = labelled["values"]
-    return {name: values[..., k].astype(np.int64 if whole else float) for k, (name, whole) in pairs}
+def columns_by_name(labelled: Arrays) -> dict[str, Any]:
+    names = labelled["names"]
+    return {name: np.flatnonzero(names == name) for name in dict.fromkeys(names.tolist())}
 
 
-def as_draws(arrays: Arrays, attributes: Mapping[str, Any] | None = None) -> "xr.Dataset":
+def titles_of(labelled: Arrays) -> list[str]:
+    """Of each column, such as beta, w[Mon] or r[7]."""
+    titles = []
+    for name, own in columns_by_name(labelled).items():
+        times = labelled["times"][own].tolist()
+        items = DAYS if times[0] == WEEKDAY else [f"{time:g}" for time in times]
+        titles += [name] if times[0] == SCALAR else [f"{name}[{item}]" for item in items]
+    return titles
+
+
+def as_variables(labelled: Arrays, dimensions: tuple[str, ...], times: Any) -> dict[str, Any]:
+    """With the value of each walk at these times."""
+    variables: dict[str, Any] = {}
+    for name, own in columns_by_name(labelled).items():
+        values, begins = labelled["values"][..., own], labelled["times"][own]
+        if begins[0] == SCALAR:
+            kind = np.int64 if labelled["are_whole"][own[0]] else float
+            variables[name] = dimensions, values[..., 0].astype(kind)
+        elif begins[0] == WEEKDAY:
+            variables |= {name: ((*dimensions, "weekday"), values), "weekday": np.array(DAYS)}
+        else:
+            steps = np.searchsorted(begins, np.asarray(times) * (1 + 1e-9), "right") - 1
+            variables[name] = (*dimensions, "time"), values[..., steps]
+    return variables
+
+
+def posterior_of(labelled: Arrays, attributes: Mapping[str, Any]) -> "xr.Dataset":
     import xarray as xr
 
-    shape = next(iter(arrays.values())).shape
-    coordinates = {name: np.arange(size) for name, size in zip(DRAWS, shape, strict=True)}
-    variables = {name: (DRAWS, draws) for name, draws in arrays.items()}
-    return xr.Dataset(variables, coordinates, attributes)
+    times = np.unique(labelled["times"][labelled["times"] >= 0].round(12))
+    sizes = zip(DRAWS, labelled["values"].shape, strict=False)
+    coordinates: dict[str, Any] = {name: np.arange(size) for name, size in sizes}
+    if len(times):
+        calendar = Calendar.of_result(attributes)
+        coordinates["time"] = "time", times, {"unit": calendar.unit} if calendar.unit else {}
+        if calendar.origin is not None:
+            coordinates["date"] = "time", calendar.dates_of(times).tz_localize(None)
+    return xr.Dataset(as_variables(labelled, DRAWS, times), coordinates, attributes)
 
 
 def stored_posterior(folder: Path) -> "xr.Dataset":
@@ -39,4 +73,4 @@ def stored_posterior(folder: Path) -> "xr.Dataset":
     attributes = manifest["attributes"]
     if attributes["algorithm"] == "abc-smc":
         attributes["tolerance"] = float(kept["tolerance"])
-    return as_draws(by_name(kept), attributes)
+    return posterior_of({"times": np.full(len(kept["names"]), SCALAR)} | kept, attributes)

@@ -8,7 +8,7 @@ import scipy
 from sojourn.native.arrays import Floats
 
 # Its tails must be heavier than the posterior's, or a chain that gets there is stuck.
-_FREEDOM = 5
+_FREEDOM = 5.0
 
 
 class Proposal(NamedTuple):
@@ -16,13 +16,14 @@ class Proposal(NamedTuple):
 
     centre: Floats
     root: Floats
+    freedom: float = _FREEDOM
 
     @classmethod
     def standard(cls, size: int) -> "Proposal":
         return cls(np.zeros(size), np.eye(size))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        stretch = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
         return np.asarray(self.centre + stretch * self.steps(rng, count))
 
     def steps(self, rng: np.random.Generator, count: int) -> Floats:
@@ -35,7 +36,7 @@ class Proposal(NamedTuple):
     def log_density(self, scores: Floats) -> Any:
         """But for a constant."""
         squares = np.sum(self.whitened(scores - self.centre) ** 2, axis=-1)
-        return -0.5 * (_FREEDOM + len(self.centre)) * np.log1p(squares / _FREEDOM)
+        return -0.5 * (self.freedom + len(self.centre)) * np.log1p(squares / self.freedom)
 
     def refitted(self, scores: Floats, weights: Floats, worth: float, inertia: float) -> "Proposal":
         """The points are `worth` so many independent ones, and the old scale `inertia`."""
@@ -43,7 +44,14 @@ class Proposal(NamedTuple):
         centre = shares @ scores
         spread = (shares * (scores - centre).T) @ (scores - centre)
         scale = (worth * spread + inertia * self.root @ self.root.T) / (worth + inertia)
-        return Proposal(centre, np.linalg.cholesky(scale))
+        return Proposal(centre, np.linalg.cholesky(scale), self.freedom)
+
+    def blended(self, scores: Floats, weights: Floats, worth: float) -> "Proposal":
+        """Refitted, as far as so few points can be trusted in so many dimensions."""
+        size = len(self.centre)
+        fitted = self.refitted(scores, weights, worth, 2.0 + size**2)
+        trust = worth / (worth + 2 * size)
+        return fitted._replace(centre=self.centre + trust * (fitted.centre - self.centre))
 
 
 def weights_of(logs: Floats) -> Floats:

@@ -93,6 +93,18 @@ class ReportAxis:
                 "give origin=0."
             )
 
+    @property
+    def has_dates(self) -> bool:
+        return self._dates is not None
+
+    def end_of(self, time: Any, name: str) -> float:
+        """Of a date's day, or else the time itself, written as the reports' times are."""
+        if is_date(time):
+            return self.calendar.time_of(time, name, at_end=True)
+        if self.has_dates:
+            raise SojournError(f"The reports have dates, so {name} must be one, not {time!r:.60}.")
+        return self.calendar.time_of(time, name) - self.shift
+
     def periods(self, order: Any, interval: Any, is_total: bool) -> Periods:
         """Those that an incidence covers, or that lie between running totals."""
         is_since_last, length = interval == SINCE_LAST or is_total, None

@@ -8,8 +8,10 @@ from sojourn.formulas.combination import is_combination
 from sojourn.formulas.condition import place_of
 from sojourn.formulas.formula import Formula, names_in, parse_formula
 from sojourn.inference.calibration.noise import Noise, Span
+from sojourn.inference.calibration.reporting import Reporting
 from sojourn.models.blueprint import Blueprint
 from sojourn.native.arrays import Floats
+from sojourn.runs.worker import Places
 
 _INCIDENCE = "incidence"
 
@@ -27,6 +29,17 @@ class Series(NamedTuple):
     # Each report covers so many whole months, or else so long.
     months: int = 0
     length: float = 0.0
+    reporting: Reporting = Reporting()
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those of its noise and its weekdays."""
+        week = self.reporting.weekdays
+        return self.noise.parameters + [week] * isinstance(week, str)  # type: ignore[operator]
+
+    def share_at(self, span: Span, values: Mapping[str, Any]) -> Any:
+        """From the quantity to the mean of a report. The values may be arrays."""
+        return self.noise.share_at(span, values) * self.reporting.factor(span, values)
 
     def span(self, row: int) -> Span:
         starts = self.times if self.starts is None else self.starts
@@ -56,12 +69,18 @@ class Gauges:
         self.counts: dict[str, int] = {}
         self.inflows: dict[str, int] = {}
         # After the named ones come so many places in order, for `tables`.
-        self._n_all = self._n_all_inflows = 0
+        self._n_all = self._n_all_inflows = self._n_measures = 0
 
     @property
-    def places(self) -> tuple[list[int], list[int]]:
+    def places(self) -> Places:
         counts = [*self.counts.values(), *range(self._n_all)]
-        return counts, [*self.inflows.values(), *range(self._n_all_inflows)]
+        inflows = [*self.inflows.values(), *range(self._n_all_inflows)]
+        return counts, inflows, list(range(self._n_measures))
+
+    @property
+    def inflow_columns(self) -> slice:
+        """Where the named ones lie among the readings."""
+        return slice(first := len(self.counts) + self._n_all, first + len(self.inflows))
 
     def add(self, text: str, formula: Formula, parameters: Mapping[str, Any]) -> None:
         states, groups = self._model.states, self._model.groups
@@ -86,7 +105,8 @@ class Gauges:
                 raise SojournError(f"it names no count. {suggestion('', states)}")
 
     def add_all_states(self) -> None:
-        """By group too, and their incidence if the model is an epidemic."""
+        """By group too, their incidence if the model is an epidemic, and its measures."""
+        self._n_measures = len(self._model.measures)
         states, groups = self._model.states, self._model.groups
         self._n_all = len(states) * (1 + len(groups))
         self._n_all_inflows = self._n_all * (self._model.refused_reports is not None)
@@ -97,12 +117,16 @@ class Gauges:
         n_counts, tables = len(self.counts) + self._n_all, {}
         kinds = {"counts": readings[:, len(self.counts) : n_counts]}
         if self._n_all_inflows:
-            kinds[_INCIDENCE] = readings[:, -self._n_all :] - earlier[:, -self._n_all :]
+            own = slice(first := self.inflow_columns.stop, first + self._n_all)
+            kinds[_INCIDENCE] = readings[:, own] - earlier[:, own]
         for kind, columns in kinds.items():
             tables[kind] = columns[:, :n_states]
             if n_groups:
                 tables[f"{kind}_by_group"] = columns[:, n_states:].reshape(-1, n_groups, n_states)
         return tables
+
+    def measures(self, readings: Floats) -> Floats:
+        return readings[:, readings.shape[1] - self._n_measures :]
 
     def named(self, readings: Floats, earlier: Floats | None) -> dict[str, Any]:
         """From readings, particle x gauge, and those at which the incidence begins."""

@@ -27,6 +27,8 @@ class Frame:
         self.infected_states = rules.names_of(rules.infected)
         self.open_states = rules.names_of(self.design.open_states)
         self.must_end, self.may_end = self.design.must_end, self.design.may_end
+        # By the numbers of stages in its laws, the model as head counts or None.
+        self.cells: dict[tuple[int, ...], Any] = {}
 
     def design_with(self, laws: Sequence[Law]) -> Design:
         rules = self.design.rules

@@ -45,7 +45,7 @@ class LawBook:
                 f"{_MOST_KINDS}. Let some groups share distributions, or put their differences in "
                 "infectiousness or the contact matrix."
             )
-        self._kinds = np.array([examples[mark][0] for mark in marks], np.int8)
+        self.kinds_of_groups = np.array([examples[mark][0] for mark in marks], np.int8)
         self._examples = [name for _, name in examples.values()]
         self.n_kinds = len(examples)
 
@@ -59,7 +59,8 @@ class LawBook:
         return other
 
     def kinds_of_nodes(self, n: int) -> Int8s:
-        return self._kinds[self._groups.of_node] if self.n_kinds > 1 else np.zeros(n, np.int8)
+        kinds = self.kinds_of_groups
+        return kinds[self._groups.of_node] if self.n_kinds > 1 else np.zeros(n, np.int8)
 
     @property
     def laws(self) -> list[Law]:

@@ -1,6 +1,5 @@
 """The general contagion model."""
 
-import copy
 import functools
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -32,8 +31,9 @@ from sojourn.models.dating import on_one_calendar
 from sojourn.models.epidemic import MEASURES, EpidemicModel
 from sojourn.models.groups import assign_groups
 from sojourn.models.interventions import Assign, Intervention
-from sojourn.models.model import starts_in_equilibrium
+from sojourn.models.model import Model, starts_in_equilibrium
 from sojourn.models.selection import Nodes
+from sojourn.models.structure_key import shallow_copy
 from sojourn.networks.contacts import Duration, Intervals
 from sojourn.networks.layers import Layers
 
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 
 FIRINGS = ("renew", "once", "stationary")
 _TRANSITIONS = Transition | BreakLinks | FormLinks
+_FROZEN = {type(None), str, int, float, bool}
 
 
 class Contagion(EpidemicModel):
@@ -122,12 +123,8 @@ class Contagion(EpidemicModel):
         more = {"traits": traits, "capacity": capacity, "record": record}
         more |= {"max_people": max_people, "max_links": max_links}  # type: ignore[dict-item]
         given |= {"activity": activity} | more
-        is_plain = not needs_a_community(transitions, interventions, given)
-        if not (is_plain and self._set_up_outbreak(transitions, interventions, given)):
-            self._set_up_community(transitions, interventions, given)
-        self._described = _detached((transitions, interventions, given | {"network": None}))
-        layers, self._n_interventions = self._layers, len(interventions)
-        self._network, self._layer_names = layers.people, layers.names
+        self._set_up_parts(transitions, interventions, given)
+        self._described = _detached(self._described)
         options = {
             "groups": groups is not None and self._groups.reported,
             "interventions": interventions,
@@ -146,11 +143,37 @@ class Contagion(EpidemicModel):
             {k: list(x) for k, x in states.items()} if isinstance(states, Mapping) else list(states)
         )
         self._text = (
-            f"{type(self).__name__}({layers.text}, states={named}, "
+            f"{type(self).__name__}({self._layers.text}, states={named}, "
             f"transitions={list(transitions)}, initial={reprlib.repr(initial)}"
             + "".join(f", {name}={value!r:.2000}" for name, value in options.items() if value)
             + ")"
         )
+
+    def _set_up_parts(
+        self, transitions: Any, interventions: Sequence[Intervention], given: dict[str, Any]
+    ) -> None:
+        is_plain = not needs_a_community(transitions, interventions, given)
+        if not (is_plain and self._set_up_outbreak(transitions, interventions, given)):
+            self._set_up_community(transitions, interventions, given)
+        self._described = transitions, interventions, given | {"network": None}
+        self._n_interventions = len(interventions)
+        self._network, self._layer_names = self._layers.people, self._layers.names
+
+    def _with(self, transitions: Any, interventions: Any, **options: Any) -> "Contagion":
+        other = Contagion.__new__(Contagion)
+        given = self._described[2] | {"network": self._layers} | options
+        other._set_up_parts(transitions, interventions, given)
+        # The frame is shared only while somebody holds it.
+        vars(other).update(calendar=self.calendar, _text=self._text, _made_from=self)
+        return other
+
+    def _drifting(self, times: Sequence[float], later: Sequence[Any], is_checked: bool) -> Model:
+        from sojourn.models.contagion.drift import changes_to, require_only_new_laws
+
+        if is_checked:
+            require_only_new_laws(self, later)
+        transitions, interventions, _ = self._described
+        return self._with(transitions, [*interventions, *changes_to(self, times, later)])
 
     def _set_up_outbreak(
         self, transitions: Any, interventions: Sequence[Intervention], given: Mapping[str, Any]
@@ -238,6 +261,11 @@ class Contagion(EpidemicModel):
         fields = made.blueprint_fields()
         return self._epidemic_blueprint(measures=self._measures, pairs_itself=True, **fields)
 
+    def _counted_blueprint(self) -> Blueprint | None:
+        from sojourn.models.contagion.counted.cells import as_head_counts
+
+        return as_head_counts(self.blueprint(), self._design, self._frame)
+
     def blueprint(self) -> Blueprint:
         timed = self._community.design if self._community else self._frame.assembly
         shared: dict[str, Any] = {"measures": self._measures, "for_pairing": self._paired_blueprint}
@@ -254,6 +282,7 @@ class Contagion(EpidemicModel):
                 functools.partial(self._new_state, most_pairs=room)
                 for room in self._frame.assembly.leaner_rooms
             ],
+            for_filtering=self._counted_blueprint,
             frame=self._frame,
             retune=self._retune,
             own_waits=self._frame.own_waits,
@@ -321,11 +350,12 @@ def _community_of(*arguments: Any) -> "CommunityPlan":
 
 def _detached(given: Any) -> Any:
     """A copy that the user's later changes to lists, dicts and arrays cannot reach."""
+    if type(given) in _FROZEN:
+        return given
     if isinstance(given, _TRANSITIONS | Intervention):
-        vars(made := copy.copy(given)).update(_detached(vars(given)))
-        return made
+        return shallow_copy(given, **_detached(vars(given)))
     if type(given) is dict:
-        return {key: _detached(value) for key, value in given.items()}
+        return {k: x if type(x) in _FROZEN else _detached(x) for k, x in given.items()}
     if type(given) in (list, tuple) and not set(map(type, given)) <= {int, float, str}:
         return type(given)(map(_detached, given))
     is_column = hasattr(given, "dtype") or isinstance(given, list | set)
@@ -334,7 +364,8 @@ def _detached(given: Any) -> Any:
 
 def _layers_and_replay(given: Mapping[str, Any]) -> tuple[Layers, Replay]:
     """`given` has the arguments of `Contagion`, apart from its two lists."""
-    layers = Layers(given["network"], given["people"])
+    network = given["network"]
+    layers = network if isinstance(network, Layers) else Layers(network, given["people"])
     contacts = next((layer.contacts for layer in layers.all if layer.contacts), None)
     start_time, loop, period = given["start_time"], given["loop"], given["period"]
     is_looped = loop or period is not None

@@ -18,7 +18,7 @@ from sojourn.formulas.combination import holds_in
 from sojourn.models.contagion.chances import CERTAIN, checked_chance
 from sojourn.models.contagion.infected import Flags, Pathways, infected_by_default
 from sojourn.models.contagion.law_book import LawBook, Table, by_layer
-from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition
+from sojourn.models.contagion.transitions import ChangeLaw, Laws, Trace, Transition, name_of
 from sojourn.models.groups import Groups
 from sojourn.models.interventions import Intervention
 
@@ -47,7 +47,7 @@ class Rules:
         self.states, self.book, self.groups = _checked_states(states), book, groups
         self.layer_names, self.activated = layer_names, activity is not None
         self.stationary = stationary
-        named = [dataclasses.replace(t, name=_name_of(t)) for t in transitions]
+        named = [dataclasses.replace(t, name=name_of(t)) for t in transitions]
         self._transition_names = [str(t.name) for t in named] + [ACTIVITY] * self.activated
         rows = [
             (number, layer, dataclasses.replace(t, law=law))
@@ -191,12 +191,6 @@ class Rules:
                 f"{name} has a threshold, so it makes no contacts and takes no probability. Let it "
                 'branch, as in {"A": 0.9, "R": 0.1}.'
             )
-
-
-def _name_of(transition: Transition) -> str:
-    new = transition.new
-    shown = " or ".join(map(str, new)) if isinstance(new, Mapping) else new
-    return transition.name or f"{transition.old} -> {shown}"
 
 
 def _checked_states(states: Any) -> list[str]:

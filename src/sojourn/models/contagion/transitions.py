@@ -110,6 +110,17 @@ class FormLinks(Brief):
     start: str = "ordinary"
 
 
+def name_of(given: Transition | BreakLinks | FormLinks) -> str:
+    if given.name or not isinstance(given, Transition):
+        return given.name or ("break links" if isinstance(given, BreakLinks) else "form links")
+
+    def shown(states: Any) -> str:
+        is_many = isinstance(states, Mapping | list | tuple)
+        return " or ".join(map(str, states)) if is_many else "" if states is None else str(states)
+
+    return f"{shown(given.old)} -> {shown(given.new)}".strip()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ChangeLaw(Intervention):
     """An intervention that gives a transition a new distribution, as in a lockdown.

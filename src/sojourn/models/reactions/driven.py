@@ -61,6 +61,13 @@ class DrivenState(ReactionState):
         _begin(self, clocks)
         self.share_alarm()
 
+    @cold_kernel
+    def redraw(self, clocks: Clocks, keeps_waits: bool) -> None:
+        if self.drifts:
+            self.alarm = self.events_alarm
+            self.update_all(clocks)
+            self.share_alarm()
+
     @kernel
     def share_alarm(self) -> None:
         self.events_alarm = self.alarm

@@ -75,7 +75,7 @@ class ReactionLanes(LaneModel):
             store(rates, reaction * LANES, rate)
 
     @kernel
-    def ring(self, clock: Lanes) -> int:
+    def ring(self, clock: Lanes, before: Lanes) -> int:
         values, old, new, allowed = self.values, self.present, self.past, -1
         for slot in range(self.state.n_species):
             change = spread(0.0)

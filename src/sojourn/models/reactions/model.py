@@ -1,5 +1,6 @@
 """The reaction network model."""
 
+import copy
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -30,7 +31,7 @@ from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.reaction import Quantity, Reaction, resolve
 from sojourn.models.reactions.state import MOST_EVENTS_AT_ONCE, ReactionFault, ReactionState
 from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
-from sojourn.models.reactions.tables import ReactionTables
+from sojourn.models.reactions.tables import ReactionTables, split_drives
 from sojourn.native.arrays import Floats, zeros
 from sojourn.programs import compiled
 
@@ -56,6 +57,8 @@ class Reactions(Model):
         record: The species to keep in results, in this order. By default, all. Keeping fewer saves
             time and memory, and does not change the run.
     """
+
+    _turns: Sequence[tuple[float, Any]] = ()
 
     @on_one_calendar()
     def __init__(
@@ -113,6 +116,7 @@ class Reactions(Model):
             scheme=self._scheme,
             frame=self._frame,
             retune=self._retune,
+            turns=self._turns,
             driver=self._driver,
             has_few_rates=self._has_few_rates,
             new_lanes=ReactionLanes if self._suits_lanes else None,
@@ -151,13 +155,34 @@ class Reactions(Model):
             return None
         arrays = (len(x) if k in _TUNED else np.ravel(x).tolist() for k, x in tables.arrays.items())
         names = self._system.species, [channel.name for channel in self._system.channels]
-        limits = self._equilibrium, self._max_count, self._capacity
+        limits = self._equilibrium, self._max_count, self._capacity, bool(self._turns)
         return Reactions, *arrays, tables.assembler.starts, *names, *limits
 
     def _retune(self, state: ReactionState) -> bool:
         state.assign(**{name: self._tables.arrays[name] for name in _TUNED})
         state.evaluator.retune(self._tables.assembler)
         return True
+
+    def _drifting(self, times: Sequence[float], later: Sequence[Any], is_checked: bool) -> Model:
+        if any(not isinstance(x, Reactions) or x._fixed_parts != self._fixed_parts for x in later):
+            raise SojournError(
+                "only rates, propensities and the means of bursts can drift, and the parameter "
+                "changes more than those: a wait, a delay, an intervention, or a rate with a curve "
+                'or the time in it. For the last, give a propensity, such as "k * season * X".'
+            )
+        other = copy.copy(self)
+        other._turns = list(zip([0.0, *times], (x._retune for x in (self, *later)), strict=True))
+        return other
+
+    @functools.cached_property
+    def _fixed_parts(self) -> tuple[object, ...]:
+        """All that `_retune` cannot change in the middle of a run."""
+        system, tables = self._system, self._tables
+        arrays = (np.ravel(x).tolist() for k, x in tables.arrays.items() if k not in _TUNED)
+        shapes = [row[1:] for row in tables.arrays["channels"].tolist()]
+        variables = [x for name, x in system.variables.items() if name not in system.species]
+        timed = split_drives(system)[1], system.curves, system.events, variables
+        return *arrays, shapes, tables.assembler.starts, tables.laws, *timed, system.recorded
 
     def _scheme(self, draws_ahead: bool) -> str:
         return "thinning" if self._tables.drives else ""
@@ -184,6 +209,7 @@ class Reactions(Model):
             past_waits=PastWaits(tables.width),
             agenda=ReactionAgenda(tables.events, evaluator),
             acts_at_once=any(event.overlaps for event in self._system.events),
+            drifts=bool(self._turns),
         )
         if isinstance(state, DrivenState):
             state.add_drives(tables.drives, list(self._system.curves.values()))

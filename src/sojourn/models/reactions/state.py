@@ -125,6 +125,8 @@ class ReactionState(ModelState):
     # SBML's events come straight after the reaction that sets them off. Interventions come after
     # all the clocks that ring at their time.
     acts_at_once: FixedBool
+    # Whether its rates may have been retuned since a copy was made.
+    drifts: FixedBool
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
@@ -382,6 +384,11 @@ class ReactionState(ModelState):
     def stop_at_limit(self, clocks: Clocks) -> None:
         self.at_limit = True
         clocks.finish()
+
+    @cold_kernel
+    def redraw(self, clocks: Clocks, keeps_waits: bool) -> None:
+        if self.drifts:
+            self.update_all(clocks)
 
     @cold_kernel
     def update_all(self, clocks: Clocks) -> None:

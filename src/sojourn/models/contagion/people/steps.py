@@ -20,7 +20,7 @@ from sojourn.models.contagion.people.destinations import Destinations
 from sojourn.models.contagion.people.keyed import Register, by_combination, classes_of, leaves_of
 from sojourn.models.contagion.people.tracks import Numbers, Tracks
 from sojourn.models.contagion.rules import ACTIVITY
-from sojourn.models.contagion.transitions import BreakLinks, FormLinks, Transition
+from sojourn.models.contagion.transitions import BreakLinks, FormLinks, Transition, name_of
 from sojourn.models.model import starts_in_equilibrium
 from sojourn.networks.layers import Layers
 
@@ -81,7 +81,7 @@ class StepReader:
     def steps_of(self, transitions: Sequence[Any], lists_loop: bool) -> list[Step]:
         self._lists_loop, steps = lists_loop, []
         for place, given in enumerate(transitions):
-            name = given.name or _name_of(given)
+            name = name_of(given)
             read = {Transition: self._transition, BreakLinks: self._break, FormLinks: self._form}
             with prefixed(name):
                 midway = starts_in_equilibrium(given.start, [])
@@ -260,14 +260,3 @@ def _require_a_sum_of_one(chances: Sequence[float | Curve]) -> None:
     total = sum(chances) if are_numbers else highest_found(sum_of(chances))[1]
     if not 2 - CERTAIN <= total <= CERTAIN:  # type: ignore[operator]
         raise SojournError(f"its probabilities sum to {total:g}. Make it 1.")
-
-
-def _name_of(given: Any) -> str:
-    if not isinstance(given, Transition):
-        return "break links" if isinstance(given, BreakLinks) else "form links"
-
-    def shown(states: Any) -> str:
-        is_many = isinstance(states, Mapping | list | tuple)
-        return " or ".join(map(str, states)) if is_many else "" if states is None else str(states)
-
-    return f"{shown(given.old)} -> {shown(given.new)}".strip()
