@@ -19,6 +19,7 @@ from .inference.fitting import compare_fits as compare_fits
 from .inference.fitting import fit as fit
 from .inference.hawkes.fitting import HawkesFit as HawkesFit
 from .inference.hawkes.fitting import fit_hawkes as fit_hawkes
+from .inference.history.history import History as History
 from .inference.inverse import Approximation as Approximation
 from .inference.inverse import mixture_from_survival as mixture_from_survival
 from .inference.rhythms.fitting import Rhythm as Rhythm

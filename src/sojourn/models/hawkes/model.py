@@ -23,7 +23,7 @@ from sojourn.laws.wait_text import as_law
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Sampling
 from sojourn.models.dating import on_one_calendar
 from sojourn.models.hawkes.equilibrium import Equilibrium, ancestry_of
-from sojourn.models.hawkes.excitation import excitation_of
+from sojourn.models.hawkes.excitation import Excitation, excitation_of
 from sojourn.models.hawkes.history import (
     NO_DEBTS,
     Debts,
@@ -249,6 +249,12 @@ class Baseline(NamedTuple):
     processes: Int32s
     rates: Floats
     varies: bool
+
+
+def hawkes_parts(model: Hawkes) -> tuple[Baseline, Excitation, Marks | None, Debts | None]:
+    """The debts are None in equilibrium, where the past is drawn anew for each run."""
+    debts = None if model._in_equilibrium else model._debts
+    return model._baseline, model._excitation, model._marks, debts
 
 
 def _size_of(baseline: Any) -> int | None:

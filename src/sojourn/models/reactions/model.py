@@ -244,3 +244,8 @@ def reactions_of(
     model._set_up(recording_only(system, record), "ordinary", max_count, None)
     model._text = text
     return model
+
+
+def system_of(model: Reactions) -> tuple[System, list[str], bool]:
+    """With the names that its event table uses, and whether it starts in equilibrium."""
+    return model._system, model._names(), model._equilibrium

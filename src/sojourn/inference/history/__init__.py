@@ -1,0 +1,1 @@
+"""The exact likelihood of a fully observed history."""
