@@ -42,9 +42,9 @@ class Cells:
 # Models that differ only in their numbers share their labels, and neither argument ever changes.
 @functools.lru_cache(maxsize=16)
 def places_among(cells: Cells, labels: Labels | tuple[str, ...]) -> Ints:
-    """Each row's position, or EMPTY or UNKNOWN. A file has only text, so that is what is matched."""
+    """Each row's position, or EMPTY or UNKNOWN. Labels match by their text, as in a file."""
     names, values = labels.names if isinstance(labels, Labels) else labels, cells.values
-    if names == range(len(names)) and values.dtype.kind == "i":
+    if isinstance(names, range) and names == range(len(names)) and values.dtype.kind == "i":
         found = np.where((values >= 0) & (values < len(names)), values, UNKNOWN)
     else:
         by_text = {str(name): place for place, name in enumerate(names)}

@@ -38,9 +38,12 @@ def epidemic_terms(model: Contagion, history: History) -> tuple[Floats, float]:
     line = Timeline(outline, history)
     branches = [_branch_chances(outline, rule.step, line) for rule in rules]
     # An empty source is none, or one that is not known if nothing else could be the cause.
+    tells = any(
+        x in history._columns for x in ("source", "layer")[: 1 + bool(outline.layers.names)]
+    )
     is_own, has_cause = np.zeros((2, len(line.nodes)), bool)
     for rule, (fits, _) in zip(rules, branches, strict=True):
-        is_own |= fits & (rule.step.role is Role.EXIT) & ("source" in history._columns)
+        is_own |= fits & (rule.step.role is Role.EXIT) & tells
         by_source = rule.step.acts[line.source_states] & (rule.step.role is not Role.EXIT)
         has_cause |= fits & ((line.sources < 0) | by_source)
     for way in moves.values():
@@ -66,10 +69,9 @@ def epidemic_terms(model: Contagion, history: History) -> tuple[Floats, float]:
 
 
 def _require_support(outline: Outline, history: History) -> None:
-    for name in (
-        x for x, given in outline.given.items() if given is not None and x not in _OPTIONS
-    ):
-        refuse_feature(f"a model with {name}")
+    for name, value in outline.given.items():
+        if name not in _OPTIONS and value not in (None, {}):
+            refuse_feature(f"a model with {name}")
     for step in (rule.step for rule in outline.rules if rule.step.role not in _ROLES):
         refuse_feature(f"{_FEATURES.get(step.role, 'such a transition')}, as in {step.name!r}")
     if outline.ways.has_departures:
@@ -154,7 +156,7 @@ def _refuse_event(outline: Outline, line: Timeline, row: int, is_of_source: bool
     cause = "the model has no such transition. Check its earlier rows and its initial state."
     if is_of_source:
         cause = (
-            f"its source {labels[line.sources[row]]!r} is then in {named(line.source_states[row])}, "
-            "and cannot cause that. Correct the source, or leave it empty."
+            f"its source {labels[line.sources[row]]!r} cannot cause that, since it is then in "
+            f"{named(line.source_states[row])}. Correct the source, or leave it empty."
         )
     line.history._refuse(row + line.n_skipped, f"{change}{named(line.new[row])}, but {cause}")

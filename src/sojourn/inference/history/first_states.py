@@ -28,31 +28,37 @@ def first_combinations(
             raise SojournError(
                 f"An epidemic's initial must say which nodes, not how many. {_GIVE}."
             )
+        if "size" in given and given["size"][0] != people.n_nodes:
+            raise SojournError(
+                f"The history has the initial states of {given['size'][0]:,} nodes, and the model "
+                f"has {people.n_nodes:,}. Give all of them, or a dict of lists by state."
+            )
         others, who, entered = (
             _known(history, name, people.named_nodes if name == "node" else (*tracks.states,))
             for name in ("others", "node", "state")
         )
         for state in others:
-            if (
-                state != tracks.track_of.index(track := tracks.track_of[state])
-                or track in tracks.given
-            ):
+            if tracks.first_counts[~tracks.where(tracks.states[state])].any():
                 first = tracks.after([state])[first]
         _enter(first, tracks, who, entered, "initial")
         return first, 0
     size = int(np.searchsorted(history.times, 0.0, "right"))
     if size and any(isinstance(x, Move) and x.time == 0 for x in outline.interventions):
         raise SojournError(f"The rows at time 0 could be first states, or a Move. {_GIVE}.")
-    drawn = []
+    who, entered, drawn = nodes[:size], states[:size], []
+    for track, (name, own) in enumerate(tracks.by_name.items()):
+        if len(tracks.lists) > 1 and name in history._columns:
+            places = history._places(name, tuple(own))[:size] + tracks.track_of.index(track)
+            who, entered = np.append(who, nodes[:size]), np.append(entered, places)
     for name, chosen in outline.given["initial"].items():
-        if (state := tracks.states.index(name)) in states[:size]:
+        if (state := tracks.states.index(name)) in entered:
             continue
         if is_amount(chosen) or amounts_by_name(chosen):
             drawn += [state] * (not is_amount(chosen) or chosen != 0)
         else:
             named = select(name, chosen, people).named
             first[named] = tracks.after([state])[first[named]]
-    _enter(first, tracks, nodes[:size], states[:size], "The table, at time 0,")
+    _enter(first, tracks, who, entered, "The table, at time 0,")
     if drawn:
         _infer(first, outline, drawn, nodes[size:], states[size:], sources[size:])
     return first, size
@@ -68,7 +74,7 @@ def _known(history: History, name: str, labels: Any) -> Ints:
 
 def _enter(first: Ints, tracks: Tracks, nodes: Ints, states: Ints, subject: str) -> None:
     keys = nodes * len(tracks.lists) + np.array(tracks.track_of)[states]
-    if len(np.unique(keys)) < len(keys):
+    if len(np.unique(keys)) < len(np.unique(nodes * len(tracks.states) + states)):
         raise SojournError(f"{subject} gives a node two states of one track. Keep one.")
     for state in np.unique(states):
         first[nodes[states == state]] = tracks.after([state])[first[nodes[states == state]]]

@@ -1,5 +1,6 @@
 """A distribution's hazard and its integral, for many waiting times at once."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -42,7 +43,7 @@ def require_hazard(law: Law) -> None:
         refuse_hidden(f"the rates that {law!r} remembers", "Leave the correlation out")
     if isinstance(law, Profile) and law.dispersion:
         refuse_hidden("the factor that a dispersion draws for each case", "Leave dispersion out")
-    if isinstance(law, Profile) and getattr(timing.unpaced, "origin", 0):
+    if isinstance(law, Profile) and getattr(timing.unpaced, "origin", False):
         refuse_feature("a profile whose timing can be negative", "Use a positive one, and shift")
     if timing.has_atoms:
         raise SojournError(
@@ -174,7 +175,7 @@ def ranges_in_blocks(firsts: Any, ends: Any) -> Iterator[tuple[Ints, Ints]]:
     """The same, in blocks that the processor's cache holds."""
     blocks = np.cumsum(np.maximum(ends - firsts, 0)) // _AT_ONCE
     borders = np.r_[0, np.flatnonzero(np.diff(blocks)) + 1, len(blocks)]
-    for first, end in zip(borders, borders[1:], strict=False):
+    for first, end in itertools.pairwise(borders):
         rows, numbers = ranges(firsts[first:end], ends[first:end])
         yield rows + first, numbers
 

@@ -262,7 +262,8 @@ def _first_of(initial: Any) -> dict[str, Cells]:
             others += usual
             listed.append(states[~states.isin(usual)].astype(object))
         both = pd.concat(listed)
-        return {"node": Cells.of(both.index), "state": Cells.of(both), "others": Cells.of(others)}
+        found = {"node": both.index, "state": both, "others": others, "size": [len(states)]}
+        return {name: Cells.of(column) for name, column in found.items()}
     if isinstance(initial, Mapping):
         if initial and all(isinstance(x, numbers.Real) for x in initial.values()):
             counts = [checks.whole(f"The count of {name}", x) for name, x in initial.items()]

@@ -52,9 +52,9 @@ def _terms(model: Model, history: History) -> tuple[Floats, float]:
         return reaction_terms(model, history)
     if isinstance(model, Renewal):
         return renewal_terms(model, history)
-    if isinstance(model, Hawkes):
-        return hawkes_terms(model, history)
-    refuse_feature(f"a {type(model).__name__}", "Use a built-in model")
+    if not isinstance(model, Hawkes):
+        refuse_feature(f"a {type(model).__name__}", "Use a built-in model")
+    return hawkes_terms(model, history)
 
 
 def _on_its_calendar(model: Model, history: History) -> Model:

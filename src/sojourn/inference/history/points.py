@@ -69,6 +69,10 @@ def renewals(
 
 def _owners(history: History, labels: Labels, are_alike: bool) -> Ints:
     """Processes that are alike may have any names."""
+    if history._first:
+        raise SojournError(
+            "The history has an initial state, but the model is a point process. Leave it out."
+        )
     if "process" not in history._columns:
         for name in {"node", "reaction"} & history._columns.keys():
             raise SojournError(

@@ -31,13 +31,14 @@ from sojourn.models.reactions.system import TIME, Channel, System
 from sojourn.native.arrays import Floats
 
 _PHASES = ("instant", "start", "end")
+# The others have their names in NumPy.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"*": np.multiply, "+": np.add, "/": np.divide, "pow": np.power, "neg": np.negative},
-    **{"min": np.minimum, "max": np.maximum, "<": np.less, "<=": np.less_equal},
-    **{">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "if": np.where},
+    "*": np.multiply, "+": np.add, "/": np.divide, "pow": np.power, "neg": np.negative,
+    "min": np.minimum, "max": np.maximum, "<": np.less, "<=": np.less_equal, ">": np.greater,
+    ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal, "if": np.where,
+    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "factorial": lambda x: np.where(x >= 0, scipy.special.gamma(x + 1), np.nan),
-}
+}  # fmt: skip
 # A sum of products of curves. Each product has a factor, which is constant between events.
 Terms = dict[tuple[str, ...], Any]
 
@@ -101,6 +102,11 @@ def _stages(system: System, names: list[str], history: History) -> Ints:
         if any(count > channel.products.get(x, 0) for x, count in channel.reactants.items()):
             what = f"the delays of {channel.name!r} that found nothing to remove"
             refuse_hidden(what, "Let it consume its reactants at the start")
+    aging = {x.molecule for x in system.channels if x.wait and not is_memoryless(x.wait)}
+    for channel in system.channels:
+        made = [species for species, _ in channel.bursts]
+        if len(set(made)) < len(made) or aging & {*made} & {*channel.reactants}:
+            refuse_feature(f"a burst of a species that {channel.name!r} has twice", "Rename one")
     stages = history._places("reaction", tuple(names))
     has_delay = np.array([bool(x.delay) for x in system.channels] + [False] * len(system.events))
     phases = history._places("phase", _PHASES, is_needed=bool(has_delay[stages].any()))
@@ -150,8 +156,6 @@ def _replayed(
         for number, channel in enumerate(system.channels)
         for name, mean in channel.bursts
     ]
-    for channel in (x for x in system.channels if len(dict(x.bursts)) < len(x.bursts)):
-        refuse_feature(f"two bursts of one species in {channel.name!r}", "Keep one")
     for place, mean, rows in (burst for burst in bursts if len(burst[2])):
         if names[place] not in history._columns:
             way_out = f"Add a column {names[place]!r} with the count after each event"
@@ -223,7 +227,7 @@ def _terms_of(formula: Formula, values: Mapping[str, Any], curves: Mapping[str, 
     if name == "neg":
         name, parts = "*", [*parts, {(): -1.0}]
     elif name == "/" and all(list(part) == [()] for part in parts[1:]):
-        name, parts = "*", [parts[0], *({(): 1 / part[()]} for part in parts[1:])]
+        name, parts[1:] = "*", [{(): 1 / part[()]} for part in parts[1:]]
     elif name == "pow" and operands[1] in (1, 2, 3, 4):
         name, parts = "*", parts[:1] * int(operands[1])
     if name not in ("+", "*"):

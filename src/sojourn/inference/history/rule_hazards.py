@@ -21,7 +21,7 @@ from sojourn.inference.history.hazards import (
 from sojourn.inference.history.timeline import Timeline
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
-from sojourn.models.contagion.law_book import NEVER
+from sojourn.models.contagion.law_book import NEVER, Table
 from sojourn.models.contagion.people.outline import Outline
 from sojourn.models.contagion.people.rules import Rule
 from sojourn.models.contagion.people.steps import Role
@@ -54,10 +54,12 @@ class RuleHazards:
         self.is_memoryless = all(map(is_memoryless, self.laws.values()))
         waits = [x for x in self.laws.values() if not isinstance(x, Profile) and not x.fixed_rate]
         self.has_ages = bool(waits)
-        can_change = len(np.unique(self._tables)) > 1 and (
+        # A stationary link's wait runs whatever its source's state.
+        runs = outline.tracks.everyone if rule.is_stationary else step.runs
+        can_change = bool(waits) and (
             bool(rule.changes)
-            or _changes_within(line, step.runs, rule.as_source)
-            or _changes_within(line, step.obeys, rule.as_target)
+            or _changes_within(line, runs, rule.as_source, rule.tables[0])
+            or _changes_within(line, step.obeys, rule.as_target, rule.tables[0].T)
         )
         if can_change and any(law.support.bounded for law in waits):
             what = "a waiting time in progress that comes under a bounded distribution"
@@ -104,6 +106,7 @@ class RuleHazards:
         return found
 
 
-def _changes_within(line: Timeline, inside: Flags, classes: Ints) -> bool:
-    stays = inside[line.old] & inside[line.new]
-    return bool((stays & (classes[line.old] != classes[line.new])).any())
+def _changes_within(line: Timeline, inside: Flags, classes: Ints, laws: Table) -> bool:
+    """Whether somebody comes under another row of laws, and stays inside these combinations."""
+    rows = np.unique(laws, axis=0, return_inverse=True)[1].ravel()[classes]
+    return bool((inside[line.old] & inside[line.new] & (rows[line.old] != rows[line.new])).any())

@@ -28,7 +28,7 @@ class Stretches(NamedTuple):
     mass: Floats
 
     def only(self, rows: np.ndarray) -> "Stretches":
-        return Stretches(*(column[rows] for column in self))  # type: ignore[arg-type]
+        return Stretches(*(column[rows] for column in self))
 
 
 def masses(factor: Weighting, nodes: Ints | slice, states: Ints) -> Floats:
@@ -82,7 +82,7 @@ class Timeline:
         )
 
     def stretches(self, inside: Flags, runs: Flags, among: Flags | None = None) -> Stretches:
-        """Those in these combinations, by node and then by time. Clocks begin on entering `runs`."""
+        """Those `inside`, by node and then by time. A clock begins on entering `runs`."""
         nodes = np.flatnonzero(inside[self.first] if among is None else inside[self.first] & among)
         rows = self._order[inside[self.new[self._order]]]
         began = self._latest(runs[self.new] & ~runs[self.old])[rows]
