@@ -15,6 +15,7 @@ from scipy import integrate, stats
 import sojourn as sj
 from sojourn.inference.history.history import as_arrays, from_arrays
 from sojourn.inference.history.likelihood import history_log_likelihood as likelihood
+from sojourn.models.model import Model
 
 RATE, STAY = sj.Exponential(rate=0.7), sj.Gamma(shape=3, scale=0.8)
 LINK = sj.Weibull(shape=1.5, scale=2)
@@ -255,7 +256,13 @@ def having(*transitions, **options):
     return of_table(sj.Contagion(nx.complete_graph(4), **given, **options))
 
 
+class Unknown(Model):
+    def blueprint(self):
+        raise NotImplementedError
+
+
 REFUSED = {
+    "Use a built-in model": lambda: likelihood(Unknown(), OUTBREAK),
     "Row 1: the model has no node 7": lambda: of_table(node=[1, 7, 0]),
     "Row 2: the model has no state 'r'. Did you mean 'R'": lambda: of_table(state=[*"IIr"]),
     "Row 1: node 2 goes from S to R, but the model has no such": lambda: of_table(state=[*"IRR"]),

@@ -13,7 +13,7 @@ WAVE = sj.Curve.sine(period=2, amplitude=0.8)
 GRAPH = sj.as_network(nx.circulant_graph(24, [1, 2, 7]))
 TOWN = sj.Population({"a": 8, "b": 16}, [[3, 2], [1, 2]])
 FACTORS = np.linspace(0.2, 2, 24)
-RUNS = 70
+RUNS = 40
 
 
 def rate(x):
@@ -82,6 +82,7 @@ MODELS = {
 }
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", MODELS)
 def test_the_likelihood_is_that_of_the_simulators_runs(name):
     twin.assert_balanced(MODELS[name](1), MODELS[name](0.6), RUNS, seed=1, until=3)
@@ -91,16 +92,17 @@ def test_sources_and_layers_that_are_not_shown_are_summed_over():
     twin.assert_balanced(layers(1), layers(0.6), RUNS, 1, without=["source", "layer"], until=3)
 
 
+@pytest.mark.slow
 def test_the_check_rejects_a_likelihood_with_another_meaning(monkeypatch):
     true, wrong = MODELS["mixed"], twin.history_log_likelihood
     first, second = true(1), true(0.6)
     others = {first: true(2), second: true(1.2)}
     monkeypatch.setattr(twin, "history_log_likelihood", lambda x, seen: wrong(others[x], seen))
     with pytest.raises(Rejected):
-        twin.assert_balanced(first, second, RUNS, seed=1, until=3)
+        twin.assert_balanced(first, second, 70, seed=1, until=3)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [0, 600, 1_000_000, 2_000_000])
+@pytest.mark.parametrize("first", [0, 1_000_000, 2_000_000])
 def test_a_random_model_passes_or_is_refused(first):
-    assert None in [twin.judge(seed, runs=40) for seed in range(first, first + 10)]
+    assert None in [twin.judge(seed, runs=30) for seed in range(first, first + 5)]

@@ -10,11 +10,11 @@ import pandas as pd
 from sojourn.calendar import Calendar
 from sojourn.errors import SojournError
 from sojourn.io.tables.columns import (
-    complete_rows,
     holds_numbers,
     is_missing,
     read_numbers,
     records_in,
+    refuse_cell,
 )
 from sojourn.io.tables.labels import read_labels
 from sojourn.io.tables.spelling import simplified
@@ -40,12 +40,14 @@ def read_history(
             f"{table.name} has no header, so it is not clear what its columns hold. Add one, or "
             'give all their positions, as in columns={"time": 0, "node": 1, "state": 2}.'
         )
-    table = complete_rows(table, [time], [], False)
+    # Leaving an event out would change the likelihood, so there is no skipping.
+    for row in np.flatnonzero(is_missing(table.columns[time]))[:1]:
+        refuse_cell(table, time, row, "a time")
     if holds_dates(table.columns[time]) or holds_durations(table.columns[time]):
         timing = timing._replace(unit=timing.unit or "days")
     times = read_times(table, [time], timing)
     # A spreadsheet leaves the time out of an odd midnight.
-    if np.count_nonzero(times.ends[0] - times.starts[0]) > len(table) / 2:
+    if np.count_nonzero(times.ends[0] - times.starts[0]) > min(len(table) - 1, 1 + len(table) / 20):
         raise SojournError(
             f"{table.name} has dates with no time of day, but a history needs exact times. Add "
             "them, or count the events by day and use Observed."
