@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 from scipy import integrate, stats
 
 import sojourn as sj
@@ -39,16 +38,16 @@ def hazard(age):
 def test_a_markovian_infection_counts_the_pairs(network):
     pair_time = 3 * 1 + 4 * 0.5 + 3 * 1 + 2 * 0.5
     expected = math.log(0.7) + math.log(1.4) - 0.7 * pair_time + STAYS
-    assert likelihood(sir(network), OUTBREAK) == approx(expected)
+    assert likelihood(sir(network), OUTBREAK) == pytest.approx(expected)
     traced = sj.History(TABLE | {"source": [0, 1, None]}, until=3, initial={"I": [0]})
-    assert likelihood(sir(network), traced) == approx(expected - math.log(2))
+    assert likelihood(sir(network), traced) == pytest.approx(expected - math.log(2))
 
 
 @pytest.mark.parametrize("network", [sj.Network.complete(4), nx.complete_graph(4)])
 def test_each_link_ages_from_its_sources_infection(network):
     survived = link.logsf([1, 1.5, 2.5, 0.5, 2, 1.5]).sum()
     expected = math.log(hazard(1) * (hazard(1.5) + hazard(0.5))) + survived + STAYS
-    assert likelihood(sir(network, LINK), OUTBREAK) == approx(expected)
+    assert likelihood(sir(network, LINK), OUTBREAK) == pytest.approx(expected)
 
 
 def test_weights_and_factors_multiply_the_hazard_along_a_directed_link():
@@ -56,7 +55,7 @@ def test_weights_and_factors_multiply_the_hazard_along_a_directed_link():
     graph.add_weighted_edges_from([(0, 1, 2.0), (1, 2, 0.5), (3, 2, 9.0)])
     model = sir(graph, LINK, susceptibility=[1, 3, 5, 1], infectiousness=[0.1, 2, 1, 1])
     expected = math.log(0.6 * hazard(1) * 5 * hazard(0.5)) + STAYS
-    assert likelihood(model, OUTBREAK) == approx(expected + link.logsf([1, 0.5]) @ [0.6, 5])
+    assert likelihood(model, OUTBREAK) == pytest.approx(expected + link.logsf([1, 0.5]) @ [0.6, 5])
 
 
 def test_a_profile_in_a_population_shares_each_row_among_the_others():
@@ -64,7 +63,7 @@ def test_a_profile_in_a_population_shares_each_row_among_the_others():
     model, f, total = sir(people, sj.Profile(LINK, mean=0.5)), link.pdf, link.cdf
     events = math.log(0.5 * 3 * f(1)) + math.log(0.5 * 2 * (f(1.5) + f(0.5)))
     exposure = 3 * total(1) + 2 * total([1.5, 2.5, 0.5, 2]).sum() + total(1.5)
-    assert likelihood(model, OUTBREAK) == approx(events - 0.5 * exposure + STAYS)
+    assert likelihood(model, OUTBREAK) == pytest.approx(events - 0.5 * exposure + STAYS)
 
 
 def test_a_changed_law_keeps_the_age_and_a_pace_stretches_it():
@@ -73,7 +72,7 @@ def test_a_changed_law_keeps_the_age_and_a_pace_stretches_it():
     history = sj.History({"time": [2.5], "node": [0], "state": ["R"]})
     own = [integrate.quad(WAVE, 0, t)[0] for t in (2, 2.5)]
     expected = stay.logsf(2) + link.logpdf(own[1]) - link.logsf(own[0]) + math.log(WAVE(2.5))
-    assert likelihood(model, history) == approx(expected)
+    assert likelihood(model, history) == pytest.approx(expected)
 
 
 def test_a_move_is_the_chance_of_just_those_people():
@@ -84,16 +83,16 @@ def test_a_move_is_the_chance_of_just_those_people():
         move = sj.Move(time=1, nodes=nodes, to="R", **options)
         return likelihood(sir(interventions=[move]), history)
 
-    assert of(2) == of(0.5) == approx(-math.log(6))
+    assert of(2) == of(0.5) == pytest.approx(-math.log(6))
     assert of([1, 3]) == 0
-    assert of(0.3, every=1) == approx(2 * math.log(0.3 * 0.7))
+    assert of(0.3, every=1) == pytest.approx(2 * math.log(0.3 * 0.7))
     assert of(1) == of(3) == of([1, 2]) == -np.inf
 
 
 def test_a_poisson_activity_reaches_a_link_from_both_ends():
     model = sj.ActivitySIR(nx.star_graph(3), activity=RATE, recovery=STAY)
     rate = 0.7 * (1 + 1 / 3)
-    assert likelihood(model, OUTBREAK) == approx(2 * math.log(rate) - rate * 5 + STAYS)
+    assert likelihood(model, OUTBREAK) == pytest.approx(2 * math.log(rate) - rate * 5 + STAYS)
 
 
 def test_a_contact_list_counts_only_the_time_in_contact():
@@ -101,14 +100,14 @@ def test_a_contact_list_counts_only_the_time_in_contact():
     model = sj.SI(contacts, transmission=RATE, infected=[0], period=10)
     for time, expected in (13.25, math.log(0.7) - 0.7 * 3.25), (12.0, -np.inf):
         history = sj.History({"time": [time], "node": [1], "state": ["I"]})
-        assert likelihood(model, history) == approx(expected)
+        assert likelihood(model, history) == pytest.approx(expected)
 
 
 def test_a_run_that_ended_by_itself_was_seen_to_do_nothing_more():
     model = sj.SI(nx.path_graph(2), transmission=sj.Profile(LINK, mean=1e-3), infected=[0])
     run = sj.simulate(model, rng=1)
     assert run.n_events == 0
-    assert likelihood(model, sj.History(run)) == approx(-1e-3)
+    assert likelihood(model, sj.History(run)) == pytest.approx(-1e-3)
 
 
 def test_reactions_have_mass_action_formulas_and_curves():
@@ -120,29 +119,29 @@ def test_reactions_have_mass_action_formulas_and_curves():
     history = sj.History({"time": [0.2, 0.9], "reaction": ["bind", "lose"]}, until=2)
     loss = integrate.quad(WAVE, 0.2, 0.9)[0] / 4 + 0.07
     expected = math.log(6 * (WAVE(0.9) / 4 + 0.1)) - 6 * 0.2 - 1.8 * 1.8 - loss
-    assert likelihood(model, history) == approx(expected)
+    assert likelihood(model, history) == pytest.approx(expected)
 
 
 def test_bursts_waits_and_delays():
     burst = sj.Reactions([sj.Reaction("-> geometric(3) P", wait=LINK, name="r")])
     history = sj.History({"time": [1, 3], "reaction": ["r", "r"], "P": [4, 4]})
     sizes = stats.geom(1 / 4, loc=-1).logpmf([4, 0]).sum()
-    assert likelihood(burst, history) == approx(link.logpdf([1, 2]).sum() + sizes)
+    assert likelihood(burst, history) == pytest.approx(link.logpdf([1, 2]).sum() + sizes)
     slow = sj.Reactions([sj.Reaction("A -> B", wait=LINK, delay=STAY, name="r")], {"A": 3})
     history = sj.History({"time": [1, 3], "reaction": ["r", "r"], "phase": ["start", "end"]})
     expected = math.log(3) + link.logpdf(1) + 2 * link.logsf(3) + stay.logpdf(2)
-    assert likelihood(slow, history) == approx(expected)
+    assert likelihood(slow, history) == pytest.approx(expected)
 
 
 def test_renewal_processes_are_censored_and_may_begin_in_equilibrium():
     history = sj.History({"time": [0.5, 2], "process": ["x", "x"]}, until=3)
     later = stay.logpdf(1.5) + stay.logsf(1)
-    assert likelihood(sj.Renewal(STAY, 2), history) == approx(
+    assert likelihood(sj.Renewal(STAY, 2), history) == pytest.approx(
         stay.logpdf(0.5) + later + stay.logsf(3)
     )
     silent = integrate.quad(stay.sf, 3, np.inf)[0]
     expected = math.log(stay.sf(0.5) * silent / stay.mean() ** 2) + later
-    assert likelihood(sj.Renewal(STAY, 2, start="equilibrium"), history) == approx(expected)
+    assert likelihood(sj.Renewal(STAY, 2, start="equilibrium"), history) == pytest.approx(expected)
 
 
 KERNELS = [RATE, STAY, sj.PowerLaw(alpha=0.5, kappa=3), sj.PowerLaw(alpha=0.5, cutoff=1)]
@@ -161,7 +160,7 @@ def test_a_hawkes_intensity_sums_over_earlier_events_and_the_models_own_history(
         expected += math.log(
             [0.4, 0.9][k] + (branching[owners, k] * kernel.pdf(t - times)) @ (times < t)
         )
-    assert likelihood(model, sj.History(now, until=10)) == approx(expected, rel=1e-9)
+    assert likelihood(model, sj.History(now, until=10)) == pytest.approx(expected, rel=1e-9)
 
 
 def test_etas_has_ogatas_intensity_and_the_density_of_the_magnitudes():
@@ -171,7 +170,7 @@ def test_etas_has_ogatas_intensity_and_the_density_of_the_magnitudes():
     areas = (0.01**-0.2 - np.array([3.01, 2.51]) ** -0.2) / 0.2
     marks = stats.truncexpon(4 * math.log(10), 3, 1 / math.log(10)).logpdf([5, 3.5]).sum()
     expected = math.log(0.2 * (0.2 + sizes[0] / 0.51**1.2)) - 0.8 - sizes @ areas + marks
-    assert likelihood(model, history) == approx(expected, rel=1e-9)
+    assert likelihood(model, history) == pytest.approx(expected, rel=1e-9)
 
 
 def test_what_the_values_rule_out_is_minus_infinity():
@@ -187,7 +186,9 @@ def test_first_states_come_from_rows_at_time_0_or_the_model_or_by_inference():
     for model in sir(infected=[0]), sir(infected=1):
         assert likelihood(model, sj.History(TABLE, until=3)) == expected
     by_source = {"time": [1], "node": [1], "state": ["I"], "source": [3]}
-    assert likelihood(sir(), sj.History(by_source)) == approx(math.log(0.7) - 2.1 + stay.logsf(1))
+    assert likelihood(sir(), sj.History(by_source)) == pytest.approx(
+        math.log(0.7) - 2.1 + stay.logsf(1)
+    )
 
 
 def test_a_run_its_table_and_its_files_are_one_history(tmp_path):
@@ -200,9 +201,9 @@ def test_a_run_its_table_and_its_files_are_one_history(tmp_path):
     for same in (
         sj.History(run.events.iloc[::-1], **given),
         sj.History(tmp_path / "a.csv", **given),
-        sj.History(tmp_path / "b.csv", columns={"node": "who"}, **given),
+        sj.History(tmp_path / "b.csv", node="who", **given),
     ):
-        assert likelihood(model, same) == approx(expected, rel=1e-12)
+        assert likelihood(model, same) == pytest.approx(expected, rel=1e-12)
     np.savez(tmp_path / "h.npz", **as_arrays(history))
     for copy in pickle.loads(pickle.dumps(history)), from_arrays(np.load(tmp_path / "h.npz")):
         assert (copy._digest, repr(copy)) == (history._digest, repr(history))
@@ -218,15 +219,17 @@ def test_dates_meet_the_models_own_on_one_calendar():
         sir(interventions=[sj.ChangeLaw(time=time, transition="transmission", law=None)])
         for time in ("2024-03-03", 2)
     )
-    assert likelihood(dated, from_arrays(as_arrays(history))) == approx(likelihood(plain, OUTBREAK))
+    assert likelihood(dated, from_arrays(as_arrays(history))) == pytest.approx(
+        likelihood(plain, OUTBREAK)
+    )
     timed = sir(recovery=sj.Gamma(shape=3, scale=timedelta(days=0.8)))
-    assert likelihood(timed, history) == approx(likelihood(sir(), OUTBREAK))
+    assert likelihood(timed, history) == pytest.approx(likelihood(sir(), OUTBREAK))
 
 
 def test_a_logs_window_is_the_time_of_observation():
     log = sj.read_events({"time": [10.53, 12.01]}, window=(10, 13))
     expected = likelihood(sj.Renewal(STAY), sj.History([0.53, 2.01], until=3))
-    assert likelihood(sj.Renewal(STAY), sj.History(log)) == approx(expected)
+    assert likelihood(sj.Renewal(STAY), sj.History(log)) == pytest.approx(expected)
 
 
 def test_threads_share_a_history():

@@ -24,13 +24,13 @@ from sojourn.io.tables.times import TimeOptions, holds_dates, holds_durations, r
 
 
 def read_history(
-    given: Any, roles: Collection[str], named: Mapping[str, Any], options: Mapping[str, Any]
+    given: Any, roles: Collection[str], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], Calendar, Table]:
-    """The columns by name, with the times as numbers. `named` says which has one of the `roles`."""
-    layout: Any = {k: x for k, x in options.items() if k not in TimeOptions._fields}
+    """The columns by name, with the times as numbers. An option may say which has one of the `roles`."""
+    layout: Any = {k: x for k, x in options.items() if k not in (*TimeOptions._fields, *roles)}
     timing = TimeOptions(**{k: x for k, x in options.items() if k in TimeOptions._fields})
     table = with_times_joined(records_in(open_source(given, layout).table(roles, least_width=1)))
-    places = {role: table.find(role, column) for role, column in named.items()}
+    places = {role: table.find(role, options[role]) for role in roles if role in options}
     for role in (x for x in roles if x not in places):
         if any(k not in places.values() for k in table.named([role])):
             places[role] = table.find(role, role)
@@ -38,7 +38,7 @@ def read_history(
     if not table.names and table.others(time, *places.values()):
         raise SojournError(
             f"{table.name} has no header, so it is not clear what its columns hold. Add one, or "
-            'give all their positions, as in columns={"time": 0, "node": 1, "state": 2}.'
+            "give all their positions, as in time=0, node=1, state=2."
         )
     # Leaving an event out would change the likelihood, so there is no skipping.
     for row in np.flatnonzero(is_missing(table.columns[time]))[:1]:

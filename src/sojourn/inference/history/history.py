@@ -40,9 +40,9 @@ class History:
         initial: For an epidemic, a dict from states to lists of nodes, where the others begin in
             the first state, or each node's state as in `run.first_states`. For reactions, a dict of
             counts. By default it comes from the run, from rows at time 0, or from the model.
-        columns: The table's own names for columns, as in `{"node": "patient", "time": "onset"}`.
-        options: The usual options for reading a file and its times. Dates need an `origin`, which
-            is the model's time 0, and are counted in days unless you give a `unit`.
+        options: The table's own names for columns, as in `time="onset", node="patient"`, and the
+            usual options for reading a file and its times. Dates need an `origin`, which is the
+            model's time 0, and are counted in days unless you give a `unit`.
     """
 
     times: Floats
@@ -58,25 +58,22 @@ class History:
         *,
         until: Any = None,
         initial: Any = None,
-        columns: Mapping[str, str | int] | None = None,
         **options: Any,
     ) -> None:
-        for role in columns or ():
-            checks.one_of("column", role, ROLES)
         calendar, end, lines, self._where, self._is_cut = Calendar(), None, None, "Row", False
         self._first = {} if initial is None else _first_of(initial)
-        if isinstance(events, Run | EventLog) and (columns or options):
-            raise SojournError(f"{next(iter(options), 'columns')} is for a table. Leave it out.")
+        if isinstance(events, Run | EventLog) and options:
+            raise SojournError(f"{next(iter(options))} is for a table. Leave it out.")
         if isinstance(events, Run):
             table, first, end = _of_run(events)
             calendar, self._first = Calendar.of_result(events.provenance), self._first or first
             self._is_cut = events.stop_reason not in ("until", "finished", "no_clocks")
         elif isinstance(events, EventLog):
             table, calendar, end = _of_log(events)
-        elif columns or options or (table := _as_it_stands(events)) is None:  # type: ignore[assignment]
+        elif options or (table := _as_it_stands(events)) is None:  # type: ignore[assignment]
             from sojourn.io.histories import read_history
 
-            table, calendar, read = read_history(events, ROLES, columns or {}, options)
+            table, calendar, read = read_history(events, ROLES, options)
             if (lines := read.lines) is not None:
                 self._where = f"{read.name}, {read.counts}"
         self.calendar = _calendar_of(_attributes_of(calendar))
@@ -129,7 +126,7 @@ class History:
         if name not in self._columns and len(self):
             raise SojournError(
                 f"The history has no column {name!r}, which this model needs. Add one"
-                + f', or say which it is, as in columns={{"{name}": "NAME"}}' * (name in ROLES)
+                + f', or say which it is, as in {name}="NAME"' * (name in ROLES)
                 + "."
             )
         return self._columns.get(name) or Cells.of([])

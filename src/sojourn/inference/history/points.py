@@ -77,7 +77,7 @@ def _owners(history: History, labels: Labels, are_alike: bool) -> Ints:
         for name in {"node", "reaction"} & history._columns.keys():
             raise SojournError(
                 f"The history has a column {name!r}, but the model is a point process. If it says "
-                f'whose event each is, give columns={{"process": "{name}"}}. Otherwise drop it.'
+                f'whose event each is, give process="{name}". Otherwise drop it.'
             )
         if len(labels.names) == 1:
             return np.zeros(len(history), np.int64)
