@@ -26,7 +26,7 @@ from sojourn.io.tables.times import TimeOptions, holds_dates, holds_durations, r
 def read_history(
     given: Any, roles: Collection[str], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], Calendar, Table]:
-    """The columns by name, with the times as numbers. An option may say which has one of the `roles`."""
+    """The columns by name, with the times as numbers. An option may name a role's column."""
     layout: Any = {k: x for k, x in options.items() if k not in (*TimeOptions._fields, *roles)}
     timing = TimeOptions(**{k: x for k, x in options.items() if k in TimeOptions._fields})
     table = with_times_joined(records_in(open_source(given, layout).table(roles, least_width=1)))

@@ -22,7 +22,7 @@ from sojourn.inference.history.hazards import (
     weighed,
 )
 from sojourn.inference.history.rule_hazards import RuleHazards
-from sojourn.inference.history.timeline import Spells, Timeline, masses
+from sojourn.inference.history.timeline import Tenures, Timeline, masses
 from sojourn.models.contagion.people.outline import Outline
 from sojourn.models.contagion.people.rules import Rule
 from sojourn.models.contagion.people.steps import Role
@@ -105,7 +105,7 @@ class Exposure:
         own_areas = self._hazards.accrued(state, state, *line.times[np.array([began, start, end])])
         return integral - weighed(mass * masses(outline.susceptibility, who, state), own_areas)
 
-    def _pools(self, inside: Flags, of_sources: bool) -> Iterator[tuple[Flags, Spells]]:
+    def _pools(self, inside: Flags, of_sources: bool) -> Iterator[tuple[Flags, Tenures]]:
         """For each class of people that the rule tells apart."""
         assert self._groups is not None
         classes = self._rule.as_source if of_sources else self._rule.as_target
@@ -118,9 +118,9 @@ class Exposure:
 
     def _meet(
         self,
-        sources: Spells,
+        sources: Tenures,
         pool: Flags | None,
-        targets: Spells,
+        targets: Tenures,
         logs: Floats,
         wanted: Flags,
     ) -> float:

@@ -14,7 +14,7 @@ from sojourn.native.arrays import Floats
 from sojourn.networks.network import sums_by_row
 
 
-class Spells(NamedTuple):
+class Tenures(NamedTuple):
     """In each, a person or a pool of people stays in one combination from one tick to another.
 
     Its clock `began` at a tick too. Its `mass` is the sum of its people's factors.
@@ -27,8 +27,8 @@ class Spells(NamedTuple):
     began: Ints
     mass: Floats
 
-    def only(self, rows: np.ndarray) -> "Spells":
-        return Spells(*(column[rows] for column in self))
+    def only(self, rows: np.ndarray) -> "Tenures":
+        return Tenures(*(column[rows] for column in self))
 
 
 def masses(factor: Weighting, nodes: Ints | slice, states: Ints) -> Floats:
@@ -81,7 +81,7 @@ class Timeline:
             (places >= 0) & (self.nodes[rows] == nodes), self.new[rows], self.first[nodes]
         )
 
-    def stretches(self, inside: Flags, runs: Flags, among: Flags | None = None) -> Spells:
+    def stretches(self, inside: Flags, runs: Flags, among: Flags | None = None) -> Tenures:
         """Those `inside`, by node and then by time. A clock begins on entering `runs`."""
         nodes = np.flatnonzero(inside[self.first] if among is None else inside[self.first] & among)
         rows = self._order[inside[self.new[self._order]]]
@@ -92,9 +92,9 @@ class Timeline:
         later = np.append(self._keys, -1)[np.searchsorted(self._keys, keys, "right")]
         ends = np.where(later // self.n_ticks == who, later % self.n_ticks, self.n_ticks - 1)
         states, began = np.append(self.first[nodes], self.new[rows]), np.append(0 * nodes, began)
-        return Spells(who, states[order], starts, ends, began[order], np.ones(len(who)))
+        return Tenures(who, states[order], starts, ends, began[order], np.ones(len(who)))
 
-    def pooled(self, inside: Flags, factor: Weighting, groups: Ints, n_groups: int) -> Spells:
+    def pooled(self, inside: Flags, factor: Weighting, groups: Ints, n_groups: int) -> Tenures:
         """The same with a pool for each group, so that a million people cost no more than a few."""
         factor = factor._replace(by_combination=factor.by_combination * inside)
         rows = np.flatnonzero((inside[self.old] | inside[self.new]) & (groups[self.nodes] >= 0))
@@ -115,4 +115,4 @@ class Timeline:
         states, mass = np.full(len(who), inside.argmax()), running(first, new - old)
         # By count, since rounding may leave some mass in an empty pool.
         is_filled = running(first > 0, (new > 0) * 1.0 - (old > 0)) > 0
-        return Spells(who, states, starts, ends, starts, mass).only(is_filled)
+        return Tenures(who, states, starts, ends, starts, mass).only(is_filled)
