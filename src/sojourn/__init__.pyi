@@ -6,6 +6,9 @@ from .inference.calibration.calibrate import calibrate as calibrate
 from .inference.calibration.distance import Distance as Distance
 from .inference.calibration.log_likelihood import LogLikelihood as LogLikelihood
 from .inference.calibration.log_likelihood import log_likelihood as log_likelihood
+from .inference.calibration.maximise import maximise as maximise
+from .inference.calibration.maximum import LikelihoodProfile as LikelihoodProfile
+from .inference.calibration.maximum import Maximum as Maximum
 from .inference.calibration.observed import Observed as Observed
 from .inference.calibration.result import Calibration as Calibration
 from .inference.calibration.walks import RandomWalk as RandomWalk

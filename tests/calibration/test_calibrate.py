@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import sojourn as sj
+from sojourn.inference.calibration.importance import Importance
 from sojourn.inference.calibration.likelihood import SeriesLikelihood
 from sojourn.inference.calibration.proposal import Proposal
 from tests.calibration import small
@@ -39,6 +40,11 @@ def cdf_of(density):
     return lambda beta: np.interp(beta, BETAS, sums / sums[-1])
 
 
+@pytest.fixture
+def by_chains(monkeypatch):
+    monkeypatch.setattr(Importance, "sample", lambda *_: None)
+
+
 def long_fit(draws):
     """With so few particles that their noise would show, if it could."""
     return sj.calibrate(small.by_nodes, PRIORS, SEEN, rng=1, draws=draws, particles=12, workers=1)
@@ -50,7 +56,18 @@ def fit():
 
 
 @pytest.mark.slow
+def test_chains_give_the_exact_posterior_where_independent_points_would_not_do(by_chains):
+    fit = long_fit(2000)
+    assert fit.posterior.attrs["algorithm"] == "particle-mcmc"
+    assert fit.ess["beta"] > 2 * fit.posterior["beta"].size / APART
+    assert_follows(fit.posterior["beta"][:, ::APART], cdf_of(exact_joint().sum(axis=1)))
+    last = fit.fitted["quantity"].sel(time=5, series="I")[:, ::APART]
+    assert_chances(last, np.bincount(INFECTED, exact_joint().sum(axis=0)))
+
+
+@pytest.mark.slow
 def test_the_posterior_is_the_exact_one(fit):
+    assert fit.posterior.attrs["algorithm"] == "importance-sampling"
     assert fit.ess["beta"] > 2 * fit.posterior["beta"].size / APART
     assert_follows(fit.posterior["beta"][:, ::APART], cdf_of(exact_joint().sum(axis=1)))
 
@@ -92,9 +109,8 @@ def test_arviz_takes_the_posterior_and_agrees(fit):
 
 def test_results_are_saved_and_plotted(fit, tmp_path):
     ahead = fit.forecast(8, runs=20, rng=1)
-    for result, dataset in ((fit, fit.posterior), (ahead, ahead)):
-        sj.save(result, tmp_path / "x.nc")
-        assert sj.load(tmp_path / "x.nc").identical(dataset)
+    sj.save(ahead, tmp_path / "x.nc")
+    assert sj.load(tmp_path / "x.nc").identical(ahead)
     sj.save(ahead, tmp_path / "x.csv")
     assert {"reported_I", "counts_S", "beta"} <= set(pd.read_csv(tmp_path / "x.csv"))
     _, data, future, _ = fit.plot_fit(ahead).lines
@@ -167,7 +183,7 @@ def test_chains_that_have_not_mixed_are_reported_with_the_cause():
         sj.calibrate(small.by_nodes, PRIORS, seen, **BRIEF | {"particles": 2})
 
 
-def test_neither_threads_nor_giving_up_early_change_the_draws(monkeypatch):
+def test_neither_threads_nor_giving_up_early_change_the_draws(by_chains, monkeypatch):
     first = sj.calibrate(small.by_nodes, PRIORS, SEEN, workers=1, **BRIEF)
     floors, calls = SeriesLikelihood._floors, []
 
@@ -261,7 +277,7 @@ except KeyboardInterrupt:
         (small.by_nodes, {"beta": stats.uniform(5, -1)}, SEEN, "no quantiles"),
         (small.by_nodes, {"beta": 1.0}, SEEN, "No parameter has a distribution"),
         (small.by_nodes, {"beta": stats.norm(1, 3)}, SEEN, "At beta=-.*narrow them"),
-        (small.by_nodes, PRIORS, ILL, "must be an Observed or a Distance"),
+        (small.by_nodes, PRIORS, ILL, "must be an Observed, a History or a Distance"),
         (small.by_nodes, PRIORS, sj.Observed(TIMES, ILL, share="rho"), "Give it a prior"),
         (small.by_nodes, PRIORS, sj.Observed([1], [20], "I", "binomial"), "t = 1, where I = 20"),
     ],

@@ -47,7 +47,7 @@ def test_the_command_gives_what_python_does(cli, write, tmp_path):
         chains=2,
         particles=30,
     )
-    assert sj.load("p.nc").equals(fit.posterior)
+    assert sj.load("p.nc").posterior.equals(fit.posterior)
     assert set(pd.read_csv("f.csv")["date"]) == {"2024-03-06", "2024-03-07", "2024-03-08"}
     assert {"f.png", "p.png"} <= {path.name for path in tmp_path.iterdir()}
 
@@ -55,7 +55,7 @@ def test_the_command_gives_what_python_does(cli, write, tmp_path):
 def test_set_holds_a_parameter_fixed(cli, write):
     files = write(MODEL + OBSERVED, "model.toml"), write(DATA, "data.csv")
     cli("calibrate", *files, *BRIEF, "--set", "found=0.8", "--output", "p.nc")
-    assert list(sj.load("p.nc")) == ["rate"]
+    assert list(sj.load("p.nc").posterior) == ["rate"]
 
 
 def test_a_derived_parameter_is_a_formula_of_the_others(write):

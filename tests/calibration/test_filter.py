@@ -41,6 +41,7 @@ def test_the_boarding_school_has_its_exact_likelihood(rates, exact):
 @pytest.mark.parametrize(
     ("build", "of", "method"),
     [
+        (small.by_nodes, "I", "auto"),
         (small.by_nodes, "I", "next-reaction"),
         (small.by_molecules, "I", "next-reaction"),
         (small.by_molecules, "I", "general"),

@@ -139,6 +139,19 @@ def test_a_question_that_cannot_be_answered_is_refused(cause):
         sj.probability(queue(), "Q >= 30", rng=1, **REFUSED[cause])
 
 
+@pytest.mark.slow
+def test_a_rare_spillover_or_an_unrecorded_breakdown_is_not_passed_over():
+    town, law = sj.Population({"a": 40, "b": 40}, [[0.3, 1e-7], [1e-7, 4]]), sj.Exponential(rate=1)
+    outbreak = sj.SIR(town, transmission=law, recovery=law, infected={"a": 1})
+    with pytest.raises(sj.SojournError, match="ignore='b'"):
+        sj.probability(outbreak, "I + R >= 28", precision=0.3, rng=1)
+    steps = [sj.Reaction("-> Q", 0.5), sj.Reaction("Q ->", propensity="Up * (Q > 0)")]
+    steps += [sj.Reaction("Up -> Down", 1e-10), sj.Reaction("Down -> Up", 0.02)]
+    server = sj.Reactions(steps, {"Q": 1, "Up": 1}, record=["Q"])
+    with pytest.raises(sj.SojournError, match="ignore='Down'"):
+        sj.probability(server, "Q >= 30", before="Q == 0", precision=0.3, rng=1)
+
+
 def test_a_mean_time_needs_a_steady_rate():
     with pytest.raises(sj.SojournError, match="still changing"):
         _ = sj.probability(queue(), "Q >= 12", until=4, precision=0.3, rng=1).mean_time

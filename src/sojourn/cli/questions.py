@@ -86,10 +86,11 @@ def probability(
     until: Annotated[float | None, Option(help="The event must come by this time.")] = None,
     by: Annotated[str | None, Option(help="A formula that rises as the event nears.")] = None,
     particles: Annotated[
-        int | None, Option(help="The copies in each group. By default tuned.")
+        int | None, Option(help="The copies in each batch. By default tuned.")
     ] = None,
     ignore: Annotated[
-        list[str] | None, Option(help="A state that the event does not need. May be repeated.")
+        list[str] | None,
+        Option(help="A state or group that the event does not need. May be repeated."),
     ] = None,
     mean_time: Annotated[
         bool, Option("--mean-time", help="With --until, also print the mean time to the event.")
@@ -108,7 +109,7 @@ def probability(
     The file's until and stop_when are not used. Example:
 
     \b
-      sojourn probability examples/driven_gene.toml "P >= 600" --until 24 --plot paths.png
+      sojourn probability examples/driven_gene.toml "P >= 300" --until 24 --plot paths.png
     """
     question = _Question(file, changes, seed, output, plot)
     settings: Any = {"particles": particles, "ignore": ignore or ()}
@@ -176,7 +177,7 @@ def difference(
     The first file's [run] serves for both. Example:
 
     \b
-      sojourn difference examples/tracks.toml --change places=40 --runs 200
+      sojourn difference examples/tracks.toml --change places=0 --runs 200
     """
     from sojourn.io.model_files.reader import ModelFile
 

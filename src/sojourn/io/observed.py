@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -11,10 +11,19 @@ from sojourn.errors import SojournError, prefixed
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.report_times import ReportTimes
 from sojourn.io.report_times import read_report_times
-from sojourn.io.tables.columns import is_missing, read_numbers, records_in
-from sojourn.io.tables.series import read_series
+from sojourn.io.tables.columns import (
+    complete_rows,
+    holds_numbers,
+    is_missing,
+    read_numbers,
+    records_in,
+)
+from sojourn.io.tables.labels import read_texts
+from sojourn.io.tables.series import TIME_WORDS, read_series
+from sojourn.io.tables.spelling import simplified
 from sojourn.io.tables.table import Column, Table, TableOptions, open_source
-from sojourn.io.tables.times import TimeOptions
+from sojourn.io.tables.time_column import with_times_joined
+from sojourn.io.tables.times import TimeOptions, holds_dates
 from sojourn.native.arrays import Floats
 
 
@@ -29,6 +38,12 @@ def read_observed(
     share: Any = None,
     dispersion: Any = None,
     sd: Any = None,
+    delay: Any = None,
+    as_of: Any = None,
+    weekdays: Any = None,
+    replicate: Column | None = None,
+    covariates: Sequence[str] | Mapping[str, Column] = (),
+    at: float | None = None,
     interval: Any = None,
     cumulative: Any = None,
     dated: str | None = None,
@@ -46,12 +61,24 @@ def read_observed(
     `time` and `value` give the columns, by name or by position from 0. For several series, use a
     dict such as `of={"cases": "incidence(I)", "beds": "H"}`. Without `of`, a column's name is its
     formula. An empty cell is a missing value. The other arguments are those of `Observed`.
+
+    Args:
+        replicate: The column that says which household, cell or outbreak a row is of.
+        covariates: Their columns, as a list of names, or a dict such as `{"size": "members"}`.
+        at: For a table with no times, whose rows are replicates: the time at which all were seen,
+            or `math.inf` for final sizes.
     """
     if value is None and isinstance(of, Mapping):
         value = list(of)
     wanted = [value] if isinstance(value, str | int) else value
     several = ' For several series, give of={"NAME": "FORMULA", ...}.'
-    table, column, columns = read_series(path, time, wanted, skip_missing, options, several)
+    column: int | None
+    more: dict[str, Any] = {}
+    if replicate is None and at is None and not covariates:
+        table, column, columns = read_series(path, time, wanted, skip_missing, options, several)
+    else:
+        roles = _Roles(time, wanted, replicate, covariates, at is None)
+        table, column, columns, more = _read_replicates(path, roles, skip_missing, options, several)
     if of is None and not table.names:
         raise SojournError(f'{table.name} has no header. Say what it holds, as in of="I".')
     names = [_name(table, k, x, of) for k, x in zip(columns, wanted or columns, strict=True)]
@@ -60,14 +87,60 @@ def read_observed(
     are_counts = not re.search("(?i)norm|gauss", str(noise))
     values = {x: _with_gaps(table, k, are_counts) for x, k in zip(names, columns, strict=True)}
     timing = TimeOptions(None, None, day_first, time_format, timezone, weeks)
-    times = ReportTimes(*read_report_times(table, column, timing, origin))
+    times = at if column is None else ReportTimes(*read_report_times(table, column, timing, origin))
     settings = {"share": share, "dispersion": dispersion, "sd": sd, "interval": interval}
     settings |= {"cumulative": cumulative, "dated": dated, "origin": origin, "unit": unit}
+    settings |= {"delay": delay, "as_of": as_of, "weekdays": weekdays} | more
     with prefixed(table.name):
         seen = Observed(times, values, of, noise, **settings)
-    how = f"times in {table.title(column)}", f"values in {', '.join(map(table.title, columns))}"
+    how = [] if column is None else [f"times in {table.title(column)}"]
+    how += [f"values in {', '.join(map(table.title, columns))}"]
     seen.reading = table.reading(table.form, *how) + seen.reading
     return seen
+
+
+class _Roles(NamedTuple):
+    time: Column | None
+    values: Sequence[Column] | None
+    replicate: Column | None
+    covariates: Any
+    has_times: bool
+
+
+def _read_replicates(
+    path: Any, roles: _Roles, skip_missing: bool, options: TableOptions, or_else: str
+) -> tuple[Table, int | None, list[int], dict[str, Any]]:
+    """The table, its columns of times and of values, and the replicates' arguments."""
+    time, values, replicate, covariates, has_times = roles
+    if (has_times and replicate is None) or not (has_times or time is None):
+        raise SojournError("Replicates need replicate and a column of times, or else at alone.")
+    if not isinstance(covariates, Mapping):
+        covariates = {x: x for x in ([covariates] if isinstance(covariates, str) else covariates)}
+    given = [time, replicate, *covariates.values(), *(values or ())]
+    known = TIME_WORDS | {simplified(x) for x in given if isinstance(x, str)}
+    table = with_times_joined(records_in(open_source(path, options).table(known, least_width=1)))
+    named = {name: table.find("covariate", x) for name, x in covariates.items()}
+    label = [] if replicate is None else [table.find("replicate", replicate)]
+    told = [table.find("value", x) for x in values or ()]
+    free = table.others(*named.values(), *label, *told)
+    times = [k for k in free if k in table.named(TIME_WORDS) or holds_dates(table.columns[k])]
+    times = [table.find("time", time)] if time is not None else times * has_times
+    if has_times and len(times) != 1:
+        raise table.doubt("time", times or free)
+    table = complete_rows(table, times, label, skip_missing)
+    found = told or [k for k in free if k not in times and holds_numbers(table.columns[k])]
+    if not told and len(found) != 1:
+        raise table.doubt("value", found or free, or_else)
+    more: dict[str, Any] = {"covariates": {name: _settings(table, k) for name, k in named.items()}}
+    more["replicate"] = read_texts(table, label[0]) if label else None
+    return table, next(iter(times), None), found, more
+
+
+def _settings(table: Table, column: int) -> Any:
+    if not holds_numbers(table.columns[column]):
+        return read_texts(table, column)
+    numbers = read_numbers(table, column)
+    return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
 
 
 def read_values(path: Any, value: Column | None, **options: Unpack[TableOptions]) -> Floats:

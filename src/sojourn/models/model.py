@@ -31,8 +31,8 @@ class Model(ABC):
     def _drifting(self, times: Sequence[float], later: Sequence[Any], is_checked: bool) -> "Model":
         """For particles: the model that has the hazards of each later one from its time on."""
         raise SojournError(
-            f"a {type(self).__name__} cannot change its parameters during a run. Use a Contagion or "
-            "Reactions, or give it a Curve.steps with a prior for each level."
+            f"a {type(self).__name__} cannot change its parameters during a run. Use a Contagion "
+            "or Reactions, or give it a Curve.steps with a prior for each level."
         )
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:

@@ -142,6 +142,27 @@ def plot_walk(
     return ax
 
 
+def plot_profile(
+    table: Any,
+    curve: tuple[Floats, Floats],
+    cutoff: float,
+    ends: tuple[float, float],
+    ax: Axes | None,
+) -> Axes:
+    ax = axes_or_new(ax)
+    (line,) = ax.plot(*curve)
+    ax.errorbar(
+        table.index, table["loglik"], table["error"], fmt="o", markersize=4, color=line.get_color()
+    )
+    ax.axhline(cutoff, color="0.4", lw=0.8, ls="--")
+    low, high = np.clip(ends, *curve[0][[0, -1]])
+    ax.axvspan(low, high, color=line.get_color(), alpha=0.12, lw=0)
+    is_wide = table.index[0] > 0 and table.index[-1] > 30 * table.index[0]
+    ax.set(xlabel=literal(table.index.name), ylabel="profile log-likelihood\n(95% interval shaded)")
+    ax.set_xscale("log" if is_wide else "linear")
+    return ax
+
+
 def _plot_simulated(fitted: xr.Dataset, target: Distance, ax: Axes) -> Axes:
     simulated, data = fitted["simulated"].values, comparable(target, target.data).ravel()
     if np.isnan(simulated).all():

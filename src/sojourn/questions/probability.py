@@ -12,6 +12,7 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, warn
 from sojourn.formulas.formula import Formula
 from sojourn.models.model import Model
+from sojourn.models.reactions.model import Reactions
 from sojourn.questions.paths import retrace
 from sojourn.questions.populations import (
     USUAL_EVENTS,
@@ -33,7 +34,7 @@ _TRIALS, _FEWEST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 12, 30, 60, 10_000
 _CALM, _WILD = 0.5, 2.0
 # A rival must find so many times more than the interval allows, so many times running.
 _RIVAL_LEAD, _RIVAL_WINS, _MOST_RIVAL_COUNTS = 2.0, 4, 8
-_N_PATHS, _FEWEST_MEETING, _LEAST_SPREAD = 10, 0.5, 0.01
+_N_PATHS, _FEWEST_MEETING, _LEAST_SPREAD, _MOST_WATCHED_GROUPS = 10, 0.5, 0.01, 200
 _BETTER_SCORE = (
     "Give by, a formula of the counts that rises steadily as the event comes nearer, and that has "
     "all the counts that help to bring it about."
@@ -71,9 +72,9 @@ def probability(
         by: A formula of the counts that rises as the event comes nearer, also called the reaction
             coordinate or importance function. By default, what the condition counts.
         precision: The half-width of the 95% interval to aim for, as a fraction of the result.
-        particles: The number of copies in each independent group. By default it is tuned.
-        ignore: States that are not needed for the event. Any other must be met in most groups, or a
-            way through it could be missed.
+        particles: The number of copies in each independent batch. By default it is tuned.
+        ignore: States, or groups of people, that are not needed for the event. Any other must be
+            met in most batches, or a way through it could be missed.
         max_events: About the most events to simulate in all. If they do not give the precision, the
             result has a wider error.
         method, rng, workers, client, progress: As in `ensemble`.
@@ -81,6 +82,7 @@ def probability(
     precision = checks.real("precision", precision, above=0, at_most=1)
     budget, seed = checks.whole("max_events", max_events, at_least=_EXPLORERS), resolve_seed(rng)
     size = particles and checks.whole("particles", particles, at_least=_FEWEST_PARTICLES)
+    model = model._recording_all() if isinstance(model, Reactions) else model
     plan = open_plan(model, {"method": method, "max_events": budget // _EXPLORERS}, seed)
     target, rest = condition_of("condition", condition, plan), {"before": before, "by": by}
     named = {k: condition_of(k, text, plan) for k, text in rest.items() if text is not None}
@@ -88,23 +90,33 @@ def probability(
     score = named["by"].formula if "by" in named else usual_score(target.formula)
     states = [x for x in plan.blueprint.states if x in target.places]
     states = list(dict.fromkeys([*states, *plan.blueprint.states]))
-    ignored = {
-        checks.one_of("state", x, states) for x in ([ignore] if isinstance(ignore, str) else ignore)
-    }
-    states = [state for state in states if state not in ignored]
-    others = [*named.values(), *(condition_of("by", state, plan) for state in states)]
-    event = RareEvent(plan, target, named.get("before"), _end(plan, until, before), others, states)
-    few = states[:_MOST_RIVAL_COUNTS]
+    watched = _watched(plan, states, [ignore] if isinstance(ignore, str) else ignore)
+    others, formulas = [*named.values(), *watched.values()], [x.formula for x in watched.values()]
+    event = RareEvent(
+        plan, target, named.get("before"), _end(plan, until, before), others, formulas
+    )
+    few = formulas[:_MOST_RIVAL_COUNTS]
     rivals = [*scores_of_parts(target.formula), *few, *(("neg", x) for x in few)]
     with tasks_for(event, plan, seed, (workers, client, progress)) as tasks:
         work = Splitting(tasks, score, budget, size)
         work.find_levels()
         work.climb(precision)
-        work.challenge([rival for rival in dict.fromkeys(rivals) if rival != score], states)
+        work.challenge([rival for rival in dict.fromkeys(rivals) if rival != score], list(watched))
         paths = work.paths()
     settings: Any = {"condition": condition, "before": before, "by": by or spelled(score)}
     settings |= {"until": event.until if until is not None else None, "particles": work.size}
     return _as_result(work, paths, plan, provenance_of(plan, "probability", **settings))
+
+
+def _watched(plan: Plan, states: Sequence[str], ignored: Sequence[str]) -> dict[str, Condition]:
+    """What a rare first step would bring about: a state, or a case in a group."""
+    model, texts = plan.blueprint, dict(zip(states, states, strict=True))
+    if len(model.groups) > 1 and (infected := str(model.attributes(0)["infected_states"]).split()):
+        for group in model.groups[:_MOST_WATCHED_GROUPS]:
+            texts.setdefault(group, " + ".join(f"{state}[{group}]" for state in infected))
+    for name in ignored:
+        checks.one_of("state or group", name, [*states, *model.groups])
+    return {k: condition_of("by", text, plan) for k, text in texts.items() if k not in ignored}
 
 
 def _end(plan: Plan, until: Any, before: str | None) -> float:
@@ -183,11 +195,12 @@ class Splitting:
         total = min(wanted, self._affordable(a_particle))
         self.size = int(np.clip(total / _USUAL_GROUPS, self.size, most))
         count = int(np.clip(total / self.size, _FEWEST_GROUPS, _MOST_GROUPS))
-        self.groups = self._groups("groups", count)
+        self.groups = self._groups("batches", count)
         if _relative_variance(self.groups["estimate"]) > _WILD:
             raise SojournError(
                 f"Independent estimates by {spelled(self._score)} differ so widely that their mean "
-                f"cannot be trusted. {_BETTER_SCORE} Or raise max_events and particles."
+                f"cannot be trusted. {_BETTER_SCORE} If the event needs a rare first step, or a "
+                "fast pace to meet until, raise particles and max_events instead."
             )
         if total < wanted / 2:
             warn("max_events did not allow the precision, so the error is wider. Raise it.")
@@ -202,9 +215,9 @@ class Splitting:
         for state, share in zip(states, self.groups["has_been"].mean(axis=0), strict=True):
             if share < _FEWEST_MEETING:
                 raise SojournError(
-                    f"{state} was above 0 in only {share:.0%} of the groups of {self.size:,} runs, "
-                    "so a way to the event through it could have been missed. Raise particles "
-                    f"until most groups meet it. If it plays no part, give ignore={state!r}."
+                    f"Only {share:.0%} of the batches of {self.size:,} runs had any in {state}, so "
+                    "a way to the event through it could have been missed. Raise particles and "
+                    f"max_events until most meet it. If it plays no part, give ignore={state!r}."
                 )
         floor = _RIVAL_LEAD * value * (1 + 2 * spread)
         budget = 5 * self._exploring * _EXPLORERS

@@ -153,7 +153,7 @@ class Settling:
 
     def _add(self, count: int) -> None:
         sizes = [self._size] * count + [self._size // _SMALLER] * count
-        stage = f"groups of {self._size:,} copies to t = {self._end:.6g}{self._where}"
+        stage = f"batches of {self._size:,} copies to t = {self._end:.6g}{self._where}"
         self._tasks.report(stage, 0, len(sizes))
         inputs = [(self._number, size, self._end) for size in sizes]
         results = self._tasks.each(f"{stage} {len(self._full)}", survive, inputs, len(sizes))

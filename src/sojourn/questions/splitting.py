@@ -38,9 +38,9 @@ class RareEvent(Setup):
         before: Condition | None,
         until: float,
         others: Sequence[Condition],
-        watched: Sequence[str],
+        watched: Sequence[Formula],
     ) -> None:
-        """The `watched` counts are among the `others`."""
+        """The counts in the `watched` formulas are among those of the `others`."""
         super().__init__(plan, [target, *([before] if before else []), *others])
         self.watched = watched
         self.target, self.until = target.formula, until

@@ -104,7 +104,7 @@ class Probability(Estimate, Answer):
     def paths(self) -> "pd.DataFrame":
         """Up to ten runs in which the event happened, with the `path`, the `time` and the counts.
 
-        Each is from an independent group of particles. A path has a row for each event, or for
+        Each is from an independent batch of particles. A path has a row for each event, or for
         10,000 of them if there are more.
         """
         import pandas as pd

@@ -51,8 +51,10 @@ class Estimate(float):
         return float(low), float(high)
 
     def __repr__(self) -> str:
+        if not self.value:
+            return f"0 ± {self.error:.2g}"
         digits = 3
-        if self.value and 0 < self.error < math.inf:
+        if 0 < self.error < math.inf:
             digits = 2 + math.floor(math.log10(abs(self))) - math.floor(math.log10(self.error))
         parts = f"{self.value:#.{min(max(digits, 1), 9)}g}", f"{self.error:#.2g}"
         return " ± ".join(part.removesuffix(".").replace(".e", "e") for part in parts)

@@ -47,7 +47,7 @@ class Members(NamedTuple):
 
     def take(self, rows: Any) -> "Members":
         remembered = {key: array[rows] for key, array in self.remembered.items()}
-        return Members(*(array[rows] for array in self[:4]), remembered, self.time)  # type: ignore[arg-type, call-arg]
+        return Members(*(array[rows] for array in self[:4]), remembered, self.time)  # type: ignore[call-arg]
 
     @classmethod
     def joined(cls, parts: Sequence["Members"]) -> "Members":
@@ -178,7 +178,7 @@ class Particles:
             worker.begin_from(self._sources, self.first_stream)
             worker.aim(engine_times, arrived)
             rows = range(size * k // count, size * (k + 1) // count)
-            work[worker] = functools.partial(worker.move, rows, arenas and arenas[k])
+            work[worker] = functools.partial(worker.move, rows, arenas[k] if arenas else None)
         if self._threads:
             together(work)
         else:

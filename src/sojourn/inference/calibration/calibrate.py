@@ -1,6 +1,7 @@
 """From a function that builds models, priors and data to a posterior."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,11 +13,10 @@ from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, warn
 from sojourn.files import FileName
 from sojourn.inference.calibration.abc import Generations, Simulator
-from sojourn.inference.calibration.chains import Chains
+from sojourn.inference.calibration.chains import ChainKernel, Chains
 from sojourn.inference.calibration.diagnostics import FEWEST_DRAWS, MOST_RHAT
 from sojourn.inference.calibration.distance import Distance, lies_beyond
 from sojourn.inference.calibration.importance import Importance
-from sojourn.inference.calibration.likelihood import Likelihood
 from sojourn.inference.calibration.log_likelihood import checked_particles, warn_of_lost
 from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.problem import (
@@ -28,6 +28,8 @@ from sojourn.inference.calibration.problem import (
     problem_of,
 )
 from sojourn.inference.calibration.result import Calibration
+from sojourn.inference.calibration.tuning import BEST_VARIANCE, Tuner
+from sojourn.inference.history.history import History
 from sojourn.limits import require_memory
 from sojourn.models.model import Model
 from sojourn.results.run import Run
@@ -47,7 +49,7 @@ _BYTES_A_POINT = 512
 def calibrate(
     build_model: Callable[..., Model],
     priors: Mapping[str, Any],
-    seen: Observed | Distance | Callable[[Run], float],
+    seen: Observed | History | Distance | Callable[[Run], float],
     *,
     rng: RandomSource = None,
     ess: int = 400,
@@ -69,13 +71,12 @@ def calibrate(
             the data name. A prior is a distribution from SciPy or sojourn, a `RandomWalk`, or a
             number to hold it fixed. Priors are independent. A discrete prior on whole numbers gives
             ints. Note that SciPy's `uniform(1, 4)` runs from 1 to 5.
-        seen: The data. An `Observed` is fitted by particle MCMC, or with walks or weekdays by
-            importance sampling, and a `History` by plain MCMC. Those are exact. A `Distance`, or a
-            function from a run to its distance, is fitted by ABC-SMC, which is approximate.
+        seen: The data. An `Observed` or a `History` is fitted by its likelihood, which is exact. A
+            `Distance`, or a function from a run to its distance, is fitted by ABC-SMC, which is
+            approximate.
         ess: The effective sample size to reach for every parameter.
         draws: The number of draws in each chain. It replaces `ess`.
-        chains: The number of chains. They run in parallel, and spare threads go to their filters.
-            On a cluster, use more chains.
+        chains: The number of chains. Independent draws are split into as many.
         particles: The size of the filter, by default tuned. In ABC it is the size of a generation,
             by default twice `ess`.
         max_events: As in `log_likelihood`. Give it if wide priors let the model explode.
@@ -114,21 +115,23 @@ def calibrate(
         if isinstance(problem, Simulator):
             generations = Generations(problem, tasks, chains, particles or 0)
             return _by_distance(problem, generations, draws, ess, attributes)
-        kind: Any = Importance if problem.priors.are_many else Chains
-        sampler = kind(problem, tasks, chains, particles)
-        return _by_filter(problem, sampler, draws, ess, attributes)
+        tuner = Tuner(problem, tasks, particles, BEST_VARIANCE)
+        return _by_likelihood(tuner, chains, draws, ess, attributes)
 
 
-def _by_filter(
-    problem: Likelihood,
-    chains: Chains | Importance,
-    draws: int | None,
-    ess: int,
-    attributes: dict[str, Any],
+def _by_likelihood(
+    tuner: Tuner, count: int, draws: int | None, ess: int, attributes: dict[str, Any]
 ) -> Calibration:
-    chains.warm_up()
-    steps, size = chains.sample(draws, ess), chains.particles
-    figures = chains.figures | ({} if problem.is_exact else {"particles": size})
+    problem, importance = tuner.likelihood, Importance(tuner)
+    steps, source = importance.sample(count, draws, ess), importance.source
+    size, points, figures = source.particles, importance.points, importance.figures
+    if steps is None:
+        chains = Chains(tuner, ChainKernel(source.parts[0][0], 0.5, size), points, count)
+        chains.warm_up()
+        steps, size = chains.sample(draws, ess), chains.kernel.particles
+        points = steps["scores"].reshape(-1, len(problem.priors))
+        figures = {"acceptance": float(steps["accepted"].mean())}
+    figures |= {} if problem.is_exact else {"particles": size}
     result = Calibration._of(problem, steps, attributes | figures)
     firsts = np.unique(steps["seed"], return_index=True)[1]
     warn_of_lost(int(steps["n_lost"].ravel()[firsts].sum()), " in the posterior's filters")
@@ -138,17 +141,13 @@ def _by_filter(
             "ridge or several peaks, the parameters are not identifiable from these data, so hold "
             "one fixed."
         )
-        if (noise := chains.noise(steps)) > _TOO_NOISY:
+        noise = math.sqrt(tuner.variance(f"draws-noise-{len(points)}", points, size))
+        if noise > _TOO_NOISY:
             way_out = (
                 f"With {size:,} particles the log-likelihood is too noisy (sd {noise:.1f}; below "
                 "1 is best). Give more particles, or wider noise, such as negative binomial."
             )
-        what = (
-            "A few draws outweigh the rest"
-            if result.priors.are_many
-            else "The chains have not mixed"
-        )
-        warn(f"{what}, so do not trust this posterior: {trouble}. {way_out}")
+        warn(f"The chains have not mixed, so do not trust this posterior: {trouble}. {way_out}")
     return result
 
 

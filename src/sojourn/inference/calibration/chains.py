@@ -14,12 +14,11 @@ from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
 from sojourn.inference.calibration.likelihood import Estimator, Likelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
-from sojourn.inference.calibration.search import Search
-from sojourn.inference.calibration.tuning import BEST_VARIANCE, Tuner
+from sojourn.inference.calibration.tuning import Tuner
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.stores.store import Arrays
-from sojourn.runs.tasks import Tasks, fresh_seed, joined, stacked
+from sojourn.runs.tasks import fresh_seed, joined, stacked
 
 _BLOCK, _FEWEST_DRAWS = 25, 100
 _WARM_UP_STAGES, _MOST_STAGES = 2, 4
@@ -43,20 +42,11 @@ class ChainKernel(NamedTuple):
 class Chains:
     """Its results are arrays of chain x draw."""
 
-    def __init__(
-        self, likelihood: Likelihood, tasks: Tasks, count: int, particles: int | None
-    ) -> None:
-        self._likelihood, self._tasks = likelihood, tasks
-        self._tuner = Tuner(likelihood, tasks, particles, BEST_VARIANCE)
-        proposal, points, particles = Search(self._tuner).run()
-        particles = self._tuner.tuned("search-noise", points, particles)
-        self.figures: dict[str, float] = {}
-        self.kernel = ChainKernel(proposal, 0.5, particles)
-        self._start_at(np.resize(points, (count, len(likelihood.priors))))
-
-    @property
-    def particles(self) -> int:
-        return self.kernel.particles
+    def __init__(self, tuner: Tuner, kernel: ChainKernel, points: Floats, count: int) -> None:
+        """They begin at the `points`."""
+        self._tuner, self._likelihood, self._tasks = tuner, tuner.likelihood, tuner.tasks
+        self.kernel = kernel
+        self._start_at(np.resize(points, (count, len(tuner.likelihood.priors))))
 
     def warm_up(self) -> None:
         dimension = len(self._likelihood.priors)
@@ -101,15 +91,7 @@ class Chains:
                 self._tasks.report(stage, int(mixing.ess.min()), ess)
                 if mixing.ess.min() >= ess and mixing.rhat.max() <= MOST_RHAT:
                     break
-        steps = {name: array[:, :most] for name, array in joined(blocks, 1).items()}
-        self.figures = {"acceptance": float(steps["accepted"].mean())}
-        return steps
-
-    def noise(self, steps: Arrays) -> float:
-        """The standard deviation of the log-likelihood's estimate, among these draws."""
-        points = steps["scores"].reshape(-1, len(self._likelihood.priors))
-        name = f"draws-noise-{len(points)}"
-        return math.sqrt(self._tuner.variance(name, points, self.kernel.particles))
+        return {name: array[:, :most] for name, array in joined(blocks, 1).items()}
 
     def _start_at(self, scores: Floats) -> None:
         values, path = self._likelihood.priors.values_at(scores), (self._likelihood.n_reports, 2)

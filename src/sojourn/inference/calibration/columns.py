@@ -66,7 +66,7 @@ def split_rows(
         if (
             not np.iterable(column := as_pandas(column))
             or isinstance(column, str)
-            or len(column) != size
+            or len(list(column)) != size
         ):
             raise SojournError(f"{name} must be a column with an item for each of {size:,} rows.")
         every.append(pd.Series(column).reset_index(drop=True))

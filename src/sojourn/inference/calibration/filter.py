@@ -24,8 +24,8 @@ class Filter(Evolution):
     """Move the particles through the next few reports, weigh them by those, resample, and again.
 
     How many reports come between two resamplings is settled beforehand, so there is no bias. With
-    binomial noise it is the alive filter (Del Moral et al. 2015), with a least and a greatest number
-    of trials.
+    binomial noise it is the alive filter (Del Moral et al. 2015), with a least and a greatest
+    number of trials.
     """
 
     def __init__(self, reader: Reader) -> None:

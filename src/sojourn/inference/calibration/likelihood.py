@@ -19,7 +19,7 @@ from sojourn.runs.particles import Particles, open_plan
 from sojourn.runs.plan import Plan
 
 # With less work for it at each stop, a thread costs more than it saves.
-_EVENTS_FOR_A_THREAD = 20_000
+_EVENTS_FOR_A_THREAD, _EVENTS_A_STOP = 20_000, 2500
 # So that rounding never gives up on a filter that would just have reached its floor.
 _MARGIN = 1e-6
 # What `rough` takes off for each value that was not reached.
@@ -54,6 +54,8 @@ class Likelihood(ABC):
     is_exact = False
     # How many reports have a hidden path behind them.
     n_reports = 0
+    # The events that could be simulated in the time that an estimate spends in Python.
+    overhead = 0
 
     def __init__(self, family: ModelFamily, seen: Any) -> None:
         self.family, self.priors, self.seen = family, family.priors, seen
@@ -119,6 +121,7 @@ class SeriesLikelihood(Likelihood):
     def rehearse(self, values: Mapping[str, Any]) -> Plan:
         plan = self.plan_of(self.family.model_at(values))
         reader_of(plan, self.seen, values, Effort(1, 0, TaskContext()))
+        self.overhead = len(self.stops) * _EVENTS_A_STOP * plan.runs_at_once
         return plan
 
     def _floors(self, values: Mapping[str, Any], least: float) -> dict[float, float] | None:

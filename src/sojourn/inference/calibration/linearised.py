@@ -52,7 +52,7 @@ class Linearisation(NamedTuple):
     targets: Floats
     reports: Reports
 
-    def solved(self, likelihood: SeriesLikelihood, spreads: Floats) -> tuple[Floats, Floats, float]:
+    def solved(self, likelihood: SeriesLikelihood, spreads: Floats) -> tuple[Floats, Any, float]:
         """The mean, the Cholesky factor of the precision, and the log of the evidence."""
         priors, scores = likelihood.priors, np.zeros((1, len(likelihood.priors)))
         scores[0, self.spreads] = spreads

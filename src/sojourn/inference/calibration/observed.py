@@ -91,8 +91,8 @@ class Observed:
             known to be incomplete.
         weekdays: A name such as "w", to fit a factor on each day of the week's reports. The seven
             have a mean of 1. It may instead be seven numbers, from Monday to Sunday.
-        replicate: For each row, the label of its household, cell or outbreak. Each is an independent
-            run of the model.
+        replicate: For each row, the label of its household, cell or outbreak. Each is an
+            independent run of the model.
         covariates: For replicates that differ, more arguments for `build_model`: a dict of columns,
             such as `{"size": sizes}`.
         interval: The length of time that an incidence covers. By default the dated day, week or
@@ -148,7 +148,8 @@ class Observed:
         for time in axis.times[order][1:][np.diff(axis.times[order]) == 0][:1]:
             raise SojournError(
                 f"There are two rows for {named_time(axis, time)}. Add them up, or give each "
-                "series a column of its own, as pandas' pivot does. For several outbreaks, give replicate."
+                "series a column of its own, as pandas' pivot does. For several outbreaks, give "
+                "replicate."
             )
         columns, formulas = columns_of(values, of)
         options = {key: by_series(key, value, list(columns)) for key, value in given.items()}
@@ -357,13 +358,13 @@ class Observed:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A DataFrame with a row for each time, or replicate and time, and a column for each series."""
+        """A DataFrame with a column for each series, by time or by replicate and time."""
         import pandas as pd
 
         if self.replicates:
             tables = [(one, one.seen.table.assign(**one.covariates)) for one in self.replicates]
             by_label = {label: table for one, table in tables for label in one.labels}
-            return pd.concat(by_label, names=["replicate"])
+            return pd.DataFrame(pd.concat(by_label, names=["replicate"]))
 
         columns = {series.name: pd.Series(series.values, series.times) for series in self.series}
         return pd.DataFrame(columns).rename_axis("time")
@@ -397,8 +398,8 @@ def _as_they_come(
         )
     if isinstance(series.noise, Binomial) and (as_of is None or week is not None):
         raise SojournError(
-            "binomial noise needs a whole number of cases, which a delay or weekdays does not leave. "
-            'Use noise="poisson", or give the model a state for reported cases.'
+            "binomial noise needs a whole number of cases, which a delay or weekdays does not "
+            'leave. Use noise="poisson", or give the model a state for reported cases.'
         )
     days = (series.times - series.starts)[1:] * axis.calendar.scale_to(Calendar("days"))
     if week is not None and not (len(days) and days.max() < 1.1):

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DRAWS = ("chain", "draw")
+# The variable of a saved fit that holds all but what it shows.
+RECORD = "sojourn_record"
 # In place of the time at which a column's step of a walk begins.
 SCALAR, WEEKDAY = -1.0, -2.0
 

@@ -44,10 +44,10 @@ class Prior:
         has_atoms = isinstance(given, Law) and given.has_atoms
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._ends = np.array([self._from_below(0.0), self._from_below(1.0)], float)
+                self.ends = np.array([self._from_below(0.0), self._from_below(1.0)], float)
                 near_ends = self._from_below(_RARE), self._from_above(_RARE)
-            self._takes_end = has_atoms & (self._ends == near_ends)
-            self.landmarks = self.at(_TRIED_SCORES) if self._ends.shape == (2,) else self._ends[:0]
+            self._takes_end = has_atoms & (self.ends == near_ends)
+            self.landmarks = self.at(_TRIED_SCORES) if self.ends.shape == (2,) else self.ends[:0]
         except (TypeError, ValueError):
             self.landmarks = np.empty(0)
         if not (len(self.landmarks) and np.isfinite(self.landmarks[len(_TRIED_SCORES) // 2])):
@@ -67,9 +67,30 @@ class Prior:
             for side, quantile in ((scores <= 0, self._from_below), (scores > 0, self._from_above)):
                 if side.any():
                     values[side] = quantile(tails[side])
-        is_inside = (self._ends[0] < values) & (values < self._ends[1])
-        is_atom = np.isin(values, self._ends[self._takes_end]) | self._is_discrete
+        is_inside = (self.ends[0] < values) & (values < self.ends[1])
+        is_atom = np.isin(values, self.ends[self._takes_end]) | self._is_discrete
         return np.where(np.isfinite(values) & (tails > 0) & (is_inside | is_atom), values, np.nan)
+
+
+class Range(Prior):
+    """For `maximise`, an axis on which a parameter may take any value, and begins at 0."""
+
+    is_whole = False
+
+    def __init__(self, start: float, low: float, high: float) -> None:
+        self.start, self.low, self.high = start, low, high
+
+    def at(self, scores: Floats) -> Floats:
+        start, low, high = self.start, self.low, self.high
+        with np.errstate(over="ignore"):
+            if np.isfinite([low, high]).all():
+                odds = scipy.special.logit((start - low) / (high - low))
+                values = low + (high - low) * scipy.special.expit(odds + scores)
+            elif np.isfinite(end := low if np.isfinite(low) else high):
+                values = end + (start - end) * np.exp(np.sign(start - end) * scores)
+            else:
+                values = start + (abs(start) or 1.0) * np.sinh(scores)
+        return np.where((low < values) & (values < high), values, np.nan)
 
 
 def _is_discrete(given: Any) -> bool:
@@ -227,7 +248,7 @@ class Priors:
     def medians(self) -> dict[str, Any]:
         """With each walk at its first value."""
         found = self.named(self.values_at(np.zeros((1, len(self))))[0])
-        return found | {name: float(found[name][0]) for name in self.walks}
+        return {x: float(found[x][0]) if x in self.walks else found[x] for x in self.names}
 
     def labelled(self, values: Floats) -> Arrays:
         """`values`, whose last axis is the column, with all that is needed to read them."""

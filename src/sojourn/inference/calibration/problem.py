@@ -15,6 +15,7 @@ from sojourn.inference.calibration.likelihood import Likelihood, SeriesLikelihoo
 from sojourn.inference.calibration.observed import Observed, free_names, meeting, week_names
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.replicates import ReplicatesLikelihood
+from sojourn.inference.history.history import History
 from sojourn.limits import threads_for, threads_that_fit
 from sojourn.models.model import Model
 from sojourn.results.grid import storable_seed
@@ -37,6 +38,11 @@ def priors_for(given: Mapping[str, Any], seen: Any) -> Priors:
 def likelihood_of(
     build: Callable[..., Model], priors: Priors, seen: Any, options: Mapping[str, Any]
 ) -> Likelihood:
+    if isinstance(seen, History):
+        from sojourn.inference.calibration.of_history import HistoryLikelihood
+
+        _refuse_walks(priors, "a History")
+        return HistoryLikelihood(ModelFamily(build, priors, (), options), seen)
     if not isinstance(seen, Observed):
         raise SojournError(
             f"The data must be an Observed or a History, not this {type(seen).__name__}. Write "
@@ -67,7 +73,7 @@ def _refuse_walks(priors: Priors, data: str) -> None:
 def problem_of(
     build: Callable[..., Model], priors: Priors, seen: Any, options: Mapping[str, Any]
 ) -> Problem:
-    if isinstance(seen, Observed):
+    if isinstance(seen, Observed | History):
         return likelihood_of(build, priors, seen, options)
     if not (isinstance(seen, Distance) or callable(seen)):
         raise SojournError(
@@ -99,7 +105,6 @@ def attributes_of(problem: Problem, plan: Plan, seed: int) -> dict[str, Any]:
     found = {"kind": "posterior", "algorithm": "abc-smc", "accuracy": "approximate"}
     if isinstance(problem, Likelihood):
         algorithm = "mcmc" if problem.is_exact else "particle-mcmc"
-        algorithm = "importance-sampling" if problem.priors.are_many else algorithm
         found |= {"algorithm": algorithm, "accuracy": str(made["accuracy"])}
     if isinstance(seen, Observed):
         found |= seen.calendar.attributes
@@ -119,7 +124,7 @@ def attributes_of(problem: Problem, plan: Plan, seed: int) -> dict[str, Any]:
 
 def new_executor(problem: Problem, plan: Plan, workers: int | None, client: Any) -> Executor:
     """`plan` is the first."""
-    if client is None:
+    if client is None and not getattr(problem, "is_exact", False):
         places = None if isinstance(problem, Simulator) else ((), ())
         new_worker = partial(Worker, plan, in_bulk=True, places=places)
         workers = threads_that_fit(new_worker, threads_for(workers))

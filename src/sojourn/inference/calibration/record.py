@@ -13,15 +13,17 @@ from sojourn.curves.text import parse_curve
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.noise import KINDS
 from sojourn.inference.calibration.observed import Replicate, restored
-from sojourn.inference.calibration.priors import Prior, Priors
+from sojourn.inference.calibration.posterior import RECORD
+from sojourn.inference.calibration.priors import Prior, Priors, Range
 from sojourn.inference.calibration.reporting import Delay, Reporting, weekday_axis
 from sojourn.inference.calibration.series import Series, formula_of
 from sojourn.inference.calibration.walks import Walk
+from sojourn.inference.history.history import History, as_arrays, from_arrays
 
 if TYPE_CHECKING:
     import xarray as xr
 
-RECORD = "sojourn_record"
+
 NO_MODELS = (
     "A saved fit does not hold build_model, since that is code. Give it again, as in "
     "load(path, build_model)."
@@ -62,9 +64,12 @@ def record_in(dataset: "xr.Dataset") -> dict[str, Any]:
 
 
 def record_of_priors(priors: Priors) -> dict[str, Any]:
-    each = {name: [prior.at(_SCORES), prior.is_whole] for name, prior in priors.each.items()}
+    each = {
+        name: vars(x) if isinstance(x, Range) else [x.at(_SCORES), x.is_whole]
+        for name, x in priors.each.items()
+    }
     walks = {name: walk._asdict() for name, walk in priors.walks.items()}
-    return {"quantiles": each, "fixed": priors.fixed, "walks": walks, "weeks": priors.weeks}
+    return {"each": each, "fixed": priors.fixed, "walks": walks, "weeks": priors.weeks}
 
 
 class _TabulatedPrior(Prior):
@@ -80,7 +85,10 @@ class _TabulatedPrior(Prior):
 
 
 def priors_from(record: Mapping[str, Any]) -> Priors:
-    each = {name: _TabulatedPrior(*parts) for name, parts in record["quantiles"].items()}
+    each = {
+        name: Range(**x) if isinstance(x, dict) else _TabulatedPrior(*x)
+        for name, x in record["each"].items()
+    }
     priors = Priors(each, record["weeks"])
     priors.fixed = record["fixed"]
     priors.walks = {name: Walk(**walk) for name, walk in record["walks"].items()}
@@ -89,6 +97,8 @@ def priors_from(record: Mapping[str, Any]) -> Priors:
 
 
 def record_of_data(seen: Any) -> dict[str, Any]:
+    if isinstance(seen, History):
+        return {"history": as_arrays(seen)}
     if isinstance(seen, Distance):
         of = seen.of if isinstance(seen.of, str) else None
         ends = {"runs": seen.runs, "until": seen.until, "times": seen.times}
@@ -101,6 +111,8 @@ def record_of_data(seen: Any) -> dict[str, Any]:
 
 
 def data_from(record: Mapping[str, Any]) -> Any:
+    if "history" in record:
+        return from_arrays(record["history"])
     if given := record.get("distance"):
         return Distance(**given | {"of": given["of"] or _unsaved})
     if "replicates" in record:

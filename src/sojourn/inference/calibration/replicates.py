@@ -63,8 +63,6 @@ class ReplicatesLikelihood(Likelihood):
         plans: dict[str, Plan] = {}
         for kind in self._kinds:
             plan = self._plan_for(kind, values, plans, 0)
-            if kind.stops[-1].time == math.inf:
-                Plan(plan.model, until=math.inf, times=None, rng=0, **self.family.options)
         reader_of(plan, kind.members[0].seen, values, Effort(1, 0, TaskContext()))
         return plan
 
@@ -75,6 +73,9 @@ class ReplicatesLikelihood(Likelihood):
                 {**values, **first.covariates}, calendar=first.seen.calendar
             )
             plans[key] = self.plan_of(model, seed)
+        if kind.stops[-1].time == math.inf:
+            # It refuses a model that may never end.
+            Plan(plans[key].model, until=math.inf, times=None, rng=0, **self.family.options)
         return plans[key]
 
     def at(self, values: Mapping[str, Any], effort: Effort) -> Trial:
@@ -97,19 +98,19 @@ class ReplicatesLikelihood(Likelihood):
                 total += trials[-1].log_likelihood
                 if total < effort.least and self._are_counts:
                     return Trial(-math.inf, died_at=trials[-1].died_at)
-        sums = (sum(getattr(x, name) for x in trials) for name in ("rough", "n_lost", "n_events"))
+        rough, n_lost = sum(x.rough for x in trials), sum(x.n_lost for x in trials)
         died_at = next((trial.died_at for trial in trials if trial.died_at), "")
-        return Trial(total, next(sums), died_at, *sums)
+        return Trial(total, rough, died_at, n_lost, sum(x.n_events for x in trials))
 
 
 def _with_patterns(kind: _Kind) -> _Kind:
     """A row for each distinct one: its values, and then how many replicates have them."""
-    counts, examples = Counter[tuple[float, ...]](), {}
+    counts, examples = Counter[object](), dict[Any, Replicate]()
     for one in kind.members:
         values = tuple(one.seen.series[k].values[row] for k, row in stops_of(one.seen)[-1].rows)
         counts[values] += len(one.labels)
         examples.setdefault(values, one)
-    patterns = np.array([[*values, count] for values, count in counts.items()])
+    patterns = np.array([[*values, counts[values]] for values in examples])
     return _Kind(list(examples.values()), kind.stops, patterns)
 
 

@@ -115,7 +115,7 @@ def _complete(delay: Delay, span: Span, time: float) -> float:
 def checked_weekdays(given: Any) -> str | tuple[float, ...] | None:
     if given is None or is_name(given):
         return given  # type: ignore[no-any-return]
-    factors = (
+    factors: Any = (
         checks.reals("weekdays", given) if np.iterable(given) and not isinstance(given, str) else []
     )
     if len(factors) != len(DAYS) or min(factors) < 0 or not max(factors):

@@ -139,7 +139,7 @@ class Calibration:
 
     def __getitem__(self, name: str) -> "xr.DataArray":
         """The draws of a parameter."""
-        return self.posterior[name]
+        return self.posterior[checks.one_of("parameter", name, list(self.priors.columns))]
 
     def __repr__(self) -> str:
         medians = [f"{k} {np.median(self.posterior[k]):.4g}" for k in self.priors.scalars]
@@ -154,9 +154,9 @@ class Calibration:
 
     def __str__(self) -> str:
         sizes, attributes = self.posterior.sizes, self.posterior.attrs
-        how = f"Particle MCMC with {counted(self.particles or 0, 'particle')}"
-        how = how if self.particles else "MCMC"
-        how = how.replace("Particle MCMC", "Importance sampling") if self.priors.are_many else how
+        is_weighed = attributes["algorithm"] == "importance-sampling"
+        how = "Importance sampling" if is_weighed else "Particle MCMC" if self.particles else "MCMC"
+        how += f" with {counted(self.particles, 'particle')}" if self.particles else ""
         if self.tolerance is not None:
             how = f"ABC-SMC to a distance of {self.tolerance:.4g}"
         forms: Any = dict.fromkeys(self.summary.columns, "{:.4g}".format)
@@ -167,7 +167,8 @@ class Calibration:
         return (
             f"{how} ({accuracy}), seed {self.seed}\n"
             f"{counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')}, "
-            f"{self.acceptance:.0%} {'efficient' if self.priors.are_many else 'accepted'}\n\n{self.summary.to_string(formatters=forms)}"
+            f"{self.acceptance:.0%} {'efficient' if is_weighed else 'accepted'}\n\n"
+            f"{self.summary.to_string(formatters=forms)}"
         )
 
     @property
@@ -242,9 +243,11 @@ class Calibration:
     ) -> "xr.Dataset":
         """Simulate on from the end of the data, with uncertainty in both parameters and state.
 
-        The result is like an `ensemble`'s, whose peak and final size are those of the whole run up to the last time. It also has each run's parameters, with any `RandomWalk` carried on, and `reported` (run x time x series): the future observations, with their
-        noise. A reported incidence covers an interval as long as that of the last observation, and
-        is NaN where that would overlap the data.
+        The result is like an `ensemble`'s, whose peak and final size are those of the whole run up
+        to the last time. It also has each run's parameters, with any `RandomWalk` carried on, and
+        `reported` (run x time x series): the future observations, with their noise. A reported
+        incidence covers an interval as long as that of the last observation, and is NaN where that
+        would overlap the data.
 
         Args:
             until: The time or date to forecast to, at the spacing of the data.
@@ -346,7 +349,7 @@ class Calibration:
         return plot_fit(self.fitted, self.seen, forecast, series, ax)
 
     def save(self, path: FileName) -> None:
-        """Write all of it as a .nc file for `load`, or the posterior as a .csv or .parquet table."""
+        """Write all of it as a .nc file for `load`, or the posterior as .csv or .parquet."""
         from sojourn.io.saved.results import save
 
         save(self, path)

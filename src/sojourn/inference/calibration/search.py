@@ -98,21 +98,26 @@ def _raised(logs: Floats, power: float) -> Floats:
     return logs * power if power else np.where(np.isfinite(logs), 0.0, -np.inf)
 
 
+class NothingFits(SojournError):
+    """No point that was tried can produce the data."""
+
+
 def nothing_fits(
     tried: Arrays, likelihood: Likelihood, which: str = "draws from the priors"
-) -> SojournError:
+) -> NothingFits:
     is_dead = np.isneginf(tried["log_likelihood"])
     opening = (
         f"{'None' if is_dead.all() else 'Too few'} of {len(is_dead):,} {which} can produce the data"
     )
     if likelihood.is_exact:
-        return SojournError(
+        return NothingFits(
             f"{opening}: some event has a hazard of 0. Check that the model allows each of them."
         )
+    limit = ", or a larger max_events" * bool(tried["n_lost"].any())
     furthest = np.where(tried["died_at"] == "", -np.inf, tried["rough"]).argmax()
-    return SojournError(
+    return NothingFits(
         f"{opening}: no particle got past {tried['died_at'][furthest]}. Check that the model can "
         "have that value at that time. A true 0 is always observed as 0, unless you add a "
         'background, as in of="X + 0.1". Otherwise begin nearer to the data, as with narrower '
-        f"priors, or use wider observation noise{', or a larger max_events' * bool(tried['n_lost'].any())}."
+        f"priors, or use wider observation noise{limit}."
     )

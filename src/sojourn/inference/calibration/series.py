@@ -35,7 +35,7 @@ class Series(NamedTuple):
     def parameters(self) -> list[str]:
         """Those of its noise and its weekdays."""
         week = self.reporting.weekdays
-        return self.noise.parameters + [week] * isinstance(week, str)  # type: ignore[operator]
+        return self.noise.parameters + ([week] if isinstance(week, str) else [])
 
     def share_at(self, span: Span, values: Mapping[str, Any]) -> Any:
         """From the quantity to the mean of a report. The values may be arrays."""

@@ -57,7 +57,8 @@ class Tuner:
         """Of the log-likelihood's estimate, from two at each point. A pair counts at `most`."""
         points = np.repeat(points[np.linspace(0, len(points) - 1, PAIRS).astype(int)], 2, axis=0)
         self.tasks.report(f"trials of {size:,} particles", 0, len(points))
-        logs = self.estimates(name, points, size)["log_likelihood"].reshape(-1, 2)
+        found = self.estimates(name, points, size)
+        logs, self._events = found["log_likelihood"].reshape(-1, 2), found["n_events"].mean()
         with np.errstate(invalid="ignore"):
             halved = 0.5 * (logs[:, 0] - logs[:, 1]) ** 2
         return float(np.fmin(halved, most).mean())
@@ -67,13 +68,16 @@ class Tuner:
         if self.given:
             return self.given
         excess = power**2 * self.variance(name, points, size, _OUTLIER / power**2) / self._goal
+        if power == 1:
+            # A few more are as good as free, where Python takes most of a filter's time.
+            excess = np.clip(self.likelihood.overhead / (self._events + 1), excess, 3 * excess)
         # Early on, the points are poor and their noise says little of the posterior's.
         most = MOST_PARTICLES if power == 1 else max(size, MOST_PARTICLES // 10)
         return _in_whole_lanes(np.clip(size * np.clip(excess, 0.4, 3), FEWEST_PARTICLES, most))
 
 
 def _in_whole_lanes(size: Any) -> int:
-    return LANES * round(size / LANES)
+    return LANES * round(float(size) / LANES)
 
 
 def _estimate_each(

@@ -58,10 +58,10 @@ class Walk(NamedTuple):
 
     @property
     def times(self) -> Floats:
-        return self.every * np.arange(self.n_steps, dtype=float)
+        return np.array(self.every * np.arange(self.n_steps), float)
 
 
 def value_at(path: Floats, every: float, times: Any) -> Any:
     """The last axis of `path` is the step. At the time of a step, it is the new value."""
     steps = np.floor(np.asarray(times) / every + 1e-9).astype(int)
-    return path[..., np.minimum(steps, path.shape[-1] - 1)]
+    return np.take(path, steps, axis=-1, mode="clip")

@@ -1,4 +1,4 @@
-"""A model file's [priors], and its [observed] or [distance], which say what the data are."""
+"""A model file's [priors], and the section that says what the data are."""
 
 import ast
 from collections.abc import Mapping
@@ -11,6 +11,8 @@ from sojourn.files import FileName
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.observed import Observed, meeting_calendar, observed_on
 from sojourn.inference.calibration.priors import Priors
+from sojourn.inference.calibration.walks import RandomWalk
+from sojourn.inference.history.history import History
 from sojourn.io.model_files import schema
 from sojourn.io.model_files.reader import ModelFile, as_values, filled, references
 from sojourn.io.observed import read_observed, read_values
@@ -34,11 +36,11 @@ def priors_in(described: ModelFile, fixed: Mapping[str, Any]) -> dict[str, Any]:
 
 def data_in(
     described: ModelFile, path: FileName, priors: Mapping[str, Any], fixed: Mapping[str, Any]
-) -> Observed | Distance:
-    if (described.observed is None) == (described.distance is None):
+) -> Observed | Distance | History:
+    if [described.observed, described.distance, described.history].count(None) != 2:
         raise SojournError(
-            'Say what the data are: by [observed], with a line such as of = "incidence(I)", or '
-            'by [distance], with of = "R" for final sizes. Give one of the two.'
+            'Say what the data are: by [observed], with a line such as of = "incidence(I)", by '
+            "[history] for a table of all events, or by [distance]. Give one of the three."
         )
     medians = Priors(priors).medians()
     point = {**fixed, **medians}
@@ -54,6 +56,9 @@ def data_in(
             )
     # A fitted parameter stays a name.
     values |= {name: name for name in priors}
+    if described.history is not None:
+        given = filled(described.history, values, set())
+        return History(path, **schema.checked(schema.HistorySection, given, "[history]").given())
     if described.distance is not None:
         given = filled(described.distance, values, set())
         table = schema.checked(schema.DistanceSection, given, "[distance]")
@@ -75,7 +80,8 @@ def data_in(
     calendar = meeting_calendar(seen.calendar, calendar)
     values = described.values(point, set(), calendar) | {x: x for x in priors}
     share = filled((described.observed or {}).get("share"), values, set())
-    return observed_on(read_observed(path, share=_share(share), **options), calendar)
+    seen = read_observed(path, share=_share(share), **options)
+    return seen if seen.replicates else observed_on(seen, calendar)
 
 
 def _share(given: Any) -> Any:
@@ -85,10 +91,31 @@ def _share(given: Any) -> Any:
     return as_curve("share", given) if is_curve else given
 
 
+def _part_of_a_walk(name: str, given: ast.expr) -> Any:
+    is_prior = isinstance(given, ast.Call)
+    return _prior(ast.unparse(given)) if is_prior else text_forms.value(given, "prior")
+
+
+def start_in(priors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For `maximise`: the priors' medians, and their ranges as bounds."""
+    laid_out = Priors(priors)
+    for name in (x for x in priors if x in laid_out.walks or laid_out.each[x].is_whole):
+        raise SojournError(
+            f"--maximise cannot fit {name}, which is a random walk or a whole number. Hold it fixed "
+            "with --set."
+        )
+    return laid_out.medians(), {name: tuple(prior.ends) for name, prior in laid_out.each.items()}
+
+
 def _prior(text: str) -> Any:
     """A law, or any of SciPy's distributions: unlike a wait, it may be negative or discrete."""
     node = text_forms.parse(text, "prior", _EXAMPLE)
-    if not (isinstance(node, ast.Call) and getattr(node.func, "id", "").lower() == "scipy"):
+    name = (
+        getattr(node.func, "id", "").lower().replace("_", "") if isinstance(node, ast.Call) else ""
+    )
+    if name == "randomwalk" and isinstance(node, ast.Call):
+        return text_forms.call(name, RandomWalk, node, _part_of_a_walk)
+    if name != "scipy" or not isinstance(node, ast.Call):
         return parse_law(text)
 
     def build(name: str, **parameters: float) -> Any:

@@ -62,8 +62,9 @@ class ModelFile:
         self.times = self.run.times and as_values(self.run.times, "[run] times")
         self.grid = {k: as_values(v, f"[sweep] {k}") for k, v in self._file.sweep.items()}
         self.priors, self.observed = self._file.priors, self._file.observed
+        self.history = self._file.history
         self.distance, self.parameters = self._file.distance, self._file.parameters
-        self._of_the_data = references(str([self.observed, self.distance]))
+        self._of_the_data = references(str([self.observed, self.distance, self.history]))
         self._inputs = Inputs(self._path)
         self.inputs, self.readings = self._inputs.paths, self._inputs.readings
         self._type = str(self._file.model.get("type", "")).lower()

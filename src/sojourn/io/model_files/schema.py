@@ -41,6 +41,7 @@ class File(Section):
     priors: dict[str, str] = {}
     observed: dict[str, Any] | None = None
     distance: dict[str, Any] | None = None
+    history: dict[str, Any] | None = None
 
 
 class Range(Section):
@@ -116,10 +117,25 @@ class ObservedSection(_TimedSection):
     share: Number | str | dict[str, Number | str] | None = None
     dispersion: Number | str | dict[str, Number | str] | None = None
     sd: Number | str | dict[str, Number | str] | None = None
+    delay: str | dict[str, str] | None = None
+    as_of: Moment | None = None
+    weekdays: str | list[Number] | None = None
+    replicate: Column | None = None
+    covariates: list[str] | dict[str, Column] = []
+    at: Number | None = None
     interval: Number | str | dict[str, Number | str] | None = None
     cumulative: bool | dict[str, bool] | None = None
     dated: str | None = None
     skip_missing: bool = False
+
+
+class HistorySection(_TimedSection):
+    until: Moment | None = None
+    initial: dict[str, Any] | None = None
+    node: Column | None = None
+    state: Column | None = None
+    source: Column | None = None
+    reaction: Column | None = None
 
 
 class DistanceSection(_TableSection):

@@ -1,5 +1,6 @@
 """Saving and loading results, as netCDF that xarray opens alone."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
@@ -9,7 +10,7 @@ from sojourn.calendar import Calendar
 from sojourn.calls import entry_point
 from sojourn.errors import SojournError
 from sojourn.files import RESULT_SUFFIXES, TABLE_SUFFIXES, FileName, check_destination
-from sojourn.inference.calibration.posterior import stored_posterior
+from sojourn.inference.calibration.posterior import RECORD, stored_posterior
 from sojourn.io.saved.hdf5_guard import GuardedFile
 from sojourn.io.saved.netcdf import FORMATS, from_netcdf
 from sojourn.io.saved.run_dataset import (
@@ -38,16 +39,15 @@ if TYPE_CHECKING:
 
 
 @runtime_checkable
-class _Calibrated(Protocol):
-    """A `Calibration`, which saves itself through this module."""
+class _Fitted(Protocol):
+    """A `Calibration` or a `Maximum`, which save themselves through this module."""
 
-    posterior: "xr.Dataset"
-    rhat: dict[str, float]
+    def _as_dataset(self) -> "xr.Dataset": ...
 
 
 @entry_point("Save a selection of it.")
 def save(result: Any, path: FileName) -> None:
-    """Write a result, or a calibration's posterior, to a file.
+    """Write a result to a file.
 
     A .nc (netCDF) file holds all of it, and `load` reads it back. A .csv or .parquet file is only
     for export, and holds:
@@ -55,14 +55,19 @@ def save(result: Any, path: FileName) -> None:
     - for a run, its events;
     - for a run with `times`, or without kept events, its counts;
     - for an ensemble or a sweep, a row for each run and time;
+    - for a calibration, its posterior;
     - for any other result, its `table`.
     """
     if isinstance(result, str | Path):
         raise SojournError("The result comes first. Write save(result, path).")
     path = check_destination(path, RESULT_SUFFIXES)
-    if isinstance(result, _Calibrated):
-        result = result.posterior
-    if isinstance(result, Answer) and is_netcdf(path):
+    if isinstance(result, _Fitted) and is_netcdf(path):
+        write_netcdf(result._as_dataset(), path)
+    elif isinstance(result, _Fitted):
+        fit: Any = result
+        is_posterior = hasattr(fit, "posterior")
+        write_table(as_table(fit.posterior) if is_posterior else fit.table.reset_index(), path)
+    elif isinstance(result, Answer) and is_netcdf(path):
         write_netcdf(result.dataset, path)
     elif isinstance(result, Answer):
         write_table(result.table, path)
@@ -102,13 +107,26 @@ def _is_a_run(dataset: "xr.Dataset") -> bool:
 
 
 @entry_point("Open it with xarray, which reads parts.")
-def load(path: FileName) -> Any:
+def load(path: FileName, build_model: Callable[..., Any] | None = None) -> Any:
     """Read a result that `save` wrote, or what a store holds so far.
 
-    An ensemble, a sweep or a calibration comes back as an `xarray.Dataset`, and anything else as
-    what it was. For a calibration that is only the posterior. To get a whole `Calibration` back,
-    call `calibrate` again with its `store`.
+    Each comes back as what it was. A calibration's store gives only its posterior, as a dataset.
+
+    Args:
+        build_model: For a `Calibration` or a `Maximum`, the function that it was fitted with. A
+            file holds no code, so new forecasts and profiles need it again.
     """
+    found = _load(path)
+    if build_model is not None and not isinstance(found, _Fitted):
+        raise SojournError(
+            f"{path} holds no whole fit, so it takes no build_model. Leave that out."
+        )
+    if build_model is not None:
+        found._take(build_model)
+    return found
+
+
+def _load(path: FileName) -> Any:
     path = Path(path).expanduser()
     if path.is_dir():
         return _load_store(path)
@@ -127,6 +145,8 @@ def load(path: FileName) -> Any:
         if version in FORMATS:
             if answer := ANSWERS.get(str(dataset.attrs.get("kind"))):
                 return answer(dataset)
+            if RECORD in dataset:
+                return _as_fit(dataset)
             return _as_run(dataset) if _is_a_run(dataset) else dataset
     except MemoryError:
         raise
@@ -147,6 +167,13 @@ def load(path: FileName) -> Any:
         f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
         "Upgrade sojourn, or open it with xarray."
     )
+
+
+def _as_fit(dataset: "xr.Dataset") -> Any:
+    from sojourn.inference.calibration.maximum import Maximum
+    from sojourn.inference.calibration.result import Calibration
+
+    return (Maximum if dataset.attrs["kind"] == "maximum" else Calibration)._from_dataset(dataset)
 
 
 def _as_run(dataset: "xr.Dataset") -> Run:

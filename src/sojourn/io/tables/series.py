@@ -19,9 +19,9 @@ from sojourn.io.tables.table import Column, Table, TableOptions, column_of, open
 from sojourn.io.tables.time_column import TIME_NAMES, date_parts, with_times_joined
 from sojourn.io.tables.times import TimeOptions, holds_dates, read_moments
 
-_TIMES = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
-_TIMES |= {f"{name}s" for name in _TIMES}
-_TIMES |= {"epiweek", "yearweek", "isoweek", "mmwrweek", "yearmonth"}
+TIME_WORDS = TIME_NAMES | {"minute", "hour", "day", "week", "month", "year"}
+TIME_WORDS |= {f"{name}s" for name in TIME_WORDS}
+TIME_WORDS |= {"epiweek", "yearweek", "isoweek", "mmwrweek", "yearmonth"}
 
 
 def read_series(
@@ -38,7 +38,7 @@ def read_series(
         levels = [x or ("series" if given.index.nlevels > 1 else "time") for x in given.index.names]
         source = source._replace(given=given.rename_axis(levels).to_frame(given.name or "value"))
     names = {simplified(x) for x in (time, *(values or ())) if isinstance(x, str)}
-    table = source.table(_TIMES | names)
+    table = source.table(TIME_WORDS | names)
     # R puts an X before a name that begins with a digit.
     plain = [re.sub(r"^X(?=\d+\.\d+\.\d+$)", "", name) for name in table.names or ()]
     table = replace(table, names=plain or None)
@@ -94,7 +94,7 @@ def _find_time(table: Table, time: Column | None, values: Sequence[Column] | Non
     # `read_periods` finds a period's first day from its last.
     if sorted(str(end_named(table.words(k))) for k in dates) == ["end", "start"]:
         dates = [k for k in dates if end_named(table.words(k)) == "end"]
-    named = [k for k in table.named(_TIMES) if k in free]
+    named = [k for k in table.named(TIME_WORDS) if k in free]
     found = dates or named or (free[:1] if len(table.others()) == 2 else free)
     if len(found) != 1:
         raise table.doubt("time", found)

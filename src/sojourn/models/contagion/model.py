@@ -88,6 +88,8 @@ class Contagion(EpidemicModel):
     """
 
     _community: "CommunityPlan | None" = None
+    # Its transitions, its interventions and its other arguments.
+    _described: tuple[Any, Any, dict[str, Any]]
 
     @on_one_calendar(calendar_of_contacts)
     def __init__(

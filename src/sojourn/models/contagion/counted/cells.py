@@ -107,7 +107,8 @@ def _is_well_mixed(design: Design) -> bool:
     for layer in design.layers.all:
         if layer.contacts or (layer.mixing is None and layer.network.links is not None):
             return False
-        if layer.mixing and not np.array_equal(layer.mixing.group_of, groups.of_node):
+        own = layer.mixing and layer.mixing.group_of
+        if own is not None and own is not groups.of_node and np.any(own != groups.of_node):
             return False
     return not (
         rules.activated
@@ -174,7 +175,7 @@ class Cells:
                 tables[rule] = table
         return list(by_time), list(by_time.values())
 
-    def _entered(self, group: int, state: int, ever: bool = False) -> _Cell:
+    def _entered(self, group: int, state: Any, ever: bool = False) -> _Cell:
         return _Cell(group, int(state), ever or bool(self._design.rules.infected[state]))
 
     def _first_cells(self) -> tuple[Counter[_Cell], list[tuple[int, list[_Cell]]]]:
@@ -209,7 +210,7 @@ class Cells:
         if len(staged) > 1 or rules.induced[staged].any():
             raise _TooMany
         for rule in own:
-            terms = self._contacts(rule, cell.group) if rules.induced[rule] else {None: 1.0}
+            terms = self._contacts(rule, cell.group)
             sources = [kind if group is None else self._kinds[group] for group in terms]
             if (self._tables[:, rule, sources, kind] == NEVER).all():
                 continue
@@ -224,6 +225,8 @@ class Cells:
     def _contacts(self, rule: int, target: int) -> dict[int | None, float]:
         """By group: what the rate is multiplied by, between one of it and one of the target's."""
         design = self._design
+        if not design.rules.induced[rule]:
+            return {None: 1.0}
         mixing, chance = (
             design.layers.all[design.rules.layer[rule]].mixing,
             design.rules.probabilities[rule],
