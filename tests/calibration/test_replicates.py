@@ -107,12 +107,17 @@ def test_final_sizes_can_be_read_from_a_file(tmp_path):
 @pytest.mark.parametrize("method", ["auto", "next-reaction"])
 @pytest.mark.parametrize("particles", [3, 100])
 def test_exact_counts_never_lose_all_particles_and_have_no_bias(particles, method):
-    ill = [7, 2, 4, np.nan, 1]
+    ill = [8, 2, 2, np.nan, 1]
     exact = small.forward(1.3, lambda row: 1.0 if row == 3 else ill[row] == small.INFECTED).sum()
     seen = sj.Observed(small.TIMES, ill, noise="exact")
     found = likelihoods(small.by_nodes(1.3), seen, 150, particles, method=method)
     assert found.all()
     assert_mean(found, exact)
+
+
+def test_further_trials_at_the_first_report_are_new_runs():
+    found = likelihoods(cell(), sj.Observed([1], [9], "Made", "exact"), 100, 3)
+    assert_mean(found, stats.poisson.pmf(9, 4))
 
 
 REFUSED = {

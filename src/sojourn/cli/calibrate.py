@@ -81,8 +81,8 @@ def calibrate(
         raise SojournError("--forecast-output needs --forecast, with the time to forecast to.")
     if maximise and (forecast or plot_posterior or store or draws or (plot and not profile)):
         raise SojournError(
-            "--maximise gives no posterior, so it takes no --forecast, --plot-posterior, --store or "
-            "--draws, and its --plot needs --profile. Leave those out."
+            "--maximise gives no posterior, so it takes no --forecast, --plot-posterior, --store "
+            "or --draws, and its --plot needs --profile. Leave those out."
         )
     if profile and not maximise:
         raise SojournError("--profile needs --maximise. Give both.")

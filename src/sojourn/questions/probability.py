@@ -10,6 +10,7 @@ from sojourn import checks
 from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource, resolve_seed
 from sojourn.errors import SojournError, warn
+from sojourn.formulas.condition import Condition
 from sojourn.formulas.formula import Formula
 from sojourn.models.model import Model
 from sojourn.models.reactions.model import Reactions

@@ -81,6 +81,9 @@ class Particles:
         self._workers += [new_worker() for _ in range(count - len(self._workers))]
         for worker in self._workers:
             worker.copies.n_events = 0
+        if isinstance(spare, Particles) and spare._is_reseeded:
+            self._reseed(plan.seed)
+        self._is_reseeded = False
         self.debug = plan.blueprint.debug
         # Copies are read from one arena while the other is filled.
         self._arenas: list[list[Arena]] = [[Arena() for _ in range(count)] for _ in range(2)]
@@ -89,10 +92,20 @@ class Particles:
         self._scratch = [Arena() for _ in range(count)]
         self.rng = np.random.default_rng([plan.seed, 1])
         self.first_stream = 0
-        self.begin(size)
+        self._begin(size)
 
-    def begin(self, size: int) -> None:
-        """As so many runs that are yet to start."""
+    def begin_others(self, size: int) -> None:
+        """Become so many runs that are yet to start, and are independent of all earlier ones."""
+        self._reseed(int(self.rng.integers(2**63)))
+        self._begin(size)
+
+    def _reseed(self, seed: int) -> None:
+        """A run that starts afresh has the stream of its row."""
+        self._is_reseeded = True
+        for worker in self._workers:
+            worker.clocks.rng.reseed(seed)
+
+    def _begin(self, size: int) -> None:
         self._sources, self._time = np.full(size, AFRESH), 0.0
         self.readings: Floats = np.empty((size, sum(map(len, self.places))))
         # What is yet needed of their past, such as earlier readings by time.
@@ -191,6 +204,8 @@ class Particles:
 
         Their copies last until the next trial, unless they are `set_aside`.
         """
+        if self._sources[0] == AFRESH:
+            self._reseed(int(self.rng.integers(2**63)))
         arrived = self._move([time], self._scratch)
         self.readings, self.reasons, self._ends = (
             arrived.readings[0],

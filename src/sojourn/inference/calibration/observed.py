@@ -239,9 +239,14 @@ class Observed:
                     raise SojournError("a value at the end takes no delay or interval. Drop that.")
                 first = origin[names[0]] if isinstance(origin, Mapping) else origin
                 named = dict(zip(own, formulas, strict=True))
+                # A series with no values here is kept, so that all have the same ones.
+                blank = [name for name, column in own.items() if column.isna().all()]
+                own |= dict.fromkeys(blank, np.zeros(1 if is_final else len(own[next(iter(own))])))
                 seen = Observed(
                     [1.0] if is_final else own_times, own, named, origin=first, **options
                 )
+            for series in (series for series in seen.series if series.name in blank):
+                series.values[:] = np.nan
             if is_final:
                 seen._reported = [_at_the_end(x) for x in seen._reported]
                 seen._place(seen.calendar)

@@ -12,8 +12,8 @@ from sojourn.native.arrays import Floats
 DEEPEST_LEVEL = 0.99
 # Below the top. It leaves room beyond the deepest level's cut-off, which is 3.3.
 _DEPTH = 4.0
-# On the axis of a `Range`, where a factor of 10^4 is 9.
-_FARTHEST, _MOST_POINTS = 9.0, 16
+# Beyond both the start and the peak, on the axis of a `Range`, where a factor of 10^4 is 9.
+_FARTHEST, _MOST_POINTS = 9.0, 30
 # What each height may be out by.
 _TOLERANCE = 0.04
 
@@ -32,11 +32,12 @@ def trace_profile(climber: Climber, peak: Peak, column: int, name: str) -> Float
             found = _highest(climber, f"profile-{name}-{side}-{k}", cloud)
             top = max(height for _, height, _ in rows)
             # Too far a step would leave the cut-off to be guessed.
-            if not top - found.height < 2.5 * _DEPTH and k < _MOST_POINTS - 1:
+            if not last.height - found.height < _DEPTH / 2 and step > width / 20 and k < _MOST_POINTS - 1:
                 step /= 2
                 continue
             rows.append((found.point[column], max(top - 3 * _DEPTH, found.height), found.error))
-            if not top - found.height < _DEPTH or abs(found.point - peak.point)[column] > _FARTHEST:
+            is_far = side * found.point[column] > max(side * peak.point[column], 0) + _FARTHEST
+            if is_far or not top - found.height < _DEPTH:
                 break
             ridge = (found.point - last.point) / (side * step)
             step *= 1.8 if k and last.height - found.height < 0.25 else 1.0

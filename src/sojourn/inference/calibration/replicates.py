@@ -88,6 +88,7 @@ class ReplicatesLikelihood(Likelihood):
                 reader = reader_of(plan, first.seen, {**values, **first.covariates}, effort)
                 reader.particles.rng = rng
                 if kind.patterns is None:
+                    reader.particles.begin_others(effort.particles)
                     (filtered := Filter(reader)).run(kind.stops)
                     trial = trial_of(filtered, first.seen)._replace(filtered=None)
                     died_at = trial.died_at and f"{trial.died_at}, in {first.labels[0]!r}"
@@ -124,7 +125,7 @@ def _by_snapshots(reader: Reader, kind: _Kind, each: int) -> Trial:
     most = max(_MOST_RUNS * least, _FEWEST_AT_MOST)
     hits, runs, n_lost, is_done = np.zeros(len(needs), int), 0, 0, False
     while not is_done and runs < most:
-        particles.begin(min(least - runs if runs < least else min(runs, most - runs), _BATCH))
+        particles.begin_others(min(least - runs if runs < least else min(runs, most - runs), _BATCH))
         matches = _matches(reader, kind)
         n_lost += int(particles.lost.sum())
         is_done = bool(

@@ -101,8 +101,8 @@ def start_in(priors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     laid_out = Priors(priors)
     for name in (x for x in priors if x in laid_out.walks or laid_out.each[x].is_whole):
         raise SojournError(
-            f"--maximise cannot fit {name}, which is a random walk or a whole number. Hold it fixed "
-            "with --set."
+            f"--maximise cannot fit {name}, which is a random walk or a whole number. Hold it "
+            "fixed with --set."
         )
     return laid_out.medians(), {name: tuple(prior.ends) for name, prior in laid_out.each.items()}
 
