@@ -44,6 +44,7 @@ pages: programs
 
 bench: programs
 	$(BIN)/python -m pip install --quiet --editable ".[peers]"
+	$(BIN)/python -m pip install --quiet --no-deps joblib particles  # It asks for an old NumPy.
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

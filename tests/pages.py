@@ -6,6 +6,7 @@ above it drew last, unless a script of the same name lies beside it.
 
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -29,7 +30,7 @@ def code_in(page):
 
 def run_page(code, cli, folder):
     """The blocks of a page, by language."""
-    (folder / "model.toml").write_text("".join(code["toml"]))
+    _furnish(folder, code)
     for command in _commands(code):
         assert cli(*command[1:])
     (folder / "page.py").write_text("\n".join(code["python"]))
@@ -60,7 +61,7 @@ def redraw(page, folder):
             script.append(_SAVE.format(str(page.parent / picture)))
         else:
             script.append(code if language == "python" else _END_OF_OUTPUT)
-    (folder / "model.toml").write_text("".join(code_in(text)["toml"]))
+    _furnish(folder, code_in(text))
     (folder / "page.py").write_text("\n".join(script))
     commands = [["-m", *command] for command in _commands(code_in(text))]
     for command in (*commands, ["page.py"]):
@@ -70,6 +71,11 @@ def redraw(page, folder):
         finished.check_returncode()
     outputs = iter(re.sub(r"(?m) +$", "", finished.stdout).split("\f\n"))
     page.write_text(_OUTPUT.sub(lambda _: f"```output\n{next(outputs)}```", text))
+
+
+def _furnish(folder, code):
+    (folder / "model.toml").write_text("".join(code["toml"]))
+    shutil.copytree(ROOT / "examples", folder / "examples", dirs_exist_ok=True)
 
 
 def _commands(code):

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from scipy import stats
@@ -50,6 +52,41 @@ def test_the_command_gives_what_python_does(cli, write, tmp_path):
     assert sj.load("p.nc").posterior.equals(fit.posterior)
     assert set(pd.read_csv("f.csv")["date"]) == {"2024-03-06", "2024-03-07", "2024-03-08"}
     assert {"f.png", "p.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_a_walk_with_late_reports_gives_its_steps_a_nowcast_and_a_plot(cli, write):
+    walk = 'rate = "randomwalk(start=uniform(low=0.02, high=0.5), sd=0.2, every=2)"'
+    model = re.sub(r'(?m)^rate = "uniform.*', walk, MODEL)
+    model += '[observed]\nof = "incidence(I)"\ndelay = "gamma(shape=2)"\nweekdays = "w"\norigin = 2024-02-29'
+    files = write(model, "model.toml"), write(DATA.replace(";5", ";1"), "data.csv")
+    printed = cli(
+        "calibrate", *files, *BRIEF, "--forecast", "2024-03-08", "--runs", 9, "--plot", "f.png"
+    )
+    assert all(text in printed for text in ("rate[4]", "w[Sun]", "Nowcast of ill\n"))
+
+
+def test_final_sizes_and_histories_are_maximised(cli, write):
+    final = '[observed]\nof = "R"\nnoise = "exact"\nat = inf'
+    files = write(MODEL + final, "model.toml"), write("ill\n2\n9\n7\n8\n4\n", "data.csv")
+    cli(
+        "calibrate",
+        *files,
+        "--maximise",
+        "--profile",
+        "rate",
+        "--seed",
+        1,
+        "--plot",
+        "p.png",
+        "--output",
+        "m.nc",
+    )
+    low, high = sj.load("m.nc").profile("rate").interval()
+    assert 0.02 < low < sj.load("m.nc").parameters["rate"] < high < 0.5
+    history = "time,node,state\n0,0,I\n0,1,I\n1,2,I\n2,0,R\n2,1,R\n2,2,R\n"
+    files = write(MODEL + "[history]", "model.toml"), write(history, "data.csv")
+    cli("calibrate", *files, "--maximise", "--output", "m.nc")
+    assert sj.load("m.nc").parameters["rate"] == pytest.approx(1 / (2 * 7 + 3 * 6), rel=1e-3)
 
 
 def test_set_holds_a_parameter_fixed(cli, write):

@@ -26,10 +26,11 @@ class Finished(NamedTuple):
 
 def hold_worker(point: int, plans: Sequence[Plan], context: TaskContext) -> bool:
     """Whether a new one was needed."""
-    if isinstance(context.held, Worker) and context.held.turn_to(plans[point]):
+    held = context.held
+    if isinstance(held, Worker) and not held.log.keep and held.turn_to(plans[point]):
         return False
     # The old one is let go first, since both may not fit in memory.
-    context.held = None
+    context.held = held = None
     context.hold(Worker(plans[point], in_bulk=True))
     return True
 

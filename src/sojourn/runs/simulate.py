@@ -21,6 +21,7 @@ from sojourn.native.arrays import Floats
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
+from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.executors.threads import interruptibly
 from sojourn.runs.plan import Plan
 from sojourn.runs.resuming import (
@@ -136,8 +137,24 @@ def simulate(
     return _as_run(worker, outcomes, chunks, STOP_REASONS[outcomes.reasons[0]])
 
 
+def run_within_task(plan: Plan, number: int, context: TaskContext) -> Run:
+    """As `simulate` gives it, but on the context's last worker, and so with no checkpoint."""
+    worker = context.held
+    if not (isinstance(worker, Worker) and worker.log.keep and worker.turn_to(plan)):
+        context.held = None
+        worker = Worker(plan, keep_events=True)
+    outcomes = context.hold(worker).take(range(number, number + 1))
+    chunks = list(event_chunks(worker, context))
+    plan.warn_of_early_stops(outcomes.tally_reasons())
+    return _as_run(worker, outcomes, chunks, STOP_REASONS[outcomes.reasons[0]], False)
+
+
 def _as_run(
-    worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents], stop_reason: str
+    worker: Worker,
+    outcomes: Outcomes,
+    chunks: list[LoggedEvents],
+    stop_reason: str,
+    resumes: bool = True,
 ) -> Run:
     plan, job, acts = worker.plan, worker.job, worker.state.acts()
     rows = _join(chunks, worker.log.full) if worker.log.keep else None
@@ -149,8 +166,8 @@ def _as_run(
         stop_reason=stop_reason,
         measures=dict(zip(plan.blueprint.measures, outcomes.measures[0].tolist(), strict=True)),
         provenance=plan.provenance() | ({"run_number": job.first_row} if job.first_row else {}),
-        tables=LoggedTables(plan, outcomes, job.initial, rows, job.initial_events, acts),
-        checkpoint=checkpoint_of(worker, stop_reason, rows),
+        tables=LoggedTables(plan, outcomes, job.initial.copy(), rows, job.initial_events, acts),
+        checkpoint=checkpoint_of(worker, stop_reason, rows) if resumes else None,
     )
 
 
@@ -171,14 +188,16 @@ def _run_so_far(worker: Worker, outcomes: Outcomes, chunks: list[LoggedEvents]) 
     return _as_run(worker, outcomes, chunks, name)
 
 
-def event_chunks(worker: Worker) -> Iterator[LoggedEvents]:
-    """Do the worker's job, and yield its events as they come."""
+def event_chunks(worker: Worker, context: TaskContext | None = None) -> Iterator[LoggedEvents]:
+    """Do the worker's job, and yield its events as they come. A task is on a thread already."""
     log, done = worker.log, False
     rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.n_clocks)
     most_rows = max(1, _MOST_CHUNK_BYTES // (8 + 4 * log.width + 8 * log.n_values))
     while not done:
         log.renew(min(rows, most_rows), margin=worker.plan.blueprint.most_rows * log.keep)
-        done = interruptibly(worker, worker.resume)
+        if context:
+            context.require_wanted()
+        done = worker.resume() if context else interruptibly(worker, worker.resume)
         yield rows_in(log)
         rows = min(4 * rows, most_rows)
 

@@ -21,7 +21,7 @@ from sojourn.results.run import Run
 from sojourn.runs.blocks import Block, work_through
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.plan import Plan
-from sojourn.runs.simulate import simulate
+from sojourn.runs.simulate import run_within_task
 
 
 class Distance:
@@ -86,15 +86,15 @@ class Distance:
 
 
 def plan_for(target: Distance, model: Model, options: Mapping[str, Any], seed: int) -> Plan:
-    return Plan(model, until=target.until, times=target.times, rng=seed, **options)
+    report = None if callable(target.of) else ()
+    return Plan(model, until=target.until, times=target.times, report=report, rng=seed, **options)
 
 
 def simulated_data(
     target: Distance, plan: Plan, values: Mapping[str, Any], context: TaskContext
 ) -> Floats:
     if callable(target.of):
-        seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**63, size=target.runs - 1)]
-        each = [_summary(target.of, plan, int(seed), context) for seed in seeds]
+        each = [_summary(target.of, run_within_task(plan, k, context)) for k in range(target.runs)]
         return each[0] if target.runs == 1 else np.stack(each)
     assert target._formula is not None
     outcomes = work_through(Block(0, range(target.runs)), [plan], context).outcomes
@@ -149,10 +149,8 @@ def _differences(target: Distance, simulated: Floats) -> Floats:
     return simulated - target.data
 
 
-def _summary(of: Callable[[Run], Any], plan: Plan, seed: int, context: TaskContext) -> Floats:
-    context.require_wanted()
-    ends: dict[str, Any] = {"until": plan.until, "max_events": plan.max_events, "times": plan.times}
-    found = of(simulate(plan.model, method=plan.sampler.name, rng=seed, **ends))
+def _summary(of: Callable[[Run], Any], run: Run) -> Floats:
+    found = of(run)
     if np.asarray(found).dtype.kind not in "iufb":
         raise SojournError(f"The function of a run must return numbers, not {found!r:.60}.")
     return np.array(found, float)

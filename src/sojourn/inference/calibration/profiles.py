@@ -32,7 +32,11 @@ def trace_profile(climber: Climber, peak: Peak, column: int, name: str) -> Float
             found = _highest(climber, f"profile-{name}-{side}-{k}", cloud)
             top = max(height for _, height, _ in rows)
             # Too far a step would leave the cut-off to be guessed.
-            if not last.height - found.height < _DEPTH / 2 and step > width / 20 and k < _MOST_POINTS - 1:
+            if (
+                not last.height - found.height < _DEPTH / 2
+                and step > width / 20
+                and k < _MOST_POINTS - 1
+            ):
                 step /= 2
                 continue
             rows.append((found.point[column], max(top - 3 * _DEPTH, found.height), found.error))

@@ -125,7 +125,9 @@ def _by_snapshots(reader: Reader, kind: _Kind, each: int) -> Trial:
     most = max(_MOST_RUNS * least, _FEWEST_AT_MOST)
     hits, runs, n_lost, is_done = np.zeros(len(needs), int), 0, 0, False
     while not is_done and runs < most:
-        particles.begin_others(min(least - runs if runs < least else min(runs, most - runs), _BATCH))
+        particles.begin_others(
+            min(least - runs if runs < least else min(runs, most - runs), _BATCH)
+        )
         matches = _matches(reader, kind)
         n_lost += int(particles.lost.sum())
         is_done = bool(
