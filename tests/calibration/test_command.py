@@ -57,7 +57,8 @@ def test_the_command_gives_what_python_does(cli, write, tmp_path):
 def test_a_walk_with_late_reports_gives_its_steps_a_nowcast_and_a_plot(cli, write):
     walk = 'rate = "randomwalk(start=uniform(low=0.02, high=0.5), sd=0.2, every=2)"'
     model = re.sub(r'(?m)^rate = "uniform.*', walk, MODEL)
-    model += '[observed]\nof = "incidence(I)"\ndelay = "gamma(shape=2)"\nweekdays = "w"\norigin = 2024-02-29'
+    model += '[observed]\nof = "incidence(I)"\ndelay = "gamma(shape=2)"'
+    model += '\nweekdays = "w"\norigin = 2024-02-29'
     files = write(model, "model.toml"), write(DATA.replace(";5", ";1"), "data.csv")
     printed = cli(
         "calibrate", *files, *BRIEF, "--forecast", "2024-03-08", "--runs", 9, "--plot", "f.png"

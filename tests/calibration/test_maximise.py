@@ -77,7 +77,7 @@ HISTORY = sj.History(np.cumsum(GAPS))
 
 
 def test_a_history_is_maximised_and_profiled_without_noise(tmp_path):
-    best = sj.maximise(renewal, {"shape": 20, "scale": 0.01}, HISTORY, rng=1)
+    best = sj.maximise(renewal, {"shape": 2000, "scale": 1e-5}, HISTORY, rng=1)
     shape, _, scale = stats.gamma.fit(GAPS, floc=0)
     assert best.parameters == pytest.approx({"shape": shape, "scale": scale}, rel=1e-4)
     height = stats.gamma.logpdf(GAPS, shape, scale=scale).sum()

@@ -103,6 +103,25 @@ def seasonless(beta):
     return sj.Reactions([*steps, sj.Reaction("I ->", wait=small.ERLANG)], {"S": 7, "I": 2}, one)
 
 
+def halved_twice(beta):
+    """The user's changes are at a step, and halfway through one."""
+    rates = {2: beta / 4, 3: beta / 2}
+    changes = [
+        sj.ChangeLaw(time=t, transition="transmission", law=sj.Exponential(rate=x / small.N))
+        for t, x in rates.items()
+    ]
+    laws = {"transmission": sj.Exponential(rate=beta / small.N), "recovery": small.ERLANG}
+    return sj.SIR(sj.Network.complete(small.N), infected=2, interventions=changes, **laws)
+
+
+@pytest.mark.parametrize("method", ["auto", "next-reaction"])
+def test_a_change_of_law_that_reads_the_walk_drifts_with_it(method):
+    joint = 1.0 * (small.STATES == [7, 2, 0]).all(axis=1)
+    for row, beta in enumerate([2, 2, 1, 2, 0.25]):
+        joint = joint @ small.step(beta) * small.chances_of_ill(row)
+    assert_mean(likelihoods_of_path(halved_twice, [2, 4, 0.5], small.SEEN, method), joint.sum())
+
+
 def with_a_track(beta):
     steps = [sj.Transition("S", "I", sj.Exponential(rate=beta / small.N), by="I")]
     steps += [sj.Transition("I", "R", small.ERLANG), sj.Transition("a", "b", small.ERLANG)]
@@ -250,7 +269,7 @@ def by_chance(beta):
 
 def locked_down(beta):
     laws = {"transmission": sj.Exponential(rate=beta), "recovery": small.ERLANG}
-    stop = sj.ChangeLaw(time=3, transition="transmission", law=None)
+    stop = sj.ChangeLaw(when="I > 3", transition="transmission", law=None)
     return sj.SIR(sj.Network.complete(9), **laws, interventions=[stop])
 
 

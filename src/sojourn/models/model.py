@@ -57,6 +57,11 @@ def blueprint_of(model: Model) -> Blueprint:
     return model.blueprint()
 
 
+def drifting(times: Sequence[float], models: Sequence[Model], is_checked: bool) -> Model:
+    """The first time is 0."""
+    return models[0]._drifting(times[1:], models[1:], is_checked)
+
+
 def starts_in_equilibrium(start: str, laws: Sequence[Law]) -> bool:
     """Check the `start` argument against the laws that it applies to."""
     if checks.one_of("start", start, ("ordinary", "equilibrium")) == "ordinary":

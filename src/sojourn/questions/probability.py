@@ -13,7 +13,7 @@ from sojourn.errors import SojournError, warn
 from sojourn.formulas.condition import Condition
 from sojourn.formulas.formula import Formula
 from sojourn.models.model import Model
-from sojourn.models.reactions.model import Reactions
+from sojourn.models.reactions.model import Reactions, recording_all
 from sojourn.questions.paths import retrace
 from sojourn.questions.populations import (
     USUAL_EVENTS,
@@ -83,7 +83,7 @@ def probability(
     precision = checks.real("precision", precision, above=0, at_most=1)
     budget, seed = checks.whole("max_events", max_events, at_least=_EXPLORERS), resolve_seed(rng)
     size = particles and checks.whole("particles", particles, at_least=_FEWEST_PARTICLES)
-    model = model._recording_all() if isinstance(model, Reactions) else model
+    model = recording_all(model) if isinstance(model, Reactions) else model
     plan = open_plan(model, {"method": method, "max_events": budget // _EXPLORERS}, seed)
     target, rest = condition_of("condition", condition, plan), {"before": before, "by": by}
     named = {k: condition_of(k, text, plan) for k, text in rest.items() if text is not None}

@@ -37,6 +37,11 @@ class Evolution(ABC):
             self._logs, self._settled = np.zeros(self.size), self.log_weight
             self.on_resampling(self.resample())
 
+    @property
+    def weights_so_far(self) -> Floats:
+        """Since the last resampling."""
+        return np.asarray(np.exp(self._logs - self._logs.max()))
+
     def weigh(self, logs: Floats) -> bool:
         """Multiply the weights. False if none is left."""
         self._logs += logs

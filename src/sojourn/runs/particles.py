@@ -63,6 +63,8 @@ class Particles:
     `spare` may be particles that are done with. Their workers and memory may serve again.
     """
 
+    _is_reseeded = False
+
     def __init__(
         self, plan: Plan, places: Places, size: int, threads: int, spare: object = None
     ) -> None:
@@ -83,7 +85,7 @@ class Particles:
             worker.copies.n_events = 0
         if isinstance(spare, Particles) and spare._is_reseeded:
             self._reseed(plan.seed)
-        self._is_reseeded = False
+            self._is_reseeded = False
         self.debug = plan.blueprint.debug
         # Copies are read from one arena while the other is filled.
         self._arenas: list[list[Arena]] = [[Arena() for _ in range(count)] for _ in range(2)]

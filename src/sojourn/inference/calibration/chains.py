@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.likelihood import Estimator, ModelLikelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal
 from sojourn.inference.calibration.tuning import Tuner
@@ -118,7 +118,7 @@ def _share_of_leaps(steps: Arrays, proposal: Proposal) -> float:
 def _take_steps(
     given: tuple[Arrays, ChainKernel],
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ModelLikelihood,
     context: TaskContext,
 ) -> Arrays:
     state, (proposal, leaps, size) = given

@@ -14,7 +14,7 @@ from sojourn.errors import SojournError, prefixed, suggestion
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.walks import value_at
 from sojourn.models.dating import model_on
-from sojourn.models.model import Model
+from sojourn.models.model import Model, drifting
 
 # A user's function need not be safe for threads.
 _BUILDING = threading.RLock()
@@ -84,9 +84,9 @@ class ModelFamily:
         times = times[: max(1, np.searchsorted(times, end))].tolist()
         paths = {x: value_at(values[x], walk.every, times).tolist() for x, walk in walks.items()}
         points = ({x: path[k] for x, path in paths.items()} for k in range(len(times)))
-        first, *later = (self._built({**values, **point}, self.calendar) for point in points)
+        models = [self._built({**values, **point}, self.calendar) for point in points]
         with prefixed(f"With a RandomWalk for {' and '.join(walks)}"):
-            return first._drifting(times[1:], later, self.checks_drift)
+            return drifting(times, models, self.checks_drift)
 
     def _built(self, values: Mapping[str, Any], calendar: Calendar | None) -> Model:
         values = {**self._covariates, **values}

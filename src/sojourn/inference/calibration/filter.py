@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.inference.calibration.noise import Binomial
 from sojourn.inference.calibration.proposal import effective_size
-from sojourn.inference.calibration.reader import Reader
+from sojourn.inference.calibration.reader import ReportReader
 from sojourn.inference.calibration.stops import Stop
 from sojourn.native.arrays import Floats
 from sojourn.runs.evolution import Evolution
@@ -28,7 +28,7 @@ class Filter(Evolution):
     number of trials.
     """
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: ReportReader) -> None:
         super().__init__(reader.particles)
         self.reader, self._series = reader, reader.seen.series
         self.so_far: dict[float, float] = {}
@@ -132,7 +132,7 @@ class Filter(Evolution):
 
     def _predict(self, stop: Stop, dues: list[Floats]) -> None:
         assert self.predictions is not None
-        weights = np.exp(self._logs - self._logs.max())
+        weights = self.weights_so_far
         for (number, row), due in zip(stop.rows, dues, strict=True):
             means = due * self.reader.settings(number, self._series[number].span(row))[0]
             mean = weights @ means / weights.sum()
@@ -151,7 +151,7 @@ class Filter(Evolution):
         )
         count, most = len(rows), max(_MOST_TRIALS * self.size, _FEWEST_AT_MOST)
         # No weight is above 1, so after more trials than this the estimate is below its floor.
-        room = self._settled - self._floors.get(stop.time, -math.inf) + math.log(wanted)
+        room = self.log_weight - self._floors.get(stop.time, -math.inf) + math.log(wanted)
         useful = math.exp(min(room, 100)) if all(self._is_strict) else math.inf
         while count < wanted and trials < most:
             if trials > useful:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn.inference.calibration.diagnostics import MOST_RHAT, mixing_of
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood, SeriesLikelihood
+from sojourn.inference.calibration.likelihood import Estimator, ModelLikelihood, SeriesLikelihood
 from sojourn.inference.calibration.linearised import PILOT_PARTICLES, Linearisation, Lineariser
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
@@ -31,7 +31,7 @@ _GOOD_SHARE, _POOR_SHARE, _MOST_REFITS = 0.25, 0.12, 2
 _MOST_POINTS, _DRAWS = 50, 6
 
 
-class Source(NamedTuple):
+class Proposals(NamedTuple):
     """What points are drawn from: a proposal for each set of their columns.
 
     The points are scores, or else in the coordinates of a `linearisation`.
@@ -42,7 +42,7 @@ class Source(NamedTuple):
     particles: int
 
     def draw(
-        self, likelihood: Likelihood, rng: np.random.Generator, count: int
+        self, likelihood: ModelLikelihood, rng: np.random.Generator, count: int
     ) -> tuple[Floats, Floats, Floats]:
         """Points, their scores, and the logs of their prior's density over the proposal's."""
         points, logs = np.empty((count, len(likelihood.priors))), np.zeros(count)
@@ -54,7 +54,7 @@ class Source(NamedTuple):
         scores, priors = self.linearisation.scores_at(likelihood, points)
         return points, scores, logs + priors
 
-    def refitted(self, points: Floats, weights: Floats) -> "Source":
+    def refitted(self, points: Floats, weights: Floats) -> "Proposals":
         worth = effective_size(weights)
         parts = [(old.blended(points[:, own], weights, worth), own) for old, own in self.parts]
         return self._replace(parts=parts)
@@ -71,11 +71,11 @@ class Importance:
             # In many dimensions, heavy tails would take most of the points.
             others = Proposal.standard(size := len(found.others))._replace(freedom=4.0 + 2 * size)
             parts = [(others, found.others), *[(spreads, found.spreads)] * bool(len(found.spreads))]
-            source = Source(parts, found, PILOT_PARTICLES)
+            source = Proposals(parts, found, PILOT_PARTICLES)
             self.points = source.draw(likelihood, tuner.tasks.rng("search-points"), PAIRS)[1]
         else:
             proposal, self.points, size = Search(tuner).run()
-            source = Source([(proposal, slice(None))], None, size)
+            source = Proposals([(proposal, slice(None))], None, size)
         self.source = source._replace(
             particles=tuner.tuned("search-noise", self.points, source.particles)
         )
@@ -133,7 +133,7 @@ _KEPT = "scores", "values", "log_likelihood", "seed", "path", "n_lost"
 
 
 def _weigh_some(
-    source: Source, rng: np.random.Generator, likelihood: Likelihood, context: TaskContext
+    source: Proposals, rng: np.random.Generator, likelihood: ModelLikelihood, context: TaskContext
 ) -> Arrays:
     points, scores, logs = source.draw(likelihood, rng, _POINTS_A_TASK)
     estimator = Estimator(likelihood, context, source.particles)

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.filter import Filter
 from sojourn.inference.calibration.observed import Observed
-from sojourn.inference.calibration.reader import Reader, gauges_for
+from sojourn.inference.calibration.reader import ReportReader, gauges_for
 from sojourn.inference.calibration.stops import ceilings_of, in_words, stops_of
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
@@ -50,8 +50,8 @@ class Effort(NamedTuple):
     least: float = -math.inf
 
 
-class Likelihood(ABC):
-    is_exact = False
+class ModelLikelihood(ABC):
+    is_exact, first_particles = False, 64
     # How many reports have a hidden path behind them.
     n_reports = 0
     # The events that could be simulated in the time that an estimate spends in Python.
@@ -76,13 +76,13 @@ class Likelihood(ABC):
 
 def reader_of(
     plan: Plan, seen: Observed, values: Mapping[str, Any], effort: Effort, reads_all: bool = False
-) -> Reader:
+) -> ReportReader:
     """On particles that take over the memory of the context's last ones."""
     gauges, context = gauges_for(plan.blueprint, seen, values), effort.context
     if reads_all:
         gauges.add_all_states()
     particles = Particles(plan, gauges.places, effort.particles, effort.threads, context.held)
-    return Reader(context.hold(particles), gauges, seen, values)
+    return ReportReader(context.hold(particles), gauges, seen, values)
 
 
 def trial_of(filtered: Filter, seen: Observed) -> Trial:
@@ -94,7 +94,7 @@ def trial_of(filtered: Filter, seen: Observed) -> Trial:
     return Trial(estimate, rough, died_at, filtered.n_lost, n_events, filtered)
 
 
-class SeriesLikelihood(Likelihood):
+class SeriesLikelihood(ModelLikelihood):
     """Of one run's reports, by a particle filter."""
 
     seen: Observed
@@ -141,7 +141,7 @@ class SeriesLikelihood(Likelihood):
 class Estimator:
     """For one task."""
 
-    def __init__(self, likelihood: Likelihood, context: TaskContext, size: int) -> None:
+    def __init__(self, likelihood: ModelLikelihood, context: TaskContext, size: int) -> None:
         self._likelihood, self._context, self._size = likelihood, context, size
         self._threads = 1
 

@@ -14,7 +14,7 @@ from sojourn.errors import SojournError, prefixed, suggestion, warn
 from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.log_likelihood import checked_particles, warn_of_lost
 from sojourn.inference.calibration.maximum import Maximum
-from sojourn.inference.calibration.priors import Range
+from sojourn.inference.calibration.priors import ParameterAxis
 from sojourn.inference.calibration.problem import (
     attributes_of,
     first_plan,
@@ -69,6 +69,15 @@ def maximise(
     with contextlib.closing(executor), staged_bar(progress) as show:
         climber = Climber(likelihood, Tasks(executor, seed, show), particles)
         peak = climber.find()
+        if not peak.is_settled:
+            reached = likelihood.family.describe(
+                priors.named(priors.values_at(peak.point[None])[0])
+            )
+            more = "" if likelihood.is_exact else ", or give more particles or wider noise"
+            raise SojournError(
+                f"The search has found no peak, and was last at {reached}. Start from there{more}. "
+                "If that fails, hold a parameter fixed."
+            )
         loglik, n_lost = climber.height_at(peak.point)
     attributes = attributes_of(likelihood, plan, seed) | {"kind": "maximum"}
     attributes |= {"algorithm": "response-surface", "particles": climber.size}
@@ -76,12 +85,7 @@ def maximise(
     found = Maximum(priors, likelihood.seen, likelihood.family.options, peak, loglik, attributes)
     found._likelihood = likelihood
     warn_of_lost(n_lost, " at the maximum")
-    if not peak.is_settled:
-        warn(
-            "The search has not settled, so this may not be the maximum. Start again from these "
-            "parameters. If that fails, give more particles or wider observation noise."
-        )
-    elif flat := [name for name, error in found.errors.items() if np.isnan(error).any()]:
+    if flat := [name for name, error in found.errors.items() if np.isnan(error).any()]:
         warn(
             f"The likelihood has no clear peak in {' and '.join(flat)}: it is flat, or highest at "
             "a bound. Look at the profile, or hold a parameter fixed."
@@ -89,7 +93,7 @@ def maximise(
     return found
 
 
-def _ranges(start: Any, bounds: Mapping[str, Any], seen: Any) -> dict[str, Range]:
+def _ranges(start: Any, bounds: Mapping[str, Any], seen: Any) -> dict[str, ParameterAxis]:
     if not (isinstance(start, Mapping) and isinstance(bounds, Mapping)):
         raise SojournError('start and bounds must be dicts, as in {"beta": 1.0} and {"p": (0, 1)}.')
     for name in bounds.keys() - start.keys():
@@ -114,5 +118,5 @@ def _ranges(start: Any, bounds: Mapping[str, Any], seen: Any) -> dict[str, Range
                     f"its start, {value:g}, must lie strictly between {low:g} and {high:g}. Change "
                     "it, or give other bounds."
                 )
-        ranges[name] = Range(float(value), low, high)
+        ranges[name] = ParameterAxis(float(value), low, high)
     return ranges

@@ -12,9 +12,9 @@ from sojourn.calls import entry_point
 from sojourn.errors import SojournError, counted, warn
 from sojourn.files import FileName
 from sojourn.inference.calibration import record
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ModelLikelihood
 from sojourn.inference.calibration.posterior import titles_of
-from sojourn.inference.calibration.priors import Priors, Range
+from sojourn.inference.calibration.priors import ParameterAxis, Priors
 from sojourn.inference.calibration.problem import first_plan, likelihood_of, new_executor
 from sojourn.inference.calibration.profiles import DEEPEST_LEVEL, Smoothed, trace_profile
 from sojourn.inference.calibration.surface import Climber, Peak
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 class LikelihoodProfile:
     """The highest log-likelihood for each value of one parameter, from `Maximum.profile`."""
 
-    def __init__(self, name: str, axis: Range, rows: Floats) -> None:
+    def __init__(self, name: str, axis: ParameterAxis, rows: Floats) -> None:
         """The `rows` have a place on the axis, a height and its error."""
         self.name, self._axis, self._rows, self._smoothed = name, axis, rows, Smoothed(*rows.T)
 
@@ -101,7 +101,7 @@ class Maximum:
     ) -> None:
         self._priors, self.seen, self._options, self._peak = priors, seen, options, peak
         self.loglik, self._attributes, self.seed = loglik, attributes, int(attributes["seed"])
-        self._likelihood: Likelihood | None = None
+        self._likelihood: ModelLikelihood | None = None
         self._profiles: dict[str, Floats] = {}
         self._values = priors.values_at(peak.point[None])[0]
         ends = (priors.values_at(peak.point + step * peak.root.T) for step in (1e-4, -1e-4))
@@ -151,14 +151,14 @@ class Maximum:
                     f"The profile is higher than the maximum by {excess:.1f}, at {name} = "
                     f"{best:.4g}. Call maximise again, starting from there."
                 )
-        assert isinstance(axis, Range)
+        assert isinstance(axis, ParameterAxis)
         return LikelihoodProfile(name, axis, self._profiles[name])
 
     def save(self, path: FileName) -> None:
         """Write all of it as a .nc file for `load`, or its `table` as .csv or .parquet."""
-        from sojourn.io.saved.results import save
+        from sojourn.io.saved.writing import write_either
 
-        save(self, path)
+        write_either(self._as_dataset, lambda: self.table.reset_index(), path)
 
     def __repr__(self) -> str:
         estimates = ", ".join(
@@ -183,7 +183,7 @@ class Maximum:
     def _height(self) -> str:
         return f"{self.loglik:.2f}" + f" ± {self.loglik.error:.2f}" * bool(self.loglik.error)
 
-    def _with_models(self) -> Likelihood:
+    def _with_models(self) -> ModelLikelihood:
         if self._likelihood is None:
             raise SojournError(record.NO_MODELS)
         return self._likelihood

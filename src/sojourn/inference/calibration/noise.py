@@ -33,6 +33,8 @@ class Noise:
     spread: Setting | None
 
     def __str__(self) -> str:
+        if self.most_share == self.share:
+            return "exact counts"
         settings = [f"share {self.share}"] * (self.share != 1)
         settings += [f"{self.spread_name} {self.spread}"] * bool(self.spread_name)
         return ", ".join([f"{self.name} noise", *settings])

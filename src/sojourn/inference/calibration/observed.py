@@ -147,9 +147,9 @@ class Observed:
         order = np.argsort(axis.times, kind="stable")
         for time in axis.times[order][1:][np.diff(axis.times[order]) == 0][:1]:
             raise SojournError(
-                f"There are two rows for {named_time(axis, time)}. Add them up, or give each "
-                "series a column of its own, as pandas' pivot does. For several outbreaks, give "
-                "replicate."
+                f"There are two rows for {named_time(axis, time)}. If they are of different "
+                "cells or outbreaks, give replicate. Otherwise add them up, or give each series a "
+                "column of its own, as pandas' pivot does."
             )
         columns, formulas = columns_of(values, of)
         options = {key: by_series(key, value, list(columns)) for key, value in given.items()}

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn.inference.calibration.likelihood import Effort, Likelihood, Trial
+from sojourn.inference.calibration.likelihood import Effort, ModelLikelihood, Trial
 from sojourn.inference.history.likelihood import history_log_likelihood
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.plan import Plan
 
 
-class HistoryLikelihood(Likelihood):
+class HistoryLikelihood(ModelLikelihood):
     is_exact = True
 
     def at(self, values: Mapping[str, Any], effort: Effort) -> Trial:

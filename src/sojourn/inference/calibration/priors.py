@@ -72,7 +72,7 @@ class Prior:
         return np.where(np.isfinite(values) & (tails > 0) & (is_inside | is_atom), values, np.nan)
 
 
-class Range(Prior):
+class ParameterAxis(Prior):
     """For `maximise`, an axis on which a parameter may take any value, and begins at 0."""
 
     is_whole = False

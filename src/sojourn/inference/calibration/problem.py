@@ -11,7 +11,7 @@ from sojourn.errors import SojournError
 from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, plan_for
 from sojourn.inference.calibration.family import ModelFamily
-from sojourn.inference.calibration.likelihood import Likelihood, SeriesLikelihood
+from sojourn.inference.calibration.likelihood import ModelLikelihood, SeriesLikelihood
 from sojourn.inference.calibration.observed import Observed, free_names, meeting, week_names
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.replicates import ReplicatesLikelihood
@@ -26,7 +26,7 @@ from sojourn.runs.particles import open_plan
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 
-Problem = Likelihood | Simulator
+Problem = ModelLikelihood | Simulator
 
 
 def priors_for(given: Mapping[str, Any], seen: Any) -> Priors:
@@ -37,7 +37,7 @@ def priors_for(given: Mapping[str, Any], seen: Any) -> Priors:
 
 def likelihood_of(
     build: Callable[..., Model], priors: Priors, seen: Any, options: Mapping[str, Any]
-) -> Likelihood:
+) -> ModelLikelihood:
     if isinstance(seen, History):
         from sojourn.inference.calibration.of_history import HistoryLikelihood
 
@@ -94,7 +94,7 @@ def first_plan(problem: Problem) -> Plan:
             family.model_at(values)
     family.checks_drift = False
     with family.naming(median):
-        if isinstance(problem, Likelihood):
+        if isinstance(problem, ModelLikelihood):
             return problem.rehearse(median)
         return plan_for(problem.seen, family.model_at(median), family.options, 0)
 
@@ -103,7 +103,7 @@ def attributes_of(problem: Problem, plan: Plan, seed: int) -> dict[str, Any]:
     """What a result says of how it was made."""
     made, fixed, seen = plan.provenance(), problem.family.priors.fixed, problem.seen
     found = {"kind": "posterior", "algorithm": "abc-smc", "accuracy": "approximate"}
-    if isinstance(problem, Likelihood):
+    if isinstance(problem, ModelLikelihood):
         algorithm = "mcmc" if problem.is_exact else "particle-mcmc"
         found |= {"algorithm": algorithm, "accuracy": str(made["accuracy"])}
     if isinstance(seen, Observed):
@@ -148,7 +148,7 @@ def identity_of(problem: Problem, debug: bool) -> dict[str, Any]:
     family, marks = problem.family, models_of(problem.family, Plan.fingerprint)
     identity = {"set of priors": family.priors.content, "model": digest(marks), **family.options}
     identity["set of data"] = digest(problem.seen)
-    if isinstance(problem, Likelihood):
+    if isinstance(problem, ModelLikelihood):
         return identity
     context, distances = TaskContext(debug=debug), []
     for seed, values in enumerate(family.landmarks() * 3):

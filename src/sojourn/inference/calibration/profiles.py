@@ -12,7 +12,7 @@ from sojourn.native.arrays import Floats
 DEEPEST_LEVEL = 0.99
 # Below the top. It leaves room beyond the deepest level's cut-off, which is 3.3.
 _DEPTH = 4.0
-# Beyond both the start and the peak, on the axis of a `Range`, where a factor of 10^4 is 9.
+# Beyond both the start and the peak, on the axis of a `ParameterAxis`, where a factor of 10^4 is 9.
 _FARTHEST, _MOST_POINTS = 9.0, 30
 # What each height may be out by.
 _TOLERANCE = 0.04
@@ -46,7 +46,7 @@ def trace_profile(climber: Climber, peak: Peak, column: int, name: str) -> Float
             ridge = (found.point - last.point) / (side * step)
             step *= 1.8 if k and last.height - found.height < 0.25 else 1.0
             last = found
-    return np.nan_to_num(sorted(rows))
+    return np.array(sorted(rows))
 
 
 def _highest(climber: Climber, name: str, cloud: Cloud) -> Peak:

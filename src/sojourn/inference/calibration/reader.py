@@ -31,7 +31,7 @@ def gauges_for(model: Blueprint, seen: Observed, parameters: Mapping[str, Any]) 
     return gauges
 
 
-class Reader:
+class ReportReader:
     def __init__(
         self, particles: Particles, gauges: Gauges, seen: Observed, parameters: Mapping[str, Any]
     ) -> None:

@@ -14,7 +14,7 @@ from sojourn.inference.calibration.distance import Distance
 from sojourn.inference.calibration.noise import KINDS
 from sojourn.inference.calibration.observed import Replicate, restored
 from sojourn.inference.calibration.posterior import RECORD
-from sojourn.inference.calibration.priors import Prior, Priors, Range
+from sojourn.inference.calibration.priors import ParameterAxis, Prior, Priors
 from sojourn.inference.calibration.reporting import Delay, Reporting, weekday_axis
 from sojourn.inference.calibration.series import Series, formula_of
 from sojourn.inference.calibration.walks import Walk
@@ -65,7 +65,7 @@ def record_in(dataset: "xr.Dataset") -> dict[str, Any]:
 
 def record_of_priors(priors: Priors) -> dict[str, Any]:
     each = {
-        name: vars(x) if isinstance(x, Range) else [x.at(_SCORES), x.is_whole]
+        name: vars(x) if isinstance(x, ParameterAxis) else [x.at(_SCORES), x.is_whole]
         for name, x in priors.each.items()
     }
     walks = {name: walk._asdict() for name, walk in priors.walks.items()}
@@ -86,7 +86,7 @@ class _TabulatedPrior(Prior):
 
 def priors_from(record: Mapping[str, Any]) -> Priors:
     each = {
-        name: Range(**x) if isinstance(x, dict) else _TabulatedPrior(*x)
+        name: ParameterAxis(**x) if isinstance(x, dict) else _TabulatedPrior(*x)
         for name, x in record["each"].items()
     }
     priors = Priors(each, record["weeks"])

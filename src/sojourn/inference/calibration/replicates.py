@@ -13,13 +13,13 @@ from sojourn.inference.calibration.filter import Filter
 from sojourn.inference.calibration.likelihood import (
     UNREACHED,
     Effort,
-    Likelihood,
+    ModelLikelihood,
     Trial,
     reader_of,
     trial_of,
 )
 from sojourn.inference.calibration.observed import Observed, Replicate
-from sojourn.inference.calibration.reader import Reader
+from sojourn.inference.calibration.reader import ReportReader
 from sojourn.inference.calibration.stops import Stop, in_words, stops_of
 from sojourn.native.arrays import Floats
 from sojourn.runs.executors.executor import TaskContext
@@ -38,7 +38,7 @@ class _Kind(NamedTuple):
     patterns: Floats | None = None
 
 
-class ReplicatesLikelihood(Likelihood):
+class ReplicatesLikelihood(ModelLikelihood):
     """`particles` is the number for each replicate.
 
     A time series has a filter of its own. Snapshots share their runs, to which the noise of the
@@ -57,6 +57,8 @@ class ReplicatesLikelihood(Likelihood):
                 key = repr((one.covariates, spans, one.seen.calendar))  # type: ignore[assignment]
             kind = alike.setdefault(key, _Kind([], stops, np.empty(0) if is_snapshot else None))
             kind.members.append(one)
+        if all(kind.patterns is not None for kind in alike.values()):
+            self.first_particles = 16
         self._kinds = [x if x.patterns is None else _with_patterns(x) for x in alike.values()]
 
     def rehearse(self, values: Mapping[str, Any]) -> Plan:
@@ -115,7 +117,7 @@ def _with_patterns(kind: _Kind) -> _Kind:
     return _Kind(list(examples.values()), kind.stops, patterns)
 
 
-def _by_snapshots(reader: Reader, kind: _Kind, each: int) -> Trial:
+def _by_snapshots(reader: ReportReader, kind: _Kind, each: int) -> Trial:
     """Runs go on until each pattern has come once more than it is needed. That last run is left
     out, as in the alive filter.
     """
@@ -150,7 +152,7 @@ def _by_snapshots(reader: Reader, kind: _Kind, each: int) -> Trial:
     return Trial(float(estimate), float(estimate), "", n_lost, particles.n_events)
 
 
-def _matches(reader: Reader, kind: _Kind) -> Any:
+def _matches(reader: ReportReader, kind: _Kind) -> Any:
     """For each new run, the number of the pattern that its reports have, or -1."""
     assert kind.patterns is not None
     particles, series = reader.particles, reader.seen.series

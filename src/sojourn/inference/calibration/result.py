@@ -350,9 +350,9 @@ class Calibration:
 
     def save(self, path: FileName) -> None:
         """Write all of it as a .nc file for `load`, or the posterior as .csv or .parquet."""
-        from sojourn.io.saved.results import save
+        from sojourn.io.saved.writing import as_table, write_either
 
-        save(self, path)
+        write_either(self._as_dataset, lambda: as_table(self.posterior), path)
 
     def _starts(
         self, count: int, times: Floats, rng: np.random.Generator

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sojourn.errors import SojournError
-from sojourn.inference.calibration.likelihood import Likelihood
+from sojourn.inference.calibration.likelihood import ModelLikelihood
 from sojourn.inference.calibration.priors import log_prior
 from sojourn.inference.calibration.proposal import Proposal, effective_size, weights_of
 from sojourn.inference.calibration.tuning import PAIRS, Tuner
@@ -18,7 +18,7 @@ from sojourn.runs.particles import systematic_choice
 from sojourn.runs.stores.store import Arrays
 from sojourn.runs.tasks import joined
 
-FIRST_PARTICLES, _MOST_ROUNDS = 64, 40
+_MOST_ROUNDS = 40
 # A point whose weight is below exp(-this) of the best one's is not worth finishing.
 _NEGLIGIBLE = 30.0
 # The tries at a first point that can give the data. Each has so many times the points and the
@@ -64,7 +64,10 @@ class Search:
         """Draws from the priors, of which some can give the data."""
         found: list[Arrays] = []
         for step, (points, particles, slack) in enumerate(_FIRST_TRIES):
-            name, size = f"search-0-{step}", self._tuner.given or FIRST_PARTICLES * particles
+            name, size = (
+                f"search-0-{step}",
+                self._tuner.given or self._tuner.likelihood.first_particles * particles,
+            )
             scores = self._tasks.rng(name).standard_normal((points * self._count, self._dimension))
             self._tasks.report("draws from the priors", 0, len(scores))
             least = -slack * len(self._tuner.likelihood.seen)
@@ -103,7 +106,7 @@ class NothingFits(SojournError):
 
 
 def nothing_fits(
-    tried: Arrays, likelihood: Likelihood, which: str = "draws from the priors"
+    tried: Arrays, likelihood: ModelLikelihood, which: str = "draws from the priors"
 ) -> NothingFits:
     is_dead = np.isneginf(tried["log_likelihood"])
     opening = (

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from sojourn.inference.calibration.likelihood import Likelihood
-from sojourn.inference.calibration.search import FIRST_PARTICLES, nothing_fits
+from sojourn.inference.calibration.likelihood import ModelLikelihood
+from sojourn.inference.calibration.search import nothing_fits
 from sojourn.inference.calibration.tuning import MOST_PARTICLES, PAIRS, Tuner
 from sojourn.native.arrays import Floats
 from sojourn.results.estimates import Estimate
@@ -21,7 +21,7 @@ from sojourn.runs.tasks import Tasks
 
 # The logarithm of an estimate is too low by half its variance, which must therefore be small.
 _VARIANCE = 0.1
-# On the axes of `Range`. At its widest, a cloud has found the likelihood flat.
+# On the axes of `ParameterAxis`. At its widest, a cloud has found the likelihood flat.
 _FIRST_WIDTH, _WIDEST = 0.25, 1.5
 _MOST_ROUNDS, _MOST_BLIND_ROUNDS, _MOST_FOR_CUBICS = 60, 6, 4
 # In units of the cloud.
@@ -115,10 +115,10 @@ def _ints(term: tuple[int, ...]) -> Any:
 class Climber:
     """Its points are on the axes of the parameters' ranges, and the start is at 0."""
 
-    def __init__(self, likelihood: Likelihood, tasks: Tasks, particles: int | None) -> None:
+    def __init__(self, likelihood: ModelLikelihood, tasks: Tasks, particles: int | None) -> None:
         self._likelihood, self._tasks = likelihood, tasks
         self._tuner = Tuner(likelihood, tasks, particles, _VARIANCE)
-        self.size = self._tuner.given or FIRST_PARTICLES
+        self.size = self._tuner.given or likelihood.first_particles
         # Without noise, a small cloud gives the derivatives.
         self._narrowing = 0.02 if likelihood.is_exact else 1.0
 
@@ -157,6 +157,7 @@ class Climber:
         degree = 2 if is_rough or size > _MOST_FOR_CUBICS else 3
         count = (3 if is_rough or narrowing < 1 else 4) * math.comb(size + degree, size) + 12
         points, logs, n_blind = np.empty((0, size)), np.empty(0), 0
+        peak = Peak(*cloud, np.zeros(size, bool), -math.inf, 0.0, False)
         for step in range(_MOST_ROUNDS):
             more = self._tasks.rng(own := f"{name}-{step}").standard_normal((count // 2, size))
             more = narrowing * np.vstack([more, -more])
@@ -178,9 +179,12 @@ class Climber:
             logs = np.append(logs, found["log_likelihood"][is_alive])
             fit = Polynomial(points / narrowing, logs, degree)
             top = fit.top(_LONGEST_STEP if narrowing == 1 else 1 / narrowing)
-            root, flat = _reshaped(cloud.root, fit.curvature(top) / narrowing**2)
+            gain = fit.at(top) - fit.at(0 * top)
+            # Far below the peak, a cloud of its width would take too many steps to get there.
+            softening = max(1.0, gain / 4) if np.linalg.norm(top) > 0.9 * _LONGEST_STEP else 1.0
+            root, flat = _reshaped(cloud.root, fit.curvature(top) / narrowing**2 / softening)
             bounded = np.linalg.pinv(cloud.root) @ root[:, ~flat]
-            point, gain = cloud.centre + cloud.root @ top * narrowing, fit.at(top) - fit.at(0 * top)
+            point = cloud.centre + cloud.root @ top * narrowing
             sizes = np.linalg.svd(np.linalg.pinv(cloud.root) @ root, compute_uv=False)
             is_near = (
                 gain < (0.5 + size / 4 if narrowing == 1 else 1e-4)
@@ -195,7 +199,7 @@ class Climber:
                 return peak
             if not (is_near and is_level):
                 cloud, points, logs = Cloud(point, root), points[:0], logs[:0]
-        return Peak(cloud.centre, cloud.root, np.zeros(size, bool), math.nan, math.nan, False)
+        return peak._replace(is_settled=False)
 
     def _groped(self, cloud: Cloud, points: Floats, roughs: Floats) -> Cloud:
         """Where too few estimates are finite for a fit, towards those that came nearest."""
@@ -210,7 +214,8 @@ class Climber:
         ]
         is_close = np.linalg.norm(best.mean(axis=0)) < 0.5 * np.sqrt(np.mean(points**2))
         self.size = self._tuner.given or min(self.size * (1 + int(is_close)), MOST_PARTICLES)
-        return Cloud(cloud.centre + cloud.root @ best.mean(axis=0), cloud.root * (1 - is_close / 2))
+        factor = 0.5 if is_close else min(1.4, max(1.0, 0.5 / np.linalg.norm(cloud.root, 2)))
+        return Cloud(cloud.centre + cloud.root @ best.mean(axis=0), cloud.root * factor)
 
 
 def _reshaped(root: Floats, curvature: Floats) -> tuple[Floats, Any]:

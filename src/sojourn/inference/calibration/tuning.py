@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.inference.calibration.likelihood import Estimator, Likelihood
+from sojourn.inference.calibration.likelihood import Estimator, ModelLikelihood
 from sojourn.native.arrays import Floats
 from sojourn.native.lanes import LANES
 from sojourn.runs.executors.executor import TaskContext
@@ -23,7 +23,7 @@ class Tuner:
     """Points are scores. With `given` particles, it keeps to those."""
 
     def __init__(
-        self, likelihood: Likelihood, tasks: Tasks, given: int | None, goal: float
+        self, likelihood: ModelLikelihood, tasks: Tasks, given: int | None, goal: float
     ) -> None:
         """`goal` is the variance that the log-likelihood's estimate is to have."""
         self.likelihood, self.tasks, self._goal = likelihood, tasks, goal
@@ -83,7 +83,7 @@ def _in_whole_lanes(size: Any) -> int:
 def _estimate_each(
     given: tuple[Floats, Floats, int],
     rng: np.random.Generator,
-    likelihood: Likelihood,
+    likelihood: ModelLikelihood,
     context: TaskContext,
 ) -> Arrays:
     points, floors, size = given

@@ -100,9 +100,9 @@ def start_in(priors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     """For `maximise`: the priors' medians, and their ranges as bounds."""
     laid_out = Priors(priors)
     for name in (x for x in priors if x in laid_out.walks or laid_out.each[x].is_whole):
+        kind = "random walk" if name in laid_out.walks else "whole number"
         raise SojournError(
-            f"--maximise cannot fit {name}, which is a random walk or a whole number. Hold it "
-            "fixed with --set."
+            f"--maximise cannot fit {name}, which is a {kind}. Hold it fixed with --set."
         )
     return laid_out.medians(), {name: tuple(prior.ends) for name, prior in laid_out.each.items()}
 

@@ -40,9 +40,11 @@ if TYPE_CHECKING:
 
 @runtime_checkable
 class _Fitted(Protocol):
-    """A `Calibration` or a `Maximum`, which save themselves through this module."""
+    """A `Calibration` or a `Maximum`, which save themselves."""
 
-    def _as_dataset(self) -> "xr.Dataset": ...
+    seen: Any
+
+    def save(self, path: FileName) -> None: ...
 
 
 @entry_point("Save a selection of it.")
@@ -61,12 +63,8 @@ def save(result: Any, path: FileName) -> None:
     if isinstance(result, str | Path):
         raise SojournError("The result comes first. Write save(result, path).")
     path = check_destination(path, RESULT_SUFFIXES)
-    if isinstance(result, _Fitted) and is_netcdf(path):
-        write_netcdf(result._as_dataset(), path)
-    elif isinstance(result, _Fitted):
-        fit: Any = result
-        is_posterior = hasattr(fit, "posterior")
-        write_table(as_table(fit.posterior) if is_posterior else fit.table.reset_index(), path)
+    if isinstance(result, _Fitted):
+        result.save(path)
     elif isinstance(result, Answer) and is_netcdf(path):
         write_netcdf(result.dataset, path)
     elif isinstance(result, Answer):
@@ -117,12 +115,10 @@ def load(path: FileName, build_model: Callable[..., Any] | None = None) -> Any:
             file holds no code, so new forecasts and profiles need it again.
     """
     found = _load(path)
-    if build_model is not None and not isinstance(found, _Fitted):
-        raise SojournError(
-            f"{path} holds no whole fit, so it takes no build_model. Leave that out."
-        )
     if build_model is not None:
-        found._take(build_model)
+        from sojourn.inference.calibration.loading import give_models
+
+        give_models(found, build_model)
     return found
 
 
@@ -146,7 +142,9 @@ def _load(path: FileName) -> Any:
             if answer := ANSWERS.get(str(dataset.attrs.get("kind"))):
                 return answer(dataset)
             if RECORD in dataset:
-                return _as_fit(dataset)
+                from sojourn.inference.calibration.loading import fit_in
+
+                return fit_in(dataset)
             return _as_run(dataset) if _is_a_run(dataset) else dataset
     except MemoryError:
         raise
@@ -167,13 +165,6 @@ def _load(path: FileName) -> Any:
         f"{path.name} has format {version}, and this sojourn reads up to {FORMAT_VERSION}. "
         "Upgrade sojourn, or open it with xarray."
     )
-
-
-def _as_fit(dataset: "xr.Dataset") -> Any:
-    from sojourn.inference.calibration.maximum import Maximum
-    from sojourn.inference.calibration.result import Calibration
-
-    return (Maximum if dataset.attrs["kind"] == "maximum" else Calibration)._from_dataset(dataset)
 
 
 def _as_run(dataset: "xr.Dataset") -> Run:

@@ -1,9 +1,11 @@
 """Writing a run or a dataset, as netCDF or as a table."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.calls import entry_point
 from sojourn.files import RESULT_SUFFIXES, FileName, check_destination, replacing
 from sojourn.io.saved.netcdf import to_netcdf
 from sojourn.io.saved.run_dataset import run_to_dataset
@@ -27,6 +29,16 @@ def write_run(run: RunRecord, path: FileName) -> None:
     else:
         counts = run.counts.to_dataset().assign(tables.tallies() if tables.on_grid else {})
         write_table(as_table(counts), path)
+
+
+@entry_point("Save a selection of it.")
+def write_either(
+    whole: Callable[[], "xr.Dataset"], table: Callable[[], "pd.DataFrame"], path: FileName
+) -> None:
+    if is_netcdf(path := check_destination(path, RESULT_SUFFIXES)):
+        write_netcdf(whole(), path)
+    else:
+        write_table(table(), path)
 
 
 def is_netcdf(path: Path) -> bool:

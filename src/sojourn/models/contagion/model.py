@@ -170,12 +170,11 @@ class Contagion(EpidemicModel):
         return other
 
     def _drifting(self, times: Sequence[float], later: Sequence[Any], is_checked: bool) -> Model:
-        from sojourn.models.contagion.drift import changes_to, require_only_new_laws
+        from sojourn.models.contagion.drift import interventions_of, require_only_new_laws
 
         if is_checked:
             require_only_new_laws(self, later)
-        transitions, interventions, _ = self._described
-        return self._with(transitions, [*interventions, *changes_to(self, times, later)])
+        return self._with(self._described[0], interventions_of(self, times, later))
 
     def _set_up_outbreak(
         self, transitions: Any, interventions: Sequence[Intervention], given: Mapping[str, Any]

@@ -103,14 +103,6 @@ class Reactions(Model):
         max_waiting = checks.whole("max_waiting", max_waiting, at_least=waiting, at_most=room)
         self._capacity = max_waiting if len(tables.arrays["kinds"]) else 0
 
-    def _recording_all(self) -> "Reactions":
-        """With the species that `record` has left out."""
-        system, other = self._system, copy.copy(self)
-        every = {**system.recorded, **{x: x for x in system.species if x not in system.recorded}}
-        other._system = system._replace(recorded=every)
-        other._tables = ReactionTables(other._system, self._equilibrium)
-        return other
-
     def __repr__(self) -> str:
         return self._text
 
@@ -268,6 +260,15 @@ class Reactions(Model):
             added = np.vstack([np.zeros_like(initial), rows.values[is_burst] - counts[is_burst]])
             counts += added[np.cumsum(is_burst)]
         return counts
+
+
+def recording_all(model: Reactions) -> Reactions:
+    """With the species that `record` has left out."""
+    system, other = model._system, copy.copy(model)
+    every = {**system.recorded, **{x: x for x in system.species if x not in system.recorded}}
+    other._system = system._replace(recorded=every)
+    other._tables = ReactionTables(other._system, model._equilibrium)
+    return other
 
 
 def reactions_of(

@@ -64,7 +64,7 @@ def as_head_counts(whole: Blueprint, design: Design, frame: Frame) -> Blueprint 
         return None
     if stages not in frame.cells:
         try:
-            frame.cells[stages] = Cells(design, stages) if _is_well_mixed(design) else None
+            frame.cells[stages] = CellLayout(design, stages) if _is_well_mixed(design) else None
         except _TooMany:
             frame.cells[stages] = None
     if (cells := frame.cells[stages]) is None:
@@ -123,7 +123,7 @@ def _is_well_mixed(design: Design) -> bool:
     )
 
 
-class Cells:
+class CellLayout:
     """From times[k] on, the weights of the terms are the `factors` times the rates of laws[k]."""
 
     def __init__(self, design: Design, stages: tuple[int, ...]) -> None:
