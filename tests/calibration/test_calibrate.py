@@ -207,17 +207,17 @@ from tests.calibration.test_calibrate import *
 sj.calibrate(small.by_nodes, PRIORS, SEEN, store={str(tmp_path)!r}, **BRIEF | {{"draws": 10**6}})
 """
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) as process:
-        while not (tmp_path / "draws-2-0.npz").exists() and process.poll() is None:
+        while not (tmp_path / "points-600-0.npz").exists() and process.poll() is None:
             time.sleep(0.05)
         process.kill()
     whole = sj.calibrate(small.by_nodes, PRIORS, SEEN, **BRIEF | {"draws": 150}).posterior
-    assert (sj.load(tmp_path)["beta"][:, :50] == whole["beta"][:, :50]).all()
-    kept = (tmp_path / "draws-0-0.npz").stat().st_ino
-    (tmp_path / "draws-1-1.npz").write_bytes((tmp_path / "draws-1-1.npz").read_bytes()[:-40])
+    assert 200 <= sj.load(tmp_path)["beta"].sizes["draw"] < 10**4
+    kept = (tmp_path / "points-200-0.npz").stat().st_ino
+    (tmp_path / "points-200-1.npz").write_bytes((tmp_path / "points-200-1.npz").read_bytes()[:-40])
     options = BRIEF | {"draws": 150, "rng": None, "store": tmp_path}
-    with pytest.warns(sj.SojournWarning, match="draws-1-1.npz is damaged"):
+    with pytest.warns(sj.SojournWarning, match="points-200-1.npz is damaged"):
         assert sj.calibrate(small.by_nodes, PRIORS, SEEN, **options).posterior.identical(whole)
-    assert (tmp_path / "draws-0-0.npz").stat().st_ino == kept
+    assert (tmp_path / "points-200-0.npz").stat().st_ino == kept
     others = {
         "model": (lambda beta: small.by_nodes(beta * 1.01), PRIORS, SEEN),
         "set of priors": (small.by_nodes, {"beta": stats.gamma(3, scale=0.61)}, SEEN),

@@ -24,6 +24,7 @@ from sojourn.runs.stores.store import Arrays
 from sojourn.runs.tasks import fresh_seed, joined
 
 _POINTS_A_TASK, _TASKS_A_BATCH = 10, 20
+_BATCH = _POINTS_A_TASK * _TASKS_A_BATCH
 # A first batch whose points are worth less than the first share serves to refit the proposal. Below
 # the second, chains do better, where they can be used.
 _GOOD_SHARE, _POOR_SHARE, _MOST_REFITS = 0.25, 0.12, 2
@@ -88,12 +89,13 @@ class Importance:
         """
         found, priors = self._first_batch(), self._likelihood.priors
         most = chains * draws if draws else _MOST_POINTS * ess
-        length = draws or -(-_DRAWS * max(ess, 100) // chains)
         while True:
             weights, count = weights_of(found["log_weight"]), len(found["seed"])
             worth = effective_size(weights)
             if self._has_rival and not worth >= _POOR_SHARE * count:
                 return None
+            length = min(draws, max(count // chains, 8)) if draws and count < most else draws
+            length = length or -(-_DRAWS * max(ess, 100) // chains)
             chosen = systematic_choice(weights, chains * length, self._tasks.rng("draws"))
             steps = {name: found[name][chosen.reshape(chains, -1)] for name in _KEPT}
             self._tasks.keep(priors.labelled(steps["values"]), 1 / count)
@@ -101,7 +103,11 @@ class Importance:
             self._tasks.report(*progress)
             if count >= most or (not draws and worth >= ess and self._has_mixed(steps, ess)):
                 break
-            found = joined([found, self._batch(f"points-{count}", 0)])
+            # A look costs more as the points grow.
+            end = min(count + max(_BATCH, count // 10), most)
+            found = joined(
+                [found, *(self._batch(f"points-{k}", 0) for k in range(count, end, _BATCH))]
+            )
         self.figures["acceptance"] = worth / count
         self.figures |= {} if self._has_rival else {"ess": min(worth, len(chosen))}
         return steps | {"accepted": np.diff(chosen, prepend=-1).reshape(chains, -1) > 0}
@@ -115,7 +121,7 @@ class Importance:
 
     def _first_batch(self) -> Arrays:
         for stage in range(_MOST_REFITS + 1):
-            self._tasks.report("points of the warm-up", 0, size := _POINTS_A_TASK * _TASKS_A_BATCH)
+            self._tasks.report("points of the warm-up", 0, size := _BATCH)
             batch = self._batch(f"points-first-{stage}", size)
             if np.isneginf(batch["log_weight"]).all():
                 raise nothing_fits(batch, self._likelihood, "points of the search")
