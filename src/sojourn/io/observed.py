@@ -128,7 +128,8 @@ def _read_replicates(
     if has_times and len(times) != 1:
         raise table.doubt("time", times or free)
     table = complete_rows(table, times, label, skip_missing)
-    found = told or [k for k in free if k not in times and holds_numbers(table.columns[k])]
+    free = [k for k in free if k not in times]
+    found = told or [k for k in free if holds_numbers(table.columns[k])]
     if not told and len(found) != 1:
         raise table.doubt("value", found or free, or_else)
     more: dict[str, Any] = {"covariates": {name: _settings(table, k) for name, k in named.items()}}

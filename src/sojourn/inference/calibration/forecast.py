@@ -21,7 +21,8 @@ from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, plan_for
 from sojourn.inference.calibration.filter import Filter
 from sojourn.inference.calibration.likelihood import Effort, SeriesLikelihood, reader_of
-from sojourn.inference.calibration.observed import Observed, end_in, times_in
+from sojourn.inference.calibration.meeting import end_in, times_in
+from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.series import Series
 from sojourn.inference.calibration.stops import in_words, stops_of, with_delay_steps

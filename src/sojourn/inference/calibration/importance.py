@@ -1,4 +1,4 @@
-"""Importance sampling with an estimated likelihood (Tran et al. 2013).
+"""Importance sampling with an estimated likelihood.
 
 Where one fit covers the whole posterior, no step of a chain would gain from the one before. So the
 points are drawn independently and weighed, which wastes none of them. Since each estimate is

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sojourn.calendar import FIXED, Calendar, common_calendar, require_no_doubt
-from sojourn.dates import Dates, in_zone, is_date, spelled
+from sojourn.calendar import Calendar, common_calendar, require_no_doubt
+from sojourn.dates import spelled
 from sojourn.digest import digest
 from sojourn.errors import SojournError, counted, prefixed, printable
 from sojourn.formulas.formula import names_in
@@ -22,7 +22,7 @@ from sojourn.inference.calibration.columns import (
     unused_name,
 )
 from sojourn.inference.calibration.noise import KINDS, Binomial, kind_of_noise, noise_of
-from sojourn.inference.calibration.report_times import SINCE_LAST, ReportAxis, as_report_times
+from sojourn.inference.calibration.report_times import SINCE_LAST, ReportAxis
 from sojourn.inference.calibration.reporting import (
     Delay,
     Reporting,
@@ -267,7 +267,7 @@ class Observed:
                 # Nothing is counted before time 0.
                 starts = np.where(is_known, np.maximum(starts, 0), 0.0)
             if dates := getattr(share, "calendar", None):
-                _require_one_axis(calendar, dates)
+                require_one_axis(calendar, dates)
             length = min(series.length * read_on.scale_to(calendar), times[-1])
             noise = replace(series.noise, share=placed(share, calendar))
             moved = series._replace(times=times, starts=starts, noise=noise, length=length)
@@ -445,40 +445,7 @@ def restored(series: list[Series], calendar: Calendar, lead: Any, shift: float) 
     return seen
 
 
-def observed_on(seen: Observed, calendar: Calendar) -> Observed:
-    """With the model's time 0 and unit settled, for good."""
-    moved = copy.copy(seen)
-    if seen._reported:
-        moved._place(replace(calendar, firmness=FIXED, is_unit_given=True))
-    return moved
-
-
-def meeting(seen: Observed, model: object) -> Observed:
-    if seen.replicates:
-        moved = copy.copy(seen)
-        moved.replicates = [one._replace(seen=meeting(one.seen, model)) for one in seen.replicates]
-        vars(moved).update(vars(moved.replicates[0].seen), reading=seen.reading)
-        return moved
-    return observed_on(seen, meeting_calendar(seen.calendar, getattr(model, "calendar", None)))
-
-
-def meeting_calendar(seen: Calendar, model: Calendar | None) -> Calendar:
-    """That on which observations meet a model. What was said holds over a default."""
-    if model is None or model.unit is None:
-        return seen
-    # Only a contact list or a history shows which unit the rates are in.
-    if seen.unit not in (None, model.unit) and (seen.is_unit_given or model.firmness != FIXED):
-        raise SojournError(
-            f"The observations are in {seen.unit}, but the model's distributions, curves or data "
-            f"are in {model.unit}. Give both the same unit."
-        )
-    _require_one_axis(seen, model)
-    if model.origin is not None and (seen.origin is None or model.firmness > seen.firmness):
-        return model
-    return replace(seen, unit=model.unit)
-
-
-def _require_one_axis(seen: Calendar, other: Calendar) -> None:
+def require_one_axis(seen: Calendar, other: Calendar) -> None:
     require_no_doubt([seen, other])
     if seen.origin is None and other.origin is not None and not other.firmness:
         raise SojournError(
@@ -498,33 +465,14 @@ def dates_in(seen: Observed, times: Any) -> Any:
     """As the data would date a report at each time. Numbers have their origin added again."""
     if seen.calendar.origin is None:
         return np.ravel(times) + seen._shift if seen._shift else None
-    return seen.calendar.dates_of(times).tz_localize(None) - _lead_of(seen)
+    return seen.calendar.dates_of(times).tz_localize(None) - lead_of(seen)
 
 
-def _lead_of(seen: Observed) -> Any:
+def lead_of(seen: Observed) -> Any:
     import pandas as pd
 
     lead: dict[str, Any] = seen._lead or {"days": 0}
     return pd.DateOffset(**lead)
-
-
-def times_in(seen: Observed, name: str, given: Any) -> Floats:
-    """The reverse of `dates_in`, for numbers, timedeltas or dates."""
-    moments, unit, _ = as_report_times(name, given)
-    if not isinstance(moments, Dates):
-        times = seen.calendar.length(given, name) if unit else moments - seen._shift
-        return np.asarray(times, float)
-    starts, zone = moments.starts, getattr(seen.calendar.origin, "tz", None)
-    starts = starts.tz_convert(zone) if starts.tz and zone else starts
-    dates = starts.tz_localize(None) + _lead_of(seen)
-    return seen.calendar.times_of(in_zone(dates, starts.tz), name)
-
-
-def end_in(seen: Observed, until: Any) -> float:
-    """A bare date is included, so the last report is that of its day."""
-    if not is_date(until):
-        return float(times_in(seen, "until", [until])[0])
-    return seen.calendar.time_of(until, "until", at_end=bool(seen._lead))
 
 
 def week_names(seen: Observed) -> list[str]:

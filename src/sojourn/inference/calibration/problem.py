@@ -12,7 +12,8 @@ from sojourn.inference.calibration.abc import Simulator
 from sojourn.inference.calibration.distance import Distance, plan_for
 from sojourn.inference.calibration.family import ModelFamily
 from sojourn.inference.calibration.likelihood import ModelLikelihood, SeriesLikelihood
-from sojourn.inference.calibration.observed import Observed, free_names, meeting, week_names
+from sojourn.inference.calibration.meeting import meeting
+from sojourn.inference.calibration.observed import Observed, free_names, week_names
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.replicates import ReplicatesLikelihood
 from sojourn.inference.history.history import History

@@ -9,7 +9,8 @@ from sojourn.curves.text import as_curve
 from sojourn.errors import SojournError, prefixed
 from sojourn.files import FileName
 from sojourn.inference.calibration.distance import Distance
-from sojourn.inference.calibration.observed import Observed, meeting_calendar, observed_on
+from sojourn.inference.calibration.meeting import meeting_calendar, observed_on
+from sojourn.inference.calibration.observed import Observed
 from sojourn.inference.calibration.priors import Priors
 from sojourn.inference.calibration.walks import RandomWalk
 from sojourn.inference.history.history import History
