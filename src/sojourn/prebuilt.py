@@ -113,7 +113,6 @@ def all_programs() -> list[Program]:
     listed = [
         *map(_outbreak, parts),
         program_of(drive, Community, FullEventList),
-        program_of(drive, ReactionState, PairedRates),
         program_of(
             drive_side_by_side, ReactionState, PairedRates, Job, PairedSideBySide, ReactionLanes
         ),

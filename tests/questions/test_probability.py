@@ -112,7 +112,7 @@ def rescue(rate):
 @pytest.mark.sampled(5)
 @pytest.mark.parametrize("seed", range(5))
 def test_a_way_through_a_state_that_is_seldom_met_is_not_missed_in_silence(seed):
-    with pytest.raises(sj.SojournError, match="M was above 0 in only|cannot be trusted"):
+    with pytest.raises(sj.SojournError, match="had any in M|cannot be trusted"):
         sj.probability(
             rescue(1e-6), "W + M >= 20", before="W + M == 0", precision=0.3, particles=300, rng=seed
         )
