@@ -93,6 +93,14 @@ def test_a_history_is_maximised_and_profiled_without_noise(tmp_path):
     assert again.profile("scale").interval() == best.profile("scale").interval()
 
 
+def test_a_profile_that_rises_above_the_maximum_is_refused_each_time():
+    best = sj.maximise(lambda scale: renewal(2, scale), {"scale": 1}, HISTORY, rng=1)
+    best.loglik = sj.Estimate(best.loglik - 2, 0, 2)
+    for _ in range(2):
+        with pytest.raises(sj.SojournError, match="higher than the maximum by 2"):
+            best.profile("scale")
+
+
 def test_a_history_has_its_conjugate_posterior():
     fit = sj.calibrate(
         lambda rate: renewal(1, 1 / rate), {"rate": stats.gamma(2)}, HISTORY, rng=1, draws=500

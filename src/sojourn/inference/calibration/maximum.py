@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn import checks
 from sojourn.calls import entry_point
-from sojourn.errors import SojournError, counted, warn
+from sojourn.errors import SojournError, counted
 from sojourn.files import FileName
 from sojourn.inference.calibration import record
 from sojourn.inference.calibration.likelihood import ModelLikelihood
@@ -142,15 +142,15 @@ class Maximum:
                     likelihood, Tasks(executor, self.seed, show), self._attributes["particles"]
                 )
                 column = self._priors.columns[name].start
-                rows = self._profiles[name] = trace_profile(climber, self._peak, column, name)
-            if (
-                excess := np.max(rows[:, 1] - 3 * rows[:, 2]) - self.loglik
-            ) > 0.5 + 3 * self.loglik.error:
+                rows = trace_profile(climber, self._peak, column, name)
+            excess = np.max(rows[:, 1] - 3 * rows[:, 2]) - self.loglik
+            if excess > 0.5 + 3 * self.loglik.error:
                 best = axis.at(rows[:, 0])[rows[:, 1].argmax()]
-                warn(
+                raise SojournError(
                     f"The profile is higher than the maximum by {excess:.1f}, at {name} = "
                     f"{best:.4g}. Call maximise again, starting from there."
                 )
+            self._profiles[name] = rows
         assert isinstance(axis, ParameterAxis)
         return LikelihoodProfile(name, axis, self._profiles[name])
 
