@@ -7,26 +7,26 @@ import sojourn as sj
 
 
 def start(state, clocks):
-    clocks.start(len(state.length), state.arrival)
+    clocks.arrival.start(0, state.arrival)
 
 
 def join(state, clocks, station):
     state.length[station] += 1
-    if not clocks.is_running(station):
-        clocks.start(station, state.service[station])
+    if not clocks.service.is_running(station):
+        clocks.service.start(station, state.service[station])
 
 
-def on_ring(state, clocks, clock):
-    stations = len(state.length)
-    if clock == stations:
-        clocks.renew(clock)
-        join(state, clocks, 0)
-        return
-    state.length[clock] -= 1
-    if state.length[clock]:
-        clocks.renew(clock)
-    following = clocks.rng.weighted_choice(state.routes[clock])
-    if following < stations:
+def arrive(state, clocks, _):
+    clocks.arrival.renew(0)
+    join(state, clocks, 0)
+
+
+def move_on(state, clocks, station):
+    state.length[station] -= 1
+    if state.length[station]:
+        clocks.service.renew(station)
+    following = clocks.rng.weighted_choice(state.routes[station])
+    if following < len(state.length):
         join(state, clocks, following)
 
 
@@ -34,8 +34,7 @@ def queueing_network(arrival, service, routing):
     """routing[i][j] is the probability of going from station i to j. The rest leave."""
     return sj.CustomModel(
         start,
-        on_ring,
-        n_clocks=len(service) + 1,
+        {"arrival": arrive, "service": move_on},
         laws={"arrival": arrival, "service": service},
         state={"length": np.zeros(len(service), int)},
         constants={"routes": [[*row, max(1 - sum(row), 0)] for row in routing]},

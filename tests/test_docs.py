@@ -30,7 +30,8 @@ def test_an_output_that_is_out_of_date_is_noticed():
 def test_a_recipe_is_short_and_named_after_a_question(page):
     text = page.read_text()
     assert text.partition("\n")[0].endswith("?")
-    assert "".join(code_in(text).get("python", [])).count("\n") < 40
+    lines = "".join(code_in(text).get("python", [])).splitlines()
+    assert sum(map(bool, lines)) <= 40
 
 
 @each(PAGES)

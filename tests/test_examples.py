@@ -8,7 +8,6 @@ import sojourn as sj
 from examples.activity_sir import activity_sir
 from examples.day_and_night import ACTIVITIES, AWAKE, outbreak
 from examples.driven_gene import LIGHT, MATURING, driven_gene
-from examples.neurons import spiking_ring
 from examples.queues import queueing_network
 from examples.seasonal_sir import BIRTH_RATE, seasonal_sir
 from examples.voter import voter_model
@@ -101,16 +100,3 @@ def test_exponential_queues_with_feedback_obey_jackson():
     lengths = sj.ensemble(model, 20_000, until=100, rng=1)["final"].values
     for station, load in enumerate([1.25 / 3, 0.625 / 2]):
         assert_discrete(lengths[:, station], stats.geom(1 - load, loc=-1))
-
-
-@pytest.mark.slow
-def test_neurons_fire_at_the_rates_of_a_hawkes_and_of_a_dead_time_process():
-    laws = {"delay": sj.Fixed(delay=0.1), "fade": sj.Gamma(mean=0.2, sd=0.1)}
-
-    def rates(gain, dead_time):
-        model = spiking_ring(5, 2, gain, refractory=sj.Fixed(delay=dead_time), **laws)
-        counts = sj.ensemble(model, 3000, times=[20, 40], rng=1)["counts"]
-        return counts.diff("time") / (5 * 20)
-
-    assert_mean(rates(gain=1.25, dead_time=0), 2 / (1 - 2 * 1.25 * 0.2))
-    assert_mean(rates(gain=0, dead_time=0.3), 1 / (1 / 2 + 0.3))

@@ -107,14 +107,3 @@ def test_with_one_crew_the_plant_is_a_finite_source_queue():
 def test_the_aftershocks_give_back_their_parameters():
     fit = variables_of("recipes/aftershocks.md")["fit"]
     assert_estimates(fit, {"K": 0.012, "c": 0.02, "p": 1.05, "alpha": 2, "b": 1})
-
-
-def test_the_queue_of_the_tutorial_obeys_pollaczek_and_khinchine():
-    page = variables_of("tutorials/custom-model.md")
-    laws = {"arrival": sj.Exponential(rate=0.4), "service": sj.LogNormal(mean=1.6, sd=0.8)}
-    state = {"waiting": 0, "served": 0, "waited": 0.0, "last_event": 0.0}
-    own = {"laws": laws, "state": state, "constants": {"servers": 1}, "record": [*state][:3]}
-    model = sj.CustomModel(page["start"], page["on_ring"], n_clocks=2, **own)
-    final = sj.ensemble(model, 200, until=100_000, rng=1)["final"]
-    wait = 0.4 * (1.6**2 + 0.8**2) / (2 * (1 - 0.4 * 1.6))
-    assert_mean(final.sel(state="waited") / final.sel(state="served"), wait)

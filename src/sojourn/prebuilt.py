@@ -18,6 +18,7 @@ from typing import Any
 from sojourn import laws
 from sojourn.curves import pace, waves
 from sojourn.draws import variate
+from sojourn.engine.averages import integrate
 from sojourn.engine.copies import make_copy, share_running
 from sojourn.engine.driver import drive
 from sojourn.engine.job import Job
@@ -32,6 +33,7 @@ from sojourn.engine.samplers.paced import PacedRates
 from sojourn.engine.samplers.paired_rates import PairedRates, PairedSideBySide
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
 from sojourn.engine.snapshots.packer import move_all
+from sojourn.engine.structures.radix_heap import tend
 from sojourn.formulas.condition import work_out
 from sojourn.inference.hawkes import sums
 from sojourn.limits import usable_cores
@@ -72,6 +74,7 @@ def helpers() -> list[Program]:
     kinds = [x for x in variate.Variate.__subclasses__() if x.__module__.startswith("sojourn.")]
     small: list[Any] = [variate.serve, move_all, work_out, running.add_rows, sums.advance_sums]
     small += [pace.fill_areas, pace.fill_calendar_times, waves.add_up, offspring.settle]
+    small += [integrate, tend]
     samplers = [*_EVENT_LISTS, *_LAPLACE, *_FOR_RENEWAL]
     return [
         *(program_of(variate.fill_from, kind) for kind in sorted(kinds, key=str)),

@@ -114,6 +114,7 @@ def check_exactly(case, product):
     require_sampler(case, run)
     require_same(twin.details(), product.details(run), "the twin", "simulate")
     require_same(of_one_run(twin.figures()), product.figures(run), "the twin", "simulate")
+    check_time_average(case, product)
     # Later runs would show anything that an earlier one leaves behind.
     runs = product.ensemble(3, case.seed)
     for k in range(3):
@@ -135,6 +136,26 @@ def check_in_distribution(case, product):
         figures, call = run_of(runs, k), f"simulate(rng={seed}, run={k})"
         require_same(of_one_run(figures), product.figures(run), f"run {k} of ensemble", call)
         check_against_its_table(case, product, run, figures, call)
+    check_time_average(case, product)
+
+
+def check_time_average(case, product):
+    """What the engine adds up, against the counts after each event."""
+    if product.built.blueprint().continuous:
+        return
+    run = product.simulate(seed := seed_for(case, 95))
+    is_whole = run.stop_reason in ("until", "finished", "no_clocks")
+    end = run.provenance.get("until", run.time) if is_whole else run.time
+    if not 0 < end < math.inf:
+        return
+    limits = {"max_events": case.plan.max_events, "stop_when": case.plan.stop_when}
+    same = {"until": run.provenance.get("until", math.inf), "method": run.method, "rng": seed}
+    counts = sj.simulate(product.built, **same, **limits).counts
+    spans = np.diff(np.maximum([*counts["time"].values, end], end / 3))
+    expected = spans @ counts.values / spans.sum()
+    found = sj.simulate(product.built, warm_up=end / 3, **same, **limits).time_average
+    if not np.allclose([*found.values()], expected, rtol=1e-7):
+        raise Mismatch(f"time_average is {found}, and by the events {expected}")
 
 
 def check_resuming(case, product):

@@ -96,6 +96,7 @@ class _FileCommand:
             "until": until,
             "max_events": table.max_events,
             "times": times,
+            "warm_up": table.warm_up,
             "method": self.method or table.method,
             "rng": resolve_seed(stored_seed(self.store) if seed is None else seed),
         }

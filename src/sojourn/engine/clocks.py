@@ -32,7 +32,7 @@ class Clocks(Starting):
         """Ring after exactly this wait, which may be infinite. The clock then has no law."""
         self.stop(clock)
         if not wait >= 0.0:
-            refuse(BAD_WAIT, float(wait), float(clock))
+            refuse(BAD_WAIT, float(wait), 0.0)
         if not self._draws_ahead():
             refuse(NO_OWN_WAITS, 0.0, 0.0)
         self._clocks[clock].law = NO_LAW
@@ -47,12 +47,12 @@ class Clocks(Starting):
         """
         self._assign(clock, law)
         if not 0.0 <= age < np.inf:
-            refuse(BAD_AGE, float(age), float(clock))
+            refuse(BAD_AGE, float(age), 0.0)
         self._note_age(clock, age)
         if self._laws.traits[law].fixed_rate > 0.0:
             self._begin_wait(clock, law)
         elif self._by_rate(law) or not self._arm_aged(clock, law, np.float64(age)):
-            refuse(NO_AGED_WAITS, float(clock), 0.0)
+            refuse(NO_AGED_WAITS, 0.0, 0.0)
         else:
             self._note_origin(clock, FRESH_WAIT, law, self.now - age)
 
@@ -61,7 +61,7 @@ class Clocks(Starting):
         """The time since the clock's latest wait began. At a ring, that is the wait's length."""
         self._check(clock)
         if not self._keeps_ages or np.isnan(self._began[clock]):
-            refuse(NO_AGE, float(clock), 0.0)
+            refuse(NO_AGE, 0.0, 0.0)
         return float(self.now - self._began[clock])
 
     @cold_kernel
@@ -104,7 +104,7 @@ class Clocks(Starting):
         """Make the clock exponential with this rate, from now on. At 0 it never rings."""
         self._check(clock)
         if not rate >= 0.0:
-            refuse(BAD_RATE, float(rate), float(clock))
+            refuse(BAD_RATE, float(rate), 0.0)
         self._clocks[clock].law = self._laws.size
         self._kept_rates[clock] = rate
         self._note_age(clock, 0.0)

@@ -11,6 +11,7 @@ from sojourn.engine.snapshots.memory_map import MemoryMap
 from sojourn.engine.snapshots.packer import Packer
 from sojourn.native.intrinsics import scale_word
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import location_of
 
 # A sampler may list a few things beside its clocks.
 _MOST_EXTRAS = 4096
@@ -19,7 +20,9 @@ _PROBES = 512
 
 def memory_map_of(state: ModelState, clocks: Clocks, exact: bool) -> MemoryMap:
     """An `exact` copy goes on as the run would. The others are for futures of their own."""
-    return MemoryMap((state, clocks), *state.touched_nodes(), exact)
+    touched, recalled = state.touched_nodes()
+    in_use = location_of(clocks, "_in_use")
+    return MemoryMap((state, clocks), touched, (recalled, in_use), exact, state.can_grow)
 
 
 def packer_for(memory_map: MemoryMap, clocks: Clocks) -> Packer:
@@ -55,6 +58,7 @@ def begin_row(state: ModelState, clocks: Clocks, job: Job) -> None:
     """Begin the job's present run, afresh or from its copy."""
     copies = job.copies
     source = copies.sources[job.run - job.first_row] if copies.has_sources else AFRESH
+    copies.past_events = 0
     if source == AFRESH:
         begin_run(state, clocks, job)
         return
@@ -84,6 +88,7 @@ def _give_a_future(state: ModelState, clocks: Clocks, job: Job, is_heir: bool) -
         clocks._rearm_anew(copies.packer)
     state.redraw(clocks, is_heir)
     clocks._restore_turns(copies.packer)
+    copies.past_events = state.log.count
     copies.n_events -= state.log.count
 
 

@@ -43,7 +43,6 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 @kernel
 def ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
     log, horizon = state.log, job.pause
-    most_rings = STALL_RINGS + 16 * clocks._size
     while log.used < log.full and not clocks._is_interrupted():
         if job.has_stop and _must_stop(state, job):
             return STOP_WHEN
@@ -51,7 +50,7 @@ def ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
             return LIMIT if state.at_limit else FINISHED
         if log.count >= job.max_events:
             return MAX_EVENTS
-        if job.rings_at_one_time > most_rings:
+        if job.rings_at_one_time > STALL_RINGS + 16 * clocks._in_use:
             return STALLED
         before, drawn = clocks.now, clocks.rng.counter
         clock = clocks._advance(min(horizon, state.alarm), min(LAST_TIME, state.alarm))
@@ -61,7 +60,7 @@ def ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
                 return UNTIL
             _sound_alarm(state, clocks, job)
             continue
-        if job.grid[job.next_point] < clocks.now:
+        if job.has_averages or job.grid[job.next_point] < clocks.now:
             record_before(state, job, clocks.now)
         job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == before else 0
         state.on_ring(clocks, clock)
@@ -79,6 +78,6 @@ def _sound_alarm(state: ModelState, clocks: Clocks, job: Job) -> None:
     job.rings_at_one_time = job.rings_at_one_time + 1 if clocks.now == state.alarm else 0
     clocks._jump_to(state.alarm, state.alarm_excess() if clocks._can_tie else 0.0)
     state.alarm = np.inf
-    if job.grid[job.next_point] < clocks.now:
+    if job.has_averages or job.grid[job.next_point] < clocks.now:
         record_before(state, job, clocks.now)
     state.on_alarm(clocks)

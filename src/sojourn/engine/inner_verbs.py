@@ -7,6 +7,8 @@ A wait that is drawn from a law is in that law's own time, which a pace sets apa
 calendar's.
 """
 
+import numpy as np
+
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards import AgedWaits
 from sojourn.engine.instants import Instant
@@ -247,8 +249,36 @@ def is_listed(clocks: Clocks, law: int) -> bool:
 
 
 @kernel
-def forget_laws(clocks: Clocks) -> None:
-    clocks._forget_laws()
+def use_clocks(clocks: Clocks, count: int) -> None:
+    """Only the first so many have been used in this run."""
+    clocks._in_use = count
+
+
+@kernel
+def name_clock(clocks: Clocks, clock: int, kind: np.uint64, number: int) -> None:
+    clocks._name_clock(clock, kind, number)
+
+
+@kernel
+def check_clock(clocks: Clocks, clock: int) -> None:
+    clocks._check(clock)
+
+
+@kernel
+def check_law(clocks: Clocks, law: int) -> None:
+    clocks._check_law(law)
+
+
+@kernel
+def kept_rate(clocks: Clocks, clock: int) -> float:
+    """The one that `set_rate` gave it."""
+    return float(clocks._kept_rates[clock])
+
+
+@kernel
+def keep_rate(clocks: Clocks, clock: int, rate: float) -> None:
+    """Give the clock this rate for when it is next renewed."""
+    clocks._clocks[clock].law, clocks._kept_rates[clock] = clocks._laws.size, rate
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn.engine.averages import BEGIN, END, END_AT_UNTIL, GO_ON, integrate
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.model_state import FINISHED, MAX_EVENTS, NO_CLOCKS, NO_LIMIT, UNTIL, ModelState
 from sojourn.engine.snapshots.packer import Packer
@@ -52,6 +53,8 @@ class Copies(Struct):
     ends: Floats
     reasons: Int8s
     n_events: int
+    # Those that the latest source had already had, which have been taken off.
+    past_events: int
     # The present run's reason, while its copy waits for room.
     reason: int
 
@@ -80,6 +83,7 @@ class Job(Struct):
     grid: Floats
     grid_size: int
     next_point: int
+    has_averages: FixedBool
     rings_at_one_time: int
     initial_events: int
     initial: Floats
@@ -102,6 +106,7 @@ def begin_run(state: ModelState, clocks: Clocks, job: Job) -> None:
     state.open_tallies()
     state.observed_time = 0.0
     state.observe(job.initial, 0)
+    _average(state, job, BEGIN, 0.0)
     job.initial_events, state.log.count, state.log.allowed = state.log.used, 0, job.max_events
     job.begun, job.next_point, job.rings_at_one_time = True, 0, 0
 
@@ -114,6 +119,16 @@ def record_before(state: ModelState, job: Job, time: float) -> None:
         state.observe(job.counts, row * job.grid_size + job.next_point)
         state.tally(job.tallies, row * job.n_tallies)
         job.next_point += 1
+    if time < np.inf:
+        _average(state, job, GO_ON, time)
+
+
+@cold_kernel
+def _average(state: ModelState, job: Job, step: int, time: float) -> None:
+    if job.has_averages:
+        state.observe(state.averages.counts, 0)
+        first = (job.run - job.first_row) * job.n_tallies
+        integrate(state.averages, step, time, job.tallies, first)
 
 
 @cold_kernel
@@ -123,8 +138,10 @@ def end_run(state: ModelState, clocks: Clocks, job: Job, reason: int) -> None:
         reason = state.ending(clocks, reason, job.until if reason == UNTIL else clocks.now)
         clocks.rng.rewind_to(drawn)
     # After a run that was cut short, the later counts are unknown and stay NaN.
-    if reason in (UNTIL, FINISHED, NO_CLOCKS):
+    is_whole = reason in (UNTIL, FINISHED, NO_CLOCKS)
+    if is_whole:
         record_before(state, job, np.inf)
+    _average(state, job, END_AT_UNTIL if is_whole else END, state.log.last_time)
     row = job.run - job.first_row
     job.end_times[row] = max(job.until if reason == UNTIL else 0.0, state.log.last_time)
     state.observed_time = job.end_times[row]

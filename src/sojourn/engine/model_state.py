@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sojourn.engine.averages import Averages
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import excess_of
 from sojourn.engine.log import Log
@@ -31,6 +32,7 @@ class ModelState(Struct):
     # Figures that describe a whole run, such as an epidemic's peak.
     measures: Floats
     n_measures: int
+    averages: Averages
     # When `on_alarm` is due. It comes after any clocks that ring at that very time.
     alarm: float
     # The last time of the run. A later alarm is no part of it.
@@ -46,6 +48,8 @@ class ModelState(Struct):
 
     # So that each class of it needs only one program for the event list.
     takes_full_event_list: ClassVar[bool] = False
+    # Whether it may raise `Outgrown`.
+    can_grow: ClassVar[bool] = False
 
     _extents_ = copied(horizon=NOTHING)
 
@@ -90,6 +94,12 @@ class ModelState(Struct):
     def inflow(self, index: int) -> float:
         """What has come into a count so far, give or take a constant."""
         return self.count(index)
+
+    def larger_room(self) -> Any:
+        """After `Outgrown`, the room that the next state is to be made with."""
+
+    def hand_in_rows(self) -> None:
+        """Pass the observations that it holds to its ledger."""
 
     # For copies of a run.
 

@@ -47,6 +47,10 @@ class Unpaced(Sampler):
         return age
 
     @kernel
+    def _own_time(self, law: int, since: float, wait: float) -> float:
+        return wait
+
+    @kernel
     def _end_under(self, law: int, began: Instant, wait: float) -> Instant:
         return self._end_of(began, wait)
 
@@ -92,6 +96,12 @@ class Pacing(_Methods):
     def _own_age(self, law: int, age: float) -> float:
         pace = self._pace_of(law)
         return age if pace == UNPACED else self._paces[pace].own_time(self.now - age, age)
+
+    @kernel
+    def _own_time(self, law: int, since: float, wait: float) -> float:
+        pace = self._pace_of(law)
+        is_plain = pace == UNPACED or wait == np.inf
+        return wait if is_plain else self._paces[pace].own_time(since, wait)
 
     @cold_kernel
     def _calendar_age(self, law: int, own_time: float) -> float:

@@ -46,6 +46,8 @@ class Sampler(Struct):
     # When the clock that was started last will ring, if the sampler knows.
     _due: float
     _size: FixedInt
+    # No clock from here on has been used. Only a model whose clocks grow in number lowers it.
+    _in_use: int
     _finished: bool
     _interrupted: Int64s
     _laws: LawTable
@@ -68,6 +70,7 @@ class Sampler(Struct):
             _began=zeros(size * recipes.keeps_ages),
             _due=np.inf,
             _size=size,
+            _in_use=size,
             _interrupted=zeros(1, np.int64),
             _laws=LawTable(recipes),
             _clocks=zeros(size, CLOCK),
@@ -133,6 +136,10 @@ class Sampler(Struct):
     def _cancel_unforeseen(self, clock: int) -> None:
         """`_cancel`, where the processor cannot guess whether the clock is running."""
         self._cancel(clock)
+
+    @kernel
+    def _name_clock(self, clock: int, kind: np.uint64, number: int) -> None:
+        """Say what the clock stands for, so that a paired run can know it under any number."""
 
     @kernel
     def _quiet_until(self) -> float:

@@ -80,7 +80,7 @@ class Starting(WithoutOrigins):
         self._stop(clock)
         law = int(self._clocks[clock].law)
         if law == NO_LAW:
-            refuse(NEVER_STARTED, float(clock), 0.0)
+            refuse(NEVER_STARTED, 0.0, 0.0)
         return law
 
     @kernel
@@ -122,13 +122,6 @@ class Starting(WithoutOrigins):
     @cold_kernel
     def _arm_kept_rate(self, clock: int, law: int) -> None:
         self._arm_own_rate(clock, law, self._kept_rates[clock])
-
-    @cold_kernel
-    def _forget_laws(self) -> None:
-        """Make it an error to renew a clock, or to ask its age, before it is started."""
-        for clock in range(self._size):
-            self._clocks[clock].law = NO_LAW
-            self._note_age(clock, np.nan)
 
 
 @cold_kernel

@@ -1,16 +1,18 @@
 """All that running a model needs to know of it, as one record."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.law_table import LawUse, Verbs
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.samplers.side_by_side import LaneModel
 from sojourn.formulas.condition import CheckCombination
+from sojourn.models.ledger import Columns, Ledger
 from sojourn.native.arrays import Floats
 from sojourn.programs import compiled
 
@@ -18,10 +20,17 @@ Content = tuple[object, ...]
 
 
 class Sampling(NamedTuple):
-    """Whether the sampler is the event list, and whether copies of a run must draw waits again."""
+    """What a worker tells the state that it asks for."""
 
     draws_ahead: bool
+    """Whether the sampler is the event list."""
     redraws: bool
+    """Whether copies of a run must draw waits again."""
+    sampler_for: Callable[[int], type[Clocks]]
+    """From the number of clocks, their class."""
+    ledger: Ledger
+    room: Any
+    """None, or what the last state's `larger_room` gave."""
 
 
 NewState = Callable[[Sampling], tuple[ModelState, int]]
@@ -119,6 +128,9 @@ class Blueprint:
     whole_counts: bool = True
     falling: Sequence[str] = ()
     """The counts that may fall, so that their growth is no incidence. An epidemic has its own."""
+    continuous: Sequence[str] = ()
+    """The counts that change between events."""
+    observations: Columns = field(default_factory=dict)
     measures: Sequence[str] = ()
     """The names of the figures that describe a whole run."""
     groups: Sequence[str] = ()

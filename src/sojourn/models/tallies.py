@@ -1,4 +1,4 @@
-"""What an epidemic's run records beyond its counts: incidence, groups and offspring."""
+"""What a run records beyond its counts, and an epidemic's incidence, groups and offspring."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -28,8 +28,12 @@ TALLIES: dict[str, dict[str, tuple[str, ...]]] = {
         "open_cases": ("time",),
     },
     "interventions": {"first_acted": ("intervention",), "times_acted": ("intervention",)},
+    "time_average": {"time_average": ("state",)},
 }
 DIMENSIONS = {name: axes for report in TALLIES.values() for name, axes in report.items()}
+DIMENSIONS["observation_quantiles"] = ("observation", "level")
+# The others are counts.
+FRACTIONAL = ("first_acted", "time_average", "observation_quantiles")
 # The last bin holds the cases with so many offspring or more. Of those, a run lists the largest.
 MOST_OFFSPRING, N_RANKS = 200, 100
 _ABSENT = -1

@@ -37,7 +37,7 @@ def copied(**by_field: Extent) -> dict[str, Extent]:
     return by_field
 
 
-def up_to(counter: str, *, leading: int = 0, width: int = 1, blocks: int | str = 1) -> Extent:
+def up_to(counter: str, *, leading: int = 0, width: int | str = 1, blocks: int | str = 1) -> Extent:
     return Extent(FIRST_ROWS, blocks, width, counter, leading)
 
 

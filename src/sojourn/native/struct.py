@@ -98,7 +98,7 @@ class _Buffer(_Pointer):
 
 class _StructList(_Pointer):
     def encode(self, struct: "Struct", value: Any) -> Any:
-        addresses = np.array([item._address if item else 0 for item in value], np.int64)
+        addresses = np.array([0 if item is None else item._address for item in value], np.int64)
         struct._referents[f"addresses of {self.name}"] = addresses
         return address_of_array(addresses)
 

@@ -18,6 +18,7 @@ def difference(
     of: str | None = None,
     until: float | None = None,
     stop_when: str | None = None,
+    warm_up: float | None = None,
     rng: RandomSource = None,
     workers: int | None = None,
     client: Any = None,
@@ -30,13 +31,14 @@ def difference(
 
     Args:
         runs: The number of pairs.
-        of: A state for its final count, an outcome such as "peak_size" or "end_time", or a formula
-            of those, such as "D[old]" or "final_size > 0.1". By default an epidemic's `final_size`.
-        until, stop_when, rng, workers, client, progress: As in `ensemble`.
+        of: A state for its final count, an outcome such as "peak_size" or "end_time", the mean of
+            an observation such as "calls_wait", or a formula of those, such as "D[old]" or
+            "final_size > 0.1". By default an epidemic's `final_size`.
+        until, stop_when, warm_up, rng, workers, client, progress: As in `ensemble`.
     """
     import xarray as xr
 
-    ends = {"until": until, "stop_when": stop_when}
+    ends = {"until": until, "stop_when": stop_when, "warm_up": warm_up}
     worlds = Worlds(runs, of, resolve_seed(rng), ends, (workers, client, progress))
     worlds.add("base", base)
     worlds.add("policy", policy)

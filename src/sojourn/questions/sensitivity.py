@@ -31,6 +31,7 @@ def sensitivity(
     step: float | Mapping[str, float] = _USUAL_STEP,
     until: float | None = None,
     stop_when: str | None = None,
+    warm_up: float | None = None,
     rng: RandomSource = None,
     workers: int | None = None,
     client: Any = None,
@@ -46,7 +47,7 @@ def sensitivity(
         parameters: The values at which to differentiate, such as `{"beta": 0.3}`.
         runs: The number of runs of each model. There are four models for each parameter.
         step: As a fraction of each value. A dict gives steps in the parameters' own units.
-        of, until, stop_when, rng, workers, client, progress: As in `difference`.
+        of, until, stop_when, warm_up, rng, workers, client, progress: As in `difference`.
     """
     import xarray as xr
 
@@ -54,7 +55,7 @@ def sensitivity(
         raise SojournError('parameters must map names to numbers, such as {"beta": 0.3}.')
     point = {name: checks.real(name, value) for name, value in parameters.items()}
     grid_for(build_model, {name: [value] for name, value in point.items()})
-    steps, ends = _steps(point, step), {"until": until, "stop_when": stop_when}
+    steps, ends = _steps(point, step), {"until": until, "stop_when": stop_when, "warm_up": warm_up}
     worlds = Worlds(runs, of, resolve_seed(rng), ends, (workers, client, progress))
     moved = [point | {x: point[x] + k * steps[x]} for x in point for k in _STEPS]
     for own in point, *moved:

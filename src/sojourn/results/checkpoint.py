@@ -37,6 +37,8 @@ class Checkpoint:
     identity: str | Callable[[], str]
     # The model itself, if nothing can change it.
     model: object = None
+    # From the run, its time averages, by making it again. Like the model, no copy has this.
+    average_again: Callable[[Any], Floats] | None = None
 
     @property
     def paused(self) -> Paused | None:

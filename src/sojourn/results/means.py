@@ -4,6 +4,8 @@ import xarray as xr
 
 from sojourn.results.estimates import margin_of_mean
 
+_WITHIN_A_RUN = {"state", "time", "n_offspring", "rank", "intervention", "observation"}
+
 
 def state_names(result: xr.Dataset) -> list[str]:
     return list(result["state"].values.tolist()) if "state" in result.dims else []
@@ -15,7 +17,7 @@ def figure_names(result: xr.Dataset) -> list[str]:
         str(name).removesuffix("_mean")
         for name, values in result.items()
         if ("run" in values.dims or str(name).endswith("_mean"))
-        and not ({"state", "time", "n_offspring", "rank", "intervention"} & set(values.dims))
+        and not (_WITHIN_A_RUN & set(values.dims))
         and name != "stop_reason"
     ]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.model_state import STOP_REASONS
-from sojourn.models.tallies import DIMENSIONS, MOST_OFFSPRING, N_RANKS
+from sojourn.models.tallies import DIMENSIONS, FRACTIONAL, MOST_OFFSPRING, N_RANKS
 from sojourn.native.arrays import Floats
 
 _NOT_RUN = -1
@@ -65,12 +65,17 @@ class Layout(NamedTuple):
     tallies: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
     n_interventions: int = 0
+    warm_up: float = 0.0
+    # The columns of observations, and the levels of their quantiles.
+    observed: tuple[str, ...] = ()
+    levels: tuple[float, ...] = ()
 
     @property
     def tally_places(self) -> dict[str, Tally]:
         sizes = {"time": len(self.times or ()), "state": len(self.states)}
         sizes |= {"group": len(self.groups), "n_offspring": MOST_OFFSPRING + 1, "rank": N_RANKS}
         sizes["intervention"] = self.n_interventions
+        sizes |= {"observation": len(self.observed), "level": len(self.levels)}
         places, start = {}, 0
         for name in self.tallies:
             shape = tuple(sizes[dimension] for dimension in DIMENSIONS[name])
@@ -126,16 +131,19 @@ class Layout(NamedTuple):
             coordinates["rank"] = np.arange(1, N_RANKS + 1)
         if self.n_interventions:
             coordinates["intervention"] = np.arange(self.n_interventions)
+        if self.levels:
+            coordinates["observation"] = np.array(self.observed, str)
+            coordinates["level"] = np.array(self.levels)
         return coordinates
 
     def tally_variables(self, tallies: Floats, leading: Sequence[str]) -> dict[str, Any]:
-        places, times = self.tally_places, {}
-        if "first_acted" in places:
-            times["first_acted"] = places["first_acted"].within(tallies).copy()
-            places["first_acted"].within(tallies)[:] = 0
+        places, fractional = self.tally_places, {}
+        for name in places.keys() & FRACTIONAL:
+            fractional[name] = places[name].within(tallies).copy()
+            places[name].within(tallies)[:] = 0
         counts = self.as_counts(tallies)
         return {
-            name: ((*leading, *tally.dimensions), times.get(name, tally.within(counts)))
+            name: ((*leading, *tally.dimensions), fractional.get(name, tally.within(counts)))
             for name, tally in places.items()
         }
 

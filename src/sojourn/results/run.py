@@ -8,6 +8,7 @@ from sojourn.errors import SojournError
 from sojourn.files import FileName
 from sojourn.results.checkpoint import Checkpoint
 from sojourn.results.tables import Tables
+from sojourn.results.time_average import time_average_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +93,23 @@ class Run:
         times, values = self.tables.counts()
         coordinates = {"time": times, "state": list(self.final)}
         return xr.DataArray(values, coordinates, name="counts", attrs=self.provenance)
+
+    @functools.cached_property
+    def time_average(self) -> dict[str, float]:
+        """The average of each count over time, from `warm_up` on, by name.
+
+        It runs up to `until`, also if the model finished sooner. With no `until`, or if the run was
+        stopped early, it ends at the last event.
+        """
+        return dict(zip(self.final, time_average_of(self).tolist(), strict=True))
+
+    @functools.cached_property
+    def observations(self) -> dict[str, "pd.DataFrame"]:
+        """For a `CustomModel`, a DataFrame for each table, with the `time` of each row."""
+        import pandas as pd
+
+        tables = self.tables.observations().items()
+        return {name: pd.DataFrame(rows, columns=columns) for name, (columns, rows) in tables}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the counts against time."""

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+# By table, the names of its columns and its rows.
+Observed = dict[str, tuple[list[str], Floats]]
+
 
 class Tables(Protocol):
     has_events: bool
@@ -25,7 +28,10 @@ class Tables(Protocol):
         """The times, and a row of counts for each."""
 
     def tallies(self) -> "xr.Dataset":
-        """What an epidemic has recorded beyond its counts."""
+        """What it has recorded beyond its counts."""
+
+    def observations(self) -> Observed:
+        """What a custom model has written."""
 
     def first_states(self) -> Any:
         """Each node's state at the start of an epidemic. With tracks, it has a column for each."""

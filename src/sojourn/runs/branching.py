@@ -12,7 +12,7 @@ from sojourn.results.grid import storable_seed
 from sojourn.results.run import Run
 from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.plan import Origin, Plan
-from sojourn.runs.resuming import PAUSES, require_continuation, take_up
+from sojourn.runs.resuming import PAUSES, require_continuation, rows_of, take_up
 from sojourn.runs.simulate import simulate
 from sojourn.runs.worker import Worker
 
@@ -86,4 +86,4 @@ def _origin_of(
     attributes |= {"resumed_time": run.time, "resumed_events": run.n_events}
     attributes |= {"resumed_run_number": run.number} if run.number else {}
     memory = arena.last[: worker.copies.free - arena.last.ctypes.data].copy()
-    return Origin(memory, recorded, int(worker.job.next_point), attributes)
+    return Origin(memory, recorded, int(worker.job.next_point), attributes, rows_of(run))

@@ -32,6 +32,7 @@ def ensemble(
     stop_when: str | None = None,
     times: ArrayLike | None = None,
     report: Report = (),
+    warm_up: float | None = None,
     method: str = "auto",
     rng: RandomSource = None,
     keep_runs: bool = True,
@@ -51,13 +52,14 @@ def ensemble(
 
     Args:
         runs: The number of runs.
-        until, max_events, stop_when, times, method, rng: As in `simulate`.
-        report: What else an epidemic records: "groups" for counts and incidence by group,
-            "offspring" for `reproduction_number` and `offspring_distribution`, "interventions" for
-            each one's `first_acted` and `times_acted`, or several in a list.
+        until, max_events, stop_when, times, warm_up, method, rng: As in `simulate`.
+        report: What else to record: "time_average" for the counts' averages over time (run x
+            state), or several reports in a list. An epidemic also has "groups" for counts and
+            incidence by group, "offspring" for `reproduction_number` and `offspring_distribution`,
+            and "interventions" for each one's `first_acted` and `times_acted`.
         keep_runs: If False, keep only summaries, such as `counts_mean`, `counts_var` and the
             approximate `counts_quantile`, with `n_runs` and a tally of stop reasons in `n_stopped`.
-        quantiles: The levels of those quantiles.
+        quantiles: The levels of those quantiles, and of each run's `observation_quantiles`.
         precision: Stop once the 95% confidence interval of each named mean has this absolute
             half-width, as in `{"final_size": 0.005}`. A state's name means its final count, and a
             plain number applies to all final counts. `runs` is then the maximum.
@@ -71,7 +73,7 @@ def ensemble(
     ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
     method = method if resume is None else method_of(resume, method)
     ends |= {"times": times, "report": report or (), "may_pair": resume is None}
-    plan = Plan(model, method=method, rng=rng, **ends)
+    plan = Plan(model, warm_up=warm_up, quantiles=quantiles, method=method, rng=rng, **ends)
     if resume is not None:
         branch_from(plan, resume, interruptibly)
         require_own_futures(plan, resume)

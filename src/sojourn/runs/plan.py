@@ -1,6 +1,7 @@
 """A checked request to run a model."""
 
 import functools
+import json
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -23,12 +24,14 @@ from sojourn.errors import SojournError, counted, warn
 from sojourn.formulas.condition import Condition
 from sojourn.limits import require_memory
 from sojourn.models.dating import require_dates
+from sojourn.models.ledger import mean_names
 from sojourn.models.model import Model, blueprint_of
 from sojourn.models.tallies import TALLIES
 from sojourn.native.arrays import Floats
 from sojourn.native.lanes import LANES
 from sojourn.results.grid import storable_seed
 from sojourn.results.outcomes import Layout, Outcomes
+from sojourn.results.time_average import CONTINUOUS, require_steps
 from sojourn.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 Report = str | Sequence[str]
@@ -41,6 +44,7 @@ class Origin(NamedTuple):
     recorded: Outcomes
     next_point: int
     attributes: dict[str, str | int | float]
+    observations: dict[str, Floats]
 
 
 class Plan:
@@ -62,12 +66,14 @@ class Plan:
         rng: RandomSource,
         stop_when: str | None = None,
         report: Report | None = (),
+        warm_up: float | None = None,
+        quantiles: ArrayLike = (),
         may_pair: bool = False,
         is_filtered: bool = False,
     ) -> None:
         """With no `report`, the model's groups are reported if it has any.
 
-        Runs that are to be copied may not pair.
+        `quantiles` are those of each run's observations. Runs that are to be copied may not pair.
         """
         self.model, self.seed, blueprint = model, resolve_seed(rng), blueprint_of(model)
         self.is_paired = may_pair and is_paired(self.seed) and method in ("auto", "next-reaction")
@@ -80,6 +86,8 @@ class Plan:
         require_dates(model)
         if calendar := model.calendar:
             until, times = _on_its_axis(calendar, until, times)
+            if is_date(warm_up) or is_duration(warm_up):
+                warm_up = calendar.time_of(warm_up, "warm_up")
         self.times = None if times is None else _checked_times(times)
         self.max_events = None if max_events is None else checks.whole("max_events", max_events)
         self.stop_when = None
@@ -93,6 +101,8 @@ class Plan:
         )
         times = None if self.times is None else tuple(self.times.tolist())
         tallies = self._tallies(["groups"] * bool(blueprint.groups) if report is None else report)
+        levels = checked_levels(quantiles) if blueprint.observations and np.size(quantiles) else ()
+        tallies += ("observation_quantiles",) * bool(len(levels))
         self.layout = Layout(
             tuple(blueprint.states),
             tuple(blueprint.measures),
@@ -101,17 +111,36 @@ class Plan:
             tallies,
             tuple(blueprint.groups) if "final_by_group" in tallies else (),
             blueprint.n_interventions * ("first_acted" in tallies),
+            self._checked_warm_up(warm_up),
+            tuple(mean_names(blueprint.observations)),
+            tuple(map(float, levels)),
         )
+        if warm_up is not None or "time_average" in tallies:
+            self.report_time_average()
+
+    def report_time_average(self) -> None:
+        require_steps(self.blueprint.continuous)
+        tallies = dict.fromkeys((*self.layout.tallies, "time_average"))
+        self.layout = self.layout._replace(tallies=tuple(tallies))
+
+    def _checked_warm_up(self, given: float | None) -> float:
+        warm_up = 0.0 if given is None else checks.real("warm_up", given, at_least=0) + 0.0
+        if warm_up and warm_up >= self.until:
+            raise SojournError(
+                f"warm_up={warm_up:g} leaves nothing of a run that ends at {self.until:g}. Both "
+                "count from time 0, so give a later until."
+            )
+        return warm_up
 
     def _tallies(self, report: Report) -> tuple[str, ...]:
         refused = self.blueprint.refused_reports
         given: Any = report if isinstance(report, list | tuple | set) else [report]
         for name in given:
             checks.one_of("report", name, TALLIES)
-            if refused is None or name in refused:
+            if name != "time_average" and (refused is None or name in refused):
                 cause = refused[name] if refused else "it is not an epidemic. Leave report out."
                 raise SojournError(f"This model cannot report {name}: {cause}")
-        wanted = () if refused is None else ("incidence", *given)
+        wanted = given if refused is None else ("incidence", *given)
         return tuple(
             name
             for kind, tallies in TALLIES.items()
@@ -132,11 +161,15 @@ class Plan:
         return self.sampler.name + (scheme and f" with {scheme}") + ", paired" * self.is_paired
 
     @property
+    def has_averages(self) -> bool:
+        return "time_average" in self.layout.tallies
+
+    @property
     def runs_at_once(self) -> int:
         """How many of an ensemble's runs one thread makes side by side."""
         by_rates = self.sampler is LaplaceClocks or self.is_paired
         is_plain = by_rates and not (self.stop_when or self.origin)
-        return LANES if is_plain and self.blueprint.new_lanes else 1
+        return LANES if is_plain and not self.has_averages and self.blueprint.new_lanes else 1
 
     @property
     def outline(self) -> tuple[object, ...]:
@@ -204,6 +237,8 @@ class Plan:
             "accuracy": "exact" if self.sampler.exact else "approximate",
             **{name: at for name, at in limits.items() if at is not None and at < math.inf},
             **({"stop_when": self.stop_when.text} if self.stop_when else {}),
+            **({"warm_up": self.layout.warm_up} if self.layout.warm_up else {}),
+            **({CONTINUOUS: json.dumps(x)} if (x := self.blueprint.continuous) else {}),
             **(self.origin.attributes if self.origin else {}),
             "sojourn_version": __version__,
             "stream_version": STREAM_VERSION,
@@ -227,6 +262,12 @@ def _on_its_axis(calendar: Calendar, until: Any, times: Any) -> tuple[Any, Any]:
     if is_date(until) or is_duration(until):
         until = calendar.time_of(until, "until", at_end=True)
     return until, calendar.as_times(times, "times")
+
+
+def checked_levels(quantiles: ArrayLike) -> Floats:
+    levels = np.unique(checks.non_negative_reals("quantiles", quantiles))
+    checks.real("A quantile", levels[-1], at_most=1)
+    return levels
 
 
 def _checked_times(times: ArrayLike) -> Floats:

@@ -1,5 +1,6 @@
 """Going on from where a run stopped."""
 
+import copy
 import functools
 from collections.abc import Callable
 
@@ -18,6 +19,8 @@ from sojourn.programs import call, compiled
 from sojourn.results.checkpoint import Checkpoint, Paused
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
+from sojourn.results.time_average import WHOLE_RUNS
+from sojourn.runs.executors.threads import interruptibly
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
 from sojourn.version import STREAM_VERSION, __version__
@@ -91,8 +94,12 @@ def require_continuation(plan: Plan, run: Run) -> None:
         )
 
 
-def _outline(memory_map: MemoryMap) -> str:
-    return digest(__version__, repr(memory_map.outline()))
+def _outline(memory_map: MemoryMap, plan: Plan) -> str:
+    return digest(__version__, repr(memory_map.outline()), plan.layout.warm_up)
+
+
+def rows_of(run: Run) -> dict[str, Floats]:
+    return {name: rows for name, (_, rows) in run.tables.observations().items()}
 
 
 def checkpoint_of(worker: Worker, stop_reason: str, rows: LoggedEvents | None) -> Checkpoint:
@@ -102,7 +109,29 @@ def checkpoint_of(worker: Worker, stop_reason: str, rows: LoggedEvents | None) -
         pack = functools.partial(_paused_if_possible, worker, rows)
         paused = pack if _is_large_and_busy(worker) else pack()
     is_fixed = plan.blueprint.portable_content is None
-    return Checkpoint(paused, plan.identity, plan.model if is_fixed else None)
+    replay = functools.partial(_average_again, plan)
+    return Checkpoint(paused, plan.identity, plan.model if is_fixed else None, replay)
+
+
+def _average_again(plan: Plan, run: Run) -> Floats:
+    """Most runs are never asked for it, so none pays for it while it is made."""
+    again = copy.copy(plan)
+    again.report_time_average()
+    if run.stop_reason in ("stop_when", "interrupted"):
+        again.max_events = run.n_events
+    again.stop_when = None
+    worker = Worker(again, in_bulk=True)
+    if again.max_events == run.n_events and run.stop_reason not in WHOLE_RUNS:
+        # The model may finish at that very event, which did not count.
+        worker.state.averages.until = np.inf
+    made = worker.take(range(run.number, run.number + 1))
+    interruptibly(worker, worker.resume)
+    if made.n_events[0] != run.n_events:
+        raise SojournError(
+            "The run's seed does not reproduce it, so its time average is unknown. Repeat it with "
+            "warm_up=0."
+        )
+    return again.layout.tally_places["time_average"].within(made.tallies[0])
 
 
 def _is_large_and_busy(worker: Worker) -> bool:
@@ -122,13 +151,13 @@ def _paused(worker: Worker, rows: LoggedEvents | None) -> Paused:
     clocks, job = worker.clocks, worker.job
     memory_map = memory_map_of(worker.state, clocks, exact=True)
     packer = packer_for(memory_map, clocks)
-    copy = compiled(make_copy, clocks, packer, 0)
-    size = copy(clocks, packer, 0)
+    pack = compiled(make_copy, clocks, packer, 0)
+    size = pack(clocks, packer, 0)
     require_memory(2 * size, "A copy of the run", "")
     memory = np.empty(size, np.uint8)
-    copy(clocks, packer, memory.ctypes.data)
+    pack(clocks, packer, memory.ctypes.data)
     now, initial = float(clocks.now), job.initial.copy()
-    return Paused(_outline(memory_map), memory, now, initial, rows, job.initial_events)
+    return Paused(_outline(memory_map, worker.plan), memory, now, initial, rows, job.initial_events)
 
 
 def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
@@ -143,12 +172,14 @@ def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
         return None
     memory_map = memory_map_of(worker.state, clocks, exact=True)
     n_past = int(np.sum(job.grid < paused.now))
-    if _outline(memory_map) != paused.outline or not _fill_past(worker.plan, outcomes, run, n_past):
+    fits = _outline(memory_map, worker.plan) == paused.outline
+    if not (fits and _fill_past(worker.plan, outcomes, run, n_past)):
         return None
     worker.begin_from(np.array([paused.memory.ctypes.data]), 0)
     worker.copies.assign(are_exact=True, exact_packer=packer_for(memory_map, clocks))
     worker.copies.next_point, job.initial_events = n_past, paused.n_initial
     job.initial[:] = paused.initial
+    worker.ledger.give_past(rows_of(run))
     return paused
 
 

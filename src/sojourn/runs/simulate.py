@@ -1,10 +1,11 @@
 """One run of a model."""
 
+import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sojourn import checks
 from sojourn.calls import entry_point
@@ -17,12 +18,12 @@ from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.epidemic import EpidemicModel
 from sojourn.models.model import Model
-from sojourn.native.arrays import Floats
 from sojourn.results.epidemic_run import EpidemicRun
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
 from sojourn.runs.executors.executor import TaskContext
 from sojourn.runs.executors.threads import interruptibly
+from sojourn.runs.logged_tables import LoggedTables
 from sojourn.runs.plan import Plan
 from sojourn.runs.resuming import (
     checkpoint_of,
@@ -34,10 +35,6 @@ from sojourn.runs.resuming import (
 )
 from sojourn.runs.worker import FIRST_FUTURE, Worker
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 # Rows that are never written take no memory, so the first chunk can hold most whole runs.
 _ROWS_A_CLOCK = 8
@@ -47,6 +44,7 @@ class _Options(TypedDict, total=False):
     max_events: int | None
     stop_when: str | None
     times: ArrayLike | None
+    warm_up: float | None
     keep_events: bool
     method: str
     rng: RandomSource
@@ -72,6 +70,7 @@ def simulate(
     max_events: int | None = None,
     stop_when: str | None = None,
     times: ArrayLike | None = None,
+    warm_up: float | None = None,
     keep_events: bool = True,
     method: str = "auto",
     rng: RandomSource = None,
@@ -92,6 +91,8 @@ def simulate(
             parameters or constants. The run ends once it is true, which may be never.
         times: Increasing times, up to `until`, at which to record the counts. By default they are
             recorded after every event.
+        warm_up: The time before which nothing counts towards `time_average`, or towards the means
+            and quantiles of observations.
         keep_events: If False, no event table is kept, so memory does not grow with the run.
         method: The algorithm: "auto", "next-reaction", "laplace", "direct" or "general", which are
             all exact, or the approximate "nmga".
@@ -111,7 +112,8 @@ def simulate(
             f"run={number} repeats one run of an ensemble, so it needs that ensemble's seed as rng."
         )
     ends: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
-    plan = Plan(model, times=times, report=None, method=method, rng=rng, may_pair=True, **ends)
+    ends |= {"times": times, "warm_up": warm_up}
+    plan = Plan(model, report=None, method=method, rng=rng, may_pair=True, **ends)
     require_memory(plan.layout.bytes_a_run, "The counts on this grid", "Give fewer times.")
     if resume is not None:
         require_continuation(plan, resume)
@@ -119,6 +121,7 @@ def simulate(
     outcomes = worker.take(range(number, number + 1))
     paused = resume and take_up(worker, outcomes, resume)
     chunks = [paused.rows] if paused and paused.rows and keep_events else []
+    worker.on_restart = functools.partial(chunks.__delitem__, slice(len(chunks), None))
     try:
         for chunk in event_chunks(worker):
             chunks.append(chunk)
@@ -144,7 +147,9 @@ def run_within_task(plan: Plan, number: int, context: TaskContext) -> Run:
         context.held = None
         worker = Worker(plan, keep_events=True)
     outcomes = context.hold(worker).take(range(number, number + 1))
-    chunks = list(event_chunks(worker, context))
+    chunks: list[LoggedEvents] = []
+    worker.on_restart = chunks.clear
+    chunks += event_chunks(worker, context)
     plan.warn_of_early_stops(outcomes.tally_reasons())
     return _as_run(worker, outcomes, chunks, STOP_REASONS[outcomes.reasons[0]], False)
 
@@ -156,7 +161,7 @@ def _as_run(
     stop_reason: str,
     resumes: bool = True,
 ) -> Run:
-    plan, job, acts = worker.plan, worker.job, worker.state.acts()
+    plan, job = worker.plan, worker.job
     rows = _join(chunks, worker.log.full) if worker.log.keep else None
     final = plan.layout.as_counts(outcomes.final[0].copy()).tolist()
     return (EpidemicRun if plan.blueprint.first_states else Run)(
@@ -166,7 +171,7 @@ def _as_run(
         stop_reason=stop_reason,
         measures=dict(zip(plan.blueprint.measures, outcomes.measures[0].tolist(), strict=True)),
         provenance=plan.provenance() | ({"run_number": job.first_row} if job.first_row else {}),
-        tables=LoggedTables(plan, outcomes, job.initial.copy(), rows, job.initial_events, acts),
+        tables=LoggedTables(worker, outcomes, rows),
         checkpoint=checkpoint_of(worker, stop_reason, rows) if resumes else None,
     )
 
@@ -213,73 +218,3 @@ def _join(chunks: list[LoggedEvents], room: int) -> LoggedEvents:
     if len(chunks) == 1 and len(chunks[0].times) > room // _ROWS_A_CLOCK:
         return chunks[0]
     return LoggedEvents(*map(np.concatenate, zip(*chunks, strict=True)))
-
-
-class LoggedTables:
-    """From the engine's log, whose first `n_initial` rows set the run up."""
-
-    def __init__(
-        self,
-        plan: Plan,
-        outcomes: Outcomes,
-        initial: Floats,
-        rows: LoggedEvents | None,
-        n_initial: int,
-        acts: Any,
-    ) -> None:
-        model, self._layout, self._outcomes = plan.blueprint, plan.layout, outcomes
-        # Not the whole model, which a copy of the run would have to carry.
-        self._event_columns, self._counts_after = model.event_columns, model.counts_after
-        self._first_states, self._first_links = model.first_states, model.first_links
-        self._acts = acts
-        self.has_events, self.on_grid = rows is not None, plan.times is not None
-        self._initial = initial
-        self._log, self._n_initial = rows, n_initial
-
-    def __deepcopy__(self, memo: object) -> "LoggedTables":
-        return self
-
-    @property
-    def _rows(self) -> LoggedEvents:
-        assert self._log
-        return self._log.part(slice(self._n_initial, None))
-
-    def events(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        columns = {"time": self._rows.times, **self._event_columns(self._rows)}
-        return pd.DataFrame(columns, copy=False)
-
-    def counts(self) -> tuple[Floats, NDArray[Any]]:
-        if self.on_grid:
-            times, values = np.array(self._layout.times), self._outcomes.counts[0].copy()
-        elif self.has_events:
-            times = np.append(0.0, self._rows.times)
-            size = 24 * len(times) * len(self._initial)
-            require_memory(size, "The counts after every event", "Repeat the run with times.")
-            values = np.vstack([self._initial, self._counts_after(self._rows, self._initial)])
-        else:
-            times = np.append(0.0, self._outcomes.end_times)
-            values = np.vstack([self._initial, self._outcomes.final])
-        return times, self._layout.as_counts(values)
-
-    def tallies(self) -> "xr.Dataset":
-        import xarray as xr
-
-        variables = self._layout.tally_variables(self._outcomes.tallies[0].copy(), ())
-        return xr.Dataset(variables, self._layout.coordinates() if variables else {})
-
-    def first_states(self) -> Any:
-        assert self._first_states
-        assert self._log
-        return self._first_states(self._log.part(slice(self._n_initial)), self._rows)
-
-    def first_links(self) -> "pd.DataFrame | None":
-        assert self._log
-        read = self._first_links
-        return read(self._log.part(slice(self._n_initial)), self._rows) if read else None
-
-    def acts(self) -> "pd.DataFrame | None":
-        import pandas as pd
-
-        return None if self._acts is None else pd.DataFrame(self._acts)

@@ -20,7 +20,7 @@ from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import Summaries, scalar_names, summary_variables
 from sojourn.runs.dealer import Collector, Dealer
 from sojourn.runs.executors.choice import executor_for
-from sojourn.runs.plan import Plan
+from sojourn.runs.plan import Plan, checked_levels
 from sojourn.runs.precision import Precision, PrecisionWatch
 from sojourn.runs.progress import staged_bar
 from sojourn.runs.stores.block_store import Replan, open_block_store
@@ -61,8 +61,7 @@ class Study:
             self._kept = layout.empty(*grid.shape, runs)
             places = [self._kept.part(index) for index in np.ndindex(grid.shape)]
         else:
-            self._levels = np.unique(checks.non_negative_reals("quantiles", quantiles))
-            checks.real("A quantile", self._levels[-1], at_most=1)
+            self._levels = checked_levels(quantiles)
             shape = (*grid.shape, 2 + len(self._levels), layout.n_values)
             size = 8 * np.prod(shape, dtype=float) + BYTES_A_COLUMN * layout.n_values
             require_memory(size, "The summaries", "Give fewer times.")

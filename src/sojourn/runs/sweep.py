@@ -53,6 +53,7 @@ def sweep(
     stop_when: str | None = None,
     times: ArrayLike | None = None,
     report: Report = (),
+    warm_up: float | None = None,
     method: str = "auto",
     rng: RandomSource = None,
     same_seeds: bool = False,
@@ -83,6 +84,7 @@ def sweep(
     seed = resolve_seed(stored_seed(store) if rng is None else rng)
     settings: dict[str, Any] = {"until": until, "max_events": max_events, "stop_when": stop_when}
     settings |= {"times": times, "report": report or (), "may_pair": True}
+    settings |= {"warm_up": warm_up, "quantiles": quantiles}
 
     def plan_at(point: dict[str, Any]) -> Plan:
         where, seed_here = describe_point(point), point_seed(seed, point, PAIRED * bool(same_seeds))

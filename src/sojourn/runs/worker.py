@@ -1,17 +1,20 @@
 """One thread's share of a plan: a model state and clocks, compiled and ready."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.curves.pace import move_to_calendar, pace_of
+from sojourn.engine.averages import Averages
+from sojourn.engine.clocks import Clocks
 from sojourn.engine.copies import memory_map_of, packer_for
 from sojourn.engine.driver import LAST_TIME, drive
 from sojourn.engine.instants import SLACK
 from sojourn.engine.job import Copies, Job
 from sojourn.engine.log import Log
+from sojourn.engine.misuse import Outgrown
 from sojourn.engine.model_state import LIMIT, NO_CLOCKS, NO_LIMIT, STALLED, UNTIL
 from sojourn.engine.sampler import ABANDON, interrupt, retune_clocks
 from sojourn.engine.samplers.choice import class_for
@@ -20,9 +23,11 @@ from sojourn.engine.samplers.next_reaction import NextReactionClocks
 from sojourn.engine.samplers.paired import PairedClocks
 from sojourn.engine.samplers.paired_rates import PairedRates, PairedSideBySide
 from sojourn.engine.samplers.side_by_side import SideBySide, drive_side_by_side
+from sojourn.engine.snapshots.packer import Packer
 from sojourn.errors import SojournError
 from sojourn.formulas.condition import Watch
 from sojourn.models.blueprint import Blueprint, Loop, Sampling
+from sojourn.models.ledger import Ledger
 from sojourn.native.arrays import Floats, Int64s, zeros
 from sojourn.native.struct import Struct
 from sojourn.results.outcomes import Outcomes
@@ -64,15 +69,43 @@ class Worker:
         self.copies = Copies(pauses=bool(places), drops_stopped=in_bulk, places=read)
         self.copies.assign(n_counts=len(places[0]) if places else 0, n_read=len(read))
         self.copies.first_measure = len(self._places)
+        levels = () if places else plan.layout.levels
+        keeps_rows = not (in_bulk or places)
+        self.ledger = Ledger(model.observations, plan.layout.warm_up, levels, keeps_rows)
+        # For whoever holds events of the run under way.
+        self.on_restart: Callable[[], None] = lambda: None
         may_grow = in_bulk and not self._is_copied and plan.sampler is NextReactionClocks
         self._level = 0 if may_grow else len(model.leaner_states)
         self._set_up()
 
     def _set_up(self) -> None:
+        plan, model = self.plan, self.plan.blueprint
+        self._pace = pace = common_pace(model, plan.until)
+        # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
+        self._slack = SLACK if plan.prepared[0].can_tie else 1.0
+        self.job = _new_job(plan, self._slack, self.copies)
+        self._own_time = pace and OwnTime(pace, self.job)
+        self.job.pause = min(self.job.horizon, LAST_TIME)
+        self._make_state(None)
+
+    def _sampler_for(self, size: int, in_full: bool = False) -> type[Clocks]:
+        plan, model = self.plan, self.plan.blueprint
+        if plan.is_paired and not model.pairs_itself:
+            return PairedRates if model.has_few_rates else PairedClocks
+        return class_for(plan.sampler, size, self._has_paces, self._is_copied or in_full)
+
+    @property
+    def _has_paces(self) -> bool:
+        return self.plan.prepared[0].is_paced and self._pace is None
+
+    def _make_state(self, room: object) -> None:
         plan, model, n_counts = self.plan, self.plan.blueprint, len(self.plan.blueprint.states)
         draws_ahead = plan.sampler is NextReactionClocks
         new_state = [*model.leaner_states, model.new_state][self._level]
-        self.state, self.n_clocks = new_state(Sampling(draws_ahead, draws_ahead & self._is_copied))
+        redraws = draws_ahead & self._is_copied
+        sampling = Sampling(draws_ahead, redraws, self._sampler_for, self.ledger, room)
+        self.state, self.n_clocks = new_state(sampling)
+        self.state.horizon = min(self.job.horizon, LAST_TIME)
         self.state.assign(log=self.log, counts=zeros(n_counts), n_counts=n_counts)
         self.state.assign(measures=zeros(len(model.measures)), n_measures=len(model.measures))
         starts = {name: tally.start for name, tally in plan.layout.tally_places.items()}
@@ -83,24 +116,15 @@ class Worker:
             [*self._places, *(plan.stop_when.places.values() if plan.stop_when else ())]
         )
 
-        (recipes, options), pace = plan.prepared, common_pace(model, plan.until)
-        has_paces = recipes.is_paced and pace is None
-        in_full = self._is_copied or self.state.takes_full_event_list
-        sampler = class_for(plan.sampler, self.n_clocks, has_paces, in_full)
-        if plan.is_paired and not model.pairs_itself:
-            sampler = PairedRates if model.has_few_rates else PairedClocks
-        if issubclass(sampler, FullEventList):
-            options = {"has_paces": has_paces, "is_copied": self._is_copied}
-        self.clocks = sampler(self.n_clocks, recipes, plan.seed, **options)
+        if plan.has_averages:
+            own = self._pace and pace_of(self._pace), starts["time_average"]
+            self.state.averages = Averages(n_counts, plan.layout.warm_up, plan.until, *own)
 
-        # A time of 0.7 * 3 falls just short of the third wait of 0.7, and is meant to include it.
-        self._slack = SLACK if recipes.can_tie else 1.0
-        self.job = _new_job(plan, self._slack, self.copies)
-        self._own_time = pace and OwnTime(pace, self.job)
-        self.job.pause = self.state.horizon = min(self.job.horizon, LAST_TIME)
-        if self._is_copied:
-            memory_map = memory_map_of(self.state, self.clocks, exact=False)
-            self.copies.packer = packer_for(memory_map, self.clocks)
+        recipes, options = plan.prepared
+        sampler = self._sampler_for(self.n_clocks, self.state.takes_full_event_list)
+        if issubclass(sampler, FullEventList):
+            options = {"has_paces": self._has_paces, "is_copied": self._is_copied}
+        self.clocks = sampler(self.n_clocks, recipes, plan.seed, **options)
 
         loop: Loop = drive
         parts: list[Struct] = [self.state, self.clocks, self.job]
@@ -109,6 +133,31 @@ class Worker:
             lanes = PairedSideBySide if plan.is_paired else SideBySide
             parts += [lanes(self.n_clocks, self.clocks), model.new_lanes(self.state)]
         self._drive = functools.partial(model.driver(loop, *parts), *parts)
+        if self._is_copied:
+            self.copies.packer = self.new_packer(exact=False)
+
+    def new_packer(self, exact: bool) -> Packer:
+        return packer_for(memory_map_of(self.state, self.clocks, exact), self.clocks)
+
+    def _work(self) -> None:
+        """A run that outgrows its state begins again in a larger one, and goes just as before."""
+        while True:
+            try:
+                self._drive()
+            except Outgrown:
+                self.state.hand_in_rows()
+            else:
+                self.state.hand_in_rows()
+                return
+            key = self.clocks.rng.key
+            self._make_state(self.state.larger_room())
+            self.clocks.rng.key, self.job.begun, self.log.used = key, False, 0
+            self.copies.assign(stage=0, n_events=self.copies.n_events + self.copies.past_events)
+            if self.copies.are_exact:
+                self.copies.exact_packer = self.new_packer(exact=True)
+            self.interrupt(self._asked)
+            self.ledger.drop_run()
+            self.on_restart()
 
     def turn_to(self, plan: Plan) -> bool:
         """Serve that plan, if only values of parameters differ."""
@@ -142,7 +191,12 @@ class Worker:
         """Make these runs the job, and return the arrays that `resume` will fill."""
         self._runs, self._outcomes = runs, self.plan.layout.empty(len(runs))
         self._give_job()
+        self.ledger.drop_run()
+        if quantiles := self.plan.layout.tally_places.get("observation_quantiles"):
+            self.ledger.out = quantiles.within(self._outcomes.tallies)
+            self.ledger.n_tallies = self.plan.layout.n_tallies
         if origin := self.plan.origin:
+            self.ledger.give_past(origin.observations)
             self._outcomes.counts[:] = origin.recorded.counts
             self._outcomes.tallies[:] = origin.recorded.tallies
             self.begin_from(np.full(len(runs), origin.memory.ctypes.data), FIRST_FUTURE)
@@ -161,7 +215,7 @@ class Worker:
     def resume(self) -> bool:
         """Work until the runs are done, the log is full or an interrupt comes. True if done."""
         first_row, first_run = self.log.used, self.job.run
-        self._drive()
+        self._work()
         if self._own_time:
             self._own_time.restore_ends(first_run)
             if self.log.keep:
@@ -206,7 +260,7 @@ class Worker:
             if arena:
                 room = arena.more(int(copies.needed))
                 copies.assign(free=room.ctypes.data, end=room.ctypes.data + len(room))
-            self._drive()
+            self._work()
             if job.run == job.end_run:
                 return
             if not copies.needed:
@@ -224,6 +278,7 @@ def _new_job(plan: Plan, slack: float, copies: Copies) -> Job:
         grid_size=len(grid) - 1,
         initial=zeros(len(plan.blueprint.states)),
         n_tallies=plan.layout.n_tallies,
+        has_averages=plan.has_averages,
         **({"has_stop": True, "stop": Watch(plan.stop_when)} if plan.stop_when else {}),
     )
 

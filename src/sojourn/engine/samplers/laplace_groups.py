@@ -25,6 +25,7 @@ from sojourn.native.intrinsics import (
     shift_down,
 )
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.struct import FixedInt
 
 _GROUPS = 2048
 _FRACTION_BITS = 52
@@ -73,7 +74,7 @@ class GroupedLaplaceClocks(RateClocks):
     name = "laplace"
 
     _members: Annotated[Any, _MEMBER]
-    _capacity: int
+    _capacity: FixedInt
     _groups: Annotated[Any, _GROUP]
     _group_of: Int16s
     # Group k's is at k + `_BATCH`, so that a batch can run past group 0.

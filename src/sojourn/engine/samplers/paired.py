@@ -9,14 +9,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sojourn.draws.stream import word_at
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.full_event_list import FullEventList
 from sojourn.native.arrays import record, zeros
+from sojourn.native.intrinsics import shift_down
 from sojourn.native.jit import cold_kernel, kernel
 
 # It counts only in the `run` that wrote it. `left` is the hazard that was yet to accrue at `since`.
 _LUCK = record(
-    **dict.fromkeys(("run", "n_waits", "n_rings"), np.int64),
+    **dict.fromkeys(("run", "name", "n_waits", "n_rings"), np.int64),
     **dict.fromkeys(("left", "rate", "since"), np.float64),
 )
 WAIT, RING = range(2)
@@ -44,15 +46,22 @@ class PairedClocks(FullEventList):
     def _luck_of(self, clock: int) -> Any:
         luck = self._lucks[clock]
         if luck.run != self._n_runs:
-            luck.run, luck.n_waits, luck.n_rings = self._n_runs, 0, 0
+            luck.run, luck.name, luck.n_waits, luck.n_rings = self._n_runs, clock, 0, 0
             luck.left = luck.rate = 0.0
         return luck
+
+    @kernel
+    def _name_clock(self, clock: int, kind: np.uint64, number: int) -> None:
+        luck, name = self._luck_of(clock), shift_down(word_at(kind, number), 1)
+        if luck.name != name:
+            luck.name, luck.n_waits, luck.n_rings = name, 0, 0
+            luck.left = luck.rate = 0.0
 
     @kernel
     def _turn_to_wait(self, clock: int) -> None:
         luck = self._luck_of(clock)
         luck.n_waits += 1
-        self.rng.become(self._origin, clock, WAIT, luck.n_waits)
+        self.rng.become(self._origin, luck.name, WAIT, luck.n_waits)
 
     @kernel
     def _assign(self, clock: int, law: int) -> None:
@@ -89,5 +98,5 @@ class PairedClocks(FullEventList):
             luck = self._luck_of(clock)
             luck.n_rings += 1
             luck.left = luck.rate = 0.0
-            self.rng.become(self._origin, clock, RING, luck.n_rings)
+            self.rng.become(self._origin, luck.name, RING, luck.n_rings)
         return clock

@@ -31,14 +31,21 @@ class Touched(NamedTuple):
 class MemoryMap:
     """With no `touched`, all nodes count as such.
 
-    The first `recalled` clocks are the nodes' own, of which the model may read those of such nodes
-    even when they are stopped.
+    `recalled` is a number of clocks, and the address of the number in use. Those first clocks are
+    the nodes' own, of which the model may read those of such nodes even when they are stopped. The
+    copies of a run that `can_grow` fit any state with room for them.
     """
 
     def __init__(
-        self, roots: tuple[Struct, ...], touched: Touched | None, recalled: int, exact: bool
+        self,
+        roots: tuple[Struct, ...],
+        touched: Touched | None,
+        recalled: tuple[int, int],
+        exact: bool,
+        can_grow: bool,
     ) -> None:
-        self.touched, self._recalled, self._exact = touched, recalled, exact
+        self.touched, self._exact, self._can_grow = touched, exact, can_grow
+        self._recalled, self._clocks_in_use = recalled
         self.words: list[int] = []
         self._regions: list[tuple[int, ...]] = []
         self._seen: set[int] = set()
@@ -52,7 +59,10 @@ class MemoryMap:
 
     def outline(self) -> tuple[object, ...]:
         """It is equal for maps whose copies fit each other."""
-        return *self._outline, [(kind, width, rows) for kind, _, width, rows, *_ in self._regions]
+        sizes = [
+            (kind, width, rows * (not self._can_grow)) for kind, _, width, rows, *_ in self._regions
+        ]
+        return *self._outline, sizes
 
     def _add_struct(self, struct: Struct) -> None:
         kind: type = type(struct)
@@ -96,9 +106,12 @@ class MemoryMap:
             self._regions.append((kind, at, width, size // width, guide, extent.leading))
         if kind == extents.CLOCK_ROWS and self._recalled:
             size = min(size, self._recalled * width)
-            kind = extents.NODE_ROWS if self.touched else extents.WHOLE
-            rows = self.touched.n_nodes if self.touched else 1
-            self._regions.append((kind, first, size // rows, rows, 0, 0))
+            if self.touched:
+                rows = self.touched.n_nodes
+                self._regions.append((extents.NODE_ROWS, first, size // rows, rows, 0, 0))
+            else:
+                counter = self._clocks_in_use
+                self._regions.append((extents.FIRST_ROWS, first, width, size // width, counter, 0))
 
 
 @functools.cache

@@ -39,6 +39,7 @@ class Packer(Struct):
     in_use: FixedInt
     running: Annotated[Any, RUNNING]
     running_at: FixedInt
+    most_running: FixedInt
     header: Int64s
     header_at: FixedInt
     task: int
@@ -55,6 +56,7 @@ class Packer(Struct):
             regions=regions,
             running=running,
             running_at=running.ctypes.data,
+            most_running=most_running,
             header=header,
             header_at=header.ctypes.data,
         )
@@ -151,6 +153,9 @@ def move_all(packer: Packer) -> None:
         packer.header[1] = _SPARSE * int64_at(packer.node_counter) < int64_at(packer.in_use)
     packer.move(packer.header_at, 16)
     packer.move_words()
+    # From a state with more room. The model sees that by its counters, and grows.
+    if packer.n_running() > packer.most_running:
+        return
     packer.move(packer.running_at, packer.n_running() * _RUNNING_BYTES)
     is_partial = packer.header[1] != 0
     n_touched = int64_at(packer.node_counter) if is_partial else 0

@@ -9,7 +9,7 @@ from sojourn.engine.snapshots.packer import Packer
 from sojourn.native.arrays import Int32s, Int64s, record, zeros
 from sojourn.native.intrinsics import highest_bit, lowest_bit, prefetch, without_branch
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct
+from sojourn.native.struct import FixedInt, Struct
 
 _DIGIT_BITS = 8
 _DIGITS = 1 << _DIGIT_BITS
@@ -21,7 +21,6 @@ _CHUNKS_AHEAD = 4
 # The clocks in a bucket of at most this many chunks ring soon enough to be worth prefetching.
 _DUE_SOON = 512
 OWNER = 2**32 - 1
-_MARKS = 2**31 - 1
 
 ENTRY = record(key=np.int64, ticket=np.int64)
 # The places of a bucket's first entry and of its next one, which is 0 if it is empty.
@@ -41,6 +40,7 @@ class Buckets(Struct):
     dropped when it comes due or when there are many.
     """
 
+    code: FixedInt
     owners: Annotated[Any, CLOCK]
     # The stale entries, but for any that were outside the buckets at the last sweep.
     cancelled: int
@@ -91,17 +91,6 @@ class Buckets(Struct):
             return -1
         self.owners[ticket & OWNER].mark -= 1
         return int(ticket & OWNER)
-
-    @kernel
-    def cancel(self, clock: int) -> int:
-        """Stop a clock, and return 1 if it was running and 0 if not."""
-        mark = int(self.owners[clock].mark)
-        self.owners[clock].mark = (mark + (mark & 1)) & _MARKS
-        self.cancelled += mark & 1
-        if self.cancelled == self.most_cancelled:
-            self._sweep_all(False)
-            self.cancelled = 0
-        return mark & 1
 
     @kernel
     def _file(self, key: int, ticket: int) -> None:

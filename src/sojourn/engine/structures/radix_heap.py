@@ -14,11 +14,14 @@ from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.buckets import CHUNK, ENTRY, OWNER, Buckets
 from sojourn.native.arrays import Int32s, zeros
 from sojourn.native.intrinsics import prefetch
-from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.jit import by_address, cold_kernel, kernel
+from sojourn.programs import address_of
 
 _MOST_NEAR, _MOST_SIFTED = 32, 16
 _NEAR_ROOM = 1024
 _LAST_KEY = 2**63 - 1
+_MARKS = 2**31 - 1
+_REFILL, _MAKE_ROOM, _SWEEP, _SEARCH, _CLEAR = range(5)
 # A bucket of up to this many chunks is sorted at once, if it is a small share of all the entries.
 _MOST_SORTED, _SMALL_SHARE = 16, 16
 _SORT_BITS = 7
@@ -40,15 +43,44 @@ class RadixHeap(Buckets):
     foreseen: int
     next_look: int
     tallies: Int32s
+    # Whether `tend` has found a live entry.
+    found: bool
 
     def __init__(self, owners: Any) -> None:
         super().__init__(owners, _NEAR_ROOM)
         self.assign(
+            code=address_of(tend),
             limit=_LAST_KEY,
             most_near=_MOST_NEAR,
             tallies=zeros(1 << _SORT_BITS, np.int32),
             near=zeros(_NEAR_ROOM, ENTRY),
         )
+
+    @kernel
+    def cancel(self, clock: int) -> int:
+        """Stop a clock, and return 1 if it was running and 0 if not."""
+        mark = int(self.owners[clock].mark)
+        self.owners[clock].mark = (mark + (mark & 1)) & _MARKS
+        self.cancelled += mark & 1
+        if self.cancelled == self.most_cancelled:
+            tend(self, _SWEEP, 0)
+        return mark & 1
+
+    @kernel
+    def refill(self, horizon: int) -> bool:
+        """Bring the earliest entries into the empty near list. False if it stays empty."""
+        tend(self, _REFILL, horizon)
+        return self.last > 0
+
+    @kernel
+    def has_live_below(self, key: int) -> bool:
+        tend(self, _SEARCH, key)
+        return self.found
+
+    @kernel
+    def clear(self) -> None:
+        """Stop every clock that has an entry, and begin again from time 0."""
+        tend(self, _CLEAR, 0)
 
     @kernel
     def owner_ahead(self, places: int) -> int:
@@ -73,7 +105,7 @@ class RadixHeap(Buckets):
             else:
                 self._insert_near(key, ticket)
             if self.last - self.first > self.most_near or self.last == _NEAR_ROOM:
-                self._make_room()
+                tend(self, _MAKE_ROOM, 0)
 
     @kernel
     def _insert_near(self, key: int, ticket: int) -> None:
@@ -94,9 +126,9 @@ class RadixHeap(Buckets):
             place -= near[index].key > key
         near[place].key, near[place].ticket = key, ticket
 
-    @cold_kernel
-    def refill(self, horizon: int) -> bool:
-        """Bring the earliest entries into the empty near list. `base` stays within `horizon`.
+    @kernel
+    def _refill(self, horizon: int) -> None:
+        """`base` stays within `horizon`.
 
         Small buckets that follow come along, even from past the horizon. That gives prefetching
         something to look ahead to, and tells a model with an alarm how long no clock will ring.
@@ -121,7 +153,6 @@ class RadixHeap(Buckets):
                     self._refile(index)
                 continue
             self._take_chunk(index, shift, start)
-        return self.last > 0
 
     @kernel
     def _take_chunk(self, index: int, shift: int, least: int) -> None:
@@ -203,7 +234,7 @@ class RadixHeap(Buckets):
         return live
 
     @cold_kernel
-    def has_live_below(self, key: int) -> bool:
+    def _has_live_below(self, key: int) -> bool:
         for place in range(self.first, self.last):
             if self.near[place].key < key and self.is_live(self.near[place].ticket):
                 return True
@@ -224,8 +255,7 @@ class RadixHeap(Buckets):
             self.limit = least_key - 1
 
     @cold_kernel
-    def clear(self) -> None:
-        """Stop every clock that has an entry, and begin again from time 0."""
+    def _clear(self) -> None:
         for place in range(self.first, self.last):
             self.retire(self.near[place].ticket)
         if self.summary:
@@ -250,3 +280,19 @@ class RadixHeap(Buckets):
             source = near[first + place]
             near[place].key, near[place].ticket = source.key, source.ticket
         self.first, self.last, self.foreseen = 0, self.last - first, self.foreseen - first
+
+
+@by_address
+def tend(heap: RadixHeap, task: int, key: int) -> None:
+    """The long work is compiled once for all models, which saves each a quarter of its wait."""
+    if task == _REFILL:
+        heap._refill(key)
+    elif task == _MAKE_ROOM:
+        heap._make_room()
+    elif task == _SWEEP:
+        heap._sweep_all(False)
+        heap.cancelled = 0
+    elif task == _SEARCH:
+        heap.found = heap._has_live_below(key)
+    else:
+        heap._clear()

@@ -59,6 +59,7 @@ class RunSection(Section):
     method: str = "auto"
     seed: int | None = None
     summary: bool = False
+    warm_up: Number | None = None
     quantiles: list[Number] | None = None
     precision: Number | dict[str, Number] | None = None
     stop_when: str | None = None

@@ -203,6 +203,8 @@ def _load_store(folder: Path) -> "xr.Dataset":
     tallies, groups = (tuple(recorded.get(key, ())) for key in ("tallies", "groups"))
     n_interventions = recorded.get("n_interventions", 0)
     layout = Layout(*names, times, recorded["whole_counts"], tallies, groups, n_interventions)
+    observed, levels = (tuple(recorded.get(key, ())) for key in ("observed", "levels"))
+    layout = layout._replace(observed=observed, levels=levels)
     keys = [point_key(point) for point in grid.points]
     store = BlockStore(Store(folder), keys, layout)
     blocks = [Block(point, runs) for point in range(len(keys)) for runs in store.blocks(point)]

@@ -14,7 +14,7 @@ from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
 from sojourn.results.checkpoint import Checkpoint, Paused
-from sojourn.results.tables import RunRecord, positions_of, tracks_of
+from sojourn.results.tables import Observed, RunRecord, positions_of, tracks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 SCALARS = ("end_time", "n_events", "stop_reason")
 FINGERPRINT = "model_fingerprint"
 _MEMORY, _INITIAL = "resume_memory", "resume_initial"
+_OBSERVED = "observations_"
 _OF_NODES = ("node", "source", "partner", "former")
 _LOG = {
     "resume_times": ("resume_row",),
@@ -36,6 +37,11 @@ def run_to_dataset(run: RunRecord) -> "xr.Dataset":
 
     variables: dict[str, Any] = {"counts": run.counts.drop_attrs()}
     variables |= {str(name): tally for name, tally in run.tables.tallies().items()}
+    if "time_average" in vars(run):
+        variables["time_average"] = ("state", np.array(list(vars(run)["time_average"].values())))
+    for place, (name, (columns, rows)) in enumerate(run.tables.observations().items()):
+        notes = {"table": name, "columns": " ".join(columns)}
+        variables[f"{_OBSERVED}{place}"] = ((f"row_{place}", f"column_{place}"), rows, notes)
     variables["final"] = ("state", np.array(list(run.final.values())))
     variables |= dict(zip(SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))
     variables |= {name: ((), value, {"measure": 1}) for name, value in run.measures.items()}
@@ -162,6 +168,10 @@ class SavedTables:
 
     def tallies(self) -> "xr.Dataset":
         return self.dataset[[name for name in DIMENSIONS if name in self.dataset]].drop_attrs()
+
+    def observations(self) -> Observed:
+        tables = (x for x in self.dataset.values() if x.ndim == 2 and "table" in x.attrs)
+        return {x.attrs["table"]: (x.attrs["columns"].split(), x.values) for x in tables}
 
     def _states_on(self, track: str, codes: NDArray[Any]) -> Any:
         """The counts may have more names than a track, or than all of them."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _ACROSS_COLUMNS = ["stop_reason", "state", "group", "series", "n_offspring", "rank", "quantile"]
-_ACROSS_COLUMNS += ["intervention", "weekday"]
+_ACROSS_COLUMNS += ["intervention", "weekday", "observation", "level"]
 
 
 def write_run(run: RunRecord, path: FileName) -> None:

@@ -6,48 +6,52 @@ from collections.abc import Mapping
 from typing import Any
 
 from sojourn.curves.curve import Curve
-from sojourn.draws.stream import Stream
-from sojourn.engine.clocks import Clocks
 from sojourn.errors import suggestion
 from sojourn.laws.law import Law
-from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER
-from sojourn.networks.graph import NetworkView
+from sojourn.models.custom.clocks import ClockKind, ClockVerbs, Surroundings
+from sojourn.models.custom.draws import Draws
+from sojourn.models.custom.individuals import Individuals
+from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER
+from sojourn.native.struct import class_named, fields_of
 
-_NOT_FOR_USERS = ("assign", "run_with")
-_DRAWS = (
-    "random(), exponential(), normal(), standard_gamma(shape), integers(n), poisson(mean), "
-    "binomial(n, p), geometric(p) and weighted_choice(weights)"
+_STRUCT = r"(sojourn\.[\w.]+)"
+_NOT_REPLACED = (
+    "A field, a queue, a table, a curve or a network cannot be replaced. To set an individual's "
+    "field, write state.<name>.<field>[individual] = value."
 )
-# By NumPy's name for a draw.
-_RECIPES = {
-    "uniform": "low + (high - low) * clocks.rng.random()",
-    "choice": "values[clocks.rng.integers(len(values))], or weighted_choice(weights) for an index",
-    "integers": "low + clocks.rng.integers(high - low)",
-    "exponential": "scale * clocks.rng.exponential()",
-    "normal": "mean + sd * clocks.rng.normal()",
-    "gamma": "scale * clocks.rng.standard_gamma(shape)",
-    "standard_gamma": "scale * clocks.rng.standard_gamma(shape)",
-    "random": "clocks.rng.random(), once for each number",
-}
 _LAW_MADE_IN_A_RUN = (
     "A distribution cannot be made while a model runs. Put it in laws={...}. For a rate that "
-    "depends on the state, call set_rate(clock, rate), and for a scale, start_after(clock, scale * "
-    "clocks.draw(law))."
+    "depends on the state, call set_rate(clock, rate), and for a scale, start(clock, law, "
+    "scale=scale)."
 )
 _BY_PATTERN = {
     r"Unknown attribute '\w+' of type Law": (
-        "Inside a model, a distribution has no methods. Call clocks.draw(law) to sample from it. "
-        "Compute anything else beforehand, and pass it in constants={...}."
+        "Inside a model, a distribution has no methods. Write clocks.draw(law), or clocks.sf(law, "
+        "t), and likewise cdf, pdf and hazard. Pass anything else in constants={...}."
     ),
     r"Unknown attribute '\w+' of type Module\(<module 'sojourn": _LAW_MADE_IN_A_RUN,
     r"Unknown attribute '(append|pop|insert|remove|extend|clear)' of type (readonly )?array": (
-        "A list in state or constants becomes an array of fixed length. Allocate the largest size "
-        "that you need, as in np.zeros(n), and keep a count of the items in use."
+        "A list in state or constants becomes an array of fixed length. For things that come and "
+        "go, use individuals={...} or queues=[...], and for results, observations={...}."
     ),
     r"(get|set)item\((readonly )?\w+\(([^()]|\([^()]*\))*\)(<iv=[^>]*>)?, "
-    r"((Uni)?Tuple\([^)]*)?float": (
-        "An index or a clock must be a whole number, and this is a float. Write int(x), divide "
-        "with //, or begin the number as 0 and not 0.0."
+    r"((Uni)?Tuple\([^)]*)?float": FLOAT_FOR_WHOLE,
+    r"(get|set)item\(sojourn\.[\w.]+, float": FLOAT_FOR_WHOLE,
+    r"setitem\(sojourn\.[\w.]+\.Column,": (
+        "An individual's number cannot be changed. Give it a field of your own."
+    ),
+    r"(Unknown attribute '\w+' of type |setattr: \()(int64|Literal\[int)": (
+        "An individual is a number, with no attributes. Write state.<name>.<field>[individual]."
+    ),
+    r"(>>> (?!getitem|setitem)\S+\(|Cannot unify |parameters \()[^\n]*\.\w*Column\b": (
+        "It uses a field without saying whose. Write state.<name>.<field>[individual]."
+    ),
+    r"(>>> (?!getitem|setitem)\S+\(|parameters \()[^\n]*\.(Queue|Individuals)": (
+        "A queue or a sort of individual is not a number or a list. Take its len, or loop over it "
+        "with a plain for."
+    ),
+    r"(>>> \S+\(|parameters \()[^\n]*\.CurveView": (
+        "A curve needs a time. Write state.<its name>(clocks.now)."
     ),
     r"setitem\(readonly": (
         "It writes to an array that is a constant or a global. Move that to state={...}."
@@ -69,21 +73,20 @@ _BY_PATTERN = {
 }
 
 
-def plain_reason(message: str, state: type, outside: Mapping[str, Any]) -> str:
+def plain_reason(message: str, outside: Mapping[str, Any]) -> str:
     """`outside` holds what the functions read, by name."""
     message = re.sub(r"\x1b\[[\d;]*m", "", message)
-    if found := re.search(r"Unknown attribute '(\w+)' of type (sojourn\.[\w.]+)", message):
-        return _unknown_attribute(found[1], found[2], state)
-    if found := re.search(r"Cannot resolve setattr: \(.*?\)\.(\w+)", message):
-        return f"The state has no '{found[1]}' to set. Give it an initial value in state={{...}}."
+    if found := re.search(rf"Unknown attribute '(\w+)' of type {_STRUCT}", message):
+        return unknown_attribute(found[1], class_named(found[2]))
+    if found := re.search(rf"Cannot resolve setattr: \({_STRUCT}\)\.(\w+)", message):
+        return unsettable(found[2], class_named(found[1]))
+    if found := re.search(rf"Cannot cast \S+ to {_STRUCT}", message):
+        return _NOT_REPLACED
     if found := re.search(r"(?:Untyped global name|NameError: name) '(\w+)'", message):
         return _unusable_global(found[1], outside)
-    called = re.search(r"BoundFunction\(.*?'(\w+)'\) for sojourn\.(engine|draws|networks)", message)
+    called = re.search(rf"BoundFunction\(.*?'(\w+)'\) for {_STRUCT}", message)
     if called and re.search("too many|missing a required|unexpected keyword|not enough", message):
-        owner = {"engine": Clocks, "draws": Stream, "networks": NetworkView}[called[2]]
-        names = list(inspect.signature(getattr(owner, called[1])).parameters)[1:]
-        way_out = _RECIPES.get(called[1], f"{called[1]}({', '.join(names)})")
-        return f"{called[1]} was given the wrong arguments. Write {way_out}."
+        return wrong_arguments(called[1], class_named(called[2]))
     for pattern, reason in _BY_PATTERN.items():
         if re.search(pattern, message):
             return reason
@@ -93,17 +96,35 @@ def plain_reason(message: str, state: type, outside: Mapping[str, Any]) -> str:
     )
 
 
-def _unknown_attribute(name: str, owner: str, state: type) -> str:
-    if owner.endswith(".Stream"):
-        if name in _RECIPES:
-            return f"clocks.rng has no '{name}'. Write {_RECIPES[name]}."
+def wrong_arguments(method: str, owner: type) -> str:
+    names = list(inspect.signature(getattr(owner, method)).parameters)[1:]
+    more = " It gives one number at a time." if owner is Draws else ""
+    if issubclass(owner, Individuals) and method == "add":
+        more = " Then set its fields, as in state.<name>.<field>[individual] = 1."
+    return f"{method} was given the wrong arguments. Write {method}({', '.join(names)}).{more}"
+
+
+def unknown_attribute(name: str, owner: type) -> str:
+    known = [member for member in dir(owner) if member[0] != "_" and member != "assign"]
+    if owner is Draws:
         return (
-            f"clocks.rng has no '{name}'. It has {_DRAWS}. For another distribution, put it in "
-            "laws={...} and call clocks.draw(law)."
+            f"clocks.rng has no '{name}'. It has {', '.join(known)}. For another distribution, put "
+            "it in laws={...} and call clocks.draw(law)."
         )
-    kind = NetworkView if "View" in owner else state if owner.endswith(state.__name__) else Clocks
-    known = [member for member in dir(kind) if member[0] != "_" and member not in _NOT_FOR_USERS]
+    if issubclass(owner, Surroundings) and hasattr(ClockKind, name):
+        if issubclass(owner, ClockVerbs):
+            return f"{name} needs named kinds of clock. Give on_ring as a dict, and hazards."
+        kind = list(fields_of(owner))[-1]
+        return f"Say which kind of clock, as in clocks.{kind}.{name}(...)."
     return f"There is no '{name}'. {suggestion(name, known)}"
+
+
+def unsettable(name: str, owner: Any) -> str:
+    if name in fields_of(owner):
+        return _NOT_REPLACED
+    if issubclass(owner, Individuals):
+        return f"There is no field '{name}'. Give it an initial value in individuals={{...}}."
+    return f"The state has no '{name}' to set. Give it an initial value in state={{...}}."
 
 
 def _unusable_global(name: str, outside: Mapping[str, Any]) -> str:
@@ -116,7 +137,7 @@ def _unusable_global(name: str, outside: Mapping[str, Any]) -> str:
             "use it as state.<its name>."
         )
     if isinstance(value, Curve):
-        return f"'{name}' is a curve. Put law.paced({name}) in laws={{...}}."
+        return f"'{name}' is a curve. Put it in constants={{...}}, or law.paced({name}) in laws."
     if isinstance(value, type) and issubclass(value, Law):
         return _LAW_MADE_IN_A_RUN
     return (

@@ -1,7 +1,4 @@
-"""Run-time checks that stop compiled code where its result would not be Python's.
-
-Each takes a `place`, by which `user_code` finds the user's line.
-"""
+"""Run-time checks that stop compiled code where its result would not be Python's."""
 
 import math
 from typing import Any
@@ -10,6 +7,7 @@ import numpy as np
 from numba.core import types
 from numba.extending import intrinsic, overload
 
+from sojourn.native.faults import Fault, fail
 from sojourn.native.jit import cold_kernel, kernel
 
 OVERFLOW, NEGATIVE_POWER, FRACTION, TOO_LARGE, NOT_FINITE, NOT_WHOLE, BY_ZERO, UNASSIGNED = range(8)
@@ -29,20 +27,14 @@ _FAULTS = (
 )
 
 
-class GuardError(ArithmeticError):
-    """Compiled code passes numbers, and the sentence is made here."""
-
-    @property
-    def place(self) -> int:
-        return int(self.args[1])
-
+class GuardError(Fault):
     def __str__(self) -> str:
-        return _FAULTS[self.args[0]].format(*self.args[2:])
+        return _FAULTS[int(self.args[0])].format(*self.args[1:])
 
 
 @cold_kernel
-def _fail(fault: int, place: int, first: float, second: float) -> None:
-    raise GuardError(fault, place, first, second)
+def _fail(fault: int, first: float, second: float) -> None:
+    fail(GuardError, fault, first, second)
 
 
 def _with_overflow(instruction: str) -> Any:
@@ -61,80 +53,80 @@ _sum, _difference, _product = (_with_overflow(f"s{x}_with_overflow") for x in ("
 
 
 @kernel
-def _within_64_bits(outcome: tuple[int, bool], first: int, second: int, place: int) -> int:
+def _within_64_bits(outcome: tuple[int, bool], first: int, second: int) -> int:
     if outcome[1]:
-        _fail(OVERFLOW, place, float(first), float(second))
+        _fail(OVERFLOW, float(first), float(second))
     return outcome[0]
 
 
 @kernel
-def add(first: int, second: int, place: int) -> int:
-    return _within_64_bits(_sum(first, second), first, second, place)
+def add(first: int, second: int) -> int:
+    return _within_64_bits(_sum(first, second), first, second)
 
 
 @kernel
-def subtract(first: int, second: int, place: int) -> int:
-    return _within_64_bits(_difference(first, second), first, second, place)
+def subtract(first: int, second: int) -> int:
+    return _within_64_bits(_difference(first, second), first, second)
 
 
 @kernel
-def multiply(first: int, second: int, place: int) -> int:
-    return _within_64_bits(_product(first, second), first, second, place)
+def multiply(first: int, second: int) -> int:
+    return _within_64_bits(_product(first, second), first, second)
 
 
 @kernel
-def shift_left(first: int, second: int, place: int) -> int:
+def shift_left(first: int, second: int) -> int:
     result = first << second
     is_lost = not 0 <= second < 64 or result >> second != first
-    return _within_64_bits((result, is_lost), first, second, place)
+    return _within_64_bits((result, is_lost), first, second)
 
 
 @kernel
-def shift_right(first: int, second: int, place: int) -> int:
+def shift_right(first: int, second: int) -> int:
     return first >> min(second, 63)
 
 
 @kernel
-def check_divisor(value: float, place: int) -> None:
+def check_divisor(value: float) -> None:
     if value == 0:
-        _fail(BY_ZERO, place, 0.0, 0.0)
+        _fail(BY_ZERO, 0.0, 0.0)
 
 
 @kernel
-def check_assigned(is_assigned: bool, place: int) -> None:
+def check_assigned(is_assigned: bool) -> None:
     if not is_assigned:
-        _fail(UNASSIGNED, place, 0.0, 0.0)
+        _fail(UNASSIGNED, 0.0, 0.0)
 
 
 @kernel
-def check_whole_power(base: Any, exponent: Any, place: int) -> None:
+def check_whole_power(base: Any, exponent: Any) -> None:
     """Of numbers or arrays."""
     if _any(exponent < 0):
-        _fail(NEGATIVE_POWER, place, _greatest(base), -_greatest(-exponent))
+        _fail(NEGATIVE_POWER, _greatest(base), -_greatest(-exponent))
     if _any(np.abs((base * 1.0) ** exponent) >= _LARGEST):
-        _fail(OVERFLOW, place, _greatest(base), _greatest(exponent))
+        _fail(OVERFLOW, _greatest(base), _greatest(exponent))
 
 
 @kernel
-def check_finite(result: float, first: float, last: float, place: int) -> None:
+def check_finite(result: float, first: float, last: float) -> None:
     if not math.isfinite(result) and math.isfinite(first) and math.isfinite(last):
-        _fail(NOT_FINITE, place, float(first), 0.0)
+        _fail(NOT_FINITE, float(first), 0.0)
 
 
 @kernel
-def check_rounded(value: float, place: int) -> None:
+def check_rounded(value: float) -> None:
     if not -_LARGEST <= value < _LARGEST:
-        _fail(NOT_WHOLE, place, float(value), 0.0)
+        _fail(NOT_WHOLE, float(value), 0.0)
 
 
 @kernel
-def check_kept(value: Any, least: int, most: int, place: int) -> None:
+def check_kept(value: Any, least: int, most: int) -> None:
     """That a place for whole numbers in this range can keep the value, or each of several."""
     for number in _each(value):
         if not least <= number <= most:
-            _fail(TOO_LARGE, place, float(number), 0.0)
+            _fail(TOO_LARGE, float(number), 0.0)
         if number != int(number):
-            _fail(FRACTION, place, float(number), 0.0)
+            _fail(FRACTION, float(number), 0.0)
 
 
 def _each(value: Any) -> Any:

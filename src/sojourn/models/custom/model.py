@@ -1,10 +1,7 @@
-"""Models that users write as two plain functions."""
+"""Models that users write as plain functions."""
 
 import copy
 import functools
-import inspect
-import keyword
-import numbers
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,62 +9,73 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn import checks
 from sojourn.compiler.compiling import in_numba
-from sojourn.curves.curve import Curve
-from sojourn.digest import digest
+from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.job import Job
 from sojourn.engine.law_table import LawUse, Verbs
+from sojourn.engine.misuse import Outgrown
 from sojourn.engine.model_state import ModelState
-from sojourn.engine.sampler import MAX_CLOCKS
-from sojourn.errors import SojournError, suggestion
+from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
+from sojourn.errors import SojournError
+from sojourn.labels import categories
 from sojourn.laws.law import Law
-from sojourn.laws.wait_text import as_law
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
-from sojourn.models.custom.guards import GuardError
-from sojourn.models.custom.law_handles import FIRST_LAW, keep_laws_in
-from sojourn.models.custom.state import CustomState, UserState, state_class
+from sojourn.models.custom.assembly import Assembly, Classes
+from sojourn.models.custom.declarations import Declarations
+from sojourn.models.custom.directory import PAGE
+from sojourn.models.custom.lines import failed_place
+from sojourn.models.custom.misuse import BROKEN_BOUND, ModelError
+from sojourn.models.custom.room import Room
+from sojourn.models.custom.state import CustomState
 from sojourn.models.custom.uncompiled import with_python_values
-from sojourn.models.custom.user_code import Kernels, UserCode
+from sojourn.models.custom.user_code import Kernels, UserCode, install
 from sojourn.models.dating import on_one_calendar
+from sojourn.models.ledger import measure_names
 from sojourn.models.model import Model
 from sojourn.native.arrays import Floats
 from sojourn.native.jit import JIT_ENABLED, interpreted
 from sojourn.native.program import Program, program_of
-from sojourn.native.struct import WholeArray, fields_of
-from sojourn.networks.adapters import as_network
-from sojourn.networks.graph import NetworkView
-from sojourn.networks.network import Network
+
+Handler = Callable[[Any, Any, int], object]
 
 _SHARED_WAITS = (
     "the waiting times in progress from start_after, which may be random in this model. Start "
     "those clocks with clocks.start and a distribution, such as Fixed, or simulate each run from "
     "the start"
 )
-_ARRAY_TYPES = "?bhilqBHILQfd"
-_state_classes: dict[str, tuple[type[CustomState], Kernels]] = {}
+# A run that outgrows its room begins again, which would repeat what it has printed.
+_ROOM_TO_DEBUG = Room(*(64 * size for size in Room()))
+_kernels: dict[type, Kernels] = {}
 _compiled: dict[Program, Loop] = {}
 _COMPILING = threading.Lock()
 
 
 class CustomModel(Model):
-    """A discrete-event model of your own, written as two Python functions that sojourn compiles.
+    """A discrete-event model of your own, written as Python functions that sojourn compiles.
 
-    Each name in `laws`, `state` and `constants` becomes an attribute of the functions' argument
-    `state`. Changing their values does not compile the model again.
+    Each name in `individuals`, `queues`, `observations`, `laws`, `state` and `constants` becomes an
+    attribute of the functions' argument `state`. Changing values does not compile the model again.
 
     Args:
         start: `start(state, clocks)` is called at time 0, to start the first clocks.
-        on_ring: `on_ring(state, clocks, clock)` is called each time that a clock fires.
-        n_clocks: The number of clocks, which are numbered from 0.
+        on_ring: A dict with a function `f(state, clocks, clock)` for each kind of clock, which is
+            called when one of that kind fires. With `n_clocks`, it is one such function.
+        n_clocks: For a model with one kind of clock, how many there are. They count from 0.
+        hazards: For kinds of clock that are started by `start_hazard`, a function
+            `f(state, clocks, clock)` that returns the hazard at present.
+        individuals: For each sort of individual, its fields with their initial values, as in
+            `{"caller": {"came": 0.0}}`.
+        queues: The names of priority queues.
+        observations: For each table that the model writes rows to, the names of its columns.
         laws: Distributions, or lists of them to index, as in `state.service[k]`.
         state: Numbers and NumPy arrays, which are reset to these values for each run.
-        constants: Values that the functions only read: numbers, arrays and networks. Arrays and
-            networks are shared by all runs, and cannot be changed.
-        record: The names in `state` to keep in results: numbers, and one-dimensional int64 or
-            float64 arrays. Results call them counts, whatever they measure. If any is a float, all
-            are returned as floats.
+        constants: Values that the functions only read: numbers, arrays, curves and networks.
+            Arrays and networks are shared by all runs, and cannot be changed.
+        record: The names to keep in results, which call them counts. They may be individuals or
+            queues, for their numbers, and by default are all of those. From `state` they may be
+            numbers, and one-dimensional int64 or float64 arrays. If any is a float, all are
+            returned as floats.
         debug: Run the functions uncompiled, with the same random numbers, so that `print`,
             breakpoints and tracebacks work. Times may differ by rounding.
     """
@@ -78,95 +86,71 @@ class CustomModel(Model):
     def __init__(
         self,
         start: Callable[[Any, Any], object],
-        on_ring: Callable[[Any, Any, int], object],
+        on_ring: Handler | Mapping[str, Handler],
         *,
-        n_clocks: int,
+        n_clocks: int | None = None,
+        hazards: Mapping[str, Handler] | None = None,
+        individuals: Mapping[str, Mapping[str, float]] | None = None,
+        queues: Sequence[str] = (),
+        observations: Mapping[str, Sequence[str]] | None = None,
         laws: Mapping[str, Law | str | Sequence[Law | str]] | None = None,
         state: Mapping[str, Any] | None = None,
         constants: Mapping[str, Any] | None = None,
-        record: Sequence[str] = (),
+        record: Sequence[str] | None = None,
         debug: bool = False,
     ) -> None:
-        self._functions = (
-            _checked_function("start", start, "state", "clocks"),
-            _checked_function("on_ring", on_ring, "state", "clocks", "clock"),
-        )
-        self._n_clocks = checks.whole("n_clocks", n_clocks, at_least=1, at_most=MAX_CLOCKS)
+        parts, values = (individuals, queues, observations), (laws, state, constants)
+        self._declared = Declarations((start, on_ring, hazards), n_clocks, parts, values, record)
         self._debug = bool(debug) or not JIT_ENABLED
-        _check_names(laws=laws, state=state, constants=constants)
-        self._variables = {name: _checked_value(name, v) for name, v in (state or {}).items()}
-        self._constants: dict[str, Any] = {
-            name: as_network(value) if _is_graph(value) else _checked_value(name, value)
-            for name, value in (constants or {}).items()
-        }
-        self._named_laws = dict(laws or {})
-        self._all_laws: list[Law] = []
-        for name, given in self._named_laws.items():
-            self._constants[name] = self._number_laws(name, given)
-        self._record = [record] if isinstance(record, str) else list(dict.fromkeys(record))
-        # Whether each count is a whole number, by its name.
-        self._whole = {
-            label: np.asarray(self._variables[name]).dtype.kind != "f"
-            for name in self._record
-            for label in self._count_names(name)
-        }
-        self._code = UserCode(*self._functions)
+        self._code = UserCode(*self._declared.functions)
 
     def blueprint(self) -> Blueprint:
-        model = copy.copy(self)
+        model, declared = copy.copy(self), self._declared
         model._code = code = self._code.completed()
-        stationary = "start_in_equilibrium" in code.names
-        verbs = Verbs(*(verb in code.names for verb in Verbs._fields))
+        names, has_speeds = code.names, model._has_speeds
+        verbs = Verbs("start_after" in names, "start_aged" in names, "age" in names or has_speeds)
+        # Only the event list runs these, so `auto` must not leave it.
+        is_paced = declared.kinds and any(law.pace for law in declared.laws)
+        needs_event_list = verbs.start_after or has_speeds or is_paced
         # Without draws of its own, the past settles every wait that the code can work out.
-        draws = "rng" in code.names or "draw" in code.names
+        draws = "rng" in names or "draw" in names
+        stationary = "start_in_equilibrium" in names
         return Blueprint(
-            laws=[LawUse(x, stationary and x.has_equilibrium) for x in self._all_laws],
+            laws=[LawUse(x, stationary and x.has_equilibrium) for x in declared.laws],
             new_state=model._new_state,
             driver=model._driver,
             verbs=verbs,
             debug=self._debug,
-            # Only the event list runs `start_after`, so `auto` must not leave it.
-            sets_rates="set_rate" in code.names and not verbs.start_after,
-            ends_by_itself=True if "finish" in code.names else None,
+            sets_rates="set_rate" in names and not needs_event_list,
+            ends_by_itself=True if "finish" in names else None,
             futures_refusal=_shared_waits if verbs.start_after and draws else None,
-            states=list(self._whole),
-            whole_counts=all(self._whole.values()),
+            states=list(declared.whole),
+            whole_counts=all(declared.whole.values()),
+            observations=declared.tables,
+            measures=measure_names(declared.tables),
+            log_width=2 if declared.kinds else 1,
             logs_counts=True,
-            event_columns=functools.partial(_event_columns, self._whole),
+            event_columns=functools.partial(_event_columns, declared.kinds, declared.whole),
             counts_after=_counts_after,
             content=model._content,
             portable_content=model._portable_content,
         )
 
     def __repr__(self) -> str:
-        start, on_ring = (function.__name__ for function in self._functions)
+        declared = self._declared
+        start, *others = (function.__name__ for function in declared.functions)
+        kinds = ", ".join(f"{x!r}: {name}" for x, name in zip(declared.kinds, others, strict=False))
+        clocks = f"{{{kinds}}}" if kinds else f"{others[0]}, n_clocks={declared.n_clocks}"
         numbers = {
             name: value
-            for name, value in (self._constants | self._variables).items()
-            if not isinstance(value, np.ndarray) and name not in self._named_laws
+            for name, value in (declared.constants | declared.variables).items()
+            if not isinstance(value, np.ndarray) and name not in declared.named_laws
         }
-        return (
-            f"CustomModel({start}, {on_ring}, n_clocks={self._n_clocks}, "
-            f"laws={self._named_laws}, numbers={numbers})"
-        )
+        return f"CustomModel({start}, {clocks}, laws={declared.named_laws}, numbers={numbers})"
 
-    def _number_laws(self, name: str, given: Any) -> Any:
-        first, several = len(self._all_laws), isinstance(given, list | tuple)
-        self._all_laws += [as_law(name, law) for law in (given if several else [given])]
-        return _checked_value(name, np.arange(first, len(self._all_laws)) if several else first)
-
-    def _count_names(self, name: str) -> list[str]:
-        if name not in self._variables:
-            known = suggestion(name, self._variables) if self._variables else "Add it there."
-            raise SojournError(f"{name!r} is listed in record, but is not in state. {known}")
-        if name in ("time", "clock"):
-            raise SojournError(f"The event table has its own column {name!r}. Rename yours.")
-        value = self._variables[name]
-        if np.ndim(value) and (value.ndim > 1 or value.dtype not in (np.int64, np.float64)):
-            raise SojournError(
-                f"{name!r} cannot be recorded. Make it a one-dimensional array of int64 or float64."
-            )
-        return [f"{name}[{k}]" for k in range(len(value))] if np.ndim(value) else [name]
+    @property
+    def _has_speeds(self) -> bool:
+        return "set_speed" in self._code.names or "scale" in self._code.snapshot.keywords
 
     def _content(self) -> tuple[object, ...]:
         code = self._code
@@ -175,7 +159,7 @@ class CustomModel(Model):
                 f"This model reads a global {code.undescribed}, so a store could not tell whether "
                 "it has changed. Pass its values in constants."
             )
-        return code.fingerprint, self._n_clocks, self._variables, self._constants
+        return code.fingerprint, *self._declared.content()
 
     def _portable_content(self) -> tuple[object, ...] | None:
         """As `_content`, but the same under any Python. None if there is no source to read."""
@@ -183,65 +167,84 @@ class CustomModel(Model):
         return None if source is None else (source, *self._content()[1:])
 
     def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
-        fields = {name: _field_type(value, True) for name, value in self._variables.items()}
-        fields |= {name: _field_type(value, False) for name, value in self._constants.items()}
+        declared, code = self._declared, self._code
+        room = sampling.room or (_ROOM_TO_DEBUG if self._debug else Room())
+        sampler = sampling.sampler_for(declared.n_clocks or room.pages * PAGE)
+        if declared.kinds and not (sampling.draws_ahead or sampler is GroupedLaplaceClocks):
+            raise SojournError(
+                f'Method "{sampler.name}" cannot run this model, which has named kinds of clock. '
+                'They need method "next-reaction", or "laplace" with no paced distribution.'
+            )
+        has_speeds = self._has_speeds and sampling.draws_ahead
+        for law in declared.laws if has_speeds else ():
+            if law.pace and pace_of(law.pace).stops < np.inf:
+                raise SojournError(
+                    f"A model with scales or speeds cannot have a pace that ends at 0, as {law!r} "
+                    "has. Set those clocks' speeds to 0 at that time instead."
+                )
+        roles = list(declared.named_laws), declared.record, declared.hazards
+        mark = "debug" if self._debug else (code.fingerprint, code.lines, roles)
+        classes = Classes(declared, sampler, has_speeds, mark)
+        assembly = Assembly(declared, classes, code.names, room, sampling.ledger)
         if self._debug:
-            kind = state_class("Debugged", fields, __name__)
-            functions = (with_python_values(f, self._named_laws) for f in self._code.uncompiled())
-            kind.user_class.run_with(*functions)
-        else:
-            kind = self._compiled_class(fields)
-        laws = {name: FIRST_LAW + self._constants[name] for name in self._named_laws}
-        return kind(self._variables, self._constants | laws, self._record), self._n_clocks
-
-    def _compiled_class(self, fields: dict[str, Any]) -> type[CustomState]:
-        code = self._code
-        name = "State_" + digest(code.fingerprint, code.lines, str(fields), self._roles())[:24]
-        if name not in _state_classes:
-            kind = state_class(name, fields, __name__)
-            for law in self._named_laws:
-                keep_laws_in(fields_of(kind.user_class)[law])
-            _state_classes[name] = kind, Kernels(code.snapshot, kind.user_class)
-        return _state_classes[name][0]
-
-    def _roles(self) -> tuple[list[str], list[str]]:
-        """The names of the laws, and of what may come to hold one."""
-        return list(self._named_laws), [x for x in self._variables if x not in self._record]
+            functions = [with_python_values(f, declared.named_laws) for f in code.uncompiled()]
+            install(assembly.state.user_state, declared, functions)
+        elif classes.user not in _kernels:
+            with _COMPILING:
+                if classes.user not in _kernels:
+                    _kernels[classes.user] = Kernels(code.snapshot, declared, classes)
+        return assembly.state, assembly.n_clocks
 
     def _driver(self, loop: Loop, state: ModelState, clocks: Clocks, *more: Any) -> Loop:
+        assert isinstance(state, CustomState)
+        state.join(clocks)
         if self._debug:
             return functools.partial(self._explaining_errors, interpreted(loop))
-        assert isinstance(state, CustomState)
-        kernels = _state_classes[state.user_class.__name__][1]
-        check = functools.partial(kernels.check, type(clocks), self._roles()[1])
         program = program_of(loop, *map(type, (state, clocks, *more)))
         with _COMPILING:
             if program not in _compiled:
-                _compiled[program] = in_numba(program, first=check)
+                _compiled[program] = in_numba(program, first=_kernels[type(state.user_state)].check)
         return functools.partial(self._explaining_errors, _compiled[program])
 
     def _explaining_errors(
-        self, run: Loop, state: ModelState, clocks: Clocks, job: Job, *more: Any
+        self, run: Loop, state: CustomState, clocks: Clocks, job: Job, *more: Any
     ) -> None:
+        failed_place()
         try:
             run(state, clocks, job, *more)
         except (ArithmeticError, IndexError, TypeError, ValueError) as error:
-            failed = f"The model failed in run {job.run} at t = {clocks.now:g}"
-            if isinstance(error, GuardError):
-                line = "" if self._debug else self._code.quoted(error.place)
-                raise SojournError(f"{failed}. {error}{line}") from error
-            if self._debug:
+            is_ours = isinstance(error, SojournError)
+            if isinstance(error, Outgrown) or (self._debug and not is_ours):
                 raise
-            way_out = "Pass debug=True to CustomModel to see the line."
-            raise SojournError(f"{failed}: {str(error).rstrip('.')}. {way_out}") from error
+            state.hand_in_rows()
+            reason = str(error) if is_ours else f"{str(error).rstrip('.')}. {_way_out(error)}"
+            raise SojournError(
+                f"The model failed in run {job.run} at t = {clocks.now:g}{'.' if is_ours else ':'} "
+                f"{reason}{self._line_of(error, state)}"
+            ) from error
+
+    def _line_of(self, error: Exception, state: CustomState) -> str:
+        declared = self._declared
+        if isinstance(error, ModelError) and error.args[0] == BROKEN_BOUND:
+            place = declared.hazards.index(declared.kinds[state.thinned_kind])
+            return self._code.first_line(1 + len(declared.kinds) + place)
+        return self._code.line_in(error) if self._debug else self._code.line_at(failed_place())
+
+
+def _way_out(error: Exception) -> str:
+    check = "Check the index against the array's length, or pass"
+    return f"{check if isinstance(error, IndexError) else 'Pass'} debug=True to look at the values."
 
 
 def _shared_waits(time: float) -> str:
     return _SHARED_WAITS
 
 
-def _event_columns(whole: Mapping[str, bool], rows: LoggedEvents) -> dict[str, Any]:
-    columns: dict[str, Any] = {"clock": rows.fields[:, 0]}
+def _event_columns(
+    kinds: Sequence[str], whole: Mapping[str, bool], rows: LoggedEvents
+) -> dict[str, Any]:
+    columns: dict[str, Any] = {"kind": categories(rows.fields[:, 0], kinds)} if kinds else {}
+    columns["clock"] = rows.fields[:, -1]
     for (label, is_whole), values in zip(whole.items(), rows.values.T, strict=True):
         columns[label] = values.astype(np.int64 if is_whole else np.float64)
     return columns
@@ -249,67 +252,3 @@ def _event_columns(whole: Mapping[str, bool], rows: LoggedEvents) -> dict[str, A
 
 def _counts_after(rows: LoggedEvents, initial: Floats) -> NDArray[Any]:
     return rows.values
-
-
-def _is_graph(value: Any) -> bool:
-    is_foreign = hasattr(value, "is_multigraph") or hasattr(value, "get_edgelist")
-    return is_foreign or isinstance(value, Network)
-
-
-def _field_type(value: Any, writable: bool) -> Any:
-    if isinstance(value, np.ndarray):
-        return WholeArray(value.dtype, value.ndim, writable)
-    return NetworkView if isinstance(value, Network) else type(value)
-
-
-def _checked_function(role: str, function: Any, *parameters: str) -> Callable[..., object]:
-    function = getattr(function, "py_func", function)
-    wanted = f"def {role}({', '.join(parameters)})"
-    if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
-        raise SojournError(f"{role} must be a plain function, not {function!r}. Write {wanted}.")
-    if len(inspect.signature(function).parameters) != len(parameters):
-        raise SojournError(
-            f"{function.__name__}{inspect.signature(function)} has the wrong parameters for "
-            f"{role}. Write {wanted}."
-        )
-    return function
-
-
-def _check_names(**groups: Mapping[str, Any] | None) -> None:
-    seen: set[str] = set()
-    for role, group in groups.items():
-        if not isinstance(group, Mapping | None):
-            raise SojournError(f"{role} must be a dict from names to values, not {group!r}.")
-        for name in group or ():
-            valid = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-            if not valid or name.startswith("_") or name in seen or hasattr(UserState, name):
-                raise SojournError(
-                    f"{name!r} in {role} is taken or cannot be an attribute. Choose another name."
-                )
-            seen.add(name)
-
-
-def _checked_value(name: str, value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, numbers.Integral):
-        return checks.whole(name, int(value), at_least=-(2**63))
-    if isinstance(value, numbers.Real):
-        return float(value)
-    try:
-        array = np.array(None if _is_graph(value) else value, order="C")
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.char not in _ARRAY_TYPES or not array.dtype.isnative:
-        kind = type(value).__name__
-        if isinstance(value, Law):
-            kind = "a distribution, which belongs in laws={...}"
-        elif isinstance(value, Curve):
-            kind = "a curve. Put law.paced(curve) in laws={...}, or its values in an array"
-        elif _is_graph(value):
-            kind = "a network, which belongs in constants={...}"
-        elif "scipy.sparse" in type(value).__module__:
-            kind = "a sparse matrix. Give as_network(matrix) in constants, or matrix.toarray()"
-        raise SojournError(f"{name!r} must be a number or an array of numbers, not {kind}.")
-    array.flags.writeable = False
-    return array if array.ndim else array.item()

@@ -20,9 +20,10 @@ from numba.core.compiler_machinery import FunctionPass, PassManager, register_pa
 
 from sojourn.compiler.lowering import StructType, type_of_field
 from sojourn.compiler.pipelines import PartCompiler
-from sojourn.models.custom import guards
+from sojourn.models.custom import guards, operators  # noqa: F401 (it teaches Numba)
 from sojourn.models.custom.bytecode import saved_by_comprehensions
 from sojourn.models.custom.law_handles import is_law
+from sojourn.models.custom.lines import NotingLowering, place_of
 from sojourn.native.struct import fields_of
 
 NUMBER_FOR_LAW = (
@@ -33,6 +34,10 @@ NUMBER_FOR_LAW = (
 LAW_FOR_NUMBER = (
     "It uses a distribution as a number. To start a clock with it, call start(clock, law). To "
     'sample from it, call clocks.draw(law). For "no distribution", use None or a flag.'
+)
+FLOAT_FOR_WHOLE = (
+    "An index, a clock or an individual must be a whole number, and this is a float. Write int(x), "
+    "divide with //, or begin the number as 0 and not 0.0."
 )
 
 _CHECKED = {
@@ -46,8 +51,6 @@ _POWERS = (operator.pow, pow, np.power)
 _DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 _ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
 _COMPARISONS = (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt)
-# A place is a function's number times this, plus the line within it.
-LINES = 2**20
 
 
 @dataclass
@@ -67,6 +70,10 @@ class UserCompiler(PartCompiler):
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_MeaningPass, untyped_passes.LiteralPropagationSubPipelinePass)
         passes.add_pass_after(_UnassignedPass, untyped_passes.LiteralUnroll)
+        passes.passes = [
+            (NotingLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in passes.passes
+        ]
         passes.finalize()
         return [passes]
 
@@ -93,7 +100,7 @@ class _TypedFunction:
     def __init__(self, state: Any) -> None:
         self._code, source = state.func_ir, state.func_id.func
         self._findings: Findings = source.findings
-        self._place = functools.partial(_place_of, source)
+        self._place = functools.partial(place_of, source)
         self._code._definitions = ir_utils.build_definitions(self._code.blocks)
         self._types, _, _, failures = typed_passes.type_inference_stage(
             state.typingctx, state.targetctx, self._code, state.args, None, raise_errors=False
@@ -114,7 +121,11 @@ class _TypedFunction:
                     self._findings.law_fields[name] = self._place(step)
                 pairs = [(value, is_law(kept))]
             else:
-                pairs = [(var, name == "law") for var, name, _ in self._method_arguments(step)]
+                arguments = self._method_arguments(step)
+                pairs = [(var, name == "law") for var, name, _ in arguments]
+                whole = (var for var, name, kind in arguments if kind is int and name != "law")
+                if any(map(self._is_real, whole)):
+                    wrong.append((FLOAT_FOR_WHOLE, step))
             for var, takes_law in pairs:
                 given = self._item(var)
                 if isinstance(given, types.Number | types.Boolean) if takes_law else is_law(given):
@@ -143,12 +154,12 @@ class _TypedFunction:
         return new.ending_in(ir.Expr.binop(operator.pow, base, operands[1], step.loc))
 
     def guarded(self, step: Any) -> list[Any]:
-        new, place = _Statements(step), self._place(step)
+        new = _Statements(step)
         if store := self._store(step):
             kept, given = store[1], self._item(store[2])
             is_number = isinstance(given, types.Number)
             if isinstance(kept, types.Integer | types.Boolean) and is_number and given != kept:
-                new.call(guards.check_kept, store[2], *guards.range_of(kept.name), place)
+                new.call(guards.check_kept, store[2], *guards.range_of(kept.name))
             return [*new.made, step]
         operation, operands = self._operation(step)
         if operation is None:
@@ -159,20 +170,20 @@ class _TypedFunction:
         if is_of_state or (is_not and self._operation_of(operands[0]) in _COMPARISONS):
             self._refuse("In Python, ~ of True or False is -2 or -1. Write not.", step)
         if operation in _DIVISIONS and isinstance(result, types.Number):
-            new.call(guards.check_divisor, operands[1], place)
+            new.call(guards.check_divisor, operands[1])
         if whole and operation is operator.neg and isinstance(result, types.Integer):
             operation, operands = operator.sub, [new.constant(0), *operands]
         if whole and operation in _POWERS and len(operands) == 2:
-            new.call(guards.check_whole_power, *operands, place)
+            new.call(guards.check_whole_power, *operands)
         elif whole and operation in _CHECKED and isinstance(result, types.Integer):
             widened = [new.call(np.int64, var) for var in operands]
-            return new.ending_in(new.call(_CHECKED[operation], *widened, place))
+            return new.ending_in(new.call(_CHECKED[operation], *widened))
         elif operation in _ROUNDING and isinstance(result, types.Integer) and not whole:
             if isinstance(self._type(operands[0]), types.Float):
-                new.call(guards.check_rounded, operands[0], place)
+                new.call(guards.check_rounded, operands[0])
         elif isinstance(result, types.Float) and operands and _raises_in_python(operation):
             new.made.append(step)
-            new.call(guards.check_finite, step.target, operands[0], operands[-1], place)
+            new.call(guards.check_finite, step.target, operands[0], operands[-1])
             return new.made
         return [*new.made, step]
 
@@ -317,7 +328,7 @@ class _UnassignedPass(FunctionPass):
         def flagged(step: Any) -> list[Any]:
             new = _Statements(step, first.scope)
             for var in (var for var in _read_by(step) if var.name in flags):
-                new.call(guards.check_assigned, flags[var.name], _place_of(source, step))
+                new.call(guards.check_assigned, flags[var.name])
             if isinstance(step, ir.Assign) and step.target.name in flags:
                 new.made.append(_set(flags[step.target.name], True))
             return [*new.made, step]
@@ -378,7 +389,3 @@ class _Statements:
 def _read_by(step: Any) -> list[Any]:
     read = step.value if isinstance(step, ir.Assign) else step
     return [read] if isinstance(read, ir.Var) else list(getattr(read, "list_vars", list)())
-
-
-def _place_of(function: Any, step: Any) -> int:
-    return int(function.number * LINES + step.loc.line - function.__code__.co_firstlineno)

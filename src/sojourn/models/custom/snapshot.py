@@ -75,6 +75,7 @@ class Snapshot:
         self.functions = list(freezer.functions.values())
         self.modules = list(freezer.modules.values())
         self.names, self.lacks_names = freezer.names, freezer.lacks_names
+        self.keywords = freezer.keywords
         self.has_jitted = any(map(numba.extending.is_jitted, freezer.functions))
 
     def thaw(
@@ -117,6 +118,8 @@ class _Freezer:
         self.functions: dict[Any, FrozenFunction] = {}
         self.modules: dict[ModuleType, FrozenModule] = {}
         self.names: set[str] = set()
+        # With any other constants that come in tuples.
+        self.keywords: set[object] = set()
         self.lacks_names = False
         self._strings: set[str] = set()
         self._aliased: list[ModuleType] = []
@@ -130,6 +133,7 @@ class _Freezer:
         self.functions[given] = frozen
         for part in nested(code):
             self.names.update(part.co_names)
+            self.keywords.update(*(x for x in part.co_consts if isinstance(x, tuple)))
             self._strings.update(text for text in part.co_consts if isinstance(text, str))
         cells = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

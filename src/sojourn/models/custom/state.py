@@ -1,128 +1,170 @@
-"""The `state` that a custom model's functions receive."""
+"""The `state` that a custom model's functions receive, and the model's side of a run around it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.inner_verbs import forget_laws
+from sojourn.engine.inner_verbs import kept_rate, use_clocks
+from sojourn.engine.misuse import Outgrown
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.engine.snapshots.memory_map import Touched
-from sojourn.native.arrays import Floats, Int8s, Int64s, zeros
-from sojourn.native.extents import NOTHING, copied
+from sojourn.engine.speeds import EvenSpeeds
+from sojourn.models.custom.clocks import Surroundings
+from sojourn.models.custom.directory import Directory
+from sojourn.models.custom.misuse import BROKEN_BOUND, object_to
+from sojourn.models.custom.observations import ObservationTable, hand_in
+from sojourn.models.custom.room import Room
+from sojourn.models.custom.roster import NUMBER, Roster
+from sojourn.native.arrays import Floats, Int8s, Int64s, record
+from sojourn.native.faults import fail
+from sojourn.native.intrinsics import bits_to_float, copy_bytes, int64_at
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.struct import Struct, fields_of, slots_of
-from sojourn.networks.graph import NetworkView
-from sojourn.networks.network import Network
+from sojourn.native.struct import FixedInt, Struct
 
-_IN_ARRAYS, _FLOAT = 1, 2
+# Memory that each run begins by copying over.
+RESTORED = record(target=np.int64, source=np.int64, length=np.int64)
+RECORDED = record(at=np.int64, is_real=np.int64)
+# A counter, and the room for what it counts.
+LIMITED = record(at=np.int64, most=np.int64)
 
 
 class UserState(Struct):
     """Each model has a subclass, whose fields are the user's names and no others."""
 
-    _users_start: ClassVar[Callable[..., object]]
-    _users_on_ring: ClassVar[Callable[..., object]]
-
-    @classmethod
-    def run_with(cls, start: Callable[..., object], on_ring: Callable[..., object]) -> None:
-        cls._users_start, cls._users_on_ring = start, on_ring
+    # The last two take the number of a kind, and then the clock.
+    _users_start: ClassVar[Callable[..., Any]]
+    _users_on_ring: ClassVar[Callable[..., Any]]
+    _users_hazard: ClassVar[Callable[..., Any]]
 
 
 class CustomState(ModelState):
-    """Each model has a subclass, whose `user_state` is of that model's `UserState`."""
+    """It knows the user's values by their addresses, so that its code need not know their names."""
 
-    # The user's fields as slots, and all the user's arrays as one block, so that a run can
-    # restore and read them without knowing their names.
-    _numbers: Int64s
-    _numbers_as_floats: Floats
-    _first_numbers: Int64s
-    _n_numbers: int
-    _arrays: Int64s
-    _arrays_as_floats: Floats
-    _first_arrays: Int64s
-    _n_words: int
-    _recorded_places: Int64s
-    _recorded_kinds: Int8s
+    n_clocks: FixedInt
+    restored: Annotated[Any, RESTORED]
+    n_restored: FixedInt
+    recorded: Annotated[Any, RECORDED]
+    limited: Annotated[Any, LIMITED]
+    n_limited: FixedInt
+    # All the user's arrays, as one block.
+    arrays: Int64s
+    tables: list[ObservationTable]
+    n_marked: FixedInt
+    totals: Floats
 
-    user_class: ClassVar[type[UserState]]
-
-    # The walk finds the user's numbers in `user_state`, whose slots hold addresses too.
-    _extents_ = copied(_numbers=NOTHING, _numbers_as_floats=NOTHING)
+    can_grow = True
+    room: ClassVar[Room]
+    # The kind whose hazard was last asked for.
+    thinned_kind: int
     if TYPE_CHECKING:
         user_state: UserState
-
-    def __init__(
-        self, variables: Mapping[str, Any], constants: Mapping[str, Any], record: Sequence[str]
-    ) -> None:
-        user_state, fields = self.user_class(), fields_of(self.user_class)
-        words = {k: -(-v.nbytes // 8) for k, v in variables.items() if isinstance(v, np.ndarray)}
-        starts = dict(zip(words, np.cumsum([0, *words.values()]).tolist(), strict=False))
-        arrays = zeros(sum(words.values()), np.int64)
-        for name, given in {**variables, **constants}.items():
-            value = NetworkView(given) if isinstance(given, Network) else given
-            if name in words:
-                value = arrays[starts[name] :].view(given.dtype)[: given.size].reshape(given.shape)
-                value[...] = given
-            setattr(user_state, name, value)
-        places: list[int] = []
-        kinds = []
-        for name in record:
-            recorded = np.asarray(variables[name])
-            first = starts.get(name, fields[name].slot)
-            places += range(first, first + recorded.size)
-            kind = (name in words) * _IN_ARRAYS + (recorded.dtype.kind == "f") * _FLOAT
-            kinds += [kind] * recorded.size
-        numbers = slots_of(user_state)
-        super().__init__(
-            user_state=user_state,
-            _numbers=numbers,
-            _numbers_as_floats=numbers.view(np.float64),
-            _first_numbers=numbers.copy(),
-            _n_numbers=len(numbers),
-            _arrays=arrays,
-            _arrays_as_floats=arrays.view(np.float64),
-            _first_arrays=arrays.copy(),
-            _n_words=len(arrays),
-            _recorded_places=np.array(places, np.int64),
-            _recorded_kinds=np.array(kinds, np.int8),
-        )
+        user_clocks: Surroundings
+        speeds: EvenSpeeds
+        # What gives its parts the sampler, once that is made.
+        join: Callable[[Clocks], None]
+        # The name in `Room` of each of the `limited`.
+        limited_by: list[str]
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
         """Any stopped clock may yet be renewed, or asked its age."""
         return None, MAX_CLOCKS
 
+    def larger_room(self) -> Room:
+        counts = (int64_at(address) for address in self.limited["at"])
+        return self.room.for_these(zip(self.limited_by, counts, strict=True))
+
+    def hand_in_rows(self) -> None:
+        for table in self.tables:
+            hand_in(table)
+            if table._refusal:
+                raise table._refusal
+
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
-        for slot in range(self._n_numbers):
-            self._numbers[slot] = self._first_numbers[slot]
-        arrays, first_arrays = self._arrays, self._first_arrays
-        for word in range(self._n_words):
-            arrays[word] = first_arrays[word]
-        forget_laws(clocks)
-        self.user_state._users_start(clocks)
+        for index in range(self.n_restored):
+            block = self.restored[index]
+            copy_bytes(block.target, block.source, block.length)
+        use_clocks(clocks, self.n_clocks)
+        self.speeds.forget(clocks, 0, self.n_clocks)
+        self.user_clocks.now = 0.0
+        self.user_state._users_start(self.user_clocks)
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
-        self.user_state._users_on_ring(clocks, clock)
+        self.user_clocks.now = clocks.now
+        self.user_state._users_on_ring(self.user_clocks, clock)
         if self.log.keep:
             self.observe(self.log.values, self.log.used)
         self.log.add(clocks.now, (clock,))
 
     @kernel
     def count(self, index: int) -> float:
-        place, kind = self._recorded_places[index], self._recorded_kinds[index]
-        if kind & _FLOAT:
-            floats = self._arrays_as_floats if kind & _IN_ARRAYS else self._numbers_as_floats
-            return float(floats[place])
-        return float((self._arrays if kind & _IN_ARRAYS else self._numbers)[place])
+        bits = int64_at(self.recorded[index].at)
+        return bits_to_float(bits) if self.recorded[index].is_real else float(bits)
+
+    @kernel
+    def measure(self) -> None:
+        for index in range(self.n_measures):
+            self.measures[index] = self.totals[2 * index] / self.totals[2 * index + 1]
+
+    @kernel
+    def close_tallies(self, out: Floats, first: int, finished: bool) -> None:
+        for index in range(self.n_marked):
+            table = self.tables[index]
+            place = table._new_row(np.nan)
+            table._buffer[place] = first
+
+    @kernel
+    def after_loading(self) -> None:
+        for index in range(self.n_limited):
+            if int64_at(self.limited[index].at) > self.limited[index].most:
+                fail(Outgrown, 0.0, 0.0, 0.0)
+
+    @kernel
+    def redraw(self, clocks: Clocks, keeps_waits: bool) -> None:
+        if not keeps_waits:
+            self.speeds.redraw(clocks)
 
 
-def state_class(name: str, fields: dict[str, Any], module: str) -> type[CustomState]:
-    """Its compiled code depends on all that `module` imports."""
-    user_class = type(name, (UserState,), {"__annotations__": fields, "__module__": module})
-    annotations = {"user_state": user_class}
-    members = {"user_class": user_class, "__annotations__": annotations, "__module__": __name__}
-    return type(f"Around{name}", (CustomState,), members)
+class NamedState(CustomState):
+    roster: Roster
+    directory: Directory
+    has_hazard: Int8s
+
+    @kernel
+    def on_ring(self, clocks: Clocks, clock: int) -> None:
+        self.user_clocks.now = clocks.now
+        lane, who = self.directory.owner_of(clock)
+        number, row = who, who * self.roster.width
+        if lane & 1:
+            who, number = self.roster.rows[row], self.roster.rows[row + NUMBER]
+        if self.is_an_event(clocks, clock, lane >> 1, who):
+            self.user_state._users_on_ring(self.user_clocks, lane >> 1, who)
+            if self.log.keep:
+                self.observe(self.log.values, self.log.used)
+            self.log.add(clocks.now, (lane >> 1, number))
+
+    @kernel
+    def is_an_event(self, clocks: Clocks, clock: int, kind: int, who: int) -> bool:
+        return True
+
+
+class ThinnedState(NamedState):
+    """A candidate is an event with the probability hazard / bound (Lewis and Shedler, 1979)."""
+
+    @kernel
+    def is_an_event(self, clocks: Clocks, clock: int, kind: int, who: int) -> bool:
+        if not self.has_hazard[kind]:
+            return True
+        bound, self.thinned_kind = kept_rate(clocks, clock), kind
+        hazard = float(self.user_state._users_hazard(self.user_clocks, kind, who))
+        # A bound that is worked out in another way may differ by rounding.
+        if not 0.0 <= hazard <= bound * (1.0 + 1e-12):
+            object_to(BROKEN_BOUND, hazard, bound)
+        if clocks.rng.random() * bound < hazard:
+            return True
+        self.speeds.run_at(clocks, clock, bound)
+        return False

@@ -14,8 +14,9 @@ import numpy as np
 from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.models.custom import guards
+from sojourn.models.custom.compile_errors import unknown_attribute, unsettable, wrong_arguments
 from sojourn.models.custom.law_handles import FIRST_LAW, MOST_LAWS, LawHandle
-from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, NUMBER_FOR_LAW
+from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER, NUMBER_FOR_LAW
 from sojourn.native.struct import Struct, fields_of
 
 
@@ -36,7 +37,7 @@ class _Divisions:
             raise ZeroDivisionError("division by zero")
 
 
-_ENGINE = tuple(f"sojourn.{x}" for x in ("engine", "draws", "laws", "curves", "native", "numerics"))
+_ENGINE = "sojourn."
 
 
 class _Truth(int):
@@ -95,21 +96,48 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 class _Methods:
-    """Of the clocks, their stream or a network."""
+    """Of the clocks, or of a part of the state."""
 
     def __init__(self, struct: Struct) -> None:
         vars(self)["_struct"] = struct
 
     def __getattr__(self, name: str) -> Any:
+        if not hasattr(self._struct, name):
+            raise SojournError(unknown_attribute(name, type(self._struct)))
         member = getattr(self._struct, name)
-        if callable(member):
+        if inspect.ismethod(member):
             return functools.partial(_called, member)
         return bool(member) if isinstance(member, np.bool_) else _handed_out(member)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise SojournError(unsettable(name, type(self._struct)))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._struct)
+
+    def __bool__(self) -> bool:
+        return bool(self._struct)
+
+
+def _forward(name: str) -> None:
+    def special(wrapper: _Methods, *arguments: Any) -> Any:
+        if not hasattr(wrapper._struct, name):
+            raise TypeError(f"This part of the state or the clocks has no {name}.")
+        return _called(getattr(wrapper._struct, name), *arguments)
+
+    setattr(_Methods, name, special)
+
+
+for _name in ("__len__", "__contains__", "__getitem__", "__setitem__", "__call__"):
+    _forward(_name)
+
 
 def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
-    given = _signature(method.__func__).bind(None, *arguments, **keywords).arguments
-    del given["self"]
+    signature = _signature(method.__func__)
+    try:
+        given = dict(list(signature.bind(None, *arguments, **keywords).arguments.items())[1:])
+    except TypeError:
+        raise SojournError(wrong_arguments(method.__name__, type(method.__self__))) from None
     for name, value in given.items():
         if isinstance(value, Law):
             raise SojournError(
@@ -117,6 +145,8 @@ def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
             )
         if isinstance(value, LawHandle) != (name == "law"):
             raise SojournError(NUMBER_FOR_LAW if name == "law" else LAW_FOR_NUMBER)
+        if isinstance(value, float) and signature.parameters[name].annotation is int:
+            raise SojournError(FLOAT_FOR_WHOLE)
         if isinstance(value, LawHandle | _Methods):
             given[name] = value.position if name == "law" else vars(value)["_struct"]
         else:
@@ -143,7 +173,7 @@ class _State(_Methods):
             raise SojournError(f"There is no {name!r} to set. {suggestion(name, fields)}")
         old = getattr(self._struct, name)
         if isinstance(old, Struct):
-            raise SojournError(f"The network '{name}' cannot be replaced.")
+            raise SojournError(unsettable(name, type(self._struct)))
         if fields[name].fixed:
             raise SojournError(f"The array '{name}' cannot be replaced. Assign to {name}[:].")
         if name in self._laws and not isinstance(value, LawHandle):
@@ -176,5 +206,5 @@ def _kept(value: Any, dtype: np.dtype[Any]) -> Any:
     if value is None:
         raise SojournError("The state holds numbers, not None. Let a helper return on every path.")
     if dtype.kind != "f" and getattr(value, "dtype", None) != dtype:
-        guards.check_kept(value, *guards.range_of(dtype.name), 0)
+        guards.check_kept(value, *guards.range_of(dtype.name))
     return value

@@ -1,11 +1,11 @@
 """Compiling a user's plain Python functions, together with the helpers that they call."""
 
+import functools
 import importlib.util
-import linecache
 import re
 import secrets
 import traceback
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -15,12 +15,16 @@ from sojourn.compiler.lowering import numba_type
 from sojourn.compiler.pipelines import PartCompiler
 from sojourn.digest import digest
 from sojourn.errors import SojournError
-from sojourn.models.custom.bytecode import assigned_outside, lines_of
+from sojourn.models.custom.assembly import Classes
+from sojourn.models.custom.bytecode import assigned_outside, lines_of, nested
 from sojourn.models.custom.compile_errors import plain_reason
+from sojourn.models.custom.declarations import Declarations
 from sojourn.models.custom.fingerprint import CodeDescription, NoSource, source_form
 from sojourn.models.custom.law_handles import keep_laws_in
-from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, LINES, Findings, UserCompiler
+from sojourn.models.custom.lines import LINES, quoted
+from sojourn.models.custom.python_meaning import LAW_FOR_NUMBER, Findings, UserCompiler
 from sojourn.models.custom.snapshot import FrozenFunction, Snapshot
+from sojourn.native.jit import kernel
 from sojourn.native.struct import fields_of
 
 
@@ -68,8 +72,18 @@ class UserCode:
         copies = self.snapshot.thaw(_as_the_user_jitted_it, writable=True)
         return tuple(copies[root] for root in self.snapshot.roots)
 
-    def quoted(self, place: int) -> str:
-        return _quoted(*_file_and_line(self.snapshot, place))
+    def line_at(self, place: int | None) -> str:
+        return "" if place is None else quoted(*_file_and_line(self.snapshot, place))
+
+    def first_line(self, root: int) -> str:
+        return self.line_at(LINES * self.snapshot.functions.index(self.snapshot.roots[root]))
+
+    def line_in(self, error: Exception) -> str:
+        """The innermost of the user's, in the traceback of uncompiled code."""
+        codes = {part for x in self.snapshot.functions for part in nested(x.code)}
+        frames = traceback.walk_tb(error.__traceback__)
+        own = [(frame.f_code.co_filename, line) for frame, line in frames if frame.f_code in codes]
+        return quoted(*own[-1]) if own else ""
 
     def _changes(self, present: "UserCode") -> list[str]:
         """The names of what has changed since, unless the code itself writes to it."""
@@ -87,30 +101,92 @@ class UserCode:
             )
 
 
+def install(user: Any, declared: Declarations, functions: Sequence[Any]) -> None:
+    """Make these a user's state's own, or those of its class if they are compiled."""
+    start, *others = functions
+    n_kinds = len(declared.kinds)
+    hazards = zip(map(declared.kinds.index, declared.hazards), others[n_kinds:], strict=False)
+    methods = {
+        "_users_start": start,
+        "_users_on_ring": _by_kind(list(enumerate(others[:n_kinds])), _fire) or others[0],
+        "_users_hazard": _by_kind(list(hazards), _ask),
+    }
+    for name, method in methods.items():
+        is_plain = isinstance(user, type) or method is None
+        setattr(user, name, method if is_plain else functools.partial(method, user))
+
+
+def _by_kind(functions: list[tuple[int, Any]], link: Callable[..., Any]) -> Any:
+    """A chain of tests, since compiled code has no list of functions."""
+    chain = None
+    for number, function in reversed(functions):
+        chain = link(number, function, chain)
+    return chain
+
+
+def _fire(number: int, function: Any, others: Any) -> Any:
+    def either(state: Any, clocks: Any, kind: int, clock: int) -> None:
+        if kind == number:
+            function(state, clocks, clock)
+        else:
+            others(state, clocks, kind, clock)
+
+    def only(state: Any, clocks: Any, kind: int, clock: int) -> None:
+        function(state, clocks, clock)
+
+    return kernel(either if others else only)
+
+
+def _ask(number: int, function: Any, others: Any) -> Any:
+    def either(state: Any, clocks: Any, kind: int, clock: int) -> Any:
+        if kind == number:
+            return float(function(state, clocks, clock))
+        return others(state, clocks, kind, clock)
+
+    def only(state: Any, clocks: Any, kind: int, clock: int) -> float:
+        return float(function(state, clocks, clock))
+
+    return kernel(either if others else only)
+
+
 class Kernels:
     """Copies of the functions that compiled code can call, as methods of the user's state."""
 
-    def __init__(self, snapshot: Snapshot, user_class: Any) -> None:
-        self._snapshot, self._user_class = snapshot, user_class
+    def __init__(self, snapshot: Snapshot, declared: Declarations, classes: Classes) -> None:
+        self._snapshot, self._declared, self._classes = snapshot, declared, classes
+        self._user_class = classes.user
+        for law in declared.named_laws:
+            keep_laws_in(fields_of(classes.user)[law])
         self._make()
 
-    def check(self, clocks: type, may_hold_laws: Collection[str]) -> None:
+    def check(self) -> None:
         """Compile them now, so that a failure can be put into plain words."""
-        both = numba_type(self._user_class), numba_type(clocks)
+        declared, both = (
+            self._declared,
+            tuple(map(numba_type, (self._user_class, self._classes.clocks))),
+        )
         failures = []
-        for root, arguments in zip(self._roots, (both, (*both, numba.int64)), strict=True):
+        for number, root in enumerate(self._roots):
+            arguments = (*both, numba.int64) if number else both
             try:
                 root.dispatcher.compile(arguments)
             except Exception as error:
                 failures.append(self._failure(root.__name__, error))
+                continue
+            returned = root.dispatcher.overloads[arguments].signature.return_type
+            is_hazard = number >= len(self._roots) - len(declared.hazards)
+            if is_hazard and not isinstance(returned, numba.types.Number):
+                place = root.__code__.co_filename, root.__code__.co_firstlineno
+                reason = "A hazard function must return a number, in every branch."
+                failures.append(_refusal(reason, *place, name=root.__name__))
         if self._findings.law_fields:
             # Only the code tells which whole numbers of the state are there to keep laws.
             for name, place in self._findings.law_fields.items():
-                if name not in may_hold_laws:
+                if name not in declared.variables or name in declared.record:
                     raise _refusal(LAW_FOR_NUMBER, *_file_and_line(self._snapshot, place))
                 keep_laws_in(fields_of(self._user_class)[name])
             self._make()
-            self.check(clocks, may_hold_laws)
+            self.check()
         elif failures:
             raise failures[0]
 
@@ -129,7 +205,7 @@ class Kernels:
 
         self._copies = snapshot.thaw(as_kernel)
         self._roots = [self._copies[root] for root in snapshot.roots]
-        self._user_class.run_with(*self._roots)
+        install(self._user_class, self._declared, self._roots)
 
     def _failure(self, name: str, error: Exception) -> SojournError:
         message = str(error)
@@ -137,7 +213,7 @@ class Kernels:
             if mistake in message:
                 return _refusal(mistake, *_file_and_line(self._snapshot, place))
         outside = {k: v for f in self._copies for k, v in (f.globals | f.enclosed).items()}
-        reason = plain_reason(message, self._user_class, outside)
+        reason = plain_reason(message, outside)
         return _refusal(reason, *self._first_place(error), name=name)
 
     def _first_place(self, error: Exception) -> tuple[str, int]:
@@ -168,8 +244,4 @@ def _file_and_line(snapshot: Snapshot, place: int) -> tuple[str, int]:
 
 def _refusal(reason: str, file: str, line: int, name: str = "") -> SojournError:
     subject = f"{name}()" if name else "The model"
-    return SojournError(f"{subject} cannot be compiled. {reason}{_quoted(file, line)}")
-
-
-def _quoted(file: str, line: int) -> str:
-    return f"\n  {file}, line {line}: {linecache.getline(file, line).strip()}" if file else ""
+    return SojournError(f"{subject} cannot be compiled. {reason}{quoted(file, line)}")

@@ -19,6 +19,7 @@ from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.engine.structures.few_rates import MOST_FEW
 from sojourn.errors import SojournError
 from sojourn.formulas.evaluator import Evaluator
+from sojourn.formulas.formula import names_in
 from sojourn.labels import categories
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
 from sojourn.models.dating import on_one_calendar
@@ -30,7 +31,7 @@ from sojourn.models.reactions.lanes import ReactionLanes
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.reaction import Quantity, Reaction, resolve
 from sojourn.models.reactions.state import MOST_EVENTS_AT_ONCE, ReactionFault, ReactionState
-from sojourn.models.reactions.system import MOST_MOLECULES, System, recording_only
+from sojourn.models.reactions.system import MOST_MOLECULES, TIME, System, recording_only
 from sojourn.models.reactions.tables import ReactionTables, split_drives
 from sojourn.native.arrays import Floats, zeros
 from sojourn.programs import compiled
@@ -129,6 +130,11 @@ class Reactions(Model):
                 "Check the rates for an explosion, or raise the limit."
             ),
             states=list(system.recorded),
+            continuous=[
+                name
+                for name, formula in system.recorded.items()
+                if {TIME, *system.curves} & set(names_in(formula))
+            ],
             whole_counts=set(system.recorded.values()) <= set(system.species),
             falling=tables.falling,
             logs_counts=tables.has_rules or tables.has_recorded_bursts,

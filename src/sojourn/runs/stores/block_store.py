@@ -148,6 +148,8 @@ def _merged(
     require_same("set of parameters", sorted(found["grid"]), sorted(wanted["grid"]))
     require_same("grid of times", found["layout"]["times"], wanted["layout"]["times"], show=False)
     require_same("report", found["layout"].get("tallies"), wanted["layout"]["tallies"], show=False)
+    for what, key in (("warm_up", "warm_up"), ("list of quantiles", "levels")):
+        require_same(what, found["layout"].get(key), wanted["layout"][key])
     require_same("model", found["layout"], wanted["layout"], show=False)
     for key, old in found["points"].items():
         new = wanted["points"].get(key) or _entry_today(old, replan)
