@@ -14,6 +14,7 @@ FILES = [
     "people",
     "reactions",
     "hawkes",
+    "queues",
     "inference",
     "sweeps",
     "questions",

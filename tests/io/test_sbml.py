@@ -177,6 +177,10 @@ def test_the_time_in_a_rate_and_in_a_rule(still):
     area = 3 * (2 + 1 - np.cos(2)) + (1 + np.cos(2) - np.cos(3))
     assert_discrete(counts.sel(state="X", time=3), stats.poisson(2 * area))
     assert np.allclose(counts.sel(state="light"), 1 + np.sin([0.5, 3]))
+    with pytest.raises(sj.SojournError, match="light changes between events"):
+        sj.ensemble(model, 2, until=3, report="time_average")
+    with pytest.raises(sj.SojournError, match="light changes between events"):
+        _ = sj.simulate(model, until=3).time_average
 
 
 def test_a_trigger_may_read_the_time_through_a_rule_that_leaves_it_a_threshold(still):

@@ -22,7 +22,7 @@ _FEWEST_RUNS = 10
 
 
 class Worlds:
-    """`ends` has the arguments `until`, `stop_when` and `warm_up`, and `where` those of `Study.run`."""
+    """`ends` has `until`, `stop_when` and `warm_up`, and `where` the arguments of `Study.run`."""
 
     def __init__(
         self, runs: int, of: str | None, seed: int, ends: Mapping[str, Any], where: tuple[Any, ...]

@@ -79,7 +79,8 @@ class Surroundings(_OnASampler):
         check_law(self._clocks, law)
         if not self._has_values[law]:
             object_to(NO_LAW_VALUES, 0.0, 0.0)
-        return self._values[law].accrued(t if t else _JUST_AFTER_0)
+        values = self._values[law]
+        return values.accrued(_JUST_AFTER_0 if t == 0.0 and values.n_values else t)
 
 
 # A struct lays out its fields after those of one base, so the shared methods are in no struct.

@@ -217,11 +217,16 @@ class CustomModel(Model):
             if isinstance(error, Outgrown) or (self._debug and not is_ours):
                 raise
             state.hand_in_rows()
-            reason = str(error) if is_ours else f"{str(error).rstrip('.')}. {_way_out(error)}"
+            reason = str(error) if is_ours else f"{str(error).rstrip('.')}. {self._way_out(error)}"
             raise SojournError(
                 f"The model failed in run {job.run} at t = {clocks.now:g}{'.' if is_ours else ':'} "
                 f"{reason}{self._line_of(error, state)}"
             ) from error
+
+    def _way_out(self, error: Exception) -> str:
+        may_be_handle = isinstance(error, IndexError) and self._declared.sorts
+        cause = "An individual is no index into an array, so give it a field instead. "
+        return f"{cause * bool(may_be_handle)}Pass debug=True to look at the values."
 
     def _line_of(self, error: Exception, state: CustomState) -> str:
         declared = self._declared
@@ -229,11 +234,6 @@ class CustomModel(Model):
             place = declared.hazards.index(declared.kinds[state.thinned_kind])
             return self._code.first_line(1 + len(declared.kinds) + place)
         return self._code.line_in(error) if self._debug else self._code.line_at(failed_place())
-
-
-def _way_out(error: Exception) -> str:
-    check = "Check the index against the array's length, or pass"
-    return f"{check if isinstance(error, IndexError) else 'Pass'} debug=True to look at the values."
 
 
 def _shared_waits(time: float) -> str:
