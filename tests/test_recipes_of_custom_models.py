@@ -1,5 +1,7 @@
 """The custom models of the manual, against theory and against Ciw."""
 
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -137,7 +139,7 @@ def test_neurons_are_renewal_processes_alone_and_rescale_to_poisson_together():
     inputs, own = np.sort(np.concatenate([trains[0], trains[2]])), np.append(0, trains[1])
     nodes, weights = np.polynomial.legendre.leggauss(12)
     levels = []
-    for last, spike in zip(own, own[1:], strict=False):
+    for last, spike in pairwise(own):
         edges = np.array([last + 0.002, *inputs[(last + 0.002 < inputs) & (inputs < spike)], spike])
         halves = np.diff(edges)[:, None] / 2
         t = edges[:-1, None] + halves * (nodes + 1)

@@ -95,7 +95,7 @@ def loses_a_fraction(state, clocks, clock):
 
 
 def numpy_habits(state, clocks, clock):
-    state.count += clocks.rng.integers(1, 7)
+    state.count += clocks.rng.integers(1, 7, size=2)
 
 
 def own_generator(state, clocks, clock):
@@ -109,7 +109,7 @@ def own_generator(state, clocks, clock):
         (misspelled, r"(?s)Did you mean 'slot'.*state.slotz\[0\]"),
         (uses_python_objects, "(?s)cannot be compiled.*debug=True"),
         (loses_a_fraction, "would lose its fraction"),
-        (numpy_habits, r"integers\(high - low\)"),
+        (numpy_habits, r"integers\(low, high\)"),
         (own_generator, "clocks.rng"),
         (start, "wrong parameters"),
     ],

@@ -117,6 +117,24 @@ def test_summaries_exports_and_precision_take_observations(tmp_path):
     assert "observation_quantiles_lives_length_0.5" in (tmp_path / "runs.csv").read_text()
 
 
+def test_runs_without_rows_are_skipped_in_summaries_and_refused_in_a_difference():
+    options = {"until": 1, "rng": 1, "precision": {"lives_length": 0.02}}
+    runs, summary = (sj.ensemble(cells(), 9000, keep_runs=x, **options) for x in (True, False))
+    lengths = runs["lives_length"].dropna("run")
+    assert len(lengths) < runs["n_runs"] < 9000
+    np.testing.assert_allclose(summary["lives_length_mean"], lengths.mean())
+    np.testing.assert_allclose(summary["lives_length_var"], lengths.var(ddof=1))
+    np.testing.assert_allclose(summary["lives_length_quantile"][2], lengths.median(), rtol=0.02)
+    with pytest.raises(sj.SojournError, match="no rows for lives_length"):
+        sj.difference(cells(), cells(2.0), 100, of="lives_length", until=1, rng=1)
+
+
+def test_the_incidence_of_individuals_is_those_who_have_come():
+    # Nobody comes, while the count falls.
+    seen = sj.Observed([9, 10], [0, 0], of="incidence(cell)", noise="poisson")
+    assert sj.log_likelihood(cells(1e-12, 0.1, 10), seen, particles=50, rng=1) == pytest.approx(0)
+
+
 def test_the_filter_gives_the_master_equations_likelihood_in_any_room(monkeypatch):
     times, values, top = [1, 2, 3], [9, 17, 30], 250
     step, chances = linalg.expm(generator(1, 0.5, top)), np.eye(top + 1)[6]

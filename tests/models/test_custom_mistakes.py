@@ -158,13 +158,39 @@ def method_of_a_law(state, clocks, _):
     state.total += state.gap.sf(1.0)  # clocks.sf(law, t)
 
 
+def tuple_in_a_field(state, clocks, _):
+    state.caller.came[state.caller.add()] = (1.0, 2.0)  # take one number
+
+
+def tuple_as_a_priority(state, clocks, _):
+    state.waiting.push(1, priority=(1, clocks.now))  # in the order of arrival
+
+
+def text_in_a_row(state, clocks, _):
+    state.calls.add(1.0, "left")  # Number your categories
+
+
+def law_without_a_clock(state, clocks, _):
+    clocks.patience.start(state.gap)  # Write start(clock, law, scale)
+
+
+def field_as_an_array(state, clocks, _):
+    state.total += state.caller.came.sum()  # Loop over the individuals
+
+
+def weights_as_probabilities(state, clocks, _):
+    state.total += clocks.rng.choice(5, p=state.waits + 1)  # call weighted_choice
+
+
 def individual_as_an_index(state, clocks, _):
     state.waits[state.caller.add()] = 1.0  # An individual is no index
 
 
 IN_BOTH = [without_a_kind, misspelled_kind, undeclared_field, whole_field, fields_in_add, short_row]
-IN_BOTH += [time_in_a_queue, numpy_size, queue_as_a_list]
-COMPILED = [attribute_of_an_individual, queue_as_a_number, curve_as_a_number, method_of_a_law]
+IN_BOTH += [time_in_a_queue, numpy_size, queue_as_a_list, method_of_a_law, tuple_in_a_field]
+IN_BOTH += [tuple_as_a_priority, text_in_a_row, law_without_a_clock, field_as_an_array]
+IN_BOTH += [weights_as_probabilities]
+COMPILED = [attribute_of_an_individual, queue_as_a_number, curve_as_a_number]
 COMPILED += [individual_as_an_index]
 
 

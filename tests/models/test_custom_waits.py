@@ -43,7 +43,7 @@ def done(state, clocks, _):
     clocks.finish()
 
 
-def job(law, verb=START, scale=1.7):
+def job(law, verb=START, scale=1.7, debug=False):
     return sj.CustomModel(
         start,
         {"change": change, "job": done},
@@ -51,6 +51,7 @@ def job(law, verb=START, scale=1.7):
         state={"step": 0, "age": 0.0},
         constants={"verb": verb, "scale": scale, "speeds": SPEEDS},
         record=["age"],
+        debug=debug,
     )
 
 
@@ -103,6 +104,12 @@ def test_the_futures_of_a_run_draw_the_rest_of_the_wait_again(case, cut):
 def test_the_age_at_the_end_is_the_scaled_wait_whatever_the_speeds():
     ages = sj.ensemble(job(REGULAR), 20_000, rng=1)["final"]
     assert_follows(ages, lambda age: REGULAR.cdf(age / 1.7))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_uncompiled_speeds_give_the_same_runs(case):
+    fast, slow = (sj.ensemble(job(*CASES[case][:2], debug=x), 9, rng=1) for x in (False, True))
+    np.testing.assert_allclose(fast["end_time"], slow["end_time"])
 
 
 def test_a_fixed_wait_is_stretched_without_rounding():
@@ -167,7 +174,7 @@ def boost(state, clocks, _):
     clocks.flash.set_bound(0, 3 * state.bound)
 
 
-def lamp(bound, boosts=0.0):
+def lamp(bound, boosts=0.0, debug=False):
     return sj.CustomModel(
         light,
         {"boost": boost, "flash": flash},
@@ -175,6 +182,7 @@ def lamp(bound, boosts=0.0):
         state={"level": 1.0, "boosted": np.inf},
         constants={"bound": bound, "boosts": boosts},
         record=["boosted"],
+        debug=debug,
     )
 
 
@@ -206,6 +214,12 @@ def test_thinned_runs_branch_and_pair_without_bias():
     assert_alike(paired["base"], sj.ensemble(lamp(1.0, 1.0), 10_000, rng=2)["end_time"])
 
 
-def test_a_broken_bound_is_an_error_that_names_the_function():
+def test_uncompiled_hazards_give_the_same_runs():
+    fast, slow = (sj.ensemble(lamp(2.0, 1.0, debug), 20, rng=1) for debug in (False, True))
+    np.testing.assert_allclose(fast["end_time"], slow["end_time"])
+
+
+@pytest.mark.parametrize("debug", [False, True])
+def test_a_broken_bound_is_an_error_that_names_the_function(debug):
     with pytest.raises(sj.SojournError, match=r"(?s)between 0 and its bound, 0\.5.*def rising"):
-        sj.ensemble(lamp(0.5), 100, rng=1)
+        sj.ensemble(lamp(0.5, debug=debug), 100, rng=1)

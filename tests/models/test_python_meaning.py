@@ -126,7 +126,7 @@ def test_what_python_refuses_or_no_place_can_keep_is_an_error(debug):
     body = "\n".join(f"if state.held == {k}: {text}" for k, text in enumerate(FAILING))
     built = model(body, debug)
     for k, (text, message) in enumerate(FAILING.items()):
-        built._variables["held"] = k
+        built._declared.variables["held"] = k
         if not message:
             continue
         with pytest.raises((ValueError, ArithmeticError, NameError), match=message) as caught:
@@ -197,10 +197,7 @@ MISTAKES = {
     "state.x = state.sizes[state.ten / 10]": r"is a float. Write int\(x\)",
     "clocks.stop(state.x)": r"is a float. Write int\(x\)",
     "state.sizes[0] = 1": "Move that to state",
-    "state.x = clocks.rng.uniform(0, 1)": r"low \+ \(high - low\) \* clocks.rng.random\(\)",
-    "state.x = clocks.rng.choice(state.sizes)": r"values\[clocks.rng.integers",
-    "state.x = clocks.rng.beta(1, 2)": r"It has random\(\), .*laws=",
-    "state.x = clocks.rng.integers(1, 5)": r"low \+ clocks.rng.integers\(high - low\)",
+    "state.x = clocks.rng.zipf(2)": r"It has beta, .*laws=",
     "state.x = state.slotz[0]": "Did you mean 'slots'",
     "state.y = 1": "no 'y' to set",
     "global DELAY; DELAY = 2": "outside the function",

@@ -123,13 +123,13 @@ def test_own_waits_add_up_exactly():
     [
         ((AFTER, RATE, 1), "laplace", 'Only method "next-reaction" can run start_after'),
         ((AFTER, RATE, 1), "general", 'Only method "next-reaction" can run start_after'),
-        ((AGED, BURSTY, 1), "laplace", "start_aged cannot use the distribution of clock 0"),
+        ((AGED, BURSTY, 1), "laplace", "start_aged cannot use this distribution"),
         ((AGED, BURSTY.correlated(0.5), 1), "auto", "start_aged cannot"),
         ((AGED, sj.Minimum(GAMMA, sj.Fixed(delay=2)), 1), "auto", "start_aged cannot"),
         ((AFTER, RATE, -1), "auto", "given the waiting time -1"),
         ((AFTER, RATE, math.nan), "auto", "given the waiting time nan"),
         ((AGED, RATE, math.inf), "auto", "given the age inf"),
-        ((UNSTARTED, RATE, 0), "auto", "Clock 0 has no age"),
+        ((UNSTARTED, RATE, 0), "auto", "The clock has no age"),
     ],
 )
 def test_a_verb_that_cannot_run_is_refused_by_name(arguments, method, message, debug):

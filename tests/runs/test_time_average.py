@@ -83,6 +83,20 @@ def test_a_saved_run_has_it_or_says_how_to_get_it(tmp_path):
     assert loaded(bare).time_average == expected
 
 
+@pytest.mark.slow
+def test_a_difference_and_a_precision_can_be_of_a_time_average():
+    def fed(rate):
+        return sj.Reactions([sj.Reaction("-> X", rate), sj.Reaction("X ->", wait=REGULAR)])
+
+    options = {"until": 40, "warm_up": 20, "rng": 1}
+    runs = sj.ensemble(fed(3), 10**5, precision={"time_average(X)": 0.02}, **options)
+    assert 1.96 * runs["time_average"].std() / np.sqrt(runs["n_runs"]) == pytest.approx(0.019, 0.07)
+    found = sj.difference(fed(3), fed(4), 300, of="time_average(X) / 2", **options).dataset
+    assert_mean(found["policy"] - found["base"], 1)
+    with pytest.raises(sj.SojournError, match="warm_up would change nothing"):
+        sj.difference(fed(3), fed(4), 300, of="X", **options)
+
+
 def test_a_warm_up_that_leaves_nothing_is_refused():
     with pytest.raises(sj.SojournError, match="give a later until"):
         sj.ensemble(MODELS["reactions"], 2, until=5, warm_up=5)

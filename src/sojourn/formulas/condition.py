@@ -45,14 +45,16 @@ class Condition:
         states: Sequence[str],
         groups: Sequence[str] = (),
         check: CheckCombination = None,
+        of_names: Sequence[str] = (),
     ) -> None:
+        """`of_names` are functions of a name, whose calls are among the `states`."""
         if not isinstance(text, str):
             example = f"{states[-1]} > 500" if states else "X > 500"
             raise SojournError(f'{role} must be a formula, such as "{example}", not {text!r}.')
         with prefixed(f"{role}={text!r:.80}"):
             # A count's name need not be one that a formula can spell.
             self.text = text
-            self.formula = text if text in states else parse_formula(text, of_states=True)
+            self.formula = text if text in states else parse_formula(text, of_names, True)
             names = names_in(self.formula)
             self.places = {name: place_of(name, states, groups, check) for name in names}
             if not self.places:

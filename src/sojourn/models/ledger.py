@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sojourn.limits import require_memory
-from sojourn.native.arrays import Floats
+from sojourn.native.arrays import Floats, Int64s
 
 # By table, the names of its columns other than the time.
 Columns = Mapping[str, Sequence[str]]
@@ -60,15 +60,14 @@ class Ledger:
             self._held[table] = np.empty((room, rows.shape[1]))
             self._held[table][:first], held = held[:first], self._held[table]
         held[first:length] = rows
-        ends = first + np.flatnonzero(np.isnan(rows[:, 0])) if len(self.levels) else []
-        if len(ends):
+        if len(self.levels) and len(ends := first + np.flatnonzero(np.isnan(rows[:, 0]))):
             *runs, rest = np.split(held[:length], ends + 1)
             self._summarise(table, runs, held[ends, 1].astype(np.int64))
             length = len(rest)
             held[:length] = rest
         self._lengths[table] = length
 
-    def _summarise(self, table: str, runs: list[Floats], places: Floats) -> None:
+    def _summarise(self, table: str, runs: list[Floats], places: Int64s) -> None:
         """As `numpy.nanquantile` would, which is too slow to call for each of many short runs."""
         past = self._past[table]
         runs = [np.concatenate([past, rows]) for rows in runs] if len(past) else runs

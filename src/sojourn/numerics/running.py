@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.intrinsics import float_to_bits
@@ -23,7 +23,9 @@ _COLUMN = record(
     most=np.float64,
     floor=np.float64,
     shift=np.int64,
+    n_values=np.int64,
     fractional=np.bool_,
+    skips_nan=np.bool_,
 )
 
 
@@ -42,27 +44,34 @@ class RunningSummary(Struct):
     rows: Floats
     spare: Int64s
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, skips_nan: ArrayLike = False) -> None:
+        """By column, whether NaN means a missing value. Otherwise it makes all its figures NaN."""
         columns, bins = zeros(width, _COLUMN), zeros(width * BINS, np.int64)
+        columns["skips_nan"] = skips_nan
         super().__init__(width=width, columns=columns, bins=bins, spare=zeros(BINS, np.int64))
 
     def add(self, rows: Floats) -> None:
         self.rows = np.ascontiguousarray(rows, np.float64).reshape(-1)
         call(add_rows, self, len(rows))
 
+    def sizes(self) -> Int64s:
+        return np.array(self.columns["n_values"])
+
     def means(self) -> Floats:
-        return np.array(self.columns["average"])
+        return np.where(self.sizes(), self.columns["average"], np.nan)
 
     def variances(self) -> Floats:
-        return np.array(self.columns["squares"] / (self.n_rows - 1 or np.nan))
+        return np.array(
+            self.columns["squares"] / np.where(self.sizes() > 1, self.sizes() - 1, np.nan)
+        )
 
     def quantiles(self, levels: Floats) -> Floats:
         """level x column: the middle of the bin of the least value with that share at or below."""
         result = np.full((len(levels), self.width), np.nan)
-        ranks = np.maximum(np.ceil(levels * self.n_rows - 1e-9), 1)
         for index, column in enumerate(self.columns):
-            if np.isnan(column.average):
+            if np.isnan(column.average) or not column.n_values:
                 continue
+            ranks = np.maximum(np.ceil(levels * column.n_values - 1e-9), 1)
             first = _key(column.least, column.floor) >> int(column.shift)
             ring = np.roll(self.bins[index * BINS : (index + 1) * BINS], -(first % BINS))
             keys = first + np.searchsorted(np.cumsum(ring), ranks)
@@ -71,7 +80,7 @@ class RunningSummary(Struct):
             if not column.fractional:
                 middle = np.minimum(middle, np.maximum(np.ceil(high) - 1, np.ceil(low)))
             middle[(low <= 0) & (high > 0)] = 0
-            middle[ranks == 1], middle[ranks == self.n_rows] = column.least, column.most
+            middle[ranks == 1], middle[ranks == column.n_values] = column.least, column.most
             result[:, index] = np.clip(middle, column.least, column.most)
         return result
 
@@ -109,7 +118,10 @@ def add_rows(summary: RunningSummary, count: int) -> None:
     for index in range(summary.width):
         column = summary.columns[index]
         for row in range(count):
-            value, seen = summary.rows[row * summary.width + index], summary.n_rows + row
+            value, seen = summary.rows[row * summary.width + index], column.n_values
+            if column.skips_nan and np.isnan(value):
+                continue
+            column.n_values += 1
             if not abs(value) < np.inf or np.isnan(column.average):
                 column.average = column.squares = np.nan
                 break

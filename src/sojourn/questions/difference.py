@@ -32,8 +32,8 @@ def difference(
     Args:
         runs: The number of pairs.
         of: A state for its final count, an outcome such as "peak_size" or "end_time", the mean of
-            an observation such as "calls_wait", or a formula of those, such as "D[old]" or
-            "final_size > 0.1". By default an epidemic's `final_size`.
+            an observation such as "calls_wait", "time_average(I)", or a formula of those, such as
+            "D[old]" or "final_size > 0.1". By default an epidemic's `final_size`.
         until, stop_when, warm_up, rng, workers, client, progress: As in `ensemble`.
     """
     import xarray as xr

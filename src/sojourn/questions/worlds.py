@@ -11,10 +11,12 @@ from sojourn.engine.model_state import STOP_REASONS, STOPPED_EARLY
 from sojourn.errors import SojournError, prefixed
 from sojourn.formulas.condition import Condition
 from sojourn.formulas.on_arrays import value_of
+from sojourn.models.ledger import mean_names, measure_names
 from sojourn.models.model import Model, blueprint_of
 from sojourn.native.arrays import Floats
 from sojourn.questions.populations import provenance_of
 from sojourn.results.grid import Grid, storable_seed
+from sojourn.results.time_average import average_names
 from sojourn.runs.plan import Plan
 from sojourn.runs.study import QUANTILES, Study
 
@@ -39,7 +41,15 @@ class Worlds:
             raise SojournError(f"Say what to compare, as in of={example!r}.")
         self.of = "final_size" if self.of is None else self.of
         with prefixed(name):
-            report = ["groups"] * self._formula(model).by_group
+            formula = self._formula(model)
+            averages = not formula.places.keys().isdisjoint(average_names(blueprint.states))
+            observes = not formula.places.keys().isdisjoint(measure_names(blueprint.observations))
+            if self._ends["warm_up"] and not (averages or observes):
+                raise SojournError(
+                    f"{self.of} is taken at the end of a run, so warm_up would change nothing. "
+                    "Leave it out, or compare an average, as in time_average(X)."
+                )
+            report = ["groups"] * formula.by_group + ["time_average"] * averages
             settings: Any = {"max_events": None, "times": None, "method": "auto", "report": report}
             plan = Plan(model, rng=paired_seed(self._seed), may_pair=True, **settings, **self._ends)
         plan.where = name
@@ -54,8 +64,8 @@ class Worlds:
 
     def _formula(self, model: Model) -> Condition:
         own = blueprint_of(model)
-        names = [*own.states, *own.measures, "end_time", "n_events"]
-        return Condition("of", self.of, names, own.groups)
+        names = [*own.states, *own.measures, "end_time", "n_events", *average_names(own.states)]
+        return Condition("of", self.of, names, own.groups, of_names=["time_average"])
 
     def values(self) -> list[Floats]:
         """For each model, the quantity in each run."""
@@ -71,6 +81,9 @@ class Worlds:
             if runs["stop_reason"].isin([STOP_REASONS[k] for k in STOPPED_EARLY]).any():
                 raise SojournError("some runs stopped early, which would bias the result.")
             found = value_of(formula.formula, {name: _read(runs, name) for name in formula.places})
+            for name in formula.places.keys() & mean_names(plan.blueprint.observations):
+                if runs[name].isnull().any():
+                    raise SojournError(f"some runs have no rows for {name}. Make them longer.")
             if not np.isfinite(found).all():
                 raise SojournError(
                     f"{self.of} has no value in some runs, as with 0 / 0. Use a formula that "
@@ -87,6 +100,8 @@ class Worlds:
 def _read(runs: Any, name: str) -> Floats:
     if name in runs["state"].values.tolist():
         return np.asarray(runs["final"].sel(state=name), float)
+    if name.startswith("time_average("):
+        return np.asarray(runs["time_average"].sel(state=name[len("time_average(") : -1]), float)
     if "[" not in name:
         return np.asarray(runs[name], float)
     state, _, group = name.removesuffix("]").partition("[")

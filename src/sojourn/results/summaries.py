@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.native.arrays import Floats
 from sojourn.numerics.running import RunningSummary
@@ -22,15 +23,24 @@ def as_rows(outcomes: Outcomes, with_counts: bool = True) -> Floats:
     return np.column_stack(parts + more * with_counts)
 
 
+def may_be_missing(layout: Layout) -> NDArray[np.bool_]:
+    """For the columns of `as_rows`: a run with no observations has no figures of them."""
+    marks = layout.empty(1)
+    marks.measures[0, np.isin(layout.measures, layout.observed)] = -1
+    if quantiles := layout.tally_places.get("observation_quantiles"):
+        quantiles.within(marks.tallies)[:] = -1
+    return np.asarray(as_rows(marks)[0] == -1)
+
+
 class Summaries:
     """Takes one point's runs, and leaves its figures in `out`: mean, variance, each quantile."""
 
-    def __init__(self, out: Floats, levels: Floats) -> None:
-        self._out, self._levels = out, levels
+    def __init__(self, out: Floats, levels: Floats, skips_nan: NDArray[np.bool_]) -> None:
+        self._out, self._levels, self._skips_nan = out, levels, skips_nan
         self._running: RunningSummary | None = None
 
     def write(self, start: int, block: Outcomes) -> None:
-        self._running = self._running or RunningSummary(self._out.shape[1])
+        self._running = self._running or RunningSummary(self._out.shape[1], self._skips_nan)
         self._running.add(as_rows(block))
 
     def close(self) -> None:

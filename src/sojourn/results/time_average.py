@@ -15,6 +15,11 @@ CONTINUOUS = "continuous_counts"
 WHOLE_RUNS = ("until", "finished", "no_clocks")
 
 
+def average_names(states: Sequence[str]) -> list[str]:
+    """As `precision` and formulas spell them."""
+    return [f"time_average({state})" for state in states]
+
+
 def require_steps(continuous: Sequence[str]) -> None:
     if continuous:
         raise SojournError(
@@ -34,7 +39,7 @@ def time_average_of(run: RunRecord) -> Floats:
         times, counts = tables.counts()
         spans = np.diff(times, append=end)
         # Counts between simultaneous events weigh nothing, even if they are not finite.
-        return spans[spans > 0] @ counts[spans > 0] / end if end else counts[0] * np.nan
+        return np.asarray(spans[spans > 0] @ counts[spans > 0] / (end or np.nan))
     if run.checkpoint and run.checkpoint.average_again:
         return run.checkpoint.average_again(run)
     raise SojournError(

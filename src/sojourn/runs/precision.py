@@ -10,6 +10,7 @@ from sojourn.numerics.running import RunningSummary
 from sojourn.results.estimates import margin_of_mean
 from sojourn.results.outcomes import Layout, Outcomes
 from sojourn.results.summaries import as_rows, scalar_names
+from sojourn.results.time_average import average_names
 
 Precision = float | Mapping[str, float]
 
@@ -30,6 +31,8 @@ class PrecisionWatch:
 
     def __init__(self, precision: Precision, layout: Layout) -> None:
         names = [*layout.states, *scalar_names(layout)]
+        self._averages = layout.tally_places.get("time_average")
+        names += average_names(layout.states) if self._averages else []
         if not isinstance(precision, Mapping):
             precision = dict.fromkeys(layout.states, precision)
         if not precision:
@@ -38,20 +41,28 @@ class PrecisionWatch:
             if name not in names:
                 raise SojournError(
                     f"precision takes the name of a count or an outcome, and there is no {name!r}. "
-                    f"{suggestion(name, names)}"
+                    + (
+                        'Add report="time_average".'
+                        if "time_average(" in str(name) and not self._averages
+                        else suggestion(name, names)
+                    )
                 )
         self._columns = [names.index(name) for name in precision]
         self._margins = np.array([checks.real("precision", m, above=0) for m in precision.values()])
         self._is_count = np.array([_is_count(name, layout) for name in precision])
+        self._skips_nan = [name in layout.observed for name in precision]
         self._running: RunningSummary | None = None
         self.next_look, self.reached = _FIRST_LOOK, False
 
     def add(self, block: Outcomes, last: bool) -> None:
         """Take runs that go no further than `next_look`."""
-        self._running = running = self._running or RunningSummary(len(self._columns))
-        running.add(as_rows(block, with_counts=False)[:, self._columns])
+        self._running = running = self._running or RunningSummary(
+            len(self._columns), self._skips_nan
+        )
+        averages = [self._averages.within(block.tallies)] if self._averages else []
+        running.add(np.hstack([as_rows(block, with_counts=False), *averages])[:, self._columns])
         if running.n_rows == self.next_look or (last and running.n_rows > _FIRST_LOOK):
-            margins = margin_of_mean(running.variances(), running.n_rows)
+            margins = margin_of_mean(running.variances(), running.sizes())
             trusted = margins.any() or running.n_rows >= _FIRST_LOOK_IF_CONSTANT
             # A run that differs moves a count by at least 1. For other values, go by their size.
             sizes = np.where(running.means() == 0, 1.0, np.abs(running.means()))

@@ -79,8 +79,9 @@ def require_continuation(plan: Plan, run: Run) -> None:
     if checkpoint.model is not plan.model and checkpoint.fingerprint != plan.identity():
         raise SojournError(
             "The run was made by another model, and waiting times in progress cannot change their "
-            "distributions. Give the same model. To change something part-way, include it as an "
-            f"intervention from the start. The run's model was {run.provenance['model']:.300}."
+            "distributions. Give the same model. To change something part-way, include it from the "
+            "start, as an intervention or a custom model's own clock. The run's model was "
+            f"{run.provenance['model']:.1000}."
         )
     if plan.until * SLACK < run.time:
         raise SojournError(

@@ -92,7 +92,7 @@ def simulate(
         times: Increasing times, up to `until`, at which to record the counts. By default they are
             recorded after every event.
         warm_up: The time before which nothing counts towards `time_average`, or towards the means
-            and quantiles of observations.
+            of observations. Their tables keep all rows.
         keep_events: If False, no event table is kept, so memory does not grow with the run.
         method: The algorithm: "auto", "next-reaction", "laplace", "direct" or "general", which are
             all exact, or the approximate "nmga".

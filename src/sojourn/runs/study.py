@@ -17,7 +17,7 @@ from sojourn.numerics.running import BYTES_A_COLUMN
 from sojourn.results.dataset import as_dataset
 from sojourn.results.grid import PAIRED, Grid, storable_seed
 from sojourn.results.outcomes import Layout, Outcomes
-from sojourn.results.summaries import Summaries, scalar_names, summary_variables
+from sojourn.results.summaries import Summaries, may_be_missing, scalar_names, summary_variables
 from sojourn.runs.dealer import Collector, Dealer
 from sojourn.runs.executors.choice import executor_for
 from sojourn.runs.plan import Plan, checked_levels
@@ -66,7 +66,8 @@ class Study:
             size = 8 * np.prod(shape, dtype=float) + BYTES_A_COLUMN * layout.n_values
             require_memory(size, "The summaries", "Give fewer times.")
             self._figures = np.empty(shape)
-            places = [Summaries(self._figures[k], self._levels) for k in np.ndindex(grid.shape)]
+            own = self._levels, may_be_missing(layout)
+            places = [Summaries(self._figures[k], *own) for k in np.ndindex(grid.shape)]
         self._collectors = []
         for point, plan in enumerate(plans):
             watch = None if precision is None else PrecisionWatch(precision, layout)

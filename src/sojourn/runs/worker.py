@@ -117,7 +117,7 @@ class Worker:
         )
 
         if plan.has_averages:
-            own = self._pace and pace_of(self._pace), starts["time_average"]
+            own = pace_of(self._pace) if self._pace else None, starts["time_average"]
             self.state.averages = Averages(n_counts, plan.layout.warm_up, plan.until, *own)
 
         recipes, options = plan.prepared

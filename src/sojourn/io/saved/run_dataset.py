@@ -39,8 +39,8 @@ def run_to_dataset(run: RunRecord) -> "xr.Dataset":
     variables |= {str(name): tally for name, tally in run.tables.tallies().items()}
     if "time_average" in vars(run):
         variables["time_average"] = ("state", np.array(list(vars(run)["time_average"].values())))
-    for place, (name, (columns, rows)) in enumerate(run.tables.observations().items()):
-        notes = {"table": name, "columns": " ".join(columns)}
+    for place, (table, (columns, rows)) in enumerate(run.tables.observations().items()):
+        notes = {"table": table, "columns": " ".join(columns)}
         variables[f"{_OBSERVED}{place}"] = ((f"row_{place}", f"column_{place}"), rows, notes)
     variables["final"] = ("state", np.array(list(run.final.values())))
     variables |= dict(zip(SCALARS, (run.time, run.n_events, run.stop_reason), strict=True))

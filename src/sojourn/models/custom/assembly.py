@@ -170,7 +170,7 @@ class Assembly:
             self._limit("queued", queues[-1], "_length")
         for name, fields in model.sorts.items():
             # From its name, so that paired models may list their sorts in any order.
-            own = {"_roster": roster, "_sort": int(digest(name)[:15], 16)}
+            own: dict[str, Any] = {"_roster": roster, "_sort": int(digest(name)[:15], 16)}
             first_row = np.zeros(self._width, np.int64)
             first_row[SORT] = own["_sort"]
             sort = self._joined(self._classes.fields[name], _directory=self._directory, **own)
@@ -200,11 +200,13 @@ class Assembly:
         for name in self._model.record:
             value = getattr(self._user, name)
             if isinstance(value, Struct):
-                counter = "_length" if isinstance(value, Queue) else "_n_members"
-                recorded.append((location_of(value, counter), False))
+                is_queue = isinstance(value, Queue)
+                counters = ("_length", "_n_turns") if is_queue else ("_n_members", "_n_added")
+                recorded.append((*(location_of(value, counter) for counter in counters), False))
                 continue
             first = address_of_array(value) if value.ndim else location_of(self._user, name)
-            recorded += [(first + 8 * k, value.dtype.kind == "f") for k in range(value.size)]
+            places = range(first, first + 8 * value.size, 8)
+            recorded += [(at, at, value.dtype.kind == "f") for at in places]
         pairs = [(target, np.empty_like(target)) for target in self._restored]
         restored = [(*map(address_of_array, pair), pair[0].nbytes) for pair in pairs]
         limited = [(at, getattr(self._room, name)) for name, at in self._limited]

@@ -1,6 +1,7 @@
 """The `clocks` that a custom model's functions receive."""
 
-from typing import TYPE_CHECKING
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -167,6 +168,13 @@ class ClockVerbs(_Methods):
         return self._speeds.age(self._clocks, self._clock_of(clock))
 
 
+def _called(verb: Any) -> Any:
+    """The same kernel, but not inlined."""
+    other = FunctionType(verb.__code__, verb.__globals__, argdefs=verb.__defaults__)
+    other.__annotations__ = verb.__annotations__
+    return cold_kernel(other)
+
+
 class NumberedClocks(ClockVerbs, Surroundings):
     """One kind of clock, whose numbers are the sampler's."""
 
@@ -185,6 +193,9 @@ class ClockKind(ClockVerbs, _OnASampler):
     # From its name, so that paired models may list their kinds in any order.
     _name: np.uint64
     _has_hazard: FixedBool
+
+    # A model calls these in many places, and each copy would add to its compiling.
+    start, renew = _called(ClockVerbs.start), _called(ClockVerbs.renew)
 
     @kernel
     def start_hazard(self, clock: int, bound: float) -> None:

@@ -10,8 +10,9 @@ from sojourn.errors import suggestion
 from sojourn.laws.law import Law
 from sojourn.models.custom.clocks import ClockKind, ClockVerbs, Surroundings
 from sojourn.models.custom.draws import Draws
-from sojourn.models.custom.individuals import Individuals
-from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER
+from sojourn.models.custom.individuals import Column, Individuals
+from sojourn.models.custom.law_handles import NO_METHODS
+from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER, ONE_NUMBER
 from sojourn.native.struct import class_named, fields_of
 
 _STRUCT = r"(sojourn\.[\w.]+)"
@@ -25,10 +26,7 @@ _LAW_MADE_IN_A_RUN = (
     "scale=scale)."
 )
 _BY_PATTERN = {
-    r"Unknown attribute '\w+' of type Law": (
-        "Inside a model, a distribution has no methods. Write clocks.draw(law), or clocks.sf(law, "
-        "t), and likewise cdf, pdf and hazard. Pass anything else in constants={...}."
-    ),
+    r"Unknown attribute '\w+' of type Law": NO_METHODS,
     r"Unknown attribute '\w+' of type Module\(<module 'sojourn": _LAW_MADE_IN_A_RUN,
     r"Unknown attribute '(append|pop|insert|remove|extend|clear)' of type (readonly )?array": (
         "A list in state or constants becomes an array of fixed length. For things that come and "
@@ -40,6 +38,8 @@ _BY_PATTERN = {
     r"setitem\(sojourn\.[\w.]+\.Column,": (
         "An individual's number cannot be changed. Give it a field of your own."
     ),
+    r"setitem\(sojourn\.[\w.]+Column, int\w+, (?!Law)": ONE_NUMBER,
+    r"getitem\(sojourn\.[\w.]+Queue": "A queue has no index. Call first(), or loop over it.",
     r"(Unknown attribute '\w+' of type |setattr: \()(int64|Literal\[int)": (
         "An individual is a number, with no attributes. Write state.<name>.<field>[individual]."
     ),
@@ -48,7 +48,7 @@ _BY_PATTERN = {
     ),
     r"(>>> (?!getitem|setitem)\S+\(|parameters \()[^\n]*\.(Queue|Individuals)": (
         "A queue or a sort of individual is not a number or a list. Take its len, or loop over it "
-        "with a plain for."
+        "with a plain for. For a random individual, write state.<name>[k], with a random k."
     ),
     r"(>>> \S+\(|parameters \()[^\n]*\.CurveView": (
         "A curve needs a time. Write state.<its name>(clocks.now)."
@@ -116,6 +116,10 @@ def unknown_attribute(name: str, owner: type) -> str:
             return f"{name} needs named kinds of clock. Give on_ring as a dict, and hazards."
         kind = list(fields_of(owner))[-1]
         return f"Say which kind of clock, as in clocks.{kind}.{name}(...)."
+    if issubclass(owner, Column):
+        return "A field is not an array. Loop over the individuals, and read it for each."
+    if not known:
+        return "Inside a model, a curve gives only its value. Write state.<its name>(t)."
     return f"There is no '{name}'. {suggestion(name, known)}"
 
 

@@ -113,8 +113,11 @@ class Draws(Struct):
     def _place(self, size: int, p: Any) -> int:
         if p is None:
             return self._stream.integers(size)
-        if len(p) != size:
-            raise SojournError("rng.choice(a, p=p) needs a probability for each of a.")
+        if len(p) != size or abs(sum(p) - 1.0) > 1e-6:
+            raise SojournError(
+                "rng.choice(a, p=p) needs a probability for each of a, and their sum must be 1. "
+                "For weights with any sum, call weighted_choice."
+            )
         return self._stream.weighted_choice(p)
 
     @register

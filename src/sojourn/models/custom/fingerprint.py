@@ -131,7 +131,7 @@ def _describe_plain(value: Any) -> str | None:
 def _own_generator() -> SojournError:
     return SojournError(
         "This model draws from the random module or a generator of its own, so a seed would not "
-        "repeat its runs. Use clocks.rng: random(), integers(n), normal(), poisson(mean) and so on."
+        "repeat its runs. Use clocks.rng, which has NumPy's methods, such as random() and normal()."
     )
 
 

@@ -109,7 +109,7 @@ class Individuals(Struct):
         return int(self._members[place])
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._listed().tolist())
+        return map(int, self._listed())
 
     @register
     def _listed(self) -> Int64s:

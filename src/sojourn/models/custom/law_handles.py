@@ -9,12 +9,17 @@ from numba.core import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model
 
 from sojourn.compiler.lowering import type_of_field
+from sojourn.errors import SojournError
 from sojourn.native.struct import Field
 
 # In memory a law is this plus its place among the model's laws. So where `state` keeps one, the
 # number that was there first, such as 0, is no law.
 FIRST_LAW = 0x4C41_575F_0000_0000
 MOST_LAWS = 2**31
+NO_METHODS = (
+    "Inside a model, a distribution has no methods. Write clocks.draw(law), or clocks.sf(law, t), "
+    "and likewise cdf, pdf and hazard. Pass anything else in constants={...}."
+)
 
 
 class LawType(types.Type):
@@ -33,6 +38,9 @@ class LawHandle:
     """The same for uncompiled code."""
 
     position: int
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(name) if name.startswith("_") else SojournError(NO_METHODS)
 
     def __bool__(self) -> bool:
         raise TypeError("A distribution is neither true nor false.")

@@ -103,4 +103,5 @@ def adder(columns: Sequence[str]) -> Callable[..., None]:
     exec(f"def add(table, {', '.join(names)}): table._add(({row}))", scope)
     add = scope["add"]
     add.__code__ = add.__code__.replace(co_varnames=("_table", *columns))
+    add.__annotations__ = dict.fromkeys(columns, float)
     return kernel(add)  # type: ignore[no-any-return]

@@ -33,7 +33,9 @@ def _teach(
 
     def typed(context: Any, arguments: Any) -> Any:
         method = _method(arguments[0], name) if arguments else None
-        return method and method.get_call_type(context, tuple(map(types.unliteral, arguments)), {})
+        if not (method and all(isinstance(x, types.Number | types.Boolean) for x in arguments[1:])):
+            return None
+        return method.get_call_type(context, tuple(map(types.unliteral, arguments)), {})
 
     class Template(templates.AbstractTemplate):
         key = operation

@@ -35,6 +35,11 @@ LAW_FOR_NUMBER = (
     "It uses a distribution as a number. To start a clock with it, call start(clock, law). To "
     'sample from it, call clocks.draw(law). For "no distribution", use None or a flag.'
 )
+ONE_NUMBER = (
+    "A field, a column, a priority and a clock each take one number, not text, None, a tuple or an "
+    "array. Number your categories, use a field for each coordinate, and write -1 for nobody. "
+    "Equal priorities are served in the order of arrival."
+)
 FLOAT_FOR_WHOLE = (
     "An index, a clock or an individual must be a whole number, and this is a float. Write int(x), "
     "divide with //, or begin the number as 0 and not 0.0."
@@ -47,6 +52,7 @@ _CHECKED = {
     operator.lshift: guards.shift_left,
     operator.rshift: guards.shift_right,
 }
+_NO_NUMBERS = types.IterableType | types.BaseTuple | types.NoneType
 _POWERS = (operator.pow, pow, np.power)
 _DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 _ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
@@ -126,6 +132,9 @@ class _TypedFunction:
                 whole = (var for var, name, kind in arguments if kind is int and name != "law")
                 if any(map(self._is_real, whole)):
                     wrong.append((FLOAT_FOR_WHOLE, step))
+                single = (self._type(var) for var, _, kind in arguments if kind in (int, float))
+                if any(isinstance(kind, _NO_NUMBERS) for kind in single):
+                    wrong.append((ONE_NUMBER, step))
             for var, takes_law in pairs:
                 given = self._item(var)
                 if isinstance(given, types.Number | types.Boolean) if takes_law else is_law(given):
@@ -269,6 +278,10 @@ class _TypedFunction:
         method = getattr(self._type(step.value.func).this.owner, key[1])
         parameters = dict(list(inspect.signature(method).parameters.items())[1:])
         given = dict(zip(parameters, positional, strict=False)) | dict(step.value.kws)
+        needed = (name for name, x in parameters.items() if x.default is x.empty)
+        # Numba then refuses the call, and that says more.
+        if not given.keys() >= set(needed) and step.value.vararg is None:
+            return []
         return [(v, k, parameters[k].annotation) for k, v in given.items() if k in parameters]
 
     def _steps(self) -> Iterator[Any]:

@@ -81,7 +81,7 @@ class Queue(Struct):
         return self._place_of(who) >= 0
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._listed().tolist())
+        return map(int, self._listed())
 
     @register
     def _listed(self) -> Int64s:

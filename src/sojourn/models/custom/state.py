@@ -26,7 +26,8 @@ from sojourn.native.struct import FixedInt, Struct
 
 # Memory that each run begins by copying over.
 RESTORED = record(target=np.int64, source=np.int64, length=np.int64)
-RECORDED = record(at=np.int64, is_real=np.int64)
+# For individuals and queues, the inflow is all that have ever come.
+RECORDED = record(at=np.int64, inflow_at=np.int64, is_real=np.int64)
 # A counter, and the room for what it counts.
 LIMITED = record(at=np.int64, most=np.int64)
 
@@ -102,7 +103,15 @@ class CustomState(ModelState):
 
     @kernel
     def count(self, index: int) -> float:
-        bits = int64_at(self.recorded[index].at)
+        return self.read(index, self.recorded[index].at)
+
+    @kernel
+    def inflow(self, index: int) -> float:
+        return self.read(index, self.recorded[index].inflow_at)
+
+    @kernel
+    def read(self, index: int, at: int) -> float:
+        bits = int64_at(at)
         return bits_to_float(bits) if self.recorded[index].is_real else float(bits)
 
     @kernel

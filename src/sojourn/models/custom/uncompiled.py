@@ -5,6 +5,7 @@ These hand out Python's own numbers, and refuse what the compiled code refuses.
 
 import functools
 import inspect
+import numbers
 import sys
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -16,14 +17,19 @@ from sojourn.laws.law import Law
 from sojourn.models.custom import guards
 from sojourn.models.custom.compile_errors import unknown_attribute, unsettable, wrong_arguments
 from sojourn.models.custom.law_handles import FIRST_LAW, MOST_LAWS, LawHandle
-from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER, NUMBER_FOR_LAW
+from sojourn.models.custom.python_meaning import (
+    FLOAT_FOR_WHOLE,
+    LAW_FOR_NUMBER,
+    NUMBER_FOR_LAW,
+    ONE_NUMBER,
+)
 from sojourn.native.struct import Struct, fields_of
 
 
 def with_python_values(function: Callable[..., object], laws: Collection[str]) -> Any:
-    def call(state: Struct, *arguments: Any) -> None:
+    def call(state: Struct, *arguments: Any) -> Any:
         with np.errstate(divide="log", invalid="log", call=_Divisions()):
-            function(_State(state, laws), *map(_handed_out, arguments))
+            return function(_State(state, laws), *map(_handed_out, arguments))
 
     return call
 
@@ -113,7 +119,7 @@ class _Methods:
         raise SojournError(unsettable(name, type(self._struct)))
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._struct)
+        yield from self._struct
 
     def __bool__(self) -> bool:
         return bool(self._struct)
@@ -145,7 +151,10 @@ def _called(method: Any, *arguments: Any, **keywords: Any) -> Any:
             )
         if isinstance(value, LawHandle) != (name == "law"):
             raise SojournError(NUMBER_FOR_LAW if name == "law" else LAW_FOR_NUMBER)
-        if isinstance(value, float) and signature.parameters[name].annotation is int:
+        wanted = signature.parameters[name].annotation
+        if wanted in (int, float) and not isinstance(value, numbers.Real | LawHandle):
+            raise SojournError(ONE_NUMBER)
+        if isinstance(value, float) and wanted is int:
             raise SojournError(FLOAT_FOR_WHOLE)
         if isinstance(value, LawHandle | _Methods):
             given[name] = value.position if name == "law" else vars(value)["_struct"]

@@ -176,9 +176,9 @@ class Kernels:
             returned = root.dispatcher.overloads[arguments].signature.return_type
             is_hazard = number >= len(self._roots) - len(declared.hazards)
             if is_hazard and not isinstance(returned, numba.types.Number):
-                place = root.__code__.co_filename, root.__code__.co_firstlineno
+                line = root.__code__.co_filename, root.__code__.co_firstlineno
                 reason = "A hazard function must return a number, in every branch."
-                failures.append(_refusal(reason, *place, name=root.__name__))
+                failures.append(_refusal(reason, *line, name=root.__name__))
         if self._findings.law_fields:
             # Only the code tells which whole numbers of the state are there to keep laws.
             for name, place in self._findings.law_fields.items():
