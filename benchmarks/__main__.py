@@ -5,6 +5,7 @@ import platform
 import sys
 
 FILES = [
+    "targets",
     "renewal",
     "activity",
     "contagion",

@@ -54,11 +54,12 @@ def _ns_an_infection(n: int, rival: Callable[..., object], repeats: int) -> list
     return [theirs, ours, theirs / ours]
 
 
+def beside_dijkstra(n: int, repeats: int) -> list[float]:
+    return _ns_an_infection(n, lambda matrix: functools.partial(by_dijkstra, matrix), repeats)
+
+
 def sir() -> None:
-    rows = [
-        [n, *_ns_an_infection(n, lambda matrix: functools.partial(by_dijkstra, matrix), repeats)]
-        for n, repeats in ((10**5, 15), (10**6, 5))
-    ]
+    rows = [[n, *beside_dijkstra(n, repeats)] for n, repeats in ((10**5, 15), (10**6, 5))]
     print_table("SIR with events kept, ns an infection", ["nodes", "dijkstra", *_OURS], rows)
 
 

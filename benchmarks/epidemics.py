@@ -89,19 +89,21 @@ def ns_an_event(name: str) -> float:
     return (time.perf_counter() - began) / run.n_events * 1e9
 
 
+def sis_beside_cpp(name: str) -> list[float]:
+    """The two times, their ratio, and the two shares that are infected at the end."""
+    with tempfile.NamedTemporaryFile("w") as edges:
+        np.savetxt(edges.name, np.transpose(scipy.sparse.triu(matrix(name)).nonzero()), "%d")
+        in_cpp = functools.partial(
+            baseline, "markov_sis", edges.name, NODES, MARKOV_SIS[name], 1000, 20
+        )
+        times = in_turn({"C++": lambda: in_cpp()[0], "ours": functools.partial(ns_an_event, name)})
+        share = in_cpp()[1]
+    infected = sj.simulate(*workload(name), keep_events=False, rng=1).final["I"] / NODES
+    return [*times.values(), times["C++"] / times["ours"], share, infected]
+
+
 def markov_sis() -> None:
-    rows = []
-    for name, rate in MARKOV_SIS.items():
-        with tempfile.NamedTemporaryFile("w") as edges:
-            np.savetxt(edges.name, np.transpose(scipy.sparse.triu(matrix(name)).nonzero()), "%d")
-            in_cpp = functools.partial(baseline, "markov_sis", edges.name, NODES, rate, 1000, 20)
-            trials = {
-                "C++": lambda run=in_cpp: run()[0],
-                "ours": functools.partial(ns_an_event, name),
-            }
-            times, share = in_turn(trials), in_cpp()[1]
-        infected = sj.simulate(*workload(name), keep_events=False, rng=1).final["I"] / NODES
-        rows.append([name, *times.values(), times["C++"] / times["ours"], share, infected])
+    rows = [[name, *sis_beside_cpp(name)] for name in MARKOV_SIS]
     columns = ["graph", "C++", "sojourn", "C++ / sojourn", "infected: C++", "sojourn"]
     print_table("Markov SIS to t = 20, ns an event", columns, rows)
 

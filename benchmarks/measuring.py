@@ -1,6 +1,7 @@
 """Timing things in turn, and printing the results."""
 
 import functools
+import os
 import statistics
 import subprocess
 import sys
@@ -53,7 +54,8 @@ def in_turn(trials: Mapping[str, Callable[[], float]], repeats: int = REPEATS) -
 @functools.cache
 def _build(name: str) -> Path:
     source, program = Path(__file__).with_name("baselines") / f"{name}.cpp", Path(_BUILD.name, name)
-    subprocess.run(["g++", "-O3", "-march=native", "-o", program, source], check=True)
+    level = os.environ.get("SOJOURN_TARGET", "native")
+    subprocess.run(["g++", "-O3", f"-march={level}", "-o", program, source], check=True)
     return program
 
 

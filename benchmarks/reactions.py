@@ -66,7 +66,7 @@ def ns_in_ensemble(model: sj.Reactions, until: float) -> float:
     return (time.perf_counter() - began) / int(events.sum()) * 1e9
 
 
-def _beside_rebop(rates: dict[str, float], initial: dict[str, int], until: float) -> list[float]:
+def beside_rebop(rates: dict[str, float], initial: dict[str, int], until: float) -> list[float]:
     import rebop
 
     ours = sj.Reactions([sj.Reaction(*pair) for pair in rates.items()], initial)
@@ -88,7 +88,7 @@ def _beside_rebop(rates: dict[str, float], initial: dict[str, int], until: float
 
 
 def markovian() -> None:
-    rows = [[name, *_beside_rebop(*network)] for name, network in NETWORKS.items()]
+    rows = [[name, *beside_rebop(*network)] for name, network in NETWORKS.items()]
     columns = ["model", "rebop", "one run", "ensemble", "rebop / one", "rebop / ensemble"]
     print_table("Mass action, ns an event", columns, rows)
 

@@ -29,20 +29,15 @@ def draws_alone() -> float:
     return sum(seconds(law.sample, 100_000, rng=1) for law in LAWS) / 300_000 * 1e9
 
 
+def beside_cpp(n: int) -> dict[str, float]:
+    trials = {"C++": lambda: baseline("laplace_tree", n, EVENTS // 2)[0]}
+    trials |= {method: functools.partial(figure_one, n, method) for method in ("laplace", "auto")}
+    return in_turn(trials | {"draws alone": draws_alone})
+
+
 def speed() -> None:
-    rows = []
-    for n in (10, 10**3, 10**5, 10**6):
-        ns = in_turn(
-            {
-                "C++": lambda n=n: baseline("laplace_tree", n, EVENTS // 2)[0],
-                "laplace": functools.partial(figure_one, n, "laplace"),
-                "auto": functools.partial(figure_one, n, "auto"),
-                "floor": draws_alone,
-            }
-        )
-        rows.append([n, *ns.values(), ns["C++"] / ns["laplace"], ns["C++"] / ns["auto"]])
-    columns = ["N", "C++", "laplace", "auto", "draws alone", "C++ / laplace", "C++ / auto"]
-    print_table("Figure 1, ns an event", columns, rows)
+    rows = [[n, *beside_cpp(n).values()] for n in (10, 10**3, 10**5, 10**6)]
+    print_table("Figure 1, ns an event", ["N", "C++", "laplace", "auto", "draws alone"], rows)
 
 
 def start_all(state, clocks) -> None:

@@ -91,9 +91,13 @@ def ns_in_study(name: str) -> float:
     return (time.perf_counter() - began) / runs["n_events"].item() * 1e9
 
 
-def populations() -> None:
+def beside_plain(names: list[str]) -> dict[str, float]:
     trials = {"plain": functools.partial(ns_an_event, "plain")}
-    times = in_turn(trials | {name: functools.partial(ns_in_study, name) for name in MODELS})
+    return in_turn(trials | {name: functools.partial(ns_in_study, name) for name in names})
+
+
+def populations() -> None:
+    times = beside_plain(list(MODELS))
     rows = [[name, ns, ns / times["plain"]] for name, ns in times.items()]
     print_table(
         "SEIR at 10^6 people, beside plain SIR", ["model", "ns an event", "over plain"], rows

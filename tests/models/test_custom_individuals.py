@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 import sojourn as sj
 from sojourn.models.custom import model as custom
-from sojourn.models.custom.room import Room
+from sojourn.models.custom.storage import Storage
 from tests.support import Z, assert_discrete, assert_mean
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("custom individuals")]
@@ -49,7 +49,7 @@ def cells(birth=1.0, death=0.5, first=1):
 
 
 def cramp(monkeypatch):
-    monkeypatch.setattr(custom, "Room", lambda: Room(1, 1, 3, 1))
+    monkeypatch.setattr(custom, "Storage", lambda: Storage(1, 1, 3, 1))
 
 
 def generator(birth, death, top):
@@ -173,7 +173,7 @@ def test_a_cluster_gives_the_same_runs():
     options = {"until": 9, "warm_up": 1, "rng": 1}
     with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
         runs = sj.ensemble(cells(first=100), 6, client=client, **options)
-    assert runs["final"].max() > Room().individuals
+    assert runs["final"].max() > Storage().individuals
     xr.testing.assert_identical(runs, sj.ensemble(cells(first=100), 6, **options))
 
 

@@ -8,9 +8,9 @@ import typer
 
 import sojourn as sj
 from sojourn.cli import app
-from sojourn.draws.stream import Stream
-from sojourn.engine.clocks import Clocks
 from sojourn.io.model_files import schema as model_schema
+from sojourn.models.custom.clocks import NumberedClocks
+from sojourn.models.custom.draws import Draws
 
 _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _REQUIRED = "required"
@@ -93,7 +93,7 @@ def _library():
             }
             for member in sorted(key for key in members if not key.startswith("_")):
                 yield f"{name}.{member}", _arguments(getattr(item, member, None))
-    for prefix, owner, names in (("clocks", Clocks, _VERBS), ("clocks.rng", Stream, _DRAWS)):
+    for prefix, owner, names in (("clocks", NumberedClocks, _VERBS), ("clocks.rng", Draws, _DRAWS)):
         for name in (name for name in names if hasattr(owner, name)):
             yield f"{prefix}.{name}", _arguments(getattr(owner, name))
 

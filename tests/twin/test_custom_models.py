@@ -3,7 +3,7 @@ import pytest
 
 import sojourn as sj
 from sojourn.models.custom import model as custom
-from sojourn.models.custom.room import Room
+from sojourn.models.custom.storage import Storage
 from tests.twin.custom import PlainWorld, product
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("custom twin")]
@@ -13,7 +13,7 @@ UNTIL = 60
 @pytest.fixture(params=["roomy", "cramped"])
 def _room(request, monkeypatch):
     if request.param == "cramped":
-        monkeypatch.setattr(custom, "Room", lambda: Room(1, 1, 1, 1))
+        monkeypatch.setattr(custom, "Storage", lambda: Storage(1, 1, 1, 1))
 
 
 def assert_same(run, twin):

@@ -38,7 +38,10 @@ def host_target() -> str | None:
     if not is_tried or any(f"NUMBA_{name}" in os.environ for name in SETTINGS):
         return None
     features = {name for name, is_there in binding.get_host_cpu_features().items() if is_there}
-    return next((target for target, needed in TARGETS.items() if needed <= features), None)
+    usable = [target for target, needed in TARGETS.items() if needed <= features]
+    # For measuring a lower level than the processor's.
+    asked = os.environ.get("SOJOURN_TARGET")
+    return asked if asked in usable else next(iter(usable), None)
 
 
 @functools.cache

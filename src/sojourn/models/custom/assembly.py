@@ -19,12 +19,11 @@ from sojourn.models.custom.constants import LINK_METHODS, CurveView, NetworkView
 from sojourn.models.custom.declarations import Declarations
 from sojourn.models.custom.directory import PAGE, Directory
 from sojourn.models.custom.draws import Draws
-from sojourn.models.custom.individuals import COLUMNS, Column, Individuals
+from sojourn.models.custom.individual_rows import FIRST_QUEUE, NUMBER, SORT, IndividualRows
+from sojourn.models.custom.individuals import COLUMNS, Column, IndividualSort
 from sojourn.models.custom.law_handles import FIRST_LAW
 from sojourn.models.custom.observations import ObservationTable, adder
 from sojourn.models.custom.queues import Queue
-from sojourn.models.custom.room import WAY_OUT, Room
-from sojourn.models.custom.roster import FIRST_QUEUE, NUMBER, SORT, Roster
 from sojourn.models.custom.state import (
     LIMITED,
     RECORDED,
@@ -34,6 +33,7 @@ from sojourn.models.custom.state import (
     ThinnedState,
     UserState,
 )
+from sojourn.models.custom.storage import WAY_OUT, Storage
 from sojourn.models.ledger import Ledger, measure_names
 from sojourn.native.arrays import address_of_array, zeros
 from sojourn.native.intrinsics import float_to_bits
@@ -72,7 +72,7 @@ class Classes:
         fields |= {name: _field_type(x, False) for name, x in model.constants.items()}
         for sort, own in model.sorts.items():
             columns = {"number": Column} | {name: COLUMNS[type(x)] for name, x in own.items()}
-            fields[sort] = subclass(Individuals, engine | columns)
+            fields[sort] = subclass(IndividualSort, engine | columns)
         fields |= dict.fromkeys(model.queues, Queue)
         for table, names in model.tables.items():
             fields[table] = subclass(ObservationTable, {}, names, add=adder(names))
@@ -82,7 +82,7 @@ class Classes:
         self.state = subclass(base, parts)
 
 
-class Assembly:
+class StateAssembly:
     """`names` are all that the model's code mentions."""
 
     def __init__(
@@ -90,7 +90,7 @@ class Assembly:
         model: Declarations,
         classes: Classes,
         names: Collection[str],
-        room: Room,
+        room: Storage,
         ledger: Ledger,
     ) -> None:
         self._model, self._classes, self._room = model, classes, room
@@ -103,9 +103,9 @@ class Assembly:
         self._limited: list[tuple[str, int]] = []
         self._on_the_sampler: list[Struct] = []
         self._speeds = Speeds(self.n_clocks) if classes.speeds is Speeds else EvenSpeeds()
-        self._roster = Roster(self._width, room.individuals * bool(model.sorts))
+        self._census = IndividualRows(self._width, room.individuals * bool(model.sorts))
         self._directory = Directory(len(model.kinds), room.entries, room.pages)
-        self._limit("individuals", self._roster, "n_slots")
+        self._limit("individuals", self._census, "n_slots")
         self._limit("entries", self._directory, "n_entries")
         self._limit("pages", self._directory, "n_pages")
         state = classes.state(user_state=self._user, speeds=self._speeds, n_clocks=model.n_clocks)
@@ -148,7 +148,7 @@ class Assembly:
             setattr(self._user, name, value)
 
     def _add_clocks(self, reads_laws: bool) -> None:
-        model, shared = self._model, {"_roster": self._roster, "_directory": self._directory}
+        model, shared = self._model, {"_census": self._census, "_directory": self._directory}
         clocks = self.state.user_clocks = self._joined(self._classes.clocks, rng=Draws())
         values = [_values_of(law) for law in model.laws] if reads_laws else []
         clocks.assign(
@@ -160,21 +160,21 @@ class Assembly:
             setattr(clocks, name, kind)
         if model.kinds:
             has_hazard = np.array([name in model.hazards for name in model.kinds], np.int8)
-            self.state.assign(roster=self._roster, directory=self._directory, has_hazard=has_hazard)
+            self.state.assign(census=self._census, directory=self._directory, has_hazard=has_hazard)
 
     def _add_individuals(self) -> None:
-        model, roster, queues = self._model, self._roster, list[Queue]()
+        model, census, queues = self._model, self._census, list[Queue]()
         for column, name in enumerate(model.queues, FIRST_QUEUE):
-            queues.append(Queue(roster, column, self._room.queued))
+            queues.append(Queue(census, column, self._room.queued))
             setattr(self._user, name, queues[-1])
             self._limit("queued", queues[-1], "_length")
         for name, fields in model.sorts.items():
             # From its name, so that paired models may list their sorts in any order.
-            own: dict[str, Any] = {"_roster": roster, "_sort": int(digest(name)[:15], 16)}
+            own: dict[str, Any] = {"_census": census, "_sort": int(digest(name)[:15], 16)}
             first_row = np.zeros(self._width, np.int64)
             first_row[SORT] = own["_sort"]
             sort = self._joined(self._classes.fields[name], _directory=self._directory, **own)
-            sort.assign(_first_row=first_row, _members=zeros(roster.room, np.int64))
+            sort.assign(_first_row=first_row, _members=zeros(census.room, np.int64))
             sort.assign(_queues=queues, _n_queues=len(queues), number=Column(_column=NUMBER, **own))
             for column, (field, value) in enumerate(fields.items(), FIRST_QUEUE + len(queues)):
                 first_row[column] = float_to_bits(value) if isinstance(value, float) else value
@@ -217,7 +217,7 @@ class Assembly:
             [x for x, _ in self._limited],
         )
         state.join = functools.partial(_join, self._on_the_sampler, state.user_clocks.rng, pairs)
-        vars(state).update(room=self._room, kept_alive=(self._roster, self._directory))
+        vars(state).update(room=self._room, kept_alive=(self._census, self._directory))
 
 
 def _join(parts: list[Struct], draws: Draws, restored: list[Any], clocks: Clocks) -> None:

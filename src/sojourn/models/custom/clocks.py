@@ -12,6 +12,7 @@ from sojourn.engine.inner_verbs import check_clock, check_law, keep_rate, name_c
 from sojourn.engine.speeds import SAME_SCALE, EvenSpeeds
 from sojourn.models.custom.directory import Directory
 from sojourn.models.custom.draws import Draws
+from sojourn.models.custom.individual_rows import FIRST_HANDLE, NUMBER, SLOT, SORT, IndividualRows
 from sojourn.models.custom.misuse import (
     BAD_BOUND,
     BAD_NUMBER,
@@ -21,7 +22,6 @@ from sojourn.models.custom.misuse import (
     NO_LAW_VALUES,
     object_to,
 )
-from sojourn.models.custom.roster import FIRST_HANDLE, NUMBER, SLOT, SORT, Roster
 from sojourn.native.arrays import Int8s
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedBool, FixedInt, Struct
@@ -187,7 +187,7 @@ class NumberedClocks(ClockVerbs, Surroundings):
 
 
 class ClockKind(ClockVerbs, _OnASampler):
-    _roster: Roster
+    _census: IndividualRows
     _directory: Directory
     _lane: FixedInt
     # From its name, so that paired models may list their kinds in any order.
@@ -231,7 +231,7 @@ class ClockKind(ClockVerbs, _OnASampler):
         if not 0 <= clock < FIRST_HANDLE:
             if clock < 0:
                 object_to(BAD_NUMBER, float(clock), float(SLOT))
-            rows, row = self._roster.rows, self._roster.row_of(clock)
+            rows, row = self._census.rows, self._census.row_of(clock)
             lane, name, number = lane + 1, word_at(name, ~rows[row + SORT]), rows[row + NUMBER]
         own = self._directory.clock_of(self._clocks, self._speeds, lane, clock & SLOT)
         name_clock(self._clocks, own, name, number)

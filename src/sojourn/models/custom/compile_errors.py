@@ -10,7 +10,7 @@ from sojourn.errors import suggestion
 from sojourn.laws.law import Law
 from sojourn.models.custom.clocks import ClockKind, ClockVerbs, Surroundings
 from sojourn.models.custom.draws import Draws
-from sojourn.models.custom.individuals import Column, Individuals
+from sojourn.models.custom.individuals import Column, IndividualSort
 from sojourn.models.custom.law_handles import NO_METHODS
 from sojourn.models.custom.python_meaning import FLOAT_FOR_WHOLE, LAW_FOR_NUMBER, ONE_NUMBER
 from sojourn.native.struct import class_named, fields_of
@@ -46,7 +46,7 @@ _BY_PATTERN = {
     r"(>>> (?!getitem|setitem)\S+\(|Cannot unify |parameters \()[^\n]*\.\w*Column\b": (
         "It uses a field without saying whose. Write state.<name>.<field>[individual]."
     ),
-    r"(>>> (?!getitem|setitem)\S+\(|parameters \()[^\n]*\.(Queue|Individuals)": (
+    r"(>>> (?!getitem|setitem)\S+\(|parameters \()[^\n]*\.(Queue|IndividualSort)": (
         "A queue or a sort of individual is not a number or a list. Take its len, or loop over it "
         "with a plain for. For a random individual, write state.<name>[k], with a random k."
     ),
@@ -99,7 +99,7 @@ def plain_reason(message: str, outside: Mapping[str, Any]) -> str:
 def wrong_arguments(method: str, owner: type) -> str:
     names = list(inspect.signature(getattr(owner, method)).parameters)[1:]
     more = " It gives one number at a time." if owner is Draws else ""
-    if issubclass(owner, Individuals) and method == "add":
+    if issubclass(owner, IndividualSort) and method == "add":
         more = " Then set its fields, as in state.<name>.<field>[individual] = 1."
     return f"{method} was given the wrong arguments. Write {method}({', '.join(names)}).{more}"
 
@@ -126,7 +126,7 @@ def unknown_attribute(name: str, owner: type) -> str:
 def unsettable(name: str, owner: Any) -> str:
     if name in fields_of(owner):
         return _NOT_REPLACED
-    if issubclass(owner, Individuals):
+    if issubclass(owner, IndividualSort):
         return f"There is no field '{name}'. Give it an initial value in individuals={{...}}."
     return f"The state has no '{name}' to set. Give it an initial value in state={{...}}."
 

@@ -15,7 +15,7 @@ from sojourn.errors import SojournError, suggestion
 from sojourn.laws.law import Law
 from sojourn.laws.wait_text import as_law
 from sojourn.models.custom.clocks import ClockKind, NumberedClocks
-from sojourn.models.custom.individuals import Individuals
+from sojourn.models.custom.individuals import IndividualSort
 from sojourn.models.custom.lines import quoted
 from sojourn.models.custom.state import UserState
 from sojourn.models.ledger import measure_names
@@ -37,7 +37,7 @@ class Declarations:
         n_clocks: int | None,
         parts: tuple[Any, Any, Any],
         values: tuple[Any, Any, Any],
-        record: Sequence[str] | None,
+        record: Sequence[str],
     ) -> None:
         self._take_functions(*functions, n_clocks)
         self._take_parts(*parts)
@@ -55,8 +55,7 @@ class Declarations:
         self.named_laws, self.laws = dict(named["laws"]), list[Law]()
         for name, law in self.named_laws.items():
             self.constants[name] = self._number_laws(name, law)
-        record = [*self.sorts, *self.queues] if record is None else record
-        self.record = list(dict.fromkeys(_listed(record)))
+        self.record = list(dict.fromkeys(_listed(record) or [*self.sorts, *self.queues]))
         # Whether each count is a whole number, by its name.
         self.whole = {
             label: np.asarray(self.variables.get(name, 0)).dtype.kind != "f"
@@ -109,7 +108,7 @@ class Declarations:
         self.sorts: dict[str, dict[str, Any]] = {}
         for sort, given in _mapping("individuals", individuals, "dicts of fields").items():
             fields = _mapping(f"individuals[{sort!r}]", given, "initial values")
-            _check_names({f"the fields of {sort}": fields}, Individuals)
+            _check_names({f"the fields of {sort}": fields}, IndividualSort)
             self.sorts[sort] = {name: _field_value(name, x) for name, x in fields.items()}
         if not isinstance(queues, str | list | tuple):
             raise SojournError(

@@ -10,9 +10,7 @@ from sojourn.engine.clocks import Clocks
 from sojourn.engine.misuse import Outgrown
 from sojourn.engine.speeds import EvenSpeeds
 from sojourn.models.custom.directory import Directory
-from sojourn.models.custom.misuse import FRACTION_IN_FIELD, NO_SUCH_MEMBER, OTHER_SORT, object_to
-from sojourn.models.custom.queues import Queue
-from sojourn.models.custom.roster import (
+from sojourn.models.custom.individual_rows import (
     FIRST_HANDLE,
     FIRST_QUEUE,
     LAST_HANDLE,
@@ -21,8 +19,10 @@ from sojourn.models.custom.roster import (
     SLOT,
     SORT,
     VACATED,
-    Roster,
+    IndividualRows,
 )
+from sojourn.models.custom.misuse import FRACTION_IN_FIELD, NO_SUCH_MEMBER, OTHER_SORT, object_to
+from sojourn.models.custom.queues import Queue
 from sojourn.native.arrays import Int64s
 from sojourn.native.extents import copied, up_to
 from sojourn.native.faults import fail
@@ -32,17 +32,17 @@ from sojourn.native.struct import FixedInt, Struct
 
 
 @kernel
-def _row_of(roster: Roster, who: int, sort: int) -> int:
-    row = roster.row_of(who)
-    if roster.rows[row + SORT] != sort:
+def _row_of(census: IndividualRows, who: int, sort: int) -> int:
+    row = census.row_of(who)
+    if census.rows[row + SORT] != sort:
         object_to(OTHER_SORT, 0.0, 0.0)
     return row
 
 
-class Individuals(Struct):
+class IndividualSort(Struct):
     """Each sort has a subclass, with a column for each of its fields."""
 
-    _roster: Roster
+    _census: IndividualRows
     _sort: FixedInt
     _first_row: Int64s
     _members: Int64s
@@ -59,16 +59,16 @@ class Individuals(Struct):
 
     @cold_kernel
     def add(self) -> int:
-        roster, rows = self._roster, self._roster.rows
-        who = roster.vacant - 1 if roster.vacant else roster.n_slots
-        row = who * roster.width
-        if roster.vacant:
-            who, roster.vacant = rows[row] - VACATED, rows[row + PLACE]
+        census, rows = self._census, self._census.rows
+        who = census.vacant - 1 if census.vacant else census.n_slots
+        row = who * census.width
+        if census.vacant:
+            who, census.vacant = rows[row] - VACATED, rows[row + PLACE]
         else:
-            roster.n_slots += 1
-            if roster.n_slots > roster.room:
+            census.n_slots += 1
+            if census.n_slots > census.room:
                 fail(Outgrown, 0.0, 0.0, 0.0)
-        for column in range(roster.width):
+        for column in range(census.width):
             rows[row + column] = self._first_row[column]
         rows[row] = self._members[self._n_members] = who + FIRST_HANDLE
         rows[row + PLACE], rows[row + NUMBER] = self._n_members, self._n_added
@@ -78,18 +78,18 @@ class Individuals(Struct):
     @cold_kernel
     def remove(self, who: int) -> None:
         """It leaves its queues, and its clocks stop."""
-        roster, rows = self._roster, self._roster.rows
-        row = _row_of(roster, who, self._sort)
+        census, rows = self._census, self._census.rows
+        row = _row_of(census, who, self._sort)
         for queue in range(self._n_queues):
             if rows[row + FIRST_QUEUE + queue]:
                 self._queues[queue]._take_out(rows[row + FIRST_QUEUE + queue] - 1)
         self._directory.drop(self._clocks, self._speeds, who & SLOT)
         self._n_members -= 1
         last = self._members[rows[row + PLACE]] = self._members[self._n_members]
-        rows[(last & SLOT) * roster.width + PLACE] = rows[row + PLACE]
+        rows[(last & SLOT) * census.width + PLACE] = rows[row + PLACE]
         rows[row] += VACATED
         if who + FIRST_HANDLE <= LAST_HANDLE:
-            rows[row + PLACE], roster.vacant = roster.vacant, (who & SLOT) + 1
+            rows[row + PLACE], census.vacant = census.vacant, (who & SLOT) + 1
 
     @kernel
     def __len__(self) -> int:
@@ -97,9 +97,9 @@ class Individuals(Struct):
 
     @kernel
     def __contains__(self, who: int) -> bool:
-        roster = self._roster
-        return roster.has(who) and bool(
-            roster.rows[(who & SLOT) * roster.width + SORT] == self._sort
+        census = self._census
+        return census.has(who) and bool(
+            census.rows[(who & SLOT) * census.width + SORT] == self._sort
         )
 
     @kernel
@@ -123,17 +123,17 @@ class Individuals(Struct):
 class Column(Struct):
     """A field that the model can only read."""
 
-    _roster: Roster
+    _census: IndividualRows
     _sort: FixedInt
     _column: FixedInt
 
     @kernel
     def _place_of(self, who: int) -> int:
-        return _row_of(self._roster, who, self._sort) + self._column
+        return _row_of(self._census, who, self._sort) + self._column
 
     @kernel
     def __getitem__(self, who: int) -> int:
-        return int(self._roster.rows[self._place_of(who)])
+        return int(self._census.rows[self._place_of(who)])
 
 
 class WholeColumn(Column):
@@ -142,29 +142,29 @@ class WholeColumn(Column):
         number = value + 0
         if not (abs(number) < 2.0**63 and number == int(number)):
             object_to(FRACTION_IN_FIELD, float(number), 0.0)
-        self._roster.rows[self._place_of(who)] = int(number)
+        self._census.rows[self._place_of(who)] = int(number)
 
 
 class TruthColumn(Column):
     @kernel
     def __getitem__(self, who: int) -> bool:
-        return bool(self._roster.rows[self._place_of(who)] != 0)
+        return bool(self._census.rows[self._place_of(who)] != 0)
 
     @kernel
     def __setitem__(self, who: int, value: float) -> None:
         if value != 0 and value != 1:
             object_to(FRACTION_IN_FIELD, np.float64(value), 0.0)
-        self._roster.rows[self._place_of(who)] = value != 0
+        self._census.rows[self._place_of(who)] = value != 0
 
 
 class RealColumn(Column):
     @kernel
     def __getitem__(self, who: int) -> float:  # type: ignore[override]
-        return bits_to_float(self._roster.rows[self._place_of(who)])
+        return bits_to_float(self._census.rows[self._place_of(who)])
 
     @kernel
     def __setitem__(self, who: int, value: float) -> None:
-        self._roster.rows[self._place_of(who)] = float_to_bits(np.float64(value))
+        self._census.rows[self._place_of(who)] = float_to_bits(np.float64(value))
 
 
 COLUMNS: dict[type, type[Column]] = {int: WholeColumn, bool: TruthColumn, float: RealColumn}

@@ -21,13 +21,13 @@ from sojourn.errors import SojournError
 from sojourn.labels import categories
 from sojourn.laws.law import Law
 from sojourn.models.blueprint import Blueprint, LoggedEvents, Loop, Sampling
-from sojourn.models.custom.assembly import Assembly, Classes
+from sojourn.models.custom.assembly import Classes, StateAssembly
 from sojourn.models.custom.declarations import Declarations
 from sojourn.models.custom.directory import PAGE
 from sojourn.models.custom.lines import failed_place
 from sojourn.models.custom.misuse import BROKEN_BOUND, ModelError
-from sojourn.models.custom.room import Room
 from sojourn.models.custom.state import CustomState
+from sojourn.models.custom.storage import Storage
 from sojourn.models.custom.uncompiled import with_python_values
 from sojourn.models.custom.user_code import Kernels, UserCode, install
 from sojourn.models.dating import on_one_calendar
@@ -45,7 +45,7 @@ _SHARED_WAITS = (
     "the start"
 )
 # A run that outgrows its room begins again, which would repeat what it has printed.
-_ROOM_TO_DEBUG = Room(*(64 * size for size in Room()))
+_ROOM_TO_DEBUG = Storage(*(64 * size for size in Storage()))
 _kernels: dict[type, Kernels] = {}
 _compiled: dict[Program, Loop] = {}
 _COMPILING = threading.Lock()
@@ -96,7 +96,7 @@ class CustomModel(Model):
         laws: Mapping[str, Law | str | Sequence[Law | str]] | None = None,
         state: Mapping[str, Any] | None = None,
         constants: Mapping[str, Any] | None = None,
-        record: Sequence[str] | None = None,
+        record: Sequence[str] = (),
         debug: bool = False,
     ) -> None:
         parts, values = (individuals, queues, observations), (laws, state, constants)
@@ -168,7 +168,7 @@ class CustomModel(Model):
 
     def _new_state(self, sampling: Sampling) -> tuple[ModelState, int]:
         declared, code = self._declared, self._code
-        room = sampling.room or (_ROOM_TO_DEBUG if self._debug else Room())
+        room = sampling.room or (_ROOM_TO_DEBUG if self._debug else Storage())
         sampler = sampling.sampler_for(declared.n_clocks or room.pages * PAGE)
         if declared.kinds and not (sampling.draws_ahead or sampler is GroupedLaplaceClocks):
             raise SojournError(
@@ -185,7 +185,7 @@ class CustomModel(Model):
         roles = list(declared.named_laws), declared.record, declared.hazards
         mark = "debug" if self._debug else (code.fingerprint, code.lines, roles)
         classes = Classes(declared, sampler, has_speeds, mark)
-        assembly = Assembly(declared, classes, code.names, room, sampling.ledger)
+        assembly = StateAssembly(declared, classes, code.names, room, sampling.ledger)
         if self._debug:
             functions = [with_python_values(f, declared.named_laws) for f in code.uncompiled()]
             install(assembly.state.user_state, declared, functions)

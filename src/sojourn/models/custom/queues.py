@@ -7,6 +7,7 @@ import numpy as np
 
 from sojourn.compiler.dispatch import register
 from sojourn.engine.misuse import Outgrown
+from sojourn.models.custom.individual_rows import FIRST_HANDLE, SLOT, IndividualRows
 from sojourn.models.custom.misuse import (
     BAD_PRIORITY,
     EMPTY_QUEUE,
@@ -14,7 +15,6 @@ from sojourn.models.custom.misuse import (
     QUEUED_TWICE,
     object_to,
 )
-from sojourn.models.custom.roster import FIRST_HANDLE, SLOT, Roster
 from sojourn.native.arrays import Int64s, record, zeros
 from sojourn.native.extents import copied, up_to
 from sojourn.native.faults import fail
@@ -27,7 +27,7 @@ _WAITING = record(priority=np.float64, turn=np.int64, who=np.int64)
 class Queue(Struct):
     """A binary heap. An individual's row has 1 + its place in the heap, or else 0."""
 
-    _roster: Roster
+    _census: IndividualRows
     _column: FixedInt
     _heap: Annotated[Any, _WAITING]
     _room: FixedInt
@@ -36,15 +36,15 @@ class Queue(Struct):
 
     _extents_ = copied(_heap=up_to("_length"))
 
-    def __init__(self, roster: Roster, column: int, room: int) -> None:
-        super().__init__(_roster=roster, _column=column, _heap=zeros(room, _WAITING), _room=room)
+    def __init__(self, census: IndividualRows, column: int, room: int) -> None:
+        super().__init__(_census=census, _column=column, _heap=zeros(room, _WAITING), _room=room)
 
     @cold_kernel
     def push(self, who: int, priority: float = 0.0) -> None:
         """The lowest priority comes first, and among equals whoever came first."""
         if priority != priority:
             object_to(BAD_PRIORITY, 0.0, 0.0)
-        if who >= FIRST_HANDLE and self._roster.rows[self._roster.row_of(who) + self._column]:
+        if who >= FIRST_HANDLE and self._census.rows[self._census.row_of(who) + self._column]:
             object_to(QUEUED_TWICE, 0.0, 0.0)
         self._length, self._n_turns = self._length + 1, self._n_turns + 1
         if self._length > self._room:
@@ -68,7 +68,7 @@ class Queue(Struct):
         place = self._place_of(who)
         if place < 0:
             if who >= FIRST_HANDLE:
-                self._roster.row_of(who)
+                self._census.row_of(who)
             object_to(NOT_QUEUED, 0.0, 0.0)
         self._take_out(place)
 
@@ -106,11 +106,11 @@ class Queue(Struct):
     @kernel
     def _place_of(self, who: int) -> int:
         """Or -1. A plain number may be there several times, and is searched for."""
-        roster, heap, found = self._roster, self._heap, -1
+        census, heap, found = self._census, self._heap, -1
         if who >= FIRST_HANDLE:
-            is_present = roster.has(who)
+            is_present = census.has(who)
             return int(
-                roster.rows[(who & SLOT) * roster.width + self._column] - 1 if is_present else -1
+                census.rows[(who & SLOT) * census.width + self._column] - 1 if is_present else -1
             )
         for place in range(self._length):
             if heap[place].who == who and (
@@ -160,4 +160,4 @@ class Queue(Struct):
     @kernel
     def _note(self, who: int, value: int) -> None:
         if who >= FIRST_HANDLE:
-            self._roster.rows[(who & SLOT) * self._roster.width + self._column] = value
+            self._census.rows[(who & SLOT) * self._census.width + self._column] = value

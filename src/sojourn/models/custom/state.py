@@ -14,10 +14,10 @@ from sojourn.engine.snapshots.memory_map import Touched
 from sojourn.engine.speeds import EvenSpeeds
 from sojourn.models.custom.clocks import Surroundings
 from sojourn.models.custom.directory import Directory
+from sojourn.models.custom.individual_rows import NUMBER, IndividualRows
 from sojourn.models.custom.misuse import BROKEN_BOUND, object_to
 from sojourn.models.custom.observations import ObservationTable, hand_in
-from sojourn.models.custom.room import Room
-from sojourn.models.custom.roster import NUMBER, Roster
+from sojourn.models.custom.storage import Storage
 from sojourn.native.arrays import Floats, Int8s, Int64s, record
 from sojourn.native.faults import fail
 from sojourn.native.intrinsics import bits_to_float, copy_bytes, int64_at
@@ -57,7 +57,7 @@ class CustomState(ModelState):
     totals: Floats
 
     can_grow = True
-    room: ClassVar[Room]
+    room: ClassVar[Storage]
     # The kind whose hazard was last asked for.
     thinned_kind: int
     if TYPE_CHECKING:
@@ -66,14 +66,14 @@ class CustomState(ModelState):
         speeds: EvenSpeeds
         # What gives its parts the sampler, once that is made.
         join: Callable[[Clocks], None]
-        # The name in `Room` of each of the `limited`.
+        # The name in `Storage` of each of the `limited`.
         limited_by: list[str]
 
     def touched_nodes(self) -> tuple[Touched | None, int]:
         """Any stopped clock may yet be renewed, or asked its age."""
         return None, MAX_CLOCKS
 
-    def larger_room(self) -> Room:
+    def larger_room(self) -> Storage:
         counts = (int64_at(address) for address in self.limited["at"])
         return self.room.for_these(zip(self.limited_by, counts, strict=True))
 
@@ -139,7 +139,7 @@ class CustomState(ModelState):
 
 
 class NamedState(CustomState):
-    roster: Roster
+    census: IndividualRows
     directory: Directory
     has_hazard: Int8s
 
@@ -147,9 +147,9 @@ class NamedState(CustomState):
     def on_ring(self, clocks: Clocks, clock: int) -> None:
         self.user_clocks.now = clocks.now
         lane, who = self.directory.owner_of(clock)
-        number, row = who, who * self.roster.width
+        number, row = who, who * self.census.width
         if lane & 1:
-            who, number = self.roster.rows[row], self.roster.rows[row + NUMBER]
+            who, number = self.census.rows[row], self.census.rows[row + NUMBER]
         if self.is_an_event(clocks, clock, lane >> 1, who):
             self.user_state._users_on_ring(self.user_clocks, lane >> 1, who)
             if self.log.keep:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 from sojourn.engine.sampler import MAX_CLOCKS
 from sojourn.errors import SojournError
 from sojourn.models.custom.directory import PAGE
-from sojourn.models.custom.roster import FIRST_HANDLE
+from sojourn.models.custom.individual_rows import FIRST_HANDLE
 
 WAY_OUT = "End the run sooner, with until or stop_when, or remove those that have left."
 
 
-class Room(NamedTuple):
+class Storage(NamedTuple):
     individuals: int = 1 << 12
     queued: int = 1 << 12
     pages: int = 1 << 10
     entries: int = 1 << 13
 
-    def for_these(self, counts: Iterable[tuple[str, int]]) -> "Room":
+    def for_these(self, counts: Iterable[tuple[str, int]]) -> "Storage":
         """Much more than is in use, since each growth repeats the run so far."""
         sizes = self._asdict()
         for name, count in counts:
@@ -29,7 +29,7 @@ class Room(NamedTuple):
                 )
             ample = min(8 * count, 2 * count + most // 64, most)
             sizes[name] = max(sizes[name], ample)
-        return Room(**sizes)
+        return Storage(**sizes)
 
 
-_MOST = Room(FIRST_HANDLE, FIRST_HANDLE, MAX_CLOCKS // PAGE, 2**31)
+_MOST = Storage(FIRST_HANDLE, FIRST_HANDLE, MAX_CLOCKS // PAGE, 2**31)

@@ -23,7 +23,7 @@ VACATED = 1 << 62
 HANDLE, SORT, PLACE, NUMBER, FIRST_QUEUE = range(5)
 
 
-class Roster(Struct):
+class IndividualRows(Struct):
     rows: Int64s
     width: FixedInt
     room: FixedInt
