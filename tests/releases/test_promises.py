@@ -17,7 +17,7 @@ RELEASES = sorted(path.parent for path in HERE.glob("*/stored.json"))
 LATEST = RELEASES[-1]
 # Defaults that the changelog puts right.
 ANNOUNCED = ("read_contacts: directed", "read_events: ties", "$ sojourn sir: --comments")
-ANNOUNCED += ("$ sojourn fit: --comments",)
+ANNOUNCED += ("$ sojourn fit: --comments", "clocks.rng.integers", "clocks.rng.poisson: mean")
 
 
 def recorded(release, name):

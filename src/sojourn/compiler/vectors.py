@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
@@ -142,22 +142,31 @@ compile_as(lanes.lanes_unlike, _emit_lanes_unlike, types.int64, _FLOATS, _FLOATS
 
 compile_as(
     lanes.as_floats,
-    lambda b, x: b.sitofp(x, ir.VectorType(ir.DoubleType(), LANES)),
+    lambda b, x: b.bitcast(x, ir.VectorType(ir.DoubleType(), LANES)),
     _FLOATS,
     _WORDS,
 )
 
 
-def _emit_look_up(builder: Any, table: Any, start: Any, places: Any) -> Any:
-    # One by one, since many processors' own instruction for it is slower.
-    found, table = ir.VectorType(ir.DoubleType(), LANES)(None), builder.gep(table, [start])
-    for lane in map(_I32, range(LANES)):
-        value = builder.load(builder.gep(table, [builder.extract_element(places, lane)]))
-        found = builder.insert_element(found, value, lane)
-    return found
+def _emit_look_up_pairs(builder: Any, table: Any, places: Any) -> Any:
+    # Pair by pair, since many processors' own instruction for it is slower.
+    pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+    items = (builder.extract_element(places, _I32(lane)) for lane in range(LANES))
+    parts = [builder.load(builder.bitcast(builder.gep(table, [k]), pair), align=8) for k in items]
+    while len(parts) > 2:
+        both = ir.VectorType(_I32, 2 * parts[0].type.count)(list(range(2 * parts[0].type.count)))
+        parts = [builder.shuffle_vector(*parts[k : k + 2], both) for k in range(0, len(parts), 2)]
+    halves = (_INDICES(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+    return cgutils.pack_array(builder, [builder.shuffle_vector(*parts, half) for half in halves])
 
 
-compile_as(lanes.look_up, _emit_look_up, _FLOATS, None, types.int64, _WORDS)
+compile_as(
+    lanes.look_up_pairs,
+    _emit_look_up_pairs,
+    lambda *given: types.UniTuple(_FLOATS, 2)(*given),
+    None,
+    _WORDS,
+)
 
 
 def _shifted(builder: Any, vector: Any, stride: int) -> Any:

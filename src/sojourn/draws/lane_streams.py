@@ -7,7 +7,7 @@ from sojourn.draws.stream import Stream, sfc_step
 from sojourn.native.arrays import Floats, Words, zeros
 from sojourn.native.intrinsics import lowest_bit
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import LANES, Lanes, as_floats, lanes_where, load, look_up, store
+from sojourn.native.lanes import LANES, Lanes, as_floats, lanes_where, load, look_up_pairs, store
 from sojourn.native.struct import Struct
 
 _U = np.uint64
@@ -17,7 +17,8 @@ _LAST_LAYER = _U(ziggurat.LAYERS - 1)
 
 @kernel
 def _open_units(words: Lanes) -> Lanes:
-    return as_floats(words >> _U(11) | _U(1)) * 2.0**-53
+    """By their bits, since AVX2 cannot convert words of 64 bits."""
+    return as_floats(words >> _U(12) | _U(1023 << 52)) - (1.0 - 2.0**-53)
 
 
 class LaneStreams(Struct):
@@ -66,8 +67,9 @@ class LaneStreams(Struct):
     def _at_first_try(self, word: Lanes, wanted: int) -> tuple[Lanes, int]:
         """Exponential variates, and the lanes in which they need more words."""
         widths, layer = self.single.exponential_widths, word & _LAST_LAYER
-        x: Lanes = _open_units(word) * look_up(widths, 0, layer)
-        return x, wanted & ~lanes_where(x < look_up(widths, 1, layer))
+        outer, inner = look_up_pairs(widths, layer)
+        x: Lanes = _open_units(word) * outer
+        return x, wanted & ~lanes_where(x < inner)
 
     @kernel
     def exponential(self, wanted: int) -> Lanes:

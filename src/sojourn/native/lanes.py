@@ -43,12 +43,13 @@ def lanes_unlike(left: Lanes, right: Lanes) -> int:
 
 
 def as_floats(words: Lanes) -> Lanes:
-    """Of words below 2**63."""
-    return words.astype(float)
+    """With these bit patterns."""
+    return words.view(float)
 
 
-def look_up(table: NDArray[np.float64], start: int, places: Lanes) -> Lanes:
-    return table[start:][places]
+def look_up_pairs(table: NDArray[np.float64], places: Lanes) -> tuple[Lanes, Lanes]:
+    """The items at these places, and those that follow them."""
+    return table[places], table[1:][places]
 
 
 def last_at_most(buffer: Floats, start: int, bound: float) -> int:

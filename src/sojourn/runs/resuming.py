@@ -6,11 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.digest import digest
 from sojourn.draws.seeds import RandomSource, resolve_seed
-from sojourn.engine.copies import make_copy, memory_map_of, packer_for, share_running
+from sojourn.engine.copies import make_copy, share_running
 from sojourn.engine.instants import SLACK
-from sojourn.engine.snapshots.memory_map import MemoryMap
 from sojourn.errors import SojournError
 from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
@@ -95,10 +93,6 @@ def require_continuation(plan: Plan, run: Run) -> None:
         )
 
 
-def _outline(memory_map: MemoryMap, plan: Plan) -> str:
-    return digest(__version__, repr(memory_map.outline()), plan.layout.warm_up)
-
-
 def rows_of(run: Run) -> dict[str, Floats]:
     return {name: rows for name, (_, rows) in run.tables.observations().items()}
 
@@ -150,15 +144,14 @@ def _paused_if_possible(worker: Worker, rows: LoggedEvents | None) -> Paused | N
 
 def _paused(worker: Worker, rows: LoggedEvents | None) -> Paused:
     clocks, job = worker.clocks, worker.job
-    memory_map = memory_map_of(worker.state, clocks, exact=True)
-    packer = packer_for(memory_map, clocks)
+    packer, outline = worker.exact_copier
     pack = compiled(make_copy, clocks, packer, 0)
     size = pack(clocks, packer, 0)
     require_memory(2 * size, "A copy of the run", "")
     memory = np.empty(size, np.uint8)
     pack(clocks, packer, memory.ctypes.data)
     now, initial = float(clocks.now), job.initial.copy()
-    return Paused(_outline(memory_map, worker.plan), memory, now, initial, rows, job.initial_events)
+    return Paused(outline, memory, now, initial, rows, job.initial_events)
 
 
 def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
@@ -166,18 +159,17 @@ def take_up(worker: Worker, outcomes: Outcomes, run: Run) -> Paused | None:
 
     If that lacks something that the plan records, the job is left to make the run again.
     """
-    checkpoint, clocks, job = run.checkpoint, worker.clocks, worker.job
+    checkpoint, job = run.checkpoint, worker.job
     job.stop_from = run.n_events
     paused = checkpoint and checkpoint.paused
     if not paused or (worker.log.keep and paused.rows is None):
         return None
-    memory_map = memory_map_of(worker.state, clocks, exact=True)
+    packer, outline = worker.exact_copier
     n_past = int(np.sum(job.grid < paused.now))
-    fits = _outline(memory_map, worker.plan) == paused.outline
-    if not (fits and _fill_past(worker.plan, outcomes, run, n_past)):
+    if outline != paused.outline or not _fill_past(worker.plan, outcomes, run, n_past):
         return None
     worker.begin_from(np.array([paused.memory.ctypes.data]), 0)
-    worker.copies.assign(are_exact=True, exact_packer=packer_for(memory_map, clocks))
+    worker.copies.assign(are_exact=True, exact_packer=packer)
     worker.copies.next_point, job.initial_events = n_past, paused.n_initial
     job.initial[:] = paused.initial
     worker.ledger.give_past(rows_of(run))

@@ -7,6 +7,7 @@ import numpy as np
 
 from sojourn.curves.curve import Curve
 from sojourn.curves.pace import move_to_calendar, pace_of
+from sojourn.digest import digest
 from sojourn.engine.averages import Averages
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.copies import memory_map_of, packer_for
@@ -33,6 +34,7 @@ from sojourn.native.struct import Struct
 from sojourn.results.outcomes import Outcomes
 from sojourn.runs.arena import Arena, Arrivals
 from sojourn.runs.plan import Plan
+from sojourn.version import __version__
 
 # Far from the streams of whole runs, since the futures may have the seed of their past.
 FIRST_FUTURE = 1 << 62
@@ -133,11 +135,17 @@ class Worker:
             lanes = PairedSideBySide if plan.is_paired else SideBySide
             parts += [lanes(self.n_clocks, self.clocks), model.new_lanes(self.state)]
         self._drive = functools.partial(model.driver(loop, *parts), *parts)
+        vars(self).pop("exact_copier", None)
         if self._is_copied:
-            self.copies.packer = self.new_packer(exact=False)
+            memory_map = memory_map_of(self.state, self.clocks, exact=False)
+            self.copies.packer = packer_for(memory_map, self.clocks)
 
-    def new_packer(self, exact: bool) -> Packer:
-        return packer_for(memory_map_of(self.state, self.clocks, exact), self.clocks)
+    @functools.cached_property
+    def exact_copier(self) -> tuple[Packer, str]:
+        """For copies that go on as the run would, and a digest of the workers that they fit."""
+        memory_map = memory_map_of(self.state, self.clocks, exact=True)
+        outline = digest(__version__, repr(memory_map.outline()), self.plan.layout.warm_up)
+        return packer_for(memory_map, self.clocks), outline
 
     def _work(self) -> None:
         """A run that outgrows its state begins again in a larger one, and goes just as before."""
@@ -154,7 +162,7 @@ class Worker:
             self.clocks.rng.key, self.job.begun, self.log.used = key, False, 0
             self.copies.assign(stage=0, n_events=self.copies.n_events + self.copies.past_events)
             if self.copies.are_exact:
-                self.copies.exact_packer = self.new_packer(exact=True)
+                self.copies.exact_packer = self.exact_copier[0]
             self.interrupt(self._asked)
             self.ledger.drop_run()
             self.on_restart()

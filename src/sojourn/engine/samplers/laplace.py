@@ -7,7 +7,13 @@ from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.engine.samplers.rate_clocks import RateClocks
 from sojourn.engine.samplers.stepping_clocks import FASTEST
 from sojourn.engine.snapshots.packer import Packer
-from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_among_few, sum_few
+from sojourn.engine.structures.few_rates import (
+    BLOCK,
+    MOST_FEW,
+    find_among_few,
+    find_in_one_block,
+    sum_few,
+)
 from sojourn.native.arrays import Floats, zeros
 from sojourn.native.extents import NOTHING, copied
 from sojourn.native.intrinsics import bits_to_float, float_to_bits
@@ -51,6 +57,8 @@ class LaplaceClocks(RateClocks):
 
     @kernel
     def _find(self, target: float) -> int:
+        if self._n_blocks == 1:
+            return find_in_one_block(self._rates, self._size, target)
         return find_among_few(self._rates, self._ends, self._n_blocks, target)[0]
 
     @cold_kernel

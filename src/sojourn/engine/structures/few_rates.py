@@ -40,6 +40,16 @@ def find_among_few(rates: Floats, ends: Floats, blocks: int, target: float) -> t
 
 
 @kernel
+def find_in_one_block(rates: Floats, size: int, target: float) -> int:
+    """The same item without a branch. Among so few, a wrong guess costs more than all the rest."""
+    item, before = 0, 0.0
+    for step in range(size):
+        before += rates[step]
+        item += before <= target
+    return item if item < size else NONE
+
+
+@kernel
 def _sum_of_four(rates: Floats, item: int) -> Lanes:
     at = item * LANES
     left = load(rates, at) + load(rates, at + LANES)
@@ -51,7 +61,10 @@ def _sum_of_four(rates: Floats, item: int) -> Lanes:
 def sum_few_in_lanes(rates: Floats, ends: Floats, size: int) -> Lanes:
     total = spread(0.0)
     for first in range(0, size, BLOCK):
-        total = total + (_sum_of_four(rates, first) + _sum_of_four(rates, first + 4))
+        block = _sum_of_four(rates, first)
+        if first + 4 < size:
+            block = block + _sum_of_four(rates, first + 4)
+        total = total + block
         store(ends, first // BLOCK * LANES, total)
     return total
 

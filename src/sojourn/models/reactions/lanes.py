@@ -76,7 +76,9 @@ class ReactionLanes(LaneModel):
 
     @kernel
     def ring(self, clock: Lanes, before: Lanes) -> int:
-        values, old, new, allowed = self.values, self.present, self.past, -1
+        values, old, new = self.values, self.present, self.past
+        # Compared once, since without AVX-512 each set of lanes takes long to gather.
+        least = most = spread(0.0)
         for slot in range(self.state.n_species):
             change = spread(0.0)
             for index in range(self.first_moves[slot], self.first_moves[slot + 1]):
@@ -84,9 +86,9 @@ class ReactionLanes(LaneModel):
                 change = either(clock == move.reaction, move.amount, change)
             count = load(values, old + slot * LANES) + change
             store(values, new + slot * LANES, count)
-            allowed &= lanes_where((count >= 0.0) & (count <= self.state.max_count))
+            least, most = either(count < least, count, least), either(most < count, count, most)
         self.present, self.past = new, old
-        return allowed
+        return lanes_where((least >= 0.0) & (most <= self.state.max_count))
 
     @kernel
     def show(self, lane: int) -> None:

@@ -16,7 +16,8 @@ from sojourn.engine.job import Job
 from sojourn.engine.model_state import ModelState
 from sojourn.engine.past_waits import PastWaits
 from sojourn.engine.sampler import MAX_CLOCKS
-from sojourn.engine.structures.few_rates import MOST_FEW
+from sojourn.engine.samplers.laplace import LaplaceClocks
+from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW
 from sojourn.errors import SojournError
 from sojourn.formulas.evaluator import Evaluator
 from sojourn.formulas.formula import names_in
@@ -30,7 +31,12 @@ from sojourn.models.reactions.driven import DrivenState
 from sojourn.models.reactions.lanes import ReactionLanes
 from sojourn.models.reactions.molecules import Places
 from sojourn.models.reactions.reaction import Quantity, Reaction, resolve
-from sojourn.models.reactions.state import MOST_EVENTS_AT_ONCE, ReactionFault, ReactionState
+from sojourn.models.reactions.state import (
+    MASS_ACTION,
+    MOST_EVENTS_AT_ONCE,
+    ReactionFault,
+    ReactionState,
+)
 from sojourn.models.reactions.system import MOST_MOLECULES, TIME, System, recording_only
 from sojourn.models.reactions.tables import ReactionTables, split_drives
 from sojourn.native.arrays import Floats, zeros
@@ -154,6 +160,13 @@ class Reactions(Model):
         needs_more = self._tables.arrays["has_bursts"] or self._system.events
         return self._has_few_rates and not needs_more
 
+    @functools.cached_property
+    def _suits_dense(self) -> bool:
+        system, tables = self._system, self._tables
+        is_small = max(len(system.channels), len(system.species)) <= BLOCK and self._suits_lanes
+        formulas = tables.arrays["channels"]["formula"]
+        return is_small and not tables.has_rules and bool((formulas == MASS_ACTION).all())
+
     @property
     def _frame(self) -> object:
         tables = self._tables
@@ -217,6 +230,8 @@ class Reactions(Model):
             acts_at_once=any(event.overlaps for event in self._system.events),
             drifts=bool(self._turns),
         )
+        if self._suits_dense and sampling.sampler_for(BLOCK) is LaplaceClocks:
+            state.assign(is_dense=True, steps=tables.dense_steps)
         if isinstance(state, DrivenState):
             state.add_drives(tables.drives, list(self._system.curves.values()))
         return state, max(1, len(self._system.channels) + self._capacity * tables.width)

@@ -105,7 +105,7 @@ class ReactionState(ModelState):
     # The species, other variables, curves, the time and the number 1.
     values: Floats
     first_values: Floats
-    n_species: int
+    n_species: FixedInt
     time_slot: int
     max_count: FixedFloat
     recorded: Int64s
@@ -127,6 +127,9 @@ class ReactionState(ModelState):
     acts_at_once: FixedBool
     # Whether its rates may have been retuned since a copy was made.
     drifts: FixedBool
+    # For a few plain reactions: by reaction and species, the change in the count.
+    is_dense: FixedBool
+    steps: Floats
 
     @cold_kernel
     def begin(self, clocks: Clocks) -> None:
@@ -151,6 +154,24 @@ class ReactionState(ModelState):
 
     @kernel
     def on_ring(self, clocks: Clocks, clock: int) -> None:
+        if self.is_dense:
+            self.step_all(clocks, clock)
+        else:
+            self.step_some(clocks, clock)
+
+    @kernel
+    def step_all(self, clocks: Clocks, reaction: int) -> None:
+        """The same work for every reaction, so that the processor need not guess which fired."""
+        values, first = self.values, reaction * self.n_species
+        for slot in range(self.n_species):
+            values[slot] += self.steps[first + slot]
+            self.check_count(clocks, reaction, slot)
+        self.log.add(clocks.now, (reaction,))
+        for other in range(self.n_channels):
+            self.run_at(clocks, other, self.mass_action(other, values))
+
+    @kernel
+    def step_some(self, clocks: Clocks, clock: int) -> None:
         stage = clock
         if clock >= self.n_channels or self.stages[clock].eventful:
             stage = self.fire_with_clocks(clocks, clock)
@@ -163,10 +184,15 @@ class ReactionState(ModelState):
 
     @kernel
     def propensity(self, reaction: int, values: Floats) -> float:
+        formula = self.channels[reaction].formula
+        if formula == MASS_ACTION:
+            return self.mass_action(reaction, values)
+        return self.evaluator.run(formula, values)
+
+    @kernel
+    def mass_action(self, reaction: int, values: Floats) -> float:
         channel = self.channels[reaction]
-        if channel.formula == MASS_ACTION:
-            return float(channel.rate * values[channel.a] * (values[channel.b] - channel.less))
-        return self.evaluator.run(channel.formula, values)
+        return float(channel.rate * values[channel.a] * (values[channel.b] - channel.less))
 
     @kernel
     def update(self, clocks: Clocks, reaction: int, values: Floats) -> None:
@@ -184,10 +210,14 @@ class ReactionState(ModelState):
         for index in range(self.stages[stage].first_change, self.stages[stage].last_change):
             slot = changes[index].slot
             values[slot] += changes[index].amount
-            if not 0.0 <= values[slot] <= self.max_count:
-                if values[slot] < 0.0:
-                    _fail(BELOW_ZERO, stage, float(slot))
-                self.stop_at_limit(clocks)
+            self.check_count(clocks, stage, slot)
+
+    @kernel
+    def check_count(self, clocks: Clocks, stage: int, slot: int) -> None:
+        if not 0.0 <= self.values[slot] <= self.max_count:
+            if self.values[slot] < 0.0:
+                _fail(BELOW_ZERO, stage, float(slot))
+            self.stop_at_limit(clocks)
 
     @cold_kernel
     def fire_with_clocks(self, clocks: Clocks, clock: int) -> int:

@@ -195,6 +195,15 @@ class ReactionTables:
         }
 
     @functools.cached_property
+    def dense_steps(self) -> Any:
+        """By reaction and species, the change in the count."""
+        steps = np.zeros((len(self._system.channels), len(self._system.species)))
+        for row, channel in zip(steps, self._system.channels, strict=True):
+            for name, amount in _amounts(channel, False).items():
+                row[self._slots[name]] = amount
+        return steps.ravel()
+
+    @functools.cached_property
     def has_rules(self) -> bool:
         """Whether something is recorded that the reactions' changes alone do not give."""
         system = self._system
