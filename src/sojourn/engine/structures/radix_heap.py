@@ -18,10 +18,10 @@ from sojourn.native.jit import by_address, cold_kernel, kernel
 from sojourn.programs import address_of
 
 _MOST_NEAR, _MOST_SIFTED = 32, 16
-_NEAR_ROOM = 1024
+_NEAR_ROOM, _INBOX = 1024, 64
 _LAST_KEY = 2**63 - 1
 _MARKS = 2**31 - 1
-_REFILL, _MAKE_ROOM, _SWEEP, _SEARCH, _CLEAR = range(5)
+_REFILL, _MAKE_ROOM, _SWEEP, _SEARCH, _CLEAR, _FILE = range(6)
 # A bucket of up to this many chunks is sorted at once, if it is a small share of all the entries.
 _MOST_SORTED, _SMALL_SHARE = 16, 16
 _SORT_BITS = 7
@@ -43,16 +43,20 @@ class RadixHeap(Buckets):
     foreseen: int
     next_look: int
     tallies: Int32s
+    # Later entries wait here to be filed together, so that no event waits for its bucket.
+    inbox: Annotated[Any, ENTRY]
+    n_unfiled: int
     # Whether `tend` has found a live entry.
     found: bool
 
     def __init__(self, owners: Any) -> None:
-        super().__init__(owners, _NEAR_ROOM)
+        super().__init__(owners, _NEAR_ROOM + _INBOX)
         self.assign(
             code=address_of(tend),
             limit=_LAST_KEY,
             most_near=_MOST_NEAR,
             tallies=zeros(1 << _SORT_BITS, np.int32),
+            inbox=zeros(_INBOX, ENTRY),
             near=zeros(_NEAR_ROOM, ENTRY),
         )
 
@@ -98,7 +102,10 @@ class RadixHeap(Buckets):
     def push(self, key: int, ticket: int) -> None:
         """Add an entry, whose key is no less than any that has come due."""
         if key > self.limit:
-            self._file(key, ticket)
+            entry = self.inbox[self.n_unfiled]
+            entry.key, entry.ticket, self.n_unfiled = key, ticket, self.n_unfiled + 1
+            if self.n_unfiled == _INBOX:
+                tend(self, _FILE, 0)
         else:
             if self.last - self.first < _MOST_SIFTED:
                 self._sift_near(key, ticket)
@@ -171,6 +178,8 @@ class RadixHeap(Buckets):
     def show_more(self) -> int:
         """Count the entries that are new to the model. A large heap first brings more near."""
         is_large = self.n_chunks >= _MANY_CHUNKS
+        if is_large:
+            tend(self, _FILE, 0)
         while is_large and self.summary and self.last - self.first < _LEAD + MOST_FORESEEN:
             index, shift, start = self._earliest_bucket()
             if shift == 0 or self.buckets[index].chunks > _MOST_SORTED:
@@ -243,6 +252,7 @@ class RadixHeap(Buckets):
     @cold_kernel
     def list_live(self, packer: Packer) -> None:
         """Equal times come in their order."""
+        tend(self, _FILE, 0)
         for place in range(self.first, self.last):
             self._list_if_live(packer, self.near[place].key, self.near[place].ticket)
         self._list_buckets(packer)
@@ -285,6 +295,9 @@ class RadixHeap(Buckets):
 @by_address
 def tend(heap: RadixHeap, task: int, key: int) -> None:
     """The long work is compiled once for all models, which saves each a quarter of its wait."""
+    for place in range(heap.n_unfiled):
+        heap._file(heap.inbox[place].key, heap.inbox[place].ticket)
+    heap.n_unfiled = 0
     if task == _REFILL:
         heap._refill(key)
     elif task == _MAKE_ROOM:
@@ -294,5 +307,5 @@ def tend(heap: RadixHeap, task: int, key: int) -> None:
         heap.cancelled = 0
     elif task == _SEARCH:
         heap.found = heap._has_live_below(key)
-    else:
+    elif task == _CLEAR:
         heap._clear()
