@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.draws.stream import Stream, uniform_at
 from sojourn.native.arrays import Floats
-from sojourn.native.intrinsics import bits_to_float, float_to_bits
+from sojourn.native.intrinsics import bits_to_float, float_to_bits, multiply_add
 from sojourn.native.jit import cold_kernel, kernel
 
 # log 2 in two parts. A small whole number times the first is exact.
@@ -17,7 +17,7 @@ _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding this rounds a float to a whole number, which then stands in its last bits.
 _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, 3, -1))
 _FARTHEST = 750.0
 # A shorter block does not fill the vector lanes.
 LEAST_BLOCK = 32
@@ -27,16 +27,26 @@ _SINE = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(21
 
 
 @kernel
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """With ten coefficients, the highest first. Its two halves do not wait for each other."""
+    square, odd, even = x * x, c[0], c[1]
+    odd, even = multiply_add(odd, square, c[2]), multiply_add(even, square, c[3])
+    odd, even = multiply_add(odd, square, c[4]), multiply_add(even, square, c[5])
+    odd, even = multiply_add(odd, square, c[6]), multiply_add(even, square, c[7])
+    odd, even = multiply_add(odd, square, c[8]), multiply_add(even, square, c[9])
+    return multiply_add(odd, x, even)
+
+
+@kernel
 def _exp_in_parts(x: float) -> tuple[float, float, float]:
     """(a, b, e) with exp(x) = a * b * (1 + e). One power of 2 could overflow too early."""
     x = _FARTHEST if x > _FARTHEST else -_FARTHEST if x < -_FARTHEST else x
-    rounded = x * (1 / math.log(2)) + _ROUNDER
+    rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
     whole, power = rounded - _ROUNDER, float_to_bits(rounded) - _ROUNDER_BITS
-    rest = x - whole * _LOG2_HIGH - whole * _LOG2_LOW
-    c, square = _TAYLOR, rest * rest
-    odd = ((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square
-    even = ((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square
-    excess = rest + square * (c[11] + even + rest * (c[10] + odd))
+    rest = multiply_add(whole, -_LOG2_LOW, multiply_add(whole, -_LOG2_HIGH, x))
+    square = rest * rest
+    higher = multiply_add(square, _polynomial(_TAYLOR, rest), multiply_add(rest, 1 / 6, 0.5))
+    excess = multiply_add(square, higher, rest)
     half = power >> 1
     return bits_to_float((half + 1023) << 52), bits_to_float((power - half + 1023) << 52), excess
 
@@ -54,7 +64,8 @@ def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
     """Replace each x, which is 0 or more, by scale * (exp(x) - 1)."""
     for index in range(start, stop):
         a, b, excess = _exp_in_parts(values[index])
-        values[index] = scale * (a * (b * excess + (b - 1.0 / a)))
+        inverse = bits_to_float((2046 << 52) - float_to_bits(a))
+        values[index] = scale * (a * multiply_add(b, excess, b - inverse))
 
 
 @kernel
@@ -63,24 +74,18 @@ def normal_log(x: float) -> float:
     power = (float_to_bits(x) - _ROOT_HALF_BITS) >> 52
     excess = bits_to_float(float_to_bits(x) - (power << 52)) - 1.0
     whole = bits_to_float(power + _ROUNDER_BITS) - _ROUNDER
-    c, ratio = _ATANH, excess / (excess + 2.0)
+    ratio = excess / (excess + 2.0)
     square = ratio * ratio
-    fourth = square * square
-    odd = (((c[0] * fourth + c[2]) * fourth + c[4]) * fourth + c[6]) * fourth + c[8]
-    even = (((c[1] * fourth + c[3]) * fourth + c[5]) * fourth + c[7]) * fourth + c[9]
-    small = excess - ratio * (excess - square * (even + square * odd))
-    return whole * _LOG2_HIGH + (small + whole * _LOG2_LOW)
+    small = multiply_add(ratio, multiply_add(square, _polynomial(_ATANH, square), -excess), excess)
+    return multiply_add(whole, _LOG2_HIGH, multiply_add(whole, _LOG2_LOW, small))
 
 
 @kernel
 def sin_pi(x: float) -> float:
     """sin(πx) for x from 0 to 1, taken on the side where it keeps its digits."""
-    c, angle = _SINE, math.pi * min(x, 1.0 - x)
+    angle = math.pi * min(x, 1.0 - x)
     square = angle * angle
-    fourth = square * square
-    odd = (((c[0] * fourth + c[2]) * fourth + c[4]) * fourth + c[6]) * fourth + c[8]
-    even = (((c[1] * fourth + c[3]) * fourth + c[5]) * fourth + c[7]) * fourth + c[9]
-    return float(angle + angle * square * (even + square * odd))
+    return multiply_add(angle * square, _polynomial(_SINE, square), angle)
 
 
 @cold_kernel

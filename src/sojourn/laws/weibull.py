@@ -84,9 +84,16 @@ class _PowerOfGamma(Variate):
 
     @kernel
     def fill(self, rng: Stream, out: Floats, start: int, stop: int) -> None:
-        for index in range(start, stop):
-            gamma = rng.exponential() if self.shape == 1.0 else gamma_draw(rng, self.shape)
-            out[index] = self.log_scale + self.power * np.log(gamma)
+        log_scale, power = self.log_scale, self.power
+        if self.shape == 1.0:
+            for index in range(start, stop):
+                out[index] = rng.exponential()
+            # A loop of its own runs in vector lanes.
+            for index in range(start, stop):
+                out[index] = log_scale + power * normal_log(out[index])
+        else:
+            for index in range(start, stop):
+                out[index] = log_scale + power * np.log(gamma_draw(rng, self.shape))
         exp_block(out, start, stop)
 
 

@@ -28,6 +28,11 @@ def float_after(time: float) -> float:
     return bits_to_float(float_to_bits(abs(time)) + 1)
 
 
+def multiply_add(a: float, b: float, c: float) -> float:
+    """a * b + c, with one rounding if the processor has an instruction for that."""
+    return a * b + c
+
+
 def highest_bit(value: int) -> int:
     """The position of the highest bit that is set."""
     return int(value).bit_length() - 1

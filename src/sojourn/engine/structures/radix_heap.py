@@ -12,9 +12,10 @@ import numpy as np
 from sojourn.engine.sampler import MOST_FORESEEN
 from sojourn.engine.snapshots.packer import Packer
 from sojourn.engine.structures.buckets import CHUNK, ENTRY, OWNER, Buckets
-from sojourn.native.arrays import Int32s, zeros
-from sojourn.native.intrinsics import prefetch
+from sojourn.native.arrays import Floats, Int32s, zeros
+from sojourn.native.intrinsics import bits_to_float, prefetch
 from sojourn.native.jit import by_address, cold_kernel, kernel
+from sojourn.native.lanes import either, load, spread, store
 from sojourn.programs import address_of
 
 _MOST_NEAR, _MOST_SIFTED = 32, 16
@@ -24,7 +25,7 @@ _MARKS = 2**31 - 1
 _REFILL, _MAKE_ROOM, _SWEEP, _SEARCH, _CLEAR, _FILE = range(6)
 # A bucket of up to this many chunks is sorted at once, if it is a small share of all the entries.
 _MOST_SORTED, _SMALL_SHARE = 16, 16
-_SORT_BITS = 7
+_SORT_BITS, _FEWEST_RANKED = 7, 4
 _OWNERS_AHEAD = 10
 # In a heap of so many chunks, a model is shown the entries `_LEAD` rings before they come due.
 _MANY_CHUNKS, _LEAD = 256, 48
@@ -43,6 +44,7 @@ class RadixHeap(Buckets):
     foreseen: int
     next_look: int
     tallies: Int32s
+    ranks: Floats
     # Later entries wait here to be filed together, so that no event waits for its bucket.
     inbox: Annotated[Any, ENTRY]
     n_unfiled: int
@@ -57,6 +59,7 @@ class RadixHeap(Buckets):
             most_near=_MOST_NEAR,
             tallies=zeros(1 << _SORT_BITS, np.int32),
             inbox=zeros(_INBOX, ENTRY),
+            ranks=zeros(CHUNK),
             near=zeros(_NEAR_ROOM, ENTRY),
         )
 
@@ -166,13 +169,34 @@ class RadixHeap(Buckets):
         """The limit waits for the last chunk, so that newcomers queue behind equal times."""
         bucket = self.buckets[index]
         head = int(bucket.head)
-        for place in range(head, head + CHUNK if bucket.chunks > 1 else bucket.tail):
-            prefetch(self.owners, self.entries[place].ticket & OWNER)
-            self._insert_near(self.entries[place].key, self.entries[place].ticket)
+        end = head + CHUNK if bucket.chunks > 1 else int(bucket.tail)
+        if end - head < _FEWEST_RANKED or not (shift and self._append_by_rank(head, end - head)):
+            for place in range(head, end):
+                prefetch(self.owners, self.entries[place].ticket & OWNER)
+                self._insert_near(self.entries[place].key, self.entries[place].ticket)
         bucket.head, bucket.chunks = self._release(head), bucket.chunks - 1
         if bucket.chunks == 0:
             self._vacate(index)
             self.limit = least + (1 << shift) - 1
+
+    @kernel
+    def _append_by_rank(self, head: int, count: int) -> bool:
+        """Sort a chunk without a branch, by counting the keys below each. False if any tie."""
+        entries, near, times, ranks = self.entries, self.near, self.ranks, spread(0.0)
+        for index in range(CHUNK):
+            times[index] = bits_to_float(entries[head + index].key)
+        every, total = load(times, 0), 0
+        for index in range(count):
+            ranks = ranks + either(times[index] < every, 1.0, 0.0)
+        store(times, 0, ranks)
+        for index in range(count):
+            entry, rank = entries[head + index], int(times[index])
+            near[self.last + rank].key, near[self.last + rank].ticket = entry.key, entry.ticket
+            prefetch(self.owners, entry.ticket & OWNER)
+            total += rank
+        are_distinct = 2 * total == count * (count - 1)
+        self.last += count * are_distinct
+        return are_distinct
 
     @cold_kernel
     def show_more(self) -> int:
