@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import laws
-from sojourn.curves import pace, waves
+from sojourn.curves import pace, view, waves
 from sojourn.draws import variate
 from sojourn.engine.averages import integrate
 from sojourn.engine.copies import make_copy, share_running
@@ -47,6 +47,7 @@ from sojourn.models.contagion.contacts.poisson_contacts import PoissonContacts
 from sojourn.models.contagion.counted.state import HeadCountLanes, HeadCounts
 from sojourn.models.contagion.outbreak import outbreak_on
 from sojourn.models.contagion.people.community import Community
+from sojourn.models.custom import queues
 from sojourn.models.hawkes import offspring
 from sojourn.models.hawkes.state import HawkesState
 from sojourn.models.reactions.driven import DrivenState
@@ -74,7 +75,7 @@ def helpers() -> list[Program]:
     kinds = [x for x in variate.Variate.__subclasses__() if x.__module__.startswith("sojourn.")]
     small: list[Any] = [variate.serve, move_all, work_out, running.add_rows, sums.advance_sums]
     small += [pace.fill_areas, pace.fill_calendar_times, waves.add_up, offspring.settle]
-    small += [integrate, tend]
+    small += [integrate, tend, view.read_curve, queues.settle_entry]
     samplers = [*_EVENT_LISTS, *_LAPLACE, *_FOR_RENEWAL]
     return [
         *(program_of(variate.fill_from, kind) for kind in sorted(kinds, key=str)),

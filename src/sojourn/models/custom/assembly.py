@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.curves.curve import Curve
+from sojourn.curves.view import CurveView
 from sojourn.digest import digest
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.hazards import aged_waits_of
@@ -15,13 +16,13 @@ from sojourn.laws.empirical import Empirical, Fixed
 from sojourn.laws.law import Law
 from sojourn.limits import require_memory
 from sojourn.models.custom.clocks import LAW_VALUES, ClockKind, NumberedClocks, Surroundings
-from sojourn.models.custom.constants import LINK_METHODS, CurveView, NetworkView
 from sojourn.models.custom.declarations import Declarations
 from sojourn.models.custom.directory import PAGE, Directory
 from sojourn.models.custom.draws import Draws
 from sojourn.models.custom.individual_rows import FIRST_QUEUE, NUMBER, SORT, IndividualRows
 from sojourn.models.custom.individuals import COLUMNS, Column, IndividualSort
 from sojourn.models.custom.law_handles import FIRST_LAW
+from sojourn.models.custom.network_view import LINK_METHODS, NetworkView
 from sojourn.models.custom.observations import ObservationTable, adder
 from sojourn.models.custom.queues import Queue
 from sojourn.models.custom.state import (

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from sojourn.compiler.compiling import in_numba
 from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
-from sojourn.engine.job import Job
+from sojourn.engine.copies import begin_row
+from sojourn.engine.driver import ring_clocks
+from sojourn.engine.job import Job, end_run
 from sojourn.engine.law_table import LawUse, Verbs
 from sojourn.engine.misuse import Outgrown
-from sojourn.engine.model_state import ModelState
+from sojourn.engine.model_state import PAUSED, ModelState
 from sojourn.engine.samplers.laplace_groups import GroupedLaplaceClocks
 from sojourn.errors import SojournError
 from sojourn.labels import categories
@@ -195,23 +197,23 @@ class CustomModel(Model):
                     _kernels[classes.user] = Kernels(code.snapshot, declared, classes)
         return assembly.state, assembly.n_clocks
 
-    def _driver(self, loop: Loop, state: ModelState, clocks: Clocks, *more: Any) -> Loop:
+    def _driver(self, loop: Loop, state: ModelState, clocks: Clocks, job: Job) -> Loop:
         assert isinstance(state, CustomState)
         state.join(clocks)
         if self._debug:
             return functools.partial(self._explaining_errors, interpreted(loop))
-        program = program_of(loop, *map(type, (state, clocks, *more)))
+        program = program_of(
+            loop if job.copies.pauses else drive_to_ends, type(state), type(clocks), Job
+        )
         with _COMPILING:
             if program not in _compiled:
                 _compiled[program] = in_numba(program, first=_kernels[type(state.user_state)].check)
         return functools.partial(self._explaining_errors, _compiled[program])
 
-    def _explaining_errors(
-        self, run: Loop, state: CustomState, clocks: Clocks, job: Job, *more: Any
-    ) -> None:
+    def _explaining_errors(self, run: Loop, state: CustomState, clocks: Clocks, job: Job) -> None:
         failed_place()
         try:
-            run(state, clocks, job, *more)
+            run(state, clocks, job)
         except (ArithmeticError, IndexError, TypeError, ValueError) as error:
             is_ours = isinstance(error, SojournError)
             if isinstance(error, Outgrown) or (self._debug and not is_ours):
@@ -234,6 +236,17 @@ class CustomModel(Model):
             place = declared.hazards.index(declared.kinds[state.thinned_kind])
             return self._code.first_line(1 + len(declared.kinds) + place)
         return self._code.line_in(error) if self._debug else self._code.line_at(failed_place())
+
+
+def drive_to_ends(state: ModelState, clocks: Clocks, job: Job) -> None:
+    """`drive` for runs that are not copied, which a user need not wait so long for."""
+    while job.run < job.end_run:
+        if not job.begun:
+            begin_row(state, clocks, job)
+        reason = ring_clocks(state, clocks, job)
+        if reason == PAUSED:
+            return
+        end_run(state, clocks, job, reason)
 
 
 def _shared_waits(time: float) -> str:

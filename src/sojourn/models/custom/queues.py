@@ -18,8 +18,9 @@ from sojourn.models.custom.misuse import (
 from sojourn.native.arrays import Int64s, record, zeros
 from sojourn.native.extents import copied, up_to
 from sojourn.native.faults import fail
-from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.jit import by_address, cold_kernel, kernel
 from sojourn.native.struct import FixedInt, Struct
+from sojourn.programs import address_of
 
 _WAITING = record(priority=np.float64, turn=np.int64, who=np.int64)
 
@@ -27,6 +28,7 @@ _WAITING = record(priority=np.float64, turn=np.int64, who=np.int64)
 class Queue(Struct):
     """A binary heap. An individual's row has 1 + its place in the heap, or else 0."""
 
+    _code: FixedInt
     _census: IndividualRows
     _column: FixedInt
     _heap: Annotated[Any, _WAITING]
@@ -38,6 +40,7 @@ class Queue(Struct):
 
     def __init__(self, census: IndividualRows, column: int, room: int) -> None:
         super().__init__(_census=census, _column=column, _heap=zeros(room, _WAITING), _room=room)
+        self._code = address_of(settle_entry)
 
     @cold_kernel
     def push(self, who: int, priority: float = 0.0) -> None:
@@ -49,7 +52,7 @@ class Queue(Struct):
         self._length, self._n_turns = self._length + 1, self._n_turns + 1
         if self._length > self._room:
             fail(Outgrown, 0.0, 0.0, 0.0)
-        self._settle(self._length - 1, np.float64(priority), self._n_turns, who)
+        settle_entry(self, self._length - 1, np.float64(priority), self._n_turns, who)
 
     @kernel
     def first(self) -> int:
@@ -125,9 +128,9 @@ class Queue(Struct):
         last = self._heap[self._length]
         self._note(self._heap[place].who, 0)
         if place < self._length:
-            self._settle(place, last.priority, last.turn, last.who)
+            settle_entry(self, place, last.priority, last.turn, last.who)
 
-    @cold_kernel
+    @kernel
     def _settle(self, place: int, priority: float, turn: int, who: int) -> None:
         """Move a hole up or down from this place, to where the entry belongs."""
         while True:
@@ -161,3 +164,9 @@ class Queue(Struct):
     def _note(self, who: int, value: int) -> None:
         if who >= FIRST_HANDLE:
             self._census.rows[(who & SLOT) * self._census.width + self._column] = value
+
+
+@by_address
+def settle_entry(queue: Queue, place: int, priority: float, turn: int, who: int) -> None:
+    """It is compiled once for all models."""
+    queue._settle(place, priority, turn, who)

@@ -1,9 +1,7 @@
-"""A network and a curve, as a custom model's functions see them."""
+"""A network, as a custom model's functions see it."""
 
 import numpy as np
 
-from sojourn.curves.curve import Curve
-from sojourn.curves.values import CurveValues
 from sojourn.errors import SojournError
 from sojourn.models.custom.draws import Draws
 from sojourn.models.custom.misuse import NO_SUCH_LINK, object_to
@@ -17,19 +15,6 @@ LINK_METHODS = frozenset(("links", "ends", "weight"))
 _Neighbours = WholeArray(np.dtype(np.int32), 1, writable=False)
 _Weights = WholeArray(np.dtype(np.float64), 1, writable=False)
 _Links = WholeArray(np.dtype(np.int64), 1, writable=False)
-
-
-class CurveView(Struct):
-    _values: CurveValues
-
-    _holds_a_run_ = False
-
-    def __init__(self, curve: Curve) -> None:
-        super().__init__(_values=CurveValues([curve]))
-
-    @kernel
-    def __call__(self, t: float) -> float:
-        return self._values.value(0, np.float64(t))
 
 
 class NetworkView(Struct):
