@@ -53,6 +53,12 @@ def test_without_until_or_when_stopped_it_ends_at_the_last_event(end):
     assert math.isnan(sj.simulate(MODELS["sir"], warm_up=50, rng=1, **end).time_average["R"])
 
 
+def test_a_run_that_stops_as_it_finishes_is_not_averaged_up_to_until():
+    options = {"until": 99, "stop_when": "I == 0", "rng": 1}
+    run, bare = (sj.simulate(MODELS["sir"], keep_events=x, **options) for x in (True, False))
+    np.testing.assert_allclose(averages(bare), by_hand(run, 0, run.time))
+
+
 def test_a_warm_up_removes_the_transient_also_from_the_futures_of_a_run():
     model = MODELS["reactions"]
     cold = sj.ensemble(model, 5000, until=10, report="time_average", rng=1)

@@ -4,17 +4,21 @@ A custom model's verbs go through one of these two. A wait is begun as usual and
 no sampler knows of speeds, and a model without them compiles none of this.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
+from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.instants import nearest_simple
 from sojourn.engine.law_table import GAP, GIVEN_WAIT
 from sojourn.engine.misuse import BAD_SCALE, BAD_SPEED, NO_PAST_SPEEDS, NO_SPEEDS, refuse
 from sojourn.engine.sampler import NO_LAW
 from sojourn.engine.samplers.full_event_list import MOST_TRIES
-from sojourn.native.arrays import record, zeros
+from sojourn.errors import SojournError
+from sojourn.laws.law import Law
+from sojourn.native.arrays import Int8s, record, zeros
 from sojourn.native.extents import copied, up_to
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import Struct
@@ -78,11 +82,14 @@ class Speeds(EvenSpeeds):
 
     progress: Annotated[Any, _PROGRESS]
     n_clocks: int
+    # By law. Past the end of a pace, a clock's time does not tell what is left of its wait.
+    pace_ends: Int8s
 
     _extents_ = copied(progress=up_to("n_clocks"))
 
-    def __init__(self, size: int) -> None:
-        super().__init__(progress=zeros(size, _PROGRESS))
+    def __init__(self, size: int, laws: Sequence[Law]) -> None:
+        ends = [bool(law.pace and pace_of(law.pace).stops < np.inf) for law in laws]
+        super().__init__(progress=zeros(size, _PROGRESS), pace_ends=np.array([*ends, 0], np.int8))
 
     @kernel
     def forget(self, clocks: Clocks, first: int, end: int) -> None:
@@ -182,6 +189,11 @@ class Speeds(EvenSpeeds):
     @cold_kernel
     def _arm(self, clocks: Clocks, clock: int) -> None:
         own, law = self.progress[clock], int(clocks._clocks[clock].law)
+        if law != NO_LAW and self.pace_ends[law] and own.speed != own.scale:
+            raise SojournError(
+                "A distribution with a pace that ends at 0 cannot have a scale or a speed. Use one "
+                "without that end, and set the clock's speed to 0 at that time."
+            )
         clocks._cancel(clock)
         wait = own.left * own.scale / own.speed if own.speed else np.inf
         if _has_rate(clocks, law):

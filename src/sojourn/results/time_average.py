@@ -12,7 +12,7 @@ from sojourn.results.tables import RunRecord
 
 CONTINUOUS = "continuous_counts"
 # After these, the final counts hold up to `until`.
-WHOLE_RUNS = ("until", "finished", "no_clocks")
+_WHOLE_RUNS = ("until", "finished", "no_clocks")
 
 
 def average_names(states: Sequence[str]) -> list[str]:
@@ -35,7 +35,7 @@ def time_average_of(run: RunRecord) -> Floats:
     require_steps(json.loads(run.provenance.get(CONTINUOUS, "[]")))
     if tables.has_events and not tables.on_grid:
         until = run.provenance.get("until", math.inf)
-        end = until if run.stop_reason in WHOLE_RUNS and until < math.inf else run.time
+        end = until if run.stop_reason in _WHOLE_RUNS and until < math.inf else run.time
         times, counts = tables.counts()
         spans = np.diff(times, append=end)
         # Counts between simultaneous events weigh nothing, even if they are not finite.

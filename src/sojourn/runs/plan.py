@@ -54,6 +54,8 @@ class Plan:
     where = ""
     # The run whose futures it makes.
     origin: Origin | None = None
+    # Not when it repeats a run that was stopped, if need be at the event that finished it.
+    averages_to_until = True
 
     def __init__(
         self,

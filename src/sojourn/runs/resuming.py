@@ -17,7 +17,6 @@ from sojourn.programs import call, compiled
 from sojourn.results.checkpoint import Checkpoint, Paused
 from sojourn.results.outcomes import Outcomes
 from sojourn.results.run import Run
-from sojourn.results.time_average import WHOLE_RUNS
 from sojourn.runs.executors.threads import interruptibly
 from sojourn.runs.plan import Plan
 from sojourn.runs.worker import Worker
@@ -113,12 +112,9 @@ def _average_again(plan: Plan, run: Run) -> Floats:
     again = copy.copy(plan)
     again.report_time_average()
     if run.stop_reason in ("stop_when", "interrupted"):
-        again.max_events = run.n_events
+        again.max_events, again.averages_to_until = run.n_events, False
     again.stop_when = None
     worker = Worker(again, in_bulk=True)
-    if again.max_events == run.n_events and run.stop_reason not in WHOLE_RUNS:
-        # The model may finish at that very event, which did not count.
-        worker.state.averages.until = np.inf
     made = worker.take(range(run.number, run.number + 1))
     interruptibly(worker, worker.resume)
     if made.n_events[0] != run.n_events:

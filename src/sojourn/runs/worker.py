@@ -120,7 +120,8 @@ class Worker:
 
         if plan.has_averages:
             own = pace_of(self._pace) if self._pace else None, starts["time_average"]
-            self.state.averages = Averages(n_counts, plan.layout.warm_up, plan.until, *own)
+            until = plan.until if plan.averages_to_until else np.inf
+            self.state.averages = Averages(n_counts, plan.layout.warm_up, until, *own)
 
         recipes, options = plan.prepared
         sampler = self._sampler_for(self.n_clocks, self.state.takes_full_event_list)

@@ -96,14 +96,14 @@ class StateAssembly:
     ) -> None:
         self._model, self._classes, self._room = model, classes, room
         self.n_clocks = model.n_clocks or room.pages * PAGE
-        self._width = (
-            FIRST_QUEUE + len(model.queues) + max(map(len, model.sorts.values()), default=0)
-        )
+        most_fields = max(map(len, model.sorts.values()), default=0)
+        self._width = FIRST_QUEUE + len(model.queues) + most_fields
         self._require_memory()
         self._user, self._restored = classes.user(), list[Any]()
         self._limited: list[tuple[str, int]] = []
         self._on_the_sampler: list[Struct] = []
-        self._speeds = Speeds(self.n_clocks) if classes.speeds is Speeds else EvenSpeeds()
+        has_speeds = classes.speeds is Speeds
+        self._speeds = Speeds(self.n_clocks, model.laws) if has_speeds else EvenSpeeds()
         self._census = IndividualRows(self._width, room.individuals * bool(model.sorts))
         self._directory = Directory(len(model.kinds), room.entries, room.pages)
         self._limit("individuals", self._census, "n_slots")
@@ -152,9 +152,8 @@ class StateAssembly:
         model, shared = self._model, {"_census": self._census, "_directory": self._directory}
         clocks = self.state.user_clocks = self._joined(self._classes.clocks, rng=Draws())
         values = [_values_of(law) for law in model.laws] if reads_laws else []
-        clocks.assign(
-            _values=values, _has_values=np.array([x is not None for x in values], np.int8)
-        )
+        has_values = np.array([x is not None for x in values], np.int8)
+        clocks.assign(_values=values, _has_values=has_values)
         for number, name in enumerate(model.kinds):
             kind = self._joined(self._classes.kind, _lane=2 * number, **shared)
             kind.assign(_name=int(digest(name)[:15], 16), _has_hazard=name in model.hazards)
@@ -190,9 +189,8 @@ class StateAssembly:
         for name in self._model.tables:
             own = totals[2 * measures.index(f"{name}_rows") :]
             own[1] = 1.0
-            setattr(
-                self._user, name, self._classes.fields[name](name, ledger, own, state.user_clocks)
-            )
+            table = self._classes.fields[name](name, ledger, own, state.user_clocks)
+            setattr(self._user, name, table)
         state.tables = [getattr(self._user, name) for name in self._model.tables]
         state.n_marked = len(state.tables) * bool(len(ledger.levels))
 
@@ -213,10 +211,8 @@ class StateAssembly:
         limited = [(at, getattr(self._room, name)) for name, at in self._limited]
         state.assign(restored=np.array(restored, RESTORED), n_restored=len(restored))
         state.assign(limited=np.array(limited, LIMITED), n_limited=len(limited))
-        state.recorded, state.limited_by = (
-            np.array(recorded, RECORDED),
-            [x for x, _ in self._limited],
-        )
+        state.recorded = np.array(recorded, RECORDED)
+        state.limited_by = [name for name, _ in self._limited]
         state.join = functools.partial(_join, self._on_the_sampler, state.user_clocks.rng, pairs)
         vars(state).update(room=self._room, kept_alive=(self._census, self._directory))
 

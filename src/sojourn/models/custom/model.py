@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.compiler.compiling import in_numba
-from sojourn.curves.pace import pace_of
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.copies import begin_row
 from sojourn.engine.driver import ring_clocks
@@ -178,12 +177,6 @@ class CustomModel(Model):
                 'They need method "next-reaction", or "laplace" with no paced distribution.'
             )
         has_speeds = self._has_speeds and sampling.draws_ahead
-        for law in declared.laws if has_speeds else ():
-            if law.pace and pace_of(law.pace).stops < np.inf:
-                raise SojournError(
-                    f"A model with scales or speeds cannot have a pace that ends at 0, as {law!r} "
-                    "has. Set those clocks' speeds to 0 at that time instead."
-                )
         roles = list(declared.named_laws), declared.record, declared.hazards
         mark = "debug" if self._debug else (code.fingerprint, code.lines, roles)
         classes = Classes(declared, sampler, has_speeds, mark)
