@@ -1,5 +1,6 @@
 import enum
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -143,3 +144,16 @@ def test_a_model_that_reads_an_enum_resumes_from_its_store(tmp_path):
     for runs in (2, 3):
         result = sj.ensemble(model(on_ring, debug=True), runs, until=1e9, store=tmp_path)
     assert result["final"].sel(state="total").values.tolist() == [7, 7, 7]
+
+
+@numba.njit
+def doubled(x):
+    return 2 * x
+
+
+def test_debug_refuses_a_division_by_zero_also_beside_a_jitted_helper():
+    def on_ring(state, clocks, clock):
+        state.total += doubled(np.exp(1.0) / state.count)
+
+    with pytest.raises(ZeroDivisionError):
+        sj.simulate(model(on_ring, debug=True), until=100, rng=1)

@@ -43,7 +43,8 @@ class _Divisions:
             raise ZeroDivisionError("division by zero")
 
 
-_ENGINE = "sojourn."
+# Not the whole package: copies of the user's functions belong to the module `snapshot`.
+_ENGINE = tuple(f"sojourn.{x}" for x in ("engine", "draws", "laws", "curves", "native", "numerics"))
 
 
 class _Truth(int):
