@@ -1,6 +1,6 @@
 """What a clock verb says when it is misused."""
 
-from sojourn.native.faults import Fault, fail
+from sojourn.native.faults import Fault, ListedFault, fail
 from sojourn.native.jit import cold_kernel
 
 BAD_CLOCK, BAD_LAW, NEVER_STARTED, BAD_RATE, BAD_TIME = range(5)
@@ -35,11 +35,10 @@ class Outgrown(Fault):
     """The run needs a state with more room, in which it can begin again."""
 
 
-class ClockError(Fault):
+class ClockError(ListedFault):
     """A verb was misused."""
 
-    def __str__(self) -> str:
-        return _MISUSES[int(self.args[0])].format(*self.args[1:])
+    messages = _MISUSES
 
 
 @cold_kernel

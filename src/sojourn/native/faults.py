@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+from typing import ClassVar
 
 from sojourn.errors import SojournError
 
@@ -14,6 +15,15 @@ class Fault(SojournError):
 
     def __init__(self, *numbers: float) -> None:
         super().__init__(*(numbers or _noted.numbers))
+
+
+class ListedFault(Fault):
+    """Its first number picks one of its `messages`, and the others go into that."""
+
+    messages: ClassVar[tuple[str, ...]]
+
+    def __str__(self) -> str:
+        return self.messages[int(self.args[0])].format(*self.args[1:])
 
 
 def fail(kind: type[Fault], first: float, second: float, third: float) -> None:

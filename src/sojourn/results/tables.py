@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # By table, the names of its columns and its rows.
-Observed = dict[str, tuple[list[str], Floats]]
+ObservedRows = dict[str, tuple[list[str], Floats]]
 
 
 class Tables(Protocol):
@@ -30,7 +30,7 @@ class Tables(Protocol):
     def tallies(self) -> "xr.Dataset":
         """What it has recorded beyond its counts."""
 
-    def observations(self) -> Observed:
+    def observations(self) -> ObservedRows:
         """What a custom model has written."""
 
     def first_states(self) -> Any:

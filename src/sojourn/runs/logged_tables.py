@@ -9,7 +9,7 @@ from sojourn.limits import require_memory
 from sojourn.models.blueprint import LoggedEvents
 from sojourn.native.arrays import Floats
 from sojourn.results.outcomes import Outcomes
-from sojourn.results.tables import Observed
+from sojourn.results.tables import ObservedRows
 from sojourn.runs.worker import Worker
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class LoggedTables:
         variables = self._layout.tally_variables(self._outcomes.tallies[0].copy(), ())
         return xr.Dataset(variables, self._layout.coordinates() if variables else {})
 
-    def observations(self) -> Observed:
+    def observations(self) -> ObservedRows:
         return self._observed
 
     def first_states(self) -> Any:

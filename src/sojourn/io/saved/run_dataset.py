@@ -14,7 +14,7 @@ from sojourn.models.blueprint import LoggedEvents
 from sojourn.models.tallies import DIMENSIONS
 from sojourn.native.arrays import Floats
 from sojourn.results.checkpoint import Checkpoint, Paused
-from sojourn.results.tables import Observed, RunRecord, positions_of, tracks_of
+from sojourn.results.tables import ObservedRows, RunRecord, positions_of, tracks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -169,7 +169,7 @@ class SavedTables:
     def tallies(self) -> "xr.Dataset":
         return self.dataset[[name for name in DIMENSIONS if name in self.dataset]].drop_attrs()
 
-    def observations(self) -> Observed:
+    def observations(self) -> ObservedRows:
         tables = (x for x in self.dataset.values() if x.ndim == 2 and "table" in x.attrs)
         return {x.attrs["table"]: (x.attrs["columns"].split(), x.values) for x in tables}
 

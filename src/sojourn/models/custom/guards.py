@@ -7,7 +7,7 @@ import numpy as np
 from numba.core import types
 from numba.extending import intrinsic, overload
 
-from sojourn.native.faults import Fault, fail
+from sojourn.native.faults import ListedFault, fail
 from sojourn.native.jit import cold_kernel, kernel
 
 OVERFLOW, NEGATIVE_POWER, FRACTION, TOO_LARGE, NOT_FINITE, NOT_WHOLE, BY_ZERO, UNASSIGNED = range(8)
@@ -27,9 +27,8 @@ _FAULTS = (
 )
 
 
-class GuardError(Fault):
-    def __str__(self) -> str:
-        return _FAULTS[int(self.args[0])].format(*self.args[1:])
+class GuardError(ListedFault):
+    messages = _FAULTS
 
 
 @cold_kernel

@@ -1,6 +1,6 @@
 """What is said when a running model misuses its individuals, queues, clocks or draws."""
 
-from sojourn.native.faults import Fault, fail
+from sojourn.native.faults import ListedFault, fail
 from sojourn.native.jit import cold_kernel
 
 NOT_AN_INDIVIDUAL, GONE, OTHER_SORT, NO_SUCH_MEMBER, FRACTION_IN_FIELD = range(5)
@@ -39,9 +39,8 @@ _MISUSES = (
 )
 
 
-class ModelError(Fault):
-    def __str__(self) -> str:
-        return _MISUSES[int(self.args[0])].format(*self.args[1:])
+class ModelError(ListedFault):
+    messages = _MISUSES
 
 
 @cold_kernel

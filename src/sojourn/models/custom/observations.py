@@ -25,7 +25,7 @@ class ObservationTable(Struct):
 
     _code: FixedInt
     _surroundings: Surroundings
-    _n_columns: FixedInt
+    _row_length: FixedInt
     _warm_up: FixedFloat
     # Since the warm-up, a sum and a count: for the rows, and then for each column.
     _totals: Floats
@@ -40,7 +40,7 @@ class ObservationTable(Struct):
     def __init__(self, name: str, ledger: Ledger, totals: Floats, surroundings: Struct) -> None:
         width = 1 + len(ledger.tables[name])
         room = max(_BUFFER_VALUES // width, 1) * width * ledger.wants_rows
-        super().__init__(_surroundings=surroundings, _n_columns=width, _warm_up=ledger.warm_up)
+        super().__init__(_surroundings=surroundings, _row_length=width, _warm_up=ledger.warm_up)
         self.assign(_totals=totals, _keeps_rows=ledger.wants_rows, _buffer=zeros(room), _room=room)
         self._take = functools.partial(ledger.take, name)
         self._refusal: Exception | None = None
@@ -67,8 +67,8 @@ class ObservationTable(Struct):
         if self._used == self._room:
             _empty(self)
         self._buffer[self._used] = time
-        self._used += self._n_columns
-        return self._used - self._n_columns + 1
+        self._used += self._row_length
+        return self._used - self._row_length + 1
 
 
 @cold_kernel
@@ -83,7 +83,7 @@ def hand_in(table: ObservationTable) -> None:
     """It is never compiled: its address is that of a callback."""
     try:
         if table._used:
-            table._take(table._buffer[: table._used].reshape(-1, table._n_columns))
+            table._take(table._buffer[: table._used].reshape(-1, table._row_length))
     # No exception can pass through compiled code.
     except Exception as error:
         table._refusal, table._is_refused = error, True

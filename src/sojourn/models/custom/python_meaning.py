@@ -93,7 +93,7 @@ class _MeaningPass(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         function = _TypedFunction(state)
-        function.check_laws()
+        function.check_values()
         if function.rewrite(function.with_real_power):
             function = _TypedFunction(state)
         # If it is not, Numba's own inference is about to say why.
@@ -117,7 +117,7 @@ class _TypedFunction:
             for var in _read_by(step):
                 self._uses[var.name].append(step)
 
-    def check_laws(self) -> None:
+    def check_values(self) -> None:
         """Numba refuses any other mixing of laws and numbers by itself."""
         wrong: list[tuple[str, Any]] = []
         for step in self._steps():

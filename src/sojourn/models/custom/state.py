@@ -97,9 +97,13 @@ class CustomState(ModelState):
     def on_ring(self, clocks: Clocks, clock: int) -> None:
         self.user_clocks.now = clocks.now
         self.user_state._users_on_ring(self.user_clocks, clock)
+        self.report(clocks, (clock,))
+
+    @kernel
+    def report(self, clocks: Clocks, fields: tuple[int, ...]) -> None:
         if self.log.keep:
             self.observe(self.log.values, self.log.used)
-        self.log.add(clocks.now, (clock,))
+        self.log.add(clocks.now, fields)
 
     @kernel
     def count(self, index: int) -> float:
@@ -152,9 +156,7 @@ class NamedState(CustomState):
             who, number = self.census.rows[row], self.census.rows[row + NUMBER]
         if self.is_an_event(clocks, clock, lane >> 1, who):
             self.user_state._users_on_ring(self.user_clocks, lane >> 1, who)
-            if self.log.keep:
-                self.observe(self.log.values, self.log.used)
-            self.log.add(clocks.now, (lane >> 1, number))
+            self.report(clocks, (lane >> 1, number))
 
     @kernel
     def is_an_event(self, clocks: Clocks, clock: int, kind: int, who: int) -> bool:
