@@ -186,12 +186,12 @@ def test_spreading_cases_over_a_step_is_out_by_under_a_percent_while_they_double
 def test_delayed_reports_on_weekdays_have_their_likelihood():
     days, week = pd.date_range("2025-01-03", periods=9), np.array([2, 1, 1, 1, 1, 0.5, 0.5])
     shares = np.diff(stats.gamma.cdf(np.arange(10) - 0.5, 2) * (np.arange(10) > 0))
-    reports = np.round(1000 * shares * week[days.dayofweek])
+    reports = np.round(1000 * shares * week[days.day_of_week])
     options = {"of": "incidence(X)", "weekdays": "w", "origin": days[0]}
     seen = sj.Observed(days, reports, delay=sj.Gamma(shape=2, scale=1), **options)
     edges = np.linspace(0, seen.series[0].reporting.delay.step, 2001)
     lags = np.arange(10)[:, None] - (edges[1:] + edges[:-1]) / 2
-    means = 1000 * np.diff(stats.gamma.cdf(lags, 2).mean(axis=1)) * week[days.dayofweek]
+    means = 1000 * np.diff(stats.gamma.cdf(lags, 2).mean(axis=1)) * week[days.day_of_week]
     found = sj.log_likelihood(burst(0.01), seen, 4, parameters={"w": 3 * week}, rng=1)
     assert found == pytest.approx(stats.poisson.logpmf(reports, means).sum(), abs=0.02)
     hours = pd.to_timedelta(24, "h")
@@ -208,6 +208,7 @@ def test_incomplete_last_rows_are_nowcast_and_not_read_as_a_fall():
     rate = (2 + sum(reports)) / (0.5 + known.sum())
     assert_mean(fit.fitted["quantity"][:, ::APART, -1, 0].values.ravel(), rate * (1 - known[-1]))
     assert fit.nowcast()["mean"].iloc[-1] > 2
+    assert fit.attrs["accuracy"] == "approximate"
 
 
 @pytest.mark.slow

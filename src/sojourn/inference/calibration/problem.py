@@ -110,6 +110,7 @@ def attributes_of(problem: Problem, plan: Plan, seed: int) -> dict[str, Any]:
     if isinstance(seen, Observed):
         found |= seen.calendar.attributes
         if steps := [x.reporting.delay.step for x in seen.series if x.reporting.delay]:
+            found["accuracy"] = "approximate"
             found["approximation"] = (
                 f"for their delays, cases are spread evenly over steps of {min(steps):g}"
             )

@@ -129,5 +129,5 @@ def checked_weekdays(given: Any) -> str | tuple[float, ...] | None:
 def weekday_axis(calendar: Calendar) -> tuple[float, float]:
     """`first_day` and `days_a_unit`. Without dates, time 0 is the start of a Monday."""
     first = calendar.origin
-    day = 0.0 if first is None else first.dayofweek + (first.hour + first.minute / 60) / 24
+    day = 0.0 if first is None else first.weekday() + (first.hour + first.minute / 60) / 24
     return day, calendar.scale_to(Calendar("days"))
