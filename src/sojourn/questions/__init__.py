@@ -1,1 +1,1 @@
-"""What a plain ensemble cannot answer: rare events, lasting states, and what a change changes."""
+"""What a plain ensemble cannot answer: rare events, quasi-stationary states and differences."""

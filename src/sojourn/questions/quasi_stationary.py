@@ -105,7 +105,7 @@ def _require_steady(plan: Plan) -> None:
     if plan.blueprint.reads_time or any(use.law.pace for use in plan.blueprint.laws):
         raise SojournError(
             "This model changes with time, by a curve, a contact list or a later intervention, so "
-            "it has no one lasting state. Give it the lasting settings from the start."
+            "it has no one quasi-stationary state. Give it the final settings from the start."
         )
 
 
@@ -114,8 +114,8 @@ def _require_each_met(names: Sequence[str], has_been: Any, plan: Plan) -> None:
         if name in plan.blueprint.states:
             raise SojournError(
                 f"{name} was 0 in all the copies. If it is entered rarely and lasts long, it may "
-                "decide the lasting state, so begin with some of it. If it plays no part, or is "
-                "only passed through, name the other counts in of."
+                "decide the quasi-stationary state, so begin with some of it. If it plays no part, "
+                "or is only passed through, name the other counts in of."
             )
 
 
@@ -217,9 +217,9 @@ class Settling:
         if self._end > self._longest or not self._can_afford(2 * _GROUPS):
             raise SojournError(
                 f"{name} has not settled by t = {self._end:.3g}, after {self._n_events:,} events. "
-                "Raise max_events, or begin nearer to the lasting state. If it never settles, as a "
-                "running total does not, name the other counts in of. Waiting times with heavy "
-                "tails can leave no lasting state at all."
+                "Raise max_events, or begin nearer to the quasi-stationary state. If it never "
+                "settles, as a running total does not, name the other counts in of. Waiting times "
+                "with heavy tails can leave no such state at all."
             )
         self._end *= 2
         self._begin_anew()

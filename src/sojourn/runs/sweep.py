@@ -77,8 +77,9 @@ def sweep(
             seed to anything random inside it.
         grid: A list of values for each parameter: numbers, text, distributions or curves.
         same_seeds: Pair run k across the points, by common random numbers: each person, link or
-            reaction has the same luck at all of them. Differences between points are then much less
-            noisy. It needs the default `method`, and with any other only the seeds are the same.
+            reaction draws the same ones at all of them. Differences between points are then much
+            less noisy. It needs the default `method`, and with any other only the seeds are the
+            same.
     """
     points = grid_for(build_model, grid)
     seed = resolve_seed(stored_seed(store) if rng is None else rng)

@@ -234,9 +234,10 @@ class Contagion(EpidemicModel):
 
         if self._community:
             raise SojournError(
-                "R0 and the growth rate cannot be calculated for a model with tracks, traits, or "
-                "people or links that change, as by culling. Call it on a copy with the disease "
-                "alone, or estimate it from simulations, with reproduction_number."
+                "R0 and the growth rate cannot be calculated for a model with tracks, traits, "
+                "record, settings that depend on the state, or people or links that change, as by "
+                "culling. Call it on a copy with the disease alone, or estimate it from "
+                "simulations, with reproduction_number."
             )
         return NextGeneration(self._design)
 

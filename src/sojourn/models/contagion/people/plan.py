@@ -43,7 +43,8 @@ class CommunityPlan:
             "new_state": self._assembly.new_state,
             "driver": self._driver,
             "scheme": _scheme,
-            "own_waits": "This model has tracks, traits, capacities, or changing people or links",
+            "own_waits": "This model has tracks, traits, capacities, record, settings that depend "
+            "on the state, or changing people or links",
             "ends_by_itself": design.ways.run_out and not (goes_on or design.ways.has_arrivals),
             "may_end": not timing.recurs and all(law.pace for law in streams),
             "limit_note": self._limit_note,
