@@ -54,6 +54,16 @@ def test_both_tails_of_a_block_of_normal_draws_have_their_weight():
     assert_chances(np.searchsorted(edges, law.sample(10**7, rng=1)), chances)
 
 
+def test_the_steps_of_the_laplace_method_have_both_tails_and_are_independent():
+    model = sj.Reactions([sj.Reaction("-> A", 0.5), sj.Reaction("-> B", 0.5)])
+    events = sj.simulate(model, max_events=4 * 10**6, method="laplace", rng=1).events
+    waits, edges = np.diff(events["time"], prepend=0), [1e-5, 1e-3, 1, 7, 10, 12]
+    chances = np.diff(stats.expon.cdf(edges), prepend=0, append=1)
+    assert_chances(np.searchsorted(edges, waits), chances)
+    eighths, choices = stats.expon.cdf(waits) * 8 // 1, events["reaction"].cat.codes.to_numpy()
+    assert_chances(eighths[::2] * 16 + eighths[1::2] * 2 + choices[1::2], [1 / 128] * 128)
+
+
 def test_listed_laws_draw_only_their_values():
     assert set(sj.Fixed(delay=2).sample(5)) == {2}
     assert_chances(sj.Empirical([0, 1, 1, 3]).sample(N, rng=1), [0.25, 0.5, 0, 0.25])

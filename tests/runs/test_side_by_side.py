@@ -126,10 +126,11 @@ def test_a_run_whose_time_stands_still_stalls_after_as_many_events():
         (sj.Reaction("X ->", propensity="1"), "takes X below zero"),
     ],
 )
-def test_a_fault_in_a_lane_is_named(reaction, message):
+@pytest.mark.parametrize("is_paired", [False, True])
+def test_a_fault_in_a_lane_is_named(reaction, message, is_paired):
     model = sj.Reactions([sj.Reaction("-> Y", 30), reaction], {"X": 10})
     with pytest.raises(sj.SojournError, match=rf"At t = [\d.]+ in run \d+, .*{message}"):
-        sj.ensemble(model, 40, until=1e4, rng=1)
+        sj.sweep(lambda k: model, {"k": [1]}, 40, until=1e4, rng=1, same_seeds=is_paired)
 
 
 def test_what_lanes_cannot_do_runs_one_by_one():
@@ -149,14 +150,28 @@ def test_what_lanes_cannot_do_runs_one_by_one():
     assert {plan.runs_at_once for plan in plans} == {1}
 
 
-def test_ctrl_c_stops_the_lanes():
+@pytest.mark.parametrize("keep_events", [False, True])
+def test_a_long_run_goes_on_unchanged_when_it_moves_to_a_thread(keep_events):
     model = sj.Reactions([sj.Reaction("-> A", 9), sj.Reaction("A ->", 1)])
-    sj.ensemble(model, 1, until=1)
+    run = sj.simulate(model, max_events=300_000, keep_events=keep_events, rng=1)
+    runs = sj.ensemble(model, 4, max_events=300_000, rng=1)
+    assert (run.n_events, run.time) == (300_000, runs["end_time"][0])
+    if keep_events:
+        assert len(run.events) == 300_000
+        assert run.events["time"].is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    "call", [partial(sj.ensemble, runs=64), partial(sj.simulate, keep_events=False)]
+)
+def test_ctrl_c_stops_the_lanes_and_a_single_run(call):
+    model = sj.Reactions([sj.Reaction("-> A", 9), sj.Reaction("A ->", 1)])
+    call(model, until=1)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
         with pytest.raises(KeyboardInterrupt):
-            sj.ensemble(model, 64, until=1e300)
+            call(model, until=1e300)
     finally:
         signal.signal(signal.SIGINT, before)
 

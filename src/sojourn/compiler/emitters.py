@@ -152,16 +152,6 @@ compile_as(
 )
 
 
-def _emit_multiply_add(builder: Any, *three: Any) -> Any:
-    kind = ir.FunctionType(three[0].type, [three[0].type] * 3)
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), three
-    )
-
-
-compile_as(intrinsics.multiply_add, _emit_multiply_add, *[types.float64] * 4)
-
-
 def _emit_gamma(builder: Any, x: Any) -> Any:
     kind = ir.FunctionType(x.type, [x.type])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "tgamma"), [x])

@@ -10,7 +10,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
 from sojourn.compiler.emitters import compile_as
-from sojourn.native import lanes
+from sojourn.native import intrinsics, lanes
 from sojourn.native.lanes import LANES, STRIDES
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -92,6 +92,22 @@ _overload(operator.ge, lambda b, x, y: b.fcmp_ordered(">=", x, y), _FLAGS, _FLOA
 _overload(operator.eq, lambda b, x, y: b.fcmp_ordered("==", x, y), _FLAGS, _FLOATS)
 
 
+def _emit_multiply_add(builder: Any, *three: Any) -> Any:
+    in_lanes = any(given.type == _DOUBLES for given in three)
+    three = tuple(_widened(builder, given) for given in three) if in_lanes else three
+    name = f"llvm.fmuladd.v{LANES}f64" if in_lanes else "llvm.fmuladd.f64"
+    kind = ir.FunctionType(three[0].type, [three[0].type] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), three)
+
+
+def _type_multiply_add(*given: Any) -> Any:
+    taken = [kind if kind == _FLOATS else types.float64 for kind in given]
+    return (_FLOATS if _FLOATS in taken else types.float64)(*taken)
+
+
+compile_as(intrinsics.multiply_add, _emit_multiply_add, _type_multiply_add, None, None, None)
+
+
 def _address(builder: Any, buffer: Any, start: Any, element: Any) -> Any:
     kind = ir.VectorType(element, LANES)
     return builder.bitcast(builder.gep(buffer, [start]), kind.as_pointer())
@@ -125,6 +141,12 @@ compile_as(
     None,
 )
 
+compile_as(
+    lanes.least_of,
+    lambda b, left, right: b.select(b.fcmp_ordered("<", right, left), right, left),
+    *[_FLOATS] * 3,
+)
+
 
 def _emit_lanes_where(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _I64)
@@ -140,33 +162,9 @@ def _emit_lanes_unlike(builder: Any, *both: Any) -> Any:
 
 compile_as(lanes.lanes_unlike, _emit_lanes_unlike, types.int64, _FLOATS, _FLOATS)
 
-compile_as(
-    lanes.as_floats,
-    lambda b, x: b.bitcast(x, ir.VectorType(ir.DoubleType(), LANES)),
-    _FLOATS,
-    _WORDS,
-)
+compile_as(lanes.as_floats, lambda b, x: b.bitcast(x, _DOUBLES), _FLOATS, _WORDS)
 
-
-def _emit_look_up_pairs(builder: Any, table: Any, places: Any) -> Any:
-    # Pair by pair, since many processors' own instruction for it is slower.
-    pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
-    items = (builder.extract_element(places, _I32(lane)) for lane in range(LANES))
-    parts = [builder.load(builder.bitcast(builder.gep(table, [k]), pair), align=8) for k in items]
-    while len(parts) > 2:
-        both = ir.VectorType(_I32, 2 * parts[0].type.count)(list(range(2 * parts[0].type.count)))
-        parts = [builder.shuffle_vector(*parts[k : k + 2], both) for k in range(0, len(parts), 2)]
-    halves = (_INDICES(list(range(first, 2 * LANES, 2))) for first in (0, 1))
-    return cgutils.pack_array(builder, [builder.shuffle_vector(*parts, half) for half in halves])
-
-
-compile_as(
-    lanes.look_up_pairs,
-    _emit_look_up_pairs,
-    lambda *given: types.UniTuple(_FLOATS, 2)(*given),
-    None,
-    _WORDS,
-)
+compile_as(lanes.as_words, lambda b, x: b.bitcast(x, _INTEGERS), _WORDS, _FLOATS)
 
 
 def _shifted(builder: Any, vector: Any, stride: int) -> Any:

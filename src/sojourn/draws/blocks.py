@@ -4,13 +4,15 @@ They are accurate to two units in the last place, and several times as fast as a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sojourn.draws.stream import Stream, uniform_at
 from sojourn.native.arrays import Floats
-from sojourn.native.intrinsics import bits_to_float, float_to_bits, multiply_add
+from sojourn.native.intrinsics import bits_to_float, float_to_bits, multiply_add, shift_down
 from sojourn.native.jit import cold_kernel, kernel
+from sojourn.native.lanes import Lanes, as_floats, as_words
 
 # log 2 in two parts. A small whole number times the first is exact.
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -22,12 +24,13 @@ _FARTHEST = 750.0
 # A shorter block does not fill the vector lanes.
 LEAST_BLOCK = 32
 _ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
+_ONE_BITS, _FRACTION = 1023 << 52, (1 << 52) - 1
 _ATANH = tuple(2 / power for power in range(21, 1, -2))
 _SINE = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(21, 1, -2))
 
 
 @kernel
-def _polynomial(c: tuple[float, ...], x: float) -> float:
+def _polynomial(c: tuple[float, ...], x: Any) -> Any:
     """With ten coefficients, the highest first. Its two halves do not wait for each other."""
     square, odd, even = x * x, c[0], c[1]
     odd, even = multiply_add(odd, square, c[2]), multiply_add(even, square, c[3])
@@ -71,9 +74,25 @@ def expm1_block(values: Floats, start: int, stop: int, scale: float) -> None:
 @kernel
 def normal_log(x: float) -> float:
     """For a normal x above 0: x = 2**k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
-    power = (float_to_bits(x) - _ROOT_HALF_BITS) >> 52
-    excess = bits_to_float(float_to_bits(x) - (power << 52)) - 1.0
-    whole = bits_to_float(power + _ROUNDER_BITS) - _ROUNDER
+    # With the exponent's bias, since AVX2 cannot shift negative words.
+    bits = float_to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
+    excess = bits_to_float((bits & _FRACTION) + _ROOT_HALF_BITS) - 1.0
+    whole = bits_to_float(shift_down(np.uint64(bits), 52) + _ROUNDER_BITS) - (_ROUNDER + 1023)
+    return float(_log_of_parts(whole, excess))
+
+
+@kernel
+def log_in_lanes(x: Lanes) -> Lanes:
+    """As `normal_log`."""
+    bits = as_words(x) + np.uint64(_ONE_BITS - _ROOT_HALF_BITS)
+    excess = as_floats((bits & np.uint64(_FRACTION)) + np.uint64(_ROOT_HALF_BITS)) - 1.0
+    whole = as_floats((bits >> np.uint64(52)) + np.uint64(_ROUNDER_BITS)) - (_ROUNDER + 1023)
+    logs: Lanes = _log_of_parts(whole, excess)
+    return logs
+
+
+@kernel
+def _log_of_parts(whole: Any, excess: Any) -> Any:
     ratio = excess / (excess + 2.0)
     square = ratio * ratio
     small = multiply_add(ratio, multiply_add(square, _polynomial(_ATANH, square), -excess), excess)
@@ -81,11 +100,17 @@ def normal_log(x: float) -> float:
 
 
 @kernel
+def inverted_exponential(rng: Stream) -> float:
+    """From one word and without a branch, so that lanes can draw the very same."""
+    return -normal_log(rng.random())
+
+
+@kernel
 def sin_pi(x: float) -> float:
     """sin(πx) for x from 0 to 1, taken on the side where it keeps its digits."""
     angle = math.pi * min(x, 1.0 - x)
     square = angle * angle
-    return multiply_add(angle * square, _polynomial(_SINE, square), angle)
+    return float(multiply_add(angle * square, _polynomial(_SINE, square), angle))
 
 
 @cold_kernel

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from sojourn.draws import ziggurat
+from sojourn.draws.blocks import log_in_lanes
 from sojourn.draws.stream import Stream, sfc_step
-from sojourn.native.arrays import Floats, Words, zeros
-from sojourn.native.intrinsics import lowest_bit
-from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import LANES, Lanes, as_floats, lanes_where, load, look_up_pairs, store
+from sojourn.native.arrays import Words, zeros
+from sojourn.native.jit import kernel
+from sojourn.native.lanes import LANES, Lanes, as_floats, load, store
 from sojourn.native.struct import Struct
 
 _U = np.uint64
-_A, _B, _C, _COUNTER, _DRAWN, _END = range(0, 6 * LANES, LANES)
-_LAST_LAYER = _U(ziggurat.LAYERS - 1)
+_A, _B, _C, _COUNTER, _END = range(0, 5 * LANES, LANES)
 
 
 @kernel
@@ -21,14 +19,19 @@ def _open_units(words: Lanes) -> Lanes:
     return as_floats(words >> _U(12) | _U(1023 << 52)) - (1.0 - 2.0**-53)
 
 
+@kernel
+def exponentials_of(words: Lanes) -> Lanes:
+    """As `inverted_exponential` makes of each."""
+    return -log_in_lanes(_open_units(words))
+
+
 class LaneStreams(Struct):
     words: Words
-    variates: Floats
-    # For the rare draws that a lane makes by itself.
+    # The driver's, with which a run begins and ends.
     single: Stream
 
     def __init__(self, single: Stream) -> None:
-        super().__init__(words=zeros(_END, _U), variates=zeros(LANES), single=single)
+        super().__init__(words=zeros(_END, _U), single=single)
 
     @kernel
     def take_in(self, lane: int) -> None:
@@ -62,49 +65,3 @@ class LaneStreams(Struct):
     @kernel
     def random(self) -> Lanes:
         return _open_units(self.word())
-
-    @kernel
-    def _at_first_try(self, word: Lanes, wanted: int) -> tuple[Lanes, int]:
-        """Exponential variates, and the lanes in which they need more words."""
-        widths, layer = self.single.exponential_widths, word & _LAST_LAYER
-        outer, inner = look_up_pairs(widths, layer)
-        x: Lanes = _open_units(word) * outer
-        return x, wanted & ~lanes_where(x < inner)
-
-    @kernel
-    def exponential(self, wanted: int) -> Lanes:
-        word = self.word()
-        x, at_edge = self._at_first_try(word, wanted)
-        if not at_edge:
-            return x
-        store(self.variates, 0, x)
-        store(self.words, _DRAWN, word)
-        self._finish_exponentials(at_edge)
-        return load(self.variates, 0)
-
-    @cold_kernel
-    def _finish_exponentials(self, lanes: int) -> None:
-        while lanes:
-            lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
-            self.hand_out(lane)
-            layer = np.int64(self.words[_DRAWN + lane] & _LAST_LAYER)
-            self.variates[lane] = self.single._exponential_edge(int(layer), self.variates[lane])
-            self.take_in(lane)
-
-    @kernel
-    def first_exponential(self, names: Lanes, wanted: int) -> Lanes:
-        """Of the streams that have these names."""
-        x, at_edge = self._at_first_try(names, wanted)
-        if not at_edge:
-            return x
-        store(self.variates, 0, x)
-        store(self.words, _DRAWN, names)
-        self._finish_named(at_edge)
-        return load(self.variates, 0)
-
-    @cold_kernel
-    def _finish_named(self, lanes: int) -> None:
-        while lanes:
-            lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
-            self.single.take_name(self.words[_DRAWN + lane])
-            self.variates[lane] = self.single.exponential()

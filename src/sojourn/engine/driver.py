@@ -43,7 +43,7 @@ def drive(state: ModelState, clocks: Clocks, job: Job) -> None:
 @kernel
 def ring_clocks(state: ModelState, clocks: Clocks, job: Job) -> int:
     log, horizon = state.log, job.pause
-    while log.used < log.full and not clocks._is_interrupted():
+    while log.used < log.full and log.count < job.events_at_once and not clocks._is_interrupted():
         if job.has_stop and _must_stop(state, job):
             return STOP_WHEN
         if clocks._finished:

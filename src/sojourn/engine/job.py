@@ -75,6 +75,8 @@ class Job(Struct):
     # Where the stream stood before the search for a ring that came after the pause.
     drawn: np.uint64
     max_events: FixedInt
+    # The driver returns after so many events, as for an interrupt.
+    events_at_once: FixedInt
     has_stop: FixedBool
     stop: Watch
     # The condition is asked only once so many events have happened.

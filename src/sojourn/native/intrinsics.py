@@ -28,8 +28,8 @@ def float_after(time: float) -> float:
     return bits_to_float(float_to_bits(abs(time)) + 1)
 
 
-def multiply_add(a: float, b: float, c: float) -> float:
-    """a * b + c, with one rounding if the processor has an instruction for that."""
+def multiply_add(a: Any, b: Any, c: Any) -> Any:
+    """a * b + c for floats or lanes, with one rounding if the processor can."""
     return a * b + c
 
 

@@ -33,6 +33,11 @@ def either(flags: Lanes, if_set: Lanes | float, otherwise: Lanes | float) -> Lan
     return np.where(flags, if_set, otherwise)
 
 
+def least_of(left: Lanes, right: Lanes) -> Lanes:
+    """Where either is NaN, the left one."""
+    return np.where(right < left, right, left)
+
+
 def lanes_where(flags: Lanes) -> int:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
@@ -47,9 +52,9 @@ def as_floats(words: Lanes) -> Lanes:
     return words.view(float)
 
 
-def look_up_pairs(table: NDArray[np.float64], places: Lanes) -> tuple[Lanes, Lanes]:
-    """The items at these places, and those that follow them."""
-    return table[places], table[1:][places]
+def as_words(floats: Lanes) -> Lanes:
+    """Their bit patterns."""
+    return floats.view(np.uint64)
 
 
 def last_at_most(buffer: Floats, start: int, bound: float) -> int:

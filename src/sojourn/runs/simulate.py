@@ -11,7 +11,7 @@ from sojourn import checks
 from sojourn.calls import entry_point
 from sojourn.draws.seeds import RandomSource
 from sojourn.engine.log import Log
-from sojourn.engine.model_state import MAX_EVENTS, STOP_REASONS
+from sojourn.engine.model_state import MAX_EVENTS, NO_LIMIT, STOP_REASONS
 from sojourn.engine.sampler import is_abandoned
 from sojourn.errors import SojournError
 from sojourn.limits import require_memory
@@ -38,6 +38,8 @@ from sojourn.runs.worker import FIRST_FUTURE, Worker
 _FEWEST_ROWS, _MOST_CHUNK_BYTES = 1 << 12, 1 << 24
 # Rows that are never written take no memory, so the first chunk can hold most whole runs.
 _ROWS_A_CLOCK = 8
+# Ctrl-C can wait for so many steps of a small Markov model, which saves a short run its thread.
+_BRIEF_EVENTS = 1 << 18
 
 
 class _Options(TypedDict, total=False):
@@ -198,11 +200,14 @@ def event_chunks(worker: Worker, context: TaskContext | None = None) -> Iterator
     log, done = worker.log, False
     rows = max(_FEWEST_ROWS, _ROWS_A_CLOCK * worker.n_clocks)
     most_rows = max(1, _MOST_CHUNK_BYTES // (8 + 4 * log.width + 8 * log.n_values))
+    is_small = not context and worker.plan.blueprint.new_lanes is not None
     while not done:
         log.renew(min(rows, most_rows), margin=worker.plan.blueprint.most_rows * log.keep)
         if context:
             context.require_wanted()
-        done = worker.resume() if context else interruptibly(worker, worker.resume)
+        is_brief = is_small and log.count < _BRIEF_EVENTS
+        worker.job.events_at_once = _BRIEF_EVENTS if is_brief else NO_LIMIT
+        done = worker.resume() if context or is_brief else interruptibly(worker, worker.resume)
         yield rows_in(log)
         rows = min(4 * rows, most_rows)
 

@@ -283,6 +283,7 @@ def _new_job(plan: Plan, slack: float, copies: Copies) -> Job:
         until=plan.until,
         horizon=plan.until * slack,
         max_events=NO_LIMIT if plan.max_events is None else plan.max_events,
+        events_at_once=NO_LIMIT,
         grid=grid,
         grid_size=len(grid) - 1,
         initial=zeros(len(plan.blueprint.states)),

@@ -1,5 +1,6 @@
 """The Laplace Gillespie algorithm: draw rates, take the step from their sum, choose by rate."""
 
+from sojourn.draws.blocks import inverted_exponential
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.sampler import NEVER, NOT_YET
@@ -43,7 +44,7 @@ class LaplaceClocks(RateClocks):
 
     @kernel
     def _advance(self, horizon: float, reach: float) -> int:
-        share, wait = self.rng.random(), self.rng.exponential()
+        share, wait = self.rng.random(), inverted_exponential(self.rng)
         total = sum_few(self._rates, self._ends, self._n_blocks)
         if total == 0.0:
             return NEVER

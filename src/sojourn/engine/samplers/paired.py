@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sojourn.draws.blocks import inverted_exponential
 from sojourn.draws.stream import word_at
 from sojourn.engine.law_table import Recipes
 from sojourn.engine.samplers.full_event_list import FullEventList
@@ -79,7 +80,7 @@ class PairedClocks(FullEventList):
         luck = self._luck_of(clock)
         if luck.left == 0.0:
             self._turn_to_wait(clock)
-            luck.left = self.rng.exponential()
+            luck.left = inverted_exponential(self.rng)
         luck.rate, luck.since = np.abs(rate), self.now
         self._arm_gap(clock, 0.0, luck.left / luck.rate)
 

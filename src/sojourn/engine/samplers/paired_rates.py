@@ -6,6 +6,8 @@ with the other. Here every clock is aged at every step, which costs less than an
 
 import numpy as np
 
+from sojourn.draws.blocks import inverted_exponential
+from sojourn.draws.lane_streams import exponentials_of
 from sojourn.draws.stream import STRIDE, line_of, mix, position_after
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.law_table import Recipes
@@ -46,7 +48,7 @@ class PairedRates(LaplaceClocks):
     def _draw_left(self, clock: int) -> None:
         self._waits[clock] = position_after(self._waits[clock], 1)
         self.rng.take_name(mix(self._waits[clock]))
-        self._lefts[clock] = self.rng.exponential()
+        self._lefts[clock] = inverted_exponential(self.rng)
 
     @kernel
     def _advance(self, horizon: float, reach: float) -> int:
@@ -100,7 +102,7 @@ class PairedSideBySide(SideBySide):
             position = either(wait < least, load(waits, old + row), position)
             least, total = either(wait < least, wait, least), total + rate
         position = position + STRIDE
-        fresh = self.rng.first_exponential(mix(position), self.busy)
+        fresh = exponentials_of(mix(position))
         for row in range(0, self.size * LANES, LANES):
             rang = first == float(row // LANES)
             left = load(lefts, old + row) - load(rates, row) * least

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.draws.lane_streams import LaneStreams
+from sojourn.draws.lane_streams import LaneStreams, exponentials_of
 from sojourn.engine.clocks import Clocks
 from sojourn.engine.copies import begin_row, pause_run
 from sojourn.engine.driver import ring_clocks
@@ -21,7 +21,7 @@ from sojourn.engine.structures.few_rates import BLOCK, MOST_FEW, find_in_lanes, 
 from sojourn.native.arrays import Floats, Int64s, Words, zeros
 from sojourn.native.intrinsics import count_bits, lowest_bit
 from sojourn.native.jit import cold_kernel, kernel
-from sojourn.native.lanes import LANES, Lanes, either, lanes_where, load, store
+from sojourn.native.lanes import LANES, Lanes, either, lanes_where, least_of, load, store
 from sojourn.native.struct import FixedInt, Struct
 
 # A lane's time and its carry, its rings in a row at one time, and its events.
@@ -50,10 +50,10 @@ class LaneModel(Struct):
         """A row for each clock. A rate that is not allowed is NaN."""
         raise NotImplementedError
 
-    def ring(self, clock: Lanes, before: Lanes) -> int:
+    def ring(self, clock: Lanes, before: Lanes) -> Lanes:
         """Act on each lane's clock, a step after the time `before`.
 
-        Return the lanes in which that was an ordinary step.
+        Return a margin, which is below 0 where that was no ordinary step.
         """
         raise NotImplementedError
 
@@ -104,7 +104,7 @@ class SideBySide(Struct):
     @kernel
     def choose(self, model: LaneModel) -> tuple[Lanes, Lanes, Lanes]:
         """The next clock to ring, the wait for it, and the sum of the rates."""
-        share, wait = self.rng.random(), self.rng.exponential(self.busy)
+        share, wait = self.rng.random(), exponentials_of(self.rng.word())
         model.fill_rates(self.rates, self.busy)
         total = sum_few_in_lanes(self.rates, self.ends, self.size)
         return find_in_lanes(self.rates, self.ends, self.size, share * total), wait / total, total
@@ -126,15 +126,20 @@ class SideBySide(Struct):
         course, busy, drawn = self.course, self.busy, self.rng.counters()
         clock, wait, total = self.choose(model)
         step = wait + load(course, _CARRY)
-        ordinary = model.ring(clock, load(course, _NOW))
+        # The limits are compared as one, since without AVX-512 a set of lanes is slow to gather.
+        # The total comes first, so that a NaN stays.
+        margin = least_of(0.5 * FASTEST - total, clock)
+        margin = least_of(margin, model.ring(clock, load(course, _NOW)))
 
         now, ties, events = load(course, _NOW), load(course, _TIES), load(course, _EVENTS)
         later = now + step
-        is_due = (clock >= 0.0) & (later <= load(self.pauses, 0))
-        ordinary &= lanes_where(is_due & (total < FASTEST))
-        ordinary &= lanes_where((events < float(job.max_events)) & (ties < _MOST_TIES))
-        leaving = busy & ~ordinary if count_bits(busy) >= _FEWEST else busy
-        passing = busy & lanes_where(load(self.point_times, 0) < later)
+        margin = least_of(least_of(margin, load(self.pauses, 0) - later), _MOST_TIES - ties)
+        margin = least_of(margin, float(job.max_events - 1) - events)
+        leaving = passing = 0
+        if busy & ~lanes_where(least_of(margin, load(self.point_times, 0) - later) >= 0.0):
+            leaving = busy & ~lanes_where(margin >= 0.0)
+            passing = busy & lanes_where(load(self.point_times, 0) < later)
+        leaving = leaving if count_bits(busy) >= _FEWEST else busy
         if leaving:
             store(self.drawn, 0, drawn)
             for row in range(0, _END, LANES):

@@ -10,7 +10,7 @@ from sojourn.formulas.lane_evaluator import LaneEvaluator
 from sojourn.models.reactions.state import MASS_ACTION, ReactionState
 from sojourn.native.arrays import Floats, Int64s, record, zeros
 from sojourn.native.jit import kernel
-from sojourn.native.lanes import LANES, Lanes, either, lanes_where, load, spread, store
+from sojourn.native.lanes import LANES, Lanes, either, least_of, load, spread, store
 
 _MOVE = record(reaction=np.float64, amount=np.float64)
 
@@ -75,9 +75,8 @@ class ReactionLanes(LaneModel):
             store(rates, reaction * LANES, rate)
 
     @kernel
-    def ring(self, clock: Lanes, before: Lanes) -> int:
+    def ring(self, clock: Lanes, before: Lanes) -> Lanes:
         values, old, new = self.values, self.present, self.past
-        # Compared once, since without AVX-512 each set of lanes takes long to gather.
         least = most = spread(0.0)
         for slot in range(self.state.n_species):
             change = spread(0.0)
@@ -86,9 +85,9 @@ class ReactionLanes(LaneModel):
                 change = either(clock == move.reaction, move.amount, change)
             count = load(values, old + slot * LANES) + change
             store(values, new + slot * LANES, count)
-            least, most = either(count < least, count, least), either(most < count, count, most)
+            least, most = least_of(least, count), either(most < count, count, most)
         self.present, self.past = new, old
-        return lanes_where((least >= 0.0) & (most <= self.state.max_count))
+        return least_of(least, self.state.max_count - most)
 
     @kernel
     def show(self, lane: int) -> None:

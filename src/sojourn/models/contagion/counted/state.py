@@ -143,7 +143,7 @@ class HeadCountLanes(LaneModel):
         store(self.values, slot * LANES, load(self.values, slot * LANES) + amounts)
 
     @kernel
-    def ring(self, clock: Lanes, before: Lanes) -> int:
+    def ring(self, clock: Lanes, before: Lanes) -> Lanes:
         """The peak follows one step behind, so that it never needs to be taken back."""
         values = self.values
         level, peak = load(values, INFECTIOUS * LANES), load(values, PEAK * LANES)
@@ -158,7 +158,7 @@ class HeadCountLanes(LaneModel):
             level = level + flow.rise * moved
         store(values, INFECTIOUS * LANES, level)
         store(self.rung, 0, clock)
-        return -1
+        return spread(0.0)
 
     @kernel
     def show(self, lane: int) -> None:
