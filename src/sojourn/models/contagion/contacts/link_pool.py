@@ -11,7 +11,7 @@ from sojourn.models.contagion.contacts.pool import LEAD, MOST_TRIES, Pool, with_
 from sojourn.models.contagion.host import Host
 from sojourn.models.contagion.wiring import Wiring
 from sojourn.native.arrays import Int64s, record, zeros
-from sojourn.native.extents import IF_EXACT, copied, up_to
+from sojourn.native.extents import IF_EXACT, NOTHING, copied, up_to
 from sojourn.native.intrinsics import prefetch
 from sojourn.native.jit import cold_kernel, kernel
 from sojourn.native.struct import FixedInt
@@ -31,16 +31,18 @@ class LinkPool(Pool):
     bundles: Annotated[Any, _BUNDLE]
     sources: Int64s
     targets: Int64s
+    likely: Int64s
     n_tried: int
     n_stale: int
 
-    _extents_ = copied(bundles=up_to("size"), sources=IF_EXACT, targets=IF_EXACT)
+    _extents_ = copied(bundles=up_to("size"), sources=IF_EXACT, targets=IF_EXACT, likely=NOTHING)
 
     def __init__(self, wiring: Wiring, nodes: Compartments) -> None:
         super().__init__(wiring, nodes)
         self.width, most = wiring.listed_links.bundling
         self.bundles = zeros(with_spare(most), _BUNDLE)
         self.sources, self.targets = (zeros(MOST_TRIES + LEAD + 1, np.int64) for _ in range(2))
+        self.likely = zeros(MOST_TRIES, np.int64)
 
     @classmethod
     def suits(cls, wiring: Wiring, draws_ahead: bool) -> bool:
@@ -93,7 +95,6 @@ class LinkPool(Pool):
         quiet, stale = self.quiet_until(clocks), 0
         while sources[index] != _LATE:
             prefetch(nodes.status, sources[index + LEAD])
-            prefetch(nodes.status, targets[index + LEAD])
             induces = nodes.role(self.rule, sources[index]).induces
             if (induces & nodes.obeys(self.rule, targets[index])) | (self.times[index] >= quiet):
                 break
@@ -114,9 +115,18 @@ class LinkPool(Pool):
         drawn = self.draw_times(clocks, self.size, self.width)
         count = self.pick_links(clocks, drawn)
         self.next, self.count, self.times[count], self.sources[count] = 0, count, np.inf, _LATE
-        for index in range(count if drawn == MOST_TRIES else 0):
-            target = self.targets[index] * (self.sources[index] != _LATE)
-            self.fetch_target(outbreak, clocks, target * self.nodes.obeys(self.rule, target))
+        if drawn == MOST_TRIES:
+            self.fetch_likely(outbreak, clocks)
+
+    @kernel
+    def fetch_likely(self, outbreak: Host, clocks: Clocks) -> None:
+        """The targets that obey now, listed without a branch, which could not be predicted."""
+        likely, count = self.likely, 0
+        for index in range(self.count):
+            likely[count] = target = self.targets[index] * (self.sources[index] != _LATE)
+            count += self.nodes.obeys(self.rule, target)
+        for index in range(count):
+            self.fetch_target(outbreak, clocks, likely[index])
 
     @kernel
     def pick_links(self, clocks: Clocks, drawn: int) -> int:
