@@ -158,6 +158,9 @@ def speed() -> None:
     print_table("A call centre", ["in", "mean wait", "ns a caller", "over named kinds"], rows)
 
 
+RELEASED = "a model of four lines, in release 0.2"
+
+
 def first_compile() -> None:
     """An install has the small programs that all models share, which 0.2 compiled when needed."""
 
@@ -173,13 +176,13 @@ def first_compile() -> None:
 
     least, centre = "renewal.custom(renewal.restart_another, 9)", "queues.named()"
     trials = {
-        "0.2, a model of four lines": functools.partial(first_run, least, PYTHONPATH=last_source()),
-        "the same today": functools.partial(first_run, least, True),
+        RELEASED: functools.partial(first_run, least, PYTHONPATH=last_source()),
+        "that model": functools.partial(first_run, least, True),
         "the call centre": functools.partial(first_run, centre, True),
         "the call centre, where nothing is prebuilt": functools.partial(first_run, centre),
     }
     taken = in_turn(trials, 3)
-    rows = [[name, x, x / taken["0.2, a model of four lines"]] for name, x in taken.items()]
+    rows = [[name, x, x / taken[RELEASED]] for name, x in taken.items()]
     print_table("From starting Python to a custom model's first run", ["model", "s", "ratio"], rows)
 
 
