@@ -208,7 +208,8 @@ def test_incomplete_last_rows_are_nowcast_and_not_read_as_a_fall():
     rate = (2 + sum(reports)) / (0.5 + known.sum())
     assert_mean(fit.fitted["quantity"][:, ::APART, -1, 0].values.ravel(), rate * (1 - known[-1]))
     assert fit.nowcast()["mean"].iloc[-1] > 2
-    assert fit.attrs["accuracy"] == "approximate"
+    assert not fit.exact
+    assert "(approximate; for their delays, cases are spread evenly" in str(fit)
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ class Calibration:
     tolerance: float | None
     """In ABC, the largest distance that was accepted."""
     exact: bool
-    """False for ABC, and for an approximate `method`."""
+    """False for ABC, for reports with a `delay`, and for an approximate `method`."""
     seed: int
     """The seed. Pass it as `rng` to repeat the calibration."""
 
@@ -161,7 +161,7 @@ class Calibration:
             how = f"ABC-SMC to a distance of {self.tolerance:.4g}"
         forms: Any = dict.fromkeys(self.summary.columns, "{:.4g}".format)
         forms |= {"ess": "{:,.0f}".format, "rhat": "{:.3f}".format}
-        accuracy = ", but ".join(
+        accuracy = "; ".join(
             attributes[x] for x in ("accuracy", "approximation") if x in attributes
         )
         return (
