@@ -52,7 +52,26 @@ def test_an_edit_recompiles_only_the_programs_that_use_the_file(module, programs
 def test_a_processor_gets_the_best_code_that_it_can_run(lacking, target, monkeypatch):
     features = {name: name != lacking for name in objects.TARGETS["x86-64-v4"]}
     monkeypatch.setattr(binding, "get_host_cpu_features", lambda: features)
+    monkeypatch.delenv("SOJOURN_TARGET", raising=False)
     assert objects.host_target.__wrapped__() == target
+
+
+@loads_objects
+def test_a_lower_level_may_be_asked_for(monkeypatch):
+    features = dict.fromkeys(objects.TARGETS["x86-64-v4"], True)
+    monkeypatch.setattr(binding, "get_host_cpu_features", lambda: features)
+    monkeypatch.setenv("SOJOURN_TARGET", "X86-64-V3")
+    assert objects.host_target.__wrapped__() == "x86-64-v3"
+
+
+@pytest.mark.parametrize("asked", ["avx2", "x86-64-v2", "x86-64-v4"])
+@loads_objects
+def test_a_level_that_is_unknown_or_too_high_is_refused(asked, monkeypatch):
+    features = dict.fromkeys(objects.TARGETS["x86-64-v3"], True)
+    monkeypatch.setattr(binding, "get_host_cpu_features", lambda: features)
+    monkeypatch.setenv("SOJOURN_TARGET", asked)
+    with pytest.raises(sj.SojournError, match=f"'{asked}'.*Set it to x86-64-v3, or unset it"):
+        objects.host_target.__wrapped__()
 
 
 @pytest.mark.parametrize(("system", "machine"), [("darwin", "x86_64"), ("linux", "aarch64")])

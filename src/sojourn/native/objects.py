@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import binding
 
+from sojourn.errors import SojournError
 from sojourn.native import faults
 from sojourn.native.program import Program
 
@@ -39,9 +40,13 @@ def host_target() -> str | None:
         return None
     features = {name for name, is_there in binding.get_host_cpu_features().items() if is_there}
     usable = [target for target, needed in TARGETS.items() if needed <= features]
-    # For measuring a lower level than the processor's.
-    asked = os.environ.get("SOJOURN_TARGET")
-    return asked if asked in usable else next(iter(usable), None)
+    asked = os.environ.get("SOJOURN_TARGET", "").strip().lower()
+    if asked and asked not in usable:
+        way_out = f"Set it to {' or '.join(usable)}, or unset it." if usable else "Unset it."
+        raise SojournError(
+            f"SOJOURN_TARGET is {asked!r}, which is not a level of this processor. {way_out}"
+        )
+    return asked or next(iter(usable), None)
 
 
 @functools.cache
