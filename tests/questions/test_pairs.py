@@ -159,3 +159,12 @@ REFUSED = {
 def test_a_mistake_is_refused_with_its_cause(cause):
     with pytest.raises(sj.SojournError, match=cause):
         REFUSED[cause]()
+
+
+def test_pairs_that_coincide_are_drawn_darker():
+    change = sj.difference(immigration(1, 1), immigration(2, 1), 2000, of="X", until=3, rng=1)
+    (dots,) = sj.plot(change).collections
+    base, policy = change.dataset["base"].values, change.dataset["policy"].values
+    n_pairs = [np.sum((base == x) & (policy == y)) for x, y in dots.get_offsets()]
+    assert sum(n_pairs) == 2000
+    assert stats.spearmanr(n_pairs, dots.get_alpha()).statistic == pytest.approx(1)

@@ -77,9 +77,11 @@ def _plot_on_grid(answer: QuasiStationary, state: str, x: str | None, of: str, a
 
 def _plot_pairs(answer: Difference, ax: Axes) -> None:
     data, name = answer.dataset, literal(answer.dataset.attrs["of"])
-    ax.plot(data["base"], data["policy"], ".", markersize=4, alpha=0.4)
+    # Small counts coincide, and points drawn on top of each other would all look alike.
+    (x, y), n_pairs = np.unique([data["base"], data["policy"]], axis=1, return_counts=True)
+    ax.scatter(x, y, s=14, linewidths=0, alpha=0.25 + 0.75 * (n_pairs - 1) / n_pairs.max())
     ax.axline((answer.base.value,) * 2, slope=1, color="grey", linewidth=1)
-    title = f"Each point is a pair of runs. Mean difference: {answer}"
+    title = f"Pairs of runs, darker where they coincide\nMean difference: {answer}"
     ax.set(xlabel=f"{name} in the base", ylabel=f"{name} under the policy", title=title)
 
 
