@@ -19,7 +19,7 @@ Runs = Annotated[
     int | None, Option(help="The number of runs of each model. By default the file's.")
 ]
 Of = Annotated[
-    str | None, Option(help="A state, an outcome or a formula of them. By default final_size.")
+    str | None, Option(help="A state, outcome or formula. For an epidemic, final_size by default.")
 ]
 Budget = Annotated[float, Option(help="About the most events to simulate in all.")]
 Precision = Annotated[float, Option(help="The relative half-width of the 95% interval to aim for.")]

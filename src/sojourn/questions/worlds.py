@@ -38,7 +38,9 @@ class Worlds:
         blueprint = blueprint_of(model)
         if self.of is None and "final_size" not in blueprint.measures:
             example = [*blueprint.states, "end_time"][0]
-            raise SojournError(f"Say what to compare, as in of={example!r}.")
+            raise SojournError(
+                f"Say what to compare: give the option `of` a value such as {example!r}."
+            )
         self.of = "final_size" if self.of is None else self.of
         with prefixed(name):
             formula = self._formula(model)
