@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
+from sojourn.draws.seeds import paired_seed
 from tests.support import assert_discrete, assert_mean
 
 T, RATE, DAY = sj.Transition, sj.Exponential(rate=1), sj.Fixed(delay=1)
@@ -211,3 +212,13 @@ def test_a_contagion_that_ends_by_chance_runs_until_infinity():
     assert sorted(sj.simulate(voters, until=math.inf, rng=1).final.values()) == [0, 6]
     with pytest.raises(sj.SojournError, match="finite until"):
         sj.simulate(sj.Renewal(RATE), until=math.inf)
+
+
+@pytest.mark.parametrize("seed", [1, paired_seed(1)], ids=["plain", "paired"])
+@pytest.mark.parametrize(("infected", "n_open"), [(["R"], 0), (["I", "R"], 1)])
+def test_a_case_is_open_only_if_it_can_infect(infected, n_open, seed):
+    transitions = [T("S", "I", sj.Fixed(delay=0.9), by="I"), T("I", "R", DAY)]
+    options = {"transitions": transitions, "initial": {"I": [0]}, "infected_states": infected}
+    model = sj.Contagion(nx.path_graph(2), states=["S", "I", "R"], **options)
+    runs = sj.ensemble(model, 2, until=1.5, report="offspring", rng=seed)
+    assert (runs["n_open_cases"] == n_open).all()

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.laws.law import Law
 from sojourn.laws.profile import Profile
 from sojourn.models.contagion.individuals import Factors
-from sojourn.models.contagion.infected import Flags, reachable
+from sojourn.models.contagion.infected import Flags, reachable, still_open
 from sojourn.models.contagion.law_book import Table
 from sojourn.models.contagion.replay import Replay
 from sojourn.models.contagion.rules import Rules
@@ -61,10 +61,7 @@ class Design:
 
     @property
     def open_states(self) -> Flags:
-        """Those in which a case is infectious, or may yet become so."""
-        infected = self.rules.infected
-        onward = reachable(self.steps & infected & infected[:, None])
-        return np.asarray(infected & (onward @ self.rules.infectious))
+        return still_open(self.steps, self.rules.infected, self.rules.infectious)
 
     @property
     def state_tells_past(self) -> bool:

@@ -42,6 +42,12 @@ def reachable(steps: Flags) -> Flags:
     return reach
 
 
+def still_open(steps: Flags, infected: Flags, infectious: Flags) -> Flags:
+    """The states in which a case is infectious, or may yet become so."""
+    onward = reachable(steps & infected & infected[:, None])
+    return np.asarray(infected & (onward @ infectious))
+
+
 def infected_by_default(rules: Pathways, moved: Moved) -> Flags:
     """Those who can infect, and those who will with no further contact."""
     numbers, induced = np.arange(len(rules.states)), np.flatnonzero(rules.induced)

@@ -11,8 +11,8 @@ from sojourn.models.contagion.infected import (
     WARNED,
     Pathways,
     infected_by_default,
-    reachable,
     refuse_unclear_returns,
+    still_open,
     unclear,
 )
 from sojourn.models.contagion.people.destinations import Destinations
@@ -95,9 +95,11 @@ class Cases:
         for track, spread in enumerate(self._spreads):
             moves = [self._moves_on(track, k) for k in range(len(ways.all))]
             steps, infected = np.any([np.diag(self._of(track)), *moves], axis=0), self._of(track)
-            onward = reachable(steps & infected & infected[:, None])
-            sources = spread.infectious if (spread.infectious & infected).any() else infected
-            is_open.append(infected & (onward @ sources))
+            # Cases that no state of their own track makes infectious may be so by another's.
+            by_another = len(self._spreads) > 1 and not (spread.infectious & infected).any()
+            is_open.append(
+                infected if by_another else still_open(steps, infected, spread.infectious)
+            )
             if not self._are_named and infected.any() and (imposed := moves[first_intervention:]):
                 refuse_unclear_returns(spread, infected, np.any(imposed, axis=0))
         self.is_open = np.concatenate(is_open)
