@@ -114,7 +114,8 @@ def moves_of(model, intervention, infected=None):
         return intervention.to
     default = model.states[:1]
     if isinstance(intervention, Trace):
-        default = infected_states(model) if infected is None else infected
+        infected = infected_states(model) if infected is None else infected
+        default = [state for state in infected if state != intervention.to]
     return dict.fromkeys(intervention.among or default, intervention.to)
 
 

@@ -157,7 +157,8 @@ class Trace(Intervention):
             are not traced. "infector" is the person who infected it. Both refer to each person's
             latest infection. "neighbours" are those that its links lead to, in all networks.
         among: A person moves only if they are in one of these states when they are reached. By
-            default, the infected states. If `to` is a dict, its keys take the place of `among`.
+            default, the infected states other than `to`. If `to` is a dict, its keys take the place
+            of `among`.
         probability: The probability that each contact is found: a number, a `Curve`, or a dict of
             them by the contact's group.
         wait: The distribution of the delay in reaching each contact, or a dict of them by the
