@@ -26,7 +26,7 @@ from tests.twin.plain.hawkes import branching_ratio
 from tests.twin.plain.kernels import Omori
 from tests.twin.plain.laws import Correlated, Paced, PowerLaw, pace_of, unpaced
 from tests.twin.plain.links import pairs_in
-from tests.twin.plain.outbreak import has_unclear_cases, infected_states
+from tests.twin.plain.outbreak import has_unclear_cases, infected_states, moves_of
 from tests.twin.plain.reactions import is_driven, renews
 from tests.twin.plain.ticks import PER_UNIT, fraction
 from tests.twin.promises import (
@@ -135,6 +135,10 @@ def has_a_threshold_without_links(model):
     return has_thresholds(model) and not layers_like(model, Graph)
 
 
+def traces_nobody(model):
+    return not all(moves_of(model, trace) for trace in interventions_like(model, Trace))
+
+
 def traces_neighbours_without_links(model):
     traces = interventions_like(model, Trace)
     return any(t.whom == "neighbours" for t in traces) and not layers_like(model, Graph)
@@ -224,6 +228,7 @@ REFUSALS = {
     "A Population multiplies the hazard": (Epidemic, has_an_infinite_hazard_in_a_population),
     "constant rate during contact": (Epidemic, has_a_law_that_no_contact_list_takes),
     "has a threshold, but people": (Epidemic, has_a_threshold_without_links),
+    "it must take nodes from states other": (Epidemic, traces_nobody),
     "Tracing neighbours needs a network": (Epidemic, traces_neighbours_without_links),
     "degree.* needs a network": (Epidemic, ranks_by_degree_without_links),
     "that is drawn in each run": (Epidemic, draws_factors_for_stationary_links),
