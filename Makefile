@@ -18,10 +18,10 @@ test-all: programs
 	$(BIN)/python $(PYTEST) -m "slow and not soak"
 
 soak: programs
+	$(BIN)/python $(PYTEST) -m soak
 	$(BIN)/python -m tests.twin --models 5000
 	$(BIN)/python -m tests.twin --first 1000000 --models 500
 	$(BIN)/python -m tests.twin --first 2000000 --models 500
-	$(BIN)/python $(PYTEST) -m soak
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python $(PYTEST)
