@@ -4,6 +4,8 @@ import importlib
 import platform
 import sys
 
+from llvmlite.binding import get_host_cpu_name
+
 FILES = [
     "targets",
     "renewal",
@@ -28,7 +30,7 @@ FILES = [
 def main(wanted: list[str]) -> None:
     if unknown := [name for name in wanted if name.partition(".")[0] not in FILES]:
         sys.exit(f"There is no benchmark {unknown[0]}. Use {', '.join(FILES)}.")
-    print(f"{platform.machine()}, Python {platform.python_version()}. Medians, on one thread.")
+    print(f"{get_host_cpu_name()}, Python {platform.python_version()}. Medians, on one thread.")
     for name in wanted:
         file, _, function = name.partition(".")
         module = importlib.import_module(f"benchmarks.{file}")
